@@ -1,0 +1,50 @@
+"""Large arrays whose memory is used again once nothing refers to them."""
+
+import math
+import weakref
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+_ALIGNMENT = 64
+_SPARES_PER_SIZE = 4
+_SIZES = 16
+
+
+class BufferPool:
+    """Hands out uninitialised arrays.
+
+    Fresh memory costs a page fault for every 4 KB, which is more than decoding into it. Memory comes back
+    here only when the last view of an array is gone, so holding an array for any time is safe.
+    """
+
+    def __init__(self) -> None:
+        self._spares: dict[int, list[tuple[NDArray[np.uint8], int]]] = {}
+
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+        """Like `numpy.empty`, aligned to a cache line."""
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if size not in self._spares and len(self._spares) >= _SIZES:
+            self._spares.clear()
+        spares = self._spares.setdefault(size, [])
+        try:
+            memory, start = spares.pop()
+        except IndexError:
+            memory = np.zeros(size + _ALIGNMENT, np.uint8)
+            start = -memory.ctypes.data % _ALIGNMENT
+        # Through a memoryview, NumPy makes `owner` the base of every view, where it would else be `memory`.
+        owner = np.frombuffer(memory.data[start : start + size], dtype)
+        weakref.finalize(owner, _give_back, spares, memory, start).atexit = False
+        return owner.reshape(shape)
+
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+        """Like `numpy.zeros`, aligned to a cache line."""
+        array = self.empty(shape, dtype)
+        array.view(np.uint8).fill(0)
+        return array
+
+
+def _give_back(spares: list[tuple[NDArray[np.uint8], int]], memory: NDArray[np.uint8], start: int) -> None:
+    if len(spares) < _SPARES_PER_SIZE:
+        spares.append((memory, start))

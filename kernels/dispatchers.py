@@ -1,0 +1,120 @@
+"""numba dispatchers that compile fast and cache safely. All use of numba's private API is here."""
+
+import hashlib
+import logging
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba import types
+from numba.core import caching, codegen, compiler, config, serialize
+from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
+
+from . import cache
+
+log = logging.getLogger(__name__)
+
+# Compiled code never allocates, so it can do without reference counts on every array that it passes.
+_SHARED_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+
+
+def helper(function: Callable[..., Any], **options: Any) -> Any:
+    """A function that only compiled code can call."""
+    _make_symbol_unique(function)
+    options |= _SHARED_OPTIONS | {"nopython": True, "no_cpython_wrapper": True}
+    return _Helper(function, targetoptions=options, pipeline_class=_IRCompiler)
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """An entry point from Python, kept in the compile cache."""
+    kernel_cache = _KernelCache(function, options)
+    _make_symbol_unique(function)
+    dispatcher = CPUDispatcher(function, targetoptions=options | _SHARED_OPTIONS | {"nopython": True})
+    dispatcher._cache = kernel_cache
+    return dispatcher
+
+
+def _make_symbol_unique(function: Callable[..., Any]) -> None:
+    """Kernels cached by different processes meet in one process, where equal symbols would be merged."""
+    function.__qualname__ += "_" + os.urandom(4).hex()
+
+
+def _widened(argument: Any) -> Any:
+    """The type that a helper is compiled for, so that calls with any integer share one compilation."""
+    argument = types.unliteral(argument)
+    is_integer = isinstance(argument, types.Integer | types.IntEnumMember) and argument != types.uint64
+    return types.int64 if is_integer else argument
+
+
+class _Helper(CPUDispatcher):  # type: ignore[misc]
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(_widened, args)), kws)
+
+    def add_overload(self, result: Any) -> None:
+        """Registers a compilation for linking only: there is no wrapper for Python to call."""
+        result = result._replace(entry_point=object())
+        self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
+        self.overloads[tuple(result.signature.args)] = result
+
+    def __call__(self, *args: Any, **kws: Any) -> Any:
+        raise TypeError(f"{self.__name__} can only be called from compiled code")
+
+
+class _IRLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Keeps a helper as IR. It becomes machine code once, inside each kernel that uses it."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _IRCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.flags.no_compile = True
+        self.state.library = _IRLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _KernelCache(caching.NullCache):  # type: ignore[misc]
+    """Keys a kernel on its sources, its argument types, the compiler's settings and the CPU."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function = function
+        self._label = f"{function.__module__}.{function.__name__}"
+        self._options = sorted(options.items())
+
+    def _entry(self, signature: Any, generator: Any) -> str | None:
+        """The entry's name, or None for a kernel whose source cannot be read or does not define it."""
+        if self._function.__closure__:
+            return None
+        try:
+            sources = cache.source_digest(self._function.__module__)
+        except OSError:
+            return None
+        settings = config.BOUNDSCHECK, int(config.OPT), config.LOOP_VECTORIZE, config.SLP_VECTORIZE
+        machine = numba.__version__, sys.implementation.cache_tag, generator.magic_tuple()
+        key = repr((sources, self._options, [str(each) for each in signature], settings, machine))
+        return f"{self._label}.{hashlib.sha256(key.encode()).hexdigest()[:20]}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        entry = self._entry(signature, context.codegen())
+        payload = cache.read(entry) if entry else None
+        if payload is None:
+            log.info("compiling for this machine; later runs start at once")
+            return None
+        rtsys.initialize(context)
+        return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        entry = self._entry(signature, result.codegen)
+        if entry is None or result.library.has_dynamic_globals:
+            return
+        if not cache.write(entry, serialize.dumps(result._reduce())):
+            log.info("cannot write to %s, so every run compiles; set DEADZONE_CACHE_DIR", cache.folder())

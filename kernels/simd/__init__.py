@@ -1,0 +1,38 @@
+"""A portable SIMD vector type for compiled code. LLVM does little for small blocks without one."""
+
+from typing import Any, TypeAlias
+
+from ..decorators import inline
+from .lanes import repeat, shuffler, split, stack, tile, transpose, transpose_tiles
+from .memory import gather, load, load_block, store, store_block
+from .vector import (
+    bitmask,
+    clip,
+    f32,
+    i16,
+    i32,
+    maximum,
+    minimum,
+    reinterpret,
+    rint,
+    select,
+    splat,
+    sqrt,
+    total,
+    u8,
+)
+
+__all__ = [
+    "Vector", "bitmask", "clip", "f32", "gather", "i16", "i32", "load", "load_block", "maximum", "minimum",
+    "reinterpret", "repeat", "rint", "saturate", "select", "shuffler", "splat", "split", "sqrt", "stack",
+    "store", "store_block", "tile", "total", "transpose", "transpose_tiles", "u8",
+]  # fmt: skip
+
+Vector: TypeAlias = Any
+"""A vector in compiled code. It has no Python counterpart."""
+
+
+@inline
+def saturate(vector: Vector) -> Vector:
+    """Integer lanes as uint8, held to 0..255."""
+    return u8(clip(vector, 0, 255))

@@ -1,0 +1,45 @@
+"""The thread pool that kernels run on. numba's `prange` is unsafe with users' threads and forks."""
+
+import functools
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+
+
+def cores() -> int:
+    """How many processors this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count(threads: int | None) -> int:
+    """Checks a caller's `threads` option, where None means one for each processor."""
+    if threads is not None and threads < 1:
+        raise ValueError(f"threads must be at least 1, not {threads}")
+    return threads or cores()
+
+
+@functools.cache
+def pool() -> ThreadPoolExecutor:
+    """The process's shared pool. Its tasks must never wait for each other."""
+    return ThreadPoolExecutor(cores(), thread_name_prefix="deadzone")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=pool.cache_clear)  # threads do not survive a fork
+
+
+def run_all(tasks: Sequence[Callable[[], object]], threads: int) -> None:
+    """Runs independent tasks on up to `threads` threads, the caller's among them, and waits for all."""
+    waiting = iter(tasks)
+
+    def work() -> None:
+        for task in waiting:
+            task()
+
+    helpers = [pool().submit(work) for _ in range(min(threads, len(tasks)) - 1)]
+    try:
+        work()
+    finally:
+        wait(helpers)
+    for helper in helpers:
+        helper.result()
