@@ -1,0 +1,1 @@
+"""Bytes to syntax: framing, headers and entropy coding. Nothing here makes pixels."""

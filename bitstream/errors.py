@@ -1,0 +1,21 @@
+"""What can be wrong with an input."""
+
+
+class Error(Exception):
+    """The base of every error that deadzone raises on purpose."""
+
+
+class DamagedError(Error, ValueError):
+    """The input breaks its format's rules: it is cut off, corrupt or not video at all."""
+
+
+class UnsupportedError(Error, NotImplementedError):
+    """The input may be sound, but uses a feature that deadzone's decoders lack."""
+
+
+class LimitError(Error, ValueError):
+    """The input asks for more than the `Limits` allow."""
+
+
+class FileError(Error, OSError):
+    """A file could not be opened, read or written."""

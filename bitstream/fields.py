@@ -1,0 +1,63 @@
+"""Reading header fields by name, so that an error says which one was wrong."""
+
+from typing import cast
+
+from bitstring import Bits, Reader
+
+from .errors import DamagedError
+
+_LARGEST_CODE = 2**32 - 2
+_SIGNED_RANGE = 2**31 - 1
+
+
+class FieldReader:
+    """Reads the descriptors of H.264 clause 7.2, and checks each value's range."""
+
+    def __init__(self, data: bytes, structure: str) -> None:
+        self._reader = Reader(Bits.from_bytes(data))
+        self._data = data
+        self._structure = structure
+
+    @property
+    def position(self) -> int:
+        """How many bits have been read."""
+        return self._reader.pos
+
+    def error(self, problem: str) -> DamagedError:
+        """An error that names the structure being read."""
+        return DamagedError(f"{self._structure}: {problem}")
+
+    def _read(self, name: str, descriptor: str, low: int, high: int) -> int:
+        try:
+            value = cast(int, self._reader.read_value(descriptor))
+        except ValueError:
+            raise self.error(f"ends before {name}") from None
+        if not low <= value <= high:
+            shown = value if value.bit_length() <= 64 else "huge"
+            raise self.error(f"{name} is {shown}, outside {low}..{high}")
+        return value
+
+    def flag(self, name: str) -> bool:
+        return bool(self._read(name, "u1", 0, 1))
+
+    def u(self, name: str, bits: int, high: int = _LARGEST_CODE + 1) -> int:
+        """An unsigned number of `bits` bits."""
+        return self._read(name, f"u{bits}", 0, high) if bits else 0
+
+    def ue(self, name: str, high: int = _LARGEST_CODE) -> int:
+        """An unsigned Exp-Golomb code."""
+        return self._read(name, "ue", 0, high)
+
+    def se(self, name: str, low: int = -_SIGNED_RANGE, high: int = _SIGNED_RANGE) -> int:
+        """A signed Exp-Golomb code."""
+        return self._read(name, "se", low, high)
+
+    def has_more(self) -> bool:
+        """more_rbsp_data(): whether anything stands before the stop bit."""
+        return self.position < payload_bits(self._data)
+
+
+def payload_bits(data: bytes) -> int:
+    """How many bits stand before the last set bit, which is an RBSP's stop bit."""
+    data = data.rstrip(b"\0")
+    return 8 * len(data) - (data[-1] & -data[-1]).bit_length() if data else 0

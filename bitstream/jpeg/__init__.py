@@ -1,0 +1,1 @@
+"""JPEG syntax, after ITU-T T.81."""

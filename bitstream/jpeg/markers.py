@@ -1,0 +1,155 @@
+"""Finds pictures and their marker segments in a byte stream that arrives in pieces (T.81 annex B)."""
+
+import re
+from collections.abc import Generator, Iterator
+from enum import IntEnum
+from typing import NamedTuple
+
+from ..limits import Limits
+
+
+class Marker(IntEnum):
+    """The second byte of a marker (table B.1)."""
+
+    SOF0 = 0xC0
+    SOF1 = 0xC1
+    SOF2 = 0xC2
+    DHT = 0xC4
+    JPG = 0xC8
+    DAC = 0xCC
+    SOF15 = 0xCF
+    RST0 = 0xD0
+    RST7 = 0xD7
+    SOI = 0xD8
+    EOI = 0xD9
+    SOS = 0xDA
+    DQT = 0xDB
+    DNL = 0xDC
+    DRI = 0xDD
+    APP0 = 0xE0
+    APP1 = 0xE1
+    APP2 = 0xE2
+    APP14 = 0xEE
+    APP15 = 0xEF
+    SOF55 = 0xF7
+    COM = 0xFE
+
+
+class Segment(NamedTuple):
+    marker: int
+    payload: bytes
+    coded: bytes = b""
+    """After a scan header: its entropy-coded data, still stuffed, restart markers included."""
+
+
+_START = rb"\xd8\xff[\xc0-\xcf\xdb\xdd\xe0-\xef\xf7\xfe\xff]"
+PICTURE_START = re.compile(rb"\xff" + _START)
+_HEADER_MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
+# Any other marker in coded data is a damaged byte, and must not be allowed to end the scan.
+_SCAN_END = re.compile(rb"\xff(?:[\xc4\xcc\xd9-\xdd\xe0-\xef\xfe]|" + _START + rb")")
+_LONGEST_PATTERN = 4
+_MOST_SEGMENTS = 65536
+_QUANTISATION_TABLE_BYTES = (65, 129)
+
+
+class PictureSplitter:
+    """Cuts a stream into pictures. What stands between them (padding, multipart headers) is skipped."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._restart()
+
+    def _restart(self) -> None:
+        self._buffer = bytearray()
+        self._ended = False
+        self._reader = self._read_pictures()
+
+    def feed(self, chunk: bytes) -> Iterator[list[Segment]]:
+        """Yields the segments of each picture that this chunk completes."""
+        self._buffer += chunk
+        try:
+            while (picture := next(self._reader, None)) is not None:
+                yield picture
+        except Exception:
+            self._restart()
+            raise
+
+    def flush(self) -> Iterator[list[Segment]]:
+        """Yields what there is of an unfinished picture, and starts afresh."""
+        self._ended = True
+        yield from self.feed(b"")
+        self._restart()
+
+    # The methods below form one coroutine, which yields None whenever it needs more input.
+
+    def _read_pictures(self) -> Iterator[list[Segment] | None]:
+        while (yield from self._skip_to(PICTURE_START)):
+            del self._buffer[:2]
+            yield (yield from self._read_picture())
+
+    def _read_picture(self) -> Generator[None, None, list[Segment]]:
+        segments: list[Segment] = []
+        size = scans = 0
+        while len(segments) < _MOST_SEGMENTS and (yield from self._skip_to(_HEADER_MARKER)):
+            marker = self._buffer[1]
+            if marker in (Marker.SOI, Marker.EOI):
+                break
+            payload = yield from self._read_payload(marker, after_scan=scans > 0)
+            if payload is None:
+                break
+            coded = b""
+            if marker == Marker.SOS:
+                scans += 1
+                self._limits.check_scans(scans)
+                coded = yield from self._read_coded_data()
+            size += len(payload) + len(coded)
+            self._limits.check_unit(size)
+            segments.append(Segment(marker, payload, coded))
+        return segments
+
+    def _read_payload(self, marker: int, *, after_scan: bool) -> Generator[None, None, bytes | None]:
+        """A segment's payload, or None where the picture breaks off inside it."""
+        yield from self._wait_for(4)
+        end = 2 + max(2, int.from_bytes(self._buffer[2:4]))
+        yield from self._wait_for(end)
+        payload = bytes(self._buffer[4:end])
+        if after_scan or not _may_hold_anything(marker, payload):
+            next_picture = PICTURE_START.search(self._buffer, 2, end)
+            if next_picture:
+                del self._buffer[: next_picture.start()]
+                return None
+        is_whole = len(self._buffer) >= end
+        del self._buffer[:end]
+        return payload if is_whole else None
+
+    def _read_coded_data(self) -> Generator[None, None, bytes]:
+        searched = 0
+        while not (found := _SCAN_END.search(self._buffer, searched)) and not self._ended:
+            searched = max(0, len(self._buffer) - _LONGEST_PATTERN)
+            self._limits.check_unit(searched)
+            yield None
+        end = found.start() if found else len(self._buffer)
+        coded = bytes(self._buffer[:end])
+        del self._buffer[:end]
+        return coded
+
+    def _skip_to(self, pattern: re.Pattern[bytes]) -> Generator[None, None, bool]:
+        while not (found := pattern.search(self._buffer)):
+            del self._buffer[:-_LONGEST_PATTERN]
+            if self._ended:
+                return False
+            yield None
+        del self._buffer[: found.start()]
+        return True
+
+    def _wait_for(self, size: int) -> Iterator[None]:
+        while len(self._buffer) < size and not self._ended:
+            yield None
+
+
+def _may_hold_anything(marker: int, payload: bytes) -> bool:
+    """Whether a picture's start inside this segment is a thumbnail or chance, and no sign of a wrong length."""
+    if marker == Marker.DQT:
+        return any(len(payload) % size == 0 for size in _QUANTISATION_TABLE_BYTES)
+    is_application = Marker.APP0 <= marker <= Marker.APP15
+    return marker == Marker.COM or (is_application and not payload.startswith((b"JFIF\0", b"AVI1")))

@@ -1,0 +1,63 @@
+"""What a JPEG's application segments say of its colour, shape and orientation."""
+
+import struct
+from dataclasses import dataclass
+from fractions import Fraction
+
+from .markers import Marker, Segment
+
+_ORIENTATION_TAG = 0x0112
+_EXIF, _ICC, _JFIF, _ADOBE, _MULTI_PICTURE = b"Exif\0", b"ICC_PROFILE\0", b"JFIF\0", b"Adobe", b"MPF\0"
+_STUDIO_RANGE_COMMENT = b"CS=ITU601"
+
+
+@dataclass
+class Metadata:
+    has_jfif: bool = False
+    has_exif: bool = False
+    has_companions: bool = False
+    """Further pictures after this one (CIPA multi-picture format) are previews, other views or gain maps."""
+    is_studio_range: bool = False
+    adobe_transform: int | None = None
+    orientation: int = 1
+    """The EXIF value, 1 to 8."""
+    sample_aspect_ratio: Fraction | None = None
+    icc_profile: bytes | None = None
+
+
+def parse_metadata(segments: list[Segment]) -> Metadata:
+    """Reads what it can. A broken application segment never stops a picture from decoding."""
+    metadata = Metadata()
+    profile_parts = {}
+    for marker, payload, _ in segments:
+        if marker == Marker.APP0 and payload.startswith(_JFIF) and len(payload) >= 12:
+            metadata.has_jfif = True
+            across, down = struct.unpack_from(">HH", payload, 8)
+            metadata.sample_aspect_ratio = Fraction(across, down) if across and down else None
+        elif marker == Marker.APP1 and payload.startswith(_EXIF) and not metadata.has_exif:
+            metadata.has_exif, metadata.orientation = True, _orientation(payload[len(_EXIF) + 1 :])
+        elif marker == Marker.APP2 and payload.startswith(_ICC) and len(payload) > len(_ICC) + 2:
+            profile_parts[payload[len(_ICC)]] = payload[len(_ICC) + 2 :]
+        elif marker == Marker.APP2 and payload.startswith(_MULTI_PICTURE):
+            metadata.has_companions = True
+        elif marker == Marker.APP14 and payload.startswith(_ADOBE) and len(payload) >= 12:
+            metadata.adobe_transform = payload[11]
+        elif marker == Marker.COM and payload.startswith(_STUDIO_RANGE_COMMENT):
+            metadata.is_studio_range = True
+    metadata.icc_profile = b"".join(part for _, part in sorted(profile_parts.items())) or None
+    return metadata
+
+
+def _orientation(tiff: bytes) -> int:
+    """The orientation in the first directory of a TIFF structure."""
+    order = "<" if tiff.startswith(b"II") else ">"
+    try:
+        (directory,) = struct.unpack_from(order + "I", tiff, 4)
+        (entries,) = struct.unpack_from(order + "H", tiff, directory)
+        for entry in range(entries):
+            tag, _kind, _count, value = struct.unpack_from(order + "HHIH", tiff, directory + 2 + 12 * entry)
+            if tag == _ORIENTATION_TAG and 1 <= value <= 8:
+                return int(value)
+    except struct.error:
+        pass
+    return 1

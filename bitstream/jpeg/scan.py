@@ -1,0 +1,141 @@
+"""Walks the minimum coded units of one scan (T.81 clause A.2), and resumes after damage."""
+
+import functools
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels import Array, Record, checked
+from ..zigzag import scan_offsets
+from . import blocks
+from .headers import FrameHeader, ScanHeader
+from .restarts import split_intervals
+
+
+class Health(IntEnum):
+    """What became of a unit."""
+
+    SOUND = 0
+    SUSPECT = 1
+    """It decoded, but an error later in its restart interval may have begun here."""
+    LOST = 2
+
+
+_SCAN = np.dtype(
+    [(name, "i8") for name in ("first", "last", "shift", "is_refinement", "interval", "empty_blocks")]
+)
+_COMPONENT = np.dtype(
+    [
+        ("origin", "i8"),  # of its plane among all the levels
+        ("stride", "i8"),
+        ("block_rows", "i8"),  # in one unit
+        ("block_columns", "i8"),
+        ("previous_dc", "i8"),
+        ("offsets", "i4", (64,)),
+    ]
+)
+
+
+class _Job(NamedTuple):
+    scans: Array
+    components: Array
+    tables: Array
+    """(components, 2) Huffman tables, DC then AC."""
+    data: Array
+    intervals: Array
+    levels: Array
+    health: Array
+
+
+def decode_scan(
+    frame: FrameHeader, header: ScanHeader, tables: Array, interval: int, coded: bytes, levels: Array
+) -> Array:
+    """Adds a scan to `levels`, the components' planes one after another. Returns each unit's `Health`."""
+    components, units = _lay_out(frame, header)
+    health = np.zeros(units, np.int8)
+    interval = interval or health.size
+    scans = np.array([(header.first, header.last, header.shift, header.previous_shift > 0, interval, 0)], _SCAN)
+    data, intervals = split_intervals(coded, -(-health.size // interval))
+    job = _Job(scans, components.copy(), tables, data, intervals, levels, health)
+    (_decode_progressive if frame.progressive else _decode_sequential)(job)
+    return health
+
+
+@functools.lru_cache(maxsize=32)
+def _lay_out(frame: FrameHeader, header: ScanHeader) -> tuple[Array, tuple[int, int]]:
+    """The scan's `_COMPONENT` records, and its rows and columns of units."""
+    shapes = [frame.coded_shape(component) for component in frame.components]
+    records = np.zeros(len(header.components), _COMPONENT)
+    units = frame.units
+    for slot, member in enumerate(header.components):
+        component, stride = frame.components[member.index], shapes[member.index][1]
+        unit_shape = component.vertical, component.horizontal
+        if len(header.components) == 1:
+            rows, columns = frame.visible_shape(component)
+            unit_shape, units = (1, 1), (-(-rows // 8), -(-columns // 8))
+        origin = sum(rows * columns for rows, columns in shapes[: member.index])
+        records[slot] = origin, stride, *unit_shape, 0, scan_offsets(8, stride)
+    return records, units
+
+
+@checked.inline
+def _sequential_block(job: _Job, position: int, slot: int, at: int) -> int:
+    component = job.components[slot]
+    position = blocks.read_dc(job.data, position, component, job.tables[slot, 0], 0, job.levels, at)
+    if position == blocks.INVALID:
+        return position
+    return blocks.read_ac(job.data, position, component, job.tables[slot, 1], job.levels, at)
+
+
+@checked.inline
+def _progressive_block(job: _Job, position: int, slot: int, at: int) -> int:
+    scan, component = job.scans[0], job.components[slot]
+    if scan.first == 0 and scan.is_refinement:
+        return blocks.refine_dc(job.data, position, scan.shift, job.levels, at)
+    if scan.first == 0:
+        return blocks.read_dc(job.data, position, component, job.tables[slot, 0], scan.shift, job.levels, at)
+    if scan.is_refinement:
+        return blocks.refine_band(job.data, position, scan, component, job.tables[slot, 1], job.levels, at)
+    return blocks.read_band(job.data, position, scan, component, job.tables[slot, 1], job.levels, at)
+
+
+@checked.inline
+def _decode_unit(job: _Job, read_block: Record, position: int, end: int, row: int, column: int) -> int:
+    for slot in range(len(job.components)):
+        component = job.components[slot]
+        for y in range(row * component.block_rows, (row + 1) * component.block_rows):
+            for x in range(column * component.block_columns, (column + 1) * component.block_columns):
+                position = read_block(job, position, slot, component.origin + 8 * (y * component.stride + x))
+                if position > end:
+                    return position
+    return position
+
+
+@checked.inline
+def _decode_intervals(job: _Job, read_block: Record) -> None:
+    scan, columns = job.scans[0], job.health.shape[1]
+    for number in range(len(job.intervals)):
+        position, end = job.intervals[number].start, job.intervals[number].end
+        first, stop = number * scan.interval, min((number + 1) * scan.interval, job.health.size)
+        scan.empty_blocks = 0
+        for slot in range(len(job.components)):
+            job.components[slot].previous_dc = 0
+        for unit in range(first, stop):
+            position = _decode_unit(job, read_block, position, end, unit // columns, unit % columns)
+            if position > end:
+                # Where the data only ran out, it was cut; a wrong code may have had its cause anywhere.
+                earlier = Health.SUSPECT if position == blocks.INVALID else Health.SOUND
+                for other in range(first, stop):
+                    job.health[other // columns, other % columns] = earlier if other < unit else Health.LOST
+                break
+
+
+@checked.kernel
+def _decode_sequential(job: _Job) -> None:
+    _decode_intervals(job, _sequential_block)
+
+
+@checked.kernel
+def _decode_progressive(job: _Job) -> None:
+    _decode_intervals(job, _progressive_block)

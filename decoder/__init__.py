@@ -1,0 +1,1 @@
+"""Syntax to pixels: frames, their side information, and the push `Decoder`."""

@@ -1,0 +1,61 @@
+"""The post-processor protocol, and running several in a row."""
+
+from collections.abc import Iterable, Iterator
+from typing import Protocol, runtime_checkable
+
+from .frame import Frame
+
+
+@runtime_checkable
+class PostProcessor(Protocol):
+    """A streaming filter over frames in display order.
+
+    All frames between two calls of `flush` have the same size and sampling: at a change the decoder calls
+    `flush`, after which the processor starts afresh.
+    """
+
+    @property
+    def delay(self) -> int:
+        """How many frames it holds back."""
+
+    def push(self, frame: Frame) -> Iterable[Frame]:
+        """Takes one frame, and yields those that are now ready."""
+
+    def flush(self) -> Iterable[Frame]:
+        """Yields the frames that it still holds, and forgets the past."""
+
+
+class Chain:
+    """Post-processors in a row."""
+
+    def __init__(self, *, pixels: bool) -> None:
+        self._pixels = pixels
+        self._processors: list[PostProcessor] = []
+        self._layout: object = None
+
+    def append(self, processor: PostProcessor) -> None:
+        if isinstance(processor, type) or not isinstance(processor, PostProcessor):
+            raise TypeError(f"{processor!r} is no post-processor: an object with push(), flush() and delay")
+        if not self._pixels:
+            raise ValueError("post-processors need pixels, so they cannot be used with pixels=False")
+        self._processors.append(processor)
+
+    def push(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        for frame in frames:
+            layout = frame.width, frame.height, frame.sampling, frame.color_model
+            if self._layout not in (None, layout):
+                yield from self.flush()
+            self._layout = layout
+            yield from self._pass_on([frame], 0)
+
+    def flush(self) -> Iterator[Frame]:
+        self._layout = None
+        for stage, processor in enumerate(self._processors):
+            yield from self._pass_on(processor.flush(), stage + 1)
+
+    def _pass_on(self, frames: Iterable[Frame], stage: int) -> Iterator[Frame]:
+        if stage == len(self._processors):
+            yield from frames
+        else:
+            for frame in frames:
+                yield from self._pass_on(self._processors[stage].push(frame), stage + 1)

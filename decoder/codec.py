@@ -1,0 +1,76 @@
+"""What the codecs have in common: their settings, and how input reaches them."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple, Protocol
+
+from ..bitstream.errors import DamagedError
+from ..bitstream.limits import Limits
+from .frame import Frame
+
+log = logging.getLogger(__name__)
+
+CODECS = ("h264", "jpeg", "mjpeg")
+
+
+class Stamp(NamedTuple):
+    """What a container says of one packet."""
+
+    pts: int | None = None
+    duration: int | None = None
+    time_base: Fraction | None = None
+    is_hidden: bool = False
+    """An edit list leaves the picture out, but later ones may refer to it."""
+
+    @classmethod
+    def of(cls, packet: Any) -> "Stamp":
+        """The stamp of a PyAV packet."""
+        return cls(packet.pts, packet.duration or None, packet.time_base, packet.is_discard)
+
+
+@dataclass(kw_only=True)
+class Settings:
+    """How to decode, and whom to tell."""
+
+    threads: int = 1
+    strict: bool = False
+    pixels: bool = True
+    limits: Limits = field(default_factory=Limits)
+    picture_callbacks: list[Callable[[Frame], object]] = field(default_factory=list)
+    first_damage: str | None = None
+
+    def report_damage(self, problem: str) -> None:
+        """Raises when strict, and else warns of the stream's first damage."""
+        if self.strict:
+            raise DamagedError(problem)
+        if self.first_damage is None:
+            self.first_damage = problem
+            log.warning("damaged input: %s; what is lost is concealed", problem)
+
+    def announce(self, frame: Frame) -> None:
+        """Hands a picture to the callbacks, in decoding order."""
+        for callback in self.picture_callbacks:
+            callback(frame)
+
+
+class Codec(Protocol):
+    """Turns bytes into frames in display order. The work is done as each iterator is consumed."""
+
+    def decode(self, data: bytes, stamp: Stamp | None = None) -> Iterator[Frame]:
+        """Takes any piece of the stream or, with a stamp, one whole packet."""
+
+    def flush(self) -> Iterator[Frame]:
+        """Ends the stream."""
+
+
+def make_codec(name: str, settings: Settings, extradata: bytes | None = None) -> Codec:
+    """The codec of that name. Only its modules are imported."""
+    if name == "h264":
+        from .h264.codec import H264Codec
+
+        return H264Codec(settings, extradata)
+    from .jpeg.codec import JpegCodec
+
+    return JpegCodec(settings, extradata)

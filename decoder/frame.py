@@ -1,0 +1,129 @@
+"""One decoded picture, with what is needed to show it."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..kernels import Array
+from . import convert
+from .color import ColorModel, ColorRange
+from .side import SideInfo
+
+if TYPE_CHECKING:
+    import av
+    import PIL.Image
+
+UNSPECIFIED = 2
+"""The ITU-T H.273 code for a colour matrix, primaries or transfer that the stream does not name."""
+
+
+class PictureType(IntEnum):
+    """How a picture was predicted. The values are PyAV's."""
+
+    NONE = 0
+    I = 1  # noqa: E741
+    P = 2
+    B = 3
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Frame:
+    """A picture that later decoding never changes.
+
+    Attributes:
+        planes: Read-only 2-D uint8 arrays, cropped. Empty with `pixels=False`.
+        width, height: The size in pixels, before rotation.
+        color_model: What the planes hold.
+        sampling: For each plane, its horizontal and vertical sampling factor. 4:2:0 is (2, 2), (1, 1), (1, 1).
+        chroma_cosited: Whether chroma samples stand in line with the left luma column, and not between two.
+        number: The picture's place in decoding order, from 0. Motion refers to frames by it.
+        pts, duration, time_base: When and how long to show it, in units of `time_base` seconds, where known.
+        key_frame: Whether decoding can start here.
+        pict_type: I, P or B.
+        colorspace, color_primaries, color_trc: ITU-T H.273 codes, as in PyAV. `colorspace` is the matrix.
+        color_range: Studio (`MPEG`) or full (`JPEG`) range.
+        icc_profile: An embedded colour profile.
+        sample_aspect_ratio: A pixel's width over its height, where known.
+        rotation: The degrees by which to turn the picture anticlockwise for display: 0, 90, 180 or −90.
+        mirrored: Whether to flip it left to right after turning it.
+        damaged: Whether anything of the picture was lost or corrupt.
+        damage: (height, width) bool: the pixels that were concealed or cannot be trusted.
+        side: What the bitstream said about the picture.
+    """
+
+    planes: tuple[Array, ...] = field(repr=False)
+    width: int
+    height: int
+    color_model: ColorModel = ColorModel.YCBCR
+    sampling: tuple[tuple[int, int], ...] = ((2, 2), (1, 1), (1, 1))
+    chroma_cosited: bool = field(default=False, repr=False)
+    number: int = 0
+    pts: int | None = None
+    duration: int | None = field(default=None, repr=False)
+    time_base: Fraction | None = field(default=None, repr=False)
+    key_frame: bool = False
+    pict_type: PictureType = PictureType.NONE
+    colorspace: int = field(default=UNSPECIFIED, repr=False)
+    color_primaries: int = field(default=UNSPECIFIED, repr=False)
+    color_trc: int = field(default=UNSPECIFIED, repr=False)
+    color_range: ColorRange = field(default=ColorRange.UNSPECIFIED, repr=False)
+    icc_profile: bytes | None = field(default=None, repr=False)
+    sample_aspect_ratio: Fraction | None = field(default=None, repr=False)
+    rotation: int = field(default=0, repr=False)
+    mirrored: bool = field(default=False, repr=False)
+    damaged: bool = field(default=False, repr=False)
+    side: SideInfo | None = field(default=None, repr=False)
+    _damage: Array | None = field(default=None, repr=False)
+
+    @property
+    def time(self) -> float | None:
+        """When to show the frame, in seconds."""
+        return None if self.pts is None or self.time_base is None else float(self.pts * self.time_base)
+
+    @property
+    def damage(self) -> Array:
+        return np.broadcast_to(False, (self.height, self.width)) if self._damage is None else self._damage
+
+    def with_planes(self, planes: Sequence[Array]) -> "Frame":
+        """This frame with other samples, as a post-processor yields it. The size may change.
+
+        `side` still describes the coded picture.
+        """
+        if len(planes) != len(self.planes) or any(p.ndim != 2 or p.dtype != self.planes[0].dtype for p in planes):
+            raise ValueError(f"expected {len(self.planes)} two-dimensional {self.planes[0].dtype} planes")
+        height, width = (
+            max(new.shape[axis] for new in planes) * size // max(old.shape[axis] for old in self.planes)
+            for axis, size in enumerate((self.height, self.width))
+        )
+        damage = self._damage
+        if damage is not None and damage.shape != (height, width):
+            damage = damage[np.arange(height) * self.height // height][:, np.arange(width) * self.width // width]
+        return dataclasses.replace(self, planes=tuple(planes), width=width, height=height, _damage=damage)
+
+    def to_ndarray(self, format: str | None = None, *, upright: bool = False) -> Array:
+        """The picture as one new array, laid out as PyAV's `to_ndarray` does it.
+
+        Args:
+            format: "rgb24" or "bgr24" for (height, width, 3) uint8, "gray" for (height, width), any other
+                pixel format that PyAV knows, or None for the frame's own.
+            upright: Whether to apply `rotation` and `mirrored`. It needs a format with whole pixels.
+        """
+        return convert.to_ndarray(self, format, upright=upright)
+
+    def to_image(self, *, upright: bool = False) -> "PIL.Image.Image":
+        """The picture as an RGB image. It needs Pillow."""
+        import PIL.Image
+
+        return PIL.Image.fromarray(self.to_ndarray("rgb24", upright=upright))
+
+    def to_av(self) -> "av.VideoFrame":
+        """The picture as a PyAV frame with its timing and colour tags.
+
+        A sampling that FFmpeg has no format for becomes 4:4:4, and CMYK becomes RGB.
+        """
+        return convert.to_av(self)

@@ -1,0 +1,1 @@
+"""JPEG and MJPEG pictures from their levels."""

@@ -1,0 +1,65 @@
+"""The inverse DCT of Loeffler, Ligtenberg and Moschytz, rounded as libjpeg's accurate integer one is."""
+
+import math
+
+from ...kernels import Array, inline, kernel
+from ...kernels.simd import Vector, i16, i32, load, load_block, saturate, split, stack, store_block, transpose
+
+_FRACTION_BITS = 13
+_SPARE_BITS = 2  # kept between the two passes
+
+
+def _fixed(*terms: int) -> int:
+    """√2 times the sum of ±cos(kπ/16) over the signed terms k, in fixed point."""
+    value = math.sqrt(2) * sum(math.copysign(math.cos(k * math.pi / 16), k) for k in terms)
+    return round(value * (1 << _FRACTION_BITS))
+
+
+_EVEN_SHARED, _EVEN_2, _EVEN_6 = _fixed(6), _fixed(2, -6), _fixed(-2, -6)
+_ODD_SHARED = _fixed(3)
+_ODD_1, _ODD_3, _ODD_5, _ODD_7 = _fixed(1, 3, -5, -7), _fixed(1, 3, 5, -7), _fixed(1, 3, -5, 7), _fixed(-1, 3, 5, -7)
+_ODD_17, _ODD_35, _ODD_37, _ODD_15 = _fixed(7, -3), _fixed(-1, -3), _fixed(-3, -5), _fixed(5, -3)
+
+
+@inline
+def _inverse_columns(block: Vector, shift: int) -> Vector:
+    f0, f1, f2, f3, f4, f5, f6, f7 = split(block, 8)
+    half = 1 << shift - 1
+    plus, minus = ((f0 + f4) << _FRACTION_BITS) + half, ((f0 - f4) << _FRACTION_BITS) + half
+    shared = (f2 + f6) * _EVEN_SHARED
+    outer, inner = shared + f2 * _EVEN_2, shared + f6 * _EVEN_6
+    even0, even1, even2, even3 = plus + outer, minus + inner, minus - inner, plus - outer
+
+    shared = (f1 + f3 + f5 + f7) * _ODD_SHARED
+    pair17, pair35 = (f1 + f7) * _ODD_17, (f3 + f5) * _ODD_35
+    pair37, pair15 = (f3 + f7) * _ODD_37 + shared, (f1 + f5) * _ODD_15 + shared
+    odd0, odd1 = f1 * _ODD_1 + pair17 + pair15, f3 * _ODD_3 + pair35 + pair37
+    odd2, odd3 = f5 * _ODD_5 + pair35 + pair15, f7 * _ODD_7 + pair17 + pair37
+    upper = stack((even0 + odd0, even1 + odd1, even2 + odd2, even3 + odd3))
+    lower = stack((even3 - odd3, even2 - odd2, even1 - odd1, even0 - odd0))
+    return stack((upper, lower)) >> shift
+
+
+@inline
+def _inverse(levels: Vector, steps: Vector) -> Vector:
+    columns = _inverse_columns(i32(levels) * steps, _FRACTION_BITS - _SPARE_BITS)
+    return transpose(i16(_inverse_columns(transpose(columns, 8), _FRACTION_BITS + _SPARE_BITS + 3)), 8)
+
+
+@kernel
+def reconstruct(levels: Array, steps: Array, pixels: Array) -> None:
+    """Fills `pixels`, (H, W) uint8, from `levels`, (H, W) int16, and `steps`, (8, 8) int32."""
+    height, width = levels.shape
+    for row in range(0, height * width, 8 * width):
+        for at in range(row, row + width, 8):
+            residual = _inverse(load_block(levels, at, width, 8, 8), load(steps, 0, 64))
+            store_block(pixels, at, width, 8, saturate(residual + 128))
+
+
+@kernel
+def inverse_transform(levels: Array, steps: Array, residual: Array) -> None:
+    """The same into (H, W) int16, without the level shift and clipping."""
+    height, width = levels.shape
+    for row in range(0, height * width, 8 * width):
+        for at in range(row, row + width, 8):
+            store_block(residual, at, width, 8, _inverse(load_block(levels, at, width, 8, 8), load(steps, 0, 64)))

@@ -1,0 +1,50 @@
+"""A JPEG plane's side information."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...bitstream.errors import Error
+from ...bitstream.jpeg.picture import CodedPlane
+from ...kernels import Array
+from ..side import PlaneSide, Transform, read_only
+from .idct import inverse_transform
+
+
+class JpegPlaneSide(PlaneSide):
+    def __init__(self, coded: CodedPlane, pixels: Array | None) -> None:
+        self._coded = coded
+        self._pixels = pixels
+
+    @property
+    def levels(self) -> Array:
+        return read_only(self._coded.levels)
+
+    @cached_property
+    def steps(self) -> Array:
+        return read_only(np.tile(self._coded.steps.astype(np.float32), self._coded.health.shape))
+
+    @cached_property
+    def transforms(self) -> Array:
+        height, width = self._coded.levels.shape
+        return read_only(np.full((height // 4, width // 4), Transform.DCT_8X8, np.uint8))
+
+    @cached_property
+    def prediction(self) -> Array:
+        return read_only(np.full(self._coded.levels.shape, 128, np.uint8))
+
+    @cached_property
+    def residual(self) -> Array:
+        residual = np.empty_like(self._coded.levels)
+        inverse_transform(self._coded.levels, self._coded.steps, residual)
+        return read_only(residual)
+
+    @property
+    def unfiltered(self) -> Array:
+        if self._pixels is None:
+            raise Error("the picture is not reconstructed with pixels=False")
+        return read_only(self._pixels)
+
+    @property
+    def missing_bits(self) -> Array | None:
+        return read_only(self._coded.missing_bits) if self._coded.missing_bits.any() else None

@@ -1,0 +1,86 @@
+"""The push decoder: bytes in, callbacks out, no container and no I/O."""
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ..bitstream.limits import Limits
+from ..kernels.threads import thread_count
+from .chain import Chain, PostProcessor
+from .codec import CODECS, Codec, Settings, Stamp, make_codec
+from .frame import Frame
+
+if TYPE_CHECKING:
+    import av
+
+Callback = TypeVar("Callback", bound=Callable[[Frame], object])
+
+
+class Decoder:
+    """Decodes a stream that you feed it, and calls you back on your own thread.
+
+    Args:
+        codec: "h264", or "jpeg" or "mjpeg", which are the same.
+        extradata: A container's codec header. With an avcC record, H.264 input is taken to be
+            length-prefixed, and else Annex B. PyAV packets bring their own.
+        threads: How many threads may decode. None means one for each processor.
+        strict: Raise `DamagedError` at damage, and do not conceal it.
+        pixels: False gives levels, steps and vectors alone.
+        limits: Bounds on what the input may ask for.
+    """
+
+    def __init__(
+        self,
+        codec: str,
+        *,
+        extradata: bytes | None = None,
+        threads: int | None = 1,
+        strict: bool = False,
+        pixels: bool = True,
+        limits: Limits | None = None,
+    ) -> None:
+        if codec not in CODECS:
+            raise ValueError(f"codec must be one of {', '.join(CODECS)}, not {codec!r}")
+        self._name = codec
+        self._extradata = extradata
+        self._settings = Settings(
+            threads=thread_count(threads), strict=strict, pixels=pixels, limits=limits or Limits()
+        )
+        self._codec: Codec | None = None
+        self._chain = Chain(pixels=pixels)
+        self._frame_callbacks: list[Callable[[Frame], object]] = []
+
+    def on_picture(self, callback: Callback) -> Callback:
+        """Calls `callback(frame)` in decoding order, as soon as a picture is reconstructed."""
+        self._settings.picture_callbacks.append(callback)
+        return callback
+
+    def on_frame(self, callback: Callback) -> Callback:
+        """Calls `callback(frame)` in display order, after the post-processors."""
+        self._frame_callbacks.append(callback)
+        return callback
+
+    def attach(self, processor: PostProcessor) -> None:
+        """Adds a post-processor after those already attached."""
+        self._chain.append(processor)
+
+    def feed(self, data: "bytes | bytearray | memoryview | av.Packet[Any]") -> None:
+        """Takes a piece of the stream, of any size, or a PyAV packet, whose timestamp the frame then has."""
+        stamp = None
+        if hasattr(data, "pts"):
+            stamp = Stamp.of(data)
+            if self._codec is None and self._extradata is None and data.stream is not None:
+                self._extradata = data.stream.codec_context.extradata
+        if self._codec is None:
+            self._codec = make_codec(self._name, self._settings, self._extradata)
+        self._deliver(self._chain.push(self._codec.decode(bytes(memoryview(data)), stamp)))
+
+    def flush(self) -> None:
+        """Ends the stream and delivers every frame still held. Another stream may follow."""
+        if self._codec is not None:
+            self._deliver(self._chain.push(self._codec.flush()))
+        self._deliver(self._chain.flush())
+
+    def _deliver(self, frames: Iterable[Frame]) -> None:
+        for frame in frames:
+            for callback in self._frame_callbacks:
+                callback(frame)

@@ -1,0 +1,142 @@
+"""Side information: what the bitstream said about a picture, as arrays.
+
+The arrays cover the coded size, which may be larger than the frame, and are read-only. Levels come
+straight from the parser; the other dense arrays are worked out on first use.
+"""
+
+from abc import ABC, abstractmethod
+from enum import IntEnum
+from typing import NamedTuple
+
+from ..kernels import Array
+
+
+class Transform(IntEnum):
+    """How a block's levels map to its residual."""
+
+    INTEGER_4X4 = 0
+    """H.264's 4×4 transform."""
+    INTEGER_4X4_DC_4X4 = 1
+    """The same, but the 16 DC places of a macroblock hold the 4×4 Hadamard transform of its blocks' DCs."""
+    INTEGER_4X4_DC_2X2 = 2
+    """The same with a 2×2 Hadamard transform, over the four blocks of a chroma macroblock."""
+    INTEGER_8X8 = 3
+    """H.264's 8×8 transform."""
+    DCT_8X8 = 4
+    """JPEG's discrete cosine transform."""
+    IDENTITY = 5
+    """I_PCM: the levels are the samples, with a step of 1 and a prediction of 0."""
+
+
+class PlaneSide(ABC):
+    """One plane's evidence. H and W are the plane's coded size.
+
+    `levels * steps` are the coefficients of the residual in the orthonormal form of each block's
+    transform, and `clip(prediction + residual, 0, 255)` is `unfiltered`, exactly.
+    """
+
+    @property
+    @abstractmethod
+    def levels(self) -> Array:
+        """(H, W) int16: quantised coefficients, each block's in its place, row = vertical frequency."""
+
+    @property
+    @abstractmethod
+    def steps(self) -> Array:
+        """(H, W) float32: the step of each coefficient, in sample units of the orthonormal transform."""
+
+    @property
+    @abstractmethod
+    def transforms(self) -> Array:
+        """(H/4, W/4) uint8: the `Transform` of the block that covers each 4×4 cell."""
+
+    @property
+    @abstractmethod
+    def prediction(self) -> Array:
+        """(H, W) uint8: the intra or inter prediction; 128 for JPEG."""
+
+    @property
+    @abstractmethod
+    def residual(self) -> Array:
+        """(H, W) int16: the decoder's own inverse transform of the levels."""
+
+    @property
+    @abstractmethod
+    def unfiltered(self) -> Array:
+        """(H, W) uint8: the picture before deblocking."""
+
+    @property
+    def missing_bits(self) -> Array | None:
+        """(8, 8) int8 for a progressive JPEG that lacks scans, else None.
+
+        For each frequency, how many low bits of the levels never arrived; 16 where nothing did. Such
+        levels are unknown to that extent, not zero.
+        """
+        return None
+
+
+class Motion(NamedTuple):
+    """Motion for each 4×4 luma block, in both reference lists."""
+
+    vectors: Array
+    """(2, H/4, W/4, 2) int16: (x, y) in quarter samples. The source is at position + vector."""
+    references: Array
+    """(2, H/4, W/4) int32: the `number` of the frame pointed to, or −1 for none."""
+
+
+class SideInfo:
+    """A picture's side information. What only H.264 has is None for JPEG.
+
+    Attributes:
+        planes: The evidence for each of the frame's planes.
+        origin: The row and column of the frame's first luma sample in the coded picture.
+    """
+
+    def __init__(self, planes: tuple[PlaneSide, ...], origin: tuple[int, int] = (0, 0)) -> None:
+        self.planes = planes
+        self.origin = origin
+
+    @property
+    def qp(self) -> Array | None:
+        """(H/16, W/16) int8: each macroblock's luma quantisation parameter."""
+        return None
+
+    @property
+    def macroblock_types(self) -> Array | None:
+        """(H/16, W/16) int8: each macroblock's `MacroblockType`."""
+        return None
+
+    @property
+    def intra_modes(self) -> Array | None:
+        """(H/4, W/4) int8: the luma prediction mode, numbered as the standard does for the macroblock's type.
+
+        It is −1 where the block is not intra predicted.
+        """
+        return None
+
+    @property
+    def chroma_intra_modes(self) -> Array | None:
+        """(H/16, W/16) int8: intra_chroma_pred_mode, or −1."""
+        return None
+
+    @property
+    def slices(self) -> Array | None:
+        """(H/16, W/16) int32: each macroblock's slice, counted in order of arrival; −1 where none arrived."""
+        return None
+
+    @property
+    def bits(self) -> Array | None:
+        """(H/16, W/16) int32: the bits that each macroblock took."""
+        return None
+
+    @property
+    def motion(self) -> Motion | None:
+        """Vectors, and the frames that they point to."""
+        return None
+
+
+def read_only(array: Array) -> Array:
+    """A view that cannot be written to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
