@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite.binding import Linkage
 from numba import types
 from numba.core import caching, codegen, compiler, config, serialize
 from numba.core.registry import CPUDispatcher
@@ -33,7 +34,8 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """An entry point from Python, kept in the compile cache."""
     kernel_cache = _KernelCache(function, options)
     _make_symbol_unique(function)
-    dispatcher = CPUDispatcher(function, targetoptions=options | _SHARED_OPTIONS | {"nopython": True})
+    options |= _SHARED_OPTIONS | {"nopython": True}
+    dispatcher = CPUDispatcher(function, targetoptions=options, pipeline_class=_KernelCompiler)
     dispatcher._cache = kernel_cache
     return dispatcher
 
@@ -79,6 +81,24 @@ class _IRCompiler(compiler.Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.flags.no_compile = True
         self.state.library = _IRLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Makes the helpers private to their kernel, so that LLVM may drop their unused arguments."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        passes, builder = self._codegen._module_pass_manager(loop_vectorize=False)
+        passes.run(self._final_module, builder)
+
+
+class _KernelCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 

@@ -1,0 +1,1 @@
+"""H.264 pictures from their syntax, in stages: derive motion, reconstruct, deblock."""

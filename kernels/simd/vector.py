@@ -218,6 +218,8 @@ def _converter(lane: Any) -> Callable[..., Any]:
         source, result = vector.lane, VectorType(lane, vector.count)
         if _is_float(source):
             how = "fptosi"
+        elif source == types.boolean:
+            how = "uitofp" if _is_float(lane) else "zext"
         elif _is_float(lane):
             how = "sitofp" if source.signed else "uitofp"
         elif lane.bitwidth < source.bitwidth:

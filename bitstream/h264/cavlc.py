@@ -1,0 +1,177 @@
+"""Reads syntax elements with Exp-Golomb codes and CAVLC (clauses 9.1 and 9.2)."""
+
+from ...kernels import Array, Record, checked
+from ...kernels.primitives import leading_zeros
+from ..bits import require, top, top_or_none, window
+from . import cavlc_tables as tables
+from .macroblock import COUNT_OUTSIDE, is_intra
+from .parser_state import LEVELS_IN_BLOCK, BlockKind, SliceParser
+
+_LONGEST_PREFIX = 28  # the whole code then fits one window
+_LONGEST_LEVEL_PREFIX = 19  # enough for any 16-bit level
+
+
+@checked.inline
+def read_bits(parser: SliceParser, count: int) -> int:
+    state = parser.state
+    value = top(window(parser.data, state.position), count)
+    state.position += count
+    return value
+
+
+@checked.inline
+def read_unsigned(parser: SliceParser) -> int:
+    """ue(v)."""
+    state = parser.state
+    bits = window(parser.data, state.position)
+    zeros = leading_zeros(bits)
+    require(zeros <= _LONGEST_PREFIX, "an Exp-Golomb code is too long")
+    state.position += 2 * zeros + 1
+    return top(bits, 2 * zeros + 1) - 1
+
+
+@checked.inline
+def read_signed(parser: SliceParser) -> int:
+    """se(v)."""
+    code = read_unsigned(parser)
+    return code + 1 >> 1 if code & 1 else -(code >> 1)
+
+
+@checked.inline
+def mb_type(parser: SliceParser) -> int:
+    return read_unsigned(parser)
+
+
+@checked.inline
+def sub_mb_type(parser: SliceParser) -> int:
+    return read_unsigned(parser)
+
+
+@checked.inline
+def intra_mode(parser: SliceParser, predicted: int) -> int:
+    """prev_intra_pred_mode_flag and rem_intra_pred_mode, as the mode that they stand for."""
+    state = parser.state
+    bits = top(window(parser.data, state.position), 4)
+    is_predicted = bits >= 8
+    state.position += 1 if is_predicted else 4
+    return predicted if is_predicted else bits + (bits >= predicted)
+
+
+@checked.inline
+def intra_chroma_pred_mode(parser: SliceParser) -> int:
+    return read_unsigned(parser)
+
+
+@checked.inline
+def ref_idx(parser: SliceParser, which: int, size: int, x: int, y: int) -> int:
+    return 1 - read_bits(parser, 1) if size == 2 else read_unsigned(parser)
+
+
+@checked.inline
+def mvd(parser: SliceParser, which: int, x: int, y: int) -> tuple[int, int]:
+    across = read_signed(parser)
+    return across, read_signed(parser)
+
+
+@checked.inline
+def coded_block_pattern(parser: SliceParser, mb: Record) -> int:
+    code = read_unsigned(parser)
+    require(code < (48 if parser.state.has_chroma else 16), "coded_block_pattern is out of range")
+    return tables.CODED_BLOCK_PATTERNS[1 - parser.state.has_chroma, 0 if is_intra(mb.type) else 1, code]
+
+
+@checked.inline
+def mb_qp_delta(parser: SliceParser) -> int:
+    return read_signed(parser)
+
+
+@checked.inline
+def begin_pcm(parser: SliceParser) -> int:
+    """The byte at which I_PCM samples start."""
+    return parser.state.position + 7 >> 3
+
+
+@checked.inline
+def end_pcm(parser: SliceParser, byte: int) -> None:
+    parser.state.position = 8 * byte
+
+
+@checked.inline
+def _look_up(table: Array, row: int, bits: int) -> tuple[int, int]:
+    """The value and length of the code at the top of a window."""
+    zeros = leading_zeros(bits | 1 << 63 - tables.MOST_ZEROS)
+    entry = table[row, zeros, top(bits << zeros + 1, tables.SUFFIX_BITS)]
+    require(entry != 0, "a residual block has an invalid code")
+    return entry >> 5, entry & 31
+
+
+@checked.inline
+def residual_block(parser: SliceParser, mb: Record, kind: int, plane: int, left: int, above: int, at: int) -> int:
+    """Reads the block whose corner is level `at`, given its neighbours' counts. Returns its own count."""
+    expected = left + above
+    expected = expected + 1 >> 1 if expected < COUNT_OUTSIDE else expected & COUNT_OUTSIDE - 1
+    column = tables.CHROMA_DC_COLUMN if kind == BlockKind.CHROMA_DC else tables.COEFF_TOKEN_COLUMN[expected]
+    state = parser.state
+    token, length = _look_up(tables.COEFF_TOKEN, column, window(parser.data, state.position))
+    state.position += length
+    if token:
+        _read_coefficients(parser, kind, token >> 2, token & 3, at)
+    return token >> 2
+
+
+@checked.helper
+def _read_coefficients(parser: SliceParser, kind: int, count: int, trailing_ones: int, at: int) -> None:
+    state, data = parser.state, parser.data
+    room = LEVELS_IN_BLOCK[kind] - count
+    require(room >= 0, "a residual block has too many levels")
+    position = _read_levels(data, state.position, state.pending, count, trailing_ones)
+    zeros = 0
+    if room:
+        row = count - 1 + (tables.CHROMA_DC_FIRST_ROW if kind == BlockKind.CHROMA_DC else 0)
+        zeros, length = _look_up(tables.TOTAL_ZEROS, row, window(data, position))
+        require(zeros <= room, "total_zeros is out of range")
+        position += length
+    levels, scans = parser.levels, parser.scans
+    for index in range(count):
+        later = count - 1 - index
+        levels[at + scans[kind, zeros + later]] = state.pending[index]
+        if zeros and later:
+            run, length = _look_up(tables.RUN_BEFORE, min(zeros, 7) - 1, window(data, position))
+            require(run <= zeros, "run_before is out of range")
+            zeros -= run
+            position += length
+    state.position = position
+
+
+@checked.inline
+def _read_levels(data: Array, position: int, levels: Array, count: int, trailing_ones: int) -> int:
+    """Clause 9.2.2: the non-zero levels, highest frequency first."""
+    signs = window(data, position)
+    for index in range(3):  # always three, which spares a branch
+        levels[index] = signs << index >> 63 | 1
+    position += trailing_ones
+    suffix_length = 1 if count > 10 and trailing_ones < 3 else 0
+    bonus = 2 if trailing_ones < 3 else 0
+    for index in range(trailing_ones, count):
+        code, length = _level_code(window(data, position), suffix_length)
+        position += length
+        size = code + bonus + 2 >> 1
+        levels[index] = -size if code & 1 else size
+        suffix_length, bonus = max(suffix_length, 1), 0
+        suffix_length += (size > 3 << suffix_length - 1) & (suffix_length < 6)
+    return position
+
+
+@checked.inline
+def _level_code(bits: int, suffix_length: int) -> tuple[int, int]:
+    """levelCode, and the bits that it took."""
+    prefix = leading_zeros(bits)
+    code, size = prefix << suffix_length, suffix_length
+    if prefix >= 14:
+        require(prefix <= _LONGEST_LEVEL_PREFIX, "level_prefix is out of range")
+        if prefix >= 15:
+            size = prefix - 3
+            code = (15 << max(suffix_length, 1)) + (1 << size) - 4096
+        elif suffix_length == 0:
+            size = 4
+    return code + top_or_none(bits << prefix + 1, size), prefix + 1 + size

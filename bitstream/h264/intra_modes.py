@@ -1,0 +1,126 @@
+"""Intra prediction modes: reading them (clause 7.3.5.1), predicting them (8.3.1.1) and checking them."""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from ...kernels import Record, checked, inline
+from ..bits import require
+from .macroblock import ABOVE, ABOVE_LEFT, ABOVE_RIGHT, DECODING_ORDER, LEFT, MacroblockType, is_intra
+from .parser_state import SliceParser
+
+
+class BlockMode(IntEnum):
+    """Intra4x4PredMode and Intra8x8PredMode (table 8-2)."""
+
+    VERTICAL = 0
+    HORIZONTAL = 1
+    DC = 2
+    DIAGONAL_DOWN_LEFT = 3
+    DIAGONAL_DOWN_RIGHT = 4
+    VERTICAL_RIGHT = 5
+    HORIZONTAL_DOWN = 6
+    VERTICAL_LEFT = 7
+    HORIZONTAL_UP = 8
+
+
+class LumaMode(IntEnum):
+    """Intra16x16PredMode (table 8-4)."""
+
+    VERTICAL = 0
+    HORIZONTAL = 1
+    DC = 2
+    PLANE = 3
+
+
+class ChromaMode(IntEnum):
+    """intra_chroma_pred_mode (table 8-5)."""
+
+    DC = 0
+    HORIZONTAL = 1
+    VERTICAL = 2
+    PLANE = 3
+
+
+_CORNER = LEFT | ABOVE | ABOVE_LEFT
+_BLOCK_NEEDS = np.array([ABOVE, LEFT, 0, ABOVE, _CORNER, _CORNER, _CORNER, ABOVE, LEFT], np.int8)
+_LUMA_NEEDS = np.array([ABOVE, LEFT, 0, _CORNER], np.int8)
+_CHROMA_NEEDS = np.array([0, LEFT, ABOVE, _CORNER], np.int8)
+
+
+def _available(neighbours: int, block: int, size: int) -> int:
+    """Which sides of the square of `size` blocks at `block` are decoded before it."""
+    y, x = divmod(block, 4)
+
+    def is_there(column: int, row: int) -> bool:
+        if row < 0:
+            return bool(neighbours & (ABOVE_LEFT if column < 0 else ABOVE if column < 4 else ABOVE_RIGHT))
+        if column < 0:
+            return bool(neighbours & LEFT)
+        return column < 4 and DECODING_ORDER[4 * row + column] < DECODING_ORDER[block]
+
+    places = {LEFT: (x - 1, y), ABOVE: (x, y - 1), ABOVE_RIGHT: (x + size, y - 1), ABOVE_LEFT: (x - 1, y - 1)}
+    return sum(side for side, place in places.items() if is_there(*place))
+
+
+_AVAILABLE = np.array(
+    [[[_available(sides, block, size) for block in range(16)] for sides in range(16)] for size in (1, 2)], np.int8
+)
+
+
+@inline
+def block_neighbours(mb: Record, block: int) -> int:
+    """The sides that a 4×4 or 8×8 block may predict from."""
+    return _AVAILABLE[mb.transform_8x8, mb.neighbours, block]
+
+
+@checked.inline
+def _usable(parser: SliceParser, index: int) -> bool:
+    neighbour = parser.macroblocks[index]
+    return neighbour.slice == parser.state.slice and (is_intra(neighbour.type) or not parser.state.constrained_intra)
+
+
+@checked.helper
+def parse_intra_modes(entropy: Any, parser: SliceParser, mb: Record) -> None:
+    index, above = parser.state.index, parser.state.index - parser.state.grid_stride
+    mb.neighbours = (
+        LEFT * _usable(parser, index - 1)
+        | ABOVE * _usable(parser, above)
+        | ABOVE_RIGHT * _usable(parser, above + 1)
+        | ABOVE_LEFT * _usable(parser, above - 1)
+    )
+    if mb.type == MacroblockType.I_16X16:
+        lacking = _LUMA_NEEDS[mb.luma_mode] & ~mb.neighbours
+    else:
+        lacking = _parse_block_modes(entropy, parser, mb)
+    if parser.state.has_chroma:
+        mode = entropy.intra_chroma_pred_mode(parser)
+        require(mode <= ChromaMode.PLANE, "intra_chroma_pred_mode is out of range")
+        mb.chroma_mode = mode
+        lacking |= _CHROMA_NEEDS[mode] & ~mb.neighbours
+    require(lacking == 0, "an intra mode predicts from samples that are not available")
+
+
+@checked.inline
+def _mode_of(mb: Record, block: int) -> int:
+    return mb.modes[block] if mb.type <= MacroblockType.I_8X8 else BlockMode.DC.value
+
+
+@checked.inline
+def _parse_block_modes(entropy: Any, parser: SliceParser, mb: Record) -> int:
+    """Returns the sides that some mode needs and does not have."""
+    left, above = parser.macroblocks[parser.state.left], parser.macroblocks[parser.state.above]
+    lacking = 0
+    for order in range(0, 16, 4 if mb.transform_8x8 else 1):
+        block = DECODING_ORDER[order]
+        x, y, sides = block & 3, block >> 2, block_neighbours(mb, block)
+        before = _mode_of(mb if x else left, 4 * y + (x - 1 & 3))
+        over = _mode_of(mb if y else above, block - 4 & 15)
+        has_both = sides & (LEFT | ABOVE) == LEFT | ABOVE
+        mode = entropy.intra_mode(parser, min(before, over) if has_both else BlockMode.DC.value)
+        lacking |= _BLOCK_NEEDS[mode] & ~sides
+        mb.modes[block] = mode
+        if mb.transform_8x8:
+            mb.modes[block + 1] = mb.modes[block + 4] = mb.modes[block + 5] = mode
+    return lacking

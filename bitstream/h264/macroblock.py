@@ -1,0 +1,147 @@
+"""The arrays that a picture is parsed into. Every later stage, and the side information, reads these.
+
+Macroblocks stand in a grid with a spare row above and a spare column on the left, so every macroblock has
+records for all its neighbours. Record `OUTSIDE` stands in for any neighbour that is not available.
+Within a macroblock, 4×4 blocks and 8×8 quadrants are numbered row by row.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from ...kernels import Array, inline
+from ...kernels.simd import Vector, load, select, store
+
+
+class MacroblockType(IntEnum):
+    """A macroblock's prediction and partitioning. Which lists a B partition uses is in its motion."""
+
+    MISSING = 0
+    """Lost, and concealed."""
+    I_4X4 = 1
+    I_8X8 = 2
+    I_16X16 = 3
+    I_PCM = 4
+    P_SKIP = 5
+    B_SKIP = 6
+    B_DIRECT = 7
+    P_16X16 = 8
+    P_16X8 = 9
+    P_8X16 = 10
+    P_8X8 = 11
+    B_16X16 = 12
+    B_16X8 = 13
+    B_8X16 = 14
+    B_8X8 = 15
+
+
+class Shape(IntEnum):
+    """How a macroblock or a quadrant is divided."""
+
+    WHOLE = 0
+    ROWS = 1
+    COLUMNS = 2
+    QUARTERS = 3
+
+
+OUTSIDE = 0
+NO_SLICE = 0
+"""Slices are numbered from 1."""
+COUNT_OUTSIDE = 64
+UNUSED, NOT_AVAILABLE = -1, -2
+"""Reference indices: the block does not use this list; the block is not there."""
+LEFT, ABOVE, ABOVE_RIGHT, ABOVE_LEFT = 1, 2, 4, 8
+CHROMA_DC, CHROMA_AC = 16, 32
+"""The values of coded_block_pattern from which chroma has DC levels, and AC levels too."""
+
+MACROBLOCK = np.dtype(
+    [
+        ("slice", "i4"),
+        ("bits", "i4"),
+        ("coded", "i4"),  # bit n: luma block n is in a transform block with levels
+        ("type", "i1"),
+        ("qp", "i1", (3,)),  # Y, Cb, Cr
+        ("pattern", "i1"),  # coded_block_pattern
+        ("transform_8x8", "i1"),
+        ("neighbours", "i1"),  # those that intra prediction may use: LEFT, ABOVE, ...
+        ("luma_mode", "i1"),  # for Intra 16×16
+        ("chroma_mode", "i1"),
+        ("coded_dc", "i1"),  # bit p: plane p has second-stage DC levels
+        ("direct", "i1"),  # bit q: quadrant q is direct predicted
+        ("partition_count", "i1"),
+        ("partitions", "u1", (16,)),  # see `partition`; in decoding order
+        ("modes", "i1", (16,)),  # for Intra 4×4 and 8×8
+        ("counts", "i1", (24,)),  # non-zero levels in each block: 16 of Y, 4 of Cb, 4 of Cr
+    ],
+    align=True,
+)
+MOTION = np.dtype(
+    [
+        ("vectors", "i4", (2, 16)),  # see `pack`. The parser leaves differences here, to be completed in place
+        ("references", "i4", (2, 4)),  # frame numbers, or UNUSED
+        ("indices", "i1", (2, 4)),  # ref_idx
+    ],
+    align=True,
+)
+
+DECODING_ORDER = np.array([0, 1, 4, 5, 2, 3, 6, 7, 8, 9, 12, 13, 10, 11, 14, 15], np.int8)
+"""The 4×4 blocks in the order that they are sent. It is its own inverse."""
+BLOCK_BITS = 1 << np.arange(16, dtype=np.int32)
+WHOLE_MACROBLOCK = 0xF0
+
+
+def grid_shape(rows: int, columns: int) -> tuple[int, int]:
+    """The shape of the record arrays for a picture of so many macroblocks."""
+    return rows + 1, columns + 1
+
+
+def inner(grid: Array) -> Array:
+    """The picture's own records."""
+    return grid[1:, 1:]
+
+
+@inline
+def is_intra(kind: int) -> bool:
+    return MacroblockType.I_4X4 <= kind <= MacroblockType.I_PCM
+
+
+@inline
+def partition(x: int, y: int, width: int, height: int) -> int:
+    """A rectangle of 4×4 blocks in one byte."""
+    return x | y << 2 | (width - 1) << 4 | (height - 1) << 6
+
+
+@inline
+def geometry(code: int) -> tuple[int, int, int, int]:
+    """The inverse of `partition`."""
+    return code & 3, code >> 2 & 3, (code >> 4 & 3) + 1, (code >> 6) + 1
+
+
+@inline
+def quadrant_of(x: int, y: int) -> int:
+    return x >> 1 | y & 2
+
+
+@inline
+def pack(x: int, y: int) -> int:
+    """A vector as one int32, laid out in memory like two int16."""
+    return np.int32(x & 0xFFFF | y << 16)  # type: ignore[return-value]
+
+
+@inline
+def unpack(vector: int) -> tuple[int, int]:
+    return int(vector << 48) >> 48, vector >> 16
+
+
+@inline
+def blocks_of(code: int) -> Vector:
+    """For each of the 16 blocks, whether it is in the partition."""
+    x, y, width, height = geometry(code)
+    mask = (((1 << width) - 1) * 0x1111 & (1 << 4 * height) - 1) << 4 * y + x
+    return load(BLOCK_BITS, 0, 16) & mask != 0
+
+
+@inline
+def fill_vectors(vectors: Array, which: int, code: int, vector: int) -> None:
+    """Gives one partition one vector in list `which`."""
+    store(vectors, 16 * which, select(blocks_of(code), vector, load(vectors, 16 * which, 16)))

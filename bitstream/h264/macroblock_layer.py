@@ -1,0 +1,85 @@
+"""One macroblock (clause 7.3.5). `entropy` is the module that reads the elements."""
+
+from typing import Any
+
+import numpy as np
+
+from ...kernels import Record, checked
+from ..bits import require
+from .intra_modes import parse_intra_modes
+from .macroblock import CHROMA_DC, NO_SLICE, OUTSIDE, WHOLE_MACROBLOCK, MacroblockType
+from .parser_state import SliceParser
+from .partitions import parse_inter_prediction
+from .residual import parse_pcm, parse_residual
+
+_INTER_TYPES = np.array([5, 23, 0], np.int8)  # by slice type: how many mb_type values come before the intra ones
+_I_PCM = 25
+
+
+@checked.inline
+def begin_macroblock(parser: SliceParser) -> Record:
+    """Claims the next macroblock for this slice, and finds its neighbours."""
+    state = parser.state
+    require(state.index != OUTSIDE, "a slice runs past the end of the picture")
+    mb = parser.macroblocks[state.index]
+    require(mb.slice == NO_SLICE, "two slices overlap")
+    mb.slice = state.slice
+    left, above = state.index - 1, state.index - state.grid_stride
+    state.left = left if parser.macroblocks[left].slice == state.slice else OUTSIDE
+    state.above = above if parser.macroblocks[above].slice == state.slice else OUTSIDE
+    return mb
+
+
+@checked.inline
+def end_macroblock(parser: SliceParser, mb: Record, position: int) -> None:
+    state = parser.state
+    require(position <= state.end, "a slice is cut off")
+    qp = 0 if mb.type == MacroblockType.I_PCM else state.qp
+    mb.qp[0], mb.qp[1], mb.qp[2] = qp, parser.chroma_qps[qp, 0], parser.chroma_qps[qp, 1]
+    mb.bits, state.start = position - state.start, position
+    state.parsed += 1
+    state.index = parser.successors[state.index]
+
+
+@checked.inline
+def skip_macroblock(parser: SliceParser, mb: Record) -> None:
+    mb.type = MacroblockType.P_SKIP
+    mb.partition_count, mb.partitions[0] = 1, WHOLE_MACROBLOCK
+    parser.state.last_qp_delta = 0
+
+
+@checked.helper
+def parse_macroblock(entropy: Any, parser: SliceParser, mb: Record) -> None:
+    state = parser.state
+    mb_type = entropy.mb_type(parser)
+    intra_type = mb_type - _INTER_TYPES[state.slice_type]
+    require(intra_type <= _I_PCM, "mb_type is out of range")
+    if intra_type == _I_PCM:
+        mb.type, state.last_qp_delta = MacroblockType.I_PCM, 0
+        parse_pcm(entropy, parser, mb)
+        return
+    if intra_type < 0:
+        parse_inter_prediction(entropy, parser, mb, mb_type)
+    else:
+        _set_intra_type(parser, mb, intra_type)
+        parse_intra_modes(entropy, parser, mb)
+    if mb.type != MacroblockType.I_16X16:
+        mb.pattern = entropy.coded_block_pattern(parser, mb)
+        if mb.pattern == 0:
+            state.last_qp_delta = 0
+            return
+    delta = entropy.mb_qp_delta(parser)
+    require(-26 <= delta <= 25, "mb_qp_delta is out of range")
+    state.qp, state.last_qp_delta = (state.qp + delta + 52) % 52, delta
+    parse_residual(entropy, parser, mb)
+
+
+@checked.inline
+def _set_intra_type(parser: SliceParser, mb: Record, intra_type: int) -> None:
+    """Table 7-11."""
+    if intra_type == 0:
+        mb.type = MacroblockType.I_4X4
+    else:
+        variant = intra_type - 1
+        mb.type, mb.luma_mode = MacroblockType.I_16X16, variant & 3
+        mb.pattern = (variant >> 2) % 3 * CHROMA_DC * parser.state.has_chroma | (15 if variant >= 12 else 0)

@@ -1,0 +1,139 @@
+"""NAL units from a byte stream that arrives in pieces: Annex B, or length-prefixed as in MP4."""
+
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import NamedTuple
+
+from ..errors import DamagedError
+from ..limits import Limits
+
+_START_CODE = b"\0\0\1"
+
+
+class NalType(IntEnum):
+    """nal_unit_type (table 7-1)."""
+
+    SLICE = 1
+    PARTITION_A = 2
+    IDR_SLICE = 5
+    SEI = 6
+    SPS = 7
+    PPS = 8
+    ACCESS_UNIT_DELIMITER = 9
+    END_OF_SEQUENCE = 10
+    END_OF_STREAM = 11
+
+
+class NalUnit(NamedTuple):
+    nal_ref_idc: int
+    nal_unit_type: int
+    rbsp: bytes
+
+
+def parse_nal_unit(data: bytes) -> NalUnit:
+    """Reads the header byte and removes emulation prevention (clause 7.3.1)."""
+    if data[0] >> 7:
+        raise DamagedError("a NAL unit has its forbidden_zero_bit set")
+    return NalUnit(data[0] >> 5, data[0] & 31, data[1:].replace(b"\0\0\3", b"\0\0"))
+
+
+class AnnexBSplitter:
+    """Cuts at start codes. A unit is complete once the next one starts."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._buffer = bytearray()
+        self._searched = 0
+        self._in_unit = False
+
+    def feed(self, chunk: bytes) -> Iterator[bytes]:
+        self._buffer += chunk
+        while (end := self._buffer.find(_START_CODE, self._searched)) >= 0:
+            yield from self._take(end, next_follows=True)
+        if not self._in_unit:
+            del self._buffer[: -len(_START_CODE)]
+        self._searched = max(0, len(self._buffer) - len(_START_CODE))
+        self._limits.check_unit(self._searched)
+
+    def flush(self) -> Iterator[bytes]:
+        yield from self._take(len(self._buffer), next_follows=False)
+
+    def _take(self, end: int, *, next_follows: bool) -> Iterator[bytes]:
+        unit = bytes(self._buffer[:end]) if self._in_unit else b""
+        del self._buffer[: end + len(_START_CODE)]
+        self._searched, self._in_unit = 0, next_follows
+        self._limits.check_unit(len(unit))
+        if unit := unit.rstrip(b"\0"):
+            yield unit
+
+
+class LengthPrefixSplitter:
+    """Cuts by the big-endian length that stands before each unit."""
+
+    def __init__(self, limits: Limits, prefix_bytes: int) -> None:
+        self._limits = limits
+        self._prefix_bytes = prefix_bytes
+        self._buffer = bytearray()
+
+    def feed(self, chunk: bytes) -> Iterator[bytes]:
+        self._buffer += chunk
+        while (end := self._prefix_bytes + int.from_bytes(self._buffer[: self._prefix_bytes])) <= len(self._buffer):
+            yield from self._take(end)
+        self._limits.check_unit(len(self._buffer) - self._prefix_bytes)
+
+    def flush(self) -> Iterator[bytes]:
+        yield from self._take(len(self._buffer))
+
+    def fits(self, packet: bytes) -> bool:
+        """False for a packet with start codes, which some muxers store under an avcC record."""
+        if not packet.startswith((_START_CODE, b"\0" + _START_CODE)):
+            return True
+        at = 0
+        while at < len(packet):
+            at += self._prefix_bytes + int.from_bytes(packet[at : at + self._prefix_bytes])
+        return at == len(packet)
+
+    def _take(self, end: int) -> Iterator[bytes]:
+        unit = bytes(self._buffer[self._prefix_bytes : end])
+        del self._buffer[:end]
+        self._limits.check_unit(len(unit))
+        if unit:
+            yield unit
+
+
+class NalSplitter:
+    """Cuts a stream in whichever framing its codec header announces."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._annex_b = AnnexBSplitter(limits)
+        self._prefixed: LengthPrefixSplitter | None = None
+
+    def configure(self, extradata: bytes) -> list[bytes]:
+        """Takes an avcC record (ISO/IEC 14496-15) or Annex B data, and returns the parameter sets in it."""
+        if not extradata.startswith(b"\1") or len(extradata) < 7:
+            self._prefixed = None
+            return list(self.packet(extradata))
+        self._prefixed = LengthPrefixSplitter(self._limits, 1 + (extradata[4] & 3))
+        units, at = [], 5
+        for count_mask in (31, 255):  # sequence, then picture parameter sets
+            count, at = int.from_bytes(extradata[at : at + 1]) & count_mask, at + 1
+            for _ in range(count):
+                end = at + 2 + int.from_bytes(extradata[at : at + 2])
+                units.append(extradata[at + 2 : end])
+                at = end
+        return [unit for unit in units if unit]
+
+    def feed(self, chunk: bytes) -> Iterator[bytes]:
+        """The units that any piece of the stream completes."""
+        return (self._prefixed or self._annex_b).feed(chunk)
+
+    def flush(self) -> Iterator[bytes]:
+        """The last unit."""
+        return (self._prefixed or self._annex_b).flush()
+
+    def packet(self, packet: bytes) -> Iterator[bytes]:
+        """All units of a container's packet."""
+        splitter = self._prefixed if self._prefixed and self._prefixed.fits(packet) else self._annex_b
+        yield from splitter.feed(packet)
+        yield from splitter.flush()

@@ -1,0 +1,119 @@
+"""Gathers the slices of one picture, in any order, into its arrays."""
+
+import functools
+
+import numpy as np
+
+from ...kernels import Array, new_record
+from ...kernels.buffers import BufferPool
+from ..bits import padded
+from ..errors import DamagedError
+from ..fields import payload_bits
+from .macroblock import COUNT_OUTSIDE, MACROBLOCK, MOTION, NO_SLICE, OUTSIDE, grid_shape, inner
+from .parser_state import STATE, SliceParser, chroma_qp_table, corner_table, scan_table
+from .slice_data import parse_cavlc_slice
+from .slice_groups import SliceGroups, slice_group_map
+from .slice_header import SliceHeader
+from .sps import Sps
+
+
+class CodedPicture:
+    """A picture's syntax.
+
+    Attributes:
+        headers: Those of the slices so far. Slice n is `headers[n - 1]`.
+        macroblocks, motion: The grids of `MACROBLOCK` and `MOTION` records.
+        levels: (H × 3/2, W) int16: the luma rows, then rows with Cb on the left and Cr on the right.
+        suspect_slices: Those in which an error was found, whose cause may lie anywhere before it.
+    """
+
+    def __init__(self, sps: Sps, buffers: BufferPool) -> None:
+        self.sps = sps
+        self.headers: list[SliceHeader] = []
+        self.suspect_slices: list[int] = []
+        shape = grid_shape(sps.height_in_mbs, sps.width_in_mbs)
+        self.macroblocks = buffers.zeros(shape, MACROBLOCK)
+        self.macroblocks["counts"][0, OUTSIDE] = COUNT_OUTSIDE
+        self.motion = buffers.empty(shape, MOTION)
+        self.levels = buffers.zeros((24 * sps.height_in_mbs, 16 * sps.width_in_mbs), np.int16)
+        self.missing = sps.height_in_mbs * sps.width_in_mbs
+
+    def plane_levels(self, plane: int) -> Array:
+        height, width = 16 * self.sps.height_in_mbs, self.levels.shape[1]
+        return self.levels[height:, (plane - 1) * width // 2 : plane * width // 2] if plane else self.levels[:height]
+
+    def has_macroblock(self, address: int) -> bool:
+        return bool(inner(self.macroblocks)[divmod(address, self.sps.width_in_mbs)]["slice"] != NO_SLICE)
+
+    def add_slice(self, header: SliceHeader, rbsp: bytes) -> None:
+        """Parses a slice's data.
+
+        Raises:
+            DamagedError: The slice broke off. The macroblocks before the error are kept.
+        """
+        self.headers.append(header)
+        parser = self._make_parser(header, rbsp)
+        try:
+            parse_cavlc_slice(parser)
+        except (DamagedError, IndexError) as error:
+            self._drop_macroblock(int(parser.state["index"]))
+            self.suspect_slices.append(len(self.headers))
+            raise DamagedError("a slice is cut off" if isinstance(error, IndexError) else str(error)) from None
+        finally:
+            self.missing -= int(parser.state["parsed"])
+
+    def _make_parser(self, header: SliceHeader, rbsp: bytes) -> SliceParser:
+        sps, pps = self.sps, header.pps
+        row, column = divmod(header.first_mb_in_slice, sps.width_in_mbs)
+        grid_stride, level_stride = self.macroblocks.shape[1], self.levels.shape[1]
+        list0_size, list1_size, *_ = *header.num_ref_idx_active, 0, 0
+        state = new_record(
+            STATE,
+            position=header.size_in_bits,
+            end=payload_bits(rbsp),
+            index=(row + 1) * grid_stride + column + 1,
+            slice=len(self.headers),
+            slice_type=header.slice_type,
+            qp=header.qp,
+            list0_size=list0_size,
+            list1_size=list1_size,
+            constrained_intra=pps.constrained_intra_pred_flag,
+            has_8x8=pps.transform_8x8_mode_flag,
+            has_chroma=sps.has_chroma,
+            direct_8x8_inference=sps.direct_8x8_inference_flag,
+            grid_stride=grid_stride,
+            level_stride=level_stride,
+        )
+        return SliceParser(
+            state=state,
+            data=padded(rbsp),
+            macroblocks=self.macroblocks.reshape(-1),
+            motion=self.motion.reshape(-1),
+            levels=self.levels.reshape(-1),
+            successors=_successors(sps, pps.slice_groups, header.slice_group_change_cycle),
+            corners=corner_table(sps.height_in_mbs, sps.width_in_mbs),
+            scans=scan_table(level_stride),
+            chroma_qps=chroma_qp_table(pps.chroma_qp_index_offsets),
+        )
+
+    def _drop_macroblock(self, index: int) -> None:
+        """Forgets the macroblock in which the current slice failed."""
+        records = self.macroblocks.reshape(-1)
+        if records[index]["slice"] != len(self.headers):
+            return
+        records[index : index + 1].view(np.uint8)[:] = 0
+        row, column = (place - 1 for place in divmod(index, self.macroblocks.shape[1]))
+        for plane, size in enumerate((16, 8, 8)):
+            self.plane_levels(plane)[size * row :, size * column :][:size, :size] = 0
+
+
+@functools.lru_cache(maxsize=8)
+def _successors(sps: Sps, groups: SliceGroups | None, change_cycle: int) -> Array:
+    """NextMbAddress (clause 8.2.2) as a table over the grid."""
+    successors = np.full(grid_shape(sps.height_in_mbs, sps.width_in_mbs), OUTSIDE, np.int32)
+    indices = inner(np.arange(successors.size).reshape(successors.shape))
+    membership = slice_group_map(groups, sps, change_cycle) if groups else np.zeros_like(indices)
+    for group in range(groups.count if groups else 1):
+        members = indices[membership == group]
+        successors.flat[members[:-1]] = members[1:]
+    return successors.reshape(-1)

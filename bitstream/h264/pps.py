@@ -1,0 +1,117 @@
+"""The picture parameter set (clause 7.3.2.2), and the store of both kinds of parameter set."""
+
+import functools
+from dataclasses import dataclass
+
+from ..errors import DamagedError, UnsupportedError
+from ..fields import FieldReader
+from ..limits import Limits
+from .scaling_lists import DEFAULT, FLAT, ScalingLists, parse_scaling_lists
+from .slice_groups import SliceGroups, parse_slice_groups
+from .sps import CHROMA_422, CHROMA_444, Sps, parse_sps
+
+_STRUCTURE = "H.264 picture parameter set"
+_PROFILES_WITHOUT_EXTENSION = (66, 77, 88)
+
+
+@dataclass(frozen=True, eq=False)
+class Pps:
+    sps: Sps
+    entropy_coding_mode_flag: bool
+    bottom_field_pic_order_in_frame_present_flag: bool
+    slice_groups: SliceGroups | None
+    num_ref_idx_default_active: tuple[int, int]
+    weighted_pred_flag: bool
+    weighted_bipred_idc: int
+    pic_init_qp: int
+    chroma_qp_index_offsets: tuple[int, int]
+    deblocking_filter_control_present_flag: bool
+    constrained_intra_pred_flag: bool
+    redundant_pic_cnt_present_flag: bool
+    transform_8x8_mode_flag: bool
+    scaling_lists: ScalingLists
+
+
+class ParameterSets:
+    """Keeps the latest sets by identifier. A picture set is read when used, as its meaning depends on its SPS."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._sequences: dict[int, Sps] = {}
+        self._pictures: dict[int, tuple[int, bytes]] = {}
+
+    def add_sps(self, rbsp: bytes) -> None:
+        sps = parse_sps(rbsp)
+        self._sequences[sps.seq_parameter_set_id] = sps
+
+    def add_pps(self, rbsp: bytes) -> None:
+        identifier, sps_identifier = _parse_identifiers(FieldReader(rbsp, _STRUCTURE))
+        self._pictures[identifier] = sps_identifier, rbsp
+
+    def activate(self, identifier: int) -> Pps:
+        """The picture parameter set that a slice names, if deadzone can decode with it."""
+        if identifier not in self._pictures:
+            raise DamagedError(f"a slice needs picture parameter set {identifier}, which has not been sent")
+        sps_identifier, rbsp = self._pictures[identifier]
+        if sps_identifier not in self._sequences:
+            raise DamagedError(f"a slice needs sequence parameter set {sps_identifier}, which has not been sent")
+        sps = self._sequences[sps_identifier]
+        self._limits.check_picture(16 * sps.width_in_mbs, 16 * sps.height_in_mbs)
+        return _parse_pps(rbsp, sps)
+
+
+def _parse_identifiers(fields: FieldReader) -> tuple[int, int]:
+    return fields.ue("pic_parameter_set_id", 255), fields.ue("seq_parameter_set_id", 31)
+
+
+def _refuse_missing_features(sps: Sps) -> None:
+    features = {
+        f"{sps.format.bit_depth}-bit H.264": sps.format.bit_depth > 8,
+        "4:2:2 H.264": sps.format.chroma_format_idc == CHROMA_422,
+        "4:4:4 H.264": sps.format.chroma_format_idc == CHROMA_444,
+        "lossless H.264": sps.format.qpprime_y_zero_transform_bypass_flag,
+        "interlaced H.264 (MBAFF)": sps.mb_adaptive_frame_field_flag,
+    }
+    for feature, is_used in features.items():
+        if is_used:
+            raise UnsupportedError(f"{feature} is not supported")
+
+
+@functools.lru_cache(maxsize=64)
+def _parse_pps(rbsp: bytes, sps: Sps) -> Pps:
+    _refuse_missing_features(sps)
+    fields = FieldReader(rbsp, _STRUCTURE)
+    _parse_identifiers(fields)
+    is_cabac = fields.flag("entropy_coding_mode_flag")
+    has_bottom_order = fields.flag("bottom_field_pic_order_in_frame_present_flag")
+    slice_groups = parse_slice_groups(fields, sps)
+    list0, list1 = (1 + fields.ue(f"num_ref_idx_l{n}_default_active_minus1", 31) for n in (0, 1))
+    is_weighted, bipred = fields.flag("weighted_pred_flag"), fields.u("weighted_bipred_idc", 2, 2)
+    qp = 26 + fields.se("pic_init_qp_minus26", -26, 25)
+    fields.se("pic_init_qs_minus26")
+    cb_offset = cr_offset = fields.se("chroma_qp_index_offset", -12, 12)
+    controls_deblocking = fields.flag("deblocking_filter_control_present_flag")
+    is_constrained = fields.flag("constrained_intra_pred_flag")
+    has_redundant = fields.flag("redundant_pic_cnt_present_flag")
+    has_8x8, lists = False, sps.format.scaling_lists or FLAT
+    if sps.profile_idc not in _PROFILES_WITHOUT_EXTENSION and fields.has_more():
+        has_8x8 = fields.flag("transform_8x8_mode_flag")
+        if fields.flag("pic_scaling_matrix_present_flag"):
+            lists = parse_scaling_lists(fields, 6 + 2 * has_8x8, sps.format.scaling_lists or DEFAULT)
+        cr_offset = fields.se("second_chroma_qp_index_offset", -12, 12)
+    return Pps(
+        sps=sps,
+        entropy_coding_mode_flag=is_cabac,
+        bottom_field_pic_order_in_frame_present_flag=has_bottom_order,
+        slice_groups=slice_groups,
+        num_ref_idx_default_active=(list0, list1),
+        weighted_pred_flag=is_weighted,
+        weighted_bipred_idc=bipred,
+        pic_init_qp=qp,
+        chroma_qp_index_offsets=(cb_offset, cr_offset),
+        deblocking_filter_control_present_flag=controls_deblocking,
+        constrained_intra_pred_flag=is_constrained,
+        redundant_pic_cnt_present_flag=has_redundant,
+        transform_8x8_mode_flag=has_8x8,
+        scaling_lists=lists,
+    )

@@ -1,0 +1,27 @@
+"""The macroblocks of one slice (clause 7.3.4)."""
+
+from ...kernels import by_reference, checked
+from . import cavlc
+from .macroblock_layer import begin_macroblock, end_macroblock, parse_macroblock, skip_macroblock
+from .parser_state import SliceParser
+from .slice_header import SliceType
+
+
+@checked.kernel
+def parse_cavlc_slice(arrays: SliceParser) -> None:
+    parser, state = by_reference(arrays), arrays.state
+    state.start = state.position
+    while True:
+        if state.slice_type != SliceType.I:
+            mb_skip_run = cavlc.read_unsigned(parser)
+            for _ in range(mb_skip_run):
+                mb = begin_macroblock(parser)
+                skip_macroblock(parser, mb)
+                end_macroblock(parser, mb, state.position)
+            if mb_skip_run and state.position == state.end:
+                return
+        mb = begin_macroblock(parser)
+        parse_macroblock(cavlc, parser, mb)
+        end_macroblock(parser, mb, state.position)
+        if state.position == state.end:
+            return

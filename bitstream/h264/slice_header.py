@@ -1,0 +1,221 @@
+"""The slice header (clause 7.3.3)."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+from ..errors import UnsupportedError
+from ..fields import FieldReader
+from .nal import NalType, NalUnit
+from .pps import ParameterSets, Pps
+from .slice_groups import map_units
+
+MOST_REFERENCES = 32
+_MOST_MARKINGS = 66
+
+
+class SliceType(IntEnum):
+    P = 0
+    B = 1
+    I = 2  # noqa: E741
+    SP = 3
+    SI = 4
+
+
+class Modification(IntEnum):
+    """modification_of_pic_nums_idc (table 7-7)."""
+
+    SUBTRACT = 0
+    ADD = 1
+    LONG_TERM = 2
+    END = 3
+
+
+class Mmco(IntEnum):
+    """memory_management_control_operation (table 7-9)."""
+
+    END = 0
+    FORGET_SHORT_TERM = 1
+    FORGET_LONG_TERM = 2
+    MAKE_LONG_TERM = 3
+    LIMIT_LONG_TERM = 4
+    FORGET_ALL = 5
+    CURRENT_IS_LONG_TERM = 6
+
+
+class Deblocking(IntEnum):
+    """disable_deblocking_filter_idc."""
+
+    ALL_EDGES = 0
+    OFF = 1
+    WITHIN_SLICE = 2
+
+
+class Marking(NamedTuple):
+    operation: Mmco
+    difference_of_pic_nums: int = 0
+    long_term: int = 0
+    """long_term_pic_num, long_term_frame_idx or max_long_term_frame_idx_plus1."""
+
+
+class PictureIdentity(NamedTuple):
+    """The fields that are the same in all slices of a picture, and differ in the next (clause 7.4.1.2.4)."""
+
+    is_reference: bool
+    frame_num: int
+    idr_pic_id: int | None
+    pic_order_cnt_lsb: int
+    delta_pic_order_cnt: tuple[int, int]
+    """For the frame and for its bottom field."""
+
+    @property
+    def is_idr(self) -> bool:
+        return self.idr_pic_id is not None
+
+
+class WeightTable(NamedTuple):
+    log2_denominators: tuple[int, int]
+    """For luma and chroma."""
+    entries: list[list[list[tuple[int, int]]]]
+    """(weight, offset) by list, reference index and plane."""
+
+
+@dataclass(frozen=True)
+class SliceHeader:
+    first_mb_in_slice: int
+    slice_type: SliceType
+    pps: Pps
+    picture: PictureIdentity
+    redundant_pic_cnt: int
+    direct_spatial_mv_pred_flag: bool
+    num_ref_idx_active: tuple[int, ...]
+    """One count for each list that the slice has."""
+    modifications: tuple[list[tuple[Modification, int]], ...]
+    weights: WeightTable | None
+    markings: list[Marking] | None
+    """None for the sliding window."""
+    cabac_init_idc: int
+    qp: int
+    deblocking: tuple[Deblocking, int, int]
+    """With FilterOffsetA and FilterOffsetB."""
+    slice_group_change_cycle: int
+    size_in_bits: int
+
+    @property
+    def forgets_all(self) -> bool:
+        """Whether the picture has MMCO 5, which makes it count as a fresh start."""
+        return any(marking.operation == Mmco.FORGET_ALL for marking in self.markings or ())
+
+
+def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHeader:
+    fields = FieldReader(unit.rbsp, "H.264 slice header")
+    first_mb, kind = fields.ue("first_mb_in_slice"), SliceType(fields.ue("slice_type", 9) % 5)
+    pps = parameter_sets.activate(fields.ue("pic_parameter_set_id", 255))
+    if first_mb >= pps.sps.width_in_mbs * pps.sps.height_in_mbs:
+        raise fields.error("first_mb_in_slice is outside the picture")
+    if kind in (SliceType.SP, SliceType.SI):
+        raise pps.sps.extended_tool("switching slices")
+    if unit.nal_unit_type == NalType.IDR_SLICE and (kind != SliceType.I or not unit.nal_ref_idc):
+        raise fields.error("an IDR slice is predicted, or is no reference")
+    picture = _parse_identity(fields, unit, pps)
+    redundant_pic_cnt = fields.ue("redundant_pic_cnt", 127) if pps.redundant_pic_cnt_present_flag else 0
+    is_spatial = kind == SliceType.B and fields.flag("direct_spatial_mv_pred_flag")
+    counts = _parse_list_sizes(fields, kind, pps)
+    is_weighted = (pps.weighted_pred_flag, pps.weighted_bipred_idc == 1, False)[kind]
+    return SliceHeader(
+        first_mb_in_slice=first_mb,
+        slice_type=kind,
+        pps=pps,
+        picture=picture,
+        redundant_pic_cnt=redundant_pic_cnt,
+        direct_spatial_mv_pred_flag=is_spatial,
+        num_ref_idx_active=counts,
+        modifications=tuple(_parse_modifications(fields, count) for count in counts),
+        weights=_parse_weights(fields, counts, pps.sps.has_chroma) if is_weighted else None,
+        markings=_parse_markings(fields, picture) if picture.is_reference else None,
+        cabac_init_idc=fields.ue("cabac_init_idc", 2) if pps.entropy_coding_mode_flag and counts else 0,
+        qp=pps.pic_init_qp + fields.se("slice_qp_delta", -pps.pic_init_qp, 51 - pps.pic_init_qp),
+        deblocking=_parse_deblocking(fields, pps),
+        slice_group_change_cycle=_parse_change_cycle(fields, pps),
+        size_in_bits=fields.position,
+    )
+
+
+def _parse_identity(fields: FieldReader, unit: NalUnit, pps: Pps) -> PictureIdentity:
+    sps, order = pps.sps, pps.sps.order
+    frame_num = fields.u("frame_num", sps.log2_max_frame_num)
+    if not sps.frame_mbs_only_flag and fields.flag("field_pic_flag"):
+        raise UnsupportedError("interlaced H.264 (field pictures) is not supported")
+    idr_pic_id = fields.ue("idr_pic_id", 65535) if unit.nal_unit_type == NalType.IDR_SLICE else None
+    lsb = fields.u("pic_order_cnt_lsb", order.log2_max_pic_order_cnt_lsb)
+    has_delta = order.pic_order_cnt_type == 1 and not order.delta_pic_order_always_zero_flag
+    has_bottom = pps.bottom_field_pic_order_in_frame_present_flag and (has_delta or order.pic_order_cnt_type == 0)
+    delta = fields.se("delta_pic_order_cnt") if has_delta else 0
+    bottom = fields.se("delta_pic_order_cnt_bottom") if has_bottom else 0
+    return PictureIdentity(unit.nal_ref_idc > 0, frame_num, idr_pic_id, lsb, (delta, bottom))
+
+
+def _parse_list_sizes(fields: FieldReader, kind: SliceType, pps: Pps) -> tuple[int, ...]:
+    lists = (1, 2, 0)[kind]
+    if lists and fields.flag("num_ref_idx_active_override_flag"):
+        return tuple(1 + fields.ue("num_ref_idx_active_minus1", MOST_REFERENCES - 1) for _ in range(lists))
+    return pps.num_ref_idx_default_active[:lists]
+
+
+def _parse_modifications(fields: FieldReader, list_size: int) -> list[tuple[Modification, int]]:
+    steps: list[tuple[Modification, int]] = []
+    if fields.flag("ref_pic_list_modification_flag"):
+        while (step := fields.ue("modification_of_pic_nums_idc", Modification.END)) != Modification.END:
+            if len(steps) == list_size:
+                raise fields.error("a reference list has more modifications than entries")
+            steps.append((Modification(step), fields.ue("abs_diff_pic_num_minus1 or long_term_pic_num")))
+    return steps
+
+
+def _parse_weights(fields: FieldReader, counts: tuple[int, ...], has_chroma: bool) -> WeightTable:
+    luma = fields.ue("luma_log2_weight_denom", 7)
+    chroma = fields.ue("chroma_log2_weight_denom", 7) if has_chroma else 0
+
+    def read(is_sent: bool, planes: int, log2_denominator: int) -> list[tuple[int, int]]:
+        if not is_sent:
+            return [(1 << log2_denominator, 0)] * planes
+        return [(fields.se("weight", -128, 128), fields.se("offset", -128, 127)) for _ in range(planes)]
+
+    def entry() -> list[tuple[int, int]]:
+        first = read(fields.flag("luma_weight_flag"), 1, luma)
+        return first + read(has_chroma and fields.flag("chroma_weight_flag"), 2, chroma)
+
+    return WeightTable((luma, chroma), [[entry() for _ in range(count)] for count in counts])
+
+
+def _parse_markings(fields: FieldReader, picture: PictureIdentity) -> list[Marking] | None:
+    if picture.is_idr:
+        fields.flag("no_output_of_prior_pics_flag")
+        return [Marking(Mmco.CURRENT_IS_LONG_TERM)] if fields.flag("long_term_reference_flag") else None
+    if not fields.flag("adaptive_ref_pic_marking_mode_flag"):
+        return None
+    markings: list[Marking] = []
+    while operation := Mmco(fields.ue("memory_management_control_operation", Mmco.CURRENT_IS_LONG_TERM)):
+        if len(markings) == _MOST_MARKINGS:
+            raise fields.error("too many memory management operations")
+        names_short_term = operation in (Mmco.FORGET_SHORT_TERM, Mmco.MAKE_LONG_TERM)
+        difference = 1 + fields.ue("difference_of_pic_nums_minus1") if names_short_term else 0
+        names_long_term = operation not in (Mmco.FORGET_SHORT_TERM, Mmco.FORGET_ALL)
+        markings.append(Marking(operation, difference, fields.ue("long_term_frame_idx", 16) if names_long_term else 0))
+    return markings
+
+
+def _parse_deblocking(fields: FieldReader, pps: Pps) -> tuple[Deblocking, int, int]:
+    if not pps.deblocking_filter_control_present_flag:
+        return Deblocking.ALL_EDGES, 0, 0
+    mode = Deblocking(fields.ue("disable_deblocking_filter_idc", Deblocking.WITHIN_SLICE))
+    if mode == Deblocking.OFF:
+        return mode, 0, 0
+    return mode, 2 * fields.se("slice_alpha_c0_offset_div2", -6, 6), 2 * fields.se("slice_beta_offset_div2", -6, 6)
+
+
+def _parse_change_cycle(fields: FieldReader, pps: Pps) -> int:
+    if pps.slice_groups is None or not pps.slice_groups.change_rate:
+        return 0
+    largest = -(-map_units(pps.sps) // pps.slice_groups.change_rate)
+    return fields.u("slice_group_change_cycle", largest.bit_length(), largest)

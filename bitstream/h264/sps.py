@@ -1,0 +1,172 @@
+"""The sequence parameter set (clause 7.3.2.1.1)."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..errors import DamagedError, Error, UnsupportedError
+from ..fields import FieldReader
+from .scaling_lists import DEFAULT, ScalingLists, parse_scaling_lists
+from .vui import Vui, parse_vui
+
+MONOCHROME, CHROMA_420, CHROMA_422, CHROMA_444 = range(4)
+MOST_FRAMES = 16
+
+_PROFILES_WITH_FORMAT = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 144, 244}
+_PROFILES_WITH_INTRA_VARIANT = {44, 86, 100, 110, 122, 244}
+_EXTENDED_PROFILE = 88
+_CONSTRAINT_SET3 = 0x10
+_MOST_MACROBLOCKS_A_SIDE = 4096
+# MaxDpbMbs by level_idc (table A-1).
+_BUFFER_MACROBLOCKS = {
+    9: 396, 10: 396, 11: 900, 12: 2376, 13: 2376, 20: 2376, 21: 4752, 22: 8100, 30: 8100, 31: 18000,
+    32: 20480, 40: 32768, 41: 32768, 42: 34816, 50: 110400, 51: 184320, 52: 184320,
+}  # fmt: skip
+_LARGEST_BUFFER = 696320
+
+
+class SampleFormat(NamedTuple):
+    chroma_format_idc: int = CHROMA_420
+    bit_depth: int = 8
+    """The greater of luma's and chroma's."""
+    qpprime_y_zero_transform_bypass_flag: bool = False
+    scaling_lists: ScalingLists | None = None
+
+
+class OrderCounting(NamedTuple):
+    pic_order_cnt_type: int
+    log2_max_pic_order_cnt_lsb: int = 0
+    delta_pic_order_always_zero_flag: bool = False
+    offset_for_non_ref_pic: int = 0
+    offset_for_top_to_bottom_field: int = 0
+    offset_for_ref_frame: tuple[int, ...] = ()
+
+
+class Window(NamedTuple):
+    """The part of the coded picture that is shown, in luma samples."""
+
+    top: int
+    left: int
+    height: int
+    width: int
+
+
+@dataclass(frozen=True, eq=False)
+class Sps:
+    profile_idc: int
+    constraint_flags: int
+    level_idc: int
+    seq_parameter_set_id: int
+    format: SampleFormat
+    log2_max_frame_num: int
+    order: OrderCounting
+    max_num_ref_frames: int
+    gaps_in_frame_num_value_allowed_flag: bool
+    width_in_mbs: int
+    height_in_mbs: int
+    frame_mbs_only_flag: bool
+    mb_adaptive_frame_field_flag: bool
+    direct_8x8_inference_flag: bool
+    window: Window
+    vui: Vui
+
+    @property
+    def max_frame_num(self) -> int:
+        return 1 << self.log2_max_frame_num
+
+    @property
+    def has_chroma(self) -> bool:
+        return self.format.chroma_format_idc != MONOCHROME
+
+    def extended_tool(self, name: str) -> Error:
+        """The error for a tool of the Extended profile. In any other profile, it can only be damage."""
+        if self.profile_idc == _EXTENDED_PROFILE:
+            return UnsupportedError(f"H.264 with {name} is not supported")
+        return DamagedError(f"the stream has {name}, which its profile forbids")
+
+    @functools.cached_property
+    def reorder_depth(self) -> int:
+        """The most frames that can precede a frame in decoding order and follow it on screen."""
+        is_intra_only = self.profile_idc in _PROFILES_WITH_INTRA_VARIANT and self.constraint_flags & _CONSTRAINT_SET3
+        if self.order.pic_order_cnt_type == 2 or is_intra_only:
+            return 0
+        if self.vui.max_num_reorder_frames is not None:
+            return self.vui.max_num_reorder_frames
+        capacity = _BUFFER_MACROBLOCKS.get(self.level_idc, _LARGEST_BUFFER)
+        return min(MOST_FRAMES, max(capacity // (self.width_in_mbs * self.height_in_mbs), self.max_num_ref_frames))
+
+
+@functools.lru_cache(maxsize=32)
+def parse_sps(rbsp: bytes) -> Sps:
+    """Reads a sequence parameter set. Equal bytes give the very same object."""
+    fields = FieldReader(rbsp, "H.264 sequence parameter set")
+    profile_idc, constraint_flags = fields.u("profile_idc", 8), fields.u("constraint_set_flags", 8)
+    level_idc, identifier = fields.u("level_idc", 8), fields.ue("seq_parameter_set_id", 31)
+    sample_format = _parse_format(fields) if profile_idc in _PROFILES_WITH_FORMAT else SampleFormat()
+    log2_max_frame_num = 4 + fields.ue("log2_max_frame_num_minus4", 12)
+    order = _parse_order_counting(fields)
+    max_num_ref_frames = fields.ue("max_num_ref_frames", MOST_FRAMES)
+    allows_gaps = fields.flag("gaps_in_frame_num_value_allowed_flag")
+    width = 1 + fields.ue("pic_width_in_mbs_minus1", _MOST_MACROBLOCKS_A_SIDE - 1)
+    height = 1 + fields.ue("pic_height_in_map_units_minus1", _MOST_MACROBLOCKS_A_SIDE - 1)
+    frames_only = fields.flag("frame_mbs_only_flag")
+    height *= 2 - frames_only
+    return Sps(
+        profile_idc=profile_idc,
+        constraint_flags=constraint_flags,
+        level_idc=level_idc,
+        seq_parameter_set_id=identifier,
+        format=sample_format,
+        log2_max_frame_num=log2_max_frame_num,
+        order=order,
+        max_num_ref_frames=max_num_ref_frames,
+        gaps_in_frame_num_value_allowed_flag=allows_gaps,
+        width_in_mbs=width,
+        height_in_mbs=height,
+        frame_mbs_only_flag=frames_only,
+        mb_adaptive_frame_field_flag=not frames_only and fields.flag("mb_adaptive_frame_field_flag"),
+        direct_8x8_inference_flag=fields.flag("direct_8x8_inference_flag"),
+        window=_parse_window(fields, Window(0, 0, 16 * height, 16 * width), sample_format, frames_only),
+        vui=parse_vui(fields) if fields.flag("vui_parameters_present_flag") else Vui(),
+    )
+
+
+def _parse_format(fields: FieldReader) -> SampleFormat:
+    chroma_format_idc = fields.ue("chroma_format_idc", CHROMA_444)
+    if chroma_format_idc == CHROMA_444:
+        fields.flag("separate_colour_plane_flag")
+    bit_depth = 8 + max(fields.ue("bit_depth_luma_minus8", 6), fields.ue("bit_depth_chroma_minus8", 6))
+    bypass = fields.flag("qpprime_y_zero_transform_bypass_flag")
+    lists = None
+    if fields.flag("seq_scaling_matrix_present_flag"):
+        lists = parse_scaling_lists(fields, 12 if chroma_format_idc == CHROMA_444 else 8, DEFAULT)
+    return SampleFormat(chroma_format_idc, bit_depth, bypass, lists)
+
+
+def _parse_order_counting(fields: FieldReader) -> OrderCounting:
+    kind = fields.ue("pic_order_cnt_type", 2)
+    if kind == 0:
+        return OrderCounting(kind, 4 + fields.ue("log2_max_pic_order_cnt_lsb_minus4", 12))
+    if kind == 2:
+        return OrderCounting(kind)
+    return OrderCounting(
+        kind,
+        delta_pic_order_always_zero_flag=fields.flag("delta_pic_order_always_zero_flag"),
+        offset_for_non_ref_pic=fields.se("offset_for_non_ref_pic"),
+        offset_for_top_to_bottom_field=fields.se("offset_for_top_to_bottom_field"),
+        offset_for_ref_frame=tuple(
+            fields.se("offset_for_ref_frame") for _ in range(fields.ue("num_ref_frames_in_pic_order_cnt_cycle", 255))
+        ),
+    )
+
+
+def _parse_window(fields: FieldReader, coded: Window, sample_format: SampleFormat, frames_only: bool) -> Window:
+    if not fields.flag("frame_cropping_flag"):
+        return coded
+    across = 2 if sample_format.chroma_format_idc in (CHROMA_420, CHROMA_422) else 1
+    down = (2 if sample_format.chroma_format_idc == CHROMA_420 else 1) * (2 - frames_only)
+    left, right = (across * fields.ue(f"frame_crop_{side}_offset") for side in ("left", "right"))
+    top, bottom = (down * fields.ue(f"frame_crop_{side}_offset") for side in ("top", "bottom"))
+    if left + right >= coded.width or top + bottom >= coded.height:
+        raise fields.error("the cropping leaves nothing of the picture")
+    return Window(top, left, coded.height - top - bottom, coded.width - left - right)

@@ -1,0 +1,96 @@
+"""Video usability information (clause E.1.1)."""
+
+import contextlib
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from ..errors import DamagedError
+from ..fields import FieldReader
+
+# Table E-1, from aspect_ratio_idc 1.
+_ASPECT_RATIOS = (
+    (1, 1), (12, 11), (10, 11), (16, 11), (40, 33), (24, 11), (20, 11), (32, 11),
+    (80, 33), (18, 11), (15, 11), (64, 33), (160, 99), (4, 3), (3, 2), (2, 1),
+)  # fmt: skip
+_EXTENDED_SAR = 255
+_UNSPECIFIED = 2
+
+
+@dataclass(frozen=True)
+class Vui:
+    sample_aspect_ratio: Fraction | None = None
+    video_full_range_flag: bool | None = None
+    colour_primaries: int = _UNSPECIFIED
+    transfer_characteristics: int = _UNSPECIFIED
+    matrix_coefficients: int = _UNSPECIFIED
+    chroma_sample_loc_type: int = 0
+    frame_rate: Fraction | None = None
+    max_num_reorder_frames: int | None = None
+
+
+def parse_vui(fields: FieldReader) -> Vui:
+    """Reads as far as the fields make sense: encoders do write cut-off ones."""
+    found: dict[str, Any] = {}
+    with contextlib.suppress(DamagedError):
+        _parse_appearance(fields, found)
+        _parse_timing(fields, found)
+    return Vui(**found)
+
+
+def _parse_appearance(fields: FieldReader, found: dict[str, Any]) -> None:
+    if fields.flag("aspect_ratio_info_present_flag"):
+        found["sample_aspect_ratio"] = _parse_aspect_ratio(fields)
+    if fields.flag("overscan_info_present_flag"):
+        fields.flag("overscan_appropriate_flag")
+    if fields.flag("video_signal_type_present_flag"):
+        fields.u("video_format", 3)
+        found["video_full_range_flag"] = fields.flag("video_full_range_flag")
+        if fields.flag("colour_description_present_flag"):
+            for name in "colour_primaries", "transfer_characteristics", "matrix_coefficients":
+                found[name] = fields.u(name, 8)
+    if fields.flag("chroma_loc_info_present_flag"):
+        found["chroma_sample_loc_type"] = fields.ue("chroma_sample_loc_type_top_field", 5)
+        fields.ue("chroma_sample_loc_type_bottom_field", 5)
+
+
+def _parse_aspect_ratio(fields: FieldReader) -> Fraction | None:
+    idc = fields.u("aspect_ratio_idc", 8)
+    if idc == _EXTENDED_SAR:
+        width, height = fields.u("sar_width", 16), fields.u("sar_height", 16)
+        return Fraction(width, height) if width and height else None
+    return Fraction(*_ASPECT_RATIOS[idc - 1]) if 1 <= idc <= len(_ASPECT_RATIOS) else None
+
+
+def _parse_timing(fields: FieldReader, found: dict[str, Any]) -> None:
+    if fields.flag("timing_info_present_flag"):
+        tick, scale = fields.u("num_units_in_tick", 32), fields.u("time_scale", 32)
+        fields.flag("fixed_frame_rate_flag")
+        found["frame_rate"] = Fraction(scale, 2 * tick) if tick and scale else None
+    has_hrd = False
+    for name in "nal_hrd_parameters_present_flag", "vcl_hrd_parameters_present_flag":
+        if fields.flag(name):
+            has_hrd = True
+            _skip_hrd(fields)
+    if has_hrd:
+        fields.flag("low_delay_hrd_flag")
+    fields.flag("pic_struct_present_flag")
+    if fields.flag("bitstream_restriction_flag"):
+        fields.flag("motion_vectors_over_pic_boundaries_flag")
+        fields.ue("max_bytes_per_pic_denom")
+        fields.ue("max_bits_per_mb_denom")
+        fields.ue("log2_max_mv_length_horizontal")
+        fields.ue("log2_max_mv_length_vertical")
+        reorder = fields.ue("max_num_reorder_frames", 16)
+        fields.ue("max_dec_frame_buffering")
+        found["max_num_reorder_frames"] = reorder  # only now is it sure that the field was not the stop bit
+
+
+def _skip_hrd(fields: FieldReader) -> None:
+    count = 1 + fields.ue("cpb_cnt_minus1", 31)
+    fields.u("bit_rate_scale and cpb_size_scale", 8)
+    for _ in range(count):
+        fields.ue("bit_rate_value_minus1")
+        fields.ue("cpb_size_value_minus1")
+        fields.flag("cbr_flag")
+    fields.u("the delay and offset lengths", 20)

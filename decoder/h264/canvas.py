@@ -1,0 +1,24 @@
+"""What the compiled reconstruction works on."""
+
+from typing import NamedTuple
+
+from ...kernels import Array
+from .layout import Layout
+
+
+class Canvas(NamedTuple):
+    macroblocks: Array
+    motion: Array
+    slices: Array
+    levels: Array
+    layout: Layout
+    samples: Array
+    """The picture, in `layout`."""
+    scratch: Array
+    """256 uint8: a second prediction, or the values that an intra mode picks from."""
+    residual: Array
+    """256 int16: the current macroblock's residual, 16 to a row."""
+    traced_prediction: Array
+    """Empty, or uint8 in `layout`: receives the prediction wherever a residual is added."""
+    traced_residual: Array
+    """Empty, or int16 in `layout`: receives that residual."""

@@ -1,0 +1,167 @@
+"""Decodes an H.264 stream: sorts NAL units into pictures, and keeps the state between pictures."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...bitstream.errors import DamagedError, UnsupportedError
+from ...bitstream.h264.macroblock import NO_SLICE, inner
+from ...bitstream.h264.nal import NalSplitter, NalType, NalUnit, parse_nal_unit
+from ...bitstream.h264.picture import CodedPicture
+from ...bitstream.h264.pps import ParameterSets
+from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader, SliceType, parse_slice_header
+from ...bitstream.h264.sps import Sps
+from ...kernels.buffers import BufferPool
+from ..codec import Settings, Stamp
+from ..frame import Frame
+from .frames import make_frame
+from .layout import Layout
+from .order import OrderCounter, OutputQueue
+from .picture import Picture
+from .ref_lists import build_lists
+from .references import Reference, ReferenceSet, StoredPicture
+from .slices import ReferenceLists
+
+_GREY_NUMBER = -2
+
+
+@dataclass
+class _OpenPicture:
+    """A picture that may still get slices."""
+
+    header: SliceHeader
+    order: int
+    stamp: Stamp
+    coded: CodedPicture
+    lists: list[ReferenceLists] = field(default_factory=list)
+
+
+class H264Codec:
+    def __init__(self, settings: Settings, extradata: bytes | None) -> None:
+        self._settings = settings
+        self._buffers = BufferPool()
+        self._splitter = NalSplitter(settings.limits)
+        self._parameter_sets = ParameterSets(settings.limits)
+        self._waiting_units = self._splitter.configure(extradata or b"")
+        self._counter = OrderCounter()
+        self._references = ReferenceSet()
+        self._queue: OutputQueue[Frame | None] = OutputQueue()
+        self._stamp = Stamp()
+        self._number = 0
+        self._open: _OpenPicture | None = None
+        self._last_identity: PictureIdentity | None = None
+        self._geometry: object = None
+        self._latest: StoredPicture | None = None
+
+    def decode(self, data: bytes, stamp: Stamp | None = None) -> Iterator[Frame]:
+        self._stamp = stamp or Stamp()
+        units, self._waiting_units = self._waiting_units, []
+        yield from self._take_units(units)
+        yield from self._take_units(self._splitter.feed(data) if stamp is None else self._splitter.packet(data))
+
+    def flush(self) -> Iterator[Frame]:
+        yield from self._take_units(self._splitter.flush())
+        yield from self._finish_picture()
+        yield from filter(None, self._queue.release())
+        self._geometry = self._last_identity = None
+
+    def _take_units(self, units: Iterable[bytes]) -> Iterator[Frame]:
+        for data in units:
+            try:
+                unit = parse_nal_unit(data)
+                header = self._read_header(unit)
+            except DamagedError as error:
+                self._settings.report_damage(str(error))
+                continue
+            if header is not None:
+                yield from self._take_slice(header, unit.rbsp)
+
+    def _read_header(self, unit: NalUnit) -> SliceHeader | None:
+        """Stores a parameter set, or reads a slice's header."""
+        match unit.nal_unit_type:
+            case NalType.SPS:
+                self._parameter_sets.add_sps(unit.rbsp)
+            case NalType.PPS:
+                self._parameter_sets.add_pps(unit.rbsp)
+            case NalType.PARTITION_A:
+                raise parse_slice_header(unit, self._parameter_sets).pps.sps.extended_tool("data partitioning")
+            case NalType.SLICE | NalType.IDR_SLICE:
+                header = parse_slice_header(unit, self._parameter_sets)
+                if header.pps.entropy_coding_mode_flag or header.pps.transform_8x8_mode_flag:
+                    raise UnsupportedError("H.264 with CABAC or 8×8 transforms is not supported")
+                if header.slice_type == SliceType.B or header.weights:
+                    raise UnsupportedError("H.264 with B slices or weighted prediction is not supported")
+                return header
+        return None
+
+    def _take_slice(self, header: SliceHeader, rbsp: bytes) -> Iterator[Frame]:
+        current, is_redundant = self._open, header.redundant_pic_cnt > 0
+        is_same_picture = header.picture == self._last_identity
+        is_needed = current is not None and header.pps.sps is current.coded.sps
+        is_needed = is_needed and not current.coded.has_macroblock(header.first_mb_in_slice)  # type: ignore[union-attr]
+        if is_same_picture and is_redundant and not is_needed:
+            return
+        if current is None or not (is_same_picture and is_needed):
+            yield from self._finish_picture()
+            current = yield from self._start_picture(header)
+        current.lists.append(build_lists(header, self._references, self._stand_in(header.pps.sps)))
+        try:
+            current.coded.add_slice(header, rbsp)
+        except DamagedError as error:
+            self._settings.report_damage(str(error))
+        if not current.coded.missing:
+            yield from self._finish_picture()
+
+    def _start_picture(self, header: SliceHeader) -> "Generator[Frame, None, _OpenPicture]":
+        sps = header.pps.sps
+        geometry = sps.width_in_mbs, sps.height_in_mbs, sps.has_chroma
+        if geometry != self._geometry:
+            self._latest = None
+        if header.picture.is_idr or geometry != self._geometry:
+            self._references.clear()
+            yield from filter(None, self._queue.release())
+        self._geometry, self._last_identity = geometry, header.picture
+        if self._references.fill_gap(header, self._stand_in(sps)) and not sps.gaps_in_frame_num_value_allowed_flag:
+            self._settings.report_damage("frame_num skips, so pictures are lost")
+        self._open = _OpenPicture(header, self._counter.count(header), self._stamp, CodedPicture(sps, self._buffers))
+        self._stamp = self._stamp._replace(pts=None)
+        return self._open
+
+    def _stand_in(self, sps: Sps) -> Reference:
+        """What takes the place of a frame that is lost: the latest picture, or grey."""
+        if self._latest is None:
+            self._latest = self._new_stored(_GREY_NUMBER, sps)
+            self._latest.samples.fill(128)
+        return Reference(self._latest, exists=False)
+
+    def _new_stored(self, number: int, sps: Sps) -> StoredPicture:
+        size = Layout.of(16 * sps.width_in_mbs, 16 * sps.height_in_mbs).size if self._settings.pixels else 0
+        return StoredPicture(number, self._buffers.empty((size,), np.uint8))
+
+    def _finish_picture(self) -> Iterator[Frame]:
+        current, self._open = self._open, None
+        if current is None:
+            return
+        header, coded, sps = current.header, current.coded, current.coded.sps
+        if coded.missing:
+            self._settings.report_damage("a picture lacks some of its macroblocks")
+        picture = Picture(coded, current.lists, self._stand_in(sps), self._buffers)
+        self._latest = stored = self._new_stored(self._number, sps)
+        self._number += 1
+        if self._settings.pixels:
+            picture.paint(stored.samples)
+        damage = None
+        if coded.missing or coded.suspect_slices:
+            damage = np.isin(inner(coded.macroblocks)["slice"], [NO_SLICE, *coded.suspect_slices])
+        frame = make_frame(picture, stored, current.stamp, damage, header.picture.is_idr)
+        if header.picture.is_reference:
+            try:
+                self._references.add(header, Reference(stored, header.picture.frame_num, current.order))
+            except DamagedError as error:
+                self._settings.report_damage(str(error))
+        self._settings.announce(frame)
+        if header.forgets_all:
+            yield from filter(None, self._queue.release())
+        self._queue.add(0 if header.forgets_all else current.order, frame.number, None if current.stamp.is_hidden else frame)
+        yield from filter(None, self._queue.release(keep=sps.reorder_depth))

@@ -1,0 +1,48 @@
+"""Presents a decoded H.264 picture as a `Frame`."""
+
+from ...bitstream.h264.slice_header import SliceType
+from ...kernels import Array
+from ..codec import Stamp
+from ..color import ColorModel, ColorRange
+from ..frame import Frame, PictureType
+from ..side import read_only
+from .picture import Picture
+from .references import StoredPicture
+from .side import H264SideInfo
+
+_RANGES = {None: ColorRange.UNSPECIFIED, False: ColorRange.MPEG, True: ColorRange.JPEG}
+
+
+def make_frame(picture: Picture, stored: StoredPicture, stamp: Stamp, damage: Array | None, key_frame: bool) -> Frame:
+    """`damage` has a flag for each macroblock."""
+    sps = picture.coded.sps
+    top, left, height, width = sps.window
+    sampling = ((2, 2), (1, 1), (1, 1)) if sps.has_chroma else ((1, 1),)
+    kinds = {header.slice_type for header in picture.coded.headers}
+
+    def crop(plane: Array, shift: int) -> Array:
+        return read_only(plane[top >> shift : top + height >> shift, left >> shift : left + width >> shift])
+
+    planes = range(len(sampling) if stored.samples.size else 0)
+    return Frame(
+        planes=tuple(crop(picture.layout.plane(stored.samples, plane), min(plane, 1)) for plane in planes),
+        width=width,
+        height=height,
+        color_model=ColorModel.YCBCR if sps.has_chroma else ColorModel.GRAY,
+        sampling=sampling,
+        chroma_cosited=sps.vui.chroma_sample_loc_type % 2 == 0,
+        number=stored.number,
+        pts=stamp.pts,
+        duration=stamp.duration,
+        time_base=stamp.time_base,
+        key_frame=key_frame,
+        pict_type=PictureType.B if SliceType.B in kinds else PictureType.P if SliceType.P in kinds else PictureType.I,
+        colorspace=sps.vui.matrix_coefficients,
+        color_primaries=sps.vui.colour_primaries,
+        color_trc=sps.vui.transfer_characteristics,
+        color_range=_RANGES[sps.vui.video_full_range_flag],
+        sample_aspect_ratio=sps.vui.sample_aspect_ratio,
+        damaged=damage is not None,
+        side=H264SideInfo(picture, has_pixels=bool(stored.samples.size)),
+        _damage=None if damage is None else crop(damage.repeat(16, 0).repeat(16, 1), 0),
+    )

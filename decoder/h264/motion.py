@@ -1,0 +1,78 @@
+"""Turns the parsed vector differences into vectors, and reference indices into frames (clause 8.4.1)."""
+
+import numpy as np
+
+from ...bitstream.h264.macroblock import (
+    NOT_AVAILABLE,
+    UNUSED,
+    WHOLE_MACROBLOCK,
+    MacroblockType,
+    fill_vectors,
+    geometry,
+    is_intra,
+    pack,
+    quadrant_of,
+    unpack,
+)
+from ...kernels import Record, by_reference, inline, kernel
+from ...kernels.simd import splat, store
+from .vector_prediction import MotionField, median, neighbours, predict_vector
+
+
+@kernel
+def derive_motion(arrays: MotionField) -> None:
+    """Completes every macroblock's `MOTION` record in place."""
+    field, stride = by_reference(arrays), arrays.grid_stride
+    for row in range(stride, len(arrays.macroblocks), stride):
+        for index in range(row + 1, row + stride):
+            mb, motion = field.macroblocks[index], field.motion[index]
+            numbers = field.slices[mb.slice].numbers
+            if mb.type == MacroblockType.P_SKIP:
+                _set_uniform(motion, 0, numbers[0, 0], _skip_vector(field, index))
+            elif mb.type >= MacroblockType.P_16X16:
+                _add_predictions(field, index, mb, motion)
+                _resolve_references(motion, numbers)
+            elif is_intra(mb.type):
+                _set_uniform(motion, UNUSED, UNUSED, 0)
+            else:
+                mb.partition_count, mb.partitions[0] = 1, WHOLE_MACROBLOCK
+                _set_uniform(motion, 0, numbers[0, 0], 0)
+
+
+@inline
+def _set_uniform(motion: Record, reference: int, number: int, vector: int) -> None:
+    """One motion in list 0 for the whole macroblock, and none in list 1."""
+    for which in range(2):
+        store(motion.indices, 4 * which, splat(np.int8(UNUSED if which else reference), 4))
+        store(motion.references, 4 * which, splat(np.int32(UNUSED if which else number), 4))
+        store(motion.vectors, 16 * which, splat(np.int32(0 if which else vector), 16))
+
+
+@inline
+def _skip_vector(field: MotionField, index: int) -> int:
+    """Clause 8.4.1.1."""
+    left, above, corner = neighbours(field, index, 0, WHOLE_MACROBLOCK)
+    if left[0] == NOT_AVAILABLE or above[0] == NOT_AVAILABLE or left[0] | left[1] == 0 or above[0] | above[1] == 0:
+        return 0
+    return median(left, above, corner, 0)
+
+
+@inline
+def _add_predictions(field: MotionField, index: int, mb: Record, motion: Record) -> None:
+    for which in range(2 if mb.type >= MacroblockType.B_16X16 else 1):
+        for number in range(mb.partition_count):
+            code = mb.partitions[number]
+            x, y, _, _ = geometry(code)
+            reference = motion.indices[which, quadrant_of(x, y)]
+            if reference != UNUSED:
+                base_x, base_y = unpack(predict_vector(field, index, which, code, reference))
+                across, down = unpack(motion.vectors[which, 4 * y + x])
+                fill_vectors(motion.vectors, which, code, pack(base_x + across, base_y + down))
+
+
+@inline
+def _resolve_references(motion: Record, numbers: Record) -> None:
+    for which in range(2):
+        for quadrant in range(4):
+            reference = motion.indices[which, quadrant]
+            motion.references[which, quadrant] = UNUSED if reference < 0 else numbers[which, reference]

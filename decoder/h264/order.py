@@ -1,0 +1,68 @@
+"""Picture order counts (clause 8.2.1), and the queue that puts frames in that order."""
+
+import heapq
+from collections.abc import Iterator
+from typing import Generic, TypeVar
+
+from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader
+from ...bitstream.h264.sps import Sps
+
+Item = TypeVar("Item")
+
+
+class OrderCounter:
+    """Gives each picture, in decoding order, its PicOrderCnt."""
+
+    def __init__(self) -> None:
+        self._previous_msb = self._previous_lsb = 0
+        self._previous_frame_num = self._frame_num_offset = 0
+
+    def count(self, header: SliceHeader) -> int:
+        sps, picture = header.pps.sps, header.picture
+        if picture.is_idr:
+            self._previous_msb = self._previous_lsb = self._frame_num_offset = 0
+        elif picture.frame_num < self._previous_frame_num:
+            self._frame_num_offset += sps.max_frame_num
+        self._previous_frame_num = picture.frame_num
+        top = (self._from_lsb, self._from_cycle, self._from_frame_num)[sps.order.pic_order_cnt_type](sps, picture)
+        order = min(top, top + sps.order.offset_for_top_to_bottom_field + picture.delta_pic_order_cnt[1])
+        if header.forgets_all:
+            self._previous_msb, self._previous_lsb = 0, top - order
+            self._previous_frame_num = self._frame_num_offset = 0
+        return order
+
+    def _from_lsb(self, sps: Sps, picture: PictureIdentity) -> int:
+        period, lsb, msb = 1 << sps.order.log2_max_pic_order_cnt_lsb, picture.pic_order_cnt_lsb, self._previous_msb
+        if self._previous_lsb - lsb >= period // 2:
+            msb += period
+        elif lsb - self._previous_lsb > period // 2:
+            msb -= period
+        if picture.is_reference:
+            self._previous_msb, self._previous_lsb = msb, lsb
+        return msb + lsb
+
+    def _from_cycle(self, sps: Sps, picture: PictureIdentity) -> int:
+        offsets, expected = sps.order.offset_for_ref_frame, picture.delta_pic_order_cnt[0]
+        frames = self._frame_num_offset + picture.frame_num - (not picture.is_reference)
+        if offsets and frames > 0:
+            cycles, rest = divmod(frames, len(offsets))
+            expected += cycles * sum(offsets) + sum(offsets[:rest])
+        return expected if picture.is_reference else expected + sps.order.offset_for_non_ref_pic
+
+    def _from_frame_num(self, sps: Sps, picture: PictureIdentity) -> int:
+        return 0 if picture.is_idr else 2 * (self._frame_num_offset + picture.frame_num) - (not picture.is_reference)
+
+
+class OutputQueue(Generic[Item]):
+    """Holds pictures until none that is still to come can precede them."""
+
+    def __init__(self) -> None:
+        self._waiting: list[tuple[int, int, Item]] = []
+
+    def add(self, order: int, number: int, item: Item) -> None:
+        heapq.heappush(self._waiting, (order, number, item))
+
+    def release(self, keep: int = 0) -> Iterator[Item]:
+        """Yields the earliest pictures until `keep` are left."""
+        while len(self._waiting) > keep:
+            yield heapq.heappop(self._waiting)[-1]

@@ -1,0 +1,98 @@
+"""Walks a picture's macroblocks, predicting each and adding its residual. The result is not yet deblocked."""
+
+import numpy as np
+
+from ...bitstream.h264.intra_modes import block_neighbours
+from ...bitstream.h264.macroblock import CHROMA_DC, DECODING_ORDER, MacroblockType, is_intra
+from ...kernels import Record, by_reference, helper, inline, kernel
+from ...kernels.simd import i16, load, load_block, saturate, splat, store, store_block
+from . import intra
+from .canvas import Canvas
+from .inter import predict_inter
+from .intra_block import predict_4x4
+from .itx import chroma_residual, luma_residual
+from .layout import CHROMA, LUMA
+
+
+@kernel
+def reconstruct(arrays: Canvas, planes: int) -> None:
+    canvas, layout = by_reference(arrays), arrays.layout
+    index = layout.width // 16 + 1
+    for y in range(0, layout.height, 16):
+        index += 1
+        for x in range(0, layout.width, 16):
+            mb = canvas.macroblocks[index]
+            if not is_intra(mb.type):
+                predict_inter(canvas, mb, canvas.motion[index], x, y, planes)
+            if planes & LUMA and (mb.coded or is_intra(mb.type)):
+                _finish_luma(canvas, mb, layout.luma + y * layout.stride + x, y * layout.width + x)
+            if planes & CHROMA and (mb.pattern >= CHROMA_DC or is_intra(mb.type)):
+                corner = (layout.height + y // 2) * layout.width + x // 2
+                _finish_chroma(canvas, mb, layout.chroma + y // 2 * layout.stride + x // 2, corner)
+            index += 1
+
+
+@helper
+def _finish_luma(canvas: Canvas, mb: Record, at: int, corner: int) -> None:
+    """Everything but inter prediction, for the samples at `at` and the levels at `corner`."""
+    samples, stride = canvas.samples, canvas.layout.stride
+    if mb.type == MacroblockType.I_PCM:
+        coded = 0xFFFF
+        for y in range(16):
+            store(samples, at + y * stride, splat(np.uint8(0), 16))
+            store(canvas.residual, 16 * y, load(canvas.levels, corner + y * canvas.layout.width, 16))
+    else:
+        coded = luma_residual(canvas, mb, corner)
+    if mb.type == MacroblockType.I_4X4:
+        _build_4x4_blocks(canvas, mb, at)
+        return
+    if mb.type == MacroblockType.I_16X16:
+        intra.predict_luma(samples, at, stride, mb.luma_mode, mb.neighbours)
+    for strip in range(4):
+        if coded >> 4 * strip & 15:
+            here = at + 4 * strip * stride
+            prediction, residual = load_block(samples, here, stride, 4, 16), load(canvas.residual, 64 * strip, 64)
+            if len(canvas.traced_residual):
+                store_block(canvas.traced_prediction, here, stride, 4, prediction)
+                store_block(canvas.traced_residual, here, stride, 4, residual)
+            store_block(samples, here, stride, 4, saturate(i16(prediction) + residual))
+
+
+@inline
+def _build_4x4_blocks(canvas: Canvas, mb: Record, at: int) -> None:
+    samples, stride = canvas.samples, canvas.layout.stride
+    for order in range(16):
+        block = DECODING_ORDER[order]
+        x, y = 4 * (block & 3), block & 12
+        here = at + y * stride + x
+        value = predict_4x4(samples, here, stride, mb.modes[block], block_neighbours(mb, block), canvas.scratch)
+        if mb.coded >> y & 15:
+            residual = load_block(canvas.residual, 16 * y + x, 16, 4, 4)
+            if len(canvas.traced_residual):
+                store_block(canvas.traced_prediction, here, stride, 4, value)
+                store_block(canvas.traced_residual, here, stride, 4, residual)
+            value = saturate(i16(value) + residual)
+        store_block(samples, here, stride, 4, value)
+
+
+@helper
+def _finish_chroma(canvas: Canvas, mb: Record, at: int, corner: int) -> None:
+    samples, half_stride = canvas.samples, canvas.layout.stride >> 1  # rows of Cb and Cr alternate at half a stride
+    if mb.type == MacroblockType.I_PCM:
+        for row in range(16):
+            store(samples, at + row * half_stride, splat(np.uint8(0), 8))
+            store(canvas.residual, 8 * row, load(canvas.levels, corner + row * (canvas.layout.width >> 1), 8))
+    else:
+        if is_intra(mb.type):
+            for plane in range(2):
+                intra.predict_chroma(samples, at + plane * half_stride, 2 * half_stride, mb.chroma_mode, mb.neighbours)
+        if mb.pattern < CHROMA_DC:
+            return
+        chroma_residual(canvas, mb, corner)
+    for strip in range(2):
+        here = at + 8 * strip * half_stride
+        prediction, residual = load_block(samples, here, half_stride, 8, 8), load(canvas.residual, 64 * strip, 64)
+        if len(canvas.traced_residual):
+            store_block(canvas.traced_prediction, here, half_stride, 8, prediction)
+            store_block(canvas.traced_residual, here, half_stride, 8, residual)
+        store_block(samples, here, half_stride, 8, saturate(i16(prediction) + residual))

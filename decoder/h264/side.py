@@ -1,0 +1,128 @@
+"""An H.264 picture's side information, as views and expansions of the arrays that decoding used."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...bitstream.errors import Error
+from ...bitstream.h264.macroblock import UNUSED, MacroblockType, inner
+from ...kernels import Array
+from ..side import Motion, PlaneSide, SideInfo, Transform, read_only
+from .picture import Picture
+from .steps import fill_steps
+
+
+def _dense(per_macroblock: Array, size: int) -> Array:
+    """(rows × size, columns × size) from each macroblock's size × size values, which the last axis holds."""
+    rows, columns, _ = per_macroblock.shape
+    return per_macroblock.reshape(rows, columns, size, size).swapaxes(1, 2).reshape(rows * size, columns * size)
+
+
+def _enlarged(values: Array, times: int) -> Array:
+    return values.repeat(times, -1).repeat(times, -2)
+
+
+class _Trace:
+    """The prediction, residual and unfiltered samples of all planes, worked out once when one is asked for."""
+
+    def __init__(self, picture: Picture, has_pixels: bool) -> None:
+        self._picture = picture
+        self._has_pixels = has_pixels
+
+    @cached_property
+    def _buffers(self) -> dict[str, Array]:
+        if not self._has_pixels:
+            raise Error("the picture is not reconstructed with pixels=False")
+        return dict(zip(("unfiltered", "prediction", "residual"), self._picture.trace(), strict=True))
+
+    def plane(self, name: str, plane: int) -> Array:
+        return read_only(self._picture.layout.plane(self._buffers[name], plane))
+
+
+class H264PlaneSide(PlaneSide):
+    def __init__(self, picture: Picture, trace: _Trace, plane: int) -> None:
+        self._picture = picture
+        self._trace = trace
+        self._plane = plane
+
+    @property
+    def levels(self) -> Array:
+        return read_only(self._picture.coded.plane_levels(self._plane))
+
+    @cached_property
+    def steps(self) -> Array:
+        steps = self._picture.buffers.empty(self.levels.shape, np.float32)
+        fill_steps(self._picture.coded.macroblocks, self._picture.slices, self._plane, steps)
+        return read_only(steps)
+
+    @cached_property
+    def transforms(self) -> Array:
+        records = inner(self._picture.coded.macroblocks)
+        kinds = np.full(records.shape, Transform.INTEGER_4X4_DC_2X2 if self._plane else Transform.INTEGER_4X4, np.uint8)
+        if self._plane == 0:
+            kinds[records["transform_8x8"] != 0] = Transform.INTEGER_8X8
+            kinds[records["type"] == MacroblockType.I_16X16] = Transform.INTEGER_4X4_DC_4X4
+        kinds[records["type"] == MacroblockType.I_PCM] = Transform.IDENTITY
+        return read_only(_enlarged(kinds, 2 if self._plane else 4))
+
+    @property
+    def prediction(self) -> Array:
+        return self._trace.plane("prediction", self._plane)
+
+    @property
+    def residual(self) -> Array:
+        return self._trace.plane("residual", self._plane)
+
+    @property
+    def unfiltered(self) -> Array:
+        return self._trace.plane("unfiltered", self._plane)
+
+
+class H264SideInfo(SideInfo):
+    def __init__(self, picture: Picture, *, has_pixels: bool) -> None:
+        sps, trace = picture.coded.sps, _Trace(picture, has_pixels)
+        planes = tuple(H264PlaneSide(picture, trace, plane) for plane in range(3 if sps.has_chroma else 1))
+        super().__init__(planes, (sps.window.top, sps.window.left))
+        self._coded = picture.coded
+
+    def _field(self, name: str) -> Array:
+        return read_only(inner(self._coded.macroblocks)[name])
+
+    @property
+    def qp(self) -> Array:
+        return self._field("qp")[..., 0]
+
+    @property
+    def macroblock_types(self) -> Array:
+        return self._field("type")
+
+    @cached_property
+    def intra_modes(self) -> Array:
+        kinds = self.macroblock_types[..., None]
+        modes = np.where(kinds == MacroblockType.I_16X16, self._field("luma_mode")[..., None], self._field("modes"))
+        return read_only(_dense(np.where(_is_intra_predicted(kinds), modes, -1), 4))
+
+    @cached_property
+    def chroma_intra_modes(self) -> Array:
+        has_mode = _is_intra_predicted(self.macroblock_types) & self._coded.sps.has_chroma
+        return read_only(np.where(has_mode, self._field("chroma_mode"), -1))
+
+    @cached_property
+    def slices(self) -> Array:
+        return read_only(self._field("slice") - 1)
+
+    @property
+    def bits(self) -> Array:
+        return self._field("bits")
+
+    @cached_property
+    def motion(self) -> Motion:
+        records = inner(self._coded.motion)
+        vectors = np.array([_dense(records["vectors"][:, :, which], 4) for which in (0, 1)])
+        references = np.array([_dense(records["references"][:, :, which], 2) for which in (0, 1)])
+        pairs = vectors.view(np.int16).reshape(*vectors.shape, 2)
+        return Motion(read_only(pairs), read_only(_enlarged(np.maximum(references, UNUSED), 2)))
+
+
+def _is_intra_predicted(kinds: Array) -> Array:
+    return (kinds >= MacroblockType.I_4X4) & (kinds <= MacroblockType.I_16X16)

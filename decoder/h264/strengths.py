@@ -1,0 +1,86 @@
+"""Boundary strengths for the deblocking filter (clause 8.7.2.1), as bit masks.
+
+Bit n of a mask stands for the left side of 4×4 block n, or for its upper side.
+"""
+
+import numpy as np
+
+from ...bitstream.h264.macroblock import NO_SLICE, is_intra
+from ...bitstream.h264.slice_header import Deblocking
+from ...kernels import Array, Record, inline, kernel
+from ...kernels.simd import Vector, bitmask, load, reinterpret, shuffler
+from .vector_prediction import MotionField
+
+VERTICAL, HORIZONTAL = 0, 1
+FIRST_EDGE = (0x1111, 0x000F)
+"""For each direction, the blocks on the macroblock's own edge."""
+_ODD_EDGES = (0xAAAA, 0xF0F0)
+
+EDGES = np.dtype(
+    [
+        ("filtered", "i4", (2,)),  # bS is 1 or more
+        ("coded", "i4", (2,)),  # bS is 2 or more; more where either macroblock is intra
+    ]
+)
+
+_of_blocks = shuffler(block >> 1 & 1 | block >> 2 & 2 for block in range(16))
+_left_of = shuffler(16 + block - 1 if block & 3 else block + 3 for block in range(16))
+_above = shuffler(range(12, 28))
+
+
+@kernel
+def derive_strengths(field: MotionField, edges: Array) -> None:
+    """Fills the grid of `EDGES` records."""
+    macroblocks, stride = field.macroblocks, field.grid_stride
+    for row in range(stride, len(macroblocks), stride):
+        for index in range(row + 1, row + stride):
+            mb, result = macroblocks[index], edges[index]
+            mode = field.slices[mb.slice].deblocking
+            for direction in VERTICAL, HORIZONTAL:
+                other = index - (stride if direction else 1)
+                neighbour = macroblocks[other]
+                coded = _coded_edges(mb, neighbour, direction)
+                moved = _moved_edges(field.motion[index], field.motion[other], direction)
+                result.coded[direction] = coded
+                result.filtered[direction] = (coded | moved) & _open_edges(mb, neighbour, mode, direction)
+
+
+@inline
+def _open_edges(mb: Record, neighbour: Record, mode: int, direction: int) -> int:
+    """The edges that may be filtered at all."""
+    is_cut_off = neighbour.slice == NO_SLICE or (mode == Deblocking.WITHIN_SLICE and neighbour.slice != mb.slice)
+    closed = FIRST_EDGE[direction] * is_cut_off | _ODD_EDGES[direction] * mb.transform_8x8
+    return 0 if mode == Deblocking.OFF else 0xFFFF ^ closed
+
+
+@inline
+def _coded_edges(mb: Record, neighbour: Record, direction: int) -> int:
+    own = 0xFFFF if is_intra(mb.type) else mb.coded
+    theirs = 0xFFFF if is_intra(neighbour.type) else neighbour.coded
+    if direction == HORIZONTAL:
+        return (own | own << 4 | theirs >> 12) & 0xFFFF
+    return own | own << 1 & 0xEEEE | theirs >> 3 & 0x1111
+
+
+@inline
+def _both_sides(own: Record, neighbour: Record, which: int, direction: int) -> tuple[Vector, Vector, Vector, Vector]:
+    """For each block in one list: its frame and vector, and those of the block across its edge."""
+    frames, vectors = load(own.references, 4 * which, 4), load(own.vectors, 16 * which, 16)
+    other_frames, other_vectors = load(neighbour.references, 4 * which, 4), load(neighbour.vectors, 16 * which, 16)
+    frames, other_frames = _of_blocks(frames, frames), _of_blocks(other_frames, other_frames)
+    if direction == HORIZONTAL:
+        return frames, vectors, _above(other_frames, frames), _above(other_vectors, vectors)
+    return frames, vectors, _left_of(other_frames, frames), _left_of(other_vectors, vectors)
+
+
+@inline
+def _differ(frames: Vector, vectors: Vector, other_frames: Vector, other_vectors: Vector) -> int:
+    """The blocks that point to another frame, or a whole sample or more apart."""
+    distance = abs(reinterpret(vectors, np.int16) - reinterpret(other_vectors, np.int16))
+    return bitmask(reinterpret(distance & ~3, np.int32) | frames ^ other_frames != 0)
+
+
+@inline
+def _moved_edges(own: Record, neighbour: Record, direction: int) -> int:
+    frames, vectors, other_frames, other_vectors = _both_sides(own, neighbour, 0, direction)
+    return _differ(frames, vectors, other_frames, other_vectors)
