@@ -1,0 +1,35 @@
+"""A JPEG, MJPEG and H.264 decoder that keeps the quantisation evidence, and restores the picture with it."""
+
+from .bitstream.errors import DamagedError, Error, FileError, LimitError, UnsupportedError
+from .bitstream.h264.macroblock import MacroblockType
+from .bitstream.limits import Limits
+from .decoder.chain import PostProcessor
+from .decoder.color import ColorModel, ColorRange
+from .decoder.frame import Frame, PictureType
+from .decoder.push import Decoder
+from .decoder.side import Motion, PlaneSide, SideInfo, Transform
+from .pipeline.video import Video, open
+from .postproc.restore import Restore
+
+__all__ = [
+    "ColorModel",
+    "ColorRange",
+    "DamagedError",
+    "Decoder",
+    "Error",
+    "FileError",
+    "Frame",
+    "LimitError",
+    "Limits",
+    "MacroblockType",
+    "Motion",
+    "PictureType",
+    "PlaneSide",
+    "PostProcessor",
+    "Restore",
+    "SideInfo",
+    "Transform",
+    "UnsupportedError",
+    "Video",
+    "open",
+]

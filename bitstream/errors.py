@@ -19,3 +19,13 @@ class LimitError(Error, ValueError):
 
 class FileError(Error, OSError):
     """A file could not be opened, read or written."""
+
+    @staticmethod
+    def of(action: str, cause: OSError) -> "FileError":
+        """Describes a failure of the system, such as `of("read clip.mp4", error)`."""
+        kind = _MissingFileError if isinstance(cause, FileNotFoundError) else FileError
+        return kind(f"cannot {action}: {(cause.strerror or str(cause)).lower()}")
+
+
+class _MissingFileError(FileError, FileNotFoundError):
+    pass

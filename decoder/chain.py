@@ -53,6 +53,13 @@ class Chain:
         for stage, processor in enumerate(self._processors):
             yield from self._pass_on(processor.flush(), stage + 1)
 
+    def discard(self) -> None:
+        """Drops what the processors hold, so that they can serve another stream."""
+        if self._layout is not None:
+            self._layout = None
+            for processor in self._processors:
+                list(processor.flush())
+
     def _pass_on(self, frames: Iterable[Frame], stage: int) -> Iterator[Frame]:
         if stage == len(self._processors):
             yield from frames

@@ -40,6 +40,7 @@ class Settings:
     limits: Limits = field(default_factory=Limits)
     picture_callbacks: list[Callable[[Frame], object]] = field(default_factory=list)
     first_damage: str | None = None
+    _has_pictures: bool = False
 
     def report_damage(self, problem: str) -> None:
         """Raises when strict, and else warns of the stream's first damage."""
@@ -47,12 +48,20 @@ class Settings:
             raise DamagedError(problem)
         if self.first_damage is None:
             self.first_damage = problem
-            log.warning("damaged input: %s; what is lost is concealed", problem)
+            self._warn_of_damage()
 
     def announce(self, frame: Frame) -> None:
         """Hands a picture to the callbacks, in decoding order."""
+        if not self._has_pictures:
+            self._has_pictures = True
+            self._warn_of_damage()
         for callback in self.picture_callbacks:
             callback(frame)
+
+    def _warn_of_damage(self) -> None:
+        """Waits for the first picture, as an input without any gets an error and needs no warning."""
+        if self._has_pictures and self.first_damage:
+            log.warning("damaged input: %s; what is lost is concealed", self.first_damage)
 
 
 class Codec(Protocol):

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from .frame import Frame
 
-PLANAR_FORMATS = {
+PLANAR_FORMATS: dict[tuple[float, float], str] = {
     (1, 1): "yuv444p",
     (2, 1): "yuv422p",
     (2, 2): "yuv420p",
@@ -24,7 +24,7 @@ PLANAR_FORMATS = {
 }
 """FFmpeg's pixel formats, by how many luma samples share a chroma sample across and down."""
 
-_RGB_MATRIX = 0
+RGB_MATRIX = 0
 
 
 def ratios(frame: "Frame") -> list[tuple[float, float]]:
@@ -70,25 +70,29 @@ def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
     return np.ascontiguousarray(array)
 
 
-def planar(frame: "Frame") -> tuple[str, list[Array]]:
-    """The nearest of FFmpeg's planar pixel formats, and the frame's planes in it."""
-    _require_pixels(frame)
-    if frame.color_model == ColorModel.GRAY:
-        return "gray", list(frame.planes)
+def planar_format(frame: "Frame") -> str:
+    """The nearest of FFmpeg's planar pixel formats."""
     if frame.color_model != ColorModel.YCBCR:
-        rgb = to_rgb(frame)
-        return "gbrp", [rgb[..., 1], rgb[..., 2], rgb[..., 0]]
+        return "gray" if frame.color_model == ColorModel.GRAY else "gbrp"
     luma, cb, cr = ratios(frame)
-    if luma == (1, 1) and cb == cr and cb in PLANAR_FORMATS:
-        return PLANAR_FORMATS[int(cb[0]), int(cb[1])], list(frame.planes)
-    return "yuv444p", full_planes(frame)
+    return PLANAR_FORMATS.get(cb, "yuv444p") if luma == (1, 1) and cb == cr else "yuv444p"
+
+
+def planar(frame: "Frame") -> list[Array]:
+    """The frame's planes in its `planar_format`."""
+    _require_pixels(frame)
+    format = planar_format(frame)
+    if format == "gbrp":
+        rgb = to_rgb(frame)
+        return [rgb[..., 1], rgb[..., 2], rgb[..., 0]]
+    return full_planes(frame) if format == "yuv444p" else list(frame.planes)
 
 
 def to_av(frame: "Frame") -> "av.VideoFrame":
     """See `Frame.to_av`."""
     import av
 
-    format, planes = planar(frame)
+    format, planes = planar_format(frame), planar(frame)
     result = av.VideoFrame(frame.width, frame.height, format)
     for target, source in zip(av_planes(result), planes, strict=True):
         target[:] = source
@@ -96,7 +100,7 @@ def to_av(frame: "Frame") -> "av.VideoFrame":
     if frame.time_base is not None:
         result.time_base = frame.time_base
     is_rgb = format == "gbrp"
-    result.colorspace = _RGB_MATRIX if is_rgb else frame.colorspace
+    result.colorspace = RGB_MATRIX if is_rgb else frame.colorspace
     result.color_range = ColorRange.JPEG if is_rgb else frame.color_range
     result.color_primaries, result.color_trc = frame.color_primaries, frame.color_trc
     return result

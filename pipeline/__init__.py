@@ -1,0 +1,1 @@
+"""Files, containers and pipes, in and out."""

@@ -42,8 +42,10 @@ class CodedPicture:
         height, width = 16 * self.sps.height_in_mbs, self.levels.shape[1]
         return self.levels[height:, (plane - 1) * width // 2 : plane * width // 2] if plane else self.levels[:height]
 
-    def has_macroblock(self, address: int) -> bool:
-        return bool(inner(self.macroblocks)[divmod(address, self.sps.width_in_mbs)]["slice"] != NO_SLICE)
+    def lacks(self, header: SliceHeader) -> bool:
+        """Whether the slice would fit this picture, and starts at a macroblock that has not arrived."""
+        place = divmod(header.first_mb_in_slice, self.sps.width_in_mbs)
+        return header.pps.sps is self.sps and inner(self.macroblocks)[place]["slice"] == NO_SLICE
 
     def add_slice(self, header: SliceHeader, rbsp: bytes) -> None:
         """Parses a slice's data.

@@ -1,6 +1,6 @@
 """Decodes an H.264 stream: sorts NAL units into pictures, and keeps the state between pictures."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,7 +17,8 @@ from ..codec import Settings, Stamp
 from ..frame import Frame
 from .frames import make_frame
 from .layout import Layout
-from .order import OrderCounter, OutputQueue
+from .order import OrderCounter
+from .output import OutputQueue
 from .picture import Picture
 from .ref_lists import build_lists
 from .references import Reference, ReferenceSet, StoredPicture
@@ -46,7 +47,7 @@ class H264Codec:
         self._waiting_units = self._splitter.configure(extradata or b"")
         self._counter = OrderCounter()
         self._references = ReferenceSet()
-        self._queue: OutputQueue[Frame | None] = OutputQueue()
+        self._queue = OutputQueue()
         self._stamp = Stamp()
         self._number = 0
         self._open: _OpenPicture | None = None
@@ -63,7 +64,7 @@ class H264Codec:
     def flush(self) -> Iterator[Frame]:
         yield from self._take_units(self._splitter.flush())
         yield from self._finish_picture()
-        yield from filter(None, self._queue.release())
+        yield from self._queue.release()
         self._geometry = self._last_identity = None
 
     def _take_units(self, units: Iterable[bytes]) -> Iterator[Frame]:
@@ -98,8 +99,7 @@ class H264Codec:
     def _take_slice(self, header: SliceHeader, rbsp: bytes) -> Iterator[Frame]:
         current, is_redundant = self._open, header.redundant_pic_cnt > 0
         is_same_picture = header.picture == self._last_identity
-        is_needed = current is not None and header.pps.sps is current.coded.sps
-        is_needed = is_needed and not current.coded.has_macroblock(header.first_mb_in_slice)  # type: ignore[union-attr]
+        is_needed = current is not None and current.coded.lacks(header)
         if is_same_picture and is_redundant and not is_needed:
             return
         if current is None or not (is_same_picture and is_needed):
@@ -113,14 +113,14 @@ class H264Codec:
         if not current.coded.missing:
             yield from self._finish_picture()
 
-    def _start_picture(self, header: SliceHeader) -> "Generator[Frame, None, _OpenPicture]":
+    def _start_picture(self, header: SliceHeader) -> Generator[Frame, None, _OpenPicture]:
         sps = header.pps.sps
         geometry = sps.width_in_mbs, sps.height_in_mbs, sps.has_chroma
         if geometry != self._geometry:
             self._latest = None
         if header.picture.is_idr or geometry != self._geometry:
             self._references.clear()
-            yield from filter(None, self._queue.release())
+            yield from self._queue.release()
         self._geometry, self._last_identity = geometry, header.picture
         if self._references.fill_gap(header, self._stand_in(sps)) and not sps.gaps_in_frame_num_value_allowed_flag:
             self._settings.report_damage("frame_num skips, so pictures are lost")
@@ -162,6 +162,7 @@ class H264Codec:
                 self._settings.report_damage(str(error))
         self._settings.announce(frame)
         if header.forgets_all:
-            yield from filter(None, self._queue.release())
-        self._queue.add(0 if header.forgets_all else current.order, frame.number, None if current.stamp.is_hidden else frame)
-        yield from filter(None, self._queue.release(keep=sps.reorder_depth))
+            yield from self._queue.release()
+        if not current.stamp.is_hidden:
+            self._queue.add(0 if header.forgets_all else current.order, frame)
+        yield from self._queue.release(keep=sps.reorder_depth)

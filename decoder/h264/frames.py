@@ -18,6 +18,8 @@ def make_frame(picture: Picture, stored: StoredPicture, stamp: Stamp, damage: Ar
     sps = picture.coded.sps
     top, left, height, width = sps.window
     sampling = ((2, 2), (1, 1), (1, 1)) if sps.has_chroma else ((1, 1),)
+    if stamp.time_base is None and sps.vui.frame_rate:
+        stamp = Stamp(duration=1, time_base=1 / sps.vui.frame_rate)
     kinds = {header.slice_type for header in picture.coded.headers}
 
     def crop(plane: Array, shift: int) -> Array:

@@ -1,13 +1,7 @@
-"""Picture order counts (clause 8.2.1), and the queue that puts frames in that order."""
-
-import heapq
-from collections.abc import Iterator
-from typing import Generic, TypeVar
+"""Picture order counts (clause 8.2.1)."""
 
 from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader
 from ...bitstream.h264.sps import Sps
-
-Item = TypeVar("Item")
 
 
 class OrderCounter:
@@ -53,16 +47,3 @@ class OrderCounter:
         return 0 if picture.is_idr else 2 * (self._frame_num_offset + picture.frame_num) - (not picture.is_reference)
 
 
-class OutputQueue(Generic[Item]):
-    """Holds pictures until none that is still to come can precede them."""
-
-    def __init__(self) -> None:
-        self._waiting: list[tuple[int, int, Item]] = []
-
-    def add(self, order: int, number: int, item: Item) -> None:
-        heapq.heappush(self._waiting, (order, number, item))
-
-    def release(self, keep: int = 0) -> Iterator[Item]:
-        """Yields the earliest pictures until `keep` are left."""
-        while len(self._waiting) > keep:
-            yield heapq.heappop(self._waiting)[-1]

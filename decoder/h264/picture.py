@@ -44,7 +44,7 @@ class Picture:
     def trace(self) -> tuple[Array, Array, Array]:
         """Reconstructs once more, and returns the unfiltered samples, prediction and residual in `layout`."""
         shape = (self.layout.size,)
-        samples, prediction = self.buffers.empty(shape, np.uint8), self._buffers.empty(shape, np.uint8)
+        samples, prediction = self.buffers.empty(shape, np.uint8), self.buffers.empty(shape, np.uint8)
         residual = self.buffers.zeros(shape, np.int16)
         self._reconstruct(samples, prediction, residual)
         np.copyto(prediction, samples, where=residual == 0)

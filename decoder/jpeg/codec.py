@@ -47,6 +47,7 @@ class JpegCodec:
         yield from self._decode(self._splitter.feed(data), stamp)
         if stamp is not None:
             yield from self._decode(self._splitter.flush(), stamp)
+            self._photo, self._is_first = None, True
 
     def flush(self) -> Iterator[Frame]:
         yield from self._decode(self._splitter.flush(), None)
@@ -81,7 +82,7 @@ class JpegCodec:
     def _finish(self, picture: CodedPicture, metadata: Metadata, stamp: Stamp | None) -> Iterator[Frame]:
         if picture.damage:
             self._settings.report_damage(picture.damage)
-        if self._is_first and stamp is None and (metadata.has_exif or metadata.has_companions):
+        if self._is_first and (metadata.has_exif or metadata.has_companions):
             self._photo = picture.header, metadata
         self._is_first = False
         frame = self._make_frame(picture, metadata, stamp or Stamp())

@@ -1,0 +1,5 @@
+"""`python -m deadzone`."""
+
+from .cli.main import main
+
+main()

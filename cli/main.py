@@ -1,0 +1,38 @@
+"""The `deadzone` command."""
+
+from typing import Annotated
+
+import typer
+
+from .decode import decode
+from .demo import demo
+from .enhance import enhance
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in decode, enhance, demo:
+    app.command()(_command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        typer.echo(f"deadzone {version('deadzone')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Decode JPEG, MJPEG and H.264, and restore the picture from what the bitstream says."""
+
+
+def main() -> None:
+    app(prog_name="deadzone")

@@ -1,0 +1,43 @@
+"""Arguments that several commands share."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..pipeline.writers import extension_of
+from ..pipeline.writers.destination import STANDARD_OUTPUT
+
+
+def _check_output(output: Path) -> Path:
+    try:
+        extension_of(output)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+    if output == STANDARD_OUTPUT and sys.stdout.isatty():
+        raise typer.BadParameter("standard output is a terminal; pipe it to a player or a file")
+    return output
+
+
+Input = Annotated[
+    str, typer.Argument(metavar="IN", help="A video or picture, numbered files (%04d.jpg), a URL, or - for standard input.")
+]
+Output = Annotated[
+    Path,
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="OUT",
+        callback=_check_output,
+        help=".mkv (lossless), .mp4, .y4m, .yuv, .png, numbered files (%05d.png), or - for Y4M on standard output.",
+    ),
+]
+Force = Annotated[bool, typer.Option("--force", "-f", help="Replace an existing output.")]
+NoFallback = Annotated[bool, typer.Option("--no-fallback", help="Never let FFmpeg decode what deadzone cannot.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Fail at damage, and do not conceal it.")]
+Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads to use.  [default: all processors]")]
+MaxPixels = Annotated[int, typer.Option(min=1, metavar="N", help="The most pixels in a picture.")]
+MaxScans = Annotated[int, typer.Option(min=1, metavar="N", help="The most scans in a JPEG picture.")]
+MaxUnitBytes = Annotated[int, typer.Option(min=1, metavar="N", help="The most bytes in a NAL unit or JPEG picture.")]
+Debug = Annotated[bool, typer.Option("--debug", help="Show a traceback on failure.")]

@@ -1,0 +1,92 @@
+"""Messages, progress and exit statuses. Everything here goes to standard error."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from enum import IntEnum
+from typing import NoReturn
+
+import typer
+
+from ..bitstream.errors import Error, LimitError, UnsupportedError
+
+
+class Status(IntEnum):
+    DONE = 0
+    FAILED = 1
+    UNSUPPORTED = 3
+    INTERRUPTED = 130
+
+
+def say(message: str) -> None:
+    """Prints one line. A file's name may hold anything, so control characters are shown and not obeyed."""
+    printable = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in message)
+    print(f"deadzone: {printable}", file=sys.stderr, flush=True)
+
+
+class _OnceEach(logging.Handler):
+    """Shows each kind of message once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.msg not in self._shown:
+            self._shown.add(record.msg)
+            say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+@contextlib.contextmanager
+def reporting(*, debug: bool) -> Iterator[None]:
+    """Runs a command: shows the library's messages, and turns any failure into one line and a status."""
+    logger, handler = logging.getLogger("deadzone"), _OnceEach()
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+    try:
+        yield
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # else Python complains as it exits
+    except (Exception, KeyboardInterrupt) as error:
+        if debug:
+            raise
+        _fail(error)
+    finally:
+        logger.removeHandler(handler)
+
+
+def _fail(error: BaseException) -> NoReturn:
+    status, message = Status.FAILED, str(error)
+    if isinstance(error, KeyboardInterrupt):
+        status, message = Status.INTERRUPTED, "interrupted"
+    elif isinstance(error, UnsupportedError):
+        status = Status.UNSUPPORTED
+    elif isinstance(error, LimitError):
+        message += "; --max-pixels, --max-scans and --max-unit-bytes raise the limits"
+    elif isinstance(error, MemoryError):
+        message = "out of memory"
+    elif not isinstance(error, Error):
+        message = f"internal error ({error!r}); run with --debug for the details"
+    say(message)
+    raise typer.Exit(status)
+
+
+@contextlib.contextmanager
+def progress(label: str, total: int | None) -> Iterator[Callable[[], None]]:
+    """Gives a function to call for each frame. It draws a bar only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+
+    columns = label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn() if total else TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda: bar.advance(task)

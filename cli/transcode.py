@@ -1,0 +1,28 @@
+"""What `decode` and `enhance` have in common: read, write, show progress and sum up."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from ..decoder.frame import Frame
+from ..pipeline import video as pipeline
+from .reporting import progress, say
+
+
+def transcode(label: str, source: str, output: Path, *, force: bool, **open_options: Any) -> None:
+    started = time.perf_counter()
+    frames = damaged = 0
+    with (
+        pipeline.open(sys.stdin.buffer if source == "-" else source, **open_options) as video,
+        progress(label, video.frame_count) as advance,
+    ):
+
+        def count(frame: Frame) -> None:
+            nonlocal frames, damaged
+            frames, damaged = frames + 1, damaged + frame.damaged
+            advance()
+
+        pipeline.save(video, output, force=force, on_written=count)
+    summary = f"wrote {frames} frame{'s' * (frames != 1)} to {output} in {time.perf_counter() - started:.1f} s"
+    say(f"{summary}; {damaged} with damage" if damaged else summary)

@@ -1,0 +1,69 @@
+"""Recognises an input by its content, and opens it as a `Source`."""
+
+import io
+import os
+import re
+from pathlib import Path
+from typing import IO, TypeAlias
+
+from ..bitstream.errors import DamagedError, FileError
+from ..decoder.codec import Settings
+from .bare import BareSource, NumberedFiles, NumberedSource, find_codec, recognise
+from .byte_stream import ByteStream
+from .source import Source
+
+Input: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
+
+_URL = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+://")
+_SECRETS = re.compile(r"(?<=://)[^/]*@|\?.*")
+
+
+def open_source(given: Input, settings: Settings) -> Source:
+    if isinstance(given, bytes | bytearray | memoryview):
+        return _from_stream(ByteStream(io.BytesIO(given), "the input", owned=True), settings)
+    if isinstance(given, str) and _URL.match(given):
+        from .container import ContainerSource
+
+        return ContainerSource(given, _SECRETS.sub("", given), settings)
+    if isinstance(given, str | os.PathLike):
+        return _from_path(Path(given), settings)
+    if not hasattr(given, "read"):
+        raise TypeError(f"expected a path, URL, bytes or binary file object, not {type(given).__name__}")
+    return _from_stream(ByteStream(given, "the input", owned=False), settings)
+
+
+def _from_path(path: Path, settings: Settings) -> Source:
+    try:
+        numbered = None if path.exists() else NumberedFiles.parse(path)
+        if numbered and (files := numbered.existing()):
+            return NumberedSource(str(path), files, settings.limits)
+        file = path.open("rb")
+    except OSError as error:
+        raise FileError.of(f"open {path}", error) from None
+    source = _from_stream(ByteStream(file, str(path), owned=True), settings)
+    source.files = [path]
+    return source
+
+
+def _from_stream(stream: ByteStream, settings: Settings) -> Source:
+    try:
+        codec, head = recognise(stream)
+        if not head:
+            raise DamagedError(f"{stream.label} is empty")
+        return BareSource(stream, codec) if codec else _from_container(stream, head, settings)
+    except BaseException:
+        stream.release()
+        raise
+
+
+def _from_container(stream: ByteStream, head: bytes, settings: Settings) -> Source:
+    from .container import ContainerSource  # only now is PyAV loaded
+
+    try:
+        return ContainerSource(stream, stream.label, settings)
+    except DamagedError:
+        codec = find_codec(head)  # a capture may start in the middle of a picture
+        if codec is None or head[4:8] == b"ftyp" or not stream.seekable():
+            raise
+    stream.seek(0)
+    return BareSource(stream, codec)

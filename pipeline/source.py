@@ -1,0 +1,49 @@
+"""What `Video` needs of any input."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+from ..decoder.codec import Stamp
+from ..decoder.frame import Frame
+
+
+class Piece(NamedTuple):
+    """Part of a coded stream: a whole packet if it has a stamp, else any run of bytes."""
+
+    data: bytes
+    stamp: Stamp | None = None
+
+
+class Source(ABC):
+    """One coded video stream.
+
+    Attributes:
+        name: What to call the input in messages.
+        codec: FFmpeg's name of the codec.
+        extradata: The container's codec header.
+        frame_rate, frame_count: What the container states, if anything.
+        files: The local files that are read, which no output may replace.
+    """
+
+    def __init__(self, name: str, codec: str) -> None:
+        self.name = name
+        self.codec = codec
+        self.extradata: bytes | None = None
+        self.frame_rate: Fraction | None = None
+        self.frame_count: int | None = None
+        self.files: list[Path] = []
+
+    @abstractmethod
+    def pieces(self) -> Iterator[Piece]:
+        """The stream, in decoding order."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Lets go of the input."""
+
+    def describe(self, frame: Frame) -> Frame:
+        """The frame with what only the container knows of it."""
+        return frame

@@ -1,0 +1,4 @@
+from typing import Literal
+Preset=Literal["fast"]
+DEFAULT_PRESET="fast"
+class Restore: pass
