@@ -1,0 +1,1 @@
+"""Judging pictures and decoders."""

@@ -89,11 +89,13 @@ class SideInfo:
 
     Attributes:
         planes: The evidence for each of the frame's planes.
+        size: The height and width of the frame as it was decoded.
         origin: The row and column of the frame's first luma sample in the coded picture.
     """
 
-    def __init__(self, planes: tuple[PlaneSide, ...], origin: tuple[int, int] = (0, 0)) -> None:
+    def __init__(self, planes: tuple[PlaneSide, ...], size: tuple[int, int], origin: tuple[int, int] = (0, 0)) -> None:
         self.planes = planes
+        self.size = size
         self.origin = origin
 
     @property

@@ -8,19 +8,22 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 _ALIGNMENT = 64
-_SPARES_PER_SIZE = 4
-_SIZES = 16
+_SIZES = 32
+
+_Spare = tuple[NDArray[np.uint8], int]  # memory, and where its aligned part starts
 
 
 class BufferPool:
     """Hands out uninitialised arrays.
 
     Fresh memory costs a page fault for every 4 KB, which is more than decoding into it. Memory comes back
-    here only when the last view of an array is gone, so holding an array for any time is safe.
+    here only when the last view of an array is gone, so holding an array for any time is safe. Up to `spares`
+    arrays of each size wait to be used again.
     """
 
-    def __init__(self) -> None:
-        self._spares: dict[int, list[tuple[NDArray[np.uint8], int]]] = {}
+    def __init__(self, spares: int = 4) -> None:
+        self._most_spares = spares
+        self._spares: dict[int, list[_Spare]] = {}
 
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """Like `numpy.empty`, aligned to a cache line."""
@@ -35,7 +38,7 @@ class BufferPool:
             start = -memory.ctypes.data % _ALIGNMENT
         # Through a memoryview, NumPy makes `owner` the base of every view, where it would else be `memory`.
         owner = np.frombuffer(memory.data[start : start + size], dtype)
-        weakref.finalize(owner, _give_back, spares, memory, start).atexit = False
+        weakref.finalize(owner, _give_back, spares, self._most_spares, (memory, start)).atexit = False
         return owner.reshape(shape)
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
@@ -45,6 +48,6 @@ class BufferPool:
         return array
 
 
-def _give_back(spares: list[tuple[NDArray[np.uint8], int]], memory: NDArray[np.uint8], start: int) -> None:
-    if len(spares) < _SPARES_PER_SIZE:
-        spares.append((memory, start))
+def _give_back(spares: list[_Spare], most: int, spare: _Spare) -> None:
+    if len(spares) < most:
+        spares.append(spare)

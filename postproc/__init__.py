@@ -1,0 +1,1 @@
+"""Streaming post-processors, built from shared parts: evidence, alignment and a prior."""

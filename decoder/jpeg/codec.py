@@ -130,7 +130,7 @@ class JpegCodec:
             rotation=rotation,
             mirrored=mirrored,
             damaged=picture.damage is not None,
-            side=SideInfo(tuple(sides)),
+            side=SideInfo(tuple(sides), (header.height, header.width)),
             _damage=read_only(damage_mask(picture)) if picture.damage else None,
         )
 

@@ -145,6 +145,14 @@ _define_unary(abs, _absolute)
 _define_unary(operator.neg, _negative)
 
 
+def _lane_type(vector: Any, index: Any) -> Any:
+    return vector.lane if isinstance(vector, VectorType) and isinstance(index, types.Integer) else None
+
+
+type_callable(operator.getitem)(lambda _: _lane_type)
+lower_builtin(operator.getitem, VectorType, types.Integer)(lambda c, builder, s, args: builder.extract_element(*args))
+
+
 @primitive
 def clip(_: Any, value: Any, low: Any, high: Any) -> Any:
     """Each lane held between `low` and `high`, which are vectors or scalars."""

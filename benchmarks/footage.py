@@ -1,0 +1,77 @@
+"""Original footage for the benchmarks, the ways it is compressed, and scoring against it."""
+
+import io
+import os
+import sys
+from pathlib import Path
+
+import av
+import numpy as np
+from PIL import Image
+
+import deadzone
+from deadzone.conformance.metrics import psnr
+from deadzone.decoder.convert import av_planes
+
+# The constants are fitted on the first list only. Entries are a file and a crop: top, left, height, width.
+FITTING = [
+    ("extra/bus.mkv", None),
+    ("extra/carphone.mkv", None),
+    ("extra/rubberwhale.mkv", (96, 160, 192, 256)),
+    ("large/aspen.mkv", (160, 320, 192, 256)),
+    ("720p/reds020.mkv", (256, 512, 192, 256)),
+]
+UNSEEN = [(f"clips/{name}.mkv", None) for name in ("city", "foreman", "news", "walk")]
+
+
+def data_folder():
+    folder = os.environ.get("DEADZONE_DATA")
+    if not folder:
+        sys.exit("set DEADZONE_DATA to the folder of public test files")
+    return Path(folder)
+
+
+def read(name, crop=None, frames=20):
+    """A 4:2:0 clip as a list of frames, each a list of planes."""
+    with av.open(data_folder() / name) as container:
+        clip = [av_planes(frame) for _, frame in zip(range(frames), container.decode(video=0), strict=False)]
+    top, left, height, width = crop or (0, 0, *clip[0][0].shape)
+
+    def cut(plane, scale):
+        return plane[top // scale : (top + height) // scale, left // scale : (left + width) // scale].copy()
+
+    return [[cut(plane, scale) for plane, scale in zip(frame, (1, 2, 2), strict=True)] for frame in clip]
+
+
+def back_and_forth(clip, length):
+    cycle = clip + clip[-2:0:-1]
+    return [cycle[n % len(cycle)] for n in range(length)]
+
+
+def compress(clip, setting):
+    """MJPEG by libjpeg for a quality, or MP4 by x264 for a dictionary of its options."""
+    file = io.BytesIO()
+    if isinstance(setting, int):
+        for luma, *chroma in clip:
+            planes = [luma, *(plane.repeat(2, 0).repeat(2, 1) for plane in chroma)]
+            picture = Image.merge("YCbCr", [Image.fromarray(plane) for plane in planes])
+            picture.save(file, "JPEG", quality=setting, subsampling="4:2:0")
+        return file.getvalue()
+    height, width = clip[0][0].shape
+    with av.open(file, "w", format="mp4") as container:
+        stream = container.add_stream("libx264", 30, setting | {"threads": "1"}, width=width, height=height)
+        for planes in clip:
+            packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, width)
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(packed, "yuv420p")))
+        container.mux(stream.encode())
+    return file.getvalue()
+
+
+def decode(data, *post):
+    with deadzone.open(data, post=post) as video:
+        return [frame.planes for frame in video]
+
+
+def score(clip, truth, planes=(0,), metric=psnr):
+    """The mean over the frames, of luma by default."""
+    return np.mean([metric(a[n], b[n]) for a, b in zip(clip, truth, strict=True) for n in planes])

@@ -1,0 +1,126 @@
+"""Evidence: where the bitstream says that each coded coefficient lay, and how to hold a picture to that."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..decoder.side import Transform
+from ..kernels import Array, by_reference, helper, inline, kernel
+from ..kernels.simd import Vector, bitmask, clip, f32, load, load_block, select, splat, store_block, total
+from .planes import TILE, Workspace, offset, size
+from .transforms import DC_PLACES, from_coded, to_coded
+
+_UNBOUNDED = 1e6
+
+
+class Intervals(NamedTuple):
+    """One plane's side information, C-contiguous at the coded size."""
+
+    levels: Array
+    steps: Array
+    prediction: Array
+    transforms: Array
+    """One `Transform` for each tile."""
+    is_sound: Array
+    """One bool for each tile. A damaged tile is no evidence."""
+    doubt: Array
+    """(8, 8) float32: by how many steps each frequency's interval is wider, for bits that never arrived."""
+
+
+class Bounds(NamedTuple):
+    """How far from its level a coefficient may lie, in steps, and how firmly it is held there.
+
+    Real encoders break the quantiser's own intervals, and a narrower interval than the true one gives a smaller
+    error, so these are fitted.
+    """
+
+    zero: float
+    """Either way from a level of zero."""
+    inward: float
+    """From any other level, towards zero."""
+    outward: float
+    firmness: float
+    """The share of an excess that is removed, in a tile that has levels."""
+    empty_firmness: float
+    """The same in a tile without any, which an encoder may have skipped unseen."""
+
+
+class Trust(NamedTuple):
+    """How much a guess counts against the decoded picture: `most / (1 + excess × e + difference × d)`.
+
+    In each tile, e is the guess's mean square excess over the intervals and d its mean square difference from the
+    decoded picture, both over the noise's variance.
+    """
+
+    most: float
+    excess: float
+    difference: float
+
+
+@inline
+def _excess(intervals: Intervals, bounds: Bounds, tile: Vector, y: int, x: int) -> tuple[Vector, float]:
+    """By how much each coefficient of the tile at (`y`, `x`) lies outside its interval, and how firm that is."""
+    width, transform = intervals.levels.shape[1], intervals.transforms[y // TILE, x // TILE]
+    at = y * width + x
+    coded = load_block(intervals.levels, at, width, 8, 8)
+    levels, steps = f32(coded), load_block(intervals.steps, at, width, 8, 8)
+    residual = to_coded(tile - f32(load_block(intervals.prediction, at, width, 8, 8)), transform)
+    doubt = load(intervals.doubt, 0, 64)
+    if transform == Transform.INTEGER_4X4_DC_4X4:
+        doubt = load(DC_PLACES, 0, 64) * _UNBOUNDED
+    zero = splat(np.float32(bounds.zero), 64)
+    below = select(levels > 0, bounds.inward, select(levels < 0, bounds.outward, zero)) + doubt
+    above = select(levels > 0, bounds.outward, select(levels < 0, bounds.inward, zero)) + doubt
+    excess = residual - clip(residual, (levels - below) * steps, (levels + above) * steps)
+    return excess, bounds.firmness if bitmask(coded != 0) else bounds.empty_firmness
+
+
+@helper
+def _project_tile(intervals: Intervals, bounds: Bounds, plane: Array, y: int, x: int) -> float:
+    """Holds one tile to its intervals, in place. Returns its mean square excess."""
+    at, stride = offset(plane, y, x), plane.shape[1]
+    tile = load_block(plane, at, stride, 8, 8)
+    excess, firmness = _excess(intervals, bounds, tile, y, x)
+    energy = total(excess * excess)
+    if energy > 0:
+        correction = from_coded(excess, intervals.transforms[y // TILE, x // TILE])
+        store_block(plane, at, stride, 8, tile - correction * firmness)
+    return energy / 64
+
+
+@kernel
+def _project(top: int, bottom: int, arrays: Intervals, bounds: Bounds, plane: Array, excess: Array) -> None:
+    intervals = by_reference(arrays)
+    for y in range(top, bottom, TILE):
+        for x in range(0, size(plane)[1], TILE):
+            is_sound = intervals.is_sound[y // TILE, x // TILE]
+            excess[y // TILE, x // TILE] = _project_tile(intervals, bounds, plane, y, x) if is_sound else 0
+
+
+def project(workspace: Workspace, intervals: Intervals, bounds: Bounds, plane: Array) -> Array:
+    """Holds a working plane to the intervals, in place. Returns each tile's mean square excess over them."""
+    excess = np.empty(intervals.is_sound.shape, np.float32)
+    workspace.in_bands(_project, len(intervals.levels), intervals, bounds, plane, excess)
+    return excess
+
+
+@kernel
+def _blend(
+    top: int, bottom: int, decoded: Array, guess: Array, excess: Array, variance: Array, trust: Trust, weights: Array
+) -> None:
+    stride = decoded.shape[1]
+    for row in range(top // TILE, bottom // TILE):
+        for column in range(weights.shape[1]):
+            at = offset(decoded, TILE * row, TILE * column)
+            own = load_block(decoded, at, stride, 8, 8)
+            change = load_block(guess, at, stride, 8, 8) - own
+            mismatch = trust.excess * excess[row, column] + trust.difference * total(change * change) / 64
+            weights[row, column] = trust.most / (1 + mismatch / variance[row, column])
+            store_block(guess, at, stride, 8, own + change * weights[row, column])
+
+
+def blend(workspace: Workspace, decoded: Array, guess: Array, excess: Array, variance: Array, trust: Trust) -> Array:
+    """Replaces `guess` by its mix with `decoded`, and returns the weight that each of its tiles had."""
+    weights = np.empty_like(excess)
+    workspace.in_bands(_blend, TILE * len(weights), decoded, guess, excess, variance, trust, weights)
+    return weights

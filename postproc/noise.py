@@ -1,0 +1,78 @@
+"""How large the coding error is, tile by tile and frequency by frequency."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..decoder.side import Motion
+from ..kernels import Array
+from .observation import ObservedPlane
+from .planes import TILE
+
+_TYPICAL_STEP = 24.0
+_SMALLEST_STEP = 0.05
+_FRAMES_REMEMBERED = 32  # twice what H.264 can refer to
+_FREQUENCIES = np.add.outer(np.arange(TILE), np.arange(TILE)) / TILE
+
+
+class NoiseModel(NamedTuple):
+    """The error's deviation as a product of powers, each of which is 1 for a typical tile."""
+
+    deviation: float
+    """At a typical step."""
+    step_power: float
+    activity_power: float
+    """Of one more than the tile's count of levels."""
+    table_power: float
+    """Of a frequency's step over the tile's."""
+    slope: float
+    """The change in its logarithm across the frequencies."""
+    inherited: float
+    """How far a predicted tile with levels takes after its reference's step, and not its own: 0 to 1."""
+    inherited_if_empty: float
+
+
+class Noise(NamedTuple):
+    variance: Array
+    """float32 for each tile."""
+    spectrum: Array
+    """(8, 8) float32: the factor for each frequency, laid out as `dct` leaves them."""
+
+
+class NoiseTracker:
+    """Follows one plane through a stream.
+
+    A skipped block repeats its reference's error, whatever its own QP says, so steps are carried along the vectors.
+    """
+
+    def __init__(self, model: NoiseModel) -> None:
+        self._model = model
+        self._log_steps: dict[int, Array] = {}
+
+    def measure(self, plane: ObservedPlane) -> Noise:
+        model, steps = self._model, plane.intervals.steps
+        lowest = (steps[0::TILE, 1::TILE] + steps[1::TILE, 0::TILE] + steps[1::TILE, 1::TILE]) / 3
+        log_steps = np.log(np.maximum(lowest, _SMALLEST_STEP) / _TYPICAL_STEP)
+        if plane.motion is not None:
+            log_steps = self._inherit(log_steps, plane, plane.motion)
+            self._log_steps[plane.number] = log_steps
+            if len(self._log_steps) > _FRAMES_REMEMBERED:
+                del self._log_steps[next(iter(self._log_steps))]
+        exponent = model.step_power * log_steps + model.activity_power * np.log1p(plane.level_counts)
+        table = np.maximum(steps[:TILE, :TILE].T, 1) / max(lowest[0, 0], 1) if plane.is_jpeg else 1
+        spectrum = (table**model.table_power * np.exp(model.slope * (_FREQUENCIES - 0.5))) ** 2
+        variance = model.deviation**2 * np.exp(2 * exponent)
+        return Noise(variance.astype(np.float32), np.ascontiguousarray(spectrum, np.float32))
+
+    def _inherit(self, own: Array, plane: ObservedPlane, motion: Motion) -> Array:
+        blocks = int(2 * plane.ratio[0])
+        references, vectors = motion.references[0, ::blocks, ::blocks], motion.vectors[0, ::blocks, ::blocks]
+        shifts = (vectors + 8 * blocks) // (16 * blocks)  # from quarter samples to the nearest tile
+        rows = np.clip(np.arange(own.shape[0])[:, None] + shifts[..., 1], 0, own.shape[0] - 1)
+        columns = np.clip(np.arange(own.shape[1]) + shifts[..., 0], 0, own.shape[1] - 1)
+        sources, earlier = rows * own.shape[1] + columns, own
+        for number in np.unique(references):
+            if number in self._log_steps:
+                earlier = np.where(references == number, self._log_steps[number].take(sources), earlier)
+        share = np.where(plane.level_counts > 0, self._model.inherited, self._model.inherited_if_empty).astype(np.float32)
+        return own + share * (earlier - own)
