@@ -1,1 +1,50 @@
-def demo() -> None: pass
+"""`deadzone demo`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from ..pipeline.writers.destination import Destination
+from . import options
+from .reporting import progress, reporting, say
+
+
+def _check_png(output: Path) -> Path:
+    if output.suffix.lower() != ".png":
+        raise typer.BadParameter("the name must end in .png")
+    return output
+
+
+def demo(
+    clip: Annotated[
+        str | None, typer.Argument(metavar="[CLIP]", help="Your own clip, to take as the original.")
+    ] = None,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="OUT", callback=_check_png, help="The side-by-side picture.")
+    ] = Path("deadzone-demo.png"),
+    codec: Annotated[Literal["mjpeg", "h264"], typer.Option(help="What to compress with.")] = "mjpeg",
+    force: options.Force = False,
+    debug: options.Debug = False,
+) -> None:
+    """Compress a short scene, enhance it, and show the difference."""
+    with reporting(debug=debug):
+        from ..conformance import trial
+        from ..pipeline.writers.png import encode_png
+
+        destination = Destination([Path(clip)] if clip and Path(clip).exists() else [], force=force)
+        destination.check(output)
+        if clip is None:
+            say("the scene is synthetic; run `deadzone demo CLIP` to see the gain on real footage")
+        frames = trial.opening_of(sys.stdin.buffer if clip == "-" else clip) if clip else trial.synthetic_clip()
+        with progress("Enhancing", len(frames)) as advance:
+            result = trial.run_trial(frames, codec, advance)
+        with destination.create(output) as file:
+            file.write(encode_png(result.side_by_side))
+        gain = result.restored_psnr - result.plain_psnr
+        origin = "your clip" if clip else "a synthetic scene"
+        typer.echo(f"{len(frames)} frames of {origin}, compressed to {result.size / 1000:.0f} kB of {codec}")
+        typer.echo(f"PSNR before: {result.plain_psnr:.2f} dB")
+        typer.echo(f"PSNR after:  {result.restored_psnr:.2f} dB ({gain:+.2f})")
+        typer.echo(f"{output} shows the plain decode on the left and the enhanced one on the right")

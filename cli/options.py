@@ -21,7 +21,8 @@ def _check_output(output: Path) -> Path:
 
 
 Input = Annotated[
-    str, typer.Argument(metavar="IN", help="A video or picture, numbered files (%04d.jpg), a URL, or - for standard input.")
+    str,
+    typer.Argument(metavar="IN", help="A video or picture, numbered files (%04d.jpg), a URL, or - for standard input."),
 ]
 Output = Annotated[
     Path,

@@ -86,7 +86,7 @@ def progress(label: str, total: int | None) -> Iterator[Callable[[], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
-    columns = label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn() if total else TimeElapsedColumn()
+    columns = (label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn() if total else TimeElapsedColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=total)
         yield lambda: bar.advance(task)

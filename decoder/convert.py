@@ -109,7 +109,7 @@ def to_av(frame: "Frame") -> "av.VideoFrame":
 def av_planes(frame: "av.VideoFrame") -> list[Array]:
     """Views of the planes of a planar PyAV frame."""
     return [
-        np.frombuffer(plane, np.uint8).reshape(-1, plane.line_size)[: plane.height, : plane.width]
+        np.asarray(plane, np.uint8).reshape(-1, plane.line_size)[: plane.height, : plane.width]
         for plane in frame.planes
     ]
 

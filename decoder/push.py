@@ -66,7 +66,7 @@ class Decoder:
     def feed(self, data: "bytes | bytearray | memoryview | av.Packet[Any]") -> None:
         """Takes a piece of the stream, of any size, or a PyAV packet, whose timestamp the frame then has."""
         stamp = None
-        if hasattr(data, "pts"):
+        if not isinstance(data, bytes | bytearray | memoryview) and hasattr(data, "pts"):
             stamp = Stamp.of(data)
             if self._codec is None and self._extradata is None and data.stream is not None:
                 self._extradata = data.stream.codec_context.extradata

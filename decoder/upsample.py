@@ -33,11 +33,7 @@ def upsample(plane: Array, shape: tuple[int, int], ratio: tuple[float, float], *
 
 @kernel
 def _interpolate(
-    padded: Array,
-    result: Array,
-    down: int,
-    weights: tuple[int, int],
-    rounding: tuple[tuple[int, int], tuple[int, int]],
+    padded: Array, result: Array, down: int, weights: tuple[int, int], rounding: tuple[tuple[int, int], tuple[int, int]]
 ) -> None:
     stride = padded.shape[1]
     for y in range(result.shape[0]):

@@ -35,7 +35,7 @@ class Clock:
 
     def stamp(self, frame: Frame) -> Frame:
         if frame.pts is not None and frame.time_base is not None:
-            self._time_base, self._next_pts = frame.time_base, frame.pts + (frame.duration or self._ticks(frame))
+            self._time_base, self._next_pts = (frame.time_base, frame.pts + (frame.duration or self._ticks(frame)))
             return frame
         if self._time_base is None:
             self._time_base = frame.time_base if self._stated_rate else 1 / plausible_rate(own_rate(frame))

@@ -28,7 +28,7 @@ def open_container(target: ByteStream | str, name: str, settings: Settings) -> I
     options = {"max_pixels": str(min(settings.limits.pixels, 2**31 - 1))}
     is_url = isinstance(target, str)
     try:
-        container: InputContainer = av.open(  # type: ignore[call-overload]
+        container: InputContainer = av.open(
             target,
             "r",
             options=options if is_url else options | {"protocol_whitelist": "none"},
@@ -114,7 +114,7 @@ def _main_video(container: InputContainer, name: str) -> VideoStream:
     return max(tracks, key=lambda s: (bool(s.disposition & Disposition.default), s.width * s.height))
 
 
-def _stated_appearance(stream: VideoStream) -> tuple[dict[str, Any], dict[str, tuple[int, int]]]:
+def _stated_appearance(stream: VideoStream) -> tuple[dict[str, Any], dict[str, tuple[Any, Any]]]:
     """Frame attributes that the container decides, and those it fills in if they have their unknown value."""
     overrides: dict[str, Any] = {}
     rotation, mirrored = stream_orientation(stream)

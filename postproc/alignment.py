@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import Array, helper, inline, kernel
+from ..kernels import Array, inline, kernel
 from ..kernels.simd import Vector, load, shuffler, splat, store, total
 from .planes import MARGIN, TILE, Workspace, extend_edges, inside, offset, size
 
@@ -108,7 +108,10 @@ def _candidate(level: _Level, row: int, column: int, number: int) -> tuple[float
     side = number - count
     if side < 4:
         step = 4 * (side & 1) - 2
-        row, column = min(max(row + step * (side >> 1), 0), rows - 1), min(max(column + step * (side < 2), 0), columns - 1)
+        row, column = (
+            min(max(row + step * (side >> 1), 0), rows - 1),
+            min(max(column + step * (side < 2), 0), columns - 1),
+        )
         return level.guesses[0, row, column, 0], level.guesses[0, row, column, 1]
     if side == 4 and column:
         return level.flow[row, column - 1, 0], level.flow[row, column - 1, 1]
@@ -140,12 +143,12 @@ def _row_between(source: Array, at: int, fraction: float) -> Vector:
 def _refine(level: _Level, row: int, column: int, across: float, down: float) -> tuple[float, float]:
     """One Gauss-Newton step. It also records the tile's tensor."""
     target, stride = level.target, level.target.shape[1]
-    y, x, whole_x, whole_y = TILE * row - _OVERHANG, TILE * column - _OVERHANG, math.floor(across), math.floor(down)
+    y, x, whole_x, whole_y = (TILE * row - _OVERHANG, TILE * column - _OVERHANG, math.floor(across), math.floor(down))
     here, there = offset(target, y, x), window_at(level.source, y + whole_y, x + whole_x, 1)
     xx = xy = yy = xe = ye = ee = splat(np.float32(0), _WINDOW)
     upper = _row_between(level.source, there, across - whole_x)
     for line in range(_WINDOW):
-        at, lower = here + line * stride, _row_between(level.source, there + (line + 1) * stride, across - whole_x)
+        at, lower = (here + line * stride, _row_between(level.source, there + (line + 1) * stride, across - whole_x))
         error = (load(target, at, _WINDOW) - upper - (lower - upper) * (down - whole_y)) * _TAPER[line]
         dx = (load(target, at + 1, _WINDOW) - load(target, at - 1, _WINDOW)) * (0.5 * _TAPER[line])
         dy = (load(target, at + stride, _WINDOW) - load(target, at - stride, _WINDOW)) * (0.5 * _TAPER[line])
@@ -154,7 +157,11 @@ def _refine(level: _Level, row: int, column: int, across: float, down: float) ->
     taper = load(_TAPER, 0, _WINDOW) * load(_TAPER, 0, _WINDOW)
     a, b, c = total(xx * taper) + _DAMPING, total(xy * taper), total(yy * taper) + _DAMPING
     scale = 1 / (total(ee * taper) + _DAMPING)
-    level.tensors[row, column, 0], level.tensors[row, column, 1], level.tensors[row, column, 2] = a * scale, b * scale, c * scale
+    level.tensors[row, column, 0], level.tensors[row, column, 1], level.tensors[row, column, 2] = (
+        a * scale,
+        b * scale,
+        c * scale,
+    )
     step_x, step_y = _solve(a, b, c, total(xe * taper), total(ye * taper))
     return across + min(max(step_x, -1.0), 1.0), down + min(max(step_y, -1.0), 1.0)
 

@@ -74,5 +74,7 @@ class NoiseTracker:
         for number in np.unique(references):
             if number in self._log_steps:
                 earlier = np.where(references == number, self._log_steps[number].take(sources), earlier)
-        share = np.where(plane.level_counts > 0, self._model.inherited, self._model.inherited_if_empty).astype(np.float32)
+        share = np.where(plane.level_counts > 0, self._model.inherited, self._model.inherited_if_empty).astype(
+            np.float32
+        )
         return own + share * (earlier - own)

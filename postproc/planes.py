@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernels import Array, inline, kernel
 from ..kernels.buffers import BufferPool
-from ..kernels.simd import load, rint, i32, saturate, splat, store
+from ..kernels.simd import i32, load, rint, saturate, splat, store
 from ..kernels.threads import run_all
 
 TILE = 8
@@ -63,7 +63,7 @@ def extend_edges(plane: Array) -> None:
     """Fills the margin with the nearest sample of the picture."""
     (height, width), stride = size(plane), plane.shape[1]
     for y in range(height):
-        left, right = splat(plane[MARGIN + y, MARGIN], MARGIN), splat(plane[MARGIN + y, MARGIN + width - 1], MARGIN)
+        left, right = (splat(plane[MARGIN + y, MARGIN], MARGIN), splat(plane[MARGIN + y, MARGIN + width - 1], MARGIN))
         store(plane, offset(plane, y, -MARGIN), left)
         store(plane, offset(plane, y, width), right)
     for y in range(MARGIN):

@@ -32,7 +32,8 @@ class Restore:
         if preset not in get_args(Preset):
             raise ValueError(f"preset must be one of {', '.join(get_args(Preset))}, not {preset!r}")
         self._workspace = Workspace(thread_count(threads))
-        self._forget()
+        self._tracker = MotionTracker(self._workspace)
+        self._estimators: list[CausalEstimator] = []
 
     @property
     def delay(self) -> int:
@@ -51,9 +52,5 @@ class Restore:
 
     def flush(self) -> Iterator[Frame]:
         """Yields the frames that it still holds, and forgets the past."""
-        self._forget()
+        self._tracker, self._estimators = MotionTracker(self._workspace), []
         return iter(())
-
-    def _forget(self) -> None:
-        self._tracker = MotionTracker(self._workspace)
-        self._estimators: list[CausalEstimator] = []

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import Array, inline, kernel
-from ..kernels.simd import Vector, load, load_block, splat, store, store_block, total
+from ..kernels.simd import Vector, load, load_block, store, store_block, total
 from .noise import Noise
 from .planes import TILE, Workspace, offset, size
 from .transforms import dct, idct
@@ -27,7 +27,11 @@ def lattice(count: int) -> Array:
     across = count // rows
     step = TILE // rows
     return np.array(
-        [(y * step + step // 2, (y * step * slant + x * TILE // across + 1) % TILE) for y in range(rows) for x in range(across)]
+        [
+            (y * step + step // 2, (y * step * slant + x * TILE // across + 1) % TILE)
+            for y in range(rows)
+            for x in range(across)
+        ]
     )
 
 

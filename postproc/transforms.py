@@ -100,9 +100,11 @@ def _multiply(at: int, tile: Vector) -> Vector:
 def _mix_dcs(tile: Vector) -> Vector:
     """The 2×2 Hadamard transform of the four DC coefficients. It is its own inverse."""
     r0, r1, r2, r3, r4, r5, r6, r7 = split(tile, 8)
-    upper, lower = r0 * load(_SIGNS, 0, 8) + _swap_halves(r0, r0), r4 * load(_SIGNS, 0, 8) + _swap_halves(r4, r4)
+    upper, lower = (r0 * load(_SIGNS, 0, 8) + _swap_halves(r0, r0), r4 * load(_SIGNS, 0, 8) + _swap_halves(r4, r4))
     is_dc = load(DC_PLACES, 0, 8) > 0
-    return stack((select(is_dc, (upper + lower) * 0.5, r0), r1, r2, r3, select(is_dc, (upper - lower) * 0.5, r4), r5, r6, r7))
+    return stack(
+        (select(is_dc, (upper + lower) * 0.5, r0), r1, r2, r3, select(is_dc, (upper - lower) * 0.5, r4), r5, r6, r7)
+    )
 
 
 @inline

@@ -65,7 +65,11 @@ def _warp(top: int, bottom: int, source: Array, flow: Array, rows_done: Array, r
         y = TILE * row - TILE // 2
         first, last = max(top - y, 0), min(bottom - y, _WINDOW)
         for column in range(-1, columns + 1):
-            x, near_row, near_column = TILE * column - TILE // 2, min(max(row, 0), rows - 1), min(max(column, 0), columns - 1)
+            x, near_row, near_column = (
+                TILE * column - TILE // 2,
+                min(max(row, 0), rows - 1),
+                min(max(column, 0), columns - 1),
+            )
             across = math.floor(flow[near_row, near_column, 0] * _PHASES + 0.5)
             down = math.floor(flow[near_row, near_column, 1] * _PHASES + 0.5)
             there = window_at(source, y + down // _PHASES, x + across // _PHASES, _TAPS // 2) - lead * stride - lead
@@ -73,5 +77,5 @@ def _warp(top: int, bottom: int, source: Array, flow: Array, rows_done: Array, r
                 moved = _filter(source, there + line * stride, 1, across % _PHASES)
                 store(rows_done, line * _WINDOW, moved * load(_FADE, 0, _WINDOW))
             for line in range(first, last):
-                at, value = offset(result, y + line, x), _filter(rows_done, line * _WINDOW, _WINDOW, down % _PHASES)
+                at, value = (offset(result, y + line, x), _filter(rows_done, line * _WINDOW, _WINDOW, down % _PHASES))
                 store(result, at, load(result, at, _WINDOW) + value * _FADE[line])

@@ -50,7 +50,9 @@ def parse_slice_groups(fields: FieldReader, sps: Sps) -> SliceGroups | None:
     if kind == MapType.DISPERSED:
         return SliceGroups(count, kind)
     if kind == MapType.FOREGROUND:
-        return SliceGroups(count, kind, tuple(fields.ue(name, last) for name in ("top_left", "bottom_right") * (count - 1)))
+        return SliceGroups(
+            count, kind, tuple(fields.ue(name, last) for name in ("top_left", "bottom_right") * (count - 1))
+        )
     if kind == MapType.EXPLICIT:
         if fields.ue("pic_size_in_map_units_minus1") != last:
             raise fields.error("pic_size_in_map_units_minus1 is not the picture's size")

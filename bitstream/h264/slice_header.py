@@ -211,7 +211,7 @@ def _parse_deblocking(fields: FieldReader, pps: Pps) -> tuple[Deblocking, int, i
     mode = Deblocking(fields.ue("disable_deblocking_filter_idc", Deblocking.WITHIN_SLICE))
     if mode == Deblocking.OFF:
         return mode, 0, 0
-    return mode, 2 * fields.se("slice_alpha_c0_offset_div2", -6, 6), 2 * fields.se("slice_beta_offset_div2", -6, 6)
+    return (mode, 2 * fields.se("slice_alpha_c0_offset_div2", -6, 6), 2 * fields.se("slice_beta_offset_div2", -6, 6))
 
 
 def _parse_change_cycle(fields: FieldReader, pps: Pps) -> int:

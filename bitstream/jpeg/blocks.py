@@ -63,7 +63,9 @@ def _read_empty_run(data: Array, position: int, scan: Record, run: int) -> int:
 
 
 @checked.helper
-def read_band(data: Array, position: int, scan: Record, component: Record, table: Record, levels: Array, at: int) -> int:
+def read_band(
+    data: Array, position: int, scan: Record, component: Record, table: Record, levels: Array, at: int
+) -> int:
     """A band of AC levels for the first time."""
     index = scan.first
     while scan.empty_blocks == 0 and index <= scan.last:
@@ -102,7 +104,9 @@ def _pass_zeros(
 
 
 @checked.helper
-def refine_band(data: Array, position: int, scan: Record, component: Record, table: Record, levels: Array, at: int) -> int:
+def refine_band(
+    data: Array, position: int, scan: Record, component: Record, table: Record, levels: Array, at: int
+) -> int:
     """One more bit of each AC level in a band."""
     index = int(scan.first)
     while scan.empty_blocks == 0 and index <= scan.last:

@@ -22,9 +22,7 @@ class Health(IntEnum):
     LOST = 2
 
 
-_SCAN = np.dtype(
-    [(name, "i8") for name in ("first", "last", "shift", "is_refinement", "interval", "empty_blocks")]
-)
+_SCAN = np.dtype([(name, "i8") for name in ("first", "last", "shift", "is_refinement", "interval", "empty_blocks")])
 _COMPONENT = np.dtype(
     [
         ("origin", "i8"),  # of its plane among all the levels

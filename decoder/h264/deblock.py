@@ -6,19 +6,7 @@ import numpy as np
 
 from ...bitstream.h264.macroblock import is_intra
 from ...kernels import Array, Record, by_reference, helper, inline, kernel
-from ...kernels.simd import (
-    Vector,
-    i16,
-    load,
-    load_block,
-    select,
-    splat,
-    split,
-    stack,
-    store,
-    store_block,
-    transpose,
-)
+from ...kernels.simd import Vector, i16, load, load_block, select, splat, split, stack, store, store_block, transpose
 from .edge_filters import filter_chroma, filter_luma, filter_luma_strongly
 from .layout import CHROMA, LUMA, Layout
 from .strengths import FIRST_EDGE, HORIZONTAL, VERTICAL
@@ -33,9 +21,12 @@ _BETA_FROM_16 = [
     10, 10, 11, 11, 12, 12, 13, 13, 14, 14, 15, 15, 16, 16, 17, 17, 18, 18,
 ]  # fmt: skip
 _TC0_FROM_16 = [
-    [0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5, 6, 6, 7, 8, 9, 10, 11, 13],
-    [0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 4, 4, 5, 5, 6, 7, 8, 8, 10, 11, 12, 13, 15, 17],
-    [0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5, 6, 6, 7, 8, 9, 10, 11, 13, 14, 16, 18, 20, 23, 25],
+    [0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2,
+     2, 2, 2, 3, 3, 3, 4, 4, 4, 5, 6, 6, 7, 8, 9, 10, 11, 13],
+    [0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2,
+     2, 3, 3, 3, 4, 4, 5, 5, 6, 7, 8, 8, 10, 11, 12, 13, 15, 17],
+    [0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3,
+     4, 4, 4, 5, 6, 6, 7, 8, 9, 10, 11, 13, 14, 16, 18, 20, 23, 25],
 ]  # fmt: skip
 _LARGEST_OFFSET = 12
 
@@ -75,7 +66,11 @@ def deblock(arrays: Deblocker, planes: int) -> None:
         for x in range(0, layout.width, 16):
             edges = job.edges[index]
             if edges.filtered[VERTICAL] | edges.filtered[HORIZONTAL]:
-                mb, left, above = job.macroblocks[index], job.macroblocks[index - 1], job.macroblocks[index - grid_stride]
+                mb, left, above = (
+                    job.macroblocks[index],
+                    job.macroblocks[index - 1],
+                    job.macroblocks[index - grid_stride],
+                )
                 if planes & LUMA:
                     _deblock_luma(job, mb, left, above, edges, layout.luma + y * layout.stride + x)
                 if planes & CHROMA:

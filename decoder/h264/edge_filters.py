@@ -31,7 +31,7 @@ def filter_luma(samples: Array, at: int, stride: int, alpha: int, beta: int, lim
     active = _is_artefact(p1, p0, q0, q1, alpha, beta) & (limit >= 0)
     p_is_flat, q_is_flat = active & (abs(p2 - p0) < beta), active & (abs(q2 - q0) < beta)
     middle = p0 + q0 + 1 >> 1
-    p_change, q_change = clip((p2 + middle >> 1) - p1, -limit, limit), clip((q2 + middle >> 1) - q1, -limit, limit)
+    p_change, q_change = (clip((p2 + middle >> 1) - p1, -limit, limit), clip((q2 + middle >> 1) - q1, -limit, limit))
     shift = select(active, _shift(p1, p0, q0, q1, limit + i16(p_is_flat) + i16(q_is_flat)), 0)
     store(samples, at - 2 * stride, saturate(p1 + select(p_is_flat, p_change, 0)))
     store(samples, at - stride, saturate(p0 + shift))

@@ -72,7 +72,7 @@ def _interpolate_near_centre(
 ) -> None:
     """The centre position j, and the four that average it with a half sample beside it."""
     a, b = _six_taps(source, at - 2 * stride, 1), _six_taps(source, at - stride, 1)
-    c, d, e = _six_taps(source, at, 1), _six_taps(source, at + stride, 1), _six_taps(source, at + 2 * stride, 1)
+    c, d, e = (_six_taps(source, at, 1), _six_taps(source, at + stride, 1), _six_taps(source, at + 2 * stride, 1))
     for row in range(height):
         here = at + row * stride
         f = _six_taps(source, here + 3 * stride, 1)
@@ -87,7 +87,7 @@ def _interpolate_near_centre(
 
 @inline
 def _chroma_row(source: Array, at: int, stride: int, across: int) -> Vector:
-    left, right = i16(load_block(source, at, stride >> 1, 2, 8)), i16(load_block(source, at + 1, stride >> 1, 2, 8))
+    left, right = (i16(load_block(source, at, stride >> 1, 2, 8)), i16(load_block(source, at + 1, stride >> 1, 2, 8)))
     return left * (8 - across) + right * across
 
 

@@ -26,7 +26,7 @@ class OrderCounter:
         return order
 
     def _from_lsb(self, sps: Sps, picture: PictureIdentity) -> int:
-        period, lsb, msb = 1 << sps.order.log2_max_pic_order_cnt_lsb, picture.pic_order_cnt_lsb, self._previous_msb
+        period, lsb, msb = (1 << sps.order.log2_max_pic_order_cnt_lsb, picture.pic_order_cnt_lsb, self._previous_msb)
         if self._previous_lsb - lsb >= period // 2:
             msb += period
         elif lsb - self._previous_lsb > period // 2:
@@ -45,5 +45,3 @@ class OrderCounter:
 
     def _from_frame_num(self, sps: Sps, picture: PictureIdentity) -> int:
         return 0 if picture.is_idr else 2 * (self._frame_num_offset + picture.frame_num) - (not picture.is_reference)
-
-

@@ -21,7 +21,9 @@ _NO_PREDICTION, _NO_RESIDUAL = np.empty(0, np.uint8), np.empty(0, np.int16)
 class Picture:
     """A picture whose slices have all been parsed, and whose motion is derived as it is made."""
 
-    def __init__(self, coded: CodedPicture, lists: list[ReferenceLists], stand_in: Reference, buffers: BufferPool) -> None:
+    def __init__(
+        self, coded: CodedPicture, lists: list[ReferenceLists], stand_in: Reference, buffers: BufferPool
+    ) -> None:
         self.coded = coded
         self.layout = Layout.of(16 * coded.sps.width_in_mbs, 16 * coded.sps.height_in_mbs)
         self.slices = slice_table(coded.headers, lists, stand_in)

@@ -51,7 +51,7 @@ def _finish_luma(canvas: Canvas, mb: Record, at: int, corner: int) -> None:
     for strip in range(4):
         if coded >> 4 * strip & 15:
             here = at + 4 * strip * stride
-            prediction, residual = load_block(samples, here, stride, 4, 16), load(canvas.residual, 64 * strip, 64)
+            prediction, residual = (load_block(samples, here, stride, 4, 16), load(canvas.residual, 64 * strip, 64))
             if len(canvas.traced_residual):
                 store_block(canvas.traced_prediction, here, stride, 4, prediction)
                 store_block(canvas.traced_residual, here, stride, 4, residual)
@@ -77,7 +77,7 @@ def _build_4x4_blocks(canvas: Canvas, mb: Record, at: int) -> None:
 
 @helper
 def _finish_chroma(canvas: Canvas, mb: Record, at: int, corner: int) -> None:
-    samples, half_stride = canvas.samples, canvas.layout.stride >> 1  # rows of Cb and Cr alternate at half a stride
+    samples, half_stride = (canvas.samples, canvas.layout.stride >> 1)  # rows of Cb and Cr alternate at half a stride
     if mb.type == MacroblockType.I_PCM:
         for row in range(16):
             store(samples, at + row * half_stride, splat(np.uint8(0), 8))
@@ -91,7 +91,7 @@ def _finish_chroma(canvas: Canvas, mb: Record, at: int, corner: int) -> None:
         chroma_residual(canvas, mb, corner)
     for strip in range(2):
         here = at + 8 * strip * half_stride
-        prediction, residual = load_block(samples, here, half_stride, 8, 8), load(canvas.residual, 64 * strip, 64)
+        prediction, residual = (load_block(samples, here, half_stride, 8, 8), load(canvas.residual, 64 * strip, 64))
         if len(canvas.traced_residual):
             store_block(canvas.traced_prediction, here, half_stride, 8, prediction)
             store_block(canvas.traced_residual, here, half_stride, 8, residual)

@@ -66,7 +66,7 @@ def _coded_edges(mb: Record, neighbour: Record, direction: int) -> int:
 def _both_sides(own: Record, neighbour: Record, which: int, direction: int) -> tuple[Vector, Vector, Vector, Vector]:
     """For each block in one list: its frame and vector, and those of the block across its edge."""
     frames, vectors = load(own.references, 4 * which, 4), load(own.vectors, 16 * which, 16)
-    other_frames, other_vectors = load(neighbour.references, 4 * which, 4), load(neighbour.vectors, 16 * which, 16)
+    other_frames, other_vectors = (load(neighbour.references, 4 * which, 4), load(neighbour.vectors, 16 * which, 16))
     frames, other_frames = _of_blocks(frames, frames), _of_blocks(other_frames, other_frames)
     if direction == HORIZONTAL:
         return frames, vectors, _above(other_frames, frames), _above(other_vectors, vectors)

@@ -17,7 +17,7 @@ def _fixed(*terms: int) -> int:
 
 _EVEN_SHARED, _EVEN_2, _EVEN_6 = _fixed(6), _fixed(2, -6), _fixed(-2, -6)
 _ODD_SHARED = _fixed(3)
-_ODD_1, _ODD_3, _ODD_5, _ODD_7 = _fixed(1, 3, -5, -7), _fixed(1, 3, 5, -7), _fixed(1, 3, -5, 7), _fixed(-1, 3, 5, -7)
+_ODD_1, _ODD_3, _ODD_5, _ODD_7 = (_fixed(1, 3, -5, -7), _fixed(1, 3, 5, -7), _fixed(1, 3, -5, 7), _fixed(-1, 3, 5, -7))
 _ODD_17, _ODD_35, _ODD_37, _ODD_15 = _fixed(7, -3), _fixed(-1, -3), _fixed(-3, -5), _fixed(5, -3)
 
 

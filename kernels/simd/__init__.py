@@ -5,22 +5,7 @@ from typing import Any, TypeAlias
 from ..decorators import inline
 from .lanes import repeat, shuffler, split, stack, tile, transpose, transpose_tiles
 from .memory import gather, load, load_block, store, store_block
-from .vector import (
-    bitmask,
-    clip,
-    f32,
-    i16,
-    i32,
-    maximum,
-    minimum,
-    reinterpret,
-    rint,
-    select,
-    splat,
-    sqrt,
-    total,
-    u8,
-)
+from .vector import bitmask, clip, f32, i16, i32, maximum, minimum, reinterpret, rint, select, splat, sqrt, total, u8
 
 __all__ = [
     "Vector", "bitmask", "clip", "f32", "gather", "i16", "i32", "load", "load_block", "maximum", "minimum",

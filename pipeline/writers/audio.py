@@ -27,7 +27,9 @@ class AudioTrack:
         name = context.codec.canonical_name
         self._is_copied = name in (_PLAYABLE_IN_MP4 if self._is_mp4 else output.supported_codecs)
         self._stream = output.add_stream_from_template(source) if self._is_copied else self._add_encoder(source)
-        self._stream.metadata.update({key: text for key, text in source.metadata.items() if key in ("language", "title")})
+        self._stream.metadata.update(
+            {key: text for key, text in source.metadata.items() if key in ("language", "title")}
+        )
 
     def _add_encoder(self, source: AudioStream) -> AudioStream:
         codec = av.Codec("aac" if self._is_mp4 else "flac", "w")
@@ -54,7 +56,7 @@ class AudioTrack:
             packet.stream = self._stream
             self._output.mux(packet)
 
-    def _convert(self, packet: "av.Packet[Any]") -> None:
+    def _convert(self, packet: "av.Packet[AudioStream]") -> None:
         try:
             frames = packet.decode()
         except av.InvalidDataError:

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 # Fine enough to keep most of a restoration's gain; see docs/benchmarks.md.
 _X264_OPTIONS = {"crf": "10", "preset": "veryfast", "tune": "psnr"}
+_MAY_START_ANYWHERE: Any = av.format.Flags.ts_discont.value  # as a broadcast's clock does
 _X264_FORMATS = {"yuv420p": (2, 2), "yuv422p": (2, 1), "yuv444p": (1, 1), "gray": (1, 1)}
 """With what the width and height must be multiples of."""
 
@@ -92,7 +93,7 @@ class Muxer:
         self._video = self._add_video(first, fitter), fitter
         if isinstance(self._source, ContainerSource):
             container = self._source.container
-            if container.format.flags & av.format.Flags.ts_discont.value:  # a broadcast's clock starts anywhere
+            if container.format.flags & _MAY_START_ANYWHERE:
                 self._shift = Fraction(container.start_time or 0, av.time_base)
             tracks = filter(is_usable, container.streams.audio)
             self._audio = {track.index: AudioTrack(track, self._output, self._shift) for track in tracks}

@@ -59,4 +59,6 @@ class PngWriter:
     def _save(self, frame: Frame, path: Path) -> None:
         picture = frame.to_ndarray("rgb24", upright=True)
         with self._destination.create(path) as file:
-            file.write(encode_png(picture[..., 0] if frame.color_model == ColorModel.GRAY else picture, frame.icc_profile))
+            file.write(
+                encode_png(picture[..., 0] if frame.color_model == ColorModel.GRAY else picture, frame.icc_profile)
+            )

@@ -1,0 +1,108 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from PIL import Image
+from typer.testing import CliRunner
+
+from deadzone.cli.main import app
+from support import media
+
+CLIP = media.clip(6)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("camera.avi").write_bytes(
+        media.encode(CLIP, {"qmin": "12"}, container="avi", codec="mjpeg", pix_fmt="yuvj420p")
+    )
+    Path("clip.mp4").write_bytes(media.encode(CLIP, media.BASELINE | {"qp": "30"}, container="mp4"))
+
+
+def run(line):
+    result = CliRunner().invoke(app, line.split(" "))
+    lines = [each for each in result.stderr.splitlines() if "compiling" not in each]
+    return result.exit_code, "\n".join(lines), result.stdout
+
+
+@pytest.mark.parametrize("name", ["camera.avi", "clip.mp4"])
+def test_enhance_beats_decode(name):
+    truth = CLIP
+    if name == "camera.avi":  # the encoder stretched the samples to full range
+        truth = [[((planes[0] - 16.0) * 255 / 219).clip(0, 255)] for planes in CLIP]
+    assert run(f"decode {name} -o plain.mkv")[0] == run(f"enhance {name} -o better.mkv")[0] == 0
+    plain, better = (media.psnr(media.ffmpeg_clip(Path(f"{n}.mkv").read_bytes()), truth) for n in ("plain", "better"))
+    assert better > plain + 0.1 > 28
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("decode absent.mp4 -o out.mkv", 1, "cannot open absent.mp4: no such file"),
+        ("decode . -o out.mkv", 1, "is a directory"),
+        ("decode empty -o out.mkv", 1, "empty is empty"),
+        ("enhance notes.txt -o out.mkv", 1, "not a video"),
+        ("decode clip.mp4 -o nowhere/out.mkv", 1, "folder nowhere does not exist"),
+        ("decode camera.avi -o clip.mp4", 1, "--force"),
+        ("decode clip.mp4 -o clip.mp4 --force", 1, "is an input"),
+        ("decode clip.mp4 -o link.mp4 --force", 1, "is an input"),
+        ("decode clip.mp4 -o out.mkv --max-pixels 100", 1, "--max-pixels"),
+        ("decode cut.h264 -o out.mkv --strict", 1, "cut off"),
+        ("decode lossless.mkv -o out.mkv --no-fallback", 3, "ffv1"),
+        ("decode two\nlines\x1b -o out.mkv", 1, r"two\nlines\x1b"),
+    ],
+)
+def test_failures_are_one_line_and_change_nothing(line, status, message):
+    Path("empty").touch()
+    Path("notes.txt").write_text("Dear reader,\n" * 99)
+    Path("link.mp4").symlink_to("clip.mp4")
+    Path("cut.h264").write_bytes(media.encode(CLIP[:1])[:-99])
+    Path("lossless.mkv").write_bytes(media.encode(CLIP, {}, container="matroska", codec="ffv1"))
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    code, said, _ = run(line)
+    assert (code, said.count("\n")) == (status, 0)
+    assert message in said
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    "line", ["decode clip.mp4", "decode clip.mp4 -o out.gif", "enhance clip.mp4 -o o.mkv --preset x"]
+)
+def test_usage_errors(line):
+    assert run(line)[0] == 2
+
+
+def test_damage_is_reported_and_is_no_failure():
+    Path("cut.h264").write_bytes(media.encode(CLIP[:1])[:-99])
+    code, said, _ = run("decode cut.h264 -o out.yuv")
+    assert code == 0
+    assert "warning: damaged input" in said
+    assert "1 with damage" in said
+
+
+def test_standard_input_to_standard_output():
+    data = media.encode(CLIP)
+    done = subprocess.run([sys.executable, "-m", "deadzone", "decode", "-", "-o", "-"], input=data, capture_output=True)
+    media.assert_same(media.ffmpeg_clip(done.stdout), media.ffmpeg_clip(data))
+
+
+def test_a_closed_pipe_ends_quietly():
+    Path("long.h264").write_bytes(media.encode(CLIP) * 50)
+    words = [sys.executable, "-m", "deadzone", "decode", "long.h264", "-o", "-"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        child.stdout.read(10)
+        child.stdout.close()
+        said = [line for line in child.stderr if b"compiling" not in line]
+    assert (child.returncode, said) == (0, [])
+
+
+@pytest.mark.parametrize(("line", "is_synthetic"), [("demo", True), ("demo clip.mp4 --codec h264", False)])
+def test_demo(line, is_synthetic):
+    code, _, printed = run(line)
+    before, after = map(float, re.findall(r"([\d.]+) dB", printed))
+    assert (code, "synthetic" in printed) == (0, is_synthetic)
+    assert after > before
+    assert Image.open("deadzone-demo.png").width > 2 * Image.open("deadzone-demo.png").height

@@ -1,0 +1,105 @@
+"""The five ways in which numba's own cache fails, each tried in fresh processes."""
+
+import os
+import subprocess
+import sys
+import time
+
+import pytest
+
+from deadzone.kernels import cache
+
+CALLEE = """
+from deadzone.kernels import helper
+
+def make(amount):
+    @helper
+    def add(value):
+        return value + amount
+    return add
+
+AMOUNT = {amount}
+"""
+CALLER = """
+from deadzone.kernels import kernel
+from callee import AMOUNT, make
+
+first_helper, second_helper = make(AMOUNT), make(100)
+
+@kernel
+def first(value):
+    return first_helper(value)
+
+@kernel
+def second(value):
+    return second_helper(value)
+
+@kernel
+def element(array, index):
+    return array[index]
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    (tmp_path / "callee.py").write_text(CALLEE.format(amount=1))
+    (tmp_path / "caller.py").write_text(CALLER)
+
+    def run(expression, before="", **variables):
+        program = f"{before}\nimport logging, numpy; logging.basicConfig(level='INFO')\nfrom caller import *\nprint({expression})"
+        environment = os.environ | {"DEADZONE_CACHE_DIR": str(tmp_path / "cache")} | variables
+        done = subprocess.run(
+            [sys.executable, "-Bc", program], cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        return done.stdout.strip() or done.stderr.splitlines()[-1], "compiling" in done.stderr
+
+    return run
+
+
+def test_second_run_does_not_compile_until_a_callee_changes(run, tmp_path):
+    assert run("first(1)") == ("2", True)
+    assert run("first(1)") == ("2", False)
+    (tmp_path / "callee.py").write_text(CALLEE.format(amount=5))
+    assert run("first(1)") == ("6", True)
+
+
+def test_bounds_checks_can_be_turned_on_when_warm(run):
+    past_the_end = "element(numpy.arange(9)[:4], 5)"
+    assert run(past_the_end, NUMBA_BOUNDSCHECK="0")[0] == "5"
+    assert run(past_the_end, NUMBA_BOUNDSCHECK="1")[0].startswith("IndexError")
+
+
+def test_a_cut_file_is_compiled_anew(run, tmp_path):
+    run("first(1)")
+    (entry,) = (tmp_path / "cache").iterdir()
+    entry.write_bytes(entry.read_bytes()[:-100])
+    assert run("first(1)") == ("2", True)
+    assert run("first(1)") == ("2", False)
+
+
+def test_works_without_a_writable_folder(run, tmp_path):
+    assert run("first(1)", DEADZONE_CACHE_DIR=str(tmp_path / "callee.py" / "below-a-file")) == ("2", True)
+
+
+def test_helpers_of_one_factory_stay_apart_across_processes(run):
+    run("first(1)")
+    run("second(1)")
+    assert run("first(1), second(1)") == ("2 101", False)
+
+
+def test_falls_back_to_plain_numba_without_its_private_api(run, tmp_path):
+    assert run("first(1)", before="import sys; sys.modules['deadzone.kernels.dispatchers'] = None")[0] == "2"
+    assert not (tmp_path / "cache").exists()
+
+
+def test_prunes_only_its_own_unused_files(tmp_path, monkeypatch):
+    monkeypatch.setenv("DEADZONE_CACHE_DIR", str(tmp_path))
+    long_ago = time.time() - 2 * cache.UNUSED_SECONDS
+    for name in "old", "used":
+        cache.write(name, b"code")
+    (tmp_path / "notes.txt").touch()
+    for path in tmp_path.iterdir():
+        os.utime(path, (long_ago, long_ago))
+    assert cache.read("used") == b"code"
+    cache.write("new", b"code")
+    assert {path.stem for path in tmp_path.iterdir()} == {"used", "new", "notes"}

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from deadzone.kernels import checked, helper, kernel, simd
+
+
+@kernel
+def arithmetic(a, b, out):
+    x, y = simd.load(a, 0, 16), simd.load(b, 0, 16)
+    rows = (x + y, x * y - 3, x >> 2, abs(-x), simd.minimum(x, y), simd.clip(x, -5, 99), simd.select(x < y, x, 7))
+    for row in range(7):
+        simd.store(out, 16 * row, rows[row])
+    simd.store(out, 112, simd.i16(simd.saturate(x)))
+    return simd.total(simd.i32(x)), simd.bitmask(x > 0), x[3]
+
+
+@kernel
+def transposes(source, square, tall, tiles):
+    simd.store(square, 0, simd.transpose(simd.load_block(source, 0, 16, 8, 8), 8))
+    simd.store_block(tall, 0, 16, 8, simd.transpose(simd.load_block(source, 0, 16, 16, 8), 16))
+    simd.store(tiles, 0, simd.transpose_tiles(simd.load(source, 0, 64), 4))
+
+
+@checked.kernel
+def checked_sum(array, at):
+    return simd.total(simd.load(array, at, 4))
+
+
+def test_lanes_behave_as_numpy_arrays_of_the_same_type():
+    a, b = np.random.default_rng(0).integers(-32767, 32767, (2, 16), np.int16)
+    out = np.empty((8, 16), np.int16)
+    assert arithmetic(a, b, out) == (a.sum(), ((a > 0) << np.arange(16)).sum(), a[3])
+    wanted = [a + b, a * b - 3, a >> 2, abs(a), np.minimum(a, b), a.clip(-5, 99), np.where(a < b, a, 7), a.clip(0, 255)]
+    np.testing.assert_array_equal(out, wanted)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.float32])
+def test_transposes(dtype):
+    source = np.arange(256).reshape(16, 16).astype(dtype)
+    square, tall, tiles = np.empty((8, 8), dtype), np.empty((8, 16), dtype), np.empty((4, 16), dtype)
+    transposes(source, square, tall, tiles)
+    np.testing.assert_array_equal(square, source[:8, :8].T)
+    np.testing.assert_array_equal(tall, source[:, :8].T)
+    np.testing.assert_array_equal(tiles, np.hstack([source[:4, x : x + 4].T for x in range(0, 16, 4)]))
+
+
+@pytest.mark.parametrize("at", [-1, 5])
+def test_checked_loads_refuse_both_ends(at):
+    assert checked_sum(np.arange(8), 4) == 22
+    with pytest.raises(IndexError):
+        checked_sum(np.arange(8), at)
+
+
+def test_a_helper_cannot_be_called_from_python():
+    with pytest.raises(TypeError, match="compiled code"):
+        helper(lambda: 0)()

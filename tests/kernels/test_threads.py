@@ -1,0 +1,31 @@
+import functools
+import multiprocessing
+import threading
+
+import pytest
+
+from deadzone.kernels import threads
+
+
+def two_at_once():
+    barrier = threading.Barrier(2, timeout=20)
+    threads.run_all([barrier.wait] * 2, 2)
+
+
+def test_every_task_runs_once():
+    done = []
+    threads.run_all([functools.partial(done.append, n) for n in range(100)], 3)
+    assert sorted(done) == list(range(100))
+
+
+def test_an_error_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        threads.run_all([lambda: None, lambda: 1 / 0], 2)
+
+
+def test_a_forked_child_gets_a_working_pool():
+    two_at_once()
+    child = multiprocessing.get_context("fork").Process(target=two_at_once)
+    child.start()
+    child.join()
+    assert child.exitcode == 0

@@ -1,0 +1,103 @@
+import io
+from fractions import Fraction
+
+import av
+import numpy as np
+import pytest
+from PIL import Image, ImageCms, ImageOps
+
+import deadzone
+from deadzone.pipeline.video import save
+from support import jpeg_writer, media
+
+CLIP = media.clip(5)
+
+
+@pytest.fixture
+def convert(tmp_path):
+    def convert(source, name, **options):
+        with deadzone.open(source, **options) as video:
+            save(video, tmp_path / name)
+        return (tmp_path / name).read_bytes() if "%" not in name else None
+
+    return convert
+
+
+@pytest.mark.parametrize("name", ["out.mkv", "out.y4m"])
+@pytest.mark.parametrize("subsampling", ["4:2:0", "4:2:2", "4:4:4"])
+def test_lossless_outputs_keep_samples_and_range(convert, name, subsampling):
+    data = media.jpeg(media.photo(21, 35), subsampling=subsampling) * 2
+    output = convert(data, name)
+    media.assert_same(media.ffmpeg_clip(output), media.decode(data))
+    assert media.ffmpeg_frames(output)[0].color_range == deadzone.ColorRange.JPEG
+
+
+@pytest.mark.parametrize("name", ["out.mkv", "out.y4m", "out.mp4"])
+@pytest.mark.parametrize("sampling", [[(1, 1)], [(1, 2), (1, 1), (1, 1)], [(3, 2), (1, 1), (1, 1)], [(1, 1)] * 4])
+def test_every_layout_can_be_written(convert, name, sampling):
+    data, _ = jpeg_writer.write(21, 35, sampling, steps=(30, 2, 2, 2))
+    (frame,) = media.ffmpeg_frames(convert(data, name))
+    difference = frame.to_ndarray(format="rgb24").astype(int) - media.decode(data)[0].to_ndarray("rgb24")
+    assert np.abs(difference).mean() < 3
+
+
+def test_yuv_is_the_bare_planes(convert):
+    data = media.encode(CLIP)
+    assert convert(data, "out.yuv") == b"".join(p.tobytes() for planes in media.ffmpeg_clip(data) for p in planes)
+
+
+@pytest.mark.parametrize("name", ["out.mkv", "out.mp4"])
+@pytest.mark.parametrize("audio", ["aac", "pcm_s16le"])
+def test_containers_keep_times_tags_rotation_and_audio(convert, name, audio):
+    times = [0, 30, 100, 110, 400]
+    options = media.BASELINE | {"x264-params": "sar=4/3:colormatrix=bt709:fullrange=on"}
+    data = media.encode(
+        CLIP, options, container="mov", audio=audio, times=times, setup=lambda s: s.set_display_rotation(90)
+    )
+    output = convert(data, name)
+    frames = media.ffmpeg_frames(output)
+    assert [1000 * (frame.time - frames[0].time) for frame in frames] == pytest.approx(times, abs=1)
+    assert (frames[0].rotation, frames[0].colorspace, frames[0].color_range) == (90, 1, 2)
+    assert np.abs(media.ffmpeg_clip(output)[4][0] - media.ffmpeg_clip(data)[4][0].astype(int)).mean() < 1.5
+    with av.open(io.BytesIO(output)) as container:
+        assert container.streams.video[0].sample_aspect_ratio == Fraction(4, 3)
+        assert sum(frame.samples for frame in container.decode(audio=0)) == pytest.approx(9600, abs=1700)
+
+
+def test_png_is_upright_with_its_profile(convert):
+    exif, profile = Image.Exif(), ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    exif[0x0112] = 6
+    data = media.jpeg(media.photo(), exif=exif, icc_profile=profile)
+    picture = Image.open(io.BytesIO(convert(data, "out.png")))
+    np.testing.assert_array_equal(picture, ImageOps.exif_transpose(Image.open(io.BytesIO(data))))
+    assert picture.info["icc_profile"] == profile
+    assert Image.open(io.BytesIO(convert(media.jpeg(media.photo(mode="L")), "grey.png"))).mode == "L"
+
+
+def test_a_video_needs_numbered_pngs(convert, tmp_path):
+    with pytest.raises(deadzone.Error, match="out-%05d"):
+        convert(media.encode(CLIP), "out.png")
+    convert(media.encode(CLIP), "%02d.png")
+    assert sorted(path.name for path in tmp_path.iterdir()) == [f"0{n}.png" for n in range(1, 6)]
+
+
+@pytest.mark.parametrize("name", ["out.mkv", "out.y4m"])
+def test_a_size_change_is_scaled_and_said(convert, name, caplog):
+    frames = media.ffmpeg_frames(convert(media.encode(CLIP) + media.encode(media.clip(2, 32, 32)), name))
+    assert [(frame.width, frame.height) for frame in frames] == [(96, 64)] * 7
+    assert caplog.text.count("scaled to the first size, 96×64") == 1
+
+
+@pytest.mark.parametrize("name", ["out.mkv", "out.mp4", "out.yuv"])
+def test_an_interruption_leaves_no_file(convert, tmp_path, name):
+    class Interrupt:
+        delay, flush = 0, list
+
+        def push(self, frame):
+            if frame.number == 3:
+                raise KeyboardInterrupt
+            yield frame
+
+    with pytest.raises(KeyboardInterrupt):
+        convert(media.encode(CLIP), name, post=[Interrupt()])
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,82 @@
+from typing import get_args
+
+import numpy as np
+import pytest
+
+import deadzone
+from deadzone.postproc.restore import Preset
+from support import jpeg_writer, media
+
+CLIP = media.clip(8, 104, 136)
+MJPEG = b"".join(media.jpegs(CLIP, 25))
+H264 = media.encode(CLIP, media.BASELINE | {"qp": "30"})
+PRESETS = get_args(Preset)
+
+
+def restored(data, preset="fast", **options):
+    return media.decode(data, post=[deadzone.Restore(preset, **options)], strict=False)
+
+
+def gain(data, truth, planes=(0,), **options):
+    return media.psnr(restored(data, **options), truth, planes) - media.psnr(media.decode(data), truth, planes)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("planes", [(0,), (1, 2)], ids=["luma", "chroma"])
+@pytest.mark.parametrize(("data", "least"), [(MJPEG, 1.0), (H264, 0.1)], ids=["mjpeg", "h264"])
+def test_gains(data, least, planes, preset):
+    assert gain(data, CLIP, planes, preset=preset) > least
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_still_gains_and_a_video_gains_more(preset):
+    alone = gain(media.jpegs(CLIP[-1:], 25)[0], CLIP[-1:], preset=preset)
+    plain = media.psnr(media.decode(MJPEG)[-1:], CLIP[-1:])
+    assert 0.3 < alone < media.psnr(restored(MJPEG, preset)[-1:], CLIP[-1:]) - plain - 0.3
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("setting", [98, 100, "1", "8"])
+def test_a_nearly_lossless_input_is_not_harmed(setting, preset):
+    clip = CLIP[:4]
+    is_jpeg = isinstance(setting, int)
+    data = b"".join(media.jpegs(clip, setting)) if is_jpeg else media.encode(clip, media.BASELINE | {"qp": setting})
+    assert gain(data, clip, (0, 1, 2), preset=preset) > -0.01
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_scene_cut_leaves_no_ghost(preset):
+    after = media.clip(1, 104, 136, seed=9)
+    picture = media.jpegs(after, 25)[0]
+    assert (
+        media.psnr(restored(MJPEG + picture, preset)[-1:], after) > media.psnr(restored(picture, preset), after) - 0.1
+    )
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("data", [MJPEG, H264], ids=["mjpeg", "h264"])
+def test_the_same_on_any_number_of_threads_and_after_flush(data, preset):
+    restore = deadzone.Restore(preset, threads=3)
+    for _ in range(2):
+        media.assert_same(media.decode(data, post=[restore]), restored(data, preset, threads=1))
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_holds_back_as_many_frames_as_it_states(preset):
+    restore = deadzone.Restore(preset)
+    counts = np.cumsum([len(list(restore.push(frame))) for frame in media.decode(MJPEG + MJPEG)])
+    assert counts.tolist() == [max(0, n - restore.delay) for n in range(1, 17)]
+    assert deadzone.Restore("fast").delay == 0
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize(
+    "sampling", [[(1, 1)], [(4, 1), (1, 1), (1, 1)], [(1, 1), (2, 2), (2, 1)], [(2, 2)] + [(1, 1)] * 3]
+)
+@pytest.mark.parametrize("size", [(1, 1), (9, 70)])
+def test_any_layout_keeps_its_shape_and_stays_near(sampling, size, preset):
+    data = jpeg_writer.write(*size, sampling)[0] * 2
+    for new, old in zip(restored(data, preset), media.decode(data), strict=True):
+        for plane, original in zip(new.planes, old.planes, strict=True):
+            assert plane.shape == original.shape
+            assert np.abs(plane - original.astype(int)).mean() < 4

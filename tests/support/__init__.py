@@ -1,0 +1,1 @@
+"""Streams, oracles and slow twins for the tests."""

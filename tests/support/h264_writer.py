@@ -1,0 +1,153 @@
+"""Writes H.264 streams from readable descriptions, for the tools that no encoder at hand uses.
+
+Macroblocks are `Pcm`, `Copy` or `SKIP`, so a test knows the right picture without a second decoder.
+"""
+
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from bitstring import BitArray, Bits
+
+from support.media import annex_b
+
+SKIP = "skip"
+
+
+class Pcm(NamedTuple):
+    samples: bytes
+
+    @classmethod
+    def flat(cls, value):
+        return cls(bytes([value]) * 384)
+
+    @classmethod
+    def cut_from(cls, planes, address):
+        row, column = divmod(address, planes[0].shape[1] // 16)
+        pairs = zip(planes, (16, 8, 8), strict=True)
+        return cls(b"".join(plane[row * n :, column * n :][:n, :n].tobytes() for plane, n in pairs))
+
+
+class Copy(NamedTuple):
+    """P_L0_16x16 with no residual."""
+
+    ref_idx: int = 0
+    mvd: tuple = (0, 0)
+
+
+class Syntax:
+    def __init__(self):
+        self.bits = BitArray()
+
+    def u(self, size, *values):
+        for value in values:
+            self.bits += Bits(f"0b{int(value):0{size}b}") if size else Bits()
+        return self
+
+    def ue(self, *values):
+        for value in values:
+            self.u(2 * (int(value) + 1).bit_length() - 1, value + 1)
+        return self
+
+    def se(self, *values):
+        return self.ue(*(2 * value - 1 if value > 0 else -2 * value for value in values))
+
+    def align(self):
+        return self.u(-len(self.bits) % 8, 0)
+
+    def nal_unit(self, nal_ref_idc, nal_unit_type):
+        rbsp = self.u(1, 1).align().bits.to_bytes()
+        return bytes([nal_ref_idc << 5 | nal_unit_type]) + re.sub(rb"\0\0(?=[\0-\3])", b"\0\0\3", rbsp)
+
+
+@dataclass
+class Stream:
+    """Sizes are in macroblocks. `slice_groups` is (count, map type, the fields that follow, as `Syntax`)."""
+
+    width: int = 2
+    height: int = 2
+    references: int = 1
+    poc_type: int = 2
+    poc_cycle: tuple = (2,)
+    non_reference_offset: int = 0
+    allows_gaps: bool = False
+    crop: tuple | None = None
+    slice_groups: tuple | None = None
+    has_redundant: bool = False
+    profile: int = 66
+    units: list = field(default_factory=list)
+
+    def __post_init__(self):
+        self.units += [self._sps(), self._pps()]
+
+    def _sps(self):
+        syntax = Syntax().u(8, self.profile, 0, 30).ue(0, 0, self.poc_type)
+        if self.poc_type == 0:
+            syntax.ue(0)
+        elif self.poc_type == 1:
+            syntax.u(1, 0).se(self.non_reference_offset, 0).ue(len(self.poc_cycle)).se(*self.poc_cycle)
+        syntax.ue(self.references).u(1, self.allows_gaps).ue(self.width - 1, self.height - 1)
+        syntax.u(1, 1, 1, self.crop is not None).ue(*self.crop or ())
+        return syntax.u(1, 0).nal_unit(3, 7)
+
+    def _pps(self):
+        syntax = Syntax().ue(0, 0).u(1, 0, 0)
+        if self.slice_groups:
+            count, map_type, fields = self.slice_groups
+            syntax.ue(count - 1, map_type).bits += fields.bits
+        else:
+            syntax.ue(0)
+        return syntax.ue(0, 0).u(3, 0).se(0, 0, 0).u(1, 1, 0, self.has_redundant).nal_unit(3, 8)
+
+    def slice(self, frame_num, macroblocks, *, first=0, idr=False, reference=True, poc=0, redundant=0, **tools):
+        """`tools`: `list_size`, `reorder` and `mmco` (lists of ue(v) tuples), `long_term`, `change_cycle`."""
+        list_size = tools.get("list_size", 1)
+        syntax = Syntax().ue(first, 2 if idr else 0, 0).u(4, frame_num % 16).ue(*[tools.get("idr_pic_id", 0)] * idr)
+        syntax.u(4 * (self.poc_type == 0), poc % 16).se(*[poc] * (self.poc_type == 1))
+        syntax.ue(*[redundant] * self.has_redundant)
+        if not idr:
+            _add_commands(syntax.u(1, 1).ue(list_size - 1), tools.get("reorder"), end=3)
+        if idr:
+            syntax.u(1, 0, tools.get("long_term", False))
+        elif reference:
+            _add_commands(syntax, tools.get("mmco"), end=0)
+        syntax.se(0).ue(1).u(*tools.get("change_cycle", (0,)))
+        _add_macroblocks(syntax, macroblocks, idr, list_size)
+        self.units.append(syntax.nal_unit(int(reference), 5 if idr else 1))
+        return self
+
+    def flat(self, frame_num, value, **options):
+        """A whole picture of one value."""
+        return self.slice(frame_num, [Pcm.flat(value)] * (self.width * self.height), **options)
+
+    def __bytes__(self):
+        return annex_b(self.units)
+
+
+def _add_commands(syntax, commands, end):
+    syntax.u(1, commands is not None)
+    if commands is not None:
+        syntax.ue(*(value for command in commands for value in command), end)
+
+
+def _add_macroblocks(syntax, macroblocks, is_intra, list_size):
+    run = 0
+    for macroblock in macroblocks:
+        if macroblock is SKIP:
+            run += 1
+            continue
+        syntax.ue(*[run] * (not is_intra))
+        run = 0
+        if isinstance(macroblock, Pcm):
+            syntax.ue(25 if is_intra else 30).align().bits += Bits.from_bytes(macroblock.samples)
+        else:
+            syntax.ue(0).u(int(list_size == 2), macroblock.ref_idx == 0).ue(*[macroblock.ref_idx] * (list_size > 2))
+            syntax.se(*macroblock.mvd).ue(0)
+    if run:
+        syntax.ue(run)
+
+
+def corners(frame):
+    """The first luma sample of each macroblock."""
+    return np.ravel(frame.planes[0][::16, ::16]).tolist()

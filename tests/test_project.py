@@ -1,0 +1,69 @@
+"""The rules of the tree: imports run one way, the wheel lacks nothing, and the documented code runs."""
+
+import ast
+import importlib.util
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from support import media
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["cli", "conformance", "pipeline", "postproc", "decoder", "bitstream", "kernels"]
+FILES = [path for layer in LAYERS for path in (ROOT / layer).rglob("*") if path.is_file() and path.suffix != ".pyc"]
+
+
+def imported_names(path):
+    package = ".".join(["deadzone", *path.relative_to(ROOT).parts[:-1]])
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            origin = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{origin}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_down_the_layers(layer):
+    names = {name for path in (ROOT / layer).rglob("*.py") for name in imported_names(path)}
+    used = {name.split(".")[1] for name in names if name.startswith("deadzone.")}
+    assert used <= set(LAYERS[LAYERS.index(layer) :])
+
+
+def test_the_wheel_has_every_file_and_one_name(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__"))
+    build = f"from setuptools import build_meta; build_meta.build_wheel({str(tmp_path)!r})"
+    subprocess.run([sys.executable, "-Pc", build], cwd=source, check=True, capture_output=True)
+    (wheel,) = tmp_path.glob("*.whl")
+    packed = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in name}
+    wanted = [*FILES, *(ROOT / name for name in ("__init__.py", "__main__.py", "py.typed"))]
+    assert packed == {f"deadzone/{path.relative_to(ROOT).as_posix()}" for path in wanted}
+
+
+@pytest.fixture
+def clip_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("clip.mp4").write_bytes(media.encode(media.clip(), container="mp4"))
+    Path("clip.h264").write_bytes(media.encode(media.clip()))
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_examples_run(path, clip_folder, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [path.name, "clip.mp4"])
+    runpy.run_path(str(path), run_name="__main__")
+    assert len(capsys.readouterr().out.splitlines()) == 8
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+def test_the_code_in_the_docs_runs(page, clip_folder):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    assert blocks
+    for block in blocks:
+        exec(block, {})
