@@ -21,16 +21,17 @@ from deadzone.postproc.tracking import MotionTracker
 
 FRAMES = 12
 SETTINGS = {
-    "jpeg": [12, 25, 50, 90],
+    "jpeg": [12, 25, 50, 88, 98],
     "h264": [
-        {"profile": "baseline", "qp": "24"},
+        {"profile": "baseline", "qp": "14"},
+        {"profile": "baseline", "qp": "26"},
         {"profile": "baseline", "qp": "34"},
         {"profile": "baseline", "crf": "28"},
     ],
 }
 # Shares stay within 0..1, and these others above 0.
 SHARES = {"firmness", "empty_firmness", "most", "memory", "inherited", "inherited_if_empty"}
-POSITIVE = {"deviation", "zero", "inward", "outward", "excess", "difference"}
+POSITIVE = {"deviation", "ceiling", "zero", "inward", "outward", "excess", "difference"}
 WORKSPACE = Workspace(threads=1)
 
 
@@ -74,6 +75,7 @@ def fit(table, kind, rounds):
     low = [0.0 if name in SHARES else 0.01 if name in POSITIVE else -np.inf for name in names]
     high = [1.0 if name in SHARES else np.inf for name in names]
     clips = [footage.read(name, crop, FRAMES) for name, crop in footage.FITTING]
+    clips += [footage.pan(name, grain, FRAMES) for name, grain in footage.FITTING_STILLS]
     cases = [CASES[table](clip, setting) for clip in clips for setting in SETTINGS[codec]]
     jobs = [(case, 0 if channel == "luma" else 1 + number % 2) for number, case in enumerate(cases)]
 

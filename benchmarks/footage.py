@@ -21,6 +21,7 @@ FITTING = [
     ("large/aspen.mkv", (160, 320, 192, 256)),
     ("720p/reds020.mkv", (256, 512, 192, 256)),
 ]
+FITTING_STILLS = [("stills/colour/kodim02.png", 0.7), ("stills/colour/kodim15.png", 2.5)]  # with their grain
 UNSEEN = [(f"clips/{name}.mkv", None) for name in ("city", "foreman", "news", "walk")]
 
 
@@ -41,6 +42,19 @@ def read(name, crop=None, frames=20):
         return plane[top // scale : (top + height) // scale, left // scale : (left + width) // scale].copy()
 
     return [[cut(plane, scale) for plane, scale in zip(frame, (1, 2, 2), strict=True)] for frame in clip]
+
+
+def pan(name, grain, frames):
+    """A clip of a slow pan across a photograph, with sensor noise of the deviation `grain`."""
+    photo, random = Image.open(data_folder() / name).convert("YCbCr"), np.random.default_rng(0)
+
+    def view(band, number, size):
+        left, top = 250 + 0.55 * number, 100 + 0.2 * number
+        seen = band.convert("F").resize(size, Image.Resampling.LANCZOS, (left, top, left + 336, top + 240))
+        return np.clip(np.rint(seen + random.normal(0, grain, size[::-1])), 0, 255).astype(np.uint8)
+
+    sizes = (224, 160), (112, 80), (112, 80)
+    return [[view(band, n, size) for band, size in zip(photo.split(), sizes, strict=True)] for n in range(frames)]
 
 
 def back_and_forth(clip, length):

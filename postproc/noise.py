@@ -23,8 +23,10 @@ class NoiseModel(NamedTuple):
     step_power: float
     activity_power: float
     """Of one more than the tile's count of levels."""
-    table_power: float
-    """Of a frequency's step over the tile's."""
+    sparsity_power: float
+    """Of the share of its levels that are zero. Where few are, the picture is not sparse and shrinkage harms."""
+    ceiling: float
+    """The deviation levels off at so many times the tile's mean step, which keeps a fine input from harm."""
     slope: float
     """The change in its logarithm across the frequencies."""
     inherited: float
@@ -59,10 +61,11 @@ class NoiseTracker:
             if len(self._log_steps) > _FRAMES_REMEMBERED:
                 del self._log_steps[next(iter(self._log_steps))]
         exponent = model.step_power * log_steps + model.activity_power * np.log1p(plane.level_counts)
-        table = np.maximum(steps[:TILE, :TILE].T, 1) / max(lowest[0, 0], 1) if plane.is_jpeg else 1
-        spectrum = (table**model.table_power * np.exp(model.slope * (_FREQUENCIES - 0.5))) ** 2
         variance = model.deviation**2 * np.exp(2 * exponent)
-        return Noise(variance.astype(np.float32), np.ascontiguousarray(spectrum, np.float32))
+        mean_steps = np.exp(log_steps) * _TYPICAL_STEP * _table_spread(steps[:TILE, :TILE])
+        variance /= 1 + variance / (model.ceiling * mean_steps) ** 2
+        variance *= (1 - plane.level_counts / (TILE * TILE + 1)) ** (2 * model.sparsity_power)
+        return Noise(variance.astype(np.float32), np.exp(2 * model.slope * (_FREQUENCIES - 0.5)).astype(np.float32))
 
     def _inherit(self, own: Array, plane: ObservedPlane, motion: Motion) -> Array:
         blocks = int(2 * plane.ratio[0])
@@ -78,3 +81,8 @@ class NoiseTracker:
             np.float32
         )
         return own + share * (earlier - own)
+
+
+def _table_spread(steps: Array) -> float:
+    """A tile's mean step over that of its lowest frequencies."""
+    return max(float(steps.mean()), _SMALLEST_STEP) / max(float(steps[:2, :2].flat[1:].mean()), _SMALLEST_STEP)

@@ -16,6 +16,8 @@ from .slice_groups import SliceGroups, slice_group_map
 from .slice_header import SliceHeader
 from .sps import Sps
 
+_LONGEST_BLOCK_BITS = 256  # nearly always; the position is stored only between residual blocks
+
 
 class CodedPicture:
     """A picture's syntax.
@@ -47,6 +49,16 @@ class CodedPicture:
         place = divmod(header.first_mb_in_slice, self.sps.width_in_mbs)
         return header.pps.sps is self.sps and inner(self.macroblocks)[place]["slice"] == NO_SLICE
 
+    def absent(self) -> Array:
+        """For each macroblock, whether it never arrived."""
+        return inner(self.macroblocks)["slice"] == NO_SLICE
+
+    def unsound(self) -> Array | None:
+        """For each macroblock, whether it is absent or suspect. None if all are sound."""
+        if not self.missing and not self.suspect_slices:
+            return None
+        return np.isin(inner(self.macroblocks)["slice"], [NO_SLICE, *self.suspect_slices])
+
     def add_slice(self, header: SliceHeader, rbsp: bytes) -> None:
         """Parses a slice's data.
 
@@ -60,7 +72,8 @@ class CodedPicture:
         except (DamagedError, IndexError) as error:
             self._drop_macroblock(int(parser.state["index"]))
             self.suspect_slices.append(len(self.headers))
-            raise DamagedError("a slice is cut off" if isinstance(error, IndexError) else str(error)) from None
+            ran_out = parser.state["position"] > parser.state["end"] - _LONGEST_BLOCK_BITS
+            raise DamagedError("a slice is cut off" if ran_out else str(error)) from None
         finally:
             self.missing -= int(parser.state["parsed"])
 

@@ -1,20 +1,18 @@
 """Decodes an H.264 stream: sorts NAL units into pictures, and keeps the state between pictures."""
 
 from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...bitstream.errors import DamagedError, UnsupportedError
-from ...bitstream.h264.macroblock import NO_SLICE, inner
 from ...bitstream.h264.nal import NalSplitter, NalType, NalUnit, parse_nal_unit
-from ...bitstream.h264.picture import CodedPicture
 from ...bitstream.h264.pps import ParameterSets
 from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader, SliceType, parse_slice_header
 from ...bitstream.h264.sps import Sps
 from ...kernels.buffers import BufferPool
 from ..codec import Settings, Stamp
 from ..frame import Frame
+from .assembly import Assembly, Slices
 from .frames import make_frame
 from .layout import Layout
 from .order import OrderCounter
@@ -22,20 +20,9 @@ from .output import OutputQueue
 from .picture import Picture
 from .ref_lists import build_lists
 from .references import Reference, ReferenceSet, StoredPicture
-from .slices import ReferenceLists
 
-_GREY_NUMBER = -2
-
-
-@dataclass
-class _OpenPicture:
-    """A picture that may still get slices."""
-
-    header: SliceHeader
-    order: int
-    stamp: Stamp
-    coded: CodedPicture
-    lists: list[ReferenceLists] = field(default_factory=list)
+_NO_FRAME = -2
+"""The number of a stored picture that is never output."""
 
 
 class H264Codec:
@@ -50,7 +37,7 @@ class H264Codec:
         self._queue = OutputQueue()
         self._stamp = Stamp()
         self._number = 0
-        self._open: _OpenPicture | None = None
+        self._open: Assembly | None = None
         self._last_identity: PictureIdentity | None = None
         self._geometry: object = None
         self._latest: StoredPicture | None = None
@@ -97,23 +84,22 @@ class H264Codec:
         return None
 
     def _take_slice(self, header: SliceHeader, rbsp: bytes) -> Iterator[Frame]:
-        current, is_redundant = self._open, header.redundant_pic_cnt > 0
         is_same_picture = header.picture == self._last_identity
-        is_needed = current is not None and current.coded.lacks(header)
-        if is_same_picture and is_redundant and not is_needed:
-            return
-        if current is None or not (is_same_picture and is_needed):
+        slices = self._open.place_for(header) if self._open and is_same_picture else None
+        if slices is None:
+            if is_same_picture and header.redundant_pic_cnt:
+                return
             yield from self._finish_picture()
-            current = yield from self._start_picture(header)
-        current.lists.append(build_lists(header, self._references, self._stand_in(header.pps.sps)))
+            slices = (yield from self._start_picture(header)).primary
+        slices.lists.append(build_lists(header, self._references, self._stand_in(header.pps.sps)))
         try:
-            current.coded.add_slice(header, rbsp)
+            slices.coded.add_slice(header, rbsp)
         except DamagedError as error:
             self._settings.report_damage(str(error))
-        if not current.coded.missing:
+        if not slices.coded.missing:
             yield from self._finish_picture()
 
-    def _start_picture(self, header: SliceHeader) -> Generator[Frame, None, _OpenPicture]:
+    def _start_picture(self, header: SliceHeader) -> Generator[Frame, None, Assembly]:
         sps = header.pps.sps
         geometry = sps.width_in_mbs, sps.height_in_mbs, sps.has_chroma
         if geometry != self._geometry:
@@ -124,14 +110,14 @@ class H264Codec:
         self._geometry, self._last_identity = geometry, header.picture
         if self._references.fill_gap(header, self._stand_in(sps)) and not sps.gaps_in_frame_num_value_allowed_flag:
             self._settings.report_damage("frame_num skips, so pictures are lost")
-        self._open = _OpenPicture(header, self._counter.count(header), self._stamp, CodedPicture(sps, self._buffers))
+        self._open = Assembly(header, self._counter.count(header), self._stamp, self._buffers)
         self._stamp = self._stamp._replace(pts=None)
         return self._open
 
     def _stand_in(self, sps: Sps) -> Reference:
         """What takes the place of a frame that is lost: the latest picture, or grey."""
         if self._latest is None:
-            self._latest = self._new_stored(_GREY_NUMBER, sps)
+            self._latest = self._new_stored(_NO_FRAME, sps)
             self._latest.samples.fill(128)
         return Reference(self._latest, exists=False)
 
@@ -139,21 +125,26 @@ class H264Codec:
         size = Layout.of(16 * sps.width_in_mbs, 16 * sps.height_in_mbs).size if self._settings.pixels else 0
         return StoredPicture(number, self._buffers.empty((size,), np.uint8))
 
+    def _paint(self, slices: Slices, stand_in: Reference, number: int) -> tuple[Picture, StoredPicture]:
+        picture = Picture(slices.coded, slices.lists, stand_in, self._buffers)
+        stored = self._new_stored(number, slices.coded.sps)
+        if self._settings.pixels:
+            picture.paint(stored.samples)
+        return picture, stored
+
     def _finish_picture(self) -> Iterator[Frame]:
         current, self._open = self._open, None
         if current is None:
             return
-        header, coded, sps = current.header, current.coded, current.coded.sps
-        if coded.missing:
+        header, sps = current.header, current.header.pps.sps
+        stand_in, damage = self._stand_in(sps), current.primary.coded.unsound()
+        if current.redundant is not None and damage is not None:
+            stand_in = Reference(self._paint(current.redundant, stand_in, _NO_FRAME)[1])
+            damage = current.damage_beside_redundant()
+        if damage is not None:
             self._settings.report_damage("a picture lacks some of its macroblocks")
-        picture = Picture(coded, current.lists, self._stand_in(sps), self._buffers)
-        self._latest = stored = self._new_stored(self._number, sps)
-        self._number += 1
-        if self._settings.pixels:
-            picture.paint(stored.samples)
-        damage = None
-        if coded.missing or coded.suspect_slices:
-            damage = np.isin(inner(coded.macroblocks)["slice"], [NO_SLICE, *coded.suspect_slices])
+        picture, stored = self._paint(current.primary, stand_in, self._number)
+        self._latest, self._number = stored, self._number + 1
         frame = make_frame(picture, stored, current.stamp, damage, header.picture.is_idr)
         if header.picture.is_reference:
             try:

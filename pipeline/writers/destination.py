@@ -44,7 +44,7 @@ class Destination:
         final = path.resolve()
         draft = final.with_name(f".deadzone-{os.urandom(6).hex()}.part")
         try:
-            with draft.open("xb") as file:
+            with draft.open("x+b") as file:
                 yield file
             draft.replace(final)
         finally:

@@ -15,13 +15,14 @@ from ...decoder.frame import Frame
 from ..clock import own_rate, plausible_rate
 from ..container import ContainerSource
 from ..source import Source
+from . import matroska_aspect
 from .audio import AudioTrack, is_usable
 from .fitting import Fitter
 
 log = logging.getLogger(__name__)
 
 # Fine enough to keep most of a restoration's gain; see docs/benchmarks.md.
-_X264_OPTIONS = {"crf": "10", "preset": "veryfast", "tune": "psnr"}
+_X264_OPTIONS = {"crf": "6", "preset": "veryfast", "tune": "psnr"}
 _MAY_START_ANYWHERE: Any = av.format.Flags.ts_discont.value  # as a broadcast's clock does
 _X264_FORMATS = {"yuv420p": (2, 2), "yuv422p": (2, 1), "yuv444p": (1, 1), "gray": (1, 1)}
 """With what the width and height must be multiples of."""
@@ -33,7 +34,10 @@ class Muxer:
     def __init__(self, file: IO[bytes], extension: str, source: Source) -> None:
         self._is_mp4 = extension == ".mp4"
         self._source = source
-        self._output: OutputContainer = av.open(file, "w", format="mp4" if self._is_mp4 else "matroska")
+        self._file = file
+        self._display_aspect: Fraction | None = None
+        format, options = ("mp4", {}) if self._is_mp4 else ("matroska", dict(matroska_aspect.MUXER_OPTIONS))
+        self._output: OutputContainer = av.open(file, "w", format=format, container_options=options)
         self._video: tuple[VideoStream, Fitter] | None = None
         self._audio: dict[int, AudioTrack] = {}
         self._waiting: list[av.Packet[Any]] = []
@@ -60,6 +64,8 @@ class Muxer:
             for track in self._audio.values():
                 track.finish()
             self._output.close()
+        if self._display_aspect:
+            matroska_aspect.set_display_aspect(self._file, self._display_aspect)
 
     def close(self) -> None:
         """Lets go of the output, finished or not."""
@@ -116,6 +122,9 @@ class Muxer:
         context.color_primaries, context.color_trc = first.color_primaries, first.color_trc
         if first.sample_aspect_ratio:
             context.sample_aspect_ratio = first.sample_aspect_ratio
+            if not self._is_mp4 and first.sample_aspect_ratio != 1 and self._file.readable():
+                stream.metadata["title"] = matroska_aspect.PLACEHOLDER
+                self._display_aspect = first.sample_aspect_ratio * fitter.width / fitter.height
         if first.rotation or first.mirrored:
             stream.set_display_rotation(first.rotation, hflip=first.mirrored)
         return stream

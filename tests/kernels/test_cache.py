@@ -20,6 +20,7 @@ def make(amount):
 
 AMOUNT = {amount}
 """
+START = "import logging, numpy; logging.basicConfig(level='INFO'); from caller import *"
 CALLER = """
 from deadzone.kernels import kernel
 from callee import AMOUNT, make
@@ -46,7 +47,7 @@ def run(tmp_path):
     (tmp_path / "caller.py").write_text(CALLER)
 
     def run(expression, before="", **variables):
-        program = f"{before}\nimport logging, numpy; logging.basicConfig(level='INFO')\nfrom caller import *\nprint({expression})"
+        program = f"{before}\n{START}\nprint({expression})"
         environment = os.environ | {"DEADZONE_CACHE_DIR": str(tmp_path / "cache")} | variables
         done = subprocess.run(
             [sys.executable, "-Bc", program], cwd=tmp_path, env=environment, capture_output=True, text=True

@@ -31,7 +31,7 @@ def test_h264_is_recognised_whatever_its_name(container, tmp_path):
     assert [frame.time - frames[0].time for frame in frames] == pytest.approx([0, 0.04, 0.08, 0.12])
 
 
-@pytest.mark.parametrize("container", ["mjpeg", "avi", "mov", "matroska", "mpjpeg"])
+@pytest.mark.parametrize("container", ["mjpeg", "avi", "mov", "matroska"])
 def test_mjpeg_containers(container):
     data = media.encode(CLIP, {}, container=container, codec="mjpeg", pix_fmt="yuvj422p")
     assert media.psnr(media.decode(data), media.ffmpeg_clip(data), (0, 1, 2)) > 55

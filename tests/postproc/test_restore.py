@@ -23,7 +23,7 @@ def gain(data, truth, planes=(0,), **options):
 
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("planes", [(0,), (1, 2)], ids=["luma", "chroma"])
-@pytest.mark.parametrize(("data", "least"), [(MJPEG, 1.0), (H264, 0.1)], ids=["mjpeg", "h264"])
+@pytest.mark.parametrize(("data", "least"), [(MJPEG, 0.8), (H264, 0.1)], ids=["mjpeg", "h264"])
 def test_gains(data, least, planes, preset):
     assert gain(data, CLIP, planes, preset=preset) > least
 

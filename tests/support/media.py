@@ -124,9 +124,8 @@ def assert_same(got, wanted):
 
 def psnr(got, wanted, planes=(0,)):
     pairs = zip(planes_of(got), planes_of(wanted), strict=True)
-    return 10 * np.log10(
-        255**2 / np.mean([np.mean((a[n] - b[n].astype(float)) ** 2) for a, b in pairs for n in planes])
-    )
+    error = np.mean([np.mean((a[n] - b[n].astype(float)) ** 2) for a, b in pairs for n in planes])
+    return 10 * np.log10(255**2 / max(error, 1e-9))
 
 
 def nal_units(stream):

@@ -1,0 +1,45 @@
+"""A picture that may still get slices."""
+
+from ...bitstream.h264.picture import CodedPicture
+from ...bitstream.h264.slice_header import SliceHeader
+from ...kernels import Array
+from ...kernels.buffers import BufferPool
+from ..codec import Stamp
+from .slices import ReferenceLists
+
+
+class Assembly:
+    """Gathers a picture's primary slices, and apart from them its redundant ones, which may be cut differently."""
+
+    def __init__(self, header: SliceHeader, order: int, stamp: Stamp, buffers: BufferPool) -> None:
+        self.header = header
+        self.order = order
+        self.stamp = stamp
+        self.primary = Slices(header, buffers)
+        self.redundant: Slices | None = None
+        self._is_all_redundant = header.redundant_pic_cnt > 0
+        self._buffers = buffers
+
+    def place_for(self, header: SliceHeader) -> "Slices | None":
+        """Where a slice of this picture belongs. None if its macroblocks are there already."""
+        slices = self.primary
+        if header.redundant_pic_cnt and not self._is_all_redundant:
+            slices = self.redundant = self.redundant or Slices(self.header, self._buffers)
+        return slices if slices.coded.lacks(header) else None
+
+    def damage_beside_redundant(self) -> Array | None:
+        """The unsound macroblocks that no redundant slice makes up for."""
+        assert self.redundant is not None
+        own, spare = self.primary.coded.unsound(), self.redundant.coded.unsound()
+        if own is None:
+            return None
+        own &= ~self.primary.coded.absent() | (spare is not None and spare)
+        return own if own.any() else None
+
+
+class Slices:
+    """Parsed slices, each with its reference lists."""
+
+    def __init__(self, header: SliceHeader, buffers: BufferPool) -> None:
+        self.coded = CodedPicture(header.pps.sps, buffers)
+        self.lists: list[ReferenceLists] = []
