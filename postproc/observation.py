@@ -11,8 +11,11 @@ from ..decoder.side import Motion, PlaneSide, Transform, read_only
 from ..kernels import Array, kernel
 from ..kernels.simd import i16, load_block, total
 from .evidence import Intervals
-from .planes import TILE, Workspace, extend_edges, inside
+from .planes import TILE, Workspace, extend_edges, inside, mix
 
+# Below this mean step the coding error is near that of rounding, and the prior is as likely to harm as to help.
+_FINEST_FULL_STEP = 4.0
+_SAMPLING = 3  # shares no factor with a tile's size, so it meets every frequency
 _NO_DOUBT = np.zeros((TILE, TILE), np.float32)
 
 
@@ -40,6 +43,13 @@ class ObservedPlane(NamedTuple):
         """Which of the fitted tunings suits it."""
         return f"{'jpeg' if self.is_jpeg else 'h264'} {'chroma' if self.is_chroma else 'luma'}"
 
+    def finish(self, workspace: Workspace, estimate: Array) -> Array:
+        """An estimate as cropped uint8 samples. Of a nearly lossless plane, only part of the change is kept."""
+        share = float(self.intervals.steps[::_SAMPLING, ::_SAMPLING].mean()) / _FINEST_FULL_STEP
+        if share < 1:
+            estimate = mix(workspace, self.decoded, estimate, share)
+        return read_only(workspace.to_samples(estimate)[self.window])
+
 
 class Observation(NamedTuple):
     frame: Frame
@@ -47,8 +57,9 @@ class Observation(NamedTuple):
 
     def to_frame(self, workspace: Workspace, estimates: list[Array]) -> Frame:
         """The frame with the working planes as its picture."""
-        pairs = zip(self.planes, estimates, strict=True)
-        return self.frame.with_planes([read_only(workspace.to_samples(new)[old.window]) for old, new in pairs])
+        return self.frame.with_planes(
+            [old.finish(workspace, new) for old, new in zip(self.planes, estimates, strict=True)]
+        )
 
 
 def has_evidence(frame: Frame) -> bool:
