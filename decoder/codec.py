@@ -23,11 +23,20 @@ class Stamp(NamedTuple):
     time_base: Fraction | None = None
     is_hidden: bool = False
     """An edit list leaves the picture out, but later ones may refer to it."""
+    extradata: bytes | None = None
+    """A codec header that replaces the one before, from this packet on."""
 
     @classmethod
     def of(cls, packet: Any) -> "Stamp":
         """The stamp of a PyAV packet."""
-        return cls(packet.pts, packet.duration or None, packet.time_base, packet.is_discard)
+        extradata = bytes(packet.get_sidedata("new_extradata")) if packet.has_sidedata("new_extradata") else None
+        return cls(packet.pts, packet.duration or None, packet.time_base, packet.is_discard, extradata)
+
+
+def placeholder(number: int, stamp: Stamp, *, key_frame: bool) -> Frame:
+    """Stands for a picture that a seek passes over."""
+    pts, duration, time_base, *_ = stamp
+    return Frame(planes=(), width=0, height=0, number=number, pts=pts, duration=duration, time_base=time_base, key_frame=key_frame)
 
 
 @dataclass(kw_only=True)
@@ -39,6 +48,8 @@ class Settings:
     pixels: bool = True
     limits: Limits = field(default_factory=Limits)
     picture_callbacks: list[Callable[[Frame], object]] = field(default_factory=list)
+    skip_before: float = 0
+    """Pictures with lower numbers are not decoded. Each gives a `placeholder`, in decoding order."""
     first_damage: str | None = None
     _has_pictures: bool = False
 
@@ -68,7 +79,13 @@ class Codec(Protocol):
     """Turns bytes into frames in display order. The work is done as each iterator is consumed."""
 
     def decode(self, data: bytes, stamp: Stamp | None = None) -> Iterator[Frame]:
-        """Takes any piece of the stream or, with a stamp, one whole packet."""
+        """Takes any piece of the stream or, with a stamp, one whole packet.
+
+        With several threads, the last few pictures may still be at work when it returns.
+        """
+
+    def settle(self) -> Iterator[Frame]:
+        """Waits for the pictures that are at work."""
 
     def flush(self) -> Iterator[Frame]:
         """Ends the stream."""

@@ -22,7 +22,8 @@ class Decoder:
         codec: "h264", or "jpeg" or "mjpeg", which are the same.
         extradata: A container's codec header. With an avcC record, H.264 input is taken to be
             length-prefixed, and else Annex B. PyAV packets bring their own.
-        threads: How many threads may decode. None means one for each processor.
+        threads: How many threads may decode. None means one for each processor. They overlap
+            the pictures within one call of `feed`.
         strict: Raise `DamagedError` at damage, and do not conceal it.
         pixels: False gives levels, steps and vectors alone.
         limits: Bounds on what the input may ask for.
@@ -73,6 +74,7 @@ class Decoder:
         if self._codec is None:
             self._codec = make_codec(self._name, self._settings, self._extradata)
         self._deliver(self._chain.push(self._codec.decode(bytes(memoryview(data)), stamp)))
+        self._deliver(self._chain.push(self._codec.settle()))
 
     def flush(self) -> None:
         """Ends the stream and delivers every frame still held. Another stream may follow."""

@@ -1,10 +1,10 @@
-"""Reads syntax elements with Exp-Golomb codes and CAVLC (clauses 9.1 and 9.2)."""
+"""Reads syntax elements with Exp-Golomb codes and CAVLC (clauses 9.1 and 9.2). It mirrors `cabac`."""
 
 from ...kernels import Array, Record, checked
 from ...kernels.primitives import leading_zeros
 from ..bits import require, top, top_or_none, window
 from . import cavlc_tables as tables
-from .macroblock import COUNT_OUTSIDE, is_intra
+from .macroblock import COUNT_OUTSIDE, DECODING_ORDER, QUADRANT_BITS, counts_beside, is_intra
 from .parser_state import LEVELS_IN_BLOCK, BlockKind, SliceParser
 
 _LONGEST_PREFIX = 28  # the whole code then fits one window
@@ -45,6 +45,11 @@ def mb_type(parser: SliceParser) -> int:
 @checked.inline
 def sub_mb_type(parser: SliceParser) -> int:
     return read_unsigned(parser)
+
+
+@checked.inline
+def transform_size_8x8_flag(parser: SliceParser) -> int:
+    return read_bits(parser, 1)
 
 
 @checked.inline
@@ -106,7 +111,7 @@ def _look_up(table: Array, row: int, bits: int) -> tuple[int, int]:
 
 
 @checked.inline
-def residual_block(parser: SliceParser, mb: Record, kind: int, plane: int, left: int, above: int, at: int) -> int:
+def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above: int, at: int) -> int:
     """Reads the block whose corner is level `at`, given its neighbours' counts. Returns its own count."""
     expected = left + above
     expected = expected + 1 >> 1 if expected < COUNT_OUTSIDE else expected & COUNT_OUTSIDE - 1
@@ -117,6 +122,17 @@ def residual_block(parser: SliceParser, mb: Record, kind: int, plane: int, left:
     if token:
         _read_coefficients(parser, kind, token >> 2, token & 3, at)
     return token >> 2
+
+
+@checked.inline
+def residual_8x8(parser: SliceParser, mb: Record, left: Record, above: Record, quadrant: int, at: int) -> None:
+    """It is sent as four interleaved blocks of 16 levels."""
+    for part in range(4):
+        block = DECODING_ORDER[4 * quadrant + part]
+        before, over = counts_beside(mb, left, above, block)
+        mb.counts[block] = residual_block(parser, mb, BlockKind.LUMA_8X8_PART + part, before, over, at)
+        if mb.counts[block]:
+            mb.coded |= QUADRANT_BITS << DECODING_ORDER[4 * quadrant]
 
 
 @checked.helper

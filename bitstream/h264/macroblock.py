@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ...kernels import Array, inline
+from ...kernels import Array, Record, inline
 from ...kernels.simd import Vector, load, select, store
 
 
@@ -87,7 +87,13 @@ MOTION = np.dtype(
 DECODING_ORDER = np.array([0, 1, 4, 5, 2, 3, 6, 7, 8, 9, 12, 13, 10, 11, 14, 15], np.int8)
 """The 4×4 blocks in the order that they are sent. It is its own inverse."""
 BLOCK_BITS = 1 << np.arange(16, dtype=np.int32)
+QUADRANT_BITS = 0x33
+"""The blocks of the first quadrant."""
 WHOLE_MACROBLOCK = 0xF0
+
+
+OUTSIDE_RECORD = np.zeros(1, MACROBLOCK)
+OUTSIDE_RECORD["counts"], OUTSIDE_RECORD["pattern"] = COUNT_OUTSIDE, 15  # as the entropy coders' contexts want it
 
 
 def grid_shape(rows: int, columns: int) -> tuple[int, int]:
@@ -103,6 +109,13 @@ def inner(grid: Array) -> Array:
 @inline
 def is_intra(kind: int) -> bool:
     return MacroblockType.I_4X4 <= kind <= MacroblockType.I_PCM
+
+
+@inline
+def counts_beside(mb: Record, left: Record, above: Record, block: int) -> tuple[int, int]:
+    """The counts of the luma blocks to the left of and above one of `mb`."""
+    before = (mb if block & 3 else left).counts[block & 12 | block - 1 & 3]
+    return int(before), int((mb if block & 12 else above).counts[block - 4 & 15])
 
 
 @inline

@@ -9,8 +9,9 @@ from ..bits import require
 from .intra_modes import parse_intra_modes
 from .macroblock import CHROMA_DC, NO_SLICE, OUTSIDE, WHOLE_MACROBLOCK, MacroblockType
 from .parser_state import SliceParser
-from .partitions import parse_inter_prediction
+from .partitions import make_direct, parse_inter_prediction
 from .residual import parse_pcm, parse_residual
+from .slice_header import SliceType
 
 _INTER_TYPES = np.array([5, 23, 0], np.int8)  # by slice type: how many mb_type values come before the intra ones
 _I_PCM = 25
@@ -31,8 +32,8 @@ def begin_macroblock(parser: SliceParser) -> Record:
 
 
 @checked.inline
-def end_macroblock(parser: SliceParser, mb: Record, position: int) -> None:
-    state = parser.state
+def end_macroblock(parser: SliceParser, mb: Record) -> None:
+    state, position = parser.state, parser.state.position
     require(position <= state.end, "a slice is cut off")
     qp = 0 if mb.type == MacroblockType.I_PCM else state.qp
     mb.qp[0], mb.qp[1], mb.qp[2] = qp, parser.chroma_qps[qp, 0], parser.chroma_qps[qp, 1]
@@ -43,8 +44,12 @@ def end_macroblock(parser: SliceParser, mb: Record, position: int) -> None:
 
 @checked.inline
 def skip_macroblock(parser: SliceParser, mb: Record) -> None:
-    mb.type = MacroblockType.P_SKIP
-    mb.partition_count, mb.partitions[0] = 1, WHOLE_MACROBLOCK
+    if parser.state.slice_type == SliceType.B:
+        mb.type = MacroblockType.B_SKIP
+        make_direct(parser, mb)
+    else:
+        mb.type = MacroblockType.P_SKIP
+        mb.partition_count, mb.partitions[0] = 1, WHOLE_MACROBLOCK
     parser.state.last_qp_delta = 0
 
 
@@ -61,13 +66,15 @@ def parse_macroblock(entropy: Any, parser: SliceParser, mb: Record) -> None:
     if intra_type < 0:
         parse_inter_prediction(entropy, parser, mb, mb_type)
     else:
-        _set_intra_type(parser, mb, intra_type)
+        _set_intra_type(entropy, parser, mb, intra_type)
         parse_intra_modes(entropy, parser, mb)
     if mb.type != MacroblockType.I_16X16:
         mb.pattern = entropy.coded_block_pattern(parser, mb)
         if mb.pattern == 0:
             state.last_qp_delta = 0
             return
+        if intra_type < 0 and state.has_8x8 and mb.pattern & 15 and mb.partition_count <= 4:  # none is below 8×8
+            mb.transform_8x8 = entropy.transform_size_8x8_flag(parser)
     delta = entropy.mb_qp_delta(parser)
     require(-26 <= delta <= 25, "mb_qp_delta is out of range")
     state.qp, state.last_qp_delta = (state.qp + delta + 52) % 52, delta
@@ -75,10 +82,11 @@ def parse_macroblock(entropy: Any, parser: SliceParser, mb: Record) -> None:
 
 
 @checked.inline
-def _set_intra_type(parser: SliceParser, mb: Record, intra_type: int) -> None:
+def _set_intra_type(entropy: Any, parser: SliceParser, mb: Record, intra_type: int) -> None:
     """Table 7-11."""
     if intra_type == 0:
-        mb.type = MacroblockType.I_4X4
+        mb.transform_8x8 = entropy.transform_size_8x8_flag(parser) if parser.state.has_8x8 else 0
+        mb.type = MacroblockType.I_4X4 + mb.transform_8x8
     else:
         variant = intra_type - 1
         mb.type, mb.luma_mode = MacroblockType.I_16X16, variant & 3

@@ -38,6 +38,7 @@ STATE = np.dtype(
             "left", "above",  # the neighbours' indices, or OUTSIDE
             "start",  # the position at which the current macroblock began
             "last_qp_delta",
+            "offset", "range", "spare", "next_byte",  # CABAC's engine
         )),
         ("pending", "i4", (64,)),  # one block's levels, or their places
     ],
@@ -60,6 +61,8 @@ class SliceParser(NamedTuple):
     """For each `BlockKind` and place in the scan, the level's offset from the block's corner."""
     chroma_qps: Array
     """(52, 2): QPc of Cb and Cr for each QPy."""
+    contexts: Array
+    """CABAC's. Empty for CAVLC."""
 
 
 # Table 8-15.

@@ -1,6 +1,7 @@
 """Gathers the slices of one picture, in any order, into its arrays."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,14 +10,14 @@ from ...kernels.buffers import BufferPool
 from ..bits import padded
 from ..errors import DamagedError
 from ..fields import payload_bits
-from .macroblock import COUNT_OUTSIDE, MACROBLOCK, MOTION, NO_SLICE, OUTSIDE, grid_shape, inner
+from .macroblock import MACROBLOCK, MOTION, NO_SLICE, OUTSIDE, OUTSIDE_RECORD, grid_shape, inner
 from .parser_state import STATE, SliceParser, chroma_qp_table, corner_table, scan_table
-from .slice_data import parse_cavlc_slice
 from .slice_groups import SliceGroups, slice_group_map
-from .slice_header import SliceHeader
+from .slice_header import SliceHeader, SliceType
 from .sps import Sps
 
-_LONGEST_BLOCK_BITS = 256  # nearly always; the position is stored only between residual blocks
+_NEAR_END_BITS = 256  # the position is stored only between residual blocks
+_NO_CONTEXTS = np.empty(0, np.int64)
 
 
 class CodedPicture:
@@ -31,11 +32,13 @@ class CodedPicture:
 
     def __init__(self, sps: Sps, buffers: BufferPool) -> None:
         self.sps = sps
+        self._starts: set[int] = set()
+        self._unfinished_slices: list[int] = []
         self.headers: list[SliceHeader] = []
         self.suspect_slices: list[int] = []
         shape = grid_shape(sps.height_in_mbs, sps.width_in_mbs)
         self.macroblocks = buffers.zeros(shape, MACROBLOCK)
-        self.macroblocks["counts"][0, OUTSIDE] = COUNT_OUTSIDE
+        self.macroblocks[0, OUTSIDE] = OUTSIDE_RECORD[0]
         self.motion = buffers.empty(shape, MOTION)
         self.levels = buffers.zeros((24 * sps.height_in_mbs, 16 * sps.width_in_mbs), np.int16)
         self.missing = sps.height_in_mbs * sps.width_in_mbs
@@ -45,9 +48,8 @@ class CodedPicture:
         return self.levels[height:, (plane - 1) * width // 2 : plane * width // 2] if plane else self.levels[:height]
 
     def lacks(self, header: SliceHeader) -> bool:
-        """Whether the slice would fit this picture, and starts at a macroblock that has not arrived."""
-        place = divmod(header.first_mb_in_slice, self.sps.width_in_mbs)
-        return header.pps.sps is self.sps and inner(self.macroblocks)[place]["slice"] == NO_SLICE
+        """Whether the slice would fit this picture, and starts where no other did."""
+        return header.pps.sps is self.sps and header.first_mb_in_slice not in self._starts
 
     def absent(self) -> Array:
         """For each macroblock, whether it never arrived."""
@@ -57,7 +59,7 @@ class CodedPicture:
         """For each macroblock, whether it is absent or suspect. None if all are sound."""
         if not self.missing and not self.suspect_slices:
             return None
-        return np.isin(inner(self.macroblocks)["slice"], [NO_SLICE, *self.suspect_slices])
+        return np.isin(inner(self.macroblocks)["slice"], [NO_SLICE, *self.suspect_slices, *self._unfinished_slices])
 
     def add_slice(self, header: SliceHeader, rbsp: bytes) -> None:
         """Parses a slice's data.
@@ -65,19 +67,36 @@ class CodedPicture:
         Raises:
             DamagedError: The slice broke off. The macroblocks before the error are kept.
         """
+        self._make_room(header.first_mb_in_slice)
         self.headers.append(header)
-        parser = self._make_parser(header, rbsp)
+        self._starts.add(header.first_mb_in_slice)
+        parse, contexts = _entropy_coder(header)
+        parser = self._make_parser(header, rbsp, contexts)
+        state, number = parser.state, len(self.headers)
         try:
-            parse_cavlc_slice(parser)
+            parse(parser)
         except (DamagedError, IndexError) as error:
-            self._drop_macroblock(int(parser.state["index"]))
-            self.suspect_slices.append(len(self.headers))
-            ran_out = parser.state["position"] > parser.state["end"] - _LONGEST_BLOCK_BITS
-            raise DamagedError("a slice is cut off" if ran_out else str(error)) from None
+            if parser.macroblocks[state["index"]]["slice"] == number:
+                self._drop(state["index"])
+            self.suspect_slices.append(number)
+            ran_out = max(state["position"], 8 * state["next_byte"]) > state["end"] - _NEAR_END_BITS
+            raise DamagedError("a slice is cut off or corrupt" if ran_out else str(error)) from None
         finally:
-            self.missing -= int(parser.state["parsed"])
+            self.missing -= int(state["parsed"])
+        if state["position"] < state["end"] - _NEAR_END_BITS:  # stuffing, unless macroblocks turn out to be missing
+            self._unfinished_slices.append(number)
 
-    def _make_parser(self, header: SliceHeader, rbsp: bytes) -> SliceParser:
+    def _make_room(self, address: int) -> None:
+        """A corrupt slice may have run on into a sound one's place, and must give that up."""
+        row, column = divmod(address, self.sps.width_in_mbs)
+        if intruder := int(inner(self.macroblocks)[row, column]["slice"]):
+            self.suspect_slices.append(intruder)
+            indices = np.flatnonzero(self.macroblocks["slice"] == intruder)
+            for index in indices[indices > (row + 1) * self.macroblocks.shape[1] + column]:
+                self._drop(index)
+                self.missing += 1
+
+    def _make_parser(self, header: SliceHeader, rbsp: bytes, contexts: Array) -> SliceParser:
         sps, pps = self.sps, header.pps
         row, column = divmod(header.first_mb_in_slice, sps.width_in_mbs)
         grid_stride, level_stride = self.macroblocks.shape[1], self.levels.shape[1]
@@ -109,17 +128,27 @@ class CodedPicture:
             corners=corner_table(sps.height_in_mbs, sps.width_in_mbs),
             scans=scan_table(level_stride),
             chroma_qps=chroma_qp_table(pps.chroma_qp_index_offsets),
+            contexts=contexts,
         )
 
-    def _drop_macroblock(self, index: int) -> None:
-        """Forgets the macroblock in which the current slice failed."""
-        records = self.macroblocks.reshape(-1)
-        if records[index]["slice"] != len(self.headers):
-            return
-        records[index : index + 1].view(np.uint8)[:] = 0
+    def _drop(self, index: int) -> None:
+        """Forgets a macroblock."""
+        self.macroblocks.reshape(-1)[index : index + 1].view(np.uint8)[:] = 0
         row, column = (place - 1 for place in divmod(index, self.macroblocks.shape[1]))
         for plane, size in enumerate((16, 8, 8)):
             self.plane_levels(plane)[size * row :, size * column :][:size, :size] = 0
+
+
+def _entropy_coder(header: SliceHeader) -> tuple[Callable[[SliceParser], None], Array]:
+    """The slice's parser and its initial contexts. Only the one that is needed is imported."""
+    if not header.pps.entropy_coding_mode_flag:
+        from . import cavlc_slice
+
+        return cavlc_slice.parse_slice, _NO_CONTEXTS
+    from . import arithmetic, cabac_slice
+
+    cabac_init_idc = None if header.slice_type == SliceType.I else header.cabac_init_idc
+    return cabac_slice.parse_slice, arithmetic.initial_contexts(cabac_init_idc, header.qp).copy()
 
 
 @functools.lru_cache(maxsize=8)

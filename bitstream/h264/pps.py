@@ -32,6 +32,10 @@ class Pps:
     scaling_lists: ScalingLists
 
 
+class MissingSetError(DamagedError):
+    """A slice names a parameter set that has not been sent, which is ordinary at the start of a capture."""
+
+
 class ParameterSets:
     """Keeps the latest sets by identifier. A picture set is read when used, as its meaning depends on its SPS."""
 
@@ -42,7 +46,14 @@ class ParameterSets:
 
     def add_sps(self, rbsp: bytes) -> None:
         sps = parse_sps(rbsp)
+        earlier = self._sequences.get(sps.seq_parameter_set_id)
+        if earlier is not None and earlier.ends_cleanly and not sps.ends_cleanly and self._is_unusable(sps):
+            raise DamagedError("a repeated sequence parameter set is corrupt")
         self._sequences[sps.seq_parameter_set_id] = sps
+
+    def _is_unusable(self, sps: Sps) -> bool:
+        is_too_large = 256 * sps.width_in_mbs * sps.height_in_mbs > self._limits.pixels
+        return is_too_large or not sps.frame_mbs_only_flag or _missing_feature(sps) is not None
 
     def add_pps(self, rbsp: bytes) -> None:
         identifier, sps_identifier = _parse_identifiers(FieldReader(rbsp, _STRUCTURE))
@@ -51,10 +62,10 @@ class ParameterSets:
     def activate(self, identifier: int) -> Pps:
         """The picture parameter set that a slice names, if deadzone can decode with it."""
         if identifier not in self._pictures:
-            raise DamagedError(f"a slice needs picture parameter set {identifier}, which has not been sent")
+            raise MissingSetError(f"a slice needs picture parameter set {identifier}, which has not been sent")
         sps_identifier, rbsp = self._pictures[identifier]
         if sps_identifier not in self._sequences:
-            raise DamagedError(f"a slice needs sequence parameter set {sps_identifier}, which has not been sent")
+            raise MissingSetError(f"a slice needs sequence parameter set {sps_identifier}, which has not been sent")
         sps = self._sequences[sps_identifier]
         self._limits.check_picture(16 * sps.width_in_mbs, 16 * sps.height_in_mbs)
         return _parse_pps(rbsp, sps)
@@ -64,7 +75,7 @@ def _parse_identifiers(fields: FieldReader) -> tuple[int, int]:
     return fields.ue("pic_parameter_set_id", 255), fields.ue("seq_parameter_set_id", 31)
 
 
-def _refuse_missing_features(sps: Sps) -> None:
+def _missing_feature(sps: Sps) -> str | None:
     features = {
         f"{sps.format.bit_depth}-bit H.264": sps.format.bit_depth > 8,
         "4:2:2 H.264": sps.format.chroma_format_idc == CHROMA_422,
@@ -72,14 +83,13 @@ def _refuse_missing_features(sps: Sps) -> None:
         "lossless H.264": sps.format.qpprime_y_zero_transform_bypass_flag,
         "interlaced H.264 (MBAFF)": sps.mb_adaptive_frame_field_flag,
     }
-    for feature, is_used in features.items():
-        if is_used:
-            raise UnsupportedError(f"{feature} is not supported")
+    return next((feature for feature, is_used in features.items() if is_used), None)
 
 
 @functools.lru_cache(maxsize=64)
 def _parse_pps(rbsp: bytes, sps: Sps) -> Pps:
-    _refuse_missing_features(sps)
+    if feature := _missing_feature(sps):
+        raise UnsupportedError(f"{feature} is not supported")
     fields = FieldReader(rbsp, _STRUCTURE)
     _parse_identifiers(fields)
     is_cabac = fields.flag("entropy_coding_mode_flag")

@@ -3,7 +3,8 @@
 from typing import Any
 
 from ...kernels import Record, checked
-from .macroblock import CHROMA_AC, CHROMA_DC, DECODING_ORDER, MacroblockType
+from ...kernels.primitives import trailing_zeros
+from .macroblock import CHROMA_AC, CHROMA_DC, COUNT_OUTSIDE, DECODING_ORDER, MacroblockType, counts_beside
 from .parser_state import BlockKind, SliceParser
 
 _PCM_COUNT = 16
@@ -19,37 +20,47 @@ def parse_residual(entropy: Any, parser: SliceParser, mb: Record) -> None:
 
 
 @checked.inline
+def _dc_count(neighbour: Record, plane: int) -> int:
+    return COUNT_OUTSIDE if neighbour.type == MacroblockType.MISSING else neighbour.coded_dc >> plane & 1
+
+
+@checked.inline
 def _parse_luma(entropy: Any, parser: SliceParser, mb: Record, left: Record, above: Record) -> None:
     corner, stride = parser.corners[parser.state.index, 0], parser.state.level_stride
     kind = BlockKind.LUMA_4X4.value
     if mb.type == MacroblockType.I_16X16:
         kind = BlockKind.LUMA_AC.value
-        count = entropy.residual_block(parser, mb, BlockKind.LUMA_DC, 0, left.counts[3], above.counts[12], corner)
-        mb.coded_dc = count > 0
-    for quadrant in range(4):
-        if mb.pattern >> quadrant & 1:
-            for part in range(4):
-                block = DECODING_ORDER[4 * quadrant + part]
-                x, y = block & 3, block >> 2
-                before = (mb if x else left).counts[4 * y + (x - 1 & 3)]
-                over = (mb if y else above).counts[block - 4 & 15]
-                count = entropy.residual_block(parser, mb, kind, 0, before, over, corner + 4 * (y * stride + x))
-                mb.counts[block] = count
-                mb.coded |= (count > 0) << block
+        # CAVLC goes by the neighbouring blocks' counts, and CABAC by the neighbouring macroblocks' DC levels.
+        is_cabac = len(parser.contexts) > 0
+        before, over = (_dc_count(left, 0), _dc_count(above, 0)) if is_cabac else counts_beside(mb, left, above, 0)
+        mb.coded_dc = entropy.residual_block(parser, mb, BlockKind.LUMA_DC, before, over, corner) > 0
+    quadrants = mb.pattern & 15
+    while quadrants:
+        quadrant = trailing_zeros(quadrants)
+        quadrants &= quadrants - 1
+        if mb.transform_8x8:
+            entropy.residual_8x8(parser, mb, left, above, quadrant, corner + 8 * ((quadrant >> 1) * stride + (quadrant & 1)))
+            continue
+        for part in range(4):
+            block = DECODING_ORDER[4 * quadrant + part]
+            before, over = counts_beside(mb, left, above, block)
+            count = entropy.residual_block(parser, mb, kind, before, over, corner + (block & 12) * stride + 4 * (block & 3))
+            mb.counts[block] = count
+            mb.coded |= (count > 0) << block
 
 
 @checked.inline
 def _parse_chroma(entropy: Any, parser: SliceParser, mb: Record, left: Record, above: Record) -> None:
     cb, stride = parser.corners[parser.state.index, 1], parser.state.level_stride
     for plane in range(1, 3):
-        corner = cb + (plane - 1) * (stride >> 1)
-        mb.coded_dc |= (entropy.residual_block(parser, mb, BlockKind.CHROMA_DC, plane, 0, 0, corner) > 0) << plane
+        before, over, corner = _dc_count(left, plane), _dc_count(above, plane), cb + (plane - 1) * (stride >> 1)
+        mb.coded_dc |= (entropy.residual_block(parser, mb, BlockKind.CHROMA_DC, before, over, corner) > 0) << plane
     if mb.pattern >= CHROMA_AC:
         for block in range(16, 24):
             is_cr, x, y = block >> 2 & 1, block & 1, block >> 1 & 1
             before, over = (mb if x else left).counts[block ^ 1], (mb if y else above).counts[block ^ 2]
             at = cb + is_cr * (stride >> 1) + 4 * (y * stride + x)
-            mb.counts[block] = entropy.residual_block(parser, mb, BlockKind.CHROMA_AC, 1 + is_cr, before, over, at)
+            mb.counts[block] = entropy.residual_block(parser, mb, BlockKind.CHROMA_AC, before, over, at)
 
 
 @checked.helper

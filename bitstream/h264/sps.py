@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..errors import DamagedError, Error, UnsupportedError
-from ..fields import FieldReader
+from ..fields import FieldReader, payload_bits
 from .scaling_lists import DEFAULT, ScalingLists, parse_scaling_lists
 from .vui import Vui, parse_vui
 
@@ -69,6 +69,8 @@ class Sps:
     direct_8x8_inference_flag: bool
     window: Window
     vui: Vui
+    ends_cleanly: bool
+    """Whether the fields reach just to the stop bit. Sound sets need not, but corrupt ones almost never do."""
 
     @property
     def max_frame_num(self) -> int:
@@ -128,6 +130,7 @@ def parse_sps(rbsp: bytes) -> Sps:
         direct_8x8_inference_flag=fields.flag("direct_8x8_inference_flag"),
         window=_parse_window(fields, Window(0, 0, 16 * height, 16 * width), sample_format, frames_only),
         vui=parse_vui(fields) if fields.flag("vui_parameters_present_flag") else Vui(),
+        ends_cleanly=fields.position == payload_bits(rbsp),
     )
 
 

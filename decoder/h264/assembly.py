@@ -11,10 +11,11 @@ from .slices import ReferenceLists
 class Assembly:
     """Gathers a picture's primary slices, and apart from them its redundant ones, which may be cut differently."""
 
-    def __init__(self, header: SliceHeader, order: int, stamp: Stamp, buffers: BufferPool) -> None:
+    def __init__(self, header: SliceHeader, order: int, stamp: Stamp, is_key: bool, buffers: BufferPool) -> None:
         self.header = header
         self.order = order
         self.stamp = stamp
+        self.is_key = is_key
         self.primary = Slices(header, buffers)
         self.redundant: Slices | None = None
         self._is_all_redundant = header.redundant_pic_cnt > 0

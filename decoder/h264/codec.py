@@ -1,58 +1,63 @@
-"""Decodes an H.264 stream: sorts NAL units into pictures, and keeps the state between pictures."""
+"""Decodes an H.264 stream: sorts its NAL units into pictures, and sends each through the stages."""
 
-from collections.abc import Generator, Iterable, Iterator
+import contextlib
+import logging
+from collections.abc import Iterable, Iterator
 
-import numpy as np
-
-from ...bitstream.errors import DamagedError, UnsupportedError
+from ...bitstream.errors import DamagedError
 from ...bitstream.h264.nal import NalSplitter, NalType, NalUnit, parse_nal_unit
-from ...bitstream.h264.pps import ParameterSets
+from ...bitstream.h264.pps import MissingSetError, ParameterSets
+from ...bitstream.h264.sei import recovery_frame_count
 from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader, SliceType, parse_slice_header
-from ...bitstream.h264.sps import Sps
 from ...kernels.buffers import BufferPool
-from ..codec import Settings, Stamp
+from ..codec import Settings, Stamp, placeholder
 from ..frame import Frame
 from .assembly import Assembly, Slices
-from .frames import make_frame
-from .layout import Layout
-from .order import OrderCounter
-from .output import OutputQueue
+from .frames import make_frame, timing
+from .output import Output, Placing
 from .picture import Picture
 from .ref_lists import build_lists
-from .references import Reference, ReferenceSet, StoredPicture
+from .references import Reference, StoredPicture
+from .sequence import NO_FRAME, Sequence
 
-_NO_FRAME = -2
-"""The number of a stored picture that is never output."""
+log = logging.getLogger(__name__)
 
 
 class H264Codec:
     def __init__(self, settings: Settings, extradata: bytes | None) -> None:
         self._settings = settings
-        self._buffers = BufferPool()
+        self._buffers = BufferPool(spares=8)
         self._splitter = NalSplitter(settings.limits)
         self._parameter_sets = ParameterSets(settings.limits)
         self._waiting_units = self._splitter.configure(extradata or b"")
-        self._counter = OrderCounter()
-        self._references = ReferenceSet()
-        self._queue = OutputQueue()
+        self._output = Output(settings)
         self._stamp = Stamp()
         self._number = 0
+        self._sequence: Sequence | None = None
         self._open: Assembly | None = None
         self._last_identity: PictureIdentity | None = None
-        self._geometry: object = None
-        self._latest: StoredPicture | None = None
+        self._recovery_frames: int | None = None
+        self._has_started = self._has_passed_slices = False
 
     def decode(self, data: bytes, stamp: Stamp | None = None) -> Iterator[Frame]:
         self._stamp = stamp or Stamp()
         units, self._waiting_units = self._waiting_units, []
+        if stamp is not None and stamp.extradata:
+            units = self._splitter.configure(stamp.extradata)
         yield from self._take_units(units)
         yield from self._take_units(self._splitter.feed(data) if stamp is None else self._splitter.packet(data))
+
+    def settle(self) -> Iterator[Frame]:
+        return self._output.settle()
 
     def flush(self) -> Iterator[Frame]:
         yield from self._take_units(self._splitter.flush())
         yield from self._finish_picture()
-        yield from self._queue.release()
-        self._geometry = self._last_identity = None
+        yield from self._output.flush()
+        if self._has_passed_slices:
+            self._settings.report_damage("there is no key frame with its parameter sets")
+        self._sequence = self._last_identity = None
+        self._has_started = self._has_passed_slices = False
 
     def _take_units(self, units: Iterable[bytes]) -> Iterator[Frame]:
         for data in units:
@@ -60,100 +65,100 @@ class H264Codec:
                 unit = parse_nal_unit(data)
                 header = self._read_header(unit)
             except DamagedError as error:
-                self._settings.report_damage(str(error))
+                if self._has_started or not isinstance(error, MissingSetError):
+                    self._settings.report_damage(str(error))
+                self._has_passed_slices |= not self._has_started and isinstance(error, MissingSetError)
                 continue
-            if header is not None:
+            if header is not None and self._can_start(header):
                 yield from self._take_slice(header, unit.rbsp)
 
     def _read_header(self, unit: NalUnit) -> SliceHeader | None:
-        """Stores a parameter set, or reads a slice's header."""
+        """Takes note of a parameter set or message, or reads a slice's header."""
         match unit.nal_unit_type:
             case NalType.SPS:
                 self._parameter_sets.add_sps(unit.rbsp)
             case NalType.PPS:
                 self._parameter_sets.add_pps(unit.rbsp)
+            case NalType.SEI if self._recovery_frames is None:
+                with contextlib.suppress(DamagedError):  # no picture depends on it
+                    self._recovery_frames = recovery_frame_count(unit.rbsp)
             case NalType.PARTITION_A:
                 raise parse_slice_header(unit, self._parameter_sets).pps.sps.extended_tool("data partitioning")
             case NalType.SLICE | NalType.IDR_SLICE:
-                header = parse_slice_header(unit, self._parameter_sets)
-                if header.pps.entropy_coding_mode_flag or header.pps.transform_8x8_mode_flag:
-                    raise UnsupportedError("H.264 with CABAC or 8×8 transforms is not supported")
-                if header.slice_type == SliceType.B or header.weights:
-                    raise UnsupportedError("H.264 with B slices or weighted prediction is not supported")
-                return header
+                return parse_slice_header(unit, self._parameter_sets)
         return None
+
+    def _can_start(self, header: SliceHeader) -> bool:
+        """A capture may begin anywhere. Decoding starts at an intra slice or a recovery point."""
+        if not self._has_started:
+            self._has_started = header.slice_type == SliceType.I or self._recovery_frames is not None
+            if self._has_started and self._has_passed_slices and not self._settings.skip_before:
+                log.warning("the stream starts between key frames; the pictures before the first one are left out")
+            self._has_passed_slices = not self._has_started
+        return self._has_started
 
     def _take_slice(self, header: SliceHeader, rbsp: bytes) -> Iterator[Frame]:
         is_same_picture = header.picture == self._last_identity
         slices = self._open.place_for(header) if self._open and is_same_picture else None
         if slices is None:
-            if is_same_picture and header.redundant_pic_cnt:
+            was_skipped = self._number <= self._settings.skip_before
+            if is_same_picture and (header.redundant_pic_cnt or (was_skipped and header.first_mb_in_slice)):
                 return
             yield from self._finish_picture()
-            slices = (yield from self._start_picture(header)).primary
-        slices.lists.append(build_lists(header, self._references, self._stand_in(header.pps.sps)))
+            yield from self._start_picture(header)
+            if self._open is None:
+                return
+            slices = self._open.primary
+        assert self._open is not None and self._sequence is not None
+        slices.lists.append(build_lists(header, self._open.order, self._sequence.references, self._sequence.stand_in))
         try:
             slices.coded.add_slice(header, rbsp)
         except DamagedError as error:
             self._settings.report_damage(str(error))
-        if not slices.coded.missing:
-            yield from self._finish_picture()
+        else:
+            if not slices.coded.missing:
+                yield from self._finish_picture()
 
-    def _start_picture(self, header: SliceHeader) -> Generator[Frame, None, Assembly]:
-        sps = header.pps.sps
-        geometry = sps.width_in_mbs, sps.height_in_mbs, sps.has_chroma
-        if geometry != self._geometry:
-            self._latest = None
-        if header.picture.is_idr or geometry != self._geometry:
-            self._references.clear()
-            yield from self._queue.release()
-        self._geometry, self._last_identity = geometry, header.picture
-        if self._references.fill_gap(header, self._stand_in(sps)) and not sps.gaps_in_frame_num_value_allowed_flag:
-            self._settings.report_damage("frame_num skips, so pictures are lost")
-        self._open = Assembly(header, self._counter.count(header), self._stamp, self._buffers)
-        self._stamp = self._stamp._replace(pts=None)
-        return self._open
-
-    def _stand_in(self, sps: Sps) -> Reference:
-        """What takes the place of a frame that is lost: the latest picture, or grey."""
-        if self._latest is None:
-            self._latest = self._new_stored(_NO_FRAME, sps)
-            self._latest.samples.fill(128)
-        return Reference(self._latest, exists=False)
-
-    def _new_stored(self, number: int, sps: Sps) -> StoredPicture:
-        size = Layout.of(16 * sps.width_in_mbs, 16 * sps.height_in_mbs).size if self._settings.pixels else 0
-        return StoredPicture(number, self._buffers.empty((size,), np.uint8))
-
-    def _paint(self, slices: Slices, stand_in: Reference, number: int) -> tuple[Picture, StoredPicture]:
-        picture = Picture(slices.coded, slices.lists, stand_in, self._buffers)
-        stored = self._new_stored(number, slices.coded.sps)
-        if self._settings.pixels:
-            picture.paint(stored.samples)
-        return picture, stored
+    def _start_picture(self, header: SliceHeader) -> Iterator[Frame]:
+        sps, recovery_frames = header.pps.sps, self._recovery_frames
+        stamp, self._stamp = timing(sps, self._stamp), self._stamp._replace(pts=None)
+        self._last_identity, self._recovery_frames = header.picture, None
+        is_key = header.picture.is_idr or (recovery_frames == 0 and header.slice_type == SliceType.I)
+        if self._number < self._settings.skip_before:
+            self._number += 1
+            yield from [] if stamp.is_hidden else [placeholder(self._number - 1, stamp, key_frame=is_key)]
+            return
+        if self._sequence is None or not self._sequence.suits(sps):
+            yield from self._output.flush()
+            self._sequence = Sequence(sps, self._settings, self._buffers)
+        self._open = Assembly(header, self._sequence.begin_picture(header, recovery_frames), stamp, is_key, self._buffers)
 
     def _finish_picture(self) -> Iterator[Frame]:
         current, self._open = self._open, None
-        if current is None:
+        if current is None or self._sequence is None:
             return
-        header, sps = current.header, current.header.pps.sps
-        stand_in, damage = self._stand_in(sps), current.primary.coded.unsound()
-        if current.redundant is not None and damage is not None:
-            stand_in = Reference(self._paint(current.redundant, stand_in, _NO_FRAME)[1])
-            damage = current.damage_beside_redundant()
-        if damage is not None:
+        header, stand_in, unsound = current.header, self._sequence.stand_in, current.primary.coded.unsound()
+        concealer = stand_in() if current.primary.coded.missing else None
+        if current.redundant is not None and unsound is not None:
+            concealer = Reference(self._paint(current.redundant, current.order, stand_in(), NO_FRAME)[1])
+            unsound = current.damage_beside_redundant()
+        if unsound is not None:
             self._settings.report_damage("a picture lacks some of its macroblocks")
-        picture, stored = self._paint(current.primary, stand_in, self._number)
-        self._latest, self._number = stored, self._number + 1
-        frame = make_frame(picture, stored, current.stamp, damage, header.picture.is_idr)
-        if header.picture.is_reference:
-            try:
-                self._references.add(header, Reference(stored, header.picture.frame_num, current.order))
-            except DamagedError as error:
-                self._settings.report_damage(str(error))
-        self._settings.announce(frame)
-        if header.forgets_all:
-            yield from self._queue.release()
-        if not current.stamp.is_hidden:
-            self._queue.add(0 if header.forgets_all else current.order, frame)
-        yield from self._queue.release(keep=sps.reorder_depth)
+        picture, stored = self._paint(current.primary, current.order, concealer, self._number)
+        stored.damage = picture.find_damage(unsound)
+        self._number += 1
+        self._sequence.end_picture(header, current.order, stored, is_sound=unsound is None)
+        placing = Placing(
+            order=0 if header.forgets_all else current.order,
+            restarts_order=header.picture.is_idr or header.forgets_all,
+            reorder_depth=header.pps.sps.reorder_depth,
+            is_hidden=current.stamp.is_hidden,
+        )
+        yield from self._output.add(make_frame(picture, stored, current.stamp, key_frame=current.is_key), placing)
+
+    def _paint(self, slices: Slices, order: int, concealer: Reference | None, number: int) -> tuple[Picture, StoredPicture]:
+        assert self._sequence is not None
+        picture = Picture(slices, order, concealer, self._buffers)
+        stored = StoredPicture(number, self._sequence.new_samples(), slices.coded.motion)
+        self._output.paint(picture, stored.samples)
+        return picture, stored

@@ -1,6 +1,7 @@
 """Presents a decoded H.264 picture as a `Frame`."""
 
 from ...bitstream.h264.slice_header import SliceType
+from ...bitstream.h264.sps import Sps
 from ...kernels import Array
 from ..codec import Stamp
 from ..color import ColorModel, ColorRange
@@ -13,13 +14,17 @@ from .side import H264SideInfo
 _RANGES = {None: ColorRange.UNSPECIFIED, False: ColorRange.MPEG, True: ColorRange.JPEG}
 
 
-def make_frame(picture: Picture, stored: StoredPicture, stamp: Stamp, damage: Array | None, key_frame: bool) -> Frame:
-    """`damage` has a flag for each macroblock."""
-    sps = picture.coded.sps
+def timing(sps: Sps, stamp: Stamp) -> Stamp:
+    """The container's timing or, without any, the stream's own frame rate."""
+    if stamp.time_base is None and sps.vui.frame_rate:
+        return Stamp(duration=1, time_base=1 / sps.vui.frame_rate)
+    return stamp
+
+
+def make_frame(picture: Picture, stored: StoredPicture, stamp: Stamp, *, key_frame: bool) -> Frame:
+    sps, damage = picture.coded.sps, stored.damage
     top, left, height, width = sps.window
     sampling = ((2, 2), (1, 1), (1, 1)) if sps.has_chroma else ((1, 1),)
-    if stamp.time_base is None and sps.vui.frame_rate:
-        stamp = Stamp(duration=1, time_base=1 / sps.vui.frame_rate)
     kinds = {header.slice_type for header in picture.coded.headers}
 
     def crop(plane: Array, shift: int) -> Array:
@@ -46,5 +51,5 @@ def make_frame(picture: Picture, stored: StoredPicture, stamp: Stamp, damage: Ar
         sample_aspect_ratio=sps.vui.sample_aspect_ratio,
         damaged=damage is not None,
         side=H264SideInfo(picture, has_pixels=bool(stored.samples.size)),
-        _damage=None if damage is None else crop(damage.repeat(16, 0).repeat(16, 1), 0),
+        _damage=None if damage is None else crop(damage.repeat(4, 0).repeat(4, 1), 0),
     )

@@ -1,11 +1,12 @@
 """Inter prediction of a macroblock, partition by partition (clause 8.4.2)."""
 
-from ...bitstream.h264.macroblock import geometry, quadrant_of, unpack
+from ...bitstream.h264.macroblock import UNUSED, geometry, quadrant_of, unpack
 from ...kernels import Array, Record, helper, inline
 from ...kernels.primitives import borrow
 from .canvas import Canvas
 from .interpolation import interpolate_chroma, interpolate_luma
 from .layout import CHROMA, LUMA
+from .weighting import combine
 
 # A block further out than this sees only repeated edge samples, as one at this distance does.
 _LUMA_REACH, _CHROMA_REACH = 20, 10
@@ -17,15 +18,22 @@ def predict_inter(canvas: Canvas, mb: Record, motion: Record, left: int, top: in
     layout, slice_ = canvas.layout, canvas.slices[mb.slice]
     for number in range(mb.partition_count):
         column, row, _, blocks = geometry(mb.partitions[number])
-        x, y = left + 4 * column, top + 4 * row
-        source = borrow(slice_.addresses[0, motion.indices[0, quadrant_of(column, row)]], canvas.samples)
-        vector = motion.vectors[0, 4 * row + column]
-        if planes & LUMA:
-            to = layout.luma + y * layout.stride + x
-            _predict_luma(canvas, source, x, y, vector, canvas.samples, to, layout.stride, 4 * blocks)
-        if planes & CHROMA:
-            to = layout.chroma + (y >> 1) * layout.stride + (x >> 1)
-            _predict_chroma(canvas, source, x >> 1, y >> 1, vector, canvas.samples, to, layout.stride, 2 * blocks)
+        x, y, block = left + 4 * column, top + 4 * row, 4 * row + column
+        luma, chroma = layout.luma + y * layout.stride + x, layout.chroma + (y >> 1) * layout.stride + (x >> 1)
+        indices = motion.indices[0, quadrant_of(column, row)], motion.indices[1, quadrant_of(column, row)]
+        first = 1 if indices[0] == UNUSED else 0
+        has_both = indices[0] != UNUSED and indices[1] != UNUSED
+        for which in range(first, first + 1 + has_both):
+            source, vector = borrow(slice_.addresses[which, indices[which]], canvas.samples), motion.vectors[which, block]
+            target, pitch = (canvas.samples, layout.stride) if which == first else (canvas.scratch, 16)
+            if planes & LUMA:
+                _predict_luma(canvas, source, x, y, vector, target, luma * (which == first), pitch, 4 * blocks)
+            if planes & CHROMA:
+                _predict_chroma(canvas, source, x >> 1, y >> 1, vector, target, chroma * (which == first), pitch, 2 * blocks)
+        if planes & LUMA and (has_both or slice_.is_weighted[first, indices[first], 0]):
+            combine(canvas, slice_, indices[0], indices[1], luma, 4 * blocks, False)
+        if planes & CHROMA and (has_both or slice_.is_weighted[first, indices[first], 1]):
+            combine(canvas, slice_, indices[0], indices[1], chroma, 2 * blocks, True)
 
 
 @inline

@@ -7,11 +7,11 @@ top. Every directional mode only picks from the edge, its two-tap means and its 
 import numpy as np
 
 from ...bitstream.h264.intra_modes import BlockMode
-from ...bitstream.h264.macroblock import ABOVE, ABOVE_RIGHT, LEFT
+from ...bitstream.h264.macroblock import ABOVE, ABOVE_LEFT, ABOVE_RIGHT, LEFT
 from ...kernels import Array, inline
-from ...kernels.simd import Vector, gather, i16, load, load_block, shuffler, splat, store, tile, total, u8
+from ...kernels.simd import Vector, gather, i16, load, load_block, select, shuffler, splat, store, tile, total, u8
 
-_PLAIN, _TWO_TAP, _THREE_TAP = 0, 32, 64  # where each kind of value stands in the scratch array
+_PLAIN, _TWO_TAP, _THREE_TAP, _RESULT = 0, 32, 64, 96  # where each kind of value stands in the scratch array
 
 
 def _pick(mode: BlockMode, size: int, x: int, y: int) -> int:
@@ -45,10 +45,14 @@ def _picks(size: int) -> Array:
     return np.array([[_pick(mode, size, x, y) for y, x in np.ndindex(size, size)] for mode in BlockMode], np.uint8)
 
 
-_PICKS_4X4 = _picks(4)
+_PICKS_4X4, _PICKS_8X8 = _picks(4), _picks(8)
 # From the left side (lanes 0 to 3) and the row above, corner first (from lane 16). The last sample repeats.
 _edge_4x4 = shuffler([*range(4), *range(16, 25), 24, 24, 24])
 _edge_4x4_without_right = shuffler([*range(4), *range(16, 21), *[20] * 7])
+_edge_8x8 = shuffler([*range(8), *range(32, 49), *[48] * 7])
+_edge_8x8_without_right = shuffler([*range(8), *range(32, 41), *[40] * 15])
+_before_32, _after_32 = shuffler([0, *range(31)]), shuffler([*range(1, 25), *[24] * 8])
+_LANES = np.arange(32, dtype=np.int16)
 _before_16, _after_16 = shuffler([0, *range(15)]), shuffler([*range(1, 16), 15])
 
 
@@ -80,3 +84,22 @@ def predict_4x4(samples: Array, at: int, stride: int, mode: int, sides: int, scr
     edge = _edge_4x4(column, row) if sides & ABOVE_RIGHT else _edge_4x4_without_right(column, row)
     _spread(scratch, i16(_before_16(edge, edge)), i16(edge), i16(_after_16(edge, edge)))
     return gather(scratch, load(_PICKS_4X4, 16 * mode, 16))
+
+
+@inline
+def predict_8x8(samples: Array, at: int, stride: int, mode: int, sides: int, scratch: Array) -> Vector:
+    """The same as 64 uint8. The edge is smoothed first (clause 8.3.2.2.1)."""
+    column = tile(load_block(samples, at - 1 + 7 * stride, -stride, 8, 1), 4)
+    row, lanes = load(samples, at - stride - 1, 32), load(_LANES, 0, 32)
+    edge = i16(_edge_8x8(column, row) if sides & ABOVE_RIGHT else _edge_8x8_without_right(column, row))
+    before, after = _before_32(edge, edge), _after_32(edge, edge)
+    if not sides & ABOVE_LEFT:
+        before, after = select(lanes == 9, edge, before), select(lanes == 7, edge, after)
+    edge = before + edge + edge + after + 2 >> 2
+    if mode == BlockMode.DC:
+        left, above = total(select(lanes < 8, edge, 0)), total(select((lanes > 8) & (lanes < 17), edge, 0))
+        return splat(np.uint8(mean_of_sides(left, above, sides, 3)), 64)
+    _spread(scratch, _before_32(edge, edge), edge, _after_32(edge, edge))
+    for y in range(8):
+        store(scratch, _RESULT + 8 * y, gather(scratch, load(_PICKS_8X8, 64 * mode + 8 * y, 8)))
+    return load(scratch, _RESULT, 64)

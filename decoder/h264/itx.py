@@ -21,6 +21,7 @@ from ...kernels.simd import (
     split,
     stack,
     store,
+    tile,
     transpose_tiles,
 )
 from .canvas import Canvas
@@ -66,6 +67,33 @@ def _inverse_strip(levels: Vector, scales: Vector, has_dcs: bool, dcs: Vector) -
         first = select(load(_IS_FIRST_COLUMN, 0, 16) != 0, repeat(dcs, 4), first)
     rows_done = _butterflies_4(transpose_tiles(stack((first, second, third, fourth)), 4))
     return _butterflies_4(transpose_tiles(rows_done, 4)) + 32 >> 6
+
+
+@inline
+def _butterflies_8(block: Vector) -> Vector:
+    d0, d1, d2, d3, d4, d5, d6, d7 = split(block, 8)
+    e0, e2, e4, e6 = d0 + d4, d0 - d4, (d2 >> 1) - d6, d2 + (d6 >> 1)
+    e1, e3 = d5 - d3 - d7 - (d7 >> 1), d1 + d7 - d3 - (d3 >> 1)
+    e5, e7 = d7 - d1 + d5 + (d5 >> 1), d3 + d5 + d1 + (d1 >> 1)
+    f0, f2, f4, f6 = e0 + e6, e2 + e4, e2 - e4, e0 - e6
+    f1, f3, f5, f7 = e1 + (e7 >> 2), e3 + (e5 >> 2), (e3 >> 2) - e5, e7 - (e1 >> 2)
+    return stack((f0 + f7, f2 + f5, f4 + f3, f6 + f1, f6 - f1, f4 - f3, f2 - f5, f0 - f7))
+
+
+@helper
+def luma_residual_8x8(canvas: Canvas, mb: Record, corner: int) -> int:
+    """As `luma_residual`, for 8×8 blocks, of which two are taken side by side."""
+    stride, qp, table = canvas.layout.width, mb.qp[0], canvas.slices[mb.slice].scales_8x8
+    scales = ((0 if is_intra(mb.type) else 6) + qp % 6) * 64
+    for top in range(0, 16, 8):
+        if mb.coded >> top & 15:
+            for y in range(8):
+                levels = i32(load(canvas.levels, corner + (top + y) * stride, 16))
+                factors = tile(i32(load(table, scales + 8 * y, 8)) << qp // 6, 2)
+                store(canvas.residual, 16 * (top + y), i16(levels * factors + 32 >> 6))
+            rows_done = _butterflies_8(transpose_tiles(load_block(canvas.residual, 16 * top, 16, 8, 16), 8))
+            store(canvas.residual, 16 * top, _butterflies_8(transpose_tiles(rows_done, 8)) + 32 >> 6)
+    return mb.coded
 
 
 @inline

@@ -16,6 +16,7 @@ from ...bitstream.h264.macroblock import (
 )
 from ...kernels import Record, by_reference, inline, kernel
 from ...kernels.simd import splat, store
+from .direct import predict_direct
 from .vector_prediction import MotionField, median, neighbours, predict_vector
 
 
@@ -29,8 +30,11 @@ def derive_motion(arrays: MotionField) -> None:
             numbers = field.slices[mb.slice].numbers
             if mb.type == MacroblockType.P_SKIP:
                 _set_uniform(motion, 0, numbers[0, 0], _skip_vector(field, index))
-            elif mb.type >= MacroblockType.P_16X16:
-                _add_predictions(field, index, mb, motion)
+            elif mb.type > MacroblockType.P_SKIP:
+                if mb.direct:
+                    predict_direct(field, index, mb, motion)
+                if mb.direct != 15:
+                    _add_predictions(field, index, mb, motion)
                 _resolve_references(motion, numbers)
             elif is_intra(mb.type):
                 _set_uniform(motion, UNUSED, UNUSED, 0)
@@ -64,7 +68,7 @@ def _add_predictions(field: MotionField, index: int, mb: Record, motion: Record)
             code = mb.partitions[number]
             x, y, _, _ = geometry(code)
             reference = motion.indices[which, quadrant_of(x, y)]
-            if reference != UNUSED:
+            if reference != UNUSED and not mb.direct >> quadrant_of(x, y) & 1:
                 base_x, base_y = unpack(predict_vector(field, index, which, code, reference))
                 across, down = unpack(motion.vectors[which, 4 * y + x])
                 fill_vectors(motion.vectors, which, code, pack(base_x + across, base_y + down))

@@ -1,13 +1,70 @@
-"""Puts frames in display order."""
+"""Paints pictures, on other threads if there are any, and hands the frames on in display order."""
 
 import dataclasses
+import functools
 import heapq
+from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
+from ...bitstream.h264.sps import MOST_FRAMES
+from ...kernels import Array
+from ...kernels.relay import Relay
+from ..codec import Settings
 from ..frame import Frame
+from .layout import CHROMA, LUMA
+from .picture import Picture
+
+_PICTURES_AT_WORK = 3  # enough to even out cheap and dear pictures
 
 
-class OutputQueue:
+class Placing(NamedTuple):
+    """Where a frame goes in display order."""
+
+    order: int
+    restarts_order: bool
+    """All earlier frames are shown before it."""
+    reorder_depth: int
+    is_hidden: bool
+
+
+class Output:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._relay = Relay(2, settings.threads) if settings.threads > 1 else None
+        self._ticket = 0
+        self._at_work: deque[tuple[int, Frame, Placing]] = deque()
+        self._queue = _DisplayQueue()
+
+    def paint(self, picture: Picture, samples: Array) -> None:
+        """Starts filling `samples`. Luma and chroma each follow the earlier pictures' in a lane of their own."""
+        if not self._settings.pixels:
+            return
+        paint = functools.partial(picture.paint, samples, picture.find_edges())
+        if self._relay is None:
+            paint(LUMA | CHROMA)
+        else:
+            self._ticket = self._relay.add(functools.partial(paint, LUMA), functools.partial(paint, CHROMA))
+
+    def add(self, frame: Frame, placing: Placing) -> Iterator[Frame]:
+        """Takes the frame that was painted last."""
+        self._at_work.append((self._ticket, frame, placing))
+        return self.settle(keep=_PICTURES_AT_WORK if self._relay else 0)
+
+    def settle(self, keep: int = 0) -> Iterator[Frame]:
+        while len(self._at_work) > keep:
+            ticket, frame, placing = self._at_work.popleft()
+            if self._relay is not None:
+                self._relay.finish(ticket)
+            self._settings.announce(frame)
+            yield from self._queue.add(frame, placing)
+
+    def flush(self) -> Iterator[Frame]:
+        yield from self.settle()
+        yield from self._queue.flush()
+
+
+class _DisplayQueue:
     """Holds frames until none that is still to come can precede them.
 
     Timestamps are sorted apart from the frames, as AVI files and careless muxers give them in decoding order.
@@ -16,15 +73,27 @@ class OutputQueue:
     def __init__(self) -> None:
         self._frames: list[tuple[int, int, Frame]] = []
         self._timestamps: list[int] = []
+        self._last_order: int | None = None
+        self._least_depth = 0
 
-    def add(self, order: int, frame: Frame) -> None:
-        heapq.heappush(self._frames, (order, frame.number, frame))
-        if frame.pts is not None:
-            heapq.heappush(self._timestamps, frame.pts)
+    def add(self, frame: Frame, placing: Placing) -> Iterator[Frame]:
+        if placing.restarts_order:
+            yield from self.flush()
+        depth = max(placing.reorder_depth, self._least_depth)
+        if self._last_order is not None and placing.order < self._last_order and not frame.damaged:
+            self._least_depth = depth = min(depth + 1, MOST_FRAMES)  # the stream understated its reordering
+        if not placing.is_hidden:
+            heapq.heappush(self._frames, (placing.order, frame.number, frame))
+            if frame.pts is not None:
+                heapq.heappush(self._timestamps, frame.pts)
+        yield from self._release(depth)
 
-    def release(self, keep: int = 0) -> Iterator[Frame]:
-        """Yields the earliest frames until `keep` are left."""
+    def flush(self) -> Iterator[Frame]:
+        yield from self._release(0)
+        self._last_order = None
+
+    def _release(self, keep: int) -> Iterator[Frame]:
         while len(self._frames) > keep:
-            *_, frame = heapq.heappop(self._frames)
+            self._last_order, _, frame = heapq.heappop(self._frames)
             pts = None if frame.pts is None else heapq.heappop(self._timestamps)
             yield frame if pts == frame.pts else dataclasses.replace(frame, pts=pts)

@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from ...bitstream.h264.picture import CodedPicture
+from ...bitstream.h264.slice_header import SliceType
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
+from .assembly import Slices
 from .canvas import Canvas
+from .damage import spread_damage
 from .deblock import Deblocker, deblock
 from .layout import CHROMA, LUMA, Layout, extend_edges
 from .motion import derive_motion
 from .reconstruct import reconstruct
 from .references import Reference
-from .slices import ReferenceLists, slice_table
+from .slices import slice_table
 from .strengths import EDGES, derive_strengths
 from .vector_prediction import MotionField
 
@@ -21,38 +23,53 @@ _NO_PREDICTION, _NO_RESIDUAL = np.empty(0, np.uint8), np.empty(0, np.int16)
 class Picture:
     """A picture whose slices have all been parsed, and whose motion is derived as it is made."""
 
-    def __init__(
-        self, coded: CodedPicture, lists: list[ReferenceLists], stand_in: Reference, buffers: BufferPool
-    ) -> None:
-        self.coded = coded
+    def __init__(self, slices: Slices, order: int, concealer: Reference | None, buffers: BufferPool) -> None:
+        self.coded = coded = slices.coded
         self.layout = Layout.of(16 * coded.sps.width_in_mbs, 16 * coded.sps.height_in_mbs)
-        self.slices = slice_table(coded.headers, lists, stand_in)
+        self.slices = slice_table(coded.headers, slices.lists, order, concealer)
         self.planes = LUMA | CHROMA if coded.sps.has_chroma else LUMA
         self.buffers = buffers
         # `slices` has only the addresses of the reference pictures, so this keeps them alive.
-        self._sources = {stand_in.stored} | {each.stored for both in lists for entries in both for each in entries}
-        self._field = MotionField(coded.macroblocks.ravel(), coded.motion.ravel(), self.slices, coded.motion.shape[1])
+        self._sources = {each.stored for both in slices.lists for entries in both for each in entries}
+        self._sources |= {concealer.stored} if concealer else set()
+        has_two_lists = any(header.slice_type == SliceType.B for header in coded.headers)
+        grid_stride = coded.motion.shape[1]
+        self._field = MotionField(coded.macroblocks.ravel(), coded.motion.ravel(), self.slices, grid_stride, has_two_lists)
         derive_motion(self._field)
 
-    def paint(self, samples: Array) -> None:
-        """Reconstructs and deblocks into `samples`, which has the picture's `layout`."""
+    def find_edges(self) -> Array:
+        """The grid of `EDGES` records."""
         edges = self.buffers.empty(self._field.macroblocks.shape, EDGES)
         derive_strengths(self._field, edges)
-        self._reconstruct(samples, _NO_PREDICTION, _NO_RESIDUAL)
+        return edges
+
+    def find_damage(self, unsound: Array | None) -> Array | None:
+        """(H/4, W/4) bool: the `unsound` macroblocks, and all that is predicted from damage. None for nothing."""
+        if unsound is None and all(source.damage is None for source in self._sources):
+            return None
+        shape = self.layout.height // 4, self.layout.width // 4
+        damage = np.zeros(shape, bool) if unsound is None else unsound.repeat(4, 0).repeat(4, 1)
+        spread_damage(self._field, self.find_edges(), damage)
+        return damage if damage.any() else None
+
+    def paint(self, samples: Array, edges: Array, planes: int) -> None:
+        """Reconstructs and deblocks some planes into `samples`, which has the picture's `layout`."""
+        planes &= self.planes
+        self._reconstruct(samples, planes, _NO_PREDICTION, _NO_RESIDUAL)
         columns = np.empty(24 * 16, np.uint8)
-        deblock(Deblocker(self._field.macroblocks, edges, self.slices, self.layout, samples, columns), self.planes)
-        extend_edges(samples, self.layout, self.planes)
+        deblock(Deblocker(self._field.macroblocks, edges, self.slices, self.layout, samples, columns), planes)
+        extend_edges(samples, self.layout, planes)
 
     def trace(self) -> tuple[Array, Array, Array]:
         """Reconstructs once more, and returns the unfiltered samples, prediction and residual in `layout`."""
         shape = (self.layout.size,)
         samples, prediction = self.buffers.empty(shape, np.uint8), self.buffers.empty(shape, np.uint8)
         residual = self.buffers.zeros(shape, np.int16)
-        self._reconstruct(samples, prediction, residual)
+        self._reconstruct(samples, self.planes, prediction, residual)
         np.copyto(prediction, samples, where=residual == 0)
         return samples, prediction, residual
 
-    def _reconstruct(self, samples: Array, prediction: Array, residual: Array) -> None:
+    def _reconstruct(self, samples: Array, planes: int, prediction: Array, residual: Array) -> None:
         canvas = Canvas(
             macroblocks=self._field.macroblocks,
             motion=self._field.motion,
@@ -65,4 +82,4 @@ class Picture:
             traced_prediction=prediction,
             traced_residual=residual,
         )
-        reconstruct(canvas, self.planes)
+        reconstruct(canvas, planes)

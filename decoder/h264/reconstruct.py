@@ -1,16 +1,18 @@
 """Walks a picture's macroblocks, predicting each and adding its residual. The result is not yet deblocked."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...bitstream.h264.intra_modes import block_neighbours
 from ...bitstream.h264.macroblock import CHROMA_DC, DECODING_ORDER, MacroblockType, is_intra
 from ...kernels import Record, by_reference, helper, inline, kernel
-from ...kernels.simd import i16, load, load_block, saturate, splat, store, store_block
+from ...kernels.simd import Vector, i16, load, load_block, saturate, splat, store, store_block
 from . import intra
 from .canvas import Canvas
 from .inter import predict_inter
-from .intra_block import predict_4x4
-from .itx import chroma_residual, luma_residual
+from .intra_block import predict_4x4, predict_8x8
+from .itx import chroma_residual, luma_residual, luma_residual_8x8
 from .layout import CHROMA, LUMA
 
 
@@ -42,7 +44,10 @@ def _finish_luma(canvas: Canvas, mb: Record, at: int, corner: int) -> None:
             store(samples, at + y * stride, splat(np.uint8(0), 16))
             store(canvas.residual, 16 * y, load(canvas.levels, corner + y * canvas.layout.width, 16))
     else:
-        coded = luma_residual(canvas, mb, corner)
+        coded = luma_residual_8x8(canvas, mb, corner) if mb.transform_8x8 else luma_residual(canvas, mb, corner)
+    if mb.type == MacroblockType.I_8X8:
+        _build_8x8_blocks(canvas, mb, at)
+        return
     if mb.type == MacroblockType.I_4X4:
         _build_4x4_blocks(canvas, mb, at)
         return
@@ -51,11 +56,8 @@ def _finish_luma(canvas: Canvas, mb: Record, at: int, corner: int) -> None:
     for strip in range(4):
         if coded >> 4 * strip & 15:
             here = at + 4 * strip * stride
-            prediction, residual = (load_block(samples, here, stride, 4, 16), load(canvas.residual, 64 * strip, 64))
-            if len(canvas.traced_residual):
-                store_block(canvas.traced_prediction, here, stride, 4, prediction)
-                store_block(canvas.traced_residual, here, stride, 4, residual)
-            store_block(samples, here, stride, 4, saturate(i16(prediction) + residual))
+            prediction = load_block(samples, here, stride, 4, 16)
+            _add_4_rows(canvas, here, stride, prediction, load(canvas.residual, 64 * strip, 64))
 
 
 @inline
@@ -67,17 +69,28 @@ def _build_4x4_blocks(canvas: Canvas, mb: Record, at: int) -> None:
         here = at + y * stride + x
         value = predict_4x4(samples, here, stride, mb.modes[block], block_neighbours(mb, block), canvas.scratch)
         if mb.coded >> y & 15:
-            residual = load_block(canvas.residual, 16 * y + x, 16, 4, 4)
-            if len(canvas.traced_residual):
-                store_block(canvas.traced_prediction, here, stride, 4, value)
-                store_block(canvas.traced_residual, here, stride, 4, residual)
-            value = saturate(i16(value) + residual)
-        store_block(samples, here, stride, 4, value)
+            _add_4_rows(canvas, here, stride, value, load_block(canvas.residual, 16 * y + x, 16, 4, 4))
+        else:
+            store_block(samples, here, stride, 4, value)
+
+
+@inline
+def _build_8x8_blocks(canvas: Canvas, mb: Record, at: int) -> None:
+    samples, stride = canvas.samples, canvas.layout.stride
+    for order in range(0, 16, 4):
+        block = DECODING_ORDER[order]
+        x, y = 4 * (block & 3), block & 12
+        here = at + y * stride + x
+        value = predict_8x8(samples, here, stride, mb.modes[block], block_neighbours(mb, block), canvas.scratch)
+        if mb.coded >> y & 15:
+            _add_8_rows(canvas, here, stride, value, load_block(canvas.residual, 16 * y + x, 16, 8, 8))
+        else:
+            store_block(samples, here, stride, 8, value)
 
 
 @helper
 def _finish_chroma(canvas: Canvas, mb: Record, at: int, corner: int) -> None:
-    samples, half_stride = (canvas.samples, canvas.layout.stride >> 1)  # rows of Cb and Cr alternate at half a stride
+    samples, half_stride = canvas.samples, canvas.layout.stride >> 1  # rows of Cb and Cr alternate at half a stride
     if mb.type == MacroblockType.I_PCM:
         for row in range(16):
             store(samples, at + row * half_stride, splat(np.uint8(0), 8))
@@ -91,8 +104,19 @@ def _finish_chroma(canvas: Canvas, mb: Record, at: int, corner: int) -> None:
         chroma_residual(canvas, mb, corner)
     for strip in range(2):
         here = at + 8 * strip * half_stride
-        prediction, residual = (load_block(samples, here, half_stride, 8, 8), load(canvas.residual, 64 * strip, 64))
+        prediction = load_block(samples, here, half_stride, 8, 8)
+        _add_8_rows(canvas, here, half_stride, prediction, load(canvas.residual, 64 * strip, 64))
+
+
+def _adder(rows: int) -> Callable[[Canvas, int, int, Vector, Vector], None]:
+    @inline
+    def add(canvas: Canvas, at: int, stride: int, prediction: Vector, residual: Vector) -> None:
         if len(canvas.traced_residual):
-            store_block(canvas.traced_prediction, here, half_stride, 8, prediction)
-            store_block(canvas.traced_residual, here, half_stride, 8, residual)
-        store_block(samples, here, half_stride, 8, saturate(i16(prediction) + residual))
+            store_block(canvas.traced_prediction, at, stride, rows, prediction)
+            store_block(canvas.traced_residual, at, stride, rows, residual)
+        store_block(canvas.samples, at, stride, rows, saturate(i16(prediction) + residual))
+
+    return add
+
+
+_add_4_rows, _add_8_rows = _adder(4), _adder(8)

@@ -1,20 +1,35 @@
 """A slice's reference picture lists (clause 8.2.4)."""
 
-from ...bitstream.h264.slice_header import Modification, SliceHeader
+from collections.abc import Callable
+
+from ...bitstream.h264.slice_header import Modification, SliceHeader, SliceType
 from .references import Reference, ReferenceSet
 
 
-def build_lists(header: SliceHeader, references: ReferenceSet, stand_in: Reference) -> list[list[Reference]]:
+def build_lists(header: SliceHeader, order: int, references: ReferenceSet, stand_in: Callable[[], Reference]) -> list[list[Reference]]:
     """As many lists as the slice has, each at its full length. `stand_in` fills the places of lost frames."""
-    if not header.num_ref_idx_active:
+    initial = _initial_lists(header, order, references)
+    lists = []
+    for entries, size, steps in zip(initial, header.num_ref_idx_active, header.modifications, strict=True):
+        modified = _modify(entries[:size], steps, header, references, stand_in)[:size]
+        lists.append(modified + [stand_in() for _ in range(size - len(modified))])
+    return lists
+
+
+def _initial_lists(header: SliceHeader, order: int, references: ReferenceSet) -> list[list[Reference]]:
+    """Clause 8.2.4.2."""
+    if header.slice_type == SliceType.I:
         return []
     frame_num, sps = header.picture.frame_num, header.pps.sps
     long_term = [references.long_term[idx] for idx in sorted(references.long_term)]
-    initial = [sorted(references.short_term, key=lambda each: -each.pic_num(frame_num, sps)) + long_term]
-    return [
-        _modify((entries + [stand_in] * size)[:size], steps, header, references, stand_in)
-        for entries, size, steps in zip(initial, header.num_ref_idx_active, header.modifications, strict=True)
-    ]
+    if header.slice_type == SliceType.P:
+        return [sorted(references.short_term, key=lambda each: -each.pic_num(frame_num, sps)) + long_term]
+    by_distance = sorted((each for each in references.short_term if each.exists), key=lambda each: abs(each.order - order))
+    before, after = [each for each in by_distance if each.order <= order], [each for each in by_distance if each.order > order]
+    first, second = before + after + long_term, after + before + long_term
+    if not (before and after):  # the lists would be the same
+        second[:2] = second[1::-1]
+    return [first, second]
 
 
 def _modify(
@@ -22,17 +37,17 @@ def _modify(
     steps: list[tuple[Modification, int]],
     header: SliceHeader,
     references: ReferenceSet,
-    stand_in: Reference,
+    stand_in: Callable[[], Reference],
 ) -> list[Reference]:
     """Clause 8.2.4.3: each step moves one frame to the next place, and drops its later entries."""
-    size, frame_num = len(entries), header.picture.frame_num
+    frame_num = header.picture.frame_num
     for place, (step, value) in enumerate(steps):
         if step == Modification.LONG_TERM:
-            chosen = references.long_term.get(value, stand_in)
+            chosen = references.long_term.get(value) or stand_in()
         else:
             frame_num += value + 1 if step == Modification.ADD else -value - 1
             frame_num %= header.pps.sps.max_frame_num
-            chosen = next((each for each in references.short_term if each.frame_num == frame_num), stand_in)
+            chosen = next((each for each in references.short_term if each.frame_num == frame_num), None) or stand_in()
         later = [each for each in entries[place:] if each is not chosen]
-        entries = [*entries[:place], chosen, *later, *[stand_in] * size][:size]
+        entries = [*entries[:place], chosen, *later]
     return entries

@@ -1,5 +1,6 @@
 """Which decoded pictures are kept for reference (clause 8.2.5)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,10 +16,17 @@ class StoredPicture:
 
     number: int
     samples: Array
+    motion: Array | None = None
+    damage: Array | None = None
+    """(H/4, W/4) bool, or None if all is sound."""
 
     @cached_property
     def address(self) -> int:
         return self.samples.ctypes.data
+
+    @cached_property
+    def motion_address(self) -> int:
+        return 0 if self.motion is None else self.motion.ctypes.data
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,7 @@ class ReferenceSet:
     def clear(self) -> None:
         self.short_term, self.long_term, self._previous_frame_num = [], {}, None
 
-    def fill_gap(self, header: SliceHeader, stand_in: Reference) -> int:
+    def fill_gap(self, header: SliceHeader, stand_in: Callable[[], Reference]) -> int:
         """Adds a frame for each frame_num that was passed over (clause 8.2.5.2), and returns how many were."""
         sps, frame_num = header.pps.sps, header.picture.frame_num
         if self._previous_frame_num in (None, frame_num):
@@ -55,7 +63,7 @@ class ReferenceSet:
         assert self._previous_frame_num is not None
         gap = (frame_num - self._previous_frame_num - 1) % sps.max_frame_num
         for distance in range(min(gap, sps.max_num_ref_frames), 0, -1):
-            self.short_term.append(replace(stand_in, frame_num=(frame_num - distance) % sps.max_frame_num))
+            self.short_term.append(replace(stand_in(), frame_num=(frame_num - distance) % sps.max_frame_num))
             self._slide(sps)
         self._previous_frame_num = (frame_num - 1) % sps.max_frame_num
         return gap

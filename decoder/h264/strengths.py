@@ -9,7 +9,7 @@ from ...bitstream.h264.macroblock import NO_SLICE, is_intra
 from ...bitstream.h264.slice_header import Deblocking
 from ...kernels import Array, Record, inline, kernel
 from ...kernels.simd import Vector, bitmask, load, reinterpret, shuffler
-from .vector_prediction import MotionField
+from .vector_prediction import MotionField, of_blocks
 
 VERTICAL, HORIZONTAL = 0, 1
 FIRST_EDGE = (0x1111, 0x000F)
@@ -23,7 +23,6 @@ EDGES = np.dtype(
     ]
 )
 
-_of_blocks = shuffler(block >> 1 & 1 | block >> 2 & 2 for block in range(16))
 _left_of = shuffler(16 + block - 1 if block & 3 else block + 3 for block in range(16))
 _above = shuffler(range(12, 28))
 
@@ -40,7 +39,7 @@ def derive_strengths(field: MotionField, edges: Array) -> None:
                 other = index - (stride if direction else 1)
                 neighbour = macroblocks[other]
                 coded = _coded_edges(mb, neighbour, direction)
-                moved = _moved_edges(field.motion[index], field.motion[other], direction)
+                moved = _moved_edges(field.motion[index], field.motion[other], direction, field.has_two_lists)
                 result.coded[direction] = coded
                 result.filtered[direction] = (coded | moved) & _open_edges(mb, neighbour, mode, direction)
 
@@ -67,7 +66,7 @@ def _both_sides(own: Record, neighbour: Record, which: int, direction: int) -> t
     """For each block in one list: its frame and vector, and those of the block across its edge."""
     frames, vectors = load(own.references, 4 * which, 4), load(own.vectors, 16 * which, 16)
     other_frames, other_vectors = (load(neighbour.references, 4 * which, 4), load(neighbour.vectors, 16 * which, 16))
-    frames, other_frames = _of_blocks(frames, frames), _of_blocks(other_frames, other_frames)
+    frames, other_frames = of_blocks(frames, frames), of_blocks(other_frames, other_frames)
     if direction == HORIZONTAL:
         return frames, vectors, _above(other_frames, frames), _above(other_vectors, vectors)
     return frames, vectors, _left_of(other_frames, frames), _left_of(other_vectors, vectors)
@@ -81,6 +80,12 @@ def _differ(frames: Vector, vectors: Vector, other_frames: Vector, other_vectors
 
 
 @inline
-def _moved_edges(own: Record, neighbour: Record, direction: int) -> int:
-    frames, vectors, other_frames, other_vectors = _both_sides(own, neighbour, 0, direction)
-    return _differ(frames, vectors, other_frames, other_vectors)
+def _moved_edges(own: Record, neighbour: Record, direction: int, has_two_lists: bool) -> int:
+    frames0, vectors0, across_frames0, across_vectors0 = _both_sides(own, neighbour, 0, direction)
+    moved = _differ(frames0, vectors0, across_frames0, across_vectors0)
+    if not has_two_lists:
+        return moved
+    frames1, vectors1, across_frames1, across_vectors1 = _both_sides(own, neighbour, 1, direction)
+    moved |= _differ(frames1, vectors1, across_frames1, across_vectors1)
+    crossed = _differ(frames0, vectors0, across_frames1, across_vectors1)  # which list a frame is in does not matter
+    return moved & (crossed | _differ(frames1, vectors1, across_frames0, across_vectors0))

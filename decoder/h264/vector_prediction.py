@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ...bitstream.h264.macroblock import DECODING_ORDER, NOT_AVAILABLE, geometry, pack, quadrant_of, unpack
 from ...kernels import Array, helper, inline
+from ...kernels.simd import shuffler
 
 
 class MotionField(NamedTuple):
@@ -11,7 +12,11 @@ class MotionField(NamedTuple):
     motion: Array
     slices: Array
     grid_stride: int
+    has_two_lists: bool
 
+
+of_blocks = shuffler(block >> 1 & 1 | block >> 2 & 2 for block in range(16))
+"""Spreads a value for each quadrant over its blocks."""
 
 Neighbour = tuple[int, int]
 """A reference index and a packed vector."""

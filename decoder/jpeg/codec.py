@@ -49,6 +49,9 @@ class JpegCodec:
             yield from self._decode(self._splitter.flush(), stamp)
             self._photo, self._is_first = None, True
 
+    def settle(self) -> Iterator[Frame]:
+        return iter(())
+
     def flush(self) -> Iterator[Frame]:
         yield from self._decode(self._splitter.flush(), None)
         self._previous, self._photo, self._is_first = None, None, True

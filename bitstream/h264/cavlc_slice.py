@@ -1,4 +1,4 @@
-"""The macroblocks of one slice (clause 7.3.4)."""
+"""The macroblocks of a slice that is coded with CAVLC (clause 7.3.4)."""
 
 from ...kernels import by_reference, checked
 from . import cavlc
@@ -8,7 +8,7 @@ from .slice_header import SliceType
 
 
 @checked.kernel
-def parse_cavlc_slice(arrays: SliceParser) -> None:
+def parse_slice(arrays: SliceParser) -> None:
     parser, state = by_reference(arrays), arrays.state
     state.start = state.position
     while True:
@@ -17,11 +17,11 @@ def parse_cavlc_slice(arrays: SliceParser) -> None:
             for _ in range(mb_skip_run):
                 mb = begin_macroblock(parser)
                 skip_macroblock(parser, mb)
-                end_macroblock(parser, mb, state.position)
+                end_macroblock(parser, mb)
             if mb_skip_run and state.position == state.end:
                 return
         mb = begin_macroblock(parser)
         parse_macroblock(cavlc, parser, mb)
-        end_macroblock(parser, mb, state.position)
+        end_macroblock(parser, mb)
         if state.position == state.end:
             return

@@ -1,0 +1,144 @@
+"""CABAC's arithmetic decoding engine (clauses 9.3.1 and 9.3.3.2).
+
+An `Engine` is a tuple that stays in registers through a residual block. Its offset carries `spare` bits that
+have been loaded and not yet shifted in, so renormalising only lowers that count.
+"""
+
+import functools
+
+import numpy as np
+
+from ...kernels import Array, checked
+from ...kernels.primitives import leading_zeros, load_big_endian
+from ..bits import require, top
+from . import cabac_tables as tables
+from .parser_state import SliceParser
+
+Engine = tuple[int, int, int, int]
+"""codIOffset with its spare bits, codIRange, the count of spare bits, and the next byte to load."""
+
+_RANGE_BITS = 9
+_REFILL_BYTES = 4
+
+
+def _context_words() -> Array:
+    """A context is one word, so one load serves a bin: four bytes of rangeTabLPS, then pStateIdx × 2 + valMPS."""
+    states = np.arange(128)
+    return (tables.RANGE_LPS[states >> 1] << 8 * np.arange(4)).sum(axis=1) | states << 32
+
+
+def _successors() -> Array:
+    """By state × 2 + whether the bin was the less probable one: the next context word."""
+    index, probable = np.divmod(np.arange(128), 2)
+    after_mps = 2 * tables.NEXT_AFTER_MPS[index] + probable
+    after_lps = 2 * tables.NEXT_AFTER_LPS[index] + (probable ^ (index == 0))
+    return _WORDS[np.stack([after_mps, after_lps], axis=1).ravel()]
+
+
+_WORDS = _context_words()
+_SUCCESSORS = _successors()
+
+
+@functools.cache
+def initial_contexts(cabac_init_idc: int | None, qp: int) -> Array:
+    """Clause 9.3.1.1. I slices have no cabac_init_idc."""
+    m, n = tables.INITIAL_VALUES[:, 0 if cabac_init_idc is None else 1 + cabac_init_idc].T
+    state = np.clip((m * qp >> 4) + n, 1, 126)
+    return _WORDS[np.where(state <= 63, 2 * (63 - state), 2 * (state - 64) + 1)]
+
+
+@checked.inline
+def fetch(parser: SliceParser) -> Engine:
+    state = parser.state
+    return state.offset, state.range, state.spare, state.next_byte
+
+
+@checked.inline
+def keep(parser: SliceParser, engine: Engine) -> None:
+    state = parser.state
+    state.offset, state.range, state.spare, state.next_byte = engine
+
+
+@checked.inline
+def position(parser: SliceParser) -> int:
+    """How many bits the standard's engine has read."""
+    return 8 * parser.state.next_byte - parser.state.spare
+
+
+@checked.helper
+def start(parser: SliceParser, byte: int) -> None:
+    """Clause 9.3.1.2."""
+    spare = 8 * _REFILL_BYTES - _RANGE_BITS
+    offset = top(load_big_endian(parser.data, byte), 8 * _REFILL_BYTES)
+    require(offset >> spare < 510, "a slice's CABAC data starts with a forbidden value")
+    keep(parser, (offset, 510, spare, byte + _REFILL_BYTES))
+
+
+@checked.inline
+def _refilled(data: Array, offset: int, width: int, spare: int, byte: int) -> Engine:
+    if spare < 0:
+        more = top(load_big_endian(data, byte), 8 * _REFILL_BYTES)
+        return offset << 8 * _REFILL_BYTES | more, width, spare + 8 * _REFILL_BYTES, byte + _REFILL_BYTES
+    return offset, width, spare, byte
+
+
+@checked.inline
+def decide(engine: Engine, data: Array, contexts: Array, context: int) -> tuple[Engine, int]:
+    """DecodeDecision, without a branch on the bin."""
+    offset, width, spare, byte = engine
+    word = contexts[np.uint64(context)]
+    less_probable = word >> (width >> 3 & 24) & 255
+    width -= less_probable
+    is_less = (width << spare) - offset - 1 >> 63  # all ones or all zeros
+    offset -= width << spare & is_less
+    width ^= (width ^ less_probable) & is_less
+    contexts[np.uint64(context)] = _SUCCESSORS[word >> 31 & 254 | is_less & 1]
+    shift = leading_zeros(width) - (64 - _RANGE_BITS)
+    return _refilled(data, offset, width << shift, spare - shift, byte), (word >> 32 ^ is_less) & 1
+
+
+@checked.inline
+def bypass(engine: Engine, data: Array) -> tuple[Engine, int]:
+    """DecodeBypass."""
+    offset, width, spare, byte = _refilled(data, engine[0], engine[1], engine[2] - 1, engine[3])
+    is_one = (width << spare) - offset - 1 >> 63
+    return (offset - (width << spare & is_one), width, spare, byte), is_one & 1
+
+
+@checked.helper
+def read_bin(parser: SliceParser, context: int) -> int:
+    engine, value = decide(fetch(parser), parser.data, parser.contexts, context)
+    keep(parser, engine)
+    return value
+
+
+@checked.helper
+def read_bypass(parser: SliceParser) -> int:
+    engine, value = bypass(fetch(parser), parser.data)
+    keep(parser, engine)
+    return value
+
+
+@checked.helper
+def read_suffix(parser: SliceParser, order: int) -> int:
+    """An Exp-Golomb code of the given order, in bypass bins (clause 9.3.2.3)."""
+    value = 0
+    while read_bypass(parser):
+        value += 1 << order
+        order += 1
+        require(order < 17, "an Exp-Golomb suffix is too long")
+    for bit in range(order - 1, -1, -1):
+        value += read_bypass(parser) << bit
+    return value
+
+
+@checked.inline
+def read_terminate(parser: SliceParser) -> bool:
+    """DecodeTerminate."""
+    offset, width, spare, byte = fetch(parser)
+    width -= 2
+    if offset >= width << spare:
+        return True
+    shift = 1 - (width >> 8)
+    keep(parser, _refilled(parser.data, offset, width << shift, spare - shift, byte))
+    return False

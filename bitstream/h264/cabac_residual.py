@@ -1,0 +1,86 @@
+"""Reads a residual block with CABAC (clause 7.3.5.3.3)."""
+
+import numpy as np
+
+from ...kernels import Array, Record, checked
+from . import cabac_tables as tables
+from .arithmetic import bypass, decide, fetch, keep, read_bin, read_suffix
+from .macroblock import COUNT_OUTSIDE, is_intra
+from .parser_state import LEVELS_IN_BLOCK, SliceParser
+
+
+def _by_place(offset: int, large: Array) -> Array:
+    """For each `BlockKind` and place in the scan, a flag's ctxIdx (tables 9-34 and 9-40)."""
+    small = offset + np.array([0, 15, 29, 44, 47])[:, None] + np.arange(64)
+    return np.vstack([small, np.append(large, 0)]).astype(np.uint16)
+
+
+_CODED_BLOCK_FLAG = 85
+_SIGNIFICANT = _by_place(105, 402 + tables.SIGNIFICANT_8X8)
+_LAST = _by_place(166, 417 + tables.LAST_8X8)
+_LEVEL = np.array([227, 237, 247, 257, 266, 426], np.uint16)
+_LONGEST_PREFIX = 15
+
+
+@checked.inline
+def _has_levels(mb: Record, count: int) -> bool:
+    return is_intra(mb.type) if count == COUNT_OUTSIDE else count > 0
+
+
+@checked.inline
+def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above: int, at: int) -> int:
+    """Reads the block whose corner is level `at`, given its neighbours' counts. Returns its own count."""
+    if read_bin(parser, _CODED_BLOCK_FLAG + 4 * kind + _has_levels(mb, left) + 2 * _has_levels(mb, above)):
+        return read_coefficients(parser, kind, at)
+    return 0
+
+
+@checked.helper
+def read_coefficients(parser: SliceParser, kind: int, at: int) -> int:
+    """A block that is known to have levels."""
+    count = _read_significance(parser, kind)
+    _read_levels(parser, kind, at, count)
+    return count
+
+
+@checked.inline
+def _read_significance(parser: SliceParser, kind: int) -> int:
+    """Leaves the offsets of the non-zero levels in `pending`, and returns how many there are."""
+    engine, data, contexts, pending, scans = fetch(parser), parser.data, parser.contexts, parser.state.pending, parser.scans
+    count = place = 0
+    while place < LEVELS_IN_BLOCK[kind] - 1:
+        engine, is_significant = decide(engine, data, contexts, _SIGNIFICANT[kind, place])
+        if is_significant:
+            engine, is_last = decide(engine, data, contexts, _LAST[kind, place])
+            if is_last:
+                break
+            pending[count] = scans[kind, place]
+            count += 1
+        place += 1
+    pending[count] = scans[kind, place]
+    keep(parser, engine)
+    return count + 1
+
+
+@checked.inline
+def _read_levels(parser: SliceParser, kind: int, at: int, count: int) -> None:
+    engine, data, contexts, levels = fetch(parser), parser.data, parser.contexts, parser.levels
+    base, first_bin, larger = int(_LEVEL[kind]), 1, 0
+    for index in range(count - 1, -1, -1):
+        engine, goes_on = decide(engine, data, contexts, base + first_bin)
+        size = 1
+        if goes_on:
+            while goes_on and size < _LONGEST_PREFIX:
+                size += 1
+                if size < _LONGEST_PREFIX:
+                    engine, goes_on = decide(engine, data, contexts, base + 5 + min(larger, 4))
+            if goes_on:
+                keep(parser, engine)
+                size += read_suffix(parser, 0)
+                engine = fetch(parser)
+            first_bin, larger = 0, larger + 1
+        else:
+            first_bin += 0 < first_bin < 4
+        engine, is_negative = bypass(engine, data)
+        levels[at + parser.state.pending[index]] = (size ^ -is_negative) + is_negative
+    keep(parser, engine)

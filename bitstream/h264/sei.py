@@ -1,0 +1,33 @@
+"""Supplemental enhancement information (clause 7.3.2.3 and annex D)."""
+
+from collections.abc import Iterator
+
+from ..fields import FieldReader
+
+_RECOVERY_POINT = 6
+
+
+def messages(rbsp: bytes) -> Iterator[tuple[int, bytes]]:
+    """Each message's type and payload. One that is cut off ends the list, as no picture depends on it."""
+    at = 0
+    while at + 2 < len(rbsp):
+        kind, at = _read_number(rbsp, at)
+        size, at = _read_number(rbsp, at)
+        if at + size <= len(rbsp):
+            yield kind, rbsp[at : at + size]
+        at += size
+
+
+def _read_number(rbsp: bytes, at: int) -> tuple[int, int]:
+    end = at
+    while end < len(rbsp) and rbsp[end] == 0xFF:
+        end += 1
+    return sum(rbsp[at : end + 1]), end + 1
+
+
+def recovery_frame_count(rbsp: bytes) -> int | None:
+    """If decoding can start at the next picture: after how many frames the output is right (clause D.2.8)."""
+    for kind, payload in messages(rbsp):
+        if kind == _RECOVERY_POINT:
+            return FieldReader(payload, "H.264 recovery point").ue("recovery_frame_cnt", 65535)
+    return None

@@ -1,0 +1,69 @@
+"""Follows damage from picture to picture, in cells of 4×4 samples, until intra coding has replaced it."""
+
+from ...bitstream.h264.macroblock import ABOVE, ABOVE_LEFT, ABOVE_RIGHT, LEFT, NO_SLICE, is_intra, quadrant_of, unpack
+from ...kernels import Array, Record, inline, kernel
+from ...kernels.primitives import borrow
+from .strengths import HORIZONTAL, VERTICAL
+from .vector_prediction import MotionField
+
+
+def spread_damage(field: MotionField, edges: Array, damage: Array) -> None:
+    """Adds to `damage` what is predicted from damage, and what deblocking mixes with it."""
+    _add_predicted(field, damage)
+    for direction in VERTICAL, HORIZONTAL:
+        _add_filtered(edges, direction, damage.copy(), damage)
+
+
+@inline
+def _any(damage: Array, top: int, bottom: int, left: int, right: int) -> bool:
+    """Whether a rectangle of cells, with both ends included and held within the picture, has damage."""
+    rows, columns = damage.shape
+    for y in range(min(max(top, 0), rows - 1), min(max(bottom, 0), rows - 1) + 1):
+        for x in range(min(max(left, 0), columns - 1), min(max(right, 0), columns - 1) + 1):
+            if damage[y, x]:
+                return True
+    return False
+
+
+@inline
+def _borders_on_damage(sides: int, damage: Array, y: int, x: int) -> bool:
+    first, last = x - (sides & ABOVE_LEFT != 0), x + (5 if sides & ABOVE_RIGHT else 3)
+    return (sides & LEFT != 0 and _any(damage, y, y + 3, x - 1, x - 1)) or (
+        sides & ABOVE != 0 and _any(damage, y - 1, y - 1, first, last)
+    )
+
+
+@inline
+def _points_at_damage(slice_: Record, motion: Record, damage: Array, y: int, x: int) -> bool:
+    for which in range(2):
+        index = motion.indices[which, quadrant_of(x & 3, y & 3)]
+        if index >= 0 and slice_.damage[which, index]:
+            across, down = unpack(motion.vectors[which, 4 * (y & 3) + (x & 3)])
+            left, top, wide, tall = 4 * x + (across >> 2), 4 * y + (down >> 2), across & 7 != 0, down & 7 != 0
+            source = borrow(slice_.damage[which, index], damage)
+            if _any(source, top - 2 * tall >> 2, top + 3 + 3 * tall >> 2, left - 2 * wide >> 2, left + 3 + 3 * wide >> 2):
+                return True
+    return False
+
+
+@kernel
+def _add_predicted(field: MotionField, damage: Array) -> None:
+    for top in range(0, damage.shape[0], 4):
+        for left in range(0, damage.shape[1], 4):
+            index = (top // 4 + 1) * field.grid_stride + left // 4 + 1
+            mb = field.macroblocks[index]
+            is_tainted = is_intra(mb.type) and _borders_on_damage(mb.neighbours, damage, top, left)
+            for block in range(16 if mb.slice != NO_SLICE else 0):
+                y, x = top + (block >> 2), left + (block & 3)
+                damage[y, x] |= is_tainted or _points_at_damage(field.slices[mb.slice], field.motion[index], damage, y, x)
+
+
+@kernel
+def _add_filtered(edges: Array, direction: int, before: Array, damage: Array) -> None:
+    rows, columns = damage.shape
+    for y in range(rows):
+        for x in range(columns):
+            filtered = edges[(y // 4 + 1) * (columns // 4 + 1) + x // 4 + 1].filtered[direction]
+            other_y, other_x = y - direction, x - 1 + direction
+            if filtered >> 4 * (y & 3) + (x & 3) & 1 and before[y, x] != before[other_y, other_x]:
+                damage[y, x] = damage[other_y, other_x] = True

@@ -1,0 +1,95 @@
+"""Direct prediction of motion in B slices (clause 8.4.1.2)."""
+
+import numpy as np
+
+from ...bitstream.h264.macroblock import BLOCK_BITS, QUADRANT_BITS, UNUSED, WHOLE_MACROBLOCK
+from ...kernels import Record, helper, inline
+from ...kernels.primitives import borrow
+from ...kernels.simd import Vector, bitmask, i16, i32, load, reinterpret, repeat, select, shuffler, splat, store
+from .vector_prediction import MotionField, median, neighbours, of_blocks
+
+_corners = shuffler((3 if block & 2 else 0) + (12 if block & 8 else 0) for block in range(16))
+_BLOCKS_OF_QUADRANTS = np.array(
+    [sum(QUADRANT_BITS << first for n, first in enumerate((0, 2, 8, 10)) if mask >> n & 1) for mask in range(16)]
+)
+
+
+@helper
+def predict_direct(field: MotionField, index: int, mb: Record, motion: Record) -> None:
+    """Fills the macroblock's direct quadrants. If all move alike, they become one partition."""
+    slice_ = field.slices[mb.slice]
+    if slice_.is_spatial:
+        _predict_spatially(field, index, slice_, mb, motion)
+    else:
+        _predict_temporally(field, index, slice_, mb, motion)
+    if mb.direct == 15 and _is_uniform(motion, 0) and _is_uniform(motion, 1):
+        mb.partition_count, mb.partitions[0] = 1, WHOLE_MACROBLOCK
+
+
+@inline
+def _is_uniform(motion: Record, which: int) -> bool:
+    moves_apart = bitmask(load(motion.vectors, 16 * which, 16) != motion.vectors[which, 0])
+    return moves_apart | bitmask(load(motion.indices, 4 * which, 4) != motion.indices[which, 0]) == 0
+
+
+@inline
+def _assign(mb: Record, motion: Record, which: int, indices: Vector, vectors: Vector) -> None:
+    """Writes one list of the direct quadrants only, as the others still hold their vector differences."""
+    if mb.direct != 15:
+        indices = select(load(BLOCK_BITS, 0, 4) & mb.direct != 0, indices, load(motion.indices, 4 * which, 4))
+        is_direct = load(BLOCK_BITS, 0, 16) & _BLOCKS_OF_QUADRANTS[mb.direct] != 0
+        vectors = select(is_direct, vectors, load(motion.vectors, 16 * which, 16))
+    store(motion.indices, 4 * which, indices)
+    store(motion.vectors, 16 * which, vectors)
+
+
+@inline
+def _colocated(field: MotionField, index: int, slice_: Record) -> tuple[Vector, Vector, Vector]:
+    """Clause 8.4.1.2.1: each quadrant's reference index and frame, and each block's vector."""
+    if slice_.colocated == 0:  # the picture is lost, and counts as intra
+        return splat(np.int32(UNUSED), 4), splat(np.int32(UNUSED), 4), splat(np.int32(0), 16)
+    motion = borrow(slice_.colocated, field.motion)[index]
+    indices = i32(load(motion.indices, 0, 4))
+    vectors = select(of_blocks(indices, indices) >= 0, load(motion.vectors, 0, 16), load(motion.vectors, 16, 16))
+    return (
+        select(indices >= 0, indices, i32(load(motion.indices, 4, 4))),
+        select(indices >= 0, load(motion.references, 0, 4), load(motion.references, 4, 4)),
+        _corners(vectors, vectors) if slice_.direct_8x8_inference else vectors,
+    )
+
+
+@inline
+def _nearest_motion(field: MotionField, index: int, which: int) -> tuple[int, int]:
+    """The lowest reference index among the neighbours, and the vector predicted for it."""
+    left, above, corner = neighbours(field, index, which, WHOLE_MACROBLOCK)
+    lowest = min(left[0] & 255, above[0] & 255, corner[0] & 255)  # negative ones come last
+    return (lowest, median(left, above, corner, lowest)) if lowest < 128 else (UNUSED, 0)
+
+
+@inline
+def _predict_spatially(field: MotionField, index: int, slice_: Record, mb: Record, motion: Record) -> None:
+    """Clause 8.4.1.2.2."""
+    both = _nearest_motion(field, index, 0), _nearest_motion(field, index, 1)
+    has_none = both[0][0] == UNUSED and both[1][0] == UNUSED
+    for which in range(2):
+        reference, vector = both[which]
+        vectors = splat(np.int32(vector), 16)
+        if reference == 0 and vector != 0 and slice_.colocated_is_short_term:
+            indices, _, theirs = _colocated(field, index, slice_)
+            moves = reinterpret(abs(reinterpret(theirs, np.int16)) & ~1, np.int32)
+            vectors = select(moves | of_blocks(indices, indices) == 0, 0, vectors)
+        _assign(mb, motion, which, splat(np.int8(0 if has_none else reference), 4), vectors)
+
+
+@inline
+def _predict_temporally(field: MotionField, index: int, slice_: Record, mb: Record, motion: Record) -> None:
+    """Clause 8.4.1.2.3."""
+    _, frames, theirs = _colocated(field, index, slice_)
+    indices, scales = splat(np.int8(0), 4), splat(np.int32(slice_.distance_scales[0]), 4)
+    for candidate in range(slice_.list0_size - 1, -1, -1):
+        matches = frames == slice_.numbers[0, candidate]
+        indices, scales = select(matches, candidate, indices), select(matches, slice_.distance_scales[candidate], scales)
+    pairs = reinterpret(theirs, np.int16)
+    forward = i16(i32(pairs) * repeat(of_blocks(scales, scales), 2) + 128 >> 8)
+    _assign(mb, motion, 0, indices, reinterpret(forward, np.int32))
+    _assign(mb, motion, 1, splat(np.int8(0), 4), reinterpret(forward - pairs, np.int32))

@@ -1,0 +1,83 @@
+"""The state that lasts from picture to picture: order counts, references, and recovery after a late start."""
+
+import numpy as np
+
+from ...bitstream.errors import DamagedError
+from ...bitstream.h264.slice_header import SliceHeader
+from ...bitstream.h264.sps import Sps
+from ...kernels import Array
+from ...kernels.buffers import BufferPool
+from ..codec import Settings
+from .layout import Layout
+from .order import OrderCounter
+from .references import Reference, ReferenceSet, StoredPicture
+
+NO_FRAME = -2
+"""The number of a stored picture that is never output."""
+
+
+class Sequence:
+    """Lasts as long as the picture size does."""
+
+    def __init__(self, sps: Sps, settings: Settings, buffers: BufferPool) -> None:
+        self.references = ReferenceSet()
+        self._geometry = _geometry(sps)
+        self._settings = settings
+        self._buffers = buffers
+        self._layout = Layout.of(16 * sps.width_in_mbs, 16 * sps.height_in_mbs)
+        self._counter = OrderCounter()
+        self._all_damaged = np.ones((self._layout.height // 4, self._layout.width // 4), bool)
+        self._latest: StoredPicture | None = None
+        self._stand_in: Reference | None = None
+        self._recovers_at: int | None = None
+
+    def suits(self, sps: Sps) -> bool:
+        return _geometry(sps) == self._geometry
+
+    def begin_picture(self, header: SliceHeader, recovery_frames: int | None) -> int:
+        """Prepares the references for a new picture, and returns its order count."""
+        sps = header.pps.sps
+        if header.picture.is_idr:
+            self.references.clear()
+            self._recovers_at = None
+        if self.references.fill_gap(header, self.stand_in) and not sps.gaps_in_frame_num_value_allowed_flag:
+            self._recovers_at = None
+            self._settings.report_damage("frame_num skips, so pictures are lost")
+        if recovery_frames and self._recovers_at is None:
+            self._recovers_at = (header.picture.frame_num + recovery_frames) % sps.max_frame_num
+        return self._counter.count(header)
+
+    def stand_in(self) -> Reference:
+        """What takes the place of a frame that is lost: the latest picture, or grey."""
+        if self._stand_in is None:
+            if self._latest is None:
+                self._latest = StoredPicture(NO_FRAME, self.new_samples())
+                self._latest.samples.fill(128)
+            stored = StoredPicture(self._latest.number, self._latest.samples, damage=self._all_damaged)
+            self._stand_in = Reference(stored, exists=False)
+        return self._stand_in
+
+    def new_samples(self) -> Array:
+        return self._buffers.empty((self._layout.size if self._settings.pixels else 0,), np.uint8)
+
+    def end_picture(self, header: SliceHeader, order: int, stored: StoredPicture, *, is_sound: bool) -> None:
+        """Keeps a picture for reference. `is_sound` says whether its own slices all arrived whole."""
+        self._latest, self._stand_in = stored, None
+        if not is_sound:
+            self._recovers_at = None
+        if not header.picture.is_reference:
+            return
+        try:
+            self.references.add(header, Reference(stored, header.picture.frame_num, order))
+        except DamagedError as error:
+            self._settings.report_damage(str(error))
+        if header.picture.frame_num == self._recovers_at:
+            # The stream promises a right picture from here on, which tracking by whole cells could not tell.
+            self._recovers_at = None
+            for reference in *self.references.short_term, *self.references.long_term.values():
+                if reference.exists:
+                    reference.stored.damage = None
+
+
+def _geometry(sps: Sps) -> tuple[int, int, bool]:
+    return sps.width_in_mbs, sps.height_in_mbs, sps.has_chroma

@@ -1,0 +1,71 @@
+"""Runs chains of tasks behind the caller's back, with the caller helping whenever it has to wait."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from .threads import pool
+
+
+class _Lane:
+    """Tasks that must run one after another, on whichever thread is free."""
+
+    def __init__(self) -> None:
+        self.waiting: deque[Callable[[], object]] = deque()
+        self.finished = 0
+        self.failure: BaseException | None = None
+        self._running = threading.Lock()
+
+    def run_one(self, *, wait: bool, before: float = float("inf")) -> bool:
+        """Runs the next task if its number is below `before`. False if there is none, or the lane is busy."""
+        if not self._running.acquire(blocking=wait):
+            return False
+        try:
+            if not self.waiting or self.finished >= before:
+                return False
+            try:
+                self.waiting.popleft()()
+            except BaseException as error:
+                self.failure = error
+                raise
+            finally:
+                self.finished += 1
+            return True
+        finally:
+            self._running.release()
+
+
+class Relay:
+    """Each job has one task for each lane. Background threads prefer the first lanes, and the caller the last."""
+
+    def __init__(self, lanes: int, threads: int) -> None:
+        self._lanes = [_Lane() for _ in range(lanes)]
+        self._most_workers = min(threads - 1, lanes)
+        self._workers: list[Future[None]] = []
+        self._jobs = 0
+
+    def add(self, *tasks: Callable[[], object]) -> int:
+        """Starts a job, and returns the ticket to `finish` it with."""
+        for lane, task in zip(self._lanes, tasks, strict=True):
+            lane.waiting.append(task)
+        self._jobs += 1
+        self._workers = [worker for worker in self._workers if not worker.done()]
+        self._workers += [pool().submit(self._work) for _ in range(self._most_workers - len(self._workers))]
+        return self._jobs
+
+    def finish(self, ticket: int) -> None:
+        """Returns when that job and all before it are done."""
+        for lane in reversed(self._lanes):
+            while lane.finished < ticket:
+                if not lane.run_one(wait=False, before=ticket) and not self._help_elsewhere(lane):
+                    lane.run_one(wait=True, before=ticket)
+            if lane.failure is not None:
+                raise lane.failure
+
+    def _help_elsewhere(self, busy: _Lane) -> bool:
+        return any(lane.run_one(wait=False) for lane in reversed(self._lanes) if lane is not busy)
+
+    def _work(self) -> None:
+        while any(lane.run_one(wait=False) for lane in self._lanes):
+            pass
