@@ -27,7 +27,10 @@ SETTINGS = {
         {"profile": "baseline", "qp": "26"},
         {"profile": "baseline", "qp": "34"},
         {"profile": "baseline", "crf": "28"},
+        {"crf": "20"},
+        {"crf": "29"},
     ],
+    "steps": [{"crf": "20"}, {"crf": "29"}, {"profile": "baseline", "qp": "32"}],
 }
 # Shares stay within 0..1, and these others above 0.
 SHARES = {"firmness", "empty_firmness", "most", "memory", "inherited", "inherited_if_empty"}
@@ -48,10 +51,10 @@ def rebuild(like, values):
 class CausalCase:
     """One compressed clip, with all that does not depend on the constants worked out."""
 
-    def __init__(self, truth, setting):
+    def __init__(self, truth, setting, has_intervals):
         self.truth = truth
         with deadzone.open(footage.compress(truth, setting)) as video:
-            self.observations = [observe(WORKSPACE, frame) for frame in video]
+            self.observations = [observe(WORKSPACE, f if has_intervals else f.with_planes(f.planes)) for f in video]
         tracker = MotionTracker(WORKSPACE)
         self.flows = [tracker.follow(observation) for observation in self.observations]
 
@@ -76,7 +79,7 @@ def fit(table, kind, rounds):
     high = [1.0 if name in SHARES else np.inf for name in names]
     clips = [footage.read(name, crop, FRAMES) for name, crop in footage.FITTING]
     clips += [footage.pan(name, grain, FRAMES) for name, grain in footage.FITTING_STILLS]
-    cases = [CASES[table](clip, setting) for clip in clips for setting in SETTINGS[codec]]
+    cases = [CASES[table](clip, setting, codec != "steps") for clip in clips for setting in SETTINGS[codec]]
     jobs = [(case, 0 if channel == "luma" else 1 + number % 2) for number, case in enumerate(cases)]
 
     def loss(point):

@@ -9,6 +9,8 @@ from .transcode import transcode
 def decode(
     source: options.Input,
     output: options.Output,
+    start: options.Start = None,
+    frames: options.Frames = None,
     force: options.Force = False,
     no_fallback: options.NoFallback = False,
     strict: options.Strict = False,
@@ -24,6 +26,8 @@ def decode(
             "Decoding",
             source,
             output,
+            start=start,
+            limit=frames,
             force=force,
             fallback=not no_fallback,
             strict=strict,

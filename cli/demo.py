@@ -43,8 +43,8 @@ def demo(
         with destination.create(output) as file:
             file.write(encode_png(result.side_by_side))
         gain = result.restored_psnr - result.plain_psnr
-        origin = "your clip" if clip else "a synthetic scene"
-        typer.echo(f"{len(frames)} frames of {origin}, compressed to {result.size / 1000:.0f} kB of {codec}")
+        origin = f"{len(frames)} frame{'s' * (len(frames) > 1)} of {'your clip' if clip else 'a synthetic scene'}"
+        typer.echo(f"{origin}, compressed to {result.size / 1000:.1f} kB of {codec}")
         typer.echo(f"PSNR before: {result.plain_psnr:.2f} dB")
         typer.echo(f"PSNR after:  {result.restored_psnr:.2f} dB ({gain:+.2f})")
         typer.echo(f"{output} shows the plain decode on the left and the enhanced one on the right")

@@ -1,13 +1,23 @@
 """Arguments that several commands share."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..pipeline.seeking import Target
 from ..pipeline.writers import extension_of
 from ..pipeline.writers.destination import STANDARD_OUTPUT
+
+
+def _parse_start(text: str) -> Target:
+    if frame := re.fullmatch(r"([0-9]{1,12})f", text):
+        return Target(place=int(frame[1]))
+    if not re.fullmatch(r"([0-9]{1,6}:){0,2}[0-9]{0,12}\.?[0-9]{1,12}", text):
+        raise typer.BadParameter("give seconds as in 90 or 1:30.5, or a frame as in 250f")
+    return Target(time=sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":")))))
 
 
 def _check_output(output: Path) -> Path:
@@ -34,6 +44,15 @@ Output = Annotated[
         help=".mkv (lossless), .mp4, .y4m, .yuv, .png, numbered files (%05d.png), or - for Y4M on standard output.",
     ),
 ]
+Start = Annotated[
+    Target | None,
+    typer.Option(
+        parser=_parse_start,
+        metavar="WHEN",
+        help="Where to start: seconds (90, 1:30.5) from the first frame, or a frame counted from 0 (250f).",
+    ),
+]
+Frames = Annotated[int | None, typer.Option(min=1, metavar="N", help="How many frames to write.")]
 Force = Annotated[bool, typer.Option("--force", "-f", help="Replace an existing output.")]
 NoFallback = Annotated[bool, typer.Option("--no-fallback", help="Never let FFmpeg decode what deadzone cannot.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Fail at damage, and do not conceal it.")]

@@ -14,6 +14,8 @@ import typer
 
 from ..bitstream.errors import Error, LimitError, UnsupportedError
 
+_RETRY_SECONDS = 0.05
+
 
 class Status(IntEnum):
     DONE = 0
@@ -41,6 +43,19 @@ class _OnceEach(logging.Handler):
             say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
+def _interrupt(*_: object) -> NoReturn:
+    """Ends the command as an exception does, so that drafts are removed."""
+    raise KeyboardInterrupt
+
+
+def _retry_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
+    """An interrupt that lands in one of the compiler's callbacks cannot pass through it, and is sent again."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(_RETRY_SECONDS, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
 @contextlib.contextmanager
 def reporting(*, debug: bool) -> Iterator[None]:
     """Runs a command: shows the library's messages, and turns any failure into one line and a status."""
@@ -48,7 +63,10 @@ def reporting(*, debug: bool) -> Iterator[None]:
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+        for name in "SIGINT", "SIGTERM", "SIGHUP":
+            if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+                signal.signal(getattr(signal, name), _interrupt)
+        sys.unraisablehook = _retry_interrupt
     try:
         yield
     except BrokenPipeError:

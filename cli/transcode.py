@@ -7,22 +7,29 @@ from typing import Any
 
 from ..decoder.frame import Frame
 from ..pipeline import video as pipeline
+from ..pipeline.seeking import Target
 from .reporting import progress, say
 
 
-def transcode(label: str, source: str, output: Path, *, force: bool, **open_options: Any) -> None:
+def transcode(
+    label: str, source: str, output: Path, *, start: Target | None, limit: int | None, force: bool, **open_options: Any
+) -> None:
     started = time.perf_counter()
     frames = damaged = 0
     with (
         pipeline.open(sys.stdin.buffer if source == "-" else source, **open_options) as video,
-        progress(label, video.frame_count) as advance,
+        progress(label, limit or (None if start else video.frame_count)) as advance,
     ):
+        if start is not None and start.time:
+            video.seek((next(video).time or 0) + start.time)
+        elif start is not None and start.place:
+            video.seek(frame=start.place)
 
         def count(frame: Frame) -> None:
             nonlocal frames, damaged
             frames, damaged = frames + 1, damaged + frame.damaged
             advance()
 
-        pipeline.save(video, output, force=force, on_written=count)
+        pipeline.save(video, output, force=force, frames=limit, on_written=count)
     summary = f"wrote {frames} frame{'s' * (frames != 1)} to {output} in {time.perf_counter() - started:.1f} s"
     say(f"{summary}; {damaged} with damage" if damaged else summary)

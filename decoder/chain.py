@@ -25,6 +25,11 @@ class PostProcessor(Protocol):
         """Yields the frames that it still holds, and forgets the past."""
 
 
+def layout_of(frame: Frame) -> object:
+    """What must stay the same for frames to belong to one run."""
+    return frame.width, frame.height, frame.sampling, frame.color_model, frame.bit_depth
+
+
 class Chain:
     """Post-processors in a row."""
 
@@ -42,7 +47,7 @@ class Chain:
 
     def push(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         for frame in frames:
-            layout = frame.width, frame.height, frame.sampling, frame.color_model
+            layout = layout_of(frame)
             if self._layout not in (None, layout):
                 yield from self.flush()
             self._layout = layout

@@ -36,7 +36,16 @@ class Stamp(NamedTuple):
 def placeholder(number: int, stamp: Stamp, *, key_frame: bool) -> Frame:
     """Stands for a picture that a seek passes over."""
     pts, duration, time_base, *_ = stamp
-    return Frame(planes=(), width=0, height=0, number=number, pts=pts, duration=duration, time_base=time_base, key_frame=key_frame)
+    return Frame(
+        planes=(),
+        width=0,
+        height=0,
+        number=number,
+        pts=pts,
+        duration=duration,
+        time_base=time_base,
+        key_frame=key_frame,
+    )
 
 
 @dataclass(kw_only=True)
@@ -60,6 +69,11 @@ class Settings:
         if self.first_damage is None:
             self.first_damage = problem
             self._warn_of_damage()
+
+    def end_stream(self) -> None:
+        """Gives the warning that was waiting for a first picture, if none came."""
+        if not self._has_pictures and self.first_damage:
+            log.warning("no frame could be decoded: %s", self.first_damage)
 
     def announce(self, frame: Frame) -> None:
         """Hands a picture to the callbacks, in decoding order."""
@@ -99,4 +113,4 @@ def make_codec(name: str, settings: Settings, extradata: bytes | None = None) ->
         return H264Codec(settings, extradata)
     from .jpeg.codec import JpegCodec
 
-    return JpegCodec(settings, extradata)
+    return JpegCodec(settings)

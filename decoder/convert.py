@@ -59,10 +59,15 @@ def to_rgb(frame: "Frame") -> Array:
 
 def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
     """See `Frame.to_ndarray`."""
-    if format in ("rgb24", "bgr24"):
+    if format in ("rgb24", "bgr24") and frame.bit_depth == 8:
         array = to_rgb(frame)[..., :: 1 if format == "rgb24" else -1]
     else:
-        array = to_av(frame).to_ndarray(format=format, channel_last=upright)
+        try:
+            array = to_av(frame).to_ndarray(format=format, channel_last=upright)
+        except (AssertionError, ValueError) as error:
+            raise ValueError(
+                f"{format or planar_format(frame)} gives no single array here ({error}); try 'rgb24'"
+            ) from None
     if upright:
         if array.shape[:2] != (frame.height, frame.width):
             raise ValueError("upright=True needs a format with whole pixels, such as 'rgb24'")
@@ -70,22 +75,34 @@ def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
     return np.ascontiguousarray(array)
 
 
-def planar_format(frame: "Frame") -> str:
-    """The nearest of FFmpeg's planar pixel formats."""
+def format_name(layout: str, bit_depth: int) -> str:
+    """FFmpeg's name for an 8-bit planar format at another depth."""
+    return layout if bit_depth == 8 else f"{layout}{bit_depth}le"
+
+
+def planar_layout(frame: "Frame") -> str:
+    """The nearest of FFmpeg's planar pixel formats, were the samples 8 bits."""
     if frame.color_model != ColorModel.YCBCR:
         return "gray" if frame.color_model == ColorModel.GRAY else "gbrp"
     luma, cb, cr = ratios(frame)
     return PLANAR_FORMATS.get(cb, "yuv444p") if luma == (1, 1) and cb == cr else "yuv444p"
 
 
+def planar_format(frame: "Frame") -> str:
+    """The same at the frame's own depth."""
+    return format_name(planar_layout(frame), frame.bit_depth)
+
+
 def planar(frame: "Frame") -> list[Array]:
     """The frame's planes in its `planar_format`."""
     _require_pixels(frame)
-    format = planar_format(frame)
-    if format == "gbrp":
-        rgb = to_rgb(frame)
-        return [rgb[..., 1], rgb[..., 2], rgb[..., 0]]
-    return full_planes(frame) if format == "yuv444p" else list(frame.planes)
+    layout = planar_layout(frame)
+    if layout == "gbrp":
+        red, green, blue = (
+            full_planes(frame) if frame.color_model == ColorModel.RGB else to_rgb(frame).transpose(2, 0, 1)
+        )
+        return [green, blue, red]
+    return full_planes(frame) if layout == "yuv444p" else list(frame.planes)
 
 
 def to_av(frame: "Frame") -> "av.VideoFrame":
@@ -99,7 +116,7 @@ def to_av(frame: "Frame") -> "av.VideoFrame":
     result.pts, result.duration = frame.pts, frame.duration or 0
     if frame.time_base is not None:
         result.time_base = frame.time_base
-    is_rgb = format == "gbrp"
+    is_rgb = format.startswith("gbrp")
     result.colorspace = RGB_MATRIX if is_rgb else frame.colorspace
     result.color_range = ColorRange.JPEG if is_rgb else frame.color_range
     result.color_primaries, result.color_trc = frame.color_primaries, frame.color_trc
@@ -108,10 +125,9 @@ def to_av(frame: "Frame") -> "av.VideoFrame":
 
 def av_planes(frame: "av.VideoFrame") -> list[Array]:
     """Views of the planes of a planar PyAV frame."""
-    return [
-        np.asarray(plane, np.uint8).reshape(-1, plane.line_size)[: plane.height, : plane.width]
-        for plane in frame.planes
-    ]
+    dtype = np.dtype("<u2" if frame.format.components[0].bits > 8 else "u1")
+    rows = (np.asarray(plane, np.uint8).reshape(-1, plane.line_size).view(dtype) for plane in frame.planes)
+    return [each[: plane.height, : plane.width] for each, plane in zip(rows, frame.planes, strict=True)]
 
 
 def _require_pixels(frame: "Frame") -> None:

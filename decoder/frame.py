@@ -1,6 +1,7 @@
 """One decoded picture, with what is needed to show it."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -12,7 +13,7 @@ import numpy as np
 from ..kernels import Array
 from . import convert
 from .color import ColorModel, ColorRange
-from .side import SideInfo
+from .side import SideInfo, read_only
 
 if TYPE_CHECKING:
     import av
@@ -36,10 +37,12 @@ class Frame:
     """A picture that later decoding never changes.
 
     Attributes:
-        planes: Read-only 2-D uint8 arrays, cropped. Empty with `pixels=False`.
+        planes: Read-only 2-D uint8 arrays, cropped; uint16 above 8 bits. Empty with `pixels=False`.
         width, height: The size in pixels, before rotation.
         color_model: What the planes hold.
         sampling: For each plane, its horizontal and vertical sampling factor. 4:2:0 is (2, 2), (1, 1), (1, 1).
+        bit_depth: The bits in a sample. Only the fallback gives more than 8.
+        field_order: 0 for a progressive frame, and else FFmpeg's code for the order of its fields.
         chroma_cosited: Whether chroma samples stand in line with the left luma column, and not between two.
         number: The picture's place in decoding order, from 0. Motion refers to frames by it.
         pts, duration, time_base: When and how long to show it, in units of `time_base` seconds, where known.
@@ -53,7 +56,7 @@ class Frame:
         mirrored: Whether to flip it left to right after turning it.
         damaged: Whether anything of the picture was lost or corrupt.
         damage: (height, width) bool: the pixels that were concealed or cannot be trusted.
-        side: What the bitstream said about the picture.
+        side: What the bitstream said about the picture. None where the fallback decoded it.
     """
 
     planes: tuple[Array, ...] = field(repr=False)
@@ -61,6 +64,8 @@ class Frame:
     height: int
     color_model: ColorModel = ColorModel.YCBCR
     sampling: tuple[tuple[int, int], ...] = ((2, 2), (1, 1), (1, 1))
+    bit_depth: int = field(default=8, repr=False)
+    field_order: int = field(default=0, repr=False)
     chroma_cosited: bool = field(default=False, repr=False)
     number: int = 0
     pts: int | None = None
@@ -79,6 +84,8 @@ class Frame:
     damaged: bool = field(default=False, repr=False)
     side: SideInfo | None = field(default=None, repr=False)
     _damage: Array | None = field(default=None, repr=False)
+    _exported_steps: Array | None = field(default=None, repr=False)
+    _is_processed: bool = field(default=False, repr=False)
 
     @property
     def time(self) -> float | None:
@@ -100,10 +107,14 @@ class Frame:
             max(new.shape[axis] for new in planes) * size // max(old.shape[axis] for old in self.planes)
             for axis, size in enumerate((self.height, self.width))
         )
+        shapes = [(math.ceil(height / down), math.ceil(width / across)) for across, down in convert.ratios(self)]
+        if [plane.shape for plane in planes] != shapes:
+            raise ValueError(f"with this frame's sampling, the planes' shapes must be {shapes}")
         damage = self._damage
         if damage is not None and damage.shape != (height, width):
             damage = damage[np.arange(height) * self.height // height][:, np.arange(width) * self.width // width]
-        return dataclasses.replace(self, planes=tuple(planes), width=width, height=height, _damage=damage)
+        own = tuple(map(read_only, planes))
+        return dataclasses.replace(self, planes=own, width=width, height=height, _damage=damage, _is_processed=True)
 
     def to_ndarray(self, format: str | None = None, *, upright: bool = False) -> Array:
         """The picture as one new array, laid out as PyAV's `to_ndarray` does it.

@@ -52,12 +52,12 @@ class Decoder:
 
     def on_picture(self, callback: Callback) -> Callback:
         """Calls `callback(frame)` in decoding order, as soon as a picture is reconstructed."""
-        self._settings.picture_callbacks.append(callback)
+        self._settings.picture_callbacks.append(_checked(callback))
         return callback
 
     def on_frame(self, callback: Callback) -> Callback:
         """Calls `callback(frame)` in display order, after the post-processors."""
-        self._frame_callbacks.append(callback)
+        self._frame_callbacks.append(_checked(callback))
         return callback
 
     def attach(self, processor: PostProcessor) -> None:
@@ -81,8 +81,15 @@ class Decoder:
         if self._codec is not None:
             self._deliver(self._chain.push(self._codec.flush()))
         self._deliver(self._chain.flush())
+        self._settings.end_stream()
 
     def _deliver(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
             for callback in self._frame_callbacks:
                 callback(frame)
+
+
+def _checked(callback: Callback) -> Callback:
+    if not callable(callback):
+        raise TypeError(f"expected a function that takes a frame, not {callback!r}")
+    return callback

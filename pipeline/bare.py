@@ -13,9 +13,12 @@ from .source import Piece, Source
 
 _PIECE_BYTES = 1 << 16
 _PROBE_BYTES = 1 << 16
-_NUMBER_FIELD = re.compile(r"%(0\d{1,2})?d")
+_TELLING_BYTES = 16
+_NUMBER_FIELD = re.compile(r"%(0\d{1,2})d|%d(?![a-zA-Z])")  # "100%done.png" is a plain name
 _MULTIPART = re.compile(rb"\s*(--|HTTP/|Content-)", re.IGNORECASE)
+# A start code and the header byte of a slice, SEI, delimiter or parameter set. An MP4 box of that size is none.
 _FIRST_NAL_UNIT = re.compile(rb"\0\0+\x01[\x01\x06\x09\x21\x25\x27\x28\x41\x45\x47\x48\x61\x65\x67\x68](?!ftyp)")
+# A start code, the header byte, and a known profile_idc.
 _SEQUENCE_PARAMETER_SET = re.compile(rb"\0\0\x01[\x27\x47\x67][\x2c\x42\x4d\x58\x64\x6e\x7a\xf4]")
 
 
@@ -34,7 +37,7 @@ def recognise(stream: ByteStream) -> tuple[str | None, bytes]:
             return "mjpeg", head
         if may_be_h264 and _SEQUENCE_PARAMETER_SET.search(head):
             return "h264", head
-        if len(head) >= 16 and not may_be_jpeg and not may_be_h264:
+        if len(head) >= _TELLING_BYTES and not may_be_jpeg and not may_be_h264:
             break
     return None, head
 
@@ -43,12 +46,15 @@ class BareSource(Source):
     """JPEG pictures one after another, with or without multipart headers between them, or Annex B H.264."""
 
     def __init__(self, stream: ByteStream, codec: str) -> None:
-        super().__init__(stream.label, codec)
+        super().__init__(stream.label, codec, is_seekable=stream.seekable())
         self._stream = stream
 
     def pieces(self) -> Iterator[Piece]:
         while data := self._stream.read(_PIECE_BYTES):
             yield Piece(data)
+
+    def rewind(self) -> None:
+        self._stream.seek(0)
 
     def close(self) -> None:
         self._stream.release()
@@ -81,8 +87,8 @@ class NumberedFiles:
 class NumberedSource(Source):
     """One picture in each file."""
 
-    def __init__(self, name: str, files: list[Path], limits: Limits) -> None:
-        super().__init__(name, "mjpeg")
+    def __init__(self, name: str, codec: str, files: list[Path], limits: Limits) -> None:
+        super().__init__(name, codec, is_seekable=True)
         self.files, self.frame_count = files, len(files)
         self._limits = limits
 
@@ -93,7 +99,10 @@ class NumberedSource(Source):
                 data = path.read_bytes()
             except OSError as error:
                 raise FileError.of(f"read {path}", error) from None
-            yield Piece(data, Stamp())
+            yield Piece(data or b"\0", Stamp())  # an empty file is a lost frame, and no end of the stream
+
+    def rewind(self) -> None:
+        """`pieces` always starts at the first file."""
 
     def close(self) -> None:
         """No file stays open."""

@@ -11,6 +11,8 @@ class ByteStream:
     """Has no `name` attribute, so that FFmpeg can judge it only by its content."""
 
     def __init__(self, file: IO[bytes], label: str, *, owned: bool) -> None:
+        if isinstance(file, io.TextIOBase):
+            raise TypeError("a file object must be opened in binary mode")
         self.label = label
         self._file = file
         self._owned = owned
@@ -35,8 +37,6 @@ class ByteStream:
             data = self._read(size)
         except OSError as error:
             raise FileError.of(f"read {self.label}", error) from None
-        if isinstance(data, str):
-            raise TypeError("a file object must be opened in binary mode")
         return bytes(data)
 
     def seekable(self) -> bool:

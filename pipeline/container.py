@@ -1,7 +1,10 @@
 """Demuxes a container with PyAV."""
 
 import dataclasses
+import math
+from collections import deque
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from typing import Any
 
 import av
@@ -9,16 +12,19 @@ from av.container import InputContainer
 from av.stream import Disposition
 from av.video.stream import VideoStream
 
-from ..bitstream.errors import DamagedError, Error, FileError
+from ..bitstream.errors import DamagedError, Error, FileError, UnsupportedError
 from ..decoder.codec import Settings, Stamp
 from ..decoder.color import ColorRange
 from ..decoder.frame import UNSPECIFIED, Frame
 from .byte_stream import ByteStream
 from .orientation import stream_orientation
 from .source import Piece, Source
+from .timeline import Timeline
 
 _NETWORK_TIMEOUT_SECONDS = 30
 _FORMATS_WITHOUT_CLOCK = {"h264", "mjpeg", "mpjpeg", "jpeg_pipe"}
+_LOOSEST_INTERLEAVING_SECONDS = 10
+_MAY_JUMP: Any = av.format.Flags.ts_discont.value
 _FORMATS_WITHOUT_PTS = {"avi"}
 _FORMATS_OF_TEXT = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg would draw any text file as a terminal
 
@@ -46,33 +52,83 @@ class ContainerSource(Source):
     """The main video stream of a container.
 
     Attributes:
+        audio_from: The time up to which a seek has passed over the video.
         audio_callbacks: Each is handed the audio packets as they are passed on the way.
     """
 
     def __init__(self, target: ByteStream | str, name: str, settings: Settings) -> None:
         self._target = target
         self._settings = settings
-        self.container = open_container(target, name, settings)
+        self._stale: deque[InputContainer] = deque(maxlen=1)
+        self._open(name)
+        is_seekable = isinstance(target, ByteStream) and target.seekable()
+        super().__init__(name, self.stream.codec_context.codec.canonical_name, is_seekable=is_seekable)
+        self.extradata = self.stream.codec_context.extradata
+        self.frame_count = self.stream.frames or None
+        self._has_clock = self.container.format.name not in _FORMATS_WITHOUT_CLOCK
+        self.frame_rate = _frame_rate(self.stream) if self._has_clock else None
+        self.audio_callbacks: list[Callable[[av.Packet[Any]], None]] = []
+        self._overrides, self._defaults = _stated_appearance(self.stream)
+        self.audio_from = -math.inf
+        self._audio_reached: dict[int, float] = {}
+
+    def _open(self, name: str) -> None:
+        self.container = open_container(self._target, name, self._settings)
         try:
             self.stream = _main_video(self.container, name)
         except Error:
             self.container.close()
             raise
-        super().__init__(name, self.stream.codec_context.codec.canonical_name)
-        self.extradata = self.stream.codec_context.extradata
-        self.frame_count = self.stream.frames or None
-        self._has_clock = self.container.format.name not in _FORMATS_WITHOUT_CLOCK
-        self.frame_rate = (self.stream.guessed_rate or self.stream.average_rate) if self._has_clock else None
-        self.audio_callbacks: list[Callable[[av.Packet[Any]], None]] = []
-        self._overrides, self._defaults = _stated_appearance(self.stream)
+        self._packets = self._demux()
+
+    @property
+    def starts_anywhere(self) -> bool:
+        """Whether the format's clock is a broadcast's, which need not start at zero and may jump."""
+        return bool(self.container.format.flags & _MAY_JUMP)
+
+    def rewind(self) -> None:
+        assert isinstance(self._target, ByteStream)
+        self._stale.append(self.container)  # audio packets that wait to be written still point into it
+        self._target.seek(0)
+        self._open(self.name)
+
+    def pass_over(self, time: float) -> None:
+        self.audio_from = time
+        if math.isinf(time):
+            self._audio_reached = {}
+
+    def ffmpeg_decoder(self) -> Any:
+        return self.stream.codec_context
 
     def pieces(self) -> Iterator[Piece]:
-        streams = [self.stream, *(self.container.streams.audio if self.audio_callbacks else ())]
-        packets = self.container.demux(streams)
+        for packet in self._packets:
+            if packet.stream_index == self.stream.index:
+                yield Piece(bytes(packet), self._stamp(packet), packet)
+
+    def read_audio_until(self, time: float) -> None:
+        """Hands on the audio up to a time, which may lie further into the file than the video does."""
+        for packet in self._packets:
+            has_all = self._audio_reached and min(self._audio_reached.values()) >= time
+            if has_all or (packet.dts or 0) * packet.time_base > time + _LOOSEST_INTERLEAVING_SECONDS:
+                return
+
+    def _demux(self) -> Iterator["av.Packet[Any]"]:
+        packets = self.container.demux([self.stream, *self.container.streams.audio])
+        timeline = Timeline() if self.starts_anywhere else None
         while (packet := self._next(packets)) is not None:
-            if packet.size and packet.stream_index == self.stream.index:
-                yield Piece(bytes(packet), self._stamp(packet))
-            elif packet.size:
+            if packet.size:
+                if timeline:
+                    timeline.correct(packet)
+                if packet.stream_index != self.stream.index:
+                    self._hand_on(packet)
+                yield packet
+
+    def _hand_on(self, packet: "av.Packet[Any]") -> None:
+        """A second pass over the file does not repeat what the first has handed on."""
+        if self.audio_callbacks and packet.pts is not None:
+            time = float(packet.pts * packet.time_base)
+            if time > self._audio_reached.get(packet.stream_index, -math.inf) and self.audio_from < math.inf:
+                self._audio_reached[packet.stream_index] = time
                 for callback in self.audio_callbacks:
                     callback(packet)
 
@@ -88,6 +144,13 @@ class ContainerSource(Source):
             return Stamp()
         stamp = Stamp.of(packet)
         return stamp._replace(pts=packet.dts) if self.container.format.name in _FORMATS_WITHOUT_PTS else stamp
+
+    def check_frames(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        for frame in frames:
+            is_field = frame.width == self.stream.width and 2 * frame.height == self.stream.height
+            if is_field and frame.number == 0 and self.codec == "mjpeg":
+                raise UnsupportedError("interlaced MJPEG is not supported")
+            yield frame
 
     def describe(self, frame: Frame) -> Frame:
         changes = {name: value for name, (unknown, value) in self._defaults.items() if getattr(frame, name) == unknown}
@@ -112,6 +175,14 @@ def _main_video(container: InputContainer, name: str) -> VideoStream:
     if not tracks:
         raise DamagedError(f"{name} has no video track")
     return max(tracks, key=lambda s: (bool(s.disposition & Disposition.default), s.width * s.height))
+
+
+def _frame_rate(stream: VideoStream) -> Fraction | None:
+    """The nominal rate where the frames keep to it, and else their mean rate."""
+    nominal, mean = stream.guessed_rate, stream.average_rate
+    if nominal and mean and abs(nominal / mean - 1) > 0.01 and stream.container.format.name not in _FORMATS_WITHOUT_PTS:
+        return mean
+    return nominal or mean
 
 
 def _stated_appearance(stream: VideoStream) -> tuple[dict[str, Any], dict[str, tuple[Any, Any]]]:

@@ -1,8 +1,11 @@
 """Recognises an input by its content, and opens it as a `Source`."""
 
+import contextlib
 import io
 import os
 import re
+import shutil
+import tempfile
 from pathlib import Path
 from typing import IO, TypeAlias
 
@@ -15,6 +18,7 @@ from .source import Source
 Input: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
 
 _URL = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+://")
+_MP4 = re.compile(rb"....ftyp", re.DOTALL)
 _SECRETS = re.compile(r"(?<=://)[^/]*@|\?.*")
 
 
@@ -36,7 +40,7 @@ def _from_path(path: Path, settings: Settings) -> Source:
     try:
         numbered = None if path.exists() else NumberedFiles.parse(path)
         if numbered and (files := numbered.existing()):
-            return NumberedSource(str(path), files, settings.limits)
+            return NumberedSource(str(path), _codec_of(files[0], settings), files, settings.limits)
         file = path.open("rb")
     except OSError as error:
         raise FileError.of(f"open {path}", error) from None
@@ -45,11 +49,31 @@ def _from_path(path: Path, settings: Settings) -> Source:
     return source
 
 
+def _codec_of(path: Path, settings: Settings) -> str:
+    with contextlib.suppress(DamagedError), contextlib.closing(_from_path(path, settings)) as source:
+        return source.codec
+    return "mjpeg"  # a damaged first file is only a lost frame
+
+
+def _spooled(pipe: ByteStream) -> ByteStream:
+    """An MP4 file with its index at the end cannot be read in one pass, so it is copied to a temporary file."""
+    try:
+        file = tempfile.TemporaryFile()  # noqa: SIM115
+        shutil.copyfileobj(pipe, file)
+    except OSError as error:
+        raise FileError.of(f"keep a temporary copy of {pipe.label}", error) from None
+    file.seek(0)
+    pipe.release()
+    return ByteStream(file, pipe.label, owned=True)
+
+
 def _from_stream(stream: ByteStream, settings: Settings) -> Source:
     try:
         codec, head = recognise(stream)
         if not head:
             raise DamagedError(f"{stream.label} is empty")
+        if _MP4.match(head) and b"moov" not in head and not stream.seekable():
+            stream = _spooled(stream)
         return BareSource(stream, codec) if codec else _from_container(stream, head, settings)
     except BaseException:
         stream.release()
@@ -63,7 +87,7 @@ def _from_container(stream: ByteStream, head: bytes, settings: Settings) -> Sour
         return ContainerSource(stream, stream.label, settings)
     except DamagedError:
         codec = find_codec(head)  # a capture may start in the middle of a picture
-        if codec is None or head[4:8] == b"ftyp" or not stream.seekable():
+        if codec is None or _MP4.match(head) or not stream.seekable():
             raise
     stream.seek(0)
     return BareSource(stream, codec)

@@ -3,6 +3,7 @@
 import io
 import math
 import struct
+from collections.abc import Sequence
 
 import av
 from av.video.stream import VideoStream
@@ -30,7 +31,7 @@ def stream_orientation(stream: VideoStream) -> tuple[int, bool]:
     return matrix_orientation(struct.unpack_from(">9i", header, box + _MATRIX_OFFSETS[header[box + 4]]))
 
 
-def matrix_orientation(matrix: tuple[int, ...]) -> tuple[int, bool]:
+def matrix_orientation(matrix: Sequence[int]) -> tuple[int, bool]:
     """The same from a display matrix (ISO/IEC 14496-12), to the nearest quarter turn."""
     a, b, _, c, d, *_ = matrix
     mirrored = a * d < b * c

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..decoder.codec import Stamp
 from ..decoder.frame import Frame
@@ -15,6 +15,8 @@ class Piece(NamedTuple):
 
     data: bytes
     stamp: Stamp | None = None
+    packet: Any = None
+    """The PyAV packet, if there is one, for the fallback."""
 
 
 class Source(ABC):
@@ -25,10 +27,12 @@ class Source(ABC):
         codec: FFmpeg's name of the codec.
         extradata: The container's codec header.
         frame_rate, frame_count: What the container states, if anything.
+        is_seekable: Whether `rewind` works. Where it does not, the input may be live.
         files: The local files that are read, which no output may replace.
     """
 
-    def __init__(self, name: str, codec: str) -> None:
+    def __init__(self, name: str, codec: str, *, is_seekable: bool) -> None:
+        self.is_seekable = is_seekable
         self.name = name
         self.codec = codec
         self.extradata: bytes | None = None
@@ -41,9 +45,25 @@ class Source(ABC):
         """The stream, in decoding order."""
 
     @abstractmethod
+    def rewind(self) -> None:
+        """Goes back to the start."""
+
+    @abstractmethod
     def close(self) -> None:
         """Lets go of the input."""
 
     def describe(self, frame: Frame) -> Frame:
         """The frame with what only the container knows of it."""
         return frame
+
+    def check_frames(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        """Raises `UnsupportedError` at a frame that is not what the container means by one."""
+        return frames
+
+    def ffmpeg_decoder(self) -> Any:
+        """PyAV's codec context, set up with what the container says, if there is a container."""
+        return None
+
+    def pass_over(self, time: float) -> None:
+        """Says that nothing before this time is wanted of the other tracks."""
+        return

@@ -1,30 +1,38 @@
 """`open()`, and the `Video` that it returns."""
 
+import math
 from collections.abc import Callable, Generator, Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Self
 
-from ..bitstream.errors import DamagedError, UnsupportedError
+from ..bitstream.errors import DamagedError, FileError, UnsupportedError
 from ..bitstream.limits import Limits
 from ..decoder.chain import Chain, PostProcessor
-from ..decoder.codec import CODECS, Settings, make_codec
+from ..decoder.codec import Settings
 from ..decoder.frame import Frame
 from ..kernels.threads import thread_count
 from .clock import Clock
+from .decoding import Decoding
 from .inputs import Input, open_source
+from .seeking import Target, find_entry
 from .source import Source
 from .writers import write_frames
+from .writers.excerpt import Excerpt
 
 
 class Video:
     """An open input. Iterating gives its frames in display order, in constant memory."""
 
-    def __init__(self, source: Source, settings: Settings, chain: Chain) -> None:
+    def __init__(self, source: Source, settings: Settings, chain: Chain, *, fallback: bool) -> None:
         self._source = source
         self._settings = settings
         self._chain = chain
-        self._frames = self._process()
+        self._fallback = fallback
+        self._decoded = enumerate(self._decode())
+        self._frames = self._process(Target())
+        self._has_sought = False
+        self._last: tuple[int, Frame] | None = None
 
     @property
     def codec(self) -> str:
@@ -58,24 +66,61 @@ class Video:
         self._frames.close()
         self._source.close()
 
-    def _process(self) -> Generator[Frame, None, None]:
-        clock = Clock(self._source.frame_rate)
+    def seek(self, time: float | None = None, *, frame: int | None = None) -> None:
+        """Makes the next frame the first whose `time` is at least `time`, or the one at place `frame`, from 0.
+
+        It is exact: decoding restarts at an earlier key frame. Post-processors start afresh. A pipe or URL can only
+        go forwards.
+        """
+        if (time is None) == (frame is None) or (frame or 0) < 0 or math.isnan(time or 0):
+            raise ValueError("give either a time in seconds, or a frame counted from 0")
+        target = Target(time, frame)
+        if not self._source.is_seekable and self._last is not None and target.is_reached(*self._last):
+            raise FileError(f"cannot go back in {self._source.name}, which is not a file")
+        self._frames.close()
+        self._has_sought = True
+        if self._source.is_seekable:
+            self._settings.skip_before = self._survey(target)
+            self._source.rewind()
+            self._decoded = enumerate(self._decode())
+        self._frames = self._process(target)
+
+    def _survey(self, target: Target) -> int:
+        """Reads the headers up to the target, and returns the number of the picture to start decoding at."""
+        self._source.rewind()
+        self._source.pass_over(math.inf)
+        self._settings.skip_before = math.inf
         try:
-            yield from self._chain.push(clock.stamp(self._source.describe(frame)) for frame in self._decode())
-            yield from self._chain.flush()
+            return find_entry(self._decode(), target)
+        except UnsupportedError:  # the fallback decodes from the start
+            return 0
         finally:
-            self._chain.discard()
+            self._source.pass_over(-math.inf)
+
+    def _decode(self) -> Iterator[Frame]:
+        clock = Clock(self._source.frame_rate)
+        for frame in Decoding(self._source, self._settings, fallback=self._fallback).frames():
+            yield clock.stamp(self._source.describe(frame))
         if clock.is_unused:
             cause = self._settings.first_damage or "it has no coded picture"
             raise DamagedError(f"no frame of {self._source.name} can be decoded: {cause}")
 
-    def _decode(self) -> Iterator[Frame]:
-        if self.codec not in CODECS:
-            raise UnsupportedError(f"the codec {self.codec} is not supported")
-        codec = make_codec(self.codec, self._settings, self._source.extradata)
-        for piece in self._source.pieces():
-            yield from codec.decode(*piece)
-        yield from codec.flush()
+    def _frames_from(self, target: Target) -> Iterator[Frame]:
+        has_arrived = False
+        for index, frame in self._decoded:
+            self._last = index, frame
+            has_arrived = has_arrived or target.is_reached(index, frame)
+            if has_arrived:
+                yield frame
+            elif frame.time is not None:
+                self._source.pass_over(frame.time)
+
+    def _process(self, target: Target) -> Generator[Frame, None, None]:
+        try:
+            yield from self._chain.push(self._frames_from(target))
+            yield from self._chain.flush()
+        finally:
+            self._chain.discard()
 
 
 def open(
@@ -103,18 +148,24 @@ def open(
     Raises:
         FileError: The input cannot be read.
         DamagedError: It is empty or no video. Iteration raises it where not one frame can be decoded.
-        UnsupportedError: Raised by iteration, with the name of the missing feature.
+        UnsupportedError: Raised by iteration, with the name of a feature that no permitted decoder has.
         LimitError: Raised by iteration.
     """
     settings = Settings(threads=thread_count(threads), strict=strict, pixels=pixels, limits=limits or Limits())
     chain = Chain(pixels=pixels)
     for processor in post:
         chain.append(processor)
-    return Video(open_source(source, settings), settings, chain)
+    return Video(open_source(source, settings), settings, chain, fallback=fallback)
 
 
 def save(
-    video: Video, output: Path, *, force: bool = False, on_written: Callable[[Frame], object] = lambda frame: None
+    video: Video,
+    output: Path,
+    *,
+    force: bool = False,
+    frames: int | None = None,
+    on_written: Callable[[Frame], object] = lambda frame: None,
 ) -> None:
-    """Writes a video's frames to a file, with its audio where the format has room for it."""
-    write_frames(video, video._source, output, force=force, on_written=on_written)
+    """Writes the next `frames` frames, or all, to a file, with their audio where the format has room for it."""
+    excerpt = Excerpt(starts_late=video._has_sought, frames=frames)
+    write_frames(video, video._source, output, excerpt, force=force, on_written=on_written)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import Array
-from .evidence import Bounds, Trust, blend, project
+from .evidence import Bounds, Trust, blend
 from .noise import Noise, NoiseModel, NoiseTracker
 from .observation import ObservedPlane
 from .planes import Workspace, extend_edges, mix
@@ -44,13 +44,13 @@ class CausalEstimator:
         if self._past is not None and flow is not None:
             fused, noise = self._fuse(plane, noise, warp(self._workspace, self._past, flow))
         result = shrink(self._workspace, fused, noise, _CHROMA_SHIFTS if plane.is_chroma else _LUMA_SHIFTS)
-        project(self._workspace, plane.intervals, self._tuning.bounds, result)
+        plane.project(self._workspace, self._tuning.bounds, result)
         self._past = mix(self._workspace, fused, result, self._tuning.memory)
         return result
 
     def _fuse(self, plane: ObservedPlane, noise: Noise, past: Array) -> tuple[Array, Noise]:
         tuning = self._tuning
-        excess = project(self._workspace, plane.intervals, tuning.past_bounds, past)
+        excess = plane.project(self._workspace, tuning.past_bounds, past)
         weights = blend(self._workspace, plane.decoded, past, excess, noise.variance, tuning.trust)
         extend_edges(past)
         return past, noise._replace(variance=noise.variance * np.exp(-tuning.relief * weights))

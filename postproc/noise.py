@@ -9,8 +9,8 @@ from ..kernels import Array
 from .observation import ObservedPlane
 from .planes import TILE
 
-_TYPICAL_STEP = 24.0
-_SMALLEST_STEP = 0.05
+_TYPICAL_STEP = 24.0  # only a unit, which keeps the fitted deviation and power apart
+_SMALLEST_STEP = 0.05  # stands in for the step of 0 that a lost macroblock has
 _FRAMES_REMEMBERED = 32  # twice what H.264 can refer to
 _FREQUENCIES = np.add.outer(np.arange(TILE), np.arange(TILE)) / TILE
 
@@ -52,9 +52,7 @@ class NoiseTracker:
         self._log_steps: dict[int, Array] = {}
 
     def measure(self, plane: ObservedPlane) -> Noise:
-        model, steps = self._model, plane.intervals.steps
-        lowest = (steps[0::TILE, 1::TILE] + steps[1::TILE, 0::TILE] + steps[1::TILE, 1::TILE]) / 3
-        log_steps = np.log(np.maximum(lowest, _SMALLEST_STEP) / _TYPICAL_STEP)
+        model, log_steps = self._model, np.log(np.maximum(plane.steps, _SMALLEST_STEP) / _TYPICAL_STEP)
         if plane.motion is not None:
             log_steps = self._inherit(log_steps, plane, plane.motion)
             self._log_steps[plane.number] = log_steps
@@ -62,7 +60,7 @@ class NoiseTracker:
                 del self._log_steps[next(iter(self._log_steps))]
         exponent = model.step_power * log_steps + model.activity_power * np.log1p(plane.level_counts)
         variance = model.deviation**2 * np.exp(2 * exponent)
-        mean_steps = np.exp(log_steps) * _TYPICAL_STEP * _table_spread(steps[:TILE, :TILE])
+        mean_steps = np.exp(log_steps) * _TYPICAL_STEP * plane.step_spread
         variance /= 1 + variance / (model.ceiling * mean_steps) ** 2
         variance *= (1 - plane.level_counts / (TILE * TILE + 1)) ** (2 * model.sparsity_power)
         return Noise(variance.astype(np.float32), np.exp(2 * model.slope * (_FREQUENCIES - 0.5)).astype(np.float32))
@@ -81,8 +79,3 @@ class NoiseTracker:
             np.float32
         )
         return own + share * (earlier - own)
-
-
-def _table_spread(steps: Array) -> float:
-    """A tile's mean step over that of its lowest frequencies."""
-    return max(float(steps.mean()), _SMALLEST_STEP) / max(float(steps[:2, :2].flat[1:].mean()), _SMALLEST_STEP)

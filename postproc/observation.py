@@ -1,5 +1,6 @@
 """A frame as the estimators see it: working planes on the coded grid, each with its evidence."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,19 +11,25 @@ from ..decoder.frame import Frame
 from ..decoder.side import Motion, PlaneSide, Transform, read_only
 from ..kernels import Array, kernel
 from ..kernels.simd import i16, load_block, total
-from .evidence import Intervals
+from .evidence import Bounds, Intervals, project
 from .planes import TILE, Workspace, extend_edges, inside, mix
 
-# Below this mean step the coding error is near that of rounding, and the prior is as likely to harm as to help.
-_FINEST_FULL_STEP = 4.0
-_SAMPLING = 3  # shares no factor with a tile's size, so it meets every frequency
+# Between these mean steps the change is faded in. Below them the coding error is near that of rounding, and the prior
+# harmed as many test clips as it helped.
+_FINEST_STEPS = 2.0, 4.0
 _NO_DOUBT = np.zeros((TILE, TILE), np.float32)
+_MACROBLOCK = 16
 
 
 class ObservedPlane(NamedTuple):
     decoded: Array
-    """A working plane."""
-    intervals: Intervals
+    """A working plane, on the scale of 8-bit samples."""
+    intervals: Intervals | None
+    """None where only the steps are known."""
+    steps: Array
+    """For each tile, the step of its lowest frequencies."""
+    step_spread: float
+    """The mean step of all frequencies over that."""
     level_counts: Array
     """For each tile, how many of its levels are not zero."""
     ratio: tuple[float, float]
@@ -35,20 +42,20 @@ class ObservedPlane(NamedTuple):
     motion: Motion | None
 
     @property
-    def is_jpeg(self) -> bool:
-        return bool(self.intervals.transforms[0, 0] == Transform.DCT_8X8)
-
-    @property
     def kind(self) -> str:
         """Which of the fitted tunings suits it."""
-        return f"{'jpeg' if self.is_jpeg else 'h264'} {'chroma' if self.is_chroma else 'luma'}"
+        codec = "steps"
+        if self.intervals is not None:
+            codec = "jpeg" if self.intervals.transforms[0, 0] == Transform.DCT_8X8 else "h264"
+        return f"{codec} {'chroma' if self.is_chroma else 'luma'}"
 
-    def finish(self, workspace: Workspace, estimate: Array) -> Array:
-        """An estimate as cropped uint8 samples. Of a nearly lossless plane, only part of the change is kept."""
-        share = float(self.intervals.steps[::_SAMPLING, ::_SAMPLING].mean()) / _FINEST_FULL_STEP
-        if share < 1:
-            estimate = mix(workspace, self.decoded, estimate, share)
-        return read_only(workspace.to_samples(estimate)[self.window])
+    def project(self, workspace: Workspace, bounds: Bounds, plane: Array) -> Array:
+        """Holds a working plane to the intervals, in place. Returns each tile's mean square excess over them."""
+        return project(workspace, self.intervals, bounds, plane) if self.intervals else np.zeros_like(self.steps)
+
+    def share(self) -> float:
+        """How much of a restoration to keep: all, unless the plane is nearly lossless."""
+        return float(np.interp(self.steps.mean() * self.step_spread, _FINEST_STEPS, (0, 1)))
 
 
 class Observation(NamedTuple):
@@ -57,39 +64,54 @@ class Observation(NamedTuple):
 
     def to_frame(self, workspace: Workspace, estimates: list[Array]) -> Frame:
         """The frame with the working planes as its picture."""
-        return self.frame.with_planes(
-            [old.finish(workspace, new) for old, new in zip(self.planes, estimates, strict=True)]
-        )
+        samples = []
+        for plane, estimate in zip(self.planes, estimates, strict=True):
+            kept = estimate if plane.share() == 1 else mix(workspace, plane.decoded, estimate, plane.share())
+            samples.append(workspace.to_samples(kept, self.frame.bit_depth)[plane.window])
+        return self.frame.with_planes(samples)
 
 
-def has_evidence(frame: Frame) -> bool:
-    """Whether the side information is there, and still describes the frame's samples."""
-    return frame.side is not None and (frame.height, frame.width) == frame.side.size
+def is_observable(frame: Frame) -> bool:
+    """Whether anything is known of how the frame's samples were quantised."""
+    if not frame.planes:
+        raise ValueError("post-processors need pixels, so they cannot be used with pixels=False")
+    if frame.side is None:
+        return frame._exported_steps is not None
+    return (frame.height, frame.width) == frame.side.size
 
 
 def observe(workspace: Workspace, frame: Frame) -> Observation:
-    assert frame.side is not None
-    has_chroma = frame.color_model in (ColorModel.YCBCR, ColorModel.YCCK)
-    planes = [
-        _observe_plane(workspace, frame, samples, side, ratio, has_chroma and index in (1, 2))
-        for index, (samples, side, ratio) in enumerate(zip(frame.planes, frame.side.planes, ratios(frame), strict=True))
-    ]
-    return Observation(frame, planes)
+    """Intervals describe a decoder's own samples, so a frame that a processor has changed has only its steps."""
+    return Observation(frame, [_observe_plane(workspace, frame, index) for index in range(len(frame.planes))])
 
 
-def _observe_plane(
-    workspace: Workspace, frame: Frame, samples: Array, side: PlaneSide, ratio: tuple[float, float], is_chroma: bool
-) -> ObservedPlane:
-    assert frame.side is not None
-    top, left = int(frame.side.origin[0] / ratio[1]), int(frame.side.origin[1] / ratio[0])
+def _observe_plane(workspace: Workspace, frame: Frame, index: int) -> ObservedPlane:
+    samples, ratio = frame.planes[index], ratios(frame)[index]
+    side, origin = (frame.side.planes[index], frame.side.origin) if frame.side else (None, (0, 0))
+    shape = side.levels.shape if side else tuple(TILE * math.ceil(size / TILE) for size in samples.shape)
+    top, left = int(origin[0] / ratio[1]), int(origin[1] / ratio[0])
     window = slice(top, top + samples.shape[0]), slice(left, left + samples.shape[1])
-    decoded = workspace.plane(side.levels.shape)
-    if samples.shape != side.levels.shape:
-        inside(decoded)[:] = side.unfiltered
+    intervals = _intervals(frame, side, ratio) if side and not frame._is_processed else None
+    decoded = workspace.plane(shape)
+    if samples.shape != shape:
+        padding = [(part.start, size - part.stop) for part, size in zip(window, shape, strict=True)]
+        inside(decoded)[:] = side.unfiltered if side and intervals else np.pad(samples, padding, "edge")
     inside(decoded)[window] = samples
+    if frame.bit_depth > 8:
+        inside(decoded)[:] /= 1 << frame.bit_depth - 8
     extend_edges(decoded)
+    steps, spread = _tile_steps(side) if side else (_exported_steps(frame, shape, ratio), 1.0)
+    counts = np.zeros(steps.shape, np.float32)
+    if intervals:
+        _count_levels(intervals.levels, counts)
+    is_chroma = frame.color_model in (ColorModel.YCBCR, ColorModel.YCCK) and index in (1, 2)
+    motion = frame.side.motion if frame.side and intervals else None
+    return ObservedPlane(decoded, intervals, steps, spread, counts, ratio, window, is_chroma, frame.number, motion)
+
+
+def _intervals(frame: Frame, side: PlaneSide, ratio: tuple[float, float]) -> Intervals:
     transforms = _owned(side.transforms[::2, ::2])
-    intervals = Intervals(
+    return Intervals(
         levels=_owned(side.levels),
         steps=_owned(side.steps),
         prediction=_owned(side.prediction),
@@ -97,9 +119,20 @@ def _observe_plane(
         is_sound=_sound_tiles(frame, transforms.shape, ratio),
         doubt=_NO_DOUBT if side.missing_bits is None else (2.0**side.missing_bits - 1).astype(np.float32),
     )
-    counts = np.empty(transforms.shape, np.float32)
-    _count_levels(intervals.levels, counts)
-    return ObservedPlane(decoded, intervals, counts, ratio, window, is_chroma, frame.number, frame.side.motion)
+
+
+def _tile_steps(side: PlaneSide) -> tuple[Array, float]:
+    steps = side.steps
+    lowest = (steps[0::TILE, 1::TILE] + steps[1::TILE, 0::TILE] + steps[1::TILE, 1::TILE]) / 3
+    return lowest, float(steps[:TILE, :TILE].mean() / lowest[0, 0]) if lowest[0, 0] else 1.0
+
+
+def _exported_steps(frame: Frame, shape: tuple[int, ...], ratio: tuple[float, float]) -> Array:
+    steps = frame._exported_steps
+    assert steps is not None
+    for axis, span in enumerate(ratio[::-1]):
+        steps = steps.take((np.arange(0, shape[axis], TILE) * span // _MACROBLOCK).astype(int), axis, mode="clip")
+    return steps.astype(np.float32)
 
 
 def _owned(array: Array) -> Array:

@@ -34,8 +34,10 @@ class Workspace:
         tasks = [functools.partial(work, top, min(top + BAND, height), *arguments) for top in range(0, height, BAND)]
         run_all(tasks, self.threads)
 
-    def to_samples(self, plane: Array) -> Array:
-        """The picture in a working plane, rounded to uint8."""
+    def to_samples(self, plane: Array, bit_depth: int = 8) -> Array:
+        """The picture in a working plane, rounded to uint8, or to uint16 at a greater depth."""
+        if bit_depth > 8:
+            return np.rint(inside(plane) * (1 << bit_depth - 8)).clip(0, (1 << bit_depth) - 1).astype(np.uint16)
         samples = self.buffers.empty(inside(plane).shape, np.uint8)
         _round(plane, samples)
         return samples

@@ -1,15 +1,19 @@
 """`Restore`: removes coding artefacts and brings back detail."""
 
+import logging
 from collections.abc import Iterator
 from typing import Literal, get_args
 
+from ..decoder.chain import layout_of
 from ..decoder.frame import Frame
 from ..kernels.threads import thread_count
 from .causal import CausalEstimator
-from .observation import has_evidence, observe
+from .observation import is_observable, observe
 from .planes import Workspace
 from .tracking import MotionTracker
 from .tunings import CAUSAL
+
+log = logging.getLogger(__name__)
 
 Preset = Literal["fast"]
 DEFAULT_PRESET: Preset = "fast"
@@ -33,6 +37,8 @@ class Restore:
             raise ValueError(f"preset must be one of {', '.join(get_args(Preset))}, not {preset!r}")
         self._workspace = Workspace(thread_count(threads))
         self._tracker = MotionTracker(self._workspace)
+        self._layout: object = None
+        self._has_warned = False
         self._estimators: list[CausalEstimator] = []
 
     @property
@@ -42,8 +48,14 @@ class Restore:
 
     def push(self, frame: Frame) -> Iterator[Frame]:
         """Takes the next frame in display order, and yields those that are ready."""
-        if not has_evidence(frame):
+        if not is_observable(frame):
+            if not self._has_warned:
+                log.warning("nothing is known of how this input was quantised, so it is not restored")
+            self._has_warned = True
             return iter([frame])
+        if layout_of(frame) != self._layout:
+            self.flush()
+        self._layout = layout_of(frame)
         observation = observe(self._workspace, frame)
         if not self._estimators:
             self._estimators = [CausalEstimator(self._workspace, CAUSAL[plane.kind]) for plane in observation.planes]

@@ -46,7 +46,13 @@ def read_coefficients(parser: SliceParser, kind: int, at: int) -> int:
 @checked.inline
 def _read_significance(parser: SliceParser, kind: int) -> int:
     """Leaves the offsets of the non-zero levels in `pending`, and returns how many there are."""
-    engine, data, contexts, pending, scans = fetch(parser), parser.data, parser.contexts, parser.state.pending, parser.scans
+    engine, data, contexts, pending, scans = (
+        fetch(parser),
+        parser.data,
+        parser.contexts,
+        parser.state.pending,
+        parser.scans,
+    )
     count = place = 0
     while place < LEVELS_IN_BLOCK[kind] - 1:
         engine, is_significant = decide(engine, data, contexts, _SIGNIFICANT[kind, place])

@@ -39,12 +39,16 @@ def _parse_luma(entropy: Any, parser: SliceParser, mb: Record, left: Record, abo
         quadrant = trailing_zeros(quadrants)
         quadrants &= quadrants - 1
         if mb.transform_8x8:
-            entropy.residual_8x8(parser, mb, left, above, quadrant, corner + 8 * ((quadrant >> 1) * stride + (quadrant & 1)))
+            entropy.residual_8x8(
+                parser, mb, left, above, quadrant, corner + 8 * ((quadrant >> 1) * stride + (quadrant & 1))
+            )
             continue
         for part in range(4):
             block = DECODING_ORDER[4 * quadrant + part]
             before, over = counts_beside(mb, left, above, block)
-            count = entropy.residual_block(parser, mb, kind, before, over, corner + (block & 12) * stride + 4 * (block & 3))
+            count = entropy.residual_block(
+                parser, mb, kind, before, over, corner + (block & 12) * stride + 4 * (block & 3)
+            )
             mb.counts[block] = count
             mb.coded |= (count > 0) << block
 

@@ -142,6 +142,7 @@ def parse_scan_header(payload: bytes, frame: FrameHeader) -> ScanHeader:
     return ScanHeader(tuple(components), first, last, *shifts)
 
 
+@functools.lru_cache(maxsize=16)
 def parse_quantisation_tables(payload: bytes) -> dict[int, Array]:
     """Reads a DQT segment: (8, 8) int32 steps by table number, row = vertical frequency."""
     tables = {}

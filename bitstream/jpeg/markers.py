@@ -44,6 +44,8 @@ class Segment(NamedTuple):
 
 _START = rb"\xd8\xff[\xc0-\xcf\xdb\xdd\xe0-\xef\xf7\xfe\xff]"
 PICTURE_START = re.compile(rb"\xff" + _START)
+# A picture whose start marker is damaged is still found by its quantisation tables.
+_START_OR_TABLES = re.compile(rb"\xff(?:" + _START + rb"|\xdb\x00[\x43\x84])")
 _HEADER_MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
 # Any other marker in coded data is a damaged byte, and must not be allowed to end the scan.
 _SCAN_END = re.compile(rb"\xff(?:[\xc4\xcc\xd9-\xdd\xe0-\xef\xfe]|" + _START + rb")")
@@ -83,8 +85,8 @@ class PictureSplitter:
     # The methods below form one coroutine, which yields None whenever it needs more input.
 
     def _read_pictures(self) -> Iterator[list[Segment] | None]:
-        while (yield from self._skip_to(PICTURE_START)):
-            del self._buffer[:2]
+        while (yield from self._skip_to(_START_OR_TABLES)):
+            del self._buffer[: 2 * (self._buffer[1] == Marker.SOI)]
             yield (yield from self._read_picture())
 
     def _read_picture(self) -> Generator[None, None, list[Segment]]:
@@ -93,7 +95,7 @@ class PictureSplitter:
         while len(segments) < _MOST_SEGMENTS and (yield from self._skip_to(_HEADER_MARKER)):
             marker = self._buffer[1]
             if marker in (Marker.SOI, Marker.EOI):
-                break
+                return [*segments, Segment(marker, b"")] if marker == Marker.EOI else segments
             payload = yield from self._read_payload(marker, after_scan=scans > 0)
             if payload is None:
                 break

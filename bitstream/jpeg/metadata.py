@@ -8,6 +8,8 @@ from .markers import Marker, Segment
 
 _ORIENTATION_TAG = 0x0112
 _EXIF, _ICC, _JFIF, _ADOBE, _MULTI_PICTURE = b"Exif\0", b"ICC_PROFILE\0", b"JFIF\0", b"Adobe", b"MPF\0"
+_JFIF_FIELDS, _ADOBE_FIELDS = struct.Struct(">5sHBHH"), struct.Struct(">5sHIB")
+_DIRECTORY_ENTRY_BYTES = 12
 _STUDIO_RANGE_COMMENT = b"CS=ITU601"
 
 
@@ -30,9 +32,9 @@ def parse_metadata(segments: list[Segment]) -> Metadata:
     metadata = Metadata()
     profile_parts = {}
     for marker, payload, _ in segments:
-        if marker == Marker.APP0 and payload.startswith(_JFIF) and len(payload) >= 12:
+        if marker == Marker.APP0 and payload.startswith(_JFIF) and len(payload) >= _JFIF_FIELDS.size:
             metadata.has_jfif = True
-            across, down = struct.unpack_from(">HH", payload, 8)
+            _identifier, _version, _unit, across, down = _JFIF_FIELDS.unpack_from(payload)
             metadata.sample_aspect_ratio = Fraction(across, down) if across and down else None
         elif marker == Marker.APP1 and payload.startswith(_EXIF) and not metadata.has_exif:
             metadata.has_exif, metadata.orientation = True, _orientation(payload[len(_EXIF) + 1 :])
@@ -40,8 +42,8 @@ def parse_metadata(segments: list[Segment]) -> Metadata:
             profile_parts[payload[len(_ICC)]] = payload[len(_ICC) + 2 :]
         elif marker == Marker.APP2 and payload.startswith(_MULTI_PICTURE):
             metadata.has_companions = True
-        elif marker == Marker.APP14 and payload.startswith(_ADOBE) and len(payload) >= 12:
-            metadata.adobe_transform = payload[11]
+        elif marker == Marker.APP14 and payload.startswith(_ADOBE) and len(payload) >= _ADOBE_FIELDS.size:
+            _identifier, _version, _flags, metadata.adobe_transform = _ADOBE_FIELDS.unpack_from(payload)
         elif marker == Marker.COM and payload.startswith(_STUDIO_RANGE_COMMENT):
             metadata.is_studio_range = True
     metadata.icc_profile = b"".join(part for _, part in sorted(profile_parts.items())) or None
@@ -55,7 +57,9 @@ def _orientation(tiff: bytes) -> int:
         (directory,) = struct.unpack_from(order + "I", tiff, 4)
         (entries,) = struct.unpack_from(order + "H", tiff, directory)
         for entry in range(entries):
-            tag, _kind, _count, value = struct.unpack_from(order + "HHIH", tiff, directory + 2 + 12 * entry)
+            tag, _kind, _count, value = struct.unpack_from(
+                order + "HHIH", tiff, directory + 2 + _DIRECTORY_ENTRY_BYTES * entry
+            )
             if tag == _ORIENTATION_TAG and 1 <= value <= 8:
                 return int(value)
     except struct.error:

@@ -20,13 +20,12 @@ from .headers import (
 )
 from .huffman import AC, DC, TABLE, parse_huffman_tables
 from .markers import Marker, Segment
-from .scan import Health, decode_scan
+from .scan import CodedScan, Health, decode_scan
+from .tables import HuffmanTables, InheritedTables
 from .typical_tables import TYPICAL_TABLES
 
 NEVER_SENT = 16
 """The `missing_bits` of a coefficient that no scan has carried."""
-
-HuffmanTables = dict[tuple[int, int], Array]
 
 
 @dataclass
@@ -51,81 +50,81 @@ class CodedPicture:
     """The first thing that was wrong, if anything was."""
 
 
-class PictureParser:
-    """Parses pictures in turn, keeping the tables that a later one may leave out."""
+def frame_header(segments: list[Segment], limits: Limits) -> FrameHeader | None:
+    """The picture's header, or None for segments that only define tables."""
+    start = next((each for each in segments if is_frame_header(each.marker) or each.marker == Marker.SOS), None)
+    if start is None and is_complete(segments):
+        return None
+    if start is not None and start.marker == Marker.SOS:
+        raise DamagedError("a JPEG picture has no frame header")
+    header = None if start is None else parse_frame_header(start.marker, start.payload)
+    if header is not None:
+        limits.check_picture(header.width, header.height)
+    if header is None or not any(segment.coded for segment in segments):
+        raise DamagedError("a JPEG picture ends before its first scan")
+    return header
 
-    def __init__(self, limits: Limits, buffers: BufferPool) -> None:
-        self._limits = limits
-        self._buffers = buffers
-        self._steps: dict[int, Array] = {}
-        self._earlier_tables: HuffmanTables = {}
 
-    def parse(self, segments: list[Segment]) -> CodedPicture | None:
-        """The picture, or None for segments that only define tables.
+def is_complete(segments: list[Segment]) -> bool:
+    return bool(segments) and segments[-1].marker == Marker.EOI
 
-        Raises:
-            DamagedError: Nothing of the picture can be decoded.
-        """
-        if not any(segment.marker == Marker.SOS or is_frame_header(segment.marker) for segment in segments):
-            for segment in segments:
-                self._define_tables(segment, {})
-            return None
-        typical = parse_huffman_tables(TYPICAL_TABLES)
-        picture = self._parse(segments, typical)
-        if picture.damage and self._earlier_tables and not any(s.marker == Marker.DHT for s in segments):
-            # Without tables, a camera means the typical ones, but an abbreviated stream means the last ones.
-            other = self._parse(segments, typical | self._earlier_tables)
-            picture = picture if other.damage else other
-        if picture.damage and all((plane.health == Health.LOST).all() for plane in picture.planes):
-            raise DamagedError(picture.damage)
-        return picture
 
-    def _define_tables(self, segment: Segment, tables: HuffmanTables) -> None:
-        if segment.marker == Marker.DQT:
-            self._steps |= parse_quantisation_tables(segment.payload)
-        elif segment.marker == Marker.DHT:
-            defined = parse_huffman_tables(segment.payload)
-            tables |= defined
-            self._earlier_tables |= defined
+def parse_picture(
+    header: FrameHeader, segments: list[Segment], inherited: InheritedTables, buffers: BufferPool
+) -> CodedPicture:
+    """Decodes all the scans.
 
-    def _parse(self, segments: list[Segment], default_tables: HuffmanTables) -> CodedPicture:
-        picture, levels = self._allocate(segments)
-        tables, interval = dict(default_tables), 0
-        own_steps: dict[int, Array] = {}
-        for segment in segments:
-            try:
-                self._define_tables(segment, tables)
-                if segment.marker == Marker.DQT:
-                    own_steps |= parse_quantisation_tables(segment.payload)
-                elif segment.marker == Marker.DRI:
-                    interval = int.from_bytes(segment.payload[:2])
-                elif segment.marker == Marker.SOS:
-                    scan = parse_scan_header(segment.payload, picture.header)
-                    _latch_steps(picture, [member.index for member in scan.components], own_steps)
-                    _add_scan(picture, scan, tables, interval, segment.coded, levels)
-            except DamagedError as error:
-                picture.damage = picture.damage or str(error)
-        _latch_steps(picture, list(range(len(picture.planes))), self._steps)
-        _check_complete(picture)
-        return picture
+    Raises:
+        DamagedError: Nothing of the picture can be decoded.
+    """
+    typical = parse_huffman_tables(TYPICAL_TABLES)
+    picture = _parse(header, segments, InheritedTables(inherited.steps, typical), buffers)
+    if picture.damage and inherited.huffman and not any(segment.marker == Marker.DHT for segment in segments):
+        # Without tables, a camera means the typical ones, but an abbreviated stream means the last ones.
+        other = _parse(header, segments, InheritedTables(inherited.steps, typical | inherited.huffman), buffers)
+        picture = picture if other.damage else other
+    if picture.damage and all((plane.health == Health.LOST).all() for plane in picture.planes):
+        raise DamagedError(picture.damage)
+    return picture
 
-    def _allocate(self, segments: list[Segment]) -> tuple[CodedPicture, Array]:
-        start = next((s for s in segments if is_frame_header(s.marker) or s.marker == Marker.SOS), None)
-        if start is None or start.marker == Marker.SOS:
-            raise DamagedError("a JPEG picture has no frame header")
-        header = parse_frame_header(start.marker, start.payload)
-        self._limits.check_picture(header.width, header.height)
-        if not any(segment.coded for segment in segments):
-            raise DamagedError("a JPEG picture ends before its first scan")
-        shapes = [header.coded_shape(component) for component in header.components]
-        levels = self._buffers.zeros((sum(map(math.prod, shapes)),), np.int16)
-        planes, origin = [], 0
-        for rows, columns in shapes:
-            plane = levels[origin : origin + rows * columns].reshape(rows, columns)
-            health = np.zeros((rows // 8, columns // 8), np.int8)
-            planes.append(CodedPlane(plane, health, np.full((8, 8), NEVER_SENT, np.int8)))
-            origin += plane.size
-        return CodedPicture(header, planes), levels
+
+def _parse(
+    header: FrameHeader, segments: list[Segment], defaults: InheritedTables, buffers: BufferPool
+) -> CodedPicture:
+    picture, levels = _allocate(header, buffers)
+    tables, interval = dict(defaults.huffman), 0
+    steps: dict[int, Array] = {}
+    for segment in segments:
+        try:
+            if segment.marker == Marker.DQT:
+                steps |= parse_quantisation_tables(segment.payload)
+            elif segment.marker == Marker.DHT:
+                tables |= parse_huffman_tables(segment.payload)
+            elif segment.marker == Marker.DRI:
+                interval = int.from_bytes(segment.payload[:2])
+            elif segment.marker == Marker.SOS:
+                scan = parse_scan_header(segment.payload, header)
+                _latch_steps(picture, [member.index for member in scan.components], steps)
+                _check_progression(picture, scan)
+                coded = CodedScan(scan, _choose_tables(scan, tables), interval, segment.coded, segment is segments[-1])
+                _note_scan(picture, scan, decode_scan(header, coded, levels))
+        except DamagedError as error:
+            picture.damage = picture.damage or str(error)
+    _latch_steps(picture, list(range(len(picture.planes))), defaults.steps | steps)
+    _check_complete(picture)
+    return picture
+
+
+def _allocate(header: FrameHeader, buffers: BufferPool) -> tuple[CodedPicture, Array]:
+    shapes = [header.coded_shape(component) for component in header.components]
+    levels = buffers.zeros((sum(map(math.prod, shapes)),), np.int16)
+    planes, origin = [], 0
+    for rows, columns in shapes:
+        plane = levels[origin : origin + rows * columns].reshape(rows, columns)
+        health = np.zeros((rows // 8, columns // 8), np.int8)
+        planes.append(CodedPlane(plane, health, np.full((8, 8), NEVER_SENT, np.int8)))
+        origin += plane.size
+    return CodedPicture(header, planes), levels
 
 
 def _latch_steps(picture: CodedPicture, indices: list[int], steps: dict[int, Array]) -> None:
@@ -136,16 +135,17 @@ def _latch_steps(picture: CodedPicture, indices: list[int], steps: dict[int, Arr
             plane.steps = steps[number]
 
 
-def _add_scan(
-    picture: CodedPicture, scan: ScanHeader, tables: HuffmanTables, interval: int, coded: bytes, levels: Array
-) -> None:
+def _check_progression(picture: CodedPicture, scan: ScanHeader) -> None:
     planes = [picture.planes[member.index] for member in scan.components]
     band = zigzag(8)[scan.first : scan.last + 1]
     if any((plane.missing_bits.flat[band] != (scan.previous_shift or NEVER_SENT)).any() for plane in planes):
         raise DamagedError("a JPEG scan does not follow from the scans before it")
     if scan.previous_shift not in (0, scan.shift + 1):
         raise DamagedError("a JPEG scan refines by more than one bit")
-    health = decode_scan(picture.header, scan, _choose_tables(scan, tables), interval, coded, levels)
+
+
+def _note_scan(picture: CodedPicture, scan: ScanHeader, health: Array) -> None:
+    planes, band = [picture.planes[member.index] for member in scan.components], zigzag(8)[scan.first : scan.last + 1]
     for plane in planes:
         plane.missing_bits.flat[band] = scan.shift
     if health.any():

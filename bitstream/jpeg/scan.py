@@ -22,7 +22,9 @@ class Health(IntEnum):
     LOST = 2
 
 
-_SCAN = np.dtype([(name, "i8") for name in ("first", "last", "shift", "is_refinement", "interval", "empty_blocks")])
+_SCAN = np.dtype(
+    [(name, "i8") for name in ("first", "last", "shift", "is_refinement", "interval", "may_be_cut", "empty_blocks")]
+)
 _COMPONENT = np.dtype(
     [
         ("origin", "i8"),  # of its plane among all the levels
@@ -46,16 +48,24 @@ class _Job(NamedTuple):
     health: Array
 
 
-def decode_scan(
-    frame: FrameHeader, header: ScanHeader, tables: Array, interval: int, coded: bytes, levels: Array
-) -> Array:
+class CodedScan(NamedTuple):
+    header: ScanHeader
+    tables: Array
+    restart_interval: int
+    data: bytes
+    may_be_cut: bool
+    """No marker follows it, so data that runs out was cut off and is right up to there."""
+
+
+def decode_scan(frame: FrameHeader, scan: CodedScan, levels: Array) -> Array:
     """Adds a scan to `levels`, the components' planes one after another. Returns each unit's `Health`."""
+    header = scan.header
     components, units = _lay_out(frame, header)
     health = np.zeros(units, np.int8)
-    interval = interval or health.size
-    scans = np.array([(header.first, header.last, header.shift, header.previous_shift > 0, interval, 0)], _SCAN)
-    data, intervals = split_intervals(coded, -(-health.size // interval))
-    job = _Job(scans, components.copy(), tables, data, intervals, levels, health)
+    interval = scan.restart_interval or health.size
+    fields = header.first, header.last, header.shift, header.previous_shift > 0, interval, scan.may_be_cut, 0
+    data, intervals = split_intervals(scan.data, -(-health.size // interval))
+    job = _Job(np.array([fields], _SCAN), components.copy(), scan.tables, data, intervals, levels, health)
     (_decode_progressive if frame.progressive else _decode_sequential)(job)
     return health
 
@@ -122,8 +132,9 @@ def _decode_intervals(job: _Job, read_block: Record) -> None:
         for unit in range(first, stop):
             position = _decode_unit(job, read_block, position, end, unit // columns, unit % columns)
             if position > end:
-                # Where the data only ran out, it was cut; a wrong code may have had its cause anywhere.
-                earlier = Health.SUSPECT if position == blocks.INVALID else Health.SOUND
+                is_last = number + 1 == len(job.intervals) or job.intervals[number + 1].end == 0
+                is_cut = scan.may_be_cut and is_last and position != blocks.INVALID
+                earlier = Health.SOUND if is_cut else Health.SUSPECT
                 for other in range(first, stop):
                     job.health[other // columns, other % columns] = earlier if other < unit else Health.LOST
                 break

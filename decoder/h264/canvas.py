@@ -5,6 +5,9 @@ from typing import NamedTuple
 from ...kernels import Array
 from .layout import Layout
 
+SECOND_LUMA, SECOND_CHROMA, SCRATCH_SIZE = 0, 256, 384
+"""Where a partition's second prediction goes in `Canvas.scratch`, 16 to a row."""
+
 
 class Canvas(NamedTuple):
     macroblocks: Array
@@ -15,7 +18,7 @@ class Canvas(NamedTuple):
     samples: Array
     """The picture, in `layout`."""
     scratch: Array
-    """256 uint8: a second prediction, or the values that an intra mode picks from."""
+    """uint8: a second prediction, or the values that an intra mode picks from."""
     residual: Array
     """256 int16: the current macroblock's residual, 16 to a row."""
     traced_prediction: Array

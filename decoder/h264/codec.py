@@ -131,7 +131,9 @@ class H264Codec:
         if self._sequence is None or not self._sequence.suits(sps):
             yield from self._output.flush()
             self._sequence = Sequence(sps, self._settings, self._buffers)
-        self._open = Assembly(header, self._sequence.begin_picture(header, recovery_frames), stamp, is_key, self._buffers)
+        self._open = Assembly(
+            header, self._sequence.begin_picture(header, recovery_frames), stamp, is_key, self._buffers
+        )
 
     def _finish_picture(self) -> Iterator[Frame]:
         current, self._open = self._open, None
@@ -156,7 +158,9 @@ class H264Codec:
         )
         yield from self._output.add(make_frame(picture, stored, current.stamp, key_frame=current.is_key), placing)
 
-    def _paint(self, slices: Slices, order: int, concealer: Reference | None, number: int) -> tuple[Picture, StoredPicture]:
+    def _paint(
+        self, slices: Slices, order: int, concealer: Reference | None, number: int
+    ) -> tuple[Picture, StoredPicture]:
         assert self._sequence is not None
         picture = Picture(slices, order, concealer, self._buffers)
         stored = StoredPicture(number, self._sequence.new_samples(), slices.coded.motion)

@@ -41,7 +41,9 @@ def _points_at_damage(slice_: Record, motion: Record, damage: Array, y: int, x: 
             across, down = unpack(motion.vectors[which, 4 * (y & 3) + (x & 3)])
             left, top, wide, tall = 4 * x + (across >> 2), 4 * y + (down >> 2), across & 7 != 0, down & 7 != 0
             source = borrow(slice_.damage[which, index], damage)
-            if _any(source, top - 2 * tall >> 2, top + 3 + 3 * tall >> 2, left - 2 * wide >> 2, left + 3 + 3 * wide >> 2):
+            if _any(
+                source, top - 2 * tall >> 2, top + 3 + 3 * tall >> 2, left - 2 * wide >> 2, left + 3 + 3 * wide >> 2
+            ):
                 return True
     return False
 
@@ -55,7 +57,9 @@ def _add_predicted(field: MotionField, damage: Array) -> None:
             is_tainted = is_intra(mb.type) and _borders_on_damage(mb.neighbours, damage, top, left)
             for block in range(16 if mb.slice != NO_SLICE else 0):
                 y, x = top + (block >> 2), left + (block & 3)
-                damage[y, x] |= is_tainted or _points_at_damage(field.slices[mb.slice], field.motion[index], damage, y, x)
+                damage[y, x] |= is_tainted or _points_at_damage(
+                    field.slices[mb.slice], field.motion[index], damage, y, x
+                )
 
 
 @kernel

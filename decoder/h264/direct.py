@@ -88,7 +88,10 @@ def _predict_temporally(field: MotionField, index: int, slice_: Record, mb: Reco
     indices, scales = splat(np.int8(0), 4), splat(np.int32(slice_.distance_scales[0]), 4)
     for candidate in range(slice_.list0_size - 1, -1, -1):
         matches = frames == slice_.numbers[0, candidate]
-        indices, scales = select(matches, candidate, indices), select(matches, slice_.distance_scales[candidate], scales)
+        indices, scales = (
+            select(matches, candidate, indices),
+            select(matches, slice_.distance_scales[candidate], scales),
+        )
     pairs = reinterpret(theirs, np.int16)
     forward = i16(i32(pairs) * repeat(of_blocks(scales, scales), 2) + 128 >> 8)
     _assign(mb, motion, 0, indices, reinterpret(forward, np.int32))

@@ -3,7 +3,7 @@
 from ...bitstream.h264.macroblock import UNUSED, geometry, quadrant_of, unpack
 from ...kernels import Array, Record, helper, inline
 from ...kernels.primitives import borrow
-from .canvas import Canvas
+from .canvas import SECOND_CHROMA, SECOND_LUMA, Canvas
 from .interpolation import interpolate_chroma, interpolate_luma
 from .layout import CHROMA, LUMA
 from .weighting import combine
@@ -24,12 +24,27 @@ def predict_inter(canvas: Canvas, mb: Record, motion: Record, left: int, top: in
         first = 1 if indices[0] == UNUSED else 0
         has_both = indices[0] != UNUSED and indices[1] != UNUSED
         for which in range(first, first + 1 + has_both):
-            source, vector = borrow(slice_.addresses[which, indices[which]], canvas.samples), motion.vectors[which, block]
+            source, vector = (
+                borrow(slice_.addresses[which, indices[which]], canvas.samples),
+                motion.vectors[which, block],
+            )
             target, pitch = (canvas.samples, layout.stride) if which == first else (canvas.scratch, 16)
             if planes & LUMA:
-                _predict_luma(canvas, source, x, y, vector, target, luma * (which == first), pitch, 4 * blocks)
+                _predict_luma(
+                    canvas, source, x, y, vector, target, luma if which == first else SECOND_LUMA, pitch, 4 * blocks
+                )
             if planes & CHROMA:
-                _predict_chroma(canvas, source, x >> 1, y >> 1, vector, target, chroma * (which == first), pitch, 2 * blocks)
+                _predict_chroma(
+                    canvas,
+                    source,
+                    x >> 1,
+                    y >> 1,
+                    vector,
+                    target,
+                    chroma if which == first else SECOND_CHROMA,
+                    pitch,
+                    2 * blocks,
+                )
         if planes & LUMA and (has_both or slice_.is_weighted[first, indices[first], 0]):
             combine(canvas, slice_, indices[0], indices[1], luma, 4 * blocks, False)
         if planes & CHROMA and (has_both or slice_.is_weighted[first, indices[first], 1]):

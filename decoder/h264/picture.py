@@ -6,7 +6,7 @@ from ...bitstream.h264.slice_header import SliceType
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
 from .assembly import Slices
-from .canvas import Canvas
+from .canvas import SCRATCH_SIZE, Canvas
 from .damage import spread_damage
 from .deblock import Deblocker, deblock
 from .layout import CHROMA, LUMA, Layout, extend_edges
@@ -34,7 +34,9 @@ class Picture:
         self._sources |= {concealer.stored} if concealer else set()
         has_two_lists = any(header.slice_type == SliceType.B for header in coded.headers)
         grid_stride = coded.motion.shape[1]
-        self._field = MotionField(coded.macroblocks.ravel(), coded.motion.ravel(), self.slices, grid_stride, has_two_lists)
+        self._field = MotionField(
+            coded.macroblocks.ravel(), coded.motion.ravel(), self.slices, grid_stride, has_two_lists
+        )
         derive_motion(self._field)
 
     def find_edges(self) -> Array:
@@ -77,7 +79,7 @@ class Picture:
             levels=self.coded.levels.ravel(),
             layout=self.layout,
             samples=samples,
-            scratch=np.empty(256, np.uint8),
+            scratch=np.empty(SCRATCH_SIZE, np.uint8),
             residual=np.empty(256, np.int16),
             traced_prediction=prediction,
             traced_residual=residual,

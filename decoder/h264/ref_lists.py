@@ -6,7 +6,9 @@ from ...bitstream.h264.slice_header import Modification, SliceHeader, SliceType
 from .references import Reference, ReferenceSet
 
 
-def build_lists(header: SliceHeader, order: int, references: ReferenceSet, stand_in: Callable[[], Reference]) -> list[list[Reference]]:
+def build_lists(
+    header: SliceHeader, order: int, references: ReferenceSet, stand_in: Callable[[], Reference]
+) -> list[list[Reference]]:
     """As many lists as the slice has, each at its full length. `stand_in` fills the places of lost frames."""
     initial = _initial_lists(header, order, references)
     lists = []
@@ -24,8 +26,13 @@ def _initial_lists(header: SliceHeader, order: int, references: ReferenceSet) ->
     long_term = [references.long_term[idx] for idx in sorted(references.long_term)]
     if header.slice_type == SliceType.P:
         return [sorted(references.short_term, key=lambda each: -each.pic_num(frame_num, sps)) + long_term]
-    by_distance = sorted((each for each in references.short_term if each.exists), key=lambda each: abs(each.order - order))
-    before, after = [each for each in by_distance if each.order <= order], [each for each in by_distance if each.order > order]
+    by_distance = sorted(
+        (each for each in references.short_term if each.exists), key=lambda each: abs(each.order - order)
+    )
+    before, after = (
+        [each for each in by_distance if each.order <= order],
+        [each for each in by_distance if each.order > order],
+    )
     first, second = before + after + long_term, after + before + long_term
     if not (before and after):  # the lists would be the same
         second[:2] = second[1::-1]

@@ -9,7 +9,7 @@ import numpy as np
 from ...bitstream.h264.macroblock import UNUSED
 from ...kernels import Record, helper, inline
 from ...kernels.simd import Vector, i16, load, load_block, saturate, splat, stack, store_block, u8
-from .canvas import Canvas
+from .canvas import SECOND_CHROMA, SECOND_LUMA, Canvas
 from .slices import EQUAL_WEIGHT, Weighting
 
 
@@ -47,7 +47,7 @@ def combine(canvas: Canvas, slice_: Record, first: int, second: int, at: int, he
 def _rows(canvas: Canvas, at: int, row: int, is_chroma: bool) -> tuple[Vector, Vector]:
     stride = canvas.layout.stride
     own = load_block(canvas.samples, at + row * stride, stride >> 1 if is_chroma else 8, 2, 8)
-    return i16(own), i16(load(canvas.scratch, 16 * row, 16))
+    return i16(own), i16(load(canvas.scratch, (SECOND_CHROMA if is_chroma else SECOND_LUMA) + 16 * row, 16))
 
 
 @inline
@@ -62,4 +62,6 @@ def _weigh(
 ) -> None:
     for row in range(height):
         own, other = _rows(canvas, at, row, is_chroma)
-        _put_row(canvas, at, row, is_chroma, saturate((own * first + other * second + (1 << shift >> 1) >> shift) + offset))
+        _put_row(
+            canvas, at, row, is_chroma, saturate((own * first + other * second + (1 << shift >> 1) >> shift) + offset)
+        )

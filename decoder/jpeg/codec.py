@@ -1,152 +1,135 @@
 """Decodes a JPEG picture, or a stream of them."""
 
-from collections.abc import Iterable, Iterator
+import functools
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ...bitstream.errors import DamagedError, Error
-from ...bitstream.jpeg.headers import FrameHeader, is_frame_header, parse_frame_header
+from ...bitstream.errors import DamagedError, UnsupportedError
+from ...bitstream.jpeg.headers import FrameHeader
 from ...bitstream.jpeg.markers import PictureSplitter, Segment
-from ...bitstream.jpeg.metadata import Metadata, parse_metadata
-from ...bitstream.jpeg.picture import CodedPicture, PictureParser
+from ...bitstream.jpeg.metadata import parse_metadata
+from ...bitstream.jpeg.picture import CodedPicture, frame_header, parse_picture
+from ...bitstream.jpeg.tables import InheritedTables
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
-from ..codec import Settings, Stamp
-from ..color import BT601, ColorModel, ColorRange
-from ..frame import Frame, PictureType
-from ..side import SideInfo, read_only
-from .conceal import conceal, damage_mask
+from ...kernels.threads import pool
+from ..codec import Settings, Stamp, placeholder
+from ..frame import Frame
+from .companions import CompanionFilter
+from .conceal import conceal
+from .frames import make_frame
 from .idct import reconstruct
-from .side import JpegPlaneSide
 
-# For each EXIF orientation: degrees anticlockwise, and whether to mirror after that.
-_ORIENTATIONS = {
-    1: (0, False),
-    2: (0, True),
-    3: (180, False),
-    4: (180, True),
-    5: (-90, True),
-    6: (-90, False),
-    7: (90, True),
-    8: (90, False),
-}
+_Decoded = tuple[CodedPicture, list[Array]]
+
+
+class _Job(NamedTuple):
+    result: Callable[[], _Decoded]
+    segments: list[Segment]
+    stamp: Stamp
 
 
 class JpegCodec:
-    def __init__(self, settings: Settings, extradata: bytes | None) -> None:
+    """Pictures depend on each other only for their tables, so threads take a whole picture each."""
+
+    def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._buffers = BufferPool()
+        self._buffers = BufferPool(spares=8)
         self._splitter = PictureSplitter(settings.limits)
-        self._parser = PictureParser(settings.limits, self._buffers)
+        self._companions = CompanionFilter()
+        self._tables = InheritedTables()
+        self._at_work: deque[_Job] = deque()
         self._number = 0
         self._previous: tuple[FrameHeader, list[Array]] | None = None
-        self._photo: tuple[FrameHeader, Metadata] | None = None
-        self._is_first = True
+        self._doubted: UnsupportedError | None = None
+        self._found = self._bytes = 0
 
     def decode(self, data: bytes, stamp: Stamp | None = None) -> Iterator[Frame]:
-        yield from self._decode(self._splitter.feed(data), stamp)
+        self._bytes += len(data)
+        yield from self._take(self._splitter.feed(data), stamp or Stamp())
         if stamp is not None:
-            yield from self._decode(self._splitter.flush(), stamp)
-            self._photo, self._is_first = None, True
+            yield from self._end_input(stamp)
 
-    def settle(self) -> Iterator[Frame]:
-        return iter(())
-
-    def flush(self) -> Iterator[Frame]:
-        yield from self._decode(self._splitter.flush(), None)
-        self._previous, self._photo, self._is_first = None, None, True
-
-    def _decode(self, pictures: Iterable[list[Segment]], stamp: Stamp | None) -> Iterator[Frame]:
-        for segments in pictures:
-            if self._trails_a_photo(segments):
-                continue
+    def settle(self, keep: int = 0) -> Iterator[Frame]:
+        while len(self._at_work) > keep:
+            job = self._at_work.popleft()
             try:
-                picture = self._parser.parse(segments)
+                picture, decoded = job.result()
             except DamagedError as error:
                 self._settings.report_damage(str(error))
                 continue
-            if picture is not None:
-                yield from self._finish(picture, parse_metadata(segments), stamp)
+            yield from self._finish(picture, decoded, job)
 
-    def _trails_a_photo(self, segments: list[Segment]) -> bool:
-        """Cameras put previews, gain maps and whole videos after a photo. Those are no further frames."""
-        if self._photo is None:
-            return False
-        header, metadata = self._photo
-        start = next((segment for segment in segments if is_frame_header(segment.marker)), None)
+    def flush(self) -> Iterator[Frame]:
+        yield from self._end_input(Stamp())
+        yield from self.settle()
+        self._previous = None
+        if doubted := self._doubted:
+            self._doubted = None
+            self._settings.report_damage(f"the last picture's header is corrupt, or else {doubted}")
+
+    def _end_input(self, stamp: Stamp) -> Iterator[Frame]:
+        """Ends a packet, or the stream."""
+        yield from self._take(self._splitter.flush(), stamp)
+        is_lost = self._bytes and not self._found
+        self._companions, self._found, self._bytes = CompanionFilter(), 0, 0
+        if is_lost:
+            self._settings.report_damage("a frame holds no JPEG picture")
+
+    def _take(self, pictures: Iterable[list[Segment]], stamp: Stamp) -> Iterator[Frame]:
+        for segments in self._companions.frames_among(pictures):
+            self._found += 1
+            inherited, self._tables = self._tables, self._tables.after(segments)
+            if (header := self._read_header(segments)) is None:
+                continue
+            if self._number < self._settings.skip_before:
+                self._number += 1
+                yield from [] if stamp.is_hidden else [placeholder(self._number - 1, stamp, key_frame=True)]
+                continue
+            work = functools.partial(self._decode_picture, header, segments, inherited)
+            threads = self._settings.threads
+            self._at_work.append(_Job(pool().submit(work).result if threads > 1 else work, segments, stamp))
+            yield from self.settle(keep=threads if threads > 1 else 0)
+
+    def _read_header(self, segments: list[Segment]) -> FrameHeader | None:
+        """In mid-stream, one picture of an unsupported kind is taken for damage, and only a second for real."""
         try:
-            is_alike = start is not None and parse_frame_header(start.marker, start.payload) == header
-        except Error:
-            is_alike = False
-        if is_alike and not metadata.has_companions:
-            self._photo = None
-        return self._photo is not None
+            header = frame_header(segments, self._settings.limits)
+        except DamagedError as error:
+            self._settings.report_damage(str(error))
+            return None
+        except UnsupportedError as error:
+            if self._doubted or not (self._number or self._at_work):
+                raise
+            self._doubted = error
+            return None
+        if self._doubted:
+            self._doubted = None
+            self._settings.report_damage("a JPEG frame header is corrupt")
+        return header
 
-    def _finish(self, picture: CodedPicture, metadata: Metadata, stamp: Stamp | None) -> Iterator[Frame]:
-        if picture.damage:
-            self._settings.report_damage(picture.damage)
-        if self._is_first and (metadata.has_exif or metadata.has_companions):
-            self._photo = picture.header, metadata
-        self._is_first = False
-        frame = self._make_frame(picture, metadata, stamp or Stamp())
-        self._number += 1
-        self._settings.announce(frame)
-        if stamp is None or not stamp.is_hidden:
-            yield frame
-
-    def _reconstruct(self, picture: CodedPicture) -> tuple[list[Array], list[Array]]:
-        """The planes at their coded size, as decoded and with lost blocks concealed."""
-        decoded = [self._buffers.empty(plane.levels.shape, np.uint8) for plane in picture.planes]
-        for plane, pixels in zip(picture.planes, decoded, strict=True):
+    def _decode_picture(self, header: FrameHeader, segments: list[Segment], inherited: InheritedTables) -> _Decoded:
+        picture = parse_picture(header, segments, inherited, self._buffers)
+        planes = picture.planes if self._settings.pixels else []
+        decoded = [self._buffers.empty(plane.levels.shape, np.uint8) for plane in planes]
+        for plane, pixels in zip(planes, decoded, strict=True):
             reconstruct(plane.levels, plane.steps, pixels)
+        return picture, decoded
+
+    def _finish(self, picture: CodedPicture, decoded: list[Array], job: _Job) -> Iterator[Frame]:
         shown = decoded
         if picture.damage:
+            self._settings.report_damage(picture.damage)
             previous = self._previous[1] if self._previous and self._previous[0] == picture.header else None
             shown = [
-                conceal(plane, decoded[n], previous[n] if previous else None) for n, plane in enumerate(picture.planes)
+                conceal(picture.planes[n], each, previous[n] if previous else None) for n, each in enumerate(decoded)
             ]
         self._previous = picture.header, shown
-        return decoded, shown
-
-    def _make_frame(self, picture: CodedPicture, metadata: Metadata, stamp: Stamp) -> Frame:
-        header = picture.header
-        decoded, shown = self._reconstruct(picture) if self._settings.pixels else ([], [])
-        shapes = map(header.visible_shape, header.components)
-        sides = (JpegPlaneSide(plane, decoded[n] if decoded else None) for n, plane in enumerate(picture.planes))
-        rotation, mirrored = _ORIENTATIONS[metadata.orientation]
-        return Frame(
-            planes=tuple(read_only(p[:rows, :columns]) for p, (rows, columns) in zip(shown, shapes, strict=False)),
-            width=header.width,
-            height=header.height,
-            color_model=_color_model(header, metadata),
-            sampling=tuple((component.horizontal, component.vertical) for component in header.components),
-            number=self._number,
-            pts=stamp.pts,
-            duration=stamp.duration,
-            time_base=stamp.time_base,
-            key_frame=True,
-            pict_type=PictureType.I,
-            colorspace=BT601,
-            color_range=ColorRange.MPEG if metadata.is_studio_range else ColorRange.JPEG,
-            icc_profile=metadata.icc_profile,
-            sample_aspect_ratio=metadata.sample_aspect_ratio,
-            rotation=rotation,
-            mirrored=mirrored,
-            damaged=picture.damage is not None,
-            side=SideInfo(tuple(sides), (header.height, header.width)),
-            _damage=read_only(damage_mask(picture)) if picture.damage else None,
-        )
-
-
-def _color_model(header: FrameHeader, metadata: Metadata) -> ColorModel:
-    """JPEG itself does not say what its components are. These are libjpeg's rules."""
-    if len(header.components) == 1:
-        return ColorModel.GRAY
-    if len(header.components) == 4:
-        return ColorModel.YCCK if metadata.adobe_transform else ColorModel.CMYK
-    if metadata.has_jfif:
-        return ColorModel.YCBCR
-    if metadata.adobe_transform is not None:
-        return ColorModel.YCBCR if metadata.adobe_transform else ColorModel.RGB
-    is_named_rgb = bytes(component.identifier for component in header.components) == b"RGB"
-    return ColorModel.RGB if is_named_rgb else ColorModel.YCBCR
+        frame = make_frame(picture, parse_metadata(job.segments), decoded, shown, self._number, job.stamp)
+        self._number += 1
+        self._settings.announce(frame)
+        if not job.stamp.is_hidden:
+            yield frame

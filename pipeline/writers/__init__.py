@@ -1,14 +1,16 @@
 """Writes frames to a file or pipe, in the format that the name's extension asks for."""
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Protocol
 
-from ...bitstream.errors import FileError
+from ...bitstream.errors import Error, FileError
 from ...decoder.frame import Frame
 from ..source import Source
 from .destination import STANDARD_OUTPUT, Destination
+from .excerpt import Excerpt
 from .raw import Y4mWriter, YuvWriter
 
 EXTENSIONS = (".mkv", ".mp4", ".y4m", ".yuv", ".png")
@@ -31,15 +33,24 @@ def extension_of(output: Path) -> str:
 
 
 def write_frames(
-    frames: Iterable[Frame], source: Source, output: Path, *, force: bool, on_written: Callable[[Frame], object]
+    frames: Iterable[Frame],
+    source: Source,
+    output: Path,
+    excerpt: Excerpt,
+    *,
+    force: bool,
+    on_written: Callable[[Frame], object],
 ) -> None:
     """Writes the frames, with the source's audio where the format has room for it."""
     try:
         with contextlib.ExitStack() as stack:
-            writer = _make_writer(output, source, Destination(source.files, force=force), stack)
-            for frame in frames:
+            writer = _make_writer(output, source, excerpt, Destination(source.files, force=force), stack)
+            frame = None
+            for frame in itertools.islice(frames, excerpt.frames):
                 writer.write(frame)
                 on_written(frame)
+            if frame is None:
+                raise Error(f"{source.name} ends before the start that was asked for")
             writer.finish()
     except (FileError, BrokenPipeError):
         raise
@@ -47,7 +58,9 @@ def write_frames(
         raise FileError.of(f"write {output}", error) from None
 
 
-def _make_writer(output: Path, source: Source, destination: Destination, stack: contextlib.ExitStack) -> Writer:
+def _make_writer(
+    output: Path, source: Source, excerpt: Excerpt, destination: Destination, stack: contextlib.ExitStack
+) -> Writer:
     extension = extension_of(output)
     if extension == ".png":
         from .png import PngWriter
@@ -60,4 +73,4 @@ def _make_writer(output: Path, source: Source, destination: Destination, stack: 
         return Y4mWriter(file, source.frame_rate)
     from .muxer import Muxer
 
-    return stack.enter_context(contextlib.closing(Muxer(file, extension, source)))
+    return stack.enter_context(contextlib.closing(Muxer(file, extension, source, excerpt)))

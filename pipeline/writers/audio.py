@@ -1,6 +1,8 @@
 """Carries audio tracks into an output: copied where the container allows, else converted."""
 
 import logging
+import math
+from collections import deque
 from fractions import Fraction
 from typing import Any
 
@@ -8,14 +10,59 @@ import av
 from av.audio.stream import AudioStream
 from av.container import OutputContainer
 
+from ..container import ContainerSource
+
 log = logging.getLogger(__name__)
 
 # FFmpeg can put more than these into MP4, but players do not expect it there.
 _PLAYABLE_IN_MP4 = {"aac", "mp3", "ac3", "eac3", "alac", "flac", "opus"}
+_LEAD_SECONDS = 2  # a seek passes over pictures in decoding order, so their times may run a little ahead
 _AAC_BITS_PER_CHANNEL = 96_000
 
 
-class AudioTrack:
+class AudioTracks:
+    """All of a source's tracks. Packets wait here until the video has caught up with them."""
+
+    def __init__(self, source: ContainerSource, output: OutputContainer) -> None:
+        self._source = source
+        self._output = output
+        self._tracks: dict[int, _Track] = {}
+        self._waiting: deque[av.Packet[Any]] = deque()
+        self._start = -math.inf
+        source.audio_callbacks.append(self._take)
+
+    def _take(self, packet: "av.Packet[Any]") -> None:
+        self._waiting.append(packet)
+        while self._waiting and _time(self._waiting[0]) < self._source.audio_from - _LEAD_SECONDS:
+            self._waiting.popleft()
+
+    def start(self, shift: Fraction, *, is_cut: bool) -> None:
+        """Adds the tracks to the output. `shift` is taken from their times; with `is_cut`, they start there."""
+        usable = filter(_is_usable, self._source.container.streams.audio)
+        self._tracks = {stream.index: _Track(stream, self._output, shift) for stream in usable}
+        self._start = float(shift) if is_cut else -math.inf
+
+    def write_until(self, time: float) -> None:
+        early, self._waiting = self._waiting, deque()
+        for packet in early:
+            if _time(packet) >= time:
+                self._waiting.append(packet)
+            elif _time(packet) >= self._start and packet.stream_index in self._tracks:
+                self._tracks[packet.stream_index].add(packet)
+
+    def finish(self, end: float) -> None:
+        if self._tracks:
+            self._source.read_audio_until(end)
+        self.write_until(end)
+        for track in self._tracks.values():
+            track.finish()
+
+
+def _time(packet: "av.Packet[Any]") -> float:
+    return float((packet.pts or 0) * packet.time_base)
+
+
+class _Track:
     """One track of the output. `shift` is taken from its times, in seconds."""
 
     def __init__(self, source: AudioStream, output: OutputContainer, shift: Fraction) -> None:
@@ -69,7 +116,7 @@ class AudioTrack:
             self._output.mux(self._stream.encode(None))
 
 
-def is_usable(stream: AudioStream) -> bool:
+def _is_usable(stream: AudioStream) -> bool:
     """False for a track that FFmpeg does not know, or that is announced and never starts."""
     if stream.codec_context is not None and stream.rate and stream.channels:
         return True

@@ -1,7 +1,6 @@
 """Fits frames to an output whose size and pixel format are fixed by the first."""
 
 import logging
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ...decoder import convert
@@ -14,18 +13,15 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-RGB_FORMATS = ("gbrp", "bgr0")
+_RGB_FORMATS = ("gbrp", "bgr0")
 
 
 class Fitter:
-    """`choose` maps the first frame's pixel format to the nearest that the output has."""
-
-    def __init__(self, first: Frame, choose: Callable[[str], str]) -> None:
-        own_format = convert.planar_format(first)
-        self.width, self.height, self.format = first.width, first.height, choose(own_format)
+    def __init__(self, first: Frame, format: str) -> None:
+        self.width, self.height, self.format = first.width, first.height, format
         self.colorspace, self.color_range = first.colorspace, first.color_range
-        if own_format in RGB_FORMATS:
-            self.colorspace = convert.RGB_MATRIX if self.format in RGB_FORMATS else BT601
+        if convert.planar_format(first).startswith(_RGB_FORMATS):
+            self.colorspace = convert.RGB_MATRIX if format.startswith(_RGB_FORMATS) else BT601
             self.color_range = ColorRange.JPEG
         self._has_warned = False
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import IO, Any
@@ -11,19 +12,21 @@ from av.container import OutputContainer
 from av.video.stream import VideoStream
 
 from ...bitstream.errors import Error
+from ...decoder.convert import format_name, planar_format, planar_layout
 from ...decoder.frame import Frame
 from ..clock import own_rate, plausible_rate
 from ..container import ContainerSource
 from ..source import Source
 from . import matroska_aspect
-from .audio import AudioTrack, is_usable
+from .audio import AudioTracks
+from .excerpt import Excerpt
 from .fitting import Fitter
 
 log = logging.getLogger(__name__)
 
 # Fine enough to keep most of a restoration's gain; see docs/benchmarks.md.
 _X264_OPTIONS = {"crf": "6", "preset": "veryfast", "tune": "psnr"}
-_MAY_START_ANYWHERE: Any = av.format.Flags.ts_discont.value  # as a broadcast's clock does
+_X264_DEEPEST = 10
 _X264_FORMATS = {"yuv420p": (2, 2), "yuv422p": (2, 1), "yuv444p": (1, 1), "gray": (1, 1)}
 """With what the width and height must be multiples of."""
 
@@ -31,38 +34,39 @@ _X264_FORMATS = {"yuv420p": (2, 2), "yuv422p": (2, 1), "yuv444p": (1, 1), "gray"
 class Muxer:
     """Audio waits until the first frame has settled what the video track is like."""
 
-    def __init__(self, file: IO[bytes], extension: str, source: Source) -> None:
+    def __init__(self, file: IO[bytes], extension: str, source: Source, excerpt: Excerpt) -> None:
+        self._file = file
         self._is_mp4 = extension == ".mp4"
         self._source = source
-        self._file = file
-        self._display_aspect: Fraction | None = None
+        self._excerpt = excerpt
         format, options = ("mp4", {}) if self._is_mp4 else ("matroska", dict(matroska_aspect.MUXER_OPTIONS))
         self._output: OutputContainer = av.open(file, "w", format=format, container_options=options)
         self._video: tuple[VideoStream, Fitter] | None = None
-        self._audio: dict[int, AudioTrack] = {}
-        self._waiting: list[av.Packet[Any]] = []
+        self._audio = AudioTracks(source, self._output) if isinstance(source, ContainerSource) else None
+        self._display_aspect: Fraction | None = None
         self._shift = Fraction(0)
-        self._jump = 0
         self._last_pts: int | None = None
-        if isinstance(source, ContainerSource):
-            source.audio_callbacks.append(self._waiting.append)
+        self._duration = 0
+        self._end = 0.0
 
     def write(self, frame: Frame) -> None:
+        assert frame.pts is not None and frame.time_base is not None
         with _encoder_errors():
-            stream, fitter = self._video or self._start(frame)
-            picture = fitter.to_av(frame)
-            picture.pts = self._rising_pts(frame)
-            self._mux(stream.encode(picture), frame)
-            self._write_audio()
-        self._last_frame = frame
+            stream, fitter = self._video or self._start(frame, frame.pts * frame.time_base)
+            picture, pts = fitter.to_av(frame), frame.pts - round(self._shift / frame.time_base)
+            picture.pts = self._last_pts = pts if self._last_pts is None else max(pts, self._last_pts + 1)
+            self._duration = frame.duration or self._duration
+            self._end = float((frame.pts + self._duration) * frame.time_base)
+            self._mux(stream.encode(picture))
+            if self._audio:
+                self._audio.write_until(self._end)
 
     def finish(self) -> None:
+        assert self._video is not None
         with _encoder_errors():
-            if self._video is not None:
-                self._mux(self._video[0].encode(None), self._last_frame)
-                self._write_audio()
-            for track in self._audio.values():
-                track.finish()
+            self._mux(self._video[0].encode(None))
+            if self._audio:
+                self._audio.finish(math.inf if self._excerpt.frames is None else self._end)
             self._output.close()
         if self._display_aspect:
             matroska_aspect.set_display_aspect(self._file, self._display_aspect)
@@ -72,37 +76,20 @@ class Muxer:
         with contextlib.suppress(av.FFmpegError, OSError):
             self._output.close()
 
-    def _mux(self, packets: list["av.Packet[Any]"], frame: Frame) -> None:
+    def _mux(self, packets: list["av.Packet[Any]"]) -> None:
         for packet in packets:
-            packet.duration = packet.duration or frame.duration
+            packet.duration = packet.duration or self._duration
         self._output.mux(packets)
 
-    def _write_audio(self) -> None:
-        for packet in self._waiting:
-            if packet.stream_index in self._audio:
-                self._audio[packet.stream_index].add(packet)
-        self._waiting.clear()
-
-    def _rising_pts(self, frame: Frame) -> int:
-        """The frame's time in the output. Where the input's clock jumps back, the output's carries on."""
-        assert frame.pts is not None and frame.time_base is not None
-        pts = frame.pts - round(self._shift / frame.time_base) + self._jump
-        if self._last_pts is not None and pts <= self._last_pts:
-            following = self._last_pts + (1 if (self._last_pts - pts) * frame.time_base < 1 else frame.duration or 1)
-            self._jump += following - pts if following > self._last_pts + 1 else 0
-            pts = following
-        self._last_pts = pts
-        return pts
-
-    def _start(self, first: Frame) -> tuple[VideoStream, Fitter]:
-        fitter = Fitter(first, lambda own: _x264_format(own, first) if self._is_mp4 else own.replace("gbrp", "bgr0"))
+    def _start(self, first: Frame, time: Fraction) -> tuple[VideoStream, Fitter]:
+        fitter = Fitter(first, _x264_format(first) if self._is_mp4 else _ffv1_format(first))
         self._video = self._add_video(first, fitter), fitter
-        if isinstance(self._source, ContainerSource):
-            container = self._source.container
-            if container.format.flags & _MAY_START_ANYWHERE:
-                self._shift = Fraction(container.start_time or 0, av.time_base)
-            tracks = filter(is_usable, container.streams.audio)
-            self._audio = {track.index: AudioTrack(track, self._output, self._shift) for track in tracks}
+        if self._excerpt.starts_late:
+            self._shift = time
+        elif isinstance(self._source, ContainerSource) and self._source.starts_anywhere:
+            self._shift = Fraction(self._source.container.start_time or 0, av.time_base)
+        if self._audio:
+            self._audio.start(self._shift, is_cut=self._excerpt.starts_late)
         return self._video
 
     def _add_video(self, first: Frame, fitter: Fitter) -> VideoStream:
@@ -120,6 +107,8 @@ class Muxer:
         context.pix_fmt, context.thread_type, context.thread_count = fitter.format, "AUTO", 0
         context.colorspace, context.color_range = fitter.colorspace, fitter.color_range
         context.color_primaries, context.color_trc = first.color_primaries, first.color_trc
+        if first.field_order and not self._is_mp4:
+            context.field_order = first.field_order
         if first.sample_aspect_ratio:
             context.sample_aspect_ratio = first.sample_aspect_ratio
             if not self._is_mp4 and first.sample_aspect_ratio != 1 and self._file.readable():
@@ -130,12 +119,21 @@ class Muxer:
         return stream
 
 
-def _x264_format(own: str, first: Frame) -> str:
-    across, down = _X264_FORMATS.get(own, (0, 0))
-    if across and first.width % across == 0 and first.height % down == 0:
-        return own
-    log.info("H.264 cannot hold %s at %d×%d, so the output is 4:4:4", own, first.width, first.height)
-    return "yuv444p"
+def _ffv1_format(first: Frame) -> str:
+    own = planar_format(first)
+    known = {format.name for format in av.Codec("ffv1", "w").video_formats or ()}
+    return "bgr0" if own == "gbrp" else own if own in known else format_name(planar_layout(first), 16)
+
+
+def _x264_format(first: Frame) -> str:
+    layout = planar_layout(first)
+    across, down = _X264_FORMATS.get(layout, (0, 0))
+    if not across or first.width % across or first.height % down:
+        log.info("H.264 cannot hold %s at %d×%d, so the output is 4:4:4", layout, first.width, first.height)
+        layout = "yuv444p"
+    if first.bit_depth > _X264_DEEPEST:
+        log.warning("x264 holds %d of the %d bits in each sample; .mkv keeps them all", _X264_DEEPEST, first.bit_depth)
+    return format_name(layout, 8 if first.bit_depth == 8 else _X264_DEEPEST)
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """PNG outputs: one picture, or numbered ones."""
 
+import logging
 import struct
 import zlib
 from pathlib import Path
@@ -13,14 +14,17 @@ from ...kernels import Array
 from ..bare import NumberedFiles
 from .destination import Destination
 
+log = logging.getLogger(__name__)
+
 _HEADER_BYTES = 33  # the signature and IHDR, which iCCP must follow
+_FORMATS = {(True, 1): "gray", (False, 1): "rgb24", (True, 2): "gray16be", (False, 2): "rgb48be"}
 _PROFILE_SPACE = slice(16, 20)
 
 
 def encode_png(picture: Array, icc_profile: bytes | None = None) -> bytes:
-    """A PNG file of a (H, W) or (H, W, 3) uint8 array. A profile for another colour space is left out."""
+    """A PNG file of a (H, W) or (H, W, 3) array of uint8 or uint16. A profile for another colour space is left out."""
     is_grey = picture.ndim == 2
-    frame = av.VideoFrame.from_ndarray(picture, "gray" if is_grey else "rgb24")
+    frame = av.VideoFrame.from_ndarray(picture, _FORMATS[is_grey, picture.itemsize])
     encoder = av.CodecContext.create("png", "w")
     encoder.width, encoder.height, encoder.pix_fmt = frame.width, frame.height, frame.format.name
     png = b"".join(bytes(packet) for packet in [*encoder.encode(frame), *encoder.encode(None)])
@@ -55,9 +59,11 @@ class PngWriter:
     def finish(self) -> None:
         if self._only is not None:
             self._save(self._only, self._output)
+        if self._numbered and self._numbered.path(self._count + 1).exists():
+            log.warning("%s and later files are left from an earlier run", self._numbered.path(self._count + 1))
 
     def _save(self, frame: Frame, path: Path) -> None:
-        picture = frame.to_ndarray("rgb24", upright=True)
+        picture = frame.to_ndarray("rgb24" if frame.bit_depth == 8 else "rgb48le", upright=True)
         with self._destination.create(path) as file:
             file.write(
                 encode_png(picture[..., 0] if frame.color_model == ColorModel.GRAY else picture, frame.icc_profile)

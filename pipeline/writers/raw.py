@@ -1,6 +1,7 @@
 """Uncompressed outputs: bare planes, and Y4M."""
 
 import logging
+import math
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import IO
@@ -8,6 +9,7 @@ from typing import IO
 import numpy as np
 
 from ...decoder.color import ColorModel, ColorRange
+from ...decoder.convert import format_name, planar_layout
 from ...decoder.frame import Frame
 from ...kernels import Array
 from ..clock import own_rate, plausible_rate
@@ -16,6 +18,8 @@ from .fitting import Fitter
 log = logging.getLogger(__name__)
 
 _Y4M_LAYOUTS = {"yuv420p": "420", "yuv422p": "422", "yuv444p": "444", "yuv411p": "411", "gray": "mono"}
+_Y4M_FIELDS = "pptbtb"  # by FFmpeg's field order
+_NOTICEABLE_SECONDS = 0.1
 _Y4M_RANGES = {ColorRange.JPEG: " XCOLORRANGE=FULL", ColorRange.MPEG: " XCOLORRANGE=LIMITED"}
 
 
@@ -34,7 +38,8 @@ class YuvWriter:
     def write(self, frame: Frame) -> None:
         _write_planes(self._file, frame.planes)
         if self._is_h264 and frame.color_model == ColorModel.GRAY:
-            self._file.write(b"\x80" * (2 * (frame.height + 1 >> 1) * (frame.width + 1 >> 1)))
+            shape = frame.height + 1 >> 1, frame.width + 1 >> 1
+            _write_planes(self._file, [np.full(shape, 1 << frame.bit_depth - 1, frame.planes[0].dtype)] * 2)
 
     def finish(self) -> None:
         self._file.flush()
@@ -43,29 +48,44 @@ class YuvWriter:
 class Y4mWriter:
     def __init__(self, file: IO[bytes], stated_rate: Fraction | None) -> None:
         self._file = file
-        self._stated_rate = stated_rate
+        self._rate = stated_rate
+        self._due = 0.0
         self._fitter: Fitter | None = None
 
     def write(self, frame: Frame) -> None:
         if self._fitter is None:
-            self._fitter = Fitter(frame, lambda own: own if own in _Y4M_LAYOUTS else "yuv444p")
-            self._file.write(self._header(frame, self._fitter).encode())
-            if frame.rotation or frame.mirrored:
-                log.warning("Y4M cannot record the picture's rotation; .mkv, .mp4 and .png keep it")
+            self._start(frame)
+        assert self._fitter is not None
+        self._check_time(frame)
         self._file.write(b"FRAME\n")
         _write_planes(self._file, self._fitter.planes(frame))
         self._file.flush()
 
-    def _header(self, frame: Frame, fitter: Fitter) -> str:
-        rate = plausible_rate(self._stated_rate, own_rate(frame))
-        aspect = frame.sample_aspect_ratio.as_integer_ratio() if frame.sample_aspect_ratio else (0, 0)
-        layout = _Y4M_LAYOUTS[fitter.format]
-        if layout == "420":
-            layout += "mpeg2" if frame.chroma_cosited else "jpeg"
-        return (
-            f"YUV4MPEG2 W{frame.width} H{frame.height} F{rate.numerator}:{rate.denominator} Ip "
-            f"A{aspect[0]}:{aspect[1]} C{layout}{_Y4M_RANGES.get(fitter.color_range, '')}\n"
+    def _start(self, first: Frame) -> None:
+        layout = planar_layout(first) if planar_layout(first) in _Y4M_LAYOUTS else "yuv444p"
+        self._fitter = Fitter(first, format_name(layout, first.bit_depth))
+        self._rate = plausible_rate(self._rate, own_rate(first))
+        self._due = first.time or 0
+        tag = _Y4M_LAYOUTS[layout]
+        if first.bit_depth > 8:
+            tag += f"{'p' * (layout != 'gray')}{first.bit_depth}"
+        elif tag == "420":
+            tag += "mpeg2" if first.chroma_cosited else "jpeg"
+        aspect = first.sample_aspect_ratio.as_integer_ratio() if first.sample_aspect_ratio else (0, 0)
+        self._file.write(
+            f"YUV4MPEG2 W{first.width} H{first.height} F{self._rate.numerator}:{self._rate.denominator} "
+            f"I{_Y4M_FIELDS[first.field_order]} A{aspect[0]}:{aspect[1]} C{tag}"
+            f"{_Y4M_RANGES.get(self._fitter.color_range, '')}\n".encode()
         )
+        if first.rotation or first.mirrored:
+            log.warning("Y4M cannot record the picture's rotation; .mkv, .mp4 and .png keep it")
+
+    def _check_time(self, frame: Frame) -> None:
+        assert self._rate is not None
+        if abs((frame.time or 0) - self._due) > _NOTICEABLE_SECONDS:
+            log.warning("the frame rate varies, which Y4M cannot record; .mkv and .mp4 keep each frame's time")
+            self._due = math.nan  # once is enough
+        self._due += float(1 / self._rate)
 
     def finish(self) -> None:
         self._file.flush()

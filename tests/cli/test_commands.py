@@ -50,6 +50,7 @@ def test_enhance_beats_decode(name):
         ("decode clip.mp4 -o clip.mp4 --force", 1, "is an input"),
         ("decode clip.mp4 -o link.mp4 --force", 1, "is an input"),
         ("decode clip.mp4 -o out.mkv --max-pixels 100", 1, "--max-pixels"),
+        ("decode clip.mp4 -o out.mkv --start 99", 1, "ends before the start"),
         ("decode cut.h264 -o out.mkv --strict", 1, "cut off"),
         ("decode lossless.mkv -o out.mkv --no-fallback", 3, "ffv1"),
         ("decode two\nlines\x1b -o out.mkv", 1, r"two\nlines\x1b"),
@@ -73,6 +74,13 @@ def test_failures_are_one_line_and_change_nothing(line, status, message):
 )
 def test_usage_errors(line):
     assert run(line)[0] == 2
+
+
+@pytest.mark.parametrize("start", ["0.12", "0:00.1", "3f"])
+def test_start_and_frames(start):
+    Path("late.ts").write_bytes(data := media.encode(CLIP, {}, container="mpegts"))
+    assert run(f"decode late.ts -o out.y4m --start {start} --frames 2")[0] == 0
+    media.assert_same(media.ffmpeg_clip(Path("out.y4m").read_bytes()), media.ffmpeg_clip(data)[3:5])
 
 
 def test_damage_is_reported_and_is_no_failure():

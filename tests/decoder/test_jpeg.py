@@ -109,3 +109,9 @@ def test_other_processes_are_named(marker, feature):
 @pytest.mark.parametrize("row", public_files("jpeg/", lambda features: not features & NOT_OURS))
 def test_public_files(row):
     assert_like_libjpeg(row["file"].read_bytes())
+
+
+def test_a_video_may_start_with_a_photo_of_another_size():
+    plain, small = media.jpeg(media.photo()), media.jpeg(media.photo(8, 8))
+    frames = media.decode(plain[:2] + segment(0xE1, b"Exif\0\0II*\0") + plain[2:] + small * 3)
+    assert [frame.width for frame in frames] == [56, 8, 8, 8]

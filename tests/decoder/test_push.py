@@ -15,6 +15,7 @@ H264 = media.encode(CLIP, media.BASELINE | {"slices": "2"})
 MJPEG = b"\0\0".join(media.jpegs(CLIP[:2], restart_marker_blocks=1) + media.jpegs(CLIP[2:], progressive=True))
 STREAMS = {
     "h264": ("h264", H264),
+    "high": ("h264", media.encode(CLIP, {"x264-params": "b-adapt=0"})),
     "mjpeg": ("mjpeg", MJPEG),
     "damaged h264": ("h264", H264[:-300] + H264[-250:]),
     "damaged mjpeg": ("mjpeg", MJPEG[:700] + MJPEG[800:-90]),

@@ -11,6 +11,8 @@ def streams():
     clip = media.clip(6)
     for parameters in "qp=4", "qp=45", "crf=22:partitions=all:ref=3:aq-strength=2:chroma-qp-offset=5":
         yield media.encode(clip, media.BASELINE | {"x264-params": parameters})
+    for parameters in "crf=20:cqm=jvt:partitions=all:b-adapt=0", "crf=28:cabac=0:direct=temporal:b-adapt=0":
+        yield media.encode(media.faded(media.clip(9, 96, 128)), {"x264-params": parameters})
     stream = Stream().slice(0, [Pcm.cut_from(clip[0], n) for n in range(4)], idr=True)
     yield bytes(stream.slice(1, [Copy(0, (5, -3)), Pcm.flat(0), SKIP, Pcm.flat(255)]))
 
@@ -25,8 +27,8 @@ def test_prediction_plus_dequantised_levels_is_the_unfiltered_picture():
                 residual = twins.h264_residual(side.levels, side.steps, side.transforms)
                 np.testing.assert_array_equal(side.residual, residual)
                 np.testing.assert_array_equal(np.clip(side.prediction + residual, 0, 255), side.unfiltered)
-    assert types == {kind for kind in MacroblockType if kind.name[0] in "IP"} - {MacroblockType.I_8X8}
-    assert transforms == set(Transform) - {Transform.DCT_8X8, Transform.INTEGER_8X8}
+    assert types == set(MacroblockType) - {MacroblockType.MISSING}
+    assert transforms == set(Transform) - {Transform.DCT_8X8}
 
 
 def test_the_unfiltered_picture_is_ffmpegs_without_its_loop_filter():
@@ -45,6 +47,18 @@ def test_the_prediction_is_the_referenced_frame_moved_by_the_vector():
     for row, column in np.argwhere(references >= 0)[::7]:
         moved = twins.moved_luma(frames[references[row, column]].planes[0], *vectors[row, column].tolist())
         np.testing.assert_array_equal(*(twins.blocks(p, 4)[row, column] for p in (side.planes[0].prediction, moved)))
+
+
+def test_a_bipredicted_block_is_the_mean_of_the_two_frames_that_it_names():
+    frames = media.decode(media.encode(media.clip(6), {"x264-params": "b-adapt=0:weightb=0:weightp=0:qp=20"}))
+    by_number, side = {frame.number: frame for frame in frames}, frames[1].side
+    vectors, references = side.motion
+    places = np.argwhere((references >= 0).all(axis=0))[::5]
+    assert len(places) > 5
+    for row, column in places:
+        sources = zip(references[:, row, column], vectors[:, row, column].tolist(), strict=True)
+        mean = sum(twins.moved_luma(by_number[number].planes[0], *vector) for number, vector in sources) + 1 >> 1
+        np.testing.assert_array_equal(*(twins.blocks(p, 4)[row, column] for p in (side.planes[0].prediction, mean)))
 
 
 def test_qps_are_those_that_ffmpeg_exports():

@@ -1,6 +1,7 @@
 import io
 import socket
 
+import av
 import pytest
 
 import deadzone
@@ -49,10 +50,33 @@ def test_numbered_files_go_by_number(tmp_path):
     media.assert_same(media.decode(tmp_path / "[a]%d.jpg"), media.decode(b"".join(PICTURES)))
 
 
-@pytest.mark.parametrize("container", ["h264", "matroska", "mpegts"])
+@pytest.mark.parametrize("container", ["h264", "matroska", "mpegts", "mp4"])
 def test_pipes(container):
     data = media.encode(CLIP, container=container)
     media.assert_same(media.decode(Pipe(data)), media.decode(data))
+
+
+def test_fragmented_mp4():
+    data = media.encode(CLIP, {"g": "2"}, container="mp4", container_options={"movflags": "frag_keyframe+empty_moov"})
+    media.assert_same(media.decode(Pipe(data)), media.ffmpeg_clip(data))
+
+
+def test_of_several_tracks_the_default_one_is_read():
+    file = io.BytesIO()
+    with av.open(file, "w", format="matroska") as output:
+        streams = [output.add_stream("libx264", 25, width=width, height=16) for width in (64, 32)]
+        streams[1].disposition = av.stream.Disposition.default.value
+        for stream in streams:
+            output.mux([*stream.encode(av.VideoFrame(stream.width, 16, "yuv420p")), *stream.encode()])
+    assert [frame.width for frame in media.decode(file.getvalue())] == [32]
+
+
+def test_a_lost_numbered_file_is_damage(tmp_path):
+    for number, picture in enumerate([PICTURES[0], b"", PICTURES[1]]):
+        (tmp_path / f"{number}.jpg").write_bytes(picture)
+    assert len(media.decode(tmp_path / "%d.jpg", strict=False)) == 2
+    with pytest.raises(deadzone.DamagedError, match="no JPEG picture"):
+        media.decode(tmp_path / "%d.jpg")
 
 
 def test_a_file_object_is_read_from_where_it_stands_and_left_open():

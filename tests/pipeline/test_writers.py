@@ -1,4 +1,5 @@
 import io
+import itertools
 from fractions import Fraction
 
 import av
@@ -7,8 +8,10 @@ import pytest
 from PIL import Image, ImageCms, ImageOps
 
 import deadzone
+from deadzone.decoder.convert import av_planes
 from deadzone.pipeline.video import save
 from support import jpeg_writer, media
+from support.public_files import public_files
 
 CLIP = media.clip(5)
 
@@ -101,3 +104,48 @@ def test_an_interruption_leaves_no_file(convert, tmp_path, name):
     with pytest.raises(KeyboardInterrupt):
         convert(media.encode(CLIP), name, post=[Interrupt()])
     assert not list(tmp_path.iterdir())
+
+
+def durations(data):
+    with av.open(io.BytesIO(data)) as container:
+        packets = [packet for packet in container.demux() if packet.pts is not None]
+        times = {
+            kind: [float(p.pts * p.time_base) for p in packets if p.stream.type == kind] for kind in ("video", "audio")
+        }
+    return [(min(each), max(each)) for each in times.values()]
+
+
+def test_audio_and_video_carry_on_across_a_jump_of_the_clock(convert):
+    recording = media.encode(media.clip(50, 32, 32), container="mpegts", audio="aac")
+    (_, video_end), (_, audio_end) = durations(convert(recording * 2, "out.mkv"))
+    assert video_end == pytest.approx(4, abs=0.15)
+    assert audio_end == pytest.approx(video_end, abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["out.mkv", "out.mp4"])
+def test_an_excerpt_has_just_its_own_audio(tmp_path, name):
+    with deadzone.open(media.encode(media.clip(100, 32, 32), {"g": "10"}, container="mp4", audio="aac")) as video:
+        video.seek(2.0)
+        save(video, tmp_path / name, frames=25)
+    np.testing.assert_allclose(durations((tmp_path / name).read_bytes()), [(0, 0.96), (0, 0.98)], atol=0.03)
+
+
+def test_y4m_of_a_variable_rate_lasts_as_long_and_says_so(convert, caplog):
+    output = convert(media.encode(CLIP, container="mp4", times=[0, 10, 20, 500, 800]), "out.y4m")
+    assert media.ffmpeg_frames(output)[-1].time == pytest.approx(0.8, abs=0.2)
+    assert caplog.text.count("frame rate varies") == 1
+
+
+def test_a_percent_sign_in_a_plain_name_stays(convert, tmp_path):
+    convert(media.jpeg(media.photo()), "100%done.png")
+    assert [path.name for path in tmp_path.iterdir()] == ["100%done.png"]
+
+
+@pytest.mark.parametrize("row", public_files("h264/wild", lambda features: "size-change" not in features))
+def test_device_files_keep_their_pictures_times_and_rotation(row):
+    with deadzone.open(row["file"]) as video, av.open(row["file"]) as container:
+        for ours, theirs in itertools.islice(zip(video, container.decode(video=0), strict=True), 40):
+            media.assert_same([ours], [av_planes(theirs)])
+            assert ours.rotation == theirs.rotation
+            assert ours.time == theirs.time or row["file"].suffix in (".avi", ".264", ".h264")
+            assert (ours.side is None) == any(tag in row["features"] for tag in ("444", "paff", "mbaff"))

@@ -20,7 +20,7 @@ def test_projection_matches_the_twin():
     np.testing.assert_allclose(inside(guess), twins.unblocks(wanted) + 128, atol=0.01)
 
 
-@pytest.mark.parametrize("options", [media.BASELINE])
+@pytest.mark.parametrize("options", [media.BASELINE, {"x264-params": "cqm=jvt"}])
 def test_intervals_of_no_width_give_the_unfiltered_picture(options):
     for frame in media.decode(media.encode(media.clip(3), options | {"qp": "26"})):
         for plane, side in zip(observe(WORKSPACE, frame).planes, frame.side.planes, strict=True):

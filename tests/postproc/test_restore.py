@@ -80,3 +80,29 @@ def test_any_layout_keeps_its_shape_and_stays_near(sampling, size, preset):
         for plane, original in zip(new.planes, old.planes, strict=True):
             assert plane.shape == original.shape
             assert np.abs(plane - original.astype(int)).mean() < 4
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_resets_itself_at_a_size_change(preset):
+    pictures = [media.jpeg(media.photo(*size), quality=30) for size in ((40, 56), (130, 150), (16, 16))]
+    restore = deadzone.Restore(preset)
+    frames = [out for picture in pictures for out in restore.push(media.decode(picture)[0])]
+    media.assert_same([*frames, *restore.flush()], [restored(picture, preset)[0] for picture in pictures])
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_an_earlier_processors_work_is_not_undone(preset):
+    negatives = [frame.with_planes([255 - plane for plane in frame.planes]) for frame in media.decode(MJPEG)]
+    restore = deadzone.Restore(preset)
+    assert (
+        media.psnr([out for frame in negatives for out in restore.push(frame)] + list(restore.flush()), negatives) > 30
+    )
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_damaged_block_is_no_evidence(preset):
+    pictures = media.jpegs(CLIP, 50)
+    pictures[4] = pictures[4][: len(pictures[4]) // 2]
+    frame = restored(b"".join(pictures), preset)[4]
+    assert frame.damage.mean() > 0.4
+    assert media.psnr([frame], CLIP[4:5]) > media.psnr(media.decode(b"".join(pictures), strict=False)[4:5], CLIP[4:5])

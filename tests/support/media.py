@@ -40,6 +40,11 @@ def clip(frames=8, height=64, width=96, seed=0):
     return [[view(world, n, scale) for world, scale in zip(worlds, (1, 2, 2), strict=True)] for n in range(frames)]
 
 
+def faded(frames):
+    """The clip fading out, which makes an encoder use explicit weights."""
+    return [[(plane * (1 - 0.06 * n) + 3 * n).astype(np.uint8) for plane in planes] for n, planes in enumerate(frames)]
+
+
 def photo(height=40, width=56, mode="RGB"):
     layers = [Image.fromarray(texture(height, width, seed).astype(np.uint8)) for seed in range(len(mode))]
     return Image.merge(mode, layers)

@@ -1,0 +1,70 @@
+"""Presents a decoded JPEG picture as a `Frame`."""
+
+from ...bitstream.jpeg.headers import FrameHeader
+from ...bitstream.jpeg.metadata import Metadata
+from ...bitstream.jpeg.picture import CodedPicture
+from ...kernels import Array
+from ..codec import Stamp
+from ..color import BT601, ColorModel, ColorRange
+from ..frame import Frame, PictureType
+from ..side import SideInfo, read_only
+from .conceal import damage_mask
+from .side import JpegPlaneSide
+
+# For each EXIF orientation: degrees anticlockwise, and whether to mirror after that.
+_ORIENTATIONS = {
+    1: (0, False),
+    2: (0, True),
+    3: (180, False),
+    4: (180, True),
+    5: (-90, True),
+    6: (-90, False),
+    7: (90, True),
+    8: (90, False),
+}
+
+
+def make_frame(
+    picture: CodedPicture, metadata: Metadata, decoded: list[Array], shown: list[Array], number: int, stamp: Stamp
+) -> Frame:
+    """`decoded` and `shown` are the planes before and after concealment, or empty."""
+    header = picture.header
+    shapes = map(header.visible_shape, header.components)
+    sides = (JpegPlaneSide(plane, decoded[n] if decoded else None) for n, plane in enumerate(picture.planes))
+    rotation, mirrored = _ORIENTATIONS[metadata.orientation]
+    return Frame(
+        planes=tuple(read_only(p[:rows, :columns]) for p, (rows, columns) in zip(shown, shapes, strict=False)),
+        width=header.width,
+        height=header.height,
+        color_model=_color_model(header, metadata),
+        sampling=tuple((component.horizontal, component.vertical) for component in header.components),
+        number=number,
+        pts=stamp.pts,
+        duration=stamp.duration,
+        time_base=stamp.time_base,
+        key_frame=True,
+        pict_type=PictureType.I,
+        colorspace=BT601,
+        color_range=ColorRange.MPEG if metadata.is_studio_range else ColorRange.JPEG,
+        icc_profile=metadata.icc_profile,
+        sample_aspect_ratio=metadata.sample_aspect_ratio,
+        rotation=rotation,
+        mirrored=mirrored,
+        damaged=picture.damage is not None,
+        side=SideInfo(tuple(sides), (header.height, header.width)),
+        _damage=read_only(damage_mask(picture)) if picture.damage else None,
+    )
+
+
+def _color_model(header: FrameHeader, metadata: Metadata) -> ColorModel:
+    """JPEG itself does not say what its components are. These are libjpeg's rules."""
+    if len(header.components) == 1:
+        return ColorModel.GRAY
+    if len(header.components) == 4:
+        return ColorModel.YCCK if metadata.adobe_transform else ColorModel.CMYK
+    if metadata.has_jfif:
+        return ColorModel.YCBCR
+    if metadata.adobe_transform is not None:
+        return ColorModel.YCBCR if metadata.adobe_transform else ColorModel.RGB
+    is_named_rgb = bytes(component.identifier for component in header.components) == b"RGB"
+    return ColorModel.RGB if is_named_rgb else ColorModel.YCBCR

@@ -1,0 +1,140 @@
+"""Lets FFmpeg decode what deadzone's own decoders lack."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import av
+import numpy as np
+from av.sidedata.sidedata import SideDataContainer
+from av.video.codeccontext import VideoCodecContext
+
+from ..bitstream.errors import UnsupportedError
+from ..decoder.codec import Settings, Stamp
+from ..decoder.color import ColorModel, ColorRange
+from ..decoder.convert import PLANAR_FORMATS, av_planes, format_name
+from ..decoder.frame import Frame, PictureType
+from ..decoder.side import read_only
+from ..kernels import Array
+from .orientation import matrix_orientation
+from .source import Piece, Source
+
+_DEPTHS = (8, 9, 10, 12, 14, 16)
+_CODECS_WITH_CENTRED_CHROMA = {"mjpeg", "mpeg1video", "h261", "h263", "flv1", "theora", "vp8", "webp"}
+_INTERLACED_ORDERS = range(2, 6)  # AVFieldOrder's four
+_TOP_FIRST = 2
+_H264_STEP_AT_QP_0 = 0.625
+_MPEG_CODECS = {"mpeg1video", "mpeg2video", "mpeg4", "h263", "flv1"}
+
+
+class FallbackCodec:
+    def __init__(self, source: Source, settings: Settings) -> None:
+        self._settings = settings
+        self._name = source.codec
+        self._number = 0
+        self._stamp = Stamp()
+        self._is_parsing = False
+        context: Any = source.ffmpeg_decoder() or av.CodecContext.create(source.codec, "r")
+        context.options = {"export_side_data": "venc_params", "max_pixels": str(min(settings.limits.pixels, 2**31 - 1))}
+        context.thread_type, context.thread_count = "AUTO", settings.threads
+        settings.limits.check_picture(context.width, context.height)
+        self._context: VideoCodecContext = context
+
+    def decode(self, piece: Piece) -> Iterator[Frame]:
+        self._stamp = piece.stamp or Stamp()
+        if piece.packet is not None:
+            piece.packet.pts = self._stamp.pts
+            packets = [piece.packet]
+        else:
+            self._is_parsing = piece.stamp is None
+            packets = self._context.parse(piece.data) if self._is_parsing else [av.Packet(piece.data)]
+        for packet in packets:
+            yield from self._decode(packet)
+
+    def flush(self) -> Iterator[Frame]:
+        for packet in [*(self._context.parse() if self._is_parsing else ()), None]:
+            yield from self._decode(packet)
+
+    def _decode(self, packet: "av.Packet[Any] | None") -> Iterator[Frame]:
+        try:
+            frames = self._context.decode(packet)
+        except av.FFmpegError as error:
+            cause = (error.strerror or "unknown error").lower()
+            if not self._number and not isinstance(error, av.InvalidDataError):
+                raise UnsupportedError(f"FFmpeg cannot decode it either ({cause})") from None
+            self._settings.report_damage(f"FFmpeg rejects a packet ({cause})")
+            return
+        for frame in frames:
+            self._settings.limits.check_picture(frame.width, frame.height)
+            if frame.is_corrupt:
+                self._settings.report_damage("FFmpeg found a picture corrupt")
+            result = self._convert(frame)
+            self._number += 1
+            self._settings.announce(result)
+            yield result
+
+    def _convert(self, decoded: av.VideoFrame) -> Frame:
+        model, ratio, depth = _layout(decoded.format)
+        name = format_name({ColorModel.GRAY: "gray", ColorModel.RGB: "gbrp"}.get(model) or PLANAR_FORMATS[ratio], depth)
+        frame = decoded if decoded.format.name.replace("yuvj", "yuv") == name else decoded.reformat(format=name)
+        planes = av_planes(frame) if self._settings.pixels else []
+        is_full = model == ColorModel.RGB or "yuvj" in decoded.format.name
+        side_data = _side_data(decoded)
+        matrix, profile = side_data.get("DISPLAYMATRIX"), side_data.get("ICC_PROFILE")
+        rotation, mirrored = matrix_orientation(memoryview(bytes(matrix)).cast("i").tolist()) if matrix else (0, False)
+        has_clock, order = self._stamp.time_base is not None, self._context.field_order
+        rate = self._context.framerate
+        return Frame(
+            planes=tuple(map(read_only, planes[2:] + planes[:2] if model == ColorModel.RGB else planes)),
+            width=frame.width,
+            height=frame.height,
+            color_model=model,
+            sampling=((1, 1),) if model == ColorModel.GRAY else (ratio, (1, 1), (1, 1)),
+            bit_depth=depth,
+            chroma_cosited=self._name not in _CODECS_WITH_CENTRED_CHROMA,
+            field_order=(order if order in _INTERLACED_ORDERS else _TOP_FIRST) if decoded.interlaced_frame else 0,
+            number=self._number,
+            pts=decoded.pts if has_clock else None,
+            duration=decoded.duration or None if has_clock else 1,
+            time_base=self._stamp.time_base if has_clock else 1 / rate if rate else None,
+            key_frame=decoded.key_frame,
+            pict_type=PictureType(decoded.pict_type if decoded.pict_type <= PictureType.B else PictureType.P),
+            colorspace=decoded.colorspace,
+            color_primaries=decoded.color_primaries,
+            color_trc=decoded.color_trc,
+            color_range=ColorRange.JPEG if is_full else ColorRange(decoded.color_range),
+            icc_profile=bytes(profile) if profile else None,
+            sample_aspect_ratio=self._context.sample_aspect_ratio or None,
+            rotation=rotation,
+            mirrored=mirrored,
+            damaged=decoded.is_corrupt,
+            _damage=np.broadcast_to(True, (frame.height, frame.width)) if decoded.is_corrupt else None,
+            _exported_steps=self._steps(side_data.get("VIDEO_ENC_PARAMS"), depth),
+        )
+
+    def _steps(self, parameters: Any, depth: int) -> Array | None:
+        """Each macroblock's nominal step for 8-bit samples, where FFmpeg exports QPs whose meaning is known."""
+        if parameters is None or not parameters.nb_blocks or self._name not in {"h264", *_MPEG_CODECS}:
+            return None
+        try:
+            qps = parameters.qp_map().astype(np.float32)
+        except RuntimeError:  # the blocks form no regular grid
+            return None
+        return _H264_STEP_AT_QP_0 * 2 ** (qps / 6 - (depth - 8)) if self._name == "h264" else np.maximum(qps, 1)
+
+
+def _side_data(frame: av.VideoFrame) -> dict[str, Any]:
+    """The frame's own `side_data` would tie it up in a reference cycle."""
+    container = SideDataContainer(frame)
+    return {kind.name: container[kind] for kind in container}
+
+
+def _layout(format: av.VideoFormat) -> tuple[ColorModel, tuple[int, int], int]:
+    """The planar layout that holds a pixel format's colours without loss. Alpha is left out."""
+    components = [component for component in format.components if not component.is_alpha]
+    depth = next((depth for depth in _DEPTHS if depth >= max(component.bits for component in components)), 16)
+    if format.is_rgb or format.has_palette:
+        return ColorModel.RGB, (1, 1), depth
+    if len(components) < 3:
+        return ColorModel.GRAY, (1, 1), depth
+    ratio = 64 // format.chroma_width(64), 64 // format.chroma_height(64)
+    return ColorModel.YCBCR, ratio, depth

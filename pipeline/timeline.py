@@ -1,0 +1,29 @@
+"""Keeps time running forwards where a broadcast's clock jumps, as it does between joined recordings."""
+
+from fractions import Fraction
+from typing import Any
+
+_LONGEST_PAUSE = 10  # seconds, as in FFmpeg
+_LOOSEST_FIT = 1
+
+
+class Timeline:
+    """Tracks that meet the same jump take the same correction, so they stay in step."""
+
+    def __init__(self) -> None:
+        self._latest = Fraction(0)
+        self._tracks: dict[int, tuple[Fraction, Fraction, Fraction]] = {}
+
+    def correct(self, packet: Any) -> None:
+        """Shifts a PyAV packet's timestamps in place."""
+        if packet.dts is None or packet.pts is None:
+            return
+        time, duration = packet.dts * packet.time_base, (packet.duration or 0) * packet.time_base
+        shift, last, length = self._tracks.get(packet.stream_index, (self._latest, None, 0))
+        if last is not None and not last <= time + shift <= last + _LONGEST_PAUSE:
+            if not last < time + self._latest <= last + length + _LOOSEST_FIT:
+                self._latest = max(end + size for _, end, size in self._tracks.values()) - time
+            shift = self._latest
+        self._tracks[packet.stream_index] = shift, time + shift, duration
+        ticks = round(shift / packet.time_base)
+        packet.pts, packet.dts = packet.pts + ticks, packet.dts + ticks

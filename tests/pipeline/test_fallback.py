@@ -1,0 +1,81 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import deadzone
+from deadzone.pipeline.video import save
+from support import media
+
+CLIP = media.clip(6)
+FOREIGN = {
+    "MBAFF": media.encode(CLIP, {"x264-params": "interlaced=1"}),
+    "10-bit": media.encode(CLIP, {}, pix_fmt="yuv420p10le", container="mp4"),
+    "4:2:2": media.encode(CLIP, {}, pix_fmt="yuv422p", container="matroska"),
+    "4:4:4": media.encode(CLIP, {}, pix_fmt="yuv444p", container="mpegts"),
+    "mpeg4": media.encode(CLIP, {}, codec="mpeg4", container="avi"),
+    "ffv1": media.encode(CLIP, {}, codec="ffv1", pix_fmt="gray12le", container="matroska"),
+}
+
+
+class Pipe(io.BytesIO):
+    def seekable(self):
+        return False
+
+
+@pytest.mark.parametrize("feature", FOREIGN)
+@pytest.mark.parametrize("wrap", [bytes, Pipe])
+def test_gives_ffmpegs_frames_with_one_notice(feature, wrap, caplog):
+    frames = media.decode(wrap(FOREIGN[feature]), fallback=True)
+    media.assert_same(frames, media.ffmpeg_clip(FOREIGN[feature]))
+    assert [frame.side for frame in frames] == [None] * 6
+    assert [frame.time - frames[0].time for frame in frames] == pytest.approx(np.arange(6) / 25)
+    assert [feature in record.message for record in caplog.records if record.levelname == "WARNING"] == [True]
+    with pytest.raises(deadzone.UnsupportedError, match=feature):
+        media.decode(wrap(FOREIGN[feature]))
+
+
+@pytest.mark.parametrize("wrap", [bytes, Pipe])
+def test_takes_over_in_mid_stream(wrap):
+    ours = media.encode(CLIP, {})
+    frames = media.decode(wrap(ours + FOREIGN["MBAFF"]), fallback=True)
+    media.assert_same(frames, media.ffmpeg_clip(ours) + media.ffmpeg_clip(FOREIGN["MBAFF"]))
+
+
+@pytest.mark.parametrize("name", ["out.mkv", "out.y4m", "out.mp4"])
+def test_deep_samples_stay_deep(name, tmp_path):
+    with deadzone.open(FOREIGN["10-bit"]) as video:
+        save(video, tmp_path / name)
+    written, wanted = (media.ffmpeg_clip(data) for data in ((tmp_path / name).read_bytes(), FOREIGN["10-bit"]))
+    assert np.abs(written[3][0].astype(int) - wanted[3][0]).mean() <= (4 if name == "out.mp4" else 0)
+
+
+@pytest.mark.parametrize("mode", ["RGB", "L", "P", "RGBA", "I;16"])
+def test_png_passes_through_unchanged(mode, tmp_path):
+    picture = (
+        Image.fromarray((media.texture(9, 11) * 257).astype(np.uint16))
+        if mode == "I;16"
+        else media.photo().convert(mode)
+    )
+    picture.save(tmp_path / "in.png")
+    with deadzone.open(tmp_path / "in.png") as video:
+        save(video, tmp_path / "out.png")
+    written = Image.open(tmp_path / "out.png")
+    np.testing.assert_array_equal(written, picture.convert(written.mode))
+
+
+@pytest.mark.parametrize(("pix_fmt", "scale"), [("yuv420p10le", 4), ("yuv422p", 1)])
+def test_enhancement_uses_the_qps_that_ffmpeg_exports(pix_fmt, scale):
+    clip = media.clip(6, 96, 128)
+    data = media.encode(clip, {"crf": "28"}, pix_fmt=pix_fmt)
+    truth = [[planes[0].astype(int) * scale] for planes in clip]
+    plain, better = (media.decode(data, fallback=True, post=post) for post in ([], [deadzone.Restore()]))
+    assert media.psnr(better, truth) > media.psnr(plain, truth) + 0.02
+
+
+def test_without_qps_enhancement_says_that_it_does_nothing(caplog):
+    media.assert_same(
+        media.decode(FOREIGN["ffv1"], fallback=True, post=[deadzone.Restore()]), media.ffmpeg_clip(FOREIGN["ffv1"])
+    )
+    assert caplog.text.count("is not restored") == 1
