@@ -10,7 +10,11 @@ import footage
 import deadzone
 
 FRAMES, ROUNDS = 120, 7
-SETTINGS = {"MJPEG, quality 60": 60, "H.264 Baseline, CRF 28": {"profile": "baseline", "crf": "28"}}
+SETTINGS = {
+    "MJPEG, quality 60": 60,
+    "H.264 Baseline, CRF 28": {"profile": "baseline", "crf": "28"},
+    "H.264 High, CRF 28": {"crf": "28"},
+}
 
 
 def ours(data, **options):

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from llvmlite.binding import Linkage
 from numba import types
-from numba.core import caching, codegen, compiler, config, serialize
+from numba.core import caching, codegen, compiler, compiler_machinery, config, ir, serialize, typed_passes
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
@@ -77,7 +77,42 @@ class _IRLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class _IRCompiler(compiler.Compiler):  # type: ignore[misc]
+class _UnsignedSubscripts(compiler_machinery.FunctionPass):  # type: ignore[misc]
+    """Makes a negative subscript out of bounds. Counting it from the end costs time, and hides faults."""
+
+    _name = "deadzone_unsigned_subscripts"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for node, signature in list(state.calltypes.items()):
+            is_subscript = isinstance(node, ir.SetItem) or getattr(node, "op", None) == "getitem"
+            if is_subscript and isinstance(signature.args[0], types.Array):
+                array, index, *value = signature.args
+                del state.calltypes[node]
+                state.calltypes[node] = signature.replace(args=(array, _unsigned(index), *value))
+        return True
+
+
+compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)(_UnsignedSubscripts)
+
+
+def _unsigned(index: Any) -> Any:
+    if isinstance(index, types.BaseTuple):
+        return types.BaseTuple.from_types([_unsigned(part) for part in index])
+    return types.uint64 if isinstance(index, types.Integer) else index
+
+
+class _Compiler(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        (passes,) = super().define_pipelines()
+        passes.add_pass_after(_UnsignedSubscripts, typed_passes.NopythonTypeInference)
+        passes.finalize()
+        return [passes]
+
+
+class _IRCompiler(_Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.flags.no_compile = True
         self.state.library = _IRLibrary(self.state.targetctx.codegen(), function.__qualname__)
@@ -95,7 +130,7 @@ class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         passes.run(self._final_module, builder)
 
 
-class _KernelCompiler(compiler.Compiler):  # type: ignore[misc]
+class _KernelCompiler(_Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()

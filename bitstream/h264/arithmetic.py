@@ -86,13 +86,13 @@ def _refilled(data: Array, offset: int, width: int, spare: int, byte: int) -> En
 def decide(engine: Engine, data: Array, contexts: Array, context: int) -> tuple[Engine, int]:
     """DecodeDecision, without a branch on the bin."""
     offset, width, spare, byte = engine
-    word = contexts[np.uint64(context)]
+    word = contexts[context]
     less_probable = word >> (width >> 3 & 24) & 255
     width -= less_probable
     is_less = (width << spare) - offset - 1 >> 63  # all ones or all zeros
     offset -= width << spare & is_less
     width ^= (width ^ less_probable) & is_less
-    contexts[np.uint64(context)] = _SUCCESSORS[word >> 31 & 254 | is_less & 1]
+    contexts[context] = _SUCCESSORS[word >> 31 & 254 | is_less & 1]
     shift = leading_zeros(width) - (64 - _RANGE_BITS)
     return _refilled(data, offset, width << shift, spare - shift, byte), (word >> 32 ^ is_less) & 1
 

@@ -6,7 +6,7 @@ places in the plane: `at` is the block's corner, and `component.offsets` the zig
 
 from ...kernels import Array, Record, checked
 from ..bits import top, top_or_none, window
-from .huffman import magnitude, read_symbol
+from .huffman import magnitude, read_ac_level, read_symbol
 
 INVALID = 1 << 62
 """A position past the end of any data."""
@@ -25,27 +25,19 @@ def read_dc(data: Array, position: int, component: Record, table: Record, shift:
     return position + length
 
 
-@checked.inline
+@checked.helper
 def read_ac(data: Array, position: int, component: Record, table: Record, levels: Array, at: int) -> int:
     """All 63 AC levels of a sequential block."""
-    offsets = component.offsets
-    ahead = window(data, position)
-    index = 1
-    while index < 64:
+    offsets, ahead, index = component.offsets, window(data, position), 0
+    while index < 63:
         # The look-up uses what is left of the last window, so it need not wait for the next load.
-        length, run, size = read_symbol(table, ahead)
-        bits = window(data, position)
-        ahead = bits << length
+        length, run, level = read_ac_level(table, ahead)
+        ahead = window(data, position) << length
         position += length
-        index += run
-        if size == 0:
-            if run != _SIXTEEN_ZEROS:
-                return position if length else INVALID
-        elif index < 64:
-            levels[at + offsets[index]] = magnitude(bits, length, size)
-        else:
-            return INVALID
-        index += 1
+        index += run + 1
+        if index > 63:
+            return position if length and not level else INVALID
+        levels[at + offsets[index]] = level
     return position
 
 

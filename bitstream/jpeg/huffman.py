@@ -10,11 +10,13 @@ from ..errors import DamagedError
 
 DC, AC = 0, 1
 LONGEST_CODE = 16
-_QUICK_BITS = 10  # covers all but about one code in a hundred
+END_OF_BLOCK = 64
+_QUICK_BITS = 11  # covers all but about one code in a hundred
 
 TABLE = np.dtype(
     [
         ("quick", "i4", (1 << _QUICK_BITS,)),  # the packed code that starts with these bits, if it is short
+        ("whole", "i4", (1 << _QUICK_BITS,)),  # see `read_ac_level`, if its magnitude bits are short too
         ("limit", "i4", (LONGEST_CODE + 1,)),  # by length: one more than the last code
         ("first_symbol", "i4", (LONGEST_CODE + 1,)),  # by length: a code plus this indexes `symbols`
         ("symbols", "u1", (256,)),
@@ -53,6 +55,8 @@ def _assign_codes(tables: Array, counts: Array) -> None:
             if spare_bits >= 0:
                 for start in range(code << spare_bits, (code + 1) << spare_bits):
                     table.quick[start] = _pack(length, table.symbols[symbol])
+                    if length + (table.symbols[symbol] & 15) <= _QUICK_BITS:
+                        table.whole[start] = _pack_ac_level(table, start << 64 - _QUICK_BITS)
             code += 1
             symbol += 1
         table.limit[length] = code
@@ -87,3 +91,18 @@ def magnitude(bits: int, length: int, size: int) -> int:
     """The signed value in the last `size` of a window's first `length` bits (EXTEND, figure F.12)."""
     rest = bits << (length - size)
     return top_or_none(rest, size) + (~rest >> 63 & 1 - (1 << size))
+
+
+@checked.helper
+def _pack_ac_level(table: Record, bits: int) -> int:
+    length, run, size = read_symbol(table, bits)
+    return magnitude(bits, length, size) << 16 | (run if size or run == 15 else END_OF_BLOCK) << 8 | length
+
+
+@checked.inline
+def read_ac_level(table: Record, bits: int) -> tuple[int, int, int]:
+    """The same for a sequential scan, mostly in one look-up: the length, the run or `END_OF_BLOCK`, and the level."""
+    packed = table.whole[top(bits, _QUICK_BITS)]
+    if packed == 0:
+        packed = _pack_ac_level(table, bits)
+    return packed & 63, packed >> 8 & 255, packed >> 16

@@ -44,3 +44,5 @@ class Slices:
     def __init__(self, header: SliceHeader, buffers: BufferPool) -> None:
         self.coded = CodedPicture(header.pps.sps, buffers)
         self.lists: list[ReferenceLists] = []
+        self.misled: list[int] = []
+        """The slices whose lists may be out of order, because a frame that belongs in them never arrived."""

@@ -1,4 +1,4 @@
-"""What the compiled reconstruction works on."""
+"""What the compiled reconstruction and deblocking work on."""
 
 from typing import NamedTuple
 
@@ -14,11 +14,13 @@ class Canvas(NamedTuple):
     motion: Array
     slices: Array
     levels: Array
+    edges: Array
+    """The grid of `EDGES` records, or empty to leave the picture unfiltered."""
     layout: Layout
     samples: Array
     """The picture, in `layout`."""
     scratch: Array
-    """uint8: a second prediction, or the values that an intra mode picks from."""
+    """uint8: a second prediction, the values that an intra mode picks from, or columns being deblocked."""
     residual: Array
     """256 int16: the current macroblock's residual, 16 to a row."""
     traced_prediction: Array

@@ -13,6 +13,7 @@ from ...kernels.buffers import BufferPool
 from ..codec import Settings, Stamp, placeholder
 from ..frame import Frame
 from .assembly import Assembly, Slices
+from .damage import with_wrong_motion
 from .frames import make_frame, timing
 from .output import Output, Placing
 from .picture import Picture
@@ -111,6 +112,8 @@ class H264Codec:
             slices = self._open.primary
         assert self._open is not None and self._sequence is not None
         slices.lists.append(build_lists(header, self._open.order, self._sequence.references, self._sequence.stand_in))
+        if self._sequence.may_mislead(header, self._open.order):
+            slices.misled.append(len(slices.lists))
         try:
             slices.coded.add_slice(header, rbsp)
         except DamagedError as error:
@@ -147,7 +150,8 @@ class H264Codec:
         if unsound is not None:
             self._settings.report_damage("a picture lacks some of its macroblocks")
         picture, stored = self._paint(current.primary, current.order, concealer, self._number)
-        stored.damage = picture.find_damage(unsound)
+        stored.wrong_motion = with_wrong_motion(current.primary, unsound)
+        stored.damage = picture.find_damage(stored.wrong_motion)
         self._number += 1
         self._sequence.end_picture(header, current.order, stored, is_sound=unsound is None)
         placing = Placing(

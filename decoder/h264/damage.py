@@ -1,10 +1,36 @@
 """Follows damage from picture to picture, in cells of 4×4 samples, until intra coding has replaced it."""
 
-from ...bitstream.h264.macroblock import ABOVE, ABOVE_LEFT, ABOVE_RIGHT, LEFT, NO_SLICE, is_intra, quadrant_of, unpack
+import numpy as np
+
+from ...bitstream.h264.macroblock import (
+    ABOVE,
+    ABOVE_LEFT,
+    ABOVE_RIGHT,
+    LEFT,
+    NO_SLICE,
+    inner,
+    is_intra,
+    quadrant_of,
+    unpack,
+)
 from ...kernels import Array, Record, inline, kernel
 from ...kernels.primitives import borrow
+from .assembly import Slices
 from .strengths import HORIZONTAL, VERTICAL
 from .vector_prediction import MotionField
+
+
+def with_wrong_motion(slices: Slices, unsound: Array | None) -> Array | None:
+    """`unsound`, and the macroblocks of B slices that lost motion or a lost frame has led astray."""
+    records = inner(slices.coded.macroblocks)
+    for number, lists in enumerate(slices.lists, 1):
+        colocated = lists[1][0].stored.wrong_motion if len(lists) == 2 else None
+        if number in slices.misled or colocated is not None:
+            in_slice = records["slice"] == number
+            causes = in_slice if number in slices.misled else in_slice & (records["direct"] != 0) & colocated
+            astray = in_slice & np.logical_or.accumulate(causes.ravel()).reshape(causes.shape)  # vectors are predicted
+            unsound = astray if unsound is None else unsound | astray
+    return unsound if unsound is not None and unsound.any() else None
 
 
 def spread_damage(field: MotionField, edges: Array, damage: Array) -> None:

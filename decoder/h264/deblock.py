@@ -1,14 +1,13 @@
 """Walks a picture's edges in the order of the deblocking filter (clause 8.7)."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...bitstream.h264.macroblock import is_intra
-from ...kernels import Array, Record, by_reference, helper, inline, kernel
+from ...kernels import Array, Record, helper, inline
 from ...kernels.simd import Vector, i16, load, load_block, select, splat, split, stack, store, store_block, transpose
+from .canvas import Canvas
 from .edge_filters import filter_chroma, filter_luma, filter_luma_strongly
-from .layout import CHROMA, LUMA, Layout
+from .layout import CHROMA, LUMA, fetch_ahead
 from .strengths import FIRST_EDGE, HORIZONTAL, VERTICAL
 
 # Tables 8-16 and 8-17, from index 16. Below it they are zero.
@@ -47,42 +46,33 @@ _CHROMA_BITS = np.array([1 << _LANES // 4 * 4, 1 << _LANES % 8 // 2], np.int16)
 _IS_CR = np.array([_LANES % 2, _LANES // 8], np.int16)
 
 
-class Deblocker(NamedTuple):
-    macroblocks: Array
-    edges: Array
-    slices: Array
-    layout: Layout
-    samples: Array
-    columns: Array
-    """24 × 16 uint8: the columns from 4 before a macroblock on, each as a row."""
-
-
-@kernel
-def deblock(arrays: Deblocker, planes: int) -> None:
-    job, layout = by_reference(arrays), arrays.layout
+@helper
+def deblock(canvas: Canvas, planes: int) -> None:
+    layout = canvas.layout
     index = grid_stride = layout.width // 16 + 1
     for y in range(0, layout.height, 16):
         index += 1
         for x in range(0, layout.width, 16):
-            edges = job.edges[index]
+            edges = canvas.edges[index]
+            fetch_ahead(canvas.samples, layout, x, y, x >> 4, planes)
             if edges.filtered[VERTICAL] | edges.filtered[HORIZONTAL]:
                 mb, left, above = (
-                    job.macroblocks[index],
-                    job.macroblocks[index - 1],
-                    job.macroblocks[index - grid_stride],
+                    canvas.macroblocks[index],
+                    canvas.macroblocks[index - 1],
+                    canvas.macroblocks[index - grid_stride],
                 )
                 if planes & LUMA:
-                    _deblock_luma(job, mb, left, above, edges, layout.luma + y * layout.stride + x)
+                    _deblock_luma(canvas, mb, left, above, edges, layout.luma + y * layout.stride + x)
                 if planes & CHROMA:
-                    _deblock_chroma(job, mb, left, above, edges, layout.chroma + y // 2 * layout.stride + x // 2)
+                    _deblock_chroma(canvas, mb, left, above, edges, layout.chroma + y // 2 * layout.stride + x // 2)
             index += 1
 
 
 @inline
-def _thresholds(job: Deblocker, mb: Record, other: Record, plane: int) -> tuple[int, int, int, int]:
+def _thresholds(canvas: Canvas, mb: Record, other: Record, plane: int) -> tuple[int, int, int, int]:
     """α, β, and tC0 for moved and for coded blocks."""
-    slice_, qp = job.slices[mb.slice], (mb.qp[plane] + other.qp[plane] + 1 >> 1) + _LARGEST_OFFSET
-    index_a, index_b = np.uint64(qp + slice_.alpha_offset), np.uint64(qp + slice_.beta_offset)
+    slice_, qp = canvas.slices[mb.slice], (mb.qp[plane] + other.qp[plane] + 1 >> 1) + _LARGEST_OFFSET
+    index_a, index_b = qp + slice_.alpha_offset, qp + slice_.beta_offset
     coded = _TC0_INTRA[index_a] if is_intra(mb.type) else _TC0_CODED[index_a]
     return _ALPHA[index_a], _BETA[index_b], _TC0_MOVED[index_a], coded
 
@@ -102,11 +92,11 @@ def _has_edge(edges: Record, direction: int, edge: int) -> bool:
 
 @inline
 def _filter_luma_edges(
-    job: Deblocker, mb: Record, neighbour: Record, edges: Record, direction: int, samples: Array, at: int, stride: int
+    canvas: Canvas, mb: Record, neighbour: Record, edges: Record, direction: int, samples: Array, at: int, stride: int
 ) -> None:
     for edge in range(4):
         if _has_edge(edges, direction, edge):
-            alpha, beta, moved, coded = _thresholds(job, mb, mb if edge else neighbour, 0)
+            alpha, beta, moved, coded = _thresholds(canvas, mb, mb if edge else neighbour, 0)
             if edge == 0 and (is_intra(mb.type) or is_intra(neighbour.type)):
                 filter_luma_strongly(samples, at, stride, alpha, beta)
             else:
@@ -116,29 +106,29 @@ def _filter_luma_edges(
 
 
 @helper
-def _deblock_luma(job: Deblocker, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
-    samples, stride, vertical = job.samples, job.layout.stride, edges.filtered[VERTICAL]
+def _deblock_luma(canvas: Canvas, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
+    samples, stride, vertical = canvas.samples, canvas.layout.stride, edges.filtered[VERTICAL]
     if vertical:
-        # Vertical edges are filtered on a transposed copy, made in bands of 8 columns around edges 0, 2 and 4.
+        # Vertical edges are filtered on a transposed copy in the scratch array, made in bands of 8 columns around edges 0, 2 and 4.
         needed = (vertical & 0x3333 != 0, vertical & 0xEEEE != 0, vertical & 0x8888 != 0)
         for band in range(3):
             if needed[band]:
-                store(job.columns, 128 * band, transpose(load_block(samples, at - 4 + 8 * band, stride, 16, 8), 16))
-        _filter_luma_edges(job, mb, left, edges, VERTICAL, job.columns, 64, 16)
+                store(canvas.scratch, 128 * band, transpose(load_block(samples, at - 4 + 8 * band, stride, 16, 8), 16))
+        _filter_luma_edges(canvas, mb, left, edges, VERTICAL, canvas.scratch, 64, 16)
         for band in range(3):
             if needed[band]:
-                rows = transpose(load_block(job.columns, 128 * band, 16, 8, 16), 8)
+                rows = transpose(load_block(canvas.scratch, 128 * band, 16, 8, 16), 8)
                 store_block(samples, at - 4 + 8 * band, stride, 16, rows)
-    _filter_luma_edges(job, mb, above, edges, HORIZONTAL, samples, at, stride)
+    _filter_luma_edges(canvas, mb, above, edges, HORIZONTAL, samples, at, stride)
 
 
 @inline
 def _filter_chroma_edge(
-    job: Deblocker, mb: Record, neighbour: Record, edges: Record, direction: int, edge: int, rows: Vector
+    canvas: Canvas, mb: Record, neighbour: Record, edges: Record, direction: int, edge: int, rows: Vector
 ) -> tuple[Vector, Vector]:
     """The new p0 and q0, given p1, p0, q0 and q1. `edge` counts luma edges."""
     other, is_cr = mb if edge else neighbour, load(_IS_CR, 16 * direction, 16) != 0
-    cb, cr = _thresholds(job, mb, other, 1), _thresholds(job, mb, other, 2)
+    cb, cr = _thresholds(canvas, mb, other, 1), _thresholds(canvas, mb, other, 2)
     alpha, beta = select(is_cr, splat(cr[0], 16), cb[0]), select(is_cr, splat(cr[1], 16), cb[1])
     moved, coded = select(is_cr, splat(cr[2], 16), cb[2]), select(is_cr, splat(cr[3], 16), cb[3])
     limit = _limits(edges, direction, edge, load(_CHROMA_BITS, 16 * direction, 16), moved, coded)
@@ -147,15 +137,15 @@ def _filter_chroma_edge(
 
 
 @helper
-def _deblock_chroma(job: Deblocker, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
-    samples, stride = job.samples, job.layout.stride
+def _deblock_chroma(canvas: Canvas, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
+    samples, stride = canvas.samples, canvas.layout.stride
     for edge in range(0, 4, 2):
         if _has_edge(edges, VERTICAL, edge):
             rows = transpose(load_block(samples, at + 2 * edge - 2, stride >> 1, 16, 4), 16)
-            inner = stack(_filter_chroma_edge(job, mb, left, edges, VERTICAL, edge, rows))
+            inner = stack(_filter_chroma_edge(canvas, mb, left, edges, VERTICAL, edge, rows))
             store_block(samples, at + 2 * edge - 1, stride >> 1, 16, transpose(inner, 2))
     for edge in range(0, 4, 2):
         if _has_edge(edges, HORIZONTAL, edge):
             rows = load_block(samples, at + (2 * edge - 2) * stride, stride >> 1, 8, 8)
-            inner = stack(_filter_chroma_edge(job, mb, above, edges, HORIZONTAL, edge, rows))
+            inner = stack(_filter_chroma_edge(canvas, mb, above, edges, HORIZONTAL, edge, rows))
             store_block(samples, at + (2 * edge - 1) * stride, stride >> 1, 4, inner)

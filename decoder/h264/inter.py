@@ -5,7 +5,7 @@ from ...kernels import Array, Record, helper, inline
 from ...kernels.primitives import borrow
 from .canvas import SECOND_CHROMA, SECOND_LUMA, Canvas
 from .interpolation import interpolate_chroma, interpolate_luma
-from .layout import CHROMA, LUMA
+from .layout import CHROMA, LUMA, fetch_ahead
 from .weighting import combine
 
 # A block further out than this sees only repeated edge samples, as one at this distance does.
@@ -16,6 +16,11 @@ _LUMA_REACH, _CHROMA_REACH = 20, 10
 def predict_inter(canvas: Canvas, mb: Record, motion: Record, left: int, top: int, planes: int) -> None:
     """Predicts the macroblock whose first luma sample is at (`left`, `top`)."""
     layout, slice_ = canvas.layout, canvas.slices[mb.slice]
+    for which in range(2):
+        if motion.indices[which, 0] != UNUSED:
+            across, down = unpack(motion.vectors[which, 0])
+            source = borrow(slice_.addresses[which, motion.indices[which, 0]], canvas.samples)
+            fetch_ahead(source, layout, left + (across >> 2), top + (down >> 2) + 3, left >> 4, planes)
     for number in range(mb.partition_count):
         column, row, _, blocks = geometry(mb.partitions[number])
         x, y, block = left + 4 * column, top + 4 * row, 4 * row + column

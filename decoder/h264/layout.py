@@ -7,11 +7,13 @@ compensation read past the picture without tests.
 
 from typing import NamedTuple
 
-from ...kernels import Array, helper, kernel
+from ...kernels import Array, helper, inline
+from ...kernels.primitives import prefetch
 from ...kernels.simd import load, splat, store
 
 MARGIN = 32
 """In luma samples. Chroma has half as much."""
+_AHEAD = 96
 LUMA, CHROMA = 1, 2
 """Flags for which planes a stage works on. They never depend on each other."""
 
@@ -39,7 +41,7 @@ class Layout(NamedTuple):
         return samples.reshape(-1, self.stride)[top : top + (self.height >> shift), left : left + (self.width >> shift)]
 
 
-@kernel
+@helper
 def extend_edges(samples: Array, layout: Layout, planes: int) -> None:
     """Fills the margins."""
     if planes & LUMA:
@@ -62,3 +64,19 @@ def _extend(samples: Array, origin: int, stride: int, width: int, height: int, m
             x = min(step - margin, width + margin - 16)
             store(samples, origin - y * stride + x, load(samples, origin + x, 16))
             store(samples, last + y * stride + x, load(samples, last + x, 16))
+
+
+@inline
+def fetch_ahead(samples: Array, layout: Layout, x: int, y: int, column: int, planes: int) -> None:
+    """Asks for the next cache line of some of the rows of the macroblock at (`x`, `y`), in turn by its `column`.
+
+    A row of macroblocks walks along more rows of samples at once than the processor's own prefetcher can follow.
+    """
+    if planes & LUMA:
+        at = layout.luma + (y + 4 * (column & 3)) * layout.stride + x + _AHEAD
+        for row in range(4):
+            prefetch(samples, at + row * layout.stride)
+    if planes & CHROMA:
+        at = layout.chroma + ((y >> 1) + (column & 7)) * layout.stride + (x >> 1) + _AHEAD
+        prefetch(samples, at)
+        prefetch(samples, at + (layout.stride >> 1))

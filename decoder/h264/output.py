@@ -1,7 +1,6 @@
 """Paints pictures, on other threads if there are any, and hands the frames on in display order."""
 
 import dataclasses
-import functools
 import heapq
 from collections import deque
 from collections.abc import Iterator
@@ -15,7 +14,7 @@ from ..frame import Frame
 from .layout import CHROMA, LUMA
 from .picture import Picture
 
-_PICTURES_AT_WORK = 3  # enough to even out cheap and dear pictures
+_PICTURES_AT_WORK = 4  # enough to even out cheap and dear pictures
 
 
 class Placing(NamedTuple):
@@ -40,11 +39,11 @@ class Output:
         """Starts filling `samples`. Luma and chroma each follow the earlier pictures' in a lane of their own."""
         if not self._settings.pixels:
             return
-        paint = functools.partial(picture.paint, samples, picture.find_edges())
+        edges = picture.find_edges()
         if self._relay is None:
-            paint(LUMA | CHROMA)
+            picture.painter(samples, edges, LUMA | CHROMA)()
         else:
-            self._ticket = self._relay.add(functools.partial(paint, LUMA), functools.partial(paint, CHROMA))
+            self._ticket = self._relay.add(*(picture.painter(samples, edges, planes) for planes in (LUMA, CHROMA)))
 
     def add(self, frame: Frame, placing: Placing) -> Iterator[Frame]:
         """Takes the frame that was painted last."""

@@ -1,14 +1,16 @@
 """Takes one parsed picture through the stages that make its samples."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...bitstream.h264.slice_header import SliceType
-from ...kernels import Array
+from ...kernels import Array, by_reference, kernel
 from ...kernels.buffers import BufferPool
 from .assembly import Slices
 from .canvas import SCRATCH_SIZE, Canvas
 from .damage import spread_damage
-from .deblock import Deblocker, deblock
+from .deblock import deblock
 from .layout import CHROMA, LUMA, Layout, extend_edges
 from .motion import derive_motion
 from .reconstruct import reconstruct
@@ -17,7 +19,7 @@ from .slices import slice_table
 from .strengths import EDGES, derive_strengths
 from .vector_prediction import MotionField
 
-_NO_PREDICTION, _NO_RESIDUAL = np.empty(0, np.uint8), np.empty(0, np.int16)
+_NO_PREDICTION, _NO_RESIDUAL, _NO_EDGES = np.empty(0, np.uint8), np.empty(0, np.int16), np.empty(0, EDGES)
 
 
 class Picture:
@@ -54,29 +56,27 @@ class Picture:
         spread_damage(self._field, self.find_edges(), damage)
         return damage if damage.any() else None
 
-    def paint(self, samples: Array, edges: Array, planes: int) -> None:
-        """Reconstructs and deblocks some planes into `samples`, which has the picture's `layout`."""
-        planes &= self.planes
-        self._reconstruct(samples, planes, _NO_PREDICTION, _NO_RESIDUAL)
-        columns = np.empty(24 * 16, np.uint8)
-        deblock(Deblocker(self._field.macroblocks, edges, self.slices, self.layout, samples, columns), planes)
-        extend_edges(samples, self.layout, planes)
+    def painter(self, samples: Array, edges: Array, planes: int) -> Callable[[], None]:
+        """A task that reconstructs and deblocks some planes into `samples`, which has the picture's `layout`."""
+        canvas = self._canvas(samples, edges, _NO_PREDICTION, _NO_RESIDUAL)
+        return lambda: _paint(canvas, planes & self.planes)  # through `self`, it keeps the references alive
 
     def trace(self) -> tuple[Array, Array, Array]:
         """Reconstructs once more, and returns the unfiltered samples, prediction and residual in `layout`."""
         shape = (self.layout.size,)
         samples, prediction = self.buffers.empty(shape, np.uint8), self.buffers.empty(shape, np.uint8)
         residual = self.buffers.zeros(shape, np.int16)
-        self._reconstruct(samples, self.planes, prediction, residual)
+        _paint(self._canvas(samples, _NO_EDGES, prediction, residual), self.planes)
         np.copyto(prediction, samples, where=residual == 0)
         return samples, prediction, residual
 
-    def _reconstruct(self, samples: Array, planes: int, prediction: Array, residual: Array) -> None:
-        canvas = Canvas(
+    def _canvas(self, samples: Array, edges: Array, prediction: Array, residual: Array) -> Canvas:
+        return Canvas(
             macroblocks=self._field.macroblocks,
             motion=self._field.motion,
             slices=self.slices,
             levels=self.coded.levels.ravel(),
+            edges=edges,
             layout=self.layout,
             samples=samples,
             scratch=np.empty(SCRATCH_SIZE, np.uint8),
@@ -84,4 +84,13 @@ class Picture:
             traced_prediction=prediction,
             traced_residual=residual,
         )
-        reconstruct(canvas, planes)
+
+
+@kernel
+def _paint(arrays: Canvas, planes: int) -> None:
+    """One kernel for these stages, so that a background thread needs the GIL only between pictures."""
+    canvas = by_reference(arrays)
+    reconstruct(canvas, planes)
+    if len(canvas.edges):
+        deblock(canvas, planes)
+        extend_edges(canvas.samples, canvas.layout, planes)

@@ -6,24 +6,29 @@ import numpy as np
 
 from ...bitstream.h264.intra_modes import block_neighbours
 from ...bitstream.h264.macroblock import CHROMA_DC, DECODING_ORDER, MacroblockType, is_intra
-from ...kernels import Record, by_reference, helper, inline, kernel
+from ...kernels import Record, helper, inline
+from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, i16, load, load_block, saturate, splat, store, store_block
 from . import intra
 from .canvas import Canvas
 from .inter import predict_inter
 from .intra_block import predict_4x4, predict_8x8
 from .itx import chroma_residual, luma_residual, luma_residual_8x8
-from .layout import CHROMA, LUMA
+from .layout import CHROMA, LUMA, fetch_ahead
 
 
-@kernel
-def reconstruct(arrays: Canvas, planes: int) -> None:
-    canvas, layout = by_reference(arrays), arrays.layout
+@helper
+def reconstruct(canvas: Canvas, planes: int) -> None:
+    layout = canvas.layout
     index = layout.width // 16 + 1
     for y in range(0, layout.height, 16):
         index += 1
         for x in range(0, layout.width, 16):
             mb = canvas.macroblocks[index]
+            fetch_ahead(canvas.samples, layout, x, y, x >> 4, planes)
+            _fetch_levels_ahead(
+                canvas, canvas.macroblocks[min(index + 2, len(canvas.macroblocks) - 1)], x + 32, y, planes
+            )
             if not is_intra(mb.type):
                 predict_inter(canvas, mb, canvas.motion[index], x, y, planes)
             if planes & LUMA and (mb.coded or is_intra(mb.type)):
@@ -32,6 +37,17 @@ def reconstruct(arrays: Canvas, planes: int) -> None:
                 corner = (layout.height + y // 2) * layout.width + x // 2
                 _finish_chroma(canvas, mb, layout.chroma + y // 2 * layout.stride + x // 2, corner)
             index += 1
+
+
+@inline
+def _fetch_levels_ahead(canvas: Canvas, mb: Record, x: int, y: int, planes: int) -> None:
+    width = canvas.layout.width
+    if planes & LUMA and mb.coded:
+        for row in range(y, y + 16):
+            prefetch(canvas.levels, row * width + x)
+    if planes & CHROMA and mb.pattern >= CHROMA_DC:
+        for half_row in range(16):
+            prefetch(canvas.levels, (canvas.layout.height + (y >> 1)) * width + half_row * (width >> 1) + (x >> 1))
 
 
 @helper

@@ -19,6 +19,8 @@ class StoredPicture:
     motion: Array | None = None
     damage: Array | None = None
     """(H/4, W/4) bool, or None if all is sound."""
+    wrong_motion: Array | None = None
+    """(H/16, W/16) bool, or None: the macroblocks whose vectors may be wrong too."""
 
     @cached_property
     def address(self) -> int:

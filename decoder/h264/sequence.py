@@ -1,9 +1,11 @@
 """The state that lasts from picture to picture: order counts, references, and recovery after a late start."""
 
+import math
+
 import numpy as np
 
 from ...bitstream.errors import DamagedError
-from ...bitstream.h264.slice_header import SliceHeader
+from ...bitstream.h264.slice_header import SliceHeader, SliceType
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
@@ -29,6 +31,7 @@ class Sequence:
         self._all_damaged = np.ones((self._layout.height // 4, self._layout.width // 4), bool)
         self._latest: StoredPicture | None = None
         self._stand_in: Reference | None = None
+        self._first_order = -math.inf
         self._recovers_at: int | None = None
 
     def suits(self, sps: Sps) -> bool:
@@ -45,7 +48,19 @@ class Sequence:
             self._settings.report_damage("frame_num skips, so pictures are lost")
         if recovery_frames and self._recovers_at is None:
             self._recovers_at = (header.picture.frame_num + recovery_frames) % sps.max_frame_num
-        return self._counter.count(header)
+        order = self._counter.count(header)
+        if header.picture.is_idr or header.forgets_all:
+            self._first_order = -math.inf
+        elif self._latest is None or self._latest.number == NO_FRAME:
+            self._first_order = order
+        return order
+
+    def may_mislead(self, header: SliceHeader, order: int) -> bool:
+        """B lists go by order counts, so a frame that never arrived leaves no hole in them, and others move up."""
+        if header.slice_type != SliceType.B:
+            return False
+        has_lost_frame = any(not each.exists for each in self.references.short_term)
+        return order < self._first_order or (has_lost_frame and not header.pps.sps.gaps_in_frame_num_value_allowed_flag)
 
     def stand_in(self) -> Reference:
         """What takes the place of a frame that is lost: the latest picture, or grey."""

@@ -92,7 +92,7 @@ class JpegCodec:
             work = functools.partial(self._decode_picture, header, segments, inherited)
             threads = self._settings.threads
             self._at_work.append(_Job(pool().submit(work).result if threads > 1 else work, segments, stamp))
-            yield from self.settle(keep=threads if threads > 1 else 0)
+            yield from self.settle(keep=2 * threads if threads > 1 else 0)
 
     def _read_header(self, segments: list[Segment]) -> FrameHeader | None:
         """In mid-stream, one picture of an unsupported kind is taken for damage, and only a second for real."""

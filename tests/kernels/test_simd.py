@@ -51,6 +51,17 @@ def test_checked_loads_refuse_both_ends(at):
         checked_sum(np.arange(8), at)
 
 
+@checked.kernel
+def checked_element(array, row):
+    return array[row, 0]
+
+
+def test_a_negative_subscript_does_not_wrap():
+    assert checked_element(np.eye(2), 0) == 1
+    with pytest.raises(IndexError):
+        checked_element(np.eye(2), -1)
+
+
 def test_a_helper_cannot_be_called_from_python():
     with pytest.raises(TypeError, match="compiled code"):
         helper(lambda: 0)()
