@@ -10,6 +10,7 @@ from .decoder.push import Decoder
 from .decoder.side import Motion, PlaneSide, SideInfo, Transform
 from .pipeline.video import Video, open
 from .postproc.restore import Restore
+from .postproc.upscale import Upscale
 
 __all__ = [
     "ColorModel",
@@ -30,6 +31,7 @@ __all__ = [
     "SideInfo",
     "Transform",
     "UnsupportedError",
+    "Upscale",
     "Video",
     "open",
 ]

@@ -1,9 +1,10 @@
-"""Fits the restorers' constants, and rewrites postproc/tunings.py.
+"""Fits the constants of `Restore` and `Upscale`, and rewrites postproc/tunings.py.
 
-It maximises the mean PSNR gain over the fitting footage, by damped Gauss-Newton steps from the present values.
+It maximises the mean PSNR over the fitting footage, by damped Gauss-Newton steps from the present values.
 """
 
 import argparse
+import re
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -14,27 +15,24 @@ import numpy as np
 
 import deadzone
 from deadzone.postproc import tunings
-from deadzone.postproc.causal import CausalEstimator
+from deadzone.postproc.noise import NoiseTracker
 from deadzone.postproc.observation import observe
 from deadzone.postproc.planes import Workspace, inside
-from deadzone.postproc.tracking import MotionTracker
+from deadzone.postproc.reconstruction import make_plan
+from deadzone.postproc.sweep import Estimate, sweep
+from deadzone.postproc.window import SlidingWindow
 
-FRAMES = 12
+FRAMES = 8
+BASELINE = {"profile": "baseline"}
 SETTINGS = {
-    "jpeg": [12, 25, 50, 88, 98],
-    "h264": [
-        {"profile": "baseline", "qp": "14"},
-        {"profile": "baseline", "qp": "26"},
-        {"profile": "baseline", "qp": "34"},
-        {"profile": "baseline", "crf": "28"},
-        {"crf": "20"},
-        {"crf": "29"},
-    ],
-    "steps": [{"crf": "20"}, {"crf": "29"}, {"profile": "baseline", "qp": "32"}],
-}
-# Shares stay within 0..1, and these others above 0.
-SHARES = {"firmness", "empty_firmness", "most", "memory", "inherited", "inherited_if_empty"}
-POSITIVE = {"deviation", "ceiling", "zero", "inward", "outward", "excess", "difference"}
+    "restore jpeg": [12, 25, 50, 75, 90, 97],
+    "restore h264": [BASELINE | {"qp": "24"}, {"crf": "29"}, BASELINE | {"qp": "34"}, {"crf": "19"}, BASELINE | {"crf": "28"}, {"crf": "24"}],
+    "upscale jpeg": [30, 50, 65, 80, 90, 96],
+    "upscale h264": [BASELINE | {"qp": "18"}, {"crf": "17"}, BASELINE | {"qp": "24"}, {"crf": "23"}, BASELINE | {"qp": "30"}, {"qp": "22"}],
+}  # fmt: skip
+SHARES = {"firmness", "empty_firmness", "memory", "anchor", "pilot", "still_relief", "inherited", "inherited_if_empty"}
+POSITIVE = {"deviation", "ceiling", "floor", "zero", "inward", "outward", "most", "future", "excess", "difference"}
+PROBE = 0.04
 WORKSPACE = Workspace(threads=1)
 
 
@@ -48,88 +46,116 @@ def rebuild(like, values):
     return type(like)(*(rebuild(part, values) if isinstance(part, tuple) else float(next(values)) for part in like))
 
 
-class CausalCase:
-    """One compressed clip, with all that does not depend on the constants worked out."""
+class Case:
+    """One plane of one compressed clip. Its motion is found once, with the present constants."""
 
-    def __init__(self, truth, setting, has_intervals):
-        self.truth = truth
-        with deadzone.open(footage.compress(truth, setting)) as video:
-            self.observations = [observe(WORKSPACE, f if has_intervals else f.with_planes(f.planes)) for f in video]
-        tracker = MotionTracker(WORKSPACE)
-        self.flows = [tracker.follow(observation) for observation in self.observations]
+    def __init__(self, truth, setting, plan, index, has_intervals):
+        small = truth if plan.scale == 1 else footage.resize(truth, 1 / plan.scale)
+        self.truth, self.plan, self.estimates = [planes[index] for planes in truth], plan, []
+        window = SlidingWindow(WORKSPACE, plan._replace(effort=plan.effort._replace(non_local_rounds=0)))
+        for frame in deadzone.open(footage.compress(small, setting), threads=1):
+            frame = frame if has_intervals else frame.with_planes(frame.planes)
+            list(window.push(observe(WORKSPACE, frame)))
+            self.estimates.append(window._nodes[-1].estimates[index])
+        list(window.flush())
 
-    def restore(self, index, tuning):
-        estimator = CausalEstimator(WORKSPACE, tuning)
-        pairs = zip(self.observations, self.flows, strict=True)
-        return [estimator.restore(each.planes[index], flows[index]) for each, flows in pairs]
+    def errors(self, tuning):
+        """(frames, samples): the result less the original."""
+        effort, tracker = self.plan.effort, NoiseTracker()
+        chain = [
+            Estimate(each.observed, tracker.measure(each.observed, tuning.noise), each.imaging)
+            for each in self.estimates
+        ]
+        for number in range(effort.rounds):
+            for place, (own, aligned) in enumerate(zip(chain, self.estimates, strict=True)):
+                own.flows, neighbours = aligned.flows, [None, *chain, None][place : place + 3 : 2]
+                sweep(WORKSPACE, own, neighbours, tuning, effort._replace(shifts=8).round(number))
+        pairs = zip(chain, self.truth, strict=True)
+        return np.array([(inside(own.result)[: len(truth), : truth.shape[1]] - truth).ravel() for own, truth in pairs])
 
 
-def errors(case, index, tuning):
-    """(frames, samples): the restored plane less the original."""
-    window = case.observations[0].planes[index].window
-    pairs = zip(case.restore(index, tuning), case.truth, strict=True)
-    return np.array([(inside(plane)[window] - truth[index]).ravel() for plane, truth in pairs])
+def make_cases(table, kind):
+    """Each clip at every third setting, in turn."""
+    (job, preset, *is_still), (codec, channel) = table.split(), kind.split()
+    plan = make_plan(preset, 1 if job == "restore" else 2, "bicubic", 1.0)
+    plan = plan.for_still if is_still else plan
+    settings = SETTINGS[f"{job} {codec.replace('steps', 'h264')}"]
+    clips = footage.fitting_stills() if is_still else footage.fitting_clips(FRAMES)
+    return [
+        Case(clip, setting, plan, 0 if channel == "luma" else 1 + number % 2, codec != "steps")
+        for number, clip in enumerate(clips)
+        for setting in settings[number % 3 :: 3]
+    ]
 
 
-def fit(table, kind, rounds):
-    codec, channel = kind.split()
-    start = getattr(tunings, table)[kind]
+def fit(table, kind, steps):
+    start, cases = tunings.TUNINGS[table][kind], make_cases(table, kind)
     names, values = zip(*flatten(start), strict=True)
-    low = [0.0 if name in SHARES else 0.01 if name in POSITIVE else -np.inf for name in names]
+    low = [0.0 if name in SHARES else 0.005 if name in POSITIVE else -np.inf for name in names]
     high = [1.0 if name in SHARES else np.inf for name in names]
-    clips = [footage.read(name, crop, FRAMES) for name, crop in footage.FITTING]
-    clips += [footage.pan(name, grain, FRAMES) for name, grain in footage.FITTING_STILLS]
-    cases = [CASES[table](clip, setting, codec != "steps") for clip in clips for setting in SETTINGS[codec]]
-    jobs = [(case, 0 if channel == "luma" else 1 + number % 2) for number, case in enumerate(cases)]
 
     def loss(point):
         tuning = rebuild(start, iter(point))
-        return np.mean([10 * np.log10(np.mean(errors(*job, tuning) ** 2, axis=1)).mean() for job in jobs])
+        return np.mean([10 * np.log10(np.mean(case.errors(tuning) ** 2, axis=1)).mean() for case in cases])
 
-    def normal_equations(point, scale):
+    def normal_equations(point, scale, is_live):
         matrix, gradient = 0, 0
-        for job in jobs:
-            base, *moved = (errors(*job, rebuild(start, iter(p))) for p in [point, *(point + 0.05 * np.diag(scale))])
-            weight = 1 / np.linalg.norm(base, axis=1, keepdims=True) / np.sqrt(len(base) * len(jobs))
-            jacobian = np.array([((each - base) * weight).ravel() / 0.05 for each in moved])
+        for case in cases:
+            base = case.errors(rebuild(start, iter(point)))
+            weight = 1 / np.linalg.norm(base, axis=1, keepdims=True) / np.sqrt(len(base) * len(cases))
+            jacobian = np.zeros((len(point), base.size), np.float32)
+            for n in np.flatnonzero(is_live):
+                moved = point + PROBE * scale * (np.arange(len(point)) == n)
+                jacobian[n] = ((case.errors(rebuild(start, iter(moved))) - base) * weight).ravel() / PROBE
             matrix, gradient = matrix + jacobian @ jacobian.T, gradient + jacobian @ (base * weight).ravel()
         return matrix, gradient
 
-    point = np.array(values)
+    point, is_live = np.array(values), np.array([name not in ("floor", "grouped") for name in names])
+    is_live[names.index("floor")], is_live[names.index("grouped")] = (
+        "upscale" in table,
+        cases[0].plan.effort.non_local_rounds,
+    )
     first = best = loss(point)
-    for _ in range(rounds):
-        scale = np.maximum(np.abs(point), 0.4)
-        matrix, gradient = normal_equations(point, scale)
+    for _ in range(steps):
+        scale = np.maximum(np.abs(point), [0.05 if name in POSITIVE else 0.5 for name in names])
+        matrix, gradient = normal_equations(point, scale, is_live)
+        is_live = np.diag(matrix) > 1e-9
         is_free = ~((point <= low) & (gradient > 0) | (point >= high) & (gradient < 0))
         matrix, gradient = matrix * np.outer(is_free, is_free), gradient * is_free
-        steps = [np.linalg.solve(matrix + damping * np.eye(len(point)), -gradient) for damping in (3e-4, 3e-3, 3e-2)]
-        tried = [np.clip(point + step * scale, low, high) for step in steps]
+        moves = [np.linalg.solve(matrix + damping * np.eye(len(point)), -gradient) for damping in (2e-4, 1.5e-3, 1e-2)]
+        tried = [np.clip(point + np.maximum(move, -0.8) * scale, low, high) for move in moves]
         best, point = min([(best, point), *((loss(each), each) for each in tried)], key=lambda pair: pair[0])
-    print(f"{table} {kind}: {first - best:+.3f} dB", flush=True)
+    print(f"{table}, {kind}: {first - best:+.3f} dB", flush=True)
     return rebuild(start, iter(point.round(3)))
-
-
-CASES = {"CAUSAL": CausalCase}
 
 
 def write(tables):
     path = Path(tunings.__file__)
-    head = path.read_text().partition("\n\n" + next(iter(CASES)))[0]
-    path.write_text(head + "\n\n" + "\n".join(f"{name} = {table!r}\n" for name, table in tables.items()))
-    subprocess.run([sys.executable, "-m", "ruff", "format", "-q", path], check=True)
+    text = path.read_text().partition("TUNINGS")[0] + "TUNINGS = {\n"
+    for table, kinds in tables.items():
+        text += f'    "{table}": {{\n'
+        for kind, tuning in kinds.items():
+            parts = re.sub(r"\w+=", "", repr(tuning)).removeprefix("Tuning(")[:-1].replace("), Bounds", "),\nBounds", 1)
+            parts = re.sub(r"(Trust\(.*?\),) ", r"\1\n", parts).replace("\n", "\n" + " " * 12)
+            text += f'        "{kind}": Tuning(\n            {parts},\n        ),\n'
+        text += "    },\n"
+    path.write_text(text + "}  # fmt: skip\n")
+    subprocess.run([sys.executable, "-m", "ruff", "check", "-q", path], check=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=CASES)
-    parser.add_argument("--only", default="", help="fit only the kinds of plane whose name has this text")
-    parser.add_argument("--rounds", type=int, default=4)
+    parser.add_argument("pattern", help='a regular expression for what to fit, such as "restore best, jpeg"')
+    parser.add_argument("--steps", type=int, default=4)
     args = parser.parse_args()
-    tables = {name: dict(getattr(tunings, name)) for name in CASES}
+    tables = {table: dict(kinds) for table, kinds in tunings.TUNINGS.items()}
+    chosen = [
+        (table, kind) for table in tables for kind in tables[table] if re.search(args.pattern, f"{table}, {kind}")
+    ]
     with ProcessPoolExecutor() as pool:
-        kinds = [kind for kind in tables[args.table] if args.only in kind]
-        jobs = {kind: pool.submit(fit, args.table, kind, args.rounds) for kind in kinds}
-    tables[args.table] |= {kind: job.result() for kind, job in jobs.items()}
+        jobs = {pair: pool.submit(fit, *pair, args.steps) for pair in chosen}
+    for (table, kind), job in jobs.items():
+        tables[table][kind] = job.result()
     write(tables)
 
 

@@ -13,15 +13,16 @@ import deadzone
 from deadzone.conformance.metrics import psnr
 from deadzone.decoder.convert import av_planes
 
-# The constants are fitted on the first list only. Entries are a file and a crop: top, left, height, width.
-FITTING = [
+# The constants are fitted on the first two lists only. A crop is top, left, height and width.
+FITTING_CLIPS = [
     ("extra/bus.mkv", None),
     ("extra/carphone.mkv", None),
-    ("extra/rubberwhale.mkv", (96, 160, 192, 256)),
-    ("large/aspen.mkv", (160, 320, 192, 256)),
-    ("720p/reds020.mkv", (256, 512, 192, 256)),
+    ("extra/rubberwhale.mkv", (128, 192, 160, 192)),
+    ("large/aspen.mkv", (160, 320, 160, 192)),
+    ("720p/reds020.mkv", (256, 512, 160, 192)),
+    ("720p/reds020.mkv", (448, 128, 160, 192)),
 ]
-FITTING_STILLS = [("stills/colour/kodim02.png", 0.7), ("stills/colour/kodim15.png", 2.5)]  # with their grain
+FITTING_PHOTOS = {"kodim02": 0.7, "kodim04": 1.0, "kodim15": 2.0}  # with the grain that each gets
 UNSEEN = [(f"clips/{name}.mkv", None) for name in ("city", "foreman", "news", "walk")]
 
 
@@ -44,17 +45,44 @@ def read(name, crop=None, frames=20):
     return [[cut(plane, scale) for plane, scale in zip(frame, (1, 2, 2), strict=True)] for frame in clip]
 
 
-def pan(name, grain, frames):
-    """A clip of a slow pan across a photograph, with sensor noise of the deviation `grain`."""
-    photo, random = Image.open(data_folder() / name).convert("YCbCr"), np.random.default_rng(0)
+def pan(name, frames, speed):
+    """A clip of a pan across a photograph, with sensor noise."""
+    photo, random = Image.open(data_folder() / f"stills/colour/{name}.png").convert("YCbCr"), np.random.default_rng(0)
 
     def view(band, number, size):
-        left, top = 250 + 0.55 * number, 100 + 0.2 * number
-        seen = band.convert("F").resize(size, Image.Resampling.LANCZOS, (left, top, left + 336, top + 240))
-        return np.clip(np.rint(seen + random.normal(0, grain, size[::-1])), 0, 255).astype(np.uint8)
+        left, top = 200 + speed * number, 200 + 0.4 * speed * number
+        seen = band.convert("F").resize(size, Image.Resampling.LANCZOS, (left, top, left + 264, top + 220))
+        return to_bytes(seen + random.normal(0, FITTING_PHOTOS[name], size[::-1]))
 
-    sizes = (224, 160), (112, 80), (112, 80)
+    sizes = (192, 160), (96, 80), (96, 80)
     return [[view(band, n, size) for band, size in zip(photo.split(), sizes, strict=True)] for n in range(frames)]
+
+
+def fitting_clips(frames):
+    pans = [pan(name, frames, speed) for name, speed in zip(FITTING_PHOTOS, (0.55, 0, 1.7), strict=True)]
+    return [read(name, crop, frames) for name, crop in FITTING_CLIPS] + pans
+
+
+def fitting_stills():
+    """Clips of one frame."""
+    photos = [Image.open(data_folder() / f"stills/colour/{name}.png").convert("YCbCr") for name in FITTING_PHOTOS]
+    crops = [
+        photo.crop((left, top, left + 160, top + 160)) for photo in photos for left, top in ((96, 128), (288, 256))
+    ]
+    planes = [[np.asarray(band.reduce(n)) for band, n in zip(each.split(), (1, 2, 2), strict=True)] for each in crops]
+    return [[each] for each in planes] + [read(name, crop, 1) for name, crop in FITTING_CLIPS]
+
+
+def to_bytes(values):
+    return np.clip(np.rint(values), 0, 255).astype(np.uint8)
+
+
+def resize(clip, factor, kernel=Image.Resampling.BICUBIC):
+    def one(plane):
+        size = round(plane.shape[1] * factor), round(plane.shape[0] * factor)
+        return to_bytes(Image.fromarray(plane.astype(np.float32)).resize(size, kernel))
+
+    return [[one(plane) for plane in frame] for frame in clip]
 
 
 def back_and_forth(clip, length):

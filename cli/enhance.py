@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from ..bitstream.limits import Limits
-from ..postproc.restore import DEFAULT_PRESET, Preset, Restore
+from ..postproc.reconstruction import Preset
+from ..postproc.restore import Restore
 from . import options
 from .reporting import reporting
 from .transcode import transcode
@@ -14,7 +15,7 @@ from .transcode import transcode
 def enhance(
     source: options.Input,
     output: options.Output,
-    preset: Annotated[Preset, typer.Option(help="How much effort to spend.")] = DEFAULT_PRESET,
+    preset: Annotated[Preset, typer.Option(help="How much effort to spend.")] = "balanced",
     start: options.Start = None,
     frames: options.Frames = None,
     force: options.Force = False,

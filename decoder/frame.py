@@ -103,10 +103,7 @@ class Frame:
         """
         if len(planes) != len(self.planes) or any(p.ndim != 2 or p.dtype != self.planes[0].dtype for p in planes):
             raise ValueError(f"expected {len(self.planes)} two-dimensional {self.planes[0].dtype} planes")
-        height, width = (
-            max(new.shape[axis] for new in planes) * size // max(old.shape[axis] for old in self.planes)
-            for axis, size in enumerate((self.height, self.width))
-        )
+        height, width = (max(plane.shape[axis] for plane in planes) for axis in (0, 1))
         shapes = [(math.ceil(height / down), math.ceil(width / across)) for across, down in convert.ratios(self)]
         if [plane.shape for plane in planes] != shapes:
             raise ValueError(f"with this frame's sampling, the planes' shapes must be {shapes}")

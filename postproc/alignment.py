@@ -53,20 +53,28 @@ def build_pyramid(workspace: Workspace, plane: Array) -> Pyramid:
 
 def estimate_flow(workspace: Workspace, target: Pyramid, source: Pyramid, seeds: list[Array]) -> Array:
     """Where each tile of `target` is in `source`. `seeds` are flows to try, such as the stream's own vectors."""
-    flow = None
+    rows, columns = (side // TILE for side in inside(target[-1]).shape)
+    flow = np.zeros((rows, columns, 2), np.float32)
     for depth in reversed(range(len(target))):
-        rows, columns = (side // TILE for side in inside(target[depth]).shape)
-        guesses = np.zeros((1, rows, columns, 2), np.float32)
-        if flow is not None:
-            guesses[0] = 2 * flow.repeat(2, 0).repeat(2, 1)[:rows, :columns]
-        if depth == 0 and seeds:
-            guesses = np.stack([guesses[0], *seeds])
-        reach = _COARSEST_SEARCH if flow is None else 0
-        found, flow = np.empty((2, rows, columns, 2), np.float32)
-        level = _Level(target[depth], source[depth], guesses, reach, found, np.empty((rows, columns, 3), np.float32))
-        workspace.in_bands(_match, TILE * rows, level)
-        workspace.in_bands(_settle, TILE * rows, found, level.tensors, flow)
-    assert flow is not None
+        reach = _COARSEST_SEARCH if depth == len(target) - 1 else 0
+        flow = _align(workspace, target[depth], source[depth], [flow, *seeds] if depth == 0 else [flow], reach)
+        if depth:
+            rows, columns = (side // TILE for side in inside(target[depth - 1]).shape)
+            flow = 2 * flow.repeat(2, 0).repeat(2, 1)[:rows, :columns]
+    return flow
+
+
+def refine_flow(workspace: Workspace, target: Array, source: Array, flow: Array) -> Array:
+    """The same from a flow that is nearly right, at full size only."""
+    return _align(workspace, target, source, [flow], 0)
+
+
+def _align(workspace: Workspace, target: Array, source: Array, guesses: list[Array], reach: int) -> Array:
+    rows, columns, _ = guesses[0].shape
+    found, flow = np.empty((2, rows, columns, 2), np.float32)
+    level = _Level(target, source, np.array(guesses), reach, found, np.empty((rows, columns, 3), np.float32))
+    workspace.in_bands(_match, TILE * rows, level)
+    workspace.in_bands(_settle, TILE * rows, found, level.tensors, flow)
     return flow
 
 

@@ -45,18 +45,6 @@ class Bounds(NamedTuple):
     """The same in a tile without any, which an encoder may have skipped unseen."""
 
 
-class Trust(NamedTuple):
-    """How much a guess counts against the decoded picture: `most / (1 + excess × e + difference × d)`.
-
-    In each tile, e is the guess's mean square excess over the intervals and d its mean square difference from the
-    decoded picture, both over the noise's variance.
-    """
-
-    most: float
-    excess: float
-    difference: float
-
-
 @inline
 def _excess(intervals: Intervals, bounds: Bounds, tile: Vector, y: int, x: int) -> tuple[Vector, float]:
     """By how much each coefficient of the tile at (`y`, `x`) lies outside its interval, and how firm that is."""
@@ -102,25 +90,3 @@ def project(workspace: Workspace, intervals: Intervals, bounds: Bounds, plane: A
     excess = np.empty(intervals.is_sound.shape, np.float32)
     workspace.in_bands(_project, len(intervals.levels), intervals, bounds, plane, excess)
     return excess
-
-
-@kernel
-def _blend(
-    top: int, bottom: int, decoded: Array, guess: Array, excess: Array, variance: Array, trust: Trust, weights: Array
-) -> None:
-    stride = decoded.shape[1]
-    for row in range(top // TILE, bottom // TILE):
-        for column in range(weights.shape[1]):
-            at = offset(decoded, TILE * row, TILE * column)
-            own = load_block(decoded, at, stride, 8, 8)
-            change = load_block(guess, at, stride, 8, 8) - own
-            mismatch = trust.excess * excess[row, column] + trust.difference * total(change * change) / 64
-            weights[row, column] = trust.most / (1 + mismatch / variance[row, column])
-            store_block(guess, at, stride, 8, own + change * weights[row, column])
-
-
-def blend(workspace: Workspace, decoded: Array, guess: Array, excess: Array, variance: Array, trust: Trust) -> Array:
-    """Replaces `guess` by its mix with `decoded`, and returns the weight that each of its tiles had."""
-    weights = np.empty_like(excess)
-    workspace.in_bands(_blend, TILE * len(weights), decoded, guess, excess, variance, trust, weights)
-    return weights

@@ -8,6 +8,7 @@ from ..decoder.side import Motion
 from ..kernels import Array
 from .observation import ObservedPlane
 from .planes import TILE
+from .warp import follow_tiles
 
 _TYPICAL_STEP = 24.0  # only a unit, which keeps the fitted deviation and power apart
 _SMALLEST_STEP = 0.05  # stands in for the step of 0 that a lost macroblock has
@@ -27,6 +28,8 @@ class NoiseModel(NamedTuple):
     """Of the share of its levels that are zero. Where few are, the picture is not sparse and shrinkage harms."""
     ceiling: float
     """The deviation levels off at so many times the tile's mean step, which keeps a fine input from harm."""
+    floor: float
+    """What is left at a step of zero. When enlarging, this is the aliasing."""
     slope: float
     """The change in its logarithm across the frequencies."""
     inherited: float
@@ -47,14 +50,13 @@ class NoiseTracker:
     A skipped block repeats its reference's error, whatever its own QP says, so steps are carried along the vectors.
     """
 
-    def __init__(self, model: NoiseModel) -> None:
-        self._model = model
+    def __init__(self) -> None:
         self._log_steps: dict[int, Array] = {}
 
-    def measure(self, plane: ObservedPlane) -> Noise:
-        model, log_steps = self._model, np.log(np.maximum(plane.steps, _SMALLEST_STEP) / _TYPICAL_STEP)
+    def measure(self, plane: ObservedPlane, model: NoiseModel) -> Noise:
+        log_steps = np.log(np.maximum(plane.steps, _SMALLEST_STEP) / _TYPICAL_STEP)
         if plane.motion is not None:
-            log_steps = self._inherit(log_steps, plane, plane.motion)
+            log_steps = self._inherit(log_steps, plane, plane.motion, model)
             self._log_steps[plane.number] = log_steps
             if len(self._log_steps) > _FRAMES_REMEMBERED:
                 del self._log_steps[next(iter(self._log_steps))]
@@ -63,19 +65,17 @@ class NoiseTracker:
         mean_steps = np.exp(log_steps) * _TYPICAL_STEP * plane.step_spread
         variance /= 1 + variance / (model.ceiling * mean_steps) ** 2
         variance *= (1 - plane.level_counts / (TILE * TILE + 1)) ** (2 * model.sparsity_power)
-        return Noise(variance.astype(np.float32), np.exp(2 * model.slope * (_FREQUENCIES - 0.5)).astype(np.float32))
+        return Noise(
+            (variance + model.floor**2).astype(np.float32),
+            np.exp(2 * model.slope * (_FREQUENCIES - 0.5)).astype(np.float32),
+        )
 
-    def _inherit(self, own: Array, plane: ObservedPlane, motion: Motion) -> Array:
+    def _inherit(self, own: Array, plane: ObservedPlane, motion: Motion, model: NoiseModel) -> Array:
         blocks = int(2 * plane.ratio[0])
         references, vectors = motion.references[0, ::blocks, ::blocks], motion.vectors[0, ::blocks, ::blocks]
-        shifts = (vectors + 8 * blocks) // (16 * blocks)  # from quarter samples to the nearest tile
-        rows = np.clip(np.arange(own.shape[0])[:, None] + shifts[..., 1], 0, own.shape[0] - 1)
-        columns = np.clip(np.arange(own.shape[1]) + shifts[..., 0], 0, own.shape[1] - 1)
-        sources, earlier = rows * own.shape[1] + columns, own
+        sources, earlier = follow_tiles(vectors / np.float32(2 * blocks)), own
         for number in np.unique(references):
             if number in self._log_steps:
                 earlier = np.where(references == number, self._log_steps[number].take(sources), earlier)
-        share = np.where(plane.level_counts > 0, self._model.inherited, self._model.inherited_if_empty).astype(
-            np.float32
-        )
+        share = np.where(plane.level_counts > 0, model.inherited, model.inherited_if_empty).astype(np.float32)
         return own + share * (earlier - own)

@@ -8,10 +8,11 @@ import numpy as np
 from ..decoder.color import ColorModel
 from ..decoder.convert import ratios
 from ..decoder.frame import Frame
-from ..decoder.side import Motion, PlaneSide, Transform, read_only
+from ..decoder.side import Motion, PlaneSide, SideInfo, Transform, read_only
 from ..kernels import Array, kernel
 from ..kernels.simd import i16, load_block, total
 from .evidence import Bounds, Intervals, project
+from .imaging import Filter, Imaging
 from .planes import TILE, Workspace, extend_edges, inside, mix
 
 # Between these mean steps the change is faded in. Below them the coding error is near that of rounding, and the prior
@@ -19,13 +20,16 @@ from .planes import TILE, Workspace, extend_edges, inside, mix
 _FINEST_STEPS = 2.0, 4.0
 _NO_DOUBT = np.zeros((TILE, TILE), np.float32)
 _MACROBLOCK = 16
+_UNKNOWN_STEP = 4.0  # what `Upscale` assumes of an input that says nothing: good, but not lossless
 
 
 class ObservedPlane(NamedTuple):
     decoded: Array
     """A working plane, on the scale of 8-bit samples."""
-    intervals: Intervals | None
-    """None where only the steps are known."""
+    intervals: Intervals
+    """Where only the steps are known, these are centred on the decoded samples."""
+    codec: str
+    """One of "jpeg", "h264", or "steps" where only those are known."""
     steps: Array
     """For each tile, the step of its lowest frequencies."""
     step_spread: float
@@ -34,9 +38,10 @@ class ObservedPlane(NamedTuple):
     """For each tile, how many of its levels are not zero."""
     ratio: tuple[float, float]
     """How many pixels one sample spans, across and down."""
-    window: tuple[slice, slice]
-    """Where the frame's own samples are."""
+    corner: tuple[int, int]
+    """The row and column at which the frame's own samples start."""
     is_chroma: bool
+    is_cosited: bool
     number: int
     """The frame's, by which `motion` of other frames refers to it."""
     motion: Motion | None
@@ -44,14 +49,14 @@ class ObservedPlane(NamedTuple):
     @property
     def kind(self) -> str:
         """Which of the fitted tunings suits it."""
-        codec = "steps"
-        if self.intervals is not None:
-            codec = "jpeg" if self.intervals.transforms[0, 0] == Transform.DCT_8X8 else "h264"
-        return f"{codec} {'chroma' if self.is_chroma else 'luma'}"
+        return f"{self.codec} {'chroma' if self.is_chroma else 'luma'}"
 
     def project(self, workspace: Workspace, bounds: Bounds, plane: Array) -> Array:
         """Holds a working plane to the intervals, in place. Returns each tile's mean square excess over them."""
-        return project(workspace, self.intervals, bounds, plane) if self.intervals else np.zeros_like(self.steps)
+        return project(workspace, self.intervals, bounds, plane)
+
+    def imaging(self, workspace: Workspace, scale: int, filter: Filter) -> Imaging:
+        return Imaging(workspace, self.decoded, scale, filter, is_cosited=self.is_cosited)
 
     def share(self) -> float:
         """How much of a restoration to keep: all, unless the plane is nearly lossless."""
@@ -62,61 +67,109 @@ class Observation(NamedTuple):
     frame: Frame
     planes: list[ObservedPlane]
 
-    def to_frame(self, workspace: Workspace, estimates: list[Array]) -> Frame:
-        """The frame with the working planes as its picture."""
+    def to_frame(self, workspace: Workspace, pairs: list[tuple[Array, Array]], scale: int, strength: float) -> Frame:
+        """The frame with a new picture, given each working plane before and after reconstruction."""
         samples = []
-        for plane, estimate in zip(self.planes, estimates, strict=True):
-            kept = estimate if plane.share() == 1 else mix(workspace, plane.decoded, estimate, plane.share())
-            samples.append(workspace.to_samples(kept, self.frame.bit_depth)[plane.window])
+        for plane, (before, after) in zip(self.planes, pairs, strict=True):
+            share = min(strength, 1.0) * (plane.share() if scale == 1 else 1.0)
+            whole = workspace.to_samples(
+                after if share == 1 else mix(workspace, before, after, share), self.frame.bit_depth
+            )
+            height, width = (
+                math.ceil(size * scale / span)
+                for size, span in zip((self.frame.height, self.frame.width), plane.ratio[::-1], strict=True)
+            )
+            samples.append(whole[plane.corner[0] * scale :, plane.corner[1] * scale :][:height, :width])
         return self.frame.with_planes(samples)
 
 
-def is_observable(frame: Frame) -> bool:
+def has_steps(frame: Frame) -> bool:
     """Whether anything is known of how the frame's samples were quantised."""
     if not frame.planes:
         raise ValueError("post-processors need pixels, so they cannot be used with pixels=False")
-    if frame.side is None:
-        return frame._exported_steps is not None
-    return (frame.height, frame.width) == frame.side.size
+    return _describing_side(frame) is not None or (frame._exported_steps is not None and not frame._is_processed)
+
+
+def _describing_side(frame: Frame) -> SideInfo | None:
+    return frame.side if frame.side is not None and frame.side.size == (frame.height, frame.width) else None
 
 
 def observe(workspace: Workspace, frame: Frame) -> Observation:
     """Intervals describe a decoder's own samples, so a frame that a processor has changed has only its steps."""
-    return Observation(frame, [_observe_plane(workspace, frame, index) for index in range(len(frame.planes))])
+    is_quantised = has_steps(frame)
+    return Observation(
+        frame, [_observe_plane(workspace, frame, index, is_quantised) for index in range(len(frame.planes))]
+    )
 
 
-def _observe_plane(workspace: Workspace, frame: Frame, index: int) -> ObservedPlane:
-    samples, ratio = frame.planes[index], ratios(frame)[index]
-    side, origin = (frame.side.planes[index], frame.side.origin) if frame.side else (None, (0, 0))
-    shape = side.levels.shape if side else tuple(TILE * math.ceil(size / TILE) for size in samples.shape)
-    top, left = int(origin[0] / ratio[1]), int(origin[1] / ratio[0])
-    window = slice(top, top + samples.shape[0]), slice(left, left + samples.shape[1])
-    intervals = _intervals(frame, side, ratio) if side and not frame._is_processed else None
-    decoded = workspace.plane(shape)
-    if samples.shape != shape:
-        padding = [(part.start, size - part.stop) for part, size in zip(window, shape, strict=True)]
-        inside(decoded)[:] = side.unfiltered if side and intervals else np.pad(samples, padding, "edge")
-    inside(decoded)[window] = samples
-    if frame.bit_depth > 8:
-        inside(decoded)[:] /= 1 << frame.bit_depth - 8
-    extend_edges(decoded)
-    steps, spread = _tile_steps(side) if side else (_exported_steps(frame, shape, ratio), 1.0)
-    counts = np.zeros(steps.shape, np.float32)
-    if intervals:
-        _count_levels(intervals.levels, counts)
+def _observe_plane(workspace: Workspace, frame: Frame, index: int, is_quantised: bool) -> ObservedPlane:
+    ratio, info = ratios(frame)[index], _describing_side(frame)
+    side, origin = (info.planes[index], info.origin) if info else (None, (0, 0))
+    corner, exact = (int(origin[0] / ratio[1]), int(origin[1] / ratio[0])), None if frame._is_processed else side
+    shape = side.levels.shape if side else tuple(TILE * math.ceil(size / TILE) for size in frame.planes[index].shape)
+    decoded = _working_plane(workspace, frame.planes[index], frame.bit_depth, shape, corner, exact)
+    steps, spread = _tile_steps(side) if side else (_exported_steps(frame if is_quantised else None, shape, ratio), 1.0)
+    is_sound, counts = _sound_tiles(frame, steps.shape, ratio, origin), np.zeros(steps.shape, np.float32)
+    intervals = _intervals(exact, is_sound) if exact else _intervals_around(workspace, decoded, steps, is_sound)
+    _count_levels(intervals.levels, counts)
     is_chroma = frame.color_model in (ColorModel.YCBCR, ColorModel.YCCK) and index in (1, 2)
-    motion = frame.side.motion if frame.side and intervals else None
-    return ObservedPlane(decoded, intervals, steps, spread, counts, ratio, window, is_chroma, frame.number, motion)
+    return ObservedPlane(
+        decoded=decoded,
+        intervals=intervals,
+        codec="steps" if exact is None else "jpeg" if intervals.transforms[0, 0] == Transform.DCT_8X8 else "h264",
+        steps=steps,
+        step_spread=spread,
+        level_counts=counts,
+        ratio=ratio,
+        corner=corner,
+        is_chroma=is_chroma,
+        is_cosited=frame.chroma_cosited and ratio[0] == 2,
+        number=frame.number,
+        motion=info.motion if info and exact else None,
+    )
 
 
-def _intervals(frame: Frame, side: PlaneSide, ratio: tuple[float, float]) -> Intervals:
-    transforms = _owned(side.transforms[::2, ::2])
+def _working_plane(
+    workspace: Workspace,
+    samples: Array,
+    bit_depth: int,
+    shape: tuple[int, ...],
+    corner: tuple[int, int],
+    side: PlaneSide | None,
+) -> Array:
+    """Around the frame's own samples stands what was coded there, if that is known, or else their edge."""
+    plane = workspace.plane(shape)
+    if samples.shape != shape:
+        padding = [
+            (start, whole - start - size) for start, whole, size in zip(corner, shape, samples.shape, strict=True)
+        ]
+        inside(plane)[:] = side.unfiltered if side else np.pad(samples, padding, "edge")
+    inside(plane)[corner[0] :, corner[1] :][: samples.shape[0], : samples.shape[1]] = samples
+    if bit_depth > 8:
+        inside(plane)[:] /= 1 << bit_depth - 8
+    extend_edges(plane)
+    return plane
+
+
+def _intervals_around(workspace: Workspace, decoded: Array, steps: Array, is_sound: Array) -> Intervals:
+    """As if the decoded picture were a prediction to which no levels had been added."""
+    return Intervals(
+        levels=_owned(np.zeros(inside(decoded).shape, np.int16)),
+        steps=_owned(steps.repeat(TILE, 0).repeat(TILE, 1)),
+        prediction=_owned(workspace.to_samples(decoded)),
+        transforms=_owned(np.full(steps.shape, Transform.DCT_8X8, np.uint8)),
+        is_sound=is_sound,
+        doubt=_NO_DOUBT,
+    )
+
+
+def _intervals(side: PlaneSide, is_sound: Array) -> Intervals:
     return Intervals(
         levels=_owned(side.levels),
         steps=_owned(side.steps),
         prediction=_owned(side.prediction),
-        transforms=transforms,
-        is_sound=_sound_tiles(frame, transforms.shape, ratio),
+        transforms=_owned(side.transforms[::2, ::2]),
+        is_sound=is_sound,
         doubt=_NO_DOUBT if side.missing_bits is None else (2.0**side.missing_bits - 1).astype(np.float32),
     )
 
@@ -127,8 +180,8 @@ def _tile_steps(side: PlaneSide) -> tuple[Array, float]:
     return lowest, float(steps[:TILE, :TILE].mean() / lowest[0, 0]) if lowest[0, 0] else 1.0
 
 
-def _exported_steps(frame: Frame, shape: tuple[int, ...], ratio: tuple[float, float]) -> Array:
-    steps = frame._exported_steps
+def _exported_steps(frame: Frame | None, shape: tuple[int, ...], ratio: tuple[float, float]) -> Array:
+    steps = frame._exported_steps if frame else np.full((1, 1), _UNKNOWN_STEP)
     assert steps is not None
     for axis, span in enumerate(ratio[::-1]):
         steps = steps.take((np.arange(0, shape[axis], TILE) * span // _MACROBLOCK).astype(int), axis, mode="clip")
@@ -140,13 +193,12 @@ def _owned(array: Array) -> Array:
     return read_only(np.ascontiguousarray(array))
 
 
-def _sound_tiles(frame: Frame, tiles: tuple[int, ...], ratio: tuple[float, float]) -> Array:
+def _sound_tiles(frame: Frame, tiles: tuple[int, ...], ratio: tuple[float, float], origin: tuple[int, int]) -> Array:
     if not frame.damaged:
         return np.ones(tiles, bool)
-    assert frame.side is not None
     damage = frame.damage
     for axis, span in enumerate(ratio[::-1]):
-        starts = (np.arange(tiles[axis]) * TILE * span).astype(int) - frame.side.origin[axis]
+        starts = (np.arange(tiles[axis]) * TILE * span).astype(int) - origin[axis]
         damage = np.logical_or.reduceat(damage, np.clip(starts, 0, damage.shape[axis] - 1), axis)
     return np.ascontiguousarray(~damage)
 

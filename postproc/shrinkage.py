@@ -4,6 +4,7 @@ After Nosratinia, "Enhancement of JPEG-compressed images by re-application of JP
 their sparsity as in Guleryuz, "Weighted averaging for denoising with overcomplete dictionaries".
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from ..kernels import Array, inline, kernel
 from ..kernels.simd import Vector, load, load_block, store, store_block, total
 from .noise import Noise
-from .planes import TILE, Workspace, offset, size
+from .planes import TILE, Workspace, inside, offset, size
 from .transforms import dct, idct
 
 _PROFILE = np.sin(np.pi * (np.arange(TILE) + 1) / (TILE + 1))
@@ -21,6 +22,7 @@ _IS_AC = (np.arange(TILE * TILE) > 0).astype(np.float32)
 _TINY = 1e-12
 
 
+@functools.cache
 def lattice(count: int) -> Array:
     """(count, 2): offsets (y, x) of the block grids, spread evenly. `count` is 4, 8, 16, 32 or 64."""
     rows, slant = min(count, TILE), 3 if count <= 8 else {16: 2, 32: 1, 64: 0}[count]
@@ -69,8 +71,8 @@ def write_mean(sums: Sums, top: int, bottom: int, result: Array) -> None:
 def map_at(values: Array, y: int, x: int) -> float:
     """The mean of a tile map over the block at (`y`, `x`)."""
     rows, columns = values.shape
-    upper, lower = max(y >> 3, 0), min((y >> 3) + 1, rows - 1)
-    left, right = max(x >> 3, 0), min((x >> 3) + 1, columns - 1)
+    upper, lower = min(max(y >> 3, 0), rows - 1), min(max((y >> 3) + 1, 0), rows - 1)
+    left, right = min(max(x >> 3, 0), columns - 1), min(max((x >> 3) + 1, 0), columns - 1)
     across, down = np.float32((x & 7) / 8), np.float32((y & 7) / 8)
     above = values[upper, left] + across * (values[upper, right] - values[upper, left])
     below = values[lower, left] + across * (values[lower, right] - values[lower, left])
@@ -78,34 +80,53 @@ def map_at(values: Array, y: int, x: int) -> float:
 
 
 @inline
-def gains(coefficients: Vector, variances: Vector) -> Vector:
+def gains(power: Vector, variances: Vector) -> Vector:
     """A smooth threshold, c⁴ / (c⁴ + σ⁴), which does better than a hard one."""
-    power = coefficients * coefficients
     power = power * power + _TINY
     return power / (power + variances * variances)
 
 
 @kernel
-def _shrink(top: int, bottom: int, plane: Array, noise: Noise, shifts: Array, sums: Sums, result: Array) -> None:
-    spectrum = load(noise.spectrum, 0, 64) * load(_IS_AC, 0, 64)
+def _shrink(
+    top: int,
+    bottom: int,
+    plane: Array,
+    pilot: Array,
+    share: float,
+    noise: Noise,
+    shifts: Array,
+    sums: Sums,
+    result: Array,
+) -> None:
+    spectrum, stride = load(noise.spectrum, 0, 64) * load(_IS_AC, 0, 64), plane.shape[1]
     for row in range(top, bottom + TILE, TILE):
         for shift in range(len(shifts)):
             y = row - shifts[shift, 0]
             if y < bottom:
                 for x in range(-shifts[shift, 1], size(plane)[1], TILE):
-                    coefficients = dct(load_block(plane, offset(plane, y, x), plane.shape[1], 8, 8))
-                    kept = gains(coefficients, spectrum * map_at(noise.variance, y, x))
+                    coefficients = dct(load_block(plane, offset(plane, y, x), stride, 8, 8))
+                    power = coefficients * coefficients
+                    if share:
+                        guide = dct(load_block(pilot, offset(plane, y, x), stride, 8, 8))
+                        power += (guide * guide - power) * share
+                    kept = gains(power, spectrum * map_at(noise.variance, y, x))
                     add_block(sums, y - top, x, idct(coefficients * kept), np.float32(1) / total(kept * kept))
     write_mean(sums, top, bottom, result)
 
 
-def shrink(workspace: Workspace, plane: Array, noise: Noise, shifts: Array) -> Array:
-    """A new working plane without what the noise could explain. Its margin is not filled."""
+def shrink(
+    workspace: Workspace, plane: Array, noise: Noise, shifts: Array, pilot: Array | None = None, share: float = 0.0
+) -> Array:
+    """A new working plane without what the noise could explain. Its margin is not filled.
+
+    An earlier estimate, `pilot`, has that `share` in deciding which coefficients are signal.
+    """
     result = workspace.buffers.empty(plane.shape, np.float32)
-    height, width = TILE * noise.variance.shape[0], TILE * noise.variance.shape[1]
+    height, width = inside(plane).shape
+    guide = (plane, 0.0) if pilot is None else (pilot, min(share, 1.0))
 
     def band(top: int, bottom: int) -> None:
-        _shrink(top, bottom, plane, noise, shifts, Sums.empty(workspace, bottom - top, width), result)
+        _shrink(top, bottom, plane, *guide, noise, shifts, Sums.empty(workspace, bottom - top, width), result)
 
     workspace.in_bands(band, height)
     return result

@@ -1,35 +1,41 @@
-"""Follows the motion from each frame of a stream to the one before."""
+"""Follows the motion between each frame of a stream and the one before."""
 
 import numpy as np
 
 from ..kernels import Array
-from .alignment import Pyramid, build_pyramid, estimate_flow
+from .alignment import Pyramid, build_pyramid, estimate_flow, refine_flow
 from .observation import Observation
 from .planes import Workspace
-from .warp import resample_flow
+from .warp import follow_tiles, resample_flow
 
 
 class MotionTracker:
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, *, looks_ahead: bool) -> None:
         self._workspace = workspace
+        self._looks_ahead = looks_ahead
         self._previous: Pyramid | None = None
         self._flow: Array | None = None
 
-    def follow(self, observation: Observation) -> list[Array | None]:
-        """For each plane, its flow to the frame before. The first frame has none."""
+    def follow(self, observation: Observation) -> tuple[Array | None, Array | None]:
+        """The first plane's flow to the frame before and, when looking ahead, that frame's flow to this one."""
         first = observation.planes[0]
-        previous, self._previous = self._previous, build_pyramid(self._workspace, first.decoded)
+        current = build_pyramid(self._workspace, first.decoded)
+        previous, self._previous = self._previous, current
         if previous is None:
-            return [None] * len(observation.planes)
+            return None, None
         seeds = [] if self._flow is None else [self._flow]
         if first.motion is not None:
             seeds.append(first.motion.vectors[0, ::2, ::2] * np.float32(0.25))
-        self._flow = estimate_flow(self._workspace, self._previous, previous, seeds)
-        return [flow_of_plane(self._flow, observation, index) for index in range(len(observation.planes))]
+        self._flow = estimate_flow(self._workspace, current, previous, seeds)
+        if not self._looks_ahead:
+            return self._flow, None
+        guess = -self._flow.reshape(-1, 2)[follow_tiles(-self._flow)]
+        return self._flow, refine_flow(self._workspace, previous[0], current[0], guess)
 
 
-def flow_of_plane(flow: Array, observation: Observation, index: int) -> Array:
-    """The first plane's flow, brought to another plane's sampling."""
+def flow_of_plane(flow: Array, observation: Observation, index: int, tiles: tuple[int, ...], scale: int) -> Array:
+    """The first plane's flow, brought to another plane's sampling and enlarged `scale` times."""
     first, plane = observation.planes[0], observation.planes[index]
-    ratio = plane.ratio[0] / first.ratio[0], plane.ratio[1] / first.ratio[1]
-    return resample_flow(flow, plane.level_counts.shape, ratio)
+    return resample_flow(
+        flow, tiles, (plane.ratio[0] / first.ratio[0] / scale, plane.ratio[1] / first.ratio[1] / scale)
+    )

@@ -13,7 +13,7 @@ _ROOT_HALF = math.sqrt(0.5)
 
 
 @inline
-def _dct_columns(tile: Vector) -> Vector:
+def dct_columns(tile: Vector) -> Vector:
     x0, x1, x2, x3, x4, x5, x6, x7 = split(tile, 8)
     s0, s1, s2, s3, d0, d1, d2, d3 = x0 + x7, x1 + x6, x2 + x5, x3 + x4, x0 - x7, x1 - x6, x2 - x5, x3 - x4
     outer, inner, outer_step, inner_step = s0 + s3, s1 + s2, s0 - s3, s1 - s2
@@ -26,7 +26,7 @@ def _dct_columns(tile: Vector) -> Vector:
 
 
 @inline
-def _idct_columns(tile: Vector) -> Vector:
+def idct_columns(tile: Vector) -> Vector:
     f0, f1, f2, f3, f4, f5, f6, f7 = split(tile, 8)
     outer, inner = (f0 + f4) * _C4, (f0 - f4) * _C4
     outer_step, inner_step = f2 * _C2 + f6 * _C6, f2 * _C6 - f6 * _C2
@@ -40,13 +40,13 @@ def _idct_columns(tile: Vector) -> Vector:
 @inline
 def dct(tile: Vector) -> Vector:
     """The DCT, left transposed to save time: row = horizontal frequency."""
-    return _dct_columns(transpose(_dct_columns(tile), 8))
+    return dct_columns(transpose(dct_columns(tile), 8))
 
 
 @inline
 def idct(coefficients: Vector) -> Vector:
     """The inverse of `dct`."""
-    return _idct_columns(transpose(_idct_columns(coefficients), 8))
+    return idct_columns(transpose(idct_columns(coefficients), 8))
 
 
 def _normalised(rows: Array) -> Array:

@@ -30,10 +30,28 @@ def resample_flow(flow: Array, tiles: tuple[int, ...], ratio: tuple[float, float
     if ratio == (1, 1):
         return flow
     for axis, span in enumerate(ratio[::-1]):
-        centres = (np.arange(tiles[axis]) + 0.5) * span - 0.5
-        before, after = (np.clip(near(centres).astype(int), 0, flow.shape[axis] - 1) for near in (np.floor, np.ceil))
-        flow = (flow.take(before, axis) + flow.take(after, axis)) / 2
-    return (flow / ratio).astype(np.float32)
+        centres = np.clip((np.arange(tiles[axis]) + 0.5) * span - 0.5, 0, flow.shape[axis] - 1)
+        before, after = flow.take(np.floor(centres).astype(int), axis), flow.take(np.ceil(centres).astype(int), axis)
+        flow = before + (after - before) * (centres % 1).astype(np.float32).reshape((-1,) + (1,) * (2 - axis))
+    return flow / np.array(ratio, np.float32)
+
+
+def follow_tiles(flow: Array) -> Array:
+    """For each tile, the flat index of the tile that its vector points into."""
+    places = np.empty(flow.shape[:2], np.intp)
+    _follow_tiles(flow, places)
+    return places
+
+
+@kernel
+def _follow_tiles(flow: Array, places: Array) -> None:
+    rows, columns = places.shape
+    for row in range(rows):
+        for column in range(columns):
+            x = min(max(column + math.floor(flow[row, column, 0] / TILE + 0.5), 0), columns - 1)
+            places[row, column] = (
+                min(max(row + math.floor(flow[row, column, 1] / TILE + 0.5), 0), rows - 1) * columns + x
+            )
 
 
 def warp(workspace: Workspace, source: Array, flow: Array) -> Array:

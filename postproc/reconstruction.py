@@ -1,0 +1,103 @@
+"""What `Restore` and `Upscale` share: options, and starting afresh for each run of frames."""
+
+import logging
+from collections.abc import Iterator
+from typing import Any, Literal, Protocol, get_args
+
+from ..decoder.chain import layout_of
+from ..decoder.frame import Frame
+from ..kernels.threads import thread_count
+from .imaging import Filter
+from .observation import Observation, has_steps, observe
+from .planes import Workspace
+from .tunings import TUNINGS
+from .window import Effort, Plan, SlidingWindow
+
+log = logging.getLogger(__name__)
+
+Preset = Literal["fast", "balanced", "best"]
+Method = Literal["sparse", "gunturk", "segall", "spatial-map", "pocs", "bilinear"]
+STRONGEST = 4.0
+
+EFFORTS = {
+    "fast": Effort(rounds=1, looks_ahead=False, shifts=8, realigns_before=()),
+    "balanced": Effort(rounds=3, looks_ahead=True, shifts=8, realigns_before=(1,)),
+    "best": Effort(rounds=7, looks_ahead=True, shifts=16, realigns_before=(1, 3, 5)),
+}
+_STILL_EFFORTS = {
+    "balanced": Effort(rounds=2, looks_ahead=True, shifts=16, realigns_before=()),
+    "best": Effort(rounds=3, looks_ahead=True, shifts=16, realigns_before=(), non_local_rounds=2),
+}
+
+
+class _Solver(Protocol):
+    def push(self, observation: Observation) -> Iterator[Frame]: ...
+
+    def flush(self) -> Iterator[Frame]: ...
+
+
+def check_choice(name: str, value: object, choices: Any) -> None:
+    """Raises `ValueError` unless `value` is one of a `Literal`'s."""
+    if value not in get_args(choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(str, get_args(choices)))}, not {value!r}")
+
+
+def make_plan(preset: Preset, scale: int, filter: Filter, strength: float) -> Plan:
+    job, effort = "restore" if scale == 1 else "upscale", EFFORTS[preset]
+    if scale > 1 and preset == "fast":
+        effort = effort._replace(realigns_before=(0,))
+    plan = Plan(effort, TUNINGS[f"{job} {preset}"], scale, filter, strength)
+    if preset not in _STILL_EFFORTS:
+        return plan
+    return plan._replace(
+        for_still=plan._replace(effort=_STILL_EFFORTS[preset], tunings=TUNINGS[f"{job} {preset} still"])
+    )
+
+
+class Reconstruction:
+    def __init__(
+        self, scale: int, filter: Filter, preset: Preset, method: Method, strength: float, threads: int | None
+    ) -> None:
+        check_choice("preset", preset, Preset)
+        check_choice("method", method, Method)
+        check_choice("filter", filter, Filter)
+        if not 0 <= strength <= STRONGEST:
+            raise ValueError(f"strength must be from 0 to {STRONGEST:g}, not {strength}")
+        self._plan = make_plan(preset, scale, filter, strength)
+        self._method = method
+        self._workspace = Workspace(thread_count(threads))
+        self._solver: _Solver | None = None
+        self._layout: object = None
+        self._has_warned = False
+
+    @property
+    def delay(self) -> int:
+        """How many frames it holds back."""
+        if self._method == "sparse":
+            return self._plan.effort.delay
+        from .published import RADIUS
+
+        return RADIUS
+
+    def push(self, frame: Frame) -> Iterator[Frame]:
+        """Takes the next frame in display order, and yields those that are ready."""
+        if self._plan.scale == 1 and not has_steps(frame):
+            if not self._has_warned:
+                log.warning("nothing is known of how this input was quantised, so it is not restored")
+            self._has_warned = True
+            return iter([*self.flush(), frame])
+        ready = list(self.flush()) if layout_of(frame) != self._layout else []
+        self._layout, self._solver = layout_of(frame), self._solver or self._new_solver()
+        return iter([*ready, *self._solver.push(observe(self._workspace, frame))])
+
+    def flush(self) -> Iterator[Frame]:
+        """Yields the frames that it still holds, and forgets the past."""
+        solver, self._solver = self._solver, None
+        return solver.flush() if solver else iter(())
+
+    def _new_solver(self) -> _Solver:
+        if self._method == "sparse":
+            return SlidingWindow(self._workspace, self._plan)
+        from .published import PublishedWindow
+
+        return PublishedWindow(self._workspace, self._plan, self._method)

@@ -1,0 +1,40 @@
+"""`Upscale`: multi-frame super-resolution."""
+
+from typing import Literal
+
+from .imaging import Filter
+from .reconstruction import Method, Preset, Reconstruction, check_choice
+
+Scale = Literal[2, 3, 4]
+
+
+class Upscale(Reconstruction):
+    """Estimates the larger picture that, blurred and decimated, would have been encoded as this one was.
+
+    It is `Restore` with an imaging model, and restores as it enlarges. New detail comes from aliasing that shifts from
+    frame to frame, so it gains most where the scene moves by fractions of a sample and was coded finely. Where nothing
+    moves, or the camera's own blur left no aliasing, the result is clean but no sharper. The typical artefact is a faint
+    halo, where `filter` assumes more blur than there was.
+
+    The model is that of Molina, Katsaggelos, Alvarez and Mateos, "Towards a new video compression scheme using
+    super-resolution", with intervals and a sparse prior.
+
+    Args:
+        scale: 2, 3 or 4.
+        preset, strength, method, threads: As for `Restore`.
+        filter: The blur that came before decimation. "bicubic" is a safe guess. "svc" (the 13-tap filter of scalable
+            H.264) and "point" put the first sample on the first fine one, and the others centre it.
+    """
+
+    def __init__(
+        self,
+        scale: int,
+        preset: Preset = "balanced",
+        *,
+        filter: Filter = "bicubic",
+        strength: float = 1.0,
+        method: Method = "sparse",
+        threads: int | None = None,
+    ) -> None:
+        check_choice("scale", scale, Scale)
+        super().__init__(int(scale), filter, preset, method, strength, threads)

@@ -1,0 +1,144 @@
+"""The solver: a sliding window in which every frame goes through the same rounds, each one frame behind the last.
+
+A round on a frame uses the frame before, which has had that round, and the next, which has had the one before. So the
+whole past reaches a frame, and as much of the future as there are rounds.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..decoder.frame import Frame
+from ..kernels import Array
+from .alignment import refine_flow
+from .imaging import Filter
+from .noise import NoiseTracker
+from .observation import Observation
+from .planes import Workspace
+from .sweep import Estimate, Round, Tuning, sweep
+from .tracking import MotionTracker, flow_of_plane
+
+
+class Effort(NamedTuple):
+    rounds: int
+    looks_ahead: bool
+    shifts: int
+    """Block grids in the shrinkage of luma. Chroma has half as many."""
+    realigns_before: tuple[int, ...]
+    """The rounds before which motion is refined on the estimates."""
+    non_local_rounds: int = 0
+    """How many of the last rounds use the non-local prior, which takes ten times as long."""
+
+    def round(self, number: int) -> Round:
+        return Round(number / max(self.rounds - 1, 1), self.shifts, number >= self.rounds - self.non_local_rounds)
+
+    @property
+    def delay(self) -> int:
+        return self.rounds if self.looks_ahead else 0
+
+
+class Plan(NamedTuple):
+    effort: Effort
+    tunings: dict[str, Tuning]
+    """By `ObservedPlane.kind`."""
+    scale: int
+    filter: Filter
+    strength: float
+    for_still: "Plan | None" = None
+    """For a stream that turns out to have one frame."""
+
+
+class _Node:
+    def __init__(self, observation: Observation, estimates: list[Estimate]) -> None:
+        self.observation = observation
+        self.estimates = estimates
+        self.rounds = 0
+
+
+class SlidingWindow:
+    """Serves one run of frames of the same layout."""
+
+    def __init__(self, workspace: Workspace, plan: Plan) -> None:
+        self._workspace = workspace
+        self._plan = plan
+        self._motion = MotionTracker(workspace, looks_ahead=plan.effort.looks_ahead)
+        self._noise = [NoiseTracker() for _ in range(4)]
+        self._nodes: deque[_Node] = deque()
+
+    def push(self, observation: Observation) -> Iterator[Frame]:
+        self._nodes.append(_Node(observation, self._first_estimates(observation)))
+        backward, forward = self._motion.follow(observation)
+        if backward is not None:
+            self._set_flow(self._nodes[-1], 0, backward, self._plan.scale)
+        if forward is not None:
+            self._set_flow(self._nodes[-2], 1, forward, self._plan.scale)
+        return self._advance(len(self._nodes) - 1 - self._plan.effort.looks_ahead)
+
+    def flush(self) -> Iterator[Frame]:
+        if len(self._nodes) == 1 and not self._nodes[0].rounds and self._plan.for_still is not None:
+            self._plan = self._plan.for_still
+            self._nodes[0].estimates = self._first_estimates(self._nodes[0].observation)
+        for ahead in range(self._plan.effort.delay):
+            yield from self._advance(len(self._nodes) - 1 + ahead)
+
+    def _tuning(self, kind: str) -> Tuning:
+        return stronger(self._plan.tunings[kind], max(self._plan.strength, 1.0))
+
+    def _first_estimates(self, observation: Observation) -> list[Estimate]:
+        scale, filter = self._plan.scale, self._plan.filter
+        return [
+            Estimate(
+                plane,
+                tracker.measure(plane, self._tuning(plane.kind).noise),
+                plane.imaging(self._workspace, scale, filter) if scale > 1 else None,
+            )
+            for plane, tracker in zip(observation.planes, self._noise, strict=False)
+        ]
+
+    def _set_flow(self, node: _Node, direction: int, flow: Array, scale: int) -> None:
+        """`flow` is the first plane's, on a grid `scale` times coarser than the output's."""
+        for index, estimate in enumerate(node.estimates):
+            estimate.flows[direction] = flow_of_plane(flow, node.observation, index, estimate.variance.shape, scale)
+
+    def _advance(self, front: int) -> Iterator[Frame]:
+        """Gives the node at `front` its first round, the one before it its second, and so on."""
+        effort = self._plan.effort
+        for place in range(min(front, len(self._nodes) - 1), max(front - effort.rounds, -1), -1):
+            self._run_round(place)
+        done = front - effort.rounds + 1
+        if done >= 0:
+            node = self._nodes[done]
+            results = [(each.start, each.result) for each in node.estimates]
+            yield node.observation.to_frame(self._workspace, results, self._plan.scale, self._plan.strength)
+            for _ in range(done):
+                self._nodes.popleft()
+
+    def _run_round(self, place: int) -> None:
+        effort, node = self._plan.effort, self._nodes[place]
+        others = [self._nodes[each] if 0 <= each < len(self._nodes) else None for each in (place - 1, place + 1)]
+        if node.rounds in effort.realigns_before:
+            self._realign(node, others)
+        for index, estimate in enumerate(node.estimates):
+            neighbours = [other.estimates[index] if other else None for other in others]
+            sweep(
+                self._workspace, estimate, neighbours, self._tuning(estimate.observed.kind), effort.round(node.rounds)
+            )
+        node.rounds += 1
+
+    def _realign(self, node: _Node, others: list[_Node | None]) -> None:
+        own = node.estimates[0]
+        for direction, (other, flow) in enumerate(zip(others, own.flows, strict=True)):
+            if other is not None and flow is not None:
+                better = refine_flow(self._workspace, own.result, other.estimates[0].result, flow)
+                self._set_flow(node, direction, better, 1)
+
+
+def stronger(tuning: Tuning, strength: float) -> Tuning:
+    """Assumes `strength` times the noise, and lets the result stray that much further from its levels."""
+    noise, bounds = tuning.noise, tuning.bounds
+    return tuning._replace(
+        noise=noise._replace(deviation=noise.deviation * strength, ceiling=noise.ceiling * strength),
+        bounds=bounds._replace(
+            zero=bounds.zero * strength, inward=bounds.inward * strength, outward=bounds.outward * strength
+        ),
+    )
