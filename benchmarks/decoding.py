@@ -12,8 +12,8 @@ import deadzone
 FRAMES, ROUNDS = 120, 7
 SETTINGS = {
     "MJPEG, quality 60": 60,
-    "H.264 Baseline, CRF 28": {"profile": "baseline", "crf": "28"},
-    "H.264 High, CRF 28": {"crf": "28"},
+    "H.264 Baseline, CRF 28": "baseline crf 28",
+    "H.264 High, CRF 28": "high crf 28",
 }
 
 

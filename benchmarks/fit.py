@@ -23,13 +23,19 @@ from deadzone.postproc.sweep import Estimate, sweep
 from deadzone.postproc.window import SlidingWindow
 
 FRAMES = 8
-BASELINE = {"profile": "baseline"}
 SETTINGS = {
     "restore jpeg": [12, 25, 50, 75, 90, 97],
-    "restore h264": [BASELINE | {"qp": "24"}, {"crf": "29"}, BASELINE | {"qp": "34"}, {"crf": "19"}, BASELINE | {"crf": "28"}, {"crf": "24"}],
+    "restore h264": [
+        "baseline qp 24",
+        "high crf 29",
+        "baseline qp 34",
+        "high crf 19",
+        "baseline crf 28",
+        "high crf 24",
+    ],
     "upscale jpeg": [30, 50, 65, 80, 90, 96],
-    "upscale h264": [BASELINE | {"qp": "18"}, {"crf": "17"}, BASELINE | {"qp": "24"}, {"crf": "23"}, BASELINE | {"qp": "30"}, {"qp": "22"}],
-}  # fmt: skip
+    "upscale h264": ["baseline qp 18", "high crf 17", "baseline qp 24", "high crf 23", "baseline qp 30", "high qp 22"],
+}
 SHARES = {"firmness", "empty_firmness", "memory", "anchor", "pilot", "still_relief", "inherited", "inherited_if_empty"}
 POSITIVE = {"deviation", "ceiling", "floor", "zero", "inward", "outward", "most", "future", "excess", "difference"}
 PROBE = 0.04

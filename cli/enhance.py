@@ -1,21 +1,59 @@
 """`deadzone enhance`."""
 
+import re
 from typing import Annotated
 
 import typer
 
 from ..bitstream.limits import Limits
-from ..postproc.reconstruction import Preset
+from ..decoder.chain import PostProcessor
+from ..pipeline.seeking import Target
+from ..postproc.crop import Box, Region
+from ..postproc.imaging import Filter
+from ..postproc.reconstruction import STRONGEST, Method, Preset, Reconstruction
 from ..postproc.restore import Restore
+from ..postproc.upscale import Upscale
 from . import options
 from .reporting import reporting
 from .transcode import transcode
+
+_LEAD_IN = 12  # frames before a single picture; earlier ones add nothing that can be measured
+
+
+def _parse_crop(text: str) -> Box:
+    match = re.fullmatch(r"([0-9]{1,6}),([0-9]{1,6}),([1-9][0-9]{0,5}),([1-9][0-9]{0,5})", text.replace(" ", ""))
+    if match is None:
+        raise typer.BadParameter("give left, top, width and height in pixels, as in 320,200,160,90")
+    return Box(*map(int, match.groups()))
+
+
+def _check_strength(strength: float) -> float:
+    if not 0 <= strength <= STRONGEST:
+        raise typer.BadParameter(f"it must be from 0 to {STRONGEST:g}")
+    return strength
 
 
 def enhance(
     source: options.Input,
     output: options.Output,
-    preset: Annotated[Preset, typer.Option(help="How much effort to spend.")] = "balanced",
+    preset: Annotated[
+        Preset | None, typer.Option(help="How much effort to spend.  [default: balanced, or best with --frame]")
+    ] = None,
+    scale: Annotated[int, typer.Option(min=1, max=4, metavar="N", help="Enlarge 2, 3 or 4 times.")] = 1,
+    strength: Annotated[
+        float,
+        typer.Option(callback=_check_strength, metavar="X", help="Below 1 for less change, up to 4 for smoother."),
+    ] = 1.0,
+    frame: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="N", help="Write only frame N, counted from 0, made from its neighbours too."),
+    ] = None,
+    crop: Annotated[
+        Box | None,
+        typer.Option(parser=_parse_crop, metavar="X,Y,W,H", help="Work on this region of the upright input only."),
+    ] = None,
+    filter: Annotated[Filter, typer.Option(help="With --scale: the blur that came before decimation.")] = "bicubic",
+    method: Annotated[Method, typer.Option(help="The default, or a published method for comparison.")] = "sparse",
     start: options.Start = None,
     frames: options.Frames = None,
     force: options.Force = False,
@@ -28,17 +66,29 @@ def enhance(
     debug: options.Debug = False,
 ) -> None:
     """Decode, and restore what compression took, as strongly as the stream's own steps call for."""
+    if frame is not None and (start is not None or frames is not None):
+        raise typer.BadParameter("it cannot be used with --start or --frames", param_hint="--frame")
+    preset = preset or ("balanced" if frame is None else "best")
+    limits = Limits(pixels=max_pixels, scans=max_scans, unit_bytes=max_unit_bytes)
     with reporting(debug=debug):
+        solver: Reconstruction = (
+            Restore(preset, strength=strength, method=method, threads=threads)
+            if scale == 1
+            else Upscale(scale, preset, filter=filter, strength=strength, method=method, threads=threads, limits=limits)
+        )
+        processor: PostProcessor = solver if crop is None else Region(solver, crop)
+        lead_in = min(frame or 0, _LEAD_IN)
         transcode(
             "Enhancing",
             source,
             output,
-            start=start,
-            limit=frames,
+            start=start if frame is None else Target(place=frame - lead_in),
+            lead_in=lead_in,
+            limit=frames if frame is None else 1,
             force=force,
-            post=[Restore(preset=preset, threads=threads)],
+            post=[processor],
             fallback=not no_fallback,
             strict=strict,
             threads=threads,
-            limits=Limits(pixels=max_pixels, scans=max_scans, unit_bytes=max_unit_bytes),
+            limits=limits,
         )

@@ -1,5 +1,6 @@
 """What `decode` and `enhance` have in common: read, write, show progress and sum up."""
 
+import itertools
 import sys
 import time
 from pathlib import Path
@@ -12,8 +13,17 @@ from .reporting import progress, say
 
 
 def transcode(
-    label: str, source: str, output: Path, *, start: Target | None, limit: int | None, force: bool, **open_options: Any
+    label: str,
+    source: str,
+    output: Path,
+    *,
+    start: Target | None,
+    limit: int | None,
+    force: bool,
+    lead_in: int = 0,
+    **open_options: Any,
 ) -> None:
+    """The first `lead_in` frames from `start` are processed and not written."""
     started = time.perf_counter()
     frames = damaged = 0
     with (
@@ -24,6 +34,8 @@ def transcode(
             video.seek((next(video).time or 0) + start.time)
         elif start is not None and start.place:
             video.seek(frame=start.place)
+        for _ in itertools.islice(video, lead_in):
+            pass
 
         def count(frame: Frame) -> None:
             nonlocal frames, damaged

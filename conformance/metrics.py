@@ -1,6 +1,7 @@
 """Picture quality against an original."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,3 +12,29 @@ def psnr(plane: Array, original: Array) -> float:
     """The peak signal-to-noise ratio of 8-bit samples in dB. It is infinite for equal planes."""
     error = float(np.mean(np.square(plane.astype(np.int32) - original)))
     return 10 * math.log10(255**2 / error) if error else math.inf
+
+
+def ssim(plane: Array, original: Array) -> float:
+    """The structural similarity of 8-bit samples over 8×8 windows, 4 apart, as x264 and FFmpeg have it.
+
+    After Wang et al., "Image quality assessment: from error visibility to structural similarity".
+    """
+    rows, columns = (size // 4 for size in plane.shape)
+    a, b = (each[: 4 * rows, : 4 * columns].astype(np.float64) for each in (plane, original))
+
+    def window_sums(values: Array) -> Array:
+        cells = values.reshape(rows, 4, columns, 4).sum(axis=(1, 3))
+        return cells[:-1, :-1] + cells[1:, :-1] + cells[:-1, 1:] + cells[1:, 1:]
+
+    sum_a, sum_b, squares, products = map(window_sums, (a, b, a * a + b * b, a * b))
+    variances, covariance = 64 * squares - sum_a**2 - sum_b**2, 64 * products - sum_a * sum_b
+    c1, c2 = round((0.01 * 255) ** 2 * 64), round((0.03 * 255) ** 2 * 64 * 63)
+    return float(
+        np.mean((2 * sum_a * sum_b + c1) * (2 * covariance + c2) / ((sum_a**2 + sum_b**2 + c1) * (variances + c2)))
+    )
+
+
+def flicker(planes: Sequence[Array], originals: Sequence[Array]) -> float:
+    """The root mean square change of the error from one frame to the next, in sample levels."""
+    errors = np.array(planes, np.float32) - np.array(originals, np.float32)
+    return float(np.sqrt(np.mean(np.square(np.diff(errors, axis=0)))))

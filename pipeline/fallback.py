@@ -124,7 +124,7 @@ class FallbackCodec:
 
 def _side_data(frame: av.VideoFrame) -> dict[str, Any]:
     """The frame's own `side_data` would tie it up in a reference cycle."""
-    container = SideDataContainer(frame)
+    container = SideDataContainer(frame)  # type: ignore[call-arg]
     return {kind.name: container[kind] for kind in container}
 
 

@@ -167,5 +167,5 @@ def save(
     on_written: Callable[[Frame], object] = lambda frame: None,
 ) -> None:
     """Writes the next `frames` frames, or all, to a file, with their audio where the format has room for it."""
-    excerpt = Excerpt(starts_late=video._has_sought, frames=frames)
+    excerpt = Excerpt(starts_late=video._has_sought or video._last is not None, frames=frames)
     write_frames(video, video._source, output, excerpt, force=force, on_written=on_written)

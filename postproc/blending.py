@@ -1,12 +1,18 @@
 """Mixes a picture with its motion-aligned neighbours, each as far as it can be trusted in each tile."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels import Array, kernel
 from ..kernels.simd import load_block, store_block, total
-from .planes import TILE, Workspace, offset
+from .planes import TILE, Workspace, inside, offset
+
+_SAMPLES = 2000
+_FAINTEST_FADE = 0.3  # levels; a quantised DC cannot correct less
+# At a cut, even the best-matching tiles typically miss by more than so many levels plus this share of the contrast.
+_CUT_LEVELS, _CUT_SHARE = 3.0, 0.3
 
 
 class Trust(NamedTuple):
@@ -62,3 +68,20 @@ class Blend:
         floats = tuple(np.ascontiguousarray(each, np.float32) for each in maps)
         self._workspace.in_bands(_blend, TILE * len(self.weights), self._own, self.mean, guess, floats, self.weights)
         self.mean = guess
+
+
+def match_exposure(guess: Array, own: Array) -> bool:
+    """Undoes a fade or a change of exposure in `guess`, in place. False if it shows another scene altogether."""
+    step = max(1, math.isqrt(inside(own).size // _SAMPLES)) | 1  # odd, so that it meets every place in a tile
+    theirs, ours = (inside(plane)[::step, ::step].ravel() for plane in (guess, own))
+    differences = ours - theirs
+    shift = float(np.median(differences))
+    misses = np.abs(differences - shift)
+    typical_miss = float(np.median(misses))
+    if typical_miss > _CUT_LEVELS + _CUT_SHARE * float(np.median(np.abs(ours - np.median(ours)))):
+        return False
+    if abs(shift) > _FAINTEST_FADE + 5 * typical_miss / math.sqrt(len(ours)):
+        theirs, ours = (each[misses <= 3 * typical_miss] for each in (theirs, ours))
+        gain = (ours.std() + 1) / (theirs.std() + 1)
+        inside(guess)[:] = inside(guess) * gain + (ours.mean() - gain * theirs.mean())
+    return True

@@ -90,3 +90,21 @@ def project(workspace: Workspace, intervals: Intervals, bounds: Bounds, plane: A
     excess = np.empty(intervals.is_sound.shape, np.float32)
     workspace.in_bands(_project, len(intervals.levels), intervals, bounds, plane, excess)
     return excess
+
+
+@kernel
+def _transform_plane(values: Array, transforms: Array, inverse: bool, result: Array) -> None:
+    height, width = values.shape
+    for y in range(0, height, TILE):
+        for x in range(0, width, TILE):
+            tile, transform = load_block(values, y * width + x, width, 8, 8), transforms[y // TILE, x // TILE]
+            store_block(
+                result, y * width + x, width, 8, from_coded(tile, transform) if inverse else to_coded(tile, transform)
+            )
+
+
+def transform_plane(values: Array, transforms: Array, *, inverse: bool = False) -> Array:
+    """A 2-D array with no margin, taken to each tile's coded transform or back."""
+    result = np.empty(values.shape, np.float32)
+    _transform_plane(np.array(values, np.float32, order="C"), transforms, inverse, result)
+    return result

@@ -1,7 +1,7 @@
 """The non-local prior: shrinks stacks of blocks that look alike.
 
 After Dabov, Foi, Katkovnik and Egiazarian, "Image denoising by sparse 3-D transform-domain collaborative filtering".
-Along an edge or in a pattern, the same detail falls on the codec's grid in different ways, so each copy is new evidence.
+Along an edge or in a pattern, one detail falls on the codec's grid in several ways, and each is new evidence.
 """
 
 from typing import NamedTuple

@@ -70,7 +70,7 @@ def _axis(count: int, scale: int, filter: Filter, is_cosited: bool) -> _Axis:
 
 
 def _inverse(offsets: Array, taps: Array, scale: int) -> tuple[Array, Array]:
-    """The interpolation kernel Aᵀ(AAᵀ + damping)⁻¹: the least change to a sharp picture that moves one coarse sample."""
+    """The kernel Aᵀ(AAᵀ + damping)⁻¹: the least change to a sharp picture that moves one coarse sample."""
     kernel = np.zeros(_SPECTRUM_SAMPLES * scale)
     kernel[offsets] = taps
     spectrum = np.fft.fft(kernel)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import Array
-from .blending import Blend, Trust
+from .blending import Blend, Trust, match_exposure
 from .evidence import Bounds
 from .grouping import shrink_groups
 from .imaging import Imaging
@@ -102,6 +102,8 @@ def sweep(
     for other, flow, favour in zip(neighbours, own.flows, (1.0, tuning.future), strict=True):
         if other is not None and flow is not None:
             guess, places = warp(workspace, other.carried, flow), follow_tiles(flow)
+            if not match_exposure(guess, picture):
+                continue
             excess = own.hold(workspace, tuning.neighbour_bounds, guess)
             is_still = 1 / (1 + (flow[..., 0] ** 2 + flow[..., 1] ** 2) / (_STILL * own.scale) ** 2)
             weight = np.where(own.is_sound, favour * np.exp(tuning.still_weight * is_still), _DAMAGED_FAVOUR)

@@ -1,7 +1,10 @@
 """`Upscale`: multi-frame super-resolution."""
 
+from collections.abc import Iterator
 from typing import Literal
 
+from ..bitstream.limits import Limits
+from ..decoder.frame import Frame
 from .imaging import Filter
 from .reconstruction import Method, Preset, Reconstruction, check_choice
 
@@ -13,8 +16,8 @@ class Upscale(Reconstruction):
 
     It is `Restore` with an imaging model, and restores as it enlarges. New detail comes from aliasing that shifts from
     frame to frame, so it gains most where the scene moves by fractions of a sample and was coded finely. Where nothing
-    moves, or the camera's own blur left no aliasing, the result is clean but no sharper. The typical artefact is a faint
-    halo, where `filter` assumes more blur than there was.
+    moves, or the camera's own blur left no aliasing, the result is clean but no sharper. The typical artefact is a
+    faint halo, where `filter` assumes more blur than there was.
 
     The model is that of Molina, Katsaggelos, Alvarez and Mateos, "Towards a new video compression scheme using
     super-resolution", with intervals and a sparse prior.
@@ -24,6 +27,7 @@ class Upscale(Reconstruction):
         preset, strength, method, threads: As for `Restore`.
         filter: The blur that came before decimation. "bicubic" is a safe guess. "svc" (the 13-tap filter of scalable
             H.264) and "point" put the first sample on the first fine one, and the others centre it.
+        limits: Its `pixels` bounds the enlarged picture.
     """
 
     def __init__(
@@ -35,6 +39,13 @@ class Upscale(Reconstruction):
         strength: float = 1.0,
         method: Method = "sparse",
         threads: int | None = None,
+        limits: Limits | None = None,
     ) -> None:
         check_choice("scale", scale, Scale)
         super().__init__(int(scale), filter, preset, method, strength, threads)
+        self._limits = limits or Limits()
+
+    def push(self, frame: Frame) -> Iterator[Frame]:
+        """Takes the next frame in display order, and yields those that are ready."""
+        self._limits.check_picture(frame.width * self._plan.scale, frame.height * self._plan.scale)
+        return super().push(frame)

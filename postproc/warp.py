@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels import Array, inline, kernel
 from ..kernels.simd import Vector, load, splat, store
 from .alignment import window_at
-from .planes import TILE, Workspace, offset
+from .planes import MARGIN, TILE, Workspace, inside, offset
 
 _PHASES = 64
 _TAPS = 8
@@ -27,7 +27,7 @@ _FILTERS = _lanczos()
 
 def resample_flow(flow: Array, tiles: tuple[int, ...], ratio: tuple[float, float]) -> Array:
     """A flow for a plane of which one sample spans `ratio` (across, down) samples of the flow's own plane."""
-    if ratio == (1, 1):
+    if ratio == (1, 1) and flow.shape[:2] == tiles:
         return flow
     for axis, span in enumerate(ratio[::-1]):
         centres = np.clip((np.arange(tiles[axis]) + 0.5) * span - 0.5, 0, flow.shape[axis] - 1)
@@ -73,27 +73,61 @@ def _filter(source: Array, at: int, step: int, phase: int) -> Vector:
     return value
 
 
+@inline
+def _source_of(source: Array, flow: Array, row: int, column: int) -> tuple[int, int, int]:
+    """Where the taps of a tile's window start, and their phases. A tile outside moves as the nearest one does."""
+    near_row, near_column = min(max(row, 0), flow.shape[0] - 1), min(max(column, 0), flow.shape[1] - 1)
+    across = math.floor(flow[near_row, near_column, 0] * _PHASES + 0.5)
+    down = math.floor(flow[near_row, near_column, 1] * _PHASES + 0.5)
+    y, x = TILE * row - TILE // 2 + down // _PHASES, TILE * column - TILE // 2 + across // _PHASES
+    start = window_at(source, y, x, _TAPS // 2) - (_TAPS // 2 - 1) * (source.shape[1] + 1)
+    return start, across % _PHASES, down % _PHASES
+
+
 @kernel
 def _warp(top: int, bottom: int, source: Array, flow: Array, rows_done: Array, result: Array) -> None:
-    rows, columns, _ = flow.shape
-    stride, lead = source.shape[1], _TAPS // 2 - 1
     for at in range(offset(result, top, -TILE), offset(result, bottom, -2 * TILE), TILE):
         store(result, at, splat(np.float32(0), TILE))
     for row in range(top // TILE - 1, bottom // TILE + 1):
         y = TILE * row - TILE // 2
         first, last = max(top - y, 0), min(bottom - y, _WINDOW)
-        for column in range(-1, columns + 1):
-            x, near_row, near_column = (
-                TILE * column - TILE // 2,
-                min(max(row, 0), rows - 1),
-                min(max(column, 0), columns - 1),
-            )
-            across = math.floor(flow[near_row, near_column, 0] * _PHASES + 0.5)
-            down = math.floor(flow[near_row, near_column, 1] * _PHASES + 0.5)
-            there = window_at(source, y + down // _PHASES, x + across // _PHASES, _TAPS // 2) - lead * stride - lead
+        for column in range(-1, flow.shape[1] + 1):
+            start, across, down = _source_of(source, flow, row, column)
             for line in range(first, last + _TAPS - 1):
-                moved = _filter(source, there + line * stride, 1, across % _PHASES)
+                moved = _filter(source, start + line * source.shape[1], 1, across)
                 store(rows_done, line * _WINDOW, moved * load(_FADE, 0, _WINDOW))
             for line in range(first, last):
-                at, value = (offset(result, y + line, x), _filter(rows_done, line * _WINDOW, _WINDOW, down % _PHASES))
+                at = offset(result, y + line, TILE * column - TILE // 2)
+                value = _filter(rows_done, line * _WINDOW, _WINDOW, down)
                 store(result, at, load(result, at, _WINDOW) + value * _FADE[line])
+
+
+def warp_adjoint(plane: Array, flow: Array) -> Array:
+    """The exact adjoint of filling a plane's margin and warping it."""
+    weights, result = np.zeros_like(plane), np.zeros_like(plane)
+    inside(weights)[:] = inside(plane)
+    _scatter(weights, flow, np.empty((_WINDOW + _TAPS - 1) * _WINDOW, np.float32), result)
+    for lines in result, result.T:
+        lines[MARGIN] += lines[:MARGIN].sum(axis=0)
+        lines[-MARGIN - 1] += lines[-MARGIN:].sum(axis=0)
+    return result
+
+
+@inline
+def _spread(target: Array, at: int, step: int, phase: int, value: Vector) -> None:
+    for tap in range(_TAPS):
+        store(target, at + tap * step, load(target, at + tap * step, _WINDOW) + value * _FILTERS[phase, tap])
+
+
+@kernel
+def _scatter(plane: Array, flow: Array, rows_done: Array, result: Array) -> None:
+    for row in range(-1, flow.shape[0] + 1):
+        for column in range(-1, flow.shape[1] + 1):
+            start, across, down = _source_of(result, flow, row, column)
+            for line in range(_WINDOW + _TAPS - 1):
+                store(rows_done, line * _WINDOW, splat(np.float32(0), _WINDOW))
+            for line in range(_WINDOW):
+                value = load(plane, offset(plane, TILE * row - TILE // 2 + line, TILE * column - TILE // 2), _WINDOW)
+                _spread(rows_done, line * _WINDOW, _WINDOW, down, value * _FADE[line] * load(_FADE, 0, _WINDOW))
+            for line in range(_WINDOW + _TAPS - 1):
+                _spread(result, start + line * result.shape[1], 1, across, load(rows_done, line * _WINDOW, _WINDOW))

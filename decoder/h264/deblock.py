@@ -109,7 +109,7 @@ def _filter_luma_edges(
 def _deblock_luma(canvas: Canvas, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
     samples, stride, vertical = canvas.samples, canvas.layout.stride, edges.filtered[VERTICAL]
     if vertical:
-        # Vertical edges are filtered on a transposed copy in the scratch array, made in bands of 8 columns around edges 0, 2 and 4.
+        # Vertical edges are filtered on a transposed copy, made in bands of 8 columns around edges 0, 2 and 4.
         needed = (vertical & 0x3333 != 0, vertical & 0xEEEE != 0, vertical & 0x8888 != 0)
         for band in range(3):
             if needed[band]:

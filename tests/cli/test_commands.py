@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 from typer.testing import CliRunner
@@ -51,6 +52,9 @@ def test_enhance_beats_decode(name):
         ("decode clip.mp4 -o link.mp4 --force", 1, "is an input"),
         ("decode clip.mp4 -o out.mkv --max-pixels 100", 1, "--max-pixels"),
         ("decode clip.mp4 -o out.mkv --start 99", 1, "ends before the start"),
+        ("enhance clip.mp4 -o out.png --frame 6", 1, "ends before"),
+        ("enhance clip.mp4 -o out.png --frame 1 --crop 90,0,9,9", 1, "not within the picture of 96×64"),
+        ("enhance clip.mp4 -o out.mkv --scale 4 --max-pixels 9000", 1, "384×256 is over the limit"),
         ("decode cut.h264 -o out.mkv --strict", 1, "cut off"),
         ("decode lossless.mkv -o out.mkv --no-fallback", 3, "ffv1"),
         ("decode two\nlines\x1b -o out.mkv", 1, r"two\nlines\x1b"),
@@ -81,6 +85,15 @@ def test_start_and_frames(start):
     Path("late.ts").write_bytes(data := media.encode(CLIP, {}, container="mpegts"))
     assert run(f"decode late.ts -o out.y4m --start {start} --frames 2")[0] == 0
     media.assert_same(media.ffmpeg_clip(Path("out.y4m").read_bytes()), media.ffmpeg_clip(data)[3:5])
+
+
+def test_one_enlarged_region_of_one_frame():
+    assert run("enhance camera.avi -o whole.png --frame 4 --scale 2")[0] == 0
+    assert run("enhance camera.avi -o part.png --frame 4 --scale 2 --crop 31,9,40,20")[0] == 0
+    assert run("enhance camera.avi -o %d.png --preset best --scale 2")[0] == 0
+    whole, part = np.asarray(Image.open("whole.png")), np.asarray(Image.open("part.png"))
+    np.testing.assert_array_equal(whole, Image.open("5.png"))
+    assert np.abs(part.astype(int) - whole[18:58, 62:142]).mean() < 1
 
 
 def test_damage_is_reported_and_is_no_failure():

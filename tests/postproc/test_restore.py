@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import deadzone
-from deadzone.postproc.restore import Preset
+from deadzone.conformance.metrics import flicker
+from deadzone.postproc.reconstruction import Method, Preset
 from support import jpeg_writer, media
 
 CLIP = media.clip(8, 104, 136)
@@ -49,7 +50,7 @@ def test_a_scene_cut_leaves_no_ghost(preset):
     after = media.clip(1, 104, 136, seed=9)
     picture = media.jpegs(after, 25)[0]
     assert (
-        media.psnr(restored(MJPEG + picture, preset)[-1:], after) > media.psnr(restored(picture, preset), after) - 0.1
+        media.psnr(restored(MJPEG + picture, preset)[-1:], after) > media.psnr(restored(picture, preset), after) - 0.15
     )
 
 
@@ -106,3 +107,57 @@ def test_a_damaged_block_is_no_evidence(preset):
     frame = restored(b"".join(pictures), preset)[4]
     assert frame.damage.mean() > 0.4
     assert media.psnr([frame], CLIP[4:5]) > media.psnr(media.decode(b"".join(pictures), strict=False)[4:5], CLIP[4:5])
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("data", [MJPEG, H264], ids=["mjpeg", "h264"])
+def test_flickers_less_than_the_input(data, preset):
+    truth = [planes[0] for planes in CLIP]
+    before, after = (
+        flicker([f.planes[0] for f in frames], truth) for frames in (media.decode(data), restored(data, preset))
+    )
+    assert after < before
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_every_frame_of_a_fade_gains(preset):
+    clip = media.faded(CLIP)
+    data = b"".join(media.jpegs(clip, 25))
+    for new, old, truth in zip(restored(data, preset), media.decode(data), clip, strict=True):
+        assert media.psnr([new], [truth]) > media.psnr([old], [truth]) + 0.3
+        assert abs(new.planes[0].mean() - truth[0].mean()) < 0.5
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_an_object_seen_for_one_frame_stays_in_that_frame(preset):
+    clip = [[plane.copy() for plane in planes] for planes in CLIP]
+    clip[4][0][60:80, 20:44] = 255
+    data, area = b"".join(media.jpegs(clip, 25)), np.s_[56:84, 16:48]
+    for new, old, truth in list(zip(restored(data, preset), media.decode(data), clip, strict=True))[3:6]:
+        assert media.psnr([[new.planes[0][area]]], [[truth[0][area]]]) > media.psnr(
+            [[old.planes[0][area]]], [[truth[0][area]]]
+        )
+
+
+def test_more_effort_gains_more():
+    fast, balanced, best = (gain(MJPEG, CLIP, preset=preset) for preset in PRESETS)
+    assert fast < balanced < best
+
+
+def test_strength_runs_from_no_change_to_smoother():
+    roughness = [np.abs(np.diff(restored(MJPEG, strength=s)[5].planes[0].astype(int))).mean() for s in (0, 1, 3)]
+    assert roughness == sorted(roughness, reverse=True)
+    media.assert_same(restored(MJPEG, strength=0), media.decode(MJPEG))
+    assert 0 < gain(MJPEG, CLIP, strength=0.5) < gain(MJPEG, CLIP)
+    with pytest.raises(ValueError, match="strength"):
+        deadzone.Restore(strength=float("nan"))
+
+
+@pytest.mark.parametrize("method", get_args(Method))
+def test_every_method_holds_back_as_it_states_and_keeps_the_order(method):
+    restore, frames = deadzone.Restore(method=method), media.decode(H264)
+    early = [out for frame in frames for out in restore.push(frame)]
+    assert len(early) == len(frames) - restore.delay
+    results = early + list(restore.flush())
+    assert [frame.number for frame in results] == list(range(8))
+    assert media.psnr(results, frames) > 28

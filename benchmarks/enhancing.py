@@ -1,0 +1,48 @@
+"""Whole commands beside FFmpeg's spp filter at 720p, and peak memory at 1080p."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import footage
+
+FRAMES = 120
+SETTINGS = {"MJPEG quality 60": 60, "Baseline CRF 28": "baseline crf 28", "High CRF 28": "high crf 28"}
+# A child's peak memory starts at its parent's, so a small process in between does the starting.
+LAUNCHER = "import os, subprocess, sys; print(os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)[2].ru_maxrss)"
+
+
+def measure(*words):
+    """Seconds, and peak memory in MB."""
+    start = time.perf_counter()
+    done = subprocess.run([sys.executable, "-c", LAUNCHER, *map(str, words)], capture_output=True, check=True)
+    return time.perf_counter() - start, int(done.stdout) / 1000
+
+
+def ours(folder, *words):
+    (folder / "out.y4m").unlink(missing_ok=True)
+    result = measure(sys.executable, "-m", "deadzone", *words, "-o", folder / "out.y4m")
+    if not (folder / "out.y4m").exists():
+        sys.exit(f"deadzone {words} failed")
+    return result
+
+
+def main(folder):
+    clip, source = footage.read("720p/reds020.mkv"), folder / "in"
+    print("| Stream | spp | `fast` | `balanced` | `decode`, MB | `balanced`, MB |\n|---|--:|--:|--:|--:|--:|")
+    for name, setting in SETTINGS.items():
+        source.write_bytes(footage.compress(footage.back_and_forth(clip, FRAMES), setting))
+        ours(folder, "enhance", source, "--frames", 5)
+        times = [measure("ffmpeg", "-y", "-i", source, "-vf", "spp=qp=4", "-f", "yuv4mpegpipe", os.devnull)[0]]
+        times += [ours(folder, "enhance", source, "--preset", preset)[0] for preset in ("fast", "balanced")]
+        source.write_bytes(footage.compress(footage.back_and_forth(footage.resize(clip, 1.5), 40), setting))
+        cells = [FRAMES / each for each in times] + [ours(folder, verb, source)[1] for verb in ("decode", "enhance")]
+        print(f"| {name} | " + " | ".join(f"{cell:.0f}" for cell in cells) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name))

@@ -1,0 +1,63 @@
+from typing import get_args
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import deadzone
+from deadzone.postproc.reconstruction import Preset
+from support import media
+
+CLIP = media.clip(8, 96, 144)
+
+
+def resized(clip, factor, kernel):
+    def one(plane):
+        return np.asarray(Image.fromarray(plane).resize([round(size * factor) for size in plane.shape[::-1]], kernel))
+
+    return [[one(plane) for plane in planes] for planes in media.planes_of(clip)]
+
+
+def gain(data, scale, *arguments, **options):
+    result = media.decode(data, post=[deadzone.Upscale(scale, *arguments, **options)], fallback=True)
+    lanczos = resized(media.decode(data, fallback=True), scale, Image.Resampling.LANCZOS)
+    return media.psnr(result, CLIP) - media.psnr(lanczos, CLIP)
+
+
+def small_mjpeg(scale, kernel=Image.Resampling.BICUBIC):
+    return b"".join(media.jpegs(resized(CLIP, 1 / scale, kernel), 85))
+
+
+@pytest.mark.parametrize("preset", get_args(Preset))
+@pytest.mark.parametrize("scale", [2, 3, 4])
+def test_beats_lanczos(scale, preset):
+    assert gain(small_mjpeg(scale), scale, preset) > 0.4
+
+
+@pytest.mark.parametrize(("options", "codec"), [({"qp": "20"}, "libx264"), ({}, "ffv1")])
+def test_beats_lanczos_on_other_input(options, codec):
+    small = resized(CLIP, 0.5, Image.Resampling.BICUBIC)
+    assert gain(media.encode(small, options, codec=codec, container="matroska"), 2) > 0.4
+
+
+def test_the_right_phase_matters_and_the_default_is_robust():
+    data = small_mjpeg(2, Image.Resampling.BOX)
+    assert gain(data, 2) > gain(data, 2, filter="box") - 0.5 > gain(data, 2, filter="svc") + 1
+
+
+@pytest.mark.parametrize("method", ["gunturk", "segall", "spatial-map", "pocs"])
+def test_published_methods_lie_between_bilinear_and_the_default(method):
+    data = small_mjpeg(2)
+    assert gain(data, 2, method="bilinear") < gain(data, 2, method=method) < gain(data, 2)
+
+
+def test_odd_sizes_and_threads():
+    data = media.jpeg(media.photo(107, 21), subsampling="4:2:0") * 3
+    one, many = (media.decode(data, post=[deadzone.Upscale(3, threads=n)]) for n in (1, 4))
+    media.assert_same(one, many)
+    assert [plane.shape for plane in one[0].planes] == [(321, 63), (161, 32), (161, 32)]
+
+
+def test_other_scales_are_refused():
+    with pytest.raises(ValueError, match="2, 3, 4"):
+        deadzone.Upscale(5)
