@@ -18,6 +18,8 @@ _INVERSE_REACH = 6
 _SPECTRUM_SAMPLES = 64
 # Holds back the inverse where the blur leaves almost nothing. It also makes a wrong choice of filter cost little.
 _DAMPING = 0.02
+# In cycles a coarse sample. Above it, the power spectrum C falls with the square of frequency, as in photographs.
+_FLAT_BELOW = 0.1
 
 
 def _cubic(distance: Array) -> Array:
@@ -70,13 +72,14 @@ def _axis(count: int, scale: int, filter: Filter, is_cosited: bool) -> _Axis:
 
 
 def _inverse(offsets: Array, taps: Array, scale: int) -> tuple[Array, Array]:
-    """The kernel Aᵀ(AAᵀ + damping)⁻¹: the least change to a sharp picture that moves one coarse sample."""
+    """The kernel CAᵀ(ACAᵀ + damping)⁻¹: the likeliest change to a sharp picture that moves one coarse sample."""
     kernel = np.zeros(_SPECTRUM_SAMPLES * scale)
     kernel[offsets] = taps
     spectrum = np.fft.fft(kernel)
-    folded = np.tile((np.abs(spectrum) ** 2).reshape(scale, -1).sum(axis=0), scale)
+    prior = 1 / ((np.fft.fftfreq(len(kernel)) * scale) ** 2 + _FLAT_BELOW**2)
+    seen, damping = (np.abs(spectrum) ** 2 * prior).reshape(scale, -1).sum(axis=0), prior.reshape(scale, -1).max(axis=0)
     reach = np.arange((1 - _INVERSE_REACH) * scale, _INVERSE_REACH * scale)
-    return reach, np.fft.ifft(spectrum / (folded + _DAMPING)).real[reach]
+    return reach, np.fft.ifft(spectrum * prior / np.tile(seen + _DAMPING * damping, scale)).real[reach]
 
 
 def _interpolator(offsets: Array, taps: Array, count: int, scale: int) -> Band:
@@ -85,8 +88,7 @@ def _interpolator(offsets: Array, taps: Array, count: int, scale: int) -> Band:
     fine, values = coarse * scale + np.resize(offsets, len(coarse)), np.resize(taps, len(coarse))
     is_inside = (fine >= 0) & (fine < count * scale)
     band = Band.of(fine[is_inside], np.clip(coarse[is_inside], 0, count - 1), values[is_inside], (count * scale, count))
-    sums = band.weights.sum(axis=1, keepdims=True)
-    return band._replace(weights=band.weights / np.where(np.abs(sums) > 1e-6, sums, 1))
+    return band._replace(weights=band.weights / band.weights.sum(axis=1, keepdims=True))
 
 
 class Imaging:
