@@ -1,7 +1,7 @@
 """Joint estimation of picture and motion, after Segall, as Molina et al. give it in their equation 22.
 
 The paper leaves its weights and operators open. Here the high-pass operators are Laplacians, the prediction's variance
-is that of the coded residual, and the weights are the best of a coarse search on the fitting footage. The equation is
+is that of the coded residual, and the weights are round figures that are not fitted. The equation is
 printed with the prediction term alone; the term for the decoded frame is that of Segall's own method.
 """
 
