@@ -1,6 +1,6 @@
 """A JPEG, MJPEG and H.264 decoder that keeps the quantisation evidence, and restores the picture with it."""
 
-from .bitstream.errors import DamagedError, Error, FileError, LimitError, UnsupportedError
+from .bitstream.errors import DamagedError, Error, FileError, LimitError, MismatchError, UnsupportedError
 from .bitstream.h264.macroblock import MacroblockType
 from .bitstream.limits import Limits
 from .decoder.chain import PostProcessor
@@ -9,6 +9,7 @@ from .decoder.frame import Frame, PictureType
 from .decoder.push import Decoder
 from .decoder.side import Motion, PlaneSide, SideInfo, Transform
 from .pipeline.video import Video, open
+from .postproc.fuse import Fuse
 from .postproc.restore import Restore
 from .postproc.upscale import Upscale
 
@@ -20,9 +21,11 @@ __all__ = [
     "Error",
     "FileError",
     "Frame",
+    "Fuse",
     "LimitError",
     "Limits",
     "MacroblockType",
+    "MismatchError",
     "Motion",
     "PictureType",
     "PlaneSide",

@@ -15,6 +15,9 @@ import numpy as np
 
 import deadzone
 from deadzone.postproc import tunings
+from deadzone.postproc.fusion.aligner import Match
+from deadzone.postproc.fusion.likeness import Levels
+from deadzone.postproc.fusion.merger import Merger
 from deadzone.postproc.noise import NoiseTracker
 from deadzone.postproc.observation import observe
 from deadzone.postproc.planes import Workspace, inside
@@ -32,6 +35,15 @@ SETTINGS = {
         "high crf 19",
         "baseline crf 28",
         "high crf 24",
+    ],
+    "restore fused-jpeg": [(20, 24), (40, 50, 58), (70, 78), (15, 19, 24), (45, 55), (80, 85, 90)],
+    "restore fused-h264": [
+        ("baseline qp 30 g 5", "baseline qp 30 g 7", "baseline qp 31 g 3"),
+        ("high crf 24 g 6", "high crf 25 bf 0"),
+        ("baseline qp 27 g 6", "high qp 29 g 4", "baseline qp 32"),
+        ("high crf 29", "high crf 28 bf 1 g 5", "high crf 30 bf 0 g 3"),
+        ("baseline qp 34", "baseline qp 35 g 3"),
+        ("high crf 19", "baseline crf 21 g 5"),
     ],
     "upscale jpeg": [30, 50, 65, 80, 90, 96],
     "upscale h264": ["baseline qp 18", "high crf 17", "baseline qp 24", "high crf 23", "baseline qp 30", "high qp 22"],
@@ -52,16 +64,24 @@ def rebuild(like, values):
     return type(like)(*(rebuild(part, values) if isinstance(part, tuple) else float(next(values)) for part in like))
 
 
+def observations(clip, setting, plan, codec):
+    if not codec.startswith("fused"):
+        frames = deadzone.open(footage.compress(clip, setting), threads=1)
+        return [observe(WORKSPACE, frame.with_planes(frame.planes) if codec == "steps" else frame) for frame in frames]
+    merger = Merger(WORKSPACE, plan.tunings, uses_intervals=plan.effort.looks_ahead)
+    copies = zip(*(deadzone.open(footage.compress(clip, each), threads=1) for each in setting), strict=True)
+    return [merger.merge({n: Match(0, frame, Levels()) for n, frame in enumerate(frames)})[0] for frames in copies]
+
+
 class Case:
     """One plane of one compressed clip. Its motion is found once, with the present constants."""
 
-    def __init__(self, truth, setting, plan, index, has_intervals):
+    def __init__(self, truth, setting, plan, index, codec):
         small = truth if plan.scale == 1 else footage.resize(truth, 1 / plan.scale)
         self.truth, self.plan, self.estimates = [planes[index] for planes in truth], plan, []
         window = SlidingWindow(WORKSPACE, plan._replace(effort=plan.effort._replace(non_local_rounds=0)))
-        for frame in deadzone.open(footage.compress(small, setting), threads=1):
-            frame = frame if has_intervals else frame.with_planes(frame.planes)
-            list(window.push(observe(WORKSPACE, frame)))
+        for observation in observations(small, setting, plan, codec):
+            list(window.push(observation))
             self.estimates.append(window._nodes[-1].estimates[index])
         list(window.flush())
 
@@ -88,7 +108,7 @@ def make_cases(table, kind):
     settings = SETTINGS[f"{job} {codec.replace('steps', 'h264')}"]
     clips = footage.fitting_stills() if is_still else footage.fitting_clips(FRAMES)
     return [
-        Case(clip, setting, plan, 0 if channel == "luma" else 1 + number % 2, codec != "steps")
+        Case(clip, setting, plan, 0 if channel == "luma" else 1 + number % 2, codec)
         for number, clip in enumerate(clips)
         for setting in settings[number % 3 :: 3]
     ]

@@ -91,7 +91,7 @@ def back_and_forth(clip, length):
 
 
 def compress(clip, setting):
-    """MJPEG by libjpeg for a quality, or MP4 by x264 for a setting such as "high crf 28"."""
+    """MJPEG by libjpeg for a quality, or MP4 by x264 for a setting such as "high crf 28 g 12"."""
     file = io.BytesIO()
     if isinstance(setting, int):
         for luma, *chroma in clip:
@@ -99,11 +99,10 @@ def compress(clip, setting):
             picture = Image.merge("YCbCr", [Image.fromarray(plane) for plane in planes])
             picture.save(file, "JPEG", quality=setting, subsampling="4:2:0")
         return file.getvalue()
-    (profile, mode, value), (height, width) = setting.split(), clip[0][0].shape
+    (profile, *words), (height, width) = setting.split(), clip[0][0].shape
+    options = {"profile": profile, "threads": "1"} | dict(zip(words[::2], words[1::2], strict=True))
     with av.open(file, "w", format="mp4") as container:
-        stream = container.add_stream(
-            "libx264", 30, {"profile": profile, mode: value, "threads": "1"}, width=width, height=height
-        )
+        stream = container.add_stream("libx264", 30, options, width=width, height=height)
         for planes in clip:
             packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, width)
             container.mux(stream.encode(av.VideoFrame.from_ndarray(packed, "yuv420p")))

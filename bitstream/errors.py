@@ -17,6 +17,10 @@ class LimitError(Error, ValueError):
     """The input asks for more than the `Limits` allow."""
 
 
+class MismatchError(Error, ValueError):
+    """Inputs that must belong together do not."""
+
+
 class FileError(Error, OSError):
     """A file could not be opened, read or written."""
 

@@ -7,6 +7,7 @@ import typer
 from .decode import decode
 from .demo import demo
 from .enhance import enhance
+from .fuse import fuse
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -15,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in decode, enhance, demo:
+for _command in decode, enhance, fuse, demo:
     app.command()(_command)
 
 

@@ -24,10 +24,14 @@ class Status(IntEnum):
     INTERRUPTED = 130
 
 
+def printable(text: str) -> str:
+    """A file's name may hold anything, so control characters are shown and not obeyed."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
 def say(message: str) -> None:
-    """Prints one line. A file's name may hold anything, so control characters are shown and not obeyed."""
-    printable = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in message)
-    print(f"deadzone: {printable}", file=sys.stderr, flush=True)
+    """Prints one line."""
+    print(f"deadzone: {printable(message)}", file=sys.stderr, flush=True)
 
 
 class _OnceEach(logging.Handler):

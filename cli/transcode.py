@@ -1,8 +1,9 @@
-"""What `decode` and `enhance` have in common: read, write, show progress and sum up."""
+"""What the commands that write video have in common: read, write, show progress and sum up."""
 
 import itertools
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,11 @@ def transcode(
     source: str,
     output: Path,
     *,
-    start: Target | None,
-    limit: int | None,
+    start: Target | None = None,
+    limit: int | None = None,
     force: bool,
     lead_in: int = 0,
+    also_read: Sequence[Path] = (),
     **open_options: Any,
 ) -> None:
     """The first `lead_in` frames from `start` are processed and not written."""
@@ -42,6 +44,6 @@ def transcode(
             frames, damaged = frames + 1, damaged + frame.damaged
             advance()
 
-        pipeline.save(video, output, force=force, frames=limit, on_written=count)
+        pipeline.save(video, output, force=force, frames=limit, also_read=also_read, on_written=count)
     summary = f"wrote {frames} frame{'s' * (frames != 1)} to {output} in {time.perf_counter() - started:.1f} s"
     say(f"{summary}; {damaged} with damage" if damaged else summary)

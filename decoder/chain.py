@@ -1,8 +1,10 @@
 """The post-processor protocol, and running several in a row."""
 
+import contextlib
 from collections.abc import Iterable, Iterator
 from typing import Protocol, runtime_checkable
 
+from ..bitstream.errors import Error
 from .frame import Frame
 
 
@@ -63,7 +65,8 @@ class Chain:
         if self._layout is not None:
             self._layout = None
             for processor in self._processors:
-                list(processor.flush())
+                with contextlib.suppress(Error):  # it would be about a stream that nobody wants any more
+                    list(processor.flush())
 
     def _pass_on(self, frames: Iterable[Frame], stage: int) -> Iterator[Frame]:
         if stage == len(self._processors):

@@ -1,7 +1,7 @@
 """`open()`, and the `Video` that it returns."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Self
@@ -18,6 +18,7 @@ from .inputs import Input, open_source
 from .seeking import Target, find_entry
 from .source import Source
 from .writers import write_frames
+from .writers.destination import Destination
 from .writers.excerpt import Excerpt
 
 
@@ -158,14 +159,22 @@ def open(
     return Video(open_source(source, settings), settings, chain, fallback=fallback)
 
 
+def files_of(video: Video) -> list[Path]:
+    """The local files that a video reads, which no output may replace."""
+    return video._source.files
+
+
 def save(
     video: Video,
     output: Path,
     *,
     force: bool = False,
     frames: int | None = None,
+    also_read: Sequence[Path] = (),
     on_written: Callable[[Frame], object] = lambda frame: None,
 ) -> None:
     """Writes the next `frames` frames, or all, to a file, with their audio where the format has room for it."""
     excerpt = Excerpt(starts_late=video._has_sought or video._last is not None, frames=frames)
-    write_frames(video, video._source, output, excerpt, force=force, on_written=on_written)
+    write_frames(
+        video, video._source, output, excerpt, Destination([*files_of(video), *also_read], force=force), on_written
+    )

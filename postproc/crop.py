@@ -112,6 +112,11 @@ class _CutSide(SideInfo):
         super().__init__(tuple(planes), (box.height, box.width), origin)
 
     @property
+    def qp(self) -> Array | None:
+        whole = self._whole.qp
+        return None if whole is None else whole[self._coded.area(16, 16)]
+
+    @property
     def motion(self) -> Motion | None:
         whole = self._whole.motion
         return None if whole is None else Motion(*(each[:, *self._coded.area(4, 4)] for each in whole))

@@ -26,6 +26,10 @@ class Intervals(NamedTuple):
     doubt: Array
     """(8, 8) float32: by how many steps each frequency's interval is wider, for bits that never arrived."""
 
+    @property
+    def is_dct(self) -> bool:
+        return bool(self.transforms[0, 0] == Transform.DCT_8X8)
+
 
 class Bounds(NamedTuple):
     """How far from its level a coefficient may lie, in steps, and how firmly it is held there.
@@ -46,16 +50,22 @@ class Bounds(NamedTuple):
 
 
 @inline
+def coded_residual(intervals: Intervals, tile: Vector, y: int, x: int) -> tuple[Vector, Vector]:
+    """The tile at (`y`, `x`) as its encoder would have had it before quantising, and each coefficient's doubt."""
+    width, transform = intervals.levels.shape[1], intervals.transforms[y // TILE, x // TILE]
+    residual = to_coded(tile - f32(load_block(intervals.prediction, y * width + x, width, 8, 8)), transform)
+    if transform == Transform.INTEGER_4X4_DC_4X4:
+        return residual, load(DC_PLACES, 0, 64) * _UNBOUNDED
+    return residual, load(intervals.doubt, 0, 64)
+
+
+@inline
 def _excess(intervals: Intervals, bounds: Bounds, tile: Vector, y: int, x: int) -> tuple[Vector, float]:
     """By how much each coefficient of the tile at (`y`, `x`) lies outside its interval, and how firm that is."""
-    width, transform = intervals.levels.shape[1], intervals.transforms[y // TILE, x // TILE]
-    at = y * width + x
-    coded = load_block(intervals.levels, at, width, 8, 8)
-    levels, steps = f32(coded), load_block(intervals.steps, at, width, 8, 8)
-    residual = to_coded(tile - f32(load_block(intervals.prediction, at, width, 8, 8)), transform)
-    doubt = load(intervals.doubt, 0, 64)
-    if transform == Transform.INTEGER_4X4_DC_4X4:
-        doubt = load(DC_PLACES, 0, 64) * _UNBOUNDED
+    width = intervals.levels.shape[1]
+    coded = load_block(intervals.levels, y * width + x, width, 8, 8)
+    levels, steps = f32(coded), load_block(intervals.steps, y * width + x, width, 8, 8)
+    residual, doubt = coded_residual(intervals, tile, y, x)
     zero = splat(np.float32(bounds.zero), 64)
     below = select(levels > 0, bounds.inward, select(levels < 0, bounds.outward, zero)) + doubt
     above = select(levels > 0, bounds.outward, select(levels < 0, bounds.inward, zero)) + doubt

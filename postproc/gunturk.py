@@ -49,7 +49,7 @@ def transform_domain_map(views: list[View]) -> Array:
 
 def coefficient_variance(view: View) -> Array:
     """The diagonal of K."""
-    return NOISE_VARIANCE + (DEVIATION_PER_STEP * view.plane.intervals.steps) ** 2
+    return NOISE_VARIANCE + (DEVIATION_PER_STEP * view.plane.intervals[0].steps) ** 2
 
 
 def data_term(view: View, target: Array, variance: Array | float) -> Term:

@@ -53,13 +53,18 @@ class NoiseTracker:
     def __init__(self) -> None:
         self._log_steps: dict[int, Array] = {}
 
+    def carry(self, plane: ObservedPlane, model: NoiseModel) -> ObservedPlane:
+        """The plane with the steps that its tiles have in effect."""
+        if plane.motion is None or plane.is_carried:
+            return plane._replace(is_carried=True)
+        log_steps = self._inherit(np.log(np.maximum(plane.steps, _SMALLEST_STEP)), plane, plane.motion, model)
+        self._log_steps[plane.number] = log_steps
+        if len(self._log_steps) > _FRAMES_REMEMBERED:
+            del self._log_steps[next(iter(self._log_steps))]
+        return plane._replace(steps=np.exp(log_steps), is_carried=True)
+
     def measure(self, plane: ObservedPlane, model: NoiseModel) -> Noise:
-        log_steps = np.log(np.maximum(plane.steps, _SMALLEST_STEP) / _TYPICAL_STEP)
-        if plane.motion is not None:
-            log_steps = self._inherit(log_steps, plane, plane.motion, model)
-            self._log_steps[plane.number] = log_steps
-            if len(self._log_steps) > _FRAMES_REMEMBERED:
-                del self._log_steps[next(iter(self._log_steps))]
+        log_steps = np.log(np.maximum(self.carry(plane, model).steps, _SMALLEST_STEP) / _TYPICAL_STEP)
         exponent = model.step_power * log_steps + model.activity_power * np.log1p(plane.level_counts)
         variance = model.deviation**2 * np.exp(2 * exponent)
         mean_steps = np.exp(log_steps) * _TYPICAL_STEP * plane.step_spread

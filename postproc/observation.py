@@ -19,6 +19,8 @@ from .planes import TILE, Workspace, extend_edges, inside, mix
 # harmed as many test clips as it helped.
 _FINEST_STEPS = 2.0, 4.0
 _NO_DOUBT = np.zeros((TILE, TILE), np.float32)
+# For a copy in another codec than the one that a tuning was fitted for, by whether it is JPEG.
+_PLAIN_BOUNDS = {True: Bounds(0.4, 0.4, 0.35, 1.0, 1.0), False: Bounds(0.55, 0.2, 0.5, 0.7, 0.4)}
 _MACROBLOCK = 16
 _UNKNOWN_STEP = 4.0  # what `Upscale` assumes of an input that says nothing: good, but not lossless
 
@@ -26,10 +28,12 @@ _UNKNOWN_STEP = 4.0  # what `Upscale` assumes of an input that says nothing: goo
 class ObservedPlane(NamedTuple):
     decoded: Array
     """A working plane, on the scale of 8-bit samples."""
-    intervals: Intervals
-    """Where only the steps are known, these are centred on the decoded samples."""
+    intervals: tuple[Intervals, ...]
+    """One set for each coded copy, the best last. Where only steps are known, it is centred on the decoded samples."""
+    is_sound: Array
+    """One bool for each tile."""
     codec: str
-    """One of "jpeg", "h264", or "steps" where only those are known."""
+    """One of "jpeg", "h264", or "steps" where only those are known. "fused-" goes before the best copy's."""
     steps: Array
     """For each tile, the step of its lowest frequencies."""
     step_spread: float
@@ -45,6 +49,16 @@ class ObservedPlane(NamedTuple):
     number: int
     """The frame's, by which `motion` of other frames refers to it."""
     motion: Motion | None
+    is_carried: bool = False
+    """Whether `steps` already allow for skipped blocks."""
+
+    @property
+    def is_predicted(self) -> Array:
+        """For each tile, whether it is predicted from another frame."""
+        if self.motion is None:
+            return np.zeros_like(self.is_sound)
+        blocks = int(2 * self.ratio[0])
+        return np.maximum(*self.motion.references[:, ::blocks, ::blocks]) >= 0
 
     @property
     def kind(self) -> str:
@@ -53,7 +67,11 @@ class ObservedPlane(NamedTuple):
 
     def project(self, workspace: Workspace, bounds: Bounds, plane: Array) -> Array:
         """Holds a working plane to the intervals, in place. Returns each tile's mean square excess over them."""
-        return project(workspace, self.intervals, bounds, plane)
+        excess = np.zeros_like(self.steps)
+        for each in self.intervals:
+            is_foreign = each.is_dct != self.intervals[-1].is_dct
+            excess += project(workspace, each, _PLAIN_BOUNDS[each.is_dct] if is_foreign else bounds, plane)
+        return excess
 
     def imaging(self, workspace: Workspace, scale: int, filter: Filter) -> Imaging:
         return Imaging(workspace, self.decoded, scale, filter, is_cosited=self.is_cosited)
@@ -94,29 +112,38 @@ def _describing_side(frame: Frame) -> SideInfo | None:
     return frame.side if frame.side is not None and frame.side.size == (frame.height, frame.width) else None
 
 
-def observe(workspace: Workspace, frame: Frame) -> Observation:
+def observe(workspace: Workspace, frame: Frame, *, with_intervals: bool = True) -> Observation:
     """Intervals describe a decoder's own samples, so a frame that a processor has changed has only its steps."""
     is_quantised = has_steps(frame)
     return Observation(
-        frame, [_observe_plane(workspace, frame, index, is_quantised) for index in range(len(frame.planes))]
+        frame,
+        [_observe_plane(workspace, frame, index, is_quantised, with_intervals) for index in range(len(frame.planes))],
     )
 
 
-def _observe_plane(workspace: Workspace, frame: Frame, index: int, is_quantised: bool) -> ObservedPlane:
+def _observe_plane(
+    workspace: Workspace, frame: Frame, index: int, is_quantised: bool, with_intervals: bool
+) -> ObservedPlane:
     ratio, info = ratios(frame)[index], _describing_side(frame)
     side, origin = (info.planes[index], info.origin) if info else (None, (0, 0))
     corner, exact = (int(origin[0] / ratio[1]), int(origin[1] / ratio[0])), None if frame._is_processed else side
     shape = side.levels.shape if side else tuple(TILE * math.ceil(size / TILE) for size in frame.planes[index].shape)
-    decoded = _working_plane(workspace, frame.planes[index], frame.bit_depth, shape, corner, exact)
+    decoded = _working_plane(
+        workspace, frame.planes[index], frame.bit_depth, shape, corner, exact if with_intervals else None
+    )
     steps, spread = _tile_steps(side) if side else (_exported_steps(frame if is_quantised else None, shape, ratio), 1.0)
     is_sound, counts = _sound_tiles(frame, steps.shape, ratio, origin), np.zeros(steps.shape, np.float32)
-    intervals = _intervals(exact, is_sound) if exact else _intervals_around(workspace, decoded, steps, is_sound)
-    _count_levels(intervals.levels, counts)
+    intervals: tuple[Intervals, ...] = ()
+    if with_intervals:
+        intervals = (_intervals(exact, is_sound) if exact else _intervals_around(workspace, decoded, steps, is_sound),)
+    if exact:
+        _count_levels(intervals[0].levels if intervals else _owned(exact.levels), counts)
     is_chroma = frame.color_model in (ColorModel.YCBCR, ColorModel.YCCK) and index in (1, 2)
     return ObservedPlane(
         decoded=decoded,
         intervals=intervals,
-        codec="steps" if exact is None else "jpeg" if intervals.transforms[0, 0] == Transform.DCT_8X8 else "h264",
+        codec="steps" if exact is None else "jpeg" if info and info.qp is None else "h264",
+        is_sound=is_sound,
         steps=steps,
         step_spread=spread,
         level_counts=counts,

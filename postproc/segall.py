@@ -41,7 +41,7 @@ def _times(weight: float) -> Callable[[Array], Array]:
 
 
 def _evidence(view: View) -> list[Term]:
-    intervals, variance = view.plane.intervals, coefficient_variance(view)
+    intervals, variance = view.plane.intervals[0], coefficient_variance(view)
     terms = [data_term(view, inside(view.plane.decoded), variance)]
     if view.plane.motion is not None:
         residual = (

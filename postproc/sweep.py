@@ -71,7 +71,7 @@ class Estimate:
         self.scale = imaging.scale if imaging else 1
         self.start = self.result = self.carried = imaging.enlarge(observed.decoded) if imaging else observed.decoded
         self.noise = noise._replace(variance=self._on_grid(noise.variance))
-        self.is_sound = self._on_grid(observed.intervals.is_sound)
+        self.is_sound = self._on_grid(observed.is_sound)
         self.variance = self.noise.variance
         self.flows: list[Array | None] = [None, None]
 
@@ -116,7 +116,7 @@ def sweep(
     if round_.is_non_local:
         own.result = shrink_groups(workspace, blend.mean, noise, own.result, tuning.pilot)
     else:
-        shifts = lattice(round_.shifts >> own.observed.is_chroma)
+        shifts = lattice(max(round_.shifts >> (own.observed.is_chroma or not own.observed.intervals), 4))
         own.result = shrink(workspace, blend.mean, noise, shifts, None if is_first else own.result, tuning.pilot)
     own.hold(workspace, tuning.bounds, own.result)
     extend_edges(own.result)

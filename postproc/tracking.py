@@ -19,6 +19,9 @@ class MotionTracker:
     def follow(self, observation: Observation) -> tuple[Array | None, Array | None]:
         """The first plane's flow to the frame before and, when looking ahead, that frame's flow to this one."""
         first = observation.planes[0]
+        if not first.intervals:  # with nothing to hold a neighbour to, it is not worth finding
+            self._previous = None
+            return None, None
         current = build_pyramid(self._workspace, first.decoded)
         previous, self._previous = self._previous, current
         if previous is None:

@@ -54,7 +54,7 @@ class View:
 
     def weigh(self, coarse: Array, precision: Array | float) -> Array:
         """Tᵀ K⁻¹ T: scales each coefficient in its block's own transform. A damaged tile counts for nothing."""
-        transforms, is_sound = self.plane.intervals.transforms, self.plane.intervals.is_sound
+        transforms, is_sound = self.plane.intervals[0].transforms, self.plane.intervals[0].is_sound
         weighted = transform_plane(coarse, transforms) * precision * is_sound.repeat(8, 0).repeat(8, 1)
         return transform_plane(weighted, transforms, inverse=True)
 

@@ -37,14 +37,13 @@ def write_frames(
     source: Source,
     output: Path,
     excerpt: Excerpt,
-    *,
-    force: bool,
+    destination: Destination,
     on_written: Callable[[Frame], object],
 ) -> None:
     """Writes the frames, with the source's audio where the format has room for it."""
     try:
         with contextlib.ExitStack() as stack:
-            writer = _make_writer(output, source, excerpt, Destination(source.files, force=force), stack)
+            writer = _make_writer(output, source, excerpt, destination, stack)
             frame = None
             for frame in itertools.islice(frames, excerpt.frames):
                 writer.write(frame)

@@ -1,0 +1,93 @@
+"""`deadzone fuse`."""
+
+import contextlib
+import json
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import typer
+
+from ..bitstream.limits import Limits
+from ..pipeline import video as pipeline
+from ..pipeline.writers.destination import STANDARD_OUTPUT, Destination
+from ..postproc.fuse import Fuse, FusionMethod
+from ..postproc.fusion.lineup import check_copies
+from ..postproc.fusion.report import Stretch
+from ..postproc.reconstruction import Preset
+from . import options
+from .reporting import printable, reporting
+from .transcode import transcode
+
+
+def fuse(
+    sources: Annotated[
+        list[str],
+        typer.Argument(metavar="IN IN...", help="Copies of the same footage. The first gives timing and audio."),
+    ],
+    output: options.Output,
+    preset: Annotated[Preset, typer.Option(help="How much effort to spend.")] = "balanced",
+    method: Annotated[
+        FusionMethod, typer.Option(help="The default, or the published method for comparison.")
+    ] = "sparse",
+    as_json: Annotated[bool, typer.Option("--json", help="Print the stretches that were used as JSON.")] = False,
+    force: options.Force = False,
+    no_fallback: options.NoFallback = False,
+    strict: options.Strict = False,
+    threads: options.Threads = None,
+    max_pixels: options.MaxPixels = Limits.pixels,
+    max_scans: options.MaxScans = Limits.scans,
+    max_unit_bytes: options.MaxUnitBytes = Limits.unit_bytes,
+    debug: options.Debug = False,
+) -> None:
+    """Fuse several compressed copies of the same footage into one that is better than any of them."""
+    if len(sources) < 2 or "-" in sources:
+        raise typer.BadParameter("give two or more files; standard input cannot be searched", param_hint="IN")
+    if as_json and output == STANDARD_OUTPUT:
+        raise typer.BadParameter("standard output cannot take both the video and JSON", param_hint="--json")
+    limits = Limits(pixels=max_pixels, scans=max_scans, unit_bytes=max_unit_bytes)
+    shared: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
+    with reporting(debug=debug), contextlib.ExitStack() as stack:
+        first, *others = videos = [stack.enter_context(pipeline.open(source, **shared)) for source in sources]
+        inputs = [path for video in videos for path in pipeline.files_of(video)]
+        if output != STANDARD_OUTPUT:
+            Destination(inputs, force=force).check(output)
+        check_copies(first, others, sources)
+        for other in others:
+            other.seek(frame=0)
+        fusion = Fuse(*others, preset=preset, method=method, names=sources, threads=threads)
+        transcode("Fusing", sources[0], output, force=force, also_read=inputs, post=[fusion], **shared)
+        text = _as_json(sources, fusion.stretches) if as_json else _as_text(sources, fusion.stretches)
+        typer.echo(text, err=output == STANDARD_OUTPUT)
+
+
+def _by_copy(stretches: Iterable[Stretch]) -> dict[int, list[Stretch]]:
+    groups = defaultdict(list)
+    for stretch in stretches:
+        groups[stretch.copy].append(stretch)
+    return groups
+
+
+def _as_text(names: list[str], stretches: list[Stretch]) -> str:
+    lines, groups = [], _by_copy(stretches)
+    for number, name in enumerate(names):
+        lines.append(printable(name))
+        for each in groups[number]:
+            unused = f", of which {each.matched - each.used} added nothing to the other copies" * (
+                each.used < each.matched
+            )
+            span = f"  output frames {each.first}-{each.last} from its frames {each.copy_first}-{each.copy_last}"
+            lines.append(f"{span}: {each.matched} matched{unused}")
+    return "\n".join(lines)
+
+
+def _as_json(names: list[str], stretches: list[Stretch]) -> str:
+    groups = _by_copy(stretches)
+    inputs = [
+        {
+            "name": name,
+            "stretches": [{k: v for k, v in each._asdict().items() if k != "copy"} for each in groups[number]],
+        }
+        for number, name in enumerate(names)
+    ]
+    return json.dumps({"version": 1, "inputs": inputs}, indent=2)

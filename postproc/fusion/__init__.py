@@ -1,0 +1,1 @@
+"""Fusing several compressed copies of the same footage."""
