@@ -14,8 +14,9 @@ Filter = Literal["bicubic", "box", "bilinear", "lanczos", "gaussian", "svc", "po
 
 _SVC_TAPS = [0, 2, 0, -4, -3, 5, 19, 26, 19, 5, -3, -4, 0, 2, 0]  # Molina et al., equation 19
 _REACH = 4  # of the widest filter, in coarse samples
-_INVERSE_REACH = 6
-_SPECTRUM_SAMPLES = 64
+_INVERSE_REACH = 20
+_FAINTEST_TAP = 0.003
+_SPECTRUM_SAMPLES = 128
 # Holds back the inverse where the blur leaves almost nothing. It also makes a wrong choice of filter cost little.
 _DAMPING = 0.02
 # In cycles a coarse sample. Above it, the power spectrum C falls with the square of frequency, as in photographs.
@@ -79,7 +80,9 @@ def _inverse(offsets: Array, taps: Array, scale: int) -> tuple[Array, Array]:
     prior = 1 / ((np.fft.fftfreq(len(kernel)) * scale) ** 2 + _FLAT_BELOW**2)
     seen, damping = (np.abs(spectrum) ** 2 * prior).reshape(scale, -1).sum(axis=0), prior.reshape(scale, -1).max(axis=0)
     reach = np.arange((1 - _INVERSE_REACH) * scale, _INVERSE_REACH * scale)
-    return reach, np.fft.ifft(spectrum * prior / np.tile(seen + _DAMPING * damping, scale)).real[reach]
+    inverse = np.fft.ifft(spectrum * prior / np.tile(seen + _DAMPING * damping, scale)).real[reach]
+    first, last = np.flatnonzero(np.abs(inverse) > _FAINTEST_TAP)[[0, -1]]
+    return reach[first : last + 1], inverse[first : last + 1]
 
 
 def _interpolator(offsets: Array, taps: Array, count: int, scale: int) -> Band:

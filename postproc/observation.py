@@ -18,6 +18,8 @@ from .planes import TILE, Workspace, extend_edges, inside, mix
 # Between these mean steps the change is faded in. Below them the coding error is near that of rounding, and the prior
 # harmed as many test clips as it helped.
 _FINEST_STEPS = 2.0, 4.0
+# And between these mean counts of levels in a tile it is faded out: such a picture is not sparse.
+_DENSEST_LEVELS = 30.0, 40.0
 _NO_DOUBT = np.zeros((TILE, TILE), np.float32)
 # For a copy in another codec than the one that a tuning was fitted for, by whether it is JPEG.
 _PLAIN_BOUNDS = {True: Bounds(0.4, 0.4, 0.35, 1.0, 1.0), False: Bounds(0.55, 0.2, 0.5, 0.7, 0.4)}
@@ -78,7 +80,8 @@ class ObservedPlane(NamedTuple):
 
     def share(self) -> float:
         """How much of a restoration to keep: all, unless the plane is nearly lossless."""
-        return float(np.interp(self.steps.mean() * self.step_spread, _FINEST_STEPS, (0, 1)))
+        by_steps = np.interp(self.steps.mean() * self.step_spread, _FINEST_STEPS, (0, 1))
+        return float(by_steps * np.interp(self.level_counts.mean(), _DENSEST_LEVELS, (1, 0)))
 
 
 class Observation(NamedTuple):

@@ -51,6 +51,7 @@ def test_the_wheel_has_every_file_and_one_name(tmp_path):
 def clip_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("clip.mp4").write_bytes(media.encode(media.clip(), container="mp4"))
+    Path("other.mp4").write_bytes(media.encode(media.clip(), {"g": "3"}, container="mp4"))
     Path("clip.h264").write_bytes(media.encode(media.clip()))
 
 
@@ -61,7 +62,7 @@ def test_examples_run(path, clip_folder, monkeypatch, capsys):
     assert len(capsys.readouterr().out.splitlines()) == 8
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/fusion.md"])
 def test_the_code_in_the_docs_runs(page, clip_folder):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     assert blocks

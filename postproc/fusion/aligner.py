@@ -28,9 +28,10 @@ _SEARCH_EVERY = 4  # frames, while there is no match
 _STRAY_COST = 0.1  # in the logarithm of distance, for a step that is not one frame on: it decides only ties
 _NO_MATCH_COST = math.log(30)
 _RIVAL = 1.3  # a frame belongs to another if that one is nearer by this factor
-_SURPRISE = 4.0  # times the recent distance
+_SURPRISE = 3.0  # times the usual distance
+_PATIENCE = 2  # frames without a match before searching, as one dropped frame is no reason to
 _UNLIKE = 0.2  # times the picture's variance; other footage is at about 2
-_NOISE_SHARE = 0.01  # of a squared step: the most that coding alone makes two copies' cells differ by
+_NOISE_SHARE = 0.01  # of a squared step: about what coding alone makes two copies' cells differ by
 
 
 class Match(NamedTuple):
@@ -51,16 +52,16 @@ class Aligner:
 
     def __init__(self, copy: Iterable[Frame]) -> None:
         self._copy = copy
-        self._frames: Iterator[Frame] = iter(())
+        self._frames: Iterator[Frame] = iter(copy)
         self._next_place = 0
         self._band: deque[_Entry] = deque()
         self._index: SignatureIndex | None = None
         self._levels: Levels | None = None
         self._recent: deque[float] = deque(maxlen=15)
         self._last: tuple[int, Thumbnail] | None = None
+        self._misses = 0
         self._searched_at = -_SEARCH_EVERY
         self._can_search = isinstance(copy, Sequence) or hasattr(copy, "seek")
-        self._restart(0)
 
     def close(self) -> None:
         if self._index is not None:
@@ -73,19 +74,17 @@ class Aligner:
 
     def match(self, place: int, targets: Sequence[Thumbnail], step: float) -> Match | None:
         """The copy's frame for `targets[0]`, which is frame `place` and coded with about that `step`."""
-        entry = self._best_in_band(place, targets)
-        is_convincing = entry is not None and entry.distances[place] < self._expected(step)
+        noise = _NOISE_SHARE * step**2
+        entry = self._best_in_band(place, targets, noise)
+        is_convincing = entry is not None and (bool(self._recent) or entry.distances[place] < _SURPRISE * noise)
         if not is_convincing and self._can_search and place >= self._searched_at + _SEARCH_EVERY:
-            self._searched_at = place
-            if self._search(targets):
-                self._recent.clear()
-            entry = self._best_in_band(place, targets)
-        if (
-            entry is not None
-            and self._recent
-            and entry.distances[place] > _SURPRISE * max(self._expected(step), *self._recent)
-        ):
-            entry = None
+            self._misses += 1
+            if not self._recent or self._misses > _PATIENCE:
+                self._searched_at = place
+                if self._search(targets):
+                    self._recent.clear()
+                entry = self._best_in_band(place, targets, noise)
+        self._misses = self._misses if entry is None else 0
         self._last = place, targets[0]
         if entry is None:
             return None
@@ -94,9 +93,6 @@ class Aligner:
         while self._band[0].place < entry.place:
             self._band.popleft()
         return Match(entry.place, entry.thumbnail.frame, self._levels)
-
-    def _expected(self, step: float) -> float:
-        return _SURPRISE * statistics.median(self._recent) if self._recent else _NOISE_SHARE * step**2
 
     def _choose_levels(self, target: Thumbnail, own: Thumbnail) -> Levels:
         """Tags are often wrong, so a range is converted only if that brings the pictures closer."""
@@ -110,7 +106,7 @@ class Aligner:
             entry.distances.pop(place - LOOK_AHEAD - 2, None)
         return entry.distances[place]
 
-    def _best_in_band(self, place: int, targets: Sequence[Thumbnail]) -> _Entry | None:
+    def _best_in_band(self, place: int, targets: Sequence[Thumbnail], noise: float) -> _Entry | None:
         self._fill()
         if not self._band:
             return None
@@ -118,7 +114,8 @@ class Aligner:
         column = _first_of_best_path(distances, starts_at=1 if self._recent else 0)
         entry, distance = self._band[column], distances[0, column]
         rivals = [*distances[1:, column], *([self._distance(entry, *self._last)] if self._last else [])]
-        is_alike = distance < _UNLIKE * float(targets[0].cells.var()) + 1
+        usual = statistics.median_low(self._recent or distances.min(axis=1))
+        is_alike = distance < min(_SURPRISE * max(usual, noise), _UNLIKE * float(targets[0].cells.var()) + 1)
         return entry if is_alike and distance <= _RIVAL * min(rivals, default=math.inf) else None
 
     def _fill(self) -> None:
@@ -131,8 +128,8 @@ class Aligner:
         if isinstance(self._copy, Sequence):
             self._frames = map(self._copy.__getitem__, range(place, len(self._copy)))
         else:
-            if self._next_place:
-                self._copy.seek(frame=place)  # type: ignore[attr-defined]
+            if hasattr(self._copy, "seek"):
+                self._copy.seek(frame=place)
             self._frames = iter(self._copy)
         self._next_place = place
 
@@ -142,7 +139,6 @@ class Aligner:
         if self._index is None:
             self._restart(0)
             self._index = SignatureIndex(Thumbnail(frame).signature() for frame in self._frames)
-            self._next_place = max(self._next_place, 1)
             self._restart(here)
         signatures = [target.signature() for target in targets]
         choices = (

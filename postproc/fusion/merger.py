@@ -1,7 +1,12 @@
 """Turns the matched frames of several copies into one observation."""
 
+import dataclasses
 from collections import defaultdict
+from functools import reduce
 
+import numpy as np
+
+from ...decoder.frame import Frame
 from ..noise import NoiseTracker
 from ..observation import Observation, ObservedPlane, observe
 from ..planes import Workspace
@@ -56,4 +61,14 @@ class Merger:
             exaggerations = [self._vetting.exaggeration(number, used) for number in numbers]
             plane = combine(self._workspace, [copies[number][index] for number in numbers], exaggerations)
             merged.append(plane if self._uses_intervals or len(numbers) == 1 else plane._replace(intervals=()))
-        return Observation(matches[0].frame, merged), used
+        return Observation(
+            _with_damage_left(matches[0].frame, [matches[number].frame for number in used]), merged
+        ), used
+
+
+def _with_damage_left(first: Frame, used: list[Frame]) -> Frame:
+    """The first copy's frame, marked only where no copy was sound."""
+    if not first.damaged:
+        return first
+    damage = reduce(np.logical_and, (frame.damage for frame in used), first.damage)
+    return dataclasses.replace(first, damaged=bool(damage.any()), _damage=damage if damage.any() else None)

@@ -26,6 +26,7 @@ _EXPLAINED = 0.02
 _HONEST = 3.5
 BELIEVABLE = 2.0
 """The greatest exaggeration at which a copy is used, except to fill in for damage."""
+_CLEARLY = 1.15  # more than one step of QP
 _DUPLICATE = 0.002  # of the quantiser's variance
 
 
@@ -63,21 +64,26 @@ class Vetting:
     def independent(self, planes: Mapping[int, ObservedPlane]) -> list[int]:
         """The copies that add something to the others."""
         kept = list(planes)
-        # Where two explain each other they are the same picture, of which the coarser steps tell the truth.
-        for copy in sorted(
-            kept, key=lambda number: (planes[number].steps.mean() * planes[number].step_spread ** 0.5, -number)
-        ):
+        for copy in reversed(planes):
             if any(self._adds_nothing(planes, copy, source) for source in kept if source != copy):
                 kept.remove(copy)
         return kept
 
     def _adds_nothing(self, planes: Mapping[int, ObservedPlane], copy: int, source: int) -> bool:
-        is_covered = bool((planes[source].is_sound | ~planes[copy].is_sound).all())
-        if is_covered and self.exaggeration(copy, [source]) > max(BELIEVABLE, self.exaggeration(source, [copy])):
+        if not (planes[source].is_sound | ~planes[copy].is_sound).all():
+            return False
+        if self.exaggeration(copy, [source]) > max(BELIEVABLE, self.exaggeration(source, [copy])):
             return True
-        return is_covered and (
-            self.shortfall(source, copy) < _EXPLAINED or _are_duplicates(planes[source], planes[copy])
-        )
+        forward, backward = self.shortfall(source, copy), self.shortfall(copy, source)
+        if max(forward, backward) < _EXPLAINED or _are_duplicates(planes[source], planes[copy]):
+            # They are the same picture, of which clearly coarser steps tell the truth.
+            coarser = _coarseness(planes[source]) / _coarseness(planes[copy])
+            return coarser > 1 if not 1 / _CLEARLY < coarser < _CLEARLY else forward <= backward
+        return forward < _EXPLAINED
+
+
+def _coarseness(plane: ObservedPlane) -> float:
+    return float(plane.steps.mean() + 0.1) * plane.step_spread**0.5
 
 
 def _are_duplicates(first: ObservedPlane, second: ObservedPlane) -> bool:

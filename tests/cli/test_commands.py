@@ -1,3 +1,4 @@
+import json
 import re
 import subprocess
 import sys
@@ -55,6 +56,9 @@ def test_enhance_beats_decode(name):
         ("enhance clip.mp4 -o out.png --frame 6", 1, "ends before"),
         ("enhance clip.mp4 -o out.png --frame 1 --crop 90,0,9,9", 1, "not within the picture of 96×64"),
         ("enhance clip.mp4 -o out.mkv --scale 4 --max-pixels 9000", 1, "384×256 is over the limit"),
+        ("fuse clip.mp4 camera.avi other.h264 -o %d.png", 1, "other.h264 shows other footage"),
+        ("fuse clip.mp4 small.h264 -o out.mkv", 1, "small.h264 is 32×32, but clip.mp4 is 96×64"),
+        ("fuse camera.avi clip.mp4 -o clip.mp4 --force", 1, "is an input"),
         ("decode cut.h264 -o out.mkv --strict", 1, "cut off"),
         ("decode lossless.mkv -o out.mkv --no-fallback", 3, "ffv1"),
         ("decode two\nlines\x1b -o out.mkv", 1, r"two\nlines\x1b"),
@@ -62,6 +66,8 @@ def test_enhance_beats_decode(name):
 )
 def test_failures_are_one_line_and_change_nothing(line, status, message):
     Path("empty").touch()
+    Path("other.h264").write_bytes(media.encode(media.clip(6, seed=5)))
+    Path("small.h264").write_bytes(media.encode(media.clip(2, 32, 32)))
     Path("notes.txt").write_text("Dear reader,\n" * 99)
     Path("link.mp4").symlink_to("clip.mp4")
     Path("cut.h264").write_bytes(media.encode(CLIP[:1])[:-99])
@@ -94,6 +100,15 @@ def test_one_enlarged_region_of_one_frame():
     whole, part = np.asarray(Image.open("whole.png")), np.asarray(Image.open("part.png"))
     np.testing.assert_array_equal(whole, Image.open("5.png"))
     assert np.abs(part.astype(int) - whole[18:58, 62:142]).mean() < 1
+
+
+def test_fuse_keeps_the_first_inputs_timing_and_reports_the_stretches():
+    Path("late.mkv").write_bytes(media.encode(CLIP[2:], {"qp": "28"}, container="matroska", times=[0, 9, 18, 27]))
+    code, _, printed = run("fuse clip.mp4 late.mkv -o out.mkv --json")
+    stretch = {"first": 2, "last": 5, "copy_first": 0, "copy_last": 3, "matched": 4, "used": 4}
+    assert (code, json.loads(printed)["inputs"][1]) == (0, {"name": "late.mkv", "stretches": [stretch]})
+    assert [frame.pts for frame in media.ffmpeg_frames(Path("out.mkv").read_bytes())] == list(range(0, 240, 40))
+    assert "late.mkv\n  output frames 2-5 from its frames 0-3: 4 matched" in run("fuse clip.mp4 late.mkv -o out.y4m")[2]
 
 
 def test_damage_is_reported_and_is_no_failure():

@@ -5,7 +5,11 @@ import pytest
 from PIL import Image
 
 import deadzone
+from deadzone.postproc.observation import observe
+from deadzone.postproc.planes import Workspace, inside
+from deadzone.postproc.published import METHODS
 from deadzone.postproc.reconstruction import Preset
+from deadzone.postproc.views import View
 from support import media
 
 CLIP = media.clip(8, 96, 144)
@@ -42,13 +46,25 @@ def test_beats_lanczos_on_other_input(options, codec):
 
 def test_the_right_phase_matters_and_the_default_is_robust():
     data = small_mjpeg(2, Image.Resampling.BOX)
-    assert gain(data, 2) > gain(data, 2, filter="box") - 0.5 > gain(data, 2, filter="svc") + 1
+    assert gain(data, 2, filter="box") > gain(data, 2) > 0.4 > gain(data, 2, filter="svc")
 
 
-@pytest.mark.parametrize("method", ["gunturk", "segall", "spatial-map", "pocs"])
+@pytest.mark.parametrize("method", ["gunturk", "segall", "spatial-map"])
 def test_published_methods_lie_between_bilinear_and_the_default(method):
     data = small_mjpeg(2)
     assert gain(data, 2, method="bilinear") < gain(data, 2, method=method) < gain(data, 2)
+
+
+def test_with_known_motion_the_transform_domain_beats_the_spatial_methods():
+    picture, workspace, views = CLIP[0][0], Workspace(1), []
+    for down, across in np.ndindex(2, 2):
+        (frame,) = media.decode(media.jpeg(Image.fromarray(picture[down::2, across::2]), quality=60))
+        (plane,) = observe(workspace, frame).planes
+        flow = np.tile(np.float32([across, down]), (12, 18, 1))
+        views.append(View(workspace, plane, plane.imaging(workspace, 2, "point"), flow))
+    errors = {name: np.square(inside(method(views)) - picture).mean() for name, method in METHODS.items()}
+    assert errors["gunturk"] < min(errors["spatial-map"], errors["pocs"])
+    assert max(errors["spatial-map"], errors["pocs"], errors["segall"]) < errors["bilinear"]
 
 
 def test_odd_sizes_and_threads():
