@@ -20,7 +20,7 @@ def thread_count(threads: int | None) -> int:
 
 @functools.cache
 def pool() -> ThreadPoolExecutor:
-    """The process's shared pool. Its tasks must never wait for each other."""
+    """The process's shared pool. Its tasks must never wait for one that has not started."""
     return ThreadPoolExecutor(cores(), thread_name_prefix="deadzone")
 
 
@@ -40,6 +40,7 @@ def run_all(tasks: Sequence[Callable[[], object]], threads: int) -> None:
     try:
         work()
     finally:
+        helpers = [helper for helper in helpers if not helper.cancel()]  # so a task in the pool may call this too
         wait(helpers)
     for helper in helpers:
         helper.result()

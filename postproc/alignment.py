@@ -15,7 +15,6 @@ from ..kernels.simd import Vector, load, shuffler, splat, store, total
 from .planes import MARGIN, TILE, Workspace, extend_edges, inside, offset, size
 
 _WINDOW = 16
-_OVERHANG = (_WINDOW - TILE) // 2
 _SMALLEST_LEVEL = 32
 _COARSEST_SEARCH = 4
 _TAPER = np.sin(np.pi * (np.arange(_WINDOW) + 1) / (_WINDOW + 1)).astype(np.float32)
@@ -36,6 +35,8 @@ class _Level(NamedTuple):
     """(count, rows, columns, 2): flows to choose from. The first is tried at the neighbouring tiles too."""
     reach: int
     """How far to search around zero."""
+    spacing: int
+    """How many tiles, each way, share a window."""
     flow: Array
     tensors: Array
     """(rows, columns, 3): each tile's gradient products xx, xy, yy, over its remaining error."""
@@ -51,13 +52,25 @@ def build_pyramid(workspace: Workspace, plane: Array) -> Pyramid:
     return pyramid
 
 
-def estimate_flow(workspace: Workspace, target: Pyramid, source: Pyramid, seeds: list[Array]) -> Array:
-    """Where each tile of `target` is in `source`. `seeds` are flows to try, such as the stream's own vectors."""
+def estimate_flow(
+    workspace: Workspace, target: Pyramid, source: Pyramid, seeds: list[Array], *, is_quick: bool = False
+) -> Array:
+    """Where each tile of `target` is in `source`. `seeds` are flows to try, such as the stream's own vectors.
+
+    With `is_quick`, four tiles share one window at full size.
+    """
     rows, columns = (side // TILE for side in inside(target[-1]).shape)
     flow = np.zeros((rows, columns, 2), np.float32)
     for depth in reversed(range(len(target))):
         reach = _COARSEST_SEARCH if depth == len(target) - 1 else 0
-        flow = _align(workspace, target[depth], source[depth], [flow, *seeds] if depth == 0 else [flow], reach)
+        flow = _align(
+            workspace,
+            target[depth],
+            source[depth],
+            [flow, *seeds] if depth == 0 else [flow],
+            reach,
+            1 + (is_quick and depth == 0),
+        )
         if depth:
             rows, columns = (side // TILE for side in inside(target[depth - 1]).shape)
             flow = 2 * flow.repeat(2, 0).repeat(2, 1)[:rows, :columns]
@@ -66,13 +79,13 @@ def estimate_flow(workspace: Workspace, target: Pyramid, source: Pyramid, seeds:
 
 def refine_flow(workspace: Workspace, target: Array, source: Array, flow: Array) -> Array:
     """The same from a flow that is nearly right, at full size only."""
-    return _align(workspace, target, source, [flow], 0)
+    return _align(workspace, target, source, [flow], 0, 1)
 
 
-def _align(workspace: Workspace, target: Array, source: Array, guesses: list[Array], reach: int) -> Array:
+def _align(workspace: Workspace, target: Array, source: Array, guesses: list[Array], reach: int, spacing: int) -> Array:
     rows, columns, _ = guesses[0].shape
     found, flow = np.empty((2, rows, columns, 2), np.float32)
-    level = _Level(target, source, np.array(guesses), reach, found, np.empty((rows, columns, 3), np.float32))
+    level = _Level(target, source, np.array(guesses), reach, spacing, found, np.empty((rows, columns, 3), np.float32))
     workspace.in_bands(_match, TILE * rows, level)
     workspace.in_bands(_settle, TILE * rows, found, level.tensors, flow)
     return flow
@@ -94,6 +107,13 @@ def window_at(plane: Array, y: int, x: int, border: int) -> int:
     height, width = size(plane)
     y = min(max(y, border - MARGIN), height + MARGIN - _WINDOW - border)
     return offset(plane, y, min(max(x, border - MARGIN), width + MARGIN - _WINDOW - border))
+
+
+@inline
+def _corner(level: _Level, row: int, column: int) -> tuple[int, int]:
+    """Of the window that is centred on the tiles from (`row`, `column`) on."""
+    overhang = (_WINDOW - TILE * level.spacing) // 2
+    return TILE * row - overhang, TILE * column - overhang
 
 
 @inline
@@ -129,7 +149,7 @@ def _candidate(level: _Level, row: int, column: int, number: int) -> tuple[float
 
 @inline
 def _best_candidate(level: _Level, row: int, column: int) -> tuple[float, float]:
-    y, x = TILE * row - _OVERHANG, TILE * column - _OVERHANG
+    y, x = _corner(level, row, column)
     best_x, best_y = _candidate(level, row, column, 0)
     least = _distance(level, y, x, round(best_x), round(best_y))
     for number in range(1, len(level.guesses) + 5 + (2 * level.reach + 1) ** 2):
@@ -151,7 +171,8 @@ def _row_between(source: Array, at: int, fraction: float) -> Vector:
 def _refine(level: _Level, row: int, column: int, across: float, down: float) -> tuple[float, float]:
     """One Gauss-Newton step. It also records the tile's tensor."""
     target, stride = level.target, level.target.shape[1]
-    y, x, whole_x, whole_y = (TILE * row - _OVERHANG, TILE * column - _OVERHANG, math.floor(across), math.floor(down))
+    y, x = _corner(level, row, column)
+    whole_x, whole_y = math.floor(across), math.floor(down)
     here, there = offset(target, y, x), window_at(level.source, y + whole_y, x + whole_x, 1)
     xx = xy = yy = xe = ye = ee = splat(np.float32(0), _WINDOW)
     upper = _row_between(level.source, there, across - whole_x)
@@ -183,15 +204,19 @@ def _solve(xx: float, xy: float, yy: float, x: float, y: float) -> tuple[float, 
 
 @kernel
 def _match(top: int, bottom: int, level: _Level) -> None:
-    for row in range(top // TILE, bottom // TILE):
-        for column in range(level.flow.shape[1]):
+    for row in range(top // TILE, bottom // TILE, level.spacing):
+        for column in range(0, level.flow.shape[1], level.spacing):
             across, down = _best_candidate(level, row, column)
             for _ in range(3):
                 before_x, before_y = across, down
                 across, down = _refine(level, row, column, across, down)
                 if abs(across - before_x) + abs(down - before_y) < 0.25:
                     break
-            level.flow[row, column, 0], level.flow[row, column, 1] = across, down
+            for y in range(row, min(row + level.spacing, bottom // TILE)):
+                for x in range(column, min(column + level.spacing, level.flow.shape[1])):
+                    level.flow[y, x, 0], level.flow[y, x, 1] = across, down
+                    for entry in range(3):
+                        level.tensors[y, x, entry] = level.tensors[row, column, entry]
 
 
 @kernel

@@ -6,11 +6,13 @@ import numpy as np
 
 from ..decoder.side import Transform
 from ..kernels import Array, by_reference, helper, inline, kernel
+from ..kernels.primitives import prefetch
 from ..kernels.simd import Vector, bitmask, clip, f32, load, load_block, select, splat, store_block, total
 from .planes import TILE, Workspace, offset, size
 from .transforms import DC_PLACES, from_coded, to_coded
 
 _UNBOUNDED = 1e6
+_AHEAD = 32
 
 
 class Intervals(NamedTuple):
@@ -64,13 +66,17 @@ def _excess(intervals: Intervals, bounds: Bounds, tile: Vector, y: int, x: int) 
     """By how much each coefficient of the tile at (`y`, `x`) lies outside its interval, and how firm that is."""
     width = intervals.levels.shape[1]
     coded = load_block(intervals.levels, y * width + x, width, 8, 8)
-    levels, steps = f32(coded), load_block(intervals.steps, y * width + x, width, 8, 8)
+    steps = load_block(intervals.steps, y * width + x, width, 8, 8)
     residual, doubt = coded_residual(intervals, tile, y, x)
+    if not bitmask(coded != 0):
+        reach = (doubt + bounds.zero) * steps
+        return residual - clip(residual, -reach, reach), bounds.empty_firmness
+    levels = f32(coded)
     zero = splat(np.float32(bounds.zero), 64)
     below = select(levels > 0, bounds.inward, select(levels < 0, bounds.outward, zero)) + doubt
     above = select(levels > 0, bounds.outward, select(levels < 0, bounds.inward, zero)) + doubt
     excess = residual - clip(residual, (levels - below) * steps, (levels + above) * steps)
-    return excess, bounds.firmness if bitmask(coded != 0) else bounds.empty_firmness
+    return excess, bounds.firmness
 
 
 @helper
@@ -86,11 +92,24 @@ def _project_tile(intervals: Intervals, bounds: Bounds, plane: Array, y: int, x:
     return energy / 64
 
 
+@inline
+def _fetch_ahead(intervals: Intervals, plane: Array, y: int, x: int) -> None:
+    """A row of tiles walks along 32 rows at once, more than the processor's own prefetcher can follow."""
+    width, turn = intervals.levels.shape[1], x // TILE
+    for row in range(4 * (turn & 1), 4 * (turn & 1) + 4):
+        prefetch(plane, offset(plane, y + row, x + _AHEAD))
+        prefetch(intervals.steps, (y + row) * width + x + _AHEAD)
+    for row in range(2 * (turn & 3), 2 * (turn & 3) + 2):
+        prefetch(intervals.levels, (y + row) * width + x + 2 * _AHEAD)
+    prefetch(intervals.prediction, (y + (turn & 7)) * width + x + 4 * _AHEAD)
+
+
 @kernel
 def _project(top: int, bottom: int, arrays: Intervals, bounds: Bounds, plane: Array, excess: Array) -> None:
     intervals = by_reference(arrays)
     for y in range(top, bottom, TILE):
         for x in range(0, size(plane)[1], TILE):
+            _fetch_ahead(intervals, plane, y, x)
             is_sound = intervals.is_sound[y // TILE, x // TILE]
             excess[y // TILE, x // TILE] = _project_tile(intervals, bounds, plane, y, x) if is_sound else 0
 

@@ -120,7 +120,7 @@ def observe(workspace: Workspace, frame: Frame, *, with_intervals: bool = True) 
     is_quantised = has_steps(frame)
     return Observation(
         frame,
-        [_observe_plane(workspace, frame, index, is_quantised, with_intervals) for index in range(len(frame.planes))],
+        workspace.each(lambda n: _observe_plane(workspace, frame, n, is_quantised, with_intervals), len(frame.planes)),
     )
 
 

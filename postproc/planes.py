@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from ..kernels import Array, inline, kernel
 from ..kernels.buffers import BufferPool
 from ..kernels.simd import i32, load, rint, saturate, splat, store
 from ..kernels.threads import run_all
+
+Result = TypeVar("Result")
 
 TILE = 8
 """Planes are whole tiles of this size. Maps of noise and motion have one entry for each tile."""
@@ -33,6 +35,12 @@ class Workspace:
         """Calls `work(top, bottom, *arguments)` for bands that cover `height` rows."""
         tasks = [functools.partial(work, top, min(top + BAND, height), *arguments) for top in range(0, height, BAND)]
         run_all(tasks, self.threads)
+
+    def each(self, work: Callable[[int], Result], count: int) -> list[Result]:
+        """`work(0)` to `work(count - 1)` side by side, so that one plane's serial steps overlap another's."""
+        results: dict[int, Result] = {}
+        run_all([lambda n=n: results.update({n: work(n)}) for n in range(count)], self.threads)  # type: ignore[misc]
+        return [results[n] for n in range(count)]
 
     def to_samples(self, plane: Array, bit_depth: int = 8) -> Array:
         """The picture in a working plane, rounded to uint8, or to uint16 at a greater depth."""

@@ -8,6 +8,9 @@ from .observation import Observation
 from .planes import Workspace
 from .warp import follow_tiles, resample_flow
 
+# Samples. In a larger picture motion varies slowly, so the causal preset makes do with a quarter of the vectors.
+_LARGE = 500_000
+
 
 class MotionTracker:
     def __init__(self, workspace: Workspace, *, looks_ahead: bool) -> None:
@@ -26,10 +29,11 @@ class MotionTracker:
         previous, self._previous = self._previous, current
         if previous is None:
             return None, None
+        is_quick = not self._looks_ahead and first.decoded.size > _LARGE
         seeds = [] if self._flow is None else [self._flow]
         if first.motion is not None:
             seeds.append(first.motion.vectors[0, ::2, ::2] * np.float32(0.25))
-        self._flow = estimate_flow(self._workspace, current, previous, seeds)
+        self._flow = estimate_flow(self._workspace, current, previous, seeds, is_quick=is_quick)
         if not self._looks_ahead:
             return self._flow, None
         guess = -self._flow.reshape(-1, 2)[follow_tiles(-self._flow)]

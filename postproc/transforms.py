@@ -49,27 +49,19 @@ def idct(coefficients: Vector) -> Vector:
     return idct_columns(transpose(idct_columns(coefficients), 8))
 
 
-def _normalised(rows: Array) -> Array:
+def _integer_basis() -> Array:
+    """H.264's 8×8 transform, one unit vector in each row."""
+    left = np.array([
+        [8, 8, 8, 8], [12, 10, 6, 3], [8, 4, -4, -8], [10, -3, -12, -6],
+        [8, -8, -8, 8], [6, -12, 3, 10], [4, -8, 8, -4], [3, -6, 10, -12],
+    ])  # fmt: skip
+    rows = np.hstack([left, left[:, ::-1] * (-1) ** np.arange(8)[:, None]])
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-def _basis(transform: Transform) -> Array:
-    """(8, 8), one basis vector in each row. Two 4×4 transforms stand on the diagonal."""
-    if transform == Transform.IDENTITY:
-        return np.eye(8)
-    if transform == Transform.DCT_8X8:
-        return _normalised(np.cos(np.outer(np.arange(8), np.arange(8) + 0.5) * np.pi / 8))
-    if transform == Transform.INTEGER_8X8:
-        left = np.array([
-            [8, 8, 8, 8], [12, 10, 6, 3], [8, 4, -4, -8], [10, -3, -12, -6],
-            [8, -8, -8, 8], [6, -12, 3, 10], [4, -8, 8, -4], [3, -6, 10, -12],
-        ])  # fmt: skip
-        return _normalised(np.hstack([left, left[:, ::-1] * (-1) ** np.arange(8)[:, None]]))
-    return np.kron(np.eye(2), _normalised(np.array([[1, 1, 1, 1], [2, 1, -1, -2], [1, -1, -1, 1], [1, -2, 2, -1]])))
-
-
-BASES = np.array([[_basis(transform), _basis(transform).T] for transform in Transform], np.float32)
-"""By `Transform`: the forward and the inverse matrix."""
+_BASES = np.array([_integer_basis(), _integer_basis().T], np.float32)
+"""The forward and the inverse matrix."""
+_ODD_4 = 1 / math.sqrt(10)
 DC_PLACES = np.array([row % 4 == 0 and column % 4 == 0 for row, column in np.ndindex(8, 8)], np.float32)
 """1 at the DC coefficients of a tile's four 4×4 blocks."""
 _SIGNS = np.array([1, 1, 1, 1, -1, -1, -1, -1], np.float32)
@@ -78,7 +70,7 @@ _swap_halves = shuffler([4, 5, 6, 7, 0, 1, 2, 3])
 
 @inline
 def _row_of_product(at: int, rows: tuple[Vector, ...]) -> Vector:
-    weights = load(BASES, at, 8)
+    weights = load(_BASES, at, 8)
     return (
         rows[0] * weights[0] + rows[1] * weights[1] + rows[2] * weights[2] + rows[3] * weights[3]
         + rows[4] * weights[4] + rows[5] * weights[5] + rows[6] * weights[6] + rows[7] * weights[7]
@@ -87,7 +79,7 @@ def _row_of_product(at: int, rows: tuple[Vector, ...]) -> Vector:
 
 @inline
 def _multiply(at: int, tile: Vector) -> Vector:
-    """The matrix at `BASES.flat[at]` times the tile, transposed."""
+    """The matrix at `_BASES.flat[at]` times the tile, transposed."""
     rows = split(tile, 8)
     return transpose(stack((
         _row_of_product(at, rows), _row_of_product(at + 8, rows), _row_of_product(at + 16, rows),
@@ -108,6 +100,31 @@ def _mix_dcs(tile: Vector) -> Vector:
 
 
 @inline
+def _integer_columns(tile: Vector) -> Vector:
+    """Two 4-point transforms, one above the other."""
+    x0, x1, x2, x3, x4, x5, x6, x7 = split(tile, 8)
+    return stack((_forward_4(x0, x1, x2, x3), _forward_4(x4, x5, x6, x7)))
+
+
+@inline
+def _forward_4(x0: Vector, x1: Vector, x2: Vector, x3: Vector) -> Vector:
+    outer, inner, wide, narrow = (x0 + x3) * 0.5, (x1 + x2) * 0.5, (x0 - x3) * _ODD_4, (x1 - x2) * _ODD_4
+    return stack((outer + inner, wide + wide + narrow, outer - inner, wide - narrow - narrow))
+
+
+@inline
+def _inverse_integer_columns(tile: Vector) -> Vector:
+    f0, f1, f2, f3, f4, f5, f6, f7 = split(tile, 8)
+    return stack((_inverse_4(f0, f1, f2, f3), _inverse_4(f4, f5, f6, f7)))
+
+
+@inline
+def _inverse_4(f0: Vector, f1: Vector, f2: Vector, f3: Vector) -> Vector:
+    outer, inner, wide, narrow = (f0 + f2) * 0.5, (f0 - f2) * 0.5, (f1 + f1 + f3) * _ODD_4, (f1 - f3 - f3) * _ODD_4
+    return stack((outer + wide, inner + narrow, inner - narrow, outer - wide))
+
+
+@inline
 def to_coded(tile: Vector, transform: int) -> Vector:
     """The tile in a codec's transform, laid out as its levels are.
 
@@ -115,8 +132,11 @@ def to_coded(tile: Vector, transform: int) -> Vector:
     """
     if transform == Transform.DCT_8X8:
         return transpose(dct(tile), 8)
-    for _ in range(2):
-        tile = _multiply(128 * transform, tile)
+    if transform == Transform.INTEGER_8X8:
+        return _multiply(0, _multiply(0, tile))
+    if transform == Transform.IDENTITY:
+        return tile
+    tile = transpose(_integer_columns(transpose(_integer_columns(tile), 8)), 8)
     return _mix_dcs(tile) if transform == Transform.INTEGER_4X4_DC_2X2 else tile
 
 
@@ -125,8 +145,9 @@ def from_coded(tile: Vector, transform: int) -> Vector:
     """The inverse of `to_coded`."""
     if transform == Transform.DCT_8X8:
         return idct(transpose(tile, 8))
-    if transform == Transform.INTEGER_4X4_DC_2X2:
-        tile = _mix_dcs(tile)
-    for _ in range(2):
-        tile = _multiply(128 * transform + 64, tile)
-    return tile
+    if transform == Transform.INTEGER_8X8:
+        return _multiply(64, _multiply(64, tile))
+    if transform == Transform.IDENTITY:
+        return tile
+    tile = _mix_dcs(tile) if transform == Transform.INTEGER_4X4_DC_2X2 else tile
+    return transpose(_inverse_integer_columns(transpose(_inverse_integer_columns(tile), 8)), 8)

@@ -66,11 +66,12 @@ def warp(workspace: Workspace, source: Array, flow: Array) -> Array:
 
 
 @inline
-def _filter(source: Array, at: int, step: int, phase: int) -> Vector:
-    value = load(source, at, _WINDOW) * _FILTERS[phase, 0]
-    for tap in range(1, _TAPS):
-        value += load(source, at + tap * step, _WINDOW) * _FILTERS[phase, tap]
-    return value
+def _filter(source: Array, at: int, step: int, taps: Vector) -> Vector:
+    even, odd = load(source, at, _WINDOW) * taps[0], load(source, at + step, _WINDOW) * taps[1]
+    for tap in range(2, _TAPS, 2):
+        even += load(source, at + tap * step, _WINDOW) * taps[tap]
+        odd += load(source, at + (tap + 1) * step, _WINDOW) * taps[tap + 1]
+    return even + odd
 
 
 @inline
@@ -93,12 +94,13 @@ def _warp(top: int, bottom: int, source: Array, flow: Array, rows_done: Array, r
         first, last = max(top - y, 0), min(bottom - y, _WINDOW)
         for column in range(-1, flow.shape[1] + 1):
             start, across, down = _source_of(source, flow, row, column)
+            horizontal, vertical = load(_FILTERS, _TAPS * across, _TAPS), load(_FILTERS, _TAPS * down, _TAPS)
             for line in range(first, last + _TAPS - 1):
-                moved = _filter(source, start + line * source.shape[1], 1, across)
+                moved = _filter(source, start + line * source.shape[1], 1, horizontal)
                 store(rows_done, line * _WINDOW, moved * load(_FADE, 0, _WINDOW))
             for line in range(first, last):
                 at = offset(result, y + line, TILE * column - TILE // 2)
-                value = _filter(rows_done, line * _WINDOW, _WINDOW, down)
+                value = _filter(rows_done, line * _WINDOW, _WINDOW, vertical)
                 store(result, at, load(result, at, _WINDOW) + value * _FADE[line])
 
 

@@ -118,11 +118,12 @@ class SlidingWindow:
         others = [self._nodes[each] if 0 <= each < len(self._nodes) else None for each in (place - 1, place + 1)]
         if node.rounds in effort.realigns_before:
             self._realign(node, others)
-        for index, estimate in enumerate(node.estimates):
-            neighbours = [other.estimates[index] if other else None for other in others]
-            sweep(
-                self._workspace, estimate, neighbours, self._tuning(estimate.observed.kind), effort.round(node.rounds)
-            )
+
+        def improve(index: int) -> None:
+            own, neighbours = node.estimates[index], [other.estimates[index] if other else None for other in others]
+            sweep(self._workspace, own, neighbours, self._tuning(own.observed.kind), effort.round(node.rounds))
+
+        self._workspace.each(improve, len(node.estimates))
         node.rounds += 1
 
     def _realign(self, node: _Node, others: list[_Node | None]) -> None:

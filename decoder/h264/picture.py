@@ -7,6 +7,7 @@ import numpy as np
 from ...bitstream.h264.slice_header import SliceType
 from ...kernels import Array, by_reference, kernel
 from ...kernels.buffers import BufferPool
+from ...kernels.simd import load, select, store
 from .assembly import Slices
 from .canvas import SCRATCH_SIZE, Canvas
 from .damage import spread_damage
@@ -67,7 +68,7 @@ class Picture:
         samples, prediction = self.buffers.empty(shape, np.uint8), self.buffers.empty(shape, np.uint8)
         residual = self.buffers.zeros(shape, np.int16)
         _paint(self._canvas(samples, _NO_EDGES, prediction, residual), self.planes)
-        np.copyto(prediction, samples, where=residual == 0)
+        _complete_prediction(samples, residual, prediction)
         return samples, prediction, residual
 
     def _canvas(self, samples: Array, edges: Array, prediction: Array, residual: Array) -> Canvas:
@@ -94,3 +95,10 @@ def _paint(arrays: Canvas, planes: int) -> None:
     if len(canvas.edges):
         deblock(canvas, planes)
         extend_edges(canvas.samples, canvas.layout, planes)
+
+
+@kernel
+def _complete_prediction(samples: Array, residual: Array, prediction: Array) -> None:
+    """Where nothing was added, the prediction is the picture."""
+    for at in range(0, len(samples), 16):
+        store(prediction, at, select(load(residual, at, 16) == 0, load(samples, at, 16), load(prediction, at, 16)))
