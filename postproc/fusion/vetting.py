@@ -64,7 +64,7 @@ class Vetting:
     def independent(self, planes: Mapping[int, ObservedPlane]) -> list[int]:
         """The copies that add something to the others."""
         kept = list(planes)
-        for copy in reversed(planes):
+        for copy in reversed(list(planes)):
             if any(self._adds_nothing(planes, copy, source) for source in kept if source != copy):
                 kept.remove(copy)
         return kept
