@@ -115,5 +115,5 @@ class Fuse:
             inside(result)[:] = fuse_plane(
                 [planes[index] for planes in copies.values() if index < len(planes)], self._density
             )
-            pairs.append((own.decoded, result))
+            pairs.append((result, result))  # kept whole, however fine the steps
         return Observation(matches[0].frame, copies[0]).to_frame(self._workspace, pairs, 1, 1.0)
