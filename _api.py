@@ -3,18 +3,18 @@
 from .bitstream.errors import DamagedError, Error, FileError, LimitError, MismatchError, UnsupportedError
 from .bitstream.h264.macroblock import MacroblockType
 from .bitstream.limits import Limits
-from .decoder.chain import PostProcessor
 from .decoder.color import ColorModel, ColorRange
 from .decoder.frame import Frame, PictureType
+from .decoder.processor import PostProcessor
 from .decoder.push import Decoder
 from .decoder.side import Motion, PlaneSide, SideInfo, Transform
 from .pipeline.video import Video, open
-from .postproc.fuse import Fuse
-from .postproc.multiview import Multiview
+from .postproc.fuse.processor import Fuse
+from .postproc.multiview.camera import Camera
+from .postproc.multiview.inputs import Neighbour
+from .postproc.multiview.processor import Multiview
 from .postproc.restore import Restore
-from .postproc.stereo.camera import Camera
-from .postproc.stereo.feeds import Neighbour
-from .postproc.synthesize import Synthesize
+from .postproc.synthesize.processor import Synthesize
 from .postproc.upscale import Upscale
 
 __all__ = [

@@ -10,8 +10,8 @@ import numpy as np
 from PIL import Image
 
 import deadzone
-from deadzone.conformance.metrics import psnr
-from deadzone.decoder.convert import av_planes
+from deadzone.conformance.quality.metrics import psnr
+from deadzone.decoder.pixels.formats import av_planes
 
 # The constants are fitted on the first two lists only. A crop is top, left, height and width.
 FITTING_CLIPS = [

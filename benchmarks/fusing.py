@@ -13,7 +13,7 @@ import numpy as np
 from restoration import signed, table, unseen
 
 import deadzone
-from deadzone.postproc.fusion.lineup import Lineup
+from deadzone.postproc.fuse.sync.synchroniser import Lineup
 
 SAME_GOP = ["main qp 33 g 10 bf 1", "main qp 31 g 10 bf 1", "main qp 29 g 10 bf 1"]
 OTHER_GOPS = ["main qp 33 g 9 bf 0", "main qp 31 g 10 bf 1", "main qp 29 g 12 bf 2"]

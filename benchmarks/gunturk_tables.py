@@ -7,10 +7,10 @@ import numpy as np
 from PIL import Image
 
 import deadzone
-from deadzone.postproc.observation import observe
-from deadzone.postproc.planes import Workspace, inside
-from deadzone.postproc.published import METHODS
-from deadzone.postproc.views import View
+from deadzone.postproc.baselines.least_squares import View
+from deadzone.postproc.baselines.window import METHODS
+from deadzone.postproc.image.planes import Workspace, inside
+from deadzone.postproc.model.observation import observe
 
 FACTORS = 0.25, 0.5, 0.75, 1.0, 1.25, 1.5
 PHASES = (0, 0), (0, 1), (1, 1), (1, 0)

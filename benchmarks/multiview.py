@@ -10,10 +10,10 @@ from PIL import Image
 from restoration import signed, table
 
 import deadzone
-from deadzone.conformance.metrics import psnr
-from deadzone.postproc.stereo.feeds import Feeds
-from deadzone.postproc.stereo.geometry import project
-from deadzone.postproc.stereo.hung import TOLERANCE
+from deadzone.conformance.quality.metrics import psnr
+from deadzone.postproc.multiview.hung import TOLERANCE
+from deadzone.postproc.multiview.inputs import Feeds
+from deadzone.postproc.multiview.reprojection import project
 
 # Table 1's Lanczos and DCT, then table 2's.
 PAPER = {

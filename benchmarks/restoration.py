@@ -12,7 +12,7 @@ import numpy as np
 from PIL import Image
 
 import deadzone
-from deadzone.conformance.metrics import flicker, ssim
+from deadzone.conformance.quality.metrics import flicker, ssim
 from deadzone.pipeline.video import save
 
 PRESETS = "fast", "balanced", "best"

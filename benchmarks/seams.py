@@ -4,7 +4,7 @@ import footage
 from restoration import table
 
 import deadzone
-from deadzone.conformance.metrics import psnr
+from deadzone.conformance.quality.metrics import psnr
 
 CUT, LEAD_INS = 48, (0, 6, 12, 24)
 

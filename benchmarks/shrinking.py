@@ -8,10 +8,10 @@ import footage
 from restoration import table
 
 import deadzone
+from deadzone.apps.shrink.encode import Recipe, as_original, encode, search_crf
+from deadzone.apps.shrink.rate_distortion import measure_curves, savings
+from deadzone.apps.shrink.sampling import take_samples
 from deadzone.bitstream.h264.shrink_note import ShrinkNote
-from deadzone.conformance.shrink.curves import measure_curves, savings
-from deadzone.conformance.shrink.sampling import take_samples
-from deadzone.pipeline.shrinking import Recipe, as_original, encode, search_crf
 
 CLIP, FRAMES = "large/aspen.mkv", 12
 RATES = 125_000, 250_000, 500_000, 1_000_000, 2_000_000

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
+from ..apps.batch.options import Recipe, VideoFormat
+from ..apps.batch.run import PIECE_FRAMES, Report, run_batch
 from ..bitstream.limits import Limits
-from ..conformance.columns import counted
-from ..pipeline.batch.recipe import Recipe, VideoFormat
-from ..pipeline.batch.run import PIECE_FRAMES, Report, run_batch
-from ..postproc.reconstruction import Preset
+from ..conformance.reporting.text import counted
+from ..postproc.base import Preset
 from . import options
 from .reporting import Status, progress, require, say
 

@@ -14,7 +14,7 @@ from . import options
 from .reporting import progress, show
 
 if TYPE_CHECKING:
-    from ..conformance.syntax.rules import Audit
+    from ..conformance.syntax.h264_annex_a import Audit
 
 
 def _parse_rate(text: str) -> Fraction:
@@ -33,7 +33,7 @@ def check(
     limits: Limits,
 ) -> None:
     """Check an H.264 stream against the profile and level that it declares."""
-    from ..conformance.syntax.rules import audit
+    from ..conformance.syntax.h264_annex_a import audit
 
     with progress("Checking", None) as advance:
         result = audit(options.readable(source), limits, rate, advance)

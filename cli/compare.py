@@ -8,7 +8,7 @@ import typer
 
 from ..bitstream.limits import Limits
 from ..pipeline import video as pipeline
-from ..pipeline.live.connection import public_name
+from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import Destination
 from . import options
 from .reporting import progress, require, say, show
@@ -36,8 +36,8 @@ def compare(
     if original.lower().endswith(".yuv"):
         raise typer.BadParameter("bare planes do not say their size; use .y4m", param_hint="ORIGINAL")
     with contextlib.ExitStack() as stack:
-        from ..conformance.comparison import report
-        from ..conformance.comparison.scoring import Comparison, open_candidate
+        from ..conformance.quality import report
+        from ..conformance.quality.compare import Comparison, open_candidate
 
         truth = stack.enter_context(pipeline.open(options.readable(original), limits=limits))
         is_h264 = truth.codec == "h264"

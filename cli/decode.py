@@ -1,7 +1,7 @@
 """`deadzone decode`."""
 
 from ..bitstream.limits import Limits
-from ..pipeline.live.connection import RECONNECT_SECONDS, TIMEOUT_SECONDS
+from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS
 from . import options
 from .transcode import transcode
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from ..bitstream.limits import Limits
-from ..conformance.columns import counted
+from ..conformance.reporting.text import counted
 from ..pipeline.writers.destination import Destination
 from . import options
 from .reporting import progress, say
@@ -28,16 +28,16 @@ def demo(
     limits: Limits,
 ) -> None:
     """Compress a short scene, enhance it, and show the difference."""
-    from ..conformance.demo import trial
+    from ..apps.demo import run
     from ..pipeline.writers.png import encode_png
 
     destination = Destination([Path(clip)] if clip and Path(clip).exists() else [], force=force)
     destination.check(output)
     if clip is None:
         say("the scene is synthetic; run `deadzone demo CLIP` to see the gain on real footage")
-    frames = trial.opening_of(options.readable(clip), limits) if clip else trial.synthetic_clip()
+    frames = run.opening_of(options.readable(clip), limits) if clip else run.synthetic_clip()
     with progress("Enhancing", len(frames)) as advance:
-        result = trial.run_trial(frames, codec, advance)
+        result = run.run_trial(frames, codec, advance)
     with destination.create(output) as file:
         file.write(encode_png(result.side_by_side))
     gain = result.restored_psnr - result.plain_psnr

@@ -7,15 +7,15 @@ from typing import Annotated, Any, Literal, get_args
 import typer
 
 from ..bitstream.limits import Limits
-from ..decoder.chain import PostProcessor
 from ..decoder.frame import Frame
+from ..decoder.processor import PostProcessor
 from ..pipeline import video as pipeline
-from ..pipeline.live.connection import RECONNECT_SECONDS, TIMEOUT_SECONDS
+from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS
 from ..pipeline.seeking import Target
-from ..postproc.crop import Box, Region
-from ..postproc.imaging import Filter
-from ..postproc.reconstruction import Method, Preset, Reconstruction
-from ..postproc.synthesize import SynthesisMethod, Synthesize
+from ..postproc.base import Method, Preset, Reconstruction
+from ..postproc.model.downsampling import Filter
+from ..postproc.region import Box, Region
+from ..postproc.synthesize.processor import SynthesisMethod, Synthesize
 from ..postproc.upscale import for_scale
 from . import options
 from .transcode import transcode

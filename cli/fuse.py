@@ -10,12 +10,12 @@ import typer
 
 from ..bitstream.limits import Limits
 from ..pipeline import video as pipeline
-from ..pipeline.live.connection import public_name
+from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import STANDARD_OUTPUT, Destination
-from ..postproc.fuse import Fuse, FusionMethod
-from ..postproc.fusion.lineup import check_copies
-from ..postproc.fusion.report import Stretch
-from ..postproc.reconstruction import Preset
+from ..postproc.base import Preset
+from ..postproc.fuse.processor import Fuse, FusionMethod
+from ..postproc.fuse.report import Stretch
+from ..postproc.fuse.sync.synchroniser import check_copies
 from . import options
 from .reporting import printable
 from .transcode import transcode

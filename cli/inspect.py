@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
+from ..apps.inspect import Layer
 from ..bitstream.limits import Limits
-from ..conformance.columns import counted
-from ..conformance.inspection import Layer
+from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
 from ..pipeline import video as pipeline
 from ..pipeline.writers import EXTENSIONS
@@ -49,7 +49,7 @@ def inspect(
     if as_json and output:
         raise typer.BadParameter("it cannot be used with --output", param_hint="--json")
     if output and is_drawn:
-        from ..conformance.inspection.overlay import Overlay
+        from ..apps.inspect.overlay import Overlay
 
         post = [Overlay(overlay or [], limits, as_rgb=output.suffix.lower() == ".png")]
         transcode(
@@ -64,7 +64,7 @@ def inspect(
             limits=limits,
         )
         return
-    from ..conformance.inspection import archive, report
+    from ..apps.inspect import npz, report
 
     with pipeline.open(options.readable(source), fallback=not output, pixels=bool(output), limits=limits) as video:
         go_to(video, start)
@@ -73,7 +73,7 @@ def inspect(
             show(report.as_json(video, chosen) if as_json else report.as_text(video, chosen))
             return
         with Destination(pipeline.files_of(video), force=force).create(output) as file:
-            count = archive.write_archive(chosen, video.codec, file, output.parent)
+            count = npz.write_archive(chosen, video.codec, file, output.parent)
         say(f"wrote the side information of {counted(count, 'frame')} to {output}")
 
 

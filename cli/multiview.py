@@ -8,16 +8,16 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import typer
 
+from ..apps.multiview_rig import Entry, read_rig
 from ..bitstream.errors import Error
 from ..bitstream.limits import Limits
 from ..decoder.frame import Frame
 from ..pipeline import video as pipeline
-from ..pipeline.rig import Entry, read_rig
-from ..postproc.imaging import Filter
-from ..postproc.multiview import Multiview, MultiviewMethod
-from ..postproc.reconstruction import Preset
-from ..postproc.stereo.camera import Camera
-from ..postproc.stereo.feeds import Neighbour
+from ..postproc.base import Preset
+from ..postproc.model.downsampling import Filter
+from ..postproc.multiview.camera import Camera
+from ..postproc.multiview.inputs import Neighbour
+from ..postproc.multiview.processor import Multiview, MultiviewMethod
 from . import options
 from .transcode import transcode
 

@@ -16,8 +16,8 @@ from typing import NoReturn
 import typer
 
 from ..bitstream.errors import Error, UnsupportedError
-from ..pipeline import byte_stream
-from ..pipeline.failures import describe
+from ..pipeline.error_text import describe
+from ..pipeline.readers import byte_stream
 
 _RETRY_SECONDS = 0.05
 

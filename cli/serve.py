@@ -9,8 +9,8 @@ import typer
 
 from ..bitstream.limits import Limits
 from ..pipeline import video as pipeline
-from ..pipeline.live.connection import TIMEOUT_SECONDS, is_url, public_name
-from ..postproc.reconstruction import Preset, Reconstruction
+from ..pipeline.readers.network import TIMEOUT_SECONDS, is_url, public_name
+from ..postproc.base import Preset, Reconstruction
 from ..postproc.upscale import for_scale
 from . import options
 from .reporting import require, say, stop_gently
@@ -50,9 +50,9 @@ def serve(
     require("aiohttp", "serve")
     import asyncio
 
-    from ..pipeline.serving import app
-    from ..pipeline.serving.station import Station
+    from ..apps.serve import routes
+    from ..apps.serve.producer import Station
 
     station = Station(reopen, make, preset)
     title = public_name(source) if is_url(source) else Path(source).name
-    asyncio.run(app.serve(station, title, host, port, announce))
+    asyncio.run(routes.serve(station, title, host, port, announce))

@@ -15,13 +15,13 @@ import typer
 from ..bitstream.errors import Error
 from ..bitstream.h264.shrink_note import is_valid_scale
 from ..bitstream.limits import Limits
-from ..conformance.columns import counted
+from ..conformance.reporting.text import counted
 from ..pipeline import video as pipeline
-from ..pipeline.live.connection import public_name
+from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import Destination
-from ..postproc.imaging import Filter
-from ..postproc.reconstruction import Preset
-from ..postproc.scaling import is_usable
+from ..postproc.base import Preset
+from ..postproc.model.downsampling import Filter
+from ..postproc.model.downsampling_rational import is_usable
 from . import options
 from .reporting import progress, require, say
 
@@ -86,9 +86,9 @@ def shrink(
         raise typer.BadParameter(f"shrink cannot use {filter} at this scale", param_hint="--filter")
     narrowing: dict[str, Any] = {"scale": scale, "filter": filter, "preset": preset}
     with _readable_twice(source) as path:
-        from ..conformance.shrink import curves, models
-        from ..conformance.shrink.sampling import take_samples
-        from ..pipeline.shrinking import as_original, write_at_rate
+        from ..apps.shrink import rate_distortion, search
+        from ..apps.shrink.encode import as_original, write_at_rate
+        from ..apps.shrink.sampling import take_samples
 
         with pipeline.open(path, limits=limits) as video:
             if pipeline.source_of(video).is_live:
@@ -101,13 +101,13 @@ def shrink(
             samples = take_samples(as_original(video))
         if curve:
             with progress("Measuring", None) as advance:
-                measured = curves.measure_curves(samples, on_step=advance, **narrowing)
+                measured = rate_distortion.measure_curves(samples, on_step=advance, **narrowing)
             with destination.create(curve) as file:
-                file.write(curves.curve_report(Path(public_name(source)).name, samples, measured))
+                file.write(rate_distortion.curve_report(Path(public_name(source)).name, samples, measured))
             say(f"wrote the curves and the savings to {curve}")
         if output and bitrate:
             with progress("Trying", None) as advance:
-                best, *others = models.choose(samples, bitrate, on_step=advance, **narrowing)
+                best, *others = search.choose(samples, bitrate, on_step=advance, **narrowing)
             with destination.create(output) as file, progress("Encoding", None) as advance:
                 reached = write_at_rate(
                     file, lambda: pipeline.open(path, limits=limits), best.recipe, bitrate, samples.seconds, advance

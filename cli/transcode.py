@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..conformance.columns import counted
+from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
 from ..pipeline import video as pipeline
 from ..pipeline.seeking import Target

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..kernels import Array
-from . import convert
 from .color import ColorModel, ColorRange
+from .pixels import formats
 from .side import SideInfo, read_only
 
 if TYPE_CHECKING:
@@ -105,7 +105,7 @@ class Frame:
         if len(planes) != len(self.planes) or any(p.ndim != 2 or p.dtype != self.planes[0].dtype for p in planes):
             raise ValueError(f"expected {len(self.planes)} two-dimensional {self.planes[0].dtype} planes")
         height, width = (max(plane.shape[axis] for plane in planes) for axis in (0, 1))
-        shapes = [(math.ceil(height / down), math.ceil(width / across)) for across, down in convert.ratios(self)]
+        shapes = [(math.ceil(height / down), math.ceil(width / across)) for across, down in formats.ratios(self)]
         if [plane.shape for plane in planes] != shapes:
             raise ValueError(f"with this frame's sampling, the planes' shapes must be {shapes}")
         damage = self._damage
@@ -125,7 +125,7 @@ class Frame:
                 pixel format that PyAV knows, or None for the frame's own.
             upright: Whether to apply `rotation` and `mirrored`. It needs a format with whole pixels.
         """
-        return convert.to_ndarray(self, format, upright=upright)
+        return formats.to_ndarray(self, format, upright=upright)
 
     def to_image(self, *, upright: bool = False) -> "PIL.Image.Image":
         """The picture as an RGB image. It needs Pillow."""
@@ -141,4 +141,4 @@ class Frame:
 
         A sampling that FFmpeg has no format for becomes 4:4:4, and CMYK becomes RGB.
         """
-        return convert.to_av(self)
+        return formats.to_av(self)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..bitstream.limits import Limits
 from ..kernels.threads import thread_count
-from .chain import Chain, PostProcessor
 from .codec import CODECS, Codec, Settings, Stamp, make_codec
 from .frame import Frame
+from .processor import Chain, PostProcessor
 
 if TYPE_CHECKING:
     import av

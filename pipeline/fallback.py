@@ -11,12 +11,12 @@ from av.video.codeccontext import VideoCodecContext
 from ..bitstream.errors import UnsupportedError
 from ..decoder.codec import Settings, Stamp
 from ..decoder.color import ColorModel, ColorRange
-from ..decoder.convert import PLANAR_FORMATS, av_planes, format_name
 from ..decoder.frame import Frame, PictureType
+from ..decoder.pixels.formats import PLANAR_FORMATS, av_planes, format_name
 from ..decoder.side import read_only
 from ..kernels import Array
-from .orientation import matrix_orientation
-from .source import Piece, Source
+from .readers.orientation import matrix_orientation
+from .readers.source import Piece, Source
 
 _DEPTHS = (8, 9, 10, 12, 14, 16)
 _CODECS_WITH_CENTRED_CHROMA = {"mjpeg", "mpeg1video", "h261", "h263", "flv1", "theora", "vp8", "webp"}

@@ -3,9 +3,9 @@
 from collections import deque
 from collections.abc import Iterator
 
-from ..decoder.chain import PostProcessor, Staged
 from ..decoder.frame import Frame
-from ..kernels.relay import Relay
+from ..decoder.processor import PostProcessor, Staged
+from ..kernels.ordered_executor import Relay
 
 _AHEAD = 2  # frames. One leaves a thread idle whenever a frame is slow to decode.
 

@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Self
 
 from ..bitstream.errors import DamagedError, FileError, UnsupportedError
 from ..bitstream.limits import Limits
-from ..decoder.chain import Chain, PostProcessor, checked
 from ..decoder.codec import Settings
 from ..decoder.frame import Frame
+from ..decoder.processor import Chain, PostProcessor, checked
 from ..kernels.threads import thread_count
-from .clock import Clock
-from .decoding import Decoding
-from .inputs import Input, open_source
-from .live.connection import RECONNECT_SECONDS, TIMEOUT_SECONDS, Patience
-from .live.governor import BACKLOG, Governor, paced
-from .live.intake import Intake
+from .decoder_switch import Decoding
 from .overlap import overlapped
+from .readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, Patience
+from .readers.probe import Input, open_source
+from .readers.source import Source
+from .realtime.load_shedding import BACKLOG, Governor, paced
+from .realtime.read_ahead import Intake
 from .seeking import Target, find_entry
-from .source import Source
+from .timestamps import Clock
 from .writers import write_frames
 from .writers.destination import Destination
 from .writers.excerpt import Excerpt

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from ..bitstream.h264.shrink_note import ShrinkNote
 from ..bitstream.limits import Limits
-from ..decoder.chain import Rest, in_turn
 from ..decoder.frame import Frame
-from .reconstruction import Method, Preset, Reconstruction, make_plan
-from .unshrinking import NoteReader, finished, solver_filter, solver_scale
+from ..decoder.processor import Rest, in_turn
+from .base import Method, Preset, Reconstruction, make_plan
+from .model.downscale_note import NoteReader, finished, solver_filter, solver_scale
 
 
 class Restore(Reconstruction):

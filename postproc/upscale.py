@@ -3,10 +3,10 @@
 from typing import Any, Literal
 
 from ..bitstream.limits import Limits
-from ..decoder.chain import Rest
 from ..decoder.frame import Frame
-from .imaging import Filter
-from .reconstruction import Method, Preset, Reconstruction, check_choice
+from ..decoder.processor import Rest
+from .base import Method, Preset, Reconstruction, check_choice
+from .model.downsampling import Filter
 from .restore import Restore
 
 Scale = Literal[2, 3, 4]

@@ -15,7 +15,7 @@ import deadzone
 from support import media
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["cli", "conformance", "pipeline", "postproc", "decoder", "bitstream", "kernels"]
+LAYERS = ["cli", "apps", "conformance", "pipeline", "postproc", "decoder", "bitstream", "kernels"]
 FILES = [path for layer in LAYERS for path in (ROOT / layer).rglob("*") if path.is_file() and path.suffix != ".pyc"]
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import Array, Record
-from ..zigzag import scan_offsets
+from ..scans import scan_offsets
 
 
 class BlockKind(IntEnum):

@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels import Array
 from ..errors import DamagedError, UnsupportedError
 from ..fields import FieldReader
-from ..zigzag import zigzag
+from ..scans import zigzag
 from .markers import Marker
 
 _ARITHMETIC_BIT, _HIERARCHICAL_BIT, _LOSSLESS_BITS = 8, 4, 3

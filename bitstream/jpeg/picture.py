@@ -9,7 +9,7 @@ from ...kernels import Array
 from ...kernels.buffers import BufferPool
 from ..errors import DamagedError
 from ..limits import Limits
-from ..zigzag import zigzag
+from ..scans import zigzag
 from .headers import (
     FrameHeader,
     ScanHeader,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import Array, Record, checked
-from ..zigzag import scan_offsets
+from ..scans import scan_offsets
 from . import blocks
 from .headers import FrameHeader, ScanHeader
 from .restarts import split_intervals

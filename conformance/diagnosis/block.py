@@ -10,7 +10,7 @@ from ...bitstream.h264.macroblock import MacroblockType
 from ...decoder.frame import Frame
 from ...decoder.side import PlaneSide, SideInfo, Transform
 from ...kernels import Array
-from ..metrics import PLANE_NAMES
+from ..quality.metrics import PLANE_NAMES
 from ..syntax.picture import Partitions, decoding_order, h264_syntax
 
 _FILTER_REACH = 3, 1, 1  # samples by which deblocking carries an error back into the macroblocks before

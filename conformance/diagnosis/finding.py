@@ -5,7 +5,7 @@ import json
 from enum import StrEnum
 from typing import Any
 
-from ..columns import aligned
+from ..reporting.text import aligned
 
 
 class Stage(StrEnum):

@@ -9,15 +9,15 @@ from ...bitstream.h264.sps import MOST_FRAMES
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
 from ...kernels import Array
-from ...pipeline.inputs import Input
+from ...pipeline.readers.probe import Input
 from ...pipeline.video import open_vector
 from ...pipeline.writers.raw import bare_planes
-from ..counterpart import open_counterpart
-from ..syntax.tools import tools_of
+from ..candidate import open_counterpart
+from ..syntax.coding_tools import tools_of
 from .block import Block
 from .finding import Finding, Stage
-from .layout import wrong_layout
-from .sequence import Digests
+from .frame_order import Digests
+from .output_format import wrong_layout
 from .stages import likeliest_stage
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...bitstream.errors import Error, LimitError, UnsupportedError
 from ...bitstream.limits import Limits
-from ...pipeline.failures import describe
+from ...pipeline.error_text import describe
 from ..diagnosis.search import diagnose
 from .decoders import Command, Deadline, own_md5
 from .vector import Result, Vector, Verdict, md5_of

@@ -7,8 +7,8 @@ from pathlib import Path
 from ...bitstream.errors import Error
 from ...bitstream.limits import Limits
 from ...pipeline.video import open_vector
-from ..columns import aligned, counted
-from .tools import TOOLS, format_of, tools_of
+from ..reporting.text import aligned, counted
+from .coding_tools import TOOLS, format_of, tools_of
 
 
 class Coverage:

@@ -13,7 +13,7 @@ from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader, SliceTy
 from ...kernels.buffers import BufferPool
 from ..codec import Settings, Stamp, placeholder
 from ..frame import Frame
-from .assembly import Assembly, Slices
+from .access_unit import Assembly, Slices
 from .damage import with_wrong_motion
 from .frames import make_frame, timing
 from .output import Output, Placing

@@ -15,7 +15,7 @@ from ...bitstream.h264.macroblock import (
 )
 from ...kernels import Array, Record, inline, kernel
 from ...kernels.primitives import borrow
-from .assembly import Slices
+from .access_unit import Slices
 from .strengths import HORIZONTAL, VERTICAL
 from .vector_prediction import MotionField
 

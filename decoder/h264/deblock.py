@@ -5,9 +5,9 @@ import numpy as np
 from ...bitstream.h264.macroblock import is_intra
 from ...kernels import Array, Record, helper, inline
 from ...kernels.simd import Vector, i16, load, load_block, select, splat, split, stack, store, store_block, transpose
-from .canvas import Canvas
-from .edge_filters import filter_chroma, filter_luma, filter_luma_strongly
+from .dsp.edge_filters import filter_chroma, filter_luma, filter_luma_strongly
 from .layout import CHROMA, LUMA, fetch_ahead
+from .recon_context import Canvas
 from .strengths import FIRST_EDGE, HORIZONTAL, VERTICAL
 
 # Tables 8-16 and 8-17, from index 16. Below it they are zero.

@@ -3,10 +3,10 @@
 from ...bitstream.h264.macroblock import UNUSED, geometry, quadrant_of, unpack
 from ...kernels import Array, Record, helper, inline
 from ...kernels.primitives import borrow
-from .canvas import SECOND_CHROMA, SECOND_LUMA, Canvas
-from .interpolation import interpolate_chroma, interpolate_luma
+from .dsp.interpolation import interpolate_chroma, interpolate_luma
+from .dsp.weighting import combine
 from .layout import CHROMA, LUMA, fetch_ahead
-from .weighting import combine
+from .recon_context import SECOND_CHROMA, SECOND_LUMA, Canvas
 
 # A block further out than this sees only repeated edge samples, as one at this distance does.
 _LUMA_REACH, _CHROMA_REACH = 20, 10

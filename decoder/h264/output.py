@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...bitstream.h264.sps import MOST_FRAMES
 from ...kernels import Array
-from ...kernels.relay import Relay
+from ...kernels.ordered_executor import Relay
 from ..codec import Settings
 from ..frame import Frame
 from .layout import CHROMA, LUMA

@@ -8,12 +8,12 @@ from ...bitstream.h264.slice_header import SliceType
 from ...kernels import Array, by_reference, kernel
 from ...kernels.buffers import BufferPool
 from ...kernels.simd import load, select, store
-from .assembly import Slices
-from .canvas import SCRATCH_SIZE, Canvas
+from .access_unit import Slices
 from .damage import spread_damage
 from .deblock import deblock
 from .layout import CHROMA, LUMA, Layout, extend_edges
 from .motion import derive_motion
+from .recon_context import SCRATCH_SIZE, Canvas
 from .reconstruct import reconstruct
 from .references import Reference
 from .slices import slice_table

@@ -9,12 +9,12 @@ from ...bitstream.h264.macroblock import CHROMA_DC, DECODING_ORDER, MacroblockTy
 from ...kernels import Record, helper, inline
 from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, i16, load, load_block, saturate, splat, store, store_block
-from . import intra
-from .canvas import Canvas
+from .dsp import intra
+from .dsp.intra_block import predict_4x4, predict_8x8
+from .dsp.itx import chroma_residual, luma_residual, luma_residual_8x8
 from .inter import predict_inter
-from .intra_block import predict_4x4, predict_8x8
-from .itx import chroma_residual, luma_residual, luma_residual_8x8
 from .layout import CHROMA, LUMA, fetch_ahead
+from .recon_context import Canvas
 
 
 @helper

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...bitstream.h264.scaling_lists import ScalingLists
-from ...bitstream.zigzag import zigzag
+from ...bitstream.scans import zigzag
 from ...kernels import Array
 
 # normAdjust: for each QP mod 6, the factor of each class of position (equations 8-315 and 8-318).

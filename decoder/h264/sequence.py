@@ -11,7 +11,7 @@ from ...kernels import Array
 from ...kernels.buffers import BufferPool
 from ..codec import Settings
 from .layout import Layout
-from .order import OrderCounter
+from .poc import OrderCounter
 from .references import Reference, ReferenceSet, StoredPicture
 
 NO_FRAME = -2

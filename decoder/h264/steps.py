@@ -5,7 +5,7 @@ import numpy as np
 from ...bitstream.h264.macroblock import MacroblockType, is_intra
 from ...kernels import Array, Record, inline, kernel
 from ...kernels.simd import Vector, f32, load, splat, store, tile
-from .itx import scaling_list
+from .dsp.itx import scaling_list
 from .scaling import STEP_PER_SCALE_4X4, STEP_PER_SCALE_8X8
 
 

@@ -18,7 +18,7 @@ from ...kernels.buffers import BufferPool
 from ...kernels.threads import start_helpers
 from ..codec import Settings, Stamp, placeholder
 from ..frame import Frame
-from .companions import CompanionFilter
+from .auxiliary_images import CompanionFilter
 from .conceal import conceal
 from .frames import make_frame
 from .idct import reconstruct

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from ...bitstream.errors import FileError
 from ...decoder.frame import Frame
-from ..source import Source
+from ..readers.source import Source
 from .destination import STANDARD_OUTPUT, Destination
 from .excerpt import Excerpt
 from .raw import Y4mWriter, YuvWriter

@@ -11,7 +11,7 @@ import av
 from av.audio.stream import AudioStream
 from av.container import OutputContainer
 
-from ..container import ContainerSource
+from ..readers.container import ContainerSource
 
 log = logging.getLogger(__name__)
 

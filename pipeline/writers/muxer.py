@@ -12,15 +12,15 @@ from av.container import OutputContainer
 from av.video.stream import VideoStream
 
 from ...bitstream.errors import Error
-from ...decoder.convert import format_name, planar_format, planar_layout
 from ...decoder.frame import Frame
-from ..clock import own_rate, plausible_rate
-from ..container import ContainerSource
-from ..source import Source
+from ...decoder.pixels.formats import format_name, planar_format, planar_layout
+from ..readers.container import ContainerSource
+from ..readers.source import Source
+from ..timestamps import own_rate, plausible_rate
 from . import matroska_aspect
 from .audio import AudioTracks
 from .excerpt import Excerpt
-from .fitting import Fitter
+from .reformat import Fitter
 
 log = logging.getLogger(__name__)
 

@@ -9,11 +9,11 @@ from typing import IO
 import numpy as np
 
 from ...decoder.color import ColorModel, ColorRange
-from ...decoder.convert import format_name, planar_layout
 from ...decoder.frame import Frame
+from ...decoder.pixels.formats import format_name, planar_layout
 from ...kernels import Array
-from ..clock import own_rate, plausible_rate
-from .fitting import Fitter
+from ..timestamps import own_rate, plausible_rate
+from .reformat import Fitter
 
 log = logging.getLogger(__name__)
 

@@ -16,14 +16,15 @@ import pytest
 from PIL import Image
 from typer.testing import CliRunner
 
+from deadzone.apps.batch import enhance
+from deadzone.apps.batch.options import Recipe
+from deadzone.apps.batch.probe import survey
+from deadzone.apps.batch.state_db import open_ledger
+from deadzone.apps.batch.workers import dask_cluster
+from deadzone.apps.batch.workers.local import LocalWorkers
+from deadzone.apps.batch.workers.protocol import CRASHED, Outcome
+from deadzone.apps.batch.workers.queue import Agenda
 from deadzone.cli.main import make_app
-from deadzone.pipeline.batch import cluster, enhancing
-from deadzone.pipeline.batch.agenda import Agenda
-from deadzone.pipeline.batch.ledger import open_ledger
-from deadzone.pipeline.batch.local import LocalWorkers
-from deadzone.pipeline.batch.recipe import Recipe
-from deadzone.pipeline.batch.survey import survey
-from deadzone.pipeline.batch.tasks import CRASHED, Outcome
 from support import media
 
 PHOTO = media.jpeg(media.photo(), quality=30)
@@ -167,11 +168,11 @@ def test_pieces_equal_one_pass(kind, format, long_video):
 
 def test_a_seam_shows_without_the_overlap(long_video, monkeypatch):
     put("long", long_video)
-    monkeypatch.setattr(enhancing, "LEAD_IN", 0)
-    enhancing.enhance_piece(Path("long"), Recipe(), 0, 36, Path("first"), 1)
-    enhancing.enhance_piece(Path("long"), Recipe(), 36, None, Path("second"), 1)
-    enhancing.join(Path("long"), Recipe(), [Path("first"), Path("second")], Path("joined.mkv"), 1)
-    enhancing.enhance_whole(Path("long"), Recipe(), Path("whole.mkv"), 1)
+    monkeypatch.setattr(enhance, "LEAD_IN", 0)
+    enhance.enhance_piece(Path("long"), Recipe(), 0, 36, Path("first"), 1)
+    enhance.enhance_piece(Path("long"), Recipe(), 36, None, Path("second"), 1)
+    enhance.join(Path("long"), Recipe(), [Path("first"), Path("second")], Path("joined.mkv"), 1)
+    enhance.enhance_whole(Path("long"), Recipe(), Path("whole.mkv"), 1)
     assert worst_frame_db("joined.mkv", "whole.mkv") < SEAMLESS_DB
 
 
@@ -236,14 +237,14 @@ def test_cluster_survives_a_killed_worker(dask, long_video):
     workers = dask.run(os.getpid)
 
     def hold_at_first_piece():
-        from deadzone.pipeline.batch import enhancing
+        from deadzone.apps.batch import enhance
 
         def hold(frames, file):
             next(frames)
             os.write(os.open(marker, os.O_CREAT | os.O_WRONLY), b"held")
             time.sleep(600)
 
-        enhancing.write_spool = hold
+        enhance.write_spool = hold
 
     marker, victim = str(Path("held").resolve()), min(workers)
     dask.run(hold_at_first_piece, workers=[victim])
@@ -261,18 +262,18 @@ def test_cluster_survives_a_killed_worker(dask, long_video):
 
 def test_cluster_that_cannot_see_a_folder_or_goes_away(dask):
     address = dask.scheduler.address
-    with pytest.raises(cluster.Error, match=r"cannot use .*unshared"):
-        cluster.connect(address, Path("unshared").resolve(), Path.cwd()).__enter__()
-    with cluster.connect(address, Path.cwd(), Path.cwd()) as workers:
+    with pytest.raises(dask_cluster.Error, match=r"cannot use .*unshared"):
+        dask_cluster.connect(address, Path("unshared").resolve(), Path.cwd()).__enter__()
+    with dask_cluster.connect(address, Path.cwd(), Path.cwd()) as workers:
         workers.submit(0, partial(time.sleep), 1)
         dask.cluster.sync(dask.cluster.scheduler.close)
-        with pytest.raises(cluster.Error, match="lost the Dask cluster"):
+        with pytest.raises(dask_cluster.Error, match="lost the Dask cluster"):
             workers.next_outcome()
 
 
 def test_scheduler_that_does_not_answer(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(dask_cluster, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         status, text = run(f"batch in -o out --scheduler tcp://127.0.0.1:{unused.getsockname()[1]}")
@@ -282,6 +283,6 @@ def test_scheduler_that_does_not_answer(monkeypatch):
 
 
 def test_cluster_with_another_version(dask, monkeypatch):
-    monkeypatch.setattr(cluster, "version", lambda name: "0.0")
-    with pytest.raises(cluster.Error, match=r"lacks deadzone 0\.0"):
-        cluster.connect(dask.scheduler.address, Path.cwd(), Path.cwd()).__enter__()
+    monkeypatch.setattr(dask_cluster, "version", lambda name: "0.0")
+    with pytest.raises(dask_cluster.Error, match=r"lacks deadzone 0\.0"):
+        dask_cluster.connect(dask.scheduler.address, Path.cwd(), Path.cwd()).__enter__()

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from deadzone.pipeline.byte_stream import ByteStream
+from deadzone.pipeline.readers.byte_stream import ByteStream
 from support import media
 from support.command import run
 

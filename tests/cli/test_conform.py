@@ -12,8 +12,8 @@ import av
 import psutil
 import pytest
 
-from deadzone.conformance.suite.reading import read_suite
-from deadzone.decoder.convert import av_planes
+from deadzone.conformance.suite.formats.detect import read_suite
+from deadzone.decoder.pixels.formats import av_planes
 from support import media
 from support.command import run
 from support.faulty import bare

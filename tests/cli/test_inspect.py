@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from deadzone.conformance.inspection import Layer
+from deadzone.apps.inspect import Layer
 from support import media
 from support.command import run
 

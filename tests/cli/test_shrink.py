@@ -9,9 +9,9 @@ import pytest
 from typer.testing import CliRunner
 
 import deadzone
+from deadzone.apps.shrink.sampling import take_samples
 from deadzone.bitstream.h264.shrink_note import ShrinkNote
 from deadzone.cli.main import make_app
-from deadzone.conformance.shrink.sampling import take_samples
 from support import media
 
 CLIP = media.clip(10, 96, 128)
@@ -90,7 +90,7 @@ def test_odd_sizes_and_rgb_come_back(size, scale):
 
 
 def test_the_note_survives_remuxing_and_seeking_and_can_be_set_aside(monkeypatch):
-    monkeypatch.setattr("deadzone.pipeline.shrinking.KEY_INTERVAL", 4)
+    monkeypatch.setattr("deadzone.apps.shrink.encode.KEY_INTERVAL", 4)
     assert (
         run("shrink - --bitrate 300k --scale 1/2 --filter svc -o small.mp4", input=Path("in.mkv").read_bytes())[0] == 0
     )

@@ -4,7 +4,7 @@ import av
 import numpy as np
 import pytest
 
-from deadzone.conformance.metrics import flicker, psnr, ssim
+from deadzone.conformance.quality.metrics import flicker, psnr, ssim
 from support import media
 
 ORIGINAL = media.texture(48, 64).astype(np.uint8)

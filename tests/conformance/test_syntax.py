@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import deadzone
-from deadzone.conformance.syntax.rules import audit
-from deadzone.conformance.syntax.tools import TOOLS, tools_of
+from deadzone.conformance.syntax.coding_tools import TOOLS, tools_of
+from deadzone.conformance.syntax.h264_annex_a import audit
 from support import media
 from support.command import run
 from support.h264_writer import SKIP, Copy, Pcm, Stream, Syntax

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from deadzone.decoder.h264.edge_filters import filter_luma, filter_luma_strongly
+from deadzone.decoder.h264.dsp.edge_filters import filter_luma, filter_luma_strongly
 from deadzone.kernels import kernel
 from deadzone.kernels.simd import load
 from support import twins

@@ -12,7 +12,7 @@ import av
 import pytest
 
 import deadzone
-from deadzone.pipeline.live.connection import Patience, public_name
+from deadzone.pipeline.readers.network import Patience, public_name
 from support import media
 from support.cameras import Camera, RtspCamera, part, pictures_of
 

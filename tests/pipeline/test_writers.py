@@ -8,7 +8,7 @@ import pytest
 from PIL import Image, ImageCms, ImageOps
 
 import deadzone
-from deadzone.decoder.convert import av_planes
+from deadzone.decoder.pixels.formats import av_planes
 from deadzone.pipeline.video import save
 from support import jpeg_writer, media
 from support.public_files import public_files

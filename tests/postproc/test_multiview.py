@@ -8,7 +8,7 @@ from PIL import Image
 
 import deadzone
 from deadzone import Camera, Multiview, Neighbour
-from deadzone.postproc.stereo.geometry import filled, project, sideways
+from deadzone.postproc.multiview.reprojection import filled, project, sideways
 from support import media, stereo
 from support.stereo import FAR, NEAR, png, psnr, reduced, view
 

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import deadzone
-from deadzone.postproc.synthesis.tree import LEAF, build_tree
+from deadzone.postproc.synthesize.pham.tsvq import LEAF, build_tree
 from support import media
 
 CLIP, OTHER = media.clip(6, 160, 192), media.clip(6, 160, 192, seed=7)

@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 
-from deadzone.bitstream.zigzag import zigzag
+from deadzone.bitstream.scans import zigzag
 
 
 def segment(marker, payload):

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 import deadzone
-from deadzone.decoder.convert import av_planes
+from deadzone.decoder.pixels.formats import av_planes
 
 BASELINE = {"profile": "baseline"}
 

@@ -1,0 +1,78 @@
+"""The work on one file: whole, or in pieces that are then joined.
+
+Each function writes only `draft`, and by a rename, so it may be killed, repeated or run twice at once.
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ...bitstream.errors import FileError
+from ...decoder.frame import Frame
+from ...pipeline.readers.container import ContainerSource
+from ...pipeline.readers.source import Source
+from ...pipeline.video import source_of
+from ...pipeline.writers import write_frames
+from ...pipeline.writers.destination import Destination
+from ...pipeline.writers.excerpt import Excerpt
+from .options import Recipe
+from .segment_file import read_spool, write_spool
+
+LEAD_IN = 24
+"""Frames that are enhanced before a piece and thrown away. benchmarks/seams.py measures the seam at other lengths."""
+
+
+class Written(NamedTuple):
+    damaged_frames: int
+    is_restored: bool
+
+
+def enhance_whole(path: Path, recipe: Recipe, draft: Path, threads: int) -> Written:
+    with recipe.open(path, threads, enhanced=True) as video:
+        return _write(video, source_of(video), draft)
+
+
+def enhance_piece(path: Path, recipe: Recipe, start: int, stop: int | None, draft: Path, threads: int) -> None:
+    """Spools the frames from `start` up to `stop`. The processor reads on past `stop` as far as it looks ahead."""
+    first = max(start - LEAD_IN, 0)
+    with recipe.open(path, threads, enhanced=True) as video, Destination([], force=True).create(draft) as file:
+        if first:
+            video.seek(frame=first)
+        frames = _while_wanted(video, draft)
+        write_spool(itertools.islice(frames, start - first, None if stop is None else stop - first), file)
+
+
+def join(path: Path, recipe: Recipe, pieces: Sequence[Path], draft: Path, threads: int) -> Written:
+    """Encodes the pieces as one video, with the input's audio."""
+    with recipe.open(path, threads, enhanced=False) as video:
+        source = source_of(video)
+        frames = _with_audio(itertools.chain.from_iterable(map(read_spool, pieces)), source)
+        return _write(frames, source, draft)._replace(is_restored=True)  # only what is decoded natively is cut
+
+
+def _with_audio(frames: Iterable[Frame], source: Source) -> Iterator[Frame]:
+    """Reads the input in step with the frames, so that the writer can interleave its audio."""
+    for frame in frames:
+        if isinstance(source, ContainerSource):
+            source.read_audio_until(frame.time or 0)
+        yield frame
+
+
+def _write(frames: Iterable[Frame], source: Source, draft: Path) -> Written:
+    damaged, is_restored = 0, False
+
+    def count(frame: Frame) -> None:
+        nonlocal damaged, is_restored
+        damaged, is_restored = damaged + frame.damaged, is_restored or frame._is_processed
+
+    write_frames(_while_wanted(frames, draft), source, draft, Excerpt(), Destination([], force=True), count)
+    return Written(damaged, is_restored)
+
+
+def _while_wanted(frames: Iterable[Frame], draft: Path) -> Iterator[Frame]:
+    """A cluster cannot interrupt a task, so it ends itself once its batch has removed the work folder."""
+    for frame in frames:
+        if not draft.parent.is_dir():
+            raise FileError("the batch's work folder is gone")
+        yield frame

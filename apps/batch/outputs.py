@@ -1,0 +1,89 @@
+"""The output folder: what is done, what each output is called, and what may be replaced."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from ...bitstream.errors import FileError
+from .options import Recipe
+from .state_db import Ledger, Record
+from .walk import Tree, Version
+
+
+class Outputs:
+    """Inputs and outputs are named relative to their folders."""
+
+    def __init__(self, root: Path, ledger: Ledger, inputs: Tree, recipe: Recipe, *, force: bool) -> None:
+        self._root = root
+        self._ledger = ledger
+        self._inputs = inputs
+        self._recipe = recipe
+        self._force = force
+
+    def is_done(self, name: Path) -> bool:
+        record = self._ledger.records.get(name)
+        if (
+            self._force
+            or record is None
+            or (record.input, record.look) != (self._inputs.files[name], self._recipe.look)
+        ):
+            return False
+        if record.output_name.suffix not in (self._recipe.extension(is_photo=each) for each in (True, False)):
+            return False
+        try:
+            return (self._root / record.output_name).stat().st_size == record.output.size
+        except OSError:
+            return False
+
+    def choose_names(self, extensions: dict[Path, str]) -> dict[Path, Path]:
+        """An input keeps the name of its earlier output. Those that want the same name keep their own extensions."""
+        records = self._ledger.records
+        taken = {_folded(record.output_name) for record in records.values()}
+        taken |= {_folded(folder) for name in self._inputs.files for folder in name.parents}
+        wanted = Counter(_folded(name.with_suffix(extension)) for name, extension in extensions.items())
+        chosen = {}
+        for name, extension in extensions.items():
+            if name in records and records[name].output_name.suffix == extension:
+                chosen[name] = name.with_name(records[name].output_name.name)
+                continue
+            candidates = _candidates(name, extension, is_shared=wanted[_folded(name.with_suffix(extension))] > 1)
+            chosen[name] = next(each for each in candidates if _folded(each) not in taken)
+            taken.add(_folded(chosen[name]))
+        return chosen
+
+    def check(self, name: Path, output_name: Path) -> None:
+        """Raises `FileError` unless the place is free, or holds this input's own untouched output."""
+        path, record = self._root / output_name, self._ledger.records.get(name)
+        if not path.exists():
+            return
+        if not path.is_file():
+            raise FileError(f"{path} is in the way; move it")
+        if self._inputs.holds(path):
+            raise FileError(f"{path} is an input; choose another output folder")
+        is_own = record is not None and (record.output_name, record.output) == (output_name, Version.of(path.stat()))
+        if not is_own and not self._force:
+            raise FileError(f"{path} exists, and is not as a batch left it; delete it, or use --force")
+
+    def publish(self, name: Path, output_name: Path, draft: Path) -> None:
+        """In this order, a run that is killed between two steps leaves no output that the ledger does not know."""
+        self.check(name, output_name)
+        path = self._root / output_name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        record = Record(self._inputs.files[name], self._recipe.look, output_name, Version.of(draft.stat()))
+        path.unlink(missing_ok=True)
+        self._ledger.add(name, record)
+        draft.replace(path)
+
+
+def _folded(name: Path) -> str:
+    """Many file systems ignore case."""
+    return name.as_posix().casefold()
+
+
+def _candidates(name: Path, extension: str, *, is_shared: bool) -> Iterator[Path]:
+    if not is_shared:
+        yield name.with_suffix(extension)
+    yield name.with_name(name.name + extension)
+    for number in itertools.count(2):
+        yield name.with_name(f"{name.name}-{number}{extension}")

@@ -1,0 +1,160 @@
+"""Enhances a tree of files: walk it, survey what is not done, enhance that, and publish each output as it is ready."""
+
+import contextlib
+import dataclasses
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TypeAlias
+
+from ...bitstream.errors import FileError
+from ...kernels.threads import cores
+from ...pipeline.error_text import describe
+from .job import schedule
+from .options import Recipe
+from .outputs import Outputs
+from .probe import Survey, survey
+from .state_db import open_ledger
+from .walk import STATE_FOLDER, Tree, walk
+from .workers.dask_cluster import connect
+from .workers.local import LocalWorkers
+from .workers.protocol import Outcome, Workers
+from .workers.queue import Agenda
+
+PIECE_FRAMES = 500
+"""The least length of a piece. The overlap then adds about a twentieth to the work."""
+
+Progress: TypeAlias = Callable[[str, int], contextlib.AbstractContextManager[Callable[[], object]]]
+"""Given a stage's name and its number of steps, it gives a function to call after each."""
+
+
+@dataclasses.dataclass
+class Report:
+    """Names are those of inputs, relative to their folder."""
+
+    enhanced: int = 0
+    already_done: int = 0
+    not_media: int = 0
+    concealed: dict[Path, int] = dataclasses.field(default_factory=dict)
+    """The number of damaged frames, for the enhanced files that have any."""
+    unrestored: list[Path] = dataclasses.field(default_factory=list)
+    failures: dict[Path, str] = dataclasses.field(default_factory=dict)
+
+
+def run_batch(
+    source: Path,
+    output: Path,
+    recipe: Recipe,
+    progress: Progress,
+    *,
+    force: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    piece_frames: int = PIECE_FRAMES,
+) -> Report:
+    """Runs on `jobs` local processes, or on the Dask cluster at `scheduler`. Only what stops every file is raised."""
+    state, jobs = _prepare(source, output), jobs or cores()
+    with open_ledger(state / "ledger.sqlite") as ledger, _work_folder(state) as work:
+        source, tree = source.resolve(), walk(source, output)
+        batch = _Batch(source, tree, Outputs(output, ledger, tree, recipe, force=force), recipe, progress)
+        # Cutting costs disk and overlap, so locally it is for a file that would leave the other jobs idle.
+        cut_above = 0 if scheduler else sum(tree.files[name].size for name in batch.pending) / jobs
+        with _workers(scheduler, jobs, source, work) as workers:
+            agenda = Agenda(workers)
+            batch.enhance(agenda, batch.survey(agenda, cut_above, piece_frames), work)
+    return batch.report
+
+
+def _prepare(source: Path, output: Path) -> Path:
+    if not source.is_dir():
+        raise FileError(f"{source} is not a folder" + "; deadzone enhance takes one file" * source.is_file())
+    if output.exists() and output.samefile(source):
+        raise FileError(f"{output} is the input folder; choose another for the output")
+    try:
+        (output / STATE_FOLDER).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError.of(f"write to the folder {output}", error) from None
+    return output.resolve() / STATE_FOLDER
+
+
+@contextlib.contextmanager
+def _work_folder(state: Path) -> Iterator[Path]:
+    """Each run has its own, which tasks of an earlier one cannot reach. Those that killed runs left are removed."""
+    for stale in state.glob("work-*"):
+        shutil.rmtree(stale, ignore_errors=True)
+    work = state / f"work-{os.urandom(6).hex()}"
+    try:
+        work.mkdir()
+        yield work
+    finally:
+        shutil.rmtree(work, ignore_errors=True)
+
+
+def _workers(scheduler: str | None, jobs: int, source: Path, work: Path) -> contextlib.AbstractContextManager[Workers]:
+    return connect(scheduler, source, work) if scheduler else contextlib.closing(LocalWorkers(jobs))
+
+
+class _Batch:
+    def __init__(self, source: Path, tree: Tree, outputs: Outputs, recipe: Recipe, progress: Progress) -> None:
+        self._source = source
+        self._tree = tree
+        self._outputs = outputs
+        self._recipe = recipe
+        self._progress = progress
+        # The largest go first, so that small ones fill the gaps at the end.
+        by_size = sorted(tree.files, key=lambda name: -tree.files[name].size)
+        self.pending = [name for name in by_size if not outputs.is_done(name)]
+        done = len(tree.files) - len(self.pending)
+        self.report = Report(already_done=done, not_media=tree.others, failures=dict(tree.unreadable))
+
+    def survey(self, agenda: Agenda, cut_above: float, piece_frames: int) -> dict[Path, Survey]:
+        """The pending files that are media. Those of more than `cut_above` bytes are cut."""
+        found: dict[Path, Survey] = {}
+
+        def note(name: Path, outcome: Outcome) -> None:
+            if outcome.failure is not None:
+                self.report.failures[name] = outcome.failure
+            elif outcome.value is None:
+                self.report.not_media += 1
+            else:
+                found[name] = outcome.value
+
+        for name in self.pending:
+            length = piece_frames if self._tree.files[name].size > cut_above else None
+            agenda.add(partial(survey, self._source / name, self._recipe, length), partial(note, name))
+        with self._progress("Reading", len(self.pending)) as advance:
+            agenda.work_off(advance)
+        return {name: found[name] for name in self.pending if name in found}
+
+    def enhance(self, agenda: Agenda, found: dict[Path, Survey], work: Path) -> None:
+        extensions = {name: self._recipe.extension(is_photo=each.is_photo) for name, each in found.items()}
+        steps = 0
+        for number, (name, output_name) in enumerate(self._outputs.choose_names(extensions).items()):
+            with self._failing_alone(name):
+                self._outputs.check(name, output_name)
+                draft = work / f"{number}{output_name.suffix}"
+                on_end = partial(self._publish, name, output_name, draft)
+                steps += schedule(agenda, self._source / name, self._recipe, found[name].cuts, draft, on_end)
+        with self._progress("Enhancing", steps) as advance:
+            agenda.work_off(advance)
+
+    def _publish(self, name: Path, output_name: Path, draft: Path, outcome: Outcome) -> None:
+        if outcome.failure is not None:
+            self.report.failures[name] = outcome.failure
+            return
+        with self._failing_alone(name):
+            self._outputs.publish(name, output_name, draft)
+            self.report.enhanced += 1
+            if outcome.value.damaged_frames:
+                self.report.concealed[name] = outcome.value.damaged_frames
+            if not outcome.value.is_restored:
+                self.report.unrestored.append(name)
+
+    @contextlib.contextmanager
+    def _failing_alone(self, name: Path) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.report.failures[name] = describe(error)

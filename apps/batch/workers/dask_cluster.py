@@ -1,0 +1,122 @@
+"""Workers of a Dask cluster, which see the folders under the same paths."""
+
+import contextlib
+import itertools
+import logging
+import os
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ....bitstream.errors import Error
+from ....pipeline.readers.network import public_name
+from .protocol import CRASHED, Note, Outcome, Task, attempt
+
+log = logging.getLogger(__name__)
+
+_CONNECT_SECONDS = 10  # Dask's own 30 is a long wait for a mistyped address
+_POLL_SECONDS, _POLLS_PER_COUNT = 0.02, 250
+_TASKS_PER_THREAD = 2  # one runs and one waits, so no thread idles while an outcome travels
+
+
+@contextlib.contextmanager
+def connect(address: str, source: Path, work: Path) -> Iterator["ClusterWorkers"]:
+    """Every worker must be able to read the folder `source` and write to `work`."""
+    dask, name = _import_dask(), public_name(address)
+    try:
+        client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError):
+        raise Error(f"no Dask scheduler answers at {name}; check the address, as in tcp://HOST:8786") from None
+    with contextlib.closing(client):
+        with _while_connected(name):
+            if not client.nthreads():
+                log.info("waiting for the cluster's first worker")
+                client.wait_for_workers(1)
+            _check_workers(client, source, work)
+        yield ClusterWorkers(client, name)
+
+
+def _import_dask() -> Any:
+    import distributed
+
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL + 1)  # its failures are raised as well
+    return distributed
+
+
+@contextlib.contextmanager
+def _while_connected(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Error:
+        raise
+    except (Exception, CancelledError) as error:
+        cause = type(error).__name__
+        raise Error(f"lost the Dask cluster at {name} ({cause}); run the batch again to carry on") from error
+
+
+def _check_workers(client: Any, source: Path, work: Path) -> None:
+    try:
+        answers = client.run(_survey_worker, [(source, os.R_OK), (work, os.W_OK)], on_error="return")
+    except ImportError:
+        raise Error("the cluster cannot load deadzone; install this version on the scheduler and workers") from None
+    for worker, answer in answers.items():
+        if isinstance(answer, Exception) or answer[0] != version("deadzone"):
+            raise Error(f"the worker {worker} lacks deadzone {version('deadzone')}; install that version there")
+        if answer[1] is not None:
+            raise Error(f"the worker {worker} cannot use {answer[1]}; share both folders under the same paths")
+
+
+def _survey_worker(folders: Sequence[tuple[Path, int]]) -> tuple[str, Path | None]:
+    """Its version of deadzone, and the first folder that it cannot use."""
+    return version("deadzone"), next((folder for folder, mode in folders if not os.access(folder, mode)), None)
+
+
+def _run(task: Task) -> tuple[Outcome, list[Note]]:
+    notes: dict[str, Note] = {}
+    return attempt(task, 1, lambda note: notes.setdefault(note.kind, note)), list(notes.values())
+
+
+class ClusterWorkers:
+    """The scheduler gives the tasks of a worker that dies to another."""
+
+    def __init__(self, client: Any, name: str) -> None:
+        self._dask = _import_dask()
+        self._client = client
+        self._name = name
+        self._ended = self._dask.as_completed(loop=client.loop)
+        self._tickets: dict[str, int] = {}
+
+    @property
+    def room(self) -> int:
+        with _while_connected(self._name):
+            return _TASKS_PER_THREAD * max(sum(self._client.nthreads().values()), 1)
+
+    def submit(self, ticket: int, task: Task, outstanding: int) -> None:
+        with _while_connected(self._name):
+            future = self._client.submit(_run, task, key=f"deadzone-{os.urandom(16).hex()}")
+            self._tickets[future.key] = ticket
+            self._ended.add(future)
+
+    def next_outcome(self) -> tuple[int, Outcome]:
+        with _while_connected(self._name):
+            self._wait()
+            future = next(self._ended)
+            try:
+                outcome, notes = future.result()
+            except self._dask.KilledWorker:
+                outcome, notes = Outcome(failure=CRASHED), []
+            future.release()
+        for note in notes:
+            note.relay()
+        return self._tickets.pop(future.key), outcome
+
+    def _wait(self) -> None:
+        for polls in itertools.count(1):
+            if self._ended.has_ready():
+                return
+            time.sleep(_POLL_SECONDS)
+            if polls % _POLLS_PER_COUNT == 0 and not self._client.nthreads():
+                log.warning("the cluster has no workers left; waiting for one")

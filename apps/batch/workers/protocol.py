@@ -1,0 +1,78 @@
+"""What passes between a batch and its workers, wherever they are."""
+
+import logging
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+from ....pipeline.error_text import describe
+
+log = logging.getLogger(__name__)
+
+Task: TypeAlias = Callable[[int], Any]
+"""It can be pickled, and is given the number of threads that it may use."""
+
+CRASHED = "it crashed its worker repeatedly; if memory ran out, run fewer jobs at once"
+
+
+class Outcome(NamedTuple):
+    value: Any = None
+    failure: str | None = None
+
+
+class Workers(Protocol):
+    @property
+    def room(self) -> int:
+        """How many tasks to have under way."""
+
+    def submit(self, ticket: int, task: Task, outstanding: int) -> None:
+        """Starts one of the `outstanding` tasks that wait or run."""
+
+    def next_outcome(self) -> tuple[int, Outcome]:
+        """Waits for any task to end, and gives its ticket too."""
+
+
+class Note(NamedTuple):
+    """A worker's log message."""
+
+    level: int
+    kind: str
+    text: str
+
+    def relay(self) -> None:
+        """Logs it in this process, still under its own kind, so that each kind can be shown once."""
+        if log.isEnabledFor(self.level):
+            log.handle(_RelayedRecord(self))
+
+
+class _RelayedRecord(logging.LogRecord):
+    def __init__(self, note: Note) -> None:
+        super().__init__(log.name, note.level, "", 0, note.kind, None, None)
+        self._text = note.text
+
+    def getMessage(self) -> str:
+        return self._text
+
+
+class _Forwarder(logging.Handler):
+    def __init__(self, on_note: Callable[[Note], object], thread: int | None) -> None:
+        super().__init__()
+        self._on_note = on_note
+        self._thread = thread
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self._thread in (None, record.thread) and not isinstance(record, _RelayedRecord):
+            self._on_note(Note(record.levelno, str(record.msg), record.getMessage()))
+
+
+def attempt(task: Task, threads: int, on_note: Callable[[Note], object]) -> Outcome:
+    """Runs a task in a worker. One with a single thread may share its process, so it hears only that thread."""
+    logger, handler = logging.getLogger("deadzone"), _Forwarder(on_note, None if threads > 1 else threading.get_ident())
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        return Outcome(task(threads))
+    except Exception as error:
+        return Outcome(failure=describe(error, to_debug="run deadzone enhance --debug on it"))
+    finally:
+        logger.removeHandler(handler)

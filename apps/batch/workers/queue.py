@@ -1,0 +1,33 @@
+"""Feeds tasks to workers."""
+
+import itertools
+from collections import deque
+from collections.abc import Callable
+from typing import TypeAlias
+
+from .protocol import Outcome, Task, Workers
+
+Callback: TypeAlias = Callable[[Outcome], object]
+
+
+class Agenda:
+    """Tasks wait here, and not with the workers, so that an urgent one can go first."""
+
+    def __init__(self, workers: Workers) -> None:
+        self._workers = workers
+        self._waiting: deque[tuple[Task, Callback]] = deque()
+
+    def add(self, task: Task, on_end: Callback, *, is_urgent: bool = False) -> None:
+        (self._waiting.appendleft if is_urgent else self._waiting.append)((task, on_end))
+
+    def work_off(self, advance: Callable[[], object]) -> None:
+        """Runs all tasks, and those that their callbacks add."""
+        tickets, running = itertools.count(), dict[int, Callback]()
+        while self._waiting or running:
+            for _ in range(min(self._workers.room - len(running), len(self._waiting))):
+                ticket = next(tickets)
+                task, running[ticket] = self._waiting.popleft()
+                self._workers.submit(ticket, task, len(running) + len(self._waiting))
+            ticket, outcome = self._workers.next_outcome()
+            running.pop(ticket)(outcome)
+            advance()

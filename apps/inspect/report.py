@@ -1,0 +1,116 @@
+"""A stream as a readable summary, or as JSON. Neither holds on to its frames."""
+
+import contextlib
+import json
+import textwrap
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+
+from ...bitstream.errors import DamagedError
+from ...bitstream.h264.shrink_note import parse_note
+from ...conformance.reporting.text import aligned, counted
+from ...conformance.syntax.coding_tools import HEADER_TOOLS, header_tools
+from ...conformance.syntax.picture import declaration, h264_syntax, jpeg_syntax
+from ...decoder.color import ColorRange
+from ...decoder.frame import Frame
+from ...decoder.pixels.formats import planar_format
+from ...pipeline.timestamps import first_plausible, own_rate, plausible_rate
+from ...pipeline.video import Video
+from . import statistics
+
+_WIDTH = 100
+_MOST_KINDS = 4
+_CODECS = {"h264": "H.264", "mjpeg": "JPEG"}
+_RANGES = {ColorRange.JPEG: "full range", ColorRange.MPEG: "limited range"}
+
+
+def as_json(video: Video, frames: Iterable[Frame]) -> Iterator[str]:
+    """Lines of one document. A frame has `headers` only where they differ from those of the frame before."""
+    rate = float(stated) if (stated := first_plausible(video.frame_rate)) else None
+    line, last = json.dumps({"version": 1, "codec": video.codec, "frame_rate": rate})[:-1] + ', "frames": [', None
+    for frame in frames:
+        yield line + "," * (last is not None)
+        headers = statistics.headers(frame)
+        line = json.dumps(
+            statistics.statistics(frame) | ({} if headers == last else {"headers": headers}) | statistics.slices(frame)
+        )
+        last = headers
+    yield line + "]}"
+
+
+def as_text(video: Video, frames: Iterable[Frame]) -> list[str]:
+    totals = _Totals()
+    for frame in frames:
+        totals.add(frame)
+    rows = [
+        ["Codec", "; ".join([_CODECS.get(video.codec, video.codec), *totals.declared])],
+        ["Picture", "; ".join(totals.looks)],
+        *totals.rows(),
+    ]
+    wrapped = (
+        [label * (number == 0), line]
+        for label, text in rows
+        for number, line in enumerate(textwrap.wrap(text, _WIDTH, break_on_hyphens=False))
+    )
+    return [*aligned(wrapped), "", *aligned(totals.by_type(), numbers_from=1)]
+
+
+def _look(frame: Frame) -> str:
+    parts = [f"{frame.width}×{frame.height} {planar_format(frame)}", _RANGES.get(frame.color_range)]
+    parts += [f"pixel aspect {frame.sample_aspect_ratio}" * ((frame.sample_aspect_ratio or 1) != 1)]
+    parts += [f"turned {frame.rotation}°" * bool(frame.rotation), "mirrored" * frame.mirrored]
+    if frame._shrink_note is not None:
+        with contextlib.suppress(DamagedError):
+            note = parse_note(frame._shrink_note, (frame.width, frame.height))
+            parts += [f"shrunk from {note.width}×{note.height} with the {note.filter[:20]} filter"]
+    return ", ".join(filter(None, [*parts, "interlaced" * bool(frame.field_order)]))
+
+
+class _Totals:
+    def __init__(self) -> None:
+        self.looks: list[str] = []
+        self.declared: list[str] = []
+        self._tools: set[str] = set()
+        self._macroblocks = Counter[str]()
+        self._sums: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
+        self._start: float | None = None
+        self._seconds = 0.0
+
+    def add(self, frame: Frame) -> None:
+        h264, jpeg, values = h264_syntax(frame), jpeg_syntax(frame), statistics.statistics(frame)
+        for kinds, kind in (self.looks, _look(frame)), (self.declared, h264 and declaration(h264.sps)):
+            if kind and kind not in kinds and len(kinds) <= _MOST_KINDS:
+                kinds.append(kind if len(kinds) < _MOST_KINDS else "and others")
+        self._tools |= header_tools(frame)
+        self._macroblocks.update(values.get("macroblocks", {}))
+        self._start = (frame.time or 0.0) if self._start is None else self._start
+        self._seconds = (frame.time or 0.0) - self._start + float(1 / plausible_rate(own_rate(frame)))
+        sums = self._sums[frame.pict_type.name]
+        for name, value in ("frames", 1), ("keys", frame.key_frame), ("damaged", frame.damaged):
+            sums[name] += value
+        sums["bytes"] += values.get("bytes", 0)
+        if h264 or jpeg:
+            sums["Mean step" if jpeg else "Mean QP"] += (
+                jpeg.planes[0].steps.mean() if jpeg else values.get("qp", {}).get("mean", 0)
+            )
+
+    def _total(self, name: str) -> int:
+        return int(sum(sums.get(name, 0) for sums in self._sums.values()))
+
+    def rows(self) -> Iterator[list[str]]:
+        frames, size = self._total("frames"), self._total("bytes")
+        if frames > 1 and self._seconds > 0:
+            length = f"{frames} frames in {self._seconds:.2f} s, {frames / self._seconds:.4g} a second"
+            yield ["Length", f"{length}, with {counted(self._total('keys'), 'key frame')}"]
+            yield ["Bit rate", f"{8 * size / self._seconds / 1000:,.0f} kbit/s" * bool(size)]
+        yield ["Damaged", counted(self._total("damaged"), "frame") * bool(self._total("damaged"))]
+        yield ["Tools", ", ".join(tool for tool in HEADER_TOOLS if tool in self._tools)]
+        total = self._macroblocks.total()
+        yield ["Macroblocks", ", ".join(f"{name} {n / total:.1%}" for name, n in self._macroblocks.most_common())]
+
+    def by_type(self) -> Iterator[list[str]]:
+        means = [name for name in ("bytes", "Mean QP", "Mean step") if any(s.get(name) for s in self._sums.values())]
+        yield ["Type", "Frames", *(name.replace("bytes", "Mean bytes") for name in means)]
+        for kind, sums in self._sums.items():
+            cells = (f"{sums[name] / sums['frames']:,.{int(name != 'bytes')}f}" for name in means)
+            yield [kind, f"{sums['frames']:.0f}", *cells]

@@ -1,0 +1,70 @@
+"""A frame's headers and statistics, as values that JSON can hold."""
+
+import dataclasses
+from enum import Enum
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ...bitstream.h264.macroblock import MacroblockType
+from ...conformance.syntax.picture import h264_syntax, jpeg_syntax
+from ...decoder.frame import Frame
+from ...decoder.pixels.formats import planar_format
+
+_APPEARANCE = (
+    *("width", "height", "color_model", "sampling", "color_range", "colorspace", "color_primaries", "color_trc"),
+    *("sample_aspect_ratio", "rotation", "mirrored", "field_order"),
+)
+
+
+def plain(value: Any, without: str = "") -> Any:
+    """Headers keep their fields' names, but for the one that is left out."""
+    if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
+        names = getattr(value, "_fields", None) or [each.name for each in dataclasses.fields(value)]
+        return {name: plain(getattr(value, name)) for name in names if name != without}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return value.name if isinstance(value, Enum) else str(value) if isinstance(value, Fraction) else value
+
+
+def appearance(frame: Frame) -> dict[str, Any]:
+    return {"format": planar_format(frame)} | {name: plain(getattr(frame, name)) for name in _APPEARANCE}
+
+
+def headers(frame: Frame) -> dict[str, Any]:
+    """Those that several frames may share."""
+    if h264 := h264_syntax(frame):
+        sets = dict.fromkeys(each.pps for each in h264.headers)
+        return appearance(frame) | {"sps": plain(h264.sps), "pps": [plain(each, without="sps") for each in sets]}
+    if jpeg := jpeg_syntax(frame):
+        scans = [plain(scan) | {"restart_interval": interval} for scan, interval in jpeg.scans]
+        steps = [plain(plane.steps) for plane in jpeg.planes]
+        return appearance(frame) | {"frame": plain(jpeg.header), "scans": scans, "steps": steps}
+    return appearance(frame)
+
+
+def statistics(frame: Frame) -> dict[str, Any]:
+    """`bytes` are those of the slices or scans."""
+    facts = {name: plain(getattr(frame, name)) for name in ("number", "time", "pict_type", "key_frame", "damaged")}
+    side = frame.side
+    if side is None:
+        return facts
+    facts |= {"bytes": side._syntax.size, "nonzero_levels": [int(np.count_nonzero(p.levels)) for p in side.planes]}
+    if side.qp is None or side.macroblock_types is None or side.motion is None:
+        return facts
+    counts = np.bincount(side.macroblock_types.ravel())
+    facts["macroblocks"] = {MacroblockType(kind).name: int(count) for kind, count in enumerate(counts) if count}
+    qps = side.qp[side.macroblock_types != MacroblockType.MISSING]
+    if qps.size:
+        facts["qp"] = {"min": int(qps.min()), "mean": round(float(qps.mean()), 2), "max": int(qps.max())}
+    lengths = np.hypot(*side.motion.vectors[side.motion.references >= 0].T / 4)
+    facts["references"] = sorted(set(np.unique(side.motion.references).tolist()) - {-1})
+    return facts | {"mean_vector_length": round(float(lengths.mean()), 2) if lengths.size else None}
+
+
+def slices(frame: Frame) -> dict[str, Any]:
+    h264 = h264_syntax(frame)
+    return {"slices": [plain(each, without="pps") for each in h264.headers]} if h264 else {}

@@ -1,0 +1,143 @@
+"""The routes. Every viewer takes the newest shot when it is ready for one, so a slow viewer holds up nobody."""
+
+import asyncio
+import contextlib
+import importlib.resources
+import ipaddress
+import os
+import socket
+from collections.abc import Awaitable, Callable
+from typing import get_args
+
+from aiohttp import MultipartWriter, web
+
+from ...bitstream.errors import FileError
+from ...postproc.base import Preset
+from .frame_cache import Shot
+from .producer import Station
+
+_BOUNDARY = "deadzone"
+_PAGES = {"/": "text/html", "/page.css": "text/css", "/page.js": "text/javascript"}
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:",
+    "X-Content-Type-Options": "nosniff",
+}
+_REPEAT_SECONDS = 2.0  # while the source is silent; it keeps clients from timing out, and shows which have left
+_SEND_BUFFER = 1 << 17  # bytes. The system would else queue seconds of stale frames for a slow viewer.
+_CLOSING_SECONDS = 0.2
+
+_Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+
+class Site:
+    def __init__(self, station: Station, title: str) -> None:
+        self._station = station
+        self._title = title
+        self._shot: Shot | None = None
+        self._arrived = asyncio.Event()
+
+    def publish(self, shot: Shot) -> None:
+        arrived, self._shot, self._arrived = self._arrived, shot, asyncio.Event()
+        arrived.set()
+
+    async def _newest(self, seen: int | None = None) -> Shot:
+        """A shot other than number `seen`, or that one again after a while."""
+        if self._shot is None or self._shot.number == seen:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._arrived.wait(), None if self._shot is None else _REPEAT_SECONDS)
+        assert self._shot is not None
+        return self._shot
+
+    async def page(self, request: web.Request) -> web.Response:
+        name = request.path.removeprefix("/") or "page.html"
+        text = importlib.resources.files(__package__).joinpath("static", name).read_text("utf-8")
+        return web.Response(text=text, content_type=_PAGES[request.path])
+
+    async def snapshot(self, request: web.Request) -> web.Response:
+        return web.Response(body=await asyncio.to_thread((await self._newest()).after), content_type="image/jpeg")
+
+    async def stream(self, request: web.Request) -> web.StreamResponse:
+        """A boundary follows each picture at once, as some clients show nothing until they meet it."""
+        response = web.StreamResponse(headers={"Content-Type": f"multipart/x-mixed-replace; boundary={_BOUNDARY}"})
+        seen, boundary = None, f"--{_BOUNDARY}\r\n".encode()
+        with contextlib.suppress(ConnectionError):
+            if request.transport:
+                request.transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+            await response.prepare(request)
+            await response.write(boundary)
+            while True:
+                shot = await self._newest(seen)
+                seen, picture = shot.number, await asyncio.to_thread(shot.after)
+                head = f"Content-Type: image/jpeg\r\nContent-Length: {len(picture)}\r\n\r\n".encode()
+                await response.write(head + picture + b"\r\n" + boundary)
+        return response
+
+    async def pair(self, request: web.Request) -> web.Response:
+        """For the page: one frame before and after, with its facts, as form data."""
+        seen = request.query.get("seen", "")
+        shot = await self._newest(int(seen) if seen.isdecimal() and len(seen) < 20 else None)
+        parts = await asyncio.to_thread(
+            lambda: {
+                "before": shot.before(),
+                "after": shot.after(),
+                "facts": shot.facts(),
+                "title": self._title.encode(errors="replace"),
+            }
+        )
+        form = MultipartWriter("form-data")
+        for name, data in parts.items():
+            form.append(data).set_content_disposition("form-data", name=name, filename=name)
+        return web.Response(body=form)
+
+    async def set_preset(self, request: web.Request) -> web.Response:
+        """It is a PUT, which a browser lets no other site send unasked."""
+        preset = (await request.read()).decode(errors="replace").strip()
+        for each in get_args(Preset):
+            if preset == each:
+                self._station.preset = each
+                return web.Response(status=204)
+        raise web.HTTPBadRequest(text=f"the preset must be one of {', '.join(get_args(Preset))}")
+
+
+def _is_loopback(host: str | None) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
+    except ValueError:
+        return False
+
+
+@web.middleware
+async def _only_by_local_name(request: web.Request, handler: _Handler) -> web.StreamResponse:
+    """Another site could else point a name of its own at this machine, and watch through the user's browser."""
+    with contextlib.suppress(ValueError):
+        if _is_loopback(request.url.host):
+            return await handler(request)
+    raise web.HTTPForbidden(text="use localhost, or start deadzone serve with --host")
+
+
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+
+
+async def serve(station: Station, title: str, host: str, port: int, on_ready: Callable[[str], object]) -> None:
+    """Serves until the station stops. `on_ready` is given the page's URL."""
+    site, loop = Site(station, title), asyncio.get_running_loop()
+    app = web.Application(middlewares=[_only_by_local_name] if _is_loopback(host) else [], client_max_size=1024)
+    app.on_response_prepare.append(_add_headers)
+    app.add_routes(web.get(path, site.page) for path in _PAGES)
+    app.add_routes([web.get("/snapshot.jpg", site.snapshot), web.get("/stream.mjpeg", site.stream, allow_head=False)])
+    app.add_routes([web.get("/pair", site.pair), web.put("/preset", site.set_preset)])
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=_CLOSING_SECONDS, handler_cancellation=True)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
+            raise FileError(f"cannot listen on {host}, port {port}: {cause.lower()}; try --port or --host") from None
+        on_ready(f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}/")
+        await asyncio.to_thread(station.run, lambda shot: loop.call_soon_threadsafe(site.publish, shot))
+    finally:
+        station.stop()
+        await runner.cleanup()

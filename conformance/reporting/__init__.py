@@ -1,0 +1,1 @@
+"""Text tables and HTML pages for reports."""

@@ -1,0 +1,1 @@
+"""The ways in which a suite of vectors can be listed."""

@@ -1,0 +1,191 @@
+"""Checks an H.264 stream against the profile and level that it declares (annex A)."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from ...bitstream.errors import UnsupportedError
+from ...bitstream.h264.levels import Level
+from ...bitstream.h264.macroblock import inner
+from ...bitstream.h264.sps import MOST_FRAMES
+from ...bitstream.limits import Limits
+from ...decoder.frame import Frame
+from ...decoder.side import Motion
+from ...kernels import Array
+from ...pipeline.readers.probe import Input
+from ...pipeline.timestamps import first_plausible
+from ...pipeline.video import open_vector
+from .coding_tools import tools_of
+from .picture import (
+    BASELINE,
+    EXTENDED,
+    HIGH,
+    MAIN,
+    Partitions,
+    declaration,
+    declared_level,
+    decoding_order,
+    h264_syntax,
+    has_constraint,
+    profile_name,
+)
+
+if TYPE_CHECKING:
+    from ...bitstream.h264.picture import CodedPicture
+
+_Breaches: TypeAlias = Iterator[tuple[str, str]]
+"""Each is a rule's name, and what is wrong."""
+_Measures: TypeAlias = Iterator[tuple[str, str, float, float]]
+"""Each is a rule's name, what it measures, the value and the limit."""
+
+_RESILIENCE = {"slice groups", "arbitrary slice order", "redundant slices allowed"}
+_HIGH_TOOLS = {"I_8X8", "8×8 transform in inter macroblocks", "scaling matrices", "monochrome", "separate Cr QP offset"}
+_FORBIDDEN = {
+    BASELINE: {"CABAC", "B slices", *_HIGH_TOOLS},
+    MAIN: _RESILIENCE | _HIGH_TOOLS,
+    EXTENDED: {"CABAC", *_HIGH_TOOLS},
+}
+_RATE_UNITS = {HIGH: 1250, 110: 3000, 122: 4000, 244: 4000, 44: 4000}  # cpbBrVclFactor, which is else 1000
+_LEVEL_2_1, _LEVEL_3, _LEVEL_3_1, _LEVEL_4_1, _LEVEL_6 = 21, 30, 31, 41, 60
+_FASTEST_RATES = 172, 300  # below level 6, and from there on
+_HORIZONTAL_RANGE = 2048
+_MOST_MACROBLOCK_BITS = 128 + 3072
+_BITS_LEEWAY = 32  # a count takes in the skips before it, and CABAC reads ahead
+
+
+@dataclasses.dataclass
+class Breach:
+    message: str
+    first_picture: int
+    pictures: int = 0
+
+
+class Audit:
+    """Takes the pictures in decoding order.
+
+    Attributes:
+        rate: Frames a second. Without one, the limits on rates are not checked.
+        declared: The profiles and levels that were seen.
+        breaches: By the rule's name.
+    """
+
+    def __init__(self, rate: Fraction | None) -> None:
+        self.rate = rate
+        self.declared: list[str] = []
+        self.breaches: dict[str, Breach] = {}
+        self._backlog = 0.0
+
+    def add(self, frame: Frame) -> None:
+        coded = h264_syntax(frame)
+        if coded is None or frame.side is None or frame.side.motion is None:
+            raise UnsupportedError("only H.264 has profiles and levels to check")
+        self.declared += {declaration(coded.sps)} - set(self.declared)
+        self.rate = self.rate or first_plausible(coded.sps.vui.frame_rate)
+        for rule, message in dict(self._breaches(frame, coded, frame.side.motion)).items():
+            self.breaches.setdefault(rule, Breach(message, frame.number)).pictures += 1
+
+    def _breaches(self, frame: Frame, coded: "CodedPicture", motion: Motion) -> _Breaches:
+        if frame.damaged:
+            yield "damage", "the picture is damaged, or refers to one that is"
+            return
+        yield from _against_profile(coded, tools_of(frame))
+        if (level := declared_level(coded.sps)) is None:
+            yield "level_idc", f"{coded.sps.level_idc} is no level"
+            return
+        measures = *_sizes(coded, level), *_motion(coded, motion, level), *self._rates(coded, level)
+        for rule, what, value, limit in measures:
+            if value > limit:
+                yield rule, f"{what} is {value:,.10g}, and level {level.name} allows {limit:,.10g}"
+        yield from _against_level(coded, motion, level)
+
+    def _rates(self, coded: "CodedPicture", level: Level) -> _Measures:
+        """The buffer starts full and fills at the level's rate, which is the most that any HRD could allow."""
+        if self.rate is None:
+            return
+        sps, unit = coded.sps, _RATE_UNITS.get(coded.sps.profile_idc, 1000)
+        macroblocks = round(sps.width_in_mbs * sps.height_in_mbs * self.rate)
+        yield "MaxMBPS", "the number of macroblocks a second", macroblocks, level.macroblock_rate
+        yield "frame rate", "it", float(self.rate), _FASTEST_RATES[sps.level_idc >= _LEVEL_6]
+        self._backlog = max(self._backlog - level.bit_rate * unit / self.rate, 0) + 8 * coded.size
+        yield "MaxBR and MaxCPB", "the buffer needed, in bits,", round(self._backlog), level.coded_buffer * unit
+
+
+def audit(source: Input, limits: Limits, rate: Fraction | None, on_frame: Callable[[], object]) -> Audit:
+    result = Audit(rate)
+    with open_vector(source, limits, pixels=False, on_picture=result.add) as video:
+        result.rate = rate or first_plausible(video.frame_rate)
+        for _ in video:
+            on_frame()
+    return result
+
+
+def _against_profile(coded: "CodedPicture", tools: set[str]) -> _Breaches:
+    """The first three constraint flags each promise another profile as well."""
+    sps = coded.sps
+    promised = {each for flag, each in enumerate((BASELINE, MAIN, EXTENDED)) if has_constraint(sps, flag)}
+    for profile in sorted(promised | {sps.profile_idc}):
+        name = profile_name(profile) + " (by a constraint flag)" * (profile != sps.profile_idc)
+        for tool in sorted(tools & _FORBIDDEN.get(profile, _RESILIENCE)):
+            yield tool, f"{name} forbids it"
+        if profile == BASELINE and not sps.frame_mbs_only_flag:
+            yield "frame_mbs_only_flag", f"{name} needs it to be 1"
+        if profile == BASELINE and any(
+            each.pps.weighted_pred_flag or each.pps.weighted_bipred_idc for each in coded.headers
+        ):
+            yield "weighted prediction", f"{name} needs its flags to be 0"
+        is_bound = profile == sps.profile_idc or "B slices" in tools  # official vectors without them promise loosely
+        if profile == EXTENDED and is_bound and not sps.direct_8x8_inference_flag:
+            yield "direct_8x8_inference_flag", f"{name} needs it to be 1"
+    if sps.profile_idc in (MAIN, EXTENDED, HIGH) and has_constraint(sps, 4) and not sps.frame_mbs_only_flag:
+        yield "frame_mbs_only_flag", "constraint_set4_flag needs it to be 1"
+    if sps.profile_idc in (MAIN, EXTENDED, HIGH) and has_constraint(sps, 5) and "B slices" in tools:
+        yield "B slices", "constraint_set5_flag forbids them"
+
+
+def _sizes(coded: "CodedPicture", level: Level) -> _Measures:
+    sps = coded.sps
+    size, side = sps.width_in_mbs * sps.height_in_mbs, max(sps.width_in_mbs, sps.height_in_mbs)
+    yield "MaxFS", "the number of macroblocks", size, level.frame_size
+    yield "picture shape", "the longer side, in macroblocks,", side, math.isqrt(8 * level.frame_size)
+    yield "MaxDpbMbs", "max_num_ref_frames", sps.max_num_ref_frames, min(level.buffer_size // size, MOST_FRAMES)
+    bits = int(inner(coded.macroblocks)["bits"].max())
+    if sps.profile_idc in (BASELINE, MAIN, EXTENDED) and bits > _MOST_MACROBLOCK_BITS + _BITS_LEEWAY:
+        yield "macroblock size", "the number of bits in a macroblock", bits, _MOST_MACROBLOCK_BITS
+
+
+def _motion(coded: "CodedPicture", motion: Motion, level: Level) -> _Measures:
+    """A range ends a quarter of a sample sooner on the positive side."""
+    vectors = motion.vectors[motion.references >= 0].astype(int)
+    across, down = np.maximum(-vectors, vectors + 1).max(axis=0, initial=0) / 4
+    yield "MaxVmvR", "the vertical range of the vectors", down, level.vertical_range
+    yield "horizontal vectors", "their range", across, max(_HORIZONTAL_RANGE, level.vertical_range)
+    if level.vectors_in_a_pair:
+        counts = _vector_counts(coded, motion)[decoding_order(coded)]
+        most = int((counts[1:] + counts[:-1]).max(initial=0))
+        yield "MaxMvsPer2Mb", "the number of vectors in two macroblocks", most, level.vectors_in_a_pair
+
+
+def _vector_counts(coded: "CodedPicture", motion: Motion) -> Array:
+    """MvCnt (clause 8.4.1), in which a direct quadrant counts as one partition."""
+    parts = Partitions.of(coded)
+    lists = (motion.references[:, parts.y, parts.x] >= 0).sum(axis=0)
+    shares = np.where(parts.is_direct, parts.width * parts.height / 4, 1)
+    return np.bincount(parts.address, lists * shares, inner(coded.macroblocks).size)
+
+
+def _against_level(coded: "CodedPicture", motion: Motion, level: Level) -> _Breaches:
+    """Tables A-4 and A-5, which Baseline is not subject to."""
+    sps, parts = coded.sps, Partitions.of(coded)
+    if sps.profile_idc == BASELINE:
+        return
+    if sps.level_idc >= _LEVEL_3 and not sps.direct_8x8_inference_flag:
+        yield "direct_8x8_inference_flag", f"level {level.name} needs it to be 1"
+    if not _LEVEL_2_1 <= sps.level_idc <= _LEVEL_4_1 and not sps.frame_mbs_only_flag:
+        yield "frame_mbs_only_flag", f"level {level.name} needs it to be 1"
+    is_small = (parts.width * parts.height < 4) & ~parts.is_direct
+    if sps.level_idc >= _LEVEL_3_1 and (is_small & (motion.references[:, parts.y, parts.x] >= 0).all(axis=0)).any():
+        yield "MinLumaBiPredSize", f"level {level.name} forbids bi-prediction below 8×8"

@@ -1,0 +1,105 @@
+"""Intra prediction of 4×4 and 8×8 luma blocks (clauses 8.3.1.2 and 8.3.2.2).
+
+A block's *edge* is its neighbouring samples in one line: up the left side, through the corner, and along the
+top. Every directional mode only picks from the edge, its two-tap means and its three-tap means.
+"""
+
+import numpy as np
+
+from ....bitstream.h264.intra_modes import BlockMode
+from ....bitstream.h264.macroblock import ABOVE, ABOVE_LEFT, ABOVE_RIGHT, LEFT
+from ....kernels import Array, inline
+from ....kernels.simd import Vector, gather, i16, load, load_block, select, shuffler, splat, store, tile, total, u8
+
+_PLAIN, _TWO_TAP, _THREE_TAP, _RESULT = 0, 32, 64, 96  # where each kind of value stands in the scratch array
+
+
+def _pick(mode: BlockMode, size: int, x: int, y: int) -> int:
+    """The value that predicts sample (x, y). Two-tap value n lies between edge samples n and n + 1."""
+    corner, above = size, size + 1
+    match mode:
+        case BlockMode.HORIZONTAL:
+            return _PLAIN + corner - 1 - y
+        case BlockMode.DIAGONAL_DOWN_LEFT:
+            return _THREE_TAP + above + x + y + 1
+        case BlockMode.DIAGONAL_DOWN_RIGHT:
+            return _THREE_TAP + corner + x - y
+        case BlockMode.VERTICAL_RIGHT if 2 * x - y < -1:
+            return _THREE_TAP + corner + 1 + 2 * x - y
+        case BlockMode.VERTICAL_RIGHT:
+            return (_THREE_TAP if y % 2 else _TWO_TAP) + corner + x - y // 2
+        case BlockMode.HORIZONTAL_DOWN if 2 * y - x < -1:
+            return _THREE_TAP + corner - 1 - 2 * y + x
+        case BlockMode.HORIZONTAL_DOWN:
+            return (_THREE_TAP if x % 2 else _TWO_TAP - 1) + corner - y + x // 2
+        case BlockMode.VERTICAL_LEFT:
+            return (_THREE_TAP + 1 if y % 2 else _TWO_TAP) + above + x + y // 2
+        case BlockMode.HORIZONTAL_UP if x + 2 * y > 2 * size - 3:
+            return _PLAIN
+        case BlockMode.HORIZONTAL_UP:
+            return (_THREE_TAP if x % 2 else _TWO_TAP) + corner - 2 - y - x // 2
+    return _PLAIN + above + x
+
+
+def _picks(size: int) -> Array:
+    return np.array([[_pick(mode, size, x, y) for y, x in np.ndindex(size, size)] for mode in BlockMode], np.uint8)
+
+
+_PICKS_4X4, _PICKS_8X8 = _picks(4), _picks(8)
+# From the left side (lanes 0 to 3) and the row above, corner first (from lane 16). The last sample repeats.
+_edge_4x4 = shuffler([*range(4), *range(16, 25), 24, 24, 24])
+_edge_4x4_without_right = shuffler([*range(4), *range(16, 21), *[20] * 7])
+_edge_8x8 = shuffler([*range(8), *range(32, 49), *[48] * 7])
+_edge_8x8_without_right = shuffler([*range(8), *range(32, 41), *[40] * 15])
+_before_32, _after_32 = shuffler([0, *range(31)]), shuffler([*range(1, 25), *[24] * 8])
+_LANES = np.arange(32, dtype=np.int16)
+_before_16, _after_16 = shuffler([0, *range(15)]), shuffler([*range(1, 16), 15])
+
+
+@inline
+def mean_of_sides(left: int, above: int, sides: int, log2_size: int) -> int:
+    """The DC prediction, given the sum of each side and which of them are available."""
+    if sides & LEFT and sides & ABOVE:
+        return left + above + (1 << log2_size) >> log2_size + 1
+    if sides & (LEFT | ABOVE):
+        return (left if sides & LEFT else above) + (1 << log2_size - 1) >> log2_size
+    return 128
+
+
+@inline
+def _spread(scratch: Array, before: Vector, edge: Vector, after: Vector) -> None:
+    store(scratch, _PLAIN, u8(edge))
+    store(scratch, _TWO_TAP, u8(edge + after + 1 >> 1))
+    store(scratch, _THREE_TAP, u8(before + edge + edge + after + 2 >> 2))
+
+
+@inline
+def predict_4x4(samples: Array, at: int, stride: int, mode: int, sides: int, scratch: Array) -> Vector:
+    """The prediction for the block at `samples[at]`, as 16 uint8."""
+    left = load_block(samples, at - 1 + 3 * stride, -stride, 4, 1)
+    if mode == BlockMode.DC:
+        mean = mean_of_sides(total(i16(left)), total(i16(load(samples, at - stride, 4))), sides, 2)
+        return splat(np.uint8(mean), 16)
+    column, row = tile(left, 4), load(samples, at - stride - 1, 16)
+    edge = _edge_4x4(column, row) if sides & ABOVE_RIGHT else _edge_4x4_without_right(column, row)
+    _spread(scratch, i16(_before_16(edge, edge)), i16(edge), i16(_after_16(edge, edge)))
+    return gather(scratch, load(_PICKS_4X4, 16 * mode, 16))
+
+
+@inline
+def predict_8x8(samples: Array, at: int, stride: int, mode: int, sides: int, scratch: Array) -> Vector:
+    """The same as 64 uint8. The edge is smoothed first (clause 8.3.2.2.1)."""
+    column = tile(load_block(samples, at - 1 + 7 * stride, -stride, 8, 1), 4)
+    row, lanes = load(samples, at - stride - 1, 32), load(_LANES, 0, 32)
+    edge = i16(_edge_8x8(column, row) if sides & ABOVE_RIGHT else _edge_8x8_without_right(column, row))
+    before, after = _before_32(edge, edge), _after_32(edge, edge)
+    if not sides & ABOVE_LEFT:
+        before, after = select(lanes == 9, edge, before), select(lanes == 7, edge, after)
+    edge = before + edge + edge + after + 2 >> 2
+    if mode == BlockMode.DC:
+        left, above = total(select(lanes < 8, edge, 0)), total(select((lanes > 8) & (lanes < 17), edge, 0))
+        return splat(np.uint8(mean_of_sides(left, above, sides, 3)), 64)
+    _spread(scratch, _before_32(edge, edge), edge, _after_32(edge, edge))
+    for y in range(8):
+        store(scratch, _RESULT + 8 * y, gather(scratch, load(_PICKS_8X8, 64 * mode + 8 * y, 8)))
+    return load(scratch, _RESULT, 64)

@@ -1,0 +1,160 @@
+"""Dequantisation and the inverse transforms (clause 8.5).
+
+4×4 blocks are taken a *strip* at a time: four of them side by side, as 4 rows of 16. In chroma, a strip has
+two blocks of Cb and then two of Cr. Conforming streams keep every intermediate value within 16 bits.
+"""
+
+import numpy as np
+
+from ....bitstream.h264.macroblock import CHROMA_AC, is_intra
+from ....kernels import Record, helper, inline
+from ....kernels.simd import (
+    Vector,
+    i16,
+    i32,
+    load,
+    load_block,
+    repeat,
+    select,
+    shuffler,
+    splat,
+    split,
+    stack,
+    store,
+    tile,
+    transpose_tiles,
+)
+from ..recon_context import Canvas
+
+_IS_FIRST_COLUMN = np.array([1, 0, 0, 0] * 4, np.int16)
+_scales_of_strip = shuffler(lane // 16 * 4 + lane % 4 + 16 * (lane % 16 >= 8) for lane in range(64))
+_every_fourth_of_64 = shuffler(range(0, 64, 4))
+_every_fourth_of_32 = shuffler(range(0, 32, 4))
+_swap_neighbours = shuffler(lane ^ 1 for lane in range(4))
+_ALTERNATING = np.array([1, -1, 1, -1], np.int32)
+
+
+@inline
+def scaling_list(mb: Record, plane: int) -> int:
+    return plane if is_intra(mb.type) else 3 + plane
+
+
+@inline
+def _scales_4x4(canvas: Canvas, mb: Record, plane: int) -> Vector:
+    """16 int32 factors, in sixteenths."""
+    qp, table = mb.qp[plane], canvas.slices[mb.slice].scales_4x4
+    return i32(load(table, (6 * scaling_list(mb, plane) + qp % 6) * 16, 16)) << qp // 6
+
+
+@inline
+def _dc_scale(canvas: Canvas, mb: Record, plane: int) -> int:
+    qp = mb.qp[plane]
+    return canvas.slices[mb.slice].scales_4x4[scaling_list(mb, plane), qp % 6, 0] << qp // 6
+
+
+@inline
+def _butterflies_4(block: Vector) -> Vector:
+    d0, d1, d2, d3 = split(block, 4)
+    e0, e1, e2, e3 = d0 + d2, d0 - d2, (d1 >> 1) - d3, d1 + (d3 >> 1)
+    return stack((e0 + e3, e1 + e2, e1 - e2, e0 - e3))
+
+
+@inline
+def _inverse_strip(levels: Vector, scales: Vector, has_dcs: bool, dcs: Vector) -> Vector:
+    """The residual of a strip. With `has_dcs`, its four DC coefficients are `dcs`."""
+    first, second, third, fourth = split(i16(i32(levels) * scales + 8 >> 4), 4)
+    if has_dcs:
+        first = select(load(_IS_FIRST_COLUMN, 0, 16) != 0, repeat(dcs, 4), first)
+    rows_done = _butterflies_4(transpose_tiles(stack((first, second, third, fourth)), 4))
+    return _butterflies_4(transpose_tiles(rows_done, 4)) + 32 >> 6
+
+
+@inline
+def _butterflies_8(block: Vector) -> Vector:
+    d0, d1, d2, d3, d4, d5, d6, d7 = split(block, 8)
+    e0, e2, e4, e6 = d0 + d4, d0 - d4, (d2 >> 1) - d6, d2 + (d6 >> 1)
+    e1, e3 = d5 - d3 - d7 - (d7 >> 1), d1 + d7 - d3 - (d3 >> 1)
+    e5, e7 = d7 - d1 + d5 + (d5 >> 1), d3 + d5 + d1 + (d1 >> 1)
+    f0, f2, f4, f6 = e0 + e6, e2 + e4, e2 - e4, e0 - e6
+    f1, f3, f5, f7 = e1 + (e7 >> 2), e3 + (e5 >> 2), (e3 >> 2) - e5, e7 - (e1 >> 2)
+    return stack((f0 + f7, f2 + f5, f4 + f3, f6 + f1, f6 - f1, f4 - f3, f2 - f5, f0 - f7))
+
+
+@helper
+def luma_residual_8x8(canvas: Canvas, mb: Record, corner: int) -> int:
+    """As `luma_residual`, for 8×8 blocks, of which two are taken side by side."""
+    stride, qp, table = canvas.layout.width, mb.qp[0], canvas.slices[mb.slice].scales_8x8
+    scales = ((0 if is_intra(mb.type) else 6) + qp % 6) * 64
+    for top in range(0, 16, 8):
+        if mb.coded >> top & 15:
+            for y in range(8):
+                levels = i32(load(canvas.levels, corner + (top + y) * stride, 16))
+                factors = tile(i32(load(table, scales + 8 * y, 8)) << qp // 6, 2)
+                store(canvas.residual, 16 * (top + y), i16(levels * factors + 32 >> 6))
+            rows_done = _butterflies_8(transpose_tiles(load_block(canvas.residual, 16 * top, 16, 8, 16), 8))
+            store(canvas.residual, 16 * top, _butterflies_8(transpose_tiles(rows_done, 8)) + 32 >> 6)
+    return mb.coded
+
+
+@inline
+def _hadamard_columns(block: Vector) -> Vector:
+    c0, c1, c2, c3 = split(block, 4)
+    return stack((c0 + c1 + (c2 + c3), c0 + c1 - (c2 + c3), c0 - c1 - (c2 - c3), c0 - c1 + (c2 - c3)))
+
+
+@inline
+def _luma_dcs(canvas: Canvas, mb: Record, corner: int) -> Vector:
+    """Clause 8.5.10: the 16 DC coefficients of an Intra 16×16 macroblock."""
+    rows = load_block(canvas.levels, corner, 4 * canvas.layout.width, 4, 16)
+    levels = i32(_every_fourth_of_64(rows, rows))
+    transformed = transpose_tiles(_hadamard_columns(transpose_tiles(_hadamard_columns(levels), 4)), 4)
+    return i16(transformed * _dc_scale(canvas, mb, 0) + 32 >> 6)
+
+
+@helper
+def luma_residual(canvas: Canvas, mb: Record, corner: int) -> int:
+    """Fills `canvas.residual` from the levels at `corner`. Returns a bit for each block that may be non-zero.
+
+    Only the strips that hold such a block are written.
+    """
+    stride, factors = canvas.layout.width, _scales_4x4(canvas, mb, 0)
+    scales, has_dcs = _scales_of_strip(factors, factors), mb.coded_dc & 1 != 0
+    coded = 0xFFFF if has_dcs else mb.coded
+    if has_dcs:  # they wait in the last row, which is the last to be written
+        store(canvas.residual, 240, _luma_dcs(canvas, mb, corner))
+    for strip in range(4):
+        if coded >> 4 * strip & 15:
+            levels = load_block(canvas.levels, corner + 4 * strip * stride, stride, 4, 16)
+            dcs = load(canvas.residual, 240 + 4 * strip, 4)
+            store(canvas.residual, 64 * strip, _inverse_strip(levels, scales, has_dcs, dcs))
+    return coded
+
+
+@inline
+def _chroma_dcs(canvas: Canvas, mb: Record, corner: int) -> tuple[Vector, Vector]:
+    """Clause 8.5.11: the DC coefficients of the upper and the lower strip."""
+    stride = canvas.layout.width
+    rows = stack((
+        load_block(canvas.levels, corner, stride >> 1, 2, 8),
+        load_block(canvas.levels, corner + 4 * stride, stride >> 1, 2, 8),
+    ))  # fmt: skip
+    upper, lower = split(i32(_every_fourth_of_32(rows, rows)), 2)
+    upper = upper * load(_ALTERNATING, 0, 4) + _swap_neighbours(upper, upper)
+    lower = lower * load(_ALTERNATING, 0, 4) + _swap_neighbours(lower, lower)
+    scales = stack((splat(np.int32(_dc_scale(canvas, mb, 1)), 2), splat(np.int32(_dc_scale(canvas, mb, 2)), 2)))
+    return i16((upper + lower) * scales >> 5), i16((upper - lower) * scales >> 5)
+
+
+@helper
+def chroma_residual(canvas: Canvas, mb: Record, corner: int) -> None:
+    """Fills the first 8 rows of `canvas.residual`, each with Cb and then Cr."""
+    stride, both_dcs = canvas.layout.width, _chroma_dcs(canvas, mb, corner)
+    if mb.pattern < CHROMA_AC:
+        for strip in range(2):
+            flat = repeat(both_dcs[strip] + 32 >> 6, 4)
+            store(canvas.residual, 64 * strip, stack((flat, flat, flat, flat)))
+        return
+    scales = _scales_of_strip(_scales_4x4(canvas, mb, 1), _scales_4x4(canvas, mb, 2))
+    for strip in range(2):
+        levels = load_block(canvas.levels, corner + 4 * strip * stride, stride >> 1, 8, 8)
+        store(canvas.residual, 64 * strip, _inverse_strip(levels, scales, True, both_dcs[strip]))

@@ -1,0 +1,135 @@
+"""Frames as arrays and as PyAV frames."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...bitstream.errors import Error
+from ...kernels import Array
+from ..color import ColorModel, ColorRange, cmyk_to_rgb, ycbcr_to_rgb
+from .chroma_upsampling import upsample
+
+if TYPE_CHECKING:
+    import av
+
+    from ..frame import Frame
+
+PLANAR_FORMATS: dict[tuple[float, float], str] = {
+    (1, 1): "yuv444p",
+    (2, 1): "yuv422p",
+    (2, 2): "yuv420p",
+    (1, 2): "yuv440p",
+    (4, 1): "yuv411p",
+    (4, 4): "yuv410p",
+}
+"""FFmpeg's pixel formats, by how many luma samples share a chroma sample across and down."""
+
+RGB_MATRIX = 0
+
+
+def ratios(frame: "Frame") -> list[tuple[float, float]]:
+    """For each plane, how many pixels one of its samples spans across and down."""
+    across, down = (max(factors) for factors in zip(*frame.sampling, strict=True))
+    return [(across / horizontal, down / vertical) for horizontal, vertical in frame.sampling]
+
+
+def full_planes(frame: "Frame") -> list[Array]:
+    """Every plane at the frame's size."""
+    _require_pixels(frame)
+    shape = frame.height, frame.width
+    return [
+        upsample(plane, shape, ratio, cosited=frame.chroma_cosited)
+        for plane, ratio in zip(frame.planes, ratios(frame), strict=True)
+    ]
+
+
+def to_rgb(frame: "Frame") -> Array:
+    """(height, width, 3) uint8."""
+    planes = full_planes(frame)
+    if frame.color_model == ColorModel.GRAY:
+        planes += [np.broadcast_to(np.uint8(128), planes[0].shape)] * 2
+    if frame.color_model in (ColorModel.RGB, ColorModel.CMYK):
+        color = np.stack(planes[:3], axis=-1)
+    else:
+        color = ycbcr_to_rgb(planes[:3], frame.colorspace, frame.color_range)
+    if frame.color_model == ColorModel.YCCK:
+        return cmyk_to_rgb(255 - color, planes[3])
+    return cmyk_to_rgb(color, planes[3]) if frame.color_model == ColorModel.CMYK else color
+
+
+def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
+    """See `Frame.to_ndarray`."""
+    if format in ("rgb24", "bgr24") and frame.bit_depth == 8:
+        array = to_rgb(frame)[..., :: 1 if format == "rgb24" else -1]
+    else:
+        try:
+            array = to_av(frame).to_ndarray(format=format, channel_last=upright)
+        except (AssertionError, ValueError) as error:
+            raise ValueError(
+                f"{format or planar_format(frame)} gives no single array here ({error}); try 'rgb24'"
+            ) from None
+    if upright:
+        if array.shape[:2] != (frame.height, frame.width):
+            raise ValueError("upright=True needs a format with whole pixels, such as 'rgb24'")
+        array = np.rot90(array, frame.rotation // 90)[:, :: -1 if frame.mirrored else 1]
+    return np.ascontiguousarray(array)
+
+
+def format_name(layout: str, bit_depth: int) -> str:
+    """FFmpeg's name for an 8-bit planar format at another depth."""
+    return layout if bit_depth == 8 else f"{layout}{bit_depth}le"
+
+
+def planar_layout(frame: "Frame") -> str:
+    """The nearest of FFmpeg's planar pixel formats, were the samples 8 bits."""
+    if frame.color_model != ColorModel.YCBCR:
+        return "gray" if frame.color_model == ColorModel.GRAY else "gbrp"
+    luma, cb, cr = ratios(frame)
+    return PLANAR_FORMATS.get(cb, "yuv444p") if luma == (1, 1) and cb == cr else "yuv444p"
+
+
+def planar_format(frame: "Frame") -> str:
+    """The same at the frame's own depth."""
+    return format_name(planar_layout(frame), frame.bit_depth)
+
+
+def planar(frame: "Frame") -> list[Array]:
+    """The frame's planes in its `planar_format`."""
+    _require_pixels(frame)
+    layout = planar_layout(frame)
+    if layout == "gbrp":
+        red, green, blue = (
+            full_planes(frame) if frame.color_model == ColorModel.RGB else to_rgb(frame).transpose(2, 0, 1)
+        )
+        return [green, blue, red]
+    return full_planes(frame) if layout == "yuv444p" else list(frame.planes)
+
+
+def to_av(frame: "Frame") -> "av.VideoFrame":
+    """See `Frame.to_av`."""
+    import av
+
+    format, planes = planar_format(frame), planar(frame)
+    result = av.VideoFrame(frame.width, frame.height, format)
+    for target, source in zip(av_planes(result), planes, strict=True):
+        target[:] = source
+    result.pts, result.duration = frame.pts, frame.duration or 0
+    if frame.time_base is not None:
+        result.time_base = frame.time_base
+    is_rgb = format.startswith("gbrp")
+    result.colorspace = RGB_MATRIX if is_rgb else frame.colorspace
+    result.color_range = ColorRange.JPEG if is_rgb else frame.color_range
+    result.color_primaries, result.color_trc = frame.color_primaries, frame.color_trc
+    return result
+
+
+def av_planes(frame: "av.VideoFrame") -> list[Array]:
+    """Views of the planes of a planar PyAV frame."""
+    dtype = np.dtype("<u2" if frame.format.components[0].bits > 8 else "u1")
+    rows = (np.asarray(plane, np.uint8).reshape(-1, plane.line_size).view(dtype) for plane in frame.planes)
+    return [each[: plane.height, : plane.width] for each, plane in zip(rows, frame.planes, strict=True)]
+
+
+def _require_pixels(frame: "Frame") -> None:
+    if not frame.planes:
+        raise Error("this frame has no pixels, as it was decoded with pixels=False")

@@ -1,0 +1,93 @@
+"""Runs a source through deadzone's decoder, and changes to FFmpeg's if that refuses it."""
+
+import itertools
+import logging
+import math
+from collections.abc import Iterator
+
+from ..bitstream.errors import DamagedError, Error, UnsupportedError
+from ..decoder.codec import CODECS, Settings, make_codec
+from ..decoder.frame import Frame
+from .readers.source import Piece, Source
+
+log = logging.getLogger(__name__)
+
+_LOSSLESS_CODECS = {"rawvideo", "ffv1", "png", "bmp", "ppm", "pgm"}  # which have no side information to lose
+_REPLAY_BYTES = 16 * 2**20  # of a pipe, kept in case FFmpeg has to start it over
+
+
+class Decoding:
+    """One pass over a source, from where it stands."""
+
+    def __init__(self, source: Source, settings: Settings, *, fallback: bool) -> None:
+        self._source = source
+        self._settings = settings
+        self._fallback = fallback
+        self._pieces = source.pieces()
+        self._delivered = 0
+        self._replay: list[Piece] = []
+        self._replay_is_whole = True
+
+    def frames(self) -> Iterator[Frame]:
+        try:
+            for frame in self._decode_natively():
+                self._delivered += 1
+                yield frame
+        except UnsupportedError as error:
+            if not self._fallback or self._settings.skip_before == math.inf:  # a survey for a seek ends here
+                raise
+            if self._source.codec in _LOSSLESS_CODECS:
+                log.info("FFmpeg decodes %s (%s)", self._source.name, self._source.codec)
+            else:
+                log.warning("%s, so FFmpeg decodes %s, with no side information", error, self._source.name)
+            yield from self._decode_with_ffmpeg(str(error))
+
+    def _decode_natively(self) -> Iterator[Frame]:
+        if self._source.codec not in CODECS:
+            raise UnsupportedError(f"the codec is {self._source.codec}, and only JPEG and H.264 are decoded natively")
+        codec, size = make_codec(self._source.codec, self._settings, self._source.extradata), 0
+        try:
+            for piece in self._pieces:
+                self._remember(piece, size)
+                yield from self._source.check_frames(codec.decode(piece.data, piece.stamp))
+                size += len(piece.data)
+                if not self._source.is_seekable:  # it may be live, so nothing waits for the next piece
+                    yield from self._source.check_frames(codec.settle())
+            yield from self._source.check_frames(codec.flush())
+        except Error as error:
+            if not isinstance(error, UnsupportedError) or not self._fallback:
+                yield from codec.settle()
+            raise
+
+    def _remember(self, piece: Piece, size: int) -> None:
+        """Keeps a pipe's pieces: all of them at first, and later only the current one."""
+        if self._fallback and not self._source.is_seekable:
+            if size > _REPLAY_BYTES:
+                self._replay, self._replay_is_whole = [], False
+            self._replay.append(piece)
+
+    def _decode_with_ffmpeg(self, reason: str) -> Iterator[Frame]:
+        from .fallback import FallbackCodec
+
+        pieces: Iterator[Piece] = itertools.chain(self._replay, self._pieces)
+        if self._source.is_seekable:
+            self._source.rewind()
+            pieces = self._source.pieces()
+        codec = FallbackCodec(self._source, self._settings)
+
+        def decode() -> Iterator[Frame]:
+            for piece in pieces:
+                yield from codec.decode(piece)
+            yield from codec.flush()
+
+        count = 0
+        try:
+            for count, frame in enumerate(decode(), 1):
+                if count > self._delivered * self._replay_is_whole:
+                    yield frame
+        except UnsupportedError as error:
+            raise UnsupportedError(f"{reason}, and {error}") from None
+        if not count and self._source.codec in CODECS:
+            raise UnsupportedError(f"{reason}, and FFmpeg cannot decode it either")
+        if not count:
+            raise DamagedError(f"no frame of {self._source.name} can be decoded, even by FFmpeg")

@@ -1,1 +1,0 @@
-"""Sources that never end: connecting, reconnecting, and keeping up with them."""

@@ -1,0 +1,1 @@
+"""Sources of coded packets: files, pipes, containers and networks."""

@@ -1,0 +1,128 @@
+"""Inputs with no container: a bare stream, and numbered files."""
+
+import dataclasses
+import re
+import time
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+
+from ...bitstream.errors import FileError
+from ...bitstream.jpeg.markers import PICTURE_START
+from ...bitstream.limits import Limits
+from ...decoder.codec import Stamp
+from ...decoder.frame import Frame
+from .byte_stream import ByteStream
+from .source import Piece, Source
+
+_PIECE_BYTES = 1 << 16
+_PROBE_BYTES = 1 << 16
+_SHORTEST_MILLISECONDS = 8  # between frames that arrive in a burst
+_TELLING_BYTES = 16
+_NUMBER_FIELD = re.compile(r"%(0\d{1,2})d|%d(?![a-zA-Z])")  # "100%done.png" is a plain name
+_MULTIPART = re.compile(rb"\s*(--|HTTP/|Content-)", re.IGNORECASE)
+# A start code and the header byte of a slice, SEI, delimiter or parameter set. An MP4 box of that size is none.
+_FIRST_NAL_UNIT = re.compile(rb"\0\0+\x01[\x01\x06\x09\x21\x25\x27\x28\x41\x45\x47\x48\x61\x65\x67\x68](?!ftyp)")
+# A start code, the header byte, and a known profile_idc.
+_SEQUENCE_PARAMETER_SET = re.compile(rb"\0\0\x01[\x27\x47\x67][\x2c\x42\x4d\x58\x64\x6e\x7a\xf4]")
+
+
+def find_codec(head: bytes) -> str | None:
+    """The codec of which a picture or sequence starts somewhere in these bytes."""
+    return "mjpeg" if PICTURE_START.search(head) else "h264" if _SEQUENCE_PARAMETER_SET.search(head) else None
+
+
+def recognise(stream: ByteStream) -> tuple[str | None, bytes]:
+    """The codec of a stream that starts as a bare one does, and the bytes that were looked at."""
+    head = b""
+    while len(head) < _PROBE_BYTES and (longer := stream.peek_beyond(len(head), _PROBE_BYTES)):
+        head = longer
+        may_be_jpeg, may_be_h264 = _MULTIPART.match(head), _FIRST_NAL_UNIT.match(head)
+        if head.startswith(b"\xff\xd8\xff") or (may_be_jpeg and PICTURE_START.search(head)):
+            return "mjpeg", head
+        if may_be_h264 and _SEQUENCE_PARAMETER_SET.search(head):
+            return "h264", head
+        if len(head) >= _TELLING_BYTES and not may_be_jpeg and not may_be_h264:
+            break
+    return None, head
+
+
+class BareSource(Source):
+    """JPEG pictures one after another, with or without multipart headers between them, or Annex B H.264."""
+
+    def __init__(self, stream: ByteStream, codec: str) -> None:
+        super().__init__(stream.label, codec, is_seekable=stream.seekable())
+        self._stream = stream
+
+    def pieces(self) -> Iterator[Piece]:
+        while data := self._stream.read(_PIECE_BYTES):
+            yield Piece(data)
+
+    def rewind(self) -> None:
+        self._stream.seek(0)
+
+    def close(self) -> None:
+        self._stream.release()
+
+
+class CameraSource(BareSource):
+    """JPEG pictures from a camera that states no times. Each gets that of its arrival."""
+
+    def __init__(self, stream: ByteStream) -> None:
+        super().__init__(stream, "mjpeg")
+        self._started_at: float | None = None
+        self._pts = -_SHORTEST_MILLISECONDS
+
+    def describe(self, frame: Frame) -> Frame:
+        now = time.monotonic()
+        self._started_at = self._started_at or now
+        self._pts = max(round(1000 * (now - self._started_at)), self._pts + _SHORTEST_MILLISECONDS)
+        return dataclasses.replace(frame, pts=self._pts, time_base=Fraction(1, 1000))
+
+
+class NumberedFiles:
+    """A name with a field such as %05d in it."""
+
+    def __init__(self, pattern: Path, field: re.Match[str]) -> None:
+        self._folder = pattern.parent
+        self._before, self._after = pattern.name[: field.start()], pattern.name[field.end() :]
+        self._digits = int(field[1] or 0)
+
+    @classmethod
+    def parse(cls, pattern: Path) -> "NumberedFiles | None":
+        field = _NUMBER_FIELD.search(pattern.name)
+        return cls(pattern, field) if field else None
+
+    def path(self, number: int) -> Path:
+        return self._folder / f"{self._before}{number:0{self._digits}}{self._after}"
+
+    def existing(self) -> list[Path]:
+        """The files that match, in the order of their numbers."""
+        name = re.compile(f"{re.escape(self._before)}([0-9]+){re.escape(self._after)}")
+        found = [name.fullmatch(path.name) for path in self._folder.iterdir()] if self._folder.is_dir() else []
+        numbered = sorted((int(match[1]), match[0]) for match in found if match)
+        return [self.path(number) for number, text in numbered if self.path(number).name == text]
+
+
+class NumberedSource(Source):
+    """One picture in each file."""
+
+    def __init__(self, name: str, codec: str, files: list[Path], limits: Limits) -> None:
+        super().__init__(name, codec, is_seekable=True)
+        self.files, self.frame_count = files, len(files)
+        self._limits = limits
+
+    def pieces(self) -> Iterator[Piece]:
+        for path in self.files:
+            try:
+                self._limits.check_unit(path.stat().st_size)
+                data = path.read_bytes()
+            except OSError as error:
+                raise FileError.of(f"read {path}", error) from None
+            yield Piece(data or b"\0", Stamp())  # an empty file is a lost frame, and no end of the stream
+
+    def rewind(self) -> None:
+        """`pieces` always starts at the first file."""
+
+    def close(self) -> None:
+        """No file stays open."""

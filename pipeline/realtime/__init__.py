@@ -1,0 +1,1 @@
+"""Keeping up with a live source: reading ahead and shedding load."""

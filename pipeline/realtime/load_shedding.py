@@ -1,0 +1,105 @@
+"""Keeps up with a source in real time: first by spending less effort, and then by dropping frames."""
+
+import logging
+import math
+import time
+from collections.abc import Iterable, Iterator
+from typing import Protocol, runtime_checkable
+
+from ...decoder.frame import Frame
+from ..timestamps import DEFAULT_RATE
+
+log = logging.getLogger(__name__)
+
+BACKLOG = 32
+"""Frames that may wait to be admitted, whatever happens."""
+_LATE, _FAR_BEHIND = 0.15, 1.0  # seconds; networks jitter by less than the first
+_LONGEST_GAP = 0.5  # between frames that are let through, even if decoding alone cannot keep up
+_CALM_SECONDS = 3.0  # before effort is raised again. It doubles each time, so that the picture does not keep changing.
+_IDLE_SHARE = 0.75  # each preset takes about four times as long as the one below
+_LONGEST_PAUSE = 10.0  # a greater step in a file's clock is a jump, and is not waited out
+
+
+@runtime_checkable
+class Adjustable(Protocol):
+    @property
+    def _spare_steps(self) -> int:
+        """How many presets there are below its own."""
+
+    def _save_effort(self, steps: int) -> str:
+        """From the next frame on, works up to so many presets below its own. Gives that preset."""
+
+
+def paced(frames: Iterable[Frame]) -> Iterator[tuple[Frame, float]]:
+    """Each frame no earlier than its own clock says, with the `time.monotonic()` at which it was due."""
+    due, last, step = None, 0.0, float(1 / DEFAULT_RATE)
+    for frame in frames:
+        now, gap = time.monotonic(), (frame.time or 0.0) - last
+        step = gap if due is not None and 0 < gap < _LONGEST_PAUSE else step
+        due, last = now if due is None else max(due + step, now - 2 * _FAR_BEHIND), frame.time or 0.0
+        time.sleep(max(due - now, 0))
+        yield frame, due
+
+
+class Governor:
+    """Decides which frames are processed, and with how much effort.
+
+    Attributes:
+        dropped: How many frames were left out.
+        due: When the frame that was admitted last had arrived.
+    """
+
+    def __init__(self, processors: Iterable[object]) -> None:
+        self.dropped = 0
+        self.due = 0.0
+        self._processors = [each for each in processors if isinstance(each, Adjustable)]
+        self._steps = 0
+        self._ages = [math.inf] * 3
+        self._admitted_at = self._calm_since = time.monotonic()
+        self._calm_needed = _CALM_SECONDS
+        self._idle = 0.0
+
+    def note_drop(self) -> None:
+        if not self.dropped:
+            log.warning("the source is too fast, so frames are dropped")
+        self.dropped += 1
+
+    def admit(self, arrivals: Iterable[tuple[Frame, float]]) -> Iterator[Frame]:
+        """The frames that there is time for. The time between two of them is taken for the cost of the first."""
+        asked_at = time.monotonic()
+        for frame, due in arrivals:
+            now = time.monotonic()
+            self._idle += max(due - asked_at, 0)
+            if self._has_time(now, now - due):
+                self._admitted_at, self.due = now, due
+                yield frame
+            else:
+                self.note_drop()
+            asked_at = time.monotonic()
+
+    def _has_time(self, now: float, age: float) -> bool:
+        self._ages = [*self._ages[1:], age]
+        if age <= _LATE:
+            self._raise_if_calm(now)
+            return True
+        self._calm_since, self._idle = now, 0.0
+        if not self._can_lower():
+            return now - self._admitted_at > _LONGEST_GAP
+        if age > _FAR_BEHIND or self._ages == sorted(self._ages):  # else it is catching up
+            log.warning("the source is too fast, so the effort is lowered to %s", self._set(self._steps + 1))
+            self._ages = [math.inf] * len(self._ages)
+        return True
+
+    def _can_lower(self) -> bool:
+        return any(each._spare_steps > self._steps for each in self._processors)
+
+    def _raise_if_calm(self, now: float) -> None:
+        if now - self._calm_since > self._calm_needed:
+            if self._steps and self._idle > _IDLE_SHARE * (now - self._calm_since):
+                log.info("there is time to spare, so the effort is raised to %s", self._set(self._steps - 1))
+                self._calm_needed *= 2
+            self._calm_since, self._idle = now, 0.0
+
+    def _set(self, steps: int) -> str:
+        self._steps = steps
+        return ", ".join(each._save_effort(steps) for each in self._processors)

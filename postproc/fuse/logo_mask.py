@@ -1,0 +1,51 @@
+"""Finds where one copy shows something that another does not: a logo, a subtitle, or damage that left no trace."""
+
+import numpy as np
+
+from ...kernels import Array, kernel
+from ...kernels.simd import load_block, total
+from ..image.planes import TILE, offset
+from ..model.observation import ObservedPlane
+
+# A tile is in dispute where the mean square difference is above both of these. They leave the gains of honest copies as
+# they were.
+_CONSPICUOUS = 16.0**2
+_BEYOND_CODING = 5.0  # times the two quantisers' variances
+_LARGEST_OVERLAY = 0.1  # of the picture. More is a copy that is poorer than its steps claim, which is for vetting.
+
+
+def disputed_tiles(reference: ObservedPlane, other: ObservedPlane) -> Array:
+    """One bool for each tile of luma. It takes in the tiles around, which hold an overlay's fringe."""
+    differences = np.empty_like(reference.steps)
+    _mean_square_differences(reference.decoded, other.decoded, differences)
+    variances = sum(each.steps**2 * np.float32(each.step_spread / 12) for each in (reference, other))
+    is_disputed = differences > np.maximum(_BEYOND_CODING * variances, _CONSPICUOUS)
+    is_disputed &= reference.is_sound & other.is_sound
+    if is_disputed.mean() > _LARGEST_OVERLAY:
+        return np.zeros_like(is_disputed)
+    if is_disputed.any():
+        windows = np.lib.stride_tricks.sliding_window_view(np.pad(is_disputed, 1), (3, 3))
+        is_disputed = windows.any(axis=(2, 3)) & reference.is_sound
+    return is_disputed
+
+
+def without(plane: ObservedPlane, tiles: Array) -> ObservedPlane:
+    """The plane with no say where those tiles of luma are."""
+    if not tiles.any():
+        return plane
+    for axis, span in enumerate(plane.ratio[::-1]):
+        starts = (np.arange(plane.is_sound.shape[axis]) * span).astype(int)
+        tiles = np.logical_or.reduceat(tiles, starts.clip(max=tiles.shape[axis] - 1), axis)
+    is_kept = np.ascontiguousarray(~tiles)
+    intervals = tuple(each._replace(is_sound=each.is_sound & is_kept) for each in plane.intervals)
+    return plane._replace(is_sound=plane.is_sound & is_kept, intervals=intervals)
+
+
+@kernel
+def _mean_square_differences(first: Array, second: Array, means: Array) -> None:
+    stride = first.shape[1]
+    for row in range(means.shape[0]):
+        for column in range(means.shape[1]):
+            at = offset(first, TILE * row, TILE * column)
+            difference = load_block(first, at, stride, 8, 8) - load_block(second, at, stride, 8, 8)
+            means[row, column] = total(difference * difference) / (TILE * TILE)

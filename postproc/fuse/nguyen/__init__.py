@@ -1,0 +1,1 @@
+"""The fusion method of Nguyen, Chen and Tan, as published."""

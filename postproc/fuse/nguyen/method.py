@@ -1,0 +1,123 @@
+"""The fusion of Nguyen, Chen and Tan: the centroid of the intersection of the copies' quantisation intervals.
+
+The paper has only 4×4 transforms and no empty intersections. Here each macroblock is worked in the transform of its
+finest copy, another copy takes part in the coefficients that it coded the same way, and an empty intersection gives the
+middle of the gap.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ....decoder.side import Transform
+from ....kernels import Array
+from ...image.planes import TILE, inside
+from ...model.observation import ObservedPlane
+from ...model.quantisation import transform_plane
+from .densities import Density
+
+_INTRA_ROUNDING, _INTER_ROUNDING, _JPEG_ROUNDING = 1 / 3, 1 / 6, 1 / 2
+_HADAMARD = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, -1, 1], [1, -1, 1, -1]]) / 2
+_MOST_BLOCKS = 600  # to fit a density on
+_NARROWEST = 1e-3
+_SIZES = {Transform.INTEGER_4X4: 4, Transform.INTEGER_8X8: 8, Transform.DCT_8X8: 8}
+
+
+class Constraints(NamedTuple):
+    """One copy's quantisation constraint sets, each an (H, W) array."""
+
+    low: Array
+    high: Array
+    domain: Array
+    """The `Transform` that each coefficient belongs to. Under a second DC stage, the AC ones are plain 4×4."""
+
+
+def _spread(tiles: Array) -> Array:
+    return tiles.repeat(TILE, 0).repeat(TILE, 1)
+
+
+def _blocks(plane: Array, size: int) -> Array:
+    """(rows, columns, size, size), as a view."""
+    return plane.reshape(len(plane) // size, size, -1, size).swapaxes(1, 2)
+
+
+def _second_stage(coefficients: Array, transforms: Array) -> Array:
+    """The Hadamard transform of the DCs of Intra 16×16 macroblocks, in place. It is its own inverse."""
+    is_staged = transforms[::2, ::2] == Transform.INTEGER_4X4_DC_4X4
+    if is_staged.any():
+        dcs = coefficients[::4, ::4].copy()
+        _blocks(dcs, 4)[is_staged] = _HADAMARD @ _blocks(dcs, 4)[is_staged] @ _HADAMARD
+        coefficients[::4, ::4] = dcs
+    return coefficients
+
+
+def _domains(transforms: Array) -> Array:
+    own = _spread(transforms)
+    has_stage = np.isin(own, [Transform.INTEGER_4X4_DC_4X4, Transform.INTEGER_4X4_DC_2X2])
+    domain = np.where(has_stage, np.uint8(Transform.INTEGER_4X4), own)
+    domain[::4, ::4] = own[::4, ::4]
+    return domain
+
+
+def constraints(plane: ObservedPlane) -> Constraints:
+    """Equation 10. A damaged tile constrains nothing."""
+    levels, steps, prediction, transforms, is_sound, doubt = plane.intervals[0]
+    rounding: Array | float = _JPEG_ROUNDING
+    if plane.codec == "h264":
+        rounding = _spread(np.where(plane.is_predicted, _INTER_ROUNDING, _INTRA_ROUNDING))
+    centre = _second_stage(transform_plane(prediction, transforms), transforms) + levels * steps.astype(float)
+    doubt = np.where(_spread(is_sound), np.tile(doubt, is_sound.shape), np.inf)
+    below, above = (
+        (np.where(side, rounding, 1 - rounding) + doubt) * np.maximum(steps, _NARROWEST)
+        for side in (levels > 0, levels < 0)
+    )
+    return Constraints(centre - below, centre + above, _domains(transforms))
+
+
+def fuse_plane(planes: Sequence[ObservedPlane], density: Density) -> Array:
+    """The picture, as a 2-D array at the coded size."""
+    coded = [plane for plane in planes if plane.intervals and plane.codec != "steps"]
+    if not coded:
+        return inside(planes[0].decoded)
+    leads = _finest(coded)
+    transforms = np.take_along_axis(np.array([plane.intervals[0].transforms for plane in coded]), leads[None], 0)[0]
+    sets, domain = [constraints(plane) for plane in coded], _domains(transforms)
+    low = np.max([np.where(each.domain == domain, each.low, -np.inf) for each in sets], axis=0)
+    high = np.min([np.where(each.domain == domain, each.high, np.inf) for each in sets], axis=0)
+    is_known = np.isfinite(low)
+    low, high = np.where(is_known, low, 0), np.where(is_known, high, 0)
+    widths = _widths(sets, domain, density)
+    has_centroid = (high - low > _NARROWEST) & (widths > 0)
+    result = (low + high) / 2
+    result[has_centroid] = density.centroid(low[has_centroid], high[has_centroid], widths[has_centroid])
+    picture = transform_plane(_second_stage(result, transforms), transforms, inverse=True)
+    return np.where(is_known, picture, inside(planes[0].decoded))
+
+
+def _finest(planes: Sequence[ObservedPlane]) -> Array:
+    """For each tile, the number of the sound copy with the smallest steps in its macroblock."""
+    steps = np.array([np.where(plane.intervals[0].is_sound, plane.steps, 1e9) for plane in planes])
+    if planes[0].is_chroma or steps.shape[1] % 2 or steps.shape[2] % 2:
+        return steps.argmin(axis=0)
+    return np.array([_blocks(each, 2).sum(axis=(2, 3)) for each in steps]).argmin(axis=0).repeat(2, 0).repeat(2, 1)
+
+
+def _widths(sets: Sequence[Constraints], domain: Array, density: Density) -> Array:
+    """The density's width for each coefficient, from all copies' intervals at its frequency. 0 for a uniform one."""
+    widths = np.zeros(domain.shape)
+    for transform, size in _SIZES.items():
+        is_used = _blocks(domain, size)[..., 0, 1] == transform
+        if is_used.any():
+            chosen = [_blocks(each.domain, size)[..., 0, 1] == transform for each in sets]
+            low, high = (
+                np.concatenate(
+                    [_blocks(each[end], size)[mask] for each, mask in zip(sets, chosen, strict=True)]
+                ).reshape(-1, size**2)
+                for end in (0, 1)
+            )
+            sample = slice(None, None, len(low) // _MOST_BLOCKS + 1)
+            fitted = density.fit(*(np.where(np.isfinite(ends[sample]), ends[sample], np.nan) for ends in (low, high)))
+            fitted[0] = 0
+            _blocks(widths, size)[is_used] = fitted.reshape(size, size)
+    return widths

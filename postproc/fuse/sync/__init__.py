@@ -1,0 +1,1 @@
+"""Finds which frames of several copies show the same moment."""

@@ -1,0 +1,87 @@
+"""Lines up the other copies with each frame of the first, and checks that they are copies at all."""
+
+import contextlib
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+
+from ....bitstream.errors import MismatchError
+from ....decoder.color import ColorModel
+from ....decoder.frame import Frame
+from .matcher import LOOK_AHEAD, Aligner, Match
+from .thumbnails import Levels, Thumbnail
+
+_FLAT = 4.0  # a variance below which any two pictures are alike, so that a match shows nothing
+_LUMA_FIRST = {ColorModel.GRAY, ColorModel.YCBCR}
+
+
+class Lineup:
+    def __init__(self, copies: Sequence[Iterable[Frame]], names: Sequence[str]) -> None:
+        self._aligners = [Aligner(copy) for copy in copies]
+        self._names = names
+        self._waiting: deque[Thumbnail] = deque()
+        self._place = 0
+        self._has_detail = False
+        self._matched: set[int] = set()
+        self.unconfirmed = set(range(1, len(names)))
+        """The copies that have not yet been seen to show the same footage."""
+
+    def push(self, frame: Frame) -> Iterator[dict[int, Match]]:
+        """For each frame that is now ready: the same frame in every copy that has it, by the copy's number."""
+        if not self._place and not self._waiting:
+            self._check_formats(frame)
+        self._waiting.append(Thumbnail(frame))
+        return self._release(LOOK_AHEAD)
+
+    def flush(self) -> Iterator[dict[int, Match]]:
+        return self._release(0)
+
+    def check_confirmed(self) -> None:
+        """Raises `MismatchError` for a copy that has matched nothing."""
+        for number in sorted(self.unconfirmed):
+            if self._has_detail or (self._place and number not in self._matched):
+                raise MismatchError(
+                    f"{self._names[number]} shows other footage: no frame of it matches {self._names[0]}"
+                )
+
+    def close(self) -> None:
+        for aligner in self._aligners:
+            aligner.close()
+
+    def _check_formats(self, first: Frame) -> None:
+        for name, aligner in zip(self._names[1:], self._aligners, strict=True):
+            other = aligner.first_frame()
+            if other is None:
+                raise MismatchError(f"{name} has no frames")
+            if (other.width, other.height) != (first.width, first.height):
+                sizes = f"{other.width}×{other.height}, but {self._names[0]} is {first.width}×{first.height}"
+                is_turned = (other.height, other.width) == (first.width, first.height)
+                cure = " as coded, whatever their rotation tags say" * is_turned
+                raise MismatchError(f"{name} is {sizes}; copies must have the same picture size{cure}")
+            if other.color_model != first.color_model and not {other.color_model, first.color_model} <= _LUMA_FIRST:
+                raise MismatchError(
+                    f"{name} is {other.color_model.name}, but {self._names[0]} is {first.color_model.name}"
+                )
+
+    def _release(self, keep: int) -> Iterator[dict[int, Match]]:
+        while len(self._waiting) > keep:
+            targets, place = list(self._waiting), self._place
+            found = (aligner.match(place, targets) for aligner in self._aligners)
+            matches = {number: match for number, match in enumerate(found, 1) if match is not None}
+            self._matched |= matches.keys()
+            if self.unconfirmed and targets[0].cells.var() > _FLAT:
+                self._has_detail = True
+                self.unconfirmed -= matches.keys()
+            self._waiting.popleft()
+            self._place += 1
+            yield {0: Match(place, targets[0].frame, Levels())} | matches
+
+
+def check_copies(first: Iterable[Frame], copies: Sequence[Iterable[Frame]], names: Sequence[str]) -> None:
+    """Raises `MismatchError` as a fusion would, and reads only until every copy has matched a frame."""
+    with contextlib.closing(Lineup(copies, names)) as lineup:
+        for frame in first:
+            list(lineup.push(frame))
+            if not lineup.unconfirmed:
+                return
+        list(lineup.flush())
+        lineup.check_confirmed()

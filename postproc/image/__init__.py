@@ -1,0 +1,1 @@
+"""Working planes, and the filters and transforms that apply to any picture."""

@@ -1,0 +1,116 @@
+"""Working planes: float32 with a margin, and how work on them is shared among threads."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...kernels import Array, inline, kernel
+from ...kernels.buffers import BufferPool
+from ...kernels.simd import i32, load, rint, saturate, splat, store
+from ...kernels.threads import run_all
+
+Result = TypeVar("Result")
+
+TILE = 8
+"""Planes are whole tiles of this size. Maps of noise and motion have one entry for each tile."""
+MARGIN = 32
+BAND = 96
+"""Rows in one task, unless a workspace has a multiple. Results never depend on the number of threads."""
+
+
+class Workspace:
+    """A processor's memory and threads."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self.band = BAND
+        self.buffers = BufferPool(spares=8)
+
+    def plane(self, shape: Sequence[int]) -> Array:
+        """An uninitialised working plane for a picture of that shape."""
+        return self.buffers.empty((shape[0] + 2 * MARGIN, shape[1] + 2 * MARGIN), np.float32)
+
+    def in_bands(self, work: Callable[..., object], height: int, *arguments: Any) -> None:
+        """Calls `work(top, bottom, *arguments)` for bands that cover `height` rows."""
+        band = self.band
+        tasks = [functools.partial(work, top, min(top + band, height), *arguments) for top in range(0, height, band)]
+        run_all(tasks, self.threads)
+
+    def each(self, work: Callable[[int], Result], count: int) -> list[Result]:
+        """`work(0)` to `work(count - 1)` side by side, so that one plane's serial steps overlap another's."""
+        results: dict[int, Result] = {}
+        run_all([lambda n=n: results.update({n: work(n)}) for n in range(count)], self.threads)
+        return [results[n] for n in range(count)]
+
+    def to_samples(self, plane: Array, bit_depth: int = 8) -> Array:
+        """The picture in a working plane, rounded to uint8, or to uint16 at a greater depth."""
+        if bit_depth > 8:
+            return np.rint(inside(plane) * (1 << bit_depth - 8)).clip(0, (1 << bit_depth) - 1).astype(np.uint16)
+        samples = self.buffers.empty(inside(plane).shape, np.uint8)
+        _round(plane, samples)
+        return samples
+
+
+def inside(plane: Array) -> Array:
+    """A view of the picture without the margin."""
+    return plane[MARGIN:-MARGIN, MARGIN:-MARGIN]
+
+
+def working(workspace: Workspace, picture: Array) -> Array:
+    """A picture as a new working plane, with its margin filled."""
+    plane = workspace.plane(picture.shape)
+    inside(plane)[:] = picture
+    extend_edges(plane)
+    return plane
+
+
+@inline
+def offset(plane: Array, y: int, x: int) -> int:
+    """The flat offset of a sample of the picture."""
+    return (y + MARGIN) * plane.shape[1] + x + MARGIN
+
+
+@inline
+def size(plane: Array) -> tuple[int, int]:
+    """The picture's height and width."""
+    return plane.shape[0] - 2 * MARGIN, plane.shape[1] - 2 * MARGIN
+
+
+@kernel
+def extend_edges(plane: Array) -> None:
+    """Fills the margin with the nearest sample of the picture."""
+    (height, width), stride = size(plane), plane.shape[1]
+    for y in range(height):
+        left, right = (splat(plane[MARGIN + y, MARGIN], MARGIN), splat(plane[MARGIN + y, MARGIN + width - 1], MARGIN))
+        store(plane, offset(plane, y, -MARGIN), left)
+        store(plane, offset(plane, y, width), right)
+    for y in range(MARGIN):
+        for x in range(0, stride, TILE):
+            store(plane, y * stride + x, load(plane, MARGIN * stride + x, TILE))
+            store(plane, (MARGIN + height + y) * stride + x, load(plane, (MARGIN + height - 1) * stride + x, TILE))
+
+
+@kernel
+def _round(plane: Array, samples: Array) -> None:
+    height, width = samples.shape
+    for y in range(height):
+        for x in range(0, width, TILE):
+            store(samples, y * width + x, saturate(i32(rint(load(plane, offset(plane, y, x), TILE)))))
+
+
+@kernel
+def _mix(first: Array, second: Array, share: float, result: Array) -> None:
+    height, width = size(result)
+    for y in range(height):
+        for at in range(offset(result, y, 0), offset(result, y, width), TILE):
+            store(result, at, load(first, at, TILE) + (load(second, at, TILE) - load(first, at, TILE)) * share)
+
+
+def mix(workspace: Workspace, first: Array, second: Array, share: float) -> Array:
+    """A new working plane, `share` of the way from `first` to `second`, with its margin filled."""
+    result = workspace.buffers.empty(first.shape, np.float32)
+    _mix(first, second, share, result)
+    extend_edges(result)
+    return result

@@ -1,0 +1,65 @@
+"""Separable linear maps between working planes of different sizes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels import Array, kernel
+from ...kernels.simd import load, load_block, splat, store, store_block, transpose
+from .planes import TILE, Workspace, inside, offset, size
+
+_LOBES = 4
+
+
+class Band(NamedTuple):
+    """A banded matrix along one axis: output n is `weights[n]` times the inputs from `starts[n]` on."""
+
+    starts: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, outputs: Array, inputs: Array, values: Array, shape: tuple[int, int]) -> "Band":
+        """From its entries. Those at the same place add up."""
+        first, last = np.full(shape[0], shape[1] - 1), np.zeros(shape[0], int)
+        np.minimum.at(first, outputs, inputs)
+        np.maximum.at(last, outputs, inputs)
+        width = int((last - first).max()) + 1
+        starts, weights = np.minimum(first, shape[1] - width), np.zeros((shape[0], width), np.float32)
+        np.add.at(weights, (outputs, inputs - starts[outputs]), values)
+        return cls(starts, weights)
+
+
+def resizer(inputs: int, outputs: int, step: float) -> Band:
+    """Lanczos resampling, antialiased and centred, with one output for every `step` inputs."""
+    centres, width = (np.arange(outputs)[:, None] + 0.5) * step - 0.5, max(step, 1.0)
+    places = np.floor(centres).astype(int) + np.arange(-int(_LOBES * width), int(_LOBES * width) + 2)
+    distances = (places - centres) / width
+    weights = np.sinc(distances) * np.sinc(distances / _LOBES) * (np.abs(distances) < _LOBES)
+    weights /= weights.sum(axis=1, keepdims=True)
+    rows = np.repeat(np.arange(outputs), places.shape[1])
+    return Band.of(rows, places.clip(0, inputs - 1).ravel(), weights.ravel(), (outputs, inputs))
+
+
+def resample(workspace: Workspace, plane: Array, down: Band, across: Band) -> Array:
+    """A new working plane, whose margin is not filled."""
+    for band in down, across:
+        result = workspace.plane((inside(plane).shape[1], len(band.starts)))
+        workspace.in_bands(_resample_rows, len(band.starts), plane, band, result)
+        plane = result
+    return plane
+
+
+@kernel
+def _resample_rows(top: int, bottom: int, plane: Array, band: Band, result: Array) -> None:
+    """Combines rows and writes them as columns, so that the same kernel serves both axes."""
+    for y in range(top, bottom, TILE):
+        for x in range(0, size(plane)[1], TILE):
+            at = offset(result, x, y)
+            for row in range(TILE):
+                value = splat(np.float32(0), TILE)
+                for tap in range(band.weights.shape[1]):
+                    value += (
+                        load(plane, offset(plane, band.starts[y + row] + tap, x), TILE) * band.weights[y + row, tap]
+                    )
+                store(result, at + row * result.shape[1], value)
+            store_block(result, at, result.shape[1], 8, transpose(load_block(result, at, result.shape[1], 8, 8), 8))

@@ -1,0 +1,86 @@
+"""The imaging model at scales such as 2/3: reducing a frame, and the best linear way back."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from ...bitstream.h264.shrink_note import ShrinkNote
+from ...decoder.frame import Frame
+from ...decoder.pixels.formats import ratios
+from ...kernels import Array
+from ..image.planes import TILE, Workspace, working
+from ..image.resampling import Band, resample
+from .downsampling import BLURS, Filter
+
+_REACH = 4  # of the widest filter, in coarse samples
+_INVERSE_REACH = 8
+_CORRELATION = 1.6  # the distance, in coarse samples, over which a picture's correlation falls to 1/e
+_MEAN_VARIANCE = 10.0
+_DAMPING = 0.006  # noise, over the picture's variance
+
+_BandMaker = Callable[[int, int, Fraction, Filter, bool], Band]
+
+
+def _weights(coarse: Array, fine: Array, scale: Fraction, filter: Filter, is_cosited: bool) -> Array:
+    """How much each fine sample gives to each coarse one. The last axis runs over all that give anything."""
+    blur, step = BLURS[filter], float(1 / scale)
+    middle = (0.25 if is_cosited else 0.5) if blur.is_centred else 0
+    weights = blur.weight((fine - (coarse + middle) * step + middle) / step)
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+@functools.lru_cache(maxsize=16)
+def _reducer(inputs: int, outputs: int, scale: Fraction, filter: Filter, is_cosited: bool) -> Band:
+    coarse, reach = np.arange(outputs)[:, None], math.ceil((_REACH + 1) / scale)
+    fine = coarse * scale.denominator // scale.numerator + np.arange(-reach, reach + 1)
+    weights = _weights(coarse, fine, scale, filter, is_cosited)
+    rows, used = np.broadcast_to(coarse, fine.shape), weights != 0
+    return Band.of(rows[used], fine[used].clip(0, inputs - 1), weights[used], (outputs, inputs))
+
+
+@functools.lru_cache(maxsize=16)
+def _enlarger(inputs: int, outputs: int, scale: Fraction, filter: Filter, is_cosited: bool) -> Band:
+    """CAᵀ(ACAᵀ + damping)⁻¹. It repeats with the scale's period, so it is solved for one period."""
+    (coarse_period, fine_period), reach = scale.as_integer_ratio(), math.ceil((_INVERSE_REACH + _REACH + 1) / scale)
+    coarse, fine = np.arange(-_INVERSE_REACH, coarse_period + _INVERSE_REACH), np.arange(-reach, fine_period + reach)
+    reduce = _weights(coarse[:, None], fine, scale, filter, is_cosited)
+    prior = np.exp(-np.abs(fine[:, None] - fine) * float(scale) / _CORRELATION) + _MEAN_VARIANCE
+    solved = np.linalg.solve(reduce @ prior @ reduce.T + _DAMPING * np.eye(len(coarse)), reduce @ prior).T
+    periods, phases = np.divmod(np.arange(outputs), fine_period)
+    weights = solved[reach + phases] / solved[reach + phases].sum(axis=1, keepdims=True)
+    places = (periods[:, None] * coarse_period + coarse).clip(0, inputs - 1)
+    return Band.of(np.repeat(np.arange(outputs), len(coarse)), places.ravel(), weights.ravel(), (outputs, inputs))
+
+
+def _mapped(workspace: Workspace, frame: Frame, size: tuple[int, int], note: ShrinkNote, band: _BandMaker) -> Frame:
+    def one(index: int) -> Array:
+        plane, (across, down) = frame.planes[index], ratios(frame)[index]
+        shape = math.ceil(size[1] / down), math.ceil(size[0] / across)
+        sitings = False, frame.chroma_cosited and across == 2
+        bands = (
+            band(before, after + -after % TILE, note.scale, note.filter, is_cosited)  # type: ignore[arg-type]
+            for before, after, is_cosited in zip(plane.shape, shape, sitings, strict=True)
+        )
+        whole = working(workspace, np.pad(plane, [(0, -side % TILE) for side in plane.shape], "edge"))
+        return workspace.to_samples(resample(workspace, whole, *bands))[: shape[0], : shape[1]]
+
+    return frame.with_planes(workspace.each(one, len(frame.planes)))
+
+
+def reduced(workspace: Workspace, frame: Frame, note: ShrinkNote) -> Frame:
+    """An 8-bit frame at the note's coded size."""
+    return _mapped(workspace, frame, note.coded_size, note, _reducer)
+
+
+def original_size(workspace: Workspace, frame: Frame, note: ShrinkNote) -> Frame:
+    """A frame that was reduced as the note says, enlarged again."""
+    return dataclasses.replace(_mapped(workspace, frame, (note.width, note.height), note, _enlarger), _shrink_note=None)
+
+
+def is_usable(filter: str, scale: Fraction) -> bool:
+    """Whether a filter is known, and has something to say at that scale."""
+    return filter in BLURS and (filter != "point" or scale.numerator == 1)

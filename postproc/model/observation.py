@@ -1,0 +1,241 @@
+"""A frame as the estimators see it: working planes on the coded grid, each with its evidence."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...decoder.color import ColorModel
+from ...decoder.frame import Frame
+from ...decoder.pixels.formats import ratios
+from ...decoder.side import Motion, PlaneSide, SideInfo, Transform, read_only
+from ...kernels import Array, kernel
+from ...kernels.simd import i16, load_block, total
+from ..image.planes import TILE, Workspace, extend_edges, inside, mix
+from .downsampling import Filter, Imaging
+from .quantisation import Bounds, Intervals, project
+
+# Between these mean steps the change is faded in. Below them the coding error is near that of rounding, and the prior
+# harmed as many test clips as it helped.
+_FINEST_STEPS = 2.0, 4.0
+# And between these mean counts of levels in a tile it is faded out: such a picture is not sparse.
+_DENSEST_LEVELS = 30.0, 40.0
+_NO_DOUBT = np.zeros((TILE, TILE), np.float32)
+# For a copy in another codec than the one that a tuning was fitted for, by whether it is JPEG.
+_PLAIN_BOUNDS = {True: Bounds(0.4, 0.4, 0.35, 1.0, 1.0), False: Bounds(0.55, 0.2, 0.5, 0.7, 0.4)}
+_MACROBLOCK = 16
+_UNKNOWN_STEP = 4.0  # what `Upscale` assumes of an input that says nothing: good, but not lossless
+
+
+class ObservedPlane(NamedTuple):
+    decoded: Array
+    """A working plane, on the scale of 8-bit samples."""
+    intervals: tuple[Intervals, ...]
+    """One set for each coded copy, the best last. Where only steps are known, it is centred on the decoded samples."""
+    is_sound: Array
+    """One bool for each tile."""
+    codec: str
+    """One of "jpeg", "h264", or "steps" where only those are known. "fused-" goes before the best copy's."""
+    steps: Array
+    """For each tile, the step of its lowest frequencies."""
+    step_spread: float
+    """The mean step of all frequencies over that."""
+    level_counts: Array
+    """For each tile, how many of its levels are not zero."""
+    ratio: tuple[float, float]
+    """How many pixels one sample spans, across and down."""
+    corner: tuple[int, int]
+    """The row and column at which the frame's own samples start."""
+    is_chroma: bool
+    is_cosited: bool
+    number: int
+    """The frame's, by which `motion` of other frames refers to it."""
+    motion: Motion | None
+    is_carried: bool = False
+    """Whether `steps` already allow for skipped blocks."""
+
+    @property
+    def is_predicted(self) -> Array:
+        """For each tile, whether it is predicted from another frame."""
+        if self.motion is None:
+            return np.zeros_like(self.is_sound)
+        blocks = int(2 * self.ratio[0])
+        return np.maximum(*self.motion.references[:, ::blocks, ::blocks]) >= 0
+
+    @property
+    def kind(self) -> str:
+        """Which of the fitted tunings suits it."""
+        return f"{self.codec} {'chroma' if self.is_chroma else 'luma'}"
+
+    def project(self, workspace: Workspace, bounds: Bounds, plane: Array) -> Array:
+        """Holds a working plane to the intervals, in place. Returns each tile's mean square excess over them."""
+        excess = np.zeros_like(self.steps)
+        for each in self.intervals:
+            is_foreign = each.is_dct != self.intervals[-1].is_dct
+            excess += project(workspace, each, _PLAIN_BOUNDS[each.is_dct] if is_foreign else bounds, plane)
+        return excess
+
+    def imaging(self, workspace: Workspace, scale: int, filter: Filter) -> Imaging:
+        return Imaging(workspace, self.decoded, scale, filter, is_cosited=self.is_cosited)
+
+    def share(self) -> float:
+        """How much of a restoration to keep: all, unless the plane is nearly lossless."""
+        by_steps = np.interp(self.steps.mean() * self.step_spread, _FINEST_STEPS, (0, 1))
+        return float(by_steps * np.interp(self.level_counts.mean(), _DENSEST_LEVELS, (1, 0)))
+
+
+class Observation(NamedTuple):
+    frame: Frame
+    planes: list[ObservedPlane]
+
+    def to_frame(self, workspace: Workspace, pairs: list[tuple[Array, Array]], scale: int, strength: float) -> Frame:
+        """The frame with a new picture, given each working plane before and after reconstruction."""
+        samples = []
+        for plane, (before, after) in zip(self.planes, pairs, strict=True):
+            share = min(strength, 1.0) * (plane.share() if scale == 1 else 1.0)
+            whole = workspace.to_samples(
+                after if share == 1 or before is after else mix(workspace, before, after, share), self.frame.bit_depth
+            )
+            height, width = (
+                math.ceil(size * scale / span)
+                for size, span in zip((self.frame.height, self.frame.width), plane.ratio[::-1], strict=True)
+            )
+            samples.append(whole[plane.corner[0] * scale :, plane.corner[1] * scale :][:height, :width])
+        return self.frame.with_planes(samples)
+
+
+def has_steps(frame: Frame) -> bool:
+    """Whether anything is known of how the frame's samples were quantised."""
+    if not frame.planes:
+        raise ValueError("post-processors need pixels, so they cannot be used with pixels=False")
+    return _describing_side(frame) is not None or (frame._exported_steps is not None and not frame._is_processed)
+
+
+def _describing_side(frame: Frame) -> SideInfo | None:
+    return frame.side if frame.side is not None and frame.side.size == (frame.height, frame.width) else None
+
+
+def observe(workspace: Workspace, frame: Frame, *, with_intervals: bool = True) -> Observation:
+    """Intervals describe a decoder's own samples, so a frame that a processor has changed has only its steps."""
+    is_quantised = has_steps(frame)
+    return Observation(
+        frame,
+        workspace.each(lambda n: _observe_plane(workspace, frame, n, is_quantised, with_intervals), len(frame.planes)),
+    )
+
+
+def _observe_plane(
+    workspace: Workspace, frame: Frame, index: int, is_quantised: bool, with_intervals: bool
+) -> ObservedPlane:
+    ratio, info = ratios(frame)[index], _describing_side(frame)
+    side, origin = (info.planes[index], info.origin) if info else (None, (0, 0))
+    corner, exact = (int(origin[0] / ratio[1]), int(origin[1] / ratio[0])), None if frame._is_processed else side
+    shape = side.levels.shape if side else tuple(TILE * math.ceil(size / TILE) for size in frame.planes[index].shape)
+    decoded = _working_plane(
+        workspace, frame.planes[index], frame.bit_depth, shape, corner, exact if with_intervals else None
+    )
+    steps, spread = _tile_steps(side) if side else (_exported_steps(frame if is_quantised else None, shape, ratio), 1.0)
+    is_sound, counts = _sound_tiles(frame, steps.shape, ratio, origin), np.zeros(steps.shape, np.float32)
+    intervals: tuple[Intervals, ...] = ()
+    if with_intervals:
+        intervals = (_intervals(exact, is_sound) if exact else _intervals_around(workspace, decoded, steps, is_sound),)
+    if exact:
+        _count_levels(intervals[0].levels if intervals else _owned(exact.levels), counts)
+    is_chroma = frame.color_model in (ColorModel.YCBCR, ColorModel.YCCK) and index in (1, 2)
+    return ObservedPlane(
+        decoded=decoded,
+        intervals=intervals,
+        codec="steps" if exact is None else "jpeg" if info and info.qp is None else "h264",
+        is_sound=is_sound,
+        steps=steps,
+        step_spread=spread,
+        level_counts=counts,
+        ratio=ratio,
+        corner=corner,
+        is_chroma=is_chroma,
+        is_cosited=frame.chroma_cosited and ratio[0] == 2,
+        number=frame.number,
+        motion=info.motion if info and exact else None,
+    )
+
+
+def _working_plane(
+    workspace: Workspace,
+    samples: Array,
+    bit_depth: int,
+    shape: tuple[int, ...],
+    corner: tuple[int, int],
+    side: PlaneSide | None,
+) -> Array:
+    """Around the frame's own samples stands what was coded there, if that is known, or else their edge."""
+    plane = workspace.plane(shape)
+    if samples.shape != shape:
+        padding = [
+            (start, whole - start - size) for start, whole, size in zip(corner, shape, samples.shape, strict=True)
+        ]
+        inside(plane)[:] = side.unfiltered if side else np.pad(samples, padding, "edge")
+    inside(plane)[corner[0] :, corner[1] :][: samples.shape[0], : samples.shape[1]] = samples
+    if bit_depth > 8:
+        inside(plane)[:] /= 1 << bit_depth - 8
+    extend_edges(plane)
+    return plane
+
+
+def _intervals_around(workspace: Workspace, decoded: Array, steps: Array, is_sound: Array) -> Intervals:
+    """As if the decoded picture were a prediction to which no levels had been added."""
+    return Intervals(
+        levels=_owned(np.zeros(inside(decoded).shape, np.int16)),
+        steps=_owned(steps.repeat(TILE, 0).repeat(TILE, 1)),
+        prediction=_owned(workspace.to_samples(decoded)),
+        transforms=_owned(np.full(steps.shape, Transform.DCT_8X8, np.uint8)),
+        is_sound=is_sound,
+        doubt=_NO_DOUBT,
+    )
+
+
+def _intervals(side: PlaneSide, is_sound: Array) -> Intervals:
+    return Intervals(
+        levels=_owned(side.levels),
+        steps=_owned(side.steps),
+        prediction=_owned(side.prediction),
+        transforms=_owned(side.transforms[::2, ::2]),
+        is_sound=is_sound,
+        doubt=_NO_DOUBT if side.missing_bits is None else (2.0**side.missing_bits - 1).astype(np.float32),
+    )
+
+
+def _tile_steps(side: PlaneSide) -> tuple[Array, float]:
+    steps = side.steps
+    lowest = (steps[0::TILE, 1::TILE] + steps[1::TILE, 0::TILE] + steps[1::TILE, 1::TILE]) / 3
+    return lowest, float(steps[:TILE, :TILE].mean() / lowest[0, 0]) if lowest[0, 0] else 1.0
+
+
+def _exported_steps(frame: Frame | None, shape: tuple[int, ...], ratio: tuple[float, float]) -> Array:
+    steps = frame._exported_steps if frame else np.full((1, 1), _UNKNOWN_STEP)
+    assert steps is not None
+    for axis, span in enumerate(ratio[::-1]):
+        steps = steps.take((np.arange(0, shape[axis], TILE) * span // _MACROBLOCK).astype(int), axis, mode="clip")
+    return steps.astype(np.float32)
+
+
+def _owned(array: Array) -> Array:
+    """Contiguous and read-only, so that one compilation serves every codec."""
+    return read_only(np.ascontiguousarray(array))
+
+
+def _sound_tiles(frame: Frame, tiles: tuple[int, ...], ratio: tuple[float, float], origin: tuple[int, int]) -> Array:
+    if not frame.damaged:
+        return np.ones(tiles, bool)
+    damage = frame.damage
+    for axis, span in enumerate(ratio[::-1]):
+        starts = (np.arange(tiles[axis]) * TILE * span).astype(int) - origin[axis]
+        damage = np.logical_or.reduceat(damage, np.clip(starts, 0, damage.shape[axis] - 1), axis)
+    return np.ascontiguousarray(~damage)
+
+
+@kernel
+def _count_levels(levels: Array, counts: Array) -> None:
+    width = levels.shape[1]
+    for row in range(counts.shape[0]):
+        for column in range(counts.shape[1]):
+            counts[row, column] = total(i16(load_block(levels, TILE * (row * width + column), width, 8, 8) != 0))

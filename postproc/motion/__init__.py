@@ -1,0 +1,1 @@
+"""Optical flow, and warping along it."""

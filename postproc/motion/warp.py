@@ -1,0 +1,159 @@
+"""Moves a picture along a flow, with overlapping windows so that no tile's border shows."""
+
+import math
+
+import numpy as np
+
+from ...kernels import Array, inline, kernel
+from ...kernels.simd import Vector, load, splat, store
+from ..image.planes import MARGIN, TILE, Workspace, inside, offset
+from .optical_flow import window_at
+
+_PHASES = 64
+_TAPS = 8
+_WINDOW = 2 * TILE
+_FADE = (np.sin(np.pi * (np.arange(_WINDOW) + 0.5) / _WINDOW) ** 2).astype(np.float32)
+"""Sums to 1 with its copy one tile on."""
+
+
+def _lanczos() -> Array:
+    distances = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_PHASES)[:, None] / _PHASES
+    weights = np.sinc(distances) * np.sinc(distances / (_TAPS // 2))
+    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+_FILTERS = _lanczos()
+
+
+def resample_flow(flow: Array, tiles: tuple[int, ...], ratio: tuple[float, float]) -> Array:
+    """A flow for a plane of which one sample spans `ratio` (across, down) samples of the flow's own plane."""
+    if ratio == (1, 1) and flow.shape[:2] == tiles:
+        return flow
+    for axis, span in enumerate(ratio[::-1]):
+        centres = np.clip((np.arange(tiles[axis]) + 0.5) * span - 0.5, 0, flow.shape[axis] - 1)
+        before, after = flow.take(np.floor(centres).astype(int), axis), flow.take(np.ceil(centres).astype(int), axis)
+        flow = before + (after - before) * (centres % 1).astype(np.float32).reshape((-1,) + (1,) * (2 - axis))
+    return flow / np.array(ratio, np.float32)
+
+
+def follow_tiles(flow: Array) -> Array:
+    """For each tile, the flat index of the tile that its vector points into."""
+    places = np.empty(flow.shape[:2], np.intp)
+    _follow_tiles(flow, places)
+    return places
+
+
+@kernel
+def _follow_tiles(flow: Array, places: Array) -> None:
+    rows, columns = places.shape
+    for row in range(rows):
+        for column in range(columns):
+            x = min(max(column + math.floor(flow[row, column, 0] / TILE + 0.5), 0), columns - 1)
+            places[row, column] = (
+                min(max(row + math.floor(flow[row, column, 1] / TILE + 0.5), 0), rows - 1) * columns + x
+            )
+
+
+def warp(workspace: Workspace, source: Array, flow: Array) -> Array:
+    """A new working plane that shows `source` at position + vector. Its margin is not filled."""
+    result = workspace.buffers.empty(source.shape, np.float32)
+
+    def band(top: int, bottom: int) -> None:
+        _warp(top, bottom, source, flow, np.empty((_WINDOW + _TAPS - 1) * _WINDOW, np.float32), result)
+
+    workspace.in_bands(band, TILE * len(flow))
+    return result
+
+
+@inline
+def _filter(source: Array, at: int, step: int, taps: Vector) -> Vector:
+    even, odd = load(source, at, _WINDOW) * taps[0], load(source, at + step, _WINDOW) * taps[1]
+    for tap in range(2, _TAPS, 2):
+        even += load(source, at + tap * step, _WINDOW) * taps[tap]
+        odd += load(source, at + (tap + 1) * step, _WINDOW) * taps[tap + 1]
+    return even + odd
+
+
+@inline
+def _source_of(source: Array, flow: Array, row: int, column: int, overhang: int) -> tuple[int, int, int]:
+    """Where the taps of a tile's window start, and their phases. A tile outside moves as the nearest one does."""
+    near_row, near_column = min(max(row, 0), flow.shape[0] - 1), min(max(column, 0), flow.shape[1] - 1)
+    across = math.floor(flow[near_row, near_column, 0] * _PHASES + 0.5)
+    down = math.floor(flow[near_row, near_column, 1] * _PHASES + 0.5)
+    y, x = TILE * row - overhang + down // _PHASES, TILE * column - overhang + across // _PHASES
+    start = window_at(source, y, x, _TAPS // 2) - (_TAPS // 2 - 1) * (source.shape[1] + 1)
+    return start, across % _PHASES, down % _PHASES
+
+
+@kernel
+def _warp(top: int, bottom: int, source: Array, flow: Array, rows_done: Array, result: Array) -> None:
+    for at in range(offset(result, top, -TILE), offset(result, bottom, -2 * TILE), TILE):
+        store(result, at, splat(np.float32(0), TILE))
+    for row in range(top // TILE - 1, bottom // TILE + 1):
+        y = TILE * row - TILE // 2
+        first, last = max(top - y, 0), min(bottom - y, _WINDOW)
+        for column in range(-1, flow.shape[1] + 1):
+            start, across, down = _source_of(source, flow, row, column, TILE // 2)
+            horizontal, vertical = load(_FILTERS, _TAPS * across, _TAPS), load(_FILTERS, _TAPS * down, _TAPS)
+            for line in range(first, last + _TAPS - 1):
+                moved = _filter(source, start + line * source.shape[1], 1, horizontal)
+                store(rows_done, line * _WINDOW, moved * load(_FADE, 0, _WINDOW))
+            for line in range(first, last):
+                at = offset(result, y + line, TILE * column - TILE // 2)
+                value = _filter(rows_done, line * _WINDOW, _WINDOW, vertical)
+                store(result, at, load(result, at, _WINDOW) + value * _FADE[line])
+
+
+def warp_blocks(workspace: Workspace, source: Array, flow: Array) -> Array:
+    """As `warp` in a quarter of the time: blocks of four tiles move as one, and do not overlap."""
+    result = workspace.buffers.empty(source.shape, np.float32)
+
+    def band(top: int, bottom: int) -> None:
+        _warp_blocks(top, bottom, source, flow, np.empty((_WINDOW + _TAPS - 1) * _WINDOW, np.float32), result)
+
+    workspace.in_bands(band, TILE * len(flow))
+    return result
+
+
+@kernel
+def _warp_blocks(top: int, bottom: int, source: Array, flow: Array, rows_done: Array, result: Array) -> None:
+    for row in range(top // TILE, bottom // TILE, 2):
+        for column in range(0, flow.shape[1], 2):
+            start, across, down = _source_of(source, flow, row, column, 0)
+            horizontal, vertical = load(_FILTERS, _TAPS * across, _TAPS), load(_FILTERS, _TAPS * down, _TAPS)
+            for line in range(_WINDOW + _TAPS - 1):
+                store(rows_done, line * _WINDOW, _filter(source, start + line * source.shape[1], 1, horizontal))
+            for line in range(_WINDOW):
+                at = offset(result, TILE * row + line, TILE * column)
+                store(result, at, _filter(rows_done, line * _WINDOW, _WINDOW, vertical))
+
+
+def warp_adjoint(plane: Array, flow: Array) -> Array:
+    """The exact adjoint of filling a plane's margin and warping it."""
+    weights, result = np.zeros_like(plane), np.zeros_like(plane)
+    inside(weights)[:] = inside(plane)
+    _scatter(weights, flow, np.empty((_WINDOW + _TAPS - 1) * _WINDOW, np.float32), result)
+    for lines in result, result.T:
+        lines[MARGIN] += lines[:MARGIN].sum(axis=0)
+        lines[-MARGIN - 1] += lines[-MARGIN:].sum(axis=0)
+    return result
+
+
+@inline
+def _spread(target: Array, at: int, step: int, phase: int, value: Vector) -> None:
+    for tap in range(_TAPS):
+        store(target, at + tap * step, load(target, at + tap * step, _WINDOW) + value * _FILTERS[phase, tap])
+
+
+@kernel
+def _scatter(plane: Array, flow: Array, rows_done: Array, result: Array) -> None:
+    for row in range(-1, flow.shape[0] + 1):
+        for column in range(-1, flow.shape[1] + 1):
+            start, across, down = _source_of(result, flow, row, column, TILE // 2)
+            for line in range(_WINDOW + _TAPS - 1):
+                store(rows_done, line * _WINDOW, splat(np.float32(0), _WINDOW))
+            for line in range(_WINDOW):
+                value = load(plane, offset(plane, TILE * row - TILE // 2 + line, TILE * column - TILE // 2), _WINDOW)
+                _spread(rows_done, line * _WINDOW, _WINDOW, down, value * _FADE[line] * load(_FADE, 0, _WINDOW))
+            for line in range(_WINDOW + _TAPS - 1):
+                _spread(result, start + line * result.shape[1], 1, across, load(rows_done, line * _WINDOW, _WINDOW))

@@ -1,0 +1,51 @@
+"""Finds how the low view was reduced, by reducing a projected neighbour in each way. A wrong guess costs 2 to 5 dB."""
+
+import numpy as np
+
+from ...decoder.frame import Frame
+from ...kernels import Array
+from ..image.planes import Workspace, inside, working
+from ..model.downsampling import Filter
+from ..model.noise import Noise
+from ..model.observation import has_steps, observe
+from ..solver.iteration import Estimate
+from ..transfer.detail_transfer import Borrower, blur
+from .grid import Grid, planes_like
+from .inputs import Moment
+from .refinement import TOLERANCE, WIDE_WINDOWS, coverage, exposed, guide_of, refined
+from .reprojection import filled, project
+
+# The filters that are not centred are left out: they cannot be told from an error of the calibration.
+_CANDIDATES: tuple[Filter, ...] = ("bicubic", "box", "bilinear", "lanczos", "dct")
+_MARGIN = 0.05  # in the logarithm of the mismatch. A right filter led by 0.1 to 1.5 where the views fit well.
+_NEARBY = 2.0  # coarse samples
+_ROUNDING = 1 / 12  # the variance that is left at a perfect match
+
+
+def likeliest_filter(workspace: Workspace, frame: Frame, scale: int, moment: Moment) -> Filter:
+    """It is "bicubic" unless another fits clearly better, or where quantisation would pass for blur."""
+    if has_steps(frame):
+        return "bicubic"
+    guide, sight = guide_of(frame), moment.sights[0]
+    plane = observe(workspace, frame, with_intervals=False).planes[guide]
+    estimate = Estimate(plane, Noise(plane.steps, plane.steps), plane.imaging(workspace, scale, "bicubic"))
+    borrower, grid, source = Borrower(workspace, estimate), Grid(plane, scale), planes_like(sight.frame, frame)[guide]
+    shift, is_seen = map(grid.from_pixels, project(sight.transfer, filled(moment.nearness), sight.nearness, TOLERANCE))
+    shift = refined(borrower, grid, source, shift, is_seen, WIDE_WINDOWS)
+    picture = working(workspace, exposed(borrower, grid.warp(source, shift), is_seen))
+    is_whole = coverage(borrower, is_seen) == 1
+    if not is_whole.any():
+        return "bicubic"
+    ours = _fine_part(inside(plane.decoded))
+
+    def mismatch(filter: Filter) -> float:
+        theirs = _fine_part(inside(plane.imaging(workspace, scale, filter).reduce(picture)))
+        spread = blur(ours**2 + theirs**2, _NEARBY) + _ROUNDING
+        return float(np.log((blur((ours - theirs) ** 2, _NEARBY) + _ROUNDING) / spread)[is_whole].mean())
+
+    scores = {each: mismatch(each) + _MARGIN * (each != "bicubic") for each in _CANDIDATES}
+    return min(scores, key=scores.__getitem__)
+
+
+def _fine_part(coarse: Array) -> Array:
+    return coarse - blur(coarse, _NEARBY)

@@ -1,0 +1,61 @@
+"""The method of Hung, Dorea, Garcia and de Queiroz, "Transform-domain super-resolution for multiview images using
+depth information": the low view's DCT coefficients, completed with the high ones of the projected neighbours.
+"""
+
+from collections.abc import Callable, Iterator
+
+import cv2
+import numpy as np
+
+from ...decoder.frame import Frame
+from ...decoder.processor import Rest
+from ...kernels import Array
+from ..image.planes import Workspace, inside, working
+from ..model.observation import Observation, ObservedPlane
+from .grid import Grid, planes_like
+from .inputs import Moment
+from .reprojection import Projection, project
+
+TOLERANCE = 1.0  # pixels, section 2.1
+
+
+class Substitution:
+    """A solver for one run of frames, each of which it treats alone."""
+
+    def __init__(self, workspace: Workspace, scale: int, next_moment: Callable[[], Moment]) -> None:
+        self._workspace = workspace
+        self._scale = scale
+        self._next_moment = next_moment
+
+    def begin(self, observation: Observation) -> Rest:
+        return lambda: [self._enlarge(observation, self._next_moment())]
+
+    def flush(self) -> Iterator[Frame]:
+        return iter(())
+
+    def _enlarge(self, observation: Observation, moment: Moment) -> Frame:
+        views, pairs = [], []
+        for sight in moment.sights:
+            shift, is_seen = project(sight.transfer, moment.nearness, sight.nearness, TOLERANCE)
+            projection = Projection(shift, is_seen & (moment.nearness > 0))
+            views.append((planes_like(sight.frame, observation.frame), projection))
+        for index, plane in enumerate(observation.planes):
+            result = self._substitute(plane, [(planes[index], at) for planes, at in views if index < len(planes)])
+            pairs.append((result, result))
+        return observation.to_frame(self._workspace, pairs, self._scale, 1.0)
+
+    def _substitute(self, plane: ObservedPlane, views: list[tuple[Array, Projection]]) -> Array:
+        imaging, grid = plane.imaging(self._workspace, self._scale, "dct"), Grid(plane, self._scale)
+
+        def padded_with_zeros(coarse: Array) -> Array:
+            """Equation 5."""
+            return imaging.spread(coarse) * self._scale**2
+
+        enlarged = inside(padded_with_zeros(plane.decoded))
+        total, count = np.zeros_like(enlarged), np.zeros_like(enlarged)
+        for source, projection in views:
+            is_seen = grid.from_pixels(projection.is_seen)
+            total += grid.warp(source, grid.from_pixels(projection.shift), cv2.INTER_LINEAR) * is_seen
+            count += is_seen
+        projected = working(self._workspace, np.where(count, total / np.maximum(count, 1), enlarged))
+        return projected + padded_with_zeros(plane.decoded - imaging.reduce(projected))  # equation 7

@@ -1,0 +1,171 @@
+"""Reads the neighbours and the maps in step with the low view, and checks that they belong together."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...bitstream.errors import MismatchError
+from ...decoder.color import ColorModel, ColorRange
+from ...decoder.frame import Frame
+from ...kernels import Array
+from .camera import Camera, nearness_of, projection_matrix
+from .reprojection import sideways
+
+Picture: TypeAlias = Frame | Array
+Pictures: TypeAlias = Picture | Iterable[Picture]
+_DIRECTIONS = {"left": 1, "right": -1}
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbour:
+    """A view at full resolution, from which `Multiview` takes detail.
+
+    Attributes:
+        frames: One picture for each frame of the low view: a frame, a uint8 array of (height, width) or (height,
+            width, 3) for RGB, or an iterable of those such as an open `Video`.
+        place: The side of the low view on which a rectified view stands, or its `Camera`.
+        map: Its own disparity or depth, given as the low view's is. It shows what the neighbour cannot see.
+        name, map_name: What to call them in errors.
+    """
+
+    frames: Pictures
+    place: Literal["left", "right"] | Camera
+    _: KW_ONLY
+    map: Pictures | None = None
+    name: str | None = None
+    map_name: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.place, Camera) and self.place not in _DIRECTIONS:
+            raise ValueError(f"place must be left, right or a Camera, not {self.place!r}")
+
+
+class Sight(NamedTuple):
+    """One neighbour at one moment. The arrays are as `geometry.project` takes them."""
+
+    frame: Frame
+    transfer: Array
+    nearness: Array | None
+
+
+class Moment(NamedTuple):
+    """All that goes with one frame of the low view."""
+
+    nearness: Array
+    sights: list[Sight]
+
+
+class _Feed:
+    """One input. With `may_repeat`, a single picture serves for every frame."""
+
+    def __init__(self, pictures: Pictures, name: str, *, may_repeat: bool) -> None:
+        if isinstance(pictures, str | bytes) or not isinstance(pictures, Frame | Iterable):
+            raise TypeError(f"{name} must be a frame, an array, or an iterable of those such as an open Video")
+        self.name = name
+        self._pictures: Iterator[Picture] = iter([pictures] if isinstance(pictures, Frame | np.ndarray) else pictures)
+        self._may_repeat = may_repeat
+        self._count = 0
+        self._only: Picture | None = None
+
+    def take(self) -> Picture:
+        picture = next(self._pictures, None)
+        if picture is not None:
+            self._only = picture if self._may_repeat and not self._count else None
+            self._count += 1
+            return picture
+        if self._only is None:
+            raise MismatchError(
+                f"{self.name} ends after {self._count} frame{'s' * (self._count != 1)}, but the low view goes on"
+            )
+        return self._only
+
+
+class Feeds:
+    """All inputs but the low view.
+
+    Attributes:
+        shape: The full resolution as (height, width), once a moment has been taken.
+    """
+
+    def __init__(
+        self, neighbours: Sequence[Neighbour], map: Pictures, map_name: str, camera: Camera | None, divisor: float
+    ) -> None:
+        if any(isinstance(each.place, Camera) != (camera is not None) for each in neighbours):
+            raise ValueError("give a Camera for the low view and every neighbour, or for none")
+        self._camera, self._divisor = camera, divisor
+        self._map = _Feed(map, map_name, may_repeat=True)
+        self._places = [each.place for each in neighbours]
+        self._views, self._maps = list[_Feed](), list[_Feed | None]()
+        for number, each in enumerate(neighbours, 1):
+            name = each.name or f"neighbour {number}"
+            self._views.append(_Feed(each.frames, name, may_repeat=False))
+            map_name = each.map_name or f"the map of {name}"
+            self._maps.append(None if each.map is None else _Feed(each.map, map_name, may_repeat=True))
+        self.shape = 0, 0
+
+    def take(self, low: Frame) -> tuple[int, Moment]:
+        """How many times larger the neighbours are, and what goes with the next frame."""
+        frames = [_as_frame(view.take(), view.name) for view in self._views]
+        self.shape = self.shape if any(self.shape) else (frames[0].height, frames[0].width)
+        scale, sights = self._scale_over(low), []
+        for frame, view, map, place in zip(frames, self._views, self._maps, self._places, strict=True):
+            self._check_shape(view.name, (frame.height, frame.width))
+            nearness = self._nearness(map, place if isinstance(place, Camera) else None) if map else None
+            sights.append(Sight(frame, self._transfer(place), nearness))
+        return scale, Moment(self._nearness(self._map, self._camera), sights)
+
+    def _scale_over(self, low: Frame) -> int:
+        """The low view's size may have been rounded either way."""
+        height, width = self.shape
+        for scale in 2, 3, 4:
+            if abs(low.height * scale - height) < scale and abs(low.width * scale - width) < scale:
+                return scale
+        raise MismatchError(
+            f"{self._views[0].name} is {width}×{height}, "
+            f"but must be 2, 3 or 4 times the low view's {low.width}×{low.height}"
+        )
+
+    def _check_shape(self, name: str, shape: tuple[int, ...]) -> None:
+        if shape != self.shape:
+            raise MismatchError(
+                f"{name} is {shape[1]}×{shape[0]}, but must have the full resolution, {self.shape[1]}×{self.shape[0]}"
+            )
+
+    def _nearness(self, feed: _Feed, camera: Camera | None) -> Array:
+        values, largest = _map_values(feed.take(), feed.name)
+        self._check_shape(feed.name, values.shape)
+        return nearness_of(camera, values, largest) if camera else values / np.float32(self._divisor)
+
+    def _transfer(self, place: str | Camera) -> Array:
+        if isinstance(place, str):
+            return sideways(_DIRECTIONS[place])
+        assert self._camera is not None
+        return projection_matrix(place, self.shape[0]) @ np.linalg.inv(projection_matrix(self._camera, self.shape[0]))
+
+
+def _as_frame(picture: Picture, name: str) -> Frame:
+    if isinstance(picture, Frame):
+        return picture
+    if picture.dtype != np.uint8 or picture.ndim < 2 or picture.shape[2:] not in ((), (3,)):
+        raise MismatchError(f"{name} must be uint8 of (height, width) or (height, width, 3)")
+    planes = tuple(np.atleast_3d(picture).transpose(2, 0, 1).copy())
+    return Frame(
+        planes=planes,
+        width=picture.shape[1],
+        height=picture.shape[0],
+        color_model=ColorModel.GRAY if len(planes) == 1 else ColorModel.RGB,
+        sampling=((1, 1),) * len(planes),
+        color_range=ColorRange.JPEG,
+    )
+
+
+def _map_values(picture: Picture, name: str) -> tuple[Array, float]:
+    """The values as float32, with 0 for any that is negative or not finite, and the largest that could be stored."""
+    if isinstance(picture, Frame):
+        return picture.planes[0].astype(np.float32), (1 << picture.bit_depth) - 1
+    if picture.ndim != 2 or picture.dtype.kind not in "iuf":
+        raise MismatchError(f"{name} must be numbers of (height, width)")
+    values = np.where(np.isfinite(picture) & (picture > 0), picture, 0).astype(np.float32)
+    return values, 1.0 if picture.dtype.kind == "f" else np.iinfo(picture.dtype).max

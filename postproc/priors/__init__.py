@@ -1,0 +1,1 @@
+"""What pictures look like. Each prior is a denoiser."""

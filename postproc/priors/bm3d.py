@@ -1,0 +1,123 @@
+"""The non-local prior: shrinks stacks of blocks that look alike.
+
+After Dabov, Foi, Katkovnik and Egiazarian, "Image denoising by sparse 3-D transform-domain collaborative filtering".
+Along an edge or in a pattern, one detail falls on the codec's grid in several ways, and each is new evidence.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels import Array, helper, inline, kernel
+from ...kernels.simd import load, load_block, splat, store, store_block, total
+from ..image.block_transforms import dct, dct_columns, idct, idct_columns
+from ..image.planes import TILE, Workspace, inside, offset, size
+from ..model.noise import Noise
+from .sliding_dct import Sums, add_block, clear, gains, map_at, write_mean
+
+_GROUP = 8
+_REACH = 7  # less than a tile, so that no two blocks of a pair share their place on the grid
+_STRIDE = 3
+_IS_AC = (np.arange(TILE * TILE) > 0).astype(np.float32)
+
+
+class _Group(NamedTuple):
+    places: Array
+    """(8, 2): each block's row and column, the most alike first."""
+    distances: Array
+    blocks: Array
+    """(8, 64): their DCTs."""
+    guides: Array
+    """The same of the pilot."""
+
+
+@inline
+def _find_group(pilot: Array, y: int, x: int, group: _Group) -> None:
+    stride = pilot.shape[1]
+    own = load_block(pilot, offset(pilot, y, x), stride, 8, 8)
+    store(group.distances, 0, splat(np.float32(np.inf), _GROUP))
+    for row in range(y - _REACH, y + _REACH + 1):
+        for column in range(x - _REACH, x + _REACH + 1):
+            change = load_block(pilot, offset(pilot, row, column), stride, 8, 8) - own
+            distance = total(change * change) + abs(row - y) + abs(column - x)  # of equals, the nearest
+            place = _GROUP
+            while place and distance < group.distances[place - 1]:
+                place -= 1
+                if place + 1 < _GROUP:
+                    group.distances[place + 1] = group.distances[place]
+                    group.places[place + 1, 0], group.places[place + 1, 1] = (
+                        group.places[place, 0],
+                        group.places[place, 1],
+                    )
+            if place < _GROUP:
+                group.distances[place], group.places[place, 0], group.places[place, 1] = distance, row, column
+
+
+@helper
+def _transform(plane: Array, places: Array, blocks: Array) -> None:
+    for member in range(_GROUP):
+        store(
+            blocks,
+            64 * member,
+            dct(load_block(plane, offset(plane, places[member, 0], places[member, 1]), plane.shape[1], 8, 8)),
+        )
+    for part in range(0, 64, 8):
+        store_block(blocks, part, 64, 8, dct_columns(load_block(blocks, part, 64, 8, 8)))
+
+
+@inline
+def _shrink_group(group: _Group, share: float, spectrum: Array, variance: float) -> float:
+    """Leaves each block's shrunk DCT in `blocks`, and returns the group's weight."""
+    kept_sum = splat(np.float32(0), 64)
+    for layer in range(_GROUP):
+        coefficients, guide = load(group.blocks, 64 * layer, 64), load(group.guides, 64 * layer, 64)
+        variances = load(spectrum, 0, 64) * variance
+        power = coefficients * coefficients * (1 - share) + guide * guide * share
+        kept = gains(power, variances if layer else variances * load(_IS_AC, 0, 64))
+        store(group.blocks, 64 * layer, coefficients * kept)
+        kept_sum += kept * kept
+    for part in range(0, 64, 8):
+        store_block(group.blocks, part, 64, 8, idct_columns(load_block(group.blocks, part, 64, 8, 8)))
+    return np.float32(1) / total(kept_sum)
+
+
+@kernel
+def _shrink_groups(
+    top: int,
+    bottom: int,
+    plane: Array,
+    pilot: Array,
+    share: float,
+    noise: Noise,
+    group: _Group,
+    sums: Sums,
+    result: Array,
+) -> None:
+    clear(sums)
+    width = size(plane)[1]
+    for y in range(top - TILE - _REACH, bottom + _REACH):
+        for x in range(-TILE // 2, width if y % _STRIDE == 0 else -TILE, _STRIDE):
+            _find_group(pilot, y, x, group)
+            _transform(plane, group.places, group.blocks)
+            _transform(pilot, group.places, group.guides)
+            weight = _shrink_group(group, share, noise.spectrum, map_at(noise.variance, y, x))
+            for member in range(_GROUP):
+                row, column = group.places[member, 0], group.places[member, 1]
+                if top - TILE < row < bottom and -TILE < column < width:
+                    add_block(sums, row - top, column, idct(load(group.blocks, 64 * member, 64)), weight)
+    write_mean(sums, top, bottom, result)
+
+
+def shrink_groups(workspace: Workspace, plane: Array, noise: Noise, pilot: Array, share: float) -> Array:
+    """As `shrink`, where `pilot` also decides which blocks are alike."""
+    result = workspace.buffers.empty(plane.shape, np.float32)
+    height, width = inside(plane).shape
+
+    def band(top: int, bottom: int) -> None:
+        group = _Group(np.zeros((_GROUP, 2), int), np.empty(_GROUP, np.float32), *np.empty((2, _GROUP, 64), np.float32))
+        _shrink_groups(
+            top, bottom, plane, pilot, min(share, 1.0), noise, group, Sums.empty(workspace, bottom - top, width), result
+        )
+
+    workspace.in_bands(band, height)
+    return result

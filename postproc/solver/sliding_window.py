@@ -1,0 +1,198 @@
+"""The solver: a sliding window in which every frame goes through the same rounds, each one frame behind the last.
+
+A round on a frame uses the frame before, which has had that round, and the next, which has had the one before. So the
+whole past reaches a frame, and as much of the future as there are rounds.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from ...decoder.frame import Frame
+from ...decoder.processor import Rest
+from ...kernels import Array
+from ...kernels.threads import run_all
+from ..image.planes import Workspace
+from ..model.downsampling import Filter
+from ..model.noise import NoiseTracker
+from ..model.observation import Observation, ObservedPlane
+from ..motion.optical_flow import refine_flow
+from .flow_tracker import MotionTracker, flow_of_plane
+from .iteration import Estimate, Round, Tuning, sweep
+
+_LARGE = 500_000  # samples
+
+
+class Effort(NamedTuple):
+    rounds: int
+    looks_ahead: bool
+    shifts: int
+    """Block grids in the shrinkage of luma. Chroma has half as many."""
+    realigns_before: tuple[int, ...]
+    """The rounds before which motion is refined on the estimates."""
+    non_local_rounds: int = 0
+    """How many of the last rounds use the non-local prior, which takes ten times as long."""
+
+    def hurries(self, plane: ObservedPlane) -> bool:
+        """Whether to make do with half the grids and a quarter of the vectors, so as to keep up with playback."""
+        return not self.looks_ahead and plane.decoded.size > _LARGE
+
+    def round(self, number: int, plane: ObservedPlane, *, is_hurried: bool = False) -> Round:
+        return Round(
+            progress=number / max(self.rounds - 1, 1),
+            shifts=self.shifts >> is_hurried,
+            is_non_local=number >= self.rounds - self.non_local_rounds,
+            # It would cost chroma half its gain, and JPEG keeps up without it.
+            moves_blocks=is_hurried and plane.codec != "jpeg" and not plane.is_chroma,
+        )
+
+    @property
+    def delay(self) -> int:
+        return self.rounds if self.looks_ahead else 0
+
+
+class Plan(NamedTuple):
+    effort: Effort
+    tunings: dict[str, Tuning]
+    """By `ObservedPlane.kind`."""
+    scale: int
+    filter: Filter
+    strength: float
+    for_still: "Plan | None" = None
+    """For a stream that turns out to have one frame."""
+
+
+Finisher = Callable[[Observation, list[Estimate]], list[Array]]
+"""Gives a frame's last working planes once its rounds are done."""
+
+
+def as_estimated(observation: Observation, estimates: list[Estimate]) -> list[Array]:
+    return [each.result for each in estimates]
+
+
+class _Node:
+    def __init__(self, observation: Observation, estimates: list[Estimate]) -> None:
+        self.observation = observation
+        self.estimates = estimates
+        self.rounds = 0
+
+
+class SlidingWindow:
+    """Serves one run of frames of the same layout.
+
+    With `finishes_late`, a frame is finished beside the next one's first rounds, which adds a frame of delay.
+    """
+
+    def __init__(
+        self, workspace: Workspace, plan: Plan, finish: Finisher = as_estimated, *, finishes_late: bool = False
+    ) -> None:
+        self._finishes_late = finishes_late
+        self._unfinished: list[_Node] = []
+        self._workspace = workspace
+        self._finish = finish
+        self._plan = plan
+        self._motion = MotionTracker(workspace, looks_ahead=plan.effort.looks_ahead)
+        self._noise = [NoiseTracker() for _ in range(4)]
+        self._nodes: deque[_Node] = deque()
+
+    def begin(self, observation: Observation) -> Rest:
+        """Measures a frame's noise and motion, which wait for no estimate."""
+        node = _Node(observation, self._first_estimates(observation))
+        backward, forward = self._motion.follow(observation, is_quick=self._plan.effort.hurries(observation.planes[0]))
+        if backward is not None:
+            self._set_flow(node, 0, backward, self._plan.scale)
+
+        def rest() -> Iterator[Frame]:
+            if forward is not None:
+                self._set_flow(self._nodes[-1], 1, forward, self._plan.scale)
+            self._nodes.append(node)
+            return self._advance(len(self._nodes) - 1 - self._plan.effort.looks_ahead)
+
+        return rest
+
+    def flush(self) -> Iterator[Frame]:
+        if len(self._nodes) == 1 and not self._nodes[0].rounds and self._plan.for_still is not None:
+            self._plan = self._plan.for_still
+            self._nodes[0].estimates = self._first_estimates(self._nodes[0].observation)
+        for ahead in range(self._plan.effort.delay):
+            yield from self._advance(len(self._nodes) - 1 + ahead)
+        yield from self._finished()
+
+    def _tuning(self, kind: str) -> Tuning:
+        return stronger(self._plan.tunings[kind], max(self._plan.strength, 1.0))
+
+    def _first_estimates(self, observation: Observation) -> list[Estimate]:
+        scale, filter = self._plan.scale, self._plan.filter
+        return [
+            Estimate(
+                plane,
+                tracker.measure(plane, self._tuning(plane.kind).noise),
+                plane.imaging(self._workspace, scale, filter) if scale > 1 else None,
+            )
+            for plane, tracker in zip(observation.planes, self._noise, strict=False)
+        ]
+
+    def _set_flow(self, node: _Node, direction: int, flow: Array, scale: int) -> None:
+        """`flow` is the first plane's, on a grid `scale` times coarser than the output's."""
+        for index, estimate in enumerate(node.estimates):
+            estimate.flows[direction] = flow_of_plane(flow, node.observation, index, estimate.variance.shape, scale)
+
+    def _advance(self, front: int) -> Iterator[Frame]:
+        """Gives the node at `front` its first round, the one before it its second, and so on."""
+        effort = self._plan.effort
+        done = front - effort.rounds + 1
+        frames: list[Frame] = []
+
+        def early_rounds() -> None:
+            for place in range(min(front, len(self._nodes) - 1), max(done, -1), -1):
+                self._run_round(place)
+
+        finishing = [lambda: frames.extend(self._finished())] if self._unfinished else []
+        run_all([*finishing, early_rounds], self._workspace.threads)
+        yield from frames
+        if done >= 0:
+            self._run_round(done)  # the only one that reads the frame before
+            self._unfinished.append(self._nodes[done])
+            for _ in range(done):
+                self._nodes.popleft()
+        if not self._finishes_late:
+            yield from self._finished()
+
+    def _finished(self) -> Iterator[Frame]:
+        while self._unfinished:
+            node = self._unfinished.pop()
+            finished = self._finish(node.observation, node.estimates)
+            results = [(each.start, plane) for each, plane in zip(node.estimates, finished, strict=True)]
+            yield node.observation.to_frame(self._workspace, results, self._plan.scale, self._plan.strength)
+
+    def _run_round(self, place: int) -> None:
+        effort, node = self._plan.effort, self._nodes[place]
+        others = [self._nodes[each] if 0 <= each < len(self._nodes) else None for each in (place - 1, place + 1)]
+        if node.rounds in effort.realigns_before:
+            self._realign(node, others)
+
+        def improve(index: int) -> None:
+            own, neighbours = node.estimates[index], [other.estimates[index] if other else None for other in others]
+            round_ = effort.round(node.rounds, own.observed, is_hurried=effort.hurries(node.observation.planes[0]))
+            sweep(self._workspace, own, neighbours, self._tuning(own.observed.kind), round_)
+
+        self._workspace.each(improve, len(node.estimates))
+        node.rounds += 1
+
+    def _realign(self, node: _Node, others: list[_Node | None]) -> None:
+        own = node.estimates[0]
+        for direction, (other, flow) in enumerate(zip(others, own.flows, strict=True)):
+            if other is not None and flow is not None:
+                better = refine_flow(self._workspace, own.result, other.estimates[0].result, flow)
+                self._set_flow(node, direction, better, 1)
+
+
+def stronger(tuning: Tuning, strength: float) -> Tuning:
+    """Assumes `strength` times the noise, and lets the result stray that much further from its levels."""
+    noise, bounds = tuning.noise, tuning.bounds
+    return tuning._replace(
+        noise=noise._replace(deviation=noise.deviation * strength, ceiling=noise.ceiling * strength),
+        bounds=bounds._replace(
+            zero=bounds.zero * strength, inward=bounds.inward * strength, outward=bounds.outward * strength
+        ),
+    )

@@ -1,0 +1,92 @@
+"""Mixes a picture with its motion-aligned neighbours, each as far as it can be trusted in each tile."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels import Array, kernel
+from ...kernels.simd import load_block, store_block, total
+from ..image.planes import TILE, Workspace, inside, offset
+
+_SAMPLES = 2000
+_FAINTEST_FADE = 0.3  # levels; a quantised DC cannot correct less
+# At a cut, even the best-matching tiles typically miss by more than so many levels plus this share of the contrast.
+_CUT_LEVELS, _CUT_SHARE = 3.0, 0.3
+
+
+class Trust(NamedTuple):
+    """A neighbour weighs `most × r ** variance_power / (1 + excess × e + difference × d)` against the picture's 1.
+
+    In each tile, r is the picture's variance over the neighbour's, e the neighbour's mean square excess over the
+    picture's intervals, and d its mean square difference from the picture, both over the picture's variance.
+    """
+
+    most: float
+    variance_power: float
+    excess: float
+    difference: float
+
+
+@kernel
+def _blend(
+    top: int, bottom: int, own: Array, so_far: Array, guess: Array, maps: tuple[Array, Array, Array], weights: Array
+) -> None:
+    most, mismatch, per_difference = maps
+    stride = own.shape[1]
+    for row in range(top // TILE, bottom // TILE):
+        for column in range(weights.shape[1]):
+            at = offset(own, TILE * row, TILE * column)
+            tile, mean = load_block(guess, at, stride, 8, 8), load_block(so_far, at, stride, 8, 8)
+            change = tile - load_block(own, at, stride, 8, 8)
+            difference = per_difference[row, column] * total(change * change) / 64
+            weight = most[row, column] / (1 + mismatch[row, column] + difference)
+            weights[row, column] += weight
+            store_block(guess, at, stride, 8, mean + (tile - mean) * (weight / weights[row, column]))
+
+
+class Blend:
+    """A running weighted mean.
+
+    Attributes:
+        mean: A working plane. Its margin is filled only until the first `add`.
+        weights: For each tile, the sum of the weights, the picture's own 1 among them.
+    """
+
+    def __init__(self, workspace: Workspace, own: Array, variance: Array, trust: Trust) -> None:
+        self.mean = self._own = own
+        self.weights = np.ones_like(variance)
+        self._workspace = workspace
+        self._variance = variance
+        self._trust = trust
+
+    def add(self, guess: Array, variance: Array, excess: Array, favour: Array | float) -> None:
+        """Takes over `guess` and its memory. `favour` scales its weight."""
+        trust = self._trust
+        most = trust.most * favour * (self._variance / variance) ** trust.variance_power
+        maps = most, trust.excess * excess / self._variance, trust.difference / self._variance
+        floats = tuple(np.ascontiguousarray(each, np.float32) for each in maps)
+        self._workspace.in_bands(_blend, TILE * len(self.weights), self._own, self.mean, guess, floats, self.weights)
+        self.mean = guess
+
+
+def match_exposure(guess: Array, own: Array) -> bool:
+    """Undoes a fade or a change of exposure in `guess`, in place. False if it shows another scene altogether."""
+    step = max(1, math.isqrt(inside(own).size // _SAMPLES)) | 1  # odd, so that it meets every place in a tile
+    theirs, ours = (inside(plane)[::step, ::step].ravel() for plane in (guess, own))
+    differences = ours - theirs
+    shift = _middle(differences)
+    misses = np.abs(differences - shift)
+    typical_miss = _middle(misses)
+    if typical_miss > _CUT_LEVELS and typical_miss > _CUT_LEVELS + _CUT_SHARE * _middle(np.abs(ours - _middle(ours))):
+        return False
+    if abs(shift) > _FAINTEST_FADE + 5 * typical_miss / math.sqrt(len(ours)):
+        theirs, ours = (each[misses <= 3 * typical_miss] for each in (theirs, ours))
+        gain = (ours.std() + 1) / (theirs.std() + 1)
+        inside(guess)[:] = inside(guess) * gain + (ours.mean() - gain * theirs.mean())
+    return True
+
+
+def _middle(values: Array) -> float:
+    """The median, in a fraction of NumPy's time."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])

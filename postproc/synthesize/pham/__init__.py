@@ -1,0 +1,1 @@
+"""The example-based method of Pham, van Vliet and Schutte, as published."""

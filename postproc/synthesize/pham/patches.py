@@ -1,0 +1,118 @@
+"""Training pairs: patches of a sharp picture, each with what a codec would have seen of it.
+
+A *pose* is (x, y, tilt): a patch's centre in the sharp picture, and its angle. Patches are sampled when they are
+needed, so any pose will do.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ....kernels import Array, helper, inline, kernel
+from ....kernels.simd import load, store
+from ...image.block_transforms import dct
+from ...image.planes import TILE
+from .tsvq import Tree, build_tree
+
+Pose = tuple[float, float, float]
+TILT = math.pi / 16
+TILTS = 2
+"""On either side of none."""
+# The first ten AC coefficients in zigzag order, as (row, column), at their places in what `dct` gives.
+SEARCHED = np.array(
+    [TILE * u + v for v, u in ((0, 1), (1, 0), (2, 0), (1, 1), (0, 2), (0, 3), (1, 2), (2, 1), (3, 0), (4, 0))]
+)
+_MOST_PAIRS = 2**17  # in the tree, evenly spread. Coherence reaches those in between.
+
+
+class Texture(NamedTuple):
+    sharp: Array
+    seen: Array
+    """Blurred but not decimated: at each place, the coarse sample whose first fine sample is there."""
+    scale: int
+
+
+class Training(NamedTuple):
+    texture: Texture
+    poses: Array
+    tree: Tree
+    """Over the searched coefficients of `poses`, each over its entry in `steps`."""
+    steps: Array
+
+
+def train(sharp: Array, reduce: Callable[[Array], Array], scale: int, steps: Array) -> Training:
+    """Takes a pair at every coarse position and tilt. `steps` are the searched coefficients' typical ones."""
+    seen = np.empty_like(sharp)
+    for y, x in np.ndindex(scale, scale):
+        seen[y::scale, x::scale] = reduce(np.pad(sharp[y:, x:], ((0, y), (0, x)), "edge"))
+    texture = Texture(sharp, seen, scale)
+    shape = *(side // scale - TILE + 1 for side in sharp.shape), 2 * TILTS + 1
+    chosen = np.linspace(0, math.prod(shape) - 1, min(math.prod(shape), _MOST_PAIRS)).round().astype(int)
+    rows, columns, tilts = np.unravel_index(chosen, shape)
+    middle = (TILE * scale - 1) / 2
+    poses = np.column_stack([columns * scale + middle, rows * scale + middle, (tilts - TILTS) * TILT])
+    vectors = np.empty((len(poses), len(SEARCHED)), np.float32)
+    _describe_all(texture, poses, np.empty(TILE * TILE, np.float32), vectors)
+    return Training(texture, poses, build_tree(vectors / steps), steps)
+
+
+@inline
+def _bilinear(picture: Array, x: float, y: float) -> float:
+    height, width = picture.shape
+    x, y = min(max(x, 0.0), width - 1.001), min(max(y, 0.0), height - 1.001)
+    column, row = int(x), int(y)
+    upper = picture[row, column] + (x - column) * (picture[row, column + 1] - picture[row, column])
+    lower = picture[row + 1, column] + (x - column) * (picture[row + 1, column + 1] - picture[row + 1, column])
+    return upper + (y - row) * (lower - upper)
+
+
+@inline
+def _cubic_weight(distance: float) -> float:
+    d = abs(distance)
+    return (1.25 * d - 2.25) * d * d + 1 if d < 1 else ((3.75 - 0.75 * d) * d - 6) * d + 3
+
+
+@helper
+def bicubic(picture: Array, x: float, y: float) -> float:
+    height, width = picture.shape
+    value = 0.0
+    for row in range(math.floor(y) - 1, math.floor(y) + 3):
+        line = 0.0
+        for column in range(math.floor(x) - 1, math.floor(x) + 3):
+            line += picture[min(max(row, 0), height - 1), min(max(column, 0), width - 1)] * _cubic_weight(x - column)
+        value += line * _cubic_weight(y - row)
+    return value
+
+
+@inline
+def moved(pose: Pose, across: float, down: float) -> Pose:
+    """The pose of the patch that lies so far from this one, along its own axes."""
+    x, y, tilt = pose
+    return (
+        x + across * math.cos(tilt) - down * math.sin(tilt),
+        y + across * math.sin(tilt) + down * math.cos(tilt),
+        tilt,
+    )
+
+
+@helper
+def describe(texture: Texture, pose: Pose, coefficients: Array) -> None:
+    """Fills 64 values with the DCT of the coarse patch."""
+    scale, (x, y, tilt) = texture.scale, pose
+    cosine, sine, phase = scale * math.cos(tilt), scale * math.sin(tilt), (scale - 1) / 2
+    for place in range(TILE * TILE):
+        across, down = place % TILE - (TILE - 1) / 2, place // TILE - (TILE - 1) / 2
+        coefficients[place] = _bilinear(
+            texture.seen, x - phase + across * cosine - down * sine, y - phase + across * sine + down * cosine
+        )
+    store(coefficients, 0, dct(load(coefficients, 0, 64)))
+
+
+@kernel
+def _describe_all(texture: Texture, poses: Array, coefficients: Array, vectors: Array) -> None:
+    for number in range(len(poses)):
+        describe(texture, (poses[number, 0], poses[number, 1], poses[number, 2]), coefficients)
+        for axis in range(len(SEARCHED)):
+            vectors[number, axis] = coefficients[SEARCHED[axis]]

@@ -1,0 +1,145 @@
+"""`Synthesize`: borrows real detail from sharp photos of the same scene."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from ...bitstream.limits import Limits
+from ...decoder.frame import Frame
+from ...decoder.processor import Rest
+from ..base import Preset, Reconstruction, Solver, check_choice, make_plan
+from ..model.downsampling import Filter
+from ..solver.sliding_window import SlidingWindow
+
+if TYPE_CHECKING:
+    from .still import Still
+
+log = logging.getLogger(__name__)
+
+SynthesisMethod = Literal["sparse", "pham", "pham-improved"]
+_Scale = Literal[1, 2, 3, 4]
+_STALE, _FRESH = 0.2, 0.3  # shares of the picture. Between the two, the verdict stays as it was.
+
+
+class Synthesize(Reconstruction):
+    """Enlarges as `Upscale` does, and adds the detail of sharp photos wherever they fit the stream.
+
+    Each photo is found in the frames, whatever its size, framing, rotation and exposure, and followed through them.
+    Where it would have been coded as the stream was, its detail is taken; elsewhere the reconstruction stays. The gain
+    is greatest on what keeps its shape, and falls as the scene moves away from the photo. The typical artefact is
+    detail from the wrong moment, such as fine print that has since changed: **borrowed detail is not forensic
+    evidence**.
+
+    The idea is from Pham, van Vliet and Schutte, "Resolution enhancement of low quality videos using a high-resolution
+    frame".
+
+    Args:
+        stills: One or more photos, each a frame such as `next(deadzone.open("photo.jpg"))`.
+        scale: From 1 to 4. None takes it from how large the first frame is in the photos.
+        preset, filter, strength, threads, limits: As for `Upscale`.
+        method: "sparse" is the above. "pham" is the paper's patch search, and "pham-improved" adds its section 5.
+        on_stale: Called with a frame when the photos no longer serve, so that you can `add` another.
+        names: What to call each photo in the warning that it matched nothing.
+    """
+
+    def __init__(
+        self,
+        *stills: Frame,
+        scale: int | None = None,
+        preset: Preset = "balanced",
+        filter: Filter = "bicubic",
+        strength: float = 1.0,
+        method: SynthesisMethod = "sparse",
+        on_stale: Callable[[Frame], object] | None = None,
+        names: Sequence[str] | None = None,
+        threads: int | None = None,
+        limits: Limits | None = None,
+    ) -> None:
+        check_choice("method", method, SynthesisMethod)
+        check_choice("scale", 1 if scale is None else scale, _Scale)
+        if not stills:
+            raise TypeError("give at least one still")
+        if names is not None and len(names) != len(stills):
+            raise ValueError("give one name for each still")
+        super().__init__(int(scale or 2), filter, preset, "sparse", strength, threads)
+        self._synthesis, self._has_scale = method, scale is not None
+        self._limits = limits or Limits()
+        self._on_stale = on_stale
+        self._is_stale = False
+        self._gone_stale: deque[Frame] = deque()
+        self._has_warned_of_stills = False
+        self._stills: list[Still] = []
+        for number, still in enumerate(stills):
+            self.add(still, name=names[number] if names else None)
+
+    @property
+    def delay(self) -> int:
+        """How many frames it holds back."""
+        return super().delay + self._plan.effort.looks_ahead if self._synthesis == "sparse" else 0
+
+    @property
+    def _needs_steps(self) -> bool:
+        return False
+
+    def add(self, still: Frame, *, name: str | None = None) -> None:
+        """Takes another photo, for the frames from now on."""
+        from .still import Still
+
+        self._stills.append(Still(still, name or f"still {len(self._stills) + 1}"))
+
+    def _begin(self, frame: Frame) -> Rest:
+        self._call_back()
+        if not self._has_scale:
+            self._has_scale = True
+            self._plan = make_plan(self._preset, self._choose_scale(frame), self._plan.filter, self._plan.strength)
+        self._limits.check_picture(frame.width * self._plan.scale, frame.height * self._plan.scale)
+        return super()._begin(frame)
+
+    def flush(self) -> Iterator[Frame]:
+        """Yields the frames that it still holds, and forgets the past but not the photos."""
+        has_run, frames = self._solver is not None, list(super().flush())
+        self._call_back()
+        unmatched = [still.name for still in self._stills if not still.has_matched]
+        if has_run and unmatched and not self._has_warned_of_stills:
+            self._has_warned_of_stills = True
+            log.warning("no frame matches %s, so nothing was taken from there", ", ".join(unmatched))
+        return iter(frames)
+
+    def _choose_scale(self, frame: Frame) -> int:
+        from .registration import find_features, zoom_of
+
+        features, centre = find_features(frame.planes[0]), np.array([frame.width, frame.height]) / 2
+        found = [placement for still in self._stills if (placement := still.find(frame, features))]
+        if not found:
+            scale = 2 if self._stills[0].longer_side > max(frame.width, frame.height) else 1
+            log.info("the first frame is in no still, so the scale of %d is a guess; --scale sets another", scale)
+            return scale
+        zoom = zoom_of(max(found, key=lambda each: each.support).matrix, centre)[1]
+        scale = min(max(round(zoom), 1), 4)
+        log.info("the scale is %d, as the still has %.1f times the detail", scale, zoom)
+        return scale
+
+    def _new_solver(self) -> Solver:
+        if self._synthesis == "sparse":
+            from .transfer import Lender
+
+            lender = Lender(self._workspace, self._stills, self._note_share)
+            return SlidingWindow(self._workspace, self._plan, lender, finishes_late=self._plan.effort.looks_ahead)
+        from .pham.method import PatchSynthesis
+
+        return PatchSynthesis(
+            self._workspace, self._plan, self._stills, self._note_share, is_improved=self._synthesis != "pham"
+        )
+
+    def _note_share(self, frame: Frame, share: float) -> None:
+        was_stale, self._is_stale = self._is_stale, share < (_FRESH if self._is_stale else _STALE)
+        if self._is_stale and not was_stale and self._on_stale:
+            self._gone_stale.append(frame)
+
+    def _call_back(self) -> None:
+        """On the caller's thread, which the solver need not be on."""
+        while self._gone_stale and self._on_stale:
+            self._on_stale(self._gone_stale.popleft())

@@ -1,0 +1,182 @@
+"""Keeps one still aligned with a stream, frame after frame."""
+
+import math
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from ...kernels import Array
+from ..image.color_conversion import sample_places
+from ..image.planes import TILE, Workspace, working
+from ..model.observation import Observation
+from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow
+from ..transfer.detail_transfer import Borrower, blur, resized
+from .registration import transform
+from .still import Sheet
+
+_FIRST_STEPS = 3
+_WINDOW = 2.5  # a deviation in coarse samples. A second step, wider or narrower, gained under 0.1 dB.
+_DAMPING = 0.1  # gradient energy, over the noise, that a place is given for free
+_OUTLIER = 4.0  # a mismatch, over the noise, at which a sample counts half
+_SLOPE = np.array([-1, 9, -45, 0, 45, -9, 1], np.float32) / 60
+_MOST_TILES = 500  # that vote on the camera's motion
+_TONE_EVERY = 4  # frames
+_LEVELS = np.arange(0.0, 256, 4)
+_STIFFNESS = 10, 10, 1, 0.01  # samples that vote for no change in each power of the tone curve, from the cubic down
+_SAMPLES = 1500
+
+
+def grid(rows: Array, columns: Array) -> Array:
+    """(rows, columns, 2) float32 places, as (x, y)."""
+    return np.stack(np.meshgrid(columns.astype(np.float32), rows.astype(np.float32)), axis=-1)
+
+
+class Track:
+    """A place x on the output lies at `matrix`(x + flow) in the sheet. The matrix is the camera, and the flow the rest.
+
+    Attributes:
+        share: How much of the last frame's detail it gave, from 0 to 1.
+        noises: The variance of each plane's own noise.
+    """
+
+    def __init__(self, workspace: Workspace, sheet: Sheet, shape: Sequence[int]) -> None:
+        self.share = 1.0
+        self._workspace = workspace
+        self._planes, self._matrix, self.noises, self._is_sound = sheet
+        self._pixels = grid(np.arange(shape[0]), np.arange(shape[1]))
+        self._tiles = np.ascontiguousarray(self._pixels[::TILE, ::TILE] + np.float32((TILE - 1) / 2))
+        self._flow: Array = np.zeros_like(self._tiles)
+        self._tones = [np.array([1.0, 0.0]) for _ in self._planes]
+        self._age = 0
+
+    def follow(self, borrower: Borrower, pyramid: Pyramid, backward: Array | None) -> list[Array]:
+        """Where each pixel of a frame is in the sheet: by the camera alone, and with local motion too.
+
+        `backward` is the frame's flow to the one before.
+        """
+        if backward is not None and self._age:
+            earlier = (self._tiles + backward - (TILE - 1) / 2) / TILE
+            self._flow = backward + cv2.remap(self._flow, earlier, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+            self._move_camera(self._flow)
+        if not self._age:
+            self.match_tone(0, borrower, *self.view(0, self._places(), borrower))
+            for _ in range(_FIRST_STEPS):
+                self._refine_camera(borrower, *self.view(0, self._places(), borrower, is_rough=True))
+        self._age += 1
+        picture, cover = self.view(0, self._places(), borrower, is_rough=True)
+        canvas = build_pyramid(self._workspace, working(self._workspace, picture))
+        self._flow = estimate_flow(self._workspace, pyramid, canvas, [self._flow, np.zeros_like(self._flow)])
+        self._refine_camera(borrower, picture, cover)
+        flow = resized(self._flow, borrower.seen.shape)
+        flow += self._local_step(borrower, flow)
+        self._flow = resized(flow, self._flow.shape)
+        return [self._places(), self._places(flow)]
+
+    def _places(self, flow: Array | None = None) -> Array:
+        if flow is None:
+            return transform(self._matrix, self._pixels)
+        moved = resized(flow, self._pixels.shape)
+        moved += self._pixels
+        return transform(self._matrix, moved)
+
+    def _sample(self, index: int, places: Array, interpolation: int) -> Array:
+        picture = cv2.remap(self._planes[index], places, None, interpolation, None, cv2.BORDER_REPLICATE)
+        result: Array = np.full_like(picture, self._tones[index][0])
+        for coefficient in self._tones[index][1:].astype(np.float32):
+            result *= picture
+            result += coefficient
+        return result
+
+    def view(self, index: int, places: Array, borrower: Borrower, *, is_rough: bool = False) -> tuple[Array, Array]:
+        """A plane of the sheet at those places, and on the coded grid where it has anything to show."""
+        coarse, (height, width) = resized(places, borrower.seen.shape), self._planes[index].shape
+        depth = np.minimum(
+            np.minimum(coarse[..., 0], width - 1 - coarse[..., 0]),
+            np.minimum(coarse[..., 1], height - 1 - coarse[..., 1]),
+        )
+        picture = self._sample(index, places, cv2.INTER_LINEAR if is_rough else cv2.INTER_CUBIC)
+        cover = (depth > -0.25).astype(np.float32)
+        if self._is_sound is not None:
+            cover *= cv2.remap(self._is_sound, coarse, None, cv2.INTER_NEAREST, None, cv2.BORDER_REPLICATE)
+        return picture, cover
+
+    @property
+    def is_tone_due(self) -> bool:
+        return self._age <= 2 or self._age % _TONE_EVERY == 0
+
+    def has_plane(self, index: int) -> bool:
+        return index < len(self._planes)
+
+    def match_tone(self, index: int, borrower: Borrower, picture: Array, trust: Array) -> None:
+        """Moves a plane's tone curve to the stream's, given a view of it and how far each place can be trusted."""
+        correction = tone_curve(borrower.reduce(picture), borrower.seen, trust)
+        self._tones[index] = np.polyfit(_LEVELS, np.polyval(correction, np.polyval(self._tones[index], _LEVELS)), 3)
+
+    def _mismatch(self, borrower: Borrower, picture: Array, cover: Array) -> tuple[Array, Array, Array, Array]:
+        """On the coded grid: the error, its slopes for a move of one output pixel, and each sample's weight."""
+        reduced = np.ascontiguousarray(borrower.reduce(picture))
+        error = borrower.seen - reduced
+        error -= blur(error, 4.0)
+        slope = _SLOPE * np.float32(len(reduced) / len(picture))
+        across, down = (cv2.filter2D(reduced, -1, taps) for taps in (slope[None], slope[:, None]))
+        return error, across, down, cover / (borrower.variance + blur(error**2, 1.0) / _OUTLIER)
+
+    def _local_step(self, borrower: Borrower, flow: Array) -> Array:
+        """One Gauss-Newton step for each place, as in the method of Lucas and Kanade."""
+        error, across, down, weight = self._mismatch(
+            borrower, *self.view(0, self._places(flow), borrower, is_rough=True)
+        )
+        pairs = (across, across), (across, down), (down, down), (across, error), (down, error)
+        xx, xy, yy, xe, ye = (blur(first * second * weight, _WINDOW) for first, second in pairs)
+        xx, yy = xx + _DAMPING, yy + _DAMPING
+        step = np.stack([yy * xe - xy * ye, xx * ye - xy * xe], axis=-1) / (xx * yy - xy * xy)[..., None]
+        return step.clip(-1, 1)
+
+    def _refine_camera(self, borrower: Borrower, picture: Array, cover: Array) -> None:
+        """One Gauss-Newton step on an affine correction, in which what moves by itself counts for little."""
+        error, across, down, weight = self._mismatch(borrower, picture, cover)
+        weight = weight**2 * borrower.variance
+        size = self._pixels.shape[1]
+        x, y = np.moveaxis(resized(self._pixels, error.shape) / size, -1, 0)
+        slopes = np.array([slope * factor for slope in (across, down) for factor in (x, y, 1)]).reshape(6, -1)
+        weighted = slopes * weight.ravel()
+        step = np.linalg.solve(
+            np.einsum("ip,jp", weighted, slopes) + np.eye(6), np.einsum("ip,p", weighted, error.ravel())
+        )
+        self._correct(np.eye(3) + np.vstack([step.reshape(2, 3) / (size, size, 1), np.zeros(3)]))
+
+    def _move_camera(self, flow: Array) -> None:
+        """Takes what most tiles have in common out of the flow, and into the matrix."""
+        step = math.ceil(math.sqrt(flow[..., 0].size / _MOST_TILES))
+        tiles, moves = (each[::step, ::step].reshape(-1, 2) for each in (self._tiles, flow))
+        if len(tiles) > 3:
+            affine, _ = cv2.estimateAffine2D(tiles, tiles + moves, ransacReprojThreshold=0.5, maxIters=500)
+            if affine is not None and 0.5 < np.linalg.det(affine[:, :2]) < 2:
+                self._correct(np.vstack([affine, (0, 0, 1)]))
+
+    def _correct(self, change: Array) -> None:
+        self._matrix = self._matrix @ change
+        self._flow = transform(np.linalg.inv(change), self._tiles + self._flow) - self._tiles
+
+
+def tone_curve(theirs: Array, ours: Array, trust: Array) -> Array:
+    """The cubic that takes one picture's levels to the other's, fitted so that places that differ count for little."""
+    step = max(int((trust.size / _SAMPLES) ** 0.5), 1)
+    theirs, ours, weight = (
+        each[::step, ::step].ravel().astype(float) for each in (blur(theirs, 1.5), blur(ours, 1.5), trust)
+    )
+    powers, fitted = ((theirs - 128) / 64) ** np.arange(3, -1, -1)[:, None], np.zeros(4)
+    for _ in range(3):
+        miss = ours - theirs - fitted @ powers
+        weighted = powers * weight / (1 + (miss / (np.median(np.abs(miss)) + 0.5)) ** 2)
+        fitted = np.linalg.solve(weighted @ powers.T + np.diag(_STIFFNESS), weighted @ (ours - theirs))
+    return np.polyfit(_LEVELS, _LEVELS + np.polyval(fitted, (_LEVELS - 128) / 64), 3)
+
+
+def places_of_plane(places: Array, observation: Observation, index: int, shape: tuple[int, ...]) -> Array:
+    """The places of the first plane's samples, at those of another plane."""
+    if shape == places.shape[:2]:
+        return places
+    at = grid(*sample_places(observation.frame, index, shape))
+    return cv2.remap(places, at, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)

@@ -1,0 +1,1 @@
+"""Reference-based detail transfer, which `Synthesize` and `Multiview` share."""

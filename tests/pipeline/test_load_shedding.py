@@ -1,0 +1,83 @@
+"""On a simulated clock."""
+
+from fractions import Fraction
+from types import SimpleNamespace
+
+import pytest
+
+import deadzone
+from deadzone.pipeline.realtime import load_shedding
+from deadzone.pipeline.realtime.read_ahead import Intake
+from support import media
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+    clock.monotonic, clock.sleep = lambda: clock.now, lambda seconds: setattr(clock, "now", clock.now + seconds)
+    monkeypatch.setattr(load_shedding, "time", clock)
+    return clock
+
+
+def play(clock, cost, frames=500):
+    """(preset, age, dropped so far) for each frame let through, at 25 a second."""
+    restore, log = deadzone.Restore("best"), []
+    source = (deadzone.Frame(planes=(), width=0, height=0, pts=n, time_base=Fraction(1, 25)) for n in range(frames))
+    keeper = load_shedding.Governor([restore])
+    for _ in keeper.admit(load_shedding.paced(source)):
+        log.append((restore._coming_preset, clock.now - keeper.due, keeper.dropped))
+        clock.sleep(cost(restore._coming_preset, len(log)))
+    return log
+
+
+def test_a_file_is_played_at_its_own_rate_with_full_effort_if_there_is_time(clock):
+    assert {preset for preset, _, _ in play(clock, lambda *_: 0.01)} == {"best"}
+    assert clock.now == pytest.approx(20, abs=0.05)
+
+
+def test_effort_is_lowered_as_far_as_needed(clock, caplog):
+    log = play(clock, lambda preset, _: {"best": 0.1, "balanced": 0.03, "fast": 0.01}[preset])
+    assert log[-1] == ("balanced", pytest.approx(0, abs=0.01), 0)
+    assert "lowered to balanced" in caplog.text
+
+
+def test_frames_are_dropped_only_at_the_least_effort_and_delay_stays_flat(clock, caplog):
+    log = play(clock, lambda preset, _: {"best": 0.4, "balanced": 0.2, "fast": 0.08}[preset])
+    assert {preset for preset, _, dropped in log if dropped} == {"fast"}
+    assert max(age for _, age, _ in log[20:]) <= 0.15 + 1e-9
+    assert log[-1][2] == pytest.approx(250, abs=25)
+    assert "frames are dropped" in caplog.text
+
+
+def test_effort_comes_back_after_a_busy_spell(clock):
+    log = play(clock, lambda _, count: 0.2 if count < 30 else 0.005)
+    assert (log[29][0], log[-1][0]) == ("fast", "best")
+
+
+def test_a_change_of_effort_loses_no_frame():
+    restore, results = deadzone.Restore("best"), []
+    for number, frame in enumerate(media.decode(b"".join(media.jpegs(media.clip(9))))):
+        restore._save_effort(number // 3)
+        results += restore.push(frame)
+    assert [frame.number for frame in results] == list(range(9))
+    assert restore.delay == 0
+
+
+def test_realtime_reaches_the_video(clock):
+    class Slow:
+        delay, flush = 0, list
+
+        def push(self, frame):
+            clock.sleep(0.1)
+            yield frame
+
+    with deadzone.open(b"".join(media.jpegs(media.clip(30))), post=[Slow()], realtime=True) as video:
+        assert len(list(video)) + video.dropped == 30
+        assert video.dropped > 10
+
+
+def test_a_full_intake_lets_the_oldest_go():
+    lost = []
+    intake = Intake(range(10), 3, lambda: lost.append(1))
+    intake._thread.join()
+    assert ([item for item, _ in intake], len(lost)) == ([7, 8, 9], 7)
