@@ -13,7 +13,7 @@ import numpy as np
 from restoration import signed, table, unseen
 
 import deadzone
-from deadzone.postproc.fuse.sync.synchroniser import Lineup
+from deadzone.postproc.fuse.sync.synchroniser import Synchroniser
 
 SAME_GOP = ["main qp 33 g 10 bf 1", "main qp 31 g 10 bf 1", "main qp 29 g 10 bf 1"]
 OTHER_GOPS = ["main qp 33 g 9 bf 0", "main qp 31 g 10 bf 1", "main qp 29 g 12 bf 2"]
@@ -97,7 +97,7 @@ def alignment_table():
             deadzone.open(footage.compress([truth[n] for n in places], s))
             for places, s in zip(kept, SAME_RATE, strict=False)
         )
-        lineup = Lineup([other], ["first", "other"])
+        lineup = Synchroniser([other], ["first", "other"])
         found = [matches for frame in first for matches in lineup.push(frame)] + list(lineup.flush())
         pairs = [(n, kept[1][each[1].place] if 1 in each else None) for n, each in zip(kept[0], found, strict=True)]
         return (

@@ -8,7 +8,7 @@ import footage
 from restoration import table
 
 import deadzone
-from deadzone.apps.shrink.encode import Recipe, as_original, encode, search_crf
+from deadzone.apps.shrink.encode import EncodeOptions, as_original, encode, search_crf
 from deadzone.apps.shrink.rate_distortion import measure_curves, savings
 from deadzone.apps.shrink.sampling import take_samples
 from deadzone.bitstream.h264.shrink_note import ShrinkNote
@@ -30,7 +30,7 @@ def scores(samples, scale, filter, methods, rate):
     def rate_at(crf):
         file.seek(0)
         file.truncate()
-        return encode(file, run, Recipe(note, crf, "balanced"))[1] / samples.seconds
+        return encode(file, run, EncodeOptions(note, crf, "balanced"))[1] / samples.seconds
 
     search_crf(rate_at, rate, 30, 0.01)
     posts = [[deadzone.Restore(method=method)] if method else [] for method in methods]

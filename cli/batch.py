@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..apps.batch.options import Recipe, VideoFormat
+from ..apps.batch.options import BatchOptions, VideoFormat
 from ..apps.batch.run import PIECE_FRAMES, Report, run_batch
 from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
@@ -42,7 +42,7 @@ def batch(
         raise typer.BadParameter("it cannot be used with --scheduler, whose workers set the pace", param_hint="--jobs")
     if scheduler is not None:
         require("distributed", "cluster")
-    recipe = Recipe(
+    recipe = BatchOptions(
         preset=preset,
         scale=scale,
         strength=strength,

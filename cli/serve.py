@@ -44,15 +44,15 @@ def serve(
         return for_scale(scale, preset, strength=strength, threads=threads, limits=limits)
 
     def announce(url: str) -> None:
-        stop_gently(station.stop)
+        stop_gently(producer.stop)
         say(f"watch at {url} or read {url}stream.mjpeg; Ctrl-C stops")
 
     require("aiohttp", "serve")
     import asyncio
 
     from ..apps.serve import routes
-    from ..apps.serve.producer import Station
+    from ..apps.serve.producer import FrameProducer
 
-    station = Station(reopen, make, preset)
+    producer = FrameProducer(reopen, make, preset)
     title = public_name(source) if is_url(source) else Path(source).name
-    asyncio.run(routes.serve(station, title, host, port, announce))
+    asyncio.run(routes.serve(producer, title, host, port, announce))

@@ -21,7 +21,7 @@ _OTHER_FORMATS = re.compile(
 )
 
 
-class Counterpart(Protocol):
+class CandidateFrames(Protocol):
     def read(self, like: Sequence[Array]) -> list[Array]:
         """The next picture's planes, or none at the end. Bare planes are taken to have the shapes of `like`."""
 
@@ -55,7 +55,7 @@ class _Decoded:
 
 
 @contextlib.contextmanager
-def open_counterpart(path: Path, limits: Limits) -> Iterator[Counterpart]:
+def open_counterpart(path: Path, limits: Limits) -> Iterator[CandidateFrames]:
     try:
         file = path.open("rb")
     except OSError as error:

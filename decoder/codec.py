@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 CODECS = ("h264", "jpeg", "mjpeg")
 
 
-class Stamp(NamedTuple):
+class PacketInfo(NamedTuple):
     """What a container says of one packet."""
 
     pts: int | None = None
@@ -27,15 +27,15 @@ class Stamp(NamedTuple):
     """A codec header that replaces the one before, from this packet on."""
 
     @classmethod
-    def of(cls, packet: Any) -> "Stamp":
+    def of(cls, packet: Any) -> "PacketInfo":
         """The stamp of a PyAV packet."""
         extradata = bytes(packet.get_sidedata("new_extradata")) if packet.has_sidedata("new_extradata") else None
         return cls(packet.pts, packet.duration or None, packet.time_base, packet.is_discard, extradata)
 
 
-def placeholder(number: int, stamp: Stamp, *, key_frame: bool) -> Frame:
+def placeholder(number: int, packet_info: PacketInfo, *, key_frame: bool) -> Frame:
     """Stands for a picture that a seek passes over."""
-    pts, duration, time_base, *_ = stamp
+    pts, duration, time_base, *_ = packet_info
     return Frame(
         planes=(),
         width=0,
@@ -49,7 +49,7 @@ def placeholder(number: int, stamp: Stamp, *, key_frame: bool) -> Frame:
 
 
 @dataclass(kw_only=True)
-class Settings:
+class DecodeContext:
     """How to decode, and whom to tell."""
 
     threads: int = 1
@@ -97,7 +97,7 @@ class Settings:
 class Codec(Protocol):
     """Turns bytes into frames in display order. The work is done as each iterator is consumed."""
 
-    def decode(self, data: bytes, stamp: Stamp | None = None) -> Iterator[Frame]:
+    def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
         """Takes any piece of the stream or, with a stamp, one whole packet.
 
         With several threads, the last few pictures may still be at work when it returns.
@@ -110,12 +110,12 @@ class Codec(Protocol):
         """Ends the stream."""
 
 
-def make_codec(name: str, settings: Settings, extradata: bytes | None = None) -> Codec:
+def make_codec(name: str, context: DecodeContext, extradata: bytes | None = None) -> Codec:
     """The codec of that name. Only its modules are imported."""
     if name == "h264":
         from .h264.codec import H264Codec
 
-        return H264Codec(settings, extradata)
+        return H264Codec(context, extradata)
     from .jpeg.codec import JpegCodec
 
-    return JpegCodec(settings)
+    return JpegCodec(context)

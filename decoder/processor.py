@@ -29,11 +29,11 @@ class PostProcessor(Protocol):
         """Yields the frames that it still holds, and forgets the past."""
 
 
-Rest = Callable[[], Iterable[Frame]]
+Continuation = Callable[[], Iterable[Frame]]
 """What remains to be done for a frame. It gives the frames that are then ready."""
 
 
-class Staged(ABC):
+class TwoPhaseProcessor(ABC):
     """A post-processor that can begin a frame while the rest of the one before still runs on another thread."""
 
     @property
@@ -43,18 +43,18 @@ class Staged(ABC):
 
     def push(self, frame: Frame) -> Iterator[Frame]:
         """Takes the next frame in display order, and yields those that are ready."""
-        return iter(list(self._begin(frame)()))
+        return iter(list(self.prepare(frame)()))
 
     @abstractmethod
     def flush(self) -> Iterator[Frame]:
         """Yields the frames that it still holds, and forgets the past."""
 
     @abstractmethod
-    def _begin(self, frame: Frame) -> Rest:
+    def prepare(self, frame: Frame) -> Continuation:
         """Does what needs no earlier frame's result. The rests must be called in order, and before `flush`."""
 
 
-def in_turn(*rests: Rest) -> Rest:
+def sequence(*rests: Continuation) -> Continuation:
     return lambda: [frame for rest in rests for frame in rest()]
 
 

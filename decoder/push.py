@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..bitstream.limits import Limits
 from ..kernels.threads import thread_count
-from .codec import CODECS, Codec, Settings, Stamp, make_codec
+from .codec import CODECS, Codec, DecodeContext, PacketInfo, make_codec
 from .frame import Frame
 from .processor import Chain, PostProcessor
 
@@ -43,7 +43,7 @@ class Decoder:
             raise ValueError(f"codec must be one of {', '.join(CODECS)}, not {codec!r}")
         self._name = codec
         self._extradata = extradata
-        self._settings = Settings(
+        self._context = DecodeContext(
             threads=thread_count(threads), strict=strict, pixels=pixels, limits=limits or Limits()
         )
         self._codec: Codec | None = None
@@ -52,7 +52,7 @@ class Decoder:
 
     def on_picture(self, callback: Callback) -> Callback:
         """Calls `callback(frame)` in decoding order, as soon as a picture is reconstructed."""
-        self._settings.picture_callbacks.append(_checked(callback))
+        self._context.picture_callbacks.append(_checked(callback))
         return callback
 
     def on_frame(self, callback: Callback) -> Callback:
@@ -66,14 +66,14 @@ class Decoder:
 
     def feed(self, data: "bytes | bytearray | memoryview | av.Packet[Any]") -> None:
         """Takes a piece of the stream, of any size, or a PyAV packet, whose timestamp the frame then has."""
-        stamp = None
+        packet_info = None
         if not isinstance(data, bytes | bytearray | memoryview) and hasattr(data, "pts"):
-            stamp = Stamp.of(data)
+            packet_info = PacketInfo.of(data)
             if self._codec is None and self._extradata is None and data.stream is not None:
                 self._extradata = data.stream.codec_context.extradata
         if self._codec is None:
-            self._codec = make_codec(self._name, self._settings, self._extradata)
-        self._deliver(self._chain.push(self._codec.decode(bytes(memoryview(data)), stamp)))
+            self._codec = make_codec(self._name, self._context, self._extradata)
+        self._deliver(self._chain.push(self._codec.decode(bytes(memoryview(data)), packet_info)))
         self._deliver(self._chain.push(self._codec.settle()))
 
     def flush(self) -> None:
@@ -81,7 +81,7 @@ class Decoder:
         if self._codec is not None:
             self._deliver(self._chain.push(self._codec.flush()))
         self._deliver(self._chain.flush())
-        self._settings.end_stream()
+        self._context.end_stream()
 
     def _deliver(self, frames: Iterable[Frame]) -> None:
         for frame in frames:

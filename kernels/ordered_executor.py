@@ -36,7 +36,7 @@ class _Lane:
             self._running.release()
 
 
-class Relay:
+class OrderedExecutor:
     """Each job has one task for each lane. Background threads prefer the first lanes, and the caller the last."""
 
     def __init__(self, lanes: int, threads: int) -> None:

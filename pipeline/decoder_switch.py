@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from ..bitstream.errors import DamagedError, Error, UnsupportedError
-from ..decoder.codec import CODECS, Settings, make_codec
+from ..decoder.codec import CODECS, DecodeContext, make_codec
 from ..decoder.frame import Frame
 from .readers.source import Piece, Source
 
@@ -19,9 +19,9 @@ _REPLAY_BYTES = 16 * 2**20  # of a pipe, kept in case FFmpeg has to start it ove
 class Decoding:
     """One pass over a source, from where it stands."""
 
-    def __init__(self, source: Source, settings: Settings, *, fallback: bool) -> None:
+    def __init__(self, source: Source, context: DecodeContext, *, fallback: bool) -> None:
         self._source = source
-        self._settings = settings
+        self._context = context
         self._fallback = fallback
         self._pieces = source.pieces()
         self._delivered = 0
@@ -34,7 +34,7 @@ class Decoding:
                 self._delivered += 1
                 yield frame
         except UnsupportedError as error:
-            if not self._fallback or self._settings.skip_before == math.inf:  # a survey for a seek ends here
+            if not self._fallback or self._context.skip_before == math.inf:  # a survey for a seek ends here
                 raise
             if self._source.codec in _LOSSLESS_CODECS:
                 log.info("FFmpeg decodes %s (%s)", self._source.name, self._source.codec)
@@ -45,11 +45,11 @@ class Decoding:
     def _decode_natively(self) -> Iterator[Frame]:
         if self._source.codec not in CODECS:
             raise UnsupportedError(f"the codec is {self._source.codec}, and only JPEG and H.264 are decoded natively")
-        codec, size = make_codec(self._source.codec, self._settings, self._source.extradata), 0
+        codec, size = make_codec(self._source.codec, self._context, self._source.extradata), 0
         try:
             for piece in self._pieces:
                 self._remember(piece, size)
-                yield from self._source.check_frames(codec.decode(piece.data, piece.stamp))
+                yield from self._source.check_frames(codec.decode(piece.data, piece.packet_info))
                 size += len(piece.data)
                 if not self._source.is_seekable:  # it may be live, so nothing waits for the next piece
                     yield from self._source.check_frames(codec.settle())
@@ -73,7 +73,7 @@ class Decoding:
         if self._source.is_seekable:
             self._source.rewind()
             pieces = self._source.pieces()
-        codec = FallbackCodec(self._source, self._settings)
+        codec = FallbackCodec(self._source, self._context)
 
         def decode() -> Iterator[Frame]:
             for piece in pieces:

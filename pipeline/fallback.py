@@ -9,7 +9,7 @@ from av.sidedata.sidedata import SideDataContainer
 from av.video.codeccontext import VideoCodecContext
 
 from ..bitstream.errors import UnsupportedError
-from ..decoder.codec import Settings, Stamp
+from ..decoder.codec import DecodeContext, PacketInfo
 from ..decoder.color import ColorModel, ColorRange
 from ..decoder.frame import Frame, PictureType
 from ..decoder.pixels.formats import PLANAR_FORMATS, av_planes, format_name
@@ -28,65 +28,68 @@ _MPEG_CODECS = {"mpeg1video", "mpeg2video", "mpeg4", "h263", "flv1"}
 
 
 class FallbackCodec:
-    def __init__(self, source: Source, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, source: Source, context: DecodeContext) -> None:
+        self._context = context
         self._name = source.codec
         self._number = 0
-        self._stamp = Stamp()
+        self._packet_info = PacketInfo()
         self._is_parsing = False
-        context: Any = source.ffmpeg_decoder() or av.CodecContext.create(source.codec, "r")
-        context.options = {"export_side_data": "venc_params", "max_pixels": str(min(settings.limits.pixels, 2**31 - 1))}
+        codec_context: Any = source.ffmpeg_decoder() or av.CodecContext.create(source.codec, "r")
+        codec_context.options = {
+            "export_side_data": "venc_params",
+            "max_pixels": str(min(context.limits.pixels, 2**31 - 1)),
+        }
         # With frame threads, FFmpeg may export a picture's steps while another thread still writes them.
         # They also hold frames back.
-        context.thread_type = "SLICE" if source.codec in ("h264", *_MPEG_CODECS) or source.is_live else "AUTO"
-        context.thread_count = settings.threads
-        settings.limits.check_picture(context.width, context.height)
-        self._context: VideoCodecContext = context
+        codec_context.thread_type = "SLICE" if source.codec in ("h264", *_MPEG_CODECS) or source.is_live else "AUTO"
+        codec_context.thread_count = context.threads
+        context.limits.check_picture(codec_context.width, codec_context.height)
+        self._codec_context: VideoCodecContext = codec_context
 
     def decode(self, piece: Piece) -> Iterator[Frame]:
-        self._stamp = piece.stamp or Stamp()
+        self._packet_info = piece.packet_info or PacketInfo()
         if piece.packet is not None:
-            piece.packet.pts = self._stamp.pts
+            piece.packet.pts = self._packet_info.pts
             packets = [piece.packet]
         else:
-            self._is_parsing = piece.stamp is None
-            packets = self._context.parse(piece.data) if self._is_parsing else [av.Packet(piece.data)]
+            self._is_parsing = piece.packet_info is None
+            packets = self._codec_context.parse(piece.data) if self._is_parsing else [av.Packet(piece.data)]
         for packet in packets:
             yield from self._decode(packet)
 
     def flush(self) -> Iterator[Frame]:
-        for packet in [*(self._context.parse() if self._is_parsing else ()), None]:
+        for packet in [*(self._codec_context.parse() if self._is_parsing else ()), None]:
             yield from self._decode(packet)
 
     def _decode(self, packet: "av.Packet[Any] | None") -> Iterator[Frame]:
         try:
-            frames = self._context.decode(packet)
+            frames = self._codec_context.decode(packet)
         except av.FFmpegError as error:
             cause = (error.strerror or "unknown error").lower()
             if not self._number and not isinstance(error, av.InvalidDataError):
                 raise UnsupportedError(f"FFmpeg cannot decode it either ({cause})") from None
-            self._settings.report_damage(f"FFmpeg rejects a packet ({cause})")
+            self._context.report_damage(f"FFmpeg rejects a packet ({cause})")
             return
         for frame in frames:
-            self._settings.limits.check_picture(frame.width, frame.height)
+            self._context.limits.check_picture(frame.width, frame.height)
             if frame.is_corrupt:
-                self._settings.report_damage("FFmpeg found a picture corrupt")
+                self._context.report_damage("FFmpeg found a picture corrupt")
             result = self._convert(frame)
             self._number += 1
-            self._settings.announce(result)
+            self._context.announce(result)
             yield result
 
     def _convert(self, decoded: av.VideoFrame) -> Frame:
         model, ratio, depth = _layout(decoded.format)
         name = format_name({ColorModel.GRAY: "gray", ColorModel.RGB: "gbrp"}.get(model) or PLANAR_FORMATS[ratio], depth)
         frame = decoded if decoded.format.name.replace("yuvj", "yuv") == name else decoded.reformat(format=name)
-        planes = av_planes(frame) if self._settings.pixels else []
+        planes = av_planes(frame) if self._context.pixels else []
         is_full = model == ColorModel.RGB or "yuvj" in decoded.format.name
         side_data = _side_data(decoded)
         matrix, profile = side_data.get("DISPLAYMATRIX"), side_data.get("ICC_PROFILE")
         rotation, mirrored = matrix_orientation(memoryview(bytes(matrix)).cast("i").tolist()) if matrix else (0, False)
-        has_clock, order = self._stamp.time_base is not None, self._context.field_order
-        rate = self._context.framerate
+        has_clock, order = self._packet_info.time_base is not None, self._codec_context.field_order
+        rate = self._codec_context.framerate
         return Frame(
             planes=tuple(map(read_only, planes[2:] + planes[:2] if model == ColorModel.RGB else planes)),
             width=frame.width,
@@ -99,7 +102,7 @@ class FallbackCodec:
             number=self._number,
             pts=decoded.pts if has_clock else None,
             duration=decoded.duration or None if has_clock else 1,
-            time_base=self._stamp.time_base if has_clock else 1 / rate if rate else None,
+            time_base=self._packet_info.time_base if has_clock else 1 / rate if rate else None,
             key_frame=decoded.key_frame,
             pict_type=PictureType(decoded.pict_type if decoded.pict_type <= PictureType.B else PictureType.P),
             colorspace=decoded.colorspace,
@@ -107,7 +110,7 @@ class FallbackCodec:
             color_trc=decoded.color_trc,
             color_range=ColorRange.JPEG if is_full else ColorRange(decoded.color_range),
             icc_profile=bytes(profile) if profile else None,
-            sample_aspect_ratio=self._context.sample_aspect_ratio or None,
+            sample_aspect_ratio=self._codec_context.sample_aspect_ratio or None,
             rotation=rotation,
             mirrored=mirrored,
             damaged=decoded.is_corrupt,

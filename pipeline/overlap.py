@@ -4,23 +4,23 @@ from collections import deque
 from collections.abc import Iterator
 
 from ..decoder.frame import Frame
-from ..decoder.processor import PostProcessor, Staged
-from ..kernels.ordered_executor import Relay
+from ..decoder.processor import PostProcessor, TwoPhaseProcessor
+from ..kernels.ordered_executor import OrderedExecutor
 
 _AHEAD = 2  # frames. One leaves a thread idle whenever a frame is slow to decode.
 
 
 def overlapped(processor: PostProcessor, threads: int) -> PostProcessor:
     """For an input that is all there: a frame may wait for later ones. Users' own code stays on their thread."""
-    if threads > 1 and isinstance(processor, Staged) and type(processor).push is Staged.push:
+    if threads > 1 and isinstance(processor, TwoPhaseProcessor) and type(processor).push is TwoPhaseProcessor.push:
         return _Overlapped(processor)
     return processor
 
 
 class _Overlapped:
-    def __init__(self, processor: Staged) -> None:
+    def __init__(self, processor: TwoPhaseProcessor) -> None:
         self._processor = processor
-        self._relay = Relay(lanes=1, threads=2)
+        self._executor = OrderedExecutor(lanes=1, threads=2)
         self._jobs: deque[tuple[int, list[Frame]]] = deque()
 
     @property
@@ -28,8 +28,8 @@ class _Overlapped:
         return self._processor.delay + _AHEAD
 
     def push(self, frame: Frame) -> Iterator[Frame]:
-        rest, results = self._processor._begin(frame), list[Frame]()
-        self._jobs.append((self._relay.add(lambda: results.extend(rest())), results))
+        rest, results = self._processor.prepare(frame), list[Frame]()
+        self._jobs.append((self._executor.add(lambda: results.extend(rest())), results))
         return self._collect(_AHEAD)
 
     def flush(self) -> Iterator[Frame]:
@@ -39,5 +39,5 @@ class _Overlapped:
     def _collect(self, keep: int) -> Iterator[Frame]:
         while len(self._jobs) > keep:
             ticket, results = self._jobs.popleft()
-            self._relay.finish(ticket)
+            self._executor.finish(ticket)
             yield from results

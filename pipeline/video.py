@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Self
 
 from ..bitstream.errors import DamagedError, FileError, UnsupportedError
 from ..bitstream.limits import Limits
-from ..decoder.codec import Settings
+from ..decoder.codec import DecodeContext
 from ..decoder.frame import Frame
 from ..decoder.processor import Chain, PostProcessor, checked
 from ..kernels.threads import thread_count
 from .decoder_switch import Decoding
 from .overlap import overlapped
-from .readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, Patience
+from .readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, RetryPolicy
 from .readers.probe import Input, open_source
 from .readers.source import Source
-from .realtime.load_shedding import BACKLOG, Governor, paced
-from .realtime.read_ahead import Intake
+from .realtime.load_shedding import BACKLOG, LoadShedder, paced
+from .realtime.read_ahead import ReadAhead
 from .seeking import Target, find_entry
 from .timestamps import Clock
 from .writers import write_frames
@@ -40,21 +40,21 @@ class Video:
     def __init__(
         self,
         source: Source,
-        settings: Settings,
+        context: DecodeContext,
         chain: Chain,
-        patience: Patience,
-        governor: Governor | None,
+        retry_policy: RetryPolicy,
+        load_shedder: LoadShedder | None,
         *,
         fallback: bool,
     ) -> None:
         self._source = source
-        self._settings = settings
+        self._context = context
         self._chain = chain
-        self._patience = patience
-        self._governor = governor
+        self._retry_policy = retry_policy
+        self._load_shedder = load_shedder
         self._fallback = fallback
-        self._reads_ahead = governor is not None
-        self._intake: Intake[tuple[int, Frame]] | None = None
+        self._reads_ahead = load_shedder is not None
+        self._read_ahead: ReadAhead[tuple[int, Frame]] | None = None
         self._coming: asyncio.Future[Frame | None] | None = None
         self._decoded: Iterator[tuple[int, Frame]] = enumerate(self._decode())
         self._frames = self._process(Target())
@@ -80,7 +80,7 @@ class Video:
     @property
     def dropped(self) -> int:
         """How many frames `realtime` has left out so far."""
-        return self._governor.dropped if self._governor else 0
+        return self._load_shedder.dropped if self._load_shedder else 0
 
     @property
     def _is_seekable(self) -> bool:
@@ -129,10 +129,10 @@ class Video:
         stop(self)
         with contextlib.suppress(ValueError):  # it is at work on another thread, and ends there
             self._frames.close()
-        if self._intake is None:
+        if self._read_ahead is None:
             self._source.close()
         else:
-            self._intake.close(self._source.close, wait=_CLOSING_SECONDS)
+            self._read_ahead.close(self._source.close, wait=_CLOSING_SECONDS)
 
     def seek(self, time: float | None = None, *, frame: int | None = None) -> None:
         """Makes the next frame the first whose `time` is at least `time`, or the one at place `frame`, from 0.
@@ -148,7 +148,7 @@ class Video:
         self._frames.close()
         self._has_sought = True
         if self._source.is_seekable:
-            self._settings.skip_before = self._survey(target)
+            self._context.skip_before = self._survey(target)
             self._source.rewind()
             self._decoded = enumerate(self._decode())
         self._frames = self._process(target)
@@ -157,7 +157,7 @@ class Video:
         """Reads the headers up to the target, and returns the number of the picture to start decoding at."""
         self._source.rewind()
         self._source.pass_over(math.inf)
-        self._settings.skip_before = math.inf
+        self._context.skip_before = math.inf
         try:
             return find_entry(self._decode(), target)
         except UnsupportedError:  # the fallback decodes from the start
@@ -167,20 +167,20 @@ class Video:
 
     def _decode(self) -> Iterator[Frame]:
         clock = Clock(self._source.frame_rate)
-        for frame in Decoding(self._source, self._settings, fallback=self._fallback).frames():
+        for frame in Decoding(self._source, self._context, fallback=self._fallback).frames():
             yield clock.stamp(self._source.describe(frame))
         if clock.is_unused:
-            cause = self._settings.first_damage or "it has no coded picture"
+            cause = self._context.first_damage or "it has no coded picture"
             raise DamagedError(f"no frame of {self._source.name} can be decoded: {cause}")
 
     def _arrivals(self) -> Iterator[tuple[int, Frame]]:
         """The decoded frames with their places: from a thread that reads ahead, for a live source that may."""
-        if self._source.is_live and self._reads_ahead and self._intake is None:
-            on_overflow = self._governor.note_drop if self._governor else None
-            self._intake = Intake(self._decoded, BACKLOG if on_overflow else _READ_AHEAD, on_overflow)
-            self._decoded = map(self._note_arrival, self._intake)
-            if self._patience.stopped.is_set():
-                self._intake.stop()
+        if self._source.is_live and self._reads_ahead and self._read_ahead is None:
+            on_overflow = self._load_shedder.note_drop if self._load_shedder else None
+            self._read_ahead = ReadAhead(self._decoded, BACKLOG if on_overflow else _READ_AHEAD, on_overflow)
+            self._decoded = map(self._note_arrival, self._read_ahead)
+            if self._retry_policy.stopped.is_set():
+                self._read_ahead.stop()
         return self._decoded
 
     def _note_arrival(self, entry: tuple[tuple[int, Frame], float]) -> tuple[int, Frame]:
@@ -188,10 +188,10 @@ class Video:
         return entry[0]
 
     def _admitted(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        if self._governor is None:
+        if self._load_shedder is None:
             return frames
         is_live = self._source.is_live
-        return self._governor.admit(((frame, self._arrived_at) for frame in frames) if is_live else paced(frames))
+        return self._load_shedder.admit(((frame, self._arrived_at) for frame in frames) if is_live else paced(frames))
 
     def _frames_from(self, target: Target) -> Iterator[Frame]:
         has_arrived = False
@@ -246,8 +246,8 @@ def open(
         UnsupportedError: Raised by iteration, with the name of a feature that no permitted decoder has.
         LimitError: Raised by iteration.
     """
-    settings = Settings(threads=thread_count(threads), strict=strict, pixels=pixels, limits=limits or Limits())
-    return _open(source, settings, post, Patience(timeout, reconnect), fallback=fallback, realtime=realtime)
+    context = DecodeContext(threads=thread_count(threads), strict=strict, pixels=pixels, limits=limits or Limits())
+    return _open(source, context, post, RetryPolicy(timeout, reconnect), fallback=fallback, realtime=realtime)
 
 
 def open_vector(
@@ -255,32 +255,32 @@ def open_vector(
 ) -> Video:
     """Every coded frame, from deadzone's own decoder. `on_picture` gets them in decoding order."""
     callbacks = [on_picture] if on_picture else []
-    settings = Settings(pixels=pixels, limits=limits, picture_callbacks=callbacks, ignores_edits=True)
-    return _open(source, settings, (), Patience(), fallback=False, realtime=False)
+    context = DecodeContext(pixels=pixels, limits=limits, picture_callbacks=callbacks, ignores_edits=True)
+    return _open(source, context, (), RetryPolicy(), fallback=False, realtime=False)
 
 
 def _open(
     source: Input,
-    settings: Settings,
+    context: DecodeContext,
     post: Iterable[PostProcessor],
-    patience: Patience,
+    retry_policy: RetryPolicy,
     *,
     fallback: bool,
     realtime: bool,
 ) -> Video:
-    processors, chain = [checked(each, pixels=settings.pixels) for each in post], Chain(pixels=settings.pixels)
-    opened = open_source(source, settings, patience)
-    settings.name = opened.name if opened.files or isinstance(source, str) else None
+    processors, chain = [checked(each, pixels=context.pixels) for each in post], Chain(pixels=context.pixels)
+    opened = open_source(source, context, retry_policy)
+    context.name = opened.name if opened.files or isinstance(source, str) else None
     for processor in processors:
-        chain.append(overlapped(processor, settings.threads) if not opened.is_live and not realtime else processor)
-    return Video(opened, settings, chain, patience, Governor(processors) if realtime else None, fallback=fallback)
+        chain.append(overlapped(processor, context.threads) if not opened.is_live and not realtime else processor)
+    return Video(opened, context, chain, retry_policy, LoadShedder(processors) if realtime else None, fallback=fallback)
 
 
 def stop(video: Video) -> None:
     """Ends a live video as if its source had ended. Any thread may call it."""
-    video._patience.stopped.set()
-    if video._intake is not None:
-        video._intake.stop()
+    video._retry_policy.stopped.set()
+    if video._read_ahead is not None:
+        video._read_ahead.stop()
 
 
 def source_of(video: Video) -> Source:
@@ -315,10 +315,10 @@ def _produced(video: Video) -> Generator[Frame, None, None]:
             yield frame
         return
     video._reads_ahead = True
-    intake = Intake(video, _WRITE_BEHIND)
+    read_ahead = ReadAhead(video, _WRITE_BEHIND)
     try:
-        for frame, _ in intake:
+        for frame, _ in read_ahead:
             yield frame
     finally:
         stop(video)
-        intake.close()
+        read_ahead.close()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, Literal, Protocol, get_args
 
 from ..decoder.frame import Frame
-from ..decoder.processor import Rest, Staged, in_turn, layout_of
+from ..decoder.processor import Continuation, TwoPhaseProcessor, layout_of, sequence
 from ..kernels.threads import thread_count
 from .image.planes import BAND, Workspace
 from .model.downsampling import Filter
@@ -21,18 +21,18 @@ STRONGEST = 4.0
 _FAST_BANDS = 8
 
 EFFORTS = {
-    "fast": Effort(rounds=1, looks_ahead=False, shifts=8, realigns_before=()),
-    "balanced": Effort(rounds=3, looks_ahead=True, shifts=8, realigns_before=(1,)),
-    "best": Effort(rounds=7, looks_ahead=True, shifts=16, realigns_before=(1, 3, 5)),
+    "fast": Effort(iterations=1, looks_ahead=False, shifts=8, realigns_before=()),
+    "balanced": Effort(iterations=3, looks_ahead=True, shifts=8, realigns_before=(1,)),
+    "best": Effort(iterations=7, looks_ahead=True, shifts=16, realigns_before=(1, 3, 5)),
 }
 _STILL_EFFORTS = {
-    "balanced": Effort(rounds=2, looks_ahead=True, shifts=16, realigns_before=()),
-    "best": Effort(rounds=3, looks_ahead=True, shifts=16, realigns_before=(), non_local_rounds=2),
+    "balanced": Effort(iterations=2, looks_ahead=True, shifts=16, realigns_before=()),
+    "best": Effort(iterations=3, looks_ahead=True, shifts=16, realigns_before=(), non_local_iterations=2),
 }
 
 
 class Solver(Protocol):
-    def begin(self, observation: Observation) -> Rest: ...
+    def begin(self, observation: Observation) -> Continuation: ...
 
     def flush(self) -> Iterator[Frame]: ...
 
@@ -55,7 +55,7 @@ def make_plan(preset: Preset, scale: int, filter: Filter, strength: float) -> Pl
     )
 
 
-class Reconstruction(Staged):
+class Reconstruction(TwoPhaseProcessor):
     def __init__(
         self, scale: int, filter: Filter, preset: Preset, method: Method, strength: float, threads: int | None
     ) -> None:
@@ -87,26 +87,28 @@ class Reconstruction(Staged):
         return self._plan.scale == 1
 
     @property
-    def _spare_steps(self) -> int:
+    def lower_presets(self) -> int:
         return get_args(Preset).index(self._own_preset) if self._method == "sparse" else 0
 
-    def _save_effort(self, steps: int) -> str:
-        self._coming_preset = get_args(Preset)[get_args(Preset).index(self._own_preset) - min(steps, self._spare_steps)]
+    def lower_preset(self, steps: int) -> str:
+        self._coming_preset = get_args(Preset)[
+            get_args(Preset).index(self._own_preset) - min(steps, self.lower_presets)
+        ]
         return self._coming_preset
 
-    def _begin(self, frame: Frame) -> Rest:
+    def prepare(self, frame: Frame) -> Continuation:
         if not has_steps(frame) and self._needs_steps:
             if not self._has_warned:
                 log.warning("nothing is known of how this input was quantised, so it is not restored")
             self._has_warned = True
-            return in_turn(self._end_run(), lambda: [frame])
+            return sequence(self._end_run(), lambda: [frame])
         preset, plan = self._coming_preset, self._plan
         before = self._end_run() if (layout_of(frame), preset) != (self._layout, self._preset) else list
         if preset != self._preset:
             self._preset, self._plan = preset, make_plan(preset, plan.scale, plan.filter, plan.strength)
         self._workspace.band = self._band(preset)
         self._layout, self._solver = layout_of(frame), self._solver or self._new_solver()
-        return in_turn(before, self._solver.begin(observe(self._workspace, frame)))
+        return sequence(before, self._solver.begin(observe(self._workspace, frame)))
 
     def _band(self, preset: Preset) -> int:
         """`fast` keeps two threads busy with stages and planes, and its short tasks only fight over the GIL."""
@@ -117,7 +119,7 @@ class Reconstruction(Staged):
         """Yields the frames that it still holds, and forgets the past."""
         return iter(self._end_run()())
 
-    def _end_run(self) -> Rest:
+    def _end_run(self) -> Continuation:
         solver, self._solver = self._solver, None
         return solver.flush if solver else list
 

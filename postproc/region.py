@@ -54,11 +54,11 @@ class Region:
         return self._processor.delay
 
     @property
-    def _spare_steps(self) -> int:
-        return self._processor._spare_steps
+    def lower_presets(self) -> int:
+        return self._processor.lower_presets
 
-    def _save_effort(self, steps: int) -> str:
-        return self._processor._save_effort(steps)
+    def lower_preset(self, steps: int) -> str:
+        return self._processor.lower_preset(steps)
 
     def push(self, frame: Frame) -> Iterator[Frame]:
         self._wanted = _as_stored(self._box, frame)

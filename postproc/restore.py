@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ..bitstream.h264.shrink_note import ShrinkNote
 from ..bitstream.limits import Limits
 from ..decoder.frame import Frame
-from ..decoder.processor import Rest, in_turn
+from ..decoder.processor import Continuation, sequence
 from .base import Method, Preset, Reconstruction, make_plan
 from .model.downscale_note import NoteReader, finished, solver_filter, solver_scale
 
@@ -45,18 +45,18 @@ class Restore(Reconstruction):
         self._notes = NoteReader(limits or Limits()) if unshrink else None
         self._note: ShrinkNote | None = None
 
-    def _begin(self, frame: Frame) -> Rest:
+    def prepare(self, frame: Frame) -> Continuation:
         note = self._notes.read(frame) if self._notes else None
-        before: Rest = list
+        before: Continuation = list
         if note != self._note:
             before, self._note = self._finishing(self._end_run()), note
             self._plan = make_plan(self._preset, solver_scale(note), solver_filter(note), self._plan.strength)
-        return in_turn(before, self._finishing(super()._begin(frame)))
+        return sequence(before, self._finishing(super().prepare(frame)))
 
     def flush(self) -> Iterator[Frame]:
         """Yields the frames that it still holds, and forgets the past."""
         return iter(self._finishing(self._end_run())())
 
-    def _finishing(self, rest: Rest) -> Rest:
+    def _finishing(self, continuation: Continuation) -> Continuation:
         note = self._note
-        return lambda: [finished(self._workspace, frame, note) for frame in rest()]
+        return lambda: [finished(self._workspace, frame, note) for frame in continuation()]

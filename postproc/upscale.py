@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from ..bitstream.limits import Limits
 from ..decoder.frame import Frame
-from ..decoder.processor import Rest
+from ..decoder.processor import Continuation
 from .base import Method, Preset, Reconstruction, check_choice
 from .model.downsampling import Filter
 from .restore import Restore
@@ -46,9 +46,9 @@ class Upscale(Reconstruction):
         super().__init__(int(scale), filter, preset, method, strength, threads)
         self._limits = limits or Limits()
 
-    def _begin(self, frame: Frame) -> Rest:
+    def prepare(self, frame: Frame) -> Continuation:
         self._limits.check_picture(frame.width * self._plan.scale, frame.height * self._plan.scale)
-        return super()._begin(frame)
+        return super().prepare(frame)
 
 
 def for_scale(scale: int | None, preset: Preset, *, filter: Filter = "bicubic", **options: Any) -> Reconstruction:

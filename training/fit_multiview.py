@@ -15,7 +15,7 @@ from PIL import Image
 
 import deadzone
 from deadzone.postproc.multiview import fitted
-from deadzone.postproc.transfer.detail_transfer import Borrower
+from deadzone.postproc.transfer.detail_transfer import DetailTransfer
 from training.fit_synthesize import fit
 
 SAMPLES = 8000
@@ -63,23 +63,23 @@ def fitting_scenes(mode):
 
 def record(scene, setting, filter):
     """Samples of (signs, log cover, changes, wanted change): of luma for a grey scene, and else of Cb."""
-    calls, borrow = [], Borrower.borrow
+    calls, borrow = [], DetailTransfer.borrow
 
-    def spy(self, loans):
-        calls.append((self.own.copy(), [(self.appraise(each), each.cover) for each in loans]))
-        return borrow(self, loans)
+    def spy(self, references):
+        calls.append((self.own.copy(), [(self.evaluate(each), each.cover) for each in references]))
+        return borrow(self, references)
 
-    Borrower.borrow = spy
+    DetailTransfer.borrow = spy
     scenes.enlarged(scene, scenes.coded(scenes.halved(scene.truth, filter), setting), downsampling=filter, threads=1)
-    Borrower.borrow, truth = borrow, scene.truth
-    own, offers = calls[truth.ndim == 3]
+    DetailTransfer.borrow, truth = borrow, scene.truth
+    own, candidates = calls[truth.ndim == 3]
     if truth.ndim == 3:
         truth = np.asarray(Image.fromarray(truth).convert("YCbCr").split()[1].reduce(2))
     y, x = (np.random.default_rng(side).integers(side, size=SAMPLES) for side in truth.shape)
     return (
-        np.array([offer.signs[:, y // 2, x // 2] for offer, _ in offers]),
-        np.log(np.array([cover[y // 2, x // 2] for _, cover in offers]) + 1e-9),
-        np.array([[offer.detail[y, x], offer.base[y, x]] for offer, _ in offers]),
+        np.array([candidate.signs[:, y // 2, x // 2] for candidate, _ in candidates]),
+        np.log(np.array([cover[y // 2, x // 2] for _, cover in candidates]) + 1e-9),
+        np.array([[candidate.detail[y, x], candidate.base[y, x]] for candidate, _ in candidates]),
         truth[y, x] - own[y, x],
     )
 

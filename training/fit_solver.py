@@ -17,12 +17,12 @@ import deadzone
 from deadzone.postproc.base import make_plan
 from deadzone.postproc.fuse.merge import Merger
 from deadzone.postproc.fuse.sync.matcher import Match
-from deadzone.postproc.fuse.sync.thumbnails import Levels
+from deadzone.postproc.fuse.sync.thumbnails import RangeMapping
 from deadzone.postproc.image.planes import Workspace, inside
 from deadzone.postproc.model.noise import NoiseTracker
 from deadzone.postproc.model.observation import observe
 from deadzone.postproc.solver import fitted
-from deadzone.postproc.solver.iteration import Estimate, sweep
+from deadzone.postproc.solver.iteration import Estimate, iterate
 from deadzone.postproc.solver.sliding_window import SlidingWindow
 
 FRAMES = 8
@@ -70,7 +70,9 @@ def observations(clip, setting, plan, codec):
         return [observe(WORKSPACE, frame.with_planes(frame.planes) if codec == "steps" else frame) for frame in frames]
     merger = Merger(WORKSPACE, plan.tunings, uses_intervals=plan.effort.looks_ahead)
     copies = zip(*(deadzone.open(footage.compress(clip, each), threads=1) for each in setting), strict=True)
-    return [merger.merge({n: Match(0, frame, Levels()) for n, frame in enumerate(frames)})[0] for frames in copies]
+    return [
+        merger.merge({n: Match(0, frame, RangeMapping()) for n, frame in enumerate(frames)})[0] for frames in copies
+    ]
 
 
 class Case:
@@ -79,7 +81,7 @@ class Case:
     def __init__(self, truth, setting, plan, index, codec):
         small = truth if plan.scale == 1 else footage.resize(truth, 1 / plan.scale)
         self.truth, self.plan, self.estimates = [planes[index] for planes in truth], plan, []
-        window = SlidingWindow(WORKSPACE, plan._replace(effort=plan.effort._replace(non_local_rounds=0)))
+        window = SlidingWindow(WORKSPACE, plan._replace(effort=plan.effort._replace(non_local_iterations=0)))
         for observation in observations(small, setting, plan, codec):
             list(window.begin(observation)())
             self.estimates.append(window._nodes[-1].estimates[index])
@@ -89,13 +91,13 @@ class Case:
         """(frames, samples): the result less the original."""
         effort, tracker = self.plan.effort, NoiseTracker()
         chain = [
-            Estimate(each.observed, tracker.measure(each.observed, tuning.noise), each.imaging)
+            Estimate(each.observed, tracker.measure(each.observed, tuning.noise), each.downsampler)
             for each in self.estimates
         ]
-        for number in range(effort.rounds):
+        for number in range(effort.iterations):
             for place, (own, aligned) in enumerate(zip(chain, self.estimates, strict=True)):
                 own.flows, neighbours = aligned.flows, [None, *chain, None][place : place + 3 : 2]
-                sweep(WORKSPACE, own, neighbours, tuning, effort._replace(shifts=8).round(number, own.observed))
+                iterate(WORKSPACE, own, neighbours, tuning, effort._replace(shifts=8).iteration(number, own.observed))
         pairs = zip(chain, self.truth, strict=True)
         return np.array([(inside(own.result)[: len(truth), : truth.shape[1]] - truth).ravel() for own, truth in pairs])
 
@@ -139,7 +141,7 @@ def fit(table, kind, steps):
     point, is_live = np.array(values), np.array([name not in ("floor", "grouped") for name in names])
     is_live[names.index("floor")], is_live[names.index("grouped")] = (
         "upscale" in table,
-        cases[0].plan.effort.non_local_rounds,
+        cases[0].plan.effort.non_local_iterations,
     )
     first = best = loss(point)
     for _ in range(steps):

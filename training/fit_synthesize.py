@@ -13,7 +13,7 @@ from PIL import Image
 
 import deadzone
 from deadzone.postproc.synthesize import fitted
-from deadzone.postproc.transfer.detail_transfer import Borrower, Signs
+from deadzone.postproc.transfer.detail_transfer import DetailTransfer, Features
 
 KINDS = "rigid", "local"
 SETTINGS = [30, 50, 75, 90, "high crf 22", "baseline qp 28"]
@@ -36,26 +36,26 @@ def photo_of(planes, number):
 
 def record(clip, setting, number):
     """For luma and chroma: samples of (signs, log cover, changes, wanted change) for each frame that has loans."""
-    random, calls, borrow = np.random.default_rng(number), [], Borrower.borrow
+    random, calls, borrow = np.random.default_rng(number), [], DetailTransfer.borrow
 
-    def spy(self, loans):
-        calls.append((self.own.copy(), [(self.appraise(each), each.cover) for each in loans]))
-        return borrow(self, loans)
+    def spy(self, references):
+        calls.append((self.own.copy(), [(self.evaluate(each), each.cover) for each in references]))
+        return borrow(self, references)
 
-    Borrower.borrow, found = spy, {"luma": [], "chroma": []}
+    DetailTransfer.borrow, found = spy, {"luma": [], "chroma": []}
     synthesize = deadzone.Synthesize(photo_of(clip[(0, 0, len(clip) // 2)[number % 3]], number), scale=2)
     data = footage.compress(footage.resize(clip, 0.5), setting)
     for truth, _ in zip(clip, deadzone.open(data, post=[synthesize], threads=1), strict=True):
-        for index, (own, offers) in enumerate(calls[:3]):
+        for index, (own, candidates) in enumerate(calls[:3]):
             y, x = (random.integers(side, size=SAMPLES) for side in truth[index].shape)
             found["chroma" if index else "luma"].append((
-                np.array([offer.signs[:, y // 2, x // 2] for offer, _ in offers]),
-                np.log(np.array([cover[y // 2, x // 2] for _, cover in offers]) + 1e-9),
-                np.array([[offer.detail[y, x], offer.base[y, x]] for offer, _ in offers]),
+                np.array([candidate.signs[:, y // 2, x // 2] for candidate, _ in candidates]),
+                np.log(np.array([cover[y // 2, x // 2] for _, cover in candidates]) + 1e-9),
+                np.array([[candidate.detail[y, x], candidate.base[y, x]] for candidate, _ in candidates]),
                 truth[index][y, x] - own[y, x],
             ))  # fmt: skip
         del calls[:3]
-    Borrower.borrow = borrow
+    DetailTransfer.borrow = borrow
     return found
 
 
@@ -86,7 +86,7 @@ def main():
         kinds = [kind for kind in KINDS if f"{kind} {plane}" in fitted.TERMS]
         frames = [frame for each in records for frame in each[plane]]
         for kind, bands in zip(kinds, fit(frames, [fitted.TERMS[f"{kind} {plane}"] for kind in kinds]), strict=True):
-            both = "".join(f"        {Signs.__name__}({', '.join(f'{v:.3f}' for v in band)}),\n" for band in bands)
+            both = "".join(f"        {Features.__name__}({', '.join(f'{v:.3f}' for v in band)}),\n" for band in bands)
             lines.append(f'    "{kind} {plane}": Terms(\n{both}    ),\n')
     path.write_text(path.read_text().partition("TERMS")[0] + "TERMS = {\n" + "".join(lines) + "}\n")
 

@@ -16,8 +16,8 @@ from ...pipeline.video import source_of
 from ...pipeline.writers import write_frames
 from ...pipeline.writers.destination import Destination
 from ...pipeline.writers.excerpt import Excerpt
-from .options import Recipe
-from .segment_file import read_spool, write_spool
+from .options import BatchOptions
+from .segment_file import read_segment_file, write_segment_file
 
 LEAD_IN = 24
 """Frames that are enhanced before a piece and thrown away. benchmarks/seams.py measures the seam at other lengths."""
@@ -28,26 +28,26 @@ class Written(NamedTuple):
     is_restored: bool
 
 
-def enhance_whole(path: Path, recipe: Recipe, draft: Path, threads: int) -> Written:
+def enhance_whole(path: Path, recipe: BatchOptions, draft: Path, threads: int) -> Written:
     with recipe.open(path, threads, enhanced=True) as video:
         return _write(video, source_of(video), draft)
 
 
-def enhance_piece(path: Path, recipe: Recipe, start: int, stop: int | None, draft: Path, threads: int) -> None:
+def enhance_piece(path: Path, recipe: BatchOptions, start: int, stop: int | None, draft: Path, threads: int) -> None:
     """Spools the frames from `start` up to `stop`. The processor reads on past `stop` as far as it looks ahead."""
     first = max(start - LEAD_IN, 0)
     with recipe.open(path, threads, enhanced=True) as video, Destination([], force=True).create(draft) as file:
         if first:
             video.seek(frame=first)
         frames = _while_wanted(video, draft)
-        write_spool(itertools.islice(frames, start - first, None if stop is None else stop - first), file)
+        write_segment_file(itertools.islice(frames, start - first, None if stop is None else stop - first), file)
 
 
-def join(path: Path, recipe: Recipe, pieces: Sequence[Path], draft: Path, threads: int) -> Written:
+def join(path: Path, recipe: BatchOptions, pieces: Sequence[Path], draft: Path, threads: int) -> Written:
     """Encodes the pieces as one video, with the input's audio."""
     with recipe.open(path, threads, enhanced=False) as video:
         source = source_of(video)
-        frames = _with_audio(itertools.chain.from_iterable(map(read_spool, pieces)), source)
+        frames = _with_audio(itertools.chain.from_iterable(map(read_segment_file, pieces)), source)
         return _write(frames, source, draft)._replace(is_restored=True)  # only what is decoded natively is cut
 
 

@@ -6,12 +6,14 @@ from functools import partial
 from pathlib import Path
 
 from .enhance import enhance_piece, enhance_whole, join
-from .options import Recipe
+from .options import BatchOptions
 from .workers.protocol import Outcome
-from .workers.queue import Agenda, Callback
+from .workers.queue import Callback, TaskQueue
 
 
-def schedule(agenda: Agenda, path: Path, recipe: Recipe, cuts: Sequence[int], draft: Path, on_end: Callback) -> int:
+def schedule(
+    agenda: TaskQueue, path: Path, recipe: BatchOptions, cuts: Sequence[int], draft: Path, on_end: Callback
+) -> int:
     """Has `draft` made, and `on_end` called once. Returns the number of tasks."""
     if not cuts:
         agenda.add(partial(enhance_whole, path, recipe, draft), on_end)

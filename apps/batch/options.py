@@ -15,7 +15,7 @@ VideoFormat = Literal["mkv", "mp4"]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Recipe:
+class BatchOptions:
     """The options of `deadzone enhance`, and the format of the videos that are written."""
 
     preset: Preset = "balanced"

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...bitstream.errors import FileError
-from .options import Recipe
-from .state_db import Ledger, Record
+from .options import BatchOptions
+from .state_db import Record, StateDb
 from .walk import Tree, Version
 
 
 class Outputs:
     """Inputs and outputs are named relative to their folders."""
 
-    def __init__(self, root: Path, ledger: Ledger, inputs: Tree, recipe: Recipe, *, force: bool) -> None:
+    def __init__(self, root: Path, ledger: StateDb, inputs: Tree, recipe: BatchOptions, *, force: bool) -> None:
         self._root = root
         self._ledger = ledger
         self._inputs = inputs

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...bitstream.errors import DamagedError, UnsupportedError
-from ...decoder.codec import Settings
+from ...decoder.codec import DecodeContext
 from ...pipeline.decoder_switch import Decoding
 from ...pipeline.readers.byte_stream import ByteStream
 from ...pipeline.readers.container import ContainerSource
 from ...pipeline.readers.elementary import recognise
 from ...pipeline.readers.source import Source
 from ...pipeline.video import source_of
-from .options import Recipe
+from .options import BatchOptions
 
 _MOST_PIECES = 64  # each reads the headers of all that comes before it, so a very long video gets longer pieces
 _SIGNATURE = re.compile(rb"\xff\xd8\xff|\x89PNG|GIF8[79]a|....ftyp|\x1a\x45\xdf\xa3|RIFF....(AVI |WEBP)|FLV\x01", re.S)
@@ -23,13 +23,13 @@ _BARE_FORMATS = {"h264", "mjpeg", "jpeg_pipe"}  # FFmpeg finds these in the midd
 _MEDIA_NAME = re.compile(r"(?!\._).*\.(jpe?g|png|mp4|m4v|mov|mkv|webm|avi|m2?ts|mjpe?g|h?264)", re.I | re.S)
 
 
-class Survey(NamedTuple):
+class Probe(NamedTuple):
     is_photo: bool
     cuts: tuple[int, ...] = ()
     """The places of the frames at which the second and later pieces start."""
 
 
-def survey(path: Path, recipe: Recipe, piece_frames: int | None, threads: int) -> Survey | None:
+def survey(path: Path, recipe: BatchOptions, piece_frames: int | None, threads: int) -> Probe | None:
     """None for a file that is no video or photo. With no `piece_frames`, only its start is read."""
     with path.open("rb") as file:
         codec, head = recognise(ByteStream(file, str(path), owned=False))
@@ -47,18 +47,18 @@ def survey(path: Path, recipe: Recipe, piece_frames: int | None, threads: int) -
         if claims_to_be_media and not str(error).endswith("has no video track"):
             raise
         return None
-    return Survey(len(keys) == 1, choose_cuts(keys, piece_frames) if piece_frames else ())
+    return Probe(len(keys) == 1, choose_cuts(keys, piece_frames) if piece_frames else ())
 
 
 def _is_bare(source: Source) -> bool:
     return not isinstance(source, ContainerSource) or source.container.format.name in _BARE_FORMATS
 
 
-def _key_frames(source: Source, recipe: Recipe, limit: int | None) -> list[bool]:
+def _key_frames(source: Source, recipe: BatchOptions, limit: int | None) -> list[bool]:
     """Whether each frame is one, from headers alone. Empty where the fallback decodes, as it cannot seek."""
-    settings = Settings(threads=1, limits=recipe.limits, skip_before=math.inf)
+    context = DecodeContext(threads=1, limits=recipe.limits, skip_before=math.inf)
     try:
-        return [each.key_frame for each in itertools.islice(Decoding(source, settings, fallback=False).frames(), limit)]
+        return [each.key_frame for each in itertools.islice(Decoding(source, context, fallback=False).frames(), limit)]
     except UnsupportedError:
         return []
 

@@ -13,15 +13,15 @@ from ...bitstream.errors import FileError
 from ...kernels.threads import cores
 from ...pipeline.error_text import describe
 from .job import schedule
-from .options import Recipe
+from .options import BatchOptions
 from .outputs import Outputs
-from .probe import Survey, survey
-from .state_db import open_ledger
+from .probe import Probe, survey
+from .state_db import open_state_db
 from .walk import STATE_FOLDER, Tree, walk
 from .workers.dask_cluster import connect
 from .workers.local import LocalWorkers
 from .workers.protocol import Outcome, Workers
-from .workers.queue import Agenda
+from .workers.queue import TaskQueue
 
 PIECE_FRAMES = 500
 """The least length of a piece. The overlap then adds about a twentieth to the work."""
@@ -46,7 +46,7 @@ class Report:
 def run_batch(
     source: Path,
     output: Path,
-    recipe: Recipe,
+    recipe: BatchOptions,
     progress: Progress,
     *,
     force: bool = False,
@@ -56,13 +56,13 @@ def run_batch(
 ) -> Report:
     """Runs on `jobs` local processes, or on the Dask cluster at `scheduler`. Only what stops every file is raised."""
     state, jobs = _prepare(source, output), jobs or cores()
-    with open_ledger(state / "ledger.sqlite") as ledger, _work_folder(state) as work:
+    with open_state_db(state / "ledger.sqlite") as ledger, _work_folder(state) as work:
         source, tree = source.resolve(), walk(source, output)
         batch = _Batch(source, tree, Outputs(output, ledger, tree, recipe, force=force), recipe, progress)
         # Cutting costs disk and overlap, so locally it is for a file that would leave the other jobs idle.
         cut_above = 0 if scheduler else sum(tree.files[name].size for name in batch.pending) / jobs
         with _workers(scheduler, jobs, source, work) as workers:
-            agenda = Agenda(workers)
+            agenda = TaskQueue(workers)
             batch.enhance(agenda, batch.survey(agenda, cut_above, piece_frames), work)
     return batch.report
 
@@ -97,7 +97,7 @@ def _workers(scheduler: str | None, jobs: int, source: Path, work: Path) -> cont
 
 
 class _Batch:
-    def __init__(self, source: Path, tree: Tree, outputs: Outputs, recipe: Recipe, progress: Progress) -> None:
+    def __init__(self, source: Path, tree: Tree, outputs: Outputs, recipe: BatchOptions, progress: Progress) -> None:
         self._source = source
         self._tree = tree
         self._outputs = outputs
@@ -109,9 +109,9 @@ class _Batch:
         done = len(tree.files) - len(self.pending)
         self.report = Report(already_done=done, not_media=tree.others, failures=dict(tree.unreadable))
 
-    def survey(self, agenda: Agenda, cut_above: float, piece_frames: int) -> dict[Path, Survey]:
+    def survey(self, agenda: TaskQueue, cut_above: float, piece_frames: int) -> dict[Path, Probe]:
         """The pending files that are media. Those of more than `cut_above` bytes are cut."""
-        found: dict[Path, Survey] = {}
+        found: dict[Path, Probe] = {}
 
         def note(name: Path, outcome: Outcome) -> None:
             if outcome.failure is not None:
@@ -128,7 +128,7 @@ class _Batch:
             agenda.work_off(advance)
         return {name: found[name] for name in self.pending if name in found}
 
-    def enhance(self, agenda: Agenda, found: dict[Path, Survey], work: Path) -> None:
+    def enhance(self, agenda: TaskQueue, found: dict[Path, Probe], work: Path) -> None:
         extensions = {name: self._recipe.extension(is_photo=each.is_photo) for name, each in found.items()}
         steps = 0
         for number, (name, output_name) in enumerate(self._outputs.choose_names(extensions).items()):

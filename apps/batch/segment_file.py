@@ -32,7 +32,7 @@ _PARSERS: dict[str, Callable[[Any], object]] = {
 }
 
 
-def write_spool(frames: Iterable[Frame], file: IO[bytes]) -> None:
+def write_segment_file(frames: Iterable[Frame], file: IO[bytes]) -> None:
     file.write(_SIGNATURE)
     for frame in frames:
         packed = [zlib.compress(plane.tobytes(), _DEFLATE_LEVEL) for plane in frame.planes]
@@ -46,7 +46,7 @@ def _plain(value: Any) -> object:
     return str(value) if isinstance(value, Fraction) else value.item() if isinstance(value, np.generic) else value.value
 
 
-def read_spool(path: Path) -> Iterator[Frame]:
+def read_segment_file(path: Path) -> Iterator[Frame]:
     with path.open("rb") as file:
         if file.readline() != _SIGNATURE:
             raise FileError("a piece was written by another version of deadzone; install the same on every worker")

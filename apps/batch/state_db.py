@@ -20,7 +20,7 @@ class Record(NamedTuple):
     output: Version
 
 
-class Ledger:
+class StateDb:
     """Records by the input's name. Names are stored as JSON, which holds any bytes that a name may have."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
@@ -37,7 +37,7 @@ class Ledger:
 
 
 @contextlib.contextmanager
-def open_ledger(path: Path) -> Iterator[Ledger]:
+def open_state_db(path: Path) -> Iterator[StateDb]:
     """It stays locked until the block or the process ends, which keeps a second batch out of the folder."""
     try:
         with contextlib.closing(sqlite3.connect(path, timeout=0, isolation_level=None)) as database:
@@ -46,7 +46,7 @@ def open_ledger(path: Path) -> Iterator[Ledger]:
                 raise FileError(f"{path} is from another version of deadzone; delete it, and use --force")
             database.execute(f"PRAGMA user_version = {_FORMAT}")
             database.execute("CREATE TABLE IF NOT EXISTS records (name TEXT PRIMARY KEY, record TEXT)")
-            yield Ledger(database)
+            yield StateDb(database)
     except sqlite3.OperationalError as error:
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
             raise FileError(f"another batch is writing to {path.parent.parent}; wait until it ends") from None

@@ -15,7 +15,7 @@ _JPEG_OPTIONS = cv2.IMWRITE_JPEG_QUALITY, 95  # at 90, the picture loses a good 
 _LONGEST_SIDE = 65500  # libjpeg's limit
 
 
-class Shot:
+class EncodedFrame:
     def __init__(self, number: int, before: Frame, after: Frame, status: dict[str, Any]) -> None:
         self.number = number
         self._before, self._after = before, after

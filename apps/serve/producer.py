@@ -8,16 +8,16 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from ...decoder.frame import Frame
-from ...pipeline.realtime.load_shedding import BACKLOG, Governor, paced
-from ...pipeline.realtime.read_ahead import Intake
+from ...pipeline.realtime.load_shedding import BACKLOG, LoadShedder, paced
+from ...pipeline.realtime.read_ahead import ReadAhead
 from ...pipeline.video import Video, source_of, stop
 from ...postproc.base import Preset, Reconstruction
-from .frame_cache import Shot
+from .frame_cache import EncodedFrame
 
 _RATE_FRAMES = 30  # over which the frame rate is measured
 
 
-class Station:
+class FrameProducer:
     """`reopen` gives the source again, for a file to loop. `make` gives the processor for a preset.
 
     Attributes:
@@ -30,27 +30,27 @@ class Station:
         self._make = make
         self._video = reopen()
         self._stopped = threading.Event()
-        self._intake: Intake[Frame] | None = None
+        self._read_ahead: ReadAhead[Frame] | None = None
         self._numbers = itertools.count()
         self._times: deque[float] = deque(maxlen=_RATE_FRAMES)
         self._dropped = 0
-        self._governor = Governor([])
+        self._load_shedder = LoadShedder([])
 
     def stop(self) -> None:
         """Makes `run` return. Any thread may call it."""
         self._stopped.set()
         stop(self._video)
-        if self._intake is not None:
-            self._intake.stop()
+        if self._read_ahead is not None:
+            self._read_ahead.stop()
 
-    def run(self, publish: Callable[[Shot], object]) -> None:
+    def run(self, publish: Callable[[EncodedFrame], object]) -> None:
         """Until it is stopped, or the source ends for good."""
         if source_of(self._video).is_live:
-            self._intake = Intake(self._frames(), BACKLOG, lambda: self._governor.note_drop())
-        arrivals = iter(self._intake or paced(self._frames()))
+            self._read_ahead = ReadAhead(self._frames(), BACKLOG, lambda: self._load_shedder.note_drop())
+        arrivals = iter(self._read_ahead or paced(self._frames()))
         for preset, run in itertools.groupby(arrivals, lambda _: self.preset):
             self._enhance(run, preset, publish)
-            self._dropped += self._governor.dropped
+            self._dropped += self._load_shedder.dropped
 
     def _frames(self) -> Iterator[Frame]:
         while True:
@@ -61,10 +61,10 @@ class Station:
             self._video = self._reopen()
 
     def _enhance(
-        self, arrivals: Iterator[tuple[Frame, float]], preset: Preset, publish: Callable[[Shot], object]
+        self, arrivals: Iterator[tuple[Frame, float]], preset: Preset, publish: Callable[[EncodedFrame], object]
     ) -> None:
         processor, waiting = self._make(preset), deque[tuple[Frame, float]]()
-        self._governor = governor = Governor([processor])
+        self._load_shedder = governor = LoadShedder([processor])
 
         def pushed() -> Iterator[Frame]:
             for frame in governor.admit(arrivals):
@@ -82,4 +82,4 @@ class Station:
                 "delay": now - due,
                 "dropped": self._dropped + governor.dropped,
             }
-            publish(Shot(next(self._numbers), before, after, status))
+            publish(EncodedFrame(next(self._numbers), before, after, status))

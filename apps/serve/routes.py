@@ -13,8 +13,8 @@ from aiohttp import MultipartWriter, web
 
 from ...bitstream.errors import FileError
 from ...postproc.base import Preset
-from .frame_cache import Shot
-from .producer import Station
+from .frame_cache import EncodedFrame
+from .producer import FrameProducer
 
 _BOUNDARY = "deadzone"
 _PAGES = {"/": "text/html", "/page.css": "text/css", "/page.js": "text/javascript"}
@@ -31,17 +31,17 @@ _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
 class Site:
-    def __init__(self, station: Station, title: str) -> None:
-        self._station = station
+    def __init__(self, producer: FrameProducer, title: str) -> None:
+        self._producer = producer
         self._title = title
-        self._shot: Shot | None = None
+        self._shot: EncodedFrame | None = None
         self._arrived = asyncio.Event()
 
-    def publish(self, shot: Shot) -> None:
+    def publish(self, shot: EncodedFrame) -> None:
         arrived, self._shot, self._arrived = self._arrived, shot, asyncio.Event()
         arrived.set()
 
-    async def _newest(self, seen: int | None = None) -> Shot:
+    async def _newest(self, seen: int | None = None) -> EncodedFrame:
         """A shot other than number `seen`, or that one again after a while."""
         if self._shot is None or self._shot.number == seen:
             with contextlib.suppress(TimeoutError):
@@ -95,7 +95,7 @@ class Site:
         preset = (await request.read()).decode(errors="replace").strip()
         for each in get_args(Preset):
             if preset == each:
-                self._station.preset = each
+                self._producer.preset = each
                 return web.Response(status=204)
         raise web.HTTPBadRequest(text=f"the preset must be one of {', '.join(get_args(Preset))}")
 
@@ -120,9 +120,9 @@ async def _add_headers(request: web.Request, response: web.StreamResponse) -> No
     response.headers.update(_HEADERS)
 
 
-async def serve(station: Station, title: str, host: str, port: int, on_ready: Callable[[str], object]) -> None:
+async def serve(producer: FrameProducer, title: str, host: str, port: int, on_ready: Callable[[str], object]) -> None:
     """Serves until the station stops. `on_ready` is given the page's URL."""
-    site, loop = Site(station, title), asyncio.get_running_loop()
+    site, loop = Site(producer, title), asyncio.get_running_loop()
     app = web.Application(middlewares=[_only_by_local_name] if _is_loopback(host) else [], client_max_size=1024)
     app.on_response_prepare.append(_add_headers)
     app.add_routes(web.get(path, site.page) for path in _PAGES)
@@ -137,7 +137,7 @@ async def serve(station: Station, title: str, host: str, port: int, on_ready: Ca
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
             raise FileError(f"cannot listen on {host}, port {port}: {cause.lower()}; try --port or --host") from None
         on_ready(f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}/")
-        await asyncio.to_thread(station.run, lambda shot: loop.call_soon_threadsafe(site.publish, shot))
+        await asyncio.to_thread(producer.run, lambda shot: loop.call_soon_threadsafe(site.publish, shot))
     finally:
-        station.stop()
+        producer.stop()
         await runner.cleanup()

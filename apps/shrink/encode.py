@@ -34,7 +34,7 @@ _TOLERANCE = 0.025
 _MOST_PASSES = 4
 
 
-class Recipe(NamedTuple):
+class EncodeOptions(NamedTuple):
     note: ShrinkNote
     crf: float
     preset: Preset
@@ -61,7 +61,7 @@ def as_original(frames: Iterable[Frame]) -> Iterator[Frame]:
 
 
 def encode(
-    file: IO[bytes], originals: Iterable[Frame], recipe: Recipe, source: Source | None = None
+    file: IO[bytes], originals: Iterable[Frame], recipe: EncodeOptions, source: Source | None = None
 ) -> tuple[int, int]:
     """Writes an MP4 file, with the source's audio. Returns the video's bits in its first packet and in all."""
     first = total = 0
@@ -120,7 +120,7 @@ def too_low(wanted: float, lowest: float) -> Error:
 def write_at_rate(
     file: IO[bytes],
     reopen: Callable[[], Video],
-    recipe: Recipe,
+    recipe: EncodeOptions,
     rate: float,
     seconds: float,
     on_frame: Callable[[], None],

@@ -14,7 +14,7 @@ from ...pipeline import video as pipeline
 from ...postproc.base import Preset
 from ...postproc.model.downsampling_rational import is_usable
 from ...postproc.restore import Restore
-from .encode import COARSEST_CRF, FINEST_CRF, KEY_INTERVAL, OVERSHOOT, Recipe, encode, search_crf, too_low
+from .encode import COARSEST_CRF, FINEST_CRF, KEY_INTERVAL, OVERSHOOT, EncodeOptions, encode, search_crf, too_low
 from .sampling import Samples
 
 SCALES = Fraction(1), Fraction(3, 4), Fraction(2, 3), Fraction(1, 2)
@@ -40,7 +40,7 @@ DIRECT, PREFILTERED = Model(Fraction(1), "point"), Model(Fraction(1), "gaussian"
 
 class Outcome(NamedTuple):
     model: Model
-    recipe: Recipe
+    recipe: EncodeOptions
     rate: float
     """Bits a second, as the samples predict for the whole clip."""
     psnr: float
@@ -53,7 +53,7 @@ class Trial:
     def __init__(self, samples: Samples, model: Model, preset: Preset, on_step: Callable[[], None]) -> None:
         first = samples.runs[0][0]
         self._samples, self._model, self._on_step = samples, model, on_step
-        self._recipe = Recipe(ShrinkNote(first.width, first.height, *model), 0.0, preset)
+        self._recipe = EncodeOptions(ShrinkNote(first.width, first.height, *model), 0.0, preset)
         self._files: list[io.BytesIO] = []
         self._rate = 0.0
 

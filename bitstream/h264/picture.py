@@ -57,7 +57,7 @@ class CodedPicture:
         """For each macroblock, whether it never arrived."""
         return inner(self.macroblocks)["slice"] == NO_SLICE
 
-    def unsound(self) -> Array | None:
+    def damaged(self) -> Array | None:
         """For each macroblock, whether it is absent or suspect. None if all are sound."""
         if not self.missing and not self.suspect_slices:
             return None

@@ -4,17 +4,19 @@ from ...bitstream.h264.picture import CodedPicture
 from ...bitstream.h264.slice_header import SliceHeader
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
-from ..codec import Stamp
+from ..codec import PacketInfo
 from .slices import ReferenceLists
 
 
-class Assembly:
+class AccessUnit:
     """Gathers a picture's primary slices, and apart from them its redundant ones, which may be cut differently."""
 
-    def __init__(self, header: SliceHeader, order: int, stamp: Stamp, is_key: bool, buffers: BufferPool) -> None:
+    def __init__(
+        self, header: SliceHeader, order: int, packet_info: PacketInfo, is_key: bool, buffers: BufferPool
+    ) -> None:
         self.header = header
         self.order = order
-        self.stamp = stamp
+        self.packet_info = packet_info
         self.is_key = is_key
         self.primary = Slices(header, buffers)
         self.redundant: Slices | None = None
@@ -31,7 +33,7 @@ class Assembly:
     def damage_beside_redundant(self) -> Array | None:
         """The unsound macroblocks that no redundant slice makes up for."""
         assert self.redundant is not None
-        own, spare = self.primary.coded.unsound(), self.redundant.coded.unsound()
+        own, spare = self.primary.coded.damaged(), self.redundant.coded.damaged()
         if own is None:
             return None
         own &= ~self.primary.coded.absent() | (spare is not None and spare)

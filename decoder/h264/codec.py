@@ -11,9 +11,9 @@ from ...bitstream.h264.sei import recovery_frame_count
 from ...bitstream.h264.shrink_note import find_payload
 from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader, SliceType, parse_slice_header
 from ...kernels.buffers import BufferPool
-from ..codec import Settings, Stamp, placeholder
+from ..codec import DecodeContext, PacketInfo, placeholder
 from ..frame import Frame
-from .access_unit import Assembly, Slices
+from .access_unit import AccessUnit, Slices
 from .damage import with_wrong_motion
 from .frames import make_frame, timing
 from .output import Output, Placing
@@ -26,30 +26,30 @@ log = logging.getLogger(__name__)
 
 
 class H264Codec:
-    def __init__(self, settings: Settings, extradata: bytes | None) -> None:
-        self._settings = settings
+    def __init__(self, context: DecodeContext, extradata: bytes | None) -> None:
+        self._context = context
         self._buffers = BufferPool(spares=8)
-        self._splitter = NalSplitter(settings.limits)
-        self._parameter_sets = ParameterSets(settings.limits)
+        self._splitter = NalSplitter(context.limits)
+        self._parameter_sets = ParameterSets(context.limits)
         self._waiting_units = self._splitter.configure(extradata or b"")
-        self._output = Output(settings)
-        self._stamp = Stamp()
+        self._output = Output(context)
+        self._packet_info = PacketInfo()
         self._number = 0
         self._sequence: Sequence | None = None
-        self._open: Assembly | None = None
+        self._open: AccessUnit | None = None
         self._last_identity: PictureIdentity | None = None
         self._recovery_frames: int | None = None
         self._note: bytes | None = None
         self._coming_note: bytes | None = None
         self._has_started = self._has_passed_slices = False
 
-    def decode(self, data: bytes, stamp: Stamp | None = None) -> Iterator[Frame]:
-        self._stamp = stamp or Stamp()
+    def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
+        self._packet_info = packet_info or PacketInfo()
         units, self._waiting_units = self._waiting_units, []
-        if stamp is not None and stamp.extradata:
-            units = self._splitter.configure(stamp.extradata)
+        if packet_info is not None and packet_info.extradata:
+            units = self._splitter.configure(packet_info.extradata)
         yield from self._take_units(units)
-        yield from self._take_units(self._splitter.feed(data) if stamp is None else self._splitter.packet(data))
+        yield from self._take_units(self._splitter.feed(data) if packet_info is None else self._splitter.packet(data))
 
     def settle(self) -> Iterator[Frame]:
         return self._output.settle()
@@ -59,7 +59,7 @@ class H264Codec:
         yield from self._finish_picture()
         yield from self._output.flush()
         if self._has_passed_slices:
-            self._settings.report_damage("there is no key frame with its parameter sets")
+            self._context.report_damage("there is no key frame with its parameter sets")
         self._sequence = self._last_identity = self._note = self._coming_note = None
         self._has_started = self._has_passed_slices = False
 
@@ -70,7 +70,7 @@ class H264Codec:
                 header = self._read_header(unit)
             except DamagedError as error:
                 if self._has_started or not isinstance(error, MissingSetError):
-                    self._settings.report_damage(str(error))
+                    self._context.report_damage(str(error))
                 self._has_passed_slices |= not self._has_started and isinstance(error, MissingSetError)
                 continue
             if header is not None and self._can_start(header):
@@ -98,7 +98,7 @@ class H264Codec:
         """A capture may begin anywhere. Decoding starts at an intra slice or a recovery point."""
         if not self._has_started:
             self._has_started = header.slice_type == SliceType.I or self._recovery_frames is not None
-            if self._has_started and self._has_passed_slices and not self._settings.skip_before:
+            if self._has_started and self._has_passed_slices and not self._context.skip_before:
                 log.warning("the stream starts between key frames; the pictures before the first one are left out")
             self._has_passed_slices = not self._has_started
         return self._has_started
@@ -107,7 +107,7 @@ class H264Codec:
         is_same_picture = header.picture == self._last_identity
         slices = self._open.place_for(header) if self._open and is_same_picture else None
         if slices is None:
-            was_skipped = self._number <= self._settings.skip_before
+            was_skipped = self._number <= self._context.skip_before
             if is_same_picture and (header.redundant_pic_cnt or (was_skipped and header.first_mb_in_slice)):
                 return
             yield from self._finish_picture()
@@ -116,59 +116,65 @@ class H264Codec:
                 return
             slices = self._open.primary
         assert self._open is not None and self._sequence is not None
-        slices.lists.append(build_lists(header, self._open.order, self._sequence.references, self._sequence.stand_in))
+        slices.lists.append(
+            build_lists(header, self._open.order, self._sequence.references, self._sequence.missing_reference)
+        )
         if self._sequence.may_mislead(header, self._open.order):
             slices.misled.append(len(slices.lists))
         try:
             slices.coded.add_slice(header, rbsp)
         except DamagedError as error:
-            self._settings.report_damage(str(error))
+            self._context.report_damage(str(error))
         else:
             if not slices.coded.missing:
                 yield from self._finish_picture()
 
     def _start_picture(self, header: SliceHeader) -> Iterator[Frame]:
         sps, recovery_frames = header.pps.sps, self._recovery_frames
-        stamp, self._stamp = timing(sps, self._stamp), self._stamp._replace(pts=None)
+        packet_info, self._packet_info = timing(sps, self._packet_info), self._packet_info._replace(pts=None)
         self._last_identity, self._recovery_frames = header.picture, None
         if self._coming_note or header.picture.is_idr:  # a note holds until the next IDR picture
             self._note, self._coming_note = self._coming_note, None
         is_key = header.picture.is_idr or (recovery_frames == 0 and header.slice_type == SliceType.I)
-        if self._number < self._settings.skip_before:
+        if self._number < self._context.skip_before:
             self._number += 1
-            yield from [] if stamp.is_hidden else [placeholder(self._number - 1, stamp, key_frame=is_key)]
+            yield from [] if packet_info.is_hidden else [placeholder(self._number - 1, packet_info, key_frame=is_key)]
             return
         if self._sequence is None or not self._sequence.suits(sps):
             yield from self._output.flush()
-            self._sequence = Sequence(sps, self._settings, self._buffers)
-        self._open = Assembly(
-            header, self._sequence.begin_picture(header, recovery_frames), stamp, is_key, self._buffers
+            self._sequence = Sequence(sps, self._context, self._buffers)
+        self._open = AccessUnit(
+            header, self._sequence.begin_picture(header, recovery_frames), packet_info, is_key, self._buffers
         )
 
     def _finish_picture(self) -> Iterator[Frame]:
         current, self._open = self._open, None
         if current is None or self._sequence is None:
             return
-        header, stand_in, unsound = current.header, self._sequence.stand_in, current.primary.coded.unsound()
-        concealer = stand_in() if current.primary.coded.missing else None
-        if current.redundant is not None and unsound is not None:
-            concealer = Reference(self._paint(current.redundant, current.order, stand_in(), NO_FRAME)[1])
-            unsound = current.damage_beside_redundant()
-        if unsound is not None:
-            self._settings.report_damage("a picture lacks some of its macroblocks")
+        header, missing_reference, damaged = (
+            current.header,
+            self._sequence.missing_reference,
+            current.primary.coded.damaged(),
+        )
+        concealer = missing_reference() if current.primary.coded.missing else None
+        if current.redundant is not None and damaged is not None:
+            concealer = Reference(self._paint(current.redundant, current.order, missing_reference(), NO_FRAME)[1])
+            damaged = current.damage_beside_redundant()
+        if damaged is not None:
+            self._context.report_damage("a picture lacks some of its macroblocks")
         picture, stored = self._paint(current.primary, current.order, concealer, self._number)
-        stored.wrong_motion = with_wrong_motion(current.primary, unsound)
+        stored.wrong_motion = with_wrong_motion(current.primary, damaged)
         stored.damage = picture.find_damage(stored.wrong_motion)
         self._number += 1
-        self._sequence.end_picture(header, current.order, stored, is_sound=unsound is None)
+        self._sequence.end_picture(header, current.order, stored, is_intact=damaged is None)
         placing = Placing(
             order=0 if header.forgets_all else current.order,
             restarts_order=header.picture.is_idr or header.forgets_all,
             reorder_depth=header.pps.sps.reorder_depth,
-            is_hidden=current.stamp.is_hidden,
+            is_hidden=current.packet_info.is_hidden,
         )
         yield from self._output.add(
-            make_frame(picture, stored, current.stamp, key_frame=current.is_key, note=self._note), placing
+            make_frame(picture, stored, current.packet_info, key_frame=current.is_key, note=self._note), placing
         )
 
     def _paint(

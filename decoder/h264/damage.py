@@ -20,8 +20,8 @@ from .strengths import HORIZONTAL, VERTICAL
 from .vector_prediction import MotionField
 
 
-def with_wrong_motion(slices: Slices, unsound: Array | None) -> Array | None:
-    """`unsound`, and the macroblocks of B slices that lost motion or a lost frame has led astray."""
+def with_wrong_motion(slices: Slices, damaged: Array | None) -> Array | None:
+    """`damaged`, and the macroblocks of B slices that lost motion or a lost frame has led astray."""
     records = inner(slices.coded.macroblocks)
     for number, lists in enumerate(slices.lists, 1):
         colocated = lists[1][0].stored.wrong_motion if len(lists) == 2 else None
@@ -29,8 +29,8 @@ def with_wrong_motion(slices: Slices, unsound: Array | None) -> Array | None:
             in_slice = records["slice"] == number
             causes = in_slice if number in slices.misled else in_slice & (records["direct"] != 0) & colocated
             astray = in_slice & np.logical_or.accumulate(causes.ravel()).reshape(causes.shape)  # vectors are predicted
-            unsound = astray if unsound is None else unsound | astray
-    return unsound if unsound is not None and unsound.any() else None
+            damaged = astray if damaged is None else damaged | astray
+    return damaged if damaged is not None and damaged.any() else None
 
 
 def spread_damage(field: MotionField, edges: Array, damage: Array) -> None:

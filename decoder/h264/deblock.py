@@ -7,7 +7,7 @@ from ...kernels import Array, Record, helper, inline
 from ...kernels.simd import Vector, i16, load, load_block, select, splat, split, stack, store, store_block, transpose
 from .dsp.edge_filters import filter_chroma, filter_luma, filter_luma_strongly
 from .layout import CHROMA, LUMA, fetch_ahead
-from .recon_context import Canvas
+from .recon_context import ReconContext
 from .strengths import FIRST_EDGE, HORIZONTAL, VERTICAL
 
 # Tables 8-16 and 8-17, from index 16. Below it they are zero.
@@ -47,7 +47,7 @@ _IS_CR = np.array([_LANES % 2, _LANES // 8], np.int16)
 
 
 @helper
-def deblock(canvas: Canvas, planes: int) -> None:
+def deblock(canvas: ReconContext, planes: int) -> None:
     layout = canvas.layout
     index = grid_stride = layout.width // 16 + 1
     for y in range(0, layout.height, 16):
@@ -69,7 +69,7 @@ def deblock(canvas: Canvas, planes: int) -> None:
 
 
 @inline
-def _thresholds(canvas: Canvas, mb: Record, other: Record, plane: int) -> tuple[int, int, int, int]:
+def _thresholds(canvas: ReconContext, mb: Record, other: Record, plane: int) -> tuple[int, int, int, int]:
     """α, β, and tC0 for moved and for coded blocks."""
     slice_, qp = canvas.slices[mb.slice], (mb.qp[plane] + other.qp[plane] + 1 >> 1) + _LARGEST_OFFSET
     index_a, index_b = qp + slice_.alpha_offset, qp + slice_.beta_offset
@@ -92,7 +92,14 @@ def _has_edge(edges: Record, direction: int, edge: int) -> bool:
 
 @inline
 def _filter_luma_edges(
-    canvas: Canvas, mb: Record, neighbour: Record, edges: Record, direction: int, samples: Array, at: int, stride: int
+    canvas: ReconContext,
+    mb: Record,
+    neighbour: Record,
+    edges: Record,
+    direction: int,
+    samples: Array,
+    at: int,
+    stride: int,
 ) -> None:
     for edge in range(4):
         if _has_edge(edges, direction, edge):
@@ -106,7 +113,7 @@ def _filter_luma_edges(
 
 
 @helper
-def _deblock_luma(canvas: Canvas, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
+def _deblock_luma(canvas: ReconContext, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
     samples, stride, vertical = canvas.samples, canvas.layout.stride, edges.filtered[VERTICAL]
     if vertical:
         # Vertical edges are filtered on a transposed copy, made in bands of 8 columns around edges 0, 2 and 4.
@@ -124,7 +131,7 @@ def _deblock_luma(canvas: Canvas, mb: Record, left: Record, above: Record, edges
 
 @inline
 def _filter_chroma_edge(
-    canvas: Canvas, mb: Record, neighbour: Record, edges: Record, direction: int, edge: int, rows: Vector
+    canvas: ReconContext, mb: Record, neighbour: Record, edges: Record, direction: int, edge: int, rows: Vector
 ) -> tuple[Vector, Vector]:
     """The new p0 and q0, given p1, p0, q0 and q1. `edge` counts luma edges."""
     other, is_cr = mb if edge else neighbour, load(_IS_CR, 16 * direction, 16) != 0
@@ -137,7 +144,7 @@ def _filter_chroma_edge(
 
 
 @helper
-def _deblock_chroma(canvas: Canvas, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
+def _deblock_chroma(canvas: ReconContext, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
     samples, stride = canvas.samples, canvas.layout.stride
     for edge in range(0, 4, 2):
         if _has_edge(edges, VERTICAL, edge):

@@ -3,7 +3,7 @@
 from ...bitstream.h264.slice_header import SliceType
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
-from ..codec import Stamp
+from ..codec import PacketInfo
 from ..color import ColorModel, ColorRange
 from ..frame import Frame, PictureType
 from ..side import read_only
@@ -14,14 +14,16 @@ from .side import H264SideInfo
 _RANGES = {None: ColorRange.UNSPECIFIED, False: ColorRange.MPEG, True: ColorRange.JPEG}
 
 
-def timing(sps: Sps, stamp: Stamp) -> Stamp:
+def timing(sps: Sps, packet_info: PacketInfo) -> PacketInfo:
     """The container's timing or, without any, the stream's own frame rate."""
-    if stamp.time_base is None and sps.vui.frame_rate:
-        return Stamp(duration=1, time_base=1 / sps.vui.frame_rate)
-    return stamp
+    if packet_info.time_base is None and sps.vui.frame_rate:
+        return PacketInfo(duration=1, time_base=1 / sps.vui.frame_rate)
+    return packet_info
 
 
-def make_frame(picture: Picture, stored: StoredPicture, stamp: Stamp, *, key_frame: bool, note: bytes | None) -> Frame:
+def make_frame(
+    picture: Picture, stored: StoredPicture, packet_info: PacketInfo, *, key_frame: bool, note: bytes | None
+) -> Frame:
     sps, damage = picture.coded.sps, stored.damage
     top, left, height, width = sps.window
     sampling = ((2, 2), (1, 1), (1, 1)) if sps.has_chroma else ((1, 1),)
@@ -39,9 +41,9 @@ def make_frame(picture: Picture, stored: StoredPicture, stamp: Stamp, *, key_fra
         sampling=sampling,
         chroma_cosited=sps.vui.chroma_sample_loc_type % 2 == 0,
         number=stored.number,
-        pts=stamp.pts,
-        duration=stamp.duration,
-        time_base=stamp.time_base,
+        pts=packet_info.pts,
+        duration=packet_info.duration,
+        time_base=packet_info.time_base,
         key_frame=key_frame,
         pict_type=PictureType.B if SliceType.B in kinds else PictureType.P if SliceType.P in kinds else PictureType.I,
         colorspace=sps.vui.matrix_coefficients,

@@ -6,14 +6,14 @@ from ...kernels.primitives import borrow
 from .dsp.interpolation import interpolate_chroma, interpolate_luma
 from .dsp.weighting import combine
 from .layout import CHROMA, LUMA, fetch_ahead
-from .recon_context import SECOND_CHROMA, SECOND_LUMA, Canvas
+from .recon_context import SECOND_CHROMA, SECOND_LUMA, ReconContext
 
 # A block further out than this sees only repeated edge samples, as one at this distance does.
 _LUMA_REACH, _CHROMA_REACH = 20, 10
 
 
 @helper
-def predict_inter(canvas: Canvas, mb: Record, motion: Record, left: int, top: int, planes: int) -> None:
+def predict_inter(canvas: ReconContext, mb: Record, motion: Record, left: int, top: int, planes: int) -> None:
     """Predicts the macroblock whose first luma sample is at (`left`, `top`)."""
     layout, slice_ = canvas.layout, canvas.slices[mb.slice]
     for which in range(2):
@@ -58,7 +58,7 @@ def predict_inter(canvas: Canvas, mb: Record, motion: Record, left: int, top: in
 
 @inline
 def _predict_luma(
-    canvas: Canvas, source: Array, x: int, y: int, vector: int, target: Array, to: int, pitch: int, height: int
+    canvas: ReconContext, source: Array, x: int, y: int, vector: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
     layout = canvas.layout
     across, down = unpack(vector)
@@ -70,7 +70,7 @@ def _predict_luma(
 
 @inline
 def _predict_chroma(
-    canvas: Canvas, source: Array, x: int, y: int, vector: int, target: Array, to: int, pitch: int, height: int
+    canvas: ReconContext, source: Array, x: int, y: int, vector: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
     layout = canvas.layout
     across, down = unpack(vector)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ...bitstream.h264.sps import MOST_FRAMES
 from ...kernels import Array
-from ...kernels.ordered_executor import Relay
-from ..codec import Settings
+from ...kernels.ordered_executor import OrderedExecutor
+from ..codec import DecodeContext
 from ..frame import Frame
 from .layout import CHROMA, LUMA
 from .picture import Picture
@@ -28,34 +28,34 @@ class Placing(NamedTuple):
 
 
 class Output:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._relay = Relay(2, settings.threads) if settings.threads > 1 else None
+    def __init__(self, context: DecodeContext) -> None:
+        self._context = context
+        self._executor = OrderedExecutor(2, context.threads) if context.threads > 1 else None
         self._ticket = 0
         self._at_work: deque[tuple[int, Frame, Placing]] = deque()
         self._queue = _DisplayQueue()
 
     def paint(self, picture: Picture, samples: Array) -> None:
         """Starts filling `samples`. Luma and chroma each follow the earlier pictures' in a lane of their own."""
-        if not self._settings.pixels:
+        if not self._context.pixels:
             return
         edges = picture.find_edges()
-        if self._relay is None:
+        if self._executor is None:
             picture.painter(samples, edges, LUMA | CHROMA)()
         else:
-            self._ticket = self._relay.add(*(picture.painter(samples, edges, planes) for planes in (LUMA, CHROMA)))
+            self._ticket = self._executor.add(*(picture.painter(samples, edges, planes) for planes in (LUMA, CHROMA)))
 
     def add(self, frame: Frame, placing: Placing) -> Iterator[Frame]:
         """Takes the frame that was painted last."""
         self._at_work.append((self._ticket, frame, placing))
-        return self.settle(keep=_PICTURES_AT_WORK if self._relay else 0)
+        return self.settle(keep=_PICTURES_AT_WORK if self._executor else 0)
 
     def settle(self, keep: int = 0) -> Iterator[Frame]:
         while len(self._at_work) > keep:
             ticket, frame, placing = self._at_work.popleft()
-            if self._relay is not None:
-                self._relay.finish(ticket)
-            self._settings.announce(frame)
+            if self._executor is not None:
+                self._executor.finish(ticket)
+            self._context.announce(frame)
             yield from self._queue.add(frame, placing)
 
     def flush(self) -> Iterator[Frame]:

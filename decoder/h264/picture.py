@@ -13,7 +13,7 @@ from .damage import spread_damage
 from .deblock import deblock
 from .layout import CHROMA, LUMA, Layout, extend_edges
 from .motion import derive_motion
-from .recon_context import SCRATCH_SIZE, Canvas
+from .recon_context import SCRATCH_SIZE, ReconContext
 from .reconstruct import reconstruct
 from .references import Reference
 from .slices import slice_table
@@ -48,12 +48,12 @@ class Picture:
         derive_strengths(self._field, edges)
         return edges
 
-    def find_damage(self, unsound: Array | None) -> Array | None:
-        """(H/4, W/4) bool: the `unsound` macroblocks, and all that is predicted from damage. None for nothing."""
-        if unsound is None and all(source.damage is None for source in self._sources):
+    def find_damage(self, damaged: Array | None) -> Array | None:
+        """(H/4, W/4) bool: the `damaged` macroblocks, and all that is predicted from damage. None for nothing."""
+        if damaged is None and all(source.damage is None for source in self._sources):
             return None
         shape = self.layout.height // 4, self.layout.width // 4
-        damage = np.zeros(shape, bool) if unsound is None else unsound.repeat(4, 0).repeat(4, 1)
+        damage = np.zeros(shape, bool) if damaged is None else damaged.repeat(4, 0).repeat(4, 1)
         spread_damage(self._field, self.find_edges(), damage)
         return damage if damage.any() else None
 
@@ -71,8 +71,8 @@ class Picture:
         _complete_prediction(samples, residual, prediction)
         return samples, prediction, residual
 
-    def _canvas(self, samples: Array, edges: Array, prediction: Array, residual: Array) -> Canvas:
-        return Canvas(
+    def _canvas(self, samples: Array, edges: Array, prediction: Array, residual: Array) -> ReconContext:
+        return ReconContext(
             macroblocks=self._field.macroblocks,
             motion=self._field.motion,
             slices=self.slices,
@@ -88,7 +88,7 @@ class Picture:
 
 
 @kernel
-def _paint(arrays: Canvas, planes: int) -> None:
+def _paint(arrays: ReconContext, planes: int) -> None:
     """One kernel for these stages, so that a background thread needs the GIL only between pictures."""
     canvas = by_reference(arrays)
     reconstruct(canvas, planes)

@@ -4,7 +4,7 @@ from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader
 from ...bitstream.h264.sps import Sps
 
 
-class OrderCounter:
+class PocDecoder:
     """Gives each picture, in decoding order, its PicOrderCnt."""
 
     def __init__(self) -> None:

@@ -6,10 +6,10 @@ from ...kernels import Array
 from .layout import Layout
 
 SECOND_LUMA, SECOND_CHROMA, SCRATCH_SIZE = 0, 256, 384
-"""Where a partition's second prediction goes in `Canvas.scratch`, 16 to a row."""
+"""Where a partition's second prediction goes in `ReconContext.scratch`, 16 to a row."""
 
 
-class Canvas(NamedTuple):
+class ReconContext(NamedTuple):
     macroblocks: Array
     motion: Array
     slices: Array

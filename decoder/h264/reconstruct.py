@@ -14,11 +14,11 @@ from .dsp.intra_block import predict_4x4, predict_8x8
 from .dsp.itx import chroma_residual, luma_residual, luma_residual_8x8
 from .inter import predict_inter
 from .layout import CHROMA, LUMA, fetch_ahead
-from .recon_context import Canvas
+from .recon_context import ReconContext
 
 
 @helper
-def reconstruct(canvas: Canvas, planes: int) -> None:
+def reconstruct(canvas: ReconContext, planes: int) -> None:
     layout = canvas.layout
     index = layout.width // 16 + 1
     for y in range(0, layout.height, 16):
@@ -40,7 +40,7 @@ def reconstruct(canvas: Canvas, planes: int) -> None:
 
 
 @inline
-def _fetch_levels_ahead(canvas: Canvas, mb: Record, x: int, y: int, planes: int) -> None:
+def _fetch_levels_ahead(canvas: ReconContext, mb: Record, x: int, y: int, planes: int) -> None:
     width = canvas.layout.width
     if planes & LUMA and mb.coded:
         for row in range(y, y + 16):
@@ -51,7 +51,7 @@ def _fetch_levels_ahead(canvas: Canvas, mb: Record, x: int, y: int, planes: int)
 
 
 @helper
-def _finish_luma(canvas: Canvas, mb: Record, at: int, corner: int) -> None:
+def _finish_luma(canvas: ReconContext, mb: Record, at: int, corner: int) -> None:
     """Everything but inter prediction, for the samples at `at` and the levels at `corner`."""
     samples, stride = canvas.samples, canvas.layout.stride
     if mb.type == MacroblockType.I_PCM:
@@ -77,7 +77,7 @@ def _finish_luma(canvas: Canvas, mb: Record, at: int, corner: int) -> None:
 
 
 @inline
-def _build_4x4_blocks(canvas: Canvas, mb: Record, at: int) -> None:
+def _build_4x4_blocks(canvas: ReconContext, mb: Record, at: int) -> None:
     samples, stride = canvas.samples, canvas.layout.stride
     for order in range(16):
         block = DECODING_ORDER[order]
@@ -91,7 +91,7 @@ def _build_4x4_blocks(canvas: Canvas, mb: Record, at: int) -> None:
 
 
 @inline
-def _build_8x8_blocks(canvas: Canvas, mb: Record, at: int) -> None:
+def _build_8x8_blocks(canvas: ReconContext, mb: Record, at: int) -> None:
     samples, stride = canvas.samples, canvas.layout.stride
     for order in range(0, 16, 4):
         block = DECODING_ORDER[order]
@@ -105,7 +105,7 @@ def _build_8x8_blocks(canvas: Canvas, mb: Record, at: int) -> None:
 
 
 @helper
-def _finish_chroma(canvas: Canvas, mb: Record, at: int, corner: int) -> None:
+def _finish_chroma(canvas: ReconContext, mb: Record, at: int, corner: int) -> None:
     samples, half_stride = canvas.samples, canvas.layout.stride >> 1  # rows of Cb and Cr alternate at half a stride
     if mb.type == MacroblockType.I_PCM:
         for row in range(16):
@@ -124,9 +124,9 @@ def _finish_chroma(canvas: Canvas, mb: Record, at: int, corner: int) -> None:
         _add_8_rows(canvas, here, half_stride, prediction, load(canvas.residual, 64 * strip, 64))
 
 
-def _adder(rows: int) -> Callable[[Canvas, int, int, Vector, Vector], None]:
+def _adder(rows: int) -> Callable[[ReconContext, int, int, Vector, Vector], None]:
     @inline
-    def add(canvas: Canvas, at: int, stride: int, prediction: Vector, residual: Vector) -> None:
+    def add(canvas: ReconContext, at: int, stride: int, prediction: Vector, residual: Vector) -> None:
         if len(canvas.traced_residual):
             store_block(canvas.traced_prediction, at, stride, rows, prediction)
             store_block(canvas.traced_residual, at, stride, rows, residual)

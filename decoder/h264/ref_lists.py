@@ -3,22 +3,22 @@
 from collections.abc import Callable
 
 from ...bitstream.h264.slice_header import Modification, SliceHeader, SliceType
-from .references import Reference, ReferenceSet
+from .references import Dpb, Reference
 
 
 def build_lists(
-    header: SliceHeader, order: int, references: ReferenceSet, stand_in: Callable[[], Reference]
+    header: SliceHeader, order: int, references: Dpb, missing_reference: Callable[[], Reference]
 ) -> list[list[Reference]]:
-    """As many lists as the slice has, each at its full length. `stand_in` fills the places of lost frames."""
+    """As many lists as the slice has, each at its full length. `missing_reference` fills the places of lost frames."""
     initial = _initial_lists(header, order, references)
     lists = []
     for entries, size, steps in zip(initial, header.num_ref_idx_active, header.modifications, strict=True):
-        modified = _modify(entries[:size], steps, header, references, stand_in)[:size]
-        lists.append(modified + [stand_in() for _ in range(size - len(modified))])
+        modified = _modify(entries[:size], steps, header, references, missing_reference)[:size]
+        lists.append(modified + [missing_reference() for _ in range(size - len(modified))])
     return lists
 
 
-def _initial_lists(header: SliceHeader, order: int, references: ReferenceSet) -> list[list[Reference]]:
+def _initial_lists(header: SliceHeader, order: int, references: Dpb) -> list[list[Reference]]:
     """Clause 8.2.4.2."""
     if header.slice_type == SliceType.I:
         return []
@@ -43,18 +43,21 @@ def _modify(
     entries: list[Reference],
     steps: list[tuple[Modification, int]],
     header: SliceHeader,
-    references: ReferenceSet,
-    stand_in: Callable[[], Reference],
+    references: Dpb,
+    missing_reference: Callable[[], Reference],
 ) -> list[Reference]:
     """Clause 8.2.4.3: each step moves one frame to the next place, and drops its later entries."""
     frame_num = header.picture.frame_num
     for place, (step, value) in enumerate(steps):
         if step == Modification.LONG_TERM:
-            chosen = references.long_term.get(value) or stand_in()
+            chosen = references.long_term.get(value) or missing_reference()
         else:
             frame_num += value + 1 if step == Modification.ADD else -value - 1
             frame_num %= header.pps.sps.max_frame_num
-            chosen = next((each for each in references.short_term if each.frame_num == frame_num), None) or stand_in()
+            chosen = (
+                next((each for each in references.short_term if each.frame_num == frame_num), None)
+                or missing_reference()
+            )
         later = [each for each in entries[place:] if each is not chosen]
         entries = [*entries[:place], chosen, *later]
     return entries

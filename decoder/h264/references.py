@@ -45,7 +45,7 @@ class Reference:
         return self.frame_num - sps.max_frame_num * (self.frame_num > current_frame_num)
 
 
-class ReferenceSet:
+class Dpb:
     """The frames marked as used for reference."""
 
     def __init__(self) -> None:
@@ -57,7 +57,7 @@ class ReferenceSet:
     def clear(self) -> None:
         self.short_term, self.long_term, self._previous_frame_num = [], {}, None
 
-    def fill_gap(self, header: SliceHeader, stand_in: Callable[[], Reference]) -> int:
+    def fill_gap(self, header: SliceHeader, missing_reference: Callable[[], Reference]) -> int:
         """Adds a frame for each frame_num that was passed over (clause 8.2.5.2), and returns how many were."""
         sps, frame_num = header.pps.sps, header.picture.frame_num
         if self._previous_frame_num in (None, frame_num):
@@ -65,7 +65,7 @@ class ReferenceSet:
         assert self._previous_frame_num is not None
         gap = (frame_num - self._previous_frame_num - 1) % sps.max_frame_num
         for distance in range(min(gap, sps.max_num_ref_frames), 0, -1):
-            self.short_term.append(replace(stand_in(), frame_num=(frame_num - distance) % sps.max_frame_num))
+            self.short_term.append(replace(missing_reference(), frame_num=(frame_num - distance) % sps.max_frame_num))
             self._slide(sps)
         self._previous_frame_num = (frame_num - 1) % sps.max_frame_num
         return gap

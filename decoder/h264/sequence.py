@@ -9,10 +9,10 @@ from ...bitstream.h264.slice_header import SliceHeader, SliceType
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
-from ..codec import Settings
+from ..codec import DecodeContext
 from .layout import Layout
-from .poc import OrderCounter
-from .references import Reference, ReferenceSet, StoredPicture
+from .poc import PocDecoder
+from .references import Dpb, Reference, StoredPicture
 
 NO_FRAME = -2
 """The number of a stored picture that is never output."""
@@ -21,13 +21,13 @@ NO_FRAME = -2
 class Sequence:
     """Lasts as long as the picture size does."""
 
-    def __init__(self, sps: Sps, settings: Settings, buffers: BufferPool) -> None:
-        self.references = ReferenceSet()
+    def __init__(self, sps: Sps, context: DecodeContext, buffers: BufferPool) -> None:
+        self.references = Dpb()
         self._geometry = _geometry(sps)
-        self._settings = settings
+        self._context = context
         self._buffers = buffers
         self._layout = Layout.of(16 * sps.width_in_mbs, 16 * sps.height_in_mbs)
-        self._counter = OrderCounter()
+        self._counter = PocDecoder()
         self._all_damaged = np.ones((self._layout.height // 4, self._layout.width // 4), bool)
         self._latest: StoredPicture | None = None
         self._stand_in: Reference | None = None
@@ -43,9 +43,9 @@ class Sequence:
         if header.picture.is_idr:
             self.references.clear()
             self._recovers_at = None
-        if self.references.fill_gap(header, self.stand_in) and not sps.gaps_in_frame_num_value_allowed_flag:
+        if self.references.fill_gap(header, self.missing_reference) and not sps.gaps_in_frame_num_value_allowed_flag:
             self._recovers_at = None
-            self._settings.report_damage("frame_num skips, so pictures are lost")
+            self._context.report_damage("frame_num skips, so pictures are lost")
         if recovery_frames and self._recovers_at is None:
             self._recovers_at = (header.picture.frame_num + recovery_frames) % sps.max_frame_num
         order = self._counter.count(header)
@@ -62,7 +62,7 @@ class Sequence:
         has_lost_frame = any(not each.exists for each in self.references.short_term)
         return order < self._first_order or (has_lost_frame and not header.pps.sps.gaps_in_frame_num_value_allowed_flag)
 
-    def stand_in(self) -> Reference:
+    def missing_reference(self) -> Reference:
         """What takes the place of a frame that is lost: the latest picture, or grey."""
         if self._stand_in is None:
             if self._latest is None:
@@ -73,19 +73,19 @@ class Sequence:
         return self._stand_in
 
     def new_samples(self) -> Array:
-        return self._buffers.empty((self._layout.size if self._settings.pixels else 0,), np.uint8)
+        return self._buffers.empty((self._layout.size if self._context.pixels else 0,), np.uint8)
 
-    def end_picture(self, header: SliceHeader, order: int, stored: StoredPicture, *, is_sound: bool) -> None:
-        """Keeps a picture for reference. `is_sound` says whether its own slices all arrived whole."""
+    def end_picture(self, header: SliceHeader, order: int, stored: StoredPicture, *, is_intact: bool) -> None:
+        """Keeps a picture for reference. `is_intact` says whether its own slices all arrived whole."""
         self._latest, self._stand_in = stored, None
-        if not is_sound:
+        if not is_intact:
             self._recovers_at = None
         if not header.picture.is_reference:
             return
         try:
             self.references.add(header, Reference(stored, header.picture.frame_num, order))
         except DamagedError as error:
-            self._settings.report_damage(str(error))
+            self._context.report_damage(str(error))
         if header.picture.frame_num == self._recovers_at:
             # The stream promises a right picture from here on, which tracking by whole cells could not tell.
             self._recovers_at = None

@@ -10,7 +10,7 @@ from ...bitstream.jpeg.markers import Segment
 from ...bitstream.jpeg.metadata import parse_metadata
 
 
-class CompanionFilter:
+class AuxiliaryImageFilter:
     """What follows a picture with EXIF data is taken for video only once two pictures in a row are alike."""
 
     def __init__(self) -> None:

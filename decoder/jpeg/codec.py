@@ -16,9 +16,9 @@ from ...bitstream.jpeg.tables import InheritedTables
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
 from ...kernels.threads import start_helpers
-from ..codec import Settings, Stamp, placeholder
+from ..codec import DecodeContext, PacketInfo, placeholder
 from ..frame import Frame
-from .auxiliary_images import CompanionFilter
+from .auxiliary_images import AuxiliaryImageFilter
 from .conceal import conceal
 from .frames import make_frame
 from .idct import reconstruct
@@ -29,17 +29,17 @@ _Decoded = tuple[CodedPicture, list[Array]]
 class _Job(NamedTuple):
     result: Callable[[], _Decoded]
     segments: list[Segment]
-    stamp: Stamp
+    packet_info: PacketInfo
 
 
 class JpegCodec:
     """Pictures depend on each other only for their tables, so threads take a whole picture each."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, context: DecodeContext) -> None:
+        self._context = context
         self._buffers = BufferPool(spares=8)
-        self._splitter = PictureSplitter(settings.limits)
-        self._companions = CompanionFilter()
+        self._splitter = PictureSplitter(context.limits)
+        self._companions = AuxiliaryImageFilter()
         self._tables = InheritedTables()
         self._at_work: deque[_Job] = deque()
         self._number = 0
@@ -47,11 +47,11 @@ class JpegCodec:
         self._doubted: UnsupportedError | None = None
         self._found = self._bytes = 0
 
-    def decode(self, data: bytes, stamp: Stamp | None = None) -> Iterator[Frame]:
+    def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
         self._bytes += len(data)
-        yield from self._take(self._splitter.feed(data), stamp or Stamp())
-        if stamp is not None:
-            yield from self._end_input(stamp)
+        yield from self._take(self._splitter.feed(data), packet_info or PacketInfo())
+        if packet_info is not None:
+            yield from self._end_input(packet_info)
 
     def settle(self, keep: int = 0) -> Iterator[Frame]:
         while len(self._at_work) > keep:
@@ -59,48 +59,48 @@ class JpegCodec:
             try:
                 picture, decoded = job.result()
             except DamagedError as error:
-                self._settings.report_damage(str(error))
+                self._context.report_damage(str(error))
                 continue
             yield from self._finish(picture, decoded, job)
 
     def flush(self) -> Iterator[Frame]:
-        yield from self._end_input(Stamp())
+        yield from self._end_input(PacketInfo())
         yield from self.settle()
         self._previous = None
         if doubted := self._doubted:
             self._doubted = None
-            self._settings.report_damage(f"the last picture's header is corrupt, or else {doubted}")
+            self._context.report_damage(f"the last picture's header is corrupt, or else {doubted}")
 
-    def _end_input(self, stamp: Stamp) -> Iterator[Frame]:
+    def _end_input(self, packet_info: PacketInfo) -> Iterator[Frame]:
         """Ends a packet, or the stream."""
-        yield from self._take(self._splitter.flush(), stamp)
+        yield from self._take(self._splitter.flush(), packet_info)
         is_lost = self._bytes and not self._found
-        self._companions, self._found, self._bytes = CompanionFilter(), 0, 0
+        self._companions, self._found, self._bytes = AuxiliaryImageFilter(), 0, 0
         if is_lost:
-            self._settings.report_damage("a frame holds no JPEG picture")
+            self._context.report_damage("a frame holds no JPEG picture")
 
-    def _take(self, pictures: Iterable[list[Segment]], stamp: Stamp) -> Iterator[Frame]:
+    def _take(self, pictures: Iterable[list[Segment]], packet_info: PacketInfo) -> Iterator[Frame]:
         for segments in self._companions.frames_among(pictures):
             self._found += 1
             inherited, self._tables = self._tables, self._tables.after(segments)
             if (header := self._read_header(segments)) is None:
                 continue
-            if self._number < self._settings.skip_before:
+            if self._number < self._context.skip_before:
                 self._number += 1
-                yield from [] if stamp.is_hidden else [placeholder(self._number - 1, stamp, key_frame=True)]
+                yield from [] if packet_info.is_hidden else [placeholder(self._number - 1, packet_info, key_frame=True)]
                 continue
             work = functools.partial(self._decode_picture, header, segments, inherited)
-            threads = self._settings.threads
+            threads = self._context.threads
             helpers = start_helpers(work, threads > 1)
-            self._at_work.append(_Job(helpers[0].result if helpers else work, segments, stamp))
+            self._at_work.append(_Job(helpers[0].result if helpers else work, segments, packet_info))
             yield from self.settle(keep=2 * threads if threads > 1 else 0)
 
     def _read_header(self, segments: list[Segment]) -> FrameHeader | None:
         """In mid-stream, one picture of an unsupported kind is taken for damage, and only a second for real."""
         try:
-            header = frame_header(segments, self._settings.limits)
+            header = frame_header(segments, self._context.limits)
         except DamagedError as error:
-            self._settings.report_damage(str(error))
+            self._context.report_damage(str(error))
             return None
         except UnsupportedError as error:
             if self._doubted or not (self._number or self._at_work):
@@ -109,12 +109,12 @@ class JpegCodec:
             return None
         if self._doubted:
             self._doubted = None
-            self._settings.report_damage("a JPEG frame header is corrupt")
+            self._context.report_damage("a JPEG frame header is corrupt")
         return header
 
     def _decode_picture(self, header: FrameHeader, segments: list[Segment], inherited: InheritedTables) -> _Decoded:
         picture = parse_picture(header, segments, inherited, self._buffers)
-        planes = picture.planes if self._settings.pixels else []
+        planes = picture.planes if self._context.pixels else []
         decoded = [self._buffers.empty(plane.levels.shape, np.uint8) for plane in planes]
         for plane, pixels in zip(planes, decoded, strict=True):
             reconstruct(plane.levels, plane.steps, pixels)
@@ -123,14 +123,14 @@ class JpegCodec:
     def _finish(self, picture: CodedPicture, decoded: list[Array], job: _Job) -> Iterator[Frame]:
         shown = decoded
         if picture.damage:
-            self._settings.report_damage(picture.damage)
+            self._context.report_damage(picture.damage)
             previous = self._previous[1] if self._previous and self._previous[0] == picture.header else None
             shown = [
                 conceal(picture.planes[n], each, previous[n] if previous else None) for n, each in enumerate(decoded)
             ]
         self._previous = picture.header, shown
-        frame = make_frame(picture, parse_metadata(job.segments), decoded, shown, self._number, job.stamp)
+        frame = make_frame(picture, parse_metadata(job.segments), decoded, shown, self._number, job.packet_info)
         self._number += 1
-        self._settings.announce(frame)
-        if not job.stamp.is_hidden:
+        self._context.announce(frame)
+        if not job.packet_info.is_hidden:
             yield frame

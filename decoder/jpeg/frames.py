@@ -4,7 +4,7 @@ from ...bitstream.jpeg.headers import FrameHeader
 from ...bitstream.jpeg.metadata import Metadata
 from ...bitstream.jpeg.picture import CodedPicture
 from ...kernels import Array
-from ..codec import Stamp
+from ..codec import PacketInfo
 from ..color import BT601, ColorModel, ColorRange
 from ..frame import Frame, PictureType
 from ..side import SideInfo, read_only
@@ -25,7 +25,12 @@ _ORIENTATIONS = {
 
 
 def make_frame(
-    picture: CodedPicture, metadata: Metadata, decoded: list[Array], shown: list[Array], number: int, stamp: Stamp
+    picture: CodedPicture,
+    metadata: Metadata,
+    decoded: list[Array],
+    shown: list[Array],
+    number: int,
+    packet_info: PacketInfo,
 ) -> Frame:
     """`decoded` and `shown` are the planes before and after concealment, or empty."""
     header = picture.header
@@ -39,9 +44,9 @@ def make_frame(
         color_model=_color_model(header, metadata),
         sampling=tuple((component.horizontal, component.vertical) for component in header.components),
         number=number,
-        pts=stamp.pts,
-        duration=stamp.duration,
-        time_base=stamp.time_base,
+        pts=packet_info.pts,
+        duration=packet_info.duration,
+        time_base=packet_info.time_base,
         key_frame=True,
         pict_type=PictureType.I,
         colorspace=BT601,

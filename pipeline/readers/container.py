@@ -15,12 +15,12 @@ from av.stream import Disposition
 from av.video.stream import VideoStream
 
 from ...bitstream.errors import DamagedError, Error, FileError, UnsupportedError
-from ...decoder.codec import Settings, Stamp
+from ...decoder.codec import DecodeContext, PacketInfo
 from ...decoder.color import ColorRange
 from ...decoder.frame import UNSPECIFIED, Frame
 from .byte_stream import ByteStream
 from .discontinuities import Timeline
-from .network import Patience
+from .network import RetryPolicy
 from .orientation import stream_orientation
 from .source import Piece, Source
 
@@ -39,22 +39,22 @@ class Address(NamedTuple):
     location: str
     format: str | None
     is_live: bool
-    patience: Patience
+    retry_policy: RetryPolicy
 
 
 def _is_live(target: ByteStream | Address) -> bool:
     return target.is_live if isinstance(target, Address) else not target.seekable()
 
 
-def open_container(target: ByteStream | Address, name: str, settings: Settings) -> InputContainer:
+def open_container(target: ByteStream | Address, name: str, context: DecodeContext) -> InputContainer:
     """A stream cannot make FFmpeg open anything else, as a playlist would."""
-    options = {"max_pixels": str(min(settings.limits.pixels, 2**31 - 1))} | (_LIVE_OPTIONS if _is_live(target) else {})
-    options |= {"ignore_editlist": "1"} if settings.ignores_edits else {}
+    options = {"max_pixels": str(min(context.limits.pixels, 2**31 - 1))} | (_LIVE_OPTIONS if _is_live(target) else {})
+    options |= {"ignore_editlist": "1"} if context.ignores_edits else {}
     try:
         if isinstance(target, ByteStream):
             return av.open(target, "r", options=options | {"protocol_whitelist": "none"}, metadata_errors="replace")
         opening = functools.partial(
-            av.open, target.location, "r", target.format, timeout=target.patience.timeout, metadata_errors="replace"
+            av.open, target.location, "r", target.format, timeout=target.retry_policy.timeout, metadata_errors="replace"
         )
         if target.format == "v4l2":  # a camera's own JPEG has the steps that restoration needs
             with contextlib.suppress(av.FFmpegError):
@@ -77,9 +77,9 @@ class ContainerSource(Source):
         audio_callbacks: Each is handed the audio packets as they are passed on the way.
     """
 
-    def __init__(self, target: ByteStream | Address, name: str, settings: Settings) -> None:
+    def __init__(self, target: ByteStream | Address, name: str, context: DecodeContext) -> None:
         self._target = target
-        self._settings = settings
+        self._context = context
         self._stale: deque[InputContainer] = deque(maxlen=1)
         self._open(name)
         self._packets = self._demux()
@@ -97,7 +97,7 @@ class ContainerSource(Source):
         self._audio_reached: dict[int, float] = {}
 
     def _open(self, name: str) -> None:
-        self.container = open_container(self._target, name, self._settings)
+        self.container = open_container(self._target, name, self._context)
         try:
             self.stream = _main_video(self.container, name)
         except Error:
@@ -107,12 +107,12 @@ class ContainerSource(Source):
     @property
     def starts_anywhere(self) -> bool:
         """Whether the format's clock is a broadcast's, which need not start at zero and may jump."""
-        return bool(self.container.format.flags & _MAY_JUMP) or self._patience is not None
+        return bool(self.container.format.flags & _MAY_JUMP) or self._retry_policy is not None
 
     @property
-    def _patience(self) -> Patience | None:
+    def _retry_policy(self) -> RetryPolicy | None:
         """Of a source to which FFmpeg can connect again."""
-        return self._target.patience if isinstance(self._target, Address) and self._target.is_live else None
+        return self._target.retry_policy if isinstance(self._target, Address) and self._target.is_live else None
 
     def rewind(self) -> None:
         assert isinstance(self._target, ByteStream)
@@ -122,7 +122,7 @@ class ContainerSource(Source):
         self._packets = self._demux()
 
     def _reconnect(self, track: tuple[int, str | None]) -> None:
-        container = open_container(self._target, self.name, self._settings)
+        container = open_container(self._target, self.name, self._context)
         same = [each for each in container.streams.video if each.codec_context and (each.index, each.name) == track]
         if not same:
             container.close()
@@ -141,7 +141,7 @@ class ContainerSource(Source):
     def pieces(self) -> Iterator[Piece]:
         for packet in self._packets:
             if packet.stream_index == self.stream.index:
-                yield Piece(bytes(packet), self._stamp(packet), packet)
+                yield Piece(bytes(packet), self._packet_info(packet), packet)
 
     def read_audio_until(self, time: float) -> None:
         """Hands on the audio up to a time, which may lie further into the file than the video does."""
@@ -151,14 +151,14 @@ class ContainerSource(Source):
                 return
 
     def _demux(self) -> Iterator["av.Packet[Any]"]:
-        patience = self._patience
+        retry_policy = self._retry_policy
         timeline = Timeline() if self.starts_anywhere else None
         while True:
             packets = self.container.demux([self.stream, *self.container.streams.audio])
             while (packet := self._next(packets)) is not None:
                 if packet.size:
-                    if patience:
-                        patience.note_data()
+                    if retry_policy:
+                        retry_policy.note_data()
                     if timeline:
                         timeline.correct(packet)
                     if packet.stream_index != self.stream.index:
@@ -167,7 +167,7 @@ class ContainerSource(Source):
             reconnect = functools.partial(self._reconnect, (self.stream.index, self.stream.name))
             if isinstance(self._target, Address) and self._target.format:
                 self.container.close()  # a camera has one user at a time
-            if not patience or not patience.retry(self.name, reconnect):
+            if not retry_policy or not retry_policy.retry(self.name, reconnect):
                 return
 
     def _hand_on(self, packet: "av.Packet[Any]") -> None:
@@ -183,17 +183,19 @@ class ContainerSource(Source):
         try:
             return next(packets, None)
         except av.FFmpegError as error:
-            if self._patience is None:
-                self._settings.report_damage(f"the container breaks off ({(error.strerror or '').lower()})")
+            if self._retry_policy is None:
+                self._context.report_damage(f"the container breaks off ({(error.strerror or '').lower()})")
             return None
 
-    def _stamp(self, packet: "av.Packet[Any]") -> Stamp:
+    def _packet_info(self, packet: "av.Packet[Any]") -> PacketInfo:
         if not self._has_clock:
-            return Stamp()
-        stamp = Stamp.of(packet)
+            return PacketInfo()
+        packet_info = PacketInfo.of(packet)
         if self._new_header:
-            stamp, self._new_header = stamp._replace(extradata=self._new_header), None
-        return stamp._replace(pts=packet.dts) if self.container.format.name in _FORMATS_WITHOUT_PTS else stamp
+            packet_info, self._new_header = packet_info._replace(extradata=self._new_header), None
+        return (
+            packet_info._replace(pts=packet.dts) if self.container.format.name in _FORMATS_WITHOUT_PTS else packet_info
+        )
 
     def check_frames(self, frames: Iterator[Frame]) -> Iterator[Frame]:
         for frame in frames:
@@ -241,9 +243,11 @@ def _stated_appearance(stream: VideoStream) -> tuple[dict[str, Any], dict[str, t
     rotation, mirrored = stream_orientation(stream)
     if rotation or mirrored:
         overrides |= {"rotation": rotation, "mirrored": mirrored}
-    context = stream.codec_context
-    if stream.sample_aspect_ratio and stream.sample_aspect_ratio != context.sample_aspect_ratio:
+    codec_context = stream.codec_context
+    if stream.sample_aspect_ratio and stream.sample_aspect_ratio != codec_context.sample_aspect_ratio:
         overrides["sample_aspect_ratio"] = stream.sample_aspect_ratio
-    defaults = {name: (UNSPECIFIED, getattr(context, name)) for name in ("colorspace", "color_primaries", "color_trc")}
-    defaults["color_range"] = ColorRange.UNSPECIFIED, ColorRange(context.color_range)
+    defaults = {
+        name: (UNSPECIFIED, getattr(codec_context, name)) for name in ("colorspace", "color_primaries", "color_trc")
+    }
+    defaults["color_range"] = ColorRange.UNSPECIFIED, ColorRange(codec_context.color_range)
     return overrides, {name: pair for name, pair in defaults.items() if pair[0] != pair[1]}

@@ -10,7 +10,7 @@ from pathlib import Path
 from ...bitstream.errors import FileError
 from ...bitstream.jpeg.markers import PICTURE_START
 from ...bitstream.limits import Limits
-from ...decoder.codec import Stamp
+from ...decoder.codec import PacketInfo
 from ...decoder.frame import Frame
 from .byte_stream import ByteStream
 from .source import Piece, Source
@@ -119,7 +119,7 @@ class NumberedSource(Source):
                 data = path.read_bytes()
             except OSError as error:
                 raise FileError.of(f"read {path}", error) from None
-            yield Piece(data or b"\0", Stamp())  # an empty file is a lost frame, and no end of the stream
+            yield Piece(data or b"\0", PacketInfo())  # an empty file is a lost frame, and no end of the stream
 
     def rewind(self) -> None:
         """`pieces` always starts at the first file."""

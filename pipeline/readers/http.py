@@ -7,7 +7,7 @@ import urllib.parse
 import urllib.request
 
 from ...bitstream.errors import FileError
-from .network import Patience, public_name
+from .network import RetryPolicy, public_name
 
 _TAIL_BYTES = 128
 _FAILURES = OSError, http.client.HTTPException, ValueError
@@ -16,10 +16,10 @@ _FAILURES = OSError, http.client.HTTPException, ValueError
 class HttpBody(io.RawIOBase):
     """The body as a file that carries on over a new connection when one is lost."""
 
-    def __init__(self, url: str, patience: Patience) -> None:
+    def __init__(self, url: str, retry_policy: RetryPolicy) -> None:
         self._url = url
         self._name = public_name(url)
-        self._patience = patience
+        self._retry_policy = retry_policy
         self._response: http.client.HTTPResponse | None = None
         self._tail = b""
         response = self._connect()
@@ -40,7 +40,7 @@ class HttpBody(io.RawIOBase):
                 urllib.request.HTTPDigestAuthHandler(passwords), urllib.request.HTTPBasicAuthHandler(passwords)
             )
             address = urllib.parse.quote(parts._replace(netloc=host).geturl(), safe="%/:=&?~#+!$,;'@()*[]")
-            response: http.client.HTTPResponse = opener.open(address, timeout=self._patience.timeout)
+            response: http.client.HTTPResponse = opener.open(address, timeout=self._retry_policy.timeout)
         except _FAILURES as error:
             raise FileError(f"cannot open {self._name}: {_cause(error)}") from None
         self._response = response
@@ -59,10 +59,10 @@ class HttpBody(io.RawIOBase):
             else:
                 if data:
                     self._tail = (self._tail + data[-_TAIL_BYTES:])[-_TAIL_BYTES:]
-                    self._patience.note_data()
+                    self._retry_policy.note_data()
                     return data
                 has_ended = not self.is_multipart or self._tail.rstrip().endswith(self._last_boundary)
-            if has_ended or not self._patience.retry(self._name, self._connect):
+            if has_ended or not self._retry_policy.retry(self._name, self._connect):
                 self._hang_up()
         return b""
 

@@ -33,7 +33,7 @@ def public_name(source: str) -> str:
 
 
 @dataclass
-class Patience:
+class RetryPolicy:
     """One source's rules for waiting.
 
     Attributes:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...bitstream.errors import Error
-from ...decoder.codec import Stamp
+from ...decoder.codec import PacketInfo
 from ...decoder.frame import Frame
 
 
@@ -15,7 +15,7 @@ class Piece(NamedTuple):
     """Part of a coded stream: a whole packet if it has a stamp, else any run of bytes."""
 
     data: bytes
-    stamp: Stamp | None = None
+    packet_info: PacketInfo | None = None
     packet: Any = None
     """The PyAV packet, if there is one, for the fallback."""
 

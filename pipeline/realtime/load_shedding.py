@@ -23,10 +23,10 @@ _LONGEST_PAUSE = 10.0  # a greater step in a file's clock is a jump, and is not 
 @runtime_checkable
 class Adjustable(Protocol):
     @property
-    def _spare_steps(self) -> int:
+    def lower_presets(self) -> int:
         """How many presets there are below its own."""
 
-    def _save_effort(self, steps: int) -> str:
+    def lower_preset(self, steps: int) -> str:
         """From the next frame on, works up to so many presets below its own. Gives that preset."""
 
 
@@ -41,7 +41,7 @@ def paced(frames: Iterable[Frame]) -> Iterator[tuple[Frame, float]]:
         yield frame, due
 
 
-class Governor:
+class LoadShedder:
     """Decides which frames are processed, and with how much effort.
 
     Attributes:
@@ -91,7 +91,7 @@ class Governor:
         return True
 
     def _can_lower(self) -> bool:
-        return any(each._spare_steps > self._steps for each in self._processors)
+        return any(each.lower_presets > self._steps for each in self._processors)
 
     def _raise_if_calm(self, now: float) -> None:
         if now - self._calm_since > self._calm_needed:
@@ -102,4 +102,4 @@ class Governor:
 
     def _set(self, steps: int) -> str:
         self._steps = steps
-        return ", ".join(each._save_effort(steps) for each in self._processors)
+        return ", ".join(each.lower_preset(steps) for each in self._processors)

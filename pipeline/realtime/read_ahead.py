@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 Item = TypeVar("Item")
 
 
-class Intake(Generic[Item]):
+class ReadAhead(Generic[Item]):
     """Iterating gives each item with the `time.monotonic()` at which it arrived, and then the producer's error, if any.
 
     When `depth` items wait, the producer waits too; or, given `on_overflow`, the oldest item makes room.

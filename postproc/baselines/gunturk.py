@@ -18,7 +18,7 @@ _PRIOR_SHARE = 0.15
 
 
 def bilinear(views: list[View]) -> Array:
-    return views[0].imaging.interpolate(views[0].plane.decoded)
+    return views[0].downsampler.interpolate(views[0].plane.decoded)
 
 
 def spatial_pocs(views: list[View]) -> Array:
@@ -26,7 +26,8 @@ def spatial_pocs(views: list[View]) -> Array:
     picture = inside(bilinear(views))
     # Dividing by the weight that a sample gets from all rows of H makes each update a relaxed projection.
     reaches = [
-        np.maximum(view.adjoint(np.ones_like(inside(view.plane.decoded))), 1 / view.imaging.scale**2) for view in views
+        np.maximum(view.adjoint(np.ones_like(inside(view.plane.decoded))), 1 / view.downsampler.scale**2)
+        for view in views
     ]
     for _ in range(MOST_ITERATIONS):
         before = picture

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels import Array
 from ..image.planes import Workspace, inside, working
-from ..model.downsampling import Imaging
+from ..model.downsampling import Downsampler
 from ..model.observation import ObservedPlane
 from ..model.quantisation import Bounds, transform_plane
 from ..motion.warp import warp, warp_adjoint
@@ -25,10 +25,12 @@ class View:
         flow: On the fine grid, where each tile of this frame is in the picture. None for the picture's own frame.
     """
 
-    def __init__(self, workspace: Workspace, plane: ObservedPlane, imaging: Imaging, flow: Array | None) -> None:
+    def __init__(
+        self, workspace: Workspace, plane: ObservedPlane, downsampler: Downsampler, flow: Array | None
+    ) -> None:
         self.workspace = workspace
         self.plane = plane
-        self.imaging = imaging
+        self.downsampler = downsampler
         self.flow = flow
 
     def working(self, picture: Array) -> Array:
@@ -37,10 +39,10 @@ class View:
 
     def apply(self, picture: Array) -> Array:
         plane = self.working(picture)
-        return inside(self.imaging.reduce(plane if self.flow is None else warp(self.workspace, plane, self.flow)))
+        return inside(self.downsampler.forward(plane if self.flow is None else warp(self.workspace, plane, self.flow)))
 
     def adjoint(self, coarse: Array) -> Array:
-        plane = self.imaging.spread(self.working(coarse))
+        plane = self.downsampler.adjoint(self.working(coarse))
         return inside(plane if self.flow is None else warp_adjoint(plane, self.flow))
 
     def dequantised(self) -> Array:
@@ -51,8 +53,8 @@ class View:
 
     def weigh(self, coarse: Array, precision: Array | float) -> Array:
         """Tᵀ K⁻¹ T: scales each coefficient in its block's own transform. A damaged tile counts for nothing."""
-        transforms, is_sound = self.plane.intervals[0].transforms, self.plane.intervals[0].is_sound
-        weighted = transform_plane(coarse, transforms) * precision * is_sound.repeat(8, 0).repeat(8, 1)
+        transforms, is_intact = self.plane.intervals[0].transforms, self.plane.intervals[0].is_intact
+        weighted = transform_plane(coarse, transforms) * precision * is_intact.repeat(8, 0).repeat(8, 1)
         return transform_plane(weighted, transforms, inverse=True)
 
 

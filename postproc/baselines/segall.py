@@ -81,9 +81,9 @@ def _better_flow(view: View, picture: Array) -> Array:
     slopes = np.gradient(moved)[::-1]
     precision = 1 / coefficient_variance(view)
     error = view.weigh(inside(view.plane.decoded) - view.apply(picture), precision)
-    error = inside(view.imaging.spread(view.working(error)))
+    error = inside(view.downsampler.adjoint(view.working(error)))
     pull = np.dstack([_per_tile(slope * error) for slope in slopes])
-    stiffness = (_per_tile(slopes[0] ** 2 + slopes[1] ** 2) * precision.max() / view.imaging.scale**2)[..., None]
+    stiffness = (_per_tile(slopes[0] ** 2 + slopes[1] ** 2) * precision.max() / view.downsampler.scale**2)[..., None]
     flow = view.flow
     for _ in range(_MOTION_STEPS):
         gradient = stiffness * (flow - view.flow) - pull + MOTION_SMOOTHNESS * _laplacian(_laplacian(flow))
@@ -94,7 +94,7 @@ def _better_flow(view: View, picture: Array) -> Array:
 def normative(views: list[View]) -> Array:
     """The up-sampler of scalable H.264 (equations 17 and 18). The first coarse sample stays where it is."""
     own = views[0]
-    if own.imaging.scale != 2:
+    if own.downsampler.scale != 2:
         raise Error("the six-tap filter only doubles, so it needs a scale of 2 or a stream that was shrunk to 1/2")
     picture = inside(own.plane.decoded)
     for _ in range(2):

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from ...decoder.frame import Frame
-from ...decoder.processor import Rest
+from ...decoder.processor import Continuation
 from ...kernels import Array
 from ..image.planes import TILE, Workspace, inside
 from ..model.observation import Observation
@@ -42,14 +42,14 @@ class PublishedWindow:
         self._frames: deque[tuple[Observation, Pyramid]] = deque()
         self._next = 0
 
-    def begin(self, observation: Observation) -> Rest:
+    def begin(self, observation: Observation) -> Continuation:
         pyramid = build_pyramid(self._workspace, observation.planes[0].decoded)
 
-        def rest() -> Iterator[Frame]:
+        def continuation() -> Iterator[Frame]:
             self._frames.append((observation, pyramid))
             return self._release(RADIUS)
 
-        return rest
+        return continuation
 
     def flush(self) -> Iterator[Frame]:
         return self._release(0)
@@ -69,11 +69,11 @@ class PublishedWindow:
         ]
         pairs = []
         for index, plane in enumerate(own.planes):
-            imaging = plane.imaging(workspace, scale, self._plan.filter)
+            downsampler = plane.downsampler(workspace, scale, self._plan.filter)
             tiles = tuple(side * scale // TILE for side in inside(plane.decoded).shape)
-            views = [View(workspace, plane, imaging, None)]
+            views = [View(workspace, plane, downsampler, None)]
             views += [
-                View(workspace, each.planes[index], imaging, flow_of_plane(flow, each, index, tiles, scale))
+                View(workspace, each.planes[index], downsampler, flow_of_plane(flow, each, index, tiles, scale))
                 for each, flow in others
             ]
             pairs.append((gunturk.bilinear(views), self._method(views)))

@@ -33,7 +33,7 @@ _BLURRIER = 0.9  # a re-encode is about as sharp as its source
 _DUPLICATE = 0.002  # of the quantiser's variance
 
 
-class Vetting:
+class CopySelector:
     def __init__(self) -> None:
         # By (copy, witness): the witness's levels, those that the copy falls short of, and two sums for its variance.
         self._tallies: defaultdict[tuple[int, int], Array] = defaultdict(lambda: np.zeros(4))
@@ -41,21 +41,21 @@ class Vetting:
     def examine(self, planes: Mapping[int, ObservedPlane]) -> None:
         """Takes the luma of one frame, by the number of its copy."""
         for number, plane in planes.items():
-            for other, witness in planes.items():
-                if other != number and _can_judge(witness, plane):
-                    tally = self._tallies[number, other]
+            for other_number, other in planes.items():
+                if other_number != number and _can_judge(other, plane):
+                    tally = self._tallies[number, other_number]
                     tally *= _MEMORY
                     claimed = plane.steps**2 * np.float32(plane.step_spread / 12)
-                    _add_shortfalls(witness.intervals[0], plane.decoded, plane.is_sound, claimed, tally)
+                    _add_shortfalls(other.intervals[0], plane.decoded, plane.is_intact, claimed, tally)
 
-    def shortfall(self, number: int, witness: int) -> float:
+    def shortfall(self, number: int, other: int) -> float:
         """The share of the witness's non-zero levels that a copy falls short of. 1 while too few have been seen."""
-        count, short, _, _ = self._tallies[number, witness]
+        count, short, _, _ = self._tallies[number, other]
         return short / count if count >= _FEWEST_LEVELS else 1.0
 
-    def exaggeration(self, number: int, witnesses: list[int]) -> float:
+    def exaggeration(self, number: int, others: list[int]) -> float:
         """By what factor a copy's variance is greater than its steps claim: 1 or more."""
-        tallies = [self._tallies[number, witness] for witness in witnesses if witness != number]
+        tallies = [self._tallies[number, other] for other in others if other != number]
         ratios = [measured / (_HONEST * claimed) for count, _, measured, claimed in tallies if count >= _FEWEST_LEVELS]
         return max(1.0, min(ratios, default=1.0))
 
@@ -68,7 +68,7 @@ class Vetting:
         return kept
 
     def _adds_nothing(self, planes: Mapping[int, ObservedPlane], copy: int, source: int) -> bool:
-        if not (planes[source].is_sound | ~planes[copy].is_sound).all():
+        if not (planes[source].is_intact | ~planes[copy].is_intact).all():
             return False
         if self.exaggeration(copy, [source]) > max(BELIEVABLE, self.exaggeration(source, [copy])):
             return True
@@ -82,12 +82,12 @@ class Vetting:
         return forward < _EXPLAINED
 
 
-def _can_judge(witness: ObservedPlane, plane: ObservedPlane) -> bool:
+def _can_judge(other: ObservedPlane, plane: ObservedPlane) -> bool:
     """A far poorer picture lags behind the scene, and would accuse a true one. It is the blurrier of the two."""
-    if witness.codec == "steps" or not witness.intervals or _are_duplicates(plane, witness):
+    if other.codec == "steps" or not other.intervals or _are_duplicates(plane, other):
         return False
-    is_far_coarser = _coarseness(witness) > _FAR_POORER * _coarseness(plane)
-    return not is_far_coarser or _sharpness(witness) > _BLURRIER * _sharpness(plane)
+    is_far_coarser = _coarseness(other) > _FAR_POORER * _coarseness(plane)
+    return not is_far_coarser or _sharpness(other) > _BLURRIER * _sharpness(plane)
 
 
 def _sharpness(plane: ObservedPlane) -> float:
@@ -107,20 +107,20 @@ def _are_duplicates(first: ObservedPlane, second: ObservedPlane) -> bool:
 
 
 @kernel
-def _add_shortfalls(arrays: Intervals, plane: Array, is_sound: Array, claimed: Array, tally: Array) -> None:
-    witness, (rows, columns) = by_reference(arrays), is_sound.shape
+def _add_shortfalls(arrays: Intervals, plane: Array, is_intact: Array, claimed: Array, tally: Array) -> None:
+    other, (rows, columns) = by_reference(arrays), is_intact.shape
     for place in range(0, rows * columns, rows * columns // _MOST_TILES | 1):
         row, column = place // columns, place % columns
-        if is_sound[row, column] and witness.is_sound[row, column]:
+        if is_intact[row, column] and other.is_intact[row, column]:
             y, x, width = TILE * row, TILE * column, TILE * columns
             levels, steps = (
-                f32(load_block(witness.levels, y * width + x, width, 8, 8)),
-                load_block(witness.steps, y * width + x, width, 8, 8),
+                f32(load_block(other.levels, y * width + x, width, 8, 8)),
+                load_block(other.steps, y * width + x, width, 8, 8),
             )
-            residual, doubt = coded_residual(
-                witness, load_block(plane, offset(plane, y, x), plane.shape[1], 8, 8), y, x
+            residual, extra_width = coded_residual(
+                other, load_block(plane, offset(plane, y, x), plane.shape[1], 8, 8), y, x
             )
-            counts = select((levels != 0) & (doubt == 0), splat(np.float32(1), 64), 0)
+            counts = select((levels != 0) & (extra_width == 0), splat(np.float32(1), 64), 0)
             short = maximum((abs(levels) - 0.5) * steps - select(levels > 0, residual, -residual), 0) * counts
             tally[0] += total(counts)
             tally[1] += total(f32(short > 0))

@@ -20,12 +20,12 @@ def disputed_tiles(reference: ObservedPlane, other: ObservedPlane) -> Array:
     _mean_square_differences(reference.decoded, other.decoded, differences)
     variances = sum(each.steps**2 * np.float32(each.step_spread / 12) for each in (reference, other))
     is_disputed = differences > np.maximum(_BEYOND_CODING * variances, _CONSPICUOUS)
-    is_disputed &= reference.is_sound & other.is_sound
+    is_disputed &= reference.is_intact & other.is_intact
     if is_disputed.mean() > _LARGEST_OVERLAY:
         return np.zeros_like(is_disputed)
     if is_disputed.any():
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(is_disputed, 1), (3, 3))
-        is_disputed = windows.any(axis=(2, 3)) & reference.is_sound
+        is_disputed = windows.any(axis=(2, 3)) & reference.is_intact
     return is_disputed
 
 
@@ -34,11 +34,11 @@ def without(plane: ObservedPlane, tiles: Array) -> ObservedPlane:
     if not tiles.any():
         return plane
     for axis, span in enumerate(plane.ratio[::-1]):
-        starts = (np.arange(plane.is_sound.shape[axis]) * span).astype(int)
+        starts = (np.arange(plane.is_intact.shape[axis]) * span).astype(int)
         tiles = np.logical_or.reduceat(tiles, starts.clip(max=tiles.shape[axis] - 1), axis)
     is_kept = np.ascontiguousarray(~tiles)
-    intervals = tuple(each._replace(is_sound=each.is_sound & is_kept) for each in plane.intervals)
-    return plane._replace(is_sound=plane.is_sound & is_kept, intervals=intervals)
+    intervals = tuple(each._replace(is_intact=each.is_intact & is_kept) for each in plane.intervals)
+    return plane._replace(is_intact=plane.is_intact & is_kept, intervals=intervals)
 
 
 @kernel

@@ -11,7 +11,7 @@ from ..image.planes import Workspace
 from ..model.noise import NoiseTracker
 from ..model.observation import Observation, ObservedPlane, observe
 from ..solver.iteration import Tuning
-from .copy_selection import Vetting
+from .copy_selection import CopySelector
 from .logo_mask import disputed_tiles, without
 from .regrid import regrid
 from .sync.matcher import Match
@@ -26,7 +26,7 @@ class Merger:
         self._tunings = tunings
         self._uses_intervals = uses_intervals
         self._trackers: defaultdict[tuple[int, int], NoiseTracker] = defaultdict(NoiseTracker)
-        self._vetting = Vetting()
+        self._selector = CopySelector()
         self._frames_together: defaultdict[frozenset[int], int] = defaultdict(int)
 
     def observe(self, matches: dict[int, Match], *, exactly: bool) -> dict[int, list[ObservedPlane]]:
@@ -53,8 +53,8 @@ class Merger:
         lumas = {number: planes[0] for number, planes in copies.items()}
         if is_vetted:
             disputed = np.any([disputed_tiles(lumas[0], lumas[n]) for n in lumas if n], axis=0)
-            self._vetting.examine({number: without(plane, disputed) for number, plane in lumas.items()})
-        used = self._vetting.independent(lumas)
+            self._selector.examine({number: without(plane, disputed) for number, plane in lumas.items()})
+        used = self._selector.independent(lumas)
         if len(used) == 1 and not is_vetted:  # it is restored alone, for which its intervals are worth their cost
             copies |= self.observe({number: matches[number] for number in (0, *used)}, exactly=True)
         for number in used[1:]:  # the earliest input decides what the picture shows
@@ -63,7 +63,7 @@ class Merger:
         merged = []
         for index in range(len(copies[0])):
             numbers = [number for number in used if index < len(copies[number])] or [0]
-            exaggerations = [self._vetting.exaggeration(number, used) for number in numbers]
+            exaggerations = [self._selector.exaggeration(number, used) for number in numbers]
             plane = combine(self._workspace, [copies[number][index] for number in numbers], exaggerations)
             merged.append(plane if self._uses_intervals or len(numbers) == 1 else plane._replace(intervals=()))
         return Observation(

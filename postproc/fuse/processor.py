@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
 
 from ...decoder.frame import Frame
-from ...decoder.processor import Rest, Staged, layout_of
+from ...decoder.processor import Continuation, TwoPhaseProcessor, layout_of
 from ...kernels.threads import thread_count
 from ..base import Preset, check_choice, make_plan
 from ..image.planes import Workspace, inside
@@ -15,13 +15,13 @@ from .nguyen.densities import CAUCHY, LAPLACE
 from .nguyen.method import fuse_plane
 from .report import Report, Stretch
 from .sync.matcher import LOOK_AHEAD, Match
-from .sync.synchroniser import Lineup
+from .sync.synchroniser import Synchroniser
 
 FusionMethod = Literal["sparse", "nguyen", "nguyen-laplace"]
 _DENSITIES = {"nguyen": CAUCHY, "nguyen-laplace": LAPLACE}
 
 
-class Fuse(Staged):
+class Fuse(TwoPhaseProcessor):
     """Fuses the stream that it is attached to with other copies of it. The output follows that stream's timeline.
 
     Each copy's quantiser lost something else, so the picture that fits all their intervals is nearer the original than
@@ -61,7 +61,7 @@ class Fuse(Staged):
             raise ValueError("give a name for this stream and one for each copy")
         self._workspace = Workspace(thread_count(threads))
         self._plan, self._density = make_plan(preset, 1, "point", 1.0), _DENSITIES.get(method)
-        self._lineup = Lineup(copies, names or [f"input {number + 1}" for number in range(1 + len(copies))])
+        self._synchroniser = Synchroniser(copies, names or [f"input {number + 1}" for number in range(1 + len(copies))])
         self._merger = Merger(self._workspace, self._plan.tunings, uses_intervals=preset != "fast")
         self._report = Report()
         self._window: SlidingWindow | None = None
@@ -77,16 +77,16 @@ class Fuse(Staged):
         """Which stretches of which copy it has matched and used so far."""
         return self._report.stretches()
 
-    def _begin(self, frame: Frame) -> Rest:
-        ready = list(self._lineup.push(frame))
+    def prepare(self, frame: Frame) -> Continuation:
+        ready = list(self._synchroniser.push(frame))
         return lambda: [result for matches in ready for result in self._fuse(matches)]
 
     def flush(self) -> Iterator[Frame]:
         """Yields the frames that it still holds. It keeps its place in the copies."""
-        for matches in self._lineup.flush():
+        for matches in self._synchroniser.flush():
             yield from self._fuse(matches)
         yield from self._end_run()
-        self._lineup.check_confirmed()
+        self._synchroniser.check_confirmed()
 
     def _end_run(self) -> Iterator[Frame]:
         window, self._window = self._window, None
@@ -108,7 +108,9 @@ class Fuse(Staged):
 
     def _restore(self, observation: Observation) -> Iterator[Frame]:
         luma = observation.planes[0]
-        if luma.codec == "fused-h264" and self._plan.effort.hurries(luma):  # the prior would add under 0.1 dB
+        if luma.codec == "fused-h264" and self._plan.effort.uses_reduced_quality(
+            luma
+        ):  # the prior would add under 0.1 dB
             yield from self._end_run()
             yield observation.to_frame(self._workspace, [(each.decoded,) * 2 for each in observation.planes], 1, 1.0)
         else:

@@ -18,7 +18,7 @@ def regrid(
         return plane
     samples, tiles = (
         inside(plane.decoded),
-        {"steps": plane.steps, "level_counts": plane.level_counts, "is_sound": plane.is_sound},
+        {"steps": plane.steps, "level_counts": plane.level_counts, "is_sound": plane.is_intact},
     )
     for axis, size in enumerate(shape):
         span = like.ratio[1 - axis] / plane.ratio[1 - axis]
@@ -33,7 +33,7 @@ def regrid(
         intervals=tuple(_mapped(each, shape, gain, offset) for each in plane.intervals if is_same_sampling),
         steps=tiles["steps"] * np.float32(gain),
         level_counts=tiles["level_counts"],
-        is_sound=tiles["is_sound"],
+        is_intact=tiles["is_sound"],
         ratio=like.ratio,
         corner=like.corner,
         motion=None,
@@ -54,5 +54,5 @@ def _mapped(intervals: Intervals, shape: tuple[int, ...], gain: float, offset: f
         steps=read_only(fitted(intervals.steps * np.float32(gain))),
         prediction=read_only(fitted(prediction)),
         transforms=read_only(fitted(intervals.transforms, TILE)),
-        is_sound=fitted(intervals.is_sound, TILE),
+        is_intact=fitted(intervals.is_intact, TILE),
     )

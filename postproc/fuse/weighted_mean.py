@@ -12,7 +12,7 @@ from .copy_selection import BELIEVABLE
 
 # Errors of different copies are correlated, so the best weights fall faster with the step than its square.
 STEP_POWER = 2.6
-_UNSOUND_WEIGHT = 1e-6
+_DAMAGED_WEIGHT = 1e-6
 
 
 def combine(workspace: Workspace, planes: Sequence[ObservedPlane], exaggerations: Sequence[float]) -> ObservedPlane:
@@ -23,7 +23,7 @@ def combine(workspace: Workspace, planes: Sequence[ObservedPlane], exaggerations
     )
     spreads = np.array([plane.step_spread**0.5 for plane in planes], np.float32)[:, None, None]
     weights = (steps * spreads) ** -STEP_POWER * np.where(
-        [plane.is_sound for plane in planes], 1, np.float32(_UNSOUND_WEIGHT)
+        [plane.is_intact for plane in planes], 1, np.float32(_DAMAGED_WEIGHT)
     )
     weights /= weights.sum(axis=0)
     decoded = workspace.buffers.empty(planes[0].decoded.shape, np.float32)
@@ -38,7 +38,7 @@ def combine(workspace: Workspace, planes: Sequence[ObservedPlane], exaggerations
         codec="fused-" + ("jpeg" if lead.codec == "jpeg" else "h264"),
         steps=np.sqrt(np.square(weights * steps).sum(axis=0)).astype(np.float32),
         level_counts=(weights * [plane.level_counts for plane in planes]).sum(axis=0).astype(np.float32),
-        is_sound=np.any([plane.is_sound for plane in planes], axis=0),
+        is_intact=np.any([plane.is_intact for plane in planes], axis=0),
     )
 
 

@@ -11,14 +11,14 @@ from .planes import TILE, Workspace, inside, offset, size
 _LOBES = 4
 
 
-class Band(NamedTuple):
+class BandedMatrix(NamedTuple):
     """A banded matrix along one axis: output n is `weights[n]` times the inputs from `starts[n]` on."""
 
     starts: Array
     weights: Array
 
     @classmethod
-    def of(cls, outputs: Array, inputs: Array, values: Array, shape: tuple[int, int]) -> "Band":
+    def of(cls, outputs: Array, inputs: Array, values: Array, shape: tuple[int, int]) -> "BandedMatrix":
         """From its entries. Those at the same place add up."""
         first, last = np.full(shape[0], shape[1] - 1), np.zeros(shape[0], int)
         np.minimum.at(first, outputs, inputs)
@@ -29,7 +29,7 @@ class Band(NamedTuple):
         return cls(starts, weights)
 
 
-def resizer(inputs: int, outputs: int, step: float) -> Band:
+def resizer(inputs: int, outputs: int, step: float) -> BandedMatrix:
     """Lanczos resampling, antialiased and centred, with one output for every `step` inputs."""
     centres, width = (np.arange(outputs)[:, None] + 0.5) * step - 0.5, max(step, 1.0)
     places = np.floor(centres).astype(int) + np.arange(-int(_LOBES * width), int(_LOBES * width) + 2)
@@ -37,10 +37,10 @@ def resizer(inputs: int, outputs: int, step: float) -> Band:
     weights = np.sinc(distances) * np.sinc(distances / _LOBES) * (np.abs(distances) < _LOBES)
     weights /= weights.sum(axis=1, keepdims=True)
     rows = np.repeat(np.arange(outputs), places.shape[1])
-    return Band.of(rows, places.clip(0, inputs - 1).ravel(), weights.ravel(), (outputs, inputs))
+    return BandedMatrix.of(rows, places.clip(0, inputs - 1).ravel(), weights.ravel(), (outputs, inputs))
 
 
-def resample(workspace: Workspace, plane: Array, down: Band, across: Band) -> Array:
+def resample(workspace: Workspace, plane: Array, down: BandedMatrix, across: BandedMatrix) -> Array:
     """A new working plane, whose margin is not filled."""
     for band in down, across:
         result = workspace.plane((inside(plane).shape[1], len(band.starts)))
@@ -50,7 +50,7 @@ def resample(workspace: Workspace, plane: Array, down: Band, across: Band) -> Ar
 
 
 @kernel
-def _resample_rows(top: int, bottom: int, plane: Array, band: Band, result: Array) -> None:
+def _resample_rows(top: int, bottom: int, plane: Array, band: BandedMatrix, result: Array) -> None:
     """Combines rows and writes them as columns, so that the same kernel serves both axes."""
     for y in range(top, bottom, TILE):
         for x in range(0, size(plane)[1], TILE):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernels import Array
 from ..image.planes import Workspace, extend_edges, inside
-from ..image.resampling import Band, resample
+from ..image.resampling import BandedMatrix, resample
 
 Filter = Literal["bicubic", "box", "bilinear", "lanczos", "gaussian", "svc", "point", "dct", "matched"]
 
@@ -54,10 +54,10 @@ BLURS: dict[Filter, _Blur] = {
 
 
 class _Axis(NamedTuple):
-    reduce: Band
-    spread: Band
-    enlarge: Band
-    interpolate: Band
+    forward: BandedMatrix
+    adjoint: BandedMatrix
+    pseudo_inverse: BandedMatrix
+    interpolate: BandedMatrix
 
 
 @functools.lru_cache(maxsize=16)
@@ -74,9 +74,9 @@ def _axis(count: int, scale: int, filter: Filter, is_cosited: bool) -> _Axis:
     fine = np.clip(coarse * scale + np.tile(offsets, count), 0, count * scale - 1)
     tent = np.arange(-scale, 2 * scale)
     return _Axis(
-        reduce=Band.of(coarse, fine, np.tile(taps, count), (count, count * scale)),
-        spread=Band.of(fine, coarse, np.tile(taps, count), (count * scale, count)),
-        enlarge=_interpolator(*_inverse(offsets, taps, scale), count, scale),
+        forward=BandedMatrix.of(coarse, fine, np.tile(taps, count), (count, count * scale)),
+        adjoint=BandedMatrix.of(fine, coarse, np.tile(taps, count), (count * scale, count)),
+        pseudo_inverse=_interpolator(*_inverse(offsets, taps, scale), count, scale),
         interpolate=_interpolator(tent, np.maximum(1 - np.abs(tent - phase) / scale, 0), count, scale),
     )
 
@@ -84,15 +84,15 @@ def _axis(count: int, scale: int, filter: Filter, is_cosited: bool) -> _Axis:
 def _dct_axis(count: int, scale: int) -> _Axis:
     """Each block keeps the lowest frequencies of its DCT. That works within a plane, so siting plays no part."""
     size, blocks = _DCT_BLOCK * scale, count // _DCT_BLOCK
-    reduce = _dct_basis(_DCT_BLOCK).T @ _dct_basis(size)[:_DCT_BLOCK] / np.sqrt(scale)
-    seen = np.kron(np.eye(2 * _DCT_REACH + 1), reduce)
+    forward = _dct_basis(_DCT_BLOCK).T @ _dct_basis(size)[:_DCT_BLOCK] / np.sqrt(scale)
+    seen = np.kron(np.eye(2 * _DCT_REACH + 1), forward)
     places = np.arange(seen.shape[1])
     prior = _FREE_MEAN - np.abs(places[:, None] - places)  # the covariance for the same falling spectrum
-    enlarge = np.linalg.solve(seen @ prior @ seen.T, seen @ prior).T[_DCT_REACH * size :][:size]
+    pseudo_inverse = np.linalg.solve(seen @ prior @ seen.T, seen @ prior).T[_DCT_REACH * size :][:size]
     return _axis(count, scale, "box", False)._replace(
-        reduce=_blockwise(reduce, blocks, size),
-        spread=_blockwise(reduce.T, blocks, _DCT_BLOCK),
-        enlarge=_blockwise(enlarge, blocks, _DCT_BLOCK),
+        forward=_blockwise(forward, blocks, size),
+        adjoint=_blockwise(forward.T, blocks, _DCT_BLOCK),
+        pseudo_inverse=_blockwise(pseudo_inverse, blocks, _DCT_BLOCK),
     )
 
 
@@ -102,11 +102,11 @@ def _dct_basis(size: int) -> Array:
     return np.cos(np.pi * (place + 0.5) * frequency / size) * np.sqrt(np.where(frequency, 2, 1) / size)
 
 
-def _blockwise(matrix: Array, blocks: int, step: int) -> Band:
+def _blockwise(matrix: Array, blocks: int, step: int) -> BandedMatrix:
     """`matrix` centred on each block of `step` inputs."""
     (height, width), (block, row, column) = matrix.shape, np.indices((blocks, *matrix.shape)).reshape(3, -1)
     inputs = np.clip(block * step + column - (width - step) // 2, 0, blocks * step - 1)
-    return Band.of(block * height + row, inputs, matrix[row, column], (blocks * height, blocks * step))
+    return BandedMatrix.of(block * height + row, inputs, matrix[row, column], (blocks * height, blocks * step))
 
 
 def _inverse(offsets: Array, taps: Array, scale: int) -> tuple[Array, Array]:
@@ -122,16 +122,18 @@ def _inverse(offsets: Array, taps: Array, scale: int) -> tuple[Array, Array]:
     return reach[first : last + 1], inverse[first : last + 1]
 
 
-def _interpolator(offsets: Array, taps: Array, count: int, scale: int) -> Band:
+def _interpolator(offsets: Array, taps: Array, count: int, scale: int) -> BandedMatrix:
     """Each coarse sample adds `taps` at `offsets` from its first fine one. A flat picture stays flat."""
     coarse = np.repeat(np.arange(-_INVERSE_REACH, count + _INVERSE_REACH), len(taps))
     fine, values = coarse * scale + np.resize(offsets, len(coarse)), np.resize(taps, len(coarse))
     is_inside = (fine >= 0) & (fine < count * scale)
-    band = Band.of(fine[is_inside], np.clip(coarse[is_inside], 0, count - 1), values[is_inside], (count * scale, count))
+    band = BandedMatrix.of(
+        fine[is_inside], np.clip(coarse[is_inside], 0, count - 1), values[is_inside], (count * scale, count)
+    )
     return band._replace(weights=band.weights / band.weights.sum(axis=1, keepdims=True))
 
 
-class Imaging:
+class Downsampler:
     """The model for one plane. Each map gives a new working plane with its margin filled."""
 
     def __init__(self, workspace: Workspace, like: Array, scale: int, filter: Filter, *, is_cosited: bool) -> None:
@@ -141,22 +143,22 @@ class Imaging:
         filter = filter if scale > 1 else "point"
         self._down, self._across = _axis(height, scale, filter, False), _axis(width, scale, filter, is_cosited)
 
-    def _apply(self, plane: Array, down: Band, across: Band) -> Array:
+    def _apply(self, plane: Array, down: BandedMatrix, across: BandedMatrix) -> Array:
         result = resample(self._workspace, plane, down, across)
         extend_edges(result)
         return result
 
-    def reduce(self, fine: Array) -> Array:
+    def forward(self, fine: Array) -> Array:
         """A: blurs and decimates."""
-        return self._apply(fine, self._down.reduce, self._across.reduce)
+        return self._apply(fine, self._down.forward, self._across.forward)
 
-    def spread(self, coarse: Array) -> Array:
+    def adjoint(self, coarse: Array) -> Array:
         """Aᵀ, exactly."""
-        return self._apply(coarse, self._down.spread, self._across.spread)
+        return self._apply(coarse, self._down.adjoint, self._across.adjoint)
 
-    def enlarge(self, coarse: Array) -> Array:
+    def pseudo_inverse(self, coarse: Array) -> Array:
         """Nearly the pseudo-inverse of A."""
-        return self._apply(coarse, self._down.enlarge, self._across.enlarge)
+        return self._apply(coarse, self._down.pseudo_inverse, self._across.pseudo_inverse)
 
     def interpolate(self, coarse: Array) -> Array:
         """Bilinear interpolation onto the fine grid."""

@@ -13,7 +13,7 @@ from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
 from ...kernels import Array
 from ..image.planes import TILE, Workspace, working
-from ..image.resampling import Band, resample
+from ..image.resampling import BandedMatrix, resample
 from .downsampling import BLURS, Filter
 
 _REACH = 4  # of the widest filter, in coarse samples
@@ -22,7 +22,7 @@ _CORRELATION = 1.6  # the distance, in coarse samples, over which a picture's co
 _MEAN_VARIANCE = 10.0
 _DAMPING = 0.006  # noise, over the picture's variance
 
-_BandMaker = Callable[[int, int, Fraction, Filter, bool], Band]
+_BandMaker = Callable[[int, int, Fraction, Filter, bool], BandedMatrix]
 
 
 def _weights(coarse: Array, fine: Array, scale: Fraction, filter: Filter, is_cosited: bool) -> Array:
@@ -34,16 +34,16 @@ def _weights(coarse: Array, fine: Array, scale: Fraction, filter: Filter, is_cos
 
 
 @functools.lru_cache(maxsize=16)
-def _reducer(inputs: int, outputs: int, scale: Fraction, filter: Filter, is_cosited: bool) -> Band:
+def _reducer(inputs: int, outputs: int, scale: Fraction, filter: Filter, is_cosited: bool) -> BandedMatrix:
     coarse, reach = np.arange(outputs)[:, None], math.ceil((_REACH + 1) / scale)
     fine = coarse * scale.denominator // scale.numerator + np.arange(-reach, reach + 1)
     weights = _weights(coarse, fine, scale, filter, is_cosited)
     rows, used = np.broadcast_to(coarse, fine.shape), weights != 0
-    return Band.of(rows[used], fine[used].clip(0, inputs - 1), weights[used], (outputs, inputs))
+    return BandedMatrix.of(rows[used], fine[used].clip(0, inputs - 1), weights[used], (outputs, inputs))
 
 
 @functools.lru_cache(maxsize=16)
-def _enlarger(inputs: int, outputs: int, scale: Fraction, filter: Filter, is_cosited: bool) -> Band:
+def _enlarger(inputs: int, outputs: int, scale: Fraction, filter: Filter, is_cosited: bool) -> BandedMatrix:
     """CAᵀ(ACAᵀ + damping)⁻¹. It repeats with the scale's period, so it is solved for one period."""
     (coarse_period, fine_period), reach = scale.as_integer_ratio(), math.ceil((_INVERSE_REACH + _REACH + 1) / scale)
     coarse, fine = np.arange(-_INVERSE_REACH, coarse_period + _INVERSE_REACH), np.arange(-reach, fine_period + reach)
@@ -53,7 +53,9 @@ def _enlarger(inputs: int, outputs: int, scale: Fraction, filter: Filter, is_cos
     periods, phases = np.divmod(np.arange(outputs), fine_period)
     weights = solved[reach + phases] / solved[reach + phases].sum(axis=1, keepdims=True)
     places = (periods[:, None] * coarse_period + coarse).clip(0, inputs - 1)
-    return Band.of(np.repeat(np.arange(outputs), len(coarse)), places.ravel(), weights.ravel(), (outputs, inputs))
+    return BandedMatrix.of(
+        np.repeat(np.arange(outputs), len(coarse)), places.ravel(), weights.ravel(), (outputs, inputs)
+    )
 
 
 def _mapped(workspace: Workspace, frame: Frame, size: tuple[int, int], note: ShrinkNote, band: _BandMaker) -> Frame:

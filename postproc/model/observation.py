@@ -12,7 +12,7 @@ from ...decoder.side import Motion, PlaneSide, SideInfo, Transform, read_only
 from ...kernels import Array, kernel
 from ...kernels.simd import i16, load_block, total
 from ..image.planes import TILE, Workspace, extend_edges, inside, mix
-from .downsampling import Filter, Imaging
+from .downsampling import Downsampler, Filter
 from .quantisation import Bounds, Intervals, project
 
 # Between these mean steps the change is faded in. Below them the coding error is near that of rounding, and the prior
@@ -20,7 +20,7 @@ from .quantisation import Bounds, Intervals, project
 _FINEST_STEPS = 2.0, 4.0
 # And between these mean counts of levels in a tile it is faded out: such a picture is not sparse.
 _DENSEST_LEVELS = 30.0, 40.0
-_NO_DOUBT = np.zeros((TILE, TILE), np.float32)
+_NO_EXTRA_WIDTH = np.zeros((TILE, TILE), np.float32)
 # For a copy in another codec than the one that a tuning was fitted for, by whether it is JPEG.
 _PLAIN_BOUNDS = {True: Bounds(0.4, 0.4, 0.35, 1.0, 1.0), False: Bounds(0.55, 0.2, 0.5, 0.7, 0.4)}
 _MACROBLOCK = 16
@@ -32,7 +32,7 @@ class ObservedPlane(NamedTuple):
     """A working plane, on the scale of 8-bit samples."""
     intervals: tuple[Intervals, ...]
     """One set for each coded copy, the best last. Where only steps are known, it is centred on the decoded samples."""
-    is_sound: Array
+    is_intact: Array
     """One bool for each tile."""
     codec: str
     """One of "jpeg", "h264", or "steps" where only those are known. "fused-" goes before the best copy's."""
@@ -58,7 +58,7 @@ class ObservedPlane(NamedTuple):
     def is_predicted(self) -> Array:
         """For each tile, whether it is predicted from another frame."""
         if self.motion is None:
-            return np.zeros_like(self.is_sound)
+            return np.zeros_like(self.is_intact)
         blocks = int(2 * self.ratio[0])
         return np.maximum(*self.motion.references[:, ::blocks, ::blocks]) >= 0
 
@@ -75,8 +75,8 @@ class ObservedPlane(NamedTuple):
             excess += project(workspace, each, _PLAIN_BOUNDS[each.is_dct] if is_foreign else bounds, plane)
         return excess
 
-    def imaging(self, workspace: Workspace, scale: int, filter: Filter) -> Imaging:
-        return Imaging(workspace, self.decoded, scale, filter, is_cosited=self.is_cosited)
+    def downsampler(self, workspace: Workspace, scale: int, filter: Filter) -> Downsampler:
+        return Downsampler(workspace, self.decoded, scale, filter, is_cosited=self.is_cosited)
 
     def share(self) -> float:
         """How much of a restoration to keep: all, unless the plane is nearly lossless."""
@@ -135,10 +135,12 @@ def _observe_plane(
         workspace, frame.planes[index], frame.bit_depth, shape, corner, exact if with_intervals else None
     )
     steps, spread = _tile_steps(side) if side else (_exported_steps(frame if is_quantised else None, shape, ratio), 1.0)
-    is_sound, counts = _sound_tiles(frame, steps.shape, ratio, origin), np.zeros(steps.shape, np.float32)
+    is_intact, counts = _intact_tiles(frame, steps.shape, ratio, origin), np.zeros(steps.shape, np.float32)
     intervals: tuple[Intervals, ...] = ()
     if with_intervals:
-        intervals = (_intervals(exact, is_sound) if exact else _intervals_around(workspace, decoded, steps, is_sound),)
+        intervals = (
+            _intervals(exact, is_intact) if exact else _intervals_around(workspace, decoded, steps, is_intact),
+        )
     if exact:
         _count_levels(intervals[0].levels if intervals else _owned(exact.levels), counts)
     is_chroma = frame.color_model in (ColorModel.YCBCR, ColorModel.YCCK) and index in (1, 2)
@@ -146,7 +148,7 @@ def _observe_plane(
         decoded=decoded,
         intervals=intervals,
         codec="steps" if exact is None else "jpeg" if info and info.qp is None else "h264",
-        is_sound=is_sound,
+        is_intact=is_intact,
         steps=steps,
         step_spread=spread,
         level_counts=counts,
@@ -181,26 +183,26 @@ def _working_plane(
     return plane
 
 
-def _intervals_around(workspace: Workspace, decoded: Array, steps: Array, is_sound: Array) -> Intervals:
+def _intervals_around(workspace: Workspace, decoded: Array, steps: Array, is_intact: Array) -> Intervals:
     """As if the decoded picture were a prediction to which no levels had been added."""
     return Intervals(
         levels=_owned(np.zeros(inside(decoded).shape, np.int16)),
         steps=_owned(steps.repeat(TILE, 0).repeat(TILE, 1)),
         prediction=_owned(workspace.to_samples(decoded)),
         transforms=_owned(np.full(steps.shape, Transform.DCT_8X8, np.uint8)),
-        is_sound=is_sound,
-        doubt=_NO_DOUBT,
+        is_intact=is_intact,
+        extra_width=_NO_EXTRA_WIDTH,
     )
 
 
-def _intervals(side: PlaneSide, is_sound: Array) -> Intervals:
+def _intervals(side: PlaneSide, is_intact: Array) -> Intervals:
     return Intervals(
         levels=_owned(side.levels),
         steps=_owned(side.steps),
         prediction=_owned(side.prediction),
         transforms=_owned(side.transforms[::2, ::2]),
-        is_sound=is_sound,
-        doubt=_NO_DOUBT if side.missing_bits is None else (2.0**side.missing_bits - 1).astype(np.float32),
+        is_intact=is_intact,
+        extra_width=_NO_EXTRA_WIDTH if side.missing_bits is None else (2.0**side.missing_bits - 1).astype(np.float32),
     )
 
 
@@ -223,7 +225,7 @@ def _owned(array: Array) -> Array:
     return read_only(np.ascontiguousarray(array))
 
 
-def _sound_tiles(frame: Frame, tiles: tuple[int, ...], ratio: tuple[float, float], origin: tuple[int, int]) -> Array:
+def _intact_tiles(frame: Frame, tiles: tuple[int, ...], ratio: tuple[float, float], origin: tuple[int, int]) -> Array:
     if not frame.damaged:
         return np.ones(tiles, bool)
     damage = frame.damage

@@ -23,9 +23,9 @@ class Intervals(NamedTuple):
     prediction: Array
     transforms: Array
     """One `Transform` for each tile."""
-    is_sound: Array
+    is_intact: Array
     """One bool for each tile. A damaged tile is no evidence."""
-    doubt: Array
+    extra_width: Array
     """(8, 8) float32: by how many steps each frequency's interval is wider, for bits that never arrived."""
 
     @property
@@ -45,9 +45,9 @@ class Bounds(NamedTuple):
     inward: float
     """From any other level, towards zero."""
     outward: float
-    firmness: float
+    relaxation: float
     """The share of an excess that is removed, in a tile that has levels."""
-    empty_firmness: float
+    empty_relaxation: float
     """The same in a tile without any, which an encoder may have skipped unseen."""
 
 
@@ -58,7 +58,7 @@ def coded_residual(intervals: Intervals, tile: Vector, y: int, x: int) -> tuple[
     residual = to_coded(tile - f32(load_block(intervals.prediction, y * width + x, width, 8, 8)), transform)
     if transform == Transform.INTEGER_4X4_DC_4X4:
         return residual, load(DC_PLACES, 0, 64) * _UNBOUNDED
-    return residual, load(intervals.doubt, 0, 64)
+    return residual, load(intervals.extra_width, 0, 64)
 
 
 @inline
@@ -67,16 +67,16 @@ def _excess(intervals: Intervals, bounds: Bounds, tile: Vector, y: int, x: int) 
     width = intervals.levels.shape[1]
     coded = load_block(intervals.levels, y * width + x, width, 8, 8)
     steps = load_block(intervals.steps, y * width + x, width, 8, 8)
-    residual, doubt = coded_residual(intervals, tile, y, x)
+    residual, extra_width = coded_residual(intervals, tile, y, x)
     if not bitmask(coded != 0):
-        reach = (doubt + bounds.zero) * steps
-        return residual - clip(residual, -reach, reach), bounds.empty_firmness
+        reach = (extra_width + bounds.zero) * steps
+        return residual - clip(residual, -reach, reach), bounds.empty_relaxation
     levels = f32(coded)
     zero = splat(np.float32(bounds.zero), 64)
-    below = select(levels > 0, bounds.inward, select(levels < 0, bounds.outward, zero)) + doubt
-    above = select(levels > 0, bounds.outward, select(levels < 0, bounds.inward, zero)) + doubt
+    below = select(levels > 0, bounds.inward, select(levels < 0, bounds.outward, zero)) + extra_width
+    above = select(levels > 0, bounds.outward, select(levels < 0, bounds.inward, zero)) + extra_width
     excess = residual - clip(residual, (levels - below) * steps, (levels + above) * steps)
-    return excess, bounds.firmness
+    return excess, bounds.relaxation
 
 
 @helper
@@ -84,11 +84,11 @@ def _project_tile(intervals: Intervals, bounds: Bounds, plane: Array, y: int, x:
     """Holds one tile to its intervals, in place. Returns its mean square excess."""
     at, stride = offset(plane, y, x), plane.shape[1]
     tile = load_block(plane, at, stride, 8, 8)
-    excess, firmness = _excess(intervals, bounds, tile, y, x)
+    excess, relaxation = _excess(intervals, bounds, tile, y, x)
     energy = total(excess * excess)
     if energy > 0:
         correction = from_coded(excess, intervals.transforms[y // TILE, x // TILE])
-        store_block(plane, at, stride, 8, tile - correction * firmness)
+        store_block(plane, at, stride, 8, tile - correction * relaxation)
     return energy / 64
 
 
@@ -110,13 +110,13 @@ def _project(top: int, bottom: int, arrays: Intervals, bounds: Bounds, plane: Ar
     for y in range(top, bottom, TILE):
         for x in range(0, size(plane)[1], TILE):
             _fetch_ahead(intervals, plane, y, x)
-            is_sound = intervals.is_sound[y // TILE, x // TILE]
-            excess[y // TILE, x // TILE] = _project_tile(intervals, bounds, plane, y, x) if is_sound else 0
+            is_intact = intervals.is_intact[y // TILE, x // TILE]
+            excess[y // TILE, x // TILE] = _project_tile(intervals, bounds, plane, y, x) if is_intact else 0
 
 
 def project(workspace: Workspace, intervals: Intervals, bounds: Bounds, plane: Array) -> Array:
     """Holds a working plane to the intervals, in place. Returns each tile's mean square excess over them."""
-    excess = np.empty(intervals.is_sound.shape, np.float32)
+    excess = np.empty(intervals.is_intact.shape, np.float32)
     workspace.in_bands(_project, len(intervals.levels), intervals, bounds, plane, excess)
     return excess
 

@@ -9,7 +9,7 @@ from ..model.downsampling import Filter
 from ..model.noise import Noise
 from ..model.observation import has_steps, observe
 from ..solver.iteration import Estimate
-from ..transfer.detail_transfer import Borrower, blur
+from ..transfer.detail_transfer import DetailTransfer, blur
 from .grid import Grid, planes_like
 from .inputs import Moment
 from .refinement import TOLERANCE, WIDE_WINDOWS, coverage, exposed, guide_of, refined
@@ -28,18 +28,22 @@ def likeliest_filter(workspace: Workspace, frame: Frame, scale: int, moment: Mom
         return "bicubic"
     guide, sight = guide_of(frame), moment.sights[0]
     plane = observe(workspace, frame, with_intervals=False).planes[guide]
-    estimate = Estimate(plane, Noise(plane.steps, plane.steps), plane.imaging(workspace, scale, "bicubic"))
-    borrower, grid, source = Borrower(workspace, estimate), Grid(plane, scale), planes_like(sight.frame, frame)[guide]
+    estimate = Estimate(plane, Noise(plane.steps, plane.steps), plane.downsampler(workspace, scale, "bicubic"))
+    detail_transfer, grid, source = (
+        DetailTransfer(workspace, estimate),
+        Grid(plane, scale),
+        planes_like(sight.frame, frame)[guide],
+    )
     shift, is_seen = map(grid.from_pixels, project(sight.transfer, filled(moment.nearness), sight.nearness, TOLERANCE))
-    shift = refined(borrower, grid, source, shift, is_seen, WIDE_WINDOWS)
-    picture = working(workspace, exposed(borrower, grid.warp(source, shift), is_seen))
-    is_whole = coverage(borrower, is_seen) == 1
+    shift = refined(detail_transfer, grid, source, shift, is_seen, WIDE_WINDOWS)
+    picture = working(workspace, exposed(detail_transfer, grid.warp(source, shift), is_seen))
+    is_whole = coverage(detail_transfer, is_seen) == 1
     if not is_whole.any():
         return "bicubic"
     ours = _fine_part(inside(plane.decoded))
 
     def mismatch(filter: Filter) -> float:
-        theirs = _fine_part(inside(plane.imaging(workspace, scale, filter).reduce(picture)))
+        theirs = _fine_part(inside(plane.downsampler(workspace, scale, filter).forward(picture)))
         spread = blur(ours**2 + theirs**2, _NEARBY) + _ROUNDING
         return float(np.log((blur((ours - theirs) ** 2, _NEARBY) + _ROUNDING) / spread)[is_whole].mean())
 

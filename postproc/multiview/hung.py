@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ...decoder.frame import Frame
-from ...decoder.processor import Rest
+from ...decoder.processor import Continuation
 from ...kernels import Array
 from ..image.planes import Workspace, inside, working
 from ..model.observation import Observation, ObservedPlane
@@ -27,7 +27,7 @@ class Substitution:
         self._scale = scale
         self._next_moment = next_moment
 
-    def begin(self, observation: Observation) -> Rest:
+    def begin(self, observation: Observation) -> Continuation:
         return lambda: [self._enlarge(observation, self._next_moment())]
 
     def flush(self) -> Iterator[Frame]:
@@ -45,11 +45,11 @@ class Substitution:
         return observation.to_frame(self._workspace, pairs, self._scale, 1.0)
 
     def _substitute(self, plane: ObservedPlane, views: list[tuple[Array, Projection]]) -> Array:
-        imaging, grid = plane.imaging(self._workspace, self._scale, "dct"), Grid(plane, self._scale)
+        downsampler, grid = plane.downsampler(self._workspace, self._scale, "dct"), Grid(plane, self._scale)
 
         def padded_with_zeros(coarse: Array) -> Array:
             """Equation 5."""
-            return imaging.spread(coarse) * self._scale**2
+            return downsampler.adjoint(coarse) * self._scale**2
 
         enlarged = inside(padded_with_zeros(plane.decoded))
         total, count = np.zeros_like(enlarged), np.zeros_like(enlarged)
@@ -58,4 +58,4 @@ class Substitution:
             total += grid.warp(source, grid.from_pixels(projection.shift), cv2.INTER_LINEAR) * is_seen
             count += is_seen
         projected = working(self._workspace, np.where(count, total / np.maximum(count, 1), enlarged))
-        return projected + padded_with_zeros(plane.decoded - imaging.reduce(projected))  # equation 7
+        return projected + padded_with_zeros(plane.decoded - downsampler.forward(projected))  # equation 7

@@ -8,7 +8,7 @@ from typing import Literal
 
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
-from ...decoder.processor import Rest
+from ...decoder.processor import Continuation
 from ..base import Preset, Reconstruction, Solver, check_choice, make_plan
 from ..model.downsampling import Filter
 from ..solver.sliding_window import SlidingWindow
@@ -83,15 +83,15 @@ class Multiview(Reconstruction):
         """How many frames it holds back."""
         return 0 if self._is_published else super().delay
 
-    def _begin(self, frame: Frame) -> Rest:
+    def prepare(self, frame: Frame) -> Continuation:
         scale, moment = self._feeds.take(frame)
         self._limits.check_picture(frame.width * scale, frame.height * scale)
         moment = self._framed(frame, scale, moment)
         filter = self._plan.filter if self._has_filter else self._find_filter(frame, scale, moment)
         self._plan = make_plan(self._preset, scale, filter, self._plan.strength)
-        rest = super()._begin(frame)
+        continuation = super().prepare(frame)
         self._moments.append(moment)
-        return lambda: map(self._at_full_size, rest())
+        return lambda: map(self._at_full_size, continuation())
 
     def flush(self) -> Iterator[Frame]:
         """Yields the frames that it still holds. It keeps its place in the neighbours and maps."""
@@ -103,9 +103,11 @@ class Multiview(Reconstruction):
             from .hung import Substitution
 
             return Substitution(self._workspace, self._plan.scale, self._moments.popleft)
-        from .transfer import Lender
+        from .transfer import ViewTransfer
 
-        return SlidingWindow(self._workspace, self._plan, Lender(self._workspace, self._moments.popleft, self._judge))
+        return SlidingWindow(
+            self._workspace, self._plan, ViewTransfer(self._workspace, self._moments.popleft, self._judge)
+        )
 
     def _framed(self, frame: Frame, scale: int, moment: Moment) -> Moment:
         from .odd_sizes import is_stretched, stretched

@@ -10,7 +10,7 @@ import numpy as np
 from ...decoder.color import ColorModel
 from ...decoder.frame import Frame
 from ...kernels import Array
-from ..transfer.detail_transfer import Borrower, blur, resized
+from ..transfer.detail_transfer import DetailTransfer, blur, resized
 from .grid import Grid
 
 TOLERANCE = 2.0  # pixels. The fit is judged afterwards, so this can be lenient; 4 lets hidden edges through.
@@ -35,32 +35,32 @@ def _local_mean(values: Array, weights: Array, deviation: float) -> Array:
     return blur(values * weights, deviation) / (blur(weights, deviation) + np.float32(_TINY))
 
 
-def exposed(borrower: Borrower, picture: Array, is_seen: Array) -> Array:
+def exposed(detail_transfer: DetailTransfer, picture: Array, is_seen: Array) -> Array:
     """The picture with the low view's contrast and local brightness, and the estimate in its holes."""
-    cover = coverage(borrower, is_seen)
-    theirs, ours = borrower.reduce(picture), borrower.seen
+    cover = coverage(detail_transfer, is_seen)
+    theirs, ours = detail_transfer.downsample(picture), detail_transfer.seen
     spreads = [np.sum(cover * np.abs(each - _local_mean(each, cover, _LIGHTING))) + _TINY for each in (ours, theirs)]
     gain = np.float32(np.clip(spreads[0] / spreads[1], *_GAINS))
     lighting = resized(_local_mean(ours - gain * theirs, cover + np.float32(_TINY), _LIGHTING), picture.shape)
-    return np.where(is_seen, gain * picture + lighting, borrower.own)
+    return np.where(is_seen, gain * picture + lighting, detail_transfer.own)
 
 
-def coverage(borrower: Borrower, is_seen: Array) -> Array:
+def coverage(detail_transfer: DetailTransfer, is_seen: Array) -> Array:
     """The share of each coded sample that the neighbour sees."""
-    return resized(is_seen.astype(np.float32), borrower.seen.shape)
+    return resized(is_seen.astype(np.float32), detail_transfer.seen.shape)
 
 
 def refined(
-    borrower: Borrower, grid: Grid, source: Array, shift: Array, is_seen: Array, windows: tuple[float, ...]
+    detail_transfer: DetailTransfer, grid: Grid, source: Array, shift: Array, is_seen: Array, windows: tuple[float, ...]
 ) -> Array:
     """The shift after a step of Lucas and Kanade's method for each window, a deviation in coarse samples."""
-    cover = coverage(borrower, is_seen) ** 2
+    cover = coverage(detail_transfer, is_seen) ** 2
     for window in windows:
-        picture = exposed(borrower, grid.warp(source, shift), is_seen)
-        mismatch = borrower.seen - borrower.reduce(picture)
+        picture = exposed(detail_transfer, grid.warp(source, shift), is_seen)
+        mismatch = detail_transfer.seen - detail_transfer.downsample(picture)
         energy = blur(mismatch**2, 1.0)
-        typical = np.median(energy) + borrower.variance / _OUTLIER
-        slopes = [borrower.reduce(cv2.filter2D(picture, -1, taps)) for taps in (_DERIVATIVE, _DERIVATIVE.T)]
+        typical = np.median(energy) + detail_transfer.variance / _OUTLIER
+        slopes = [detail_transfer.downsample(cv2.filter2D(picture, -1, taps)) for taps in (_DERIVATIVE, _DERIVATIVE.T)]
         step = _least_squares(slopes, mismatch, cover / (typical + energy / _OUTLIER), window)
         shift = shift + resized(step, picture.shape)
     return shift

@@ -10,7 +10,7 @@ from ...kernels import Array
 from ..image.planes import Workspace
 from ..model.observation import Observation, has_steps
 from ..solver.iteration import Estimate
-from ..transfer.detail_transfer import Borrower, Loan, hold_to_evidence, resized
+from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints, resized
 from .fitted import TERMS
 from .grid import Grid, planes_like
 from .inputs import Moment, Sight
@@ -28,7 +28,7 @@ class _Guess(NamedTuple):
     projection: Projection
 
 
-class Lender:
+class ViewTransfer:
     """A `Finisher` for one run of frames. `report` is told what share of each frame's detail was borrowed."""
 
     def __init__(
@@ -41,7 +41,7 @@ class Lender:
     def __call__(self, observation: Observation, estimates: list[Estimate]) -> list[Array]:
         moment, frame = self._next_moment(), observation.frame
         is_exact, guide = not has_steps(frame), guide_of(frame)
-        borrowers = [Borrower(self._workspace, each) for each in estimates]
+        borrowers = [DetailTransfer(self._workspace, each) for each in estimates]
         grids = [Grid(each.observed, each.scale) for each in estimates]
 
         def guess(number: int) -> list[_Guess]:
@@ -53,12 +53,12 @@ class Lender:
         guesses = [each for some in self._workspace.each(guess, len(moment.sights)) for each in some]
 
         def lend(index: int, trusts: list[Array] | None) -> tuple[Array, list[Array]]:
-            loans = [
+            references = [
                 _loan(borrowers[index], grids[index], each, index, is_exact, trusts[number] if trusts else None)
                 for number, each in enumerate(guesses)
                 if index < len(each.planes)
             ]
-            result, shares = borrowers[index].borrow(loans)
+            result, shares = borrowers[index].borrow(references)
             return self._held(estimates[index], result, is_exact), shares
 
         first, trusts = lend(0, None)
@@ -70,22 +70,24 @@ class Lender:
 
     def _held(self, estimate: Estimate, plane: Array, is_exact: bool) -> Array:
         """Borrowed detail must not contradict the low view."""
-        imaging, observed = estimate.imaging, estimate.observed
-        if is_exact and imaging:
+        downsampler, observed = estimate.downsampler, estimate.observed
+        if is_exact and downsampler:
             for _ in range(_EXACT_ROUNDS):
-                plane += imaging.enlarge(observed.decoded - imaging.reduce(plane))
+                plane += downsampler.pseudo_inverse(observed.decoded - downsampler.forward(plane))
         else:
-            hold_to_evidence(self._workspace, estimate, plane)
+            project_onto_constraints(self._workspace, estimate, plane)
         return plane
 
 
-def _projections(borrower: Borrower, grid: Grid, source: Array, nearness: Array, sight: Sight) -> dict[str, Projection]:
+def _projections(
+    detail_transfer: DetailTransfer, grid: Grid, source: Array, nearness: Array, sight: Sight
+) -> dict[str, Projection]:
     """By the map, corrected smoothly and then closely, and with its edges moved in favour of either side."""
     complete = filled(nearness)
     plain = project(sight.transfer, complete, sight.nearness, TOLERANCE)
     start, is_seen = map(grid.from_pixels, plain)
-    smooth = refined(borrower, grid, source, start, is_seen, WIDE_WINDOWS)
-    close = refined(borrower, grid, source, smooth, is_seen, NARROW_WINDOWS)
+    smooth = refined(detail_transfer, grid, source, start, is_seen, WIDE_WINDOWS)
+    close = refined(detail_transfer, grid, source, smooth, is_seen, NARROW_WINDOWS)
     correction = grid.to_pixels(smooth - start, nearness.shape)
     ways = {
         "smooth": plain._replace(shift=plain.shift + correction),
@@ -98,10 +100,15 @@ def _projections(borrower: Borrower, grid: Grid, source: Array, nearness: Array,
     return ways
 
 
-def _loan(borrower: Borrower, grid: Grid, guess: _Guess, index: int, is_exact: bool, trust: Array | None) -> Loan:
+def _loan(
+    detail_transfer: DetailTransfer, grid: Grid, guess: _Guess, index: int, is_exact: bool, trust: Array | None
+) -> WarpedReference:
     """Chroma shows a mismatch poorly, so it goes by the `trust` that luma had."""
     shift, is_seen = map(grid.from_pixels, guess.projection)
-    picture, cover = exposed(borrower, grid.warp(guess.planes[index], shift), is_seen), coverage(borrower, is_seen)
+    picture, cover = (
+        exposed(detail_transfer, grid.warp(guess.planes[index], shift), is_seen),
+        coverage(detail_transfer, is_seen),
+    )
     if trust is not None:
-        return Loan(picture, cover * resized(trust, cover.shape), TERMS[f"chroma {guess.kind}"])
-    return Loan(picture, cover, TERMS[f"{'exact' if is_exact else 'coded'} {guess.kind}"])
+        return WarpedReference(picture, cover * resized(trust, cover.shape), TERMS[f"chroma {guess.kind}"])
+    return WarpedReference(picture, cover, TERMS[f"{'exact' if is_exact else 'coded'} {guess.kind}"])

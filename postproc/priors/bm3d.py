@@ -82,7 +82,7 @@ def _shrink_group(group: _Group, share: float, spectrum: Array, variance: float)
 
 
 @kernel
-def _shrink_groups(
+def _denoise_groups(
     top: int,
     bottom: int,
     plane: Array,
@@ -108,14 +108,14 @@ def _shrink_groups(
     write_mean(sums, top, bottom, result)
 
 
-def shrink_groups(workspace: Workspace, plane: Array, noise: Noise, pilot: Array, share: float) -> Array:
+def denoise_groups(workspace: Workspace, plane: Array, noise: Noise, pilot: Array, share: float) -> Array:
     """As `shrink`, where `pilot` also decides which blocks are alike."""
     result = workspace.buffers.empty(plane.shape, np.float32)
     height, width = inside(plane).shape
 
     def band(top: int, bottom: int) -> None:
         group = _Group(np.zeros((_GROUP, 2), int), np.empty(_GROUP, np.float32), *np.empty((2, _GROUP, 64), np.float32))
-        _shrink_groups(
+        _denoise_groups(
             top, bottom, plane, pilot, min(share, 1.0), noise, group, Sums.empty(workspace, bottom - top, width), result
         )
 

@@ -94,7 +94,7 @@ def gains(power: Vector, variances: Vector) -> Vector:
 
 
 @kernel
-def _shrink(
+def _denoise(
     top: int,
     bottom: int,
     plane: Array,
@@ -122,7 +122,7 @@ def _shrink(
     write_mean(sums, top, bottom, result)
 
 
-def shrink(
+def denoise(
     workspace: Workspace, plane: Array, noise: Noise, shifts: Array, pilot: Array | None = None, share: float = 0.0
 ) -> Array:
     """A new working plane without what the noise could explain. Its margin is not filled.
@@ -134,7 +134,7 @@ def shrink(
     guide = (plane, 0.0) if pilot is None else (pilot, min(share, 1.0))
 
     def band(top: int, bottom: int) -> None:
-        _shrink(top, bottom, plane, *guide, noise, shifts, Sums.empty(workspace, bottom - top, width), result)
+        _denoise(top, bottom, plane, *guide, noise, shifts, Sums.empty(workspace, bottom - top, width), result)
 
     workspace.in_bands(band, height)
     return result

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ...decoder.frame import Frame
-from ...decoder.processor import Rest
+from ...decoder.processor import Continuation
 from ...kernels import Array
 from ...kernels.threads import run_all
 from ..image.planes import Workspace
@@ -18,37 +18,37 @@ from ..model.noise import NoiseTracker
 from ..model.observation import Observation, ObservedPlane
 from ..motion.optical_flow import refine_flow
 from .flow_tracker import MotionTracker, flow_of_plane
-from .iteration import Estimate, Round, Tuning, sweep
+from .iteration import Estimate, Iteration, Tuning, iterate
 
 _LARGE = 500_000  # samples
 
 
 class Effort(NamedTuple):
-    rounds: int
+    iterations: int
     looks_ahead: bool
     shifts: int
     """Block grids in the shrinkage of luma. Chroma has half as many."""
     realigns_before: tuple[int, ...]
     """The rounds before which motion is refined on the estimates."""
-    non_local_rounds: int = 0
+    non_local_iterations: int = 0
     """How many of the last rounds use the non-local prior, which takes ten times as long."""
 
-    def hurries(self, plane: ObservedPlane) -> bool:
+    def uses_reduced_quality(self, plane: ObservedPlane) -> bool:
         """Whether to make do with half the grids and a quarter of the vectors, so as to keep up with playback."""
         return not self.looks_ahead and plane.decoded.size > _LARGE
 
-    def round(self, number: int, plane: ObservedPlane, *, is_hurried: bool = False) -> Round:
-        return Round(
-            progress=number / max(self.rounds - 1, 1),
-            shifts=self.shifts >> is_hurried,
-            is_non_local=number >= self.rounds - self.non_local_rounds,
+    def iteration(self, number: int, plane: ObservedPlane, *, is_reduced: bool = False) -> Iteration:
+        return Iteration(
+            progress=number / max(self.iterations - 1, 1),
+            shifts=self.shifts >> is_reduced,
+            is_non_local=number >= self.iterations - self.non_local_iterations,
             # It would cost chroma half its gain, and JPEG keeps up without it.
-            moves_blocks=is_hurried and plane.codec != "jpeg" and not plane.is_chroma,
+            moves_blocks=is_reduced and plane.codec != "jpeg" and not plane.is_chroma,
         )
 
     @property
     def delay(self) -> int:
-        return self.rounds if self.looks_ahead else 0
+        return self.iterations if self.looks_ahead else 0
 
 
 class Plan(NamedTuple):
@@ -74,7 +74,7 @@ class _Node:
     def __init__(self, observation: Observation, estimates: list[Estimate]) -> None:
         self.observation = observation
         self.estimates = estimates
-        self.rounds = 0
+        self.iterations = 0
 
 
 class SlidingWindow:
@@ -95,23 +95,25 @@ class SlidingWindow:
         self._noise = [NoiseTracker() for _ in range(4)]
         self._nodes: deque[_Node] = deque()
 
-    def begin(self, observation: Observation) -> Rest:
+    def begin(self, observation: Observation) -> Continuation:
         """Measures a frame's noise and motion, which wait for no estimate."""
         node = _Node(observation, self._first_estimates(observation))
-        backward, forward = self._motion.follow(observation, is_quick=self._plan.effort.hurries(observation.planes[0]))
+        backward, forward = self._motion.follow(
+            observation, is_quick=self._plan.effort.uses_reduced_quality(observation.planes[0])
+        )
         if backward is not None:
             self._set_flow(node, 0, backward, self._plan.scale)
 
-        def rest() -> Iterator[Frame]:
+        def continuation() -> Iterator[Frame]:
             if forward is not None:
                 self._set_flow(self._nodes[-1], 1, forward, self._plan.scale)
             self._nodes.append(node)
             return self._advance(len(self._nodes) - 1 - self._plan.effort.looks_ahead)
 
-        return rest
+        return continuation
 
     def flush(self) -> Iterator[Frame]:
-        if len(self._nodes) == 1 and not self._nodes[0].rounds and self._plan.for_still is not None:
+        if len(self._nodes) == 1 and not self._nodes[0].iterations and self._plan.for_still is not None:
             self._plan = self._plan.for_still
             self._nodes[0].estimates = self._first_estimates(self._nodes[0].observation)
         for ahead in range(self._plan.effort.delay):
@@ -127,7 +129,7 @@ class SlidingWindow:
             Estimate(
                 plane,
                 tracker.measure(plane, self._tuning(plane.kind).noise),
-                plane.imaging(self._workspace, scale, filter) if scale > 1 else None,
+                plane.downsampler(self._workspace, scale, filter) if scale > 1 else None,
             )
             for plane, tracker in zip(observation.planes, self._noise, strict=False)
         ]
@@ -140,18 +142,18 @@ class SlidingWindow:
     def _advance(self, front: int) -> Iterator[Frame]:
         """Gives the node at `front` its first round, the one before it its second, and so on."""
         effort = self._plan.effort
-        done = front - effort.rounds + 1
+        done = front - effort.iterations + 1
         frames: list[Frame] = []
 
-        def early_rounds() -> None:
+        def early_iterations() -> None:
             for place in range(min(front, len(self._nodes) - 1), max(done, -1), -1):
-                self._run_round(place)
+                self._run_iteration(place)
 
         finishing = [lambda: frames.extend(self._finished())] if self._unfinished else []
-        run_all([*finishing, early_rounds], self._workspace.threads)
+        run_all([*finishing, early_iterations], self._workspace.threads)
         yield from frames
         if done >= 0:
-            self._run_round(done)  # the only one that reads the frame before
+            self._run_iteration(done)  # the only one that reads the frame before
             self._unfinished.append(self._nodes[done])
             for _ in range(done):
                 self._nodes.popleft()
@@ -165,19 +167,21 @@ class SlidingWindow:
             results = [(each.start, plane) for each, plane in zip(node.estimates, finished, strict=True)]
             yield node.observation.to_frame(self._workspace, results, self._plan.scale, self._plan.strength)
 
-    def _run_round(self, place: int) -> None:
+    def _run_iteration(self, place: int) -> None:
         effort, node = self._plan.effort, self._nodes[place]
         others = [self._nodes[each] if 0 <= each < len(self._nodes) else None for each in (place - 1, place + 1)]
-        if node.rounds in effort.realigns_before:
+        if node.iterations in effort.realigns_before:
             self._realign(node, others)
 
         def improve(index: int) -> None:
             own, neighbours = node.estimates[index], [other.estimates[index] if other else None for other in others]
-            round_ = effort.round(node.rounds, own.observed, is_hurried=effort.hurries(node.observation.planes[0]))
-            sweep(self._workspace, own, neighbours, self._tuning(own.observed.kind), round_)
+            iteration = effort.iteration(
+                node.iterations, own.observed, is_reduced=effort.uses_reduced_quality(node.observation.planes[0])
+            )
+            iterate(self._workspace, own, neighbours, self._tuning(own.observed.kind), iteration)
 
         self._workspace.each(improve, len(node.estimates))
-        node.rounds += 1
+        node.iterations += 1
 
     def _realign(self, node: _Node, others: list[_Node | None]) -> None:
         own = node.estimates[0]

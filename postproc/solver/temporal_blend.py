@@ -15,7 +15,7 @@ _FAINTEST_FADE = 0.3  # levels; a quantised DC cannot correct less
 _CUT_LEVELS, _CUT_SHARE = 3.0, 0.3
 
 
-class Trust(NamedTuple):
+class BlendWeights(NamedTuple):
     """A neighbour weighs `most × r ** variance_power / (1 + excess × e + difference × d)` against the picture's 1.
 
     In each tile, r is the picture's variance over the neighbour's, e the neighbour's mean square excess over the
@@ -53,18 +53,18 @@ class Blend:
         weights: For each tile, the sum of the weights, the picture's own 1 among them.
     """
 
-    def __init__(self, workspace: Workspace, own: Array, variance: Array, trust: Trust) -> None:
+    def __init__(self, workspace: Workspace, own: Array, variance: Array, blend_weights: BlendWeights) -> None:
         self.mean = self._own = own
         self.weights = np.ones_like(variance)
         self._workspace = workspace
         self._variance = variance
-        self._trust = trust
+        self._blend_weights = blend_weights
 
-    def add(self, guess: Array, variance: Array, excess: Array, favour: Array | float) -> None:
-        """Takes over `guess` and its memory. `favour` scales its weight."""
-        trust = self._trust
-        most = trust.most * favour * (self._variance / variance) ** trust.variance_power
-        maps = most, trust.excess * excess / self._variance, trust.difference / self._variance
+    def add(self, guess: Array, variance: Array, excess: Array, weight_scale: Array | float) -> None:
+        """Takes over `guess` and its memory. `weight_scale` scales its weight."""
+        blend_weights = self._blend_weights
+        most = blend_weights.most * weight_scale * (self._variance / variance) ** blend_weights.variance_power
+        maps = most, blend_weights.excess * excess / self._variance, blend_weights.difference / self._variance
         floats = tuple(np.ascontiguousarray(each, np.float32) for each in maps)
         self._workspace.in_bands(_blend, TILE * len(self.weights), self._own, self.mean, guess, floats, self.weights)
         self.mean = guess

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
-from ...decoder.processor import Rest
+from ...decoder.processor import Continuation
 from ..base import Preset, Reconstruction, Solver, check_choice, make_plan
 from ..model.downsampling import Filter
 from ..solver.sliding_window import SlidingWindow
@@ -90,13 +90,13 @@ class Synthesize(Reconstruction):
 
         self._stills.append(Still(still, name or f"still {len(self._stills) + 1}"))
 
-    def _begin(self, frame: Frame) -> Rest:
+    def prepare(self, frame: Frame) -> Continuation:
         self._call_back()
         if not self._has_scale:
             self._has_scale = True
             self._plan = make_plan(self._preset, self._choose_scale(frame), self._plan.filter, self._plan.strength)
         self._limits.check_picture(frame.width * self._plan.scale, frame.height * self._plan.scale)
-        return super()._begin(frame)
+        return super().prepare(frame)
 
     def flush(self) -> Iterator[Frame]:
         """Yields the frames that it still holds, and forgets the past but not the photos."""
@@ -124,10 +124,12 @@ class Synthesize(Reconstruction):
 
     def _new_solver(self) -> Solver:
         if self._synthesis == "sparse":
-            from .transfer import Lender
+            from .transfer import StillTransfer
 
-            lender = Lender(self._workspace, self._stills, self._note_share)
-            return SlidingWindow(self._workspace, self._plan, lender, finishes_late=self._plan.effort.looks_ahead)
+            still_transfer = StillTransfer(self._workspace, self._stills, self._note_share)
+            return SlidingWindow(
+                self._workspace, self._plan, still_transfer, finishes_late=self._plan.effort.looks_ahead
+            )
         from .pham.method import PatchSynthesis
 
         return PatchSynthesis(

@@ -32,7 +32,7 @@ class Sheet(NamedTuple):
     """(3, 3): from the output's pixels to these."""
     noises: list[float]
     """The variance of each plane's grain or dither."""
-    is_sound: Array | None
+    is_intact: Array | None
     """uint8, or None for a photo without damage."""
 
 
@@ -84,10 +84,10 @@ class Still:
             _noise(plane[:: int(ratio[1]), :: int(ratio[0])])
             for plane, ratio in zip(planes, ratios(frame), strict=False)
         ]
-        is_sound = None
+        is_intact = None
         if self._photo.damaged:
-            is_sound = cv2.resize((~self._photo.damage[part]).astype(np.uint8), planes[0].shape[::-1])
-        return Sheet(planes, np.array([[1 / zoom, 0, left], [0, 1 / zoom, top], [0, 0, 1]]) @ matrix, noises, is_sound)
+            is_intact = cv2.resize((~self._photo.damage[part]).astype(np.uint8), planes[0].shape[::-1])
+        return Sheet(planes, np.array([[1 / zoom, 0, left], [0, 1 / zoom, top], [0, 0, 1]]) @ matrix, noises, is_intact)
 
 
 def _noise(plane: Array) -> float:

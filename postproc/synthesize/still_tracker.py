@@ -11,7 +11,7 @@ from ..image.color_conversion import sample_places
 from ..image.planes import TILE, Workspace, working
 from ..model.observation import Observation
 from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow
-from ..transfer.detail_transfer import Borrower, blur, resized
+from ..transfer.detail_transfer import DetailTransfer, blur, resized
 from .registration import transform
 from .still import Sheet
 
@@ -43,14 +43,14 @@ class Track:
     def __init__(self, workspace: Workspace, sheet: Sheet, shape: Sequence[int]) -> None:
         self.share = 1.0
         self._workspace = workspace
-        self._planes, self._matrix, self.noises, self._is_sound = sheet
+        self._planes, self._matrix, self.noises, self._is_intact = sheet
         self._pixels = grid(np.arange(shape[0]), np.arange(shape[1]))
         self._tiles = np.ascontiguousarray(self._pixels[::TILE, ::TILE] + np.float32((TILE - 1) / 2))
         self._flow: Array = np.zeros_like(self._tiles)
         self._tones = [np.array([1.0, 0.0]) for _ in self._planes]
         self._age = 0
 
-    def follow(self, borrower: Borrower, pyramid: Pyramid, backward: Array | None) -> list[Array]:
+    def follow(self, detail_transfer: DetailTransfer, pyramid: Pyramid, backward: Array | None) -> list[Array]:
         """Where each pixel of a frame is in the sheet: by the camera alone, and with local motion too.
 
         `backward` is the frame's flow to the one before.
@@ -60,16 +60,16 @@ class Track:
             self._flow = backward + cv2.remap(self._flow, earlier, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
             self._move_camera(self._flow)
         if not self._age:
-            self.match_tone(0, borrower, *self.view(0, self._places(), borrower))
+            self.match_tone(0, detail_transfer, *self.view(0, self._places(), detail_transfer))
             for _ in range(_FIRST_STEPS):
-                self._refine_camera(borrower, *self.view(0, self._places(), borrower, is_rough=True))
+                self._refine_camera(detail_transfer, *self.view(0, self._places(), detail_transfer, is_rough=True))
         self._age += 1
-        picture, cover = self.view(0, self._places(), borrower, is_rough=True)
+        picture, cover = self.view(0, self._places(), detail_transfer, is_rough=True)
         canvas = build_pyramid(self._workspace, working(self._workspace, picture))
         self._flow = estimate_flow(self._workspace, pyramid, canvas, [self._flow, np.zeros_like(self._flow)])
-        self._refine_camera(borrower, picture, cover)
-        flow = resized(self._flow, borrower.seen.shape)
-        flow += self._local_step(borrower, flow)
+        self._refine_camera(detail_transfer, picture, cover)
+        flow = resized(self._flow, detail_transfer.seen.shape)
+        flow += self._local_step(detail_transfer, flow)
         self._flow = resized(flow, self._flow.shape)
         return [self._places(), self._places(flow)]
 
@@ -88,17 +88,19 @@ class Track:
             result += coefficient
         return result
 
-    def view(self, index: int, places: Array, borrower: Borrower, *, is_rough: bool = False) -> tuple[Array, Array]:
+    def view(
+        self, index: int, places: Array, detail_transfer: DetailTransfer, *, is_rough: bool = False
+    ) -> tuple[Array, Array]:
         """A plane of the sheet at those places, and on the coded grid where it has anything to show."""
-        coarse, (height, width) = resized(places, borrower.seen.shape), self._planes[index].shape
+        coarse, (height, width) = resized(places, detail_transfer.seen.shape), self._planes[index].shape
         depth = np.minimum(
             np.minimum(coarse[..., 0], width - 1 - coarse[..., 0]),
             np.minimum(coarse[..., 1], height - 1 - coarse[..., 1]),
         )
         picture = self._sample(index, places, cv2.INTER_LINEAR if is_rough else cv2.INTER_CUBIC)
         cover = (depth > -0.25).astype(np.float32)
-        if self._is_sound is not None:
-            cover *= cv2.remap(self._is_sound, coarse, None, cv2.INTER_NEAREST, None, cv2.BORDER_REPLICATE)
+        if self._is_intact is not None:
+            cover *= cv2.remap(self._is_intact, coarse, None, cv2.INTER_NEAREST, None, cv2.BORDER_REPLICATE)
         return picture, cover
 
     @property
@@ -108,24 +110,26 @@ class Track:
     def has_plane(self, index: int) -> bool:
         return index < len(self._planes)
 
-    def match_tone(self, index: int, borrower: Borrower, picture: Array, trust: Array) -> None:
+    def match_tone(self, index: int, detail_transfer: DetailTransfer, picture: Array, trust: Array) -> None:
         """Moves a plane's tone curve to the stream's, given a view of it and how far each place can be trusted."""
-        correction = tone_curve(borrower.reduce(picture), borrower.seen, trust)
+        correction = tone_curve(detail_transfer.downsample(picture), detail_transfer.seen, trust)
         self._tones[index] = np.polyfit(_LEVELS, np.polyval(correction, np.polyval(self._tones[index], _LEVELS)), 3)
 
-    def _mismatch(self, borrower: Borrower, picture: Array, cover: Array) -> tuple[Array, Array, Array, Array]:
+    def _mismatch(
+        self, detail_transfer: DetailTransfer, picture: Array, cover: Array
+    ) -> tuple[Array, Array, Array, Array]:
         """On the coded grid: the error, its slopes for a move of one output pixel, and each sample's weight."""
-        reduced = np.ascontiguousarray(borrower.reduce(picture))
-        error = borrower.seen - reduced
+        reduced = np.ascontiguousarray(detail_transfer.downsample(picture))
+        error = detail_transfer.seen - reduced
         error -= blur(error, 4.0)
         slope = _SLOPE * np.float32(len(reduced) / len(picture))
         across, down = (cv2.filter2D(reduced, -1, taps) for taps in (slope[None], slope[:, None]))
-        return error, across, down, cover / (borrower.variance + blur(error**2, 1.0) / _OUTLIER)
+        return error, across, down, cover / (detail_transfer.variance + blur(error**2, 1.0) / _OUTLIER)
 
-    def _local_step(self, borrower: Borrower, flow: Array) -> Array:
+    def _local_step(self, detail_transfer: DetailTransfer, flow: Array) -> Array:
         """One Gauss-Newton step for each place, as in the method of Lucas and Kanade."""
         error, across, down, weight = self._mismatch(
-            borrower, *self.view(0, self._places(flow), borrower, is_rough=True)
+            detail_transfer, *self.view(0, self._places(flow), detail_transfer, is_rough=True)
         )
         pairs = (across, across), (across, down), (down, down), (across, error), (down, error)
         xx, xy, yy, xe, ye = (blur(first * second * weight, _WINDOW) for first, second in pairs)
@@ -133,10 +137,10 @@ class Track:
         step = np.stack([yy * xe - xy * ye, xx * ye - xy * xe], axis=-1) / (xx * yy - xy * xy)[..., None]
         return step.clip(-1, 1)
 
-    def _refine_camera(self, borrower: Borrower, picture: Array, cover: Array) -> None:
+    def _refine_camera(self, detail_transfer: DetailTransfer, picture: Array, cover: Array) -> None:
         """One Gauss-Newton step on an affine correction, in which what moves by itself counts for little."""
-        error, across, down, weight = self._mismatch(borrower, picture, cover)
-        weight = weight**2 * borrower.variance
+        error, across, down, weight = self._mismatch(detail_transfer, picture, cover)
+        weight = weight**2 * detail_transfer.variance
         size = self._pixels.shape[1]
         x, y = np.moveaxis(resized(self._pixels, error.shape) / size, -1, 0)
         slopes = np.array([slope * factor for slope in (across, down) for factor in (x, y, 1)]).reshape(6, -1)

@@ -10,7 +10,7 @@ from ..image.planes import Workspace, extend_edges
 from ..model.observation import Observation
 from ..motion.optical_flow import build_pyramid
 from ..solver.iteration import Estimate
-from ..transfer.detail_transfer import Borrower, Loan, hold_to_evidence, resized
+from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints, resized
 from .fitted import TERMS
 from .registration import find_features
 from .still import Still
@@ -23,7 +23,7 @@ _SURVEY_EVERY = 8  # frames
 _WEAK, _LOST = 0.2, 0.05
 
 
-class Lender:
+class StillTransfer:
     """A `Finisher` for one run of frames. `report` is told what share of each frame's detail came from stills."""
 
     def __init__(self, workspace: Workspace, stills: Sequence[Still], report: Callable[[Frame, float], None]) -> None:
@@ -36,7 +36,7 @@ class Lender:
         self._share = 0.0
 
     def __call__(self, observation: Observation, estimates: list[Estimate]) -> list[Array]:
-        luma = Borrower(self._workspace, estimates[0])
+        luma = DetailTransfer(self._workspace, estimates[0])
         self._until_survey -= 1
         is_served = all(still in self._tracks and self._tracks[still].share > _WEAK for still in self._stills)
         if (self._until_survey <= 0 and not is_served) or self._surveyed < len(self._stills):
@@ -49,7 +49,7 @@ class Lender:
         self._share, self._tracks = share, {still: each for still, each in self._tracks.items() if each.share > _LOST}
         return results
 
-    def _survey(self, frame: Frame, luma: Borrower) -> None:
+    def _survey(self, frame: Frame, luma: DetailTransfer) -> None:
         """Takes up the stills that share the most features with this frame."""
         stills, features = list(self._stills), find_features(luma.own)
         self._until_survey, self._surveyed = _SURVEY_EVERY, len(stills)
@@ -63,7 +63,7 @@ class Lender:
             tracks[still] = track
         self._tracks = tracks
 
-    def _lend(self, observation: Observation, estimates: list[Estimate], luma: Borrower) -> list[Array]:
+    def _lend(self, observation: Observation, estimates: list[Estimate], luma: DetailTransfer) -> list[Array]:
         pyramid, tracks = build_pyramid(self._workspace, estimates[0].result), list(self._tracks.values())
         views = [track.follow(luma, pyramid, estimates[0].flows[0]) for track in tracks]
         wanted = [
@@ -72,14 +72,14 @@ class Lender:
             for track, each in zip(tracks, views, strict=True)
         ]
 
-        def loan(number: int) -> Loan:
+        def reference(number: int) -> WarpedReference:
             track, places, kind = wanted[number]
-            return Loan(*track.view(0, places, luma), TERMS[f"{kind} luma"], track.noises[0])
+            return WarpedReference(*track.view(0, places, luma), TERMS[f"{kind} luma"], track.noises[0])
 
-        loans = self._workspace.each(loan, len(wanted))
-        first, shares = luma.borrow(loans)
+        references = self._workspace.each(reference, len(wanted))
+        first, shares = luma.borrow(references)
         trusts = np.add(shares[: len(tracks)], shares[len(tracks) :])
-        for track, local, trust in zip(tracks, loans[len(tracks) :], trusts, strict=True):
+        for track, local, trust in zip(tracks, references[len(tracks) :], trusts, strict=True):
             track.share = float(trust.mean())
             if track.is_tone_due:
                 track.match_tone(0, luma, local.picture, trust)
@@ -87,17 +87,19 @@ class Lender:
         def lend_to_plane(index: int) -> Array:
             result = first
             if index:
-                borrower, views_of_plane = Borrower(self._workspace, estimates[index]), []
+                detail_transfer, views_of_plane = DetailTransfer(self._workspace, estimates[index]), []
                 for track, (_, places), trust in zip(tracks, views, trusts, strict=True):
                     if track.has_plane(index):
-                        at = places_of_plane(places, observation, index, borrower.own.shape)
-                        picture, cover = track.view(index, at, borrower, is_rough=True)
+                        at = places_of_plane(places, observation, index, detail_transfer.own.shape)
+                        picture, cover = track.view(index, at, detail_transfer, is_rough=True)
                         cover *= resized(trust, cover.shape)
-                        views_of_plane.append(Loan(picture, cover, TERMS["local chroma"], track.noises[index]))
+                        views_of_plane.append(
+                            WarpedReference(picture, cover, TERMS["local chroma"], track.noises[index])
+                        )
                         if track.is_tone_due:
-                            track.match_tone(index, borrower, picture, cover)
-                result = borrower.borrow(views_of_plane)[0]
-            hold_to_evidence(self._workspace, estimates[index], result)
+                            track.match_tone(index, detail_transfer, picture, cover)
+                result = detail_transfer.borrow(views_of_plane)[0]
+            project_onto_constraints(self._workspace, estimates[index], result)
             extend_edges(result)
             estimates[index].carried = result  # so detail also reaches the next frame along its own motion
             return result

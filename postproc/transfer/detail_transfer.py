@@ -12,7 +12,7 @@ import numpy as np
 
 from ...kernels import Array
 from ..image.planes import TILE, Workspace, inside, working
-from ..model.downsampling import Imaging
+from ..model.downsampling import Downsampler
 from ..model.quantisation import Bounds
 from ..solver.iteration import Estimate
 
@@ -23,7 +23,7 @@ _LEAST_VARIANCE = 1.0
 _SMALL = 0.003  # keeps logarithms finite
 
 
-class Signs(NamedTuple):
+class Features(NamedTuple):
     """What tells whether a loan is right at a place, or the weight of each. Energies are logarithms, over the noise."""
 
     constant: float
@@ -43,24 +43,24 @@ class Signs(NamedTuple):
     """The quantiser's variance itself."""
 
 
-class Terms(NamedTuple):
+class GateWeights(NamedTuple):
     """The logarithm of a loan's weight, against the estimate's 1, is the sum of its signs times these."""
 
-    detail: Signs
-    base: Signs
+    detail: Features
+    base: Features
 
 
-class Loan(NamedTuple):
+class WarpedReference(NamedTuple):
     picture: Array
     """float32, of the shape of the estimate's working plane without its margin."""
     cover: Array
     """float32 on the coded grid: 1 where the picture shows something, down to 0 where it does not."""
-    terms: Terms
+    terms: GateWeights
     noise: float = 0.0
     """The variance of what is in the picture and was not in the scene."""
 
 
-class Offer(NamedTuple):
+class Candidate(NamedTuple):
     """What a loan would change."""
 
     detail: Array
@@ -84,13 +84,13 @@ def _above_noise(values: Array, noise: float) -> Array:
     return values * np.maximum(1 - np.float32(noise) / (blur(values**2, 3.0) + np.float32(_SMALL)), 0)
 
 
-def hold_to_evidence(workspace: Workspace, estimate: Estimate, plane: Array) -> None:
+def project_onto_constraints(workspace: Workspace, estimate: Estimate, plane: Array) -> None:
     """Borrowed detail must not contradict the stream. It works in place."""
     if estimate.observed.codec != "steps":
-        estimate.hold(workspace, _INTERVALS if estimate.observed.codec == "jpeg" else _LOOSE_INTERVALS, plane)
+        estimate.project(workspace, _INTERVALS if estimate.observed.codec == "jpeg" else _LOOSE_INTERVALS, plane)
 
 
-class Borrower:
+class DetailTransfer:
     """Serves one plane of one frame.
 
     Attributes:
@@ -102,25 +102,25 @@ class Borrower:
     def __init__(self, workspace: Workspace, estimate: Estimate) -> None:
         self._workspace = workspace
         self._estimate = estimate
-        self._imaging: Imaging = estimate.imaging or estimate.observed.imaging(workspace, 1, "point")
+        self._downsampler: Downsampler = estimate.downsampler or estimate.observed.downsampler(workspace, 1, "point")
         self.own = inside(estimate.result)
-        self.seen = np.ascontiguousarray(inside(self._imaging.reduce(estimate.result)))
+        self.seen = np.ascontiguousarray(inside(self._downsampler.forward(estimate.result)))
         self.variance = resized(estimate.observed.steps**2 / 12 + np.float32(_LEAST_VARIANCE), self.seen.shape)
         self._activity = self._level(blur((self.seen - blur(self.seen, 1.0)) ** 2, 1.5))
 
-    def reduce(self, picture: Array) -> Array:
+    def downsample(self, picture: Array) -> Array:
         """A fine picture as the codec would see it."""
-        return inside(self._imaging.reduce(working(self._workspace, picture)))
+        return inside(self._downsampler.forward(working(self._workspace, picture)))
 
     def _enlarge(self, coarse: Array) -> Array:
-        return inside(self._imaging.enlarge(working(self._workspace, coarse)))
+        return inside(self._downsampler.pseudo_inverse(working(self._workspace, coarse)))
 
     def _level(self, energy: Array) -> Array:
         return np.log(energy / self.variance + np.float32(_SMALL))
 
-    def appraise(self, loan: Loan) -> Offer:
-        picture, cover, _, noise = loan
-        difference = self.reduce(picture) - self.seen
+    def evaluate(self, reference: WarpedReference) -> Candidate:
+        picture, cover, _, noise = reference
+        difference = self.downsample(picture) - self.seen
         lighting = blur(difference * cover, _LIGHTING) / (blur(cover, _LIGHTING) + np.float32(_SMALL))
         mismatch = (difference - lighting) * cover
         detail = picture - self.own - self._enlarge(difference)
@@ -143,17 +143,19 @@ class Borrower:
             share = cover.size / picture.size  # of white noise, what the coded grid can show
             detail = _above_noise(detail, noise * (1 - share))
             mismatch = _above_noise(mismatch, noise * share)
-        return Offer(detail, self._enlarge(mismatch), np.array(signs))
+        return Candidate(detail, self._enlarge(mismatch), np.array(signs))
 
-    def borrow(self, loans: Sequence[Loan]) -> tuple[Array, list[Array]]:
+    def borrow(self, references: Sequence[WarpedReference]) -> tuple[Array, list[Array]]:
         """A new working plane, and for each loan its share in the detail, on the coded grid."""
         result, weights = self.own.copy(), []
-        offers = self._workspace.each(lambda n: self.appraise(loans[n]), len(loans))
-        for loan, offer in zip(loans, offers, strict=True):
-            scores = np.einsum("bs,syx->byx", np.array(loan.terms, np.float32), offer.signs)
-            weights.append(np.exp(np.minimum(scores, 30)) * loan.cover)
+        candidates = self._workspace.each(lambda n: self.evaluate(references[n]), len(references))
+        for reference, candidate in zip(references, candidates, strict=True):
+            scores = np.einsum("bs,syx->byx", np.array(reference.terms, np.float32), candidate.signs)
+            weights.append(np.exp(np.minimum(scores, 30)) * reference.cover)
         total = 1 + sum(weights)
         shares = [weight / total for weight in weights]
-        for offer, (of_detail, of_base) in zip(offers, shares, strict=True):
-            result += offer.detail * resized(of_detail, result.shape) + offer.base * resized(of_base, result.shape)
+        for candidate, (of_detail, of_base) in zip(candidates, shares, strict=True):
+            result += candidate.detail * resized(of_detail, result.shape) + candidate.base * resized(
+                of_base, result.shape
+            )
         return working(self._workspace, result), [share[0] for share in shares]

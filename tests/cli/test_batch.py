@@ -17,13 +17,13 @@ from PIL import Image
 from typer.testing import CliRunner
 
 from deadzone.apps.batch import enhance
-from deadzone.apps.batch.options import Recipe
+from deadzone.apps.batch.options import BatchOptions
 from deadzone.apps.batch.probe import survey
-from deadzone.apps.batch.state_db import open_ledger
+from deadzone.apps.batch.state_db import open_state_db
 from deadzone.apps.batch.workers import dask_cluster
 from deadzone.apps.batch.workers.local import LocalWorkers
 from deadzone.apps.batch.workers.protocol import CRASHED, Outcome
-from deadzone.apps.batch.workers.queue import Agenda
+from deadzone.apps.batch.workers.queue import TaskQueue
 from deadzone.cli.main import make_app
 from support import media
 
@@ -142,7 +142,7 @@ def test_concealed_damage_fails_only_if_strict():
 def test_refuses_a_ledger_that_is_busy_newer_or_damaged():
     assert run("batch in -o out")[0] == 0
     path = Path("out/.deadzone-batch/ledger.sqlite")
-    with open_ledger(path):
+    with open_state_db(path):
         assert "another batch" in run("batch in -o out")[1]
     with contextlib.closing(sqlite3.connect(path)) as database:
         database.execute("PRAGMA user_version = 99")
@@ -158,7 +158,7 @@ def test_pieces_equal_one_pass(kind, format, long_video):
         put("in/long", media.encode(media.clip(108), {"qmin": "12"}, **options))
     else:
         put("in/long", long_video if kind == "mp4" else media.encode(media.clip(108), GROUPS_OF_12))
-    assert survey(Path("in/long"), Recipe(), 36, 1).cuts == (36, 72)
+    assert survey(Path("in/long"), BatchOptions(), 36, 1).cuts == (36, 72)
     assert run(f"batch in -o out -j 2 --piece-frames 36 --format {format}")[0] == 0
     assert run(f"enhance in/long -o whole.{format}")[0] == 0
     assert files() == [f"long.{format}"]
@@ -169,17 +169,17 @@ def test_pieces_equal_one_pass(kind, format, long_video):
 def test_a_seam_shows_without_the_overlap(long_video, monkeypatch):
     put("long", long_video)
     monkeypatch.setattr(enhance, "LEAD_IN", 0)
-    enhance.enhance_piece(Path("long"), Recipe(), 0, 36, Path("first"), 1)
-    enhance.enhance_piece(Path("long"), Recipe(), 36, None, Path("second"), 1)
-    enhance.join(Path("long"), Recipe(), [Path("first"), Path("second")], Path("joined.mkv"), 1)
-    enhance.enhance_whole(Path("long"), Recipe(), Path("whole.mkv"), 1)
+    enhance.enhance_piece(Path("long"), BatchOptions(), 0, 36, Path("first"), 1)
+    enhance.enhance_piece(Path("long"), BatchOptions(), 36, None, Path("second"), 1)
+    enhance.join(Path("long"), BatchOptions(), [Path("first"), Path("second")], Path("joined.mkv"), 1)
+    enhance.enhance_whole(Path("long"), BatchOptions(), Path("whole.mkv"), 1)
     assert worst_frame_db("joined.mkv", "whole.mkv") < SEAMLESS_DB
 
 
 def test_a_crash_costs_only_its_own_task():
     outcomes = []
     with contextlib.closing(LocalWorkers(1)) as workers:
-        agenda = Agenda(workers)
+        agenda = TaskQueue(workers)
         agenda.add(os._exit, outcomes.append)
         agenda.add(partial(pow, 0), outcomes.append)
         agenda.work_off(lambda: None)
@@ -244,7 +244,7 @@ def test_cluster_survives_a_killed_worker(dask, long_video):
             os.write(os.open(marker, os.O_CREAT | os.O_WRONLY), b"held")
             time.sleep(600)
 
-        enhance.write_spool = hold
+        enhance.write_segment_file = hold
 
     marker, victim = str(Path("held").resolve()), min(workers)
     dask.run(hold_at_first_piece, workers=[victim])

@@ -12,7 +12,7 @@ import av
 import pytest
 
 import deadzone
-from deadzone.pipeline.readers.network import Patience, public_name
+from deadzone.pipeline.readers.network import RetryPolicy, public_name
 from support import media
 from support.cameras import Camera, RtspCamera, part, pictures_of
 
@@ -106,12 +106,12 @@ def test_a_camera_that_stays_away_ends_the_video(caplog):
 
 
 def test_the_pauses_grow_until_data_comes():
-    patience, pauses = Patience(), []
-    patience.stopped.wait = pauses.append
+    retry_policy, pauses = RetryPolicy(), []
+    retry_policy.stopped.wait = pauses.append
     for _ in range(8):
-        patience.retry("camera", lambda: None)
-    patience.note_data()
-    patience.retry("camera", lambda: None)
+        retry_policy.retry("camera", lambda: None)
+    retry_policy.note_data()
+    retry_policy.retry("camera", lambda: None)
     assert pauses == [0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 5, 5, 0.1]
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import deadzone
 from deadzone.pipeline.realtime import load_shedding
-from deadzone.pipeline.realtime.read_ahead import Intake
+from deadzone.pipeline.realtime.read_ahead import ReadAhead
 from support import media
 
 
@@ -23,7 +23,7 @@ def play(clock, cost, frames=500):
     """(preset, age, dropped so far) for each frame let through, at 25 a second."""
     restore, log = deadzone.Restore("best"), []
     source = (deadzone.Frame(planes=(), width=0, height=0, pts=n, time_base=Fraction(1, 25)) for n in range(frames))
-    keeper = load_shedding.Governor([restore])
+    keeper = load_shedding.LoadShedder([restore])
     for _ in keeper.admit(load_shedding.paced(source)):
         log.append((restore._coming_preset, clock.now - keeper.due, keeper.dropped))
         clock.sleep(cost(restore._coming_preset, len(log)))
@@ -57,7 +57,7 @@ def test_effort_comes_back_after_a_busy_spell(clock):
 def test_a_change_of_effort_loses_no_frame():
     restore, results = deadzone.Restore("best"), []
     for number, frame in enumerate(media.decode(b"".join(media.jpegs(media.clip(9))))):
-        restore._save_effort(number // 3)
+        restore.lower_preset(number // 3)
         results += restore.push(frame)
     assert [frame.number for frame in results] == list(range(9))
     assert restore.delay == 0
@@ -78,6 +78,6 @@ def test_realtime_reaches_the_video(clock):
 
 def test_a_full_intake_lets_the_oldest_go():
     lost = []
-    intake = Intake(range(10), 3, lambda: lost.append(1))
+    intake = ReadAhead(range(10), 3, lambda: lost.append(1))
     intake._thread.join()
     assert ([item for item, _ in intake], len(lost)) == ([7, 8, 9], 7)

@@ -61,7 +61,7 @@ def test_with_known_motion_the_transform_domain_beats_the_spatial_methods():
         (frame,) = media.decode(media.jpeg(Image.fromarray(picture[down::2, across::2]), quality=60))
         (plane,) = observe(workspace, frame).planes
         flow = np.tile(np.float32([across, down]), (12, 18, 1))
-        views.append(View(workspace, plane, plane.imaging(workspace, 2, "point"), flow))
+        views.append(View(workspace, plane, plane.downsampler(workspace, 2, "point"), flow))
     errors = {name: np.square(inside(method(views)) - picture).mean() for name, method in METHODS.items()}
     assert errors["gunturk"] < min(errors["spatial-map"], errors["pocs"])
     assert max(errors["spatial-map"], errors["pocs"], errors["segall"]) < errors["bilinear"]

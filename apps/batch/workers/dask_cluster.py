@@ -13,7 +13,7 @@ from typing import Any
 
 from ....bitstream.errors import Error
 from ....pipeline.readers.network import public_name
-from .protocol import CRASHED, Note, Outcome, Task, attempt
+from .protocol import CRASHED, Outcome, Task, WorkerLogRecord, attempt
 
 log = logging.getLogger(__name__)
 
@@ -74,8 +74,8 @@ def _survey_worker(folders: Sequence[tuple[Path, int]]) -> tuple[str, Path | Non
     return version("deadzone"), next((folder for folder, mode in folders if not os.access(folder, mode)), None)
 
 
-def _run(task: Task) -> tuple[Outcome, list[Note]]:
-    notes: dict[str, Note] = {}
+def _run(task: Task) -> tuple[Outcome, list[WorkerLogRecord]]:
+    notes: dict[str, WorkerLogRecord] = {}
     return attempt(task, 1, lambda note: notes.setdefault(note.kind, note)), list(notes.values())
 
 

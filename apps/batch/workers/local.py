@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from ....kernels.threads import cores
 from ....pipeline.error_text import describe
-from .protocol import CRASHED, Note, Outcome, Task
+from .protocol import CRASHED, Outcome, Task, WorkerLogRecord
 
 _ATTEMPTS = 2  # a worker may be killed for memory that another took; a second crash is the file's doing
 _COMMAND = sys.executable, "-P", "-m", f"{__package__}.process"
@@ -76,7 +76,7 @@ def _ask(process: "subprocess.Popen[bytes]", task: Task, threads: int) -> Outcom
     try:
         process.stdin.write(pickle.dumps((task, threads)))
         process.stdin.flush()
-        while isinstance(message := pickle.load(process.stdout), Note):
+        while isinstance(message := pickle.load(process.stdout), WorkerLogRecord):
             message.relay()
     except (OSError, EOFError, pickle.UnpicklingError):
         _reap(process)

@@ -32,7 +32,7 @@ class Workers(Protocol):
         """Waits for any task to end, and gives its ticket too."""
 
 
-class Note(NamedTuple):
+class WorkerLogRecord(NamedTuple):
     """A worker's log message."""
 
     level: int
@@ -46,7 +46,7 @@ class Note(NamedTuple):
 
 
 class _RelayedRecord(logging.LogRecord):
-    def __init__(self, note: Note) -> None:
+    def __init__(self, note: WorkerLogRecord) -> None:
         super().__init__(log.name, note.level, "", 0, note.kind, None, None)
         self._text = note.text
 
@@ -55,17 +55,17 @@ class _RelayedRecord(logging.LogRecord):
 
 
 class _Forwarder(logging.Handler):
-    def __init__(self, on_note: Callable[[Note], object], thread: int | None) -> None:
+    def __init__(self, on_note: Callable[[WorkerLogRecord], object], thread: int | None) -> None:
         super().__init__()
         self._on_note = on_note
         self._thread = thread
 
     def emit(self, record: logging.LogRecord) -> None:
         if self._thread in (None, record.thread) and not isinstance(record, _RelayedRecord):
-            self._on_note(Note(record.levelno, str(record.msg), record.getMessage()))
+            self._on_note(WorkerLogRecord(record.levelno, str(record.msg), record.getMessage()))
 
 
-def attempt(task: Task, threads: int, on_note: Callable[[Note], object]) -> Outcome:
+def attempt(task: Task, threads: int, on_note: Callable[[WorkerLogRecord], object]) -> Outcome:
     """Runs a task in a worker. One with a single thread may share its process, so it hears only that thread."""
     logger, handler = logging.getLogger("deadzone"), _Forwarder(on_note, None if threads > 1 else threading.get_ident())
     logger.setLevel(logging.INFO)

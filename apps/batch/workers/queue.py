@@ -10,7 +10,7 @@ from .protocol import Outcome, Task, Workers
 Callback: TypeAlias = Callable[[Outcome], object]
 
 
-class Agenda:
+class TaskQueue:
     """Tasks wait here, and not with the workers, so that an urgent one can go first."""
 
     def __init__(self, workers: Workers) -> None:

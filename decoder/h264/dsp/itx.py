@@ -24,7 +24,7 @@ from ....kernels.simd import (
     tile,
     transpose_tiles,
 )
-from ..recon_context import Canvas
+from ..recon_context import ReconContext
 
 _IS_FIRST_COLUMN = np.array([1, 0, 0, 0] * 4, np.int16)
 _scales_of_strip = shuffler(lane // 16 * 4 + lane % 4 + 16 * (lane % 16 >= 8) for lane in range(64))
@@ -40,14 +40,14 @@ def scaling_list(mb: Record, plane: int) -> int:
 
 
 @inline
-def _scales_4x4(canvas: Canvas, mb: Record, plane: int) -> Vector:
+def _scales_4x4(canvas: ReconContext, mb: Record, plane: int) -> Vector:
     """16 int32 factors, in sixteenths."""
     qp, table = mb.qp[plane], canvas.slices[mb.slice].scales_4x4
     return i32(load(table, (6 * scaling_list(mb, plane) + qp % 6) * 16, 16)) << qp // 6
 
 
 @inline
-def _dc_scale(canvas: Canvas, mb: Record, plane: int) -> int:
+def _dc_scale(canvas: ReconContext, mb: Record, plane: int) -> int:
     qp = mb.qp[plane]
     return canvas.slices[mb.slice].scales_4x4[scaling_list(mb, plane), qp % 6, 0] << qp // 6
 
@@ -81,7 +81,7 @@ def _butterflies_8(block: Vector) -> Vector:
 
 
 @helper
-def luma_residual_8x8(canvas: Canvas, mb: Record, corner: int) -> int:
+def luma_residual_8x8(canvas: ReconContext, mb: Record, corner: int) -> int:
     """As `luma_residual`, for 8×8 blocks, of which two are taken side by side."""
     stride, qp, table = canvas.layout.width, mb.qp[0], canvas.slices[mb.slice].scales_8x8
     scales = ((0 if is_intra(mb.type) else 6) + qp % 6) * 64
@@ -103,7 +103,7 @@ def _hadamard_columns(block: Vector) -> Vector:
 
 
 @inline
-def _luma_dcs(canvas: Canvas, mb: Record, corner: int) -> Vector:
+def _luma_dcs(canvas: ReconContext, mb: Record, corner: int) -> Vector:
     """Clause 8.5.10: the 16 DC coefficients of an Intra 16×16 macroblock."""
     rows = load_block(canvas.levels, corner, 4 * canvas.layout.width, 4, 16)
     levels = i32(_every_fourth_of_64(rows, rows))
@@ -112,7 +112,7 @@ def _luma_dcs(canvas: Canvas, mb: Record, corner: int) -> Vector:
 
 
 @helper
-def luma_residual(canvas: Canvas, mb: Record, corner: int) -> int:
+def luma_residual(canvas: ReconContext, mb: Record, corner: int) -> int:
     """Fills `canvas.residual` from the levels at `corner`. Returns a bit for each block that may be non-zero.
 
     Only the strips that hold such a block are written.
@@ -131,7 +131,7 @@ def luma_residual(canvas: Canvas, mb: Record, corner: int) -> int:
 
 
 @inline
-def _chroma_dcs(canvas: Canvas, mb: Record, corner: int) -> tuple[Vector, Vector]:
+def _chroma_dcs(canvas: ReconContext, mb: Record, corner: int) -> tuple[Vector, Vector]:
     """Clause 8.5.11: the DC coefficients of the upper and the lower strip."""
     stride = canvas.layout.width
     rows = stack((
@@ -146,7 +146,7 @@ def _chroma_dcs(canvas: Canvas, mb: Record, corner: int) -> tuple[Vector, Vector
 
 
 @helper
-def chroma_residual(canvas: Canvas, mb: Record, corner: int) -> None:
+def chroma_residual(canvas: ReconContext, mb: Record, corner: int) -> None:
     """Fills the first 8 rows of `canvas.residual`, each with Cb and then Cr."""
     stride, both_dcs = canvas.layout.width, _chroma_dcs(canvas, mb, corner)
     if mb.pattern < CHROMA_AC:

@@ -9,7 +9,7 @@ import numpy as np
 from ....bitstream.h264.macroblock import UNUSED
 from ....kernels import Record, helper, inline
 from ....kernels.simd import Vector, i16, load, load_block, saturate, splat, stack, store_block, u8
-from ..recon_context import SECOND_CHROMA, SECOND_LUMA, Canvas
+from ..recon_context import SECOND_CHROMA, SECOND_LUMA, ReconContext
 from ..slices import EQUAL_WEIGHT, Weighting
 
 
@@ -23,7 +23,9 @@ def _by_plane(table: Record, which: int, index: int, is_chroma: bool) -> Vector:
 
 
 @helper
-def combine(canvas: Canvas, slice_: Record, first: int, second: int, at: int, height: int, is_chroma: bool) -> None:
+def combine(
+    canvas: ReconContext, slice_: Record, first: int, second: int, at: int, height: int, is_chroma: bool
+) -> None:
     """Weighs the partition at `at`, whose reference indices in the two lists are `first` and `second`."""
     has_both = first != UNUSED and second != UNUSED
     if slice_.weighting == Weighting.EXPLICIT:
@@ -44,21 +46,28 @@ def combine(canvas: Canvas, slice_: Record, first: int, second: int, at: int, he
 
 
 @inline
-def _rows(canvas: Canvas, at: int, row: int, is_chroma: bool) -> tuple[Vector, Vector]:
+def _rows(canvas: ReconContext, at: int, row: int, is_chroma: bool) -> tuple[Vector, Vector]:
     stride = canvas.layout.stride
     own = load_block(canvas.samples, at + row * stride, stride >> 1 if is_chroma else 8, 2, 8)
     return i16(own), i16(load(canvas.scratch, (SECOND_CHROMA if is_chroma else SECOND_LUMA) + 16 * row, 16))
 
 
 @inline
-def _put_row(canvas: Canvas, at: int, row: int, is_chroma: bool, value: Vector) -> None:
+def _put_row(canvas: ReconContext, at: int, row: int, is_chroma: bool, value: Vector) -> None:
     stride = canvas.layout.stride
     store_block(canvas.samples, at + row * stride, stride >> 1 if is_chroma else 8, 2, value)
 
 
 @inline
 def _weigh(
-    canvas: Canvas, at: int, height: int, is_chroma: bool, first: Vector, second: Vector, shift: int, offset: Vector
+    canvas: ReconContext,
+    at: int,
+    height: int,
+    is_chroma: bool,
+    first: Vector,
+    second: Vector,
+    shift: int,
+    offset: Vector,
 ) -> None:
     for row in range(height):
         own, other = _rows(canvas, at, row, is_chroma)

@@ -62,14 +62,14 @@ def _domains(transforms: Array) -> Array:
 
 def constraints(plane: ObservedPlane) -> Constraints:
     """Equation 10. A damaged tile constrains nothing."""
-    levels, steps, prediction, transforms, is_sound, doubt = plane.intervals[0]
+    levels, steps, prediction, transforms, is_intact, extra_width = plane.intervals[0]
     rounding: Array | float = _JPEG_ROUNDING
     if plane.codec == "h264":
         rounding = _spread(np.where(plane.is_predicted, _INTER_ROUNDING, _INTRA_ROUNDING))
     centre = _second_stage(transform_plane(prediction, transforms), transforms) + levels * steps.astype(float)
-    doubt = np.where(_spread(is_sound), np.tile(doubt, is_sound.shape), np.inf)
+    extra_width = np.where(_spread(is_intact), np.tile(extra_width, is_intact.shape), np.inf)
     below, above = (
-        (np.where(side, rounding, 1 - rounding) + doubt) * np.maximum(steps, _NARROWEST)
+        (np.where(side, rounding, 1 - rounding) + extra_width) * np.maximum(steps, _NARROWEST)
         for side in (levels > 0, levels < 0)
     )
     return Constraints(centre - below, centre + above, _domains(transforms))
@@ -97,7 +97,7 @@ def fuse_plane(planes: Sequence[ObservedPlane], density: Density) -> Array:
 
 def _finest(planes: Sequence[ObservedPlane]) -> Array:
     """For each tile, the number of the sound copy with the smallest steps in its macroblock."""
-    steps = np.array([np.where(plane.intervals[0].is_sound, plane.steps, 1e9) for plane in planes])
+    steps = np.array([np.where(plane.intervals[0].is_intact, plane.steps, 1e9) for plane in planes])
     if planes[0].is_chroma or steps.shape[1] % 2 or steps.shape[2] % 2:
         return steps.argmin(axis=0)
     return np.array([_blocks(each, 2).sum(axis=(2, 3)) for each in steps]).argmin(axis=0).repeat(2, 0).repeat(2, 1)

@@ -16,7 +16,7 @@ import numpy as np
 from ....decoder.frame import Frame
 from ....kernels import Array
 from .index import SignatureIndex
-from .thumbnails import Levels, Thumbnail
+from .thumbnails import RangeMapping, Thumbnail
 
 LOOK_AHEAD = 3
 """Frames of the first copy that the path goes through, beyond the one being matched."""
@@ -41,7 +41,7 @@ _NOISE_SHARE = 0.01  # of a squared step: about what coding alone makes two copi
 class Match(NamedTuple):
     place: int
     frame: Frame
-    levels: Levels
+    levels: RangeMapping
 
 
 class _Entry(NamedTuple):
@@ -51,7 +51,7 @@ class _Entry(NamedTuple):
     """To the frames of the first copy, by their places."""
 
 
-class Aligner:
+class FrameMatcher:
     """`copy` is any iterable of frames. It can be searched if it is a sequence or has `seek(frame=n)`."""
 
     def __init__(self, copy: Iterable[Frame]) -> None:
@@ -60,7 +60,7 @@ class Aligner:
         self._next_place = 0
         self._band: deque[_Entry] = deque()
         self._index: SignatureIndex | None = None
-        self._levels: Levels | None = None
+        self._levels: RangeMapping | None = None
         self._recent: deque[float] = deque(maxlen=15)
         self._last: tuple[int, Thumbnail] | None = None
         self._misses = 0
@@ -99,10 +99,10 @@ class Aligner:
             self._band.popleft()
         return Match(entry.place, entry.thumbnail.frame, self._levels)
 
-    def _choose_levels(self, target: Thumbnail, own: Thumbnail) -> Levels:
+    def _choose_levels(self, target: Thumbnail, own: Thumbnail) -> RangeMapping:
         """Tags are often wrong, so a range is converted only if that brings the pictures closer."""
-        choices = dict.fromkeys([Levels(), Levels.between(own.frame, target.frame)])
-        return min(choices, key=lambda levels: target.distance(own, levels)) if len(choices) > 1 else Levels()
+        choices = dict.fromkeys([RangeMapping(), RangeMapping.between(own.frame, target.frame)])
+        return min(choices, key=lambda levels: target.distance(own, levels)) if len(choices) > 1 else RangeMapping()
 
     def _distance(self, entry: _Entry, place: int, target: Thumbnail) -> float:
         if place not in entry.distances:
@@ -152,7 +152,9 @@ class Aligner:
             self._restart(here)
         signatures = [target.signature() for target in targets]
         choices = (
-            [self._levels] if self._levels else {Levels(), Levels.between(sample or targets[0].frame, targets[0].frame)}
+            [self._levels]
+            if self._levels
+            else {RangeMapping(), RangeMapping.between(sample or targets[0].frame, targets[0].frame)}
         )
         found = [self._index.find([(s - each.luma[1]) / each.luma[0] for s in signatures], here) for each in choices]
         place, miss = min(filter(None, found), key=lambda pair: pair[1], default=(here, math.inf))
@@ -186,7 +188,7 @@ def _inertia(first: Thumbnail, other: Thumbnail) -> float:
 
 def _keeps_pace(distances: Array, targets: Sequence[Thumbnail]) -> bool:
     """Tells a poor copy of this moment from a good one of a similar moment: it moves on as the targets do."""
-    is_still = targets[0].distance(targets[-1], Levels()) < _STILL * distances[0].min()
+    is_still = targets[0].distance(targets[-1], RangeMapping()) < _STILL * distances[0].min()
     return is_still or bool((np.diff(distances.argmin(axis=1)) > 0).all())
 
 

@@ -7,16 +7,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from ....bitstream.errors import MismatchError
 from ....decoder.color import ColorModel
 from ....decoder.frame import Frame
-from .matcher import LOOK_AHEAD, Aligner, Match
-from .thumbnails import Levels, Thumbnail
+from .matcher import LOOK_AHEAD, FrameMatcher, Match
+from .thumbnails import RangeMapping, Thumbnail
 
 _FLAT = 4.0  # a variance below which any two pictures are alike, so that a match shows nothing
 _LUMA_FIRST = {ColorModel.GRAY, ColorModel.YCBCR}
 
 
-class Lineup:
+class Synchroniser:
     def __init__(self, copies: Sequence[Iterable[Frame]], names: Sequence[str]) -> None:
-        self._aligners = [Aligner(copy) for copy in copies]
+        self._aligners = [FrameMatcher(copy) for copy in copies]
         self._names = names
         self._waiting: deque[Thumbnail] = deque()
         self._place = 0
@@ -73,12 +73,12 @@ class Lineup:
                 self.unconfirmed -= matches.keys()
             self._waiting.popleft()
             self._place += 1
-            yield {0: Match(place, targets[0].frame, Levels())} | matches
+            yield {0: Match(place, targets[0].frame, RangeMapping())} | matches
 
 
 def check_copies(first: Iterable[Frame], copies: Sequence[Iterable[Frame]], names: Sequence[str]) -> None:
     """Raises `MismatchError` as a fusion would, and reads only until every copy has matched a frame."""
-    with contextlib.closing(Lineup(copies, names)) as lineup:
+    with contextlib.closing(Synchroniser(copies, names)) as lineup:
         for frame in first:
             list(lineup.push(frame))
             if not lineup.unconfirmed:

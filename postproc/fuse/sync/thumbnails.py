@@ -20,14 +20,14 @@ _FLOOR = 0.02  # of any distance, so that ratios of distances stay finite
 _evens, _odds = shuffler(range(0, 32, 2)), shuffler(range(1, 32, 2))
 
 
-class Levels(NamedTuple):
+class RangeMapping(NamedTuple):
     """Maps one copy's samples to another's range: luma, then chroma, each as a gain and an offset."""
 
     luma: tuple[float, float] = (1.0, 0.0)
     chroma: tuple[float, float] = (1.0, 0.0)
 
     @classmethod
-    def between(cls, source: Frame, target: Frame) -> "Levels":
+    def between(cls, source: Frame, target: Frame) -> "RangeMapping":
         """What the two frames' tags call for."""
         is_full = source.color_range == ColorRange.JPEG
         if is_full == (target.color_range == ColorRange.JPEG):
@@ -49,10 +49,10 @@ class Thumbnail:
         strips = luma[(rows[:, None] + np.arange(_CELL)).ravel(), : luma.shape[1] // 32 * 32]
         self.cells = np.empty((len(rows), strips.shape[1] // _CELL), np.float32)
         _average_cells(strips, self.cells)
-        self.is_sound: Array | None = None
+        self.is_intact: Array | None = None
         if frame.damaged:
             columns = np.arange(self.cells.shape[1]) * _CELL
-            self.is_sound = ~frame.damage.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
+            self.is_intact = ~frame.damage.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
 
     @functools.cached_property
     def step(self) -> float:
@@ -60,13 +60,13 @@ class Thumbnail:
         side = self.frame.side
         return float(side.planes[0].steps[::8, 1::8].mean()) if side else _UNKNOWN_STEP
 
-    def distance(self, other: "Thumbnail", levels: Levels) -> float:
+    def distance(self, other: "Thumbnail", levels: RangeMapping) -> float:
         """The mean square difference, over the cells that are sound in both. `levels` maps `other` to this one."""
         if (other.frame.width, other.frame.height) != (self.frame.width, self.frame.height):
             return math.inf
         gain, offset = levels.luma
         difference = self.cells - (other.cells if gain == 1 else other.cells * gain + offset)
-        masks = [each.is_sound for each in (self, other) if each.is_sound is not None]
+        masks = [each.is_intact for each in (self, other) if each.is_intact is not None]
         if masks and (both := masks[0] & masks[-1]).mean() > _LEAST_SOUND:
             difference = difference[both]
         return float(np.einsum("i,i", difference.ravel(), difference.ravel())) / difference.size + _FLOOR

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from ....decoder.frame import Frame
-from ....decoder.processor import Rest
+from ....decoder.processor import Continuation
 from ....decoder.side import Transform
 from ....kernels import Array
 from ...image.planes import TILE, Workspace, inside, working
@@ -50,7 +50,7 @@ class PatchSynthesis:
         self._success = 0.0
         self._until_retry = 0
 
-    def begin(self, observation: Observation) -> Rest:
+    def begin(self, observation: Observation) -> Continuation:
         return lambda: [self._synthesise(observation)]
 
     def flush(self) -> Iterator[Frame]:
@@ -59,7 +59,8 @@ class PatchSynthesis:
     def _synthesise(self, observation: Observation) -> Frame:
         workspace, scale, luma = self._workspace, self._plan.scale, observation.planes[0]
         enlarged = [
-            each.imaging(workspace, scale, self._plan.filter).enlarge(each.decoded) for each in observation.planes
+            each.downsampler(workspace, scale, self._plan.filter).pseudo_inverse(each.decoded)
+            for each in observation.planes
         ]
         self._until_retry -= 1
         if self._success < _FAILING and self._until_retry <= 0:
@@ -73,8 +74,8 @@ class PatchSynthesis:
 
     def _reduce(self, luma: ObservedPlane, picture: Array) -> Array:
         coarse = self._workspace.plane([side // self._plan.scale for side in picture.shape])
-        imaging = luma._replace(decoded=coarse).imaging(self._workspace, self._plan.scale, self._plan.filter)
-        return inside(imaging.reduce(working(self._workspace, picture)))
+        downsampler = luma._replace(decoded=coarse).downsampler(self._workspace, self._plan.scale, self._plan.filter)
+        return inside(downsampler.forward(working(self._workspace, picture)))
 
     def _train(self, observation: Observation, enlarged: Array) -> None:
         """Steps 1 and 2 of the paper, on the still that fits this frame best."""
@@ -118,9 +119,9 @@ class PatchSynthesis:
         seen = self._reduce(luma, picture)
         held = working(self._workspace, seen)
         luma.project(self._workspace, _BOUNDS, held)
-        imaging = luma.imaging(self._workspace, self._plan.scale, self._plan.filter)
+        downsampler = luma.downsampler(self._workspace, self._plan.scale, self._plan.filter)
         return working(
-            self._workspace, picture + inside(imaging.enlarge(working(self._workspace, inside(held) - seen)))
+            self._workspace, picture + inside(downsampler.pseudo_inverse(working(self._workspace, inside(held) - seen)))
         )
 
     def _blocks(self, luma: ObservedPlane, poses: Array, shift: tuple[int, int]) -> Blocks:

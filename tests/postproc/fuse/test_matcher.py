@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import deadzone
-from deadzone.postproc.fuse.sync.synchroniser import Lineup
+from deadzone.postproc.fuse.sync.synchroniser import Synchroniser
 from support import media
 
 CLIP = [planes for seed in range(6) for planes in media.clip(60, 48, 64, seed=3 * seed)]
@@ -12,7 +12,7 @@ CLIP = [planes for seed in range(6) for planes in media.clip(60, 48, 64, seed=3 
 
 def line_up(first_places, other_places, wrap=deadzone.open):
     first = deadzone.open(media.encode([CLIP[n] for n in first_places], {"qp": "24", "g": "30"}))
-    lineup = Lineup([wrap(media.encode([CLIP[n] for n in other_places], {"qp": "26", "g": "25"}))], ["a", "b"])
+    lineup = Synchroniser([wrap(media.encode([CLIP[n] for n in other_places], {"qp": "26", "g": "25"}))], ["a", "b"])
     found = [matches for frame in first for matches in lineup.push(frame)] + list(lineup.flush())
     return [other_places[each[1].place] if 1 in each else None for each in found]
 
@@ -48,7 +48,7 @@ def test_finds_its_way_back_after_a_cut_in_the_first(wrap):
 def test_a_similar_moment_is_no_match_before_the_copy_starts():
     brighter = [[planes[0] // 2 + 60 + 8 * (n < 6), *planes[1:]] for n, planes in enumerate(CLIP[5::-1] + CLIP[:20])]
     first, other = (deadzone.open(media.encode(clip, {"qp": "20"})) for clip in (brighter, brighter[6:]))
-    lineup = Lineup([other], ["a", "b"])
+    lineup = Synchroniser([other], ["a", "b"])
     found = [matches for frame in first for matches in lineup.push(frame)] + list(lineup.flush())
     assert [each[1].place if 1 in each else None for each in found] == [None] * 6 + list(range(20))
 

@@ -15,7 +15,7 @@ WORKSPACE = Workspace(2)
 
 
 def make_view(scale, filter, flow=None, is_cosited=False):
-    return View(WORKSPACE, PLANE, PLANE._replace(is_cosited=is_cosited).imaging(WORKSPACE, scale, filter), flow)
+    return View(WORKSPACE, PLANE, PLANE._replace(is_cosited=is_cosited).downsampler(WORKSPACE, scale, filter), flow)
 
 
 @pytest.mark.parametrize("filter", get_args(Filter))
@@ -39,9 +39,9 @@ def test_reduces_as_pillow_does(scale, filter):
 
 @pytest.mark.parametrize("filter", ["bicubic", "box", "svc", "point"])
 def test_enlarging_is_nearly_undone_by_reducing(filter):
-    imaging = make_view(2, filter).imaging
-    coarse = imaging.reduce(imaging.interpolate(PLANE.decoded))
-    assert np.abs(inside(imaging.reduce(imaging.enlarge(coarse)) - coarse)).mean() < 0.7
+    downsampler = make_view(2, filter).downsampler
+    coarse = downsampler.forward(downsampler.interpolate(PLANE.decoded))
+    assert np.abs(inside(downsampler.forward(downsampler.pseudo_inverse(coarse)) - coarse)).mean() < 0.7
 
 
 def test_cosited_chroma_stands_a_quarter_of_a_fine_sample_further_left():

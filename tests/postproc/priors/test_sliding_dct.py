@@ -3,7 +3,7 @@ import pytest
 
 from deadzone.postproc.image.planes import Workspace, extend_edges, inside
 from deadzone.postproc.model.noise import Noise
-from deadzone.postproc.priors.sliding_dct import WINDOW, lattice, shrink
+from deadzone.postproc.priors.sliding_dct import WINDOW, denoise, lattice
 from support import media, twins
 
 
@@ -27,5 +27,5 @@ def test_matches_the_twin_across_bands():
     plane = workspace.plane(picture.shape)
     inside(plane)[:] = picture
     extend_edges(plane)
-    result = shrink(workspace, plane, Noise(np.full((14, 3), 90, np.float32), spectrum), lattice(8))
+    result = denoise(workspace, plane, Noise(np.full((14, 3), 90, np.float32), spectrum), lattice(8))
     np.testing.assert_allclose(inside(result), sums[8:-8, 8:-8] / weights[8:-8, 8:-8], atol=0.01)
