@@ -13,7 +13,7 @@ from PIL import Image
 
 import deadzone
 from deadzone.conformance.quality.metrics import flicker, ssim
-from deadzone.pipeline.video import save
+from deadzone.pipeline.save import save
 
 PRESETS = "fast", "balanced", "best"
 FILTERS = [
@@ -97,9 +97,7 @@ class Forget:
     def push(self, frame):
         guess = np.full((1, 1), GUESSED_STEP)
         yield (
-            frame.with_planes(frame.planes)
-            if self.keeps_qp
-            else dataclasses.replace(frame, side=None, _exported_steps=guess)
+            frame.with_planes(frame.planes) if self.keeps_qp else dataclasses.replace(frame, side=None, qp_steps=guess)
         )
 
 

@@ -11,7 +11,7 @@ import deadzone
 from deadzone.apps.shrink.encode import EncodeOptions, as_original, encode, search_crf
 from deadzone.apps.shrink.rate_distortion import measure_curves, savings
 from deadzone.apps.shrink.sampling import take_samples
-from deadzone.bitstream.h264.shrink_note import ShrinkNote
+from deadzone.postproc.model.downscale_note import DownscaleNote
 
 CLIP, FRAMES = "large/aspen.mkv", 12
 RATES = 125_000, 250_000, 500_000, 1_000_000, 2_000_000
@@ -25,7 +25,7 @@ ROWS = {
 
 def scores(samples, scale, filter, methods, rate):
     (run,), file = samples.runs, io.BytesIO()
-    note = ShrinkNote(run[0].width, run[0].height, scale, filter)
+    note = DownscaleNote(run[0].width, run[0].height, scale, filter)
 
     def rate_at(crf):
         file.seek(0)

@@ -10,7 +10,7 @@ from ..apps.batch.options import BatchOptions, VideoFormat
 from ..apps.batch.run import PIECE_FRAMES, Report, run_batch
 from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
-from ..postproc.base import Preset
+from ..postproc.options import Preset
 from . import options
 from .reporting import Status, progress, require, say
 

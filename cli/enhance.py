@@ -12,8 +12,9 @@ from ..decoder.processor import PostProcessor
 from ..pipeline import video as pipeline
 from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS
 from ..pipeline.seeking import Target
-from ..postproc.base import Method, Preset, Reconstruction
+from ..postproc.base import Reconstruction
 from ..postproc.model.downsampling import Filter
+from ..postproc.options import Method, Preset
 from ..postproc.region import Box, Region
 from ..postproc.synthesize.processor import SynthesisMethod, Synthesize
 from ..postproc.upscale import for_scale

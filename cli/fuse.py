@@ -12,10 +12,10 @@ from ..bitstream.limits import Limits
 from ..pipeline import video as pipeline
 from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import STANDARD_OUTPUT, Destination
-from ..postproc.base import Preset
 from ..postproc.fuse.processor import Fuse, FusionMethod
 from ..postproc.fuse.report import Stretch
 from ..postproc.fuse.sync.synchroniser import check_copies
+from ..postproc.options import Preset
 from . import options
 from .reporting import printable
 from .transcode import transcode
@@ -50,7 +50,7 @@ def fuse(
     shared: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
     with contextlib.ExitStack() as stack:
         first, *others = videos = [stack.enter_context(pipeline.open(source, **shared)) for source in sources]
-        inputs = [path for video in videos for path in pipeline.files_of(video)]
+        inputs = [path for video in videos for path in video.files]
         if output != STANDARD_OUTPUT:
             Destination(inputs, force=force).check(output)
         names = [public_name(source) for source in sources]

@@ -72,7 +72,7 @@ def inspect(
         if output is None:
             show(report.as_json(video, chosen) if as_json else report.as_text(video, chosen))
             return
-        with Destination(pipeline.files_of(video), force=force).create(output) as file:
+        with Destination(video.files, force=force).create(output) as file:
             count = npz.write_archive(chosen, video.codec, file, output.parent)
         say(f"wrote the side information of {counted(count, 'frame')} to {output}")
 
@@ -84,4 +84,4 @@ def _taken(video: pipeline.Video, limit: int | None) -> Iterator[Frame]:
             yield frame
             advance()
     if frame is None:
-        raise pipeline.source_of(video).ends_early()
+        raise video.source.ends_early()

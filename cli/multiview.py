@@ -13,11 +13,11 @@ from ..bitstream.errors import Error
 from ..bitstream.limits import Limits
 from ..decoder.frame import Frame
 from ..pipeline import video as pipeline
-from ..postproc.base import Preset
 from ..postproc.model.downsampling import Filter
 from ..postproc.multiview.camera import Camera
 from ..postproc.multiview.inputs import Neighbour
 from ..postproc.multiview.processor import Multiview, MultiviewMethod
+from ..postproc.options import Preset
 from . import options
 from .transcode import transcode
 
@@ -147,7 +147,7 @@ class _Inputs:
     def frames(self, entry: Entry) -> Iterator[Frame]:
         with _blaming(entry):
             video = self._stack.enter_context(pipeline.open(entry.source, **self._options))
-        self.files += pipeline.files_of(video)
+        self.files += video.files
 
         def read() -> Iterator[Frame]:
             with _blaming(entry):

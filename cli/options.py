@@ -12,7 +12,7 @@ import typer
 from ..pipeline.seeking import Target
 from ..pipeline.writers import extension_of
 from ..pipeline.writers.destination import STANDARD_OUTPUT
-from ..postproc.base import STRONGEST
+from ..postproc.options import STRONGEST
 
 
 def _parse_start(text: str) -> Target:

@@ -10,7 +10,8 @@ import typer
 from ..bitstream.limits import Limits
 from ..pipeline import video as pipeline
 from ..pipeline.readers.network import TIMEOUT_SECONDS, is_url, public_name
-from ..postproc.base import Preset, Reconstruction
+from ..postproc.base import Reconstruction
+from ..postproc.options import Preset
 from ..postproc.upscale import for_scale
 from . import options
 from .reporting import require, say, stop_gently

@@ -13,15 +13,15 @@ from typing import Annotated, Any
 import typer
 
 from ..bitstream.errors import Error
-from ..bitstream.h264.shrink_note import is_valid_scale
 from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
 from ..pipeline import video as pipeline
 from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import Destination
-from ..postproc.base import Preset
 from ..postproc.model.downsampling import Filter
 from ..postproc.model.downsampling_rational import is_usable
+from ..postproc.model.downscale_note import is_valid_scale
+from ..postproc.options import Preset
 from . import options
 from .reporting import progress, require, say
 
@@ -91,9 +91,9 @@ def shrink(
         from ..apps.shrink.sampling import take_samples
 
         with pipeline.open(path, limits=limits) as video:
-            if pipeline.source_of(video).is_live:
+            if video.source.is_live:
                 raise Error("shrink reads its input several times, so record a live source with `decode` first")
-            destination = Destination(pipeline.files_of(video), force=force)
+            destination = Destination(video.files, force=force)
             for each in (each for each in (output, curve) if each):
                 destination.check(each)
             if curve:

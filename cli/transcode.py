@@ -9,6 +9,7 @@ from typing import Any
 from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
 from ..pipeline import video as pipeline
+from ..pipeline.save import save
 from ..pipeline.seeking import Target
 from ..pipeline.writers.destination import Destination
 from .options import readable
@@ -43,7 +44,7 @@ def transcode(
         progress(label, limit or (None if start else video.frame_count)) as advance,
     ):
         if lead_in and output.is_file():  # before the work, and not after
-            Destination([*pipeline.files_of(video), *also_read], force=force).check(output)
+            Destination([*video.files, *also_read], force=force).check(output)
         go_to(video, start)
         for _ in itertools.islice(video, lead_in):
             pass
@@ -52,9 +53,9 @@ def transcode(
             nonlocal frames, damaged
             frames, damaged = frames + 1, damaged + frame.damaged
             advance()
-            if frames == 1 and pipeline.source_of(video).is_live:  # from here on there is a file worth ending well
-                stop_gently(lambda: pipeline.stop(video))
+            if frames == 1 and video.source.is_live:  # from here on there is a file worth ending well
+                stop_gently(video.stop)
 
-        pipeline.save(video, output, force=force, frames=limit, also_read=also_read, on_written=count)
+        save(video, output, force=force, frames=limit, also_read=also_read, on_written=count)
     summary = f"wrote {counted(frames, 'frame')} to {output} in {time.perf_counter() - started:.1f} s"
     say(summary + f"; {damaged} with damage" * bool(damaged) + f"; {video.dropped} dropped" * bool(video.dropped))

@@ -12,8 +12,6 @@ from .frame import Frame
 
 log = logging.getLogger(__name__)
 
-CODECS = ("h264", "jpeg", "mjpeg")
-
 
 class PacketInfo(NamedTuple):
     """What a container says of one packet."""
@@ -108,14 +106,3 @@ class Codec(Protocol):
 
     def flush(self) -> Iterator[Frame]:
         """Ends the stream."""
-
-
-def make_codec(name: str, context: DecodeContext, extradata: bytes | None = None) -> Codec:
-    """The codec of that name. Only its modules are imported."""
-    if name == "h264":
-        from .h264.codec import H264Codec
-
-        return H264Codec(context, extradata)
-    from .jpeg.codec import JpegCodec
-
-    return JpegCodec(context)

@@ -2,16 +2,18 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+from uuid import UUID
 
 import numpy as np
 
 from ..kernels import Array
 from .color import ColorModel, ColorRange
+from .old_pickles import migrate_frame
 from .pixels import formats
 from .side import SideInfo, read_only
 
@@ -57,6 +59,9 @@ class Frame:
         damaged: Whether anything of the picture was lost or corrupt.
         damage: (height, width) bool: the pixels that were concealed or cannot be trusted.
         side: What the bitstream said about the picture. None where the fallback decoded it.
+        qp_steps: (rows, columns) float32: each macroblock's nominal step, where the fallback's decoder exports QPs.
+        user_data: The payloads of H.264's unregistered SEI messages that are in force, by UUID.
+        is_processed: Whether a post-processor has changed the samples, so that they are no longer the decoder's.
     """
 
     planes: tuple[Array, ...] = field(repr=False)
@@ -83,10 +88,13 @@ class Frame:
     mirrored: bool = field(default=False, repr=False)
     damaged: bool = field(default=False, repr=False)
     side: SideInfo | None = field(default=None, repr=False)
+    qp_steps: Array | None = field(default=None, repr=False)
+    user_data: Mapping[UUID, bytes] = field(default_factory=dict, repr=False)
+    is_processed: bool = field(default=False, repr=False)
     _damage: Array | None = field(default=None, repr=False)
-    _exported_steps: Array | None = field(default=None, repr=False)
-    _shrink_note: bytes | None = field(default=None, repr=False)
-    _is_processed: bool = field(default=False, repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(migrate_frame(state))
 
     @property
     def time(self) -> float | None:
@@ -97,10 +105,17 @@ class Frame:
     def damage(self) -> Array:
         return np.broadcast_to(False, (self.height, self.width)) if self._damage is None else self._damage
 
+    def replace(self, **changes: Any) -> "Frame":
+        """This frame with other attributes. `damage` takes a mask or None, and sets `damaged` to match."""
+        if "damage" in changes:
+            mask = changes.pop("damage")
+            changes |= {"_damage": mask, "damaged": mask is not None}
+        return dataclasses.replace(self, **changes)
+
     def with_planes(self, planes: Sequence[Array]) -> "Frame":
         """This frame with other samples, as a post-processor yields it. The size may change.
 
-        `side` still describes the coded picture.
+        `side` still describes the coded picture. A frame of another size has no `user_data`.
         """
         if len(planes) != len(self.planes) or any(p.ndim != 2 or p.dtype != self.planes[0].dtype for p in planes):
             raise ValueError(f"expected {len(self.planes)} two-dimensional {self.planes[0].dtype} planes")
@@ -111,10 +126,13 @@ class Frame:
         damage = self._damage
         if damage is not None and damage.shape != (height, width):
             damage = damage[np.arange(height) * self.height // height][:, np.arange(width) * self.width // width]
-        own = tuple(map(read_only, planes))
-        note = self._shrink_note if (width, height) == (self.width, self.height) else None
-        return dataclasses.replace(
-            self, planes=own, width=width, height=height, _damage=damage, _shrink_note=note, _is_processed=True
+        return self.replace(
+            planes=tuple(map(read_only, planes)),
+            width=width,
+            height=height,
+            user_data=self.user_data if (width, height) == (self.width, self.height) else {},
+            is_processed=True,
+            _damage=damage,
         )
 
     def to_ndarray(self, format: str | None = None, *, upright: bool = False) -> Array:

@@ -32,6 +32,9 @@ class PostProcessor(Protocol):
 Continuation = Callable[[], Iterable[Frame]]
 """What remains to be done for a frame. It gives the frames that are then ready."""
 
+NO_FRAMES: Continuation = list
+"""The continuation for when nothing remains to be done."""
+
 
 class TwoPhaseProcessor(ABC):
     """A post-processor that can begin a frame while the rest of the one before still runs on another thread."""
@@ -51,11 +54,12 @@ class TwoPhaseProcessor(ABC):
 
     @abstractmethod
     def prepare(self, frame: Frame) -> Continuation:
-        """Does what needs no earlier frame's result. The rests must be called in order, and before `flush`."""
+        """Does what needs no earlier frame's result. The continuations must be called in order, and before `flush`."""
 
 
-def sequence(*rests: Continuation) -> Continuation:
-    return lambda: [frame for rest in rests for frame in rest()]
+def sequence(*continuations: Continuation) -> Continuation:
+    """One continuation that runs several in turn."""
+    return lambda: [frame for continuation in continuations for frame in continuation()]
 
 
 def layout_of(frame: Frame) -> object:

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..bitstream.limits import Limits
 from ..kernels.threads import thread_count
-from .codec import CODECS, Codec, DecodeContext, PacketInfo, make_codec
+from .codec import Codec, DecodeContext, PacketInfo
 from .frame import Frame
 from .processor import Chain, PostProcessor
+from .registry import CODECS
 
 if TYPE_CHECKING:
     import av
@@ -72,7 +73,7 @@ class Decoder:
             if self._codec is None and self._extradata is None and data.stream is not None:
                 self._extradata = data.stream.codec_context.extradata
         if self._codec is None:
-            self._codec = make_codec(self._name, self._context, self._extradata)
+            self._codec = CODECS[self._name](self._context, self._extradata)
         self._deliver(self._chain.push(self._codec.decode(bytes(memoryview(data)), packet_info)))
         self._deliver(self._chain.push(self._codec.settle()))
 

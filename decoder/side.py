@@ -5,10 +5,17 @@ straight from the parser; the other dense arrays are worked out on first use.
 """
 
 from abc import ABC, abstractmethod
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from typing import Any, NamedTuple
 
 from ..kernels import Array
+
+
+class CodecId(StrEnum):
+    """The codec that side information comes from. Each member equals its name in lower case."""
+
+    JPEG = "jpeg"
+    H264 = "h264"
 
 
 class Transform(IntEnum):
@@ -29,7 +36,7 @@ class Transform(IntEnum):
 
 
 class PlaneSide(ABC):
-    """One plane's evidence. H and W are the plane's coded size.
+    """One plane's side information. H and W are the plane's coded size.
 
     `levels * steps` are the coefficients of the residual in the orthonormal form of each block's
     transform, and `clip(prediction + residual, 0, 255)` is `unfiltered`, exactly.
@@ -88,23 +95,27 @@ class SideInfo:
     """A picture's side information. What only H.264 has is None for JPEG.
 
     Attributes:
-        planes: The evidence for each of the frame's planes.
+        planes: The side information of each of the frame's planes.
         size: The height and width of the frame as it was decoded.
         origin: The row and column of the frame's first luma sample in the coded picture.
     """
 
-    def __init__(
-        self,
-        planes: tuple[PlaneSide, ...],
-        size: tuple[int, int],
-        origin: tuple[int, int] = (0, 0),
-        *,
-        _syntax: Any = None,
-    ) -> None:
+    _syntax: Any = None
+
+    def __init__(self, planes: tuple[PlaneSide, ...], size: tuple[int, int], origin: tuple[int, int] = (0, 0)) -> None:
         self.planes = planes
         self.size = size
         self.origin = origin
-        self._syntax = _syntax  # the codec's own `CodedPicture`
+
+    @property
+    def codec(self) -> CodecId:
+        """The codec that the picture was coded with. Unless a subclass says it, the transform tells."""
+        return CodecId.JPEG if self.planes[0].transforms[0, 0] == Transform.DCT_8X8 else CodecId.H264
+
+    @property
+    def syntax(self) -> Any:
+        """The codec's own `CodedPicture`, or None. Its layout is internal, and changes between releases."""
+        return self._syntax
 
     @property
     def qp(self) -> Array | None:

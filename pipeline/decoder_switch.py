@@ -6,8 +6,9 @@ import math
 from collections.abc import Iterator
 
 from ..bitstream.errors import DamagedError, Error, UnsupportedError
-from ..decoder.codec import CODECS, DecodeContext, make_codec
+from ..decoder.codec import DecodeContext
 from ..decoder.frame import Frame
+from ..decoder.registry import CODECS
 from .readers.source import Piece, Source
 
 log = logging.getLogger(__name__)
@@ -45,7 +46,8 @@ class Decoding:
     def _decode_natively(self) -> Iterator[Frame]:
         if self._source.codec not in CODECS:
             raise UnsupportedError(f"the codec is {self._source.codec}, and only JPEG and H.264 are decoded natively")
-        codec, size = make_codec(self._source.codec, self._context, self._source.extradata), 0
+        codec = CODECS[self._source.codec](self._context, self._source.extradata)
+        size = 0
         try:
             for piece in self._pieces:
                 self._remember(piece, size)

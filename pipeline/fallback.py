@@ -90,7 +90,7 @@ class FallbackCodec:
         rotation, mirrored = matrix_orientation(memoryview(bytes(matrix)).cast("i").tolist()) if matrix else (0, False)
         has_clock, order = self._packet_info.time_base is not None, self._codec_context.field_order
         rate = self._codec_context.framerate
-        return Frame(
+        result = Frame(
             planes=tuple(map(read_only, planes[2:] + planes[:2] if model == ColorModel.RGB else planes)),
             width=frame.width,
             height=frame.height,
@@ -113,10 +113,11 @@ class FallbackCodec:
             sample_aspect_ratio=self._codec_context.sample_aspect_ratio or None,
             rotation=rotation,
             mirrored=mirrored,
-            damaged=decoded.is_corrupt,
-            _damage=np.broadcast_to(True, (frame.height, frame.width)) if decoded.is_corrupt else None,
-            _exported_steps=self._steps(side_data.get("VIDEO_ENC_PARAMS"), depth),
+            qp_steps=self._steps(side_data.get("VIDEO_ENC_PARAMS"), depth),
         )
+        if decoded.is_corrupt:
+            return result.replace(damage=np.broadcast_to(True, (frame.height, frame.width)))
+        return result
 
     def _steps(self, parameters: Any, depth: int) -> Array | None:
         """Each macroblock's nominal step for 8-bit samples, where FFmpeg exports QPs whose meaning is known."""

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -22,15 +22,11 @@ from .realtime.load_shedding import BACKLOG, LoadShedder, paced
 from .realtime.read_ahead import ReadAhead
 from .seeking import Target, find_entry
 from .timestamps import Clock
-from .writers import write_frames
-from .writers.destination import Destination
-from .writers.excerpt import Excerpt
 
 if TYPE_CHECKING:
     import asyncio
 
 _READ_AHEAD = 4  # frames that a live source is decoded ahead of the post-processors
-_WRITE_BEHIND = 2
 _CLOSING_SECONDS = 0.5  # a source that is silent for longer is closed by its own thread
 
 
@@ -83,8 +79,34 @@ class Video:
         return self._load_shedder.dropped if self._load_shedder else 0
 
     @property
-    def _is_seekable(self) -> bool:
+    def is_seekable(self) -> bool:
+        """Whether `seek` can go back. A pipe or a URL cannot."""
         return self._source.is_seekable
+
+    @property
+    def files(self) -> list[Path]:
+        """The local files that it reads, which no output may replace."""
+        return self._source.files
+
+    @property
+    def source(self) -> Source:
+        """The reader behind it, for deadzone's own writers. It is internal, and changes between releases."""
+        return self._source
+
+    @property
+    def is_at_start(self) -> bool:
+        """Whether nothing has been read or sought yet."""
+        return not self._has_sought and self._last is None
+
+    def read_ahead(self) -> None:
+        """Has a live source decoded on a thread of its own. It takes effect before the first frame or after a seek."""
+        self._reads_ahead = True
+
+    def stop(self) -> None:
+        """Ends a live video as if its source had ended. Any thread may call it."""
+        self._retry_policy.stopped.set()
+        if self._read_ahead is not None:
+            self._read_ahead.stop()
 
     def __iter__(self) -> Self:
         return self
@@ -119,14 +141,14 @@ class Video:
     async def __aexit__(self, *exception: object) -> None:
         import asyncio
 
-        stop(self)
+        self.stop()
         if self._coming is not None:
             await asyncio.gather(self._coming, return_exceptions=True)
         await asyncio.to_thread(self.close)
 
     def close(self) -> None:
         """Closes the input. Frames stay valid."""
-        stop(self)
+        self.stop()
         with contextlib.suppress(ValueError):  # it is at work on another thread, and ends there
             self._frames.close()
         if self._read_ahead is None:
@@ -274,51 +296,3 @@ def _open(
     for processor in processors:
         chain.append(overlapped(processor, context.threads) if not opened.is_live and not realtime else processor)
     return Video(opened, context, chain, retry_policy, LoadShedder(processors) if realtime else None, fallback=fallback)
-
-
-def stop(video: Video) -> None:
-    """Ends a live video as if its source had ended. Any thread may call it."""
-    video._retry_policy.stopped.set()
-    if video._read_ahead is not None:
-        video._read_ahead.stop()
-
-
-def source_of(video: Video) -> Source:
-    return video._source
-
-
-def files_of(video: Video) -> list[Path]:
-    """The local files that a video reads, which no output may replace."""
-    return video._source.files
-
-
-def save(
-    video: Video,
-    output: Path,
-    *,
-    force: bool = False,
-    frames: int | None = None,
-    also_read: Sequence[Path] = (),
-    on_written: Callable[[Frame], object] = lambda frame: None,
-) -> None:
-    """Writes the next `frames` frames, or all, to a file, with their audio where the format has room for it."""
-    excerpt = Excerpt(starts_late=video._has_sought or video._last is not None, frames=frames)
-    destination = Destination([*files_of(video), *also_read], force=force)
-    with contextlib.closing(_produced(video)) as produced:
-        write_frames(produced, video._source, output, excerpt, destination, on_written)
-
-
-def _produced(video: Video) -> Generator[Frame, None, None]:
-    """For a live source, reading, processing and writing each have a thread, so that no frame waits for the next."""
-    if not video._source.is_live:
-        for frame in video:
-            yield frame
-        return
-    video._reads_ahead = True
-    read_ahead = ReadAhead(video, _WRITE_BEHIND)
-    try:
-        for frame, _ in read_ahead:
-            yield frame
-    finally:
-        stop(video)
-        read_ahead.close()

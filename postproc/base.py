@@ -1,58 +1,28 @@
-"""What `Restore` and `Upscale` share: options, and starting afresh for each run of frames."""
+"""What the built-in post-processors share: choosing a solver, and starting afresh for each run of frames."""
 
 import logging
 from collections.abc import Iterator
-from typing import Any, Literal, Protocol, get_args
+from typing import Protocol
 
 from ..decoder.frame import Frame
-from ..decoder.processor import Continuation, TwoPhaseProcessor, layout_of, sequence
+from ..decoder.processor import NO_FRAMES, Continuation, TwoPhaseProcessor, layout_of, sequence
 from ..kernels.threads import thread_count
 from .image.planes import BAND, Workspace
 from .model.downsampling import Filter
 from .model.observation import Observation, has_steps, observe
-from .solver.fitted import TUNINGS
-from .solver.sliding_window import Effort, Plan, SlidingWindow
+from .options import PRESETS, STRONGEST, Method, Preset, check_choice
+from .solver.presets import make_plan
+from .solver.sliding_window import SlidingWindow
 
 log = logging.getLogger(__name__)
 
-Preset = Literal["fast", "balanced", "best"]
-Method = Literal["sparse", "gunturk", "segall", "spatial-map", "pocs", "bilinear", "sixtap"]
-STRONGEST = 4.0
 _FAST_BANDS = 8
-
-EFFORTS = {
-    "fast": Effort(iterations=1, looks_ahead=False, shifts=8, realigns_before=()),
-    "balanced": Effort(iterations=3, looks_ahead=True, shifts=8, realigns_before=(1,)),
-    "best": Effort(iterations=7, looks_ahead=True, shifts=16, realigns_before=(1, 3, 5)),
-}
-_STILL_EFFORTS = {
-    "balanced": Effort(iterations=2, looks_ahead=True, shifts=16, realigns_before=()),
-    "best": Effort(iterations=3, looks_ahead=True, shifts=16, realigns_before=(), non_local_iterations=2),
-}
 
 
 class Solver(Protocol):
     def begin(self, observation: Observation) -> Continuation: ...
 
     def flush(self) -> Iterator[Frame]: ...
-
-
-def check_choice(name: str, value: object, choices: Any) -> None:
-    """Raises `ValueError` unless `value` is one of a `Literal`'s."""
-    if value not in get_args(choices):
-        raise ValueError(f"{name} must be one of {', '.join(map(str, get_args(choices)))}, not {value!r}")
-
-
-def make_plan(preset: Preset, scale: int, filter: Filter, strength: float) -> Plan:
-    job, effort = "restore" if scale == 1 else "upscale", EFFORTS[preset]
-    if scale > 1:  # aliasing misleads motion that is found on the coded grid
-        effort = effort._replace(realigns_before=(0, *effort.realigns_before))
-    plan = Plan(effort, TUNINGS[f"{job} {preset}"], scale, filter, strength)
-    if preset not in _STILL_EFFORTS:
-        return plan
-    return plan._replace(
-        for_still=plan._replace(effort=_STILL_EFFORTS[preset], tunings=TUNINGS[f"{job} {preset} still"])
-    )
 
 
 class Reconstruction(TwoPhaseProcessor):
@@ -87,13 +57,18 @@ class Reconstruction(TwoPhaseProcessor):
         return self._plan.scale == 1
 
     @property
-    def lower_presets(self) -> int:
-        return get_args(Preset).index(self._own_preset) if self._method == "sparse" else 0
+    def current_preset(self) -> Preset:
+        """The preset at work, which is below its own while it sheds load."""
+        return self._preset
 
-    def lower_preset(self, steps: int) -> str:
-        self._coming_preset = get_args(Preset)[
-            get_args(Preset).index(self._own_preset) - min(steps, self.lower_presets)
-        ]
+    @property
+    def lower_presets(self) -> int:
+        """How many presets there are below its own."""
+        return PRESETS.index(self._own_preset) if self._method == "sparse" else 0
+
+    def lower_preset(self, count: int) -> str:
+        """From the next frame on, works up to `count` presets below its own. Returns that preset."""
+        self._coming_preset = PRESETS[PRESETS.index(self._own_preset) - min(count, self.lower_presets)]
         return self._coming_preset
 
     def prepare(self, frame: Frame) -> Continuation:
@@ -102,12 +77,15 @@ class Reconstruction(TwoPhaseProcessor):
                 log.warning("nothing is known of how this input was quantised, so it is not restored")
             self._has_warned = True
             return sequence(self._end_run(), lambda: [frame])
-        preset, plan = self._coming_preset, self._plan
-        before = self._end_run() if (layout_of(frame), preset) != (self._layout, self._preset) else list
+        preset = self._coming_preset
+        starts_run = layout_of(frame) != self._layout or preset != self._preset
+        before = self._end_run() if starts_run else NO_FRAMES
         if preset != self._preset:
-            self._preset, self._plan = preset, make_plan(preset, plan.scale, plan.filter, plan.strength)
+            self._preset = preset
+            self._plan = make_plan(preset, self._plan.scale, self._plan.filter, self._plan.strength)
         self._workspace.band = self._band(preset)
-        self._layout, self._solver = layout_of(frame), self._solver or self._new_solver()
+        self._layout = layout_of(frame)
+        self._solver = self._solver or self._new_solver()
         return sequence(before, self._solver.begin(observe(self._workspace, frame)))
 
     def _band(self, preset: Preset) -> int:
@@ -121,7 +99,7 @@ class Reconstruction(TwoPhaseProcessor):
 
     def _end_run(self) -> Continuation:
         solver, self._solver = self._solver, None
-        return solver.flush if solver else list
+        return solver.flush if solver else NO_FRAMES
 
     def _new_solver(self) -> Solver:
         if self._method == "sparse":

@@ -1,13 +1,12 @@
-"""Cuts a region out of frames, together with its evidence."""
+"""Cuts a region out of frames, together with its side information."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..bitstream.errors import Error
 from ..decoder.frame import Frame
 from ..decoder.pixels.formats import full_planes, ratios
-from ..decoder.side import Motion, PlaneSide, SideInfo
+from ..decoder.side import CodecId, Motion, PlaneSide, SideInfo
 from ..kernels import Array
 from .base import Reconstruction
 
@@ -57,8 +56,8 @@ class Region:
     def lower_presets(self) -> int:
         return self._processor.lower_presets
 
-    def lower_preset(self, steps: int) -> str:
-        return self._processor.lower_preset(steps)
+    def lower_preset(self, count: int) -> str:
+        return self._processor.lower_preset(count)
 
     def push(self, frame: Frame) -> Iterator[Frame]:
         self._wanted = _as_stored(self._box, frame)
@@ -73,8 +72,8 @@ class Region:
         left, top, width, height = self._wanted
         box = Box(*(scale * value for value in (left - self._taken.left, top - self._taken.top, width, height)))
         if any(box.left % across or box.top % down for across, down in ratios(frame)):  # chroma cannot be cut there
-            frame = dataclasses.replace(frame, planes=tuple(full_planes(frame)), sampling=((1, 1),) * len(frame.planes))
-        return _cut(dataclasses.replace(frame, side=None), box)
+            frame = frame.replace(planes=tuple(full_planes(frame)), sampling=((1, 1),) * len(frame.planes))
+        return _cut(frame.replace(side=None), box)
 
 
 def _unit(frame: Frame) -> int:
@@ -97,15 +96,14 @@ def _with_context(box: Box, frame: Frame) -> Box:
 
 
 def _cut(frame: Frame, box: Box) -> Frame:
-    steps = frame._exported_steps
-    return dataclasses.replace(
-        frame,
+    steps = frame.qp_steps
+    return frame.replace(
         planes=tuple(plane[box.area(*ratio)] for plane, ratio in zip(frame.planes, ratios(frame), strict=True)),
         width=box.width,
         height=box.height,
         side=None if frame.side is None else _CutSide(frame, frame.side, box),
-        _damage=None if frame._damage is None else frame._damage[box.area()],
-        _exported_steps=None if steps is None else steps[box.area(16, 16)],
+        damage=frame.damage[box.area()] if frame.damaged else None,
+        qp_steps=None if steps is None else steps[box.area(16, 16)],
     )
 
 
@@ -117,6 +115,10 @@ class _CutSide(SideInfo):
         self._whole, self._coded = whole, Box(left - origin[1], top - origin[0], width, height)
         planes = (_CutPlane(side, self._coded, ratio) for side, ratio in zip(whole.planes, ratios(frame), strict=True))
         super().__init__(tuple(planes), (box.height, box.width), origin)
+
+    @property
+    def codec(self) -> CodecId:
+        return self._whole.codec
 
     @property
     def qp(self) -> Array | None:

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 
-from ..bitstream.h264.shrink_note import ShrinkNote
 from ..bitstream.limits import Limits
 from ..decoder.frame import Frame
-from ..decoder.processor import Continuation, sequence
-from .base import Method, Preset, Reconstruction, make_plan
-from .model.downscale_note import NoteReader, finished, solver_filter, solver_scale
+from ..decoder.processor import NO_FRAMES, Continuation, sequence
+from .base import Reconstruction
+from .model.downscale_note import DownscaleNote
+from .options import Method, Preset
+from .solver.presets import make_plan
+from .unshrink import NoteReader, at_original_size, solver_filter, solver_scale
 
 
 class Restore(Reconstruction):
     """Estimates the picture that was encoded, from the intervals that the bitstream gives each coefficient.
 
-    It looks for a picture that is sparse in overlapping block DCTs, agrees with its motion-aligned neighbours, and lies
-    within those intervals. The stream's own step sizes set how hard it works, so a finely coded input is barely
+    It looks for a picture that is sparse in overlapping block DCTs, agrees with its motion-aligned neighbours, and
+    stays near those intervals. The stream's own step sizes set how hard it works, so a finely coded input is barely
     touched. The typical artefact is smoothness: grain and faint texture that quantisation removed do not come back. It
     does poorly on a re-encode at a high rate, whose steps no longer tell of the first encoder's damage.
 
@@ -24,7 +26,7 @@ class Restore(Reconstruction):
     Args:
         preset: "fast" uses only the past and has no delay; "balanced" looks 3 frames ahead, and "best" 7.
         strength: From 0 to 4. Below 1, only that share of the change is made. Above 1, the picture gets smoother and
-            may leave its intervals. 1 is the most faithful.
+            strays further from the intervals. 1 is the most faithful.
         method: "sparse" is the above. The others are published methods, for comparison; they ignore `preset`.
         threads: How many threads to use. None means one for each processor. The result is the same.
         unshrink: A stream that `deadzone shrink` reduced comes out at its original size, unless this is False.
@@ -43,13 +45,14 @@ class Restore(Reconstruction):
     ) -> None:
         super().__init__(1, "point", preset, method, strength, threads)
         self._notes = NoteReader(limits or Limits()) if unshrink else None
-        self._note: ShrinkNote | None = None
+        self._note: DownscaleNote | None = None
 
     def prepare(self, frame: Frame) -> Continuation:
         note = self._notes.read(frame) if self._notes else None
-        before: Continuation = list
+        before = NO_FRAMES
         if note != self._note:
-            before, self._note = self._finishing(self._end_run()), note
+            before = self._finishing(self._end_run())
+            self._note = note
             self._plan = make_plan(self._preset, solver_scale(note), solver_filter(note), self._plan.strength)
         return sequence(before, self._finishing(super().prepare(frame)))
 
@@ -59,4 +62,4 @@ class Restore(Reconstruction):
 
     def _finishing(self, continuation: Continuation) -> Continuation:
         note = self._note
-        return lambda: [finished(self._workspace, frame, note) for frame in continuation()]
+        return lambda: [at_original_size(self._workspace, frame, note) for frame in continuation()]

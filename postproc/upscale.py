@@ -5,8 +5,9 @@ from typing import Any, Literal
 from ..bitstream.limits import Limits
 from ..decoder.frame import Frame
 from ..decoder.processor import Continuation
-from .base import Method, Preset, Reconstruction, check_choice
+from .base import Reconstruction
 from .model.downsampling import Filter
+from .options import Method, Preset, check_choice
 from .restore import Restore
 
 Scale = Literal[2, 3, 4]

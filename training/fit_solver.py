@@ -1,29 +1,27 @@
-"""Fits the constants of `Restore` and `Upscale`, and rewrites postproc/fitted.py.
+"""Fits the constants of `Restore` and `Upscale`, and rewrites postproc/solver/fitted.toml.
 
 It maximises the mean PSNR over the fitting footage, by damped Gauss-Newton steps from the present values.
 """
 
 import argparse
 import re
-import subprocess
-import sys
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import footage
 import numpy as np
 
 import deadzone
-from deadzone.postproc.base import make_plan
 from deadzone.postproc.fuse.merge import Merger
 from deadzone.postproc.fuse.sync.matcher import Match
 from deadzone.postproc.fuse.sync.thumbnails import RangeMapping
 from deadzone.postproc.image.planes import Workspace, inside
 from deadzone.postproc.model.noise import NoiseTracker
 from deadzone.postproc.model.observation import observe
-from deadzone.postproc.solver import fitted
-from deadzone.postproc.solver.iteration import Estimate, iterate
+from deadzone.postproc.solver.estimate import Estimate
+from deadzone.postproc.solver.iteration import iterate
+from deadzone.postproc.solver.presets import make_plan
 from deadzone.postproc.solver.sliding_window import SlidingWindow
+from deadzone.postproc.solver.tuning import FITTED_FILE, fitted_tunings
 
 FRAMES = 8
 SETTINGS = {
@@ -48,8 +46,13 @@ SETTINGS = {
     "upscale jpeg": [30, 50, 65, 80, 90, 96],
     "upscale h264": ["baseline qp 18", "high crf 17", "baseline qp 24", "high crf 23", "baseline qp 30", "high qp 22"],
 }
-SHARES = {"firmness", "empty_firmness", "memory", "anchor", "pilot", "still_relief", "inherited", "inherited_if_empty"}
-POSITIVE = {"deviation", "ceiling", "floor", "zero", "inward", "outward", "most", "future", "excess", "difference"}
+SHARES = {
+    "relaxation", "empty_relaxation", "feedback", "input_mix", "pilot", "still_exponent_loss", "inherited",
+    "inherited_if_empty",
+}  # fmt: skip
+POSITIVE = {
+    "deviation", "ceiling", "floor", "zero", "inward", "outward", "most", "next_frame_weight", "excess", "difference",
+}  # fmt: skip
 PROBE = 0.04
 WORKSPACE = Workspace(threads=1)
 
@@ -117,7 +120,7 @@ def make_cases(table, kind):
 
 
 def fit(table, kind, steps):
-    start, cases = fitted.TUNINGS[table][kind], make_cases(table, kind)
+    start, cases = fitted_tunings()[table][kind], make_cases(table, kind)
     names, values = zip(*flatten(start), strict=True)
     low = [0.0 if name in SHARES else 0.005 if name in POSITIVE else -np.inf for name in names]
     high = [1.0 if name in SHARES else np.inf for name in names]
@@ -138,8 +141,8 @@ def fit(table, kind, steps):
             matrix, gradient = matrix + jacobian @ jacobian.T, gradient + jacobian @ (base * weight).ravel()
         return matrix, gradient
 
-    point, is_live = np.array(values), np.array([name not in ("floor", "grouped") for name in names])
-    is_live[names.index("floor")], is_live[names.index("grouped")] = (
+    point, is_live = np.array(values), np.array([name not in ("floor", "bm3d_log_variance") for name in names])
+    is_live[names.index("floor")], is_live[names.index("bm3d_log_variance")] = (
         "upscale" in table,
         cases[0].plan.effort.non_local_iterations,
     )
@@ -158,17 +161,18 @@ def fit(table, kind, steps):
 
 
 def write(tables):
-    path = Path(fitted.__file__)
-    text = path.read_text().partition("TUNINGS")[0] + "TUNINGS = {\n"
+    lines = ["# The solver's constants, which `Tuning` describes. training/fit_solver.py writes this file."]
     for table, kinds in tables.items():
-        text += f'    "{table}": {{\n'
         for kind, tuning in kinds.items():
-            parts = re.sub(r"\w+=", "", repr(tuning)).removeprefix("Tuning(")[:-1].replace("), Bounds", "),\nBounds", 1)
-            parts = re.sub(r"(Trust\(.*?\),) ", r"\1\n", parts).replace("\n", "\n" + " " * 12)
-            text += f'        "{kind}": Tuning(\n            {parts},\n        ),\n'
-        text += "    },\n"
-    path.write_text(text + "}  # fmt: skip\n")
-    subprocess.run([sys.executable, "-m", "ruff", "check", "-q", path], check=True)
+            lines += ["", f'["{table}"."{kind}"]']
+            lines += [f"{name} = {as_toml(value)}" for name, value in tuning._asdict().items()]
+    FITTED_FILE.write_text("\n".join(lines) + "\n")
+
+
+def as_toml(value):
+    if isinstance(value, tuple):
+        return "{ " + ", ".join(f"{name} = {as_toml(each)}" for name, each in value._asdict().items()) + " }"
+    return repr(float(value))
 
 
 def main():
@@ -176,7 +180,7 @@ def main():
     parser.add_argument("pattern", help='a regular expression for what to fit, such as "restore best, jpeg"')
     parser.add_argument("--steps", type=int, default=4)
     args = parser.parse_args()
-    tables = {table: dict(kinds) for table, kinds in fitted.TUNINGS.items()}
+    tables = {table: dict(kinds) for table, kinds in fitted_tunings().items()}
     chosen = [
         (table, kind) for table in tables for kind in tables[table] if re.search(args.pattern, f"{table}, {kind}")
     ]

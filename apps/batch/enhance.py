@@ -12,7 +12,6 @@ from ...bitstream.errors import FileError
 from ...decoder.frame import Frame
 from ...pipeline.readers.container import ContainerSource
 from ...pipeline.readers.source import Source
-from ...pipeline.video import source_of
 from ...pipeline.writers import write_frames
 from ...pipeline.writers.destination import Destination
 from ...pipeline.writers.excerpt import Excerpt
@@ -30,7 +29,7 @@ class Written(NamedTuple):
 
 def enhance_whole(path: Path, recipe: BatchOptions, draft: Path, threads: int) -> Written:
     with recipe.open(path, threads, enhanced=True) as video:
-        return _write(video, source_of(video), draft)
+        return _write(video, video.source, draft)
 
 
 def enhance_piece(path: Path, recipe: BatchOptions, start: int, stop: int | None, draft: Path, threads: int) -> None:
@@ -46,7 +45,7 @@ def enhance_piece(path: Path, recipe: BatchOptions, start: int, stop: int | None
 def join(path: Path, recipe: BatchOptions, pieces: Sequence[Path], draft: Path, threads: int) -> Written:
     """Encodes the pieces as one video, with the input's audio."""
     with recipe.open(path, threads, enhanced=False) as video:
-        source = source_of(video)
+        source = video.source
         frames = _with_audio(itertools.chain.from_iterable(map(read_segment_file, pieces)), source)
         return _write(frames, source, draft)._replace(is_restored=True)  # only what is decoded natively is cut
 
@@ -64,7 +63,7 @@ def _write(frames: Iterable[Frame], source: Source, draft: Path) -> Written:
 
     def count(frame: Frame) -> None:
         nonlocal damaged, is_restored
-        damaged, is_restored = damaged + frame.damaged, is_restored or frame._is_processed
+        damaged, is_restored = damaged + frame.damaged, is_restored or frame.is_processed
 
     write_frames(_while_wanted(frames, draft), source, draft, Excerpt(), Destination([], force=True), count)
     return Written(damaged, is_restored)

@@ -8,7 +8,8 @@ from typing import Literal
 
 from ...bitstream.limits import Limits
 from ...pipeline import video as pipeline
-from ...postproc.base import Preset, Reconstruction
+from ...postproc.base import Reconstruction
+from ...postproc.options import Preset
 from ...postproc.upscale import for_scale
 
 VideoFormat = Literal["mkv", "mp4"]

@@ -14,7 +14,6 @@ from ...pipeline.readers.byte_stream import ByteStream
 from ...pipeline.readers.container import ContainerSource
 from ...pipeline.readers.elementary import recognise
 from ...pipeline.readers.source import Source
-from ...pipeline.video import source_of
 from .options import BatchOptions
 
 _MOST_PIECES = 64  # each reads the headers of all that comes before it, so a very long video gets longer pieces
@@ -36,7 +35,7 @@ def survey(path: Path, recipe: BatchOptions, piece_frames: int | None, threads: 
     claims_to_be_media = codec or _SIGNATURE.match(head) or _MEDIA_NAME.fullmatch(path.name)
     try:
         with recipe.open(path, threads, enhanced=False) as video:
-            source = source_of(video)
+            source = video.source
             if _is_bare(source) and not claims_to_be_media:
                 return None  # a document or archive with a picture in it
             keys = _key_frames(source, recipe, None if piece_frames else 2)

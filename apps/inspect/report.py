@@ -7,7 +7,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 
 from ...bitstream.errors import DamagedError
-from ...bitstream.h264.shrink_note import parse_note
 from ...conformance.reporting.text import aligned, counted
 from ...conformance.syntax.coding_tools import HEADER_TOOLS, header_tools
 from ...conformance.syntax.picture import declaration, h264_syntax, jpeg_syntax
@@ -16,6 +15,7 @@ from ...decoder.frame import Frame
 from ...decoder.pixels.formats import planar_format
 from ...pipeline.timestamps import first_plausible, own_rate, plausible_rate
 from ...pipeline.video import Video
+from ...postproc.model.downscale_note import read_note
 from . import statistics
 
 _WIDTH = 100
@@ -59,9 +59,8 @@ def _look(frame: Frame) -> str:
     parts = [f"{frame.width}×{frame.height} {planar_format(frame)}", _RANGES.get(frame.color_range)]
     parts += [f"pixel aspect {frame.sample_aspect_ratio}" * ((frame.sample_aspect_ratio or 1) != 1)]
     parts += [f"turned {frame.rotation}°" * bool(frame.rotation), "mirrored" * frame.mirrored]
-    if frame._shrink_note is not None:
-        with contextlib.suppress(DamagedError):
-            note = parse_note(frame._shrink_note, (frame.width, frame.height))
+    with contextlib.suppress(DamagedError):
+        if note := read_note(frame):
             parts += [f"shrunk from {note.width}×{note.height} with the {note.filter[:20]} filter"]
     return ", ".join(filter(None, [*parts, "interlaced" * bool(frame.field_order)]))
 

@@ -11,6 +11,7 @@ from ...bitstream.h264.macroblock import MacroblockType
 from ...conformance.syntax.picture import h264_syntax, jpeg_syntax
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import planar_format
+from ...decoder.side import CodecId
 
 _APPEARANCE = (
     *("width", "height", "color_model", "sampling", "color_range", "colorspace", "color_primaries", "color_trc"),
@@ -52,9 +53,10 @@ def statistics(frame: Frame) -> dict[str, Any]:
     side = frame.side
     if side is None:
         return facts
-    facts |= {"bytes": side._syntax.size, "nonzero_levels": [int(np.count_nonzero(p.levels)) for p in side.planes]}
-    if side.qp is None or side.macroblock_types is None or side.motion is None:
+    facts |= {"bytes": side.syntax.size, "nonzero_levels": [int(np.count_nonzero(p.levels)) for p in side.planes]}
+    if side.codec != CodecId.H264:
         return facts
+    assert side.qp is not None and side.macroblock_types is not None and side.motion is not None
     counts = np.bincount(side.macroblock_types.ravel())
     facts["macroblocks"] = {MacroblockType(kind).name: int(count) for kind, count in enumerate(counts) if count}
     qps = side.qp[side.macroblock_types != MacroblockType.MISSING]

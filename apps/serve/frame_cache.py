@@ -10,6 +10,7 @@ import numpy as np
 
 from ...bitstream.errors import LimitError
 from ...decoder.frame import Frame
+from ...decoder.side import CodecId
 
 _JPEG_OPTIONS = cv2.IMWRITE_JPEG_QUALITY, 95  # at 90, the picture loses a good part of what restoration gained
 _LONGEST_SIDE = 65500  # libjpeg's limit
@@ -52,8 +53,9 @@ def _facts(frame: Frame) -> dict[str, Any]:
     facts = {name: getattr(frame, name) for name in ("width", "height", "rotation", "mirrored")}
     facts |= {"type": frame.pict_type.name, "aspect": float(frame.sample_aspect_ratio or 1)}
     side = frame.side
-    if side is None or side.qp is None or side.motion is None:
+    if side is None or side.codec != CodecId.H264:
         return facts
+    assert side.qp is not None and side.motion is not None
     vectors, references = (each[:, 2::4, 2::4] for each in side.motion)
     chosen = np.where(references[0, ..., None] >= 0, vectors[0], vectors[1]) * (references.max(axis=0) >= 0)[..., None]
     return facts | {"origin": side.origin, "qp": side.qp.tolist(), "vectors": chosen.tolist()}

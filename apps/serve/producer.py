@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterator
 from ...decoder.frame import Frame
 from ...pipeline.realtime.load_shedding import BACKLOG, LoadShedder, paced
 from ...pipeline.realtime.read_ahead import ReadAhead
-from ...pipeline.video import Video, source_of, stop
-from ...postproc.base import Preset, Reconstruction
+from ...pipeline.video import Video
+from ...postproc.base import Reconstruction
+from ...postproc.options import Preset
 from .frame_cache import EncodedFrame
 
 _RATE_FRAMES = 30  # over which the frame rate is measured
@@ -39,13 +40,13 @@ class FrameProducer:
     def stop(self) -> None:
         """Makes `run` return. Any thread may call it."""
         self._stopped.set()
-        stop(self._video)
+        self._video.stop()
         if self._read_ahead is not None:
             self._read_ahead.stop()
 
     def run(self, publish: Callable[[EncodedFrame], object]) -> None:
         """Until it is stopped, or the source ends for good."""
-        if source_of(self._video).is_live:
+        if self._video.source.is_live:
             self._read_ahead = ReadAhead(self._frames(), BACKLOG, lambda: self._load_shedder.note_drop())
         arrivals = iter(self._read_ahead or paced(self._frames()))
         for preset, run in itertools.groupby(arrivals, lambda _: self.preset):
@@ -56,7 +57,7 @@ class FrameProducer:
         while True:
             with contextlib.closing(self._video):
                 yield from itertools.takewhile(lambda _: not self._stopped.is_set(), self._video)
-            if self._stopped.is_set() or source_of(self._video).is_live:
+            if self._stopped.is_set() or self._video.source.is_live:
                 return
             self._video = self._reopen()
 
@@ -77,7 +78,7 @@ class FrameProducer:
             self._times.append(now := time.monotonic())
             status = {
                 "preset": preset,
-                "effort": processor._preset,
+                "effort": processor.current_preset,
                 "rate": (len(self._times) - 1) / max(now - self._times[0], 1e-3),
                 "delay": now - due,
                 "dropped": self._dropped + governor.dropped,

@@ -12,7 +12,7 @@ from typing import get_args
 from aiohttp import MultipartWriter, web
 
 from ...bitstream.errors import FileError
-from ...postproc.base import Preset
+from ...postproc.options import Preset
 from .frame_cache import EncodedFrame
 from .producer import FrameProducer
 

@@ -1,28 +1,30 @@
 """Writes a reduced H.264 file that says how it was reduced."""
 
 import contextlib
-import dataclasses
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, cast
 
 import av
 
 from ...bitstream.errors import Error
 from ...bitstream.h264.nal import AnnexBSplitter, NalType
-from ...bitstream.h264.shrink_note import ShrinkNote
+from ...bitstream.h264.sei import USER_DATA_UNREGISTERED
 from ...bitstream.limits import Limits
 from ...decoder.color import ColorModel
 from ...decoder.frame import Frame
 from ...kernels.threads import cores
 from ...pipeline.readers.source import Source
-from ...pipeline.video import Video, source_of
+from ...pipeline.video import Video
 from ...pipeline.writers.excerpt import Excerpt
 from ...pipeline.writers.muxer import Encoding, Muxer
 from ...pipeline.writers.reformat import Fitter
-from ...postproc.base import Preset
 from ...postproc.image.planes import Workspace
+from ...postproc.model.downsampling import Filter
 from ...postproc.model.downsampling_rational import reduced
+from ...postproc.model.downscale_note import NOTE_UUID, DownscaleNote
+from ...postproc.options import Preset
 
 FINEST_CRF, COARSEST_CRF = 1.0, 51.0  # at 0, x264 uses a lossless profile that few players have
 KEY_INTERVAL = 250
@@ -32,10 +34,11 @@ _X264_PRESETS = {"fast": "medium", "balanced": "slower", "best": "veryslow"}
 _CRF_PER_LOG_RATE = -8.0  # typical of x264; later steps use the slope that was measured
 _TOLERANCE = 0.025
 _MOST_PASSES = 4
+_TRAILING_BITS = b"\x80"
 
 
 class EncodeOptions(NamedTuple):
-    note: ShrinkNote
+    note: DownscaleNote
     crf: float
     preset: Preset
 
@@ -45,8 +48,7 @@ def as_original(frames: Iterable[Frame]) -> Iterator[Frame]:
     fitter = None
     for frame in frames:
         fitter = fitter or Fitter(frame, "yuv420p")
-        yield dataclasses.replace(
-            frame,
+        yield frame.replace(
             planes=tuple(plane.copy() for plane in fitter.planes(frame)),
             width=fitter.width,
             height=fitter.height,
@@ -56,8 +58,13 @@ def as_original(frames: Iterable[Frame]) -> Iterator[Frame]:
             colorspace=fitter.colorspace,
             color_range=fitter.color_range,
             side=None,
-            _damage=None,
+            damage=None,
         )
+
+
+def downscaled(workspace: Workspace, frame: Frame, note: DownscaleNote) -> Frame:
+    """An original, reduced as the note says."""
+    return reduced(workspace, frame, note.coded_size, note.scale, cast(Filter, note.filter))
 
 
 def encode(
@@ -82,18 +89,26 @@ def encode(
     workspace, whole = Workspace(cores()), Excerpt(starts_late=source is None, frames=None)
     with contextlib.closing(Muxer(file, ".mp4", source, whole, Encoding(options, label))) as muxer:
         for frame in originals:
-            muxer.write(reduced(workspace, frame, recipe.note))
+            muxer.write(downscaled(workspace, frame, recipe.note))
         muxer.finish()
     return first, total
 
 
-def _with_note(packet: "av.Packet[Any]", note: ShrinkNote) -> "av.Packet[Any]":
+def to_nal_unit(note: DownscaleNote) -> bytes:
+    """The note as an SEI unit with one message of unregistered user data."""
+    payload = NOTE_UUID.bytes + note.to_payload()
+    rbsp = bytes([USER_DATA_UNREGISTERED, len(payload)]) + payload + _TRAILING_BITS
+    with_emulation_prevention = re.sub(rb"\0\0(?=[\0-\3])", b"\0\0\3", rbsp)
+    return bytes([NalType.SEI]) + with_emulation_prevention
+
+
+def _with_note(packet: "av.Packet[Any]", note: DownscaleNote) -> "av.Packet[Any]":
     """The note takes the place of x264's list of its settings, which is 5% of a short clip at a low rate."""
     splitter = AnnexBSplitter(Limits())
     units = [*splitter.feed(bytes(packet)), *splitter.flush()]
     kept = [unit for unit in units if unit[0] & 31 != NalType.SEI or b"x264 - core" not in unit]
     first_slice = next(n for n, unit in enumerate(kept) if unit[0] & 31 in (NalType.SLICE, NalType.IDR_SLICE))
-    kept.insert(first_slice, note.to_nal_unit())
+    kept.insert(first_slice, to_nal_unit(note))
     result: av.Packet[Any] = av.Packet(b"".join(b"\0\0\0\1" + unit for unit in kept))
     result.stream, result.time_base, result.is_keyframe = packet.stream, packet.time_base, True
     result.pts, result.dts, result.duration = packet.pts, packet.dts, packet.duration
@@ -136,7 +151,7 @@ def write_at_rate(
         file.seek(0)
         file.truncate()
         with reopen() as video:
-            return encode(file, counted(as_original(video)), recipe._replace(crf=crf), source_of(video))[1] / seconds
+            return encode(file, counted(as_original(video)), recipe._replace(crf=crf), video.source)[1] / seconds
 
     crf, reached = search_crf(rate_at, rate, recipe.crf, _TOLERANCE)
     if reached > OVERSHOOT * rate and crf < COARSEST_CRF:

@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from ...conformance.reporting import html
-from ...postproc.base import Preset
 from ...postproc.model.downsampling_rational import is_usable
+from ...postproc.options import Preset
 from .sampling import Samples
 from .search import DIRECT, PREFILTERED, SCALES, Model, Outcome, Trial, equal_crf
 

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
-from ...bitstream.h264.shrink_note import ShrinkNote
 from ...conformance.quality.metrics import decibels, mean_square_error
 from ...pipeline import video as pipeline
-from ...postproc.base import Preset
 from ...postproc.model.downsampling_rational import is_usable
+from ...postproc.model.downscale_note import DownscaleNote
+from ...postproc.options import Preset
 from ...postproc.restore import Restore
 from .encode import COARSEST_CRF, FINEST_CRF, KEY_INTERVAL, OVERSHOOT, EncodeOptions, encode, search_crf, too_low
 from .sampling import Samples
@@ -53,7 +53,7 @@ class Trial:
     def __init__(self, samples: Samples, model: Model, preset: Preset, on_step: Callable[[], None]) -> None:
         first = samples.runs[0][0]
         self._samples, self._model, self._on_step = samples, model, on_step
-        self._recipe = EncodeOptions(ShrinkNote(first.width, first.height, *model), 0.0, preset)
+        self._recipe = EncodeOptions(DownscaleNote(first.width, first.height, *model), 0.0, preset)
         self._files: list[io.BytesIO] = []
         self._rate = 0.0
 

@@ -1,10 +1,13 @@
 """Supplemental enhancement information (clause 7.3.2.3 and annex D)."""
 
 from collections.abc import Iterator
+from uuid import UUID
 
 from ..fields import FieldReader
 
+USER_DATA_UNREGISTERED = 5
 _RECOVERY_POINT = 6
+_UUID_BYTES = 16
 
 
 def messages(rbsp: bytes) -> Iterator[tuple[int, bytes]]:
@@ -23,6 +26,13 @@ def _read_number(rbsp: bytes, at: int) -> tuple[int, int]:
     while end < len(rbsp) and rbsp[end] == 0xFF:
         end += 1
     return sum(rbsp[at : end + 1]), end + 1
+
+
+def unregistered_user_data(rbsp: bytes) -> Iterator[tuple[UUID, bytes]]:
+    """The UUID of each such message, and the bytes that follow it (clause D.1.7)."""
+    for kind, payload in messages(rbsp):
+        if kind == USER_DATA_UNREGISTERED and len(payload) >= _UUID_BYTES:
+            yield UUID(bytes=bytes(payload[:_UUID_BYTES])), bytes(payload[_UUID_BYTES:])
 
 
 def recovery_frame_count(rbsp: bytes) -> int | None:

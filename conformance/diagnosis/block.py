@@ -8,7 +8,7 @@ import numpy as np
 
 from ...bitstream.h264.macroblock import MacroblockType
 from ...decoder.frame import Frame
-from ...decoder.side import PlaneSide, SideInfo, Transform
+from ...decoder.side import CodecId, PlaneSide, SideInfo, Transform
 from ...kernels import Array
 from ..quality.metrics import PLANE_NAMES
 from ..syntax.picture import Partitions, decoding_order, h264_syntax
@@ -88,8 +88,10 @@ class Block:
     def facts(self) -> dict[str, Any]:
         side, at = self.side, (self.row, self.column)
         facts: dict[str, Any] = {"unit": "block", "column": self.column, "row": self.row}
-        if side.qp is None or side.macroblock_types is None or side.slices is None or side.intra_modes is None:
+        if side.codec != CodecId.H264:
             return facts
+        assert side.qp is not None and side.macroblock_types is not None
+        assert side.slices is not None and side.intra_modes is not None
         facts |= {"unit": "macroblock", "type": MacroblockType(side.macroblock_types[at]).name}
         facts |= {"slice": int(side.slices[at]), "qp": int(side.qp[at])}
         facts["transform"] = Transform(self.plane.transforms[self._area(self.size // 4)][0, 0]).name

@@ -1,7 +1,6 @@
 """Reads an original and its candidates in step, and scores each frame."""
 
 import contextlib
-import dataclasses
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -44,7 +43,7 @@ def open_candidate(source: Input, limits: Limits, stack: contextlib.ExitStack, *
             return None
         if not (planes := file.read(bare_planes(like, is_h264=is_h264))):
             raise MismatchError(f"{source} is not a whole number of frames of the original's size and sampling")
-        return dataclasses.replace(like.with_planes(planes[: len(like.planes)]), damaged=False, _damage=None)
+        return like.with_planes(planes[: len(like.planes)]).replace(damage=None)
 
     return read
 

@@ -8,6 +8,7 @@ from ...bitstream.h264.levels import LEVEL_1B, LEVELS, Level
 from ...bitstream.h264.macroblock import inner
 from ...bitstream.h264.sps import Sps
 from ...decoder.frame import Frame
+from ...decoder.side import CodecId
 from ...kernels import Array
 
 if TYPE_CHECKING:
@@ -30,11 +31,11 @@ _GEOMETRIES = np.array([(x, y, w + 1, h + 1) for h, w, y, x in np.ndindex(4, 4, 
 
 
 def h264_syntax(frame: Frame) -> "H264Picture | None":
-    return frame.side._syntax if frame.side and frame.side.qp is not None else None
+    return frame.side.syntax if frame.side and frame.side.codec == CodecId.H264 else None
 
 
 def jpeg_syntax(frame: Frame) -> "JpegPicture | None":
-    return frame.side._syntax if frame.side and frame.side.qp is None else None
+    return frame.side.syntax if frame.side and frame.side.codec == CodecId.JPEG else None
 
 
 def has_constraint(sps: Sps, number: int) -> bool:

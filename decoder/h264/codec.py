@@ -8,7 +8,6 @@ from ...bitstream.errors import DamagedError
 from ...bitstream.h264.nal import NalSplitter, NalType, NalUnit, parse_nal_unit
 from ...bitstream.h264.pps import MissingSetError, ParameterSets
 from ...bitstream.h264.sei import recovery_frame_count
-from ...bitstream.h264.shrink_note import find_payload
 from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader, SliceType, parse_slice_header
 from ...kernels.buffers import BufferPool
 from ..codec import DecodeContext, PacketInfo, placeholder
@@ -21,6 +20,7 @@ from .picture import Picture
 from .ref_lists import build_lists
 from .references import Reference, StoredPicture
 from .sequence import NO_FRAME, Sequence
+from .user_data import UserData
 
 log = logging.getLogger(__name__)
 
@@ -39,8 +39,7 @@ class H264Codec:
         self._open: AccessUnit | None = None
         self._last_identity: PictureIdentity | None = None
         self._recovery_frames: int | None = None
-        self._note: bytes | None = None
-        self._coming_note: bytes | None = None
+        self._user_data = UserData()
         self._has_started = self._has_passed_slices = False
 
     def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
@@ -60,7 +59,8 @@ class H264Codec:
         yield from self._output.flush()
         if self._has_passed_slices:
             self._context.report_damage("there is no key frame with its parameter sets")
-        self._sequence = self._last_identity = self._note = self._coming_note = None
+        self._sequence = self._last_identity = None
+        self._user_data = UserData()
         self._has_started = self._has_passed_slices = False
 
     def _take_units(self, units: Iterable[bytes]) -> Iterator[Frame]:
@@ -84,7 +84,7 @@ class H264Codec:
             case NalType.PPS:
                 self._parameter_sets.add_pps(unit.rbsp)
             case NalType.SEI:
-                self._coming_note = find_payload(unit.rbsp) or self._coming_note
+                self._user_data.read(unit.rbsp)
                 if self._recovery_frames is None:
                     with contextlib.suppress(DamagedError):  # no picture depends on it
                         self._recovery_frames = recovery_frame_count(unit.rbsp)
@@ -133,8 +133,7 @@ class H264Codec:
         sps, recovery_frames = header.pps.sps, self._recovery_frames
         packet_info, self._packet_info = timing(sps, self._packet_info), self._packet_info._replace(pts=None)
         self._last_identity, self._recovery_frames = header.picture, None
-        if self._coming_note or header.picture.is_idr:  # a note holds until the next IDR picture
-            self._note, self._coming_note = self._coming_note, None
+        self._user_data.start_picture(is_idr=header.picture.is_idr)
         is_key = header.picture.is_idr or (recovery_frames == 0 and header.slice_type == SliceType.I)
         if self._number < self._context.skip_before:
             self._number += 1
@@ -174,7 +173,10 @@ class H264Codec:
             is_hidden=current.packet_info.is_hidden,
         )
         yield from self._output.add(
-            make_frame(picture, stored, current.packet_info, key_frame=current.is_key, note=self._note), placing
+            make_frame(
+                picture, stored, current.packet_info, key_frame=current.is_key, user_data=self._user_data.in_force
+            ),
+            placing,
         )
 
     def _paint(

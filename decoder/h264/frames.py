@@ -1,5 +1,8 @@
 """Presents a decoded H.264 picture as a `Frame`."""
 
+from collections.abc import Mapping
+from uuid import UUID
+
 from ...bitstream.h264.slice_header import SliceType
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
@@ -22,7 +25,12 @@ def timing(sps: Sps, packet_info: PacketInfo) -> PacketInfo:
 
 
 def make_frame(
-    picture: Picture, stored: StoredPicture, packet_info: PacketInfo, *, key_frame: bool, note: bytes | None
+    picture: Picture,
+    stored: StoredPicture,
+    packet_info: PacketInfo,
+    *,
+    key_frame: bool,
+    user_data: Mapping[UUID, bytes],
 ) -> Frame:
     sps, damage = picture.coded.sps, stored.damage
     top, left, height, width = sps.window
@@ -33,7 +41,7 @@ def make_frame(
         return read_only(plane[top >> shift : top + height >> shift, left >> shift : left + width >> shift])
 
     planes = range(len(sampling) if stored.samples.size else 0)
-    return Frame(
+    frame = Frame(
         planes=tuple(crop(picture.layout.plane(stored.samples, plane), min(plane, 1)) for plane in planes),
         width=width,
         height=height,
@@ -51,8 +59,7 @@ def make_frame(
         color_trc=sps.vui.transfer_characteristics,
         color_range=_RANGES[sps.vui.video_full_range_flag],
         sample_aspect_ratio=sps.vui.sample_aspect_ratio,
-        damaged=damage is not None,
         side=H264SideInfo(picture, has_pixels=bool(stored.samples.size)),
-        _shrink_note=note,
-        _damage=None if damage is None else crop(damage.repeat(4, 0).repeat(4, 1), 0),
+        user_data=user_data,
     )
+    return frame if damage is None else frame.replace(damage=crop(damage.repeat(4, 0).repeat(4, 1), 0))

@@ -7,7 +7,7 @@ import numpy as np
 from ...bitstream.errors import Error
 from ...bitstream.h264.macroblock import UNUSED, MacroblockType, inner
 from ...kernels import Array
-from ..side import Motion, PlaneSide, SideInfo, Transform, read_only
+from ..side import CodecId, Motion, PlaneSide, SideInfo, Transform, read_only
 from .picture import Picture
 from .steps import fill_steps
 
@@ -82,9 +82,12 @@ class H264SideInfo(SideInfo):
     def __init__(self, picture: Picture, *, has_pixels: bool) -> None:
         sps, trace = picture.coded.sps, _Trace(picture, has_pixels)
         planes = tuple(H264PlaneSide(picture, trace, plane) for plane in range(3 if sps.has_chroma else 1))
-        super().__init__(
-            planes, (sps.window.height, sps.window.width), (sps.window.top, sps.window.left), _syntax=picture.coded
-        )
+        super().__init__(planes, (sps.window.height, sps.window.width), (sps.window.top, sps.window.left))
+        self._syntax = picture.coded
+
+    @property
+    def codec(self) -> CodecId:
+        return CodecId.H264
 
     def _field(self, name: str) -> Array:
         return read_only(inner(self._syntax.macroblocks)[name])

@@ -7,9 +7,9 @@ from ...kernels import Array
 from ..codec import PacketInfo
 from ..color import BT601, ColorModel, ColorRange
 from ..frame import Frame, PictureType
-from ..side import SideInfo, read_only
+from ..side import read_only
 from .conceal import damage_mask
-from .side import JpegPlaneSide
+from .side import JpegSideInfo
 
 # For each EXIF orientation: degrees anticlockwise, and whether to mirror after that.
 _ORIENTATIONS = {
@@ -35,9 +35,8 @@ def make_frame(
     """`decoded` and `shown` are the planes before and after concealment, or empty."""
     header = picture.header
     shapes = map(header.visible_shape, header.components)
-    sides = (JpegPlaneSide(plane, decoded[n] if decoded else None) for n, plane in enumerate(picture.planes))
     rotation, mirrored = _ORIENTATIONS[metadata.orientation]
-    return Frame(
+    frame = Frame(
         planes=tuple(read_only(p[:rows, :columns]) for p, (rows, columns) in zip(shown, shapes, strict=False)),
         width=header.width,
         height=header.height,
@@ -55,10 +54,9 @@ def make_frame(
         sample_aspect_ratio=metadata.sample_aspect_ratio,
         rotation=rotation,
         mirrored=mirrored,
-        damaged=picture.damage is not None,
-        side=SideInfo(tuple(sides), (header.height, header.width), _syntax=picture),
-        _damage=read_only(damage_mask(picture)) if picture.damage else None,
+        side=JpegSideInfo(picture, decoded),
     )
+    return frame.replace(damage=read_only(damage_mask(picture))) if picture.damage else frame
 
 
 def _color_model(header: FrameHeader, metadata: Metadata) -> ColorModel:

@@ -1,13 +1,13 @@
-"""A JPEG plane's side information."""
+"""A JPEG picture's side information."""
 
 from functools import cached_property
 
 import numpy as np
 
 from ...bitstream.errors import Error
-from ...bitstream.jpeg.picture import CodedPlane
+from ...bitstream.jpeg.picture import CodedPicture, CodedPlane
 from ...kernels import Array
-from ..side import PlaneSide, Transform, read_only
+from ..side import CodecId, PlaneSide, SideInfo, Transform, read_only
 from .idct import inverse_transform
 
 
@@ -48,3 +48,15 @@ class JpegPlaneSide(PlaneSide):
     @property
     def missing_bits(self) -> Array | None:
         return read_only(self._coded.missing_bits) if self._coded.missing_bits.any() else None
+
+
+class JpegSideInfo(SideInfo):
+    def __init__(self, picture: CodedPicture, decoded: list[Array]) -> None:
+        """`decoded` holds the planes before concealment, or is empty with `pixels=False`."""
+        planes = (JpegPlaneSide(plane, decoded[n] if decoded else None) for n, plane in enumerate(picture.planes))
+        super().__init__(tuple(planes), (picture.header.height, picture.header.width))
+        self._syntax = picture
+
+    @property
+    def codec(self) -> CodecId:
+        return CodecId.JPEG

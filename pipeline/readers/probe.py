@@ -12,8 +12,9 @@ from typing import IO, TypeAlias, cast
 from ...bitstream.errors import DamagedError, FileError
 from ...decoder.codec import DecodeContext
 from .byte_stream import ByteStream
-from .elementary import BareSource, CameraSource, NumberedFiles, NumberedSource, find_codec, recognise
+from .elementary import BareSource, CameraSource, find_codec, recognise
 from .network import RetryPolicy, is_url, public_name
+from .numbered import NumberedFiles, NumberedSource
 from .source import Source
 
 Input: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]

@@ -26,8 +26,8 @@ class Adjustable(Protocol):
     def lower_presets(self) -> int:
         """How many presets there are below its own."""
 
-    def lower_preset(self, steps: int) -> str:
-        """From the next frame on, works up to so many presets below its own. Gives that preset."""
+    def lower_preset(self, count: int) -> str:
+        """From the next frame on, works up to `count` presets below its own. Gives that preset."""
 
 
 def paced(frames: Iterable[Frame]) -> Iterator[tuple[Frame, float]]:

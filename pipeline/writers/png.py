@@ -11,7 +11,7 @@ from ...bitstream.errors import Error
 from ...decoder.color import ColorModel
 from ...decoder.frame import Frame
 from ...kernels import Array
-from ..readers.elementary import NumberedFiles
+from ..readers.numbered import NumberedFiles
 from .destination import Destination
 
 log = logging.getLogger(__name__)

@@ -16,7 +16,7 @@ from ..image.planes import TILE, Workspace, inside
 from ..model.observation import Observation
 from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow
 from ..solver.flow_tracker import flow_of_plane
-from ..solver.sliding_window import Plan
+from ..solver.presets import Plan
 from . import gunturk, segall
 from .least_squares import View
 

@@ -14,6 +14,7 @@ import numpy as np
 from ...kernels import Array, by_reference, kernel
 from ...kernels.simd import f32, load_block, maximum, select, splat, total
 from ..image.planes import TILE, inside, offset
+from ..model.codecs import STEPS_ONLY
 from ..model.observation import ObservedPlane
 from ..model.quantisation import Intervals, coded_residual
 
@@ -84,7 +85,7 @@ class CopySelector:
 
 def _can_judge(other: ObservedPlane, plane: ObservedPlane) -> bool:
     """A far poorer picture lags behind the scene, and would accuse a true one. It is the blurrier of the two."""
-    if other.codec == "steps" or not other.intervals or _are_duplicates(plane, other):
+    if other.codec == STEPS_ONLY or not other.intervals or _are_duplicates(plane, other):
         return False
     is_far_coarser = _coarseness(other) > _FAR_POORER * _coarseness(plane)
     return not is_far_coarser or _sharpness(other) > _BLURRIER * _sharpness(plane)

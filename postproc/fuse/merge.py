@@ -1,6 +1,5 @@
 """Turns the matched frames of several copies into one observation."""
 
-import dataclasses
 from collections import defaultdict
 from functools import reduce
 
@@ -10,7 +9,7 @@ from ...decoder.frame import Frame
 from ..image.planes import Workspace
 from ..model.noise import NoiseTracker
 from ..model.observation import Observation, ObservedPlane, observe
-from ..solver.iteration import Tuning
+from ..solver.tuning import Tuning
 from .copy_selection import CopySelector
 from .logo_mask import disputed_tiles, without
 from .regrid import regrid
@@ -76,4 +75,4 @@ def _with_damage_left(first: Frame, used: list[Frame]) -> Frame:
     if not first.damaged:
         return first
     damage = reduce(np.logical_and, (frame.damage for frame in used), first.damage)
-    return dataclasses.replace(first, damaged=bool(damage.any()), _damage=damage if damage.any() else None)
+    return first.replace(damage=damage if damage.any() else None)

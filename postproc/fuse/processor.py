@@ -6,9 +6,11 @@ from typing import Literal
 from ...decoder.frame import Frame
 from ...decoder.processor import Continuation, TwoPhaseProcessor, layout_of
 from ...kernels.threads import thread_count
-from ..base import Preset, check_choice, make_plan
 from ..image.planes import Workspace, inside
+from ..model.codecs import H264
 from ..model.observation import Observation
+from ..options import Preset, check_choice
+from ..solver.presets import make_plan
 from ..solver.sliding_window import SlidingWindow
 from .merge import Merger
 from .nguyen.densities import CAUCHY, LAPLACE
@@ -108,9 +110,8 @@ class Fuse(TwoPhaseProcessor):
 
     def _restore(self, observation: Observation) -> Iterator[Frame]:
         luma = observation.planes[0]
-        if luma.codec == "fused-h264" and self._plan.effort.uses_reduced_quality(
-            luma
-        ):  # the prior would add under 0.1 dB
+        if luma.is_fused and luma.codec == H264 and self._plan.effort.uses_reduced_quality(luma):
+            # The prior would add under 0.1 dB.
             yield from self._end_run()
             yield observation.to_frame(self._workspace, [(each.decoded,) * 2 for each in observation.planes], 1, 1.0)
         else:

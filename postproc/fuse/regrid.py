@@ -18,7 +18,7 @@ def regrid(
         return plane
     samples, tiles = (
         inside(plane.decoded),
-        {"steps": plane.steps, "level_counts": plane.level_counts, "is_sound": plane.is_intact},
+        {"steps": plane.steps, "level_counts": plane.level_counts, "is_intact": plane.is_intact},
     )
     for axis, size in enumerate(shape):
         span = like.ratio[1 - axis] / plane.ratio[1 - axis]
@@ -33,7 +33,7 @@ def regrid(
         intervals=tuple(_mapped(each, shape, gain, offset) for each in plane.intervals if is_same_sampling),
         steps=tiles["steps"] * np.float32(gain),
         level_counts=tiles["level_counts"],
-        is_intact=tiles["is_sound"],
+        is_intact=tiles["is_intact"],
         ratio=like.ratio,
         corner=like.corner,
         motion=None,

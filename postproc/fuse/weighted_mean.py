@@ -7,6 +7,7 @@ import numpy as np
 from ...kernels import Array, kernel
 from ...kernels.simd import load_block, store_block
 from ..image.planes import TILE, Workspace, extend_edges, offset
+from ..model.codecs import H264, STEPS_ONLY
 from ..model.observation import ObservedPlane
 from .copy_selection import BELIEVABLE
 
@@ -35,7 +36,8 @@ def combine(workspace: Workspace, planes: Sequence[ObservedPlane], exaggerations
     return lead._replace(
         decoded=decoded,
         intervals=tuple(each for n in order if exaggerations[n] < BELIEVABLE for each in planes[n].intervals),
-        codec="fused-" + ("jpeg" if lead.codec == "jpeg" else "h264"),
+        codec=H264 if lead.codec == STEPS_ONLY else lead.codec,  # no tuning is fitted for a fusion without levels
+        is_fused=True,
         steps=np.sqrt(np.square(weights * steps).sum(axis=0)).astype(np.float32),
         level_counts=(weights * [plane.level_counts for plane in planes]).sum(axis=0).astype(np.float32),
         is_intact=np.any([plane.is_intact for plane in planes], axis=0),

@@ -1,6 +1,5 @@
 """The imaging model at scales such as 2/3: reducing a frame, and the best linear way back."""
 
-import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -8,7 +7,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...bitstream.h264.shrink_note import ShrinkNote
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
 from ...kernels import Array
@@ -22,7 +20,7 @@ _CORRELATION = 1.6  # the distance, in coarse samples, over which a picture's co
 _MEAN_VARIANCE = 10.0
 _DAMPING = 0.006  # noise, over the picture's variance
 
-_BandMaker = Callable[[int, int, Fraction, Filter, bool], BandedMatrix]
+_MatrixMaker = Callable[[int, int, Fraction, Filter, bool], BandedMatrix]
 
 
 def _weights(coarse: Array, fine: Array, scale: Fraction, filter: Filter, is_cosited: bool) -> Array:
@@ -58,29 +56,30 @@ def _enlarger(inputs: int, outputs: int, scale: Fraction, filter: Filter, is_cos
     )
 
 
-def _mapped(workspace: Workspace, frame: Frame, size: tuple[int, int], note: ShrinkNote, band: _BandMaker) -> Frame:
+def _mapped(
+    workspace: Workspace, frame: Frame, size: tuple[int, int], scale: Fraction, filter: Filter, make: _MatrixMaker
+) -> Frame:
     def one(index: int) -> Array:
-        plane, (across, down) = frame.planes[index], ratios(frame)[index]
-        shape = math.ceil(size[1] / down), math.ceil(size[0] / across)
-        sitings = False, frame.chroma_cosited and across == 2
-        bands = (
-            band(before, after + -after % TILE, note.scale, note.filter, is_cosited)  # type: ignore[arg-type]
-            for before, after, is_cosited in zip(plane.shape, shape, sitings, strict=True)
-        )
+        plane = frame.planes[index]
+        across, down = ratios(frame)[index]
+        height, width = math.ceil(size[1] / down), math.ceil(size[0] / across)
+        is_cosited = frame.chroma_cosited and across == 2
+        vertical = make(plane.shape[0], height + -height % TILE, scale, filter, False)
+        horizontal = make(plane.shape[1], width + -width % TILE, scale, filter, is_cosited)
         whole = working(workspace, np.pad(plane, [(0, -side % TILE) for side in plane.shape], "edge"))
-        return workspace.to_samples(resample(workspace, whole, *bands))[: shape[0], : shape[1]]
+        return workspace.to_samples(resample(workspace, whole, vertical, horizontal))[:height, :width]
 
     return frame.with_planes(workspace.each(one, len(frame.planes)))
 
 
-def reduced(workspace: Workspace, frame: Frame, note: ShrinkNote) -> Frame:
-    """An 8-bit frame at the note's coded size."""
-    return _mapped(workspace, frame, note.coded_size, note, _reducer)
+def reduced(workspace: Workspace, frame: Frame, size: tuple[int, int], scale: Fraction, filter: Filter) -> Frame:
+    """An 8-bit frame reduced by `scale`, and padded to the width and height of `size`."""
+    return _mapped(workspace, frame, size, scale, filter, _reducer)
 
 
-def original_size(workspace: Workspace, frame: Frame, note: ShrinkNote) -> Frame:
-    """A frame that was reduced as the note says, enlarged again."""
-    return dataclasses.replace(_mapped(workspace, frame, (note.width, note.height), note, _enlarger), _shrink_note=None)
+def enlarged(workspace: Workspace, frame: Frame, size: tuple[int, int], scale: Fraction, filter: Filter) -> Frame:
+    """A frame that `reduced` made with that scale and filter, at its original width and height again."""
+    return _mapped(workspace, frame, size, scale, filter, _enlarger)
 
 
 def is_usable(filter: str, scale: Fraction) -> bool:

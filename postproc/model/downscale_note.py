@@ -1,65 +1,64 @@
-"""What `Restore` does with a stream that `deadzone shrink` reduced."""
+"""The note in which `deadzone shrink` says how it reduced a picture. It travels in `Frame.user_data`.
 
-import dataclasses
-import logging
+Its payload is a version byte, the original width and height (32 bits each, big-endian), the scale's numerator and
+denominator (a byte each), and the filter's name in ASCII.
+"""
+
 import math
+import struct
 from fractions import Fraction
-from typing import cast
+from typing import NamedTuple
+from uuid import UUID
 
-from ...bitstream.errors import DamagedError, LimitError
-from ...bitstream.h264.shrink_note import ShrinkNote, parse_note
-from ...bitstream.limits import Limits
+from ...bitstream.errors import DamagedError
 from ...decoder.frame import Frame
-from ...decoder.pixels.formats import ratios
-from ..image.planes import Workspace
-from .downsampling import Filter
-from .downsampling_rational import is_usable, original_size
 
-log = logging.getLogger(__name__)
-
-
-class NoteReader:
-    def __init__(self, limits: Limits) -> None:
-        self._limits = limits
-        self._has_warned = False
-
-    def read(self, frame: Frame) -> ShrinkNote | None:
-        """The frame's note, if it has one that can be followed."""
-        if frame._shrink_note is None:
-            return None
-        try:
-            note = parse_note(frame._shrink_note, (frame.width, frame.height))
-            if not is_usable(note.filter, note.scale):
-                raise DamagedError(f"it names the filter {note.filter[:20]!r}")
-            self._limits.check_picture(note.width, note.height)
-        except (DamagedError, LimitError) as error:
-            if not self._has_warned:
-                log.warning("the stream's note of its original size is ignored: %s", error)
-            self._has_warned = True
-            return None
-        return note
+NOTE_UUID = UUID("6d0f3c5e-9a41-4b7e-8c52-de1d20e5a7c3")
+VERSION = 1
+SMALLEST_SCALE = Fraction(1, 4)
+LARGEST_DENOMINATOR = 8
+_FIELDS = struct.Struct(">BIIBB")
 
 
-def solver_scale(note: ShrinkNote | None) -> int:
-    """The solver enlarges by whole numbers. At other scales it restores the coded picture, which is then enlarged."""
-    return note.scale.denominator if note and note.scale.numerator == 1 else 1
+class DownscaleNote(NamedTuple):
+    width: int
+    height: int
+    scale: Fraction
+    filter: str
+
+    @property
+    def coded_size(self) -> tuple[int, int]:
+        """The width and height, rounded up to even numbers by repeating the original's edge."""
+        return 2 * math.ceil(self.width * self.scale / 2), 2 * math.ceil(self.height * self.scale / 2)
+
+    def to_payload(self) -> bytes:
+        fields = _FIELDS.pack(VERSION, self.width, self.height, *self.scale.as_integer_ratio())
+        return fields + self.filter.encode("ascii")
 
 
-def solver_filter(note: ShrinkNote | None) -> Filter:
-    return cast(Filter, note.filter) if note else "point"
+def is_valid_scale(scale: Fraction) -> bool:
+    return SMALLEST_SCALE <= scale <= 1 and scale.denominator <= LARGEST_DENOMINATOR
 
 
-def finished(workspace: Workspace, frame: Frame, note: ShrinkNote | None) -> Frame:
-    """The solver's frame at the original size."""
-    if note is None:
-        return frame
-    if solver_scale(note) == 1 and (note.scale, note.filter) != (Fraction(1), "point"):
-        return original_size(workspace, frame, note)
-    planes = tuple(
-        plane[: math.ceil(note.height / down), : math.ceil(note.width / across)]
-        for plane, (across, down) in zip(frame.planes, ratios(frame), strict=True)
-    )
-    damage = None if frame._damage is None else frame._damage[: note.height, : note.width]
-    return dataclasses.replace(
-        frame, planes=planes, width=note.width, height=note.height, _damage=damage, _shrink_note=None
-    )
+def read_note(frame: Frame) -> DownscaleNote | None:
+    """The frame's note, if it has one. Raises `DamagedError` for an unknown version, or a note of another size."""
+    payload = frame.user_data.get(NOTE_UUID)
+    if not payload:
+        return None
+    if payload[0] != VERSION:
+        raise DamagedError(f"it has version {payload[0]}, which needs a newer deadzone")
+    if len(payload) < _FIELDS.size:
+        raise DamagedError("it is cut off")
+    _, width, height, numerator, denominator = _FIELDS.unpack_from(payload)
+    if not denominator or not is_valid_scale(Fraction(numerator, denominator)):
+        raise DamagedError(f"it gives a scale of {numerator}/{denominator}")
+    name = payload[_FIELDS.size :].decode("ascii", "replace")
+    note = DownscaleNote(width, height, Fraction(numerator, denominator), name)
+    if note.coded_size != (frame.width, frame.height):
+        raise DamagedError(f"{width}×{height} at a scale of {note.scale} is not this picture's size")
+    return note
+
+
+def without_note(frame: Frame) -> Frame:
+    """The frame once it has its original size again, so that nothing enlarges it twice."""
+    return frame.replace(user_data={uuid: data for uuid, data in frame.user_data.items() if uuid != NOTE_UUID})

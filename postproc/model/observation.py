@@ -1,4 +1,4 @@
-"""A frame as the estimators see it: working planes on the coded grid, each with its evidence."""
+"""A frame as the estimators see it: working planes on the coded grid, each with its constraints."""
 
 import math
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from ...decoder.side import Motion, PlaneSide, SideInfo, Transform, read_only
 from ...kernels import Array, kernel
 from ...kernels.simd import i16, load_block, total
 from ..image.planes import TILE, Workspace, extend_edges, inside, mix
+from .codecs import CODEC_MODELS, STEPS_ONLY, CodecModel
 from .downsampling import Downsampler, Filter
 from .quantisation import Bounds, Intervals, project
 
@@ -21,8 +22,6 @@ _FINEST_STEPS = 2.0, 4.0
 # And between these mean counts of levels in a tile it is faded out: such a picture is not sparse.
 _DENSEST_LEVELS = 30.0, 40.0
 _NO_EXTRA_WIDTH = np.zeros((TILE, TILE), np.float32)
-# For a copy in another codec than the one that a tuning was fitted for, by whether it is JPEG.
-_PLAIN_BOUNDS = {True: Bounds(0.4, 0.4, 0.35, 1.0, 1.0), False: Bounds(0.55, 0.2, 0.5, 0.7, 0.4)}
 _MACROBLOCK = 16
 _UNKNOWN_STEP = 4.0  # what `Upscale` assumes of an input that says nothing: good, but not lossless
 
@@ -34,8 +33,8 @@ class ObservedPlane(NamedTuple):
     """One set for each coded copy, the best last. Where only steps are known, it is centred on the decoded samples."""
     is_intact: Array
     """One bool for each tile."""
-    codec: str
-    """One of "jpeg", "h264", or "steps" where only those are known. "fused-" goes before the best copy's."""
+    codec: CodecModel
+    """For a fusion of several copies, it is the best copy's."""
     steps: Array
     """For each tile, the step of its lowest frequencies."""
     step_spread: float
@@ -53,6 +52,8 @@ class ObservedPlane(NamedTuple):
     motion: Motion | None
     is_carried: bool = False
     """Whether `steps` already allow for skipped blocks."""
+    is_fused: bool = False
+    """Whether it is the weighted mean of several copies."""
 
     @property
     def is_predicted(self) -> Array:
@@ -65,14 +66,14 @@ class ObservedPlane(NamedTuple):
     @property
     def kind(self) -> str:
         """Which of the fitted tunings suits it."""
-        return f"{self.codec} {'chroma' if self.is_chroma else 'luma'}"
+        return f"{'fused-' * self.is_fused}{self.codec.name} {'chroma' if self.is_chroma else 'luma'}"
 
     def project(self, workspace: Workspace, bounds: Bounds, plane: Array) -> Array:
-        """Holds a working plane to the intervals, in place. Returns each tile's mean square excess over them."""
+        """Projects a working plane onto the intervals, in place. Returns each tile's mean square excess over them."""
         excess = np.zeros_like(self.steps)
         for each in self.intervals:
-            is_foreign = each.is_dct != self.intervals[-1].is_dct
-            excess += project(workspace, each, _PLAIN_BOUNDS[each.is_dct] if is_foreign else bounds, plane)
+            is_foreign = each.plain_bounds != self.intervals[-1].plain_bounds
+            excess += project(workspace, each, each.plain_bounds if is_foreign else bounds, plane)
         return excess
 
     def downsampler(self, workspace: Workspace, scale: int, filter: Filter) -> Downsampler:
@@ -108,7 +109,7 @@ def has_steps(frame: Frame) -> bool:
     """Whether anything is known of how the frame's samples were quantised."""
     if not frame.planes:
         raise ValueError("post-processors need pixels, so they cannot be used with pixels=False")
-    return _describing_side(frame) is not None or (frame._exported_steps is not None and not frame._is_processed)
+    return _describing_side(frame) is not None or (frame.qp_steps is not None and not frame.is_processed)
 
 
 def _describing_side(frame: Frame) -> SideInfo | None:
@@ -127,27 +128,34 @@ def observe(workspace: Workspace, frame: Frame, *, with_intervals: bool = True) 
 def _observe_plane(
     workspace: Workspace, frame: Frame, index: int, is_quantised: bool, with_intervals: bool
 ) -> ObservedPlane:
-    ratio, info = ratios(frame)[index], _describing_side(frame)
-    side, origin = (info.planes[index], info.origin) if info else (None, (0, 0))
-    corner, exact = (int(origin[0] / ratio[1]), int(origin[1] / ratio[0])), None if frame._is_processed else side
-    shape = side.levels.shape if side else tuple(TILE * math.ceil(size / TILE) for size in frame.planes[index].shape)
-    decoded = _working_plane(
-        workspace, frame.planes[index], frame.bit_depth, shape, corner, exact if with_intervals else None
-    )
-    steps, spread = _tile_steps(side) if side else (_exported_steps(frame if is_quantised else None, shape, ratio), 1.0)
-    is_intact, counts = _intact_tiles(frame, steps.shape, ratio, origin), np.zeros(steps.shape, np.float32)
+    samples = frame.planes[index]
+    ratio = ratios(frame)[index]
+    info = _describing_side(frame)
+    side = info.planes[index] if info else None
+    exact = None if frame.is_processed else side
+    codec = CODEC_MODELS[info.codec] if info and exact else STEPS_ONLY
+    origin = info.origin if info else (0, 0)
+    corner = int(origin[0] / ratio[1]), int(origin[1] / ratio[0])
+    shape = side.levels.shape if side else tuple(TILE * math.ceil(size / TILE) for size in samples.shape)
+    decoded = _working_plane(workspace, samples, frame.bit_depth, shape, corner, exact if with_intervals else None)
+    if side:
+        steps, spread = _tile_steps(side)
+    else:
+        steps, spread = _exported_steps(frame if is_quantised else None, shape, ratio), 1.0
+    is_intact = _intact_tiles(frame, steps.shape, ratio, origin)
     intervals: tuple[Intervals, ...] = ()
-    if with_intervals:
-        intervals = (
-            _intervals(exact, is_intact) if exact else _intervals_around(workspace, decoded, steps, is_intact),
-        )
+    if with_intervals and exact:
+        intervals = (_intervals(exact, is_intact, codec),)
+    elif with_intervals:
+        intervals = (_intervals_around(workspace, decoded, steps, is_intact),)
+    counts = np.zeros(steps.shape, np.float32)
     if exact:
         _count_levels(intervals[0].levels if intervals else _owned(exact.levels), counts)
     is_chroma = frame.color_model in (ColorModel.YCBCR, ColorModel.YCCK) and index in (1, 2)
     return ObservedPlane(
         decoded=decoded,
         intervals=intervals,
-        codec="steps" if exact is None else "jpeg" if info and info.qp is None else "h264",
+        codec=codec,
         is_intact=is_intact,
         steps=steps,
         step_spread=spread,
@@ -192,10 +200,11 @@ def _intervals_around(workspace: Workspace, decoded: Array, steps: Array, is_int
         transforms=_owned(np.full(steps.shape, Transform.DCT_8X8, np.uint8)),
         is_intact=is_intact,
         extra_width=_NO_EXTRA_WIDTH,
+        plain_bounds=STEPS_ONLY.plain_bounds,
     )
 
 
-def _intervals(side: PlaneSide, is_intact: Array) -> Intervals:
+def _intervals(side: PlaneSide, is_intact: Array, codec: CodecModel) -> Intervals:
     return Intervals(
         levels=_owned(side.levels),
         steps=_owned(side.steps),
@@ -203,6 +212,7 @@ def _intervals(side: PlaneSide, is_intact: Array) -> Intervals:
         transforms=_owned(side.transforms[::2, ::2]),
         is_intact=is_intact,
         extra_width=_NO_EXTRA_WIDTH if side.missing_bits is None else (2.0**side.missing_bits - 1).astype(np.float32),
+        plain_bounds=codec.plain_bounds,
     )
 
 
@@ -213,7 +223,7 @@ def _tile_steps(side: PlaneSide) -> tuple[Array, float]:
 
 
 def _exported_steps(frame: Frame | None, shape: tuple[int, ...], ratio: tuple[float, float]) -> Array:
-    steps = frame._exported_steps if frame else np.full((1, 1), _UNKNOWN_STEP)
+    steps = frame.qp_steps if frame else np.full((1, 1), _UNKNOWN_STEP)
     assert steps is not None
     for axis, span in enumerate(ratio[::-1]):
         steps = steps.take((np.arange(0, shape[axis], TILE) * span // _MACROBLOCK).astype(int), axis, mode="clip")

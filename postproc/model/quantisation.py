@@ -1,4 +1,4 @@
-"""Evidence: where the bitstream says that each coded coefficient lay, and how to hold a picture to that."""
+"""The quantisation constraint set: the interval in which each coded coefficient lay, and the projection onto it."""
 
 from typing import NamedTuple
 
@@ -15,26 +15,8 @@ _UNBOUNDED = 1e6
 _AHEAD = 32
 
 
-class Intervals(NamedTuple):
-    """One plane's side information, C-contiguous at the coded size."""
-
-    levels: Array
-    steps: Array
-    prediction: Array
-    transforms: Array
-    """One `Transform` for each tile."""
-    is_intact: Array
-    """One bool for each tile. A damaged tile is no evidence."""
-    extra_width: Array
-    """(8, 8) float32: by how many steps each frequency's interval is wider, for bits that never arrived."""
-
-    @property
-    def is_dct(self) -> bool:
-        return bool(self.transforms[0, 0] == Transform.DCT_8X8)
-
-
 class Bounds(NamedTuple):
-    """How far from its level a coefficient may lie, in steps, and how firmly it is held there.
+    """How far from its level a coefficient may lie, in steps, and how much of an excess is removed.
 
     Real encoders break the quantiser's own intervals, and a narrower interval than the true one gives a smaller
     error, so these are fitted.
@@ -51,9 +33,25 @@ class Bounds(NamedTuple):
     """The same in a tile without any, which an encoder may have skipped unseen."""
 
 
+class Intervals(NamedTuple):
+    """One plane's side information, C-contiguous at the coded size."""
+
+    levels: Array
+    steps: Array
+    prediction: Array
+    transforms: Array
+    """One `Transform` for each tile."""
+    is_intact: Array
+    """One bool for each tile. A damaged tile constrains nothing."""
+    extra_width: Array
+    """(8, 8) float32: by how many steps each frequency's interval is wider, for bits that never arrived."""
+    plain_bounds: Bounds
+    """Its codec's bounds, for where no fitted ones apply."""
+
+
 @inline
 def coded_residual(intervals: Intervals, tile: Vector, y: int, x: int) -> tuple[Vector, Vector]:
-    """The tile at (`y`, `x`) as its encoder would have had it before quantising, and each coefficient's doubt."""
+    """The tile at (`y`, `x`) as its encoder would have had it before quantising, and each interval's extra width."""
     width, transform = intervals.levels.shape[1], intervals.transforms[y // TILE, x // TILE]
     residual = to_coded(tile - f32(load_block(intervals.prediction, y * width + x, width, 8, 8)), transform)
     if transform == Transform.INTEGER_4X4_DC_4X4:
@@ -63,7 +61,7 @@ def coded_residual(intervals: Intervals, tile: Vector, y: int, x: int) -> tuple[
 
 @inline
 def _excess(intervals: Intervals, bounds: Bounds, tile: Vector, y: int, x: int) -> tuple[Vector, float]:
-    """By how much each coefficient of the tile at (`y`, `x`) lies outside its interval, and how firm that is."""
+    """By how much each coefficient of the tile at (`y`, `x`) lies outside its interval, and the relaxation."""
     width = intervals.levels.shape[1]
     coded = load_block(intervals.levels, y * width + x, width, 8, 8)
     steps = load_block(intervals.steps, y * width + x, width, 8, 8)
@@ -81,7 +79,7 @@ def _excess(intervals: Intervals, bounds: Bounds, tile: Vector, y: int, x: int) 
 
 @helper
 def _project_tile(intervals: Intervals, bounds: Bounds, plane: Array, y: int, x: int) -> float:
-    """Holds one tile to its intervals, in place. Returns its mean square excess."""
+    """Projects one tile onto its intervals, in place. Returns its mean square excess."""
     at, stride = offset(plane, y, x), plane.shape[1]
     tile = load_block(plane, at, stride, 8, 8)
     excess, relaxation = _excess(intervals, bounds, tile, y, x)
@@ -115,7 +113,7 @@ def _project(top: int, bottom: int, arrays: Intervals, bounds: Bounds, plane: Ar
 
 
 def project(workspace: Workspace, intervals: Intervals, bounds: Bounds, plane: Array) -> Array:
-    """Holds a working plane to the intervals, in place. Returns each tile's mean square excess over them."""
+    """Projects a working plane onto the intervals, in place. Returns each tile's mean square excess over them."""
     excess = np.empty(intervals.is_intact.shape, np.float32)
     workspace.in_bands(_project, len(intervals.levels), intervals, bounds, plane, excess)
     return excess

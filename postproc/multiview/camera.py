@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...kernels import Array
-from ..base import check_choice
+from ..options import check_choice
 
 Origin = Literal["top-left", "bottom-left"]
 DepthAxis = Literal["camera", "world"]

@@ -8,7 +8,7 @@ from ..image.planes import Workspace, inside, working
 from ..model.downsampling import Filter
 from ..model.noise import Noise
 from ..model.observation import has_steps, observe
-from ..solver.iteration import Estimate
+from ..solver.estimate import Estimate
 from ..transfer.detail_transfer import DetailTransfer, blur
 from .grid import Grid, planes_like
 from .inputs import Moment

@@ -9,8 +9,10 @@ from typing import Literal
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
 from ...decoder.processor import Continuation
-from ..base import Preset, Reconstruction, Solver, check_choice, make_plan
+from ..base import Reconstruction, Solver
 from ..model.downsampling import Filter
+from ..options import Preset, check_choice
+from ..solver.presets import make_plan
 from ..solver.sliding_window import SlidingWindow
 from .camera import Camera
 from .inputs import Feeds, Moment, Neighbour, Pictures

@@ -9,7 +9,7 @@ import numpy as np
 from ...kernels import Array
 from ..image.planes import Workspace
 from ..model.observation import Observation, has_steps
-from ..solver.iteration import Estimate
+from ..solver.estimate import Estimate
 from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints, resized
 from .fitted import TERMS
 from .grid import Grid, planes_like

@@ -1,7 +1,7 @@
-"""The non-local prior: shrinks stacks of blocks that look alike.
+"""The non-local prior, BM3D: shrinks stacks of blocks that look alike.
 
-After Dabov, Foi, Katkovnik and Egiazarian, "Image denoising by sparse 3-D transform-domain collaborative filtering".
-Along an edge or in a pattern, one detail falls on the codec's grid in several ways, and each is new evidence.
+After Dabov, Foi, Katkovnik and Egiazarian, "Image denoising by sparse 3-D transform-domain collaborative filtering"
+(2007). Along an edge or in a pattern, one detail falls on the codec's grid in several ways, and each tells more of it.
 """
 
 from typing import NamedTuple
@@ -13,12 +13,14 @@ from ...kernels.simd import load, load_block, splat, store, store_block, total
 from ..image.block_transforms import dct, dct_columns, idct, idct_columns
 from ..image.planes import TILE, Workspace, inside, offset, size
 from ..model.noise import Noise
-from .sliding_dct import Sums, add_block, clear, gains, map_at, write_mean
+from ..model.observation import ObservedPlane
+from .overlap_add import Sums, add_block, clear, write_mean
+from .protocol import Pilot
+from .shrinkage import IS_AC, gains, map_at
 
 _GROUP = 8
 _REACH = 7  # less than a tile, so that no two blocks of a pair share their place on the grid
 _STRIDE = 3
-_IS_AC = (np.arange(TILE * TILE) > 0).astype(np.float32)
 
 
 class _Group(NamedTuple):
@@ -73,7 +75,7 @@ def _shrink_group(group: _Group, share: float, spectrum: Array, variance: float)
         coefficients, guide = load(group.blocks, 64 * layer, 64), load(group.guides, 64 * layer, 64)
         variances = load(spectrum, 0, 64) * variance
         power = coefficients * coefficients * (1 - share) + guide * guide * share
-        kept = gains(power, variances if layer else variances * load(_IS_AC, 0, 64))
+        kept = gains(power, variances if layer else variances * load(IS_AC, 0, 64))
         store(group.blocks, 64 * layer, coefficients * kept)
         kept_sum += kept * kept
     for part in range(0, 64, 8):
@@ -108,16 +110,25 @@ def _denoise_groups(
     write_mean(sums, top, bottom, result)
 
 
-def denoise_groups(workspace: Workspace, plane: Array, noise: Noise, pilot: Array, share: float) -> Array:
-    """As `shrink`, where `pilot` also decides which blocks are alike."""
-    result = workspace.buffers.empty(plane.shape, np.float32)
-    height, width = inside(plane).shape
+class Bm3d:
+    """The pilot also decides which blocks are alike."""
 
-    def band(top: int, bottom: int) -> None:
-        group = _Group(np.zeros((_GROUP, 2), int), np.empty(_GROUP, np.float32), *np.empty((2, _GROUP, 64), np.float32))
-        _denoise_groups(
-            top, bottom, plane, pilot, min(share, 1.0), noise, group, Sums.empty(workspace, bottom - top, width), result
-        )
+    def denoise(
+        self, workspace: Workspace, plane: Array, noise: Noise, pilot: Pilot | None, observed: ObservedPlane
+    ) -> Array:
+        result = workspace.buffers.empty(plane.shape, np.float32)
+        height, width = inside(plane).shape
+        guide, share = pilot or Pilot(plane, 0.0)
 
-    workspace.in_bands(band, height)
-    return result
+        def band(top: int, bottom: int) -> None:
+            group = _Group(
+                places=np.zeros((_GROUP, 2), int),
+                distances=np.empty(_GROUP, np.float32),
+                blocks=np.empty((_GROUP, 64), np.float32),
+                guides=np.empty((_GROUP, 64), np.float32),
+            )
+            sums = Sums.empty(workspace, bottom - top, width)
+            _denoise_groups(top, bottom, plane, guide, min(share, 1.0), noise, group, sums, result)
+
+        workspace.in_bands(band, height)
+        return result

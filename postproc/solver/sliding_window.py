@@ -1,69 +1,28 @@
-"""The solver: a sliding window in which every frame goes through the same rounds, each one frame behind the last.
+"""The solver: a sliding window whose frames go through the same iterations, each one frame behind the last.
 
-A round on a frame uses the frame before, which has had that round, and the next, which has had the one before. So the
-whole past reaches a frame, and as much of the future as there are rounds.
+An iteration on a frame uses the frame before, which has had that iteration, and the next, which has had one less. So
+the whole past reaches a frame, and as many frames of the future as there are iterations.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 from ...decoder.frame import Frame
 from ...decoder.processor import Continuation
 from ...kernels import Array
 from ...kernels.threads import run_all
 from ..image.planes import Workspace
-from ..model.downsampling import Filter
 from ..model.noise import NoiseTracker
-from ..model.observation import Observation, ObservedPlane
+from ..model.observation import Observation
 from ..motion.optical_flow import refine_flow
+from .estimate import Estimate
 from .flow_tracker import MotionTracker, flow_of_plane
-from .iteration import Estimate, Iteration, Tuning, iterate
-
-_LARGE = 500_000  # samples
-
-
-class Effort(NamedTuple):
-    iterations: int
-    looks_ahead: bool
-    shifts: int
-    """Block grids in the shrinkage of luma. Chroma has half as many."""
-    realigns_before: tuple[int, ...]
-    """The rounds before which motion is refined on the estimates."""
-    non_local_iterations: int = 0
-    """How many of the last rounds use the non-local prior, which takes ten times as long."""
-
-    def uses_reduced_quality(self, plane: ObservedPlane) -> bool:
-        """Whether to make do with half the grids and a quarter of the vectors, so as to keep up with playback."""
-        return not self.looks_ahead and plane.decoded.size > _LARGE
-
-    def iteration(self, number: int, plane: ObservedPlane, *, is_reduced: bool = False) -> Iteration:
-        return Iteration(
-            progress=number / max(self.iterations - 1, 1),
-            shifts=self.shifts >> is_reduced,
-            is_non_local=number >= self.iterations - self.non_local_iterations,
-            # It would cost chroma half its gain, and JPEG keeps up without it.
-            moves_blocks=is_reduced and plane.codec != "jpeg" and not plane.is_chroma,
-        )
-
-    @property
-    def delay(self) -> int:
-        return self.iterations if self.looks_ahead else 0
-
-
-class Plan(NamedTuple):
-    effort: Effort
-    tunings: dict[str, Tuning]
-    """By `ObservedPlane.kind`."""
-    scale: int
-    filter: Filter
-    strength: float
-    for_still: "Plan | None" = None
-    """For a stream that turns out to have one frame."""
-
+from .iteration import iterate
+from .presets import Plan
+from .tuning import Tuning
 
 Finisher = Callable[[Observation, list[Estimate]], list[Array]]
-"""Gives a frame's last working planes once its rounds are done."""
+"""Gives a frame's last working planes once its iterations are done."""
 
 
 def as_estimated(observation: Observation, estimates: list[Estimate]) -> list[Array]:
@@ -80,7 +39,7 @@ class _Node:
 class SlidingWindow:
     """Serves one run of frames of the same layout.
 
-    With `finishes_late`, a frame is finished beside the next one's first rounds, which adds a frame of delay.
+    With `finishes_late`, a frame is finished beside the next one's first iterations, which adds a frame of delay.
     """
 
     def __init__(
@@ -98,9 +57,8 @@ class SlidingWindow:
     def begin(self, observation: Observation) -> Continuation:
         """Measures a frame's noise and motion, which wait for no estimate."""
         node = _Node(observation, self._first_estimates(observation))
-        backward, forward = self._motion.follow(
-            observation, is_quick=self._plan.effort.uses_reduced_quality(observation.planes[0])
-        )
+        is_reduced = self._plan.effort.uses_reduced_quality(observation.planes[0])
+        backward, forward = self._motion.follow(observation, is_quick=is_reduced)
         if backward is not None:
             self._set_flow(node, 0, backward, self._plan.scale)
 
@@ -121,7 +79,7 @@ class SlidingWindow:
         yield from self._finished()
 
     def _tuning(self, kind: str) -> Tuning:
-        return stronger(self._plan.tunings[kind], max(self._plan.strength, 1.0))
+        return self._plan.tunings[kind].stronger(max(self._plan.strength, 1.0))
 
     def _first_estimates(self, observation: Observation) -> list[Estimate]:
         scale, filter = self._plan.scale, self._plan.filter
@@ -140,7 +98,7 @@ class SlidingWindow:
             estimate.flows[direction] = flow_of_plane(flow, node.observation, index, estimate.variance.shape, scale)
 
     def _advance(self, front: int) -> Iterator[Frame]:
-        """Gives the node at `front` its first round, the one before it its second, and so on."""
+        """Gives the node at `front` its first iteration, the one before it its second, and so on."""
         effort = self._plan.effort
         done = front - effort.iterations + 1
         frames: list[Frame] = []
@@ -168,16 +126,18 @@ class SlidingWindow:
             yield node.observation.to_frame(self._workspace, results, self._plan.scale, self._plan.strength)
 
     def _run_iteration(self, place: int) -> None:
-        effort, node = self._plan.effort, self._nodes[place]
+        effort = self._plan.effort
+        node = self._nodes[place]
         others = [self._nodes[each] if 0 <= each < len(self._nodes) else None for each in (place - 1, place + 1)]
         if node.iterations in effort.realigns_before:
             self._realign(node, others)
 
+        is_reduced = effort.uses_reduced_quality(node.observation.planes[0])
+
         def improve(index: int) -> None:
-            own, neighbours = node.estimates[index], [other.estimates[index] if other else None for other in others]
-            iteration = effort.iteration(
-                node.iterations, own.observed, is_reduced=effort.uses_reduced_quality(node.observation.planes[0])
-            )
+            own = node.estimates[index]
+            neighbours = [other.estimates[index] if other else None for other in others]
+            iteration = effort.iteration(node.iterations, own.observed, is_reduced=is_reduced)
             iterate(self._workspace, own, neighbours, self._tuning(own.observed.kind), iteration)
 
         self._workspace.each(improve, len(node.estimates))
@@ -189,14 +149,3 @@ class SlidingWindow:
             if other is not None and flow is not None:
                 better = refine_flow(self._workspace, own.result, other.estimates[0].result, flow)
                 self._set_flow(node, direction, better, 1)
-
-
-def stronger(tuning: Tuning, strength: float) -> Tuning:
-    """Assumes `strength` times the noise, and lets the result stray that much further from its levels."""
-    noise, bounds = tuning.noise, tuning.bounds
-    return tuning._replace(
-        noise=noise._replace(deviation=noise.deviation * strength, ceiling=noise.ceiling * strength),
-        bounds=bounds._replace(
-            zero=bounds.zero * strength, inward=bounds.inward * strength, outward=bounds.outward * strength
-        ),
-    )

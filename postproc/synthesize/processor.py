@@ -10,8 +10,10 @@ import numpy as np
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
 from ...decoder.processor import Continuation
-from ..base import Preset, Reconstruction, Solver, check_choice, make_plan
+from ..base import Reconstruction, Solver
 from ..model.downsampling import Filter
+from ..options import Preset, check_choice
+from ..solver.presets import make_plan
 from ..solver.sliding_window import SlidingWindow
 
 if TYPE_CHECKING:

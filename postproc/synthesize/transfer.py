@@ -9,7 +9,7 @@ from ...kernels import Array
 from ..image.planes import Workspace, extend_edges
 from ..model.observation import Observation
 from ..motion.optical_flow import build_pyramid
-from ..solver.iteration import Estimate
+from ..solver.estimate import Estimate
 from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints, resized
 from .fitted import TERMS
 from .registration import find_features

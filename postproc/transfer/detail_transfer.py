@@ -12,12 +12,10 @@ import numpy as np
 
 from ...kernels import Array
 from ..image.planes import TILE, Workspace, inside, working
+from ..model.codecs import QUANTISER_BOUNDS
 from ..model.downsampling import Downsampler
-from ..model.quantisation import Bounds
-from ..solver.iteration import Estimate
+from ..solver.estimate import Estimate
 
-_INTERVALS = Bounds(0.5, 0.5, 0.5, 1.0, 1.0)  # the quantiser's own, in which a perfect loan lies
-_LOOSE_INTERVALS = Bounds(0.8, 0.5, 0.7, 0.5, 0.3)  # for H.264, whose encoders break theirs
 _LIGHTING = 4.0  # coarse samples. Differences that are smoother than this are a change of light, and no mismatch.
 _LEAST_VARIANCE = 1.0
 _SMALL = 0.003  # keeps logarithms finite
@@ -86,8 +84,8 @@ def _above_noise(values: Array, noise: float) -> Array:
 
 def project_onto_constraints(workspace: Workspace, estimate: Estimate, plane: Array) -> None:
     """Borrowed detail must not contradict the stream. It works in place."""
-    if estimate.observed.codec != "steps":
-        estimate.project(workspace, _INTERVALS if estimate.observed.codec == "jpeg" else _LOOSE_INTERVALS, plane)
+    if (bounds := estimate.observed.codec.transfer_bounds) is not None:
+        estimate.project(workspace, bounds, plane)
 
 
 class DetailTransfer:
@@ -125,7 +123,7 @@ class DetailTransfer:
         mismatch = (difference - lighting) * cover
         detail = picture - self.own - self._enlarge(difference)
         tiles = self._estimate.observed.project(
-            self._workspace, _INTERVALS, working(self._workspace, self.seen + mismatch)
+            self._workspace, QUANTISER_BOUNDS, working(self._workspace, self.seen + mismatch)
         )
         excess, shape = self._level(resized(tiles, cover.shape)), cover.shape
         covered = excess[::TILE, ::TILE][cover[::TILE, ::TILE] > 0]

@@ -9,9 +9,10 @@ import pytest
 from typer.testing import CliRunner
 
 import deadzone
+from deadzone.apps.shrink.encode import to_nal_unit
 from deadzone.apps.shrink.sampling import take_samples
-from deadzone.bitstream.h264.shrink_note import ShrinkNote
 from deadzone.cli.main import make_app
+from deadzone.postproc.model.downscale_note import DownscaleNote
 from support import media
 
 CLIP = media.clip(10, 96, 128)
@@ -130,7 +131,7 @@ def with_unit(unit):
 
 
 def test_version_1_is_read_and_written_as_it_was():
-    assert ShrinkNote(256, 192, Fraction(1, 2), "box").to_nal_unit() == VERSION_1
+    assert to_nal_unit(DownscaleNote(256, 192, Fraction(1, 2), "box")) == VERSION_1
     assert restored(with_unit(VERSION_1))[1].planes[0].shape == (192, 256)
 
 
@@ -140,8 +141,8 @@ def test_version_1_is_read_and_written_as_it_was():
         (VERSION_1.replace(b"\xc3\x01", b"\xc3\x07"), "version 7"),
         (VERSION_1.replace(b"\x01\x02box", b"\x01\x00box"), "scale of 1/0"),
         (VERSION_1.replace(b"box", b"\xffox"), "names the filter"),
-        (ShrinkNote(2**31, 192, Fraction(1, 2), "box").to_nal_unit(), "not this picture's size"),
-        (ShrinkNote(128 * 200, 96 * 200, Fraction(1, 200), "box").to_nal_unit(), "scale of 1/200"),
+        (to_nal_unit(DownscaleNote(2**31, 192, Fraction(1, 2), "box")), "not this picture's size"),
+        (to_nal_unit(DownscaleNote(128 * 200, 96 * 200, Fraction(1, 200), "box")), "scale of 1/200"),
         (b"\x06\x05\x12" + VERSION_1[3:19] + b"\x01\x01\x80", "cut off"),
     ],
 )

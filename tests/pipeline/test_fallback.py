@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 import deadzone
-from deadzone.pipeline.video import save
+from deadzone.pipeline.save import save
 from support import media
 
 CLIP = media.clip(6)
@@ -84,7 +84,7 @@ def test_without_qps_enhancement_says_that_it_does_nothing(caplog):
 
 def test_exported_steps_are_whole_on_any_number_of_threads():
     data = media.encode(media.clip(1, 320, 320), {"qp": "40"}, container="mp4", pix_fmt="yuv420p10le")
-    steps = [media.decode(data, fallback=True, threads=threads)[0]._exported_steps for threads in (1, *[4] * 10)]
+    steps = [media.decode(data, fallback=True, threads=threads)[0].qp_steps for threads in (1, *[4] * 10)]
     assert all((each == steps[0]).all() for each in steps)
 
 
@@ -92,4 +92,4 @@ def test_exported_steps_are_whole_on_any_number_of_threads():
 def test_interlaced_video_has_steps_at_any_height(height):
     data = media.encode(media.clip(1, height), {"qp": "28", "flags": "+ildct+ilme", "x264-params": "ipratio=1"})
     (frame,) = media.decode(data, fallback=True)
-    assert frame.side is None and frame._exported_steps == pytest.approx(16, rel=0.05)
+    assert frame.side is None and frame.qp_steps == pytest.approx(16, rel=0.05)

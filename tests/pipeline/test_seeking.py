@@ -35,7 +35,7 @@ def test_lands_exactly_in_any_direction(name):
 def test_does_not_decode_from_the_start():
     with deadzone.open(STREAMS["mp4"]) as video:
         decoded = []
-        video._settings.picture_callbacks.append(decoded.append)
+        video._context.picture_callbacks.append(decoded.append)
         video.seek(frame=50)
         next(video)
     assert decoded[0].number == 32

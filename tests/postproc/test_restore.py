@@ -7,7 +7,7 @@ import pytest
 
 import deadzone
 from deadzone.conformance.quality.metrics import flicker
-from deadzone.postproc.base import Method, Preset
+from deadzone.postproc.options import Method, Preset
 from deadzone.postproc.upscale import for_scale
 from support import jpeg_writer, media
 
@@ -171,7 +171,7 @@ def test_every_method_holds_back_as_it_states_and_keeps_the_order(method):
 def test_a_large_picture_in_a_hurry_still_gains(codec, monkeypatch):
     data = MJPEG if codec == "mjpeg" else H264
     unhurried = gain(data, CLIP)
-    monkeypatch.setattr("deadzone.postproc.solver.sliding_window._LARGE", 0)
+    monkeypatch.setattr("deadzone.postproc.solver.presets._LARGE", 0)
     assert unhurried / 2 < gain(data, CLIP) != unhurried
 
 

@@ -5,11 +5,11 @@ import pytest
 from PIL import Image
 
 import deadzone
-from deadzone.postproc.base import Preset
 from deadzone.postproc.baselines.least_squares import View
 from deadzone.postproc.baselines.window import METHODS
 from deadzone.postproc.image.planes import Workspace, inside
 from deadzone.postproc.model.observation import observe
+from deadzone.postproc.options import Preset
 from support import media
 
 CLIP = media.clip(8, 96, 144)

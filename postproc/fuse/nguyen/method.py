@@ -13,6 +13,7 @@ import numpy as np
 from ....decoder.side import Transform
 from ....kernels import Array
 from ...image.planes import TILE, inside
+from ...model.codecs import H264, STEPS_ONLY
 from ...model.observation import ObservedPlane
 from ...model.quantisation import transform_plane
 from .densities import Density
@@ -62,9 +63,9 @@ def _domains(transforms: Array) -> Array:
 
 def constraints(plane: ObservedPlane) -> Constraints:
     """Equation 10. A damaged tile constrains nothing."""
-    levels, steps, prediction, transforms, is_intact, extra_width = plane.intervals[0]
+    levels, steps, prediction, transforms, is_intact, extra_width, _ = plane.intervals[0]
     rounding: Array | float = _JPEG_ROUNDING
-    if plane.codec == "h264":
+    if plane.codec == H264:
         rounding = _spread(np.where(plane.is_predicted, _INTER_ROUNDING, _INTRA_ROUNDING))
     centre = _second_stage(transform_plane(prediction, transforms), transforms) + levels * steps.astype(float)
     extra_width = np.where(_spread(is_intact), np.tile(extra_width, is_intact.shape), np.inf)
@@ -77,7 +78,7 @@ def constraints(plane: ObservedPlane) -> Constraints:
 
 def fuse_plane(planes: Sequence[ObservedPlane], density: Density) -> Array:
     """The picture, as a 2-D array at the coded size."""
-    coded = [plane for plane in planes if plane.intervals and plane.codec != "steps"]
+    coded = [plane for plane in planes if plane.intervals and plane.codec != STEPS_ONLY]
     if not coded:
         return inside(planes[0].decoded)
     leads = _finest(coded)

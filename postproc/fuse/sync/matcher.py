@@ -15,6 +15,7 @@ import numpy as np
 
 from ....decoder.frame import Frame
 from ....kernels import Array
+from ...model.codecs import CODEC_MODELS
 from .index import SignatureIndex
 from .thumbnails import RangeMapping, Thumbnail
 
@@ -65,7 +66,7 @@ class FrameMatcher:
         self._last: tuple[int, Thumbnail] | None = None
         self._misses = 0
         self._searched_at = -_SEARCH_EVERY
-        self._can_search = isinstance(copy, Sequence) or getattr(copy, "_is_seekable", hasattr(copy, "seek"))
+        self._can_search = isinstance(copy, Sequence) or getattr(copy, "is_seekable", hasattr(copy, "seek"))
 
     def close(self) -> None:
         if self._index is not None:
@@ -179,7 +180,9 @@ def _noise(first: Thumbnail, other: Thumbnail) -> float:
 
 def _inertia(first: Thumbnail, other: Thumbnail) -> float:
     """The extra cost of straying. At the coarsest steps a predicted picture lags, and looks like an earlier one."""
-    steps = [each.step for each in (first, other) if each.frame.side and each.frame.side.qp is not None]
+    steps = [
+        each.step for each in (first, other) if each.frame.side and CODEC_MODELS[each.frame.side.codec].is_predictive
+    ]
     periods = [float((each.frame.duration or 0) * (each.frame.time_base or 0)) for each in (first, other)]
     if not steps or (all(periods) and not math.isclose(*periods, rel_tol=_SAME_RATE)):
         return 0.0

@@ -11,9 +11,10 @@ from ....decoder.processor import Continuation
 from ....decoder.side import Transform
 from ....kernels import Array
 from ...image.planes import TILE, Workspace, inside, working
+from ...model.codecs import JPEG
 from ...model.observation import Observation, ObservedPlane
 from ...model.quantisation import Bounds, transform_plane
-from ...solver.sliding_window import Plan
+from ...solver.presets import Plan
 from ..registration import find_features
 from ..still import Still
 from ..still_tracker import grid, tone_curve
@@ -126,7 +127,7 @@ class PatchSynthesis:
 
     def _blocks(self, luma: ObservedPlane, poses: Array, shift: tuple[int, int]) -> Blocks:
         padding = [(by, by) for by in shift]
-        if luma.codec == "jpeg" and shift == (0, 0):
+        if luma.codec == JPEG and shift == (0, 0):
             coded = luma.intervals[0].levels * luma.intervals[0].steps
             coded[::TILE, ::TILE] += 128 * TILE
         else:
@@ -155,7 +156,7 @@ def _searched(coded: Array) -> Array:
 
 
 def _searched_steps(luma: ObservedPlane) -> Array:
-    steps = _searched(luma.intervals[0].steps) if luma.codec == "jpeg" else np.dstack([luma.steps] * len(SEARCHED))
+    steps = _searched(luma.intervals[0].steps) if luma.codec == JPEG else np.dstack([luma.steps] * len(SEARCHED))
     return np.maximum(steps, 4)  # at finer steps, the two cameras differ by more than the quantiser's noise
 
 

@@ -3,7 +3,8 @@ import pytest
 
 from deadzone.postproc.image.planes import Workspace, extend_edges, inside
 from deadzone.postproc.model.noise import Noise
-from deadzone.postproc.priors.sliding_dct import WINDOW, denoise, lattice
+from deadzone.postproc.priors.overlap_add import WINDOW
+from deadzone.postproc.priors.sliding_dct import denoise, lattice
 from support import media, twins
 
 

@@ -1,0 +1,14 @@
+"""The options that the built-in post-processors have in common."""
+
+from typing import Any, Literal, get_args
+
+Preset = Literal["fast", "balanced", "best"]
+PRESETS: tuple[Preset, ...] = get_args(Preset)
+Method = Literal["sparse", "gunturk", "segall", "spatial-map", "pocs", "bilinear", "sixtap"]
+STRONGEST = 4.0
+
+
+def check_choice(name: str, value: object, choices: Any) -> None:
+    """Raises `ValueError` unless `value` is one of the values of the `Literal` type `choices`."""
+    if value not in get_args(choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(str, get_args(choices)))}, not {value!r}")

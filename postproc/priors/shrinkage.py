@@ -1,0 +1,29 @@
+"""The shrinkage rule that the transform-domain priors share, and the variance that it is given."""
+
+import numpy as np
+
+from ...kernels import Array, inline
+from ...kernels.simd import Vector
+from ..image.planes import TILE
+
+IS_AC = (np.arange(TILE * TILE) > 0).astype(np.float32)
+_TINY = 1e-12
+
+
+@inline
+def map_at(values: Array, y: int, x: int) -> float:
+    """The mean of a tile map over the block at (`y`, `x`)."""
+    rows, columns = values.shape
+    upper, lower = min(max(y >> 3, 0), rows - 1), min(max((y >> 3) + 1, 0), rows - 1)
+    left, right = min(max(x >> 3, 0), columns - 1), min(max((x >> 3) + 1, 0), columns - 1)
+    across, down = np.float32((x & 7) / 8), np.float32((y & 7) / 8)
+    above = values[upper, left] + across * (values[upper, right] - values[upper, left])
+    below = values[lower, left] + across * (values[lower, right] - values[lower, left])
+    return above + down * (below - above)
+
+
+@inline
+def gains(power: Vector, variances: Vector) -> Vector:
+    """A smooth threshold, c⁴ / (c⁴ + σ⁴), which does better than a hard one."""
+    power = power * power + _TINY
+    return power / (power + variances * variances)

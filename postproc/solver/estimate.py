@@ -1,0 +1,48 @@
+"""The solver's state for one plane of one frame."""
+
+from ...kernels import Array
+from ..image.planes import Workspace, mix
+from ..model.downsampling import Downsampler
+from ..model.noise import Noise
+from ..model.observation import ObservedPlane
+from ..model.quantisation import Bounds
+
+
+class Estimate:
+    """What is known of one plane of one frame, on the output's grid.
+
+    Attributes:
+        start: The decoded plane, enlarged if need be.
+        result: The best picture so far.
+        carried, variance: What the neighbours and the next iteration take, and its error in each tile.
+        flows: The flows to the frame before and to the next one, where they are known.
+    """
+
+    def __init__(self, observed: ObservedPlane, noise: Noise, downsampler: Downsampler | None) -> None:
+        self.observed = observed
+        self.downsampler = downsampler
+        self.scale = downsampler.scale if downsampler else 1
+        self.start = downsampler.pseudo_inverse(observed.decoded) if downsampler else observed.decoded
+        self.result = self.carried = self.start
+        self.noise = noise._replace(variance=self.on_grid(noise.variance))
+        self.is_intact = self.on_grid(observed.is_intact)
+        self.variance = self.noise.variance
+        self.flows: list[Array | None] = [None, None]
+
+    def on_grid(self, tiles: Array) -> Array:
+        """A map of the coded picture's tiles as one of the output's tiles."""
+        return tiles.repeat(self.scale, 0).repeat(self.scale, 1) if self.downsampler else tiles
+
+    def project(self, workspace: Workspace, bounds: Bounds, plane: Array) -> Array:
+        """Moves a plane towards the intervals, in place. Returns each tile's mean square excess over them.
+
+        When enlarging, the intervals hold for Ax, so x gains A⁺(P(Ax) − Ax).
+        """
+        if self.downsampler is None:
+            return self.observed.project(workspace, bounds, plane)
+        coarse = self.downsampler.forward(plane)
+        change = mix(workspace, coarse, coarse, 0.0)  # a copy
+        excess = self.observed.project(workspace, bounds, change)
+        change -= coarse
+        plane += self.downsampler.pseudo_inverse(change)
+        return self.on_grid(excess)

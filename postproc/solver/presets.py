@@ -1,0 +1,78 @@
+"""What each preset asks of the solver."""
+
+from typing import NamedTuple
+
+from ..model.codecs import JPEG
+from ..model.downsampling import Filter
+from ..model.observation import ObservedPlane
+from ..options import Preset
+from ..priors.bm3d import Bm3d
+from ..priors.sliding_dct import SlidingDct
+from .iteration import Iteration
+from .tuning import Tuning, fitted_tunings
+
+_LARGE = 500_000  # samples
+
+
+class Effort(NamedTuple):
+    iterations: int
+    looks_ahead: bool
+    shifts: int
+    """How many block grids the sliding DCT has for luma."""
+    realigns_before: tuple[int, ...]
+    """The iterations before which the flow is refined on the estimates."""
+    non_local_iterations: int = 0
+    """How many of the last iterations use BM3D, which takes ten times as long."""
+
+    @property
+    def delay(self) -> int:
+        return self.iterations if self.looks_ahead else 0
+
+    def uses_reduced_quality(self, luma: ObservedPlane) -> bool:
+        """Whether to make do with half the grids and a quarter of the vectors, so as to keep up with playback."""
+        return not self.looks_ahead and luma.decoded.size > _LARGE
+
+    def iteration(self, number: int, plane: ObservedPlane, *, is_reduced: bool = False) -> Iteration:
+        is_non_local = number >= self.iterations - self.non_local_iterations
+        is_plain_jpeg = plane.codec == JPEG and not plane.is_fused
+        return Iteration(
+            progress=number / max(self.iterations - 1, 1),
+            prior=Bm3d() if is_non_local else SlidingDct(self.shifts // 2 if is_reduced else self.shifts),
+            is_non_local=is_non_local,
+            # The quick warp would cost chroma half its gain, and JPEG keeps up without it.
+            moves_blocks=is_reduced and not is_plain_jpeg and not plane.is_chroma,
+        )
+
+
+class Plan(NamedTuple):
+    effort: Effort
+    tunings: dict[str, Tuning]
+    """The fitted constants for each `ObservedPlane.kind`."""
+    scale: int
+    filter: Filter
+    strength: float
+    for_still: "Plan | None" = None
+    """The plan for a stream that turns out to have one frame."""
+
+
+EFFORTS = {
+    "fast": Effort(iterations=1, looks_ahead=False, shifts=8, realigns_before=()),
+    "balanced": Effort(iterations=3, looks_ahead=True, shifts=8, realigns_before=(1,)),
+    "best": Effort(iterations=7, looks_ahead=True, shifts=16, realigns_before=(1, 3, 5)),
+}
+_STILL_EFFORTS = {
+    "balanced": Effort(iterations=2, looks_ahead=True, shifts=16, realigns_before=()),
+    "best": Effort(iterations=3, looks_ahead=True, shifts=16, realigns_before=(), non_local_iterations=2),
+}
+
+
+def make_plan(preset: Preset, scale: int, filter: Filter, strength: float) -> Plan:
+    table = f"{'restore' if scale == 1 else 'upscale'} {preset}"
+    effort = EFFORTS[preset]
+    if scale > 1:  # aliasing misleads a flow that is found on the coded grid
+        effort = effort._replace(realigns_before=(0, *effort.realigns_before))
+    plan = Plan(effort, fitted_tunings()[table], scale, filter, strength)
+    if preset not in _STILL_EFFORTS:
+        return plan
+    for_still = plan._replace(effort=_STILL_EFFORTS[preset], tunings=fitted_tunings()[f"{table} still"])
+    return plan._replace(for_still=for_still)
