@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol, runtime_checkable
 
@@ -75,6 +76,9 @@ def checked(processor: PostProcessor, *, pixels: bool) -> PostProcessor:
     return processor
 
 
+_abandoned: deque["Chain"] = deque()
+
+
 class Chain:
     """Post-processors in a row."""
 
@@ -89,7 +93,9 @@ class Chain:
     def push(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         for frame in frames:
             layout = layout_of(frame)
-            if self._layout not in (None, layout):
+            if self._layout is None:
+                _discard_abandoned()
+            elif self._layout != layout:
                 yield from self.flush()
             self._layout = layout
             yield from self._pass_on([frame], 0)
@@ -107,9 +113,27 @@ class Chain:
                 with contextlib.suppress(Error):  # it would be about a stream that nobody wants any more
                     list(processor.flush())
 
+    def discard_later(self) -> None:
+        """Has `discard` called when the next stream starts.
+
+        This is for finalisers. The garbage collector may run one while its thread holds any lock, so a processor that
+        was flushed there could wait for ever.
+        """
+        if self._layout is not None and self._processors:
+            _abandoned.append(self)
+
     def _pass_on(self, frames: Iterable[Frame], stage: int) -> Iterator[Frame]:
         if stage == len(self._processors):
             yield from frames
         else:
             for frame in frames:
                 yield from self._pass_on(self._processors[stage].push(frame), stage + 1)
+
+
+def _discard_abandoned() -> None:
+    while _abandoned:
+        try:
+            chain = _abandoned.popleft()
+        except IndexError:  # another thread took the last one
+            return
+        chain.discard()

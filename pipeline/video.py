@@ -108,6 +108,9 @@ class Video:
         if self._read_ahead is not None:
             self._read_ahead.stop()
 
+    def __del__(self) -> None:
+        self._chain.discard_later()
+
     def __iter__(self) -> Self:
         return self
 
@@ -150,7 +153,7 @@ class Video:
         """Closes the input. Frames stay valid."""
         self.stop()
         with contextlib.suppress(ValueError):  # it is at work on another thread, and ends there
-            self._frames.close()
+            self._end_frames()
         if self._read_ahead is None:
             self._source.close()
         else:
@@ -167,7 +170,7 @@ class Video:
         target = Target(time, frame)
         if not self._source.is_seekable and self._last is not None and target.is_reached(*self._last):
             raise FileError(f"cannot go back in {self._source.name}, which is not a file")
-        self._frames.close()
+        self._end_frames()
         self._has_sought = True
         if self._source.is_seekable:
             self._context.skip_before = self._survey(target)
@@ -229,8 +232,15 @@ class Video:
         try:
             yield from self._chain.push(self._admitted(self._frames_from(target)))
             yield from self._chain.flush()
-        finally:
+        except GeneratorExit:  # the garbage collector may have sent it
+            raise
+        except BaseException:
             self._chain.discard()
+            raise
+
+    def _end_frames(self) -> None:
+        self._frames.close()
+        self._chain.discard()
 
 
 def open(
