@@ -1,1 +1,1 @@
-"""Streaming post-processors, built from shared parts: evidence, alignment and a prior."""
+"""Streaming post-processors, built from shared parts: a model of the stream, motion, a prior and a solver."""

@@ -98,7 +98,8 @@ class Reconstruction(TwoPhaseProcessor):
         return iter(self._end_run()())
 
     def _end_run(self) -> Continuation:
-        solver, self._solver = self._solver, None
+        solver = self._solver
+        self._solver = None
         return solver.flush if solver else NO_FRAMES
 
     def _new_solver(self) -> Solver:

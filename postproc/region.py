@@ -87,7 +87,8 @@ def _unit(frame: Frame) -> int:
 
 def _with_context(box: Box, frame: Frame) -> Box:
     """A larger box that starts on the coded grid, or at the picture's edge."""
-    unit, (down, across) = _unit(frame), frame.side.origin if frame.side else (0, 0)
+    unit = _unit(frame)
+    down, across = frame.side.origin if frame.side else (0, 0)
     left = max((box.left + across - _CONTEXT) // unit * unit - across, 0)
     top = max((box.top + down - _CONTEXT) // unit * unit - down, 0)
     right = min(-(-(box.left + box.width + across + _CONTEXT) // unit) * unit - across, frame.width)
@@ -109,10 +110,13 @@ def _cut(frame: Frame, box: Box) -> Frame:
 
 class _CutSide(SideInfo):
     def __init__(self, frame: Frame, whole: SideInfo, box: Box) -> None:
-        unit, top, left = _unit(frame), box.top + whole.origin[0], box.left + whole.origin[1]
+        unit = _unit(frame)
+        top = box.top + whole.origin[0]
+        left = box.left + whole.origin[1]
         origin = top % unit, left % unit
         width, height = (-(-size // unit) * unit for size in (box.width + origin[1], box.height + origin[0]))
-        self._whole, self._coded = whole, Box(left - origin[1], top - origin[0], width, height)
+        self._whole = whole
+        self._coded = Box(left - origin[1], top - origin[0], width, height)
         planes = (_CutPlane(side, self._coded, ratio) for side, ratio in zip(whole.planes, ratios(frame), strict=True))
         super().__init__(tuple(planes), (box.height, box.width), origin)
 
@@ -133,7 +137,9 @@ class _CutSide(SideInfo):
 
 class _CutPlane(PlaneSide):
     def __init__(self, whole: PlaneSide, box: Box, ratio: tuple[float, float]) -> None:
-        self._whole, self._area, self._cells = whole, box.area(*ratio), box.area(4 * ratio[0], 4 * ratio[1])
+        self._whole = whole
+        self._area = box.area(*ratio)
+        self._cells = box.area(4 * ratio[0], 4 * ratio[1])
 
     @property
     def levels(self) -> Array:

@@ -21,7 +21,7 @@ class Restore(Reconstruction):
     does poorly on a re-encode at a high rate, whose steps no longer tell of the first encoder's damage.
 
     The model is that of Gunturk, Altunbasak and Mersereau, "Super-resolution reconstruction of compressed video using
-    transform-domain statistics", with intervals for its Gaussian noise and a sparse prior for its quadratic one.
+    transform-domain statistics" (2004), with intervals for its Gaussian noise and a sparse prior for its quadratic one.
 
     Args:
         preset: "fast" uses only the past and has no delay; "balanced" looks 3 frames ahead, and "best" 7.

@@ -22,7 +22,7 @@ class Upscale(Reconstruction):
     faint halo, where `filter` assumes more blur than there was.
 
     The model is that of Molina, Katsaggelos, Alvarez and Mateos, "Towards a new video compression scheme using
-    super-resolution", with intervals and a sparse prior.
+    super-resolution" (2006), with intervals and a sparse prior.
 
     Args:
         scale: 2, 3 or 4.

@@ -12,10 +12,10 @@ from ..model.observation import ObservedPlane
 from ..model.quantisation import Bounds, transform_plane
 from ..motion.warp import warp, warp_adjoint
 
-_AT_THE_LEVELS = Bounds(0.0, 0.0, 0.0, 1.0, 1.0)
+_AT_THE_LEVELS = Bounds(zero=0.0, inward=0.0, outward=0.0, relaxation=1.0, empty_relaxation=1.0)
 MOST_ITERATIONS = 15
 SMALLEST_CHANGE = 0.001
-"""Of the picture from one iteration to the next, as a mean square."""
+"""The descent ends when an iteration changes the picture by less than this mean square."""
 
 
 class View:
@@ -53,7 +53,8 @@ class View:
 
     def weigh(self, coarse: Array, precision: Array | float) -> Array:
         """Tᵀ K⁻¹ T: scales each coefficient in its block's own transform. A damaged tile counts for nothing."""
-        transforms, is_intact = self.plane.intervals[0].transforms, self.plane.intervals[0].is_intact
+        transforms = self.plane.intervals[0].transforms
+        is_intact = self.plane.intervals[0].is_intact
         weighted = transform_plane(coarse, transforms) * precision * is_intact.repeat(8, 0).repeat(8, 1)
         return transform_plane(weighted, transforms, inverse=True)
 

@@ -20,13 +20,15 @@ SMOOTHNESS = 0.002
 BOUNDARIES = 0.002
 MOTION_SMOOTHNESS = 30.0
 _ALTERNATIONS = 3
-_PICTURE_STEPS, _MOTION_STEPS = 5, 8
+_PICTURE_STEPS = 5
+_MOTION_STEPS = 8
 _LEAST_PREDICTION_NOISE = 4.0  # times the quantiser's, so that a skipped block does not count twice
 
 
 def joint_map(views: list[View]) -> Array:
-    own, picture = views[0], inside(bilinear(views))
-    terms = [term for view in views for term in _evidence(view)]
+    own = views[0]
+    picture = inside(bilinear(views))
+    terms = [term for view in views for term in _data_terms(view)]
     terms.append(Term(_laplacian, _laplacian, _times(SMOOTHNESS), 0.0))
     terms.append(Term(own.apply, own.adjoint, lambda coarse: BOUNDARIES * _across_boundaries(coarse), 0.0))
     for alternation in range(_ALTERNATIONS):
@@ -41,8 +43,9 @@ def _times(weight: float) -> Callable[[Array], Array]:
     return lambda values: weight * values
 
 
-def _evidence(view: View) -> list[Term]:
-    intervals, variance = view.plane.intervals[0], coefficient_variance(view)
+def _data_terms(view: View) -> list[Term]:
+    intervals = view.plane.intervals[0]
+    variance = coefficient_variance(view)
     terms = [data_term(view, inside(view.plane.decoded), variance)]
     if view.plane.motion is not None:
         residual = (

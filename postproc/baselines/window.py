@@ -1,9 +1,9 @@
 """The published reconstruction methods, as their papers give them, on a window of frames.
 
 - "gunturk", with its baselines "spatial-map", "pocs" and "bilinear": Gunturk, Altunbasak and Mersereau,
-  "Super-resolution reconstruction of compressed video using transform-domain statistics".
+  "Super-resolution reconstruction of compressed video using transform-domain statistics" (2004).
 - "segall": equation 22 of Molina, Katsaggelos, Alvarez and Mateos, "Towards a new video compression scheme using
-  super-resolution", with its baseline "sixtap".
+  super-resolution" (2006), with its baseline "sixtap".
 """
 
 from collections import deque
@@ -63,7 +63,8 @@ class PublishedWindow:
                 self._next += 1
 
     def _reconstruct(self, own: Observation, pyramid: Pyramid) -> Frame:
-        workspace, scale = self._workspace, self._plan.scale
+        workspace = self._workspace
+        scale = self._plan.scale
         others = [
             (each, estimate_flow(workspace, theirs, pyramid, [])) for each, theirs in self._frames if each is not own
         ]

@@ -36,7 +36,7 @@ _DUPLICATE = 0.002  # of the quantiser's variance
 
 class CopySelector:
     def __init__(self) -> None:
-        # By (copy, witness): the witness's levels, those that the copy falls short of, and two sums for its variance.
+        # By (copy, other): the other's levels, those that the copy falls short of, and two sums for its variance.
         self._tallies: defaultdict[tuple[int, int], Array] = defaultdict(lambda: np.zeros(4))
 
     def examine(self, planes: Mapping[int, ObservedPlane]) -> None:
@@ -50,7 +50,7 @@ class CopySelector:
                     _add_shortfalls(other.intervals[0], plane.decoded, plane.is_intact, claimed, tally)
 
     def shortfall(self, number: int, other: int) -> float:
-        """The share of the witness's non-zero levels that a copy falls short of. 1 while too few have been seen."""
+        """The share of the other's non-zero levels that a copy falls short of. 1 while too few have been seen."""
         count, short, _, _ = self._tallies[number, other]
         return short / count if count >= _FEWEST_LEVELS else 1.0
 
@@ -92,7 +92,7 @@ def _can_judge(other: ObservedPlane, plane: ObservedPlane) -> bool:
 
 
 def _sharpness(plane: ObservedPlane) -> float:
-    """Between samples that no block's edge parts."""
+    """The mean difference between neighbouring samples that lie in the same block."""
     rows = inside(plane.decoded)[::5]
     return float(np.abs(rows[:, 1::4] - rows[:, 2::4]).mean())
 
@@ -102,22 +102,24 @@ def _coarseness(plane: ObservedPlane) -> float:
 
 
 def _are_duplicates(first: ObservedPlane, second: ObservedPlane) -> bool:
-    step = max(len(first.decoded) // _MOST_ROWS | 1, 5)
+    step = max((len(first.decoded) // _MOST_ROWS) | 1, 5)
     difference = first.decoded[::step, ::7] - second.decoded[::step, ::7]
     return bool(np.square(difference).mean() < _DUPLICATE * first.steps.mean() ** 2 / 12)
 
 
 @kernel
 def _add_shortfalls(arrays: Intervals, plane: Array, is_intact: Array, claimed: Array, tally: Array) -> None:
-    other, (rows, columns) = by_reference(arrays), is_intact.shape
-    for place in range(0, rows * columns, rows * columns // _MOST_TILES | 1):
-        row, column = place // columns, place % columns
+    other = by_reference(arrays)
+    rows, columns = is_intact.shape
+    for place in range(0, rows * columns, (rows * columns // _MOST_TILES) | 1):
+        row = place // columns
+        column = place % columns
         if is_intact[row, column] and other.is_intact[row, column]:
-            y, x, width = TILE * row, TILE * column, TILE * columns
-            levels, steps = (
-                f32(load_block(other.levels, y * width + x, width, 8, 8)),
-                load_block(other.steps, y * width + x, width, 8, 8),
-            )
+            y = TILE * row
+            x = TILE * column
+            width = TILE * columns
+            levels = f32(load_block(other.levels, y * width + x, width, 8, 8))
+            steps = load_block(other.steps, y * width + x, width, 8, 8)
             residual, extra_width = coded_residual(
                 other, load_block(plane, offset(plane, y, x), plane.shape[1], 8, 8), y, x
             )

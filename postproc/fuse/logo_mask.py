@@ -11,7 +11,9 @@ from ..model.observation import ObservedPlane
 # they were.
 _CONSPICUOUS = 16.0**2
 _BEYOND_CODING = 5.0  # times the two quantisers' variances
-_LARGEST_OVERLAY = 0.1  # of the picture. More is a copy that is poorer than its steps claim, which is for vetting.
+_LARGEST_OVERLAY = (
+    0.1  # of the picture. More is a copy that is poorer than its steps claim, and `CopySelector` judges that.
+)
 
 
 def disputed_tiles(reference: ObservedPlane, other: ObservedPlane) -> Array:

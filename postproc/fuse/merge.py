@@ -16,7 +16,8 @@ from .regrid import regrid
 from .sync.matcher import Match
 from .weighted_mean import combine
 
-_VET_FIRST, _VET_EVERY = 3, 16  # frames, where intervals are not needed for anything else
+_EXAMINE_FIRST = 3
+_EXAMINE_EVERY = 16  # frames, where intervals are not needed for anything else
 
 
 class Merger:
@@ -38,7 +39,7 @@ class Merger:
                 for index, plane in enumerate(planes)
             ]
             copies[number] = [
-                regrid(self._workspace, plane, like, *match.levels[plane.is_chroma])
+                regrid(self._workspace, plane, like, *match.range_mapping[plane.is_chroma])
                 for plane, like in zip(planes, copies.get(0, planes), strict=False)
             ]
         return copies
@@ -47,14 +48,14 @@ class Merger:
         """The observation, and the copies that went into it."""
         count = self._frames_together[frozenset(matches)]
         self._frames_together[frozenset(matches)] += 1
-        is_vetted = self._uses_intervals or count % _VET_EVERY == 0 or count < _VET_FIRST
-        copies = self.observe(matches, exactly=is_vetted)
+        is_examined = self._uses_intervals or count % _EXAMINE_EVERY == 0 or count < _EXAMINE_FIRST
+        copies = self.observe(matches, exactly=is_examined)
         lumas = {number: planes[0] for number, planes in copies.items()}
-        if is_vetted:
+        if is_examined:
             disputed = np.any([disputed_tiles(lumas[0], lumas[n]) for n in lumas if n], axis=0)
             self._selector.examine({number: without(plane, disputed) for number, plane in lumas.items()})
         used = self._selector.independent(lumas)
-        if len(used) == 1 and not is_vetted:  # it is restored alone, for which its intervals are worth their cost
+        if len(used) == 1 and not is_examined:  # it is restored alone, for which its intervals are worth their cost
             copies |= self.observe({number: matches[number] for number in (0, *used)}, exactly=True)
         for number in used[1:]:  # the earliest input decides what the picture shows
             disputed = disputed_tiles(lumas[used[0]], lumas[number])
@@ -71,7 +72,7 @@ class Merger:
 
 
 def _with_damage_left(first: Frame, used: list[Frame]) -> Frame:
-    """The first copy's frame, marked only where no copy was sound."""
+    """The first copy's frame, marked only where no copy was intact."""
     if not first.damaged:
         return first
     damage = reduce(np.logical_and, (frame.damage for frame in used), first.damage)

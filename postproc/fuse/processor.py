@@ -33,7 +33,7 @@ class Fuse(TwoPhaseProcessor):
     cropped or graded differently cannot be fused.
 
     The intersection of intervals is from Nguyen, Chen and Tan, "Video enhancement from multiple compressed copies in
-    transform domain".
+    transform domain" (2010).
 
     Args:
         copies: The other copies, each an open `Video` or a list of frames. A pipe, or any other iterable of frames,
@@ -62,7 +62,8 @@ class Fuse(TwoPhaseProcessor):
         if names is not None and len(names) != 1 + len(copies):
             raise ValueError("give a name for this stream and one for each copy")
         self._workspace = Workspace(thread_count(threads))
-        self._plan, self._density = make_plan(preset, 1, "point", 1.0), _DENSITIES.get(method)
+        self._plan = make_plan(preset, 1, "point", 1.0)
+        self._density = _DENSITIES.get(method)
         self._synchroniser = Synchroniser(copies, names or [f"input {number + 1}" for number in range(1 + len(copies))])
         self._merger = Merger(self._workspace, self._plan.tunings, uses_intervals=preset != "fast")
         self._report = Report()
@@ -91,7 +92,8 @@ class Fuse(TwoPhaseProcessor):
         self._synchroniser.check_confirmed()
 
     def _end_run(self) -> Iterator[Frame]:
-        window, self._window = self._window, None
+        window = self._window
+        self._window = None
         return window.flush() if window else iter(())
 
     def _fuse(self, matches: dict[int, Match]) -> Iterator[Frame]:
@@ -120,7 +122,8 @@ class Fuse(TwoPhaseProcessor):
 
     def _fuse_as_published(self, matches: dict[int, Match]) -> Frame:
         assert self._density is not None
-        copies, pairs = self._merger.observe(matches, exactly=True), []
+        copies = self._merger.observe(matches, exactly=True)
+        pairs = []
         for index, own in enumerate(copies[0]):
             result = own.decoded.copy()
             inside(result)[:] = fuse_plane(

@@ -1,4 +1,4 @@
-"""Brings a copy's plane, with its evidence, onto another copy's grid and range."""
+"""Brings a copy's plane, with its intervals, onto another copy's grid and range."""
 
 import numpy as np
 
@@ -13,17 +13,17 @@ def regrid(
     workspace: Workspace, plane: ObservedPlane, like: ObservedPlane, gain: float, offset: float
 ) -> ObservedPlane:
     """Where the two are sampled differently, only the samples carry over, and no intervals."""
-    shape, is_same_sampling = inside(like.decoded).shape, (plane.ratio, plane.corner) == (like.ratio, like.corner)
+    shape = inside(like.decoded).shape
+    is_same_sampling = (plane.ratio, plane.corner) == (like.ratio, like.corner)
     if is_same_sampling and plane.decoded.shape == like.decoded.shape and (gain, offset) == (1, 0):
         return plane
-    samples, tiles = (
-        inside(plane.decoded),
-        {"steps": plane.steps, "level_counts": plane.level_counts, "is_intact": plane.is_intact},
-    )
+    samples = inside(plane.decoded)
+    tiles = {"steps": plane.steps, "level_counts": plane.level_counts, "is_intact": plane.is_intact}
     for axis, size in enumerate(shape):
         span = like.ratio[1 - axis] / plane.ratio[1 - axis]
         centres = (np.arange(size) - like.corner[axis] + 0.5) * span - 0.5 + plane.corner[axis]
-        below, share = np.floor(centres).astype(int), np.expand_dims(centres % 1, 1 - axis).astype(np.float32)
+        below = np.floor(centres).astype(int)
+        share = np.expand_dims(centres % 1, 1 - axis).astype(np.float32)
         samples = (
             samples.take(below, axis, mode="clip") * (1 - share) + samples.take(below + 1, axis, mode="clip") * share
         )
@@ -42,7 +42,7 @@ def regrid(
 
 def _mapped(intervals: Intervals, shape: tuple[int, ...], gain: float, offset: float) -> Intervals:
     def fitted(values: Array, unit: int = 1) -> Array:
-        """Cut or padded with zeros, which for a tile means that it is not sound."""
+        """Cut or padded with zeros, which for a tile means that it is not intact."""
         result = np.zeros([size // unit for size in shape], values.dtype)
         common = values[: len(result), : result.shape[1]]
         result[: len(common), : common.shape[1]] = common

@@ -33,7 +33,8 @@ class Report:
                 last=place, copy_last=copy_place, matched=run.matched + 1, used=run.used + is_used
             )
         else:
-            self._closed += [] if run is None else [run]
+            if run is not None:
+                self._closed.append(run)
             self._open[copy] = Stretch(copy, place, place, copy_place, copy_place, 1, int(is_used))
 
     def stretches(self) -> list[Stretch]:

@@ -17,7 +17,7 @@ def converted(source: Frame, like: Frame) -> list[Array]:
     gives only the luma of a YCbCr frame.
     """
     if source.color_model in _BY_LUMA or source.color_model in (like.color_model, ColorModel.RGB):
-        own = np.array(full_planes(source), np.float32) / (1 << source.bit_depth - 8)
+        own = np.array(full_planes(source), np.float32) / (1 << (source.bit_depth - 8))
     else:
         own = source.to_ndarray("rgb24").transpose(2, 0, 1).astype(np.float32)
     if source.color_model == like.color_model and source.color_model not in _BY_LUMA:
@@ -36,7 +36,8 @@ def _from_rgb(frame: Frame) -> Array:
         return np.eye(4)
     red, blue = luma_shares(frame.colorspace)
     luma = np.array([red, 1 - red - blue, blue])
-    cb, cr = (np.eye(3)[2] - luma) / (2 - 2 * blue), (np.eye(3)[0] - luma) / (2 - 2 * red)
+    cb = (np.eye(3)[2] - luma) / (2 - 2 * blue)
+    cr = (np.eye(3)[0] - luma) / (2 - 2 * red)
     black, tall, wide = (0, 1.0, 1.0) if frame.color_range == ColorRange.JPEG else (16, 219 / 255, 224 / 255)
     return np.array([[*luma * tall, black], [*cb * wide, 128], [*cr * wide, 128], [0, 0, 0, 1]])
 

@@ -47,7 +47,7 @@ class Workspace:
     def to_samples(self, plane: Array, bit_depth: int = 8) -> Array:
         """The picture in a working plane, rounded to uint8, or to uint16 at a greater depth."""
         if bit_depth > 8:
-            return np.rint(inside(plane) * (1 << bit_depth - 8)).clip(0, (1 << bit_depth) - 1).astype(np.uint16)
+            return np.rint(inside(plane) * (1 << (bit_depth - 8))).clip(0, (1 << bit_depth) - 1).astype(np.uint16)
         samples = self.buffers.empty(inside(plane).shape, np.uint8)
         _round(plane, samples)
         return samples
@@ -81,9 +81,11 @@ def size(plane: Array) -> tuple[int, int]:
 @kernel
 def extend_edges(plane: Array) -> None:
     """Fills the margin with the nearest sample of the picture."""
-    (height, width), stride = size(plane), plane.shape[1]
+    height, width = size(plane)
+    stride = plane.shape[1]
     for y in range(height):
-        left, right = (splat(plane[MARGIN + y, MARGIN], MARGIN), splat(plane[MARGIN + y, MARGIN + width - 1], MARGIN))
+        left = splat(plane[MARGIN + y, MARGIN], MARGIN)
+        right = splat(plane[MARGIN + y, MARGIN + width - 1], MARGIN)
         store(plane, offset(plane, y, -MARGIN), left)
         store(plane, offset(plane, y, width), right)
     for y in range(MARGIN):

@@ -20,18 +20,21 @@ class BandedMatrix(NamedTuple):
     @classmethod
     def of(cls, outputs: Array, inputs: Array, values: Array, shape: tuple[int, int]) -> "BandedMatrix":
         """From its entries. Those at the same place add up."""
-        first, last = np.full(shape[0], shape[1] - 1), np.zeros(shape[0], int)
+        first = np.full(shape[0], shape[1] - 1)
+        last = np.zeros(shape[0], int)
         np.minimum.at(first, outputs, inputs)
         np.maximum.at(last, outputs, inputs)
         width = int((last - first).max()) + 1
-        starts, weights = np.minimum(first, shape[1] - width), np.zeros((shape[0], width), np.float32)
+        starts = np.minimum(first, shape[1] - width)
+        weights = np.zeros((shape[0], width), np.float32)
         np.add.at(weights, (outputs, inputs - starts[outputs]), values)
         return cls(starts, weights)
 
 
 def resizer(inputs: int, outputs: int, step: float) -> BandedMatrix:
     """Lanczos resampling, antialiased and centred, with one output for every `step` inputs."""
-    centres, width = (np.arange(outputs)[:, None] + 0.5) * step - 0.5, max(step, 1.0)
+    centres = (np.arange(outputs)[:, None] + 0.5) * step - 0.5
+    width = max(step, 1.0)
     places = np.floor(centres).astype(int) + np.arange(-int(_LOBES * width), int(_LOBES * width) + 2)
     distances = (places - centres) / width
     weights = np.sinc(distances) * np.sinc(distances / _LOBES) * (np.abs(distances) < _LOBES)
@@ -42,24 +45,24 @@ def resizer(inputs: int, outputs: int, step: float) -> BandedMatrix:
 
 def resample(workspace: Workspace, plane: Array, down: BandedMatrix, across: BandedMatrix) -> Array:
     """A new working plane, whose margin is not filled."""
-    for band in down, across:
-        result = workspace.plane((inside(plane).shape[1], len(band.starts)))
-        workspace.in_bands(_resample_rows, len(band.starts), plane, band, result)
+    for banded in down, across:
+        result = workspace.plane((inside(plane).shape[1], len(banded.starts)))
+        workspace.in_bands(_resample_rows, len(banded.starts), plane, banded, result)
         plane = result
     return plane
 
 
 @kernel
-def _resample_rows(top: int, bottom: int, plane: Array, band: BandedMatrix, result: Array) -> None:
+def _resample_rows(top: int, bottom: int, plane: Array, banded: BandedMatrix, result: Array) -> None:
     """Combines rows and writes them as columns, so that the same kernel serves both axes."""
     for y in range(top, bottom, TILE):
         for x in range(0, size(plane)[1], TILE):
             at = offset(result, x, y)
             for row in range(TILE):
                 value = splat(np.float32(0), TILE)
-                for tap in range(band.weights.shape[1]):
+                for tap in range(banded.weights.shape[1]):
                     value += (
-                        load(plane, offset(plane, band.starts[y + row] + tap, x), TILE) * band.weights[y + row, tap]
+                        load(plane, offset(plane, banded.starts[y + row] + tap, x), TILE) * banded.weights[y + row, tap]
                     )
                 store(result, at + row * result.shape[1], value)
             store_block(result, at, result.shape[1], 8, transpose(load_block(result, at, result.shape[1], 8, 8), 8))

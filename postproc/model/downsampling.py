@@ -36,9 +36,9 @@ def _cubic(distance: Array) -> Array:
 
 class _Blur(NamedTuple):
     weight: Callable[[Array], Array]
-    """Of a distance in coarse samples."""
+    """The weight at a distance, in coarse samples."""
     is_centred: bool = True
-    """Else the first coarse sample stands on the first fine one."""
+    """Where this is False, the first coarse sample stands on the first fine one."""
 
 
 BLURS: dict[Filter, _Blur] = {
@@ -69,7 +69,8 @@ def _axis(count: int, scale: int, filter: Filter, is_cosited: bool) -> _Axis:
     phase = (scale - 1) / (4 if is_cosited else 2) if blur.is_centred else 0
     offsets = np.arange(-_REACH * scale, (_REACH + 1) * scale)
     taps = blur.weight((offsets - phase) / scale)
-    offsets, taps = offsets[taps != 0], taps[taps != 0] / taps.sum()
+    offsets = offsets[taps != 0]
+    taps = taps[taps != 0] / taps.sum()
     coarse = np.repeat(np.arange(count), len(taps))
     fine = np.clip(coarse * scale + np.tile(offsets, count), 0, count * scale - 1)
     tent = np.arange(-scale, 2 * scale)
@@ -83,7 +84,8 @@ def _axis(count: int, scale: int, filter: Filter, is_cosited: bool) -> _Axis:
 
 def _dct_axis(count: int, scale: int) -> _Axis:
     """Each block keeps the lowest frequencies of its DCT. That works within a plane, so siting plays no part."""
-    size, blocks = _DCT_BLOCK * scale, count // _DCT_BLOCK
+    size = _DCT_BLOCK * scale
+    blocks = count // _DCT_BLOCK
     forward = _dct_basis(_DCT_BLOCK).T @ _dct_basis(size)[:_DCT_BLOCK] / np.sqrt(scale)
     seen = np.kron(np.eye(2 * _DCT_REACH + 1), forward)
     places = np.arange(seen.shape[1])
@@ -104,7 +106,8 @@ def _dct_basis(size: int) -> Array:
 
 def _blockwise(matrix: Array, blocks: int, step: int) -> BandedMatrix:
     """`matrix` centred on each block of `step` inputs."""
-    (height, width), (block, row, column) = matrix.shape, np.indices((blocks, *matrix.shape)).reshape(3, -1)
+    height, width = matrix.shape
+    block, row, column = np.indices((blocks, *matrix.shape)).reshape(3, -1)
     inputs = np.clip(block * step + column - (width - step) // 2, 0, blocks * step - 1)
     return BandedMatrix.of(block * height + row, inputs, matrix[row, column], (blocks * height, blocks * step))
 
@@ -115,7 +118,8 @@ def _inverse(offsets: Array, taps: Array, scale: int) -> tuple[Array, Array]:
     kernel[offsets] = taps
     spectrum = np.fft.fft(kernel)
     prior = 1 / ((np.fft.fftfreq(len(kernel)) * scale) ** 2 + _FLAT_BELOW**2)
-    seen, damping = (np.abs(spectrum) ** 2 * prior).reshape(scale, -1).sum(axis=0), prior.reshape(scale, -1).max(axis=0)
+    seen = (np.abs(spectrum) ** 2 * prior).reshape(scale, -1).sum(axis=0)
+    damping = prior.reshape(scale, -1).max(axis=0)
     reach = np.arange((1 - _INVERSE_REACH) * scale, _INVERSE_REACH * scale)
     inverse = np.fft.ifft(spectrum * prior / np.tile(seen + _DAMPING * damping, scale)).real[reach]
     first, last = np.flatnonzero(np.abs(inverse) > _FAINTEST_TAP)[[0, -1]]
@@ -125,12 +129,13 @@ def _inverse(offsets: Array, taps: Array, scale: int) -> tuple[Array, Array]:
 def _interpolator(offsets: Array, taps: Array, count: int, scale: int) -> BandedMatrix:
     """Each coarse sample adds `taps` at `offsets` from its first fine one. A flat picture stays flat."""
     coarse = np.repeat(np.arange(-_INVERSE_REACH, count + _INVERSE_REACH), len(taps))
-    fine, values = coarse * scale + np.resize(offsets, len(coarse)), np.resize(taps, len(coarse))
+    fine = coarse * scale + np.resize(offsets, len(coarse))
+    values = np.resize(taps, len(coarse))
     is_inside = (fine >= 0) & (fine < count * scale)
-    band = BandedMatrix.of(
+    banded = BandedMatrix.of(
         fine[is_inside], np.clip(coarse[is_inside], 0, count - 1), values[is_inside], (count * scale, count)
     )
-    return band._replace(weights=band.weights / band.weights.sum(axis=1, keepdims=True))
+    return banded._replace(weights=banded.weights / banded.weights.sum(axis=1, keepdims=True))
 
 
 class Downsampler:
@@ -141,7 +146,8 @@ class Downsampler:
         self.scale = scale
         self._workspace = workspace
         filter = filter if scale > 1 else "point"
-        self._down, self._across = _axis(height, scale, filter, False), _axis(width, scale, filter, is_cosited)
+        self._down = _axis(height, scale, filter, False)
+        self._across = _axis(width, scale, filter, is_cosited)
 
     def _apply(self, plane: Array, down: BandedMatrix, across: BandedMatrix) -> Array:
         result = resample(self._workspace, plane, down, across)

@@ -25,7 +25,8 @@ _MatrixMaker = Callable[[int, int, Fraction, Filter, bool], BandedMatrix]
 
 def _weights(coarse: Array, fine: Array, scale: Fraction, filter: Filter, is_cosited: bool) -> Array:
     """How much each fine sample gives to each coarse one. The last axis runs over all that give anything."""
-    blur, step = BLURS[filter], float(1 / scale)
+    blur = BLURS[filter]
+    step = float(1 / scale)
     middle = (0.25 if is_cosited else 0.5) if blur.is_centred else 0
     weights = blur.weight((fine - (coarse + middle) * step + middle) / step)
     return weights / weights.sum(axis=-1, keepdims=True)
@@ -33,18 +34,22 @@ def _weights(coarse: Array, fine: Array, scale: Fraction, filter: Filter, is_cos
 
 @functools.lru_cache(maxsize=16)
 def _reducer(inputs: int, outputs: int, scale: Fraction, filter: Filter, is_cosited: bool) -> BandedMatrix:
-    coarse, reach = np.arange(outputs)[:, None], math.ceil((_REACH + 1) / scale)
+    coarse = np.arange(outputs)[:, None]
+    reach = math.ceil((_REACH + 1) / scale)
     fine = coarse * scale.denominator // scale.numerator + np.arange(-reach, reach + 1)
     weights = _weights(coarse, fine, scale, filter, is_cosited)
-    rows, used = np.broadcast_to(coarse, fine.shape), weights != 0
+    rows = np.broadcast_to(coarse, fine.shape)
+    used = weights != 0
     return BandedMatrix.of(rows[used], fine[used].clip(0, inputs - 1), weights[used], (outputs, inputs))
 
 
 @functools.lru_cache(maxsize=16)
 def _enlarger(inputs: int, outputs: int, scale: Fraction, filter: Filter, is_cosited: bool) -> BandedMatrix:
     """CAᵀ(ACAᵀ + damping)⁻¹. It repeats with the scale's period, so it is solved for one period."""
-    (coarse_period, fine_period), reach = scale.as_integer_ratio(), math.ceil((_INVERSE_REACH + _REACH + 1) / scale)
-    coarse, fine = np.arange(-_INVERSE_REACH, coarse_period + _INVERSE_REACH), np.arange(-reach, fine_period + reach)
+    coarse_period, fine_period = scale.as_integer_ratio()
+    reach = math.ceil((_INVERSE_REACH + _REACH + 1) / scale)
+    coarse = np.arange(-_INVERSE_REACH, coarse_period + _INVERSE_REACH)
+    fine = np.arange(-reach, fine_period + reach)
     reduce = _weights(coarse[:, None], fine, scale, filter, is_cosited)
     prior = np.exp(-np.abs(fine[:, None] - fine) * float(scale) / _CORRELATION) + _MEAN_VARIANCE
     solved = np.linalg.solve(reduce @ prior @ reduce.T + _DAMPING * np.eye(len(coarse)), reduce @ prior).T

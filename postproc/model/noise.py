@@ -20,12 +20,12 @@ class NoiseModel(NamedTuple):
     """The error's deviation as a product of powers, each of which is 1 for a typical tile."""
 
     deviation: float
-    """At a typical step."""
+    """The deviation at a typical step."""
     step_power: float
     activity_power: float
-    """Of one more than the tile's count of levels."""
+    """The power of one more than the tile's count of levels."""
     sparsity_power: float
-    """Of the share of its levels that are zero. Where few are, the picture is not sparse and shrinkage harms."""
+    """The power of the share of levels that are zero. Where few are, the picture is not sparse and shrinkage harms."""
     ceiling: float
     """The deviation levels off at so many times the tile's mean step, which keeps a fine input from harm."""
     floor: float
@@ -77,8 +77,10 @@ class NoiseTracker:
 
     def _inherit(self, own: Array, plane: ObservedPlane, motion: Motion, model: NoiseModel) -> Array:
         blocks = int(2 * plane.ratio[0])
-        references, vectors = motion.references[0, ::blocks, ::blocks], motion.vectors[0, ::blocks, ::blocks]
-        sources, earlier = follow_tiles(vectors / np.float32(2 * blocks)), own
+        references = motion.references[0, ::blocks, ::blocks]
+        vectors = motion.vectors[0, ::blocks, ::blocks]
+        sources = follow_tiles(vectors / np.float32(2 * blocks))
+        earlier = own
         for number in np.unique(references):
             if number in self._log_steps:
                 earlier = np.where(references == number, self._log_steps[number].take(sources), earlier)

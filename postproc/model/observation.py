@@ -66,7 +66,8 @@ class ObservedPlane(NamedTuple):
     @property
     def kind(self) -> str:
         """Which of the fitted tunings suits it."""
-        return f"{'fused-' * self.is_fused}{self.codec.name} {'chroma' if self.is_chroma else 'luma'}"
+        codec = f"fused-{self.codec.name}" if self.is_fused else self.codec.name
+        return f"{codec} {'chroma' if self.is_chroma else 'luma'}"
 
     def project(self, workspace: Workspace, bounds: Bounds, plane: Array) -> Array:
         """Projects a working plane onto the intervals, in place. Returns each tile's mean square excess over them."""
@@ -141,7 +142,8 @@ def _observe_plane(
     if side:
         steps, spread = _tile_steps(side)
     else:
-        steps, spread = _exported_steps(frame if is_quantised else None, shape, ratio), 1.0
+        steps = _exported_steps(frame if is_quantised else None, shape, ratio)
+        spread = 1.0
     is_intact = _intact_tiles(frame, steps.shape, ratio, origin)
     intervals: tuple[Intervals, ...] = ()
     if with_intervals and exact:
@@ -186,7 +188,7 @@ def _working_plane(
         inside(plane)[:] = side.unfiltered if side else np.pad(samples, padding, "edge")
     inside(plane)[corner[0] :, corner[1] :][: samples.shape[0], : samples.shape[1]] = samples
     if bit_depth > 8:
-        inside(plane)[:] /= 1 << bit_depth - 8
+        inside(plane)[:] /= 1 << (bit_depth - 8)
     extend_edges(plane)
     return plane
 

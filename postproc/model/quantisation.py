@@ -23,10 +23,11 @@ class Bounds(NamedTuple):
     """
 
     zero: float
-    """Either way from a level of zero."""
+    """The reach either way from a level of zero."""
     inward: float
-    """From any other level, towards zero."""
+    """The reach from any other level towards zero."""
     outward: float
+    """The reach from such a level away from zero."""
     relaxation: float
     """The share of an excess that is removed, in a tile that has levels."""
     empty_relaxation: float
@@ -52,7 +53,8 @@ class Intervals(NamedTuple):
 @inline
 def coded_residual(intervals: Intervals, tile: Vector, y: int, x: int) -> tuple[Vector, Vector]:
     """The tile at (`y`, `x`) as its encoder would have had it before quantising, and each interval's extra width."""
-    width, transform = intervals.levels.shape[1], intervals.transforms[y // TILE, x // TILE]
+    width = intervals.levels.shape[1]
+    transform = intervals.transforms[y // TILE, x // TILE]
     residual = to_coded(tile - f32(load_block(intervals.prediction, y * width + x, width, 8, 8)), transform)
     if transform == Transform.INTEGER_4X4_DC_4X4:
         return residual, load(DC_PLACES, 0, 64) * _UNBOUNDED
@@ -80,7 +82,8 @@ def _excess(intervals: Intervals, bounds: Bounds, tile: Vector, y: int, x: int) 
 @helper
 def _project_tile(intervals: Intervals, bounds: Bounds, plane: Array, y: int, x: int) -> float:
     """Projects one tile onto its intervals, in place. Returns its mean square excess."""
-    at, stride = offset(plane, y, x), plane.shape[1]
+    at = offset(plane, y, x)
+    stride = plane.shape[1]
     tile = load_block(plane, at, stride, 8, 8)
     excess, relaxation = _excess(intervals, bounds, tile, y, x)
     energy = total(excess * excess)
@@ -93,7 +96,8 @@ def _project_tile(intervals: Intervals, bounds: Bounds, plane: Array, y: int, x:
 @inline
 def _fetch_ahead(intervals: Intervals, plane: Array, y: int, x: int) -> None:
     """A row of tiles walks along 32 rows at once, more than the processor's own prefetcher can follow."""
-    width, turn = intervals.levels.shape[1], x // TILE
+    width = intervals.levels.shape[1]
+    turn = x // TILE
     for row in range(4 * (turn & 1), 4 * (turn & 1) + 4):
         prefetch(plane, offset(plane, y + row, x + _AHEAD))
         prefetch(intervals.steps, (y + row) * width + x + _AHEAD)
@@ -124,7 +128,8 @@ def _transform_plane(values: Array, transforms: Array, inverse: bool, result: Ar
     height, width = values.shape
     for y in range(0, height, TILE):
         for x in range(0, width, TILE):
-            tile, transform = load_block(values, y * width + x, width, 8, 8), transforms[y // TILE, x // TILE]
+            tile = load_block(values, y * width + x, width, 8, 8)
+            transform = transforms[y // TILE, x // TILE]
             store_block(
                 result, y * width + x, width, 8, from_coded(tile, transform) if inverse else to_coded(tile, transform)
             )

@@ -1,4 +1,4 @@
-"""Sub-sample motion between two pictures, one vector for each tile.
+"""Optical flow: sub-sample motion between two pictures, one vector for each tile.
 
 From coarse to fine, each tile takes the best of a few whole-sample candidates, refines it by the method of Lucas
 and Kanade, and then settles with the neighbours that move alike. A *flow* is (rows, columns, 2) float32 as
@@ -64,14 +64,9 @@ def estimate_flow(
     flow = np.zeros((rows, columns, 2), np.float32)
     for depth in reversed(range(len(target))):
         reach = _COARSEST_SEARCH if depth == len(target) - 1 else 0
-        flow = _align(
-            workspace,
-            target[depth],
-            source[depth],
-            [flow, *seeds] if depth == 0 else [flow],
-            reach,
-            1 + (is_quick and depth < _QUICK_LEVELS),
-        )
+        guesses = [flow, *seeds] if depth == 0 else [flow]
+        spacing = 2 if is_quick and depth < _QUICK_LEVELS else 1
+        flow = _align(workspace, target[depth], source[depth], guesses, reach, spacing)
         if depth:
             rows, columns = (side // TILE for side in inside(target[depth - 1]).shape)
             flow = 2 * flow.repeat(2, 0).repeat(2, 1)[:rows, :columns]
@@ -112,7 +107,7 @@ def window_at(plane: Array, y: int, x: int, border: int) -> int:
 
 @inline
 def _corner(level: _Level, row: int, column: int) -> tuple[int, int]:
-    """Of the window that is centred on the tiles from (`row`, `column`) on."""
+    """The corner of the window that is centred on the tiles from (`row`, `column`) on."""
     overhang = (_WINDOW - TILE * level.spacing) // 2
     return TILE * row - overhang, TILE * column - overhang
 
@@ -120,7 +115,8 @@ def _corner(level: _Level, row: int, column: int) -> tuple[int, int]:
 @inline
 def _distance(level: _Level, y: int, x: int, across: int, down: int) -> float:
     """The sum of absolute differences over every other row of a window."""
-    here, there = offset(level.target, y, x), window_at(level.source, y + down, x + across, 0)
+    here = offset(level.target, y, x)
+    there = window_at(level.source, y + down, x + across, 0)
     sums = splat(np.float32(0), _WINDOW)
     for line in range(1, _WINDOW, 2):
         step = line * level.target.shape[1]
@@ -137,14 +133,13 @@ def _candidate(level: _Level, row: int, column: int, number: int) -> tuple[float
     side = number - count
     if side < 4:
         step = 4 * (side & 1) - 2
-        row, column = (
-            min(max(row + step * (side >> 1), 0), rows - 1),
-            min(max(column + step * (side < 2), 0), columns - 1),
-        )
+        row = min(max(row + step * (side >> 1), 0), rows - 1)
+        column = min(max(column + step * (side < 2), 0), columns - 1)
         return level.guesses[0, row, column, 0], level.guesses[0, row, column, 1]
     if side == 4 and column:
         return level.flow[row, column - 1, 0], level.flow[row, column - 1, 1]
-    place, span = max(side - 5, 0), 2 * level.reach + 1
+    place = max(side - 5, 0)
+    span = 2 * level.reach + 1
     return float(place % span - level.reach), float(place // span - level.reach)
 
 
@@ -158,7 +153,9 @@ def _best_candidate(level: _Level, row: int, column: int) -> tuple[float, float]
         if abs(across - best_x) + abs(down - best_y) > 0.75:
             distance = _distance(level, y, x, round(across), round(down))
             if distance < 0.95 * least:
-                best_x, best_y, least = across, down, distance
+                best_x = across
+                best_y = down
+                least = distance
     return best_x, best_y
 
 
@@ -171,27 +168,35 @@ def _row_between(source: Array, at: int, fraction: float) -> Vector:
 @inline
 def _refine(level: _Level, row: int, column: int, across: float, down: float) -> tuple[float, float]:
     """One Gauss-Newton step. It also records the tile's tensor."""
-    target, stride = level.target, level.target.shape[1]
+    target = level.target
+    stride = level.target.shape[1]
     y, x = _corner(level, row, column)
     whole_x, whole_y = math.floor(across), math.floor(down)
-    here, there = offset(target, y, x), window_at(level.source, y + whole_y, x + whole_x, 1)
+    here = offset(target, y, x)
+    there = window_at(level.source, y + whole_y, x + whole_x, 1)
     xx = xy = yy = xe = ye = ee = splat(np.float32(0), _WINDOW)
     upper = _row_between(level.source, there, across - whole_x)
     for line in range(_WINDOW):
-        at, lower = (here + line * stride, _row_between(level.source, there + (line + 1) * stride, across - whole_x))
+        at = here + line * stride
+        lower = _row_between(level.source, there + (line + 1) * stride, across - whole_x)
         error = (load(target, at, _WINDOW) - upper - (lower - upper) * (down - whole_y)) * _TAPER[line]
         dx = (load(target, at + 1, _WINDOW) - load(target, at - 1, _WINDOW)) * (0.5 * _TAPER[line])
         dy = (load(target, at + stride, _WINDOW) - load(target, at - stride, _WINDOW)) * (0.5 * _TAPER[line])
-        xx, xy, yy, upper = xx + dx * dx, xy + dx * dy, yy + dy * dy, lower
-        xe, ye, ee = xe + dx * error, ye + dy * error, ee + error * error
+        xx = xx + dx * dx
+        xy = xy + dx * dy
+        yy = yy + dy * dy
+        upper = lower
+        xe = xe + dx * error
+        ye = ye + dy * error
+        ee = ee + error * error
     taper = load(_TAPER, 0, _WINDOW) * load(_TAPER, 0, _WINDOW)
-    a, b, c = total(xx * taper) + _DAMPING, total(xy * taper), total(yy * taper) + _DAMPING
+    a = total(xx * taper) + _DAMPING
+    b = total(xy * taper)
+    c = total(yy * taper) + _DAMPING
     scale = 1 / (total(ee * taper) + _DAMPING)
-    level.tensors[row, column, 0], level.tensors[row, column, 1], level.tensors[row, column, 2] = (
-        a * scale,
-        b * scale,
-        c * scale,
-    )
+    level.tensors[row, column, 0] = a * scale
+    level.tensors[row, column, 1] = b * scale
+    level.tensors[row, column, 2] = c * scale
     step_x, step_y = _solve(a, b, c, total(xe * taper), total(ye * taper))
     return across + min(max(step_x, -1.0), 1.0), down + min(max(step_y, -1.0), 1.0)
 
@@ -209,13 +214,15 @@ def _match(top: int, bottom: int, level: _Level) -> None:
         for column in range(0, level.flow.shape[1], level.spacing):
             across, down = _best_candidate(level, row, column)
             for _ in range(3):
-                before_x, before_y = across, down
+                before_x = across
+                before_y = down
                 across, down = _refine(level, row, column, across, down)
                 if abs(across - before_x) + abs(down - before_y) < 0.25:
                     break
             for y in range(row, min(row + level.spacing, bottom // TILE)):
                 for x in range(column, min(column + level.spacing, level.flow.shape[1])):
-                    level.flow[y, x, 0], level.flow[y, x, 1] = across, down
+                    level.flow[y, x, 0] = across
+                    level.flow[y, x, 1] = down
                     for entry in range(3):
                         level.tensors[y, x, entry] = level.tensors[row, column, entry]
 
@@ -232,8 +239,13 @@ def _settle(top: int, bottom: int, found: Array, tensors: Array, flow: Array) ->
                 for x in range(max(column - 1, 0), min(column + 2, columns)):
                     across, down = found[y, x, 0] - own_x, found[y, x, 1] - own_y
                     weight = 1 / (_ALIKE**2 + across * across + down * down) ** 2
-                    a, b, c = weight * tensors[y, x, 0], weight * tensors[y, x, 1], weight * tensors[y, x, 2]
-                    xx, xy, yy = xx + a, xy + b, yy + c
-                    pull_x, pull_y = pull_x + a * across + b * down, pull_y + b * across + c * down
+                    a = weight * tensors[y, x, 0]
+                    b = weight * tensors[y, x, 1]
+                    c = weight * tensors[y, x, 2]
+                    xx = xx + a
+                    xy = xy + b
+                    yy = yy + c
+                    pull_x = pull_x + a * across + b * down
+                    pull_y = pull_y + b * across + c * down
             step_x, step_y = _solve(xx, xy, yy, pull_x, pull_y)
             flow[row, column, 0], flow[row, column, 1] = own_x + step_x, own_y + step_y

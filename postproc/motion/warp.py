@@ -31,7 +31,8 @@ def resample_flow(flow: Array, tiles: tuple[int, ...], ratio: tuple[float, float
         return flow
     for axis, span in enumerate(ratio[::-1]):
         centres = np.clip((np.arange(tiles[axis]) + 0.5) * span - 0.5, 0, flow.shape[axis] - 1)
-        before, after = flow.take(np.floor(centres).astype(int), axis), flow.take(np.ceil(centres).astype(int), axis)
+        before = flow.take(np.floor(centres).astype(int), axis)
+        after = flow.take(np.ceil(centres).astype(int), axis)
         flow = before + (after - before) * (centres % 1).astype(np.float32).reshape((-1,) + (1,) * (2 - axis))
     return flow / np.array(ratio, np.float32)
 
@@ -67,7 +68,8 @@ def warp(workspace: Workspace, source: Array, flow: Array) -> Array:
 
 @inline
 def _filter(source: Array, at: int, step: int, taps: Vector) -> Vector:
-    even, odd = load(source, at, _WINDOW) * taps[0], load(source, at + step, _WINDOW) * taps[1]
+    even = load(source, at, _WINDOW) * taps[0]
+    odd = load(source, at + step, _WINDOW) * taps[1]
     for tap in range(2, _TAPS, 2):
         even += load(source, at + tap * step, _WINDOW) * taps[tap]
         odd += load(source, at + (tap + 1) * step, _WINDOW) * taps[tap + 1]
@@ -77,10 +79,12 @@ def _filter(source: Array, at: int, step: int, taps: Vector) -> Vector:
 @inline
 def _source_of(source: Array, flow: Array, row: int, column: int, overhang: int) -> tuple[int, int, int]:
     """Where the taps of a tile's window start, and their phases. A tile outside moves as the nearest one does."""
-    near_row, near_column = min(max(row, 0), flow.shape[0] - 1), min(max(column, 0), flow.shape[1] - 1)
+    near_row = min(max(row, 0), flow.shape[0] - 1)
+    near_column = min(max(column, 0), flow.shape[1] - 1)
     across = math.floor(flow[near_row, near_column, 0] * _PHASES + 0.5)
     down = math.floor(flow[near_row, near_column, 1] * _PHASES + 0.5)
-    y, x = TILE * row - overhang + down // _PHASES, TILE * column - overhang + across // _PHASES
+    y = TILE * row - overhang + down // _PHASES
+    x = TILE * column - overhang + across // _PHASES
     start = window_at(source, y, x, _TAPS // 2) - (_TAPS // 2 - 1) * (source.shape[1] + 1)
     return start, across % _PHASES, down % _PHASES
 
@@ -91,10 +95,12 @@ def _warp(top: int, bottom: int, source: Array, flow: Array, rows_done: Array, r
         store(result, at, splat(np.float32(0), TILE))
     for row in range(top // TILE - 1, bottom // TILE + 1):
         y = TILE * row - TILE // 2
-        first, last = max(top - y, 0), min(bottom - y, _WINDOW)
+        first = max(top - y, 0)
+        last = min(bottom - y, _WINDOW)
         for column in range(-1, flow.shape[1] + 1):
             start, across, down = _source_of(source, flow, row, column, TILE // 2)
-            horizontal, vertical = load(_FILTERS, _TAPS * across, _TAPS), load(_FILTERS, _TAPS * down, _TAPS)
+            horizontal = load(_FILTERS, _TAPS * across, _TAPS)
+            vertical = load(_FILTERS, _TAPS * down, _TAPS)
             for line in range(first, last + _TAPS - 1):
                 moved = _filter(source, start + line * source.shape[1], 1, horizontal)
                 store(rows_done, line * _WINDOW, moved * load(_FADE, 0, _WINDOW))
@@ -120,7 +126,8 @@ def _warp_blocks(top: int, bottom: int, source: Array, flow: Array, rows_done: A
     for row in range(top // TILE, bottom // TILE, 2):
         for column in range(0, flow.shape[1], 2):
             start, across, down = _source_of(source, flow, row, column, 0)
-            horizontal, vertical = load(_FILTERS, _TAPS * across, _TAPS), load(_FILTERS, _TAPS * down, _TAPS)
+            horizontal = load(_FILTERS, _TAPS * across, _TAPS)
+            vertical = load(_FILTERS, _TAPS * down, _TAPS)
             for line in range(_WINDOW + _TAPS - 1):
                 store(rows_done, line * _WINDOW, _filter(source, start + line * source.shape[1], 1, horizontal))
             for line in range(_WINDOW):

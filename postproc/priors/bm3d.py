@@ -47,12 +47,12 @@ def _find_group(pilot: Array, y: int, x: int, group: _Group) -> None:
                 place -= 1
                 if place + 1 < _GROUP:
                     group.distances[place + 1] = group.distances[place]
-                    group.places[place + 1, 0], group.places[place + 1, 1] = (
-                        group.places[place, 0],
-                        group.places[place, 1],
-                    )
+                    group.places[place + 1, 0] = group.places[place, 0]
+                    group.places[place + 1, 1] = group.places[place, 1]
             if place < _GROUP:
-                group.distances[place], group.places[place, 0], group.places[place, 1] = distance, row, column
+                group.distances[place] = distance
+                group.places[place, 0] = row
+                group.places[place, 1] = column
 
 
 @helper
@@ -72,7 +72,8 @@ def _shrink_group(group: _Group, share: float, spectrum: Array, variance: float)
     """Leaves each block's shrunk DCT in `blocks`, and returns the group's weight."""
     kept_sum = splat(np.float32(0), 64)
     for layer in range(_GROUP):
-        coefficients, guide = load(group.blocks, 64 * layer, 64), load(group.guides, 64 * layer, 64)
+        coefficients = load(group.blocks, 64 * layer, 64)
+        guide = load(group.guides, 64 * layer, 64)
         variances = load(spectrum, 0, 64) * variance
         power = coefficients * coefficients * (1 - share) + guide * guide * share
         kept = gains(power, variances if layer else variances * load(IS_AC, 0, 64))

@@ -35,7 +35,8 @@ def clear(sums: Sums) -> None:
 @inline
 def add_block(sums: Sums, y: int, x: int, block: Vector, weight: float) -> None:
     """`y` counts from the band's top."""
-    stride, window = sums.values.shape[1], load(WINDOW, 0, 64) * weight
+    stride = sums.values.shape[1]
+    window = load(WINDOW, 0, 64) * weight
     at = (y + TILE) * stride + x + TILE
     store_block(sums.values, at, stride, 8, load_block(sums.values, at, stride, 8, 8) + block * window)
     store_block(sums.weights, at, stride, 8, load_block(sums.weights, at, stride, 8, 8) + window)

@@ -14,8 +14,10 @@ _TINY = 1e-12
 def map_at(values: Array, y: int, x: int) -> float:
     """The mean of a tile map over the block at (`y`, `x`)."""
     rows, columns = values.shape
-    upper, lower = min(max(y >> 3, 0), rows - 1), min(max((y >> 3) + 1, 0), rows - 1)
-    left, right = min(max(x >> 3, 0), columns - 1), min(max((x >> 3) + 1, 0), columns - 1)
+    upper = min(max(y >> 3, 0), rows - 1)
+    lower = min(max((y >> 3) + 1, 0), rows - 1)
+    left = min(max(x >> 3, 0), columns - 1)
+    right = min(max((x >> 3) + 1, 0), columns - 1)
     across, down = np.float32((x & 7) / 8), np.float32((y & 7) / 8)
     above = values[upper, left] + across * (values[upper, right] - values[upper, left])
     below = values[lower, left] + across * (values[lower, right] - values[lower, left])

@@ -24,7 +24,8 @@ from .shrinkage import IS_AC, gains, map_at
 @functools.cache
 def lattice(count: int) -> Array:
     """(count, 2): offsets (y, x) of the block grids, spread evenly. `count` is 2, 4, 8, 16, 32 or 64."""
-    rows, slant = min(count, TILE), 3 if count <= 8 else {16: 2, 32: 1, 64: 0}[count]
+    rows = min(count, TILE)
+    slant = 3 if count <= 8 else {16: 2, 32: 1, 64: 0}[count]
     across = count // rows
     step = TILE // rows
     return np.array(
@@ -49,7 +50,8 @@ def _denoise(
     result: Array,
 ) -> None:
     clear(sums)
-    spectrum, stride = load(noise.spectrum, 0, 64) * load(IS_AC, 0, 64), plane.shape[1]
+    spectrum = load(noise.spectrum, 0, 64) * load(IS_AC, 0, 64)
+    stride = plane.shape[1]
     for row in range(top, bottom + TILE, TILE):
         for shift in range(len(shifts)):
             y = row - shifts[shift, 0]

@@ -23,7 +23,8 @@ class MotionTracker:
             self._previous = None
             return None, None
         current = build_pyramid(self._workspace, first.decoded)
-        previous, self._previous = self._previous, current
+        previous = self._previous
+        self._previous = current
         if previous is None:
             return None, None
         seeds = [] if self._flow is None else [self._flow]

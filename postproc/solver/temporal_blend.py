@@ -12,7 +12,8 @@ from ..image.planes import TILE, Workspace, inside, offset
 _SAMPLES = 2000
 _FAINTEST_FADE = 0.3  # levels; a quantised DC cannot correct less
 # At a cut, even the best-matching tiles typically miss by more than so many levels plus this share of the contrast.
-_CUT_LEVELS, _CUT_SHARE = 3.0, 0.3
+_CUT_LEVELS = 3.0
+_CUT_SHARE = 0.3
 
 
 class BlendWeights(NamedTuple):
@@ -37,7 +38,8 @@ def _blend(
     for row in range(top // TILE, bottom // TILE):
         for column in range(weights.shape[1]):
             at = offset(own, TILE * row, TILE * column)
-            tile, mean = load_block(guess, at, stride, 8, 8), load_block(so_far, at, stride, 8, 8)
+            tile = load_block(guess, at, stride, 8, 8)
+            mean = load_block(so_far, at, stride, 8, 8)
             change = tile - load_block(own, at, stride, 8, 8)
             difference = per_difference[row, column] * total(change * change) / 64
             weight = most[row, column] / (1 + mismatch[row, column] + difference)

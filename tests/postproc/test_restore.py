@@ -104,7 +104,7 @@ def test_an_earlier_processors_work_is_not_undone(preset):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-def test_a_damaged_block_is_no_evidence(preset):
+def test_a_damaged_block_constrains_nothing(preset):
     pictures = media.jpegs(CLIP, 50)
     pictures[4] = pictures[4][: len(pictures[4]) // 2]
     frame = restored(b"".join(pictures), preset)[4]
@@ -147,9 +147,18 @@ def test_more_effort_gains_more():
     assert fast < balanced < best
 
 
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("data", [MJPEG, H264], ids=["mjpeg", "h264"])
+def test_each_step_of_strength_above_1_is_smoother(data, preset):
+    def roughness(strength):
+        return np.abs(np.diff(restored(data, preset, strength=strength)[5].planes[0].astype(int))).mean()
+
+    assert roughness(4) < 0.99 * roughness(2) < 0.99**2 * roughness(1)
+
+
 def test_strength_runs_from_no_change_to_smoother():
     roughness = [np.abs(np.diff(restored(MJPEG, strength=s)[5].planes[0].astype(int))).mean() for s in (0, 1, 3)]
-    assert roughness == sorted(roughness, reverse=True)
+    assert roughness[0] > roughness[1] > roughness[2]
     media.assert_same(restored(MJPEG, strength=0), media.decode(MJPEG))
     assert 0 < gain(MJPEG, CLIP, strength=0.5) < gain(MJPEG, CLIP)
     with pytest.raises(ValueError, match="strength"):
@@ -168,11 +177,11 @@ def test_every_method_holds_back_as_it_states_and_keeps_the_order(method):
 
 
 @pytest.mark.parametrize("codec", ["mjpeg", "h264"])
-def test_a_large_picture_in_a_hurry_still_gains(codec, monkeypatch):
+def test_a_large_picture_at_reduced_quality_still_gains(codec, monkeypatch):
     data = MJPEG if codec == "mjpeg" else H264
-    unhurried = gain(data, CLIP)
+    full = gain(data, CLIP)
     monkeypatch.setattr("deadzone.postproc.solver.presets._LARGE", 0)
-    assert unhurried / 2 < gain(data, CLIP) != unhurried
+    assert full / 2 < gain(data, CLIP) != full
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -204,7 +213,7 @@ def test_the_six_tap_filter_refuses_to_do_nothing():
         media.decode(media.encode(media.clip(1)), post=[deadzone.Restore(method="sixtap")])
 
 
-@pytest.mark.parametrize("size", [(208, 64), (720, 704)], ids=["small", "hurried"])
+@pytest.mark.parametrize("size", [(208, 64), (720, 704)], ids=["small", "reduced"])
 def test_fast_does_not_depend_on_the_height_of_its_bands(size):
     clip = media.clip(3, *size)
     for data in media.encode(clip, {"qp": "32"}), b"".join(media.jpegs(clip)):

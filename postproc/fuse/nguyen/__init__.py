@@ -1,1 +1,1 @@
-"""The fusion method of Nguyen, Chen and Tan, as published."""
+"""The fusion method of Nguyen, Chen and Tan (2010), as published."""

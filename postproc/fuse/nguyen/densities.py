@@ -30,7 +30,9 @@ class Density(NamedTuple):
 
 def _laplace_means(low: Array, high: Array, width: Array) -> tuple[Array, Array]:
     """E[x] and E|x| within the intervals, in a form that neither underflows nor cancels far out in the tails."""
-    masses, sizes, nearest = [], [], np.maximum(np.maximum(low, -high), 0)
+    masses = []
+    sizes = []
+    nearest = np.maximum(np.maximum(low, -high), 0)
     for start, end in (np.maximum(low, 0), np.maximum(high, 0)), (np.maximum(-high, 0), np.maximum(-low, 0)):
         length = (end - start) / width
         inner = -np.expm1(-length)

@@ -1,4 +1,4 @@
-"""The fusion of Nguyen, Chen and Tan: the centroid of the intersection of the copies' quantisation intervals.
+"""The fusion of Nguyen, Chen and Tan (2010): the centroid of the intersection of the copies' quantisation intervals.
 
 The paper has only 4×4 transforms and no empty intersections. Here each macroblock is worked in the transform of its
 finest copy, another copy takes part in the coefficients that it coded the same way, and an empty intersection gives the
@@ -18,7 +18,9 @@ from ...model.observation import ObservedPlane
 from ...model.quantisation import transform_plane
 from .densities import Density
 
-_INTRA_ROUNDING, _INTER_ROUNDING, _JPEG_ROUNDING = 1 / 3, 1 / 6, 1 / 2
+_INTRA_ROUNDING = 1 / 3
+_INTER_ROUNDING = 1 / 6
+_JPEG_ROUNDING = 1 / 2
 _HADAMARD = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, -1, 1], [1, -1, 1, -1]]) / 2
 _MOST_BLOCKS = 600  # to fit a density on
 _NARROWEST = 1e-3
@@ -63,7 +65,7 @@ def _domains(transforms: Array) -> Array:
 
 def constraints(plane: ObservedPlane) -> Constraints:
     """Equation 10. A damaged tile constrains nothing."""
-    levels, steps, prediction, transforms, is_intact, extra_width, _ = plane.intervals[0]
+    levels, steps, prediction, transforms, is_intact, extra_width, _plain_bounds = plane.intervals[0]
     rounding: Array | float = _JPEG_ROUNDING
     if plane.codec == H264:
         rounding = _spread(np.where(plane.is_predicted, _INTER_ROUNDING, _INTRA_ROUNDING))
@@ -83,7 +85,8 @@ def fuse_plane(planes: Sequence[ObservedPlane], density: Density) -> Array:
         return inside(planes[0].decoded)
     leads = _finest(coded)
     transforms = np.take_along_axis(np.array([plane.intervals[0].transforms for plane in coded]), leads[None], 0)[0]
-    sets, domain = [constraints(plane) for plane in coded], _domains(transforms)
+    sets = [constraints(plane) for plane in coded]
+    domain = _domains(transforms)
     low = np.max([np.where(each.domain == domain, each.low, -np.inf) for each in sets], axis=0)
     high = np.min([np.where(each.domain == domain, each.high, np.inf) for each in sets], axis=0)
     is_known = np.isfinite(low)
@@ -97,7 +100,7 @@ def fuse_plane(planes: Sequence[ObservedPlane], density: Density) -> Array:
 
 
 def _finest(planes: Sequence[ObservedPlane]) -> Array:
-    """For each tile, the number of the sound copy with the smallest steps in its macroblock."""
+    """For each tile, the number of the intact copy with the smallest steps in its macroblock."""
     steps = np.array([np.where(plane.intervals[0].is_intact, plane.steps, 1e9) for plane in planes])
     if planes[0].is_chroma or steps.shape[1] % 2 or steps.shape[2] % 2:
         return steps.argmin(axis=0)

@@ -33,8 +33,9 @@ _SAME_RATE = 0.05  # allows for times in whole milliseconds
 _NO_MATCH_COST = math.log(30)
 _RIVAL = 1.3  # a frame belongs to another if that one is nearer by this factor
 _SURPRISE = 3.0  # times the usual distance
-_PATIENCE = 2  # frames without a match before searching, as one dropped frame is no reason to
-_UNLIKE, _MOST_UNLIKE = 0.2, 0.7  # times the picture's variance; other footage is at about 2
+_MISSES_BEFORE_SEARCH = 2  # frames without a match before searching, as one dropped frame is no reason to
+_UNLIKE = 0.2
+_MOST_UNLIKE = 0.7  # times the picture's variance; other footage is at about 2
 _STILL = 0.25  # of the distance between the copies: so little motion cannot be followed
 _NOISE_SHARE = 0.01  # of a squared step: about what coding alone makes two copies' cells differ by
 
@@ -42,7 +43,7 @@ _NOISE_SHARE = 0.01  # of a squared step: about what coding alone makes two copi
 class Match(NamedTuple):
     place: int
     frame: Frame
-    levels: RangeMapping
+    range_mapping: RangeMapping
 
 
 class _Entry(NamedTuple):
@@ -61,7 +62,7 @@ class FrameMatcher:
         self._next_place = 0
         self._band: deque[_Entry] = deque()
         self._index: SignatureIndex | None = None
-        self._levels: RangeMapping | None = None
+        self._range_mapping: RangeMapping | None = None
         self._recent: deque[float] = deque(maxlen=15)
         self._last: tuple[int, Thumbnail] | None = None
         self._misses = 0
@@ -85,7 +86,7 @@ class FrameMatcher:
         )
         if not is_convincing and self._can_search and place >= self._searched_at + _SEARCH_EVERY:
             self._misses += 1
-            if not self._recent or self._misses > _PATIENCE:
+            if not self._recent or self._misses > _MISSES_BEFORE_SEARCH:
                 self._searched_at = place
                 if self._search(targets):
                     self._recent.clear()
@@ -94,21 +95,25 @@ class FrameMatcher:
         self._last = place, targets[0]
         if entry is None:
             return None
-        self._levels = self._levels or self._choose_levels(targets[0], entry.thumbnail)
+        self._range_mapping = self._range_mapping or self._choose_range_mapping(targets[0], entry.thumbnail)
         self._recent.append(entry.distances[place])
         while self._band[0].place < entry.place:
             self._band.popleft()
-        return Match(entry.place, entry.thumbnail.frame, self._levels)
+        return Match(entry.place, entry.thumbnail.frame, self._range_mapping)
 
-    def _choose_levels(self, target: Thumbnail, own: Thumbnail) -> RangeMapping:
+    def _choose_range_mapping(self, target: Thumbnail, own: Thumbnail) -> RangeMapping:
         """Tags are often wrong, so a range is converted only if that brings the pictures closer."""
         choices = dict.fromkeys([RangeMapping(), RangeMapping.between(own.frame, target.frame)])
-        return min(choices, key=lambda levels: target.distance(own, levels)) if len(choices) > 1 else RangeMapping()
+        return (
+            min(choices, key=lambda range_mapping: target.distance(own, range_mapping))
+            if len(choices) > 1
+            else RangeMapping()
+        )
 
     def _distance(self, entry: _Entry, place: int, target: Thumbnail) -> float:
         if place not in entry.distances:
-            levels = self._levels or self._choose_levels(target, entry.thumbnail)
-            entry.distances[place] = target.distance(entry.thumbnail, levels)
+            range_mapping = self._range_mapping or self._choose_range_mapping(target, entry.thumbnail)
+            entry.distances[place] = target.distance(entry.thumbnail, range_mapping)
             entry.distances.pop(place - LOOK_AHEAD - 2, None)
         return entry.distances[place]
 
@@ -119,10 +124,12 @@ class FrameMatcher:
         distances = np.array([[self._distance(e, place + n, t) for e in self._band] for n, t in enumerate(targets)])
         inertia = _inertia(targets[0], self._band[0].thumbnail)
         column = _first_of_best_path(distances, 1 if self._recent else 0, _STRAY_COST + inertia)
-        entry, distance = self._band[column], distances[0, column]
+        entry = self._band[column]
+        distance = distances[0, column]
         rivals = [*distances[1:, column], *([self._distance(entry, *self._last)] if self._last else [])]
         usual = statistics.median_low(self._recent or distances.min(axis=1))
-        noise, variance = _noise(targets[0], entry.thumbnail), float(targets[0].cells.var())
+        noise = _noise(targets[0], entry.thumbnail)
+        variance = float(targets[0].cells.var())
         unlike = min(_UNLIKE * variance + noise, _MOST_UNLIKE * variance) + 1
         is_alike = distance < min(_SURPRISE * max(usual, noise), unlike)
         is_believable = self._recent or distance < _SURPRISE * noise or _keeps_pace(distances, targets)
@@ -146,15 +153,16 @@ class FrameMatcher:
 
     def _search(self, targets: Sequence[Thumbnail]) -> bool:
         """Moves the band to where the index has these frames, if that is elsewhere. Returns whether it moved."""
-        here, sample = (self._band[0].place if self._band else self._next_place), self.first_frame()
+        here = self._band[0].place if self._band else self._next_place
+        sample = self.first_frame()
         if self._index is None:
             self._restart(0)
             self._index = SignatureIndex(Thumbnail(frame).signature() for frame in self._frames)
             self._restart(here)
         signatures = [target.signature() for target in targets]
         choices = (
-            [self._levels]
-            if self._levels
+            [self._range_mapping]
+            if self._range_mapping
             else {RangeMapping(), RangeMapping.between(sample or targets[0].frame, targets[0].frame)}
         )
         found = [self._index.find([(s - each.luma[1]) / each.luma[0] for s in signatures], here) for each in choices]

@@ -16,7 +16,7 @@ _LUMA_FIRST = {ColorModel.GRAY, ColorModel.YCBCR}
 
 class Synchroniser:
     def __init__(self, copies: Sequence[Iterable[Frame]], names: Sequence[str]) -> None:
-        self._aligners = [FrameMatcher(copy) for copy in copies]
+        self._matchers = [FrameMatcher(copy) for copy in copies]
         self._names = names
         self._waiting: deque[Thumbnail] = deque()
         self._place = 0
@@ -44,18 +44,18 @@ class Synchroniser:
                 )
 
     def close(self) -> None:
-        for aligner in self._aligners:
-            aligner.close()
+        for matcher in self._matchers:
+            matcher.close()
 
     def _check_formats(self, first: Frame) -> None:
-        for name, aligner in zip(self._names[1:], self._aligners, strict=True):
-            other = aligner.first_frame()
+        for name, matcher in zip(self._names[1:], self._matchers, strict=True):
+            other = matcher.first_frame()
             if other is None:
                 raise MismatchError(f"{name} has no frames")
             if (other.width, other.height) != (first.width, first.height):
                 sizes = f"{other.width}×{other.height}, but {self._names[0]} is {first.width}×{first.height}"
                 is_turned = (other.height, other.width) == (first.width, first.height)
-                cure = " as coded, whatever their rotation tags say" * is_turned
+                cure = " as coded, whatever their rotation tags say" if is_turned else ""
                 raise MismatchError(f"{name} is {sizes}; copies must have the same picture size{cure}")
             if other.color_model != first.color_model and not {other.color_model, first.color_model} <= _LUMA_FIRST:
                 raise MismatchError(
@@ -64,8 +64,9 @@ class Synchroniser:
 
     def _release(self, keep: int) -> Iterator[dict[int, Match]]:
         while len(self._waiting) > keep:
-            targets, place = list(self._waiting), self._place
-            found = (aligner.match(place, targets) for aligner in self._aligners)
+            targets = list(self._waiting)
+            place = self._place
+            found = (matcher.match(place, targets) for matcher in self._matchers)
             matches = {number: match for number, match in enumerate(found, 1) if match is not None}
             self._matched |= matches.keys()
             if self.unconfirmed and targets[0].cells.var() > _FLAT:
@@ -78,10 +79,10 @@ class Synchroniser:
 
 def check_copies(first: Iterable[Frame], copies: Sequence[Iterable[Frame]], names: Sequence[str]) -> None:
     """Raises `MismatchError` as a fusion would, and reads only until every copy has matched a frame."""
-    with contextlib.closing(Synchroniser(copies, names)) as lineup:
+    with contextlib.closing(Synchroniser(copies, names)) as synchroniser:
         for frame in first:
-            list(lineup.push(frame))
-            if not lineup.unconfirmed:
+            list(synchroniser.push(frame))
+            if not synchroniser.unconfirmed:
                 return
-        list(lineup.flush())
-        lineup.check_confirmed()
+        list(synchroniser.flush())
+        synchroniser.check_confirmed()

@@ -14,7 +14,7 @@ from ....kernels.simd import f32, i16, load_block, shuffler, split, store
 SIGNATURE_SIDE = 12
 _CELL = 4  # averaging takes out most of the coding noise, and leaves the motion
 _MOST_ROWS = 96
-_LEAST_SOUND = 0.15
+_LEAST_INTACT = 0.15
 _UNKNOWN_STEP = 16.0
 _FLOOR = 0.02  # of any distance, so that ratios of distances stay finite
 _evens, _odds = shuffler(range(0, 32, 2)), shuffler(range(1, 32, 2))
@@ -41,7 +41,7 @@ class Thumbnail:
 
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
-        luma = frame.planes[0] if frame.bit_depth == 8 else (frame.planes[0] >> frame.bit_depth - 8).astype(np.uint8)
+        luma = frame.planes[0] if frame.bit_depth == 8 else (frame.planes[0] >> (frame.bit_depth - 8)).astype(np.uint8)
         padding = [(0, max(least - size, 0)) for least, size in zip((_CELL, 32), luma.shape, strict=True)]
         luma = np.pad(luma, padding, "edge") if np.any(padding) else luma
         step = _CELL * math.ceil(len(luma) / _CELL / _MOST_ROWS)
@@ -60,14 +60,14 @@ class Thumbnail:
         side = self.frame.side
         return float(side.planes[0].steps[::8, 1::8].mean()) if side else _UNKNOWN_STEP
 
-    def distance(self, other: "Thumbnail", levels: RangeMapping) -> float:
-        """The mean square difference, over the cells that are sound in both. `levels` maps `other` to this one."""
+    def distance(self, other: "Thumbnail", range_mapping: RangeMapping) -> float:
+        """The mean square difference over the cells that are intact in both, with `other` mapped to this range."""
         if (other.frame.width, other.frame.height) != (self.frame.width, self.frame.height):
             return math.inf
-        gain, offset = levels.luma
+        gain, offset = range_mapping.luma
         difference = self.cells - (other.cells if gain == 1 else other.cells * gain + offset)
         masks = [each.is_intact for each in (self, other) if each.is_intact is not None]
-        if masks and (both := masks[0] & masks[-1]).mean() > _LEAST_SOUND:
+        if masks and (both := masks[0] & masks[-1]).mean() > _LEAST_INTACT:
             difference = difference[both]
         return float(np.einsum("i,i", difference.ravel(), difference.ravel())) / difference.size + _FLOOR
 

@@ -93,7 +93,7 @@ def test_a_worthless_copy_does_no_harm(name, order):
     assert media.psnr(fused(*[COPIES[0], SPOILERS[name]][::order]), CLIP) > alone(COPIES[0]) - 0.01
 
 
-def test_a_damaged_copy_gives_its_sound_parts():
+def test_a_damaged_copy_gives_its_intact_parts():
     units = media.nal_units(media.encode(CLIP, {"profile": "baseline", "qp": "27", "slices": "2"}))
     del units[[n for n, unit in enumerate(units) if unit[0] & 31 == 1][3]]
     damaged = media.annex_b(units)
@@ -144,3 +144,8 @@ def test_a_blank_first_copy_matches_only_a_blank_one():
     assert len(fused(black, black)) == 5
     with pytest.raises(deadzone.MismatchError, match="input 2 shows other footage"):
         fused(black, COPIES[0])
+
+
+def test_more_effort_gains_more():
+    fast, balanced, best = (media.psnr(fused(*COPIES, preset=preset), CLIP) for preset in ("fast", "balanced", "best"))
+    assert fast < balanced < best
