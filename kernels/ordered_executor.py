@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from .threads import start_helpers
 
 
-class _Lane:
+class _Queue:
     """Tasks that must run one after another, on whichever thread is free."""
 
     def __init__(self) -> None:
@@ -18,7 +18,7 @@ class _Lane:
         self._running = threading.Lock()
 
     def run_one(self, *, wait: bool, before: float = float("inf")) -> bool:
-        """Runs the next task if its number is below `before`. False if there is none, or the lane is busy."""
+        """Runs the next task if its number is below `before`. False if there is none, or the queue is busy."""
         if not self._running.acquire(blocking=wait):
             return False
         try:
@@ -37,18 +37,18 @@ class _Lane:
 
 
 class OrderedExecutor:
-    """Each job has one task for each lane. Background threads prefer the first lanes, and the caller the last."""
+    """Each job has one task for each queue. Background threads prefer the first queues, and the caller the last."""
 
-    def __init__(self, lanes: int, threads: int) -> None:
-        self._lanes = [_Lane() for _ in range(lanes)]
-        self._most_workers = min(threads - 1, lanes)
+    def __init__(self, queues: int, threads: int) -> None:
+        self._queues = [_Queue() for _ in range(queues)]
+        self._most_workers = min(threads - 1, queues)
         self._workers: list[Future[None]] = []
         self._jobs = 0
 
     def add(self, *tasks: Callable[[], object]) -> int:
         """Starts a job, and returns the ticket to `finish` it with."""
-        for lane, task in zip(self._lanes, tasks, strict=True):
-            lane.waiting.append(task)
+        for queue, task in zip(self._queues, tasks, strict=True):
+            queue.waiting.append(task)
         self._jobs += 1
         self._workers = [worker for worker in self._workers if not worker.done()]
         self._workers += start_helpers(self._work, self._most_workers - len(self._workers))
@@ -56,16 +56,16 @@ class OrderedExecutor:
 
     def finish(self, ticket: int) -> None:
         """Returns when that job and all before it are done."""
-        for lane in reversed(self._lanes):
-            while lane.finished < ticket:
-                if not lane.run_one(wait=False, before=ticket) and not self._help_elsewhere(lane):
-                    lane.run_one(wait=True, before=ticket)
-            if lane.failure is not None:
-                raise lane.failure
+        for queue in reversed(self._queues):
+            while queue.finished < ticket:
+                if not queue.run_one(wait=False, before=ticket) and not self._help_elsewhere(queue):
+                    queue.run_one(wait=True, before=ticket)
+            if queue.failure is not None:
+                raise queue.failure
 
-    def _help_elsewhere(self, busy: _Lane) -> bool:
-        return any(lane.run_one(wait=False) for lane in reversed(self._lanes) if lane is not busy)
+    def _help_elsewhere(self, busy: _Queue) -> bool:
+        return any(queue.run_one(wait=False) for queue in reversed(self._queues) if queue is not busy)
 
     def _work(self) -> None:
-        while any(lane.run_one(wait=False) for lane in self._lanes):
+        while any(queue.run_one(wait=False) for queue in self._queues):
             pass

@@ -20,7 +20,7 @@ def overlapped(processor: PostProcessor, threads: int) -> PostProcessor:
 class _Overlapped:
     def __init__(self, processor: TwoPhaseProcessor) -> None:
         self._processor = processor
-        self._executor = OrderedExecutor(lanes=1, threads=2)
+        self._executor = OrderedExecutor(queues=1, threads=2)
         self._jobs: deque[tuple[int, list[Frame]]] = deque()
 
     @property
