@@ -10,7 +10,7 @@ class DamagedError(Error, ValueError):
 
 
 class UnsupportedError(Error, NotImplementedError):
-    """The input may be sound, but uses a feature that deadzone's decoders lack."""
+    """The input may be intact, but uses a feature that deadzone's decoders lack."""
 
 
 class LimitError(Error, ValueError):

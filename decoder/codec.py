@@ -1,4 +1,4 @@
-"""What the codecs have in common: their settings, and how input reaches them."""
+"""What the codecs have in common: the context that they decode in, and how input reaches them."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -26,7 +26,7 @@ class PacketInfo(NamedTuple):
 
     @classmethod
     def of(cls, packet: Any) -> "PacketInfo":
-        """The stamp of a PyAV packet."""
+        """Reads it from a PyAV packet."""
         extradata = bytes(packet.get_sidedata("new_extradata")) if packet.has_sidedata("new_extradata") else None
         return cls(packet.pts, packet.duration or None, packet.time_base, packet.is_discard, extradata)
 
@@ -96,7 +96,7 @@ class Codec(Protocol):
     """Turns bytes into frames in display order. The work is done as each iterator is consumed."""
 
     def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
-        """Takes any piece of the stream or, with a stamp, one whole packet.
+        """Takes any piece of the stream or, with `packet_info`, one whole packet.
 
         With several threads, the last few pictures may still be at work when it returns.
         """

@@ -31,8 +31,8 @@ class _Context(IntEnum):
     CHROMA_MODE = 64
     MODE_IS_PREDICTED = 68
     OTHER_MODE = 69
-    LUMA_PATTERN = 73
-    CHROMA_PATTERN = 77
+    CBP_LUMA = 73
+    CBP_CHROMA = 77
     TRANSFORM_SIZE = 399
 
 
@@ -171,19 +171,19 @@ def intra_chroma_pred_mode(parser: SliceParser) -> int:
 
 
 @checked.inline
-def _motion_beside(parser: SliceParser, which: int, x: int, y: int) -> tuple[int, int]:
+def _motion_beside(parser: SliceParser, list_index: int, x: int, y: int) -> tuple[int, int]:
     """The ref_idx and packed mvd that were sent for block (x, y), where either may be −1. Zeros if none were."""
     state = parser.state
     index = state.left if x < 0 else state.above if y < 0 else state.index
     if parser.macroblocks[index].type < MacroblockType.P_16X16:
         return 0, 0
     motion, x, y = parser.motion[index], x & 3, y & 3
-    return int(motion.indices[which, quadrant_of(x, y)]), int(motion.vectors[which, 4 * y + x])
+    return int(motion.indices[list_index, quadrant_of(x, y)]), int(motion.vectors[list_index, 4 * y + x])
 
 
 @checked.inline
-def ref_idx(parser: SliceParser, which: int, size: int, x: int, y: int) -> int:
-    left, above = _motion_beside(parser, which, x - 1, y)[0], _motion_beside(parser, which, x, y - 1)[0]
+def ref_idx(parser: SliceParser, list_index: int, size: int, x: int, y: int) -> int:
+    left, above = _motion_beside(parser, list_index, x - 1, y)[0], _motion_beside(parser, list_index, x, y - 1)[0]
     first = _Context.REF_IDX + (left > 0) + 2 * (above > 0)
     return _unary(parser, first, _Context.REF_IDX + 4, _Context.REF_IDX + 5, MOST_REFERENCES)
 
@@ -197,9 +197,9 @@ def _mvd_component(parser: SliceParser, base: int, nearby: int) -> int:
 
 
 @checked.inline
-def mvd(parser: SliceParser, which: int, x: int, y: int) -> tuple[int, int]:
-    left_x, left_y = unpack(_motion_beside(parser, which, x - 1, y)[1])
-    above_x, above_y = unpack(_motion_beside(parser, which, x, y - 1)[1])
+def mvd(parser: SliceParser, list_index: int, x: int, y: int) -> tuple[int, int]:
+    left_x, left_y = unpack(_motion_beside(parser, list_index, x - 1, y)[1])
+    above_x, above_y = unpack(_motion_beside(parser, list_index, x, y - 1)[1])
     across = _mvd_component(parser, _Context.MVD_X, abs(left_x) + abs(above_x))
     return across, _mvd_component(parser, _Context.MVD_Y, abs(left_y) + abs(above_y))
 
@@ -207,16 +207,16 @@ def mvd(parser: SliceParser, which: int, x: int, y: int) -> tuple[int, int]:
 @checked.inline
 def coded_block_pattern(parser: SliceParser, mb: Record) -> int:
     left, above = _neighbours(parser)
-    pattern = 0
+    cbp = 0
     for quadrant in range(4):
-        before = (pattern if quadrant & 1 else left.pattern) >> (quadrant ^ 1) & 1
-        over = (pattern if quadrant & 2 else above.pattern) >> (quadrant ^ 2) & 1
-        pattern |= read_bin(parser, _Context.LUMA_PATTERN + 3 - before - 2 * over) << quadrant
-    any_chroma = _Context.CHROMA_PATTERN + (left.pattern >= CHROMA_DC) + 2 * (above.pattern >= CHROMA_DC)
+        before = (cbp if quadrant & 1 else left.cbp) >> (quadrant ^ 1) & 1
+        over = (cbp if quadrant & 2 else above.cbp) >> (quadrant ^ 2) & 1
+        cbp |= read_bin(parser, _Context.CBP_LUMA + 3 - before - 2 * over) << quadrant
+    any_chroma = _Context.CBP_CHROMA + (left.cbp >= CHROMA_DC) + 2 * (above.cbp >= CHROMA_DC)
     if parser.state.has_chroma and read_bin(parser, any_chroma):
-        any_ac = _Context.CHROMA_PATTERN + 4 + (left.pattern >= CHROMA_AC) + 2 * (above.pattern >= CHROMA_AC)
-        pattern |= CHROMA_DC << read_bin(parser, any_ac)
-    return pattern
+        any_ac = _Context.CBP_CHROMA + 4 + (left.cbp >= CHROMA_AC) + 2 * (above.cbp >= CHROMA_AC)
+        cbp |= CHROMA_DC << read_bin(parser, any_ac)
+    return cbp
 
 
 @checked.inline
@@ -228,10 +228,10 @@ def mb_qp_delta(parser: SliceParser) -> int:
 
 @checked.inline
 def residual_8x8(parser: SliceParser, mb: Record, left: Record, above: Record, quadrant: int, at: int) -> None:
-    """The pattern has said that it has levels, so it has no coded_block_flag."""
+    """coded_block_pattern has said that it has levels, so it has no coded_block_flag."""
     cabac_residual.read_coefficients(parser, BlockKind.LUMA_8X8, at)
     first = 2 * (quadrant & 1) + 4 * (quadrant & 2)
-    mb.counts[first] = mb.counts[first + 1] = mb.counts[first + 4] = mb.counts[first + 5] = 1
+    mb.total_coeff[first] = mb.total_coeff[first + 1] = mb.total_coeff[first + 4] = mb.total_coeff[first + 5] = 1
     mb.coded |= QUADRANT_BITS << first
 
 

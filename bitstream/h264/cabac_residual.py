@@ -5,7 +5,7 @@ import numpy as np
 from ...kernels import Array, Record, checked
 from . import cabac_tables as tables
 from .arithmetic import bypass, decide, fetch, keep, read_bin, read_suffix
-from .macroblock import COUNT_OUTSIDE, is_intra
+from .macroblock import TOTAL_COEFF_OUTSIDE, is_intra
 from .parser_state import LEVELS_IN_BLOCK, SliceParser
 
 
@@ -24,7 +24,7 @@ _LONGEST_PREFIX = 15
 
 @checked.inline
 def _has_levels(mb: Record, count: int) -> bool:
-    return is_intra(mb.type) if count == COUNT_OUTSIDE else count > 0
+    return is_intra(mb.type) if count == TOTAL_COEFF_OUTSIDE else count > 0
 
 
 @checked.inline

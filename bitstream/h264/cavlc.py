@@ -4,7 +4,7 @@ from ...kernels import Array, Record, checked
 from ...kernels.primitives import leading_zeros
 from ..bits import require, top, top_or_none, window
 from . import cavlc_tables as tables
-from .macroblock import COUNT_OUTSIDE, DECODING_ORDER, QUADRANT_BITS, counts_beside, is_intra
+from .macroblock import TOTAL_COEFF_OUTSIDE, DECODING_ORDER, QUADRANT_BITS, total_coeffs_beside, is_intra
 from .parser_state import LEVELS_IN_BLOCK, BlockKind, SliceParser
 
 _LONGEST_PREFIX = 28  # the whole code then fits one window
@@ -68,12 +68,12 @@ def intra_chroma_pred_mode(parser: SliceParser) -> int:
 
 
 @checked.inline
-def ref_idx(parser: SliceParser, which: int, size: int, x: int, y: int) -> int:
+def ref_idx(parser: SliceParser, list_index: int, size: int, x: int, y: int) -> int:
     return 1 - read_bits(parser, 1) if size == 2 else read_unsigned(parser)
 
 
 @checked.inline
-def mvd(parser: SliceParser, which: int, x: int, y: int) -> tuple[int, int]:
+def mvd(parser: SliceParser, list_index: int, x: int, y: int) -> tuple[int, int]:
     across = read_signed(parser)
     return across, read_signed(parser)
 
@@ -114,7 +114,7 @@ def _look_up(table: Array, row: int, bits: int) -> tuple[int, int]:
 def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above: int, at: int) -> int:
     """Reads the block whose corner is level `at`, given its neighbours' counts. Returns its own count."""
     expected = left + above
-    expected = expected + 1 >> 1 if expected < COUNT_OUTSIDE else expected & COUNT_OUTSIDE - 1
+    expected = expected + 1 >> 1 if expected < TOTAL_COEFF_OUTSIDE else expected & TOTAL_COEFF_OUTSIDE - 1
     column = tables.CHROMA_DC_COLUMN if kind == BlockKind.CHROMA_DC else tables.COEFF_TOKEN_COLUMN[expected]
     state = parser.state
     token, length = _look_up(tables.COEFF_TOKEN, column, window(parser.data, state.position))
@@ -129,9 +129,9 @@ def residual_8x8(parser: SliceParser, mb: Record, left: Record, above: Record, q
     """It is sent as four interleaved blocks of 16 levels."""
     for part in range(4):
         block = DECODING_ORDER[4 * quadrant + part]
-        before, over = counts_beside(mb, left, above, block)
-        mb.counts[block] = residual_block(parser, mb, BlockKind.LUMA_8X8_PART + part, before, over, at)
-        if mb.counts[block]:
+        before, over = total_coeffs_beside(mb, left, above, block)
+        mb.total_coeff[block] = residual_block(parser, mb, BlockKind.LUMA_8X8_PART + part, before, over, at)
+        if mb.total_coeff[block]:
             mb.coded |= QUADRANT_BITS << DECODING_ORDER[4 * quadrant]
 
 

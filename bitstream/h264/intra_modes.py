@@ -112,8 +112,8 @@ def _parse_block_modes(entropy: Any, parser: SliceParser, mb: Record) -> int:
     """Returns the sides that some mode needs and does not have."""
     left, above = parser.macroblocks[parser.state.left], parser.macroblocks[parser.state.above]
     lacking = 0
-    for order in range(0, 16, 4 if mb.transform_8x8 else 1):
-        block = DECODING_ORDER[order]
+    for place in range(0, 16, 4 if mb.transform_8x8 else 1):
+        block = DECODING_ORDER[place]
         x, y, sides = block & 3, block >> 2, block_neighbours(mb, block)
         before = _mode_of(mb if x else left, 4 * y + (x - 1 & 3))
         over = _mode_of(mb if y else above, block - 4 & 15)

@@ -47,7 +47,7 @@ class Shape(IntEnum):
 OUTSIDE = 0
 NO_SLICE = 0
 """Slices are numbered from 1."""
-COUNT_OUTSIDE = 64
+TOTAL_COEFF_OUTSIDE = 64
 UNUSED, NOT_AVAILABLE = -1, -2
 """Reference indices: the block does not use this list; the block is not there."""
 LEFT, ABOVE, ABOVE_RIGHT, ABOVE_LEFT = 1, 2, 4, 8
@@ -61,7 +61,7 @@ MACROBLOCK = np.dtype(
         ("coded", "i4"),  # bit n: luma block n is in a transform block with levels
         ("type", "i1"),
         ("qp", "i1", (3,)),  # Y, Cb, Cr
-        ("pattern", "i1"),  # coded_block_pattern
+        ("cbp", "i1"),  # coded_block_pattern
         ("transform_8x8", "i1"),
         ("neighbours", "i1"),  # those that intra prediction may use: LEFT, ABOVE, ...
         ("luma_mode", "i1"),  # for Intra 16×16
@@ -71,7 +71,7 @@ MACROBLOCK = np.dtype(
         ("partition_count", "i1"),
         ("partitions", "u1", (16,)),  # see `partition`; in decoding order
         ("modes", "i1", (16,)),  # for Intra 4×4 and 8×8
-        ("counts", "i1", (24,)),  # non-zero levels in each block: 16 of Y, 4 of Cb, 4 of Cr
+        ("total_coeff", "i1", (24,)),  # non-zero levels in each block: 16 of Y, 4 of Cb, 4 of Cr
     ],
     align=True,
 )
@@ -93,7 +93,10 @@ WHOLE_MACROBLOCK = 0xF0
 
 
 OUTSIDE_RECORD = np.zeros(1, MACROBLOCK)
-OUTSIDE_RECORD["counts"], OUTSIDE_RECORD["pattern"] = COUNT_OUTSIDE, 15  # as the entropy coders' contexts want it
+OUTSIDE_RECORD["total_coeff"], OUTSIDE_RECORD["cbp"] = (
+    TOTAL_COEFF_OUTSIDE,
+    15,
+)  # as the entropy coders' contexts want it
 
 
 def grid_shape(rows: int, columns: int) -> tuple[int, int]:
@@ -112,10 +115,10 @@ def is_intra(kind: int) -> bool:
 
 
 @inline
-def counts_beside(mb: Record, left: Record, above: Record, block: int) -> tuple[int, int]:
+def total_coeffs_beside(mb: Record, left: Record, above: Record, block: int) -> tuple[int, int]:
     """The counts of the luma blocks to the left of and above one of `mb`."""
-    before = (mb if block & 3 else left).counts[block & 12 | block - 1 & 3]
-    return int(before), int((mb if block & 12 else above).counts[block - 4 & 15])
+    before = (mb if block & 3 else left).total_coeff[block & 12 | block - 1 & 3]
+    return int(before), int((mb if block & 12 else above).total_coeff[block - 4 & 15])
 
 
 @inline
@@ -155,6 +158,6 @@ def blocks_of(code: int) -> Vector:
 
 
 @inline
-def fill_vectors(vectors: Array, which: int, code: int, vector: int) -> None:
-    """Gives one partition one vector in list `which`."""
-    store(vectors, 16 * which, select(blocks_of(code), vector, load(vectors, 16 * which, 16)))
+def fill_vectors(vectors: Array, list_index: int, code: int, vector: int) -> None:
+    """Gives one partition one vector in list `list_index`."""
+    store(vectors, 16 * list_index, select(blocks_of(code), vector, load(vectors, 16 * list_index, 16)))

@@ -69,11 +69,11 @@ def parse_macroblock(entropy: Any, parser: SliceParser, mb: Record) -> None:
         _set_intra_type(entropy, parser, mb, intra_type)
         parse_intra_modes(entropy, parser, mb)
     if mb.type != MacroblockType.I_16X16:
-        mb.pattern = entropy.coded_block_pattern(parser, mb)
-        if mb.pattern == 0:
+        mb.cbp = entropy.coded_block_pattern(parser, mb)
+        if mb.cbp == 0:
             state.last_qp_delta = 0
             return
-        if intra_type < 0 and state.has_8x8 and mb.pattern & 15 and mb.partition_count <= 4:  # none is below 8×8
+        if intra_type < 0 and state.has_8x8 and mb.cbp & 15 and mb.partition_count <= 4:  # none is below 8×8
             mb.transform_8x8 = entropy.transform_size_8x8_flag(parser)
     delta = entropy.mb_qp_delta(parser)
     require(-26 <= delta <= 25, "mb_qp_delta is out of range")
@@ -90,4 +90,4 @@ def _set_intra_type(entropy: Any, parser: SliceParser, mb: Record, intra_type: i
     else:
         variant = intra_type - 1
         mb.type, mb.luma_mode = MacroblockType.I_16X16, variant & 3
-        mb.pattern = (variant >> 2) % 3 * CHROMA_DC * parser.state.has_chroma | (15 if variant >= 12 else 0)
+        mb.cbp = (variant >> 2) % 3 * CHROMA_DC * parser.state.has_chroma | (15 if variant >= 12 else 0)

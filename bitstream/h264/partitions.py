@@ -96,24 +96,24 @@ def _divide(mb: Record, left: int, top: int, size: int, shape: int) -> None:
 
 @checked.inline
 def _parse_indices(entropy: Any, parser: SliceParser, motion: Record, shape: int, lists: int, list0_size: int) -> None:
-    for which in range(2 if parser.state.list1_size else 1):
-        size = parser.state.list1_size if which else list0_size
+    for list_index in range(2 if parser.state.list1_size else 1):
+        size = parser.state.list1_size if list_index else list0_size
         for quadrant in range(4):
             leader = quadrant & (shape >> 1 | (shape & 1) << 1)  # the first quadrant of the same partition
             if leader != quadrant:
-                motion.indices[which, quadrant] = motion.indices[which, leader]
-            elif lists >> 2 * quadrant + which & 1:
-                index = entropy.ref_idx(parser, which, size, 2 * (quadrant & 1), quadrant & 2) if size > 1 else 0
+                motion.indices[list_index, quadrant] = motion.indices[list_index, leader]
+            elif lists >> 2 * quadrant + list_index & 1:
+                index = entropy.ref_idx(parser, list_index, size, 2 * (quadrant & 1), quadrant & 2) if size > 1 else 0
                 require(index < size, "ref_idx is out of range")
-                motion.indices[which, quadrant] = index
+                motion.indices[list_index, quadrant] = index
 
 
 @checked.inline
 def _parse_differences(entropy: Any, parser: SliceParser, mb: Record, motion: Record) -> None:
-    for which in range(2 if parser.state.list1_size else 1):
+    for list_index in range(2 if parser.state.list1_size else 1):
         for number in range(mb.partition_count):
             code = mb.partitions[number]
             x, y, _, _ = geometry(code)
-            if motion.indices[which, quadrant_of(x, y)] != UNUSED:
-                across, down = entropy.mvd(parser, which, x, y)
-                fill_vectors(motion.vectors, which, code, pack(across, down))
+            if motion.indices[list_index, quadrant_of(x, y)] != UNUSED:
+                across, down = entropy.mvd(parser, list_index, x, y)
+                fill_vectors(motion.vectors, list_index, code, pack(across, down))

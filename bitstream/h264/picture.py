@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,11 @@ class CodedPicture:
         self.levels = buffers.zeros((24 * sps.height_in_mbs, 16 * sps.width_in_mbs), np.int16)
         self.missing = sps.height_in_mbs * sps.width_in_mbs
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.1.0 pickled the same records with other names for some fields."""
+        self.__dict__.update(state)
+        self.macroblocks = self.macroblocks.view(MACROBLOCK)
+
     def plane_levels(self, plane: int) -> Array:
         height, width = 16 * self.sps.height_in_mbs, self.levels.shape[1]
         return self.levels[height:, (plane - 1) * width // 2 : plane * width // 2] if plane else self.levels[:height]
@@ -57,8 +63,8 @@ class CodedPicture:
         """For each macroblock, whether it never arrived."""
         return inner(self.macroblocks)["slice"] == NO_SLICE
 
-    def damaged(self) -> Array | None:
-        """For each macroblock, whether it is absent or suspect. None if all are sound."""
+    def damage_mask(self) -> Array | None:
+        """For each macroblock, whether it is absent or suspect. None if all are intact."""
         if not self.missing and not self.suspect_slices:
             return None
         return np.isin(inner(self.macroblocks)["slice"], [NO_SLICE, *self.suspect_slices, *self._unfinished_slices])
@@ -90,7 +96,7 @@ class CodedPicture:
             self._unfinished_slices.append(number)
 
     def _make_room(self, address: int) -> None:
-        """A corrupt slice may have run on into a sound one's place, and must give that up."""
+        """A corrupt slice may have run on into an intact one's place, and must give that up."""
         row, column = divmod(address, self.sps.width_in_mbs)
         if intruder := int(inner(self.macroblocks)[row, column]["slice"]):
             self.suspect_slices.append(intruder)

@@ -4,10 +4,10 @@ from typing import Any
 
 from ...kernels import Record, checked
 from ...kernels.primitives import trailing_zeros
-from .macroblock import CHROMA_AC, CHROMA_DC, COUNT_OUTSIDE, DECODING_ORDER, MacroblockType, counts_beside
+from .macroblock import CHROMA_AC, CHROMA_DC, TOTAL_COEFF_OUTSIDE, DECODING_ORDER, MacroblockType, total_coeffs_beside
 from .parser_state import BlockKind, SliceParser
 
-_PCM_COUNT = 16
+_PCM_TOTAL_COEFF = 16
 
 
 @checked.helper
@@ -15,13 +15,13 @@ def parse_residual(entropy: Any, parser: SliceParser, mb: Record) -> None:
     state = parser.state
     left, above = parser.macroblocks[state.left], parser.macroblocks[state.above]
     _parse_luma(entropy, parser, mb, left, above)
-    if mb.pattern >= CHROMA_DC:
+    if mb.cbp >= CHROMA_DC:
         _parse_chroma(entropy, parser, mb, left, above)
 
 
 @checked.inline
 def _dc_count(neighbour: Record, plane: int) -> int:
-    return COUNT_OUTSIDE if neighbour.type == MacroblockType.MISSING else neighbour.coded_dc >> plane & 1
+    return TOTAL_COEFF_OUTSIDE if neighbour.type == MacroblockType.MISSING else neighbour.coded_dc >> plane & 1
 
 
 @checked.inline
@@ -32,9 +32,11 @@ def _parse_luma(entropy: Any, parser: SliceParser, mb: Record, left: Record, abo
         kind = BlockKind.LUMA_AC.value
         # CAVLC goes by the neighbouring blocks' counts, and CABAC by the neighbouring macroblocks' DC levels.
         is_cabac = len(parser.contexts) > 0
-        before, over = (_dc_count(left, 0), _dc_count(above, 0)) if is_cabac else counts_beside(mb, left, above, 0)
+        before, over = (
+            (_dc_count(left, 0), _dc_count(above, 0)) if is_cabac else total_coeffs_beside(mb, left, above, 0)
+        )
         mb.coded_dc = entropy.residual_block(parser, mb, BlockKind.LUMA_DC, before, over, corner) > 0
-    quadrants = mb.pattern & 15
+    quadrants = mb.cbp & 15
     while quadrants:
         quadrant = trailing_zeros(quadrants)
         quadrants &= quadrants - 1
@@ -45,11 +47,11 @@ def _parse_luma(entropy: Any, parser: SliceParser, mb: Record, left: Record, abo
             continue
         for part in range(4):
             block = DECODING_ORDER[4 * quadrant + part]
-            before, over = counts_beside(mb, left, above, block)
+            before, over = total_coeffs_beside(mb, left, above, block)
             count = entropy.residual_block(
                 parser, mb, kind, before, over, corner + (block & 12) * stride + 4 * (block & 3)
             )
-            mb.counts[block] = count
+            mb.total_coeff[block] = count
             mb.coded |= (count > 0) << block
 
 
@@ -59,12 +61,12 @@ def _parse_chroma(entropy: Any, parser: SliceParser, mb: Record, left: Record, a
     for plane in range(1, 3):
         before, over, corner = _dc_count(left, plane), _dc_count(above, plane), cb + (plane - 1) * (stride >> 1)
         mb.coded_dc |= (entropy.residual_block(parser, mb, BlockKind.CHROMA_DC, before, over, corner) > 0) << plane
-    if mb.pattern >= CHROMA_AC:
+    if mb.cbp >= CHROMA_AC:
         for block in range(16, 24):
             is_cr, x, y = block >> 2 & 1, block & 1, block >> 1 & 1
-            before, over = (mb if x else left).counts[block ^ 1], (mb if y else above).counts[block ^ 2]
+            before, over = (mb if x else left).total_coeff[block ^ 1], (mb if y else above).total_coeff[block ^ 2]
             at = cb + is_cr * (stride >> 1) + 4 * (y * stride + x)
-            mb.counts[block] = entropy.residual_block(parser, mb, BlockKind.CHROMA_AC, before, over, at)
+            mb.total_coeff[block] = entropy.residual_block(parser, mb, BlockKind.CHROMA_AC, before, over, at)
 
 
 @checked.helper
@@ -81,5 +83,5 @@ def parse_pcm(entropy: Any, parser: SliceParser, mb: Record) -> None:
                 byte += 1
     entropy.end_pcm(parser, byte)
     for block in range(24):
-        mb.counts[block] = _PCM_COUNT
-    mb.pattern, mb.coded_dc = CHROMA_AC | 15, 7  # what the neighbours' contexts take it for
+        mb.total_coeff[block] = _PCM_TOTAL_COEFF
+    mb.cbp, mb.coded_dc = CHROMA_AC | 15, 7  # what the neighbours' contexts take it for

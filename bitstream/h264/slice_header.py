@@ -35,12 +35,16 @@ class Mmco(IntEnum):
     """memory_management_control_operation (table 7-9)."""
 
     END = 0
-    FORGET_SHORT_TERM = 1
-    FORGET_LONG_TERM = 2
+    SHORT_TERM_UNUSED = 1
+    LONG_TERM_UNUSED = 2
     MAKE_LONG_TERM = 3
     LIMIT_LONG_TERM = 4
-    FORGET_ALL = 5
+    ALL_UNUSED = 5
     CURRENT_IS_LONG_TERM = 6
+    # Early releases of Python 3.11 pickle a member by its name, and version 0.1.0 had these names.
+    FORGET_SHORT_TERM = SHORT_TERM_UNUSED
+    FORGET_LONG_TERM = LONG_TERM_UNUSED
+    FORGET_ALL = ALL_UNUSED
 
 
 class Deblocking(IntEnum):
@@ -102,9 +106,9 @@ class SliceHeader:
     size_in_bits: int
 
     @property
-    def forgets_all(self) -> bool:
+    def has_mmco5(self) -> bool:
         """Whether the picture has MMCO 5, which makes it count as a fresh start."""
-        return any(marking.operation == Mmco.FORGET_ALL for marking in self.markings or ())
+        return any(marking.operation == Mmco.ALL_UNUSED for marking in self.markings or ())
 
 
 def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHeader:
@@ -120,7 +124,7 @@ def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHea
     picture = _parse_identity(fields, unit, pps)
     redundant_pic_cnt = fields.ue("redundant_pic_cnt", 127) if pps.redundant_pic_cnt_present_flag else 0
     is_spatial = kind == SliceType.B and fields.flag("direct_spatial_mv_pred_flag")
-    counts = _parse_list_sizes(fields, kind, pps)
+    list_sizes = _parse_list_sizes(fields, kind, pps)
     is_weighted = (pps.weighted_pred_flag, pps.weighted_bipred_idc == 1, False)[kind]
     return SliceHeader(
         first_mb_in_slice=first_mb,
@@ -129,11 +133,11 @@ def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHea
         picture=picture,
         redundant_pic_cnt=redundant_pic_cnt,
         direct_spatial_mv_pred_flag=is_spatial,
-        num_ref_idx_active=counts,
-        modifications=tuple(_parse_modifications(fields, count) for count in counts),
-        weights=_parse_weights(fields, counts, pps.sps.has_chroma) if is_weighted else None,
+        num_ref_idx_active=list_sizes,
+        modifications=tuple(_parse_modifications(fields, count) for count in list_sizes),
+        weights=_parse_weights(fields, list_sizes, pps.sps.has_chroma) if is_weighted else None,
         markings=_parse_markings(fields, picture) if picture.is_reference else None,
-        cabac_init_idc=fields.ue("cabac_init_idc", 2) if pps.entropy_coding_mode_flag and counts else 0,
+        cabac_init_idc=fields.ue("cabac_init_idc", 2) if pps.entropy_coding_mode_flag and list_sizes else 0,
         qp=pps.pic_init_qp + fields.se("slice_qp_delta", -pps.pic_init_qp, 51 - pps.pic_init_qp),
         deblocking=_parse_deblocking(fields, pps),
         slice_group_change_cycle=_parse_change_cycle(fields, pps),
@@ -172,7 +176,7 @@ def _parse_modifications(fields: FieldReader, list_size: int) -> list[tuple[Modi
     return steps
 
 
-def _parse_weights(fields: FieldReader, counts: tuple[int, ...], has_chroma: bool) -> WeightTable:
+def _parse_weights(fields: FieldReader, list_sizes: tuple[int, ...], has_chroma: bool) -> WeightTable:
     luma = fields.ue("luma_log2_weight_denom", 7)
     chroma = fields.ue("chroma_log2_weight_denom", 7) if has_chroma else 0
 
@@ -185,7 +189,7 @@ def _parse_weights(fields: FieldReader, counts: tuple[int, ...], has_chroma: boo
         first = read(fields.flag("luma_weight_flag"), 1, luma)
         return first + read(has_chroma and fields.flag("chroma_weight_flag"), 2, chroma)
 
-    return WeightTable((luma, chroma), [[entry() for _ in range(count)] for count in counts])
+    return WeightTable((luma, chroma), [[entry() for _ in range(count)] for count in list_sizes])
 
 
 def _parse_markings(fields: FieldReader, picture: PictureIdentity) -> list[Marking] | None:
@@ -198,9 +202,9 @@ def _parse_markings(fields: FieldReader, picture: PictureIdentity) -> list[Marki
     while operation := Mmco(fields.ue("memory_management_control_operation", Mmco.CURRENT_IS_LONG_TERM)):
         if len(markings) == _MOST_MARKINGS:
             raise fields.error("too many memory management operations")
-        names_short_term = operation in (Mmco.FORGET_SHORT_TERM, Mmco.MAKE_LONG_TERM)
+        names_short_term = operation in (Mmco.SHORT_TERM_UNUSED, Mmco.MAKE_LONG_TERM)
         difference = 1 + fields.ue("difference_of_pic_nums_minus1") if names_short_term else 0
-        names_long_term = operation not in (Mmco.FORGET_SHORT_TERM, Mmco.FORGET_ALL)
+        names_long_term = operation not in (Mmco.SHORT_TERM_UNUSED, Mmco.ALL_UNUSED)
         markings.append(Marking(operation, difference, fields.ue("long_term_frame_idx", 16) if names_long_term else 0))
     return markings
 

@@ -65,7 +65,7 @@ class Sps:
     window: Window
     vui: Vui
     ends_cleanly: bool
-    """Whether the fields reach just to the stop bit. Sound sets need not, but corrupt ones almost never do."""
+    """Whether the fields reach just to the stop bit. Intact sets need not, but corrupt ones almost never do."""
 
     @property
     def max_frame_num(self) -> int:

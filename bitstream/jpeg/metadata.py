@@ -17,7 +17,7 @@ _STUDIO_RANGE_COMMENT = b"CS=ITU601"
 class Metadata:
     has_jfif: bool = False
     has_exif: bool = False
-    has_companions: bool = False
+    has_auxiliary_images: bool = False
     """Further pictures after this one (CIPA multi-picture format) are previews, other views or gain maps."""
     is_studio_range: bool = False
     adobe_transform: int | None = None
@@ -41,7 +41,7 @@ def parse_metadata(segments: list[Segment]) -> Metadata:
         elif marker == Marker.APP2 and payload.startswith(_ICC) and len(payload) > len(_ICC) + 2:
             profile_parts[payload[len(_ICC)]] = payload[len(_ICC) + 2 :]
         elif marker == Marker.APP2 and payload.startswith(_MULTI_PICTURE):
-            metadata.has_companions = True
+            metadata.has_auxiliary_images = True
         elif marker == Marker.APP14 and payload.startswith(_ADOBE) and len(payload) >= _ADOBE_FIELDS.size:
             _identifier, _version, _flags, metadata.adobe_transform = _ADOBE_FIELDS.unpack_from(payload)
         elif marker == Marker.COM and payload.startswith(_STUDIO_RANGE_COMMENT):

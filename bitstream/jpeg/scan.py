@@ -16,7 +16,7 @@ from .restarts import split_intervals
 class Health(IntEnum):
     """What became of a unit."""
 
-    SOUND = 0
+    INTACT = 0
     SUSPECT = 1
     """It decoded, but an error later in its restart interval may have begun here."""
     LOST = 2
@@ -134,7 +134,7 @@ def _decode_intervals(job: _Job, read_block: Record) -> None:
             if position > end:
                 is_last = number + 1 == len(job.intervals) or job.intervals[number + 1].end == 0
                 is_cut = scan.may_be_cut and is_last and position != blocks.INVALID
-                earlier = Health.SOUND if is_cut else Health.SUSPECT
+                earlier = Health.INTACT if is_cut else Health.SUSPECT
                 for other in range(first, stop):
                     job.health[other // columns, other % columns] = earlier if other < unit else Health.LOST
                 break

@@ -12,10 +12,10 @@ class AccessUnit:
     """Gathers a picture's primary slices, and apart from them its redundant ones, which may be cut differently."""
 
     def __init__(
-        self, header: SliceHeader, order: int, packet_info: PacketInfo, is_key: bool, buffers: BufferPool
+        self, header: SliceHeader, poc: int, packet_info: PacketInfo, is_key: bool, buffers: BufferPool
     ) -> None:
         self.header = header
-        self.order = order
+        self.poc = poc
         self.packet_info = packet_info
         self.is_key = is_key
         self.primary = Slices(header, buffers)
@@ -31,9 +31,9 @@ class AccessUnit:
         return slices if slices.coded.lacks(header) else None
 
     def damage_beside_redundant(self) -> Array | None:
-        """The unsound macroblocks that no redundant slice makes up for."""
+        """The damaged macroblocks that no redundant slice makes up for."""
         assert self.redundant is not None
-        own, spare = self.primary.coded.damaged(), self.redundant.coded.damaged()
+        own, spare = self.primary.coded.damage_mask(), self.redundant.coded.damage_mask()
         if own is None:
             return None
         own &= ~self.primary.coded.absent() | (spare is not None and spare)

@@ -117,9 +117,9 @@ class H264Codec:
             slices = self._open.primary
         assert self._open is not None and self._sequence is not None
         slices.lists.append(
-            build_lists(header, self._open.order, self._sequence.references, self._sequence.missing_reference)
+            build_lists(header, self._open.poc, self._sequence.references, self._sequence.missing_reference)
         )
-        if self._sequence.may_mislead(header, self._open.order):
+        if self._sequence.may_mislead(header, self._open.poc):
             slices.misled.append(len(slices.lists))
         try:
             slices.coded.add_slice(header, rbsp)
@@ -153,22 +153,22 @@ class H264Codec:
         header, missing_reference, damaged = (
             current.header,
             self._sequence.missing_reference,
-            current.primary.coded.damaged(),
+            current.primary.coded.damage_mask(),
         )
         concealer = missing_reference() if current.primary.coded.missing else None
         if current.redundant is not None and damaged is not None:
-            concealer = Reference(self._paint(current.redundant, current.order, missing_reference(), NO_FRAME)[1])
+            concealer = Reference(self._reconstruct(current.redundant, current.poc, missing_reference(), NO_FRAME)[1])
             damaged = current.damage_beside_redundant()
         if damaged is not None:
             self._context.report_damage("a picture lacks some of its macroblocks")
-        picture, stored = self._paint(current.primary, current.order, concealer, self._number)
+        picture, stored = self._reconstruct(current.primary, current.poc, concealer, self._number)
         stored.wrong_motion = with_wrong_motion(current.primary, damaged)
         stored.damage = picture.find_damage(stored.wrong_motion)
         self._number += 1
-        self._sequence.end_picture(header, current.order, stored, is_intact=damaged is None)
+        self._sequence.end_picture(header, current.poc, stored, is_intact=damaged is None)
         placing = Placing(
-            order=0 if header.forgets_all else current.order,
-            restarts_order=header.picture.is_idr or header.forgets_all,
+            poc=0 if header.has_mmco5 else current.poc,
+            restarts_poc=header.picture.is_idr or header.has_mmco5,
             reorder_depth=header.pps.sps.reorder_depth,
             is_hidden=current.packet_info.is_hidden,
         )
@@ -179,11 +179,11 @@ class H264Codec:
             placing,
         )
 
-    def _paint(
-        self, slices: Slices, order: int, concealer: Reference | None, number: int
+    def _reconstruct(
+        self, slices: Slices, poc: int, concealer: Reference | None, number: int
     ) -> tuple[Picture, StoredPicture]:
         assert self._sequence is not None
-        picture = Picture(slices, order, concealer, self._buffers)
+        picture = Picture(slices, poc, concealer, self._buffers)
         stored = StoredPicture(number, self._sequence.new_samples(), slices.coded.motion)
-        self._output.paint(picture, stored.samples)
+        self._output.reconstruct(picture, stored.samples)
         return picture, stored

@@ -61,12 +61,12 @@ def _borders_on_damage(sides: int, damage: Array, y: int, x: int) -> bool:
 
 @inline
 def _points_at_damage(slice_: Record, motion: Record, damage: Array, y: int, x: int) -> bool:
-    for which in range(2):
-        index = motion.indices[which, quadrant_of(x & 3, y & 3)]
-        if index >= 0 and slice_.damage[which, index]:
-            across, down = unpack(motion.vectors[which, 4 * (y & 3) + (x & 3)])
+    for list_index in range(2):
+        index = motion.indices[list_index, quadrant_of(x & 3, y & 3)]
+        if index >= 0 and slice_.damage[list_index, index]:
+            across, down = unpack(motion.vectors[list_index, 4 * (y & 3) + (x & 3)])
             left, top, wide, tall = 4 * x + (across >> 2), 4 * y + (down >> 2), across & 7 != 0, down & 7 != 0
-            source = borrow(slice_.damage[which, index], damage)
+            source = borrow(slice_.damage[list_index, index], damage)
             if _any(
                 source, top - 2 * tall >> 2, top + 3 + 3 * tall >> 2, left - 2 * wide >> 2, left + 3 + 3 * wide >> 2
             ):

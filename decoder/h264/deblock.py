@@ -36,7 +36,7 @@ def _by_unclipped_index(from_16: list[int]) -> Array:
 
 
 _ALPHA, _BETA = _by_unclipped_index(_ALPHA_FROM_16), _by_unclipped_index(_BETA_FROM_16)
-_TC0_MOVED, _TC0_CODED, _TC0_INTRA = map(_by_unclipped_index, _TC0_FROM_16)
+_TC0_BS1, _TC0_BS2, _TC0_BS3 = map(_by_unclipped_index, _TC0_FROM_16)
 
 # For each direction and lane of an edge: its block's bit, in a mask that is shifted to the first edge.
 # Across a vertical chroma edge, the lanes take turns between Cb and Cr; along a horizontal one, Cr follows Cb.
@@ -47,41 +47,41 @@ _IS_CR = np.array([_LANES % 2, _LANES // 8], np.int16)
 
 
 @helper
-def deblock(canvas: ReconContext, planes: int) -> None:
-    layout = canvas.layout
+def deblock(context: ReconContext, planes: int) -> None:
+    layout = context.layout
     index = grid_stride = layout.width // 16 + 1
     for y in range(0, layout.height, 16):
         index += 1
         for x in range(0, layout.width, 16):
-            edges = canvas.edges[index]
-            fetch_ahead(canvas.samples, layout, x, y, x >> 4, planes)
+            edges = context.edges[index]
+            fetch_ahead(context.samples, layout, x, y, x >> 4, planes)
             if edges.filtered[VERTICAL] | edges.filtered[HORIZONTAL]:
                 mb, left, above = (
-                    canvas.macroblocks[index],
-                    canvas.macroblocks[index - 1],
-                    canvas.macroblocks[index - grid_stride],
+                    context.macroblocks[index],
+                    context.macroblocks[index - 1],
+                    context.macroblocks[index - grid_stride],
                 )
                 if planes & LUMA:
-                    _deblock_luma(canvas, mb, left, above, edges, layout.luma + y * layout.stride + x)
+                    _deblock_luma(context, mb, left, above, edges, layout.luma + y * layout.stride + x)
                 if planes & CHROMA:
-                    _deblock_chroma(canvas, mb, left, above, edges, layout.chroma + y // 2 * layout.stride + x // 2)
+                    _deblock_chroma(context, mb, left, above, edges, layout.chroma + y // 2 * layout.stride + x // 2)
             index += 1
 
 
 @inline
-def _thresholds(canvas: ReconContext, mb: Record, other: Record, plane: int) -> tuple[int, int, int, int]:
+def _thresholds(context: ReconContext, mb: Record, other: Record, plane: int) -> tuple[int, int, int, int]:
     """α, β, and tC0 for moved and for coded blocks."""
-    slice_, qp = canvas.slices[mb.slice], (mb.qp[plane] + other.qp[plane] + 1 >> 1) + _LARGEST_OFFSET
+    slice_, qp = context.slices[mb.slice], (mb.qp[plane] + other.qp[plane] + 1 >> 1) + _LARGEST_OFFSET
     index_a, index_b = qp + slice_.alpha_offset, qp + slice_.beta_offset
-    coded = _TC0_INTRA[index_a] if is_intra(mb.type) else _TC0_CODED[index_a]
-    return _ALPHA[index_a], _BETA[index_b], _TC0_MOVED[index_a], coded
+    tc0_bs2 = _TC0_BS3[index_a] if is_intra(mb.type) else _TC0_BS2[index_a]
+    return _ALPHA[index_a], _BETA[index_b], _TC0_BS1[index_a], tc0_bs2
 
 
 @inline
-def _limits(edges: Record, direction: int, edge: int, bits: Vector, moved: Vector, coded: Vector) -> Vector:
+def _limits(edges: Record, direction: int, edge: int, bits: Vector, tc0_bs1: Vector, tc0_bs2: Vector) -> Vector:
     """tC0 for each lane, or −1 where bS is 0."""
     shift = 4 * edge if direction else edge
-    limit = select(bits & edges.coded[direction] >> shift != 0, coded, moved)
+    limit = select(bits & edges.bs2[direction] >> shift != 0, tc0_bs2, tc0_bs1)
     return select(bits & edges.filtered[direction] >> shift != 0, limit, -1)
 
 
@@ -92,7 +92,7 @@ def _has_edge(edges: Record, direction: int, edge: int) -> bool:
 
 @inline
 def _filter_luma_edges(
-    canvas: ReconContext,
+    context: ReconContext,
     mb: Record,
     neighbour: Record,
     edges: Record,
@@ -103,56 +103,56 @@ def _filter_luma_edges(
 ) -> None:
     for edge in range(4):
         if _has_edge(edges, direction, edge):
-            alpha, beta, moved, coded = _thresholds(canvas, mb, mb if edge else neighbour, 0)
+            alpha, beta, tc0_bs1, tc0_bs2 = _thresholds(context, mb, mb if edge else neighbour, 0)
             if edge == 0 and (is_intra(mb.type) or is_intra(neighbour.type)):
                 filter_luma_strongly(samples, at, stride, alpha, beta)
             else:
                 bits = load(_LUMA_BITS, 16 * direction, 16)
-                limit = _limits(edges, direction, edge, bits, splat(moved, 16), splat(coded, 16))
+                limit = _limits(edges, direction, edge, bits, splat(tc0_bs1, 16), splat(tc0_bs2, 16))
                 filter_luma(samples, at + 4 * edge * stride, stride, alpha, beta, limit)
 
 
 @helper
-def _deblock_luma(canvas: ReconContext, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
-    samples, stride, vertical = canvas.samples, canvas.layout.stride, edges.filtered[VERTICAL]
+def _deblock_luma(context: ReconContext, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
+    samples, stride, vertical = context.samples, context.layout.stride, edges.filtered[VERTICAL]
     if vertical:
         # Vertical edges are filtered on a transposed copy, made in bands of 8 columns around edges 0, 2 and 4.
         needed = (vertical & 0x3333 != 0, vertical & 0xEEEE != 0, vertical & 0x8888 != 0)
         for band in range(3):
             if needed[band]:
-                store(canvas.scratch, 128 * band, transpose(load_block(samples, at - 4 + 8 * band, stride, 16, 8), 16))
-        _filter_luma_edges(canvas, mb, left, edges, VERTICAL, canvas.scratch, 64, 16)
+                store(context.scratch, 128 * band, transpose(load_block(samples, at - 4 + 8 * band, stride, 16, 8), 16))
+        _filter_luma_edges(context, mb, left, edges, VERTICAL, context.scratch, 64, 16)
         for band in range(3):
             if needed[band]:
-                rows = transpose(load_block(canvas.scratch, 128 * band, 16, 8, 16), 8)
+                rows = transpose(load_block(context.scratch, 128 * band, 16, 8, 16), 8)
                 store_block(samples, at - 4 + 8 * band, stride, 16, rows)
-    _filter_luma_edges(canvas, mb, above, edges, HORIZONTAL, samples, at, stride)
+    _filter_luma_edges(context, mb, above, edges, HORIZONTAL, samples, at, stride)
 
 
 @inline
 def _filter_chroma_edge(
-    canvas: ReconContext, mb: Record, neighbour: Record, edges: Record, direction: int, edge: int, rows: Vector
+    context: ReconContext, mb: Record, neighbour: Record, edges: Record, direction: int, edge: int, rows: Vector
 ) -> tuple[Vector, Vector]:
     """The new p0 and q0, given p1, p0, q0 and q1. `edge` counts luma edges."""
     other, is_cr = mb if edge else neighbour, load(_IS_CR, 16 * direction, 16) != 0
-    cb, cr = _thresholds(canvas, mb, other, 1), _thresholds(canvas, mb, other, 2)
+    cb, cr = _thresholds(context, mb, other, 1), _thresholds(context, mb, other, 2)
     alpha, beta = select(is_cr, splat(cr[0], 16), cb[0]), select(is_cr, splat(cr[1], 16), cb[1])
-    moved, coded = select(is_cr, splat(cr[2], 16), cb[2]), select(is_cr, splat(cr[3], 16), cb[3])
-    limit = _limits(edges, direction, edge, load(_CHROMA_BITS, 16 * direction, 16), moved, coded)
+    tc0_bs1, tc0_bs2 = select(is_cr, splat(cr[2], 16), cb[2]), select(is_cr, splat(cr[3], 16), cb[3])
+    limit = _limits(edges, direction, edge, load(_CHROMA_BITS, 16 * direction, 16), tc0_bs1, tc0_bs2)
     p1, p0, q0, q1 = split(i16(rows), 4)
     return filter_chroma(p1, p0, q0, q1, alpha, beta, limit, edge == 0 and (is_intra(mb.type) or is_intra(other.type)))
 
 
 @helper
-def _deblock_chroma(canvas: ReconContext, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
-    samples, stride = canvas.samples, canvas.layout.stride
+def _deblock_chroma(context: ReconContext, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
+    samples, stride = context.samples, context.layout.stride
     for edge in range(0, 4, 2):
         if _has_edge(edges, VERTICAL, edge):
             rows = transpose(load_block(samples, at + 2 * edge - 2, stride >> 1, 16, 4), 16)
-            inner = stack(_filter_chroma_edge(canvas, mb, left, edges, VERTICAL, edge, rows))
+            inner = stack(_filter_chroma_edge(context, mb, left, edges, VERTICAL, edge, rows))
             store_block(samples, at + 2 * edge - 1, stride >> 1, 16, transpose(inner, 2))
     for edge in range(0, 4, 2):
         if _has_edge(edges, HORIZONTAL, edge):
             rows = load_block(samples, at + (2 * edge - 2) * stride, stride >> 1, 8, 8)
-            inner = stack(_filter_chroma_edge(canvas, mb, above, edges, HORIZONTAL, edge, rows))
+            inner = stack(_filter_chroma_edge(context, mb, above, edges, HORIZONTAL, edge, rows))
             store_block(samples, at + (2 * edge - 1) * stride, stride >> 1, 4, inner)

@@ -27,20 +27,20 @@ def predict_direct(field: MotionField, index: int, mb: Record, motion: Record) -
 
 
 @inline
-def _is_uniform(motion: Record, which: int) -> bool:
-    moves_apart = bitmask(load(motion.vectors, 16 * which, 16) != motion.vectors[which, 0])
-    return moves_apart | bitmask(load(motion.indices, 4 * which, 4) != motion.indices[which, 0]) == 0
+def _is_uniform(motion: Record, list_index: int) -> bool:
+    moves_apart = bitmask(load(motion.vectors, 16 * list_index, 16) != motion.vectors[list_index, 0])
+    return moves_apart | bitmask(load(motion.indices, 4 * list_index, 4) != motion.indices[list_index, 0]) == 0
 
 
 @inline
-def _assign(mb: Record, motion: Record, which: int, indices: Vector, vectors: Vector) -> None:
+def _assign(mb: Record, motion: Record, list_index: int, indices: Vector, vectors: Vector) -> None:
     """Writes one list of the direct quadrants only, as the others still hold their vector differences."""
     if mb.direct != 15:
-        indices = select(load(BLOCK_BITS, 0, 4) & mb.direct != 0, indices, load(motion.indices, 4 * which, 4))
+        indices = select(load(BLOCK_BITS, 0, 4) & mb.direct != 0, indices, load(motion.indices, 4 * list_index, 4))
         is_direct = load(BLOCK_BITS, 0, 16) & _BLOCKS_OF_QUADRANTS[mb.direct] != 0
-        vectors = select(is_direct, vectors, load(motion.vectors, 16 * which, 16))
-    store(motion.indices, 4 * which, indices)
-    store(motion.vectors, 16 * which, vectors)
+        vectors = select(is_direct, vectors, load(motion.vectors, 16 * list_index, 16))
+    store(motion.indices, 4 * list_index, indices)
+    store(motion.vectors, 16 * list_index, vectors)
 
 
 @inline
@@ -59,9 +59,9 @@ def _colocated(field: MotionField, index: int, slice_: Record) -> tuple[Vector, 
 
 
 @inline
-def _nearest_motion(field: MotionField, index: int, which: int) -> tuple[int, int]:
+def _nearest_motion(field: MotionField, index: int, list_index: int) -> tuple[int, int]:
     """The lowest reference index among the neighbours, and the vector predicted for it."""
-    left, above, corner = neighbours(field, index, which, WHOLE_MACROBLOCK)
+    left, above, corner = neighbours(field, index, list_index, WHOLE_MACROBLOCK)
     lowest = min(left[0] & 255, above[0] & 255, corner[0] & 255)  # negative ones come last
     return (lowest, median(left, above, corner, lowest)) if lowest < 128 else (UNUSED, 0)
 
@@ -71,14 +71,14 @@ def _predict_spatially(field: MotionField, index: int, slice_: Record, mb: Recor
     """Clause 8.4.1.2.2."""
     both = _nearest_motion(field, index, 0), _nearest_motion(field, index, 1)
     has_none = both[0][0] == UNUSED and both[1][0] == UNUSED
-    for which in range(2):
-        reference, vector = both[which]
+    for list_index in range(2):
+        reference, vector = both[list_index]
         vectors = splat(np.int32(vector), 16)
         if reference == 0 and vector != 0 and slice_.colocated_is_short_term:
             indices, _, theirs = _colocated(field, index, slice_)
             moves = reinterpret(abs(reinterpret(theirs, np.int16)) & ~1, np.int32)
             vectors = select(moves | of_blocks(indices, indices) == 0, 0, vectors)
-        _assign(mb, motion, which, splat(np.int8(0 if has_none else reference), 4), vectors)
+        _assign(mb, motion, list_index, splat(np.int8(0 if has_none else reference), 4), vectors)
 
 
 @inline

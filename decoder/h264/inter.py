@@ -13,13 +13,13 @@ _LUMA_REACH, _CHROMA_REACH = 20, 10
 
 
 @helper
-def predict_inter(canvas: ReconContext, mb: Record, motion: Record, left: int, top: int, planes: int) -> None:
+def predict_inter(context: ReconContext, mb: Record, motion: Record, left: int, top: int, planes: int) -> None:
     """Predicts the macroblock whose first luma sample is at (`left`, `top`)."""
-    layout, slice_ = canvas.layout, canvas.slices[mb.slice]
-    for which in range(2):
-        if motion.indices[which, 0] != UNUSED:
-            across, down = unpack(motion.vectors[which, 0])
-            source = borrow(slice_.addresses[which, motion.indices[which, 0]], canvas.samples)
+    layout, slice_ = context.layout, context.slices[mb.slice]
+    for list_index in range(2):
+        if motion.indices[list_index, 0] != UNUSED:
+            across, down = unpack(motion.vectors[list_index, 0])
+            source = borrow(slice_.addresses[list_index, motion.indices[list_index, 0]], context.samples)
             fetch_ahead(source, layout, left + (across >> 2), top + (down >> 2) + 3, left >> 4, planes)
     for number in range(mb.partition_count):
         column, row, _, blocks = geometry(mb.partitions[number])
@@ -28,39 +28,47 @@ def predict_inter(canvas: ReconContext, mb: Record, motion: Record, left: int, t
         indices = motion.indices[0, quadrant_of(column, row)], motion.indices[1, quadrant_of(column, row)]
         first = 1 if indices[0] == UNUSED else 0
         has_both = indices[0] != UNUSED and indices[1] != UNUSED
-        for which in range(first, first + 1 + has_both):
+        for list_index in range(first, first + 1 + has_both):
             source, vector = (
-                borrow(slice_.addresses[which, indices[which]], canvas.samples),
-                motion.vectors[which, block],
+                borrow(slice_.addresses[list_index, indices[list_index]], context.samples),
+                motion.vectors[list_index, block],
             )
-            target, pitch = (canvas.samples, layout.stride) if which == first else (canvas.scratch, 16)
+            target, pitch = (context.samples, layout.stride) if list_index == first else (context.scratch, 16)
             if planes & LUMA:
                 _predict_luma(
-                    canvas, source, x, y, vector, target, luma if which == first else SECOND_LUMA, pitch, 4 * blocks
+                    context,
+                    source,
+                    x,
+                    y,
+                    vector,
+                    target,
+                    luma if list_index == first else SECOND_LUMA,
+                    pitch,
+                    4 * blocks,
                 )
             if planes & CHROMA:
                 _predict_chroma(
-                    canvas,
+                    context,
                     source,
                     x >> 1,
                     y >> 1,
                     vector,
                     target,
-                    chroma if which == first else SECOND_CHROMA,
+                    chroma if list_index == first else SECOND_CHROMA,
                     pitch,
                     2 * blocks,
                 )
         if planes & LUMA and (has_both or slice_.is_weighted[first, indices[first], 0]):
-            combine(canvas, slice_, indices[0], indices[1], luma, 4 * blocks, False)
+            combine(context, slice_, indices[0], indices[1], luma, 4 * blocks, False)
         if planes & CHROMA and (has_both or slice_.is_weighted[first, indices[first], 1]):
-            combine(canvas, slice_, indices[0], indices[1], chroma, 2 * blocks, True)
+            combine(context, slice_, indices[0], indices[1], chroma, 2 * blocks, True)
 
 
 @inline
 def _predict_luma(
-    canvas: ReconContext, source: Array, x: int, y: int, vector: int, target: Array, to: int, pitch: int, height: int
+    context: ReconContext, source: Array, x: int, y: int, vector: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
-    layout = canvas.layout
+    layout = context.layout
     across, down = unpack(vector)
     x = min(max(x + (across >> 2), -_LUMA_REACH), layout.width + 1)
     y = min(max(y + (down >> 2), -_LUMA_REACH), layout.height + 1)
@@ -70,9 +78,9 @@ def _predict_luma(
 
 @inline
 def _predict_chroma(
-    canvas: ReconContext, source: Array, x: int, y: int, vector: int, target: Array, to: int, pitch: int, height: int
+    context: ReconContext, source: Array, x: int, y: int, vector: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
-    layout = canvas.layout
+    layout = context.layout
     across, down = unpack(vector)
     x = min(max(x + (across >> 3), -_CHROMA_REACH), layout.width >> 1)
     y = min(max(y + (down >> 3), -_CHROMA_REACH), layout.height >> 1)

@@ -46,10 +46,10 @@ def derive_motion(arrays: MotionField) -> None:
 @inline
 def _set_uniform(motion: Record, reference: int, number: int, vector: int) -> None:
     """One motion in list 0 for the whole macroblock, and none in list 1."""
-    for which in range(2):
-        store(motion.indices, 4 * which, splat(np.int8(UNUSED if which else reference), 4))
-        store(motion.references, 4 * which, splat(np.int32(UNUSED if which else number), 4))
-        store(motion.vectors, 16 * which, splat(np.int32(0 if which else vector), 16))
+    for list_index in range(2):
+        store(motion.indices, 4 * list_index, splat(np.int8(UNUSED if list_index else reference), 4))
+        store(motion.references, 4 * list_index, splat(np.int32(UNUSED if list_index else number), 4))
+        store(motion.vectors, 16 * list_index, splat(np.int32(0 if list_index else vector), 16))
 
 
 @inline
@@ -63,20 +63,20 @@ def _skip_vector(field: MotionField, index: int) -> int:
 
 @inline
 def _add_predictions(field: MotionField, index: int, mb: Record, motion: Record) -> None:
-    for which in range(2 if mb.type >= MacroblockType.B_16X16 else 1):
+    for list_index in range(2 if mb.type >= MacroblockType.B_16X16 else 1):
         for number in range(mb.partition_count):
             code = mb.partitions[number]
             x, y, _, _ = geometry(code)
-            reference = motion.indices[which, quadrant_of(x, y)]
+            reference = motion.indices[list_index, quadrant_of(x, y)]
             if reference != UNUSED and not mb.direct >> quadrant_of(x, y) & 1:
-                base_x, base_y = unpack(predict_vector(field, index, which, code, reference))
-                across, down = unpack(motion.vectors[which, 4 * y + x])
-                fill_vectors(motion.vectors, which, code, pack(base_x + across, base_y + down))
+                base_x, base_y = unpack(predict_vector(field, index, list_index, code, reference))
+                across, down = unpack(motion.vectors[list_index, 4 * y + x])
+                fill_vectors(motion.vectors, list_index, code, pack(base_x + across, base_y + down))
 
 
 @inline
 def _resolve_references(motion: Record, numbers: Record) -> None:
-    for which in range(2):
+    for list_index in range(2):
         for quadrant in range(4):
-            reference = motion.indices[which, quadrant]
-            motion.references[which, quadrant] = UNUSED if reference < 0 else numbers[which, reference]
+            reference = motion.indices[list_index, quadrant]
+            motion.references[list_index, quadrant] = UNUSED if reference < 0 else numbers[list_index, reference]

@@ -1,4 +1,4 @@
-"""Paints pictures, on other threads if there are any, and hands the frames on in display order."""
+"""Reconstructs pictures, on other threads if there are any, and hands the frames on in display order."""
 
 import dataclasses
 import heapq
@@ -20,8 +20,8 @@ _PICTURES_AT_WORK = 4  # enough to even out cheap and dear pictures
 class Placing(NamedTuple):
     """Where a frame goes in display order."""
 
-    order: int
-    restarts_order: bool
+    poc: int
+    restarts_poc: bool
     """All earlier frames are shown before it."""
     reorder_depth: int
     is_hidden: bool
@@ -35,18 +35,20 @@ class Output:
         self._at_work: deque[tuple[int, Frame, Placing]] = deque()
         self._queue = _DisplayQueue()
 
-    def paint(self, picture: Picture, samples: Array) -> None:
-        """Starts filling `samples`. Luma and chroma each follow the earlier pictures' in a lane of their own."""
+    def reconstruct(self, picture: Picture, samples: Array) -> None:
+        """Starts filling `samples`. Luma and chroma each follow the earlier pictures' in a queue of their own."""
         if not self._context.pixels:
             return
         edges = picture.find_edges()
         if self._executor is None:
-            picture.painter(samples, edges, LUMA | CHROMA)()
+            picture.reconstruction_task(samples, edges, LUMA | CHROMA)()
         else:
-            self._ticket = self._executor.add(*(picture.painter(samples, edges, planes) for planes in (LUMA, CHROMA)))
+            self._ticket = self._executor.add(
+                *(picture.reconstruction_task(samples, edges, planes) for planes in (LUMA, CHROMA))
+            )
 
     def add(self, frame: Frame, placing: Placing) -> Iterator[Frame]:
-        """Takes the frame that was painted last."""
+        """Takes the frame that was reconstructed last."""
         self._at_work.append((self._ticket, frame, placing))
         return self.settle(keep=_PICTURES_AT_WORK if self._executor else 0)
 
@@ -72,27 +74,27 @@ class _DisplayQueue:
     def __init__(self) -> None:
         self._frames: list[tuple[int, int, Frame]] = []
         self._timestamps: list[int] = []
-        self._last_order: int | None = None
+        self._last_poc: int | None = None
         self._least_depth = 0
 
     def add(self, frame: Frame, placing: Placing) -> Iterator[Frame]:
-        if placing.restarts_order:
+        if placing.restarts_poc:
             yield from self.flush()
         depth = max(placing.reorder_depth, self._least_depth)
-        if self._last_order is not None and placing.order < self._last_order and not frame.damaged:
+        if self._last_poc is not None and placing.poc < self._last_poc and not frame.damaged:
             self._least_depth = depth = min(depth + 1, MOST_FRAMES)  # the stream understated its reordering
         if not placing.is_hidden:
-            heapq.heappush(self._frames, (placing.order, frame.number, frame))
+            heapq.heappush(self._frames, (placing.poc, frame.number, frame))
             if frame.pts is not None:
                 heapq.heappush(self._timestamps, frame.pts)
         yield from self._release(depth)
 
     def flush(self) -> Iterator[Frame]:
         yield from self._release(0)
-        self._last_order = None
+        self._last_poc = None
 
     def _release(self, keep: int) -> Iterator[Frame]:
         while len(self._frames) > keep:
-            self._last_order, _, frame = heapq.heappop(self._frames)
+            self._last_poc, _, frame = heapq.heappop(self._frames)
             pts = None if frame.pts is None else heapq.heappop(self._timestamps)
             yield frame if pts == frame.pts else dataclasses.replace(frame, pts=pts)

@@ -26,10 +26,10 @@ _NO_PREDICTION, _NO_RESIDUAL, _NO_EDGES = np.empty(0, np.uint8), np.empty(0, np.
 class Picture:
     """A picture whose slices have all been parsed, and whose motion is derived as it is made."""
 
-    def __init__(self, slices: Slices, order: int, concealer: Reference | None, buffers: BufferPool) -> None:
+    def __init__(self, slices: Slices, poc: int, concealer: Reference | None, buffers: BufferPool) -> None:
         self.coded = coded = slices.coded
         self.layout = Layout.of(16 * coded.sps.width_in_mbs, 16 * coded.sps.height_in_mbs)
-        self.slices = slice_table(coded.headers, slices.lists, order, concealer)
+        self.slices = slice_table(coded.headers, slices.lists, poc, concealer)
         self.planes = LUMA | CHROMA if coded.sps.has_chroma else LUMA
         self.buffers = buffers
         # `slices` has only the addresses of the reference pictures, so this keeps them alive.
@@ -57,24 +57,26 @@ class Picture:
         spread_damage(self._field, self.find_edges(), damage)
         return damage if damage.any() else None
 
-    def painter(self, samples: Array, edges: Array, planes: int) -> Callable[[], None]:
+    def reconstruction_task(self, samples: Array, edges: Array, planes: int) -> Callable[[], None]:
         """A task that reconstructs and deblocks some planes into `samples`, which has the picture's `layout`."""
-        canvas = self._canvas(samples, edges, _NO_PREDICTION, _NO_RESIDUAL)
-        return lambda: _paint(canvas, planes & self.planes)  # through `self`, it keeps the references alive
+        context = self._make_context(samples, edges, _NO_PREDICTION, _NO_RESIDUAL)
+        return lambda: _reconstruct_and_deblock(
+            context, planes & self.planes
+        )  # through `self`, it keeps the references alive
 
     def trace(self) -> tuple[Array, Array, Array]:
         """Reconstructs once more, and returns the unfiltered samples, prediction and residual in `layout`."""
         shape = (self.layout.size,)
         samples, prediction = self.buffers.empty(shape, np.uint8), self.buffers.empty(shape, np.uint8)
         residual = self.buffers.zeros(shape, np.int16)
-        _paint(self._canvas(samples, _NO_EDGES, prediction, residual), self.planes)
+        _reconstruct_and_deblock(self._make_context(samples, _NO_EDGES, prediction, residual), self.planes)
         _complete_prediction(samples, residual, prediction)
         return samples, prediction, residual
 
-    def _canvas(self, samples: Array, edges: Array, prediction: Array, residual: Array) -> ReconContext:
+    def _make_context(self, samples: Array, edges: Array, prediction: Array, residual: Array) -> ReconContext:
         return ReconContext(
-            macroblocks=self._field.macroblocks,
-            motion=self._field.motion,
+            macroblocks=self.coded.macroblocks.ravel(),
+            motion=self.coded.motion.ravel(),
             slices=self.slices,
             levels=self.coded.levels.ravel(),
             edges=edges,
@@ -88,13 +90,13 @@ class Picture:
 
 
 @kernel
-def _paint(arrays: ReconContext, planes: int) -> None:
+def _reconstruct_and_deblock(arrays: ReconContext, planes: int) -> None:
     """One kernel for these stages, so that a background thread needs the GIL only between pictures."""
-    canvas = by_reference(arrays)
-    reconstruct(canvas, planes)
-    if len(canvas.edges):
-        deblock(canvas, planes)
-        extend_edges(canvas.samples, canvas.layout, planes)
+    context = by_reference(arrays)
+    reconstruct(context, planes)
+    if len(context.edges):
+        deblock(context, planes)
+        extend_edges(context.samples, context.layout, planes)
 
 
 @kernel

@@ -11,7 +11,7 @@ class PocDecoder:
         self._previous_msb = self._previous_lsb = 0
         self._previous_frame_num = self._frame_num_offset = 0
 
-    def count(self, header: SliceHeader) -> int:
+    def decode(self, header: SliceHeader) -> int:
         sps, picture = header.pps.sps, header.picture
         if picture.is_idr:
             self._previous_msb = self._previous_lsb = self._frame_num_offset = 0
@@ -19,11 +19,11 @@ class PocDecoder:
             self._frame_num_offset += sps.max_frame_num
         self._previous_frame_num = picture.frame_num
         top = (self._from_lsb, self._from_cycle, self._from_frame_num)[sps.order.pic_order_cnt_type](sps, picture)
-        order = min(top, top + sps.order.offset_for_top_to_bottom_field + picture.delta_pic_order_cnt[1])
-        if header.forgets_all:
-            self._previous_msb, self._previous_lsb = 0, top - order
+        poc = min(top, top + sps.order.offset_for_top_to_bottom_field + picture.delta_pic_order_cnt[1])
+        if header.has_mmco5:
+            self._previous_msb, self._previous_lsb = 0, top - poc
             self._previous_frame_num = self._frame_num_offset = 0
-        return order
+        return poc
 
     def _from_lsb(self, sps: Sps, picture: PictureIdentity) -> int:
         period, lsb, msb = (1 << sps.order.log2_max_pic_order_cnt_lsb, picture.pic_order_cnt_lsb, self._previous_msb)

@@ -18,54 +18,54 @@ from .recon_context import ReconContext
 
 
 @helper
-def reconstruct(canvas: ReconContext, planes: int) -> None:
-    layout = canvas.layout
+def reconstruct(context: ReconContext, planes: int) -> None:
+    layout = context.layout
     index = layout.width // 16 + 1
     for y in range(0, layout.height, 16):
         index += 1
         for x in range(0, layout.width, 16):
-            mb = canvas.macroblocks[index]
-            fetch_ahead(canvas.samples, layout, x, y, x >> 4, planes)
+            mb = context.macroblocks[index]
+            fetch_ahead(context.samples, layout, x, y, x >> 4, planes)
             _fetch_levels_ahead(
-                canvas, canvas.macroblocks[min(index + 2, len(canvas.macroblocks) - 1)], x + 32, y, planes
+                context, context.macroblocks[min(index + 2, len(context.macroblocks) - 1)], x + 32, y, planes
             )
             if not is_intra(mb.type):
-                predict_inter(canvas, mb, canvas.motion[index], x, y, planes)
+                predict_inter(context, mb, context.motion[index], x, y, planes)
             if planes & LUMA and (mb.coded or is_intra(mb.type)):
-                _finish_luma(canvas, mb, layout.luma + y * layout.stride + x, y * layout.width + x)
-            if planes & CHROMA and (mb.pattern >= CHROMA_DC or is_intra(mb.type)):
+                _finish_luma(context, mb, layout.luma + y * layout.stride + x, y * layout.width + x)
+            if planes & CHROMA and (mb.cbp >= CHROMA_DC or is_intra(mb.type)):
                 corner = (layout.height + y // 2) * layout.width + x // 2
-                _finish_chroma(canvas, mb, layout.chroma + y // 2 * layout.stride + x // 2, corner)
+                _finish_chroma(context, mb, layout.chroma + y // 2 * layout.stride + x // 2, corner)
             index += 1
 
 
 @inline
-def _fetch_levels_ahead(canvas: ReconContext, mb: Record, x: int, y: int, planes: int) -> None:
-    width = canvas.layout.width
+def _fetch_levels_ahead(context: ReconContext, mb: Record, x: int, y: int, planes: int) -> None:
+    width = context.layout.width
     if planes & LUMA and mb.coded:
         for row in range(y, y + 16):
-            prefetch(canvas.levels, row * width + x)
-    if planes & CHROMA and mb.pattern >= CHROMA_DC:
+            prefetch(context.levels, row * width + x)
+    if planes & CHROMA and mb.cbp >= CHROMA_DC:
         for half_row in range(16):
-            prefetch(canvas.levels, (canvas.layout.height + (y >> 1)) * width + half_row * (width >> 1) + (x >> 1))
+            prefetch(context.levels, (context.layout.height + (y >> 1)) * width + half_row * (width >> 1) + (x >> 1))
 
 
 @helper
-def _finish_luma(canvas: ReconContext, mb: Record, at: int, corner: int) -> None:
+def _finish_luma(context: ReconContext, mb: Record, at: int, corner: int) -> None:
     """Everything but inter prediction, for the samples at `at` and the levels at `corner`."""
-    samples, stride = canvas.samples, canvas.layout.stride
+    samples, stride = context.samples, context.layout.stride
     if mb.type == MacroblockType.I_PCM:
         coded = 0xFFFF
         for y in range(16):
             store(samples, at + y * stride, splat(np.uint8(0), 16))
-            store(canvas.residual, 16 * y, load(canvas.levels, corner + y * canvas.layout.width, 16))
+            store(context.residual, 16 * y, load(context.levels, corner + y * context.layout.width, 16))
     else:
-        coded = luma_residual_8x8(canvas, mb, corner) if mb.transform_8x8 else luma_residual(canvas, mb, corner)
+        coded = luma_residual_8x8(context, mb, corner) if mb.transform_8x8 else luma_residual(context, mb, corner)
     if mb.type == MacroblockType.I_8X8:
-        _build_8x8_blocks(canvas, mb, at)
+        _build_8x8_blocks(context, mb, at)
         return
     if mb.type == MacroblockType.I_4X4:
-        _build_4x4_blocks(canvas, mb, at)
+        _build_4x4_blocks(context, mb, at)
         return
     if mb.type == MacroblockType.I_16X16:
         intra.predict_luma(samples, at, stride, mb.luma_mode, mb.neighbours)
@@ -73,64 +73,64 @@ def _finish_luma(canvas: ReconContext, mb: Record, at: int, corner: int) -> None
         if coded >> 4 * strip & 15:
             here = at + 4 * strip * stride
             prediction = load_block(samples, here, stride, 4, 16)
-            _add_4_rows(canvas, here, stride, prediction, load(canvas.residual, 64 * strip, 64))
+            _add_4_rows(context, here, stride, prediction, load(context.residual, 64 * strip, 64))
 
 
 @inline
-def _build_4x4_blocks(canvas: ReconContext, mb: Record, at: int) -> None:
-    samples, stride = canvas.samples, canvas.layout.stride
-    for order in range(16):
-        block = DECODING_ORDER[order]
+def _build_4x4_blocks(context: ReconContext, mb: Record, at: int) -> None:
+    samples, stride = context.samples, context.layout.stride
+    for place in range(16):
+        block = DECODING_ORDER[place]
         x, y = 4 * (block & 3), block & 12
         here = at + y * stride + x
-        value = predict_4x4(samples, here, stride, mb.modes[block], block_neighbours(mb, block), canvas.scratch)
+        value = predict_4x4(samples, here, stride, mb.modes[block], block_neighbours(mb, block), context.scratch)
         if mb.coded >> y & 15:
-            _add_4_rows(canvas, here, stride, value, load_block(canvas.residual, 16 * y + x, 16, 4, 4))
+            _add_4_rows(context, here, stride, value, load_block(context.residual, 16 * y + x, 16, 4, 4))
         else:
             store_block(samples, here, stride, 4, value)
 
 
 @inline
-def _build_8x8_blocks(canvas: ReconContext, mb: Record, at: int) -> None:
-    samples, stride = canvas.samples, canvas.layout.stride
-    for order in range(0, 16, 4):
-        block = DECODING_ORDER[order]
+def _build_8x8_blocks(context: ReconContext, mb: Record, at: int) -> None:
+    samples, stride = context.samples, context.layout.stride
+    for place in range(0, 16, 4):
+        block = DECODING_ORDER[place]
         x, y = 4 * (block & 3), block & 12
         here = at + y * stride + x
-        value = predict_8x8(samples, here, stride, mb.modes[block], block_neighbours(mb, block), canvas.scratch)
+        value = predict_8x8(samples, here, stride, mb.modes[block], block_neighbours(mb, block), context.scratch)
         if mb.coded >> y & 15:
-            _add_8_rows(canvas, here, stride, value, load_block(canvas.residual, 16 * y + x, 16, 8, 8))
+            _add_8_rows(context, here, stride, value, load_block(context.residual, 16 * y + x, 16, 8, 8))
         else:
             store_block(samples, here, stride, 8, value)
 
 
 @helper
-def _finish_chroma(canvas: ReconContext, mb: Record, at: int, corner: int) -> None:
-    samples, half_stride = canvas.samples, canvas.layout.stride >> 1  # rows of Cb and Cr alternate at half a stride
+def _finish_chroma(context: ReconContext, mb: Record, at: int, corner: int) -> None:
+    samples, half_stride = context.samples, context.layout.stride >> 1  # rows of Cb and Cr alternate at half a stride
     if mb.type == MacroblockType.I_PCM:
         for row in range(16):
             store(samples, at + row * half_stride, splat(np.uint8(0), 8))
-            store(canvas.residual, 8 * row, load(canvas.levels, corner + row * (canvas.layout.width >> 1), 8))
+            store(context.residual, 8 * row, load(context.levels, corner + row * (context.layout.width >> 1), 8))
     else:
         if is_intra(mb.type):
             for plane in range(2):
                 intra.predict_chroma(samples, at + plane * half_stride, 2 * half_stride, mb.chroma_mode, mb.neighbours)
-        if mb.pattern < CHROMA_DC:
+        if mb.cbp < CHROMA_DC:
             return
-        chroma_residual(canvas, mb, corner)
+        chroma_residual(context, mb, corner)
     for strip in range(2):
         here = at + 8 * strip * half_stride
         prediction = load_block(samples, here, half_stride, 8, 8)
-        _add_8_rows(canvas, here, half_stride, prediction, load(canvas.residual, 64 * strip, 64))
+        _add_8_rows(context, here, half_stride, prediction, load(context.residual, 64 * strip, 64))
 
 
 def _adder(rows: int) -> Callable[[ReconContext, int, int, Vector, Vector], None]:
     @inline
-    def add(canvas: ReconContext, at: int, stride: int, prediction: Vector, residual: Vector) -> None:
-        if len(canvas.traced_residual):
-            store_block(canvas.traced_prediction, at, stride, rows, prediction)
-            store_block(canvas.traced_residual, at, stride, rows, residual)
-        store_block(canvas.samples, at, stride, rows, saturate(i16(prediction) + residual))
+    def add(context: ReconContext, at: int, stride: int, prediction: Vector, residual: Vector) -> None:
+        if len(context.traced_residual):
+            store_block(context.traced_prediction, at, stride, rows, prediction)
+            store_block(context.traced_residual, at, stride, rows, residual)
+        store_block(context.samples, at, stride, rows, saturate(i16(prediction) + residual))
 
     return add
 

@@ -7,10 +7,10 @@ from .references import Dpb, Reference
 
 
 def build_lists(
-    header: SliceHeader, order: int, references: Dpb, missing_reference: Callable[[], Reference]
+    header: SliceHeader, poc: int, references: Dpb, missing_reference: Callable[[], Reference]
 ) -> list[list[Reference]]:
     """As many lists as the slice has, each at its full length. `missing_reference` fills the places of lost frames."""
-    initial = _initial_lists(header, order, references)
+    initial = _initial_lists(header, poc, references)
     lists = []
     for entries, size, steps in zip(initial, header.num_ref_idx_active, header.modifications, strict=True):
         modified = _modify(entries[:size], steps, header, references, missing_reference)[:size]
@@ -18,7 +18,7 @@ def build_lists(
     return lists
 
 
-def _initial_lists(header: SliceHeader, order: int, references: Dpb) -> list[list[Reference]]:
+def _initial_lists(header: SliceHeader, poc: int, references: Dpb) -> list[list[Reference]]:
     """Clause 8.2.4.2."""
     if header.slice_type == SliceType.I:
         return []
@@ -26,12 +26,10 @@ def _initial_lists(header: SliceHeader, order: int, references: Dpb) -> list[lis
     long_term = [references.long_term[idx] for idx in sorted(references.long_term)]
     if header.slice_type == SliceType.P:
         return [sorted(references.short_term, key=lambda each: -each.pic_num(frame_num, sps)) + long_term]
-    by_distance = sorted(
-        (each for each in references.short_term if each.exists), key=lambda each: abs(each.order - order)
-    )
+    by_distance = sorted((each for each in references.short_term if each.exists), key=lambda each: abs(each.poc - poc))
     before, after = (
-        [each for each in by_distance if each.order <= order],
-        [each for each in by_distance if each.order > order],
+        [each for each in by_distance if each.poc <= poc],
+        [each for each in by_distance if each.poc > poc],
     )
     first, second = before + after + long_term, after + before + long_term
     if not (before and after):  # the lists would be the same

@@ -18,7 +18,7 @@ class StoredPicture:
     samples: Array
     motion: Array | None = None
     damage: Array | None = None
-    """(H/4, W/4) bool, or None if all is sound."""
+    """(H/4, W/4) bool, or None if all is intact."""
     wrong_motion: Array | None = None
     """(H/16, W/16) bool, or None: the macroblocks whose vectors may be wrong too."""
 
@@ -35,7 +35,7 @@ class StoredPicture:
 class Reference:
     stored: StoredPicture
     frame_num: int = 0
-    order: int = 0
+    poc: int = 0
     long_term_idx: int | None = None
     exists: bool = True
     """False where `stored` only stands in for a picture that never arrived."""
@@ -99,19 +99,19 @@ class Dpb:
 
     def _apply(self, marking: Marking, header: SliceHeader, current: Reference) -> Reference:
         match marking.operation:
-            case Mmco.FORGET_SHORT_TERM | Mmco.MAKE_LONG_TERM:
+            case Mmco.SHORT_TERM_UNUSED | Mmco.MAKE_LONG_TERM:
                 wanted = (header.picture.frame_num - marking.difference_of_pic_nums) % header.pps.sps.max_frame_num
                 for reference in [each for each in self.short_term if each.frame_num == wanted]:
                     self.short_term.remove(reference)
                     if marking.operation == Mmco.MAKE_LONG_TERM:
                         self.long_term[marking.long_term] = replace(reference, long_term_idx=marking.long_term)
-            case Mmco.FORGET_LONG_TERM:
+            case Mmco.LONG_TERM_UNUSED:
                 self.long_term.pop(marking.long_term, None)
             case Mmco.LIMIT_LONG_TERM:
                 self.long_term = {idx: each for idx, each in self.long_term.items() if idx < marking.long_term}
-            case Mmco.FORGET_ALL:
+            case Mmco.ALL_UNUSED:
                 self.clear()
-                return replace(current, frame_num=0, order=0)
+                return replace(current, frame_num=0, poc=0)
             case Mmco.CURRENT_IS_LONG_TERM:
                 return replace(current, long_term_idx=marking.long_term)
         return current

@@ -27,11 +27,11 @@ class Sequence:
         self._context = context
         self._buffers = buffers
         self._layout = Layout.of(16 * sps.width_in_mbs, 16 * sps.height_in_mbs)
-        self._counter = PocDecoder()
+        self._poc_decoder = PocDecoder()
         self._all_damaged = np.ones((self._layout.height // 4, self._layout.width // 4), bool)
         self._latest: StoredPicture | None = None
-        self._stand_in: Reference | None = None
-        self._first_order = -math.inf
+        self._missing_reference: Reference | None = None
+        self._first_poc = -math.inf
         self._recovers_at: int | None = None
 
     def suits(self, sps: Sps) -> bool:
@@ -48,42 +48,42 @@ class Sequence:
             self._context.report_damage("frame_num skips, so pictures are lost")
         if recovery_frames and self._recovers_at is None:
             self._recovers_at = (header.picture.frame_num + recovery_frames) % sps.max_frame_num
-        order = self._counter.count(header)
-        if header.picture.is_idr or header.forgets_all:
-            self._first_order = -math.inf
+        poc = self._poc_decoder.decode(header)
+        if header.picture.is_idr or header.has_mmco5:
+            self._first_poc = -math.inf
         elif self._latest is None or self._latest.number == NO_FRAME:
-            self._first_order = order
-        return order
+            self._first_poc = poc
+        return poc
 
-    def may_mislead(self, header: SliceHeader, order: int) -> bool:
+    def may_mislead(self, header: SliceHeader, poc: int) -> bool:
         """B lists go by order counts, so a frame that never arrived leaves no hole in them, and others move up."""
         if header.slice_type != SliceType.B:
             return False
         has_lost_frame = any(not each.exists for each in self.references.short_term)
-        return order < self._first_order or (has_lost_frame and not header.pps.sps.gaps_in_frame_num_value_allowed_flag)
+        return poc < self._first_poc or (has_lost_frame and not header.pps.sps.gaps_in_frame_num_value_allowed_flag)
 
     def missing_reference(self) -> Reference:
         """What takes the place of a frame that is lost: the latest picture, or grey."""
-        if self._stand_in is None:
+        if self._missing_reference is None:
             if self._latest is None:
                 self._latest = StoredPicture(NO_FRAME, self.new_samples())
                 self._latest.samples.fill(128)
             stored = StoredPicture(self._latest.number, self._latest.samples, damage=self._all_damaged)
-            self._stand_in = Reference(stored, exists=False)
-        return self._stand_in
+            self._missing_reference = Reference(stored, exists=False)
+        return self._missing_reference
 
     def new_samples(self) -> Array:
         return self._buffers.empty((self._layout.size if self._context.pixels else 0,), np.uint8)
 
-    def end_picture(self, header: SliceHeader, order: int, stored: StoredPicture, *, is_intact: bool) -> None:
+    def end_picture(self, header: SliceHeader, poc: int, stored: StoredPicture, *, is_intact: bool) -> None:
         """Keeps a picture for reference. `is_intact` says whether its own slices all arrived whole."""
-        self._latest, self._stand_in = stored, None
+        self._latest, self._missing_reference = stored, None
         if not is_intact:
             self._recovers_at = None
         if not header.picture.is_reference:
             return
         try:
-            self.references.add(header, Reference(stored, header.picture.frame_num, order))
+            self.references.add(header, Reference(stored, header.picture.frame_num, poc))
         except DamagedError as error:
             self._context.report_damage(str(error))
         if header.picture.frame_num == self._recovers_at:

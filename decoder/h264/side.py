@@ -122,8 +122,8 @@ class H264SideInfo(SideInfo):
     @cached_property
     def motion(self) -> Motion:
         records = inner(self._syntax.motion)
-        vectors = np.array([_dense(records["vectors"][:, :, which], 4) for which in (0, 1)])
-        references = np.array([_dense(records["references"][:, :, which], 2) for which in (0, 1)])
+        vectors = np.array([_dense(records["vectors"][:, :, list_index], 4) for list_index in (0, 1)])
+        references = np.array([_dense(records["references"][:, :, list_index], 2) for list_index in (0, 1)])
         pairs = vectors.view(np.int16).reshape(*vectors.shape, 2)
         return Motion(read_only(pairs), read_only(_enlarged(np.maximum(references, UNUSED), 2)))
 

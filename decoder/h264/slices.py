@@ -51,7 +51,7 @@ SLICE = np.dtype(
 
 
 def slice_table(
-    headers: Sequence[SliceHeader], lists: Sequence[ReferenceLists], order: int, concealer: Reference | None
+    headers: Sequence[SliceHeader], lists: Sequence[ReferenceLists], poc: int, concealer: Reference | None
 ) -> Array:
     """A `SLICE` record for each slice number. Record 0 conceals missing macroblocks from `concealer`."""
     table = np.zeros(1 + len(headers), SLICE)
@@ -64,53 +64,53 @@ def slice_table(
         if header.weights is not None:
             _set_explicit_weights(record, header.weights)
         if header.slice_type == SliceType.B:
-            _set_direct_prediction(record, header, references, order)
+            _set_direct_prediction(record, header, references, poc)
             if header.pps.weighted_bipred_idc == _IMPLICIT_BIPRED_IDC:
-                _set_implicit_weights(record, references, order)
+                _set_implicit_weights(record, references, poc)
     return table
 
 
 def _set_references(record: np.void, lists: ReferenceLists) -> None:
-    for which, references in enumerate(lists):
-        record["addresses"][which, : len(references)] = [each.stored.address for each in references]
-        record["numbers"][which, : len(references)] = [each.stored.number for each in references]
+    for list_index, references in enumerate(lists):
+        record["addresses"][list_index, : len(references)] = [each.stored.address for each in references]
+        record["numbers"][list_index, : len(references)] = [each.stored.number for each in references]
         for index, each in enumerate(references):
             if each.stored.damage is not None:
-                record["damage"][which, index] = each.stored.damage.ctypes.data
+                record["damage"][list_index, index] = each.stored.damage.ctypes.data
 
 
 def _set_explicit_weights(record: np.void, table: WeightTable) -> None:
     luma, chroma = ((1 << log2_denominator, 0) for log2_denominator in table.log2_denominators)
     record["weighting"], record["log2_denominators"] = Weighting.EXPLICIT, table.log2_denominators
-    for which, entries in enumerate(table.entries):
-        used = np.s_[which, : len(entries)]
+    for list_index, entries in enumerate(table.entries):
+        used = np.s_[list_index, : len(entries)]
         record["weights"][used], record["offsets"][used] = np.array(entries).transpose(2, 0, 1)
         record["is_weighted"][used] = [(y != luma, not cb == cr == chroma) for y, cb, cr in entries]
 
 
-def _distance_scale(order: int, first: Reference, second: Reference) -> int | None:
+def _distance_scale(poc: int, first: Reference, second: Reference) -> int | None:
     """DistScaleFactor (equation 8-195): in 256ths, where the picture lies between two others."""
-    near, far = (min(max(each - first.order, -128), 127) for each in (order, second.order))
+    near, far = (min(max(each - first.poc, -128), 127) for each in (poc, second.poc))
     if far == 0 or first.long_term_idx is not None:
         return None
     return min(max(near * int((16384 + abs(far) // 2) / far) + 32 >> 6, -1024), 1023)
 
 
-def _set_direct_prediction(record: np.void, header: SliceHeader, lists: ReferenceLists, order: int) -> None:
+def _set_direct_prediction(record: np.void, header: SliceHeader, lists: ReferenceLists, poc: int) -> None:
     colocated = lists[1][0]
     record["colocated"] = colocated.stored.motion_address if colocated.exists else 0
     record["colocated_is_short_term"] = colocated.long_term_idx is None
     record["is_spatial"] = header.direct_spatial_mv_pred_flag
     record["direct_8x8_inference"] = header.pps.sps.direct_8x8_inference_flag
     if not header.direct_spatial_mv_pred_flag:
-        scales = [_distance_scale(order, each, colocated) for each in lists[0]]
+        scales = [_distance_scale(poc, each, colocated) for each in lists[0]]
         record["list0_size"] = len(scales)
         record["distance_scales"][: len(scales)] = [_UNSCALED if scale is None else scale for scale in scales]
 
 
-def _set_implicit_weights(record: np.void, lists: ReferenceLists, order: int) -> None:
+def _set_implicit_weights(record: np.void, lists: ReferenceLists, poc: int) -> None:
     def weight(first: Reference, second: Reference) -> int:
-        scale = _distance_scale(order, first, second)
+        scale = _distance_scale(poc, first, second)
         if scale is None or second.long_term_idx is not None or not -64 <= scale >> 2 <= 128:
             return EQUAL_WEIGHT
         return scale >> 2

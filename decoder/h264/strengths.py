@@ -19,7 +19,7 @@ _ODD_EDGES = (0xAAAA, 0xF0F0)
 EDGES = np.dtype(
     [
         ("filtered", "i4", (2,)),  # bS is 1 or more
-        ("coded", "i4", (2,)),  # bS is 2 or more; more where either macroblock is intra
+        ("bs2", "i4", (2,)),  # bS is 2 or more; more where either macroblock is intra
     ]
 )
 
@@ -38,10 +38,10 @@ def derive_strengths(field: MotionField, edges: Array) -> None:
             for direction in VERTICAL, HORIZONTAL:
                 other = index - (stride if direction else 1)
                 neighbour = macroblocks[other]
-                coded = _coded_edges(mb, neighbour, direction)
-                moved = _moved_edges(field.motion[index], field.motion[other], direction, field.has_two_lists)
-                result.coded[direction] = coded
-                result.filtered[direction] = (coded | moved) & _open_edges(mb, neighbour, mode, direction)
+                bs2 = _bs2_edges(mb, neighbour, direction)
+                bs1 = _bs1_edges(field.motion[index], field.motion[other], direction, field.has_two_lists)
+                result.bs2[direction] = bs2
+                result.filtered[direction] = (bs2 | bs1) & _open_edges(mb, neighbour, mode, direction)
 
 
 @inline
@@ -53,7 +53,7 @@ def _open_edges(mb: Record, neighbour: Record, mode: int, direction: int) -> int
 
 
 @inline
-def _coded_edges(mb: Record, neighbour: Record, direction: int) -> int:
+def _bs2_edges(mb: Record, neighbour: Record, direction: int) -> int:
     own = 0xFFFF if is_intra(mb.type) else mb.coded
     theirs = 0xFFFF if is_intra(neighbour.type) else neighbour.coded
     if direction == HORIZONTAL:
@@ -62,10 +62,15 @@ def _coded_edges(mb: Record, neighbour: Record, direction: int) -> int:
 
 
 @inline
-def _both_sides(own: Record, neighbour: Record, which: int, direction: int) -> tuple[Vector, Vector, Vector, Vector]:
+def _both_sides(
+    own: Record, neighbour: Record, list_index: int, direction: int
+) -> tuple[Vector, Vector, Vector, Vector]:
     """For each block in one list: its frame and vector, and those of the block across its edge."""
-    frames, vectors = load(own.references, 4 * which, 4), load(own.vectors, 16 * which, 16)
-    other_frames, other_vectors = (load(neighbour.references, 4 * which, 4), load(neighbour.vectors, 16 * which, 16))
+    frames, vectors = load(own.references, 4 * list_index, 4), load(own.vectors, 16 * list_index, 16)
+    other_frames, other_vectors = (
+        load(neighbour.references, 4 * list_index, 4),
+        load(neighbour.vectors, 16 * list_index, 16),
+    )
     frames, other_frames = of_blocks(frames, frames), of_blocks(other_frames, other_frames)
     if direction == HORIZONTAL:
         return frames, vectors, _above(other_frames, frames), _above(other_vectors, vectors)
@@ -80,12 +85,12 @@ def _differ(frames: Vector, vectors: Vector, other_frames: Vector, other_vectors
 
 
 @inline
-def _moved_edges(own: Record, neighbour: Record, direction: int, has_two_lists: bool) -> int:
+def _bs1_edges(own: Record, neighbour: Record, direction: int, has_two_lists: bool) -> int:
     frames0, vectors0, across_frames0, across_vectors0 = _both_sides(own, neighbour, 0, direction)
-    moved = _differ(frames0, vectors0, across_frames0, across_vectors0)
+    bs1 = _differ(frames0, vectors0, across_frames0, across_vectors0)
     if not has_two_lists:
-        return moved
+        return bs1
     frames1, vectors1, across_frames1, across_vectors1 = _both_sides(own, neighbour, 1, direction)
-    moved |= _differ(frames1, vectors1, across_frames1, across_vectors1)
+    bs1 |= _differ(frames1, vectors1, across_frames1, across_vectors1)
     crossed = _differ(frames0, vectors0, across_frames1, across_vectors1)  # which list a frame is in does not matter
-    return moved & (crossed | _differ(frames1, vectors1, across_frames0, across_vectors0))
+    return bs1 & (crossed | _differ(frames1, vectors1, across_frames0, across_vectors0))

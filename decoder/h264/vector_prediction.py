@@ -23,26 +23,26 @@ Neighbour = tuple[int, int]
 
 
 @inline
-def _neighbour(field: MotionField, index: int, which: int, x: int, y: int) -> Neighbour:
+def _neighbour(field: MotionField, index: int, list_index: int, x: int, y: int) -> Neighbour:
     """The block at (x, y), where x is −1 to 4 and y is −1 to 3, as seen from macroblock `index`."""
     other = index + (x >> 2) + (y >> 2) * field.grid_stride
     if field.macroblocks[other].slice != field.macroblocks[index].slice:
         return NOT_AVAILABLE, 0
     motion, x, y = field.motion[other], x & 3, y & 3
-    return int(motion.indices[which, quadrant_of(x, y)]), int(motion.vectors[which, 4 * y + x])
+    return int(motion.indices[list_index, quadrant_of(x, y)]), int(motion.vectors[list_index, 4 * y + x])
 
 
 @inline
-def neighbours(field: MotionField, index: int, which: int, code: int) -> tuple[Neighbour, Neighbour, Neighbour]:
+def neighbours(field: MotionField, index: int, list_index: int, code: int) -> tuple[Neighbour, Neighbour, Neighbour]:
     """Partitions A, B and C, with D in the place of a C that is not available."""
     x, y, width, _ = geometry(code)
     right = x + width
     corner = NOT_AVAILABLE, 0
     if y == 0 or (right < 4 and DECODING_ORDER[4 * y - 4 + right] < DECODING_ORDER[4 * y + x]):
-        corner = _neighbour(field, index, which, right, y - 1)
+        corner = _neighbour(field, index, list_index, right, y - 1)
     if corner[0] == NOT_AVAILABLE:
-        corner = _neighbour(field, index, which, x - 1, y - 1)
-    return _neighbour(field, index, which, x - 1, y), _neighbour(field, index, which, x, y - 1), corner
+        corner = _neighbour(field, index, list_index, x - 1, y - 1)
+    return _neighbour(field, index, list_index, x - 1, y), _neighbour(field, index, list_index, x, y - 1), corner
 
 
 @inline
@@ -62,8 +62,8 @@ def median(left: Neighbour, above: Neighbour, corner: Neighbour, reference: int)
 
 
 @helper
-def predict_vector(field: MotionField, index: int, which: int, code: int, reference: int) -> int:
-    left, above, corner = neighbours(field, index, which, code)
+def predict_vector(field: MotionField, index: int, list_index: int, code: int, reference: int) -> int:
+    left, above, corner = neighbours(field, index, list_index, code)
     x, y, width, height = geometry(code)
     if width * height == 8:  # half a macroblock prefers one neighbour
         preferred = (left if y else above) if width == 4 else (corner if x else left)

@@ -1,4 +1,4 @@
-"""Tells a photo's companions from the frames of a video.
+"""Tells a photo's auxiliary images from the frames of a video.
 
 Cameras put previews, gain maps and whole clips after a photo, in the same file.
 """
@@ -23,7 +23,7 @@ class AuxiliaryImageFilter:
             self._count += 1
             if self._count == 1:
                 metadata = parse_metadata(segments)
-                self._is_closed = metadata.has_companions
+                self._is_closed = metadata.has_auxiliary_images
                 self._is_video = not metadata.has_exif and not self._is_closed
             elif not self._is_video:
                 self._is_video = not self._is_closed and _layout(segments) == _layout(self._last) != b""

@@ -39,12 +39,12 @@ class JpegCodec:
         self._context = context
         self._buffers = BufferPool(spares=8)
         self._splitter = PictureSplitter(context.limits)
-        self._companions = AuxiliaryImageFilter()
+        self._auxiliary_filter = AuxiliaryImageFilter()
         self._tables = InheritedTables()
         self._at_work: deque[_Job] = deque()
         self._number = 0
         self._previous: tuple[FrameHeader, list[Array]] | None = None
-        self._doubted: UnsupportedError | None = None
+        self._unconfirmed_error: UnsupportedError | None = None
         self._found = self._bytes = 0
 
     def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
@@ -67,20 +67,20 @@ class JpegCodec:
         yield from self._end_input(PacketInfo())
         yield from self.settle()
         self._previous = None
-        if doubted := self._doubted:
-            self._doubted = None
-            self._context.report_damage(f"the last picture's header is corrupt, or else {doubted}")
+        if error := self._unconfirmed_error:
+            self._unconfirmed_error = None
+            self._context.report_damage(f"the last picture's header is corrupt, or else {error}")
 
     def _end_input(self, packet_info: PacketInfo) -> Iterator[Frame]:
         """Ends a packet, or the stream."""
         yield from self._take(self._splitter.flush(), packet_info)
         is_lost = self._bytes and not self._found
-        self._companions, self._found, self._bytes = AuxiliaryImageFilter(), 0, 0
+        self._auxiliary_filter, self._found, self._bytes = AuxiliaryImageFilter(), 0, 0
         if is_lost:
             self._context.report_damage("a frame holds no JPEG picture")
 
     def _take(self, pictures: Iterable[list[Segment]], packet_info: PacketInfo) -> Iterator[Frame]:
-        for segments in self._companions.frames_among(pictures):
+        for segments in self._auxiliary_filter.frames_among(pictures):
             self._found += 1
             inherited, self._tables = self._tables, self._tables.after(segments)
             if (header := self._read_header(segments)) is None:
@@ -103,12 +103,12 @@ class JpegCodec:
             self._context.report_damage(str(error))
             return None
         except UnsupportedError as error:
-            if self._doubted or not (self._number or self._at_work):
+            if self._unconfirmed_error or not (self._number or self._at_work):
                 raise
-            self._doubted = error
+            self._unconfirmed_error = error
             return None
-        if self._doubted:
-            self._doubted = None
+        if self._unconfirmed_error:
+            self._unconfirmed_error = None
             self._context.report_damage("a JPEG frame header is corrupt")
         return header
 

@@ -14,12 +14,12 @@ def conceal(plane: CodedPlane, pixels: Array, previous: Array | None) -> Array:
 
 
 def damage_mask(picture: CodedPicture) -> Array:
-    """(height, width) bool: the pixels that an unsound block of any plane covers."""
+    """(height, width) bool: the pixels that a damaged block of any plane covers."""
     header = picture.header
     horizontal, vertical = header.largest_sampling
     mask = np.zeros((header.height, header.width), bool)
     for component, plane in zip(header.components, picture.planes, strict=True):
         rows = np.arange(header.height) * component.vertical // (8 * vertical)
         columns = np.arange(header.width) * component.horizontal // (8 * horizontal)
-        mask |= (plane.health != Health.SOUND).take(columns, 1).take(rows, 0)
+        mask |= (plane.health != Health.INTACT).take(columns, 1).take(rows, 0)
     return mask

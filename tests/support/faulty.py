@@ -1,4 +1,4 @@
-"""Decoders that are wrong in one stage each: ours, with a picture's arrays changed before it is painted."""
+"""Decoders that are wrong in one stage each: ours, with a picture's arrays changed before it is reconstructed."""
 
 from functools import partial
 from unittest import mock

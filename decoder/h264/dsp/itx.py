@@ -40,16 +40,16 @@ def scaling_list(mb: Record, plane: int) -> int:
 
 
 @inline
-def _scales_4x4(canvas: ReconContext, mb: Record, plane: int) -> Vector:
+def _scales_4x4(context: ReconContext, mb: Record, plane: int) -> Vector:
     """16 int32 factors, in sixteenths."""
-    qp, table = mb.qp[plane], canvas.slices[mb.slice].scales_4x4
+    qp, table = mb.qp[plane], context.slices[mb.slice].scales_4x4
     return i32(load(table, (6 * scaling_list(mb, plane) + qp % 6) * 16, 16)) << qp // 6
 
 
 @inline
-def _dc_scale(canvas: ReconContext, mb: Record, plane: int) -> int:
+def _dc_scale(context: ReconContext, mb: Record, plane: int) -> int:
     qp = mb.qp[plane]
-    return canvas.slices[mb.slice].scales_4x4[scaling_list(mb, plane), qp % 6, 0] << qp // 6
+    return context.slices[mb.slice].scales_4x4[scaling_list(mb, plane), qp % 6, 0] << qp // 6
 
 
 @inline
@@ -81,18 +81,18 @@ def _butterflies_8(block: Vector) -> Vector:
 
 
 @helper
-def luma_residual_8x8(canvas: ReconContext, mb: Record, corner: int) -> int:
+def luma_residual_8x8(context: ReconContext, mb: Record, corner: int) -> int:
     """As `luma_residual`, for 8×8 blocks, of which two are taken side by side."""
-    stride, qp, table = canvas.layout.width, mb.qp[0], canvas.slices[mb.slice].scales_8x8
+    stride, qp, table = context.layout.width, mb.qp[0], context.slices[mb.slice].scales_8x8
     scales = ((0 if is_intra(mb.type) else 6) + qp % 6) * 64
     for top in range(0, 16, 8):
         if mb.coded >> top & 15:
             for y in range(8):
-                levels = i32(load(canvas.levels, corner + (top + y) * stride, 16))
+                levels = i32(load(context.levels, corner + (top + y) * stride, 16))
                 factors = tile(i32(load(table, scales + 8 * y, 8)) << qp // 6, 2)
-                store(canvas.residual, 16 * (top + y), i16(levels * factors + 32 >> 6))
-            rows_done = _butterflies_8(transpose_tiles(load_block(canvas.residual, 16 * top, 16, 8, 16), 8))
-            store(canvas.residual, 16 * top, _butterflies_8(transpose_tiles(rows_done, 8)) + 32 >> 6)
+                store(context.residual, 16 * (top + y), i16(levels * factors + 32 >> 6))
+            rows_done = _butterflies_8(transpose_tiles(load_block(context.residual, 16 * top, 16, 8, 16), 8))
+            store(context.residual, 16 * top, _butterflies_8(transpose_tiles(rows_done, 8)) + 32 >> 6)
     return mb.coded
 
 
@@ -103,58 +103,58 @@ def _hadamard_columns(block: Vector) -> Vector:
 
 
 @inline
-def _luma_dcs(canvas: ReconContext, mb: Record, corner: int) -> Vector:
+def _luma_dcs(context: ReconContext, mb: Record, corner: int) -> Vector:
     """Clause 8.5.10: the 16 DC coefficients of an Intra 16×16 macroblock."""
-    rows = load_block(canvas.levels, corner, 4 * canvas.layout.width, 4, 16)
+    rows = load_block(context.levels, corner, 4 * context.layout.width, 4, 16)
     levels = i32(_every_fourth_of_64(rows, rows))
     transformed = transpose_tiles(_hadamard_columns(transpose_tiles(_hadamard_columns(levels), 4)), 4)
-    return i16(transformed * _dc_scale(canvas, mb, 0) + 32 >> 6)
+    return i16(transformed * _dc_scale(context, mb, 0) + 32 >> 6)
 
 
 @helper
-def luma_residual(canvas: ReconContext, mb: Record, corner: int) -> int:
-    """Fills `canvas.residual` from the levels at `corner`. Returns a bit for each block that may be non-zero.
+def luma_residual(context: ReconContext, mb: Record, corner: int) -> int:
+    """Fills `context.residual` from the levels at `corner`. Returns a bit for each block that may be non-zero.
 
     Only the strips that hold such a block are written.
     """
-    stride, factors = canvas.layout.width, _scales_4x4(canvas, mb, 0)
+    stride, factors = context.layout.width, _scales_4x4(context, mb, 0)
     scales, has_dcs = _scales_of_strip(factors, factors), mb.coded_dc & 1 != 0
     coded = 0xFFFF if has_dcs else mb.coded
     if has_dcs:  # they wait in the last row, which is the last to be written
-        store(canvas.residual, 240, _luma_dcs(canvas, mb, corner))
+        store(context.residual, 240, _luma_dcs(context, mb, corner))
     for strip in range(4):
         if coded >> 4 * strip & 15:
-            levels = load_block(canvas.levels, corner + 4 * strip * stride, stride, 4, 16)
-            dcs = load(canvas.residual, 240 + 4 * strip, 4)
-            store(canvas.residual, 64 * strip, _inverse_strip(levels, scales, has_dcs, dcs))
+            levels = load_block(context.levels, corner + 4 * strip * stride, stride, 4, 16)
+            dcs = load(context.residual, 240 + 4 * strip, 4)
+            store(context.residual, 64 * strip, _inverse_strip(levels, scales, has_dcs, dcs))
     return coded
 
 
 @inline
-def _chroma_dcs(canvas: ReconContext, mb: Record, corner: int) -> tuple[Vector, Vector]:
+def _chroma_dcs(context: ReconContext, mb: Record, corner: int) -> tuple[Vector, Vector]:
     """Clause 8.5.11: the DC coefficients of the upper and the lower strip."""
-    stride = canvas.layout.width
+    stride = context.layout.width
     rows = stack((
-        load_block(canvas.levels, corner, stride >> 1, 2, 8),
-        load_block(canvas.levels, corner + 4 * stride, stride >> 1, 2, 8),
+        load_block(context.levels, corner, stride >> 1, 2, 8),
+        load_block(context.levels, corner + 4 * stride, stride >> 1, 2, 8),
     ))  # fmt: skip
     upper, lower = split(i32(_every_fourth_of_32(rows, rows)), 2)
     upper = upper * load(_ALTERNATING, 0, 4) + _swap_neighbours(upper, upper)
     lower = lower * load(_ALTERNATING, 0, 4) + _swap_neighbours(lower, lower)
-    scales = stack((splat(np.int32(_dc_scale(canvas, mb, 1)), 2), splat(np.int32(_dc_scale(canvas, mb, 2)), 2)))
+    scales = stack((splat(np.int32(_dc_scale(context, mb, 1)), 2), splat(np.int32(_dc_scale(context, mb, 2)), 2)))
     return i16((upper + lower) * scales >> 5), i16((upper - lower) * scales >> 5)
 
 
 @helper
-def chroma_residual(canvas: ReconContext, mb: Record, corner: int) -> None:
-    """Fills the first 8 rows of `canvas.residual`, each with Cb and then Cr."""
-    stride, both_dcs = canvas.layout.width, _chroma_dcs(canvas, mb, corner)
-    if mb.pattern < CHROMA_AC:
+def chroma_residual(context: ReconContext, mb: Record, corner: int) -> None:
+    """Fills the first 8 rows of `context.residual`, each with Cb and then Cr."""
+    stride, both_dcs = context.layout.width, _chroma_dcs(context, mb, corner)
+    if mb.cbp < CHROMA_AC:
         for strip in range(2):
             flat = repeat(both_dcs[strip] + 32 >> 6, 4)
-            store(canvas.residual, 64 * strip, stack((flat, flat, flat, flat)))
+            store(context.residual, 64 * strip, stack((flat, flat, flat, flat)))
         return
-    scales = _scales_of_strip(_scales_4x4(canvas, mb, 1), _scales_4x4(canvas, mb, 2))
+    scales = _scales_of_strip(_scales_4x4(context, mb, 1), _scales_4x4(context, mb, 2))
     for strip in range(2):
-        levels = load_block(canvas.levels, corner + 4 * strip * stride, stride >> 1, 8, 8)
-        store(canvas.residual, 64 * strip, _inverse_strip(levels, scales, True, both_dcs[strip]))
+        levels = load_block(context.levels, corner + 4 * strip * stride, stride >> 1, 8, 8)
+        store(context.residual, 64 * strip, _inverse_strip(levels, scales, True, both_dcs[strip]))

@@ -14,17 +14,17 @@ from ..slices import EQUAL_WEIGHT, Weighting
 
 
 @inline
-def _by_plane(table: Record, which: int, index: int, is_chroma: bool) -> Vector:
+def _by_plane(table: Record, list_index: int, index: int, is_chroma: bool) -> Vector:
     """An explicit weight or offset for each lane of a row; zeros for a list that is not used."""
     if index == UNUSED:
         return splat(np.int16(0), 16)
-    left, right = table[which, index, 1 if is_chroma else 0], table[which, index, 2 if is_chroma else 0]
+    left, right = table[list_index, index, 1 if is_chroma else 0], table[list_index, index, 2 if is_chroma else 0]
     return stack((splat(left, 8), splat(right, 8)))
 
 
 @helper
 def combine(
-    canvas: ReconContext, slice_: Record, first: int, second: int, at: int, height: int, is_chroma: bool
+    context: ReconContext, slice_: Record, first: int, second: int, at: int, height: int, is_chroma: bool
 ) -> None:
     """Weighs the partition at `at`, whose reference indices in the two lists are `first` and `second`."""
     has_both = first != UNUSED and second != UNUSED
@@ -33,34 +33,34 @@ def combine(
         offset = _by_plane(slice_.offsets, 0, first, is_chroma) + _by_plane(slice_.offsets, 1, second, is_chroma)
         shift = slice_.log2_denominators[1 if is_chroma else 0]
         if has_both:
-            _weigh(canvas, at, height, is_chroma, weights[0], weights[1], shift + 1, offset + 1 >> 1)
+            _weigh(context, at, height, is_chroma, weights[0], weights[1], shift + 1, offset + 1 >> 1)
         else:
-            _weigh(canvas, at, height, is_chroma, weights[0] + weights[1], splat(np.int16(0), 16), shift, offset)
+            _weigh(context, at, height, is_chroma, weights[0] + weights[1], splat(np.int16(0), 16), shift, offset)
     elif slice_.weighting == Weighting.IMPLICIT and slice_.implicit_weights[first, second] != EQUAL_WEIGHT:
         weight = splat(slice_.implicit_weights[first, second], 16)
-        _weigh(canvas, at, height, is_chroma, 2 * EQUAL_WEIGHT - weight, weight, 6, splat(np.int16(0), 16))
+        _weigh(context, at, height, is_chroma, 2 * EQUAL_WEIGHT - weight, weight, 6, splat(np.int16(0), 16))
     else:
         for row in range(height):
-            own, other = _rows(canvas, at, row, is_chroma)
-            _put_row(canvas, at, row, is_chroma, u8(own + other + 1 >> 1))
+            own, other = _rows(context, at, row, is_chroma)
+            _put_row(context, at, row, is_chroma, u8(own + other + 1 >> 1))
 
 
 @inline
-def _rows(canvas: ReconContext, at: int, row: int, is_chroma: bool) -> tuple[Vector, Vector]:
-    stride = canvas.layout.stride
-    own = load_block(canvas.samples, at + row * stride, stride >> 1 if is_chroma else 8, 2, 8)
-    return i16(own), i16(load(canvas.scratch, (SECOND_CHROMA if is_chroma else SECOND_LUMA) + 16 * row, 16))
+def _rows(context: ReconContext, at: int, row: int, is_chroma: bool) -> tuple[Vector, Vector]:
+    stride = context.layout.stride
+    own = load_block(context.samples, at + row * stride, stride >> 1 if is_chroma else 8, 2, 8)
+    return i16(own), i16(load(context.scratch, (SECOND_CHROMA if is_chroma else SECOND_LUMA) + 16 * row, 16))
 
 
 @inline
-def _put_row(canvas: ReconContext, at: int, row: int, is_chroma: bool, value: Vector) -> None:
-    stride = canvas.layout.stride
-    store_block(canvas.samples, at + row * stride, stride >> 1 if is_chroma else 8, 2, value)
+def _put_row(context: ReconContext, at: int, row: int, is_chroma: bool, value: Vector) -> None:
+    stride = context.layout.stride
+    store_block(context.samples, at + row * stride, stride >> 1 if is_chroma else 8, 2, value)
 
 
 @inline
 def _weigh(
-    canvas: ReconContext,
+    context: ReconContext,
     at: int,
     height: int,
     is_chroma: bool,
@@ -70,7 +70,7 @@ def _weigh(
     offset: Vector,
 ) -> None:
     for row in range(height):
-        own, other = _rows(canvas, at, row, is_chroma)
+        own, other = _rows(context, at, row, is_chroma)
         _put_row(
-            canvas, at, row, is_chroma, saturate((own * first + other * second + (1 << shift >> 1) >> shift) + offset)
+            context, at, row, is_chroma, saturate((own * first + other * second + (1 << shift >> 1) >> shift) + offset)
         )
