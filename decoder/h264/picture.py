@@ -59,7 +59,7 @@ class Picture:
 
     def reconstruction_task(self, samples: Array, edges: Array, planes: int) -> Callable[[], None]:
         """A task that reconstructs and deblocks some planes into `samples`, which has the picture's `layout`."""
-        context = self._make_context(samples, edges, _NO_PREDICTION, _NO_RESIDUAL)
+        context = self._make_context(self.slices, samples, edges, _NO_PREDICTION, _NO_RESIDUAL)
         return lambda: _reconstruct_and_deblock(
             context, planes & self.planes
         )  # through `self`, it keeps the references alive
@@ -69,15 +69,25 @@ class Picture:
         shape = (self.layout.size,)
         samples, prediction = self.buffers.empty(shape, np.uint8), self.buffers.empty(shape, np.uint8)
         residual = self.buffers.zeros(shape, np.int16)
-        _reconstruct_and_deblock(self._make_context(samples, _NO_EDGES, prediction, residual), self.planes)
+        context = self._make_context(self._relocated_slices(), samples, _NO_EDGES, prediction, residual)
+        _reconstruct_and_deblock(context, self.planes)
         _complete_prediction(samples, residual, prediction)
         return samples, prediction, residual
 
-    def _make_context(self, samples: Array, edges: Array, prediction: Array, residual: Array) -> ReconContext:
+    def _relocated_slices(self) -> Array:
+        """A copy of `slices` that points to where the reference samples lie, which pickling or copying changes."""
+        slices = self.slices.copy()
+        for source in self._sources:
+            slices["addresses"][self.slices["addresses"] == source.address] = source.samples.ctypes.data
+        return slices
+
+    def _make_context(
+        self, slices: Array, samples: Array, edges: Array, prediction: Array, residual: Array
+    ) -> ReconContext:
         return ReconContext(
             macroblocks=self.coded.macroblocks.ravel(),
             motion=self.coded.motion.ravel(),
-            slices=self.slices,
+            slices=slices,
             levels=self.coded.levels.ravel(),
             edges=edges,
             layout=self.layout,

@@ -24,6 +24,7 @@ class StoredPicture:
 
     @cached_property
     def address(self) -> int:
+        """Where the samples lay when a slice table first named them. A pickled copy keeps this value."""
         return self.samples.ctypes.data
 
     @cached_property
