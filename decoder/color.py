@@ -54,7 +54,9 @@ def luma_shares(colorspace: int) -> tuple[float, float]:
 def _matrix(colorspace: int, color_range: ColorRange) -> _Matrix:
     red, blue = luma_shares(colorspace)
     black, luma, chroma = (0, 1.0, 1.0) if color_range == ColorRange.JPEG else (16, 255 / 219, 255 / 224)
-    from_cr, from_cb, green = 2 * (1 - red) * chroma, 2 * (1 - blue) * chroma, 1 - red - blue
+    from_cr = 2 * (1 - red) * chroma
+    from_cb = 2 * (1 - blue) * chroma
+    green = 1 - red - blue
     gains = luma, from_cr, from_cb * blue / green, from_cr * red / green, from_cb
     # libjpeg's constants have five decimals.
     return _Matrix(black, *(round(round(gain, 5) * (1 << _FRACTION_BITS)) for gain in gains))

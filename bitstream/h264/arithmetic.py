@@ -78,7 +78,8 @@ def start(parser: SliceParser, byte: int) -> None:
 def _refilled(data: Array, offset: int, width: int, spare: int, byte: int) -> Engine:
     if spare < 0:
         more = top(load_big_endian(data, byte), 8 * _REFILL_BYTES)
-        return offset << 8 * _REFILL_BYTES | more, width, spare + 8 * _REFILL_BYTES, byte + _REFILL_BYTES
+        offset = offset << 8 * _REFILL_BYTES | more
+        return offset, width, spare + 8 * _REFILL_BYTES, byte + _REFILL_BYTES
     return offset, width, spare, byte
 
 
@@ -94,15 +95,18 @@ def decide(engine: Engine, data: Array, contexts: Array, context: int) -> tuple[
     width ^= (width ^ less_probable) & is_less
     contexts[context] = _SUCCESSORS[word >> 31 & 254 | is_less & 1]
     shift = leading_zeros(width) - (64 - _RANGE_BITS)
-    return _refilled(data, offset, width << shift, spare - shift, byte), (word >> 32 ^ is_less) & 1
+    value = (word >> 32 ^ is_less) & 1
+    return _refilled(data, offset, width << shift, spare - shift, byte), value
 
 
 @checked.inline
 def bypass(engine: Engine, data: Array) -> tuple[Engine, int]:
     """DecodeBypass."""
-    offset, width, spare, byte = _refilled(data, engine[0], engine[1], engine[2] - 1, engine[3])
+    offset, width, spare, byte = engine
+    offset, width, spare, byte = _refilled(data, offset, width, spare - 1, byte)
     is_one = (width << spare) - offset - 1 >> 63
-    return (offset - (width << spare & is_one), width, spare, byte), is_one & 1
+    offset -= width << spare & is_one
+    return (offset, width, spare, byte), is_one & 1
 
 
 @checked.helper

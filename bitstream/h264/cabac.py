@@ -36,7 +36,9 @@ class _Context(IntEnum):
     TRANSFORM_SIZE = 399
 
 
-_I_PCM, _P_TYPES, _B_TYPES = 25, 5, 23
+_I_PCM = 25
+_P_TYPES = 5
+_B_TYPES = 23
 _MVD_PREFIX = 9
 
 
@@ -64,8 +66,9 @@ def mb_type(parser: SliceParser) -> int:
     if parser.state.slice_type == SliceType.P:
         return _p_mb_type(parser)
     if parser.state.slice_type == SliceType.B:
-        increment = _is_sent(left) & (left.type != MacroblockType.B_DIRECT)
-        return _b_mb_type(parser, int(increment) + (_is_sent(above) & (above.type != MacroblockType.B_DIRECT)))
+        from_left = _is_sent(left) & (left.type != MacroblockType.B_DIRECT)
+        from_above = _is_sent(above) & (above.type != MacroblockType.B_DIRECT)
+        return _b_mb_type(parser, int(from_left) + from_above)
     increment = int(left.type >= MacroblockType.I_16X16) + (above.type >= MacroblockType.I_16X16)
     return _intra_mb_type(parser, _Context.MB_TYPE_I + increment, _Context.MB_TYPE_I + 3, 1)
 
@@ -124,7 +127,9 @@ def sub_mb_type(parser: SliceParser) -> int:
     if parser.state.slice_type == SliceType.P:
         if read_bin(parser, _Context.SUB_MB_TYPE_P):
             return 0
-        return 3 - read_bin(parser, _Context.SUB_MB_TYPE_P + 2) if read_bin(parser, _Context.SUB_MB_TYPE_P + 1) else 1
+        if not read_bin(parser, _Context.SUB_MB_TYPE_P + 1):
+            return 1
+        return 3 - read_bin(parser, _Context.SUB_MB_TYPE_P + 2)
     later = _Context.SUB_MB_TYPE_B + 3
     if not read_bin(parser, _Context.SUB_MB_TYPE_B):
         return 0
@@ -132,7 +137,9 @@ def sub_mb_type(parser: SliceParser) -> int:
         return 1 + read_bin(parser, later)
     if not read_bin(parser, _Context.SUB_MB_TYPE_B + 2):
         return 3 + _append_bins(parser, later, 0, 2)
-    return 11 + read_bin(parser, later) if read_bin(parser, later) else 7 + _append_bins(parser, later, 0, 2)
+    if read_bin(parser, later):
+        return 11 + read_bin(parser, later)
+    return 7 + _append_bins(parser, later, 0, 2)
 
 
 @checked.inline
@@ -177,13 +184,15 @@ def _motion_beside(parser: SliceParser, list_index: int, x: int, y: int) -> tupl
     index = state.left if x < 0 else state.above if y < 0 else state.index
     if parser.macroblocks[index].type < MacroblockType.P_16X16:
         return 0, 0
-    motion, x, y = parser.motion[index], x & 3, y & 3
+    motion = parser.motion[index]
+    x, y = x & 3, y & 3
     return int(motion.indices[list_index, quadrant_of(x, y)]), int(motion.vectors[list_index, 4 * y + x])
 
 
 @checked.inline
 def ref_idx(parser: SliceParser, list_index: int, size: int, x: int, y: int) -> int:
-    left, above = _motion_beside(parser, list_index, x - 1, y)[0], _motion_beside(parser, list_index, x, y - 1)[0]
+    left, _ = _motion_beside(parser, list_index, x - 1, y)
+    above, _ = _motion_beside(parser, list_index, x, y - 1)
     first = _Context.REF_IDX + (left > 0) + 2 * (above > 0)
     return _unary(parser, first, _Context.REF_IDX + 4, _Context.REF_IDX + 5, MOST_REFERENCES)
 
@@ -201,7 +210,8 @@ def mvd(parser: SliceParser, list_index: int, x: int, y: int) -> tuple[int, int]
     left_x, left_y = unpack(_motion_beside(parser, list_index, x - 1, y)[1])
     above_x, above_y = unpack(_motion_beside(parser, list_index, x, y - 1)[1])
     across = _mvd_component(parser, _Context.MVD_X, abs(left_x) + abs(above_x))
-    return across, _mvd_component(parser, _Context.MVD_Y, abs(left_y) + abs(above_y))
+    down = _mvd_component(parser, _Context.MVD_Y, abs(left_y) + abs(above_y))
+    return across, down
 
 
 @checked.inline

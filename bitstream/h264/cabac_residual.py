@@ -15,6 +15,9 @@ def _by_place(offset: int, large: Array) -> Array:
     return np.vstack([small, np.append(large, 0)]).astype(np.uint16)
 
 
+# Two special cases of chroma DC (clause 9.3.3.1.3) are left out, as they change nothing for the 4 levels of 4:2:0.
+# With the 8 levels of 4:2:2, the contexts in `_SIGNIFICANT` and `_LAST` must go by min(place // 2, 2), and
+# `_read_levels` must hold its count of levels above 1 to 3, not 4.
 _CODED_BLOCK_FLAG = 85
 _SIGNIFICANT = _by_place(105, 402 + tables.SIGNIFICANT_8X8)
 _LAST = _by_place(166, 417 + tables.LAST_8X8)
@@ -46,13 +49,11 @@ def read_coefficients(parser: SliceParser, kind: int, at: int) -> int:
 @checked.inline
 def _read_significance(parser: SliceParser, kind: int) -> int:
     """Leaves the offsets of the non-zero levels in `pending`, and returns how many there are."""
-    engine, data, contexts, pending, scans = (
-        fetch(parser),
-        parser.data,
-        parser.contexts,
-        parser.state.pending,
-        parser.scans,
-    )
+    engine = fetch(parser)
+    data = parser.data
+    contexts = parser.contexts
+    pending = parser.state.pending
+    scans = parser.scans
     count = place = 0
     while place < LEVELS_IN_BLOCK[kind] - 1:
         engine, is_significant = decide(engine, data, contexts, _SIGNIFICANT[kind, place])
@@ -70,8 +71,13 @@ def _read_significance(parser: SliceParser, kind: int) -> int:
 
 @checked.inline
 def _read_levels(parser: SliceParser, kind: int, at: int, count: int) -> None:
-    engine, data, contexts, levels = fetch(parser), parser.data, parser.contexts, parser.levels
-    base, first_bin, larger = int(_LEVEL[kind]), 1, 0
+    engine = fetch(parser)
+    data = parser.data
+    contexts = parser.contexts
+    levels = parser.levels
+    base = int(_LEVEL[kind])
+    first_bin = 1
+    larger = 0
     for index in range(count - 1, -1, -1):
         engine, goes_on = decide(engine, data, contexts, base + first_bin)
         size = 1
@@ -84,7 +90,8 @@ def _read_levels(parser: SliceParser, kind: int, at: int, count: int) -> None:
                 keep(parser, engine)
                 size += read_suffix(parser, 0)
                 engine = fetch(parser)
-            first_bin, larger = 0, larger + 1
+            first_bin = 0
+            larger = larger + 1
         else:
             first_bin += 0 < first_bin < 4
         engine, is_negative = bypass(engine, data)

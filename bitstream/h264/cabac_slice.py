@@ -11,8 +11,10 @@ _READ_AHEAD = 16  # bits by which the engine may be past the stop bit, as encode
 
 @checked.kernel
 def parse_slice(arrays: SliceParser) -> None:
-    parser, state = by_reference(arrays), arrays.state
-    state.start, state.end = state.position, state.end + _READ_AHEAD
+    parser = by_reference(arrays)
+    state = arrays.state
+    state.start = state.position
+    state.end = state.end + _READ_AHEAD
     arithmetic.start(parser, state.position + 7 >> 3)
     while True:
         mb = begin_macroblock(parser)

@@ -75,7 +75,8 @@ def ref_idx(parser: SliceParser, list_index: int, size: int, x: int, y: int) -> 
 @checked.inline
 def mvd(parser: SliceParser, list_index: int, x: int, y: int) -> tuple[int, int]:
     across = read_signed(parser)
-    return across, read_signed(parser)
+    down = read_signed(parser)
+    return across, down
 
 
 @checked.inline
@@ -114,14 +115,17 @@ def _look_up(table: Array, row: int, bits: int) -> tuple[int, int]:
 def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above: int, at: int) -> int:
     """Reads the block whose corner is level `at`, given its neighbours' counts. Returns its own count."""
     expected = left + above
+    # nC is the neighbours' mean. If one is not available it is the other's count, and if neither is, 0.
     expected = expected + 1 >> 1 if expected < TOTAL_COEFF_OUTSIDE else expected & TOTAL_COEFF_OUTSIDE - 1
     column = tables.CHROMA_DC_COLUMN if kind == BlockKind.CHROMA_DC else tables.COEFF_TOKEN_COLUMN[expected]
     state = parser.state
     token, length = _look_up(tables.COEFF_TOKEN, column, window(parser.data, state.position))
     state.position += length
+    total_coeff = token >> 2
+    trailing_ones = token & 3
     if token:
-        _read_coefficients(parser, kind, token >> 2, token & 3, at)
-    return token >> 2
+        _read_coefficients(parser, kind, total_coeff, trailing_ones, at)
+    return total_coeff
 
 
 @checked.inline
@@ -137,7 +141,8 @@ def residual_8x8(parser: SliceParser, mb: Record, left: Record, above: Record, q
 
 @checked.helper
 def _read_coefficients(parser: SliceParser, kind: int, count: int, trailing_ones: int, at: int) -> None:
-    state, data = parser.state, parser.data
+    state = parser.state
+    data = parser.data
     room = LEVELS_IN_BLOCK[kind] - count
     require(room >= 0, "a residual block has too many levels")
     position = _read_levels(data, state.position, state.pending, count, trailing_ones)
@@ -147,7 +152,8 @@ def _read_coefficients(parser: SliceParser, kind: int, count: int, trailing_ones
         zeros, length = _look_up(tables.TOTAL_ZEROS, row, window(data, position))
         require(zeros <= room, "total_zeros is out of range")
         position += length
-    levels, scans = parser.levels, parser.scans
+    levels = parser.levels
+    scans = parser.scans
     for index in range(count):
         later = count - 1 - index
         levels[at + scans[kind, zeros + later]] = state.pending[index]
@@ -173,7 +179,8 @@ def _read_levels(data: Array, position: int, levels: Array, count: int, trailing
         position += length
         size = code + bonus + 2 >> 1
         levels[index] = -size if code & 1 else size
-        suffix_length, bonus = max(suffix_length, 1), 0
+        suffix_length = max(suffix_length, 1)
+        bonus = 0
         suffix_length += (size > 3 << suffix_length - 1) & (suffix_length < 6)
     return position
 
@@ -182,7 +189,8 @@ def _read_levels(data: Array, position: int, levels: Array, count: int, trailing
 def _level_code(bits: int, suffix_length: int) -> tuple[int, int]:
     """levelCode, and the bits that it took."""
     prefix = leading_zeros(bits)
-    code, size = prefix << suffix_length, suffix_length
+    code = prefix << suffix_length
+    size = suffix_length
     if prefix >= 14:
         require(prefix <= _LONGEST_LEVEL_PREFIX, "level_prefix is out of range")
         if prefix >= 15:

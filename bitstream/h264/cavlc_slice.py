@@ -9,7 +9,8 @@ from .slice_header import SliceType
 
 @checked.kernel
 def parse_slice(arrays: SliceParser) -> None:
-    parser, state = by_reference(arrays), arrays.state
+    parser = by_reference(arrays)
+    state = arrays.state
     state.start = state.position
     while True:
         if state.slice_type != SliceType.I:

@@ -132,7 +132,8 @@ def _look_up(columns: list[dict[str, int]]) -> Array:
     table = np.zeros((len(columns), MOST_ZEROS + 1, 1 << SUFFIX_BITS), np.int16)
     for entries, column in zip(table, columns, strict=True):
         for code, value in column.items():
-            zeros, entry = code.find("1"), value << 5 | len(code)
+            zeros = code.find("1")
+            entry = value << 5 | len(code)
             if zeros < 0:
                 entries[len(code) :] = entry
             else:

@@ -83,7 +83,8 @@ def _usable(parser: SliceParser, index: int) -> bool:
 
 @checked.helper
 def parse_intra_modes(entropy: Any, parser: SliceParser, mb: Record) -> None:
-    index, above = parser.state.index, parser.state.index - parser.state.grid_stride
+    index = parser.state.index
+    above = parser.state.index - parser.state.grid_stride
     mb.neighbours = (
         LEFT * _usable(parser, index - 1)
         | ABOVE * _usable(parser, above)
@@ -110,11 +111,13 @@ def _mode_of(mb: Record, block: int) -> int:
 @checked.inline
 def _parse_block_modes(entropy: Any, parser: SliceParser, mb: Record) -> int:
     """Returns the sides that some mode needs and does not have."""
-    left, above = parser.macroblocks[parser.state.left], parser.macroblocks[parser.state.above]
+    left = parser.macroblocks[parser.state.left]
+    above = parser.macroblocks[parser.state.above]
     lacking = 0
     for place in range(0, 16, 4 if mb.transform_8x8 else 1):
         block = DECODING_ORDER[place]
-        x, y, sides = block & 3, block >> 2, block_neighbours(mb, block)
+        x, y = block & 3, block >> 2
+        sides = block_neighbours(mb, block)
         before = _mode_of(mb if x else left, 4 * y + (x - 1 & 3))
         over = _mode_of(mb if y else above, block - 4 & 15)
         has_both = sides & (LEFT | ABOVE) == LEFT | ABOVE

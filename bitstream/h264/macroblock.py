@@ -92,11 +92,10 @@ QUADRANT_BITS = 0x33
 WHOLE_MACROBLOCK = 0xF0
 
 
+# What the entropy coders' contexts take a neighbour that is not available for.
 OUTSIDE_RECORD = np.zeros(1, MACROBLOCK)
-OUTSIDE_RECORD["total_coeff"], OUTSIDE_RECORD["cbp"] = (
-    TOTAL_COEFF_OUTSIDE,
-    15,
-)  # as the entropy coders' contexts want it
+OUTSIDE_RECORD["total_coeff"] = TOTAL_COEFF_OUTSIDE
+OUTSIDE_RECORD["cbp"] = 15
 
 
 def grid_shape(rows: int, columns: int) -> tuple[int, int]:
@@ -118,7 +117,8 @@ def is_intra(kind: int) -> bool:
 def total_coeffs_beside(mb: Record, left: Record, above: Record, block: int) -> tuple[int, int]:
     """The counts of the luma blocks to the left of and above one of `mb`."""
     before = (mb if block & 3 else left).total_coeff[block & 12 | block - 1 & 3]
-    return int(before), int((mb if block & 12 else above).total_coeff[block - 4 & 15])
+    over = (mb if block & 12 else above).total_coeff[block - 4 & 15]
+    return int(before), int(over)
 
 
 @inline
@@ -153,7 +153,9 @@ def unpack(vector: int) -> tuple[int, int]:
 def blocks_of(code: int) -> Vector:
     """For each of the 16 blocks, whether it is in the partition."""
     x, y, width, height = geometry(code)
-    mask = (((1 << width) - 1) * 0x1111 & (1 << 4 * height) - 1) << 4 * y + x
+    columns = ((1 << width) - 1) * 0x1111
+    rows = (1 << 4 * height) - 1
+    mask = (columns & rows) << 4 * y + x
     return load(BLOCK_BITS, 0, 16) & mask != 0
 
 

@@ -25,7 +25,8 @@ def begin_macroblock(parser: SliceParser) -> Record:
     mb = parser.macroblocks[state.index]
     require(mb.slice == NO_SLICE, "two slices overlap")
     mb.slice = state.slice
-    left, above = state.index - 1, state.index - state.grid_stride
+    left = state.index - 1
+    above = state.index - state.grid_stride
     state.left = left if parser.macroblocks[left].slice == state.slice else OUTSIDE
     state.above = above if parser.macroblocks[above].slice == state.slice else OUTSIDE
     return mb
@@ -33,11 +34,15 @@ def begin_macroblock(parser: SliceParser) -> Record:
 
 @checked.inline
 def end_macroblock(parser: SliceParser, mb: Record) -> None:
-    state, position = parser.state, parser.state.position
+    state = parser.state
+    position = parser.state.position
     require(position <= state.end, "a slice is cut off")
     qp = 0 if mb.type == MacroblockType.I_PCM else state.qp
-    mb.qp[0], mb.qp[1], mb.qp[2] = qp, parser.chroma_qps[qp, 0], parser.chroma_qps[qp, 1]
-    mb.bits, state.start = position - state.start, position
+    mb.qp[0] = qp
+    mb.qp[1] = parser.chroma_qps[qp, 0]
+    mb.qp[2] = parser.chroma_qps[qp, 1]
+    mb.bits = position - state.start
+    state.start = position
     state.parsed += 1
     state.index = parser.successors[state.index]
 
@@ -49,7 +54,8 @@ def skip_macroblock(parser: SliceParser, mb: Record) -> None:
         make_direct(parser, mb)
     else:
         mb.type = MacroblockType.P_SKIP
-        mb.partition_count, mb.partitions[0] = 1, WHOLE_MACROBLOCK
+        mb.partition_count = 1
+        mb.partitions[0] = WHOLE_MACROBLOCK
     parser.state.last_qp_delta = 0
 
 
@@ -60,7 +66,8 @@ def parse_macroblock(entropy: Any, parser: SliceParser, mb: Record) -> None:
     intra_type = mb_type - _INTER_TYPES[state.slice_type]
     require(intra_type <= _I_PCM, "mb_type is out of range")
     if intra_type == _I_PCM:
-        mb.type, state.last_qp_delta = MacroblockType.I_PCM, 0
+        mb.type = MacroblockType.I_PCM
+        state.last_qp_delta = 0
         parse_pcm(entropy, parser, mb)
         return
     if intra_type < 0:
@@ -77,7 +84,8 @@ def parse_macroblock(entropy: Any, parser: SliceParser, mb: Record) -> None:
             mb.transform_8x8 = entropy.transform_size_8x8_flag(parser)
     delta = entropy.mb_qp_delta(parser)
     require(-26 <= delta <= 25, "mb_qp_delta is out of range")
-    state.qp, state.last_qp_delta = (state.qp + delta + 52) % 52, delta
+    state.qp = (state.qp + delta + 52) % 52
+    state.last_qp_delta = delta
     parse_residual(entropy, parser, mb)
 
 
@@ -89,5 +97,8 @@ def _set_intra_type(entropy: Any, parser: SliceParser, mb: Record, intra_type: i
         mb.type = MacroblockType.I_4X4 + mb.transform_8x8
     else:
         variant = intra_type - 1
-        mb.type, mb.luma_mode = MacroblockType.I_16X16, variant & 3
-        mb.cbp = (variant >> 2) % 3 * CHROMA_DC * parser.state.has_chroma | (15 if variant >= 12 else 0)
+        mb.type = MacroblockType.I_16X16
+        mb.luma_mode = variant & 3
+        cbp_chroma = (variant >> 2) % 3 * CHROMA_DC * parser.state.has_chroma
+        cbp_luma = 15 if variant >= 12 else 0
+        mb.cbp = cbp_chroma | cbp_luma

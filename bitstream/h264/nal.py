@@ -61,7 +61,8 @@ class AnnexBSplitter:
     def _take(self, end: int, *, next_follows: bool) -> Iterator[bytes]:
         unit = bytes(self._buffer[:end]) if self._in_unit else b""
         del self._buffer[: end + len(_START_CODE)]
-        self._searched, self._in_unit = 0, next_follows
+        self._searched = 0
+        self._in_unit = next_follows
         self._limits.check_unit(len(unit))
         if unit := unit.rstrip(b"\0"):
             yield unit
@@ -115,9 +116,11 @@ class NalSplitter:
             self._prefixed = None
             return list(self.packet(extradata))
         self._prefixed = LengthPrefixSplitter(self._limits, 1 + (extradata[4] & 3))
-        units, at = [], 5
+        units = []
+        at = 5
         for count_mask in (31, 255):  # sequence, then picture parameter sets
-            count, at = int.from_bytes(extradata[at : at + 1]) & count_mask, at + 1
+            count = int.from_bytes(extradata[at : at + 1]) & count_mask
+            at = at + 1
             for _ in range(count):
                 end = at + 2 + int.from_bytes(extradata[at : at + 2])
                 units.append(extradata[at + 2 : end])

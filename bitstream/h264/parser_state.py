@@ -76,7 +76,8 @@ def chroma_qp_table(offsets: tuple[int, int]) -> Array:
 
 @functools.lru_cache(maxsize=4)
 def scan_table(stride: int) -> Array:
-    small, large = scan_offsets(4, stride), scan_offsets(8, stride)
+    small = scan_offsets(4, stride)
+    large = scan_offsets(8, stride)
     chroma_dc = np.array([0, 4, 4 * stride, 4 * stride + 4])
     scans = [4 * small, small[1:], small, chroma_dc, small[1:], large, *(large[part::4] for part in range(4))]
     return np.array([np.pad(scan, (0, 64 - len(scan))) for scan in scans], np.int32)

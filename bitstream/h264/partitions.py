@@ -40,7 +40,8 @@ _DIRECT_PARTITIONS = np.array(
 def make_direct(parser: SliceParser, mb: Record) -> None:
     """For B_Skip and B_Direct_16x16."""
     is_inferred = parser.state.direct_8x8_inference
-    mb.direct, mb.partition_count = 15, 4 if is_inferred else 16
+    mb.direct = 15
+    mb.partition_count = 4 if is_inferred else 16
     store(mb.partitions, 0, load(_DIRECT_PARTITIONS, 16 * is_inferred, 16))
 
 
@@ -51,7 +52,8 @@ def parse_inter_prediction(entropy: Any, parser: SliceParser, mb: Record, mb_typ
         mb.type = MacroblockType.B_DIRECT
         make_direct(parser, mb)
         return
-    shape, lists = _TYPES[kind, mb_type, 0], 0
+    shape = _TYPES[kind, mb_type, 0]
+    lists = 0
     mb.type = shape + (MacroblockType.B_16X16.value if kind == SliceType.B else MacroblockType.P_16X16.value)
     if shape == Shape.QUARTERS:
         lists = _parse_sub_types(entropy, parser, mb)
@@ -70,11 +72,13 @@ def parse_inter_prediction(entropy: Any, parser: SliceParser, mb: Record, mb_typ
 @checked.inline
 def _parse_sub_types(entropy: Any, parser: SliceParser, mb: Record) -> int:
     """Returns the lists, two bits for each quadrant."""
-    kind, lists = parser.state.slice_type, 0
+    kind = parser.state.slice_type
+    lists = 0
     for quadrant in range(4):
         sub_mb_type = entropy.sub_mb_type(parser)
         require(sub_mb_type < (13 if kind == SliceType.B else 4), "sub_mb_type is out of range")
-        shape, used = _SUB_TYPES[kind, sub_mb_type, 0], _SUB_TYPES[kind, sub_mb_type, 1]
+        shape = _SUB_TYPES[kind, sub_mb_type, 0]
+        used = _SUB_TYPES[kind, sub_mb_type, 1]
         if used == _DIRECT:
             mb.direct |= 1 << quadrant
             shape = Shape.WHOLE.value if parser.state.direct_8x8_inference else Shape.QUARTERS.value
@@ -86,7 +90,9 @@ def _parse_sub_types(entropy: Any, parser: SliceParser, mb: Record) -> int:
 @checked.inline
 def _divide(mb: Record, left: int, top: int, size: int, shape: int) -> None:
     """Appends the partitions of a square of `size` blocks."""
-    width, height, count = size >> (shape >> 1), size >> (shape & 1), int(mb.partition_count)
+    width = size >> (shape >> 1)
+    height = size >> (shape & 1)
+    count = int(mb.partition_count)
     for row in range(1 + (shape & 1)):
         for column in range(1 + (shape >> 1)):
             mb.partitions[count] = partition(left + column * width, top + row * height, width, height)

@@ -53,7 +53,9 @@ class CodedPicture:
 
     def plane_levels(self, plane: int) -> Array:
         height, width = 16 * self.sps.height_in_mbs, self.levels.shape[1]
-        return self.levels[height:, (plane - 1) * width // 2 : plane * width // 2] if plane else self.levels[:height]
+        if plane == 0:
+            return self.levels[:height]
+        return self.levels[height:, (plane - 1) * width // 2 : plane * width // 2]
 
     def lacks(self, header: SliceHeader) -> bool:
         """Whether the slice would fit this picture, and starts where no other did."""
@@ -81,7 +83,8 @@ class CodedPicture:
         self._starts.add(header.first_mb_in_slice)
         parse, contexts = _entropy_coder(header)
         parser = self._make_parser(header, rbsp, contexts)
-        state, number = parser.state, len(self.headers)
+        state = parser.state
+        number = len(self.headers)
         try:
             parse(parser)
         except (DamagedError, IndexError) as error:
@@ -106,10 +109,12 @@ class CodedPicture:
                 self.missing += 1
 
     def _make_parser(self, header: SliceHeader, rbsp: bytes, contexts: Array) -> SliceParser:
-        sps, pps = self.sps, header.pps
+        sps = self.sps
+        pps = header.pps
         row, column = divmod(header.first_mb_in_slice, sps.width_in_mbs)
-        grid_stride, level_stride = self.macroblocks.shape[1], self.levels.shape[1]
-        list0_size, list1_size, *_ = *header.num_ref_idx_active, 0, 0
+        grid_stride = self.macroblocks.shape[1]
+        level_stride = self.levels.shape[1]
+        list0_size, list1_size = (*header.num_ref_idx_active, 0, 0)[:2]
         state = new_record(
             STATE,
             position=header.size_in_bits,

@@ -96,14 +96,16 @@ def _parse_pps(rbsp: bytes, sps: Sps) -> Pps:
     has_bottom_order = fields.flag("bottom_field_pic_order_in_frame_present_flag")
     slice_groups = parse_slice_groups(fields, sps)
     list0, list1 = (1 + fields.ue(f"num_ref_idx_l{n}_default_active_minus1", 31) for n in (0, 1))
-    is_weighted, bipred = fields.flag("weighted_pred_flag"), fields.u("weighted_bipred_idc", 2, 2)
+    is_weighted = fields.flag("weighted_pred_flag")
+    bipred = fields.u("weighted_bipred_idc", 2, 2)
     qp = 26 + fields.se("pic_init_qp_minus26", -26, 25)
     fields.se("pic_init_qs_minus26")
     cb_offset = cr_offset = fields.se("chroma_qp_index_offset", -12, 12)
     controls_deblocking = fields.flag("deblocking_filter_control_present_flag")
     is_constrained = fields.flag("constrained_intra_pred_flag")
     has_redundant = fields.flag("redundant_pic_cnt_present_flag")
-    has_8x8, lists = False, sps.format.scaling_lists or FLAT
+    has_8x8 = False
+    lists = sps.format.scaling_lists or FLAT
     if sps.profile_idc not in _PROFILES_WITHOUT_EXTENSION and fields.has_more():
         has_8x8 = fields.flag("transform_8x8_mode_flag")
         if fields.flag("pic_scaling_matrix_present_flag"):

@@ -13,7 +13,8 @@ _PCM_TOTAL_COEFF = 16
 @checked.helper
 def parse_residual(entropy: Any, parser: SliceParser, mb: Record) -> None:
     state = parser.state
-    left, above = parser.macroblocks[state.left], parser.macroblocks[state.above]
+    left = parser.macroblocks[state.left]
+    above = parser.macroblocks[state.above]
     _parse_luma(entropy, parser, mb, left, above)
     if mb.cbp >= CHROMA_DC:
         _parse_chroma(entropy, parser, mb, left, above)
@@ -26,7 +27,8 @@ def _dc_count(neighbour: Record, plane: int) -> int:
 
 @checked.inline
 def _parse_luma(entropy: Any, parser: SliceParser, mb: Record, left: Record, above: Record) -> None:
-    corner, stride = parser.corners[parser.state.index, 0], parser.state.level_stride
+    corner = parser.corners[parser.state.index, 0]
+    stride = parser.state.level_stride
     kind = BlockKind.LUMA_4X4.value
     if mb.type == MacroblockType.I_16X16:
         kind = BlockKind.LUMA_AC.value
@@ -41,30 +43,35 @@ def _parse_luma(entropy: Any, parser: SliceParser, mb: Record, left: Record, abo
         quadrant = trailing_zeros(quadrants)
         quadrants &= quadrants - 1
         if mb.transform_8x8:
-            entropy.residual_8x8(
-                parser, mb, left, above, quadrant, corner + 8 * ((quadrant >> 1) * stride + (quadrant & 1))
-            )
+            at = corner + 8 * ((quadrant >> 1) * stride + (quadrant & 1))
+            entropy.residual_8x8(parser, mb, left, above, quadrant, at)
             continue
         for part in range(4):
             block = DECODING_ORDER[4 * quadrant + part]
             before, over = total_coeffs_beside(mb, left, above, block)
-            count = entropy.residual_block(
-                parser, mb, kind, before, over, corner + (block & 12) * stride + 4 * (block & 3)
-            )
+            at = corner + (block & 12) * stride + 4 * (block & 3)
+            count = entropy.residual_block(parser, mb, kind, before, over, at)
             mb.total_coeff[block] = count
             mb.coded |= (count > 0) << block
 
 
 @checked.inline
 def _parse_chroma(entropy: Any, parser: SliceParser, mb: Record, left: Record, above: Record) -> None:
-    cb, stride = parser.corners[parser.state.index, 1], parser.state.level_stride
+    cb = parser.corners[parser.state.index, 1]
+    stride = parser.state.level_stride
     for plane in range(1, 3):
-        before, over, corner = _dc_count(left, plane), _dc_count(above, plane), cb + (plane - 1) * (stride >> 1)
-        mb.coded_dc |= (entropy.residual_block(parser, mb, BlockKind.CHROMA_DC, before, over, corner) > 0) << plane
+        before = _dc_count(left, plane)
+        over = _dc_count(above, plane)
+        corner = cb + (plane - 1) * (stride >> 1)
+        count = entropy.residual_block(parser, mb, BlockKind.CHROMA_DC, before, over, corner)
+        mb.coded_dc |= (count > 0) << plane
     if mb.cbp >= CHROMA_AC:
         for block in range(16, 24):
-            is_cr, x, y = block >> 2 & 1, block & 1, block >> 1 & 1
-            before, over = (mb if x else left).total_coeff[block ^ 1], (mb if y else above).total_coeff[block ^ 2]
+            is_cr = block >> 2 & 1
+            x = block & 1
+            y = block >> 1 & 1
+            before = (mb if x else left).total_coeff[block ^ 1]
+            over = (mb if y else above).total_coeff[block ^ 2]
             at = cb + is_cr * (stride >> 1) + 4 * (y * stride + x)
             mb.total_coeff[block] = entropy.residual_block(parser, mb, BlockKind.CHROMA_AC, before, over, at)
 
@@ -84,4 +91,6 @@ def parse_pcm(entropy: Any, parser: SliceParser, mb: Record) -> None:
     entropy.end_pcm(parser, byte)
     for block in range(24):
         mb.total_coeff[block] = _PCM_TOTAL_COEFF
-    mb.cbp, mb.coded_dc = CHROMA_AC | 15, 7  # what the neighbours' contexts take it for
+    # The neighbours' contexts take every block of it to have levels.
+    mb.cbp = CHROMA_AC | 15
+    mb.coded_dc = 7

@@ -44,4 +44,7 @@ def _parse_list(fields: FieldReader, default: tuple[int, ...]) -> tuple[int, ...
             break
         weights.append(following)
     sent = weights[1:]
-    return (*sent, *sent[-1:] * (len(default) - len(sent))) if sent else default
+    if not sent:
+        return default
+    repeats = [sent[-1]] * (len(default) - len(sent))
+    return (*sent, *repeats)

@@ -41,7 +41,8 @@ def map_units(sps: Sps) -> int:
 
 def parse_slice_groups(fields: FieldReader, sps: Sps) -> SliceGroups | None:
     """Reads the slice group fields of a picture parameter set. None for a single group."""
-    count, last = 1 + fields.ue("num_slice_groups_minus1", 7), map_units(sps) - 1
+    count = 1 + fields.ue("num_slice_groups_minus1", 7)
+    last = map_units(sps) - 1
     if count == 1:
         return None
     kind = MapType(fields.ue("slice_group_map_type", MapType.EXPLICIT))
@@ -50,9 +51,8 @@ def parse_slice_groups(fields: FieldReader, sps: Sps) -> SliceGroups | None:
     if kind == MapType.DISPERSED:
         return SliceGroups(count, kind)
     if kind == MapType.FOREGROUND:
-        return SliceGroups(
-            count, kind, tuple(fields.ue(name, last) for name in ("top_left", "bottom_right") * (count - 1))
-        )
+        corners = tuple(fields.ue(name, last) for name in ("top_left", "bottom_right") * (count - 1))
+        return SliceGroups(count, kind, corners)
     if kind == MapType.EXPLICIT:
         if fields.ue("pic_size_in_map_units_minus1") != last:
             raise fields.error("pic_size_in_map_units_minus1 is not the picture's size")
@@ -64,7 +64,8 @@ def parse_slice_groups(fields: FieldReader, sps: Sps) -> SliceGroups | None:
 
 def slice_group_map(groups: SliceGroups, sps: Sps, change_cycle: int) -> Array:
     """(rows, columns): each macroblock's slice group."""
-    width, size = sps.width_in_mbs, map_units(sps)
+    width = sps.width_in_mbs
+    size = map_units(sps)
     rows, columns = np.divmod(np.arange(size), width)
     if groups.map_type == MapType.INTERLEAVED:
         ends = np.cumsum(groups.values)
@@ -100,7 +101,8 @@ def _spiral(height: int, width: int, anticlockwise: int) -> Iterator[int]:
     yield top * width + left
     while True:
         for side in ("bottom", "right", "top", "left") if anticlockwise else ("left", "top", "right", "bottom"):
-            rows, columns = range(top, bottom + 1), range(left, right + 1)
+            rows = range(top, bottom + 1)
+            columns = range(left, right + 1)
             if side == "left" and left > 0:
                 left -= 1
                 strip = [row * width + left for row in reversed(rows)]

@@ -22,6 +22,9 @@ class SliceType(IntEnum):
     SI = 4
 
 
+_LIST_COUNTS = {SliceType.I: 0, SliceType.P: 1, SliceType.B: 2}
+
+
 class Modification(IntEnum):
     """modification_of_pic_nums_idc (table 7-7)."""
 
@@ -113,7 +116,8 @@ class SliceHeader:
 
 def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHeader:
     fields = FieldReader(unit.rbsp, "H.264 slice header")
-    first_mb, kind = fields.ue("first_mb_in_slice"), SliceType(fields.ue("slice_type", 9) % 5)
+    first_mb = fields.ue("first_mb_in_slice")
+    kind = SliceType(fields.ue("slice_type", 9) % 5)
     pps = parameter_sets.activate(fields.ue("pic_parameter_set_id", 255))
     if first_mb >= pps.sps.width_in_mbs * pps.sps.height_in_mbs:
         raise fields.error("first_mb_in_slice is outside the picture")
@@ -125,7 +129,9 @@ def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHea
     redundant_pic_cnt = fields.ue("redundant_pic_cnt", 127) if pps.redundant_pic_cnt_present_flag else 0
     is_spatial = kind == SliceType.B and fields.flag("direct_spatial_mv_pred_flag")
     list_sizes = _parse_list_sizes(fields, kind, pps)
-    is_weighted = (pps.weighted_pred_flag, pps.weighted_bipred_idc == 1, False)[kind]
+    is_weighted = (kind == SliceType.P and pps.weighted_pred_flag) or (
+        kind == SliceType.B and pps.weighted_bipred_idc == 1
+    )
     return SliceHeader(
         first_mb_in_slice=first_mb,
         slice_type=kind,
@@ -146,7 +152,8 @@ def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHea
 
 
 def _parse_identity(fields: FieldReader, unit: NalUnit, pps: Pps) -> PictureIdentity:
-    sps, order = pps.sps, pps.sps.order
+    sps = pps.sps
+    order = pps.sps.order
     frame_num = fields.u("frame_num", sps.log2_max_frame_num)
     if not sps.frame_mbs_only_flag and fields.flag("field_pic_flag"):
         raise UnsupportedError("interlaced H.264 (field pictures) is not supported")
@@ -160,7 +167,7 @@ def _parse_identity(fields: FieldReader, unit: NalUnit, pps: Pps) -> PictureIden
 
 
 def _parse_list_sizes(fields: FieldReader, kind: SliceType, pps: Pps) -> tuple[int, ...]:
-    lists = (1, 2, 0)[kind]
+    lists = _LIST_COUNTS[kind]
     if lists and fields.flag("num_ref_idx_active_override_flag"):
         return tuple(1 + fields.ue("num_ref_idx_active_minus1", MOST_REFERENCES - 1) for _ in range(lists))
     return pps.num_ref_idx_default_active[:lists]
@@ -205,7 +212,8 @@ def _parse_markings(fields: FieldReader, picture: PictureIdentity) -> list[Marki
         names_short_term = operation in (Mmco.SHORT_TERM_UNUSED, Mmco.MAKE_LONG_TERM)
         difference = 1 + fields.ue("difference_of_pic_nums_minus1") if names_short_term else 0
         names_long_term = operation not in (Mmco.SHORT_TERM_UNUSED, Mmco.ALL_UNUSED)
-        markings.append(Marking(operation, difference, fields.ue("long_term_frame_idx", 16) if names_long_term else 0))
+        long_term = fields.ue("long_term_frame_idx", 16) if names_long_term else 0
+        markings.append(Marking(operation, difference, long_term))
     return markings
 
 
@@ -215,7 +223,9 @@ def _parse_deblocking(fields: FieldReader, pps: Pps) -> tuple[Deblocking, int, i
     mode = Deblocking(fields.ue("disable_deblocking_filter_idc", Deblocking.WITHIN_SLICE))
     if mode == Deblocking.OFF:
         return mode, 0, 0
-    return (mode, 2 * fields.se("slice_alpha_c0_offset_div2", -6, 6), 2 * fields.se("slice_beta_offset_div2", -6, 6))
+    alpha_offset = 2 * fields.se("slice_alpha_c0_offset_div2", -6, 6)
+    beta_offset = 2 * fields.se("slice_beta_offset_div2", -6, 6)
+    return mode, alpha_offset, beta_offset
 
 
 def _parse_change_cycle(fields: FieldReader, pps: Pps) -> int:

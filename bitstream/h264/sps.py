@@ -97,8 +97,10 @@ class Sps:
 def parse_sps(rbsp: bytes) -> Sps:
     """Reads a sequence parameter set. Equal bytes give the very same object."""
     fields = FieldReader(rbsp, "H.264 sequence parameter set")
-    profile_idc, constraint_flags = fields.u("profile_idc", 8), fields.u("constraint_set_flags", 8)
-    level_idc, identifier = fields.u("level_idc", 8), fields.ue("seq_parameter_set_id", 31)
+    profile_idc = fields.u("profile_idc", 8)
+    constraint_flags = fields.u("constraint_set_flags", 8)
+    level_idc = fields.u("level_idc", 8)
+    identifier = fields.ue("seq_parameter_set_id", 31)
     sample_format = _parse_format(fields) if profile_idc in _PROFILES_WITH_FORMAT else SampleFormat()
     log2_max_frame_num = 4 + fields.ue("log2_max_frame_num_minus4", 12)
     order = _parse_order_counting(fields)

@@ -57,14 +57,16 @@ def _parse_appearance(fields: FieldReader, found: dict[str, Any]) -> None:
 def _parse_aspect_ratio(fields: FieldReader) -> Fraction | None:
     idc = fields.u("aspect_ratio_idc", 8)
     if idc == _EXTENDED_SAR:
-        width, height = fields.u("sar_width", 16), fields.u("sar_height", 16)
+        width = fields.u("sar_width", 16)
+        height = fields.u("sar_height", 16)
         return Fraction(width, height) if width and height else None
     return Fraction(*_ASPECT_RATIOS[idc - 1]) if 1 <= idc <= len(_ASPECT_RATIOS) else None
 
 
 def _parse_timing(fields: FieldReader, found: dict[str, Any]) -> None:
     if fields.flag("timing_info_present_flag"):
-        tick, scale = fields.u("num_units_in_tick", 32), fields.u("time_scale", 32)
+        tick = fields.u("num_units_in_tick", 32)
+        scale = fields.u("time_scale", 32)
         fields.flag("fixed_frame_rate_flag")
         found["frame_rate"] = Fraction(scale, 2 * tick) if tick and scale else None
     has_hrd = False

@@ -28,7 +28,9 @@ def read_dc(data: Array, position: int, component: Record, table: Record, shift:
 @checked.helper
 def read_ac(data: Array, position: int, component: Record, table: Record, levels: Array, at: int) -> int:
     """All 63 AC levels of a sequential block."""
-    offsets, ahead, index = component.offsets, window(data, position), 0
+    offsets = component.offsets
+    ahead = window(data, position)
+    index = 0
     while index < 63:
         # The look-up uses what is left of the last window, so it need not wait for the next load.
         length, run, level = read_ac_level(table, ahead)

@@ -11,7 +11,9 @@ from ..fields import FieldReader
 from ..scans import zigzag
 from .markers import Marker
 
-_ARITHMETIC_BIT, _HIERARCHICAL_BIT, _LOSSLESS_BITS = 8, 4, 3
+_ARITHMETIC_BIT = 8
+_HIERARCHICAL_BIT = 4
+_LOSSLESS_BITS = 3
 _MOST_COMPONENTS = 4
 _MOST_DROPPED_BITS = 13
 
@@ -45,7 +47,8 @@ class FrameHeader:
     def visible_shape(self, component: Component) -> tuple[int, int]:
         """A component's rows and columns of samples."""
         horizontal, vertical = self.largest_sampling
-        rows, columns = self.height * component.vertical, self.width * component.horizontal
+        rows = self.height * component.vertical
+        columns = self.width * component.horizontal
         return -(-rows // vertical), -(-columns // horizontal)
 
     def coded_shape(self, component: Component) -> tuple[int, int]:
@@ -98,7 +101,8 @@ def parse_frame_header(marker: int, payload: bytes) -> FrameHeader:
 
 def _parse_component(fields: FieldReader) -> Component:
     identifier = fields.u("component identifier", 8)
-    horizontal, vertical = fields.u("horizontal sampling", 4, 4), fields.u("vertical sampling", 4, 4)
+    horizontal = fields.u("horizontal sampling", 4, 4)
+    vertical = fields.u("vertical sampling", 4, 4)
     if not horizontal or not vertical:
         raise fields.error("a sampling factor is 0")
     return Component(identifier, horizontal, vertical, fields.u("quantisation table", 8, 3))
@@ -135,7 +139,8 @@ def parse_scan_header(payload: bytes, frame: FrameHeader) -> ScanHeader:
         raise fields.error("the scan has no components")
     if not frame.progressive:  # the band's fields are fixed, and some cameras leave them at zero
         return ScanHeader(tuple(components), 0, 63, 0, 0)
-    first, last = fields.u("Ss", 8, 63), fields.u("Se", 8, 63)
+    first = fields.u("Ss", 8, 63)
+    last = fields.u("Se", 8, 63)
     if last < first or (last > 0 if first == 0 else len(components) > 1):
         raise fields.error(f"coefficients {first}..{last} are no valid band")
     shifts = fields.u("Ah", 4, _MOST_DROPPED_BITS), fields.u("Al", 4, _MOST_DROPPED_BITS)
@@ -153,5 +158,6 @@ def parse_quantisation_tables(payload: bytes) -> dict[int, Array]:
             raise DamagedError("JPEG quantisation table: wrong precision, number or length")
         steps = np.empty(64, np.int32)
         steps[zigzag(8)] = np.frombuffer(payload[1:end], ">u2" if is_wide else "u1")
-        tables[number], payload = steps.reshape(8, 8), payload[end:]
+        tables[number] = steps.reshape(8, 8)
+        payload = payload[end:]
     return tables

@@ -40,7 +40,8 @@ def parse_huffman_tables(payload: bytes) -> dict[tuple[int, int], Array]:
         table = np.zeros(1, TABLE)
         table["symbols"][0, : sum(counts)] = np.frombuffer(payload[1 + LONGEST_CODE : end], np.uint8)
         _assign_codes(table, np.frombuffer(counts, np.uint8))
-        tables[kind, number], payload = table, payload[end:]
+        tables[kind, number] = table
+        payload = payload[end:]
     return tables
 
 
@@ -96,7 +97,9 @@ def magnitude(bits: int, length: int, size: int) -> int:
 @checked.helper
 def _pack_ac_level(table: Record, bits: int) -> int:
     length, run, size = read_symbol(table, bits)
-    return magnitude(bits, length, size) << 16 | (run if size or run == 15 else END_OF_BLOCK) << 8 | length
+    level = magnitude(bits, length, size)
+    run_or_end = run if size or run == 15 else END_OF_BLOCK
+    return level << 16 | run_or_end << 8 | length
 
 
 @checked.inline

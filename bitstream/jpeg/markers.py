@@ -86,7 +86,8 @@ class PictureSplitter:
 
     def _read_pictures(self) -> Iterator[list[Segment] | None]:
         while (yield from self._skip_to(_START_OR_TABLES)):
-            del self._buffer[: 2 * (self._buffer[1] == Marker.SOI)]
+            if self._buffer[1] == Marker.SOI:
+                del self._buffer[:2]
             yield (yield from self._read_picture())
 
     def _read_picture(self) -> Generator[None, None, list[Segment]]:

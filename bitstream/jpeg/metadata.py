@@ -7,8 +7,13 @@ from fractions import Fraction
 from .markers import Marker, Segment
 
 _ORIENTATION_TAG = 0x0112
-_EXIF, _ICC, _JFIF, _ADOBE, _MULTI_PICTURE = b"Exif\0", b"ICC_PROFILE\0", b"JFIF\0", b"Adobe", b"MPF\0"
-_JFIF_FIELDS, _ADOBE_FIELDS = struct.Struct(">5sHBHH"), struct.Struct(">5sHIB")
+_EXIF = b"Exif\0"
+_ICC = b"ICC_PROFILE\0"
+_JFIF = b"JFIF\0"
+_ADOBE = b"Adobe"
+_MULTI_PICTURE = b"MPF\0"
+_JFIF_FIELDS = struct.Struct(">5sHBHH")
+_ADOBE_FIELDS = struct.Struct(">5sHIB")
 _DIRECTORY_ENTRY_BYTES = 12
 _STUDIO_RANGE_COMMENT = b"CS=ITU601"
 
@@ -37,7 +42,8 @@ def parse_metadata(segments: list[Segment]) -> Metadata:
             _identifier, _version, _unit, across, down = _JFIF_FIELDS.unpack_from(payload)
             metadata.sample_aspect_ratio = Fraction(across, down) if across and down else None
         elif marker == Marker.APP1 and payload.startswith(_EXIF) and not metadata.has_exif:
-            metadata.has_exif, metadata.orientation = True, _orientation(payload[len(_EXIF) + 1 :])
+            metadata.has_exif = True
+            metadata.orientation = _orientation(payload[len(_EXIF) + 1 :])
         elif marker == Marker.APP2 and payload.startswith(_ICC) and len(payload) > len(_ICC) + 2:
             profile_parts[payload[len(_ICC)]] = payload[len(_ICC) + 2 :]
         elif marker == Marker.APP2 and payload.startswith(_MULTI_PICTURE):
@@ -57,9 +63,8 @@ def _orientation(tiff: bytes) -> int:
         (directory,) = struct.unpack_from(order + "I", tiff, 4)
         (entries,) = struct.unpack_from(order + "H", tiff, directory)
         for entry in range(entries):
-            tag, _kind, _count, value = struct.unpack_from(
-                order + "HHIH", tiff, directory + 2 + _DIRECTORY_ENTRY_BYTES * entry
-            )
+            at = directory + 2 + _DIRECTORY_ENTRY_BYTES * entry
+            tag, _kind, _count, value = struct.unpack_from(order + "HHIH", tiff, at)
             if tag == _ORIENTATION_TAG and 1 <= value <= 8:
                 return int(value)
     except struct.error:

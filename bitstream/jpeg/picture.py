@@ -96,7 +96,8 @@ def _parse(
     header: FrameHeader, segments: list[Segment], defaults: InheritedTables, buffers: BufferPool
 ) -> CodedPicture:
     picture, levels = _allocate(header, buffers)
-    tables, interval = dict(defaults.huffman), 0
+    tables = dict(defaults.huffman)
+    interval = 0
     steps: dict[int, Array] = {}
     for segment in segments:
         try:
@@ -124,7 +125,8 @@ def _parse(
 def _allocate(header: FrameHeader, buffers: BufferPool) -> tuple[CodedPicture, Array]:
     shapes = [header.coded_shape(component) for component in header.components]
     levels = buffers.zeros((sum(map(math.prod, shapes)),), np.int16)
-    planes, origin = [], 0
+    planes = []
+    origin = 0
     for rows, columns in shapes:
         plane = levels[origin : origin + rows * columns].reshape(rows, columns)
         health = np.zeros((rows // 8, columns // 8), np.int8)
@@ -136,7 +138,8 @@ def _allocate(header: FrameHeader, buffers: BufferPool) -> tuple[CodedPicture, A
 def _latch_steps(picture: CodedPicture, indices: list[int], steps: dict[int, Array]) -> None:
     """A component keeps the table that was in force at its first scan, even if its number is used again."""
     for index in indices:
-        plane, number = picture.planes[index], picture.header.components[index].table
+        plane = picture.planes[index]
+        number = picture.header.components[index].table
         if not plane.steps.size and number in steps:
             plane.steps = steps[number]
 
@@ -151,7 +154,8 @@ def _check_progression(picture: CodedPicture, scan: ScanHeader) -> None:
 
 
 def _note_scan(picture: CodedPicture, scan: ScanHeader, health: Array) -> None:
-    planes, band = [picture.planes[member.index] for member in scan.components], zigzag(8)[scan.first : scan.last + 1]
+    planes = [picture.planes[member.index] for member in scan.components]
+    band = zigzag(8)[scan.first : scan.last + 1]
     for plane in planes:
         plane.missing_bits.flat[band] = scan.shift
     if health.any():

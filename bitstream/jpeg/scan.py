@@ -66,7 +66,8 @@ def decode_scan(frame: FrameHeader, scan: CodedScan, levels: Array) -> Array:
     fields = header.first, header.last, header.shift, header.previous_shift > 0, interval, scan.may_be_cut, 0
     data, intervals = split_intervals(scan.data, -(-health.size // interval))
     job = _Job(np.array([fields], _SCAN), components.copy(), scan.tables, data, intervals, levels, health)
-    (_decode_progressive if frame.progressive else _decode_sequential)(job)
+    decode = _decode_progressive if frame.progressive else _decode_sequential
+    decode(job)
     return health
 
 
@@ -77,11 +78,13 @@ def _lay_out(frame: FrameHeader, header: ScanHeader) -> tuple[Array, tuple[int, 
     records = np.zeros(len(header.components), _COMPONENT)
     units = frame.units
     for slot, member in enumerate(header.components):
-        component, stride = frame.components[member.index], shapes[member.index][1]
+        component = frame.components[member.index]
+        stride = shapes[member.index][1]
         unit_shape = component.vertical, component.horizontal
         if len(header.components) == 1:
             rows, columns = frame.visible_shape(component)
-            unit_shape, units = (1, 1), (-(-rows // 8), -(-columns // 8))
+            unit_shape = (1, 1)
+            units = (-(-rows // 8), -(-columns // 8))
         origin = sum(rows * columns for rows, columns in shapes[: member.index])
         records[slot] = origin, stride, *unit_shape, 0, scan_offsets(8, stride)
     return records, units
@@ -98,7 +101,8 @@ def _sequential_block(job: _Job, position: int, slot: int, at: int) -> int:
 
 @checked.inline
 def _progressive_block(job: _Job, position: int, slot: int, at: int) -> int:
-    scan, component = job.scans[0], job.components[slot]
+    scan = job.scans[0]
+    component = job.components[slot]
     if scan.first == 0 and scan.is_refinement:
         return blocks.refine_dc(job.data, position, scan.shift, job.levels, at)
     if scan.first == 0:
@@ -122,10 +126,13 @@ def _decode_unit(job: _Job, read_block: Record, position: int, end: int, row: in
 
 @checked.inline
 def _decode_intervals(job: _Job, read_block: Record) -> None:
-    scan, columns = job.scans[0], job.health.shape[1]
+    scan = job.scans[0]
+    columns = job.health.shape[1]
     for number in range(len(job.intervals)):
-        position, end = job.intervals[number].start, job.intervals[number].end
-        first, stop = number * scan.interval, min((number + 1) * scan.interval, job.health.size)
+        position = job.intervals[number].start
+        end = job.intervals[number].end
+        first = number * scan.interval
+        stop = min((number + 1) * scan.interval, job.health.size)
         scan.empty_blocks = 0
         for slot in range(len(job.components)):
             job.components[slot].previous_dc = 0

@@ -19,7 +19,8 @@ class InheritedTables:
 
     def after(self, segments: list[Segment]) -> "InheritedTables":
         """These tables with those that the segments define. Decoding the picture reports any broken one."""
-        steps, huffman = dict(self.steps), dict(self.huffman)
+        steps = dict(self.steps)
+        huffman = dict(self.huffman)
         for marker, payload, _ in segments:
             with contextlib.suppress(DamagedError):
                 if marker == Marker.DQT:

@@ -33,7 +33,8 @@ class AccessUnit:
     def damage_beside_redundant(self) -> Array | None:
         """The damaged macroblocks that no redundant slice makes up for."""
         assert self.redundant is not None
-        own, spare = self.primary.coded.damage_mask(), self.redundant.coded.damage_mask()
+        own = self.primary.coded.damage_mask()
+        spare = self.redundant.coded.damage_mask()
         if own is None:
             return None
         own &= ~self.primary.coded.absent() | (spare is not None and spare)

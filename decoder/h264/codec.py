@@ -44,7 +44,8 @@ class H264Codec:
 
     def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
         self._packet_info = packet_info or PacketInfo()
-        units, self._waiting_units = self._waiting_units, []
+        units = self._waiting_units
+        self._waiting_units = []
         if packet_info is not None and packet_info.extradata:
             units = self._splitter.configure(packet_info.extradata)
         yield from self._take_units(units)
@@ -116,9 +117,8 @@ class H264Codec:
                 return
             slices = self._open.primary
         assert self._open is not None and self._sequence is not None
-        slices.lists.append(
-            build_lists(header, self._open.poc, self._sequence.references, self._sequence.missing_reference)
-        )
+        lists = build_lists(header, self._open.poc, self._sequence.references, self._sequence.missing_reference)
+        slices.lists.append(lists)
         if self._sequence.may_mislead(header, self._open.poc):
             slices.misled.append(len(slices.lists))
         try:
@@ -130,34 +130,37 @@ class H264Codec:
                 yield from self._finish_picture()
 
     def _start_picture(self, header: SliceHeader) -> Iterator[Frame]:
-        sps, recovery_frames = header.pps.sps, self._recovery_frames
-        packet_info, self._packet_info = timing(sps, self._packet_info), self._packet_info._replace(pts=None)
-        self._last_identity, self._recovery_frames = header.picture, None
+        sps = header.pps.sps
+        recovery_frames = self._recovery_frames
+        packet_info = timing(sps, self._packet_info)
+        self._packet_info = self._packet_info._replace(pts=None)
+        self._last_identity = header.picture
+        self._recovery_frames = None
         self._user_data.start_picture(is_idr=header.picture.is_idr)
         is_key = header.picture.is_idr or (recovery_frames == 0 and header.slice_type == SliceType.I)
         if self._number < self._context.skip_before:
             self._number += 1
-            yield from [] if packet_info.is_hidden else [placeholder(self._number - 1, packet_info, key_frame=is_key)]
+            if not packet_info.is_hidden:
+                yield placeholder(self._number - 1, packet_info, key_frame=is_key)
             return
         if self._sequence is None or not self._sequence.suits(sps):
             yield from self._output.flush()
             self._sequence = Sequence(sps, self._context, self._buffers)
-        self._open = AccessUnit(
-            header, self._sequence.begin_picture(header, recovery_frames), packet_info, is_key, self._buffers
-        )
+        poc = self._sequence.begin_picture(header, recovery_frames)
+        self._open = AccessUnit(header, poc, packet_info, is_key, self._buffers)
 
     def _finish_picture(self) -> Iterator[Frame]:
-        current, self._open = self._open, None
+        current = self._open
+        self._open = None
         if current is None or self._sequence is None:
             return
-        header, missing_reference, damaged = (
-            current.header,
-            self._sequence.missing_reference,
-            current.primary.coded.damage_mask(),
-        )
+        header = current.header
+        missing_reference = self._sequence.missing_reference
+        damaged = current.primary.coded.damage_mask()
         concealer = missing_reference() if current.primary.coded.missing else None
         if current.redundant is not None and damaged is not None:
-            concealer = Reference(self._reconstruct(current.redundant, current.poc, missing_reference(), NO_FRAME)[1])
+            _, redundant = self._reconstruct(current.redundant, current.poc, missing_reference(), NO_FRAME)
+            concealer = Reference(redundant)
             damaged = current.damage_beside_redundant()
         if damaged is not None:
             self._context.report_damage("a picture lacks some of its macroblocks")
@@ -172,12 +175,10 @@ class H264Codec:
             reorder_depth=header.pps.sps.reorder_depth,
             is_hidden=current.packet_info.is_hidden,
         )
-        yield from self._output.add(
-            make_frame(
-                picture, stored, current.packet_info, key_frame=current.is_key, user_data=self._user_data.in_force
-            ),
-            placing,
+        frame = make_frame(
+            picture, stored, current.packet_info, key_frame=current.is_key, user_data=self._user_data.in_force
         )
+        yield from self._output.add(frame, placing)
 
     def _reconstruct(
         self, slices: Slices, poc: int, concealer: Reference | None, number: int

@@ -28,8 +28,9 @@ def with_wrong_motion(slices: Slices, damaged: Array | None) -> Array | None:
         if number in slices.misled or colocated is not None:
             in_slice = records["slice"] == number
             causes = in_slice if number in slices.misled else in_slice & (records["direct"] != 0) & colocated
-            astray = in_slice & np.logical_or.accumulate(causes.ravel()).reshape(causes.shape)  # vectors are predicted
-            damaged = astray if damaged is None else damaged | astray
+            # Vectors are predicted from earlier ones, so the rest of the slice is wrong too.
+            wrong = in_slice & np.logical_or.accumulate(causes.ravel()).reshape(causes.shape)
+            damaged = wrong if damaged is None else damaged | wrong
     return damaged if damaged is not None and damaged.any() else None
 
 
@@ -53,10 +54,11 @@ def _any(damage: Array, top: int, bottom: int, left: int, right: int) -> bool:
 
 @inline
 def _borders_on_damage(sides: int, damage: Array, y: int, x: int) -> bool:
-    first, last = x - (sides & ABOVE_LEFT != 0), x + (5 if sides & ABOVE_RIGHT else 3)
-    return (sides & LEFT != 0 and _any(damage, y, y + 3, x - 1, x - 1)) or (
-        sides & ABOVE != 0 and _any(damage, y - 1, y - 1, first, last)
-    )
+    first = x - (sides & ABOVE_LEFT != 0)
+    last = x + (5 if sides & ABOVE_RIGHT else 3)
+    if sides & LEFT != 0 and _any(damage, y, y + 3, x - 1, x - 1):
+        return True
+    return sides & ABOVE != 0 and _any(damage, y - 1, y - 1, first, last)
 
 
 @inline
@@ -65,11 +67,15 @@ def _points_at_damage(slice_: Record, motion: Record, damage: Array, y: int, x: 
         index = motion.indices[list_index, quadrant_of(x & 3, y & 3)]
         if index >= 0 and slice_.damage[list_index, index]:
             across, down = unpack(motion.vectors[list_index, 4 * (y & 3) + (x & 3)])
-            left, top, wide, tall = 4 * x + (across >> 2), 4 * y + (down >> 2), across & 7 != 0, down & 7 != 0
+            left = 4 * x + (across >> 2)
+            top = 4 * y + (down >> 2)
+            # Where luma or chroma is interpolated, the filter reaches 2 samples back and 3 ahead.
+            wide = across & 7 != 0
+            tall = down & 7 != 0
+            first_row, last_row = top - 2 * tall >> 2, top + 3 + 3 * tall >> 2
+            first_column, last_column = left - 2 * wide >> 2, left + 3 + 3 * wide >> 2
             source = borrow(slice_.damage[list_index, index], damage)
-            if _any(
-                source, top - 2 * tall >> 2, top + 3 + 3 * tall >> 2, left - 2 * wide >> 2, left + 3 + 3 * wide >> 2
-            ):
+            if _any(source, first_row, last_row, first_column, last_column):
                 return True
     return False
 
@@ -95,5 +101,6 @@ def _add_filtered(edges: Array, direction: int, before: Array, damage: Array) ->
         for x in range(columns):
             filtered = edges[(y // 4 + 1) * (columns // 4 + 1) + x // 4 + 1].filtered[direction]
             other_y, other_x = y - direction, x - 1 + direction
-            if filtered >> 4 * (y & 3) + (x & 3) & 1 and before[y, x] != before[other_y, other_x]:
+            block = 4 * (y & 3) + (x & 3)
+            if filtered >> block & 1 and before[y, x] != before[other_y, other_x]:
                 damage[y, x] = damage[other_y, other_x] = True

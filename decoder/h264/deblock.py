@@ -35,7 +35,8 @@ def _by_unclipped_index(from_16: list[int]) -> Array:
     return np.pad(np.pad(np.array(from_16, np.int16), (16, 0)), _LARGEST_OFFSET, mode="edge")
 
 
-_ALPHA, _BETA = _by_unclipped_index(_ALPHA_FROM_16), _by_unclipped_index(_BETA_FROM_16)
+_ALPHA = _by_unclipped_index(_ALPHA_FROM_16)
+_BETA = _by_unclipped_index(_BETA_FROM_16)
 _TC0_BS1, _TC0_BS2, _TC0_BS3 = map(_by_unclipped_index, _TC0_FROM_16)
 
 # For each direction and lane of an edge: its block's bit, in a mask that is shifted to the first edge.
@@ -56,11 +57,9 @@ def deblock(context: ReconContext, planes: int) -> None:
             edges = context.edges[index]
             fetch_ahead(context.samples, layout, x, y, x >> 4, planes)
             if edges.filtered[VERTICAL] | edges.filtered[HORIZONTAL]:
-                mb, left, above = (
-                    context.macroblocks[index],
-                    context.macroblocks[index - 1],
-                    context.macroblocks[index - grid_stride],
-                )
+                mb = context.macroblocks[index]
+                left = context.macroblocks[index - 1]
+                above = context.macroblocks[index - grid_stride]
                 if planes & LUMA:
                     _deblock_luma(context, mb, left, above, edges, layout.luma + y * layout.stride + x)
                 if planes & CHROMA:
@@ -71,7 +70,8 @@ def deblock(context: ReconContext, planes: int) -> None:
 @inline
 def _thresholds(context: ReconContext, mb: Record, other: Record, plane: int) -> tuple[int, int, int, int]:
     """α, β, and tC0 for moved and for coded blocks."""
-    slice_, qp = context.slices[mb.slice], (mb.qp[plane] + other.qp[plane] + 1 >> 1) + _LARGEST_OFFSET
+    slice_ = context.slices[mb.slice]
+    qp = (mb.qp[plane] + other.qp[plane] + 1 >> 1) + _LARGEST_OFFSET
     index_a, index_b = qp + slice_.alpha_offset, qp + slice_.beta_offset
     tc0_bs2 = _TC0_BS3[index_a] if is_intra(mb.type) else _TC0_BS2[index_a]
     return _ALPHA[index_a], _BETA[index_b], _TC0_BS1[index_a], tc0_bs2
@@ -87,7 +87,8 @@ def _limits(edges: Record, direction: int, edge: int, bits: Vector, tc0_bs1: Vec
 
 @inline
 def _has_edge(edges: Record, direction: int, edge: int) -> bool:
-    return edges.filtered[direction] & FIRST_EDGE[direction] << (4 * edge if direction else edge) != 0
+    shift = 4 * edge if direction else edge
+    return edges.filtered[direction] & FIRST_EDGE[direction] << shift != 0
 
 
 @inline
@@ -114,13 +115,16 @@ def _filter_luma_edges(
 
 @helper
 def _deblock_luma(context: ReconContext, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
-    samples, stride, vertical = context.samples, context.layout.stride, edges.filtered[VERTICAL]
+    samples = context.samples
+    stride = context.layout.stride
+    vertical = edges.filtered[VERTICAL]
     if vertical:
         # Vertical edges are filtered on a transposed copy, made in bands of 8 columns around edges 0, 2 and 4.
         needed = (vertical & 0x3333 != 0, vertical & 0xEEEE != 0, vertical & 0x8888 != 0)
         for band in range(3):
             if needed[band]:
-                store(context.scratch, 128 * band, transpose(load_block(samples, at - 4 + 8 * band, stride, 16, 8), 16))
+                columns = transpose(load_block(samples, at - 4 + 8 * band, stride, 16, 8), 16)
+                store(context.scratch, 128 * band, columns)
         _filter_luma_edges(context, mb, left, edges, VERTICAL, context.scratch, 64, 16)
         for band in range(3):
             if needed[band]:
@@ -134,18 +138,24 @@ def _filter_chroma_edge(
     context: ReconContext, mb: Record, neighbour: Record, edges: Record, direction: int, edge: int, rows: Vector
 ) -> tuple[Vector, Vector]:
     """The new p0 and q0, given p1, p0, q0 and q1. `edge` counts luma edges."""
-    other, is_cr = mb if edge else neighbour, load(_IS_CR, 16 * direction, 16) != 0
-    cb, cr = _thresholds(context, mb, other, 1), _thresholds(context, mb, other, 2)
-    alpha, beta = select(is_cr, splat(cr[0], 16), cb[0]), select(is_cr, splat(cr[1], 16), cb[1])
-    tc0_bs1, tc0_bs2 = select(is_cr, splat(cr[2], 16), cb[2]), select(is_cr, splat(cr[3], 16), cb[3])
+    other = mb if edge else neighbour
+    is_cr = load(_IS_CR, 16 * direction, 16) != 0
+    cb_alpha, cb_beta, cb_bs1, cb_bs2 = _thresholds(context, mb, other, 1)
+    cr_alpha, cr_beta, cr_bs1, cr_bs2 = _thresholds(context, mb, other, 2)
+    alpha = select(is_cr, splat(cr_alpha, 16), cb_alpha)
+    beta = select(is_cr, splat(cr_beta, 16), cb_beta)
+    tc0_bs1 = select(is_cr, splat(cr_bs1, 16), cb_bs1)
+    tc0_bs2 = select(is_cr, splat(cr_bs2, 16), cb_bs2)
     limit = _limits(edges, direction, edge, load(_CHROMA_BITS, 16 * direction, 16), tc0_bs1, tc0_bs2)
     p1, p0, q0, q1 = split(i16(rows), 4)
-    return filter_chroma(p1, p0, q0, q1, alpha, beta, limit, edge == 0 and (is_intra(mb.type) or is_intra(other.type)))
+    is_strong = edge == 0 and (is_intra(mb.type) or is_intra(other.type))
+    return filter_chroma(p1, p0, q0, q1, alpha, beta, limit, is_strong)
 
 
 @helper
 def _deblock_chroma(context: ReconContext, mb: Record, left: Record, above: Record, edges: Record, at: int) -> None:
-    samples, stride = context.samples, context.layout.stride
+    samples = context.samples
+    stride = context.layout.stride
     for edge in range(0, 4, 2):
         if _has_edge(edges, VERTICAL, edge):
             rows = transpose(load_block(samples, at + 2 * edge - 2, stride >> 1, 16, 4), 16)

@@ -23,13 +23,15 @@ def predict_direct(field: MotionField, index: int, mb: Record, motion: Record) -
     else:
         _predict_temporally(field, index, slice_, mb, motion)
     if mb.direct == 15 and _is_uniform(motion, 0) and _is_uniform(motion, 1):
-        mb.partition_count, mb.partitions[0] = 1, WHOLE_MACROBLOCK
+        mb.partition_count = 1
+        mb.partitions[0] = WHOLE_MACROBLOCK
 
 
 @inline
 def _is_uniform(motion: Record, list_index: int) -> bool:
     moves_apart = bitmask(load(motion.vectors, 16 * list_index, 16) != motion.vectors[list_index, 0])
-    return moves_apart | bitmask(load(motion.indices, 4 * list_index, 4) != motion.indices[list_index, 0]) == 0
+    refers_apart = bitmask(load(motion.indices, 4 * list_index, 4) != motion.indices[list_index, 0])
+    return moves_apart | refers_apart == 0
 
 
 @inline
@@ -51,11 +53,11 @@ def _colocated(field: MotionField, index: int, slice_: Record) -> tuple[Vector, 
     motion = borrow(slice_.colocated, field.motion)[index]
     indices = i32(load(motion.indices, 0, 4))
     vectors = select(of_blocks(indices, indices) >= 0, load(motion.vectors, 0, 16), load(motion.vectors, 16, 16))
-    return (
-        select(indices >= 0, indices, i32(load(motion.indices, 4, 4))),
-        select(indices >= 0, load(motion.references, 0, 4), load(motion.references, 4, 4)),
-        _corners(vectors, vectors) if slice_.direct_8x8_inference else vectors,
-    )
+    frames = select(indices >= 0, load(motion.references, 0, 4), load(motion.references, 4, 4))
+    indices = select(indices >= 0, indices, i32(load(motion.indices, 4, 4)))
+    if slice_.direct_8x8_inference:
+        vectors = _corners(vectors, vectors)
+    return indices, frames, vectors
 
 
 @inline
@@ -85,13 +87,12 @@ def _predict_spatially(field: MotionField, index: int, slice_: Record, mb: Recor
 def _predict_temporally(field: MotionField, index: int, slice_: Record, mb: Record, motion: Record) -> None:
     """Clause 8.4.1.2.3."""
     _, frames, theirs = _colocated(field, index, slice_)
-    indices, scales = splat(np.int8(0), 4), splat(np.int32(slice_.distance_scales[0]), 4)
+    indices = splat(np.int8(0), 4)
+    scales = splat(np.int32(slice_.distance_scales[0]), 4)
     for candidate in range(slice_.list0_size - 1, -1, -1):
         matches = frames == slice_.numbers[0, candidate]
-        indices, scales = (
-            select(matches, candidate, indices),
-            select(matches, slice_.distance_scales[candidate], scales),
-        )
+        indices = select(matches, candidate, indices)
+        scales = select(matches, slice_.distance_scales[candidate], scales)
     pairs = reinterpret(theirs, np.int16)
     forward = i16(i32(pairs) * repeat(of_blocks(scales, scales), 2) + 128 >> 8)
     _assign(mb, motion, 0, indices, reinterpret(forward, np.int32))

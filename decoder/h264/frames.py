@@ -32,7 +32,8 @@ def make_frame(
     key_frame: bool,
     user_data: Mapping[UUID, bytes],
 ) -> Frame:
-    sps, damage = picture.coded.sps, stored.damage
+    sps = picture.coded.sps
+    damage = stored.damage
     top, left, height, width = sps.window
     sampling = ((2, 2), (1, 1), (1, 1)) if sps.has_chroma else ((1, 1),)
     kinds = {header.slice_type for header in picture.coded.headers}
@@ -62,4 +63,6 @@ def make_frame(
         side=H264SideInfo(picture, has_pixels=bool(stored.samples.size)),
         user_data=user_data,
     )
-    return frame if damage is None else frame.replace(damage=crop(damage.repeat(4, 0).repeat(4, 1), 0))
+    if damage is None:
+        return frame
+    return frame.replace(damage=crop(damage.repeat(4, 0).repeat(4, 1), 0))

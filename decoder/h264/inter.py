@@ -15,7 +15,8 @@ _LUMA_REACH, _CHROMA_REACH = 20, 10
 @helper
 def predict_inter(context: ReconContext, mb: Record, motion: Record, left: int, top: int, planes: int) -> None:
     """Predicts the macroblock whose first luma sample is at (`left`, `top`)."""
-    layout, slice_ = context.layout, context.slices[mb.slice]
+    layout = context.layout
+    slice_ = context.slices[mb.slice]
     for list_index in range(2):
         if motion.indices[list_index, 0] != UNUSED:
             across, down = unpack(motion.vectors[list_index, 0])
@@ -23,41 +24,23 @@ def predict_inter(context: ReconContext, mb: Record, motion: Record, left: int, 
             fetch_ahead(source, layout, left + (across >> 2), top + (down >> 2) + 3, left >> 4, planes)
     for number in range(mb.partition_count):
         column, row, _, blocks = geometry(mb.partitions[number])
-        x, y, block = left + 4 * column, top + 4 * row, 4 * row + column
-        luma, chroma = layout.luma + y * layout.stride + x, layout.chroma + (y >> 1) * layout.stride + (x >> 1)
+        x, y = left + 4 * column, top + 4 * row
+        block = 4 * row + column
+        luma = layout.luma + y * layout.stride + x
+        chroma = layout.chroma + (y >> 1) * layout.stride + (x >> 1)
         indices = motion.indices[0, quadrant_of(column, row)], motion.indices[1, quadrant_of(column, row)]
         first = 1 if indices[0] == UNUSED else 0
         has_both = indices[0] != UNUSED and indices[1] != UNUSED
         for list_index in range(first, first + 1 + has_both):
-            source, vector = (
-                borrow(slice_.addresses[list_index, indices[list_index]], context.samples),
-                motion.vectors[list_index, block],
-            )
+            source = borrow(slice_.addresses[list_index, indices[list_index]], context.samples)
+            vector = motion.vectors[list_index, block]
             target, pitch = (context.samples, layout.stride) if list_index == first else (context.scratch, 16)
             if planes & LUMA:
-                _predict_luma(
-                    context,
-                    source,
-                    x,
-                    y,
-                    vector,
-                    target,
-                    luma if list_index == first else SECOND_LUMA,
-                    pitch,
-                    4 * blocks,
-                )
+                to = luma if list_index == first else SECOND_LUMA
+                _predict_luma(context, source, x, y, vector, target, to, pitch, 4 * blocks)
             if planes & CHROMA:
-                _predict_chroma(
-                    context,
-                    source,
-                    x >> 1,
-                    y >> 1,
-                    vector,
-                    target,
-                    chroma if list_index == first else SECOND_CHROMA,
-                    pitch,
-                    2 * blocks,
-                )
+                to = chroma if list_index == first else SECOND_CHROMA
+                _predict_chroma(context, source, x >> 1, y >> 1, vector, target, to, pitch, 2 * blocks)
         if planes & LUMA and (has_both or slice_.is_weighted[first, indices[first], 0]):
             combine(context, slice_, indices[0], indices[1], luma, 4 * blocks, False)
         if planes & CHROMA and (has_both or slice_.is_weighted[first, indices[first], 1]):

@@ -30,14 +30,18 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, width: int, height: int) -> "Layout":
-        stride, luma_rows = width + 2 * MARGIN, height + 2 * MARGIN
+        stride = width + 2 * MARGIN
+        luma_rows = height + 2 * MARGIN
         chroma = (luma_rows + MARGIN // 2) * stride + MARGIN // 2
-        return cls(width, height, stride, MARGIN * stride + MARGIN, chroma, luma_rows * 3 // 2 * stride)
+        luma = MARGIN * stride + MARGIN
+        size = luma_rows * 3 // 2 * stride
+        return cls(width, height, stride, luma, chroma, size)
 
     def plane(self, samples: Array, plane: int) -> Array:
         """A 2-D view of one plane at its coded size."""
         shift = min(plane, 1)
-        top, left = divmod(self.chroma + (plane - 1) * self.stride // 2 if plane else self.luma, self.stride)
+        origin = self.chroma + (plane - 1) * self.stride // 2 if plane else self.luma
+        top, left = divmod(origin, self.stride)
         return samples.reshape(-1, self.stride)[top : top + (self.height >> shift), left : left + (self.width >> shift)]
 
 
@@ -55,7 +59,8 @@ def extend_edges(samples: Array, layout: Layout, planes: int) -> None:
 def _extend(samples: Array, origin: int, stride: int, width: int, height: int, margin: int) -> None:
     last = origin + (height - 1) * stride
     for row in range(origin, last + 1, stride):
-        left, right = splat(samples[row], 16), splat(samples[row + width - 1], 16)
+        left = splat(samples[row], 16)
+        right = splat(samples[row + width - 1], 16)
         for x in range(0, margin, 16):
             store(samples, row - margin + x, left)
             store(samples, row + width + x, right)

@@ -23,10 +23,12 @@ from .vector_prediction import MotionField, median, neighbours, predict_vector
 @kernel
 def derive_motion(arrays: MotionField) -> None:
     """Completes every macroblock's `MOTION` record in place."""
-    field, stride = by_reference(arrays), arrays.grid_stride
+    field = by_reference(arrays)
+    stride = arrays.grid_stride
     for row in range(stride, len(arrays.macroblocks), stride):
         for index in range(row + 1, row + stride):
-            mb, motion = field.macroblocks[index], field.motion[index]
+            mb = field.macroblocks[index]
+            motion = field.motion[index]
             numbers = field.slices[mb.slice].numbers
             if mb.type == MacroblockType.P_SKIP:
                 _set_uniform(motion, 0, numbers[0, 0], _skip_vector(field, index))
@@ -39,7 +41,8 @@ def derive_motion(arrays: MotionField) -> None:
             elif is_intra(mb.type):
                 _set_uniform(motion, UNUSED, UNUSED, 0)
             else:
-                mb.partition_count, mb.partitions[0] = 1, WHOLE_MACROBLOCK
+                mb.partition_count = 1
+                mb.partitions[0] = WHOLE_MACROBLOCK
                 _set_uniform(motion, 0, numbers[0, 0], 0)
 
 
@@ -56,7 +59,9 @@ def _set_uniform(motion: Record, reference: int, number: int, vector: int) -> No
 def _skip_vector(field: MotionField, index: int) -> int:
     """Clause 8.4.1.1."""
     left, above, corner = neighbours(field, index, 0, WHOLE_MACROBLOCK)
-    if left[0] == NOT_AVAILABLE or above[0] == NOT_AVAILABLE or left[0] | left[1] == 0 or above[0] | above[1] == 0:
+    if left[0] == NOT_AVAILABLE or above[0] == NOT_AVAILABLE:
+        return 0
+    if left[0] | left[1] == 0 or above[0] | above[1] == 0:  # a neighbour has reference 0 and does not move
         return 0
     return median(left, above, corner, 0)
 

@@ -20,7 +20,9 @@ from .slices import slice_table
 from .strengths import EDGES, derive_strengths
 from .vector_prediction import MotionField
 
-_NO_PREDICTION, _NO_RESIDUAL, _NO_EDGES = np.empty(0, np.uint8), np.empty(0, np.int16), np.empty(0, EDGES)
+_NO_PREDICTION = np.empty(0, np.uint8)
+_NO_RESIDUAL = np.empty(0, np.int16)
+_NO_EDGES = np.empty(0, EDGES)
 
 
 class Picture:
@@ -67,7 +69,8 @@ class Picture:
     def trace(self) -> tuple[Array, Array, Array]:
         """Reconstructs once more, and returns the unfiltered samples, prediction and residual in `layout`."""
         shape = (self.layout.size,)
-        samples, prediction = self.buffers.empty(shape, np.uint8), self.buffers.empty(shape, np.uint8)
+        samples = self.buffers.empty(shape, np.uint8)
+        prediction = self.buffers.empty(shape, np.uint8)
         residual = self.buffers.zeros(shape, np.int16)
         context = self._make_context(self._relocated_slices(), samples, _NO_EDGES, prediction, residual)
         _reconstruct_and_deblock(context, self.planes)

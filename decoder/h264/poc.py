@@ -12,31 +12,39 @@ class PocDecoder:
         self._previous_frame_num = self._frame_num_offset = 0
 
     def decode(self, header: SliceHeader) -> int:
-        sps, picture = header.pps.sps, header.picture
+        sps = header.pps.sps
+        picture = header.picture
         if picture.is_idr:
             self._previous_msb = self._previous_lsb = self._frame_num_offset = 0
         elif picture.frame_num < self._previous_frame_num:
             self._frame_num_offset += sps.max_frame_num
         self._previous_frame_num = picture.frame_num
-        top = (self._from_lsb, self._from_cycle, self._from_frame_num)[sps.order.pic_order_cnt_type](sps, picture)
-        poc = min(top, top + sps.order.offset_for_top_to_bottom_field + picture.delta_pic_order_cnt[1])
+        by_type = self._from_lsb, self._from_cycle, self._from_frame_num
+        top = by_type[sps.order.pic_order_cnt_type](sps, picture)
+        bottom = top + sps.order.offset_for_top_to_bottom_field + picture.delta_pic_order_cnt[1]
+        poc = min(top, bottom)
         if header.has_mmco5:
-            self._previous_msb, self._previous_lsb = 0, top - poc
+            self._previous_msb = 0
+            self._previous_lsb = top - poc
             self._previous_frame_num = self._frame_num_offset = 0
         return poc
 
     def _from_lsb(self, sps: Sps, picture: PictureIdentity) -> int:
-        period, lsb, msb = (1 << sps.order.log2_max_pic_order_cnt_lsb, picture.pic_order_cnt_lsb, self._previous_msb)
+        period = 1 << sps.order.log2_max_pic_order_cnt_lsb
+        lsb = picture.pic_order_cnt_lsb
+        msb = self._previous_msb
         if self._previous_lsb - lsb >= period // 2:
             msb += period
         elif lsb - self._previous_lsb > period // 2:
             msb -= period
         if picture.is_reference:
-            self._previous_msb, self._previous_lsb = msb, lsb
+            self._previous_msb = msb
+            self._previous_lsb = lsb
         return msb + lsb
 
     def _from_cycle(self, sps: Sps, picture: PictureIdentity) -> int:
-        offsets, expected = sps.order.offset_for_ref_frame, picture.delta_pic_order_cnt[0]
+        offsets = sps.order.offset_for_ref_frame
+        expected = picture.delta_pic_order_cnt[0]
         frames = self._frame_num_offset + picture.frame_num - (not picture.is_reference)
         if offsets and frames > 0:
             cycles, rest = divmod(frames, len(offsets))

@@ -26,9 +26,8 @@ def reconstruct(context: ReconContext, planes: int) -> None:
         for x in range(0, layout.width, 16):
             mb = context.macroblocks[index]
             fetch_ahead(context.samples, layout, x, y, x >> 4, planes)
-            _fetch_levels_ahead(
-                context, context.macroblocks[min(index + 2, len(context.macroblocks) - 1)], x + 32, y, planes
-            )
+            upcoming = context.macroblocks[min(index + 2, len(context.macroblocks) - 1)]
+            _fetch_levels_ahead(context, upcoming, x + 32, y, planes)
             if not is_intra(mb.type):
                 predict_inter(context, mb, context.motion[index], x, y, planes)
             if planes & LUMA and (mb.coded or is_intra(mb.type)):
@@ -53,7 +52,8 @@ def _fetch_levels_ahead(context: ReconContext, mb: Record, x: int, y: int, plane
 @helper
 def _finish_luma(context: ReconContext, mb: Record, at: int, corner: int) -> None:
     """Everything but inter prediction, for the samples at `at` and the levels at `corner`."""
-    samples, stride = context.samples, context.layout.stride
+    samples = context.samples
+    stride = context.layout.stride
     if mb.type == MacroblockType.I_PCM:
         coded = 0xFFFF
         for y in range(16):
@@ -78,7 +78,8 @@ def _finish_luma(context: ReconContext, mb: Record, at: int, corner: int) -> Non
 
 @inline
 def _build_4x4_blocks(context: ReconContext, mb: Record, at: int) -> None:
-    samples, stride = context.samples, context.layout.stride
+    samples = context.samples
+    stride = context.layout.stride
     for place in range(16):
         block = DECODING_ORDER[place]
         x, y = 4 * (block & 3), block & 12
@@ -92,7 +93,8 @@ def _build_4x4_blocks(context: ReconContext, mb: Record, at: int) -> None:
 
 @inline
 def _build_8x8_blocks(context: ReconContext, mb: Record, at: int) -> None:
-    samples, stride = context.samples, context.layout.stride
+    samples = context.samples
+    stride = context.layout.stride
     for place in range(0, 16, 4):
         block = DECODING_ORDER[place]
         x, y = 4 * (block & 3), block & 12
@@ -106,7 +108,8 @@ def _build_8x8_blocks(context: ReconContext, mb: Record, at: int) -> None:
 
 @helper
 def _finish_chroma(context: ReconContext, mb: Record, at: int, corner: int) -> None:
-    samples, half_stride = context.samples, context.layout.stride >> 1  # rows of Cb and Cr alternate at half a stride
+    samples = context.samples
+    half_stride = context.layout.stride >> 1  # rows of Cb and Cr alternate at half a stride
     if mb.type == MacroblockType.I_PCM:
         for row in range(16):
             store(samples, at + row * half_stride, splat(np.uint8(0), 8))

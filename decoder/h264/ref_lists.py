@@ -22,16 +22,17 @@ def _initial_lists(header: SliceHeader, poc: int, references: Dpb) -> list[list[
     """Clause 8.2.4.2."""
     if header.slice_type == SliceType.I:
         return []
-    frame_num, sps = header.picture.frame_num, header.pps.sps
+    frame_num = header.picture.frame_num
+    sps = header.pps.sps
     long_term = [references.long_term[idx] for idx in sorted(references.long_term)]
     if header.slice_type == SliceType.P:
         return [sorted(references.short_term, key=lambda each: -each.pic_num(frame_num, sps)) + long_term]
-    by_distance = sorted((each for each in references.short_term if each.exists), key=lambda each: abs(each.poc - poc))
-    before, after = (
-        [each for each in by_distance if each.poc <= poc],
-        [each for each in by_distance if each.poc > poc],
-    )
-    first, second = before + after + long_term, after + before + long_term
+    existing = [each for each in references.short_term if each.exists]
+    by_distance = sorted(existing, key=lambda each: abs(each.poc - poc))
+    before = [each for each in by_distance if each.poc <= poc]
+    after = [each for each in by_distance if each.poc > poc]
+    first = before + after + long_term
+    second = after + before + long_term
     if not (before and after):  # the lists would be the same
         second[:2] = second[1::-1]
     return [first, second]
@@ -52,10 +53,8 @@ def _modify(
         else:
             frame_num += value + 1 if step == Modification.ADD else -value - 1
             frame_num %= header.pps.sps.max_frame_num
-            chosen = (
-                next((each for each in references.short_term if each.frame_num == frame_num), None)
-                or missing_reference()
-            )
+            matches = (each for each in references.short_term if each.frame_num == frame_num)
+            chosen = next(matches, None) or missing_reference()
         later = [each for each in entries[place:] if each is not chosen]
         entries = [*entries[:place], chosen, *later]
     return entries

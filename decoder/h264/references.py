@@ -43,7 +43,7 @@ class Reference:
 
     def pic_num(self, current_frame_num: int, sps: Sps) -> int:
         """FrameNumWrap: `frame_num`, made to lie before the current one."""
-        return self.frame_num - sps.max_frame_num * (self.frame_num > current_frame_num)
+        return self.frame_num - sps.max_frame_num if self.frame_num > current_frame_num else self.frame_num
 
 
 class Dpb:
@@ -56,11 +56,14 @@ class Dpb:
         self._previous_frame_num: int | None = None
 
     def clear(self) -> None:
-        self.short_term, self.long_term, self._previous_frame_num = [], {}, None
+        self.short_term = []
+        self.long_term = {}
+        self._previous_frame_num = None
 
     def fill_gap(self, header: SliceHeader, missing_reference: Callable[[], Reference]) -> int:
         """Adds a frame for each frame_num that was passed over (clause 8.2.5.2), and returns how many were."""
-        sps, frame_num = header.pps.sps, header.picture.frame_num
+        sps = header.pps.sps
+        frame_num = header.picture.frame_num
         if self._previous_frame_num in (None, frame_num):
             return 0
         assert self._previous_frame_num is not None

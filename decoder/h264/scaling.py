@@ -39,6 +39,6 @@ def level_scales(lists: ScalingLists) -> LevelScales:
         in_rows = np.array(weights)[:, np.argsort(zigzag(size))]
         return (in_rows[:, None] * factors).astype(np.int16)
 
-    return LevelScales(
-        scales(lists[:6], 4, _FACTORS_4X4[:, _CLASSES_4X4]), scales(lists[6:], 8, _FACTORS_8X8[:, _CLASSES_8X8])
-    )
+    small = scales(lists[:6], 4, _FACTORS_4X4[:, _CLASSES_4X4])
+    large = scales(lists[6:], 8, _FACTORS_8X8[:, _CLASSES_8X8])
+    return LevelScales(small, large)

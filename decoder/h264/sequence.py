@@ -77,7 +77,8 @@ class Sequence:
 
     def end_picture(self, header: SliceHeader, poc: int, stored: StoredPicture, *, is_intact: bool) -> None:
         """Keeps a picture for reference. `is_intact` says whether its own slices all arrived whole."""
-        self._latest, self._missing_reference = stored, None
+        self._latest = stored
+        self._missing_reference = None
         if not is_intact:
             self._recovers_at = None
         if not header.picture.is_reference:

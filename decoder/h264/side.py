@@ -80,7 +80,8 @@ class H264PlaneSide(PlaneSide):
 
 class H264SideInfo(SideInfo):
     def __init__(self, picture: Picture, *, has_pixels: bool) -> None:
-        sps, trace = picture.coded.sps, _Trace(picture, has_pixels)
+        sps = picture.coded.sps
+        trace = _Trace(picture, has_pixels)
         planes = tuple(H264PlaneSide(picture, trace, plane) for plane in range(3 if sps.has_chroma else 1))
         super().__init__(planes, (sps.window.height, sps.window.width), (sps.window.top, sps.window.left))
         self._syntax = picture.coded

@@ -81,7 +81,8 @@ def _set_references(record: np.void, lists: ReferenceLists) -> None:
 
 def _set_explicit_weights(record: np.void, table: WeightTable) -> None:
     luma, chroma = ((1 << log2_denominator, 0) for log2_denominator in table.log2_denominators)
-    record["weighting"], record["log2_denominators"] = Weighting.EXPLICIT, table.log2_denominators
+    record["weighting"] = Weighting.EXPLICIT
+    record["log2_denominators"] = table.log2_denominators
     for list_index, entries in enumerate(table.entries):
         used = np.s_[list_index, : len(entries)]
         record["weights"][used], record["offsets"][used] = np.array(entries).transpose(2, 0, 1)
@@ -93,7 +94,9 @@ def _distance_scale(poc: int, first: Reference, second: Reference) -> int | None
     near, far = (min(max(each - first.poc, -128), 127) for each in (poc, second.poc))
     if far == 0 or first.long_term_idx is not None:
         return None
-    return min(max(near * int((16384 + abs(far) // 2) / far) + 32 >> 6, -1024), 1023)
+    reciprocal = int((16384 + abs(far) // 2) / far)
+    scale = near * reciprocal + 32 >> 6
+    return min(max(scale, -1024), 1023)
 
 
 def _set_direct_prediction(record: np.void, header: SliceHeader, lists: ReferenceLists, poc: int) -> None:

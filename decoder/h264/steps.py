@@ -28,7 +28,8 @@ def _row_of_steps(mb: Record, slice_: Record, plane: int, y: int) -> Vector:
 @kernel
 def fill_steps(grid: Array, slices: Array, plane: int, steps: Array) -> None:
     """Fills `steps`, float32 at the plane's coded size. A missing macroblock's steps are 0."""
-    size, stride = 8 if plane else 16, steps.shape[1]
+    size = 8 if plane else 16
+    stride = steps.shape[1]
     for row in range(grid.shape[0] - 1):
         for column in range(grid.shape[1] - 1):
             mb = grid[row + 1, column + 1]

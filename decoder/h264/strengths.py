@@ -30,10 +30,12 @@ _above = shuffler(range(12, 28))
 @kernel
 def derive_strengths(field: MotionField, edges: Array) -> None:
     """Fills the grid of `EDGES` records."""
-    macroblocks, stride = field.macroblocks, field.grid_stride
+    macroblocks = field.macroblocks
+    stride = field.grid_stride
     for row in range(stride, len(macroblocks), stride):
         for index in range(row + 1, row + stride):
-            mb, result = macroblocks[index], edges[index]
+            mb = macroblocks[index]
+            result = edges[index]
             mode = field.slices[mb.slice].deblocking
             for direction in VERTICAL, HORIZONTAL:
                 other = index - (stride if direction else 1)
@@ -66,12 +68,12 @@ def _both_sides(
     own: Record, neighbour: Record, list_index: int, direction: int
 ) -> tuple[Vector, Vector, Vector, Vector]:
     """For each block in one list: its frame and vector, and those of the block across its edge."""
-    frames, vectors = load(own.references, 4 * list_index, 4), load(own.vectors, 16 * list_index, 16)
-    other_frames, other_vectors = (
-        load(neighbour.references, 4 * list_index, 4),
-        load(neighbour.vectors, 16 * list_index, 16),
-    )
-    frames, other_frames = of_blocks(frames, frames), of_blocks(other_frames, other_frames)
+    frames = load(own.references, 4 * list_index, 4)
+    vectors = load(own.vectors, 16 * list_index, 16)
+    other_frames = load(neighbour.references, 4 * list_index, 4)
+    other_vectors = load(neighbour.vectors, 16 * list_index, 16)
+    frames = of_blocks(frames, frames)
+    other_frames = of_blocks(other_frames, other_frames)
     if direction == HORIZONTAL:
         return frames, vectors, _above(other_frames, frames), _above(other_vectors, vectors)
     return frames, vectors, _left_of(other_frames, frames), _left_of(other_vectors, vectors)
@@ -81,7 +83,8 @@ def _both_sides(
 def _differ(frames: Vector, vectors: Vector, other_frames: Vector, other_vectors: Vector) -> int:
     """The blocks that point to another frame, or a whole sample or more apart."""
     distance = abs(reinterpret(vectors, np.int16) - reinterpret(other_vectors, np.int16))
-    return bitmask(reinterpret(distance & ~3, np.int32) | frames ^ other_frames != 0)
+    whole_samples = reinterpret(distance & ~3, np.int32)
+    return bitmask(whole_samples | frames ^ other_frames != 0)
 
 
 @inline
@@ -93,4 +96,5 @@ def _bs1_edges(own: Record, neighbour: Record, direction: int, has_two_lists: bo
     frames1, vectors1, across_frames1, across_vectors1 = _both_sides(own, neighbour, 1, direction)
     bs1 |= _differ(frames1, vectors1, across_frames1, across_vectors1)
     crossed = _differ(frames0, vectors0, across_frames1, across_vectors1)  # which list a frame is in does not matter
-    return bs1 & (crossed | _differ(frames1, vectors1, across_frames0, across_vectors0))
+    crossed |= _differ(frames1, vectors1, across_frames0, across_vectors0)
+    return bs1 & crossed

@@ -28,7 +28,8 @@ def _neighbour(field: MotionField, index: int, list_index: int, x: int, y: int) 
     other = index + (x >> 2) + (y >> 2) * field.grid_stride
     if field.macroblocks[other].slice != field.macroblocks[index].slice:
         return NOT_AVAILABLE, 0
-    motion, x, y = field.motion[other], x & 3, y & 3
+    motion = field.motion[other]
+    x, y = x & 3, y & 3
     return int(motion.indices[list_index, quadrant_of(x, y)]), int(motion.vectors[list_index, 4 * y + x])
 
 
@@ -42,7 +43,9 @@ def neighbours(field: MotionField, index: int, list_index: int, code: int) -> tu
         corner = _neighbour(field, index, list_index, right, y - 1)
     if corner[0] == NOT_AVAILABLE:
         corner = _neighbour(field, index, list_index, x - 1, y - 1)
-    return _neighbour(field, index, list_index, x - 1, y), _neighbour(field, index, list_index, x, y - 1), corner
+    left = _neighbour(field, index, list_index, x - 1, y)
+    above = _neighbour(field, index, list_index, x, y - 1)
+    return left, above, corner
 
 
 @inline

@@ -75,19 +75,23 @@ class JpegCodec:
         """Ends a packet, or the stream."""
         yield from self._take(self._splitter.flush(), packet_info)
         is_lost = self._bytes and not self._found
-        self._auxiliary_filter, self._found, self._bytes = AuxiliaryImageFilter(), 0, 0
+        self._auxiliary_filter = AuxiliaryImageFilter()
+        self._found = 0
+        self._bytes = 0
         if is_lost:
             self._context.report_damage("a frame holds no JPEG picture")
 
     def _take(self, pictures: Iterable[list[Segment]], packet_info: PacketInfo) -> Iterator[Frame]:
         for segments in self._auxiliary_filter.frames_among(pictures):
             self._found += 1
-            inherited, self._tables = self._tables, self._tables.after(segments)
+            inherited = self._tables
+            self._tables = self._tables.after(segments)
             if (header := self._read_header(segments)) is None:
                 continue
             if self._number < self._context.skip_before:
                 self._number += 1
-                yield from [] if packet_info.is_hidden else [placeholder(self._number - 1, packet_info, key_frame=True)]
+                if not packet_info.is_hidden:
+                    yield placeholder(self._number - 1, packet_info, key_frame=True)
                 continue
             work = functools.partial(self._decode_picture, header, segments, inherited)
             threads = self._context.threads

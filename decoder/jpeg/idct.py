@@ -15,26 +15,40 @@ def _fixed(*terms: int) -> int:
     return round(value * (1 << _FRACTION_BITS))
 
 
-_EVEN_SHARED, _EVEN_2, _EVEN_6 = _fixed(6), _fixed(2, -6), _fixed(-2, -6)
+_EVEN_SHARED = _fixed(6)
+_EVEN_2 = _fixed(2, -6)
+_EVEN_6 = _fixed(-2, -6)
 _ODD_SHARED = _fixed(3)
-_ODD_1, _ODD_3, _ODD_5, _ODD_7 = (_fixed(1, 3, -5, -7), _fixed(1, 3, 5, -7), _fixed(1, 3, -5, 7), _fixed(-1, 3, 5, -7))
-_ODD_17, _ODD_35, _ODD_37, _ODD_15 = _fixed(7, -3), _fixed(-1, -3), _fixed(-3, -5), _fixed(5, -3)
+_ODD_1 = _fixed(1, 3, -5, -7)
+_ODD_3 = _fixed(1, 3, 5, -7)
+_ODD_5 = _fixed(1, 3, -5, 7)
+_ODD_7 = _fixed(-1, 3, 5, -7)
+_ODD_17 = _fixed(7, -3)
+_ODD_35 = _fixed(-1, -3)
+_ODD_37 = _fixed(-3, -5)
+_ODD_15 = _fixed(5, -3)
 
 
 @inline
 def _inverse_columns(block: Vector, shift: int) -> Vector:
     f0, f1, f2, f3, f4, f5, f6, f7 = split(block, 8)
     half = 1 << shift - 1
-    plus, minus = ((f0 + f4) << _FRACTION_BITS) + half, ((f0 - f4) << _FRACTION_BITS) + half
+    plus = ((f0 + f4) << _FRACTION_BITS) + half
+    minus = ((f0 - f4) << _FRACTION_BITS) + half
     shared = (f2 + f6) * _EVEN_SHARED
-    outer, inner = shared + f2 * _EVEN_2, shared + f6 * _EVEN_6
+    outer = shared + f2 * _EVEN_2
+    inner = shared + f6 * _EVEN_6
     even0, even1, even2, even3 = plus + outer, minus + inner, minus - inner, plus - outer
 
     shared = (f1 + f3 + f5 + f7) * _ODD_SHARED
-    pair17, pair35 = (f1 + f7) * _ODD_17, (f3 + f5) * _ODD_35
-    pair37, pair15 = (f3 + f7) * _ODD_37 + shared, (f1 + f5) * _ODD_15 + shared
-    odd0, odd1 = f1 * _ODD_1 + pair17 + pair15, f3 * _ODD_3 + pair35 + pair37
-    odd2, odd3 = f5 * _ODD_5 + pair35 + pair15, f7 * _ODD_7 + pair17 + pair37
+    pair17 = (f1 + f7) * _ODD_17
+    pair35 = (f3 + f5) * _ODD_35
+    pair37 = (f3 + f7) * _ODD_37 + shared
+    pair15 = (f1 + f5) * _ODD_15 + shared
+    odd0 = f1 * _ODD_1 + pair17 + pair15
+    odd1 = f3 * _ODD_3 + pair35 + pair37
+    odd2 = f5 * _ODD_5 + pair35 + pair15
+    odd3 = f7 * _ODD_7 + pair17 + pair37
     upper = stack((even0 + odd0, even1 + odd1, even2 + odd2, even3 + odd3))
     lower = stack((even3 - odd3, even2 - odd2, even1 - odd1, even0 - odd0))
     return stack((upper, lower)) >> shift
@@ -43,7 +57,8 @@ def _inverse_columns(block: Vector, shift: int) -> Vector:
 @inline
 def _inverse(levels: Vector, steps: Vector) -> Vector:
     columns = _inverse_columns(i32(levels) * steps, _FRACTION_BITS - _SPARE_BITS)
-    return transpose(i16(_inverse_columns(transpose(columns, 8), _FRACTION_BITS + _SPARE_BITS + 3)), 8)
+    rows = _inverse_columns(transpose(columns, 8), _FRACTION_BITS + _SPARE_BITS + 3)
+    return transpose(i16(rows), 8)
 
 
 @kernel

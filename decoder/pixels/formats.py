@@ -71,7 +71,9 @@ def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
     if upright:
         if array.shape[:2] != (frame.height, frame.width):
             raise ValueError("upright=True needs a format with whole pixels, such as 'rgb24'")
-        array = np.rot90(array, frame.rotation // 90)[:, :: -1 if frame.mirrored else 1]
+        array = np.rot90(array, frame.rotation // 90)
+        if frame.mirrored:
+            array = array[:, ::-1]
     return np.ascontiguousarray(array)
 
 
@@ -109,17 +111,20 @@ def to_av(frame: "Frame") -> "av.VideoFrame":
     """See `Frame.to_av`."""
     import av
 
-    format, planes = planar_format(frame), planar(frame)
+    format = planar_format(frame)
+    planes = planar(frame)
     result = av.VideoFrame(frame.width, frame.height, format)
     for target, source in zip(av_planes(result), planes, strict=True):
         target[:] = source
-    result.pts, result.duration = frame.pts, frame.duration or 0
+    result.pts = frame.pts
+    result.duration = frame.duration or 0
     if frame.time_base is not None:
         result.time_base = frame.time_base
     is_rgb = format.startswith("gbrp")
     result.colorspace = RGB_MATRIX if is_rgb else frame.colorspace
     result.color_range = ColorRange.JPEG if is_rgb else frame.color_range
-    result.color_primaries, result.color_trc = frame.color_primaries, frame.color_trc
+    result.color_primaries = frame.color_primaries
+    result.color_trc = frame.color_trc
     return result
 
 

@@ -57,7 +57,8 @@ def test_box_out_follows_the_standard(width, height, direction, share):
 def test_slices_may_come_in_any_order():
     ordered = media.encode(media.clip(), media.BASELINE | {"x264-params": "slice-max-mbs=5"})
     units = media.nal_units(ordered)
-    headers, slices = units[:3], units[3:]
+    headers = units[:3]
+    slices = units[3:]
     assert len(slices) == 8 * 5
     shuffled = [unit for at in range(0, 40, 5) for unit in random.Random(at).sample(slices[at : at + 5], 5)]
     media.assert_same(media.decode(media.annex_b(headers + shuffled)), media.ffmpeg_clip(ordered))

@@ -43,7 +43,8 @@ def test_a_slice_is_concealed_and_followed_until_the_next_key_frame(parameters, 
 
 def test_after_a_lost_picture_those_that_use_it_are_marked():
     data = media.encode(CLIP, media.BASELINE | {"g": "8"})
-    units, whole = media.nal_units(data), media.decode(data)
+    units = media.nal_units(data)
+    whole = media.decode(data)
     del units[slices_of(units)[3]], whole[3]
     frames = media.decode(media.annex_b(units), strict=False)
     assert_marks_what_is_wrong(frames, whole)
@@ -55,7 +56,8 @@ def test_after_a_lost_picture_those_that_use_it_are_marked():
 )
 def test_a_capture_starts_at_the_first_usable_point_and_recovers(parameters):
     data = media.encode(media.clip(30, 64, 96), {"x264-params": parameters + ":scenecut=0:ref=1"})
-    units, whole = media.nal_units(data), media.decode(data)
+    units = media.nal_units(data)
+    whole = media.decode(data)
     frames = media.decode(media.annex_b(units[slices_of(units)[2] :]))
     assert len(frames) >= 22
     assert_marks_what_is_wrong(frames, whole[-len(frames) :])
@@ -111,7 +113,8 @@ def test_a_decoder_fed_only_garbage_says_so(caplog):
 
 def oversized():
     picture = media.jpeg(media.photo(), progressive=True)
-    size, scan = picture.index(b"\xff\xc2") + 5, picture.rindex(b"\xff\xda")
+    size = picture.index(b"\xff\xc2") + 5
+    scan = picture.rindex(b"\xff\xda")
     yield picture[:size] + b"\xff\xf0\xff\xf0" + picture[size + 4 :], "pixels"
     yield picture[:scan] + picture[scan:-2] * 1001, "scans"
     stream = Stream(4096, 4096)

@@ -19,7 +19,8 @@ def test_rgb_follows_the_streams_matrix_and_range(matrix, red, blue, full):
 
 def test_other_forms_agree():
     data = media.encode(media.clip(2), container="mp4")
-    frame, theirs = media.decode(data)[1], media.ffmpeg_frames(data)[1]
+    frame = media.decode(data)[1]
+    theirs = media.ffmpeg_frames(data)[1]
     np.testing.assert_array_equal(frame.to_ndarray(), theirs.to_ndarray())
     np.testing.assert_array_equal(frame.to_ndarray("gray"), theirs.to_ndarray(format="gray"))
     np.testing.assert_array_equal(frame.to_ndarray("bgr24")[..., ::-1], frame.to_image())

@@ -45,7 +45,8 @@ def test_random_x264_settings_equal_ffmpeg(seed):
     clip = media.clip(12, 4 * chance.randint(1, 24), 2 * chance.randint(1, 60), seed)
     if chance.random() < 0.5:
         clip = media.faded(clip)
-    pix_fmt, container = chance.choice(["yuv420p"] * 5 + ["gray"]), chance.choice(["h264", "mp4"])
+    pix_fmt = chance.choice(["yuv420p"] * 5 + ["gray"])
+    container = chance.choice(["h264", "mp4"])
     data = media.encode(clip, random_settings(chance), pix_fmt=pix_fmt, container=container)
     frames = media.decode(data, threads=chance.randint(1, 3))
     media.assert_same(frames, [planes[: len(frames[0].planes)] for planes in media.ffmpeg_clip(data)])
@@ -88,5 +89,6 @@ def test_public_vectors(row, threads):
     with deadzone.open(row["file"], fallback=False, strict=True, threads=threads) as video:
         for frame in video:
             checksum.update(b"".join(plane.tobytes() for plane in frame.planes))
-            checksum.update(b"\x80" * (frame.width * frame.height // 2) * (len(frame.planes) == 1))
+            if len(frame.planes) == 1:  # the checksums are of 4:2:0, with grey chroma
+                checksum.update(b"\x80" * (frame.width * frame.height // 2))
     assert checksum.hexdigest() == row["md5"]

@@ -77,7 +77,8 @@ def test_exif_orientation(orientation):
 
 
 def test_a_thumbnail_and_what_trails_a_photo_are_no_frames():
-    plain, thumbnail = media.jpeg(media.photo()), media.jpeg(media.photo(8, 8))
+    plain = media.jpeg(media.photo())
+    thumbnail = media.jpeg(media.photo(8, 8))
     photo = plain[:2] + segment(0xE1, b"Exif\0\0II*\0" + thumbnail) + plain[2:]
     assert_like_libjpeg(photo + b"maker's data\xff\xd8\xff\xe0junk" + thumbnail, plain)
 
@@ -112,6 +113,7 @@ def test_public_files(row):
 
 
 def test_a_video_may_start_with_a_photo_of_another_size():
-    plain, small = media.jpeg(media.photo()), media.jpeg(media.photo(8, 8))
+    plain = media.jpeg(media.photo())
+    small = media.jpeg(media.photo(8, 8))
     frames = media.decode(plain[:2] + segment(0xE1, b"Exif\0\0II*\0") + plain[2:] + small * 3)
     assert [frame.width for frame in frames] == [56, 8, 8, 8]

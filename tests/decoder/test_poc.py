@@ -30,7 +30,9 @@ def test_an_idr_or_mmco_5_comes_after_all_before_it():
 
 
 def test_pictures_come_in_decoding_order_and_frames_in_display_order():
-    decoder, pictures, frames = deadzone.Decoder("h264"), [], []
+    decoder = deadzone.Decoder("h264")
+    pictures = []
+    frames = []
     decoder.on_picture(lambda frame: pictures.append(frame.number))
     decoder.on_frame(lambda frame: frames.append(frame.number))
     decoder.feed(bytes(swapped_pairs(Stream(1, 1, poc_type=0), lambda place: 2 * place)))

@@ -24,7 +24,9 @@ STREAMS = {
 
 class Delay:
     def __init__(self):
-        self.delay, self.held, self.flushes = 1, [], 0
+        self.delay = 1
+        self.held = []
+        self.flushes = 0
 
     def push(self, frame):
         self.held.append(frame.with_planes([255 - plane for plane in frame.planes]))
@@ -49,7 +51,8 @@ def test_how_the_input_is_cut_never_changes_the_output(name, sizes):
 
 def test_packets_bring_their_header_and_times_and_come_out_at_once():
     data = media.encode(CLIP, container="mp4")
-    decoder, frames = deadzone.Decoder("h264"), []
+    decoder = deadzone.Decoder("h264")
+    frames = []
     decoder.on_frame(frames.append)
     with av.open(io.BytesIO(data)) as container:
         for count, packet in enumerate(container.demux(video=0), 1):
@@ -62,19 +65,22 @@ def test_packets_bring_their_header_and_times_and_come_out_at_once():
 def test_length_prefixed_bytes_with_extradata():
     data = media.encode(CLIP, container="mp4")
     with av.open(io.BytesIO(data)) as container:
-        extradata, body = container.streams.video[0].extradata, b"".join(map(bytes, container.demux(video=0)))
+        extradata = container.streams.video[0].extradata
+        body = b"".join(map(bytes, container.demux(video=0)))
     frames = media.push("h264", [body[at : at + 7] for at in range(0, len(body), 7)], extradata=extradata)
     media.assert_same(frames, media.ffmpeg_clip(data))
 
 
 def test_processors_run_in_order_and_are_flushed_at_a_size_change():
-    data, processors = H264 + media.encode(media.clip(2, 16, 16)), [Delay(), Delay()]
+    data = H264 + media.encode(media.clip(2, 16, 16))
+    processors = [Delay(), Delay()]
     media.assert_same(media.decode(data, post=processors), media.decode(data))
     assert [processor.flushes for processor in processors] == [2, 2]
 
 
 def test_a_decoder_serves_a_second_stream_after_flush():
-    decoder, frames = deadzone.Decoder("h264"), []
+    decoder = deadzone.Decoder("h264")
+    frames = []
     decoder.attach(Delay())
     decoder.on_frame(frames.append)
     for _ in range(2):
@@ -87,7 +93,9 @@ def test_a_decoder_serves_a_second_stream_after_flush():
 def test_frames_cannot_be_written_and_outlast_later_decoding(data):
     with deadzone.open(data * 8) as video:
         first = next(video)
-        plane, levels, copies = first.planes[0], first.side.planes[0].levels, np.copy(first.planes[0])
+        plane = first.planes[0]
+        levels = first.side.planes[0].levels
+        copies = np.copy(first.planes[0])
         wanted_levels = levels.copy()
         del first
         assert sum(1 for _ in video) == 31

@@ -18,7 +18,8 @@ def streams():
 
 
 def test_prediction_plus_dequantised_levels_is_the_unfiltered_picture():
-    types, transforms = set(), set()
+    types = set()
+    transforms = set()
     for data in streams():
         for frame in media.decode(data):
             types |= set(frame.side.macroblock_types.flat)
@@ -42,7 +43,8 @@ def test_the_unfiltered_picture_is_ffmpegs_without_its_loop_filter():
 def test_the_prediction_is_the_referenced_frame_moved_by_the_vector():
     frames = media.decode(media.encode(media.clip(5), media.BASELINE | {"x264-params": "partitions=all:ref=3:qp=20"}))
     side = frames[-1].side
-    vectors, references = side.motion.vectors[0], side.motion.references[0]
+    vectors = side.motion.vectors[0]
+    references = side.motion.references[0]
     assert len(set(references.flat) - {-1}) > 1
     for row, column in np.argwhere(references >= 0)[::7]:
         moved = twins.moved_luma(frames[references[row, column]].planes[0], *vectors[row, column].tolist())
@@ -51,7 +53,8 @@ def test_the_prediction_is_the_referenced_frame_moved_by_the_vector():
 
 def test_a_bipredicted_block_is_the_mean_of_the_two_frames_that_it_names():
     frames = media.decode(media.encode(media.clip(6), {"x264-params": "b-adapt=0:weightb=0:weightp=0:qp=20"}))
-    by_number, side = {frame.number: frame for frame in frames}, frames[1].side
+    by_number = {frame.number: frame for frame in frames}
+    side = frames[1].side
     vectors, references = side.motion
     places = np.argwhere((references >= 0).all(axis=0))[::5]
     assert len(places) > 5

@@ -6,7 +6,8 @@ from deadzone.kernels.buffers import BufferPool
 def test_memory_returns_only_with_the_last_view():
     pool = BufferPool()
     array = pool.zeros((8, 8), np.int16)
-    address, view = array.ctypes.data, array[2:, 1:].T
+    address = array.ctypes.data
+    view = array[2:, 1:].T
     del array
     other = pool.empty((8, 8), np.int16)
     assert other.ctypes.data != address

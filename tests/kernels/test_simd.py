@@ -37,7 +37,9 @@ def test_lanes_behave_as_numpy_arrays_of_the_same_type():
 @pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.float32])
 def test_transposes(dtype):
     source = np.arange(256).reshape(16, 16).astype(dtype)
-    square, tall, tiles = np.empty((8, 8), dtype), np.empty((8, 16), dtype), np.empty((4, 16), dtype)
+    square = np.empty((8, 8), dtype)
+    tall = np.empty((8, 16), dtype)
+    tiles = np.empty((4, 16), dtype)
     transposes(source, square, tall, tiles)
     np.testing.assert_array_equal(square, source[:8, :8].T)
     np.testing.assert_array_equal(tall, source[:, :8].T)

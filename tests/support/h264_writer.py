@@ -103,9 +103,15 @@ class Stream:
     def slice(self, frame_num, macroblocks, *, first=0, idr=False, reference=True, poc=0, redundant=0, **tools):
         """`tools`: `list_size`, `reorder` and `mmco` (lists of ue(v) tuples), `long_term`, `change_cycle`."""
         list_size = tools.get("list_size", 1)
-        syntax = Syntax().ue(first, 2 if idr else 0, 0).u(4, frame_num % 16).ue(*[tools.get("idr_pic_id", 0)] * idr)
-        syntax.u(4 * (self.poc_type == 0), poc % 16).se(*[poc] * (self.poc_type == 1))
-        syntax.ue(*[redundant] * self.has_redundant)
+        syntax = Syntax().ue(first, 2 if idr else 0, 0).u(4, frame_num % 16)
+        if idr:
+            syntax.ue(tools.get("idr_pic_id", 0))
+        if self.poc_type == 0:
+            syntax.u(4, poc % 16)
+        elif self.poc_type == 1:
+            syntax.se(poc)
+        if self.has_redundant:
+            syntax.ue(redundant)
         if not idr:
             _add_commands(syntax.u(1, 1).ue(list_size - 1), tools.get("reorder"), end=3)
         if idr:
@@ -137,12 +143,17 @@ def _add_macroblocks(syntax, macroblocks, is_intra, list_size):
         if macroblock is SKIP:
             run += 1
             continue
-        syntax.ue(*[run] * (not is_intra))
+        if not is_intra:
+            syntax.ue(run)
         run = 0
         if isinstance(macroblock, Pcm):
             syntax.ue(25 if is_intra else 30).align().bits += Bits.from_bytes(macroblock.samples)
         else:
-            syntax.ue(0).u(int(list_size == 2), macroblock.ref_idx == 0).ue(*[macroblock.ref_idx] * (list_size > 2))
+            syntax.ue(0)
+            if list_size == 2:
+                syntax.u(1, macroblock.ref_idx == 0)
+            elif list_size > 2:
+                syntax.ue(macroblock.ref_idx)
             syntax.se(*macroblock.mvd).ue(0)
     if run:
         syntax.ue(run)

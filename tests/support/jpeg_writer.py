@@ -14,25 +14,33 @@ def segment(marker, payload):
 def _coded(symbol, value=0):
     """Every code is its symbol in nine bits."""
     size = abs(int(value)).bit_length()
-    return f"{symbol | size:09b}" + (f"{value if value > 0 else value + (1 << size) - 1:0{size}b}" if size else "")
+    code = f"{symbol | size:09b}"
+    if size == 0:
+        return code
+    magnitude = value if value > 0 else value + (1 << size) - 1
+    return code + f"{magnitude:0{size}b}"
 
 
 def _block(levels, previous_dc):
     ordered = levels.ravel()[zigzag(8)]
-    bits, last = _coded(0, ordered[0] - previous_dc), 0
+    bits = _coded(0, ordered[0] - previous_dc)
+    last = 0
     for index in np.flatnonzero(ordered[1:]) + 1:
         sixteens, run = divmod(index - last - 1, 16)
-        bits, last = bits + _coded(0xF0) * sixteens + _coded(run << 4, ordered[index]), index
-    return bits + _coded(0) * int(last < 63)
+        bits = bits + _coded(0xF0) * sixteens + _coded(run << 4, ordered[index])
+        last = index
+    return bits + _coded(0) if last < 63 else bits
 
 
 def _scan(planes, members, factors, units):
-    bits, dcs = "", dict.fromkeys(members, 0)
+    bits = ""
+    dcs = dict.fromkeys(members, 0)
     for row, column in np.ndindex(*units):
         for member, (across, down) in zip(members, factors, strict=True):
             for y, x in np.ndindex(down, across):
                 block = planes[member][8 * (row * down + y) :, 8 * (column * across + x) :][:8, :8]
-                bits, dcs[member] = bits + _block(block, dcs[member]), block[0, 0]
+                bits = bits + _block(block, dcs[member])
+                dcs[member] = block[0, 0]
     bits += "1" * (-len(bits) % 8)
     header = bytes([len(members), *(byte for member in members for byte in (member + 1, 0)), 0, 63, 0])
     return segment(0xDA, header) + int(bits, 2).to_bytes(len(bits) // 8).replace(b"\xff", b"\xff\0")

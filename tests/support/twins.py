@@ -51,7 +51,8 @@ def _level_scales(steps, size):
 
 def h264_residual(levels, steps, transforms):
     """A plane's exact residual from its public side information alone."""
-    levels, kinds = levels.astype(int), transforms.repeat(4, 0).repeat(4, 1)
+    levels = levels.astype(int)
+    kinds = transforms.repeat(4, 0).repeat(4, 1)
     scales = _level_scales(steps.astype(float), 4)
     scaled = levels * scales + 8 >> 4
     for kind, hadamard in (Transform.INTEGER_4X4_DC_4X4, HADAMARD_4), (Transform.INTEGER_4X4_DC_2X2, HADAMARD_2):

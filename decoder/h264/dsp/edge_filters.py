@@ -29,9 +29,11 @@ def filter_luma(samples: Array, at: int, stride: int, alpha: int, beta: int, lim
     p2, p1, p0 = _row(samples, at - 3 * stride), _row(samples, at - 2 * stride), _row(samples, at - stride)
     q0, q1, q2 = _row(samples, at), _row(samples, at + stride), _row(samples, at + 2 * stride)
     active = _is_artefact(p1, p0, q0, q1, alpha, beta) & (limit >= 0)
-    p_is_flat, q_is_flat = active & (abs(p2 - p0) < beta), active & (abs(q2 - q0) < beta)
+    p_is_flat = active & (abs(p2 - p0) < beta)
+    q_is_flat = active & (abs(q2 - q0) < beta)
     middle = p0 + q0 + 1 >> 1
-    p_change, q_change = (clip((p2 + middle >> 1) - p1, -limit, limit), clip((q2 + middle >> 1) - q1, -limit, limit))
+    p_change = clip((p2 + middle >> 1) - p1, -limit, limit)
+    q_change = clip((q2 + middle >> 1) - q1, -limit, limit)
     shift = select(active, _shift(p1, p0, q0, q1, limit + i16(p_is_flat) + i16(q_is_flat)), 0)
     store(samples, at - 2 * stride, saturate(p1 + select(p_is_flat, p_change, 0)))
     store(samples, at - stride, saturate(p0 + shift))
@@ -45,7 +47,8 @@ def _smooth_side(
 ) -> None:
     """One side of a strong edge, named as the p side: p0 is at `at`, and p1 one `step` on."""
     p0, p1, p2 = _row(samples, at), _row(samples, at + step), _row(samples, at + 2 * step)
-    is_flat, near = active & is_small & (abs(p2 - p0) < beta), p1 + p0 + q0
+    is_flat = active & is_small & (abs(p2 - p0) < beta)
+    near = p1 + p0 + q0
     mild = select(active, p1 + p1 + p0 + q1 + 2 >> 2, p0)
     outer = (_row(samples, at + 3 * step) + p2 << 1) + p2 + near + 4 >> 3
     store(samples, at, saturate(select(is_flat, p2 + near + near + q1 + 4 >> 3, mild)))
@@ -58,7 +61,8 @@ def filter_luma_strongly(samples: Array, at: int, stride: int, alpha: int, beta:
     """For bS 4."""
     p1, p0 = _row(samples, at - 2 * stride), _row(samples, at - stride)
     q0, q1 = _row(samples, at), _row(samples, at + stride)
-    active, is_small = _is_artefact(p1, p0, q0, q1, alpha, beta), abs(p0 - q0) < (alpha >> 2) + 2
+    active = _is_artefact(p1, p0, q0, q1, alpha, beta)
+    is_small = abs(p0 - q0) < (alpha >> 2) + 2
     _smooth_side(samples, at - stride, -stride, q0, q1, active, is_small, beta)
     _smooth_side(samples, at, stride, p0, p1, active, is_small, beta)
 
@@ -70,7 +74,8 @@ def filter_chroma(
     """The new p0 and q0, as uint8, for any bS."""
     active = _is_artefact(p1, p0, q0, q1, alpha, beta)
     if is_strong:
-        new_p0, new_q0 = p1 + p1 + p0 + q1 + 2 >> 2, q1 + q1 + q0 + p1 + 2 >> 2
+        new_p0 = p1 + p1 + p0 + q1 + 2 >> 2
+        new_q0 = q1 + q1 + q0 + p1 + 2 >> 2
         return saturate(select(active, new_p0, p0)), saturate(select(active, new_q0, q0))
     shift = select(active, _shift(p1, p0, q0, q1, limit + 1), 0)
     return saturate(p0 + shift), saturate(q0 - shift)

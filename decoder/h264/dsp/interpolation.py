@@ -30,7 +30,8 @@ def _rounded(taps: Vector) -> Vector:
 @inline
 def _centre(outer: Vector, middle: Vector, inner: Vector) -> Vector:
     """(outer − 5 middle + 20 inner + 512) >> 10, in steps that never overflow 16 bits."""
-    first, second = outer - middle >> 2, inner - middle
+    first = outer - middle >> 2
+    second = inner - middle
     half_sum = (first & second) + ((first ^ second) >> 1)
     return clip((half_sum >> 1) + inner + 32 >> 6, 0, 255)
 
@@ -49,7 +50,8 @@ def interpolate_luma(
         for row in range(0, height, 4):
             store_block(target, to + row * pitch, pitch, 4, load_block(source, at + row * stride, stride, 4, 16))
     elif across == 0 or down == 0:
-        step, fraction = 1 if across else stride, across | down
+        step = 1 if across else stride
+        fraction = across | down
         for row in range(height):
             here = at + row * stride
             value = _rounded(_six_taps(source, here, step))
@@ -71,8 +73,11 @@ def _interpolate_near_centre(
     source: Array, at: int, stride: int, across: int, down: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
     """The centre position j, and the four that average it with a half sample beside it."""
-    a, b = _six_taps(source, at - 2 * stride, 1), _six_taps(source, at - stride, 1)
-    c, d, e = (_six_taps(source, at, 1), _six_taps(source, at + stride, 1), _six_taps(source, at + 2 * stride, 1))
+    a = _six_taps(source, at - 2 * stride, 1)
+    b = _six_taps(source, at - stride, 1)
+    c = _six_taps(source, at, 1)
+    d = _six_taps(source, at + stride, 1)
+    e = _six_taps(source, at + 2 * stride, 1)
     for row in range(height):
         here = at + row * stride
         f = _six_taps(source, here + 3 * stride, 1)
@@ -87,7 +92,8 @@ def _interpolate_near_centre(
 
 @inline
 def _chroma_row(source: Array, at: int, stride: int, across: int) -> Vector:
-    left, right = (i16(load_block(source, at, stride >> 1, 2, 8)), i16(load_block(source, at + 1, stride >> 1, 2, 8)))
+    left = i16(load_block(source, at, stride >> 1, 2, 8))
+    right = i16(load_block(source, at + 1, stride >> 1, 2, 8))
     return left * (8 - across) + right * across
 
 

@@ -23,7 +23,8 @@ def _gradient(samples: Array, middle: int, step: int, reach: int) -> int:
 @inline
 def _plane(samples: Array, at: int, stride: int, size: int) -> tuple[int, int, int]:
     """In 32nds: the first sample's value, and the change for each column and each row."""
-    half, gain = size >> 1, 5 if size == 16 else 34
+    half = size >> 1
+    gain = 5 if size == 16 else 34
     across = gain * _gradient(samples, at - stride + half - 1, 1, half) + 32 >> 6
     down = gain * _gradient(samples, at - 1 + (half - 1) * stride, stride, half) + 32 >> 6
     ends = int(samples[at - stride + size - 1]) + int(samples[at - 1 + (size - 1) * stride])

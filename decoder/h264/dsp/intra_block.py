@@ -16,7 +16,8 @@ _PLAIN, _TWO_TAP, _THREE_TAP, _RESULT = 0, 32, 64, 96  # where each kind of valu
 
 def _pick(mode: BlockMode, size: int, x: int, y: int) -> int:
     """The value that predicts sample (x, y). Two-tap value n lies between edge samples n and n + 1."""
-    corner, above = size, size + 1
+    corner = size
+    above = size + 1
     match mode:
         case BlockMode.HORIZONTAL:
             return _PLAIN + corner - 1 - y
@@ -51,9 +52,11 @@ _edge_4x4 = shuffler([*range(4), *range(16, 25), 24, 24, 24])
 _edge_4x4_without_right = shuffler([*range(4), *range(16, 21), *[20] * 7])
 _edge_8x8 = shuffler([*range(8), *range(32, 49), *[48] * 7])
 _edge_8x8_without_right = shuffler([*range(8), *range(32, 41), *[40] * 15])
-_before_32, _after_32 = shuffler([0, *range(31)]), shuffler([*range(1, 25), *[24] * 8])
+_before_32 = shuffler([0, *range(31)])
+_after_32 = shuffler([*range(1, 25), *[24] * 8])
 _LANES = np.arange(32, dtype=np.int16)
-_before_16, _after_16 = shuffler([0, *range(15)]), shuffler([*range(1, 16), 15])
+_before_16 = shuffler([0, *range(15)])
+_after_16 = shuffler([*range(1, 16), 15])
 
 
 @inline
@@ -80,7 +83,8 @@ def predict_4x4(samples: Array, at: int, stride: int, mode: int, sides: int, scr
     if mode == BlockMode.DC:
         mean = mean_of_sides(total(i16(left)), total(i16(load(samples, at - stride, 4))), sides, 2)
         return splat(np.uint8(mean), 16)
-    column, row = tile(left, 4), load(samples, at - stride - 1, 16)
+    column = tile(left, 4)
+    row = load(samples, at - stride - 1, 16)
     edge = _edge_4x4(column, row) if sides & ABOVE_RIGHT else _edge_4x4_without_right(column, row)
     _spread(scratch, i16(_before_16(edge, edge)), i16(edge), i16(_after_16(edge, edge)))
     return gather(scratch, load(_PICKS_4X4, 16 * mode, 16))
@@ -90,14 +94,18 @@ def predict_4x4(samples: Array, at: int, stride: int, mode: int, sides: int, scr
 def predict_8x8(samples: Array, at: int, stride: int, mode: int, sides: int, scratch: Array) -> Vector:
     """The same as 64 uint8. The edge is smoothed first (clause 8.3.2.2.1)."""
     column = tile(load_block(samples, at - 1 + 7 * stride, -stride, 8, 1), 4)
-    row, lanes = load(samples, at - stride - 1, 32), load(_LANES, 0, 32)
+    row = load(samples, at - stride - 1, 32)
+    lanes = load(_LANES, 0, 32)
     edge = i16(_edge_8x8(column, row) if sides & ABOVE_RIGHT else _edge_8x8_without_right(column, row))
-    before, after = _before_32(edge, edge), _after_32(edge, edge)
+    before = _before_32(edge, edge)
+    after = _after_32(edge, edge)
     if not sides & ABOVE_LEFT:
-        before, after = select(lanes == 9, edge, before), select(lanes == 7, edge, after)
+        before = select(lanes == 9, edge, before)
+        after = select(lanes == 7, edge, after)
     edge = before + edge + edge + after + 2 >> 2
     if mode == BlockMode.DC:
-        left, above = total(select(lanes < 8, edge, 0)), total(select((lanes > 8) & (lanes < 17), edge, 0))
+        left = total(select(lanes < 8, edge, 0))
+        above = total(select((lanes > 8) & (lanes < 17), edge, 0))
         return splat(np.uint8(mean_of_sides(left, above, sides, 3)), 64)
     _spread(scratch, _before_32(edge, edge), edge, _after_32(edge, edge))
     for y in range(8):

@@ -42,7 +42,8 @@ def scaling_list(mb: Record, plane: int) -> int:
 @inline
 def _scales_4x4(context: ReconContext, mb: Record, plane: int) -> Vector:
     """16 int32 factors, in sixteenths."""
-    qp, table = mb.qp[plane], context.slices[mb.slice].scales_4x4
+    qp = mb.qp[plane]
+    table = context.slices[mb.slice].scales_4x4
     return i32(load(table, (6 * scaling_list(mb, plane) + qp % 6) * 16, 16)) << qp // 6
 
 
@@ -73,8 +74,10 @@ def _inverse_strip(levels: Vector, scales: Vector, has_dcs: bool, dcs: Vector) -
 def _butterflies_8(block: Vector) -> Vector:
     d0, d1, d2, d3, d4, d5, d6, d7 = split(block, 8)
     e0, e2, e4, e6 = d0 + d4, d0 - d4, (d2 >> 1) - d6, d2 + (d6 >> 1)
-    e1, e3 = d5 - d3 - d7 - (d7 >> 1), d1 + d7 - d3 - (d3 >> 1)
-    e5, e7 = d7 - d1 + d5 + (d5 >> 1), d3 + d5 + d1 + (d1 >> 1)
+    e1 = d5 - d3 - d7 - (d7 >> 1)
+    e3 = d1 + d7 - d3 - (d3 >> 1)
+    e5 = d7 - d1 + d5 + (d5 >> 1)
+    e7 = d3 + d5 + d1 + (d1 >> 1)
     f0, f2, f4, f6 = e0 + e6, e2 + e4, e2 - e4, e0 - e6
     f1, f3, f5, f7 = e1 + (e7 >> 2), e3 + (e5 >> 2), (e3 >> 2) - e5, e7 - (e1 >> 2)
     return stack((f0 + f7, f2 + f5, f4 + f3, f6 + f1, f6 - f1, f4 - f3, f2 - f5, f0 - f7))
@@ -83,7 +86,9 @@ def _butterflies_8(block: Vector) -> Vector:
 @helper
 def luma_residual_8x8(context: ReconContext, mb: Record, corner: int) -> int:
     """As `luma_residual`, for 8×8 blocks, of which two are taken side by side."""
-    stride, qp, table = context.layout.width, mb.qp[0], context.slices[mb.slice].scales_8x8
+    stride = context.layout.width
+    qp = mb.qp[0]
+    table = context.slices[mb.slice].scales_8x8
     scales = ((0 if is_intra(mb.type) else 6) + qp % 6) * 64
     for top in range(0, 16, 8):
         if mb.coded >> top & 15:
@@ -117,8 +122,10 @@ def luma_residual(context: ReconContext, mb: Record, corner: int) -> int:
 
     Only the strips that hold such a block are written.
     """
-    stride, factors = context.layout.width, _scales_4x4(context, mb, 0)
-    scales, has_dcs = _scales_of_strip(factors, factors), mb.coded_dc & 1 != 0
+    stride = context.layout.width
+    factors = _scales_4x4(context, mb, 0)
+    scales = _scales_of_strip(factors, factors)
+    has_dcs = mb.coded_dc & 1 != 0
     coded = 0xFFFF if has_dcs else mb.coded
     if has_dcs:  # they wait in the last row, which is the last to be written
         store(context.residual, 240, _luma_dcs(context, mb, corner))
@@ -148,7 +155,8 @@ def _chroma_dcs(context: ReconContext, mb: Record, corner: int) -> tuple[Vector,
 @helper
 def chroma_residual(context: ReconContext, mb: Record, corner: int) -> None:
     """Fills the first 8 rows of `context.residual`, each with Cb and then Cr."""
-    stride, both_dcs = context.layout.width, _chroma_dcs(context, mb, corner)
+    stride = context.layout.width
+    both_dcs = _chroma_dcs(context, mb, corner)
     if mb.cbp < CHROMA_AC:
         for strip in range(2):
             flat = repeat(both_dcs[strip] + 32 >> 6, 4)

@@ -18,7 +18,8 @@ def _by_plane(table: Record, list_index: int, index: int, is_chroma: bool) -> Ve
     """An explicit weight or offset for each lane of a row; zeros for a list that is not used."""
     if index == UNUSED:
         return splat(np.int16(0), 16)
-    left, right = table[list_index, index, 1 if is_chroma else 0], table[list_index, index, 2 if is_chroma else 0]
+    left = table[list_index, index, 1 if is_chroma else 0]
+    right = table[list_index, index, 2 if is_chroma else 0]
     return stack((splat(left, 8), splat(right, 8)))
 
 
@@ -29,13 +30,14 @@ def combine(
     """Weighs the partition at `at`, whose reference indices in the two lists are `first` and `second`."""
     has_both = first != UNUSED and second != UNUSED
     if slice_.weighting == Weighting.EXPLICIT:
-        weights = _by_plane(slice_.weights, 0, first, is_chroma), _by_plane(slice_.weights, 1, second, is_chroma)
+        weight0 = _by_plane(slice_.weights, 0, first, is_chroma)
+        weight1 = _by_plane(slice_.weights, 1, second, is_chroma)
         offset = _by_plane(slice_.offsets, 0, first, is_chroma) + _by_plane(slice_.offsets, 1, second, is_chroma)
         shift = slice_.log2_denominators[1 if is_chroma else 0]
         if has_both:
-            _weigh(context, at, height, is_chroma, weights[0], weights[1], shift + 1, offset + 1 >> 1)
+            _weigh(context, at, height, is_chroma, weight0, weight1, shift + 1, offset + 1 >> 1)
         else:
-            _weigh(context, at, height, is_chroma, weights[0] + weights[1], splat(np.int16(0), 16), shift, offset)
+            _weigh(context, at, height, is_chroma, weight0 + weight1, splat(np.int16(0), 16), shift, offset)
     elif slice_.weighting == Weighting.IMPLICIT and slice_.implicit_weights[first, second] != EQUAL_WEIGHT:
         weight = splat(slice_.implicit_weights[first, second], 16)
         _weigh(context, at, height, is_chroma, 2 * EQUAL_WEIGHT - weight, weight, 6, splat(np.int16(0), 16))
@@ -71,6 +73,6 @@ def _weigh(
 ) -> None:
     for row in range(height):
         own, other = _rows(context, at, row, is_chroma)
-        _put_row(
-            context, at, row, is_chroma, saturate((own * first + other * second + (1 << shift >> 1) >> shift) + offset)
-        )
+        rounding = 1 << shift >> 1
+        weighted = own * first + other * second + rounding >> shift
+        _put_row(context, at, row, is_chroma, saturate(weighted + offset))
