@@ -82,7 +82,7 @@ def _channel(value: int) -> int:
 def _convert(planes: Array, matrix: _Matrix, rgb: Array) -> None:
     size = planes.shape[1]
     for at in range(0, size, _LANES):
-        luma = (i32(load(planes, at, _LANES)) - matrix.black) * matrix.luma + (1 << _FRACTION_BITS - 1)
+        luma = (i32(load(planes, at, _LANES)) - matrix.black) * matrix.luma + (1 << (_FRACTION_BITS - 1))
         cb = i32(load(planes, size + at, _LANES)) - 128
         cr = i32(load(planes, 2 * size + at, _LANES)) - 128
         red = _channel(luma + cr * matrix.red_from_cr)

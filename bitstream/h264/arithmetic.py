@@ -24,7 +24,7 @@ _REFILL_BYTES = 4
 def _context_words() -> Array:
     """A context is one word, so one load serves a bin: four bytes of rangeTabLPS, then pStateIdx × 2 + valMPS."""
     states = np.arange(128)
-    return (tables.RANGE_LPS[states >> 1] << 8 * np.arange(4)).sum(axis=1) | states << 32
+    return (tables.RANGE_LPS[states >> 1] << (8 * np.arange(4))).sum(axis=1) | (states << 32)
 
 
 def _successors() -> Array:
@@ -43,7 +43,7 @@ _SUCCESSORS = _successors()
 def initial_contexts(cabac_init_idc: int | None, qp: int) -> Array:
     """Clause 9.3.1.1. I slices have no cabac_init_idc."""
     m, n = tables.INITIAL_VALUES[:, 0 if cabac_init_idc is None else 1 + cabac_init_idc].T
-    state = np.clip((m * qp >> 4) + n, 1, 126)
+    state = np.clip(((m * qp) >> 4) + n, 1, 126)
     return _WORDS[np.where(state <= 63, 2 * (63 - state), 2 * (state - 64) + 1)]
 
 
@@ -70,7 +70,7 @@ def start(parser: SliceParser, byte: int) -> None:
     """Clause 9.3.1.2."""
     spare = 8 * _REFILL_BYTES - _RANGE_BITS
     offset = top(load_big_endian(parser.data, byte), 8 * _REFILL_BYTES)
-    require(offset >> spare < 510, "a slice's CABAC data starts with a forbidden value")
+    require((offset >> spare) < 510, "a slice's CABAC data starts with a forbidden value")
     keep(parser, (offset, 510, spare, byte + _REFILL_BYTES))
 
 
@@ -78,7 +78,7 @@ def start(parser: SliceParser, byte: int) -> None:
 def _refilled(data: Array, offset: int, width: int, spare: int, byte: int) -> Engine:
     if spare < 0:
         more = top(load_big_endian(data, byte), 8 * _REFILL_BYTES)
-        offset = offset << 8 * _REFILL_BYTES | more
+        offset = (offset << (8 * _REFILL_BYTES)) | more
         return offset, width, spare + 8 * _REFILL_BYTES, byte + _REFILL_BYTES
     return offset, width, spare, byte
 
@@ -88,14 +88,14 @@ def decide(engine: Engine, data: Array, contexts: Array, context: int) -> tuple[
     """DecodeDecision, without a branch on the bin."""
     offset, width, spare, byte = engine
     word = contexts[context]
-    less_probable = word >> (width >> 3 & 24) & 255
+    less_probable = (word >> ((width >> 3) & 24)) & 255
     width -= less_probable
-    is_less = (width << spare) - offset - 1 >> 63  # all ones or all zeros
-    offset -= width << spare & is_less
+    is_less = ((width << spare) - offset - 1) >> 63  # all ones or all zeros
+    offset -= (width << spare) & is_less
     width ^= (width ^ less_probable) & is_less
-    contexts[context] = _SUCCESSORS[word >> 31 & 254 | is_less & 1]
+    contexts[context] = _SUCCESSORS[((word >> 31) & 254) | (is_less & 1)]
     shift = leading_zeros(width) - (64 - _RANGE_BITS)
-    value = (word >> 32 ^ is_less) & 1
+    value = ((word >> 32) ^ is_less) & 1
     return _refilled(data, offset, width << shift, spare - shift, byte), value
 
 
@@ -104,8 +104,8 @@ def bypass(engine: Engine, data: Array) -> tuple[Engine, int]:
     """DecodeBypass."""
     offset, width, spare, byte = engine
     offset, width, spare, byte = _refilled(data, offset, width, spare - 1, byte)
-    is_one = (width << spare) - offset - 1 >> 63
-    offset -= width << spare & is_one
+    is_one = ((width << spare) - offset - 1) >> 63
+    offset -= (width << spare) & is_one
     return (offset, width, spare, byte), is_one & 1
 
 
@@ -141,7 +141,7 @@ def read_terminate(parser: SliceParser) -> bool:
     """DecodeTerminate."""
     offset, width, spare, byte = fetch(parser)
     width -= 2
-    if offset >= width << spare:
+    if offset >= (width << spare):
         return True
     shift = 1 - (width >> 8)
     keep(parser, _refilled(parser.data, offset, width << shift, spare - shift, byte))

@@ -100,7 +100,7 @@ def _p_mb_type(parser: SliceParser) -> int:
 @checked.inline
 def _append_bins(parser: SliceParser, context: int, value: int, count: int) -> int:
     for _ in range(count):
-        value = value << 1 | read_bin(parser, context)
+        value = (value << 1) | read_bin(parser, context)
     return value
 
 
@@ -219,8 +219,8 @@ def coded_block_pattern(parser: SliceParser, mb: Record) -> int:
     left, above = _neighbours(parser)
     cbp = 0
     for quadrant in range(4):
-        before = (cbp if quadrant & 1 else left.cbp) >> (quadrant ^ 1) & 1
-        over = (cbp if quadrant & 2 else above.cbp) >> (quadrant ^ 2) & 1
+        before = ((cbp if quadrant & 1 else left.cbp) >> (quadrant ^ 1)) & 1
+        over = ((cbp if quadrant & 2 else above.cbp) >> (quadrant ^ 2)) & 1
         cbp |= read_bin(parser, _Context.CBP_LUMA + 3 - before - 2 * over) << quadrant
     any_chroma = _Context.CBP_CHROMA + (left.cbp >= CHROMA_DC) + 2 * (above.cbp >= CHROMA_DC)
     if parser.state.has_chroma and read_bin(parser, any_chroma):
@@ -233,7 +233,7 @@ def coded_block_pattern(parser: SliceParser, mb: Record) -> int:
 def mb_qp_delta(parser: SliceParser) -> int:
     first = _Context.QP_DELTA + (parser.state.last_qp_delta != 0)
     code = _unary(parser, first, _Context.QP_DELTA + 2, _Context.QP_DELTA + 3, 53)
-    return code + 1 >> 1 if code & 1 else -(code >> 1)
+    return (code + 1) >> 1 if code & 1 else -(code >> 1)
 
 
 @checked.inline
@@ -248,7 +248,7 @@ def residual_8x8(parser: SliceParser, mb: Record, left: Record, above: Record, q
 @checked.inline
 def begin_pcm(parser: SliceParser) -> int:
     """The byte at which I_PCM samples start."""
-    return arithmetic.position(parser) + 7 >> 3
+    return (arithmetic.position(parser) + 7) >> 3
 
 
 @checked.inline

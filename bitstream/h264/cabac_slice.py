@@ -15,7 +15,7 @@ def parse_slice(arrays: SliceParser) -> None:
     state = arrays.state
     state.start = state.position
     state.end = state.end + _READ_AHEAD
-    arithmetic.start(parser, state.position + 7 >> 3)
+    arithmetic.start(parser, (state.position + 7) >> 3)
     while True:
         mb = begin_macroblock(parser)
         if state.slice_type != SliceType.I and cabac.mb_skip_flag(parser):

@@ -34,7 +34,7 @@ def read_unsigned(parser: SliceParser) -> int:
 def read_signed(parser: SliceParser) -> int:
     """se(v)."""
     code = read_unsigned(parser)
-    return code + 1 >> 1 if code & 1 else -(code >> 1)
+    return (code + 1) >> 1 if code & 1 else -(code >> 1)
 
 
 @checked.inline
@@ -94,7 +94,7 @@ def mb_qp_delta(parser: SliceParser) -> int:
 @checked.inline
 def begin_pcm(parser: SliceParser) -> int:
     """The byte at which I_PCM samples start."""
-    return parser.state.position + 7 >> 3
+    return (parser.state.position + 7) >> 3
 
 
 @checked.inline
@@ -105,8 +105,8 @@ def end_pcm(parser: SliceParser, byte: int) -> None:
 @checked.inline
 def _look_up(table: Array, row: int, bits: int) -> tuple[int, int]:
     """The value and length of the code at the top of a window."""
-    zeros = leading_zeros(bits | 1 << 63 - tables.MOST_ZEROS)
-    entry = table[row, zeros, top(bits << zeros + 1, tables.SUFFIX_BITS)]
+    zeros = leading_zeros(bits | (1 << (63 - tables.MOST_ZEROS)))
+    entry = table[row, zeros, top(bits << (zeros + 1), tables.SUFFIX_BITS)]
     require(entry != 0, "a residual block has an invalid code")
     return entry >> 5, entry & 31
 
@@ -116,7 +116,7 @@ def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above:
     """Reads the block whose corner is level `at`, given its neighbours' counts. Returns its own count."""
     expected = left + above
     # nC is the neighbours' mean. If one is not available it is the other's count, and if neither is, 0.
-    expected = expected + 1 >> 1 if expected < TOTAL_COEFF_OUTSIDE else expected & TOTAL_COEFF_OUTSIDE - 1
+    expected = (expected + 1) >> 1 if expected < TOTAL_COEFF_OUTSIDE else expected & (TOTAL_COEFF_OUTSIDE - 1)
     column = tables.CHROMA_DC_COLUMN if kind == BlockKind.CHROMA_DC else tables.COEFF_TOKEN_COLUMN[expected]
     state = parser.state
     token, length = _look_up(tables.COEFF_TOKEN, column, window(parser.data, state.position))
@@ -170,18 +170,18 @@ def _read_levels(data: Array, position: int, levels: Array, count: int, trailing
     """Clause 9.2.2: the non-zero levels, highest frequency first."""
     signs = window(data, position)
     for index in range(3):  # always three, which spares a branch
-        levels[index] = signs << index >> 63 | 1
+        levels[index] = ((signs << index) >> 63) | 1
     position += trailing_ones
     suffix_length = 1 if count > 10 and trailing_ones < 3 else 0
     bonus = 2 if trailing_ones < 3 else 0
     for index in range(trailing_ones, count):
         code, length = _level_code(window(data, position), suffix_length)
         position += length
-        size = code + bonus + 2 >> 1
+        size = (code + bonus + 2) >> 1
         levels[index] = -size if code & 1 else size
         suffix_length = max(suffix_length, 1)
         bonus = 0
-        suffix_length += (size > 3 << suffix_length - 1) & (suffix_length < 6)
+        suffix_length += (size > (3 << (suffix_length - 1))) & (suffix_length < 6)
     return position
 
 
@@ -198,4 +198,4 @@ def _level_code(bits: int, suffix_length: int) -> tuple[int, int]:
             code = (15 << max(suffix_length, 1)) + (1 << size) - 4096
         elif suffix_length == 0:
             size = 4
-    return code + top_or_none(bits << prefix + 1, size), prefix + 1 + size
+    return code + top_or_none(bits << (prefix + 1), size), prefix + 1 + size

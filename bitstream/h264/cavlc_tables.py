@@ -133,13 +133,13 @@ def _look_up(columns: list[dict[str, int]]) -> Array:
     for entries, column in zip(table, columns, strict=True):
         for code, value in column.items():
             zeros = code.find("1")
-            entry = value << 5 | len(code)
+            entry = (value << 5) | len(code)
             if zeros < 0:
                 entries[len(code) :] = entry
             else:
                 suffix = code[zeros + 1 :]
                 first = int(suffix.ljust(SUFFIX_BITS, "0"), 2)
-                entries[zeros, first : first + (1 << SUFFIX_BITS - len(suffix))] = entry
+                entries[zeros, first : first + (1 << (SUFFIX_BITS - len(suffix)))] = entry
     return table
 
 
@@ -148,7 +148,7 @@ def _numbered(text: str) -> list[dict[str, int]]:
 
 
 COEFF_TOKEN_CODES = [
-    {codes[column]: int(count) << 2 | int(ones) for ones, count, *codes in _rows(_COEFF_TOKEN) if column < len(codes)}
+    {codes[column]: (int(count) << 2) | int(ones) for ones, count, *codes in _rows(_COEFF_TOKEN) if column < len(codes)}
     for column in range(5)
 ]
 TOTAL_ZEROS_CODES = _numbered(_TOTAL_ZEROS) + _numbered(_CHROMA_DC_TOTAL_ZEROS)

@@ -86,10 +86,10 @@ def parse_intra_modes(entropy: Any, parser: SliceParser, mb: Record) -> None:
     index = parser.state.index
     above = parser.state.index - parser.state.grid_stride
     mb.neighbours = (
-        LEFT * _usable(parser, index - 1)
-        | ABOVE * _usable(parser, above)
-        | ABOVE_RIGHT * _usable(parser, above + 1)
-        | ABOVE_LEFT * _usable(parser, above - 1)
+        (LEFT * _usable(parser, index - 1))
+        | (ABOVE * _usable(parser, above))
+        | (ABOVE_RIGHT * _usable(parser, above + 1))
+        | (ABOVE_LEFT * _usable(parser, above - 1))
     )
     if mb.type == MacroblockType.I_16X16:
         lacking = _LUMA_NEEDS[mb.luma_mode] & ~mb.neighbours
@@ -118,9 +118,9 @@ def _parse_block_modes(entropy: Any, parser: SliceParser, mb: Record) -> int:
         block = DECODING_ORDER[place]
         x, y = block & 3, block >> 2
         sides = block_neighbours(mb, block)
-        before = _mode_of(mb if x else left, 4 * y + (x - 1 & 3))
-        over = _mode_of(mb if y else above, block - 4 & 15)
-        has_both = sides & (LEFT | ABOVE) == LEFT | ABOVE
+        before = _mode_of(mb if x else left, 4 * y + ((x - 1) & 3))
+        over = _mode_of(mb if y else above, (block - 4) & 15)
+        has_both = (sides & (LEFT | ABOVE)) == (LEFT | ABOVE)
         mode = entropy.intra_mode(parser, min(before, over) if has_both else BlockMode.DC.value)
         lacking |= _BLOCK_NEEDS[mode] & ~sides
         mb.modes[block] = mode

@@ -116,32 +116,32 @@ def is_intra(kind: int) -> bool:
 @inline
 def total_coeffs_beside(mb: Record, left: Record, above: Record, block: int) -> tuple[int, int]:
     """The counts of the luma blocks to the left of and above one of `mb`."""
-    before = (mb if block & 3 else left).total_coeff[block & 12 | block - 1 & 3]
-    over = (mb if block & 12 else above).total_coeff[block - 4 & 15]
+    before = (mb if block & 3 else left).total_coeff[(block & 12) | ((block - 1) & 3)]
+    over = (mb if block & 12 else above).total_coeff[(block - 4) & 15]
     return int(before), int(over)
 
 
 @inline
 def partition(x: int, y: int, width: int, height: int) -> int:
     """A rectangle of 4×4 blocks in one byte."""
-    return x | y << 2 | (width - 1) << 4 | (height - 1) << 6
+    return x | (y << 2) | ((width - 1) << 4) | ((height - 1) << 6)
 
 
 @inline
 def geometry(code: int) -> tuple[int, int, int, int]:
     """The inverse of `partition`."""
-    return code & 3, code >> 2 & 3, (code >> 4 & 3) + 1, (code >> 6) + 1
+    return code & 3, (code >> 2) & 3, ((code >> 4) & 3) + 1, (code >> 6) + 1
 
 
 @inline
 def quadrant_of(x: int, y: int) -> int:
-    return x >> 1 | y & 2
+    return (x >> 1) | (y & 2)
 
 
 @inline
 def pack(x: int, y: int) -> int:
     """A vector as one int32, laid out in memory like two int16."""
-    return np.int32(x & 0xFFFF | y << 16)  # type: ignore[return-value]
+    return np.int32((x & 0xFFFF) | (y << 16))  # type: ignore[return-value]
 
 
 @inline
@@ -154,9 +154,9 @@ def blocks_of(code: int) -> Vector:
     """For each of the 16 blocks, whether it is in the partition."""
     x, y, width, height = geometry(code)
     columns = ((1 << width) - 1) * 0x1111
-    rows = (1 << 4 * height) - 1
-    mask = (columns & rows) << 4 * y + x
-    return load(BLOCK_BITS, 0, 16) & mask != 0
+    rows = (1 << (4 * height)) - 1
+    mask = (columns & rows) << (4 * y + x)
+    return (load(BLOCK_BITS, 0, 16) & mask) != 0
 
 
 @inline

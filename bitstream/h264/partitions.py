@@ -60,7 +60,7 @@ def parse_inter_prediction(entropy: Any, parser: SliceParser, mb: Record, mb_typ
     else:
         _divide(mb, 0, 0, 4, shape)
         for quadrant in range(4):
-            lists |= _TYPES[kind, mb_type, 1 + quadrant] << 2 * quadrant
+            lists |= _TYPES[kind, mb_type, 1 + quadrant] << (2 * quadrant)
     motion = parser.motion[parser.state.index]
     store(motion.indices, 0, splat(np.int8(UNUSED), 8))
     store(motion.vectors, 0, splat(np.int32(0), 32))
@@ -82,7 +82,7 @@ def _parse_sub_types(entropy: Any, parser: SliceParser, mb: Record) -> int:
         if used == _DIRECT:
             mb.direct |= 1 << quadrant
             shape = Shape.WHOLE.value if parser.state.direct_8x8_inference else Shape.QUARTERS.value
-        lists |= used << 2 * quadrant
+        lists |= used << (2 * quadrant)
         _divide(mb, 2 * (quadrant & 1), quadrant & 2, 2, shape)
     return lists
 
@@ -105,10 +105,10 @@ def _parse_indices(entropy: Any, parser: SliceParser, motion: Record, shape: int
     for list_index in range(2 if parser.state.list1_size else 1):
         size = parser.state.list1_size if list_index else list0_size
         for quadrant in range(4):
-            leader = quadrant & (shape >> 1 | (shape & 1) << 1)  # the first quadrant of the same partition
+            leader = quadrant & ((shape >> 1) | ((shape & 1) << 1))  # the first quadrant of the same partition
             if leader != quadrant:
                 motion.indices[list_index, quadrant] = motion.indices[list_index, leader]
-            elif lists >> 2 * quadrant + list_index & 1:
+            elif (lists >> (2 * quadrant + list_index)) & 1:
                 index = entropy.ref_idx(parser, list_index, size, 2 * (quadrant & 1), quadrant & 2) if size > 1 else 0
                 require(index < size, "ref_idx is out of range")
                 motion.indices[list_index, quadrant] = index

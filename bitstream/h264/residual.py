@@ -22,7 +22,7 @@ def parse_residual(entropy: Any, parser: SliceParser, mb: Record) -> None:
 
 @checked.inline
 def _dc_count(neighbour: Record, plane: int) -> int:
-    return TOTAL_COEFF_OUTSIDE if neighbour.type == MacroblockType.MISSING else neighbour.coded_dc >> plane & 1
+    return TOTAL_COEFF_OUTSIDE if neighbour.type == MacroblockType.MISSING else (neighbour.coded_dc >> plane) & 1
 
 
 @checked.inline
@@ -67,9 +67,9 @@ def _parse_chroma(entropy: Any, parser: SliceParser, mb: Record, left: Record, a
         mb.coded_dc |= (count > 0) << plane
     if mb.cbp >= CHROMA_AC:
         for block in range(16, 24):
-            is_cr = block >> 2 & 1
+            is_cr = (block >> 2) & 1
             x = block & 1
-            y = block >> 1 & 1
+            y = (block >> 1) & 1
             before = (mb if x else left).total_coeff[block ^ 1]
             over = (mb if y else above).total_coeff[block ^ 2]
             at = cb + is_cr * (stride >> 1) + 4 * (y * stride + x)

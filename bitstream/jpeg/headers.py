@@ -111,9 +111,9 @@ def _parse_component(fields: FieldReader) -> Component:
 def _missing_feature(marker: int, precision: int, height: int, components: int) -> str | None:
     features = {
         "JPEG-LS": marker == Marker.SOF55,
-        "lossless JPEG": marker & _LOSSLESS_BITS == _LOSSLESS_BITS,
-        "hierarchical JPEG": marker & _HIERARCHICAL_BIT != 0,
-        "arithmetic-coded JPEG": marker & _ARITHMETIC_BIT != 0,
+        "lossless JPEG": (marker & _LOSSLESS_BITS) == _LOSSLESS_BITS,
+        "hierarchical JPEG": (marker & _HIERARCHICAL_BIT) != 0,
+        "arithmetic-coded JPEG": (marker & _ARITHMETIC_BIT) != 0,
         f"{precision}-bit JPEG": precision != 8,
         "JPEG whose height follows the scan (DNL)": height == 0,
         f"JPEG with {components} components": components == 2 or components > _MOST_COMPONENTS,

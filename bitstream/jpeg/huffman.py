@@ -35,7 +35,7 @@ def parse_huffman_tables(payload: bytes) -> dict[tuple[int, int], Array]:
         end = 1 + LONGEST_CODE + sum(counts)
         if kind > AC or number > 3 or sum(counts) > 256 or len(payload) < end:
             raise DamagedError("JPEG Huffman table: wrong class, number or length")
-        if sum(count << (LONGEST_CODE - length) for length, count in enumerate(counts, 1)) > 1 << LONGEST_CODE:
+        if sum(count << (LONGEST_CODE - length) for length, count in enumerate(counts, 1)) > (1 << LONGEST_CODE):
             raise DamagedError("JPEG Huffman table: more codes than their lengths allow")
         table = np.zeros(1, TABLE)
         table["symbols"][0, : sum(counts)] = np.frombuffer(payload[1 + LONGEST_CODE : end], np.uint8)
@@ -57,7 +57,7 @@ def _assign_codes(tables: Array, counts: Array) -> None:
                 for start in range(code << spare_bits, (code + 1) << spare_bits):
                     table.quick[start] = _pack(length, table.symbols[symbol])
                     if length + (table.symbols[symbol] & 15) <= _QUICK_BITS:
-                        table.whole[start] = _pack_ac_level(table, start << 64 - _QUICK_BITS)
+                        table.whole[start] = _pack_ac_level(table, start << (64 - _QUICK_BITS))
             code += 1
             symbol += 1
         table.limit[length] = code
@@ -66,7 +66,7 @@ def _assign_codes(tables: Array, counts: Array) -> None:
 
 @checked.inline
 def _pack(code_length: int, symbol: int) -> int:
-    return symbol << 8 | code_length + (symbol & 15)
+    return (symbol << 8) | (code_length + (symbol & 15))
 
 
 @checked.helper
@@ -84,14 +84,14 @@ def read_symbol(table: Record, bits: int) -> tuple[int, int, int]:
     packed = table.quick[top(bits, _QUICK_BITS)]
     if packed == 0:
         packed = _find_long_code(table, bits)
-    return packed & 63, packed >> 12, packed >> 8 & 15
+    return packed & 63, packed >> 12, (packed >> 8) & 15
 
 
 @checked.inline
 def magnitude(bits: int, length: int, size: int) -> int:
     """The signed value in the last `size` of a window's first `length` bits (EXTEND, figure F.12)."""
     rest = bits << (length - size)
-    return top_or_none(rest, size) + (~rest >> 63 & 1 - (1 << size))
+    return top_or_none(rest, size) + ((~rest >> 63) & (1 - (1 << size)))
 
 
 @checked.helper
@@ -99,7 +99,7 @@ def _pack_ac_level(table: Record, bits: int) -> int:
     length, run, size = read_symbol(table, bits)
     level = magnitude(bits, length, size)
     run_or_end = run if size or run == 15 else END_OF_BLOCK
-    return level << 16 | run_or_end << 8 | length
+    return (level << 16) | (run_or_end << 8) | length
 
 
 @checked.inline
@@ -108,4 +108,4 @@ def read_ac_level(table: Record, bits: int) -> tuple[int, int, int]:
     packed = table.whole[top(bits, _QUICK_BITS)]
     if packed == 0:
         packed = _pack_ac_level(table, bits)
-    return packed & 63, packed >> 8 & 255, packed >> 16
+    return packed & 63, (packed >> 8) & 255, packed >> 16

@@ -35,7 +35,7 @@ def _intervals_ahead(coded: Array, at: int, size: int, current: int) -> int:
         return 1
     for later in range(at + 1, size):
         if coded[later] == 0xFF and _is_restart(coded[later + 1]):
-            is_confirmed = (int(coded[later + 1]) - int(coded[at])) & 7 == 1
+            is_confirmed = ((int(coded[later + 1]) - int(coded[at])) & 7) == 1
             return 1 + lost if is_confirmed else 0
     return 1 + lost
 

@@ -54,11 +54,11 @@ def _any(damage: Array, top: int, bottom: int, left: int, right: int) -> bool:
 
 @inline
 def _borders_on_damage(sides: int, damage: Array, y: int, x: int) -> bool:
-    first = x - (sides & ABOVE_LEFT != 0)
+    first = x - ((sides & ABOVE_LEFT) != 0)
     last = x + (5 if sides & ABOVE_RIGHT else 3)
-    if sides & LEFT != 0 and _any(damage, y, y + 3, x - 1, x - 1):
+    if (sides & LEFT) != 0 and _any(damage, y, y + 3, x - 1, x - 1):
         return True
-    return sides & ABOVE != 0 and _any(damage, y - 1, y - 1, first, last)
+    return (sides & ABOVE) != 0 and _any(damage, y - 1, y - 1, first, last)
 
 
 @inline
@@ -70,10 +70,10 @@ def _points_at_damage(slice_: Record, motion: Record, damage: Array, y: int, x: 
             left = 4 * x + (across >> 2)
             top = 4 * y + (down >> 2)
             # Where luma or chroma is interpolated, the filter reaches 2 samples back and 3 ahead.
-            wide = across & 7 != 0
-            tall = down & 7 != 0
-            first_row, last_row = top - 2 * tall >> 2, top + 3 + 3 * tall >> 2
-            first_column, last_column = left - 2 * wide >> 2, left + 3 + 3 * wide >> 2
+            wide = (across & 7) != 0
+            tall = (down & 7) != 0
+            first_row, last_row = (top - 2 * tall) >> 2, (top + 3 + 3 * tall) >> 2
+            first_column, last_column = (left - 2 * wide) >> 2, (left + 3 + 3 * wide) >> 2
             source = borrow(slice_.damage[list_index, index], damage)
             if _any(source, first_row, last_row, first_column, last_column):
                 return True
@@ -102,5 +102,5 @@ def _add_filtered(edges: Array, direction: int, before: Array, damage: Array) ->
             filtered = edges[(y // 4 + 1) * (columns // 4 + 1) + x // 4 + 1].filtered[direction]
             other_y, other_x = y - direction, x - 1 + direction
             block = 4 * (y & 3) + (x & 3)
-            if filtered >> block & 1 and before[y, x] != before[other_y, other_x]:
+            if (filtered >> block) & 1 and before[y, x] != before[other_y, other_x]:
                 damage[y, x] = damage[other_y, other_x] = True

@@ -42,8 +42,8 @@ _TC0_BS1, _TC0_BS2, _TC0_BS3 = map(_by_unclipped_index, _TC0_FROM_16)
 # For each direction and lane of an edge: its block's bit, in a mask that is shifted to the first edge.
 # Across a vertical chroma edge, the lanes take turns between Cb and Cr; along a horizontal one, Cr follows Cb.
 _LANES = np.arange(16)
-_LUMA_BITS = np.array([1 << _LANES // 4 * 4, 1 << _LANES // 4], np.int16)
-_CHROMA_BITS = np.array([1 << _LANES // 4 * 4, 1 << _LANES % 8 // 2], np.int16)
+_LUMA_BITS = np.array([1 << (_LANES // 4 * 4), 1 << (_LANES // 4)], np.int16)
+_CHROMA_BITS = np.array([1 << (_LANES // 4 * 4), 1 << (_LANES % 8 // 2)], np.int16)
 _IS_CR = np.array([_LANES % 2, _LANES // 8], np.int16)
 
 
@@ -71,7 +71,7 @@ def deblock(context: ReconContext, planes: int) -> None:
 def _thresholds(context: ReconContext, mb: Record, other: Record, plane: int) -> tuple[int, int, int, int]:
     """α, β, and tC0 for moved and for coded blocks."""
     slice_ = context.slices[mb.slice]
-    qp = (mb.qp[plane] + other.qp[plane] + 1 >> 1) + _LARGEST_OFFSET
+    qp = ((mb.qp[plane] + other.qp[plane] + 1) >> 1) + _LARGEST_OFFSET
     index_a, index_b = qp + slice_.alpha_offset, qp + slice_.beta_offset
     tc0_bs2 = _TC0_BS3[index_a] if is_intra(mb.type) else _TC0_BS2[index_a]
     return _ALPHA[index_a], _BETA[index_b], _TC0_BS1[index_a], tc0_bs2
@@ -81,14 +81,14 @@ def _thresholds(context: ReconContext, mb: Record, other: Record, plane: int) ->
 def _limits(edges: Record, direction: int, edge: int, bits: Vector, tc0_bs1: Vector, tc0_bs2: Vector) -> Vector:
     """tC0 for each lane, or −1 where bS is 0."""
     shift = 4 * edge if direction else edge
-    limit = select(bits & edges.bs2[direction] >> shift != 0, tc0_bs2, tc0_bs1)
-    return select(bits & edges.filtered[direction] >> shift != 0, limit, -1)
+    limit = select((bits & (edges.bs2[direction] >> shift)) != 0, tc0_bs2, tc0_bs1)
+    return select((bits & (edges.filtered[direction] >> shift)) != 0, limit, -1)
 
 
 @inline
 def _has_edge(edges: Record, direction: int, edge: int) -> bool:
     shift = 4 * edge if direction else edge
-    return edges.filtered[direction] & FIRST_EDGE[direction] << shift != 0
+    return (edges.filtered[direction] & (FIRST_EDGE[direction] << shift)) != 0
 
 
 @inline
@@ -120,7 +120,7 @@ def _deblock_luma(context: ReconContext, mb: Record, left: Record, above: Record
     vertical = edges.filtered[VERTICAL]
     if vertical:
         # Vertical edges are filtered on a transposed copy, made in bands of 8 columns around edges 0, 2 and 4.
-        needed = (vertical & 0x3333 != 0, vertical & 0xEEEE != 0, vertical & 0x8888 != 0)
+        needed = ((vertical & 0x3333) != 0, (vertical & 0xEEEE) != 0, (vertical & 0x8888) != 0)
         for band in range(3):
             if needed[band]:
                 columns = transpose(load_block(samples, at - 4 + 8 * band, stride, 16, 8), 16)

@@ -10,7 +10,7 @@ from .vector_prediction import MotionField, median, neighbours, of_blocks
 
 _corners = shuffler((3 if block & 2 else 0) + (12 if block & 8 else 0) for block in range(16))
 _BLOCKS_OF_QUADRANTS = np.array(
-    [sum(QUADRANT_BITS << first for n, first in enumerate((0, 2, 8, 10)) if mask >> n & 1) for mask in range(16)]
+    [sum(QUADRANT_BITS << first for n, first in enumerate((0, 2, 8, 10)) if (mask >> n) & 1) for mask in range(16)]
 )
 
 
@@ -31,15 +31,15 @@ def predict_direct(field: MotionField, index: int, mb: Record, motion: Record) -
 def _is_uniform(motion: Record, list_index: int) -> bool:
     moves_apart = bitmask(load(motion.vectors, 16 * list_index, 16) != motion.vectors[list_index, 0])
     refers_apart = bitmask(load(motion.indices, 4 * list_index, 4) != motion.indices[list_index, 0])
-    return moves_apart | refers_apart == 0
+    return (moves_apart | refers_apart) == 0
 
 
 @inline
 def _assign(mb: Record, motion: Record, list_index: int, indices: Vector, vectors: Vector) -> None:
     """Writes one list of the direct quadrants only, as the others still hold their vector differences."""
     if mb.direct != 15:
-        indices = select(load(BLOCK_BITS, 0, 4) & mb.direct != 0, indices, load(motion.indices, 4 * list_index, 4))
-        is_direct = load(BLOCK_BITS, 0, 16) & _BLOCKS_OF_QUADRANTS[mb.direct] != 0
+        indices = select((load(BLOCK_BITS, 0, 4) & mb.direct) != 0, indices, load(motion.indices, 4 * list_index, 4))
+        is_direct = (load(BLOCK_BITS, 0, 16) & _BLOCKS_OF_QUADRANTS[mb.direct]) != 0
         vectors = select(is_direct, vectors, load(motion.vectors, 16 * list_index, 16))
     store(motion.indices, 4 * list_index, indices)
     store(motion.vectors, 16 * list_index, vectors)
@@ -79,7 +79,7 @@ def _predict_spatially(field: MotionField, index: int, slice_: Record, mb: Recor
         if reference == 0 and vector != 0 and slice_.colocated_is_short_term:
             indices, _, theirs = _colocated(field, index, slice_)
             moves = reinterpret(abs(reinterpret(theirs, np.int16)) & ~1, np.int32)
-            vectors = select(moves | of_blocks(indices, indices) == 0, 0, vectors)
+            vectors = select((moves | of_blocks(indices, indices)) == 0, 0, vectors)
         _assign(mb, motion, list_index, splat(np.int8(0 if has_none else reference), 4), vectors)
 
 
@@ -94,6 +94,6 @@ def _predict_temporally(field: MotionField, index: int, slice_: Record, mb: Reco
         indices = select(matches, candidate, indices)
         scales = select(matches, slice_.distance_scales[candidate], scales)
     pairs = reinterpret(theirs, np.int16)
-    forward = i16(i32(pairs) * repeat(of_blocks(scales, scales), 2) + 128 >> 8)
+    forward = i16((i32(pairs) * repeat(of_blocks(scales, scales), 2) + 128) >> 8)
     _assign(mb, motion, 0, indices, reinterpret(forward, np.int32))
     _assign(mb, motion, 1, splat(np.int8(0), 4), reinterpret(forward - pairs, np.int32))

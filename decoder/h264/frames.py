@@ -39,7 +39,7 @@ def make_frame(
     kinds = {header.slice_type for header in picture.coded.headers}
 
     def crop(plane: Array, shift: int) -> Array:
-        return read_only(plane[top >> shift : top + height >> shift, left >> shift : left + width >> shift])
+        return read_only(plane[top >> shift : (top + height) >> shift, left >> shift : (left + width) >> shift])
 
     planes = range(len(sampling) if stored.samples.size else 0)
     frame = Frame(

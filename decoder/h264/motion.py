@@ -61,7 +61,7 @@ def _skip_vector(field: MotionField, index: int) -> int:
     left, above, corner = neighbours(field, index, 0, WHOLE_MACROBLOCK)
     if left[0] == NOT_AVAILABLE or above[0] == NOT_AVAILABLE:
         return 0
-    if left[0] | left[1] == 0 or above[0] | above[1] == 0:  # a neighbour has reference 0 and does not move
+    if (left[0] | left[1]) == 0 or (above[0] | above[1]) == 0:  # a neighbour has reference 0 and does not move
         return 0
     return median(left, above, corner, 0)
 
@@ -73,7 +73,7 @@ def _add_predictions(field: MotionField, index: int, mb: Record, motion: Record)
             code = mb.partitions[number]
             x, y, _, _ = geometry(code)
             reference = motion.indices[list_index, quadrant_of(x, y)]
-            if reference != UNUSED and not mb.direct >> quadrant_of(x, y) & 1:
+            if reference != UNUSED and not (mb.direct >> quadrant_of(x, y)) & 1:
                 base_x, base_y = unpack(predict_vector(field, index, list_index, code, reference))
                 across, down = unpack(motion.vectors[list_index, 4 * y + x])
                 fill_vectors(motion.vectors, list_index, code, pack(base_x + across, base_y + down))

@@ -70,7 +70,7 @@ def _finish_luma(context: ReconContext, mb: Record, at: int, corner: int) -> Non
     if mb.type == MacroblockType.I_16X16:
         intra.predict_luma(samples, at, stride, mb.luma_mode, mb.neighbours)
     for strip in range(4):
-        if coded >> 4 * strip & 15:
+        if (coded >> (4 * strip)) & 15:
             here = at + 4 * strip * stride
             prediction = load_block(samples, here, stride, 4, 16)
             _add_4_rows(context, here, stride, prediction, load(context.residual, 64 * strip, 64))
@@ -85,7 +85,7 @@ def _build_4x4_blocks(context: ReconContext, mb: Record, at: int) -> None:
         x, y = 4 * (block & 3), block & 12
         here = at + y * stride + x
         value = predict_4x4(samples, here, stride, mb.modes[block], block_neighbours(mb, block), context.scratch)
-        if mb.coded >> y & 15:
+        if (mb.coded >> y) & 15:
             _add_4_rows(context, here, stride, value, load_block(context.residual, 16 * y + x, 16, 4, 4))
         else:
             store_block(samples, here, stride, 4, value)
@@ -100,7 +100,7 @@ def _build_8x8_blocks(context: ReconContext, mb: Record, at: int) -> None:
         x, y = 4 * (block & 3), block & 12
         here = at + y * stride + x
         value = predict_8x8(samples, here, stride, mb.modes[block], block_neighbours(mb, block), context.scratch)
-        if mb.coded >> y & 15:
+        if (mb.coded >> y) & 15:
             _add_8_rows(context, here, stride, value, load_block(context.residual, 16 * y + x, 16, 8, 8))
         else:
             store_block(samples, here, stride, 8, value)

@@ -95,7 +95,7 @@ def _distance_scale(poc: int, first: Reference, second: Reference) -> int | None
     if far == 0 or first.long_term_idx is not None:
         return None
     reciprocal = int((16384 + abs(far) // 2) / far)
-    scale = near * reciprocal + 32 >> 6
+    scale = (near * reciprocal + 32) >> 6
     return min(max(scale, -1024), 1023)
 
 
@@ -114,7 +114,7 @@ def _set_direct_prediction(record: np.void, header: SliceHeader, lists: Referenc
 def _set_implicit_weights(record: np.void, lists: ReferenceLists, poc: int) -> None:
     def weight(first: Reference, second: Reference) -> int:
         scale = _distance_scale(poc, first, second)
-        if scale is None or second.long_term_idx is not None or not -64 <= scale >> 2 <= 128:
+        if scale is None or second.long_term_idx is not None or not -64 <= (scale >> 2) <= 128:
             return EQUAL_WEIGHT
         return scale >> 2
 

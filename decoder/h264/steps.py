@@ -20,9 +20,9 @@ def _row_of_steps(mb: Record, slice_: Record, plane: int, y: int) -> Vector:
     qp = mb.qp[plane]
     if plane == 0 and mb.transform_8x8:
         scales = load(slice_.scales_8x8, ((0 if is_intra(mb.type) else 6) + qp % 6) * 64 + 8 * (y & 7), 8)
-        return f32(scales) * load(STEP_PER_SCALE_8X8, 8 * (y & 7), 8) * (1 << qp // 6)
+        return f32(scales) * load(STEP_PER_SCALE_8X8, 8 * (y & 7), 8) * (1 << (qp // 6))
     scales = load(slice_.scales_4x4, (6 * scaling_list(mb, plane) + qp % 6) * 16 + 4 * (y & 3), 4)
-    return tile(f32(scales) * load(STEP_PER_SCALE_4X4, 4 * (y & 3), 4) * (1 << qp // 6), 2)
+    return tile(f32(scales) * load(STEP_PER_SCALE_4X4, 4 * (y & 3), 4) * (1 << (qp // 6)), 2)
 
 
 @kernel

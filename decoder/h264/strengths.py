@@ -50,7 +50,7 @@ def derive_strengths(field: MotionField, edges: Array) -> None:
 def _open_edges(mb: Record, neighbour: Record, mode: int, direction: int) -> int:
     """The edges that may be filtered at all."""
     is_cut_off = neighbour.slice == NO_SLICE or (mode == Deblocking.WITHIN_SLICE and neighbour.slice != mb.slice)
-    closed = FIRST_EDGE[direction] * is_cut_off | _ODD_EDGES[direction] * mb.transform_8x8
+    closed = (FIRST_EDGE[direction] * is_cut_off) | (_ODD_EDGES[direction] * mb.transform_8x8)
     return 0 if mode == Deblocking.OFF else 0xFFFF ^ closed
 
 
@@ -59,8 +59,8 @@ def _bs2_edges(mb: Record, neighbour: Record, direction: int) -> int:
     own = 0xFFFF if is_intra(mb.type) else mb.coded
     theirs = 0xFFFF if is_intra(neighbour.type) else neighbour.coded
     if direction == HORIZONTAL:
-        return (own | own << 4 | theirs >> 12) & 0xFFFF
-    return own | own << 1 & 0xEEEE | theirs >> 3 & 0x1111
+        return (own | (own << 4) | (theirs >> 12)) & 0xFFFF
+    return own | ((own << 1) & 0xEEEE) | ((theirs >> 3) & 0x1111)
 
 
 @inline
@@ -84,7 +84,7 @@ def _differ(frames: Vector, vectors: Vector, other_frames: Vector, other_vectors
     """The blocks that point to another frame, or a whole sample or more apart."""
     distance = abs(reinterpret(vectors, np.int16) - reinterpret(other_vectors, np.int16))
     whole_samples = reinterpret(distance & ~3, np.int32)
-    return bitmask(whole_samples | frames ^ other_frames != 0)
+    return bitmask((whole_samples | (frames ^ other_frames)) != 0)
 
 
 @inline

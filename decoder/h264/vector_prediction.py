@@ -15,7 +15,7 @@ class MotionField(NamedTuple):
     has_two_lists: bool
 
 
-of_blocks = shuffler(block >> 1 & 1 | block >> 2 & 2 for block in range(16))
+of_blocks = shuffler(((block >> 1) & 1) | ((block >> 2) & 2) for block in range(16))
 """Spreads a value for each quadrant over its blocks."""
 
 Neighbour = tuple[int, int]

@@ -32,7 +32,7 @@ _ODD_15 = _fixed(5, -3)
 @inline
 def _inverse_columns(block: Vector, shift: int) -> Vector:
     f0, f1, f2, f3, f4, f5, f6, f7 = split(block, 8)
-    half = 1 << shift - 1
+    half = 1 << (shift - 1)
     plus = ((f0 + f4) << _FRACTION_BITS) + half
     minus = ((f0 - f4) << _FRACTION_BITS) + half
     shared = (f2 + f6) * _EVEN_SHARED

@@ -22,7 +22,7 @@ def assert_marks_what_is_wrong(frames, right):
 
 
 def slices_of(units):
-    return [n for n, unit in enumerate(units) if unit[0] & 31 in (1, 5)]
+    return [n for n, unit in enumerate(units) if (unit[0] & 31) in (1, 5)]
 
 
 @pytest.mark.parametrize("parameters", ["cabac=0:bframes=0", "bframes=0", "b-adapt=0"])
@@ -68,7 +68,7 @@ def test_a_capture_starts_at_the_first_usable_point_and_recovers(parameters):
 @pytest.mark.parametrize("harm", [lambda unit: unit + b"\x80", lambda unit: unit[:-3]], ids=["spare byte", "cut VUI"])
 def test_untidy_sequence_parameter_sets_are_ordinary(harm):
     data = media.encode(CLIP, {"g": "4"})
-    units = [harm(unit) if unit[0] & 31 == 7 else unit for unit in media.nal_units(data)]
+    units = [harm(unit) if (unit[0] & 31) == 7 else unit for unit in media.nal_units(data)]
     media.assert_same(media.decode(media.annex_b(units)), media.ffmpeg_clip(data))
 
 

@@ -60,7 +60,7 @@ def test_a_bipredicted_block_is_the_mean_of_the_two_frames_that_it_names():
     assert len(places) > 5
     for row, column in places:
         sources = zip(references[:, row, column], vectors[:, row, column].tolist(), strict=True)
-        mean = sum(twins.moved_luma(by_number[number].planes[0], *vector) for number, vector in sources) + 1 >> 1
+        mean = (sum(twins.moved_luma(by_number[number].planes[0], *vector) for number, vector in sources) + 1) >> 1
         np.testing.assert_array_equal(*(twins.blocks(p, 4)[row, column] for p in (side.planes[0].prediction, mean)))
 
 
@@ -75,7 +75,7 @@ def test_modes_slices_and_bits():
     data = media.encode(media.clip(2), media.BASELINE | {"slices": "2", "qp": "20"})
     key, predicted = (frame.side for frame in media.decode(data))
     assert key.slices[:, 0].tolist() == [0, 0, 1, 1]
-    assert key.bits.sum() == pytest.approx(8 * sum(len(u) for u in media.nal_units(data) if u[0] & 31 == 5), abs=150)
+    assert key.bits.sum() == pytest.approx(8 * sum(len(u) for u in media.nal_units(data) if (u[0] & 31) == 5), abs=150)
     assert set(key.intra_modes.flat) == set(range(9))
     assert (key.motion.references == -1).all()
     np.testing.assert_array_equal(predicted.intra_modes < 0, predicted.motion.references[0] == 0)

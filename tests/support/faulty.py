@@ -66,7 +66,7 @@ def weights(field):
 def flipped_bit(data):
     """FFmpeg's output after a bit in the middle of the first picture was misread."""
     units = media.nal_units(data)
-    place = next(n for n, unit in enumerate(units) if unit[0] & 31 == 5)
+    place = next(n for n, unit in enumerate(units) if (unit[0] & 31) == 5)
     unit = bytearray(units[place])
     unit[len(unit) // 2] ^= 0x10
     return bare(media.ffmpeg_clip(media.annex_b([*units[:place], bytes(unit), *units[place + 1 :]])))

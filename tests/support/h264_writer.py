@@ -58,7 +58,7 @@ class Syntax:
 
     def nal_unit(self, nal_ref_idc, nal_unit_type):
         rbsp = self.u(1, 1).align().bits.to_bytes()
-        return bytes([nal_ref_idc << 5 | nal_unit_type]) + re.sub(rb"\0\0(?=[\0-\3])", b"\0\0\3", rbsp)
+        return bytes([(nal_ref_idc << 5) | nal_unit_type]) + re.sub(rb"\0\0(?=[\0-\3])", b"\0\0\3", rbsp)
 
 
 @dataclass

@@ -60,7 +60,7 @@ def write(height, width, sampling, *, steps=(5, 7, 9, 4), interleaved=True, adob
             0xDB, bytes([number + 16]) + step.to_bytes(2) * 64 if step > 255 else bytes([number] + [step] * 64)
         )
 
-    components = [(n + 1, across << 4 | down, n * interleaved) for n, (across, down) in enumerate(sampling)]
+    components = [(n + 1, (across << 4) | down, n * interleaved) for n, (across, down) in enumerate(sampling)]
     data = b"\xff\xd8" + (segment(0xEE, b"Adobe\0d\0\0\0\0" + bytes([adobe])) if adobe is not None else b"")
     data += segment(0xC1, struct.pack(">BHHB", 8, height, width, len(sampling)) + bytes(np.ravel(components).tolist()))
     for kind, count in (0x00, 12), (0x10, 251):

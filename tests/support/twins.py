@@ -40,7 +40,7 @@ def _integer_residual(scaled, size):
     """Clause 8.5.12.2 or 8.5.13, on a whole plane of scaled coefficients."""
     inverse = _inverse_4 if size == 4 else _inverse_8
     rows_done = inverse(np.moveaxis(blocks(scaled, size), 3, 0))  # (x, row, column, v)
-    return unblocks(np.moveaxis(inverse(np.moveaxis(rows_done, 3, 0)), (0, 1), (2, 3))) + 32 >> 6
+    return (unblocks(np.moveaxis(inverse(np.moveaxis(rows_done, 3, 0)), (0, 1), (2, 3))) + 32) >> 6
 
 
 def _level_scales(steps, size):
@@ -54,13 +54,13 @@ def h264_residual(levels, steps, transforms):
     levels = levels.astype(int)
     kinds = transforms.repeat(4, 0).repeat(4, 1)
     scales = _level_scales(steps.astype(float), 4)
-    scaled = levels * scales + 8 >> 4
+    scaled = (levels * scales + 8) >> 4
     for kind, hadamard in (Transform.INTEGER_4X4_DC_4X4, HADAMARD_4), (Transform.INTEGER_4X4_DC_2X2, HADAMARD_2):
         if (transforms == kind).any():
             product = unblocks(hadamard @ blocks(levels[::4, ::4], len(hadamard)) @ hadamard) * scales[::4, ::4]
-            dcs = product + 32 >> 6 if len(hadamard) == 4 else product >> 5
+            dcs = (product + 32) >> 6 if len(hadamard) == 4 else product >> 5
             scaled[::4, ::4] = np.where(transforms == kind, dcs, scaled[::4, ::4])
-    large = _integer_residual(levels * _level_scales(steps.astype(float), 8) + 32 >> 6, 8)
+    large = _integer_residual((levels * _level_scales(steps.astype(float), 8) + 32) >> 6, 8)
     return np.select(
         [kinds == Transform.IDENTITY, kinds == Transform.INTEGER_8X8], [levels, large], _integer_residual(scaled, 4)
     )
@@ -78,19 +78,19 @@ def moved_luma(plane, across, down):
     def half_sample(x, y):
         horizontal, vertical = (taps if value % 2 else [(0, 32)] for value in (x, y))
         total = sum(a * b * _shifted(plane, y // 2 + dy, x // 2 + dx) for dx, a in horizontal for dy, b in vertical)
-        return np.clip(total + 512 >> 10, 0, 255)
+        return np.clip((total + 512) >> 10, 0, 255)
 
     nearest = [(x, y) for x in {across // 2, -(-across // 2)} for y in {down // 2, -(-down // 2)}]
     if len(nearest) == 4:
         nearest = [(x, y) for x, y in nearest if (x + y) % 2]
-    return half_sample(*nearest[0]) + half_sample(*nearest[-1]) + 1 >> 1
+    return (half_sample(*nearest[0]) + half_sample(*nearest[-1]) + 1) >> 1
 
 
 def moved_chroma(plane, across, down):
     """Clause 8.4.2.2.2."""
     (x, right), (y, lower) = divmod(across, 8), divmod(down, 8)
     weights = np.outer([8 - lower, lower], [8 - right, right])
-    return sum(weights[dy, dx] * _shifted(plane, y + dy, x + dx) for dy, dx in np.ndindex(2, 2)) + 32 >> 6
+    return (sum(weights[dy, dx] * _shifted(plane, y + dy, x + dx) for dy, dx in np.ndindex(2, 2)) + 32) >> 6
 
 
 def filtered_line(line, strength, alpha, beta, tc0):
@@ -100,17 +100,17 @@ def filtered_line(line, strength, alpha, beta, tc0):
     if not (strength and abs(p[0] - q[0]) < alpha and abs(p[1] - p[0]) < beta and abs(q[1] - q[0]) < beta):
         return list(line)
     limit = tc0 + sum(abs(side[2] - side[0]) < beta for side in sides)
-    delta = np.clip(4 * (q[0] - p[0]) + p[1] - q[1] + 4 >> 3, -limit, limit)
+    delta = np.clip((4 * (q[0] - p[0]) + p[1] - q[1] + 4) >> 3, -limit, limit)
 
     def new(a, b, change):
         is_flat = abs(a[2] - a[0]) < beta
         if strength < 4:
-            second = a[1] + is_flat * np.clip(a[2] + (a[0] + b[0] + 1 >> 1) - 2 * a[1] >> 1, -tc0, tc0)
+            second = a[1] + is_flat * np.clip((a[2] + ((a[0] + b[0] + 1) >> 1) - 2 * a[1]) >> 1, -tc0, tc0)
             return [np.clip(a[0] + change, 0, 255), second, a[2], a[3]]
         if not (is_flat and abs(a[0] - b[0]) < (alpha >> 2) + 2):
-            return [2 * a[1] + a[0] + b[1] + 2 >> 2, *a[1:]]
+            return [(2 * a[1] + a[0] + b[1] + 2) >> 2, *a[1:]]
         near = a[1] + a[0] + b[0]
-        return [a[2] + 2 * near + b[1] + 4 >> 3, a[2] + near + 2 >> 2, 2 * a[3] + 3 * a[2] + near + 4 >> 3, a[3]]
+        return [(a[2] + 2 * near + b[1] + 4) >> 3, (a[2] + near + 2) >> 2, (2 * a[3] + 3 * a[2] + near + 4) >> 3, a[3]]
 
     return [*new(p, q, delta)[::-1], *new(q, p, -delta)]
 

@@ -20,7 +20,7 @@ def _is_artefact(p1: Vector, p0: Vector, q0: Vector, q1: Vector, alpha: Vector, 
 
 @inline
 def _shift(p1: Vector, p0: Vector, q0: Vector, q1: Vector, limit: Vector) -> Vector:
-    return clip((q0 - p0 << 2) + p1 - q1 + 4 >> 3, -limit, limit)
+    return clip((((q0 - p0) << 2) + p1 - q1 + 4) >> 3, -limit, limit)
 
 
 @helper
@@ -31,9 +31,9 @@ def filter_luma(samples: Array, at: int, stride: int, alpha: int, beta: int, lim
     active = _is_artefact(p1, p0, q0, q1, alpha, beta) & (limit >= 0)
     p_is_flat = active & (abs(p2 - p0) < beta)
     q_is_flat = active & (abs(q2 - q0) < beta)
-    middle = p0 + q0 + 1 >> 1
-    p_change = clip((p2 + middle >> 1) - p1, -limit, limit)
-    q_change = clip((q2 + middle >> 1) - q1, -limit, limit)
+    middle = (p0 + q0 + 1) >> 1
+    p_change = clip(((p2 + middle) >> 1) - p1, -limit, limit)
+    q_change = clip(((q2 + middle) >> 1) - q1, -limit, limit)
     shift = select(active, _shift(p1, p0, q0, q1, limit + i16(p_is_flat) + i16(q_is_flat)), 0)
     store(samples, at - 2 * stride, saturate(p1 + select(p_is_flat, p_change, 0)))
     store(samples, at - stride, saturate(p0 + shift))
@@ -49,10 +49,10 @@ def _smooth_side(
     p0, p1, p2 = _row(samples, at), _row(samples, at + step), _row(samples, at + 2 * step)
     is_flat = active & is_small & (abs(p2 - p0) < beta)
     near = p1 + p0 + q0
-    mild = select(active, p1 + p1 + p0 + q1 + 2 >> 2, p0)
-    outer = (_row(samples, at + 3 * step) + p2 << 1) + p2 + near + 4 >> 3
-    store(samples, at, saturate(select(is_flat, p2 + near + near + q1 + 4 >> 3, mild)))
-    store(samples, at + step, saturate(select(is_flat, p2 + near + 2 >> 2, p1)))
+    mild = select(active, (p1 + p1 + p0 + q1 + 2) >> 2, p0)
+    outer = (((_row(samples, at + 3 * step) + p2) << 1) + p2 + near + 4) >> 3
+    store(samples, at, saturate(select(is_flat, (p2 + near + near + q1 + 4) >> 3, mild)))
+    store(samples, at + step, saturate(select(is_flat, (p2 + near + 2) >> 2, p1)))
     store(samples, at + 2 * step, saturate(select(is_flat, outer, p2)))
 
 
@@ -74,8 +74,8 @@ def filter_chroma(
     """The new p0 and q0, as uint8, for any bS."""
     active = _is_artefact(p1, p0, q0, q1, alpha, beta)
     if is_strong:
-        new_p0 = p1 + p1 + p0 + q1 + 2 >> 2
-        new_q0 = q1 + q1 + q0 + p1 + 2 >> 2
+        new_p0 = (p1 + p1 + p0 + q1 + 2) >> 2
+        new_q0 = (q1 + q1 + q0 + p1 + 2) >> 2
         return saturate(select(active, new_p0, p0)), saturate(select(active, new_q0, q0))
     shift = select(active, _shift(p1, p0, q0, q1, limit + 1), 0)
     return saturate(p0 + shift), saturate(q0 - shift)

@@ -24,21 +24,21 @@ def _six_taps(source: Array, at: int, step: int) -> Vector:
 
 @inline
 def _rounded(taps: Vector) -> Vector:
-    return clip(taps + 16 >> 5, 0, 255)
+    return clip((taps + 16) >> 5, 0, 255)
 
 
 @inline
 def _centre(outer: Vector, middle: Vector, inner: Vector) -> Vector:
     """(outer − 5 middle + 20 inner + 512) >> 10, in steps that never overflow 16 bits."""
-    first = outer - middle >> 2
+    first = (outer - middle) >> 2
     second = inner - middle
     half_sum = (first & second) + ((first ^ second) >> 1)
-    return clip((half_sum >> 1) + inner + 32 >> 6, 0, 255)
+    return clip(((half_sum >> 1) + inner + 32) >> 6, 0, 255)
 
 
 @inline
 def _mean(first: Vector, second: Vector) -> Vector:
-    return first + second + 1 >> 1
+    return (first + second + 1) >> 1
 
 
 @inline
@@ -46,7 +46,7 @@ def interpolate_luma(
     source: Array, at: int, stride: int, across: int, down: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
     """Rows from `source[at]`, moved `across` and `down` quarter samples, to `target[to]`, `pitch` apart."""
-    if across | down == 0:
+    if (across | down) == 0:
         for row in range(0, height, 4):
             store_block(target, to + row * pitch, pitch, 4, load_block(source, at + row * stride, stride, 4, 16))
     elif across == 0 or down == 0:
@@ -102,7 +102,7 @@ def interpolate_chroma(
     source: Array, at: int, stride: int, across: int, down: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
     """The same for Cb and Cr together, in eighths of a sample."""
-    if across | down == 0:
+    if (across | down) == 0:
         for row in range(0, height, 2):
             both = load_block(source, at + row * stride, stride >> 1, 4, 8)
             store_block(target, to + row * pitch, pitch >> 1, 4, both)
@@ -110,5 +110,5 @@ def interpolate_chroma(
     upper = _chroma_row(source, at, stride, across)
     for row in range(height):
         lower = _chroma_row(source, at + (row + 1) * stride, stride, across)
-        store_block(target, to + row * pitch, pitch >> 1, 2, saturate(upper * (8 - down) + lower * down + 32 >> 6))
+        store_block(target, to + row * pitch, pitch >> 1, 2, saturate((upper * (8 - down) + lower * down + 32) >> 6))
         upper = lower

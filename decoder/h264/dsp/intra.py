@@ -25,8 +25,8 @@ def _plane(samples: Array, at: int, stride: int, size: int) -> tuple[int, int, i
     """In 32nds: the first sample's value, and the change for each column and each row."""
     half = size >> 1
     gain = 5 if size == 16 else 34
-    across = gain * _gradient(samples, at - stride + half - 1, 1, half) + 32 >> 6
-    down = gain * _gradient(samples, at - 1 + (half - 1) * stride, stride, half) + 32 >> 6
+    across = (gain * _gradient(samples, at - stride + half - 1, 1, half) + 32) >> 6
+    down = (gain * _gradient(samples, at - 1 + (half - 1) * stride, stride, half) + 32) >> 6
     ends = int(samples[at - stride + size - 1]) + int(samples[at - 1 + (size - 1) * stride])
     return 16 * ends + 16 - (half - 1) * (across + down), across, down
 
@@ -37,7 +37,7 @@ def predict_luma(samples: Array, at: int, stride: int, mode: int, sides: int) ->
     if mode == LumaMode.PLANE:
         first, across, down = _plane(samples, at, stride, 16)
         for y in range(16):
-            store(samples, at + y * stride, saturate(load(_RAMP, 0, 16) * across + (first + y * down) >> 5))
+            store(samples, at + y * stride, saturate((load(_RAMP, 0, 16) * across + (first + y * down)) >> 5))
         return
     if mode == LumaMode.DC:
         left = load_block(samples, at - 1, stride, 16, 1)
@@ -54,7 +54,7 @@ def predict_chroma(samples: Array, at: int, stride: int, mode: int, sides: int) 
     elif mode == ChromaMode.PLANE:
         first, across, down = _plane(samples, at, stride, 8)
         for y in range(8):
-            store(samples, at + y * stride, saturate(load(_RAMP, 0, 8) * across + (first + y * down) >> 5))
+            store(samples, at + y * stride, saturate((load(_RAMP, 0, 8) * across + (first + y * down)) >> 5))
     else:
         above = load(samples, at - stride, 8)
         for row in range(at, at + 8 * stride, stride):

@@ -63,17 +63,17 @@ _after_16 = shuffler([*range(1, 16), 15])
 def mean_of_sides(left: int, above: int, sides: int, log2_size: int) -> int:
     """The DC prediction, given the sum of each side and which of them are available."""
     if sides & LEFT and sides & ABOVE:
-        return left + above + (1 << log2_size) >> log2_size + 1
+        return (left + above + (1 << log2_size)) >> (log2_size + 1)
     if sides & (LEFT | ABOVE):
-        return (left if sides & LEFT else above) + (1 << log2_size - 1) >> log2_size
+        return ((left if sides & LEFT else above) + (1 << (log2_size - 1))) >> log2_size
     return 128
 
 
 @inline
 def _spread(scratch: Array, before: Vector, edge: Vector, after: Vector) -> None:
     store(scratch, _PLAIN, u8(edge))
-    store(scratch, _TWO_TAP, u8(edge + after + 1 >> 1))
-    store(scratch, _THREE_TAP, u8(before + edge + edge + after + 2 >> 2))
+    store(scratch, _TWO_TAP, u8((edge + after + 1) >> 1))
+    store(scratch, _THREE_TAP, u8((before + edge + edge + after + 2) >> 2))
 
 
 @inline
@@ -102,7 +102,7 @@ def predict_8x8(samples: Array, at: int, stride: int, mode: int, sides: int, scr
     if not sides & ABOVE_LEFT:
         before = select(lanes == 9, edge, before)
         after = select(lanes == 7, edge, after)
-    edge = before + edge + edge + after + 2 >> 2
+    edge = (before + edge + edge + after + 2) >> 2
     if mode == BlockMode.DC:
         left = total(select(lanes < 8, edge, 0))
         above = total(select((lanes > 8) & (lanes < 17), edge, 0))

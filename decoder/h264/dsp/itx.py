@@ -44,13 +44,13 @@ def _scales_4x4(context: ReconContext, mb: Record, plane: int) -> Vector:
     """16 int32 factors, in sixteenths."""
     qp = mb.qp[plane]
     table = context.slices[mb.slice].scales_4x4
-    return i32(load(table, (6 * scaling_list(mb, plane) + qp % 6) * 16, 16)) << qp // 6
+    return i32(load(table, (6 * scaling_list(mb, plane) + qp % 6) * 16, 16)) << (qp // 6)
 
 
 @inline
 def _dc_scale(context: ReconContext, mb: Record, plane: int) -> int:
     qp = mb.qp[plane]
-    return context.slices[mb.slice].scales_4x4[scaling_list(mb, plane), qp % 6, 0] << qp // 6
+    return context.slices[mb.slice].scales_4x4[scaling_list(mb, plane), qp % 6, 0] << (qp // 6)
 
 
 @inline
@@ -63,11 +63,11 @@ def _butterflies_4(block: Vector) -> Vector:
 @inline
 def _inverse_strip(levels: Vector, scales: Vector, has_dcs: bool, dcs: Vector) -> Vector:
     """The residual of a strip. With `has_dcs`, its four DC coefficients are `dcs`."""
-    first, second, third, fourth = split(i16(i32(levels) * scales + 8 >> 4), 4)
+    first, second, third, fourth = split(i16((i32(levels) * scales + 8) >> 4), 4)
     if has_dcs:
         first = select(load(_IS_FIRST_COLUMN, 0, 16) != 0, repeat(dcs, 4), first)
     rows_done = _butterflies_4(transpose_tiles(stack((first, second, third, fourth)), 4))
-    return _butterflies_4(transpose_tiles(rows_done, 4)) + 32 >> 6
+    return (_butterflies_4(transpose_tiles(rows_done, 4)) + 32) >> 6
 
 
 @inline
@@ -91,13 +91,13 @@ def luma_residual_8x8(context: ReconContext, mb: Record, corner: int) -> int:
     table = context.slices[mb.slice].scales_8x8
     scales = ((0 if is_intra(mb.type) else 6) + qp % 6) * 64
     for top in range(0, 16, 8):
-        if mb.coded >> top & 15:
+        if (mb.coded >> top) & 15:
             for y in range(8):
                 levels = i32(load(context.levels, corner + (top + y) * stride, 16))
-                factors = tile(i32(load(table, scales + 8 * y, 8)) << qp // 6, 2)
-                store(context.residual, 16 * (top + y), i16(levels * factors + 32 >> 6))
+                factors = tile(i32(load(table, scales + 8 * y, 8)) << (qp // 6), 2)
+                store(context.residual, 16 * (top + y), i16((levels * factors + 32) >> 6))
             rows_done = _butterflies_8(transpose_tiles(load_block(context.residual, 16 * top, 16, 8, 16), 8))
-            store(context.residual, 16 * top, _butterflies_8(transpose_tiles(rows_done, 8)) + 32 >> 6)
+            store(context.residual, 16 * top, (_butterflies_8(transpose_tiles(rows_done, 8)) + 32) >> 6)
     return mb.coded
 
 
@@ -113,7 +113,7 @@ def _luma_dcs(context: ReconContext, mb: Record, corner: int) -> Vector:
     rows = load_block(context.levels, corner, 4 * context.layout.width, 4, 16)
     levels = i32(_every_fourth_of_64(rows, rows))
     transformed = transpose_tiles(_hadamard_columns(transpose_tiles(_hadamard_columns(levels), 4)), 4)
-    return i16(transformed * _dc_scale(context, mb, 0) + 32 >> 6)
+    return i16((transformed * _dc_scale(context, mb, 0) + 32) >> 6)
 
 
 @helper
@@ -125,12 +125,12 @@ def luma_residual(context: ReconContext, mb: Record, corner: int) -> int:
     stride = context.layout.width
     factors = _scales_4x4(context, mb, 0)
     scales = _scales_of_strip(factors, factors)
-    has_dcs = mb.coded_dc & 1 != 0
+    has_dcs = (mb.coded_dc & 1) != 0
     coded = 0xFFFF if has_dcs else mb.coded
     if has_dcs:  # they wait in the last row, which is the last to be written
         store(context.residual, 240, _luma_dcs(context, mb, corner))
     for strip in range(4):
-        if coded >> 4 * strip & 15:
+        if (coded >> (4 * strip)) & 15:
             levels = load_block(context.levels, corner + 4 * strip * stride, stride, 4, 16)
             dcs = load(context.residual, 240 + 4 * strip, 4)
             store(context.residual, 64 * strip, _inverse_strip(levels, scales, has_dcs, dcs))
@@ -149,7 +149,7 @@ def _chroma_dcs(context: ReconContext, mb: Record, corner: int) -> tuple[Vector,
     upper = upper * load(_ALTERNATING, 0, 4) + _swap_neighbours(upper, upper)
     lower = lower * load(_ALTERNATING, 0, 4) + _swap_neighbours(lower, lower)
     scales = stack((splat(np.int32(_dc_scale(context, mb, 1)), 2), splat(np.int32(_dc_scale(context, mb, 2)), 2)))
-    return i16((upper + lower) * scales >> 5), i16((upper - lower) * scales >> 5)
+    return i16(((upper + lower) * scales) >> 5), i16(((upper - lower) * scales) >> 5)
 
 
 @helper
@@ -159,7 +159,7 @@ def chroma_residual(context: ReconContext, mb: Record, corner: int) -> None:
     both_dcs = _chroma_dcs(context, mb, corner)
     if mb.cbp < CHROMA_AC:
         for strip in range(2):
-            flat = repeat(both_dcs[strip] + 32 >> 6, 4)
+            flat = repeat((both_dcs[strip] + 32) >> 6, 4)
             store(context.residual, 64 * strip, stack((flat, flat, flat, flat)))
         return
     scales = _scales_of_strip(_scales_4x4(context, mb, 1), _scales_4x4(context, mb, 2))

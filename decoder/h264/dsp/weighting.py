@@ -35,7 +35,7 @@ def combine(
         offset = _by_plane(slice_.offsets, 0, first, is_chroma) + _by_plane(slice_.offsets, 1, second, is_chroma)
         shift = slice_.log2_denominators[1 if is_chroma else 0]
         if has_both:
-            _weigh(context, at, height, is_chroma, weight0, weight1, shift + 1, offset + 1 >> 1)
+            _weigh(context, at, height, is_chroma, weight0, weight1, shift + 1, (offset + 1) >> 1)
         else:
             _weigh(context, at, height, is_chroma, weight0 + weight1, splat(np.int16(0), 16), shift, offset)
     elif slice_.weighting == Weighting.IMPLICIT and slice_.implicit_weights[first, second] != EQUAL_WEIGHT:
@@ -44,7 +44,7 @@ def combine(
     else:
         for row in range(height):
             own, other = _rows(context, at, row, is_chroma)
-            _put_row(context, at, row, is_chroma, u8(own + other + 1 >> 1))
+            _put_row(context, at, row, is_chroma, u8((own + other + 1) >> 1))
 
 
 @inline
@@ -73,6 +73,6 @@ def _weigh(
 ) -> None:
     for row in range(height):
         own, other = _rows(context, at, row, is_chroma)
-        rounding = 1 << shift >> 1
-        weighted = own * first + other * second + rounding >> shift
+        rounding = (1 << shift) >> 1
+        weighted = (own * first + other * second + rounding) >> shift
         _put_row(context, at, row, is_chroma, saturate(weighted + offset))
