@@ -35,5 +35,5 @@ def top(bits: int, count: int) -> int:
 
 @checked.inline
 def top_or_none(bits: int, count: int) -> int:
-    """As `top`, where `count` may also be 0."""
+    """The first `count` bits of a window, 0 to 57 of them, as an unsigned number."""
     return shift_right_unsigned(shift_right_unsigned(bits, 1), 63 - count)

@@ -16,6 +16,6 @@ def zigzag(size: int) -> Array:
 
 
 def scan_offsets(size: int, stride: int) -> Array:
-    """The same order as int32 offsets into a plane whose rows are `stride` apart."""
+    """Returns the zigzag scan as int32 offsets into a plane whose rows are `stride` apart."""
     rows, columns = np.divmod(zigzag(size), size)
     return (rows * stride + columns).astype(np.int32)

@@ -26,13 +26,13 @@ class PacketInfo(NamedTuple):
 
     @classmethod
     def of(cls, packet: Any) -> "PacketInfo":
-        """Reads it from a PyAV packet."""
+        """Reads what a PyAV packet says of itself."""
         extradata = bytes(packet.get_sidedata("new_extradata")) if packet.has_sidedata("new_extradata") else None
         return cls(packet.pts, packet.duration or None, packet.time_base, packet.is_discard, extradata)
 
 
 def placeholder(number: int, packet_info: PacketInfo, *, key_frame: bool) -> Frame:
-    """Stands for a picture that a seek passes over."""
+    """Returns a frame without planes, which stands for a picture that a seek passes over."""
     pts, duration, time_base, *_ = packet_info
     return Frame(
         planes=(),

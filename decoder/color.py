@@ -63,7 +63,7 @@ def _matrix(colorspace: int, color_range: ColorRange) -> _Matrix:
 
 
 def ycbcr_to_rgb(planes: list[Array], colorspace: int, color_range: ColorRange) -> Array:
-    """(H, W, 3) uint8 from three planes of the same size."""
+    """Converts three planes of the same size to RGB, as (H, W, 3) uint8."""
     height, width = planes[0].shape
     padded = np.empty((3, -(-height * width // _LANES) * _LANES), np.uint8)
     for row, plane in zip(padded, planes, strict=True):
@@ -92,6 +92,6 @@ def _convert(planes: Array, matrix: _Matrix, rgb: Array) -> None:
 
 
 def cmyk_to_rgb(inverted_cmy: Array, inverted_black: Array) -> Array:
-    """(H, W, 3) uint8 by plain multiplication, with no colour profile."""
+    """Converts to (H, W, 3) uint8 RGB by plain multiplication, with no colour profile."""
     product = inverted_cmy.astype(np.uint16) * inverted_black[..., None]
     return ((product + 127) // 255).astype(np.uint8)

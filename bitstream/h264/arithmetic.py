@@ -28,7 +28,7 @@ def _context_words() -> Array:
 
 
 def _successors() -> Array:
-    """By state × 2 + whether the bin was the less probable one: the next context word."""
+    """Returns the next context word, by state × 2 + whether the bin was the less probable one."""
     index, probable = np.divmod(np.arange(128), 2)
     after_mps = 2 * tables.NEXT_AFTER_MPS[index] + probable
     after_lps = 2 * tables.NEXT_AFTER_LPS[index] + (probable ^ (index == 0))
@@ -41,7 +41,7 @@ _SUCCESSORS = _successors()
 
 @functools.cache
 def initial_contexts(cabac_init_idc: int | None, qp: int) -> Array:
-    """Clause 9.3.1.1. I slices have no cabac_init_idc."""
+    """Returns the contexts with which a slice starts (clause 9.3.1.1). I slices have no cabac_init_idc."""
     m, n = tables.INITIAL_VALUES[:, 0 if cabac_init_idc is None else 1 + cabac_init_idc].T
     state = np.clip(((m * qp) >> 4) + n, 1, 126)
     return _WORDS[np.where(state <= 63, 2 * (63 - state), 2 * (state - 64) + 1)]
@@ -49,12 +49,14 @@ def initial_contexts(cabac_init_idc: int | None, qp: int) -> Array:
 
 @checked.inline
 def fetch(parser: SliceParser) -> Engine:
+    """Takes the engine out of the parser's state."""
     state = parser.state
     return state.offset, state.range, state.spare, state.next_byte
 
 
 @checked.inline
 def keep(parser: SliceParser, engine: Engine) -> None:
+    """Puts the engine back into the parser's state."""
     state = parser.state
     state.offset, state.range, state.spare, state.next_byte = engine
 
@@ -67,7 +69,7 @@ def position(parser: SliceParser) -> int:
 
 @checked.helper
 def start(parser: SliceParser, byte: int) -> None:
-    """Clause 9.3.1.2."""
+    """Starts the engine at a byte of the slice data (clause 9.3.1.2)."""
     spare = 8 * _REFILL_BYTES - _RANGE_BITS
     offset = top(load_big_endian(parser.data, byte), 8 * _REFILL_BYTES)
     require((offset >> spare) < 510, "a slice's CABAC data starts with a forbidden value")
@@ -85,7 +87,7 @@ def _refilled(data: Array, offset: int, width: int, spare: int, byte: int) -> En
 
 @checked.inline
 def decide(engine: Engine, data: Array, contexts: Array, context: int) -> tuple[Engine, int]:
-    """DecodeDecision, without a branch on the bin."""
+    """Decodes a bin with a context (DecodeDecision), without a branch on its value."""
     offset, width, spare, byte = engine
     word = contexts[context]
     less_probable = (word >> ((width >> 3) & 24)) & 255
@@ -101,7 +103,7 @@ def decide(engine: Engine, data: Array, contexts: Array, context: int) -> tuple[
 
 @checked.inline
 def bypass(engine: Engine, data: Array) -> tuple[Engine, int]:
-    """DecodeBypass."""
+    """Decodes a bin whose two values are equally likely (DecodeBypass)."""
     offset, width, spare, byte = engine
     offset, width, spare, byte = _refilled(data, offset, width, spare - 1, byte)
     is_one = ((width << spare) - offset - 1) >> 63
@@ -125,7 +127,7 @@ def read_bypass(parser: SliceParser) -> int:
 
 @checked.helper
 def read_suffix(parser: SliceParser, order: int) -> int:
-    """An Exp-Golomb code of the given order, in bypass bins (clause 9.3.2.3)."""
+    """Reads an Exp-Golomb code of the given order from bypass bins (clause 9.3.2.3)."""
     value = 0
     while read_bypass(parser):
         value += 1 << order
@@ -138,7 +140,7 @@ def read_suffix(parser: SliceParser, order: int) -> int:
 
 @checked.inline
 def read_terminate(parser: SliceParser) -> bool:
-    """DecodeTerminate."""
+    """Decodes the bin that ends a slice or announces I_PCM samples (DecodeTerminate)."""
     offset, width, spare, byte = fetch(parser)
     width -= 2
     if offset >= (width << spare):

@@ -75,7 +75,7 @@ def mb_type(parser: SliceParser) -> int:
 
 @checked.helper
 def _intra_mb_type(parser: SliceParser, first: int, later: int, is_i_slice: int) -> int:
-    """Table 9-36. In I slices, each of the later bins has a context of its own."""
+    """Reads an intra mb_type (table 9-36). In I slices, each of the later bins has a context of its own."""
     if not read_bin(parser, first):
         return 0
     if read_terminate(parser):
@@ -89,7 +89,7 @@ def _intra_mb_type(parser: SliceParser, first: int, later: int, is_i_slice: int)
 
 @checked.inline
 def _p_mb_type(parser: SliceParser) -> int:
-    """Table 9-37."""
+    """Reads mb_type in a P slice (table 9-37)."""
     if read_bin(parser, _Context.MB_TYPE_P):
         return _P_TYPES + _intra_mb_type(parser, _Context.INTRA_IN_P, _Context.INTRA_IN_P + 1, 0)
     if read_bin(parser, _Context.MB_TYPE_P + 1):
@@ -106,7 +106,7 @@ def _append_bins(parser: SliceParser, context: int, value: int, count: int) -> i
 
 @checked.inline
 def _b_mb_type(parser: SliceParser, increment: int) -> int:
-    """Table 9-37."""
+    """Reads mb_type in a B slice (table 9-37)."""
     if not read_bin(parser, _Context.MB_TYPE_B + increment):
         return 0
     if not read_bin(parser, _Context.MB_TYPE_B + 3):
@@ -123,7 +123,7 @@ def _b_mb_type(parser: SliceParser, increment: int) -> int:
 
 @checked.inline
 def sub_mb_type(parser: SliceParser) -> int:
-    """Table 9-38."""
+    """Reads sub_mb_type in a P or B slice (table 9-38)."""
     if parser.state.slice_type == SliceType.P:
         if read_bin(parser, _Context.SUB_MB_TYPE_P):
             return 0
@@ -150,7 +150,7 @@ def transform_size_8x8_flag(parser: SliceParser) -> int:
 
 @checked.inline
 def intra_mode(parser: SliceParser, predicted: int) -> int:
-    """prev_intra_pred_mode_flag and rem_intra_pred_mode, as the mode that they stand for."""
+    """Reads prev_intra_pred_mode_flag and rem_intra_pred_mode, and returns the mode that they stand for."""
     if read_bin(parser, _Context.MODE_IS_PREDICTED):
         return predicted
     mode = 0
@@ -238,7 +238,7 @@ def mb_qp_delta(parser: SliceParser) -> int:
 
 @checked.inline
 def residual_8x8(parser: SliceParser, mb: Record, left: Record, above: Record, quadrant: int, at: int) -> None:
-    """coded_block_pattern has said that it has levels, so it has no coded_block_flag."""
+    """Reads an 8×8 block. It has no coded_block_flag, as coded_block_pattern has said that it has levels."""
     cabac_residual.read_coefficients(parser, BlockKind.LUMA_8X8, at)
     first = 2 * (quadrant & 1) + 4 * (quadrant & 2)
     mb.total_coeff[first] = mb.total_coeff[first + 1] = mb.total_coeff[first + 4] = mb.total_coeff[first + 5] = 1
@@ -247,7 +247,7 @@ def residual_8x8(parser: SliceParser, mb: Record, left: Record, above: Record, q
 
 @checked.inline
 def begin_pcm(parser: SliceParser) -> int:
-    """The byte at which I_PCM samples start."""
+    """Returns the byte at which I_PCM samples start."""
     return (arithmetic.position(parser) + 7) >> 3
 
 

@@ -10,7 +10,7 @@ from .parser_state import LEVELS_IN_BLOCK, SliceParser
 
 
 def _by_place(offset: int, large: Array) -> Array:
-    """For each `BlockKind` and place in the scan, a flag's ctxIdx (tables 9-34 and 9-40)."""
+    """Returns a flag's ctxIdx for each `BlockKind` and place in the scan (tables 9-34 and 9-40)."""
     small = offset + np.array([0, 15, 29, 44, 47])[:, None] + np.arange(64)
     return np.vstack([small, np.append(large, 0)]).astype(np.uint16)
 
@@ -32,7 +32,7 @@ def _has_levels(mb: Record, count: int) -> bool:
 
 @checked.inline
 def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above: int, at: int) -> int:
-    """Reads the block whose corner is level `at`, given its neighbours' counts. Returns its own count."""
+    """Reads the block whose corner is level `at`, given its neighbours' TotalCoeff. Returns its own."""
     if read_bin(parser, _CODED_BLOCK_FLAG + 4 * kind + _has_levels(mb, left) + 2 * _has_levels(mb, above)):
         return read_coefficients(parser, kind, at)
     return 0
@@ -40,7 +40,7 @@ def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above:
 
 @checked.helper
 def read_coefficients(parser: SliceParser, kind: int, at: int) -> int:
-    """A block that is known to have levels."""
+    """Reads a block that is known to have levels, and returns how many are not zero."""
     count = _read_significance(parser, kind)
     _read_levels(parser, kind, at, count)
     return count

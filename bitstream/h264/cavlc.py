@@ -21,7 +21,7 @@ def read_bits(parser: SliceParser, count: int) -> int:
 
 @checked.inline
 def read_unsigned(parser: SliceParser) -> int:
-    """ue(v)."""
+    """Reads an unsigned Exp-Golomb code, ue(v)."""
     state = parser.state
     bits = window(parser.data, state.position)
     zeros = leading_zeros(bits)
@@ -32,7 +32,7 @@ def read_unsigned(parser: SliceParser) -> int:
 
 @checked.inline
 def read_signed(parser: SliceParser) -> int:
-    """se(v)."""
+    """Reads a signed Exp-Golomb code, se(v)."""
     code = read_unsigned(parser)
     return (code + 1) >> 1 if code & 1 else -(code >> 1)
 
@@ -54,7 +54,7 @@ def transform_size_8x8_flag(parser: SliceParser) -> int:
 
 @checked.inline
 def intra_mode(parser: SliceParser, predicted: int) -> int:
-    """prev_intra_pred_mode_flag and rem_intra_pred_mode, as the mode that they stand for."""
+    """Reads prev_intra_pred_mode_flag and rem_intra_pred_mode, and returns the mode that they stand for."""
     state = parser.state
     bits = top(window(parser.data, state.position), 4)
     is_predicted = bits >= 8
@@ -93,7 +93,7 @@ def mb_qp_delta(parser: SliceParser) -> int:
 
 @checked.inline
 def begin_pcm(parser: SliceParser) -> int:
-    """The byte at which I_PCM samples start."""
+    """Returns the byte at which I_PCM samples start."""
     return (parser.state.position + 7) >> 3
 
 
@@ -113,7 +113,7 @@ def _look_up(table: Array, row: int, bits: int) -> tuple[int, int]:
 
 @checked.inline
 def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above: int, at: int) -> int:
-    """Reads the block whose corner is level `at`, given its neighbours' counts. Returns its own count."""
+    """Reads the block whose corner is level `at`, given its neighbours' TotalCoeff. Returns its own."""
     expected = left + above
     # nC is the neighbours' mean. If one is not available it is the other's count, and if neither is, 0.
     expected = (expected + 1) >> 1 if expected < TOTAL_COEFF_OUTSIDE else expected & (TOTAL_COEFF_OUTSIDE - 1)
@@ -130,7 +130,7 @@ def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above:
 
 @checked.inline
 def residual_8x8(parser: SliceParser, mb: Record, left: Record, above: Record, quadrant: int, at: int) -> None:
-    """It is sent as four interleaved blocks of 16 levels."""
+    """Reads an 8×8 block, which is sent as four interleaved blocks of 16 levels."""
     for part in range(4):
         block = DECODING_ORDER[4 * quadrant + part]
         before, over = total_coeffs_beside(mb, left, above, block)
@@ -167,7 +167,7 @@ def _read_coefficients(parser: SliceParser, kind: int, count: int, trailing_ones
 
 @checked.inline
 def _read_levels(data: Array, position: int, levels: Array, count: int, trailing_ones: int) -> int:
-    """Clause 9.2.2: the non-zero levels, highest frequency first."""
+    """Reads the non-zero levels, highest frequency first (clause 9.2.2), and returns the next bit position."""
     signs = window(data, position)
     for index in range(3):  # always three, which spares a branch
         levels[index] = ((signs << index) >> 63) | 1
@@ -187,7 +187,7 @@ def _read_levels(data: Array, position: int, levels: Array, count: int, trailing
 
 @checked.inline
 def _level_code(bits: int, suffix_length: int) -> tuple[int, int]:
-    """levelCode, and the bits that it took."""
+    """Returns the levelCode at the top of a window, and how many bits it takes."""
     prefix = leading_zeros(bits)
     code = prefix << suffix_length
     size = suffix_length

@@ -110,7 +110,7 @@ def _mode_of(mb: Record, block: int) -> int:
 
 @checked.inline
 def _parse_block_modes(entropy: Any, parser: SliceParser, mb: Record) -> int:
-    """Returns the sides that some mode needs and does not have."""
+    """Reads the mode of each 4×4 or 8×8 block. Returns the sides that some mode needs and does not have."""
     left = parser.macroblocks[parser.state.left]
     above = parser.macroblocks[parser.state.above]
     lacking = 0

@@ -104,7 +104,7 @@ def grid_shape(rows: int, columns: int) -> tuple[int, int]:
 
 
 def inner(grid: Array) -> Array:
-    """The picture's own records."""
+    """Returns the picture's own records, without the grid's spare row and column."""
     return grid[1:, 1:]
 
 
@@ -115,7 +115,7 @@ def is_intra(kind: int) -> bool:
 
 @inline
 def total_coeffs_beside(mb: Record, left: Record, above: Record, block: int) -> tuple[int, int]:
-    """The counts of the luma blocks to the left of and above one of `mb`."""
+    """Returns TotalCoeff of the luma blocks to the left of and above one of `mb`."""
     before = (mb if block & 3 else left).total_coeff[(block & 12) | ((block - 1) & 3)]
     over = (mb if block & 12 else above).total_coeff[(block - 4) & 15]
     return int(before), int(over)
@@ -123,13 +123,13 @@ def total_coeffs_beside(mb: Record, left: Record, above: Record, block: int) -> 
 
 @inline
 def partition(x: int, y: int, width: int, height: int) -> int:
-    """A rectangle of 4×4 blocks in one byte."""
+    """Packs a rectangle of 4×4 blocks into one byte."""
     return x | (y << 2) | ((width - 1) << 4) | ((height - 1) << 6)
 
 
 @inline
 def geometry(code: int) -> tuple[int, int, int, int]:
-    """The inverse of `partition`."""
+    """Unpacks a `partition` into x, y, width and height, in 4×4 blocks."""
     return code & 3, (code >> 2) & 3, ((code >> 4) & 3) + 1, (code >> 6) + 1
 
 
@@ -140,7 +140,7 @@ def quadrant_of(x: int, y: int) -> int:
 
 @inline
 def pack(x: int, y: int) -> int:
-    """A vector as one int32, laid out in memory like two int16."""
+    """Packs a vector into one int32, laid out in memory like two int16."""
     return np.int32((x & 0xFFFF) | (y << 16))  # type: ignore[return-value]
 
 

@@ -91,7 +91,7 @@ def parse_macroblock(entropy: Any, parser: SliceParser, mb: Record) -> None:
 
 @checked.inline
 def _set_intra_type(entropy: Any, parser: SliceParser, mb: Record, intra_type: int) -> None:
-    """Table 7-11."""
+    """Sets what an intra mb_type stands for (table 7-11)."""
     if intra_type == 0:
         mb.transform_8x8 = entropy.transform_size_8x8_flag(parser) if parser.state.has_8x8 else 0
         mb.type = MacroblockType.I_4X4 + mb.transform_8x8

@@ -86,7 +86,7 @@ class LengthPrefixSplitter:
         yield from self._take(len(self._buffer))
 
     def fits(self, packet: bytes) -> bool:
-        """False for a packet with start codes, which some muxers store under an avcC record."""
+        """Says whether a packet has length prefixes. Some muxers store start codes under an avcC record."""
         if not packet.startswith((_START_CODE, b"\0" + _START_CODE)):
             return True
         at = 0
@@ -128,15 +128,15 @@ class NalSplitter:
         return [unit for unit in units if unit]
 
     def feed(self, chunk: bytes) -> Iterator[bytes]:
-        """The units that any piece of the stream completes."""
+        """Takes any piece of the stream, and yields the units that it completes."""
         return (self._prefixed or self._annex_b).feed(chunk)
 
     def flush(self) -> Iterator[bytes]:
-        """The last unit."""
+        """Ends the stream, and yields its last unit."""
         return (self._prefixed or self._annex_b).flush()
 
     def packet(self, packet: bytes) -> Iterator[bytes]:
-        """All units of a container's packet."""
+        """Yields all the units of a container's packet."""
         splitter = self._prefixed if self._prefixed and self._prefixed.fits(packet) else self._annex_b
         yield from splitter.feed(packet)
         yield from splitter.flush()

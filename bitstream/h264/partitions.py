@@ -38,7 +38,7 @@ _DIRECT_PARTITIONS = np.array(
 
 @checked.inline
 def make_direct(parser: SliceParser, mb: Record) -> None:
-    """For B_Skip and B_Direct_16x16."""
+    """Marks a B_Skip or B_Direct_16x16 macroblock as direct predicted, and gives it its partitions."""
     is_inferred = parser.state.direct_8x8_inference
     mb.direct = 15
     mb.partition_count = 4 if is_inferred else 16
@@ -71,7 +71,7 @@ def parse_inter_prediction(entropy: Any, parser: SliceParser, mb: Record, mb_typ
 
 @checked.inline
 def _parse_sub_types(entropy: Any, parser: SliceParser, mb: Record) -> int:
-    """Returns the lists, two bits for each quadrant."""
+    """Reads the four sub_mb_type values. Returns the lists that they use, two bits for each quadrant."""
     kind = parser.state.slice_type
     lists = 0
     for quadrant in range(4):

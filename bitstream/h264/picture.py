@@ -62,11 +62,11 @@ class CodedPicture:
         return header.pps.sps is self.sps and header.first_mb_in_slice not in self._starts
 
     def absent(self) -> Array:
-        """For each macroblock, whether it never arrived."""
+        """Returns for each macroblock whether it never arrived."""
         return inner(self.macroblocks)["slice"] == NO_SLICE
 
     def damage_mask(self) -> Array | None:
-        """For each macroblock, whether it is absent or suspect. None if all are intact."""
+        """Returns for each macroblock whether it is absent or suspect, or None if all are intact."""
         if not self.missing and not self.suspect_slices:
             return None
         return np.isin(inner(self.macroblocks)["slice"], [NO_SLICE, *self.suspect_slices, *self._unfinished_slices])
@@ -146,7 +146,7 @@ class CodedPicture:
         )
 
     def _drop(self, index: int) -> None:
-        """Forgets a macroblock."""
+        """Clears a macroblock's record and levels, as if it had never arrived."""
         self.macroblocks.reshape(-1)[index : index + 1].view(np.uint8)[:] = 0
         row, column = (place - 1 for place in divmod(index, self.macroblocks.shape[1]))
         for plane, size in enumerate((16, 8, 8)):

@@ -78,7 +78,7 @@ def _parse_chroma(entropy: Any, parser: SliceParser, mb: Record, left: Record, a
 
 @checked.helper
 def parse_pcm(entropy: Any, parser: SliceParser, mb: Record) -> None:
-    """I_PCM samples are kept as levels."""
+    """Reads the samples of an I_PCM macroblock, which are kept as its levels."""
     state = parser.state
     byte = entropy.begin_pcm(parser)
     for plane in range(3 if state.has_chroma else 1):

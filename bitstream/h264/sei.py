@@ -29,14 +29,14 @@ def _read_number(rbsp: bytes, at: int) -> tuple[int, int]:
 
 
 def unregistered_user_data(rbsp: bytes) -> Iterator[tuple[UUID, bytes]]:
-    """The UUID of each such message, and the bytes that follow it (clause D.1.7)."""
+    """Yields the UUID of each user_data_unregistered message, and the bytes that follow it (clause D.1.7)."""
     for kind, payload in messages(rbsp):
         if kind == USER_DATA_UNREGISTERED and len(payload) >= _UUID_BYTES:
             yield UUID(bytes=bytes(payload[:_UUID_BYTES])), bytes(payload[_UUID_BYTES:])
 
 
 def recovery_frame_count(rbsp: bytes) -> int | None:
-    """If decoding can start at the next picture: after how many frames the output is right (clause D.2.8)."""
+    """Returns after how many frames the output is right, or None if there is no recovery point (clause D.2.8)."""
     for kind, payload in messages(rbsp):
         if kind == _RECOVERY_POINT:
             return FieldReader(payload, "H.264 recovery point").ue("recovery_frame_cnt", 65535)

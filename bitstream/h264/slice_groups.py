@@ -35,7 +35,7 @@ class SliceGroups:
 
 
 def map_units(sps: Sps) -> int:
-    """PicSizeInMapUnits."""
+    """Returns PicSizeInMapUnits."""
     return sps.width_in_mbs * sps.height_in_mbs // (2 - sps.frame_mbs_only_flag)
 
 
@@ -63,7 +63,7 @@ def parse_slice_groups(fields: FieldReader, sps: Sps) -> SliceGroups | None:
 
 
 def slice_group_map(groups: SliceGroups, sps: Sps, change_cycle: int) -> Array:
-    """(rows, columns): each macroblock's slice group."""
+    """Returns each macroblock's slice group, as (rows, columns)."""
     width = sps.width_in_mbs
     size = map_units(sps)
     rows, columns = np.divmod(np.arange(size), width)
@@ -95,7 +95,7 @@ def _growth_order(groups: SliceGroups, height: int, width: int) -> Array:
 
 
 def _spiral(height: int, width: int, anticlockwise: int) -> Iterator[int]:
-    """Clause 8.2.2.4: a box that grows from the centre, one side at a time."""
+    """Yields the map units of a box that grows from the centre, one side at a time (clause 8.2.2.4)."""
     top = bottom = (height - anticlockwise) // 2
     left = right = (width - anticlockwise) // 2
     yield top * width + left

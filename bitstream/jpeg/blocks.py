@@ -27,7 +27,7 @@ def read_dc(data: Array, position: int, component: Record, table: Record, shift:
 
 @checked.helper
 def read_ac(data: Array, position: int, component: Record, table: Record, levels: Array, at: int) -> int:
-    """All 63 AC levels of a sequential block."""
+    """Reads all 63 AC levels of a sequential block."""
     offsets = component.offsets
     ahead = window(data, position)
     index = 0
@@ -51,7 +51,7 @@ def refine_dc(data: Array, position: int, shift: int, levels: Array, at: int) ->
 
 @checked.inline
 def _read_empty_run(data: Array, position: int, scan: Record, run: int) -> int:
-    """EOBn: how many blocks, this one first, have no new level in the rest of the band."""
+    """Reads EOBn: how many blocks, this one first, have no new level in the rest of the band."""
     scan.empty_blocks = (1 << run) + top_or_none(window(data, position), run)
     return position + run
 
@@ -60,7 +60,7 @@ def _read_empty_run(data: Array, position: int, scan: Record, run: int) -> int:
 def read_band(
     data: Array, position: int, scan: Record, component: Record, table: Record, levels: Array, at: int
 ) -> int:
-    """A band of AC levels for the first time."""
+    """Reads a band of AC levels in its first scan."""
     index = scan.first
     while scan.empty_blocks == 0 and index <= scan.last:
         bits = window(data, position)
@@ -101,7 +101,7 @@ def _pass_zeros(
 def refine_band(
     data: Array, position: int, scan: Record, component: Record, table: Record, levels: Array, at: int
 ) -> int:
-    """One more bit of each AC level in a band."""
+    """Reads one more bit of each AC level in a band."""
     index = int(scan.first)
     while scan.empty_blocks == 0 and index <= scan.last:
         bits = window(data, position)

@@ -52,7 +52,7 @@ class FrameHeader:
         return -(-rows // vertical), -(-columns // horizontal)
 
     def coded_shape(self, component: Component) -> tuple[int, int]:
-        """The same, padded to whole minimum coded units."""
+        """A component's rows and columns of samples, padded to whole minimum coded units."""
         rows, columns = self.units
         return 8 * rows * component.vertical, 8 * columns * component.horizontal
 
@@ -70,7 +70,7 @@ class ScanHeader:
     first: int
     """Ss: the first coefficient of the band, in zigzag order."""
     last: int
-    """Se: the last one."""
+    """Se: the last coefficient of the band."""
     previous_shift: int
     """Ah: the low bits that earlier scans left out, or 0 in a band's first scan."""
     shift: int

@@ -104,7 +104,7 @@ def _pack_ac_level(table: Record, bits: int) -> int:
 
 @checked.inline
 def read_ac_level(table: Record, bits: int) -> tuple[int, int, int]:
-    """The same for a sequential scan, mostly in one look-up: the length, the run or `END_OF_BLOCK`, and the level."""
+    """Reads a sequential AC code, mostly in one look-up. Returns its length, run or `END_OF_BLOCK`, and level."""
     packed = table.whole[top(bits, _QUICK_BITS)]
     if packed == 0:
         packed = _pack_ac_level(table, bits)

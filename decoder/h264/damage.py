@@ -21,7 +21,7 @@ from .vector_prediction import MotionField
 
 
 def with_wrong_motion(slices: Slices, damaged: Array | None) -> Array | None:
-    """`damaged`, and the macroblocks of B slices that lost motion or a lost frame has led astray."""
+    """Adds to `damaged` the macroblocks of B slices whose vectors depend on lost motion or a lost frame."""
     records = inner(slices.coded.macroblocks)
     for number, lists in enumerate(slices.lists, 1):
         colocated = lists[1][0].stored.wrong_motion if len(lists) == 2 else None

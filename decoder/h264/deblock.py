@@ -49,6 +49,7 @@ _IS_CR = np.array([_LANES % 2, _LANES // 8], np.int16)
 
 @helper
 def deblock(context: ReconContext, planes: int) -> None:
+    """Filters the edges of `context.samples` in place, in the planes that `planes` flags."""
     layout = context.layout
     index = grid_stride = layout.width // 16 + 1
     for y in range(0, layout.height, 16):
@@ -69,7 +70,7 @@ def deblock(context: ReconContext, planes: int) -> None:
 
 @inline
 def _thresholds(context: ReconContext, mb: Record, other: Record, plane: int) -> tuple[int, int, int, int]:
-    """α, β, and tC0 for moved and for coded blocks."""
+    """Returns α, β, tC0 for bS 1, and tC0 for bS 2, or for bS 3 in an intra macroblock."""
     slice_ = context.slices[mb.slice]
     qp = ((mb.qp[plane] + other.qp[plane] + 1) >> 1) + _LARGEST_OFFSET
     index_a, index_b = qp + slice_.alpha_offset, qp + slice_.beta_offset
@@ -79,7 +80,7 @@ def _thresholds(context: ReconContext, mb: Record, other: Record, plane: int) ->
 
 @inline
 def _limits(edges: Record, direction: int, edge: int, bits: Vector, tc0_bs1: Vector, tc0_bs2: Vector) -> Vector:
-    """tC0 for each lane, or −1 where bS is 0."""
+    """Returns tC0 for each lane, or −1 where bS is 0."""
     shift = 4 * edge if direction else edge
     limit = select((bits & (edges.bs2[direction] >> shift)) != 0, tc0_bs2, tc0_bs1)
     return select((bits & (edges.filtered[direction] >> shift)) != 0, limit, -1)

@@ -47,7 +47,7 @@ def _assign(mb: Record, motion: Record, list_index: int, indices: Vector, vector
 
 @inline
 def _colocated(field: MotionField, index: int, slice_: Record) -> tuple[Vector, Vector, Vector]:
-    """Clause 8.4.1.2.1: each quadrant's reference index and frame, and each block's vector."""
+    """Returns the colocated quadrants' reference indices and frames, and blocks' vectors (clause 8.4.1.2.1)."""
     if slice_.colocated == 0:  # the picture is lost, and counts as intra
         return splat(np.int32(UNUSED), 4), splat(np.int32(UNUSED), 4), splat(np.int32(0), 16)
     motion = borrow(slice_.colocated, field.motion)[index]
@@ -70,7 +70,7 @@ def _nearest_motion(field: MotionField, index: int, list_index: int) -> tuple[in
 
 @inline
 def _predict_spatially(field: MotionField, index: int, slice_: Record, mb: Record, motion: Record) -> None:
-    """Clause 8.4.1.2.2."""
+    """Takes the direct quadrants' motion from the neighbouring macroblocks (clause 8.4.1.2.2)."""
     both = _nearest_motion(field, index, 0), _nearest_motion(field, index, 1)
     has_none = both[0][0] == UNUSED and both[1][0] == UNUSED
     for list_index in range(2):
@@ -85,7 +85,7 @@ def _predict_spatially(field: MotionField, index: int, slice_: Record, mb: Recor
 
 @inline
 def _predict_temporally(field: MotionField, index: int, slice_: Record, mb: Record, motion: Record) -> None:
-    """Clause 8.4.1.2.3."""
+    """Scales the colocated macroblock's motion by the distances between the pictures (clause 8.4.1.2.3)."""
     _, frames, theirs = _colocated(field, index, slice_)
     indices = splat(np.int8(0), 4)
     scales = splat(np.int32(slice_.distance_scales[0]), 4)

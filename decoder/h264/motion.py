@@ -48,7 +48,7 @@ def derive_motion(arrays: MotionField) -> None:
 
 @inline
 def _set_uniform(motion: Record, reference: int, number: int, vector: int) -> None:
-    """One motion in list 0 for the whole macroblock, and none in list 1."""
+    """Gives the whole macroblock one motion in list 0, and none in list 1."""
     for list_index in range(2):
         store(motion.indices, 4 * list_index, splat(np.int8(UNUSED if list_index else reference), 4))
         store(motion.references, 4 * list_index, splat(np.int32(UNUSED if list_index else number), 4))
@@ -57,7 +57,7 @@ def _set_uniform(motion: Record, reference: int, number: int, vector: int) -> No
 
 @inline
 def _skip_vector(field: MotionField, index: int) -> int:
-    """Clause 8.4.1.1."""
+    """Returns the vector of a P_Skip macroblock (clause 8.4.1.1)."""
     left, above, corner = neighbours(field, index, 0, WHOLE_MACROBLOCK)
     if left[0] == NOT_AVAILABLE or above[0] == NOT_AVAILABLE:
         return 0

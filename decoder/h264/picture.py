@@ -45,7 +45,7 @@ class Picture:
         derive_motion(self._field)
 
     def find_edges(self) -> Array:
-        """The grid of `EDGES` records."""
+        """Derives the boundary strengths, and returns the grid of `EDGES` records."""
         edges = self.buffers.empty(self._field.macroblocks.shape, EDGES)
         derive_strengths(self._field, edges)
         return edges
@@ -104,7 +104,7 @@ class Picture:
 
 @kernel
 def _reconstruct_and_deblock(arrays: ReconContext, planes: int) -> None:
-    """One kernel for these stages, so that a background thread needs the GIL only between pictures."""
+    """Runs the stages in one kernel, so that a background thread needs the GIL only between pictures."""
     context = by_reference(arrays)
     reconstruct(context, planes)
     if len(context.edges):
@@ -114,6 +114,6 @@ def _reconstruct_and_deblock(arrays: ReconContext, planes: int) -> None:
 
 @kernel
 def _complete_prediction(samples: Array, residual: Array, prediction: Array) -> None:
-    """Where nothing was added, the prediction is the picture."""
+    """Copies the samples to `prediction` wherever no residual was added."""
     for at in range(0, len(samples), 16):
         store(prediction, at, select(load(residual, at, 16) == 0, load(samples, at, 16), load(prediction, at, 16)))

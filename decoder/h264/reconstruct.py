@@ -19,6 +19,7 @@ from .recon_context import ReconContext
 
 @helper
 def reconstruct(context: ReconContext, planes: int) -> None:
+    """Fills the planes of `context.samples` that `planes` flags."""
     layout = context.layout
     index = layout.width // 16 + 1
     for y in range(0, layout.height, 16):
@@ -51,7 +52,7 @@ def _fetch_levels_ahead(context: ReconContext, mb: Record, x: int, y: int, plane
 
 @helper
 def _finish_luma(context: ReconContext, mb: Record, at: int, corner: int) -> None:
-    """Everything but inter prediction, for the samples at `at` and the levels at `corner`."""
+    """Does everything but inter prediction for the luma samples at `at`, whose levels are at `corner`."""
     samples = context.samples
     stride = context.layout.stride
     if mb.type == MacroblockType.I_PCM:

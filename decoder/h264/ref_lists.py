@@ -9,7 +9,7 @@ from .references import Dpb, Reference
 def build_lists(
     header: SliceHeader, poc: int, references: Dpb, missing_reference: Callable[[], Reference]
 ) -> list[list[Reference]]:
-    """As many lists as the slice has, each at its full length. `missing_reference` fills the places of lost frames."""
+    """Returns the slice's lists, each at its full length. `missing_reference` fills the places of lost frames."""
     initial = _initial_lists(header, poc, references)
     lists = []
     for entries, size, steps in zip(initial, header.num_ref_idx_active, header.modifications, strict=True):
@@ -19,7 +19,7 @@ def build_lists(
 
 
 def _initial_lists(header: SliceHeader, poc: int, references: Dpb) -> list[list[Reference]]:
-    """Clause 8.2.4.2."""
+    """Returns the lists in their default order, before any modification (clause 8.2.4.2)."""
     if header.slice_type == SliceType.I:
         return []
     frame_num = header.picture.frame_num
@@ -45,7 +45,7 @@ def _modify(
     references: Dpb,
     missing_reference: Callable[[], Reference],
 ) -> list[Reference]:
-    """Clause 8.2.4.3: each step moves one frame to the next place, and drops its later entries."""
+    """Modifies a list: each step moves one frame to the next place, and drops its later entries (clause 8.2.4.3)."""
     frame_num = header.picture.frame_num
     for place, (step, value) in enumerate(steps):
         if step == Modification.LONG_TERM:

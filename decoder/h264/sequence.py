@@ -19,7 +19,7 @@ NO_FRAME = -2
 
 
 class Sequence:
-    """Lasts as long as the picture size does."""
+    """Holds the references and order counts for as long as the picture size stays the same."""
 
     def __init__(self, sps: Sps, context: DecodeContext, buffers: BufferPool) -> None:
         self.references = Dpb()
@@ -56,7 +56,10 @@ class Sequence:
         return poc
 
     def may_mislead(self, header: SliceHeader, poc: int) -> bool:
-        """B lists go by order counts, so a frame that never arrived leaves no hole in them, and others move up."""
+        """Says whether a slice's lists may be in the wrong order.
+
+        B lists go by order counts, so a frame that never arrived leaves no hole in them, and others move up.
+        """
         if header.slice_type != SliceType.B:
             return False
         has_lost_frame = any(not each.exists for each in self.references.short_term)

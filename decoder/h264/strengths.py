@@ -56,6 +56,7 @@ def _open_edges(mb: Record, neighbour: Record, mode: int, direction: int) -> int
 
 @inline
 def _bs2_edges(mb: Record, neighbour: Record, direction: int) -> int:
+    """Returns the edges with levels or an intra macroblock on either side, whose bS is 2 or more."""
     own = 0xFFFF if is_intra(mb.type) else mb.coded
     theirs = 0xFFFF if is_intra(neighbour.type) else neighbour.coded
     if direction == HORIZONTAL:
@@ -89,6 +90,7 @@ def _differ(frames: Vector, vectors: Vector, other_frames: Vector, other_vectors
 
 @inline
 def _bs1_edges(own: Record, neighbour: Record, direction: int, has_two_lists: bool) -> int:
+    """Returns the edges across which the motion differs, whose bS is 1 or more."""
     frames0, vectors0, across_frames0, across_vectors0 = _both_sides(own, neighbour, 0, direction)
     bs1 = _differ(frames0, vectors0, across_frames0, across_vectors0)
     if not has_two_lists:

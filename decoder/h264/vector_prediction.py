@@ -55,7 +55,7 @@ def _middle(a: int, b: int, c: int) -> int:
 
 @inline
 def median(left: Neighbour, above: Neighbour, corner: Neighbour, reference: int) -> int:
-    """Clause 8.4.1.3.1."""
+    """Returns the median prediction from three neighbours, as a packed vector (clause 8.4.1.3.1)."""
     if above[0] == NOT_AVAILABLE and corner[0] == NOT_AVAILABLE:
         return left[1]
     if (left[0] == reference) + (above[0] == reference) + (corner[0] == reference) == 1:

@@ -32,7 +32,7 @@ def make_frame(
     number: int,
     packet_info: PacketInfo,
 ) -> Frame:
-    """`decoded` and `shown` are the planes before and after concealment, or empty."""
+    """Builds the frame. `decoded` and `shown` are the planes before and after concealment, or empty."""
     header = picture.header
     shapes = map(header.visible_shape, header.components)
     rotation, mirrored = _ORIENTATIONS[metadata.orientation]

@@ -73,7 +73,7 @@ def reconstruct(levels: Array, steps: Array, pixels: Array) -> None:
 
 @kernel
 def inverse_transform(levels: Array, steps: Array, residual: Array) -> None:
-    """The same into (H, W) int16, without the level shift and clipping."""
+    """Fills `residual`, (H, W) int16, with the inverse DCT of `levels` × `steps`, without level shift or clipping."""
     height, width = levels.shape
     for row in range(0, height * width, 8 * width):
         for at in range(row, row + width, 8):

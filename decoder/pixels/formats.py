@@ -44,7 +44,7 @@ def full_planes(frame: "Frame") -> list[Array]:
 
 
 def to_rgb(frame: "Frame") -> Array:
-    """(height, width, 3) uint8."""
+    """Converts a frame to RGB, as (height, width, 3) uint8."""
     planes = full_planes(frame)
     if frame.color_model == ColorModel.GRAY:
         planes += [np.broadcast_to(np.uint8(128), planes[0].shape)] * 2
@@ -58,7 +58,7 @@ def to_rgb(frame: "Frame") -> Array:
 
 
 def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
-    """See `Frame.to_ndarray`."""
+    """Lays a frame out as one new array, for `Frame.to_ndarray`."""
     if format in ("rgb24", "bgr24") and frame.bit_depth == 8:
         array = to_rgb(frame)[..., :: 1 if format == "rgb24" else -1]
     else:
@@ -91,7 +91,7 @@ def planar_layout(frame: "Frame") -> str:
 
 
 def planar_format(frame: "Frame") -> str:
-    """The same at the frame's own depth."""
+    """The nearest of FFmpeg's planar pixel formats, at the frame's own depth."""
     return format_name(planar_layout(frame), frame.bit_depth)
 
 
@@ -108,7 +108,7 @@ def planar(frame: "Frame") -> list[Array]:
 
 
 def to_av(frame: "Frame") -> "av.VideoFrame":
-    """See `Frame.to_av`."""
+    """Copies a frame with its timing and colour tags into a PyAV frame, for `Frame.to_av`."""
     import av
 
     format = planar_format(frame)

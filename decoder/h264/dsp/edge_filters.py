@@ -25,7 +25,7 @@ def _shift(p1: Vector, p0: Vector, q0: Vector, q1: Vector, limit: Vector) -> Vec
 
 @helper
 def filter_luma(samples: Array, at: int, stride: int, alpha: int, beta: int, limit: Vector) -> None:
-    """For bS below 4. `limit` is tC0, or −1 where bS is 0."""
+    """Filters a luma edge whose bS is below 4. `limit` is tC0, or −1 where bS is 0."""
     p2, p1, p0 = _row(samples, at - 3 * stride), _row(samples, at - 2 * stride), _row(samples, at - stride)
     q0, q1, q2 = _row(samples, at), _row(samples, at + stride), _row(samples, at + 2 * stride)
     active = _is_artefact(p1, p0, q0, q1, alpha, beta) & (limit >= 0)
@@ -45,7 +45,7 @@ def filter_luma(samples: Array, at: int, stride: int, alpha: int, beta: int, lim
 def _smooth_side(
     samples: Array, at: int, step: int, q0: Vector, q1: Vector, active: Vector, is_small: Vector, beta: int
 ) -> None:
-    """One side of a strong edge, named as the p side: p0 is at `at`, and p1 one `step` on."""
+    """Filters one side of a strong edge, named as the p side: p0 is at `at`, and p1 one `step` on."""
     p0, p1, p2 = _row(samples, at), _row(samples, at + step), _row(samples, at + 2 * step)
     is_flat = active & is_small & (abs(p2 - p0) < beta)
     near = p1 + p0 + q0
@@ -58,7 +58,7 @@ def _smooth_side(
 
 @helper
 def filter_luma_strongly(samples: Array, at: int, stride: int, alpha: int, beta: int) -> None:
-    """For bS 4."""
+    """Filters a luma edge whose bS is 4."""
     p1, p0 = _row(samples, at - 2 * stride), _row(samples, at - stride)
     q0, q1 = _row(samples, at), _row(samples, at + stride)
     active = _is_artefact(p1, p0, q0, q1, alpha, beta)
@@ -71,7 +71,7 @@ def filter_luma_strongly(samples: Array, at: int, stride: int, alpha: int, beta:
 def filter_chroma(
     p1: Vector, p0: Vector, q0: Vector, q1: Vector, alpha: Vector, beta: Vector, limit: Vector, is_strong: bool
 ) -> tuple[Vector, Vector]:
-    """The new p0 and q0, as uint8, for any bS."""
+    """Filters a chroma edge of any bS, and returns the new p0 and q0 as uint8."""
     active = _is_artefact(p1, p0, q0, q1, alpha, beta)
     if is_strong:
         new_p0 = (p1 + p1 + p0 + q1 + 2) >> 2

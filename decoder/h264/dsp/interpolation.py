@@ -45,7 +45,7 @@ def _mean(first: Vector, second: Vector) -> Vector:
 def interpolate_luma(
     source: Array, at: int, stride: int, across: int, down: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
-    """Rows from `source[at]`, moved `across` and `down` quarter samples, to `target[to]`, `pitch` apart."""
+    """Copies rows from `source[at]`, moved `across` and `down` quarter samples, to `target[to]`, `pitch` apart."""
     if (across | down) == 0:
         for row in range(0, height, 4):
             store_block(target, to + row * pitch, pitch, 4, load_block(source, at + row * stride, stride, 4, 16))
@@ -72,7 +72,7 @@ def interpolate_luma(
 def _interpolate_near_centre(
     source: Array, at: int, stride: int, across: int, down: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
-    """The centre position j, and the four that average it with a half sample beside it."""
+    """Interpolates the centre position j, or one of the four that average it with a half sample beside it."""
     a = _six_taps(source, at - 2 * stride, 1)
     b = _six_taps(source, at - stride, 1)
     c = _six_taps(source, at, 1)
@@ -101,7 +101,7 @@ def _chroma_row(source: Array, at: int, stride: int, across: int) -> Vector:
 def interpolate_chroma(
     source: Array, at: int, stride: int, across: int, down: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
-    """The same for Cb and Cr together, in eighths of a sample."""
+    """Copies rows of Cb and Cr from `source[at]` to `target[to]`, moved `across` and `down` eighths of a sample."""
     if (across | down) == 0:
         for row in range(0, height, 2):
             both = load_block(source, at + row * stride, stride >> 1, 4, 8)

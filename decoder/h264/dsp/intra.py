@@ -22,7 +22,7 @@ def _gradient(samples: Array, middle: int, step: int, reach: int) -> int:
 
 @inline
 def _plane(samples: Array, at: int, stride: int, size: int) -> tuple[int, int, int]:
-    """In 32nds: the first sample's value, and the change for each column and each row."""
+    """Returns a plane mode's first value, and its change for each column and each row, all in 32nds."""
     half = size >> 1
     gain = 5 if size == 16 else 34
     across = (gain * _gradient(samples, at - stride + half - 1, 1, half) + 32) >> 6
@@ -33,6 +33,7 @@ def _plane(samples: Array, at: int, stride: int, size: int) -> tuple[int, int, i
 
 @helper
 def predict_luma(samples: Array, at: int, stride: int, mode: int, sides: int) -> None:
+    """Writes the prediction of the 16×16 luma samples at `samples[at]`."""
     above = load(samples, at - stride, 16)
     if mode == LumaMode.PLANE:
         first, across, down = _plane(samples, at, stride, 16)
@@ -48,7 +49,7 @@ def predict_luma(samples: Array, at: int, stride: int, mode: int, sides: int) ->
 
 @helper
 def predict_chroma(samples: Array, at: int, stride: int, mode: int, sides: int) -> None:
-    """One plane."""
+    """Writes the prediction of the 8×8 samples of one chroma plane at `samples[at]`."""
     if mode == ChromaMode.DC:
         _predict_chroma_means(samples, at, stride, sides)
     elif mode == ChromaMode.PLANE:

@@ -92,7 +92,7 @@ def predict_4x4(samples: Array, at: int, stride: int, mode: int, sides: int, scr
 
 @inline
 def predict_8x8(samples: Array, at: int, stride: int, mode: int, sides: int, scratch: Array) -> Vector:
-    """The same as 64 uint8. The edge is smoothed first (clause 8.3.2.2.1)."""
+    """The prediction for the block at `samples[at]`, as 64 uint8, from its smoothed edge (clause 8.3.2.2.1)."""
     column = tile(load_block(samples, at - 1 + 7 * stride, -stride, 8, 1), 4)
     row = load(samples, at - stride - 1, 32)
     lanes = load(_LANES, 0, 32)

@@ -41,7 +41,7 @@ def scaling_list(mb: Record, plane: int) -> int:
 
 @inline
 def _scales_4x4(context: ReconContext, mb: Record, plane: int) -> Vector:
-    """16 int32 factors, in sixteenths."""
+    """Returns the 16 int32 dequantisation factors of a 4×4 block, in sixteenths."""
     qp = mb.qp[plane]
     table = context.slices[mb.slice].scales_4x4
     return i32(load(table, (6 * scaling_list(mb, plane) + qp % 6) * 16, 16)) << (qp // 6)
@@ -85,7 +85,7 @@ def _butterflies_8(block: Vector) -> Vector:
 
 @helper
 def luma_residual_8x8(context: ReconContext, mb: Record, corner: int) -> int:
-    """As `luma_residual`, for 8×8 blocks, of which two are taken side by side."""
+    """Fills `context.residual` from 8×8 blocks, two side by side. Returns a bit for each 4×4 block with levels."""
     stride = context.layout.width
     qp = mb.qp[0]
     table = context.slices[mb.slice].scales_8x8
@@ -109,7 +109,7 @@ def _hadamard_columns(block: Vector) -> Vector:
 
 @inline
 def _luma_dcs(context: ReconContext, mb: Record, corner: int) -> Vector:
-    """Clause 8.5.10: the 16 DC coefficients of an Intra 16×16 macroblock."""
+    """Returns the 16 DC coefficients of an Intra 16×16 macroblock (clause 8.5.10)."""
     rows = load_block(context.levels, corner, 4 * context.layout.width, 4, 16)
     levels = i32(_every_fourth_of_64(rows, rows))
     transformed = transpose_tiles(_hadamard_columns(transpose_tiles(_hadamard_columns(levels), 4)), 4)
@@ -139,7 +139,7 @@ def luma_residual(context: ReconContext, mb: Record, corner: int) -> int:
 
 @inline
 def _chroma_dcs(context: ReconContext, mb: Record, corner: int) -> tuple[Vector, Vector]:
-    """Clause 8.5.11: the DC coefficients of the upper and the lower strip."""
+    """Returns the chroma DC coefficients of the upper and the lower strip (clause 8.5.11)."""
     stride = context.layout.width
     rows = stack((
         load_block(context.levels, corner, stride >> 1, 2, 8),
