@@ -4,7 +4,7 @@ from ...kernels import Array, Record, checked
 from ...kernels.primitives import leading_zeros
 from ..bits import require, top, top_or_none, window
 from . import cavlc_tables as tables
-from .macroblock import TOTAL_COEFF_OUTSIDE, DECODING_ORDER, QUADRANT_BITS, total_coeffs_beside, is_intra
+from .macroblock import DECODING_ORDER, QUADRANT_BITS, TOTAL_COEFF_OUTSIDE, is_intra, total_coeffs_beside
 from .parser_state import LEVELS_IN_BLOCK, BlockKind, SliceParser
 
 _LONGEST_PREFIX = 28  # the whole code then fits one window

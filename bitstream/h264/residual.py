@@ -4,7 +4,7 @@ from typing import Any
 
 from ...kernels import Record, checked
 from ...kernels.primitives import trailing_zeros
-from .macroblock import CHROMA_AC, CHROMA_DC, TOTAL_COEFF_OUTSIDE, DECODING_ORDER, MacroblockType, total_coeffs_beside
+from .macroblock import CHROMA_AC, CHROMA_DC, DECODING_ORDER, TOTAL_COEFF_OUTSIDE, MacroblockType, total_coeffs_beside
 from .parser_state import BlockKind, SliceParser
 
 _PCM_TOTAL_COEFF = 16
