@@ -4,7 +4,7 @@ import numpy as np
 
 
 def box_out(width, height, direction, count):
-    """Clause 8.2.2.4, step by step: each map unit's slice group."""
+    """Returns each map unit's slice group, following clause 8.2.2.4 step by step."""
     groups = np.ones((height, width), int)
     left = right = x = (width - direction) // 2
     top = bottom = y = (height - direction) // 2

@@ -14,7 +14,7 @@ def dct_matrix(size=8):
 
 
 def blocks(plane, size):
-    """(rows, columns, size, size)."""
+    """Cuts a plane into blocks, as (rows, columns, size, size)."""
     return plane.reshape(plane.shape[0] // size, size, -1, size).swapaxes(1, 2)
 
 
@@ -37,7 +37,7 @@ def _inverse_8(d):
 
 
 def _integer_residual(scaled, size):
-    """Clause 8.5.12.2 or 8.5.13, on a whole plane of scaled coefficients."""
+    """Transforms a whole plane of scaled coefficients (clause 8.5.12.2 or 8.5.13)."""
     inverse = _inverse_4 if size == 4 else _inverse_8
     rows_done = inverse(np.moveaxis(blocks(scaled, size), 3, 0))  # (x, row, column, v)
     return (unblocks(np.moveaxis(inverse(np.moveaxis(rows_done, 3, 0)), (0, 1), (2, 3))) + 32) >> 6
