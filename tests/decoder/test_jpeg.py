@@ -117,3 +117,13 @@ def test_a_video_may_start_with_a_photo_of_another_size():
     small = media.jpeg(media.photo(8, 8))
     frames = media.decode(plain[:2] + segment(0xE1, b"Exif\0\0II*\0") + plain[2:] + small * 3)
     assert [frame.width for frame in frames] == [56, 8, 8, 8]
+
+
+def test_of_a_multi_picture_file_only_the_first_picture_is_decoded():
+    pictures = [media.photo().rotate(angle) for angle in (0, 90, 180)]
+    file = io.BytesIO()
+    pictures[0].save(file, "MPO", save_all=True, append_images=pictures[1:])
+    assert_like_libjpeg(file.getvalue(), media.jpeg(pictures[0]))
+    assert len(media.push("jpeg", [file.getvalue()])) == 1
+    unmarked = file.getvalue().replace(b"MPF\0", b"XYZ\0")  # pictures of one size in a row are otherwise a video
+    assert len(media.decode(unmarked)) == 3

@@ -105,3 +105,11 @@ def test_without_pixels_the_rest_is_the_same(data):
         bare.to_ndarray("rgb24")
     with pytest.raises(deadzone.Error, match="pixels=False"):
         bare.side.planes[0].unfiltered.sum()
+
+
+@pytest.mark.parametrize("codec", ["h264", "jpeg"])
+def test_side_information_names_its_codec(codec):
+    data = media.encode(media.clip(1)) if codec == "h264" else media.jpeg(media.photo())
+    (frame,) = media.decode(data)
+    assert frame.side.codec == codec
+    assert deadzone.SideInfo(frame.side.planes, frame.side.size).codec == codec

@@ -127,6 +127,12 @@ class Stream:
         """A whole picture of one value."""
         return self.slice(frame_num, [Pcm.flat(value)] * (self.width * self.height), **options)
 
+    def user_data(self, uuid, payload):
+        """Adds an SEI unit with one user_data_unregistered message of fewer than 255 bytes."""
+        message = uuid.bytes + payload
+        self.units.append(Syntax().u(8, 5, len(message), *message).nal_unit(0, 6))
+        return self
+
     def __bytes__(self):
         return annex_b(self.units)
 
