@@ -54,14 +54,16 @@ def luma_shares(colorspace: int) -> tuple[float, float]:
 def _matrix(colorspace: int, color_range: ColorRange) -> _Matrix:
     red, blue = luma_shares(colorspace)
     black, luma, chroma = (0, 1.0, 1.0) if color_range == ColorRange.JPEG else (16, 255 / 219, 255 / 224)
-    from_cr, from_cb, green = 2 * (1 - red) * chroma, 2 * (1 - blue) * chroma, 1 - red - blue
+    from_cr = 2 * (1 - red) * chroma
+    from_cb = 2 * (1 - blue) * chroma
+    green = 1 - red - blue
     gains = luma, from_cr, from_cb * blue / green, from_cr * red / green, from_cb
     # libjpeg's constants have five decimals.
     return _Matrix(black, *(round(round(gain, 5) * (1 << _FRACTION_BITS)) for gain in gains))
 
 
 def ycbcr_to_rgb(planes: list[Array], colorspace: int, color_range: ColorRange) -> Array:
-    """(H, W, 3) uint8 from three planes of the same size."""
+    """Converts three planes of the same size to RGB, as (H, W, 3) uint8."""
     height, width = planes[0].shape
     padded = np.empty((3, -(-height * width // _LANES) * _LANES), np.uint8)
     for row, plane in zip(padded, planes, strict=True):
@@ -80,7 +82,7 @@ def _channel(value: int) -> int:
 def _convert(planes: Array, matrix: _Matrix, rgb: Array) -> None:
     size = planes.shape[1]
     for at in range(0, size, _LANES):
-        luma = (i32(load(planes, at, _LANES)) - matrix.black) * matrix.luma + (1 << _FRACTION_BITS - 1)
+        luma = (i32(load(planes, at, _LANES)) - matrix.black) * matrix.luma + (1 << (_FRACTION_BITS - 1))
         cb = i32(load(planes, size + at, _LANES)) - 128
         cr = i32(load(planes, 2 * size + at, _LANES)) - 128
         red = _channel(luma + cr * matrix.red_from_cr)
@@ -90,6 +92,6 @@ def _convert(planes: Array, matrix: _Matrix, rgb: Array) -> None:
 
 
 def cmyk_to_rgb(inverted_cmy: Array, inverted_black: Array) -> Array:
-    """(H, W, 3) uint8 by plain multiplication, with no colour profile."""
+    """Converts to (H, W, 3) uint8 RGB by plain multiplication, with no colour profile."""
     product = inverted_cmy.astype(np.uint16) * inverted_black[..., None]
     return ((product + 127) // 255).astype(np.uint8)

@@ -24,11 +24,11 @@ _REFILL_BYTES = 4
 def _context_words() -> Array:
     """A context is one word, so one load serves a bin: four bytes of rangeTabLPS, then pStateIdx × 2 + valMPS."""
     states = np.arange(128)
-    return (tables.RANGE_LPS[states >> 1] << 8 * np.arange(4)).sum(axis=1) | states << 32
+    return (tables.RANGE_LPS[states >> 1] << (8 * np.arange(4))).sum(axis=1) | (states << 32)
 
 
 def _successors() -> Array:
-    """By state × 2 + whether the bin was the less probable one: the next context word."""
+    """Returns the next context word, by state × 2 + whether the bin was the less probable one."""
     index, probable = np.divmod(np.arange(128), 2)
     after_mps = 2 * tables.NEXT_AFTER_MPS[index] + probable
     after_lps = 2 * tables.NEXT_AFTER_LPS[index] + (probable ^ (index == 0))
@@ -41,20 +41,22 @@ _SUCCESSORS = _successors()
 
 @functools.cache
 def initial_contexts(cabac_init_idc: int | None, qp: int) -> Array:
-    """Clause 9.3.1.1. I slices have no cabac_init_idc."""
+    """Returns the contexts with which a slice starts (clause 9.3.1.1). I slices have no cabac_init_idc."""
     m, n = tables.INITIAL_VALUES[:, 0 if cabac_init_idc is None else 1 + cabac_init_idc].T
-    state = np.clip((m * qp >> 4) + n, 1, 126)
+    state = np.clip(((m * qp) >> 4) + n, 1, 126)
     return _WORDS[np.where(state <= 63, 2 * (63 - state), 2 * (state - 64) + 1)]
 
 
 @checked.inline
 def fetch(parser: SliceParser) -> Engine:
+    """Takes the engine out of the parser's state."""
     state = parser.state
     return state.offset, state.range, state.spare, state.next_byte
 
 
 @checked.inline
 def keep(parser: SliceParser, engine: Engine) -> None:
+    """Puts the engine back into the parser's state."""
     state = parser.state
     state.offset, state.range, state.spare, state.next_byte = engine
 
@@ -67,10 +69,10 @@ def position(parser: SliceParser) -> int:
 
 @checked.helper
 def start(parser: SliceParser, byte: int) -> None:
-    """Clause 9.3.1.2."""
+    """Starts the engine at a byte of the slice data (clause 9.3.1.2)."""
     spare = 8 * _REFILL_BYTES - _RANGE_BITS
     offset = top(load_big_endian(parser.data, byte), 8 * _REFILL_BYTES)
-    require(offset >> spare < 510, "a slice's CABAC data starts with a forbidden value")
+    require((offset >> spare) < 510, "a slice's CABAC data starts with a forbidden value")
     keep(parser, (offset, 510, spare, byte + _REFILL_BYTES))
 
 
@@ -78,31 +80,35 @@ def start(parser: SliceParser, byte: int) -> None:
 def _refilled(data: Array, offset: int, width: int, spare: int, byte: int) -> Engine:
     if spare < 0:
         more = top(load_big_endian(data, byte), 8 * _REFILL_BYTES)
-        return offset << 8 * _REFILL_BYTES | more, width, spare + 8 * _REFILL_BYTES, byte + _REFILL_BYTES
+        offset = (offset << (8 * _REFILL_BYTES)) | more
+        return offset, width, spare + 8 * _REFILL_BYTES, byte + _REFILL_BYTES
     return offset, width, spare, byte
 
 
 @checked.inline
 def decide(engine: Engine, data: Array, contexts: Array, context: int) -> tuple[Engine, int]:
-    """DecodeDecision, without a branch on the bin."""
+    """Decodes a bin with a context (DecodeDecision), without a branch on its value."""
     offset, width, spare, byte = engine
     word = contexts[context]
-    less_probable = word >> (width >> 3 & 24) & 255
+    less_probable = (word >> ((width >> 3) & 24)) & 255
     width -= less_probable
-    is_less = (width << spare) - offset - 1 >> 63  # all ones or all zeros
-    offset -= width << spare & is_less
+    is_less = ((width << spare) - offset - 1) >> 63  # all ones or all zeros
+    offset -= (width << spare) & is_less
     width ^= (width ^ less_probable) & is_less
-    contexts[context] = _SUCCESSORS[word >> 31 & 254 | is_less & 1]
+    contexts[context] = _SUCCESSORS[((word >> 31) & 254) | (is_less & 1)]
     shift = leading_zeros(width) - (64 - _RANGE_BITS)
-    return _refilled(data, offset, width << shift, spare - shift, byte), (word >> 32 ^ is_less) & 1
+    value = ((word >> 32) ^ is_less) & 1
+    return _refilled(data, offset, width << shift, spare - shift, byte), value
 
 
 @checked.inline
 def bypass(engine: Engine, data: Array) -> tuple[Engine, int]:
-    """DecodeBypass."""
-    offset, width, spare, byte = _refilled(data, engine[0], engine[1], engine[2] - 1, engine[3])
-    is_one = (width << spare) - offset - 1 >> 63
-    return (offset - (width << spare & is_one), width, spare, byte), is_one & 1
+    """Decodes a bin whose two values are equally likely (DecodeBypass)."""
+    offset, width, spare, byte = engine
+    offset, width, spare, byte = _refilled(data, offset, width, spare - 1, byte)
+    is_one = ((width << spare) - offset - 1) >> 63
+    offset -= (width << spare) & is_one
+    return (offset, width, spare, byte), is_one & 1
 
 
 @checked.helper
@@ -121,7 +127,7 @@ def read_bypass(parser: SliceParser) -> int:
 
 @checked.helper
 def read_suffix(parser: SliceParser, order: int) -> int:
-    """An Exp-Golomb code of the given order, in bypass bins (clause 9.3.2.3)."""
+    """Reads an Exp-Golomb code of the given order from bypass bins (clause 9.3.2.3)."""
     value = 0
     while read_bypass(parser):
         value += 1 << order
@@ -134,10 +140,10 @@ def read_suffix(parser: SliceParser, order: int) -> int:
 
 @checked.inline
 def read_terminate(parser: SliceParser) -> bool:
-    """DecodeTerminate."""
+    """Decodes the bin that ends a slice or announces I_PCM samples (DecodeTerminate)."""
     offset, width, spare, byte = fetch(parser)
     width -= 2
-    if offset >= width << spare:
+    if offset >= (width << spare):
         return True
     shift = 1 - (width >> 8)
     keep(parser, _refilled(parser.data, offset, width << shift, spare - shift, byte))

@@ -31,12 +31,14 @@ class _Context(IntEnum):
     CHROMA_MODE = 64
     MODE_IS_PREDICTED = 68
     OTHER_MODE = 69
-    LUMA_PATTERN = 73
-    CHROMA_PATTERN = 77
+    CBP_LUMA = 73
+    CBP_CHROMA = 77
     TRANSFORM_SIZE = 399
 
 
-_I_PCM, _P_TYPES, _B_TYPES = 25, 5, 23
+_I_PCM = 25
+_P_TYPES = 5
+_B_TYPES = 23
 _MVD_PREFIX = 9
 
 
@@ -64,15 +66,16 @@ def mb_type(parser: SliceParser) -> int:
     if parser.state.slice_type == SliceType.P:
         return _p_mb_type(parser)
     if parser.state.slice_type == SliceType.B:
-        increment = _is_sent(left) & (left.type != MacroblockType.B_DIRECT)
-        return _b_mb_type(parser, int(increment) + (_is_sent(above) & (above.type != MacroblockType.B_DIRECT)))
+        from_left = _is_sent(left) & (left.type != MacroblockType.B_DIRECT)
+        from_above = _is_sent(above) & (above.type != MacroblockType.B_DIRECT)
+        return _b_mb_type(parser, int(from_left) + from_above)
     increment = int(left.type >= MacroblockType.I_16X16) + (above.type >= MacroblockType.I_16X16)
     return _intra_mb_type(parser, _Context.MB_TYPE_I + increment, _Context.MB_TYPE_I + 3, 1)
 
 
 @checked.helper
 def _intra_mb_type(parser: SliceParser, first: int, later: int, is_i_slice: int) -> int:
-    """Table 9-36. In I slices, each of the later bins has a context of its own."""
+    """Reads an intra mb_type (table 9-36). In I slices, each of the later bins has a context of its own."""
     if not read_bin(parser, first):
         return 0
     if read_terminate(parser):
@@ -86,7 +89,7 @@ def _intra_mb_type(parser: SliceParser, first: int, later: int, is_i_slice: int)
 
 @checked.inline
 def _p_mb_type(parser: SliceParser) -> int:
-    """Table 9-37."""
+    """Reads mb_type in a P slice (table 9-37)."""
     if read_bin(parser, _Context.MB_TYPE_P):
         return _P_TYPES + _intra_mb_type(parser, _Context.INTRA_IN_P, _Context.INTRA_IN_P + 1, 0)
     if read_bin(parser, _Context.MB_TYPE_P + 1):
@@ -97,13 +100,13 @@ def _p_mb_type(parser: SliceParser) -> int:
 @checked.inline
 def _append_bins(parser: SliceParser, context: int, value: int, count: int) -> int:
     for _ in range(count):
-        value = value << 1 | read_bin(parser, context)
+        value = (value << 1) | read_bin(parser, context)
     return value
 
 
 @checked.inline
 def _b_mb_type(parser: SliceParser, increment: int) -> int:
-    """Table 9-37."""
+    """Reads mb_type in a B slice (table 9-37)."""
     if not read_bin(parser, _Context.MB_TYPE_B + increment):
         return 0
     if not read_bin(parser, _Context.MB_TYPE_B + 3):
@@ -120,11 +123,13 @@ def _b_mb_type(parser: SliceParser, increment: int) -> int:
 
 @checked.inline
 def sub_mb_type(parser: SliceParser) -> int:
-    """Table 9-38."""
+    """Reads sub_mb_type in a P or B slice (table 9-38)."""
     if parser.state.slice_type == SliceType.P:
         if read_bin(parser, _Context.SUB_MB_TYPE_P):
             return 0
-        return 3 - read_bin(parser, _Context.SUB_MB_TYPE_P + 2) if read_bin(parser, _Context.SUB_MB_TYPE_P + 1) else 1
+        if not read_bin(parser, _Context.SUB_MB_TYPE_P + 1):
+            return 1
+        return 3 - read_bin(parser, _Context.SUB_MB_TYPE_P + 2)
     later = _Context.SUB_MB_TYPE_B + 3
     if not read_bin(parser, _Context.SUB_MB_TYPE_B):
         return 0
@@ -132,7 +137,9 @@ def sub_mb_type(parser: SliceParser) -> int:
         return 1 + read_bin(parser, later)
     if not read_bin(parser, _Context.SUB_MB_TYPE_B + 2):
         return 3 + _append_bins(parser, later, 0, 2)
-    return 11 + read_bin(parser, later) if read_bin(parser, later) else 7 + _append_bins(parser, later, 0, 2)
+    if read_bin(parser, later):
+        return 11 + read_bin(parser, later)
+    return 7 + _append_bins(parser, later, 0, 2)
 
 
 @checked.inline
@@ -143,7 +150,7 @@ def transform_size_8x8_flag(parser: SliceParser) -> int:
 
 @checked.inline
 def intra_mode(parser: SliceParser, predicted: int) -> int:
-    """prev_intra_pred_mode_flag and rem_intra_pred_mode, as the mode that they stand for."""
+    """Reads prev_intra_pred_mode_flag and rem_intra_pred_mode, and returns the mode that they stand for."""
     if read_bin(parser, _Context.MODE_IS_PREDICTED):
         return predicted
     mode = 0
@@ -171,19 +178,21 @@ def intra_chroma_pred_mode(parser: SliceParser) -> int:
 
 
 @checked.inline
-def _motion_beside(parser: SliceParser, which: int, x: int, y: int) -> tuple[int, int]:
+def _motion_beside(parser: SliceParser, list_index: int, x: int, y: int) -> tuple[int, int]:
     """The ref_idx and packed mvd that were sent for block (x, y), where either may be −1. Zeros if none were."""
     state = parser.state
     index = state.left if x < 0 else state.above if y < 0 else state.index
     if parser.macroblocks[index].type < MacroblockType.P_16X16:
         return 0, 0
-    motion, x, y = parser.motion[index], x & 3, y & 3
-    return int(motion.indices[which, quadrant_of(x, y)]), int(motion.vectors[which, 4 * y + x])
+    motion = parser.motion[index]
+    x, y = x & 3, y & 3
+    return int(motion.indices[list_index, quadrant_of(x, y)]), int(motion.vectors[list_index, 4 * y + x])
 
 
 @checked.inline
-def ref_idx(parser: SliceParser, which: int, size: int, x: int, y: int) -> int:
-    left, above = _motion_beside(parser, which, x - 1, y)[0], _motion_beside(parser, which, x, y - 1)[0]
+def ref_idx(parser: SliceParser, list_index: int, size: int, x: int, y: int) -> int:
+    left, _ = _motion_beside(parser, list_index, x - 1, y)
+    above, _ = _motion_beside(parser, list_index, x, y - 1)
     first = _Context.REF_IDX + (left > 0) + 2 * (above > 0)
     return _unary(parser, first, _Context.REF_IDX + 4, _Context.REF_IDX + 5, MOST_REFERENCES)
 
@@ -197,48 +206,49 @@ def _mvd_component(parser: SliceParser, base: int, nearby: int) -> int:
 
 
 @checked.inline
-def mvd(parser: SliceParser, which: int, x: int, y: int) -> tuple[int, int]:
-    left_x, left_y = unpack(_motion_beside(parser, which, x - 1, y)[1])
-    above_x, above_y = unpack(_motion_beside(parser, which, x, y - 1)[1])
+def mvd(parser: SliceParser, list_index: int, x: int, y: int) -> tuple[int, int]:
+    left_x, left_y = unpack(_motion_beside(parser, list_index, x - 1, y)[1])
+    above_x, above_y = unpack(_motion_beside(parser, list_index, x, y - 1)[1])
     across = _mvd_component(parser, _Context.MVD_X, abs(left_x) + abs(above_x))
-    return across, _mvd_component(parser, _Context.MVD_Y, abs(left_y) + abs(above_y))
+    down = _mvd_component(parser, _Context.MVD_Y, abs(left_y) + abs(above_y))
+    return across, down
 
 
 @checked.inline
 def coded_block_pattern(parser: SliceParser, mb: Record) -> int:
     left, above = _neighbours(parser)
-    pattern = 0
+    cbp = 0
     for quadrant in range(4):
-        before = (pattern if quadrant & 1 else left.pattern) >> (quadrant ^ 1) & 1
-        over = (pattern if quadrant & 2 else above.pattern) >> (quadrant ^ 2) & 1
-        pattern |= read_bin(parser, _Context.LUMA_PATTERN + 3 - before - 2 * over) << quadrant
-    any_chroma = _Context.CHROMA_PATTERN + (left.pattern >= CHROMA_DC) + 2 * (above.pattern >= CHROMA_DC)
+        before = ((cbp if quadrant & 1 else left.cbp) >> (quadrant ^ 1)) & 1
+        over = ((cbp if quadrant & 2 else above.cbp) >> (quadrant ^ 2)) & 1
+        cbp |= read_bin(parser, _Context.CBP_LUMA + 3 - before - 2 * over) << quadrant
+    any_chroma = _Context.CBP_CHROMA + (left.cbp >= CHROMA_DC) + 2 * (above.cbp >= CHROMA_DC)
     if parser.state.has_chroma and read_bin(parser, any_chroma):
-        any_ac = _Context.CHROMA_PATTERN + 4 + (left.pattern >= CHROMA_AC) + 2 * (above.pattern >= CHROMA_AC)
-        pattern |= CHROMA_DC << read_bin(parser, any_ac)
-    return pattern
+        any_ac = _Context.CBP_CHROMA + 4 + (left.cbp >= CHROMA_AC) + 2 * (above.cbp >= CHROMA_AC)
+        cbp |= CHROMA_DC << read_bin(parser, any_ac)
+    return cbp
 
 
 @checked.inline
 def mb_qp_delta(parser: SliceParser) -> int:
     first = _Context.QP_DELTA + (parser.state.last_qp_delta != 0)
     code = _unary(parser, first, _Context.QP_DELTA + 2, _Context.QP_DELTA + 3, 53)
-    return code + 1 >> 1 if code & 1 else -(code >> 1)
+    return (code + 1) >> 1 if code & 1 else -(code >> 1)
 
 
 @checked.inline
 def residual_8x8(parser: SliceParser, mb: Record, left: Record, above: Record, quadrant: int, at: int) -> None:
-    """The pattern has said that it has levels, so it has no coded_block_flag."""
+    """Reads an 8×8 block. It has no coded_block_flag, as coded_block_pattern has said that it has levels."""
     cabac_residual.read_coefficients(parser, BlockKind.LUMA_8X8, at)
     first = 2 * (quadrant & 1) + 4 * (quadrant & 2)
-    mb.counts[first] = mb.counts[first + 1] = mb.counts[first + 4] = mb.counts[first + 5] = 1
+    mb.total_coeff[first] = mb.total_coeff[first + 1] = mb.total_coeff[first + 4] = mb.total_coeff[first + 5] = 1
     mb.coded |= QUADRANT_BITS << first
 
 
 @checked.inline
 def begin_pcm(parser: SliceParser) -> int:
-    """The byte at which I_PCM samples start."""
-    return arithmetic.position(parser) + 7 >> 3
+    """Returns the byte at which I_PCM samples start."""
+    return (arithmetic.position(parser) + 7) >> 3
 
 
 @checked.inline

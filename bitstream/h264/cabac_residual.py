@@ -5,16 +5,19 @@ import numpy as np
 from ...kernels import Array, Record, checked
 from . import cabac_tables as tables
 from .arithmetic import bypass, decide, fetch, keep, read_bin, read_suffix
-from .macroblock import COUNT_OUTSIDE, is_intra
+from .macroblock import TOTAL_COEFF_OUTSIDE, is_intra
 from .parser_state import LEVELS_IN_BLOCK, SliceParser
 
 
 def _by_place(offset: int, large: Array) -> Array:
-    """For each `BlockKind` and place in the scan, a flag's ctxIdx (tables 9-34 and 9-40)."""
+    """Returns a flag's ctxIdx for each `BlockKind` and place in the scan (tables 9-34 and 9-40)."""
     small = offset + np.array([0, 15, 29, 44, 47])[:, None] + np.arange(64)
     return np.vstack([small, np.append(large, 0)]).astype(np.uint16)
 
 
+# Two special cases of chroma DC (clause 9.3.3.1.3) are left out, as they change nothing for the 4 levels of 4:2:0.
+# With the 8 levels of 4:2:2, the contexts in `_SIGNIFICANT` and `_LAST` must go by min(place // 2, 2), and
+# `_read_levels` must hold its count of levels above 1 to 3, not 4.
 _CODED_BLOCK_FLAG = 85
 _SIGNIFICANT = _by_place(105, 402 + tables.SIGNIFICANT_8X8)
 _LAST = _by_place(166, 417 + tables.LAST_8X8)
@@ -24,12 +27,12 @@ _LONGEST_PREFIX = 15
 
 @checked.inline
 def _has_levels(mb: Record, count: int) -> bool:
-    return is_intra(mb.type) if count == COUNT_OUTSIDE else count > 0
+    return is_intra(mb.type) if count == TOTAL_COEFF_OUTSIDE else count > 0
 
 
 @checked.inline
 def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above: int, at: int) -> int:
-    """Reads the block whose corner is level `at`, given its neighbours' counts. Returns its own count."""
+    """Reads the block whose corner is level `at`, given its neighbours' TotalCoeff. Returns its own."""
     if read_bin(parser, _CODED_BLOCK_FLAG + 4 * kind + _has_levels(mb, left) + 2 * _has_levels(mb, above)):
         return read_coefficients(parser, kind, at)
     return 0
@@ -37,7 +40,7 @@ def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above:
 
 @checked.helper
 def read_coefficients(parser: SliceParser, kind: int, at: int) -> int:
-    """A block that is known to have levels."""
+    """Reads a block that is known to have levels, and returns how many are not zero."""
     count = _read_significance(parser, kind)
     _read_levels(parser, kind, at, count)
     return count
@@ -46,13 +49,11 @@ def read_coefficients(parser: SliceParser, kind: int, at: int) -> int:
 @checked.inline
 def _read_significance(parser: SliceParser, kind: int) -> int:
     """Leaves the offsets of the non-zero levels in `pending`, and returns how many there are."""
-    engine, data, contexts, pending, scans = (
-        fetch(parser),
-        parser.data,
-        parser.contexts,
-        parser.state.pending,
-        parser.scans,
-    )
+    engine = fetch(parser)
+    data = parser.data
+    contexts = parser.contexts
+    pending = parser.state.pending
+    scans = parser.scans
     count = place = 0
     while place < LEVELS_IN_BLOCK[kind] - 1:
         engine, is_significant = decide(engine, data, contexts, _SIGNIFICANT[kind, place])
@@ -70,8 +71,13 @@ def _read_significance(parser: SliceParser, kind: int) -> int:
 
 @checked.inline
 def _read_levels(parser: SliceParser, kind: int, at: int, count: int) -> None:
-    engine, data, contexts, levels = fetch(parser), parser.data, parser.contexts, parser.levels
-    base, first_bin, larger = int(_LEVEL[kind]), 1, 0
+    engine = fetch(parser)
+    data = parser.data
+    contexts = parser.contexts
+    levels = parser.levels
+    base = int(_LEVEL[kind])
+    first_bin = 1
+    larger = 0
     for index in range(count - 1, -1, -1):
         engine, goes_on = decide(engine, data, contexts, base + first_bin)
         size = 1
@@ -84,7 +90,8 @@ def _read_levels(parser: SliceParser, kind: int, at: int, count: int) -> None:
                 keep(parser, engine)
                 size += read_suffix(parser, 0)
                 engine = fetch(parser)
-            first_bin, larger = 0, larger + 1
+            first_bin = 0
+            larger = larger + 1
         else:
             first_bin += 0 < first_bin < 4
         engine, is_negative = bypass(engine, data)

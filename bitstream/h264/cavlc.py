@@ -4,7 +4,7 @@ from ...kernels import Array, Record, checked
 from ...kernels.primitives import leading_zeros
 from ..bits import require, top, top_or_none, window
 from . import cavlc_tables as tables
-from .macroblock import COUNT_OUTSIDE, DECODING_ORDER, QUADRANT_BITS, counts_beside, is_intra
+from .macroblock import DECODING_ORDER, QUADRANT_BITS, TOTAL_COEFF_OUTSIDE, is_intra, total_coeffs_beside
 from .parser_state import LEVELS_IN_BLOCK, BlockKind, SliceParser
 
 _LONGEST_PREFIX = 28  # the whole code then fits one window
@@ -21,7 +21,7 @@ def read_bits(parser: SliceParser, count: int) -> int:
 
 @checked.inline
 def read_unsigned(parser: SliceParser) -> int:
-    """ue(v)."""
+    """Reads an unsigned Exp-Golomb code, ue(v)."""
     state = parser.state
     bits = window(parser.data, state.position)
     zeros = leading_zeros(bits)
@@ -32,9 +32,9 @@ def read_unsigned(parser: SliceParser) -> int:
 
 @checked.inline
 def read_signed(parser: SliceParser) -> int:
-    """se(v)."""
+    """Reads a signed Exp-Golomb code, se(v)."""
     code = read_unsigned(parser)
-    return code + 1 >> 1 if code & 1 else -(code >> 1)
+    return (code + 1) >> 1 if code & 1 else -(code >> 1)
 
 
 @checked.inline
@@ -54,7 +54,7 @@ def transform_size_8x8_flag(parser: SliceParser) -> int:
 
 @checked.inline
 def intra_mode(parser: SliceParser, predicted: int) -> int:
-    """prev_intra_pred_mode_flag and rem_intra_pred_mode, as the mode that they stand for."""
+    """Reads prev_intra_pred_mode_flag and rem_intra_pred_mode, and returns the mode that they stand for."""
     state = parser.state
     bits = top(window(parser.data, state.position), 4)
     is_predicted = bits >= 8
@@ -68,14 +68,15 @@ def intra_chroma_pred_mode(parser: SliceParser) -> int:
 
 
 @checked.inline
-def ref_idx(parser: SliceParser, which: int, size: int, x: int, y: int) -> int:
+def ref_idx(parser: SliceParser, list_index: int, size: int, x: int, y: int) -> int:
     return 1 - read_bits(parser, 1) if size == 2 else read_unsigned(parser)
 
 
 @checked.inline
-def mvd(parser: SliceParser, which: int, x: int, y: int) -> tuple[int, int]:
+def mvd(parser: SliceParser, list_index: int, x: int, y: int) -> tuple[int, int]:
     across = read_signed(parser)
-    return across, read_signed(parser)
+    down = read_signed(parser)
+    return across, down
 
 
 @checked.inline
@@ -92,8 +93,8 @@ def mb_qp_delta(parser: SliceParser) -> int:
 
 @checked.inline
 def begin_pcm(parser: SliceParser) -> int:
-    """The byte at which I_PCM samples start."""
-    return parser.state.position + 7 >> 3
+    """Returns the byte at which I_PCM samples start."""
+    return (parser.state.position + 7) >> 3
 
 
 @checked.inline
@@ -104,40 +105,44 @@ def end_pcm(parser: SliceParser, byte: int) -> None:
 @checked.inline
 def _look_up(table: Array, row: int, bits: int) -> tuple[int, int]:
     """The value and length of the code at the top of a window."""
-    zeros = leading_zeros(bits | 1 << 63 - tables.MOST_ZEROS)
-    entry = table[row, zeros, top(bits << zeros + 1, tables.SUFFIX_BITS)]
+    zeros = leading_zeros(bits | (1 << (63 - tables.MOST_ZEROS)))
+    entry = table[row, zeros, top(bits << (zeros + 1), tables.SUFFIX_BITS)]
     require(entry != 0, "a residual block has an invalid code")
     return entry >> 5, entry & 31
 
 
 @checked.inline
 def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above: int, at: int) -> int:
-    """Reads the block whose corner is level `at`, given its neighbours' counts. Returns its own count."""
+    """Reads the block whose corner is level `at`, given its neighbours' TotalCoeff. Returns its own."""
     expected = left + above
-    expected = expected + 1 >> 1 if expected < COUNT_OUTSIDE else expected & COUNT_OUTSIDE - 1
+    # nC is the neighbours' mean. If one is not available it is the other's count, and if neither is, 0.
+    expected = (expected + 1) >> 1 if expected < TOTAL_COEFF_OUTSIDE else expected & (TOTAL_COEFF_OUTSIDE - 1)
     column = tables.CHROMA_DC_COLUMN if kind == BlockKind.CHROMA_DC else tables.COEFF_TOKEN_COLUMN[expected]
     state = parser.state
     token, length = _look_up(tables.COEFF_TOKEN, column, window(parser.data, state.position))
     state.position += length
+    total_coeff = token >> 2
+    trailing_ones = token & 3
     if token:
-        _read_coefficients(parser, kind, token >> 2, token & 3, at)
-    return token >> 2
+        _read_coefficients(parser, kind, total_coeff, trailing_ones, at)
+    return total_coeff
 
 
 @checked.inline
 def residual_8x8(parser: SliceParser, mb: Record, left: Record, above: Record, quadrant: int, at: int) -> None:
-    """It is sent as four interleaved blocks of 16 levels."""
+    """Reads an 8×8 block, which is sent as four interleaved blocks of 16 levels."""
     for part in range(4):
         block = DECODING_ORDER[4 * quadrant + part]
-        before, over = counts_beside(mb, left, above, block)
-        mb.counts[block] = residual_block(parser, mb, BlockKind.LUMA_8X8_PART + part, before, over, at)
-        if mb.counts[block]:
+        before, over = total_coeffs_beside(mb, left, above, block)
+        mb.total_coeff[block] = residual_block(parser, mb, BlockKind.LUMA_8X8_PART + part, before, over, at)
+        if mb.total_coeff[block]:
             mb.coded |= QUADRANT_BITS << DECODING_ORDER[4 * quadrant]
 
 
 @checked.helper
 def _read_coefficients(parser: SliceParser, kind: int, count: int, trailing_ones: int, at: int) -> None:
-    state, data = parser.state, parser.data
+    state = parser.state
+    data = parser.data
     room = LEVELS_IN_BLOCK[kind] - count
     require(room >= 0, "a residual block has too many levels")
     position = _read_levels(data, state.position, state.pending, count, trailing_ones)
@@ -147,7 +152,8 @@ def _read_coefficients(parser: SliceParser, kind: int, count: int, trailing_ones
         zeros, length = _look_up(tables.TOTAL_ZEROS, row, window(data, position))
         require(zeros <= room, "total_zeros is out of range")
         position += length
-    levels, scans = parser.levels, parser.scans
+    levels = parser.levels
+    scans = parser.scans
     for index in range(count):
         later = count - 1 - index
         levels[at + scans[kind, zeros + later]] = state.pending[index]
@@ -161,28 +167,30 @@ def _read_coefficients(parser: SliceParser, kind: int, count: int, trailing_ones
 
 @checked.inline
 def _read_levels(data: Array, position: int, levels: Array, count: int, trailing_ones: int) -> int:
-    """Clause 9.2.2: the non-zero levels, highest frequency first."""
+    """Reads the non-zero levels, highest frequency first (clause 9.2.2), and returns the next bit position."""
     signs = window(data, position)
     for index in range(3):  # always three, which spares a branch
-        levels[index] = signs << index >> 63 | 1
+        levels[index] = ((signs << index) >> 63) | 1
     position += trailing_ones
     suffix_length = 1 if count > 10 and trailing_ones < 3 else 0
     bonus = 2 if trailing_ones < 3 else 0
     for index in range(trailing_ones, count):
         code, length = _level_code(window(data, position), suffix_length)
         position += length
-        size = code + bonus + 2 >> 1
+        size = (code + bonus + 2) >> 1
         levels[index] = -size if code & 1 else size
-        suffix_length, bonus = max(suffix_length, 1), 0
-        suffix_length += (size > 3 << suffix_length - 1) & (suffix_length < 6)
+        suffix_length = max(suffix_length, 1)
+        bonus = 0
+        suffix_length += (size > (3 << (suffix_length - 1))) & (suffix_length < 6)
     return position
 
 
 @checked.inline
 def _level_code(bits: int, suffix_length: int) -> tuple[int, int]:
-    """levelCode, and the bits that it took."""
+    """Returns the levelCode at the top of a window, and how many bits it takes."""
     prefix = leading_zeros(bits)
-    code, size = prefix << suffix_length, suffix_length
+    code = prefix << suffix_length
+    size = suffix_length
     if prefix >= 14:
         require(prefix <= _LONGEST_LEVEL_PREFIX, "level_prefix is out of range")
         if prefix >= 15:
@@ -190,4 +198,4 @@ def _level_code(bits: int, suffix_length: int) -> tuple[int, int]:
             code = (15 << max(suffix_length, 1)) + (1 << size) - 4096
         elif suffix_length == 0:
             size = 4
-    return code + top_or_none(bits << prefix + 1, size), prefix + 1 + size
+    return code + top_or_none(bits << (prefix + 1), size), prefix + 1 + size

@@ -83,12 +83,13 @@ def _usable(parser: SliceParser, index: int) -> bool:
 
 @checked.helper
 def parse_intra_modes(entropy: Any, parser: SliceParser, mb: Record) -> None:
-    index, above = parser.state.index, parser.state.index - parser.state.grid_stride
+    index = parser.state.index
+    above = parser.state.index - parser.state.grid_stride
     mb.neighbours = (
-        LEFT * _usable(parser, index - 1)
-        | ABOVE * _usable(parser, above)
-        | ABOVE_RIGHT * _usable(parser, above + 1)
-        | ABOVE_LEFT * _usable(parser, above - 1)
+        (LEFT * _usable(parser, index - 1))
+        | (ABOVE * _usable(parser, above))
+        | (ABOVE_RIGHT * _usable(parser, above + 1))
+        | (ABOVE_LEFT * _usable(parser, above - 1))
     )
     if mb.type == MacroblockType.I_16X16:
         lacking = _LUMA_NEEDS[mb.luma_mode] & ~mb.neighbours
@@ -109,15 +110,17 @@ def _mode_of(mb: Record, block: int) -> int:
 
 @checked.inline
 def _parse_block_modes(entropy: Any, parser: SliceParser, mb: Record) -> int:
-    """Returns the sides that some mode needs and does not have."""
-    left, above = parser.macroblocks[parser.state.left], parser.macroblocks[parser.state.above]
+    """Reads the mode of each 4×4 or 8×8 block. Returns the sides that some mode needs and does not have."""
+    left = parser.macroblocks[parser.state.left]
+    above = parser.macroblocks[parser.state.above]
     lacking = 0
-    for order in range(0, 16, 4 if mb.transform_8x8 else 1):
-        block = DECODING_ORDER[order]
-        x, y, sides = block & 3, block >> 2, block_neighbours(mb, block)
-        before = _mode_of(mb if x else left, 4 * y + (x - 1 & 3))
-        over = _mode_of(mb if y else above, block - 4 & 15)
-        has_both = sides & (LEFT | ABOVE) == LEFT | ABOVE
+    for place in range(0, 16, 4 if mb.transform_8x8 else 1):
+        block = DECODING_ORDER[place]
+        x, y = block & 3, block >> 2
+        sides = block_neighbours(mb, block)
+        before = _mode_of(mb if x else left, 4 * y + ((x - 1) & 3))
+        over = _mode_of(mb if y else above, (block - 4) & 15)
+        has_both = (sides & (LEFT | ABOVE)) == (LEFT | ABOVE)
         mode = entropy.intra_mode(parser, min(before, over) if has_both else BlockMode.DC.value)
         lacking |= _BLOCK_NEEDS[mode] & ~sides
         mb.modes[block] = mode

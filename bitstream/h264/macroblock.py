@@ -47,7 +47,7 @@ class Shape(IntEnum):
 OUTSIDE = 0
 NO_SLICE = 0
 """Slices are numbered from 1."""
-COUNT_OUTSIDE = 64
+TOTAL_COEFF_OUTSIDE = 64
 UNUSED, NOT_AVAILABLE = -1, -2
 """Reference indices: the block does not use this list; the block is not there."""
 LEFT, ABOVE, ABOVE_RIGHT, ABOVE_LEFT = 1, 2, 4, 8
@@ -61,7 +61,7 @@ MACROBLOCK = np.dtype(
         ("coded", "i4"),  # bit n: luma block n is in a transform block with levels
         ("type", "i1"),
         ("qp", "i1", (3,)),  # Y, Cb, Cr
-        ("pattern", "i1"),  # coded_block_pattern
+        ("cbp", "i1"),  # coded_block_pattern
         ("transform_8x8", "i1"),
         ("neighbours", "i1"),  # those that intra prediction may use: LEFT, ABOVE, ...
         ("luma_mode", "i1"),  # for Intra 16×16
@@ -71,7 +71,7 @@ MACROBLOCK = np.dtype(
         ("partition_count", "i1"),
         ("partitions", "u1", (16,)),  # see `partition`; in decoding order
         ("modes", "i1", (16,)),  # for Intra 4×4 and 8×8
-        ("counts", "i1", (24,)),  # non-zero levels in each block: 16 of Y, 4 of Cb, 4 of Cr
+        ("total_coeff", "i1", (24,)),  # non-zero levels in each block: 16 of Y, 4 of Cb, 4 of Cr
     ],
     align=True,
 )
@@ -92,8 +92,10 @@ QUADRANT_BITS = 0x33
 WHOLE_MACROBLOCK = 0xF0
 
 
+# What the entropy coders' contexts take a neighbour that is not available for.
 OUTSIDE_RECORD = np.zeros(1, MACROBLOCK)
-OUTSIDE_RECORD["counts"], OUTSIDE_RECORD["pattern"] = COUNT_OUTSIDE, 15  # as the entropy coders' contexts want it
+OUTSIDE_RECORD["total_coeff"] = TOTAL_COEFF_OUTSIDE
+OUTSIDE_RECORD["cbp"] = 15
 
 
 def grid_shape(rows: int, columns: int) -> tuple[int, int]:
@@ -102,7 +104,7 @@ def grid_shape(rows: int, columns: int) -> tuple[int, int]:
 
 
 def inner(grid: Array) -> Array:
-    """The picture's own records."""
+    """Returns the picture's own records, without the grid's spare row and column."""
     return grid[1:, 1:]
 
 
@@ -112,33 +114,34 @@ def is_intra(kind: int) -> bool:
 
 
 @inline
-def counts_beside(mb: Record, left: Record, above: Record, block: int) -> tuple[int, int]:
-    """The counts of the luma blocks to the left of and above one of `mb`."""
-    before = (mb if block & 3 else left).counts[block & 12 | block - 1 & 3]
-    return int(before), int((mb if block & 12 else above).counts[block - 4 & 15])
+def total_coeffs_beside(mb: Record, left: Record, above: Record, block: int) -> tuple[int, int]:
+    """Returns TotalCoeff of the luma blocks to the left of and above one of `mb`."""
+    before = (mb if block & 3 else left).total_coeff[(block & 12) | ((block - 1) & 3)]
+    over = (mb if block & 12 else above).total_coeff[(block - 4) & 15]
+    return int(before), int(over)
 
 
 @inline
 def partition(x: int, y: int, width: int, height: int) -> int:
-    """A rectangle of 4×4 blocks in one byte."""
-    return x | y << 2 | (width - 1) << 4 | (height - 1) << 6
+    """Packs a rectangle of 4×4 blocks into one byte."""
+    return x | (y << 2) | ((width - 1) << 4) | ((height - 1) << 6)
 
 
 @inline
 def geometry(code: int) -> tuple[int, int, int, int]:
-    """The inverse of `partition`."""
-    return code & 3, code >> 2 & 3, (code >> 4 & 3) + 1, (code >> 6) + 1
+    """Unpacks a `partition` into x, y, width and height, in 4×4 blocks."""
+    return code & 3, (code >> 2) & 3, ((code >> 4) & 3) + 1, (code >> 6) + 1
 
 
 @inline
 def quadrant_of(x: int, y: int) -> int:
-    return x >> 1 | y & 2
+    return (x >> 1) | (y & 2)
 
 
 @inline
 def pack(x: int, y: int) -> int:
-    """A vector as one int32, laid out in memory like two int16."""
-    return np.int32(x & 0xFFFF | y << 16)  # type: ignore[return-value]
+    """Packs a vector into one int32, laid out in memory like two int16."""
+    return np.int32((x & 0xFFFF) | (y << 16))  # type: ignore[return-value]
 
 
 @inline
@@ -150,11 +153,13 @@ def unpack(vector: int) -> tuple[int, int]:
 def blocks_of(code: int) -> Vector:
     """For each of the 16 blocks, whether it is in the partition."""
     x, y, width, height = geometry(code)
-    mask = (((1 << width) - 1) * 0x1111 & (1 << 4 * height) - 1) << 4 * y + x
-    return load(BLOCK_BITS, 0, 16) & mask != 0
+    columns = ((1 << width) - 1) * 0x1111
+    rows = (1 << (4 * height)) - 1
+    mask = (columns & rows) << (4 * y + x)
+    return (load(BLOCK_BITS, 0, 16) & mask) != 0
 
 
 @inline
-def fill_vectors(vectors: Array, which: int, code: int, vector: int) -> None:
-    """Gives one partition one vector in list `which`."""
-    store(vectors, 16 * which, select(blocks_of(code), vector, load(vectors, 16 * which, 16)))
+def fill_vectors(vectors: Array, list_index: int, code: int, vector: int) -> None:
+    """Gives one partition one vector in list `list_index`."""
+    store(vectors, 16 * list_index, select(blocks_of(code), vector, load(vectors, 16 * list_index, 16)))

@@ -61,7 +61,8 @@ class AnnexBSplitter:
     def _take(self, end: int, *, next_follows: bool) -> Iterator[bytes]:
         unit = bytes(self._buffer[:end]) if self._in_unit else b""
         del self._buffer[: end + len(_START_CODE)]
-        self._searched, self._in_unit = 0, next_follows
+        self._searched = 0
+        self._in_unit = next_follows
         self._limits.check_unit(len(unit))
         if unit := unit.rstrip(b"\0"):
             yield unit
@@ -85,7 +86,7 @@ class LengthPrefixSplitter:
         yield from self._take(len(self._buffer))
 
     def fits(self, packet: bytes) -> bool:
-        """False for a packet with start codes, which some muxers store under an avcC record."""
+        """Says whether a packet has length prefixes. Some muxers store start codes under an avcC record."""
         if not packet.startswith((_START_CODE, b"\0" + _START_CODE)):
             return True
         at = 0
@@ -115,9 +116,11 @@ class NalSplitter:
             self._prefixed = None
             return list(self.packet(extradata))
         self._prefixed = LengthPrefixSplitter(self._limits, 1 + (extradata[4] & 3))
-        units, at = [], 5
+        units = []
+        at = 5
         for count_mask in (31, 255):  # sequence, then picture parameter sets
-            count, at = int.from_bytes(extradata[at : at + 1]) & count_mask, at + 1
+            count = int.from_bytes(extradata[at : at + 1]) & count_mask
+            at = at + 1
             for _ in range(count):
                 end = at + 2 + int.from_bytes(extradata[at : at + 2])
                 units.append(extradata[at + 2 : end])
@@ -125,15 +128,15 @@ class NalSplitter:
         return [unit for unit in units if unit]
 
     def feed(self, chunk: bytes) -> Iterator[bytes]:
-        """The units that any piece of the stream completes."""
+        """Takes any piece of the stream, and yields the units that it completes."""
         return (self._prefixed or self._annex_b).feed(chunk)
 
     def flush(self) -> Iterator[bytes]:
-        """The last unit."""
+        """Ends the stream, and yields its last unit."""
         return (self._prefixed or self._annex_b).flush()
 
     def packet(self, packet: bytes) -> Iterator[bytes]:
-        """All units of a container's packet."""
+        """Yields all the units of a container's packet."""
         splitter = self._prefixed if self._prefixed and self._prefixed.fits(packet) else self._annex_b
         yield from splitter.feed(packet)
         yield from splitter.flush()

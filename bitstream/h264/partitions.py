@@ -38,9 +38,10 @@ _DIRECT_PARTITIONS = np.array(
 
 @checked.inline
 def make_direct(parser: SliceParser, mb: Record) -> None:
-    """For B_Skip and B_Direct_16x16."""
+    """Marks a B_Skip or B_Direct_16x16 macroblock as direct predicted, and gives it its partitions."""
     is_inferred = parser.state.direct_8x8_inference
-    mb.direct, mb.partition_count = 15, 4 if is_inferred else 16
+    mb.direct = 15
+    mb.partition_count = 4 if is_inferred else 16
     store(mb.partitions, 0, load(_DIRECT_PARTITIONS, 16 * is_inferred, 16))
 
 
@@ -51,14 +52,15 @@ def parse_inter_prediction(entropy: Any, parser: SliceParser, mb: Record, mb_typ
         mb.type = MacroblockType.B_DIRECT
         make_direct(parser, mb)
         return
-    shape, lists = _TYPES[kind, mb_type, 0], 0
+    shape = _TYPES[kind, mb_type, 0]
+    lists = 0
     mb.type = shape + (MacroblockType.B_16X16.value if kind == SliceType.B else MacroblockType.P_16X16.value)
     if shape == Shape.QUARTERS:
         lists = _parse_sub_types(entropy, parser, mb)
     else:
         _divide(mb, 0, 0, 4, shape)
         for quadrant in range(4):
-            lists |= _TYPES[kind, mb_type, 1 + quadrant] << 2 * quadrant
+            lists |= _TYPES[kind, mb_type, 1 + quadrant] << (2 * quadrant)
     motion = parser.motion[parser.state.index]
     store(motion.indices, 0, splat(np.int8(UNUSED), 8))
     store(motion.vectors, 0, splat(np.int32(0), 32))
@@ -69,16 +71,18 @@ def parse_inter_prediction(entropy: Any, parser: SliceParser, mb: Record, mb_typ
 
 @checked.inline
 def _parse_sub_types(entropy: Any, parser: SliceParser, mb: Record) -> int:
-    """Returns the lists, two bits for each quadrant."""
-    kind, lists = parser.state.slice_type, 0
+    """Reads the four sub_mb_type values. Returns the lists that they use, two bits for each quadrant."""
+    kind = parser.state.slice_type
+    lists = 0
     for quadrant in range(4):
         sub_mb_type = entropy.sub_mb_type(parser)
         require(sub_mb_type < (13 if kind == SliceType.B else 4), "sub_mb_type is out of range")
-        shape, used = _SUB_TYPES[kind, sub_mb_type, 0], _SUB_TYPES[kind, sub_mb_type, 1]
+        shape = _SUB_TYPES[kind, sub_mb_type, 0]
+        used = _SUB_TYPES[kind, sub_mb_type, 1]
         if used == _DIRECT:
             mb.direct |= 1 << quadrant
             shape = Shape.WHOLE.value if parser.state.direct_8x8_inference else Shape.QUARTERS.value
-        lists |= used << 2 * quadrant
+        lists |= used << (2 * quadrant)
         _divide(mb, 2 * (quadrant & 1), quadrant & 2, 2, shape)
     return lists
 
@@ -86,7 +90,9 @@ def _parse_sub_types(entropy: Any, parser: SliceParser, mb: Record) -> int:
 @checked.inline
 def _divide(mb: Record, left: int, top: int, size: int, shape: int) -> None:
     """Appends the partitions of a square of `size` blocks."""
-    width, height, count = size >> (shape >> 1), size >> (shape & 1), int(mb.partition_count)
+    width = size >> (shape >> 1)
+    height = size >> (shape & 1)
+    count = int(mb.partition_count)
     for row in range(1 + (shape & 1)):
         for column in range(1 + (shape >> 1)):
             mb.partitions[count] = partition(left + column * width, top + row * height, width, height)
@@ -96,24 +102,24 @@ def _divide(mb: Record, left: int, top: int, size: int, shape: int) -> None:
 
 @checked.inline
 def _parse_indices(entropy: Any, parser: SliceParser, motion: Record, shape: int, lists: int, list0_size: int) -> None:
-    for which in range(2 if parser.state.list1_size else 1):
-        size = parser.state.list1_size if which else list0_size
+    for list_index in range(2 if parser.state.list1_size else 1):
+        size = parser.state.list1_size if list_index else list0_size
         for quadrant in range(4):
-            leader = quadrant & (shape >> 1 | (shape & 1) << 1)  # the first quadrant of the same partition
+            leader = quadrant & ((shape >> 1) | ((shape & 1) << 1))  # the first quadrant of the same partition
             if leader != quadrant:
-                motion.indices[which, quadrant] = motion.indices[which, leader]
-            elif lists >> 2 * quadrant + which & 1:
-                index = entropy.ref_idx(parser, which, size, 2 * (quadrant & 1), quadrant & 2) if size > 1 else 0
+                motion.indices[list_index, quadrant] = motion.indices[list_index, leader]
+            elif (lists >> (2 * quadrant + list_index)) & 1:
+                index = entropy.ref_idx(parser, list_index, size, 2 * (quadrant & 1), quadrant & 2) if size > 1 else 0
                 require(index < size, "ref_idx is out of range")
-                motion.indices[which, quadrant] = index
+                motion.indices[list_index, quadrant] = index
 
 
 @checked.inline
 def _parse_differences(entropy: Any, parser: SliceParser, mb: Record, motion: Record) -> None:
-    for which in range(2 if parser.state.list1_size else 1):
+    for list_index in range(2 if parser.state.list1_size else 1):
         for number in range(mb.partition_count):
             code = mb.partitions[number]
             x, y, _, _ = geometry(code)
-            if motion.indices[which, quadrant_of(x, y)] != UNUSED:
-                across, down = entropy.mvd(parser, which, x, y)
-                fill_vectors(motion.vectors, which, code, pack(across, down))
+            if motion.indices[list_index, quadrant_of(x, y)] != UNUSED:
+                across, down = entropy.mvd(parser, list_index, x, y)
+                fill_vectors(motion.vectors, list_index, code, pack(across, down))

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -45,20 +46,27 @@ class CodedPicture:
         self.levels = buffers.zeros((24 * sps.height_in_mbs, 16 * sps.width_in_mbs), np.int16)
         self.missing = sps.height_in_mbs * sps.width_in_mbs
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.1.0 pickled the same records with other names for some fields."""
+        self.__dict__.update(state)
+        self.macroblocks = self.macroblocks.view(MACROBLOCK)
+
     def plane_levels(self, plane: int) -> Array:
         height, width = 16 * self.sps.height_in_mbs, self.levels.shape[1]
-        return self.levels[height:, (plane - 1) * width // 2 : plane * width // 2] if plane else self.levels[:height]
+        if plane == 0:
+            return self.levels[:height]
+        return self.levels[height:, (plane - 1) * width // 2 : plane * width // 2]
 
     def lacks(self, header: SliceHeader) -> bool:
         """Whether the slice would fit this picture, and starts where no other did."""
         return header.pps.sps is self.sps and header.first_mb_in_slice not in self._starts
 
     def absent(self) -> Array:
-        """For each macroblock, whether it never arrived."""
+        """Returns for each macroblock whether it never arrived."""
         return inner(self.macroblocks)["slice"] == NO_SLICE
 
-    def damaged(self) -> Array | None:
-        """For each macroblock, whether it is absent or suspect. None if all are sound."""
+    def damage_mask(self) -> Array | None:
+        """Returns for each macroblock whether it is absent or suspect, or None if all are intact."""
         if not self.missing and not self.suspect_slices:
             return None
         return np.isin(inner(self.macroblocks)["slice"], [NO_SLICE, *self.suspect_slices, *self._unfinished_slices])
@@ -75,7 +83,8 @@ class CodedPicture:
         self._starts.add(header.first_mb_in_slice)
         parse, contexts = _entropy_coder(header)
         parser = self._make_parser(header, rbsp, contexts)
-        state, number = parser.state, len(self.headers)
+        state = parser.state
+        number = len(self.headers)
         try:
             parse(parser)
         except (DamagedError, IndexError) as error:
@@ -90,7 +99,7 @@ class CodedPicture:
             self._unfinished_slices.append(number)
 
     def _make_room(self, address: int) -> None:
-        """A corrupt slice may have run on into a sound one's place, and must give that up."""
+        """A corrupt slice may have run on into an intact one's place, and must give that up."""
         row, column = divmod(address, self.sps.width_in_mbs)
         if intruder := int(inner(self.macroblocks)[row, column]["slice"]):
             self.suspect_slices.append(intruder)
@@ -100,10 +109,12 @@ class CodedPicture:
                 self.missing += 1
 
     def _make_parser(self, header: SliceHeader, rbsp: bytes, contexts: Array) -> SliceParser:
-        sps, pps = self.sps, header.pps
+        sps = self.sps
+        pps = header.pps
         row, column = divmod(header.first_mb_in_slice, sps.width_in_mbs)
-        grid_stride, level_stride = self.macroblocks.shape[1], self.levels.shape[1]
-        list0_size, list1_size, *_ = *header.num_ref_idx_active, 0, 0
+        grid_stride = self.macroblocks.shape[1]
+        level_stride = self.levels.shape[1]
+        list0_size, list1_size = (*header.num_ref_idx_active, 0, 0)[:2]
         state = new_record(
             STATE,
             position=header.size_in_bits,
@@ -135,7 +146,7 @@ class CodedPicture:
         )
 
     def _drop(self, index: int) -> None:
-        """Forgets a macroblock."""
+        """Clears a macroblock's record and levels, as if it had never arrived."""
         self.macroblocks.reshape(-1)[index : index + 1].view(np.uint8)[:] = 0
         row, column = (place - 1 for place in divmod(index, self.macroblocks.shape[1]))
         for plane, size in enumerate((16, 8, 8)):

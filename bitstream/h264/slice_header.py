@@ -22,6 +22,9 @@ class SliceType(IntEnum):
     SI = 4
 
 
+_LIST_COUNTS = {SliceType.I: 0, SliceType.P: 1, SliceType.B: 2}
+
+
 class Modification(IntEnum):
     """modification_of_pic_nums_idc (table 7-7)."""
 
@@ -35,12 +38,16 @@ class Mmco(IntEnum):
     """memory_management_control_operation (table 7-9)."""
 
     END = 0
-    FORGET_SHORT_TERM = 1
-    FORGET_LONG_TERM = 2
+    SHORT_TERM_UNUSED = 1
+    LONG_TERM_UNUSED = 2
     MAKE_LONG_TERM = 3
     LIMIT_LONG_TERM = 4
-    FORGET_ALL = 5
+    ALL_UNUSED = 5
     CURRENT_IS_LONG_TERM = 6
+    # Early releases of Python 3.11 pickle a member by its name, and version 0.1.0 had these names.
+    FORGET_SHORT_TERM = SHORT_TERM_UNUSED
+    FORGET_LONG_TERM = LONG_TERM_UNUSED
+    FORGET_ALL = ALL_UNUSED
 
 
 class Deblocking(IntEnum):
@@ -102,14 +109,15 @@ class SliceHeader:
     size_in_bits: int
 
     @property
-    def forgets_all(self) -> bool:
+    def has_mmco5(self) -> bool:
         """Whether the picture has MMCO 5, which makes it count as a fresh start."""
-        return any(marking.operation == Mmco.FORGET_ALL for marking in self.markings or ())
+        return any(marking.operation == Mmco.ALL_UNUSED for marking in self.markings or ())
 
 
 def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHeader:
     fields = FieldReader(unit.rbsp, "H.264 slice header")
-    first_mb, kind = fields.ue("first_mb_in_slice"), SliceType(fields.ue("slice_type", 9) % 5)
+    first_mb = fields.ue("first_mb_in_slice")
+    kind = SliceType(fields.ue("slice_type", 9) % 5)
     pps = parameter_sets.activate(fields.ue("pic_parameter_set_id", 255))
     if first_mb >= pps.sps.width_in_mbs * pps.sps.height_in_mbs:
         raise fields.error("first_mb_in_slice is outside the picture")
@@ -120,8 +128,10 @@ def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHea
     picture = _parse_identity(fields, unit, pps)
     redundant_pic_cnt = fields.ue("redundant_pic_cnt", 127) if pps.redundant_pic_cnt_present_flag else 0
     is_spatial = kind == SliceType.B and fields.flag("direct_spatial_mv_pred_flag")
-    counts = _parse_list_sizes(fields, kind, pps)
-    is_weighted = (pps.weighted_pred_flag, pps.weighted_bipred_idc == 1, False)[kind]
+    list_sizes = _parse_list_sizes(fields, kind, pps)
+    is_weighted = (kind == SliceType.P and pps.weighted_pred_flag) or (
+        kind == SliceType.B and pps.weighted_bipred_idc == 1
+    )
     return SliceHeader(
         first_mb_in_slice=first_mb,
         slice_type=kind,
@@ -129,11 +139,11 @@ def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHea
         picture=picture,
         redundant_pic_cnt=redundant_pic_cnt,
         direct_spatial_mv_pred_flag=is_spatial,
-        num_ref_idx_active=counts,
-        modifications=tuple(_parse_modifications(fields, count) for count in counts),
-        weights=_parse_weights(fields, counts, pps.sps.has_chroma) if is_weighted else None,
+        num_ref_idx_active=list_sizes,
+        modifications=tuple(_parse_modifications(fields, count) for count in list_sizes),
+        weights=_parse_weights(fields, list_sizes, pps.sps.has_chroma) if is_weighted else None,
         markings=_parse_markings(fields, picture) if picture.is_reference else None,
-        cabac_init_idc=fields.ue("cabac_init_idc", 2) if pps.entropy_coding_mode_flag and counts else 0,
+        cabac_init_idc=fields.ue("cabac_init_idc", 2) if pps.entropy_coding_mode_flag and list_sizes else 0,
         qp=pps.pic_init_qp + fields.se("slice_qp_delta", -pps.pic_init_qp, 51 - pps.pic_init_qp),
         deblocking=_parse_deblocking(fields, pps),
         slice_group_change_cycle=_parse_change_cycle(fields, pps),
@@ -142,7 +152,8 @@ def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHea
 
 
 def _parse_identity(fields: FieldReader, unit: NalUnit, pps: Pps) -> PictureIdentity:
-    sps, order = pps.sps, pps.sps.order
+    sps = pps.sps
+    order = pps.sps.order
     frame_num = fields.u("frame_num", sps.log2_max_frame_num)
     if not sps.frame_mbs_only_flag and fields.flag("field_pic_flag"):
         raise UnsupportedError("interlaced H.264 (field pictures) is not supported")
@@ -156,7 +167,7 @@ def _parse_identity(fields: FieldReader, unit: NalUnit, pps: Pps) -> PictureIden
 
 
 def _parse_list_sizes(fields: FieldReader, kind: SliceType, pps: Pps) -> tuple[int, ...]:
-    lists = (1, 2, 0)[kind]
+    lists = _LIST_COUNTS[kind]
     if lists and fields.flag("num_ref_idx_active_override_flag"):
         return tuple(1 + fields.ue("num_ref_idx_active_minus1", MOST_REFERENCES - 1) for _ in range(lists))
     return pps.num_ref_idx_default_active[:lists]
@@ -172,7 +183,7 @@ def _parse_modifications(fields: FieldReader, list_size: int) -> list[tuple[Modi
     return steps
 
 
-def _parse_weights(fields: FieldReader, counts: tuple[int, ...], has_chroma: bool) -> WeightTable:
+def _parse_weights(fields: FieldReader, list_sizes: tuple[int, ...], has_chroma: bool) -> WeightTable:
     luma = fields.ue("luma_log2_weight_denom", 7)
     chroma = fields.ue("chroma_log2_weight_denom", 7) if has_chroma else 0
 
@@ -185,7 +196,7 @@ def _parse_weights(fields: FieldReader, counts: tuple[int, ...], has_chroma: boo
         first = read(fields.flag("luma_weight_flag"), 1, luma)
         return first + read(has_chroma and fields.flag("chroma_weight_flag"), 2, chroma)
 
-    return WeightTable((luma, chroma), [[entry() for _ in range(count)] for count in counts])
+    return WeightTable((luma, chroma), [[entry() for _ in range(count)] for count in list_sizes])
 
 
 def _parse_markings(fields: FieldReader, picture: PictureIdentity) -> list[Marking] | None:
@@ -198,10 +209,11 @@ def _parse_markings(fields: FieldReader, picture: PictureIdentity) -> list[Marki
     while operation := Mmco(fields.ue("memory_management_control_operation", Mmco.CURRENT_IS_LONG_TERM)):
         if len(markings) == _MOST_MARKINGS:
             raise fields.error("too many memory management operations")
-        names_short_term = operation in (Mmco.FORGET_SHORT_TERM, Mmco.MAKE_LONG_TERM)
+        names_short_term = operation in (Mmco.SHORT_TERM_UNUSED, Mmco.MAKE_LONG_TERM)
         difference = 1 + fields.ue("difference_of_pic_nums_minus1") if names_short_term else 0
-        names_long_term = operation not in (Mmco.FORGET_SHORT_TERM, Mmco.FORGET_ALL)
-        markings.append(Marking(operation, difference, fields.ue("long_term_frame_idx", 16) if names_long_term else 0))
+        names_long_term = operation not in (Mmco.SHORT_TERM_UNUSED, Mmco.ALL_UNUSED)
+        long_term = fields.ue("long_term_frame_idx", 16) if names_long_term else 0
+        markings.append(Marking(operation, difference, long_term))
     return markings
 
 
@@ -211,7 +223,9 @@ def _parse_deblocking(fields: FieldReader, pps: Pps) -> tuple[Deblocking, int, i
     mode = Deblocking(fields.ue("disable_deblocking_filter_idc", Deblocking.WITHIN_SLICE))
     if mode == Deblocking.OFF:
         return mode, 0, 0
-    return (mode, 2 * fields.se("slice_alpha_c0_offset_div2", -6, 6), 2 * fields.se("slice_beta_offset_div2", -6, 6))
+    alpha_offset = 2 * fields.se("slice_alpha_c0_offset_div2", -6, 6)
+    beta_offset = 2 * fields.se("slice_beta_offset_div2", -6, 6)
+    return mode, alpha_offset, beta_offset
 
 
 def _parse_change_cycle(fields: FieldReader, pps: Pps) -> int:

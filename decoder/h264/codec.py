@@ -44,7 +44,8 @@ class H264Codec:
 
     def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
         self._packet_info = packet_info or PacketInfo()
-        units, self._waiting_units = self._waiting_units, []
+        units = self._waiting_units
+        self._waiting_units = []
         if packet_info is not None and packet_info.extradata:
             units = self._splitter.configure(packet_info.extradata)
         yield from self._take_units(units)
@@ -116,10 +117,9 @@ class H264Codec:
                 return
             slices = self._open.primary
         assert self._open is not None and self._sequence is not None
-        slices.lists.append(
-            build_lists(header, self._open.order, self._sequence.references, self._sequence.missing_reference)
-        )
-        if self._sequence.may_mislead(header, self._open.order):
+        lists = build_lists(header, self._open.poc, self._sequence.references, self._sequence.missing_reference)
+        slices.lists.append(lists)
+        if self._sequence.may_mislead(header, self._open.poc):
             slices.misled.append(len(slices.lists))
         try:
             slices.coded.add_slice(header, rbsp)
@@ -130,60 +130,61 @@ class H264Codec:
                 yield from self._finish_picture()
 
     def _start_picture(self, header: SliceHeader) -> Iterator[Frame]:
-        sps, recovery_frames = header.pps.sps, self._recovery_frames
-        packet_info, self._packet_info = timing(sps, self._packet_info), self._packet_info._replace(pts=None)
-        self._last_identity, self._recovery_frames = header.picture, None
+        sps = header.pps.sps
+        recovery_frames = self._recovery_frames
+        packet_info = timing(sps, self._packet_info)
+        self._packet_info = self._packet_info._replace(pts=None)
+        self._last_identity = header.picture
+        self._recovery_frames = None
         self._user_data.start_picture(is_idr=header.picture.is_idr)
         is_key = header.picture.is_idr or (recovery_frames == 0 and header.slice_type == SliceType.I)
         if self._number < self._context.skip_before:
             self._number += 1
-            yield from [] if packet_info.is_hidden else [placeholder(self._number - 1, packet_info, key_frame=is_key)]
+            if not packet_info.is_hidden:
+                yield placeholder(self._number - 1, packet_info, key_frame=is_key)
             return
         if self._sequence is None or not self._sequence.suits(sps):
             yield from self._output.flush()
             self._sequence = Sequence(sps, self._context, self._buffers)
-        self._open = AccessUnit(
-            header, self._sequence.begin_picture(header, recovery_frames), packet_info, is_key, self._buffers
-        )
+        poc = self._sequence.begin_picture(header, recovery_frames)
+        self._open = AccessUnit(header, poc, packet_info, is_key, self._buffers)
 
     def _finish_picture(self) -> Iterator[Frame]:
-        current, self._open = self._open, None
+        current = self._open
+        self._open = None
         if current is None or self._sequence is None:
             return
-        header, missing_reference, damaged = (
-            current.header,
-            self._sequence.missing_reference,
-            current.primary.coded.damaged(),
-        )
+        header = current.header
+        missing_reference = self._sequence.missing_reference
+        damaged = current.primary.coded.damage_mask()
         concealer = missing_reference() if current.primary.coded.missing else None
         if current.redundant is not None and damaged is not None:
-            concealer = Reference(self._paint(current.redundant, current.order, missing_reference(), NO_FRAME)[1])
+            _, redundant = self._reconstruct(current.redundant, current.poc, missing_reference(), NO_FRAME)
+            concealer = Reference(redundant)
             damaged = current.damage_beside_redundant()
         if damaged is not None:
             self._context.report_damage("a picture lacks some of its macroblocks")
-        picture, stored = self._paint(current.primary, current.order, concealer, self._number)
+        picture, stored = self._reconstruct(current.primary, current.poc, concealer, self._number)
         stored.wrong_motion = with_wrong_motion(current.primary, damaged)
         stored.damage = picture.find_damage(stored.wrong_motion)
         self._number += 1
-        self._sequence.end_picture(header, current.order, stored, is_intact=damaged is None)
+        self._sequence.end_picture(header, current.poc, stored, is_intact=damaged is None)
         placing = Placing(
-            order=0 if header.forgets_all else current.order,
-            restarts_order=header.picture.is_idr or header.forgets_all,
+            poc=0 if header.has_mmco5 else current.poc,
+            restarts_poc=header.picture.is_idr or header.has_mmco5,
             reorder_depth=header.pps.sps.reorder_depth,
             is_hidden=current.packet_info.is_hidden,
         )
-        yield from self._output.add(
-            make_frame(
-                picture, stored, current.packet_info, key_frame=current.is_key, user_data=self._user_data.in_force
-            ),
-            placing,
+        frame = make_frame(
+            picture, stored, current.packet_info, key_frame=current.is_key, user_data=self._user_data.in_force
         )
+        yield from self._output.add(frame, placing)
 
-    def _paint(
-        self, slices: Slices, order: int, concealer: Reference | None, number: int
+    def _reconstruct(
+        self, slices: Slices, poc: int, concealer: Reference | None, number: int
     ) -> tuple[Picture, StoredPicture]:
         assert self._sequence is not None
-        picture = Picture(slices, order, concealer, self._buffers)
+        picture = Picture(slices, poc, concealer, self._buffers)
         stored = StoredPicture(number, self._sequence.new_samples(), slices.coded.motion)
-        self._output.paint(picture, stored.samples)
+        self._output.reconstruct(picture, stored.samples)
         return picture, stored

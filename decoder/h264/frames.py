@@ -32,13 +32,14 @@ def make_frame(
     key_frame: bool,
     user_data: Mapping[UUID, bytes],
 ) -> Frame:
-    sps, damage = picture.coded.sps, stored.damage
+    sps = picture.coded.sps
+    damage = stored.damage
     top, left, height, width = sps.window
     sampling = ((2, 2), (1, 1), (1, 1)) if sps.has_chroma else ((1, 1),)
     kinds = {header.slice_type for header in picture.coded.headers}
 
     def crop(plane: Array, shift: int) -> Array:
-        return read_only(plane[top >> shift : top + height >> shift, left >> shift : left + width >> shift])
+        return read_only(plane[top >> shift : (top + height) >> shift, left >> shift : (left + width) >> shift])
 
     planes = range(len(sampling) if stored.samples.size else 0)
     frame = Frame(
@@ -62,4 +63,6 @@ def make_frame(
         side=H264SideInfo(picture, has_pixels=bool(stored.samples.size)),
         user_data=user_data,
     )
-    return frame if damage is None else frame.replace(damage=crop(damage.repeat(4, 0).repeat(4, 1), 0))
+    if damage is None:
+        return frame
+    return frame.replace(damage=crop(damage.repeat(4, 0).repeat(4, 1), 0))

@@ -7,10 +7,10 @@ from .references import Dpb, Reference
 
 
 def build_lists(
-    header: SliceHeader, order: int, references: Dpb, missing_reference: Callable[[], Reference]
+    header: SliceHeader, poc: int, references: Dpb, missing_reference: Callable[[], Reference]
 ) -> list[list[Reference]]:
-    """As many lists as the slice has, each at its full length. `missing_reference` fills the places of lost frames."""
-    initial = _initial_lists(header, order, references)
+    """Returns the slice's lists, each at its full length. `missing_reference` fills the places of lost frames."""
+    initial = _initial_lists(header, poc, references)
     lists = []
     for entries, size, steps in zip(initial, header.num_ref_idx_active, header.modifications, strict=True):
         modified = _modify(entries[:size], steps, header, references, missing_reference)[:size]
@@ -18,22 +18,21 @@ def build_lists(
     return lists
 
 
-def _initial_lists(header: SliceHeader, order: int, references: Dpb) -> list[list[Reference]]:
-    """Clause 8.2.4.2."""
+def _initial_lists(header: SliceHeader, poc: int, references: Dpb) -> list[list[Reference]]:
+    """Returns the lists in their default order, before any modification (clause 8.2.4.2)."""
     if header.slice_type == SliceType.I:
         return []
-    frame_num, sps = header.picture.frame_num, header.pps.sps
+    frame_num = header.picture.frame_num
+    sps = header.pps.sps
     long_term = [references.long_term[idx] for idx in sorted(references.long_term)]
     if header.slice_type == SliceType.P:
         return [sorted(references.short_term, key=lambda each: -each.pic_num(frame_num, sps)) + long_term]
-    by_distance = sorted(
-        (each for each in references.short_term if each.exists), key=lambda each: abs(each.order - order)
-    )
-    before, after = (
-        [each for each in by_distance if each.order <= order],
-        [each for each in by_distance if each.order > order],
-    )
-    first, second = before + after + long_term, after + before + long_term
+    existing = [each for each in references.short_term if each.exists]
+    by_distance = sorted(existing, key=lambda each: abs(each.poc - poc))
+    before = [each for each in by_distance if each.poc <= poc]
+    after = [each for each in by_distance if each.poc > poc]
+    first = before + after + long_term
+    second = after + before + long_term
     if not (before and after):  # the lists would be the same
         second[:2] = second[1::-1]
     return [first, second]
@@ -46,7 +45,7 @@ def _modify(
     references: Dpb,
     missing_reference: Callable[[], Reference],
 ) -> list[Reference]:
-    """Clause 8.2.4.3: each step moves one frame to the next place, and drops its later entries."""
+    """Modifies a list: each step moves one frame to the next place, and drops its later entries (clause 8.2.4.3)."""
     frame_num = header.picture.frame_num
     for place, (step, value) in enumerate(steps):
         if step == Modification.LONG_TERM:
@@ -54,10 +53,8 @@ def _modify(
         else:
             frame_num += value + 1 if step == Modification.ADD else -value - 1
             frame_num %= header.pps.sps.max_frame_num
-            chosen = (
-                next((each for each in references.short_term if each.frame_num == frame_num), None)
-                or missing_reference()
-            )
+            matches = (each for each in references.short_term if each.frame_num == frame_num)
+            chosen = next(matches, None) or missing_reference()
         later = [each for each in entries[place:] if each is not chosen]
         entries = [*entries[:place], chosen, *later]
     return entries

@@ -80,7 +80,8 @@ class H264PlaneSide(PlaneSide):
 
 class H264SideInfo(SideInfo):
     def __init__(self, picture: Picture, *, has_pixels: bool) -> None:
-        sps, trace = picture.coded.sps, _Trace(picture, has_pixels)
+        sps = picture.coded.sps
+        trace = _Trace(picture, has_pixels)
         planes = tuple(H264PlaneSide(picture, trace, plane) for plane in range(3 if sps.has_chroma else 1))
         super().__init__(planes, (sps.window.height, sps.window.width), (sps.window.top, sps.window.left))
         self._syntax = picture.coded
@@ -122,8 +123,8 @@ class H264SideInfo(SideInfo):
     @cached_property
     def motion(self) -> Motion:
         records = inner(self._syntax.motion)
-        vectors = np.array([_dense(records["vectors"][:, :, which], 4) for which in (0, 1)])
-        references = np.array([_dense(records["references"][:, :, which], 2) for which in (0, 1)])
+        vectors = np.array([_dense(records["vectors"][:, :, list_index], 4) for list_index in (0, 1)])
+        references = np.array([_dense(records["references"][:, :, list_index], 2) for list_index in (0, 1)])
         pairs = vectors.view(np.int16).reshape(*vectors.shape, 2)
         return Motion(read_only(pairs), read_only(_enlarged(np.maximum(references, UNUSED), 2)))
 

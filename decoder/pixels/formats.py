@@ -44,7 +44,7 @@ def full_planes(frame: "Frame") -> list[Array]:
 
 
 def to_rgb(frame: "Frame") -> Array:
-    """(height, width, 3) uint8."""
+    """Converts a frame to RGB, as (height, width, 3) uint8."""
     planes = full_planes(frame)
     if frame.color_model == ColorModel.GRAY:
         planes += [np.broadcast_to(np.uint8(128), planes[0].shape)] * 2
@@ -58,7 +58,7 @@ def to_rgb(frame: "Frame") -> Array:
 
 
 def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
-    """See `Frame.to_ndarray`."""
+    """Lays a frame out as one new array, for `Frame.to_ndarray`."""
     if format in ("rgb24", "bgr24") and frame.bit_depth == 8:
         array = to_rgb(frame)[..., :: 1 if format == "rgb24" else -1]
     else:
@@ -71,7 +71,9 @@ def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
     if upright:
         if array.shape[:2] != (frame.height, frame.width):
             raise ValueError("upright=True needs a format with whole pixels, such as 'rgb24'")
-        array = np.rot90(array, frame.rotation // 90)[:, :: -1 if frame.mirrored else 1]
+        array = np.rot90(array, frame.rotation // 90)
+        if frame.mirrored:
+            array = array[:, ::-1]
     return np.ascontiguousarray(array)
 
 
@@ -89,7 +91,7 @@ def planar_layout(frame: "Frame") -> str:
 
 
 def planar_format(frame: "Frame") -> str:
-    """The same at the frame's own depth."""
+    """The nearest of FFmpeg's planar pixel formats, at the frame's own depth."""
     return format_name(planar_layout(frame), frame.bit_depth)
 
 
@@ -106,20 +108,23 @@ def planar(frame: "Frame") -> list[Array]:
 
 
 def to_av(frame: "Frame") -> "av.VideoFrame":
-    """See `Frame.to_av`."""
+    """Copies a frame with its timing and colour tags into a PyAV frame, for `Frame.to_av`."""
     import av
 
-    format, planes = planar_format(frame), planar(frame)
+    format = planar_format(frame)
+    planes = planar(frame)
     result = av.VideoFrame(frame.width, frame.height, format)
     for target, source in zip(av_planes(result), planes, strict=True):
         target[:] = source
-    result.pts, result.duration = frame.pts, frame.duration or 0
+    result.pts = frame.pts
+    result.duration = frame.duration or 0
     if frame.time_base is not None:
         result.time_base = frame.time_base
     is_rgb = format.startswith("gbrp")
     result.colorspace = RGB_MATRIX if is_rgb else frame.colorspace
     result.color_range = ColorRange.JPEG if is_rgb else frame.color_range
-    result.color_primaries, result.color_trc = frame.color_primaries, frame.color_trc
+    result.color_primaries = frame.color_primaries
+    result.color_trc = frame.color_trc
     return result
 
 

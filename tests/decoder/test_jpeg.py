@@ -77,7 +77,8 @@ def test_exif_orientation(orientation):
 
 
 def test_a_thumbnail_and_what_trails_a_photo_are_no_frames():
-    plain, thumbnail = media.jpeg(media.photo()), media.jpeg(media.photo(8, 8))
+    plain = media.jpeg(media.photo())
+    thumbnail = media.jpeg(media.photo(8, 8))
     photo = plain[:2] + segment(0xE1, b"Exif\0\0II*\0" + thumbnail) + plain[2:]
     assert_like_libjpeg(photo + b"maker's data\xff\xd8\xff\xe0junk" + thumbnail, plain)
 
@@ -112,6 +113,17 @@ def test_public_files(row):
 
 
 def test_a_video_may_start_with_a_photo_of_another_size():
-    plain, small = media.jpeg(media.photo()), media.jpeg(media.photo(8, 8))
+    plain = media.jpeg(media.photo())
+    small = media.jpeg(media.photo(8, 8))
     frames = media.decode(plain[:2] + segment(0xE1, b"Exif\0\0II*\0") + plain[2:] + small * 3)
     assert [frame.width for frame in frames] == [56, 8, 8, 8]
+
+
+def test_of_a_multi_picture_file_only_the_first_picture_is_decoded():
+    pictures = [media.photo().rotate(angle) for angle in (0, 90, 180)]
+    file = io.BytesIO()
+    pictures[0].save(file, "MPO", save_all=True, append_images=pictures[1:])
+    assert_like_libjpeg(file.getvalue(), media.jpeg(pictures[0]))
+    assert len(media.push("jpeg", [file.getvalue()])) == 1
+    unmarked = file.getvalue().replace(b"MPF\0", b"XYZ\0")  # pictures of one size in a row are otherwise a video
+    assert len(media.decode(unmarked)) == 3

@@ -18,7 +18,8 @@ def streams():
 
 
 def test_prediction_plus_dequantised_levels_is_the_unfiltered_picture():
-    types, transforms = set(), set()
+    types = set()
+    transforms = set()
     for data in streams():
         for frame in media.decode(data):
             types |= set(frame.side.macroblock_types.flat)
@@ -42,7 +43,8 @@ def test_the_unfiltered_picture_is_ffmpegs_without_its_loop_filter():
 def test_the_prediction_is_the_referenced_frame_moved_by_the_vector():
     frames = media.decode(media.encode(media.clip(5), media.BASELINE | {"x264-params": "partitions=all:ref=3:qp=20"}))
     side = frames[-1].side
-    vectors, references = side.motion.vectors[0], side.motion.references[0]
+    vectors = side.motion.vectors[0]
+    references = side.motion.references[0]
     assert len(set(references.flat) - {-1}) > 1
     for row, column in np.argwhere(references >= 0)[::7]:
         moved = twins.moved_luma(frames[references[row, column]].planes[0], *vectors[row, column].tolist())
@@ -51,13 +53,14 @@ def test_the_prediction_is_the_referenced_frame_moved_by_the_vector():
 
 def test_a_bipredicted_block_is_the_mean_of_the_two_frames_that_it_names():
     frames = media.decode(media.encode(media.clip(6), {"x264-params": "b-adapt=0:weightb=0:weightp=0:qp=20"}))
-    by_number, side = {frame.number: frame for frame in frames}, frames[1].side
+    by_number = {frame.number: frame for frame in frames}
+    side = frames[1].side
     vectors, references = side.motion
     places = np.argwhere((references >= 0).all(axis=0))[::5]
     assert len(places) > 5
     for row, column in places:
         sources = zip(references[:, row, column], vectors[:, row, column].tolist(), strict=True)
-        mean = sum(twins.moved_luma(by_number[number].planes[0], *vector) for number, vector in sources) + 1 >> 1
+        mean = (sum(twins.moved_luma(by_number[number].planes[0], *vector) for number, vector in sources) + 1) >> 1
         np.testing.assert_array_equal(*(twins.blocks(p, 4)[row, column] for p in (side.planes[0].prediction, mean)))
 
 
@@ -72,7 +75,7 @@ def test_modes_slices_and_bits():
     data = media.encode(media.clip(2), media.BASELINE | {"slices": "2", "qp": "20"})
     key, predicted = (frame.side for frame in media.decode(data))
     assert key.slices[:, 0].tolist() == [0, 0, 1, 1]
-    assert key.bits.sum() == pytest.approx(8 * sum(len(u) for u in media.nal_units(data) if u[0] & 31 == 5), abs=150)
+    assert key.bits.sum() == pytest.approx(8 * sum(len(u) for u in media.nal_units(data) if (u[0] & 31) == 5), abs=150)
     assert set(key.intra_modes.flat) == set(range(9))
     assert (key.motion.references == -1).all()
     np.testing.assert_array_equal(predicted.intra_modes < 0, predicted.motion.references[0] == 0)
@@ -102,3 +105,11 @@ def test_without_pixels_the_rest_is_the_same(data):
         bare.to_ndarray("rgb24")
     with pytest.raises(deadzone.Error, match="pixels=False"):
         bare.side.planes[0].unfiltered.sum()
+
+
+@pytest.mark.parametrize("codec", ["h264", "jpeg"])
+def test_side_information_names_its_codec(codec):
+    data = media.encode(media.clip(1)) if codec == "h264" else media.jpeg(media.photo())
+    (frame,) = media.decode(data)
+    assert frame.side.codec == codec
+    assert deadzone.SideInfo(frame.side.planes, frame.side.size).codec == codec

@@ -24,32 +24,34 @@ def _six_taps(source: Array, at: int, step: int) -> Vector:
 
 @inline
 def _rounded(taps: Vector) -> Vector:
-    return clip(taps + 16 >> 5, 0, 255)
+    return clip((taps + 16) >> 5, 0, 255)
 
 
 @inline
 def _centre(outer: Vector, middle: Vector, inner: Vector) -> Vector:
     """(outer − 5 middle + 20 inner + 512) >> 10, in steps that never overflow 16 bits."""
-    first, second = outer - middle >> 2, inner - middle
+    first = (outer - middle) >> 2
+    second = inner - middle
     half_sum = (first & second) + ((first ^ second) >> 1)
-    return clip((half_sum >> 1) + inner + 32 >> 6, 0, 255)
+    return clip(((half_sum >> 1) + inner + 32) >> 6, 0, 255)
 
 
 @inline
 def _mean(first: Vector, second: Vector) -> Vector:
-    return first + second + 1 >> 1
+    return (first + second + 1) >> 1
 
 
 @inline
 def interpolate_luma(
     source: Array, at: int, stride: int, across: int, down: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
-    """Rows from `source[at]`, moved `across` and `down` quarter samples, to `target[to]`, `pitch` apart."""
-    if across | down == 0:
+    """Copies rows from `source[at]`, moved `across` and `down` quarter samples, to `target[to]`, `pitch` apart."""
+    if (across | down) == 0:
         for row in range(0, height, 4):
             store_block(target, to + row * pitch, pitch, 4, load_block(source, at + row * stride, stride, 4, 16))
     elif across == 0 or down == 0:
-        step, fraction = 1 if across else stride, across | down
+        step = 1 if across else stride
+        fraction = across | down
         for row in range(height):
             here = at + row * stride
             value = _rounded(_six_taps(source, here, step))
@@ -70,9 +72,12 @@ def interpolate_luma(
 def _interpolate_near_centre(
     source: Array, at: int, stride: int, across: int, down: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
-    """The centre position j, and the four that average it with a half sample beside it."""
-    a, b = _six_taps(source, at - 2 * stride, 1), _six_taps(source, at - stride, 1)
-    c, d, e = (_six_taps(source, at, 1), _six_taps(source, at + stride, 1), _six_taps(source, at + 2 * stride, 1))
+    """Interpolates the centre position j, or one of the four that average it with a half sample beside it."""
+    a = _six_taps(source, at - 2 * stride, 1)
+    b = _six_taps(source, at - stride, 1)
+    c = _six_taps(source, at, 1)
+    d = _six_taps(source, at + stride, 1)
+    e = _six_taps(source, at + 2 * stride, 1)
     for row in range(height):
         here = at + row * stride
         f = _six_taps(source, here + 3 * stride, 1)
@@ -87,7 +92,8 @@ def _interpolate_near_centre(
 
 @inline
 def _chroma_row(source: Array, at: int, stride: int, across: int) -> Vector:
-    left, right = (i16(load_block(source, at, stride >> 1, 2, 8)), i16(load_block(source, at + 1, stride >> 1, 2, 8)))
+    left = i16(load_block(source, at, stride >> 1, 2, 8))
+    right = i16(load_block(source, at + 1, stride >> 1, 2, 8))
     return left * (8 - across) + right * across
 
 
@@ -95,8 +101,8 @@ def _chroma_row(source: Array, at: int, stride: int, across: int) -> Vector:
 def interpolate_chroma(
     source: Array, at: int, stride: int, across: int, down: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
-    """The same for Cb and Cr together, in eighths of a sample."""
-    if across | down == 0:
+    """Copies rows of Cb and Cr from `source[at]` to `target[to]`, moved `across` and `down` eighths of a sample."""
+    if (across | down) == 0:
         for row in range(0, height, 2):
             both = load_block(source, at + row * stride, stride >> 1, 4, 8)
             store_block(target, to + row * pitch, pitch >> 1, 4, both)
@@ -104,5 +110,5 @@ def interpolate_chroma(
     upper = _chroma_row(source, at, stride, across)
     for row in range(height):
         lower = _chroma_row(source, at + (row + 1) * stride, stride, across)
-        store_block(target, to + row * pitch, pitch >> 1, 2, saturate(upper * (8 - down) + lower * down + 32 >> 6))
+        store_block(target, to + row * pitch, pitch >> 1, 2, saturate((upper * (8 - down) + lower * down + 32) >> 6))
         upper = lower
