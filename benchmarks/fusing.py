@@ -87,33 +87,33 @@ def spoiler_table():
     table(["Beside one good copy", "Mean", "Worst"], ((name, signed([np.mean(r), np.min(r)])) for name, r in results))
 
 
+def surviving_frames(length, chance):
+    """The frames of a copy that starts late and loses a tenth of the rest."""
+    start = chance.randrange(length // 3)
+    return [number for number in range(start, length) if chance.random() > 0.1]
+
+
+def alignment_counts(truth, seed):
+    """How many frames two copies share, how many of those are found, and how many pairs are wrong."""
+    chance = random.Random(seed)
+    first_frames = surviving_frames(len(truth), chance)
+    other_frames = surviving_frames(len(truth), chance)
+    first = deadzone.open(footage.compress([truth[n] for n in first_frames], SAME_RATE[0]))
+    other = deadzone.open(footage.compress([truth[n] for n in other_frames], SAME_RATE[1]))
+    synchroniser = Synchroniser([other], ["first", "other"])
+    found = [matches for frame in first for matches in synchroniser.push(frame)] + list(synchroniser.flush())
+    pairs = [(n, other_frames[each[1].place]) for n, each in zip(first_frames, found, strict=True) if 1 in each]
+    right = sum(wanted == matched for wanted, matched in pairs)
+    return len(set(first_frames) & set(other_frames)), right, len(pairs) - right
+
+
 def alignment_table():
-    def counts(truth, seed):
-        chance = random.Random(seed)
-        kept = [
-            [n for n in range(chance.randrange(len(truth) // 3), len(truth)) if chance.random() > 0.1] for _ in range(2)
-        ]
-        first, other = (
-            deadzone.open(footage.compress([truth[n] for n in places], s))
-            for places, s in zip(kept, SAME_RATE, strict=False)
-        )
-        lineup = Synchroniser([other], ["first", "other"])
-        found = [matches for frame in first for matches in lineup.push(frame)] + list(lineup.flush())
-        pairs = [(n, kept[1][each[1].place] if 1 in each else None) for n, each in zip(kept[0], found, strict=True)]
-        return (
-            sum(n in kept[1] for n, _ in pairs),
-            sum(n == m for n, m in pairs),
-            sum(m not in (n, None) for n, m in pairs),
-        )
+    def cells(name):
+        truth = footage.read(name, frames=60)
+        return map(str, np.sum([alignment_counts(truth, seed) for seed in range(10)], axis=0))
 
     names = [name for name, _ in footage.UNSEEN] + ["extra/bus.mkv", "extra/carphone.mkv"]
-    sums = (
-        (name, np.sum([counts(footage.read(name, frames=60), seed) for seed in range(10)], axis=0)) for name in names
-    )
-    table(
-        ["Clip", "Shared frames", "Found", "Wrong pairs"],
-        ((name.split("/")[1][:-4], map(str, row)) for name, row in sums),
-    )
+    table(["Clip", "Shared frames", "Found", "Wrong pairs"], ((Path(name).stem, cells(name)) for name in names))
 
 
 def speed_table():
