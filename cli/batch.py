@@ -42,7 +42,7 @@ def batch(
         raise typer.BadParameter("it cannot be used with --scheduler, whose workers set the pace", param_hint="--jobs")
     if scheduler is not None:
         require("distributed", "cluster")
-    recipe = BatchOptions(
+    batch_options = BatchOptions(
         preset=preset,
         scale=scale,
         strength=strength,
@@ -53,7 +53,7 @@ def batch(
     )
     started = time.perf_counter()
     report = run_batch(
-        source, output, recipe, progress, force=force, jobs=jobs, scheduler=scheduler, piece_frames=piece_frames
+        source, output, batch_options, progress, force=force, jobs=jobs, scheduler=scheduler, piece_frames=piece_frames
     )
     _sum_up(report, source.resolve(), output, time.perf_counter() - started)
     if report.failures:

@@ -110,11 +110,16 @@ def shrink(
                 best, *others = search.choose(samples, bitrate, on_step=advance, **narrowing)
             with destination.create(output) as file, progress("Encoding", None) as advance:
                 reached = write_at_rate(
-                    file, lambda: pipeline.open(path, limits=limits), best.recipe, bitrate, samples.seconds, advance
+                    file,
+                    lambda: pipeline.open(path, limits=limits),
+                    best.encode_options,
+                    bitrate,
+                    samples.seconds,
+                    advance,
                 )
             for outcome in *reversed(others), best:
                 say(f"{'chose' if outcome is best else 'tried'} {outcome.model}: {outcome.psnr:.2f} dB on the samples")
             if reached < _NEARLY * bitrate:
                 say("warning: the rate is well below the one asked for, which the encoder cannot spend on this clip")
-            size = "×".join(map(str, best.recipe.note.coded_size))
+            size = "×".join(map(str, best.encode_options.note.coded_size))
             say(f"wrote {counted(samples.frames, 'frame')} of {size} to {output} at {reached:,.0f} bits a second")

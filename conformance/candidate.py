@@ -55,7 +55,7 @@ class _Decoded:
 
 
 @contextlib.contextmanager
-def open_counterpart(path: Path, limits: Limits) -> Iterator[CandidateFrames]:
+def open_candidate(path: Path, limits: Limits) -> Iterator[CandidateFrames]:
     try:
         file = path.open("rb")
     except OSError as error:

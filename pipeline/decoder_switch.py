@@ -35,7 +35,7 @@ class Decoding:
                 self._delivered += 1
                 yield frame
         except UnsupportedError as error:
-            if not self._fallback or self._context.skip_before == math.inf:  # a survey for a seek ends here
+            if not self._fallback or self._context.skip_before == math.inf:  # a seek's scan of the headers ends here
                 raise
             if self._source.codec in _LOSSLESS_CODECS:
                 log.info("FFmpeg decodes %s (%s)", self._source.name, self._source.codec)

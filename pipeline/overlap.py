@@ -28,8 +28,8 @@ class _Overlapped:
         return self._processor.delay + _AHEAD
 
     def push(self, frame: Frame) -> Iterator[Frame]:
-        rest, results = self._processor.prepare(frame), list[Frame]()
-        self._jobs.append((self._executor.add(lambda: results.extend(rest())), results))
+        continuation, results = self._processor.prepare(frame), list[Frame]()
+        self._jobs.append((self._executor.add(lambda: results.extend(continuation())), results))
         return self._collect(_AHEAD)
 
     def flush(self) -> Iterator[Frame]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..decoder.frame import Frame
 
-# Pictures are surveyed in decoding order, from which their place on screen may differ by this many.
+# Pictures are scanned in decoding order, from which their place on screen may differ by this many.
 _REORDERING = 16
 _TOLERANCE = 1e-6  # seconds
 

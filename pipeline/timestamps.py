@@ -37,7 +37,7 @@ class Clock:
         """Whether no frame has passed yet."""
         return self._time_base is None
 
-    def stamp(self, frame: Frame) -> Frame:
+    def with_timestamp(self, frame: Frame) -> Frame:
         if frame.pts is not None and frame.time_base is not None:
             self._time_base, self._next_pts = (frame.time_base, frame.pts + (frame.duration or self._ticks(frame)))
             return frame

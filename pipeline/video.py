@@ -173,12 +173,12 @@ class Video:
         self._end_frames()
         self._has_sought = True
         if self._source.is_seekable:
-            self._context.skip_before = self._survey(target)
+            self._context.skip_before = self._find_entry_point(target)
             self._source.rewind()
             self._decoded = enumerate(self._decode())
         self._frames = self._process(target)
 
-    def _survey(self, target: Target) -> int:
+    def _find_entry_point(self, target: Target) -> int:
         """Reads the headers up to the target, and returns the number of the picture to start decoding at."""
         self._source.rewind()
         self._source.pass_over(math.inf)
@@ -193,7 +193,7 @@ class Video:
     def _decode(self) -> Iterator[Frame]:
         clock = Clock(self._source.frame_rate)
         for frame in Decoding(self._source, self._context, fallback=self._fallback).frames():
-            yield clock.stamp(self._source.describe(frame))
+            yield clock.with_timestamp(self._source.describe(frame))
         if clock.is_unused:
             cause = self._context.first_damage or "it has no coded picture"
             raise DamagedError(f"no frame of {self._source.name} can be decoded: {cause}")

@@ -27,24 +27,24 @@ class Written(NamedTuple):
     is_restored: bool
 
 
-def enhance_whole(path: Path, recipe: BatchOptions, draft: Path, threads: int) -> Written:
-    with recipe.open(path, threads, enhanced=True) as video:
+def enhance_whole(path: Path, options: BatchOptions, draft: Path, threads: int) -> Written:
+    with options.open(path, threads, enhanced=True) as video:
         return _write(video, video.source, draft)
 
 
-def enhance_piece(path: Path, recipe: BatchOptions, start: int, stop: int | None, draft: Path, threads: int) -> None:
-    """Spools the frames from `start` up to `stop`. The processor reads on past `stop` as far as it looks ahead."""
+def enhance_piece(path: Path, options: BatchOptions, start: int, stop: int | None, draft: Path, threads: int) -> None:
+    """Stores the frames from `start` up to `stop`. The processor reads on past `stop` as far as it looks ahead."""
     first = max(start - LEAD_IN, 0)
-    with recipe.open(path, threads, enhanced=True) as video, Destination([], force=True).create(draft) as file:
+    with options.open(path, threads, enhanced=True) as video, Destination([], force=True).create(draft) as file:
         if first:
             video.seek(frame=first)
         frames = _while_wanted(video, draft)
         write_segment_file(itertools.islice(frames, start - first, None if stop is None else stop - first), file)
 
 
-def join(path: Path, recipe: BatchOptions, pieces: Sequence[Path], draft: Path, threads: int) -> Written:
+def join(path: Path, options: BatchOptions, pieces: Sequence[Path], draft: Path, threads: int) -> Written:
     """Encodes the pieces as one video, with the input's audio."""
-    with recipe.open(path, threads, enhanced=False) as video:
+    with options.open(path, threads, enhanced=False) as video:
         source = video.source
         frames = _with_audio(itertools.chain.from_iterable(map(read_segment_file, pieces)), source)
         return _write(frames, source, draft)._replace(is_restored=True)  # only what is decoded natively is cut

@@ -12,11 +12,11 @@ from .workers.queue import Callback, TaskQueue
 
 
 def schedule(
-    agenda: TaskQueue, path: Path, recipe: BatchOptions, cuts: Sequence[int], draft: Path, on_end: Callback
+    queue: TaskQueue, path: Path, options: BatchOptions, cuts: Sequence[int], draft: Path, on_end: Callback
 ) -> int:
     """Has `draft` made, and `on_end` called once. Returns the number of tasks."""
     if not cuts:
-        agenda.add(partial(enhance_whole, path, recipe, draft), on_end)
+        queue.add(partial(enhance_whole, path, options, draft), on_end)
         return 1
     folder = draft.with_suffix(".pieces")
     folder.mkdir()
@@ -35,8 +35,8 @@ def schedule(
             has_failed = True
             end(outcome)
         if not left:  # urgent, as it frees the disk of the pieces
-            agenda.add(partial(join, path, recipe, pieces, draft), end, is_urgent=True)
+            queue.add(partial(join, path, options, pieces, draft), end, is_urgent=True)
 
     for start, stop, piece in zip((0, *cuts), (*cuts, None), pieces, strict=True):
-        agenda.add(partial(enhance_piece, path, recipe, start, stop, piece), end_piece)
+        queue.add(partial(enhance_piece, path, options, start, stop, piece), end_piece)
     return len(pieces) + 1

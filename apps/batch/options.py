@@ -28,7 +28,7 @@ class BatchOptions:
     limits: Limits = dataclasses.field(default_factory=Limits)
 
     @property
-    def look(self) -> str:
+    def fingerprint(self) -> str:
         """The options on which an output's pixels depend."""
         return f"preset={self.preset} scale={self.scale} strength={self.strength}"
 

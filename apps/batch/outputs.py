@@ -14,22 +14,22 @@ from .walk import Tree, Version
 class Outputs:
     """Inputs and outputs are named relative to their folders."""
 
-    def __init__(self, root: Path, ledger: StateDb, inputs: Tree, recipe: BatchOptions, *, force: bool) -> None:
+    def __init__(self, root: Path, state_db: StateDb, inputs: Tree, options: BatchOptions, *, force: bool) -> None:
         self._root = root
-        self._ledger = ledger
+        self._state_db = state_db
         self._inputs = inputs
-        self._recipe = recipe
+        self._options = options
         self._force = force
 
     def is_done(self, name: Path) -> bool:
-        record = self._ledger.records.get(name)
+        record = self._state_db.records.get(name)
         if (
             self._force
             or record is None
-            or (record.input, record.look) != (self._inputs.files[name], self._recipe.look)
+            or (record.input, record.fingerprint) != (self._inputs.files[name], self._options.fingerprint)
         ):
             return False
-        if record.output_name.suffix not in (self._recipe.extension(is_photo=each) for each in (True, False)):
+        if record.output_name.suffix not in (self._options.extension(is_photo=each) for each in (True, False)):
             return False
         try:
             return (self._root / record.output_name).stat().st_size == record.output.size
@@ -38,7 +38,7 @@ class Outputs:
 
     def choose_names(self, extensions: dict[Path, str]) -> dict[Path, Path]:
         """An input keeps the name of its earlier output. Those that want the same name keep their own extensions."""
-        records = self._ledger.records
+        records = self._state_db.records
         taken = {_folded(record.output_name) for record in records.values()}
         taken |= {_folded(folder) for name in self._inputs.files for folder in name.parents}
         wanted = Counter(_folded(name.with_suffix(extension)) for name, extension in extensions.items())
@@ -54,7 +54,7 @@ class Outputs:
 
     def check(self, name: Path, output_name: Path) -> None:
         """Raises `FileError` unless the place is free, or holds this input's own untouched output."""
-        path, record = self._root / output_name, self._ledger.records.get(name)
+        path, record = self._root / output_name, self._state_db.records.get(name)
         if not path.exists():
             return
         if not path.is_file():
@@ -66,13 +66,13 @@ class Outputs:
             raise FileError(f"{path} exists, and is not as a batch left it; delete it, or use --force")
 
     def publish(self, name: Path, output_name: Path, draft: Path) -> None:
-        """In this order, a run that is killed between two steps leaves no output that the ledger does not know."""
+        """In this order, a run that is killed between two steps leaves no output that the database does not know."""
         self.check(name, output_name)
         path = self._root / output_name
         path.parent.mkdir(parents=True, exist_ok=True)
-        record = Record(self._inputs.files[name], self._recipe.look, output_name, Version.of(draft.stat()))
+        record = Record(self._inputs.files[name], self._options.fingerprint, output_name, Version.of(draft.stat()))
         path.unlink(missing_ok=True)
-        self._ledger.add(name, record)
+        self._state_db.add(name, record)
         draft.replace(path)
 
 

@@ -28,19 +28,19 @@ class Probe(NamedTuple):
     """The places of the frames at which the second and later pieces start."""
 
 
-def survey(path: Path, recipe: BatchOptions, piece_frames: int | None, threads: int) -> Probe | None:
+def probe(path: Path, options: BatchOptions, piece_frames: int | None, threads: int) -> Probe | None:
     """None for a file that is no video or photo. With no `piece_frames`, only its start is read."""
     with path.open("rb") as file:
         codec, head = recognise(ByteStream(file, str(path), owned=False))
     claims_to_be_media = codec or _SIGNATURE.match(head) or _MEDIA_NAME.fullmatch(path.name)
     try:
-        with recipe.open(path, threads, enhanced=False) as video:
+        with options.open(path, threads, enhanced=False) as video:
             source = video.source
             if _is_bare(source) and not claims_to_be_media:
                 return None  # a document or archive with a picture in it
-            keys = _key_frames(source, recipe, None if piece_frames else 2)
+            keys = _key_frames(source, options, None if piece_frames else 2)
         if not keys:
-            with recipe.open(path, threads, enhanced=False) as video:
+            with options.open(path, threads, enhanced=False) as video:
                 keys = [False for _ in itertools.islice(video, 2)]
     except DamagedError as error:
         if claims_to_be_media and not str(error).endswith("has no video track"):
@@ -53,9 +53,9 @@ def _is_bare(source: Source) -> bool:
     return not isinstance(source, ContainerSource) or source.container.format.name in _BARE_FORMATS
 
 
-def _key_frames(source: Source, recipe: BatchOptions, limit: int | None) -> list[bool]:
+def _key_frames(source: Source, options: BatchOptions, limit: int | None) -> list[bool]:
     """Whether each frame is one, from headers alone. Empty where the fallback decodes, as it cannot seek."""
-    context = DecodeContext(threads=1, limits=recipe.limits, skip_before=math.inf)
+    context = DecodeContext(threads=1, limits=options.limits, skip_before=math.inf)
     try:
         return [each.key_frame for each in itertools.islice(Decoding(source, context, fallback=False).frames(), limit)]
     except UnsupportedError:

@@ -1,4 +1,4 @@
-"""Enhances a tree of files: walk it, survey what is not done, enhance that, and publish each output as it is ready."""
+"""Enhances a tree of files: walk it, probe what is not done, enhance that, and publish each output as it is ready."""
 
 import contextlib
 import dataclasses
@@ -15,7 +15,7 @@ from ...pipeline.error_text import describe
 from .job import schedule
 from .options import BatchOptions
 from .outputs import Outputs
-from .probe import Probe, survey
+from .probe import Probe, probe
 from .state_db import open_state_db
 from .walk import STATE_FOLDER, Tree, walk
 from .workers.dask_cluster import connect
@@ -46,7 +46,7 @@ class Report:
 def run_batch(
     source: Path,
     output: Path,
-    recipe: BatchOptions,
+    options: BatchOptions,
     progress: Progress,
     *,
     force: bool = False,
@@ -56,14 +56,14 @@ def run_batch(
 ) -> Report:
     """Runs on `jobs` local processes, or on the Dask cluster at `scheduler`. Only what stops every file is raised."""
     state, jobs = _prepare(source, output), jobs or cores()
-    with open_state_db(state / "ledger.sqlite") as ledger, _work_folder(state) as work:
+    with open_state_db(state / "ledger.sqlite") as state_db, _work_folder(state) as work:
         source, tree = source.resolve(), walk(source, output)
-        batch = _Batch(source, tree, Outputs(output, ledger, tree, recipe, force=force), recipe, progress)
+        batch = _Batch(source, tree, Outputs(output, state_db, tree, options, force=force), options, progress)
         # Cutting costs disk and overlap, so locally it is for a file that would leave the other jobs idle.
         cut_above = 0 if scheduler else sum(tree.files[name].size for name in batch.pending) / jobs
         with _workers(scheduler, jobs, source, work) as workers:
-            agenda = TaskQueue(workers)
-            batch.enhance(agenda, batch.survey(agenda, cut_above, piece_frames), work)
+            queue = TaskQueue(workers)
+            batch.enhance(queue, batch.probe(queue, cut_above, piece_frames), work)
     return batch.report
 
 
@@ -97,11 +97,11 @@ def _workers(scheduler: str | None, jobs: int, source: Path, work: Path) -> cont
 
 
 class _Batch:
-    def __init__(self, source: Path, tree: Tree, outputs: Outputs, recipe: BatchOptions, progress: Progress) -> None:
+    def __init__(self, source: Path, tree: Tree, outputs: Outputs, options: BatchOptions, progress: Progress) -> None:
         self._source = source
         self._tree = tree
         self._outputs = outputs
-        self._recipe = recipe
+        self._options = options
         self._progress = progress
         # The largest go first, so that small ones fill the gaps at the end.
         by_size = sorted(tree.files, key=lambda name: -tree.files[name].size)
@@ -109,11 +109,11 @@ class _Batch:
         done = len(tree.files) - len(self.pending)
         self.report = Report(already_done=done, not_media=tree.others, failures=dict(tree.unreadable))
 
-    def survey(self, agenda: TaskQueue, cut_above: float, piece_frames: int) -> dict[Path, Probe]:
+    def probe(self, queue: TaskQueue, cut_above: float, piece_frames: int) -> dict[Path, Probe]:
         """The pending files that are media. Those of more than `cut_above` bytes are cut."""
         found: dict[Path, Probe] = {}
 
-        def note(name: Path, outcome: Outcome) -> None:
+        def collect(name: Path, outcome: Outcome) -> None:
             if outcome.failure is not None:
                 self.report.failures[name] = outcome.failure
             elif outcome.value is None:
@@ -123,22 +123,22 @@ class _Batch:
 
         for name in self.pending:
             length = piece_frames if self._tree.files[name].size > cut_above else None
-            agenda.add(partial(survey, self._source / name, self._recipe, length), partial(note, name))
+            queue.add(partial(probe, self._source / name, self._options, length), partial(collect, name))
         with self._progress("Reading", len(self.pending)) as advance:
-            agenda.work_off(advance)
+            queue.run_all(advance)
         return {name: found[name] for name in self.pending if name in found}
 
-    def enhance(self, agenda: TaskQueue, found: dict[Path, Probe], work: Path) -> None:
-        extensions = {name: self._recipe.extension(is_photo=each.is_photo) for name, each in found.items()}
+    def enhance(self, queue: TaskQueue, found: dict[Path, Probe], work: Path) -> None:
+        extensions = {name: self._options.extension(is_photo=each.is_photo) for name, each in found.items()}
         steps = 0
         for number, (name, output_name) in enumerate(self._outputs.choose_names(extensions).items()):
             with self._failing_alone(name):
                 self._outputs.check(name, output_name)
                 draft = work / f"{number}{output_name.suffix}"
                 on_end = partial(self._publish, name, output_name, draft)
-                steps += schedule(agenda, self._source / name, self._recipe, found[name].cuts, draft, on_end)
+                steps += schedule(queue, self._source / name, self._options, found[name].cuts, draft, on_end)
         with self._progress("Enhancing", steps) as advance:
-            agenda.work_off(advance)
+            queue.run_all(advance)
 
     def _publish(self, name: Path, output_name: Path, draft: Path, outcome: Outcome) -> None:
         if outcome.failure is not None:

@@ -1,6 +1,6 @@
 """Holds a piece's frames until the join, with their exact times and tags, which a container would round or drop.
 
-A spool is a signature and then, for each frame, a line of JSON and its planes, each deflated.
+A segment file is a signature and then, for each frame, a line of JSON and its planes, each deflated.
 """
 
 import dataclasses
@@ -19,7 +19,7 @@ from ...decoder.frame import Frame, PictureType
 
 _SIGNATURE = b"deadzone spool 1\n"
 _END = b"end\n"
-_DEFLATE_LEVEL = 1  # the fastest, as a spool is read once
+_DEFLATE_LEVEL = 1  # the fastest, as a segment file is read once
 # The planes are stored apart, and no video output holds the others.
 _LEFT_OUT = ("planes", "side", "icc_profile", "qp_steps", "user_data", "is_processed")
 _TAGS = [each.name for each in dataclasses.fields(Frame) if each.name not in _LEFT_OUT and each.name[0] != "_"]

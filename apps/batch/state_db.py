@@ -15,7 +15,7 @@ _FORMAT = 1
 
 class Record(NamedTuple):
     input: Version
-    look: str
+    fingerprint: str
     output_name: Path
     output: Version
 
@@ -27,8 +27,10 @@ class StateDb:
         self._database = database
         self.records: dict[Path, Record] = {}
         for name, record in database.execute("SELECT name, record FROM records"):
-            given, look, output_name, made = json.loads(record)
-            self.records[Path(json.loads(name))] = Record(Version(*given), look, Path(output_name), Version(*made))
+            given, fingerprint, output_name, made = json.loads(record)
+            self.records[Path(json.loads(name))] = Record(
+                Version(*given), fingerprint, Path(output_name), Version(*made)
+            )
 
     def add(self, name: Path, record: Record) -> None:
         row = json.dumps(name.as_posix()), json.dumps(record, default=Path.as_posix)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...bitstream.errors import FileError
 
 STATE_FOLDER = ".deadzone-batch"
-"""In an output folder: the ledger, and work in progress."""
+"""In an output folder: the state database, and work in progress."""
 
 
 class Version(NamedTuple):

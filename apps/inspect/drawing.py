@@ -106,9 +106,9 @@ def _vectors(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
     parts, keys = _partitions_of(frame), [("list 0", _YELLOW), ("list 1", _SKY)]
     centres = np.stack([16 * parts.x + 8 * parts.width, 16 * parts.y + 8 * parts.height], axis=-1)
     canvas[:] = canvas * 0.7
-    for which, (_, colour) in enumerate(keys):
-        is_used = side.motion.references[which, parts.y, parts.x] >= 0
-        starts, vectors = centres[is_used], side.motion.vectors[which, parts.y, parts.x][is_used]
+    for list_index, (_, colour) in enumerate(keys):
+        is_used = side.motion.references[list_index, parts.y, parts.x] >= 0
+        starts, vectors = centres[is_used], side.motion.vectors[list_index, parts.y, parts.x][is_used]
         lines = (zoom * np.stack([starts, starts + vectors], axis=1)).astype(np.int32)
         cv2.polylines(canvas, list(lines), False, colour, 1, cv2.LINE_AA, _FRACTION_BITS)
     x, y = zoom * centres.T >> _FRACTION_BITS

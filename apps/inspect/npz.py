@@ -56,16 +56,19 @@ def _shapes(arrays: dict[str, Array]) -> dict[str, tuple[tuple[int, ...], str]]:
 
 def _write_run(run: Iterable[dict[str, Array]], prefix: str, archive: zipfile.ZipFile, scratch: Path) -> int:
     with contextlib.ExitStack() as stack:
-        spools: dict[str, tuple[IO[bytes], gzip.GzipFile]] = {}
+        temporaries: dict[str, tuple[IO[bytes], gzip.GzipFile]] = {}
         count, shapes = 0, {}
         for arrays in run:
             count, shapes = count + 1, _shapes(arrays)
             for name, array in arrays.items():
-                if name not in spools:
-                    spool = stack.enter_context(tempfile.TemporaryFile(dir=scratch))
-                    spools[name] = spool, stack.enter_context(gzip.GzipFile(None, "wb", _DEFLATE_LEVEL, spool))
-                spools[name][1].write(array.tobytes())
-        for name, (packed, packer) in spools.items():
+                if name not in temporaries:
+                    temporary = stack.enter_context(tempfile.TemporaryFile(dir=scratch))
+                    temporaries[name] = (
+                        temporary,
+                        stack.enter_context(gzip.GzipFile(None, "wb", _DEFLATE_LEVEL, temporary)),
+                    )
+                temporaries[name][1].write(array.tobytes())
+        for name, (packed, packer) in temporaries.items():
             packer.close()
             packed.seek(0)
             header = {"descr": shapes[name][1], "fortran_order": False, "shape": (count, *shapes[name][0])}

@@ -37,7 +37,7 @@ class EncodedFrame:
         return self._once("after", lambda: _jpeg(self._after))
 
     def facts(self) -> bytes:
-        """JSON: the station's status, and for H.264 each macroblock's QP and vector."""
+        """JSON: the producer's status, and for H.264 each macroblock's QP and vector."""
         return self._once(
             "facts", lambda: json.dumps(self._status | _facts(self._before) | {"number": self.number}).encode()
         )

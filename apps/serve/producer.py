@@ -65,11 +65,11 @@ class FrameProducer:
         self, arrivals: Iterator[tuple[Frame, float]], preset: Preset, publish: Callable[[EncodedFrame], object]
     ) -> None:
         processor, waiting = self._make(preset), deque[tuple[Frame, float]]()
-        self._load_shedder = governor = LoadShedder([processor])
+        self._load_shedder = load_shedder = LoadShedder([processor])
 
         def pushed() -> Iterator[Frame]:
-            for frame in governor.admit(arrivals):
-                waiting.append((frame, governor.due))
+            for frame in load_shedder.admit(arrivals):
+                waiting.append((frame, load_shedder.due))
                 yield from processor.push(frame)
             yield from processor.flush()
 
@@ -81,6 +81,6 @@ class FrameProducer:
                 "effort": processor.current_preset,
                 "rate": (len(self._times) - 1) / max(now - self._times[0], 1e-3),
                 "delay": now - due,
-                "dropped": self._dropped + governor.dropped,
+                "dropped": self._dropped + load_shedder.dropped,
             }
             publish(EncodedFrame(next(self._numbers), before, after, status))

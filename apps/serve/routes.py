@@ -1,4 +1,4 @@
-"""The routes. Every viewer takes the newest shot when it is ready for one, so a slow viewer holds up nobody."""
+"""The routes. Every viewer takes the newest frame when it is ready for one, so a slow viewer holds up nobody."""
 
 import asyncio
 import contextlib
@@ -34,20 +34,20 @@ class Site:
     def __init__(self, producer: FrameProducer, title: str) -> None:
         self._producer = producer
         self._title = title
-        self._shot: EncodedFrame | None = None
+        self._encoded: EncodedFrame | None = None
         self._arrived = asyncio.Event()
 
-    def publish(self, shot: EncodedFrame) -> None:
-        arrived, self._shot, self._arrived = self._arrived, shot, asyncio.Event()
+    def publish(self, encoded: EncodedFrame) -> None:
+        arrived, self._encoded, self._arrived = self._arrived, encoded, asyncio.Event()
         arrived.set()
 
     async def _newest(self, seen: int | None = None) -> EncodedFrame:
-        """A shot other than number `seen`, or that one again after a while."""
-        if self._shot is None or self._shot.number == seen:
+        """A frame other than number `seen`, or that one again after a while."""
+        if self._encoded is None or self._encoded.number == seen:
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._arrived.wait(), None if self._shot is None else _REPEAT_SECONDS)
-        assert self._shot is not None
-        return self._shot
+                await asyncio.wait_for(self._arrived.wait(), None if self._encoded is None else _REPEAT_SECONDS)
+        assert self._encoded is not None
+        return self._encoded
 
     async def page(self, request: web.Request) -> web.Response:
         name = request.path.removeprefix("/") or "page.html"
@@ -67,8 +67,8 @@ class Site:
             await response.prepare(request)
             await response.write(boundary)
             while True:
-                shot = await self._newest(seen)
-                seen, picture = shot.number, await asyncio.to_thread(shot.after)
+                encoded = await self._newest(seen)
+                seen, picture = encoded.number, await asyncio.to_thread(encoded.after)
                 head = f"Content-Type: image/jpeg\r\nContent-Length: {len(picture)}\r\n\r\n".encode()
                 await response.write(head + picture + b"\r\n" + boundary)
         return response
@@ -76,12 +76,12 @@ class Site:
     async def pair(self, request: web.Request) -> web.Response:
         """For the page: one frame before and after, with its facts, as form data."""
         seen = request.query.get("seen", "")
-        shot = await self._newest(int(seen) if seen.isdecimal() and len(seen) < 20 else None)
+        encoded = await self._newest(int(seen) if seen.isdecimal() and len(seen) < 20 else None)
         parts = await asyncio.to_thread(
             lambda: {
-                "before": shot.before(),
-                "after": shot.after(),
-                "facts": shot.facts(),
+                "before": encoded.before(),
+                "after": encoded.after(),
+                "facts": encoded.facts(),
                 "title": self._title.encode(errors="replace"),
             }
         )
@@ -121,7 +121,7 @@ async def _add_headers(request: web.Request, response: web.StreamResponse) -> No
 
 
 async def serve(producer: FrameProducer, title: str, host: str, port: int, on_ready: Callable[[str], object]) -> None:
-    """Serves until the station stops. `on_ready` is given the page's URL."""
+    """Serves until the producer stops. `on_ready` is given the page's URL."""
     site, loop = Site(producer, title), asyncio.get_running_loop()
     app = web.Application(middlewares=[_only_by_local_name] if _is_loopback(host) else [], client_max_size=1024)
     app.on_response_prepare.append(_add_headers)
@@ -137,7 +137,7 @@ async def serve(producer: FrameProducer, title: str, host: str, port: int, on_re
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
             raise FileError(f"cannot listen on {host}, port {port}: {cause.lower()}; try --port or --host") from None
         on_ready(f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}/")
-        await asyncio.to_thread(producer.run, lambda shot: loop.call_soon_threadsafe(site.publish, shot))
+        await asyncio.to_thread(producer.run, lambda encoded: loop.call_soon_threadsafe(site.publish, encoded))
     finally:
         producer.stop()
         await runner.cleanup()

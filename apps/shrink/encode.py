@@ -68,28 +68,28 @@ def downscaled(workspace: Workspace, frame: Frame, note: DownscaleNote) -> Frame
 
 
 def encode(
-    file: IO[bytes], originals: Iterable[Frame], recipe: EncodeOptions, source: Source | None = None
+    file: IO[bytes], originals: Iterable[Frame], encode_options: EncodeOptions, source: Source | None = None
 ) -> tuple[int, int]:
     """Writes an MP4 file, with the source's audio. Returns the video's bits in its first packet and in all."""
     first = total = 0
 
     def label(packet: "av.Packet[Any]") -> "av.Packet[Any]":
         nonlocal first, total
-        packet = _with_note(packet, recipe.note) if packet.is_keyframe else packet
+        packet = _with_note(packet, encode_options.note) if packet.is_keyframe else packet
         first, total = first or 8 * packet.size, total + 8 * packet.size
         return packet
 
     # The reconstruction minimises squared error, so the encoder should too.
     options = {
-        "crf": f"{recipe.crf:.2f}",
-        "preset": _X264_PRESETS[recipe.preset],
+        "crf": f"{encode_options.crf:.2f}",
+        "preset": _X264_PRESETS[encode_options.preset],
         "tune": "psnr",
         "g": str(KEY_INTERVAL),
     }
     workspace, whole = Workspace(cores()), Excerpt(starts_late=source is None, frames=None)
     with contextlib.closing(Muxer(file, ".mp4", source, whole, Encoding(options, label))) as muxer:
         for frame in originals:
-            muxer.write(downscaled(workspace, frame, recipe.note))
+            muxer.write(downscaled(workspace, frame, encode_options.note))
         muxer.finish()
     return first, total
 
@@ -135,7 +135,7 @@ def too_low(wanted: float, lowest: float) -> Error:
 def write_at_rate(
     file: IO[bytes],
     reopen: Callable[[], Video],
-    recipe: EncodeOptions,
+    encode_options: EncodeOptions,
     rate: float,
     seconds: float,
     on_frame: Callable[[], None],
@@ -151,9 +151,11 @@ def write_at_rate(
         file.seek(0)
         file.truncate()
         with reopen() as video:
-            return encode(file, counted(as_original(video)), recipe._replace(crf=crf), video.source)[1] / seconds
+            return (
+                encode(file, counted(as_original(video)), encode_options._replace(crf=crf), video.source)[1] / seconds
+            )
 
-    crf, reached = search_crf(rate_at, rate, recipe.crf, _TOLERANCE)
+    crf, reached = search_crf(rate_at, rate, encode_options.crf, _TOLERANCE)
     if reached > OVERSHOOT * rate and crf < COARSEST_CRF:
         crf, reached = search_crf(rate_at, rate, COARSEST_CRF, _TOLERANCE)
     if reached > OVERSHOOT * rate:

@@ -40,7 +40,7 @@ DIRECT, PREFILTERED = Model(Fraction(1), "point"), Model(Fraction(1), "gaussian"
 
 class Outcome(NamedTuple):
     model: Model
-    recipe: EncodeOptions
+    encode_options: EncodeOptions
     rate: float
     """Bits a second, as the samples predict for the whole clip."""
     psnr: float
@@ -53,15 +53,15 @@ class Trial:
     def __init__(self, samples: Samples, model: Model, preset: Preset, on_step: Callable[[], None]) -> None:
         first = samples.runs[0][0]
         self._samples, self._model, self._on_step = samples, model, on_step
-        self._recipe = EncodeOptions(DownscaleNote(first.width, first.height, *model), 0.0, preset)
+        self._encode_options = EncodeOptions(DownscaleNote(first.width, first.height, *model), 0.0, preset)
         self._files: list[io.BytesIO] = []
         self._rate = 0.0
 
     def encode(self, crf: float) -> float:
         """Returns the rate. Each run starts with a key frame, which the whole clip has far fewer of."""
         runs, frames = self._samples.runs, self._samples.frames - self._samples.blank
-        self._recipe, self._files = self._recipe._replace(crf=crf), [io.BytesIO() for _ in runs]
-        sizes = [encode(file, run, self._recipe) for file, run in zip(self._files, runs, strict=True)]
+        self._encode_options, self._files = self._encode_options._replace(crf=crf), [io.BytesIO() for _ in runs]
+        sizes = [encode(file, run, self._encode_options) for file, run in zip(self._files, runs, strict=True)]
         key = statistics.mean(first for first, _ in sizes)
         other = sum(total - first for first, total in sizes) / max(sum(len(run) - 1 for run in runs), 1)
         keys = math.ceil(frames / KEY_INTERVAL)
@@ -73,12 +73,12 @@ class Trial:
         """Of the last encoding."""
         errors = []
         for file, run in zip(self._files, self._samples.runs, strict=True):
-            post = [Restore("fast" if self._recipe.preset == "fast" else "balanced")] * is_restored
+            post = [Restore("fast" if self._encode_options.preset == "fast" else "balanced")] * is_restored
             with pipeline.open(file.getvalue(), post=post) as video:
                 for frame, original in zip(video, run, strict=True):
                     luma = frame.planes[0][: original.height, : original.width]
                     errors.append(mean_square_error(luma, original.planes[0]))
-        return Outcome(self._model, self._recipe, self._rate, min(decibels(statistics.mean(errors)), _PERFECT))
+        return Outcome(self._model, self._encode_options, self._rate, min(decibels(statistics.mean(errors)), _PERFECT))
 
 
 def equal_crf(crf: float, before: Fraction, after: Fraction) -> float:
@@ -101,13 +101,15 @@ def choose(
     def merit(outcome: Outcome) -> tuple[bool, float]:
         if outcome.rate > OVERSHOOT * rate:
             return False, -outcome.rate
-        miss = math.log(rate / outcome.rate) if outcome.recipe.crf > FINEST_CRF else 0
+        miss = math.log(rate / outcome.rate) if outcome.encode_options.crf > FINEST_CRF else 0
         return True, outcome.psnr + _DB_PER_LOG_RATE * min(miss, math.log(OVERSHOOT))
 
     def attempt(model: Model) -> None:
         if scale in (None, model.scale) and filter in (None, model.filter) and is_usable(model.filter, model.scale):
             trial = Trial(samples, model, preset, on_step)
-            start = equal_crf(outcomes[0].recipe.crf, outcomes[0].model.scale, model.scale) if outcomes else 32.0
+            start = (
+                equal_crf(outcomes[0].encode_options.crf, outcomes[0].model.scale, model.scale) if outcomes else 32.0
+            )
             search_crf(trial.encode, rate, start, _TRIAL_TOLERANCE)
             outcomes.append(trial.outcome())
             outcomes.sort(key=merit, reverse=True)

@@ -106,11 +106,14 @@ class Block:
         parts = Partitions.of(coded)
         own = parts.address == self.row * coded.sps.width_in_mbs + self.column
         return [
-            {"x": x % 4 * 4, "y": y % 4 * 4, "width": 4 * width, "height": 4 * height, "list": which}
-            | {"reference": int(motion.references[which, y, x]), "vector": motion.vectors[which, y, x].tolist()}
+            {"x": x % 4 * 4, "y": y % 4 * 4, "width": 4 * width, "height": 4 * height, "list": list_index}
+            | {
+                "reference": int(motion.references[list_index, y, x]),
+                "vector": motion.vectors[list_index, y, x].tolist(),
+            }
             for x, y, width, height in np.transpose([parts.x, parts.y, parts.width, parts.height])[own].tolist()
-            for which in (0, 1)
-            if motion.references[which, y, x] >= 0
+            for list_index in (0, 1)
+            if motion.references[list_index, y, x] >= 0
         ]
 
     def samples(self) -> dict[str, list[list[int]]]:

@@ -12,7 +12,7 @@ from ...kernels import Array
 from ...pipeline.readers.probe import Input
 from ...pipeline.video import open_vector
 from ...pipeline.writers.raw import bare_planes
-from ..candidate import open_counterpart
+from ..candidate import open_candidate
 from ..syntax.coding_tools import tools_of
 from .block import Block
 from .finding import Finding, Stage
@@ -40,7 +40,7 @@ def diagnose(stream: Input, output: Path, limits: Limits, on_frame: Callable[[],
         unseen.add(frame.number)
         first_uses.update(dict.fromkeys(tools_of(frame) - first_uses.keys(), frame.number))
 
-    with open_counterpart(output, limits) as other, open_vector(stream, limits, on_picture=note) as video:
+    with open_candidate(output, limits) as other, open_vector(stream, limits, on_picture=note) as video:
         for place, frame in enumerate(video):
             on_frame()
             unseen.discard(frame.number)

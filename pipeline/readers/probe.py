@@ -93,7 +93,7 @@ def _codec_of(path: Path, context: DecodeContext) -> str:
     return "mjpeg"  # a damaged first file is only a lost frame
 
 
-def _spooled(pipe: ByteStream) -> ByteStream:
+def _copied_to_disk(pipe: ByteStream) -> ByteStream:
     """An MP4 file with its index at the end cannot be read in one pass, so it is copied to a temporary file."""
     try:
         file = tempfile.TemporaryFile()  # noqa: SIM115
@@ -111,7 +111,7 @@ def _from_stream(stream: ByteStream, context: DecodeContext) -> Source:
         if not head:
             raise DamagedError(f"{stream.label} is empty")
         if _MP4.match(head) and b"moov" not in head and not stream.seekable():
-            stream = _spooled(stream)
+            stream = _copied_to_disk(stream)
         return BareSource(stream, codec) if codec else _from_container(stream, head, context)
     except BaseException:
         stream.release()

@@ -12,7 +12,7 @@ from ...decoder.frame import Frame
 
 
 class Piece(NamedTuple):
-    """Part of a coded stream: a whole packet if it has a stamp, else any run of bytes."""
+    """Part of a coded stream: a whole packet if it has `packet_info`, else any run of bytes."""
 
     data: bytes
     packet_info: PacketInfo | None = None

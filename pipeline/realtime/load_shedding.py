@@ -53,7 +53,7 @@ class LoadShedder:
         self.dropped = 0
         self.due = 0.0
         self._processors = [each for each in processors if isinstance(each, Adjustable)]
-        self._steps = 0
+        self._presets_down = 0
         self._ages = [math.inf] * 3
         self._admitted_at = self._calm_since = time.monotonic()
         self._calm_needed = _CALM_SECONDS
@@ -86,20 +86,20 @@ class LoadShedder:
         if not self._can_lower():
             return now - self._admitted_at > _LONGEST_GAP
         if age > _FAR_BEHIND or self._ages == sorted(self._ages):  # else it is catching up
-            log.warning("the source is too fast, so the effort is lowered to %s", self._set(self._steps + 1))
+            log.warning("the source is too fast, so the effort is lowered to %s", self._set(self._presets_down + 1))
             self._ages = [math.inf] * len(self._ages)
         return True
 
     def _can_lower(self) -> bool:
-        return any(each.lower_presets > self._steps for each in self._processors)
+        return any(each.lower_presets > self._presets_down for each in self._processors)
 
     def _raise_if_calm(self, now: float) -> None:
         if now - self._calm_since > self._calm_needed:
-            if self._steps and self._idle > _IDLE_SHARE * (now - self._calm_since):
-                log.info("there is time to spare, so the effort is raised to %s", self._set(self._steps - 1))
+            if self._presets_down and self._idle > _IDLE_SHARE * (now - self._calm_since):
+                log.info("there is time to spare, so the effort is raised to %s", self._set(self._presets_down - 1))
                 self._calm_needed *= 2
             self._calm_since, self._idle = now, 0.0
 
-    def _set(self, steps: int) -> str:
-        self._steps = steps
-        return ", ".join(each.lower_preset(steps) for each in self._processors)
+    def _set(self, presets_down: int) -> str:
+        self._presets_down = presets_down
+        return ", ".join(each.lower_preset(presets_down) for each in self._processors)

@@ -24,7 +24,7 @@ class ReadAhead(Generic[Item]):
         self._failure: BaseException | None = None
         self._afterwards: Callable[[], object] | None = None
         # A daemon, as a source may be silent for ever.
-        self._thread = threading.Thread(target=self._produce, args=(items,), name="deadzone-intake", daemon=True)
+        self._thread = threading.Thread(target=self._produce, args=(items,), name="deadzone-read-ahead", daemon=True)
         self._thread.start()
 
     def _produce(self, items: Iterable[Item]) -> None:

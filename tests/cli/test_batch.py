@@ -18,7 +18,7 @@ from typer.testing import CliRunner
 
 from deadzone.apps.batch import enhance
 from deadzone.apps.batch.options import BatchOptions
-from deadzone.apps.batch.probe import survey
+from deadzone.apps.batch.probe import probe
 from deadzone.apps.batch.state_db import open_state_db
 from deadzone.apps.batch.workers import dask_cluster
 from deadzone.apps.batch.workers.local import LocalWorkers
@@ -139,7 +139,7 @@ def test_concealed_damage_fails_only_if_strict():
     assert status == 0 and "damaged: cut.jpg: concealed in 1 frame" in text
 
 
-def test_refuses_a_ledger_that_is_busy_newer_or_damaged():
+def test_refuses_a_state_database_that_is_busy_newer_or_damaged():
     assert run("batch in -o out")[0] == 0
     path = Path("out/.deadzone-batch/ledger.sqlite")
     with open_state_db(path):
@@ -158,7 +158,7 @@ def test_pieces_equal_one_pass(kind, format, long_video):
         put("in/long", media.encode(media.clip(108), {"qmin": "12"}, **options))
     else:
         put("in/long", long_video if kind == "mp4" else media.encode(media.clip(108), GROUPS_OF_12))
-    assert survey(Path("in/long"), BatchOptions(), 36, 1).cuts == (36, 72)
+    assert probe(Path("in/long"), BatchOptions(), 36, 1).cuts == (36, 72)
     assert run(f"batch in -o out -j 2 --piece-frames 36 --format {format}")[0] == 0
     assert run(f"enhance in/long -o whole.{format}")[0] == 0
     assert files() == [f"long.{format}"]
@@ -179,10 +179,10 @@ def test_a_seam_shows_without_the_overlap(long_video, monkeypatch):
 def test_a_crash_costs_only_its_own_task():
     outcomes = []
     with contextlib.closing(LocalWorkers(1)) as workers:
-        agenda = TaskQueue(workers)
-        agenda.add(os._exit, outcomes.append)
-        agenda.add(partial(pow, 0), outcomes.append)
-        agenda.work_off(lambda: None)
+        queue = TaskQueue(workers)
+        queue.add(os._exit, outcomes.append)
+        queue.add(partial(pow, 0), outcomes.append)
+        queue.run_all(lambda: None)
     assert outcomes == [Outcome(failure=CRASHED), Outcome(0)]
 
 

@@ -21,7 +21,7 @@ from support import media
 from support.cameras import Camera, part
 
 CLIP = media.clip(10, 96, 128)
-PATIENT = 120  # seconds: only a failing test waits this long
+TIMEOUT = 120  # seconds: only a failing test waits this long
 COMMAND = [sys.executable, "-m", "deadzone", "serve"]
 
 
@@ -32,7 +32,7 @@ def serving(source):
             yield re.search(r"http://127\.0\.0\.1:\d+/", next(line for line in child.stderr if "watch at" in line))[0]
         finally:
             child.send_signal(signal.SIGINT)
-        assert child.wait(PATIENT) == 0
+        assert child.wait(TIMEOUT) == 0
         assert "Traceback" not in child.stderr.read()
 
 
@@ -45,7 +45,7 @@ def url(tmp_path_factory):
 
 
 def fetch(url, **options):
-    with urllib.request.urlopen(urllib.request.Request(url, **options), timeout=PATIENT) as response:
+    with urllib.request.urlopen(urllib.request.Request(url, **options), timeout=TIMEOUT) as response:
         return response.read()
 
 
@@ -59,7 +59,7 @@ def test_the_file_loops_for_every_viewer_while_one_reads_nothing(url):
         stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1)
         stalled.connect(("127.0.0.1", int(url.split(":")[2][:-1])))
         stalled.sendall(b"GET /stream.mjpeg HTTP/1.1\r\nHost: localhost\r\n\r\n")
-        videos = [stack.enter_context(deadzone.open(url + "stream.mjpeg", timeout=PATIENT)) for _ in range(3)]
+        videos = [stack.enter_context(deadzone.open(url + "stream.mjpeg", timeout=TIMEOUT)) for _ in range(3)]
         rounds = list(itertools.islice(zip(*videos, strict=False), 70))  # more than the stalled one's buffers hold
     assert all(len({each[n].planes[0].tobytes() for each in rounds[-20:]}) > 3 for n in range(3))
 
@@ -73,8 +73,8 @@ def test_opencv_reads_the_stream(url):
 @pytest.mark.parametrize(
     ("path", "options", "status"),
     [
-        ("app.py", {}, 404),
-        ("page.js/../shot.py", {}, 404),
+        ("routes.py", {}, 404),
+        ("page.js/../frame_cache.py", {}, 404),
         ("preset", {"method": "PUT", "data": b"other.mp4"}, 400),
         ("preset", {"method": "POST", "data": b"best"}, 405),
         ("snapshot.jpg", {"headers": {"Host": "rebound.example"}}, 403),
@@ -125,7 +125,7 @@ def test_the_page(url, browser):
         return browser.execute_script("return document.getElementById('picture').toDataURL()")
 
     def until(condition):
-        WebDriverWait(browser, PATIENT, 0.05).until(lambda _: condition())
+        WebDriverWait(browser, TIMEOUT, 0.05).until(lambda _: condition())
 
     browser.get(url)
     until(lambda: re.search(r"[1-9][0-9.]* frames/s · delay \d+ ms", element("status").text))

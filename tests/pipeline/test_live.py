@@ -21,7 +21,7 @@ PICTURES = media.jpegs(CLIP[:4])
 PLAIN = media.decode(b"".join(PICTURES))
 H264 = media.encode(CLIP, media.BASELINE | {"g": "10"})
 END = b"--frame--\r\n"
-PATIENT = 60  # seconds: only a failing test waits this long
+TIMEOUT = 60  # seconds: only a failing test waits this long
 
 HABITS = {
     "by the book": [*map(part, PICTURES), END],
@@ -45,7 +45,7 @@ def in_step(payloads, taken, lead=0):
     """Sends a payload only once all but `lead` of those before it have come out as frames."""
     for number, payload in enumerate(payloads):
         if number > lead:
-            assert taken.acquire(timeout=PATIENT)
+            assert taken.acquire(timeout=TIMEOUT)
         yield payload
 
 
@@ -63,7 +63,7 @@ def piped(payloads):
 
 
 def count_frames(source, taken, **options):
-    with deadzone.open(source, post=[deadzone.Restore("fast")], timeout=PATIENT, reconnect=0, **options) as video:
+    with deadzone.open(source, post=[deadzone.Restore("fast")], timeout=TIMEOUT, reconnect=0, **options) as video:
         return len([taken.release() for _ in video])
 
 
@@ -91,7 +91,7 @@ def test_http_reconnects_after_a_drop_and_after_silence(caplog):
 
     def silent():
         yield part(PICTURES[1])
-        over.wait(PATIENT)
+        over.wait(TIMEOUT)
 
     with Camera([part(PICTURES[0])], [], silent(), [*map(part, PICTURES[2:]), END]) as camera:
         media.assert_same(media.decode(camera.url, timeout=0.5), PLAIN)
@@ -221,7 +221,7 @@ def test_stopping_a_live_source_ends_its_file_well(tmp_path):
         child.stdin.write(b"".join(PICTURES) * 100)  # more than the pipe and the queues hold, so writing has begun
         child.stdin.flush()
         child.send_signal(signal.SIGINT)
-        assert child.wait(PATIENT) == 0
+        assert child.wait(TIMEOUT) == 0
     media.assert_same(media.ffmpeg_clip((tmp_path / "out.mkv").read_bytes())[:4], PLAIN)
     assert [path.name for path in tmp_path.iterdir()] == ["out.mkv"]
 
@@ -234,5 +234,5 @@ def test_a_closed_pipe_ends_quietly_though_the_source_goes_on():
         child.stdout.close()
         child.stdin.write(PICTURES[1])
         child.stdin.flush()
-        assert child.wait(PATIENT) == 0
+        assert child.wait(TIMEOUT) == 0
         assert [line for line in child.stderr if b"compiling" not in line] == []

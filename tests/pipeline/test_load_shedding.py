@@ -23,9 +23,9 @@ def play(clock, cost, frames=500):
     """(preset, age, dropped so far) for each frame let through, at 25 a second."""
     restore, log = deadzone.Restore("best"), []
     source = (deadzone.Frame(planes=(), width=0, height=0, pts=n, time_base=Fraction(1, 25)) for n in range(frames))
-    keeper = load_shedding.LoadShedder([restore])
-    for _ in keeper.admit(load_shedding.paced(source)):
-        log.append((restore._coming_preset, clock.now - keeper.due, keeper.dropped))
+    shedder = load_shedding.LoadShedder([restore])
+    for _ in shedder.admit(load_shedding.paced(source)):
+        log.append((restore._coming_preset, clock.now - shedder.due, shedder.dropped))
         clock.sleep(cost(restore._coming_preset, len(log)))
     return log
 
@@ -76,8 +76,8 @@ def test_realtime_reaches_the_video(clock):
         assert video.dropped > 10
 
 
-def test_a_full_intake_lets_the_oldest_go():
+def test_a_full_queue_lets_the_oldest_go():
     lost = []
-    intake = ReadAhead(range(10), 3, lambda: lost.append(1))
-    intake._thread.join()
-    assert ([item for item, _ in intake], len(lost)) == ([7, 8, 9], 7)
+    read_ahead = ReadAhead(range(10), 3, lambda: lost.append(1))
+    read_ahead._thread.join()
+    assert ([item for item, _ in read_ahead], len(lost)) == ([7, 8, 9], 7)

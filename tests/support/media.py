@@ -75,7 +75,7 @@ def encode(frames, options=BASELINE, *, container="h264", codec="libx264", pix_f
         if "times" in extras:
             stream.codec_context.time_base = Fraction(1, 1000)
         extras.get("setup", lambda stream: None)(stream)
-        sound = output.add_stream(audio, 48000, layout="mono") if audio else None
+        audio_stream = output.add_stream(audio, 48000, layout="mono") if audio else None
         for number, planes in enumerate(frames):
             frame = av.VideoFrame(width, height, "yuv420p")
             for target, plane in zip(av_planes(frame), planes, strict=True):
@@ -83,11 +83,11 @@ def encode(frames, options=BASELINE, *, container="h264", codec="libx264", pix_f
             frame.pts = extras["times"][number] if "times" in extras else number
             output.mux(stream.encode(frame))
         output.mux(stream.encode())
-        if sound:
+        if audio_stream:
             wave = (8000 * np.sin(np.arange(1920 * len(frames)) / 9)).astype(np.int16)
             frame = av.AudioFrame.from_ndarray(wave[None], "s16", "mono")
             frame.sample_rate, frame.pts = 48000, 0
-            output.mux([*sound.encode(frame), *sound.encode()])
+            output.mux([*audio_stream.encode(frame), *audio_stream.encode()])
     return file.getvalue()
 
 

@@ -59,7 +59,7 @@ def _while_connected(name: str) -> Iterator[None]:
 
 def _check_workers(client: Any, source: Path, work: Path) -> None:
     try:
-        answers = client.run(_survey_worker, [(source, os.R_OK), (work, os.W_OK)], on_error="return")
+        answers = client.run(_probe_worker, [(source, os.R_OK), (work, os.W_OK)], on_error="return")
     except ImportError:
         raise Error("the cluster cannot load deadzone; install this version on the scheduler and workers") from None
     for worker, answer in answers.items():
@@ -69,14 +69,14 @@ def _check_workers(client: Any, source: Path, work: Path) -> None:
             raise Error(f"the worker {worker} cannot use {answer[1]}; share both folders under the same paths")
 
 
-def _survey_worker(folders: Sequence[tuple[Path, int]]) -> tuple[str, Path | None]:
+def _probe_worker(folders: Sequence[tuple[Path, int]]) -> tuple[str, Path | None]:
     """Its version of deadzone, and the first folder that it cannot use."""
     return version("deadzone"), next((folder for folder, mode in folders if not os.access(folder, mode)), None)
 
 
 def _run(task: Task) -> tuple[Outcome, list[WorkerLogRecord]]:
-    notes: dict[str, WorkerLogRecord] = {}
-    return attempt(task, 1, lambda note: notes.setdefault(note.kind, note)), list(notes.values())
+    records: dict[str, WorkerLogRecord] = {}
+    return attempt(task, 1, lambda record: records.setdefault(record.kind, record)), list(records.values())
 
 
 class ClusterWorkers:
@@ -105,12 +105,12 @@ class ClusterWorkers:
             self._wait()
             future = next(self._ended)
             try:
-                outcome, notes = future.result()
+                outcome, records = future.result()
             except self._dask.KilledWorker:
-                outcome, notes = Outcome(failure=CRASHED), []
+                outcome, records = Outcome(failure=CRASHED), []
             future.release()
-        for note in notes:
-            note.relay()
+        for record in records:
+            record.emit()
         return self._tickets.pop(future.key), outcome
 
     def _wait(self) -> None:

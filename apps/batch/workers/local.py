@@ -77,7 +77,7 @@ def _ask(process: "subprocess.Popen[bytes]", task: Task, threads: int) -> Outcom
         process.stdin.write(pickle.dumps((task, threads)))
         process.stdin.flush()
         while isinstance(message := pickle.load(process.stdout), WorkerLogRecord):
-            message.relay()
+            message.emit()
     except (OSError, EOFError, pickle.UnpicklingError):
         _reap(process)
         return None

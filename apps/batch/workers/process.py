@@ -1,4 +1,4 @@
-"""A local worker process: pickled tasks come on standard input, and notes and outcomes leave on standard output."""
+"""A local worker process: pickled tasks come on standard input, and logs and outcomes leave on standard output."""
 
 import os
 import pickle

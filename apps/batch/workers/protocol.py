@@ -39,35 +39,38 @@ class WorkerLogRecord(NamedTuple):
     kind: str
     text: str
 
-    def relay(self) -> None:
+    def emit(self) -> None:
         """Logs it in this process, still under its own kind, so that each kind can be shown once."""
         if log.isEnabledFor(self.level):
             log.handle(_RelayedRecord(self))
 
 
 class _RelayedRecord(logging.LogRecord):
-    def __init__(self, note: WorkerLogRecord) -> None:
-        super().__init__(log.name, note.level, "", 0, note.kind, None, None)
-        self._text = note.text
+    def __init__(self, record: WorkerLogRecord) -> None:
+        super().__init__(log.name, record.level, "", 0, record.kind, None, None)
+        self._text = record.text
 
     def getMessage(self) -> str:
         return self._text
 
 
 class _Forwarder(logging.Handler):
-    def __init__(self, on_note: Callable[[WorkerLogRecord], object], thread: int | None) -> None:
+    def __init__(self, on_record: Callable[[WorkerLogRecord], object], thread: int | None) -> None:
         super().__init__()
-        self._on_note = on_note
+        self._on_record = on_record
         self._thread = thread
 
     def emit(self, record: logging.LogRecord) -> None:
         if self._thread in (None, record.thread) and not isinstance(record, _RelayedRecord):
-            self._on_note(WorkerLogRecord(record.levelno, str(record.msg), record.getMessage()))
+            self._on_record(WorkerLogRecord(record.levelno, str(record.msg), record.getMessage()))
 
 
-def attempt(task: Task, threads: int, on_note: Callable[[WorkerLogRecord], object]) -> Outcome:
+def attempt(task: Task, threads: int, on_record: Callable[[WorkerLogRecord], object]) -> Outcome:
     """Runs a task in a worker. One with a single thread may share its process, so it hears only that thread."""
-    logger, handler = logging.getLogger("deadzone"), _Forwarder(on_note, None if threads > 1 else threading.get_ident())
+    logger, handler = (
+        logging.getLogger("deadzone"),
+        _Forwarder(on_record, None if threads > 1 else threading.get_ident()),
+    )
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:

@@ -20,7 +20,7 @@ class TaskQueue:
     def add(self, task: Task, on_end: Callback, *, is_urgent: bool = False) -> None:
         (self._waiting.appendleft if is_urgent else self._waiting.append)((task, on_end))
 
-    def work_off(self, advance: Callable[[], object]) -> None:
+    def run_all(self, advance: Callable[[], object]) -> None:
         """Runs all tasks, and those that their callbacks add."""
         tickets, running = itertools.count(), dict[int, Callback]()
         while self._waiting or running:

@@ -6,13 +6,13 @@ const element = (id) => document.getElementById(id);
 const canvas = element("picture");
 const context = canvas.getContext("2d");
 const centre = { x: 0.5, y: 0.5 };
-let shot = null;
+let frame = null;
 let isPaused = false;
 
 const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
-async function fetchShot() {
-  const form = await (await fetch(`pair?seen=${shot?.facts.number ?? ""}`)).formData();
+async function fetchFrame() {
+  const form = await (await fetch(`pair?seen=${frame?.facts.number ?? ""}`)).formData();
   const [before, after] = await Promise.all(["before", "after"].map((name) => createImageBitmap(form.get(name))));
   return { before, after, facts: JSON.parse(await form.get("facts").text()), title: await form.get("title").text() };
 }
@@ -60,20 +60,20 @@ function drawOverlays(facts, box) {
 function draw() {
   canvas.width = canvas.clientWidth * devicePixelRatio;
   canvas.height = canvas.clientHeight * devicePixelRatio;
-  if (!shot) return;
-  const box = layOut(shot.facts);
+  if (!frame) return;
+  const box = layOut(frame.facts);
   const split = Math.round(element("split").value * canvas.width);
   const isZoomed = element("zoom").value > 1;
   canvas.classList.toggle("zoomed", isZoomed);
   context.imageSmoothingEnabled = !isZoomed;
-  context.drawImage(shot.before, box.x, box.y, box.w, box.h);
+  context.drawImage(frame.before, box.x, box.y, box.w, box.h);
   context.save();
   context.rect(split, 0, canvas.width, canvas.height);
   context.clip();
-  context.drawImage(shot.after, box.x, box.y, box.w, box.h);
+  context.drawImage(frame.after, box.x, box.y, box.w, box.h);
   context.restore();
   context.save();
-  if (shot.facts.qp && (element("qp").checked || element("vectors").checked)) drawOverlays(shot.facts, box);
+  if (frame.facts.qp && (element("qp").checked || element("vectors").checked)) drawOverlays(frame.facts, box);
   context.restore();
   context.fillStyle = "#fff";
   context.fillRect(split - 1, 0, 2, canvas.height);
@@ -82,10 +82,10 @@ function draw() {
 
 function show(next) {
   const { facts } = next;
-  if (facts.preset !== shot?.facts.preset) element("preset").value = facts.preset;
-  shot?.before.close();
-  shot?.after.close();
-  shot = next;
+  if (facts.preset !== frame?.facts.preset) element("preset").value = facts.preset;
+  frame?.before.close();
+  frame?.after.close();
+  frame = next;
   canvas.dataset.frame = facts.number;
   element("title").textContent = next.title;
   element("status").textContent = [
@@ -102,9 +102,9 @@ function show(next) {
 }
 
 function drag(event) {
-  if (!event.buttons || !shot) return;
+  if (!event.buttons || !frame) return;
   if (element("zoom").value > 1) {
-    const box = layOut(shot.facts);
+    const box = layOut(frame.facts);
     centre.x -= (event.movementX * devicePixelRatio) / box.w;
     centre.y -= (event.movementY * devicePixelRatio) / box.h;
   } else {
@@ -128,7 +128,7 @@ for (;;) {
   await new Promise(requestAnimationFrame); // so a hidden tab asks for nothing
   if (isPaused) continue;
   try {
-    const next = await fetchShot();
+    const next = await fetchFrame();
     if (!isPaused) show(next);
   } catch {
     element("status").textContent = "The server does not answer. Trying again…";
