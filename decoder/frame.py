@@ -146,11 +146,8 @@ class Frame:
         return formats.to_ndarray(self, format, upright=upright)
 
     def to_image(self, *, upright: bool = False) -> "PIL.Image.Image":
-        """The picture as an RGB image. It needs Pillow."""
-        try:
-            import PIL.Image
-        except ImportError as error:
-            raise ImportError("to_image needs Pillow, of deadzone's image extra: pip install pillow") from error
+        """The picture as an RGB image of Pillow's."""
+        import PIL.Image
 
         return PIL.Image.fromarray(self.to_ndarray("rgb24", upright=upright))
 

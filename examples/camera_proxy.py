@@ -4,9 +4,9 @@ Run it with a camera's URL and a port, and open http://127.0.0.1:PORT/. Each vie
 """
 
 import contextlib
+import io
 import sys
 
-import cv2
 from aiohttp import web
 
 import deadzone
@@ -18,8 +18,9 @@ async def stream(request):
     with contextlib.suppress(ConnectionError):  # the viewer has left
         async with deadzone.open(sys.argv[1], post=[deadzone.Restore("fast")], realtime=True) as video:
             async for frame in video:
-                picture = cv2.imencode(".jpg", frame.to_ndarray("bgr24", upright=True))[1].tobytes()
-                await response.write(b"--frame\r\nContent-Type: image/jpeg\r\n\r\n" + picture + b"\r\n")
+                jpeg = io.BytesIO()
+                frame.to_image(upright=True).save(jpeg, "JPEG", quality=95)
+                await response.write(b"--frame\r\nContent-Type: image/jpeg\r\n\r\n" + jpeg.getvalue() + b"\r\n")
         await response.write(b"--frame--\r\n")
     return response
 

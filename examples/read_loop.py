@@ -6,12 +6,12 @@ With PyAV the loop is `for frame in av.open(path).decode(video=0)`, and with Ope
 
 import sys
 
-import cv2
+import numpy as np
 
 import deadzone
 
 with deadzone.open(sys.argv[1], post=[deadzone.Restore("fast")]) as video:
     for frame in video:
         picture = frame.to_ndarray("bgr24", upright=True)  # as OpenCV gives it; PyAV does not turn it upright
-        edges = cv2.Canny(picture, 100, 200)
-        print(f"{frame.time:6.2f} s  {cv2.countNonZero(edges)} edge pixels")
+        gradient = np.hypot(*np.gradient(picture.mean(axis=2)))
+        print(f"{frame.time:6.2f} s  {np.count_nonzero(gradient > 20)} edge pixels")

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-import cv2
 import numpy as np
+from PIL import Image, ImageDraw
 
 from ...bitstream.errors import Error
 from ...bitstream.h264.macroblock import MacroblockType
@@ -28,9 +28,27 @@ _KINDS = {
     "B": (_GREEN, MacroblockType.B_16X16),
 }
 """Each with the first of its types."""
-_VIRIDIS = cv2.applyColorMap(np.arange(256, dtype=np.uint8), cv2.COLORMAP_VIRIDIS).reshape(256, 3)[:, ::-1]
+# Evenly spaced colours of van der Walt and Smith's "viridis" (2015).
+_VIRIDIS_STOPS = bytes.fromhex(
+    "440154 481769 472a7a 433d84 3d4e8a 355e8d 2e6d8e 297b8e 23898e "
+    "1f978b 21a585 2eb37c 46c06f 65cb5e 89d548 b0dd2f d8e219 fde725"
+)
 _TINT = 0.55
-_FRACTION_BITS = 2
+_PARTITION_TINT = 0.4
+_DIMMING = 0.7  # of the picture under vectors
+_QUARTERS = 4  # vectors are in quarter samples
+_LINE_QUARTERS = 5  # the width of a vector's line, in quarter pixels
+
+
+def _colour_scale(stops: bytes) -> Array:
+    """Interpolates RGB triples to a (256, 3) uint8 table."""
+    channels = np.frombuffer(stops, np.uint8).reshape(-1, 3).T
+    places = np.linspace(0, 255, channels.shape[1])
+    table = np.column_stack([np.interp(np.arange(256), places, channel) for channel in channels])
+    return np.rint(table).astype(np.uint8)
+
+
+_VIRIDIS = _colour_scale(_VIRIDIS_STOPS)
 
 
 class Legend(NamedTuple):
@@ -47,8 +65,9 @@ def draw(layer: Layer, frame: Frame, canvas: Array, zoom: int) -> Legend:
 
 
 def _tint(canvas: Array, colours: Array, share: float = _TINT) -> None:
-    enlarged = cv2.resize(np.ascontiguousarray(colours), canvas.shape[1::-1], interpolation=cv2.INTER_NEAREST_EXACT)
-    cv2.addWeighted(canvas, 1 - share, enlarged, share, 0, canvas)
+    picture = Image.fromarray(canvas)
+    enlarged = Image.fromarray(colours).resize(picture.size, Image.Resampling.NEAREST)
+    canvas[:] = np.asarray(Image.blend(picture, enlarged, share))
 
 
 def _heat(canvas: Array, values: Array, title: str, marks: list[int], share: float = _TINT) -> Legend:
@@ -87,33 +106,50 @@ def _partitions_of(frame: Frame) -> Partitions:
 def _partitions(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
     """An intra macroblock is divided into its transform blocks."""
     colours, firsts = zip(*_KINDS.values(), strict=True)
-    kinds, parts = np.asarray(side.macroblock_types), _partitions_of(frame)
-    _tint(canvas, np.array(colours, np.uint8)[np.searchsorted(firsts, kinds, "right") - 1], 0.4)
-    sizes = (
-        np.select([kinds == MacroblockType.I_4X4, kinds == MacroblockType.I_8X8], [1, 2], 4).repeat(4, 0).repeat(4, 1)
-    )
+    kinds = np.asarray(side.macroblock_types)
+    parts = _partitions_of(frame)
+    _tint(canvas, np.array(colours, np.uint8)[np.searchsorted(firsts, kinds, "right") - 1], _PARTITION_TINT)
+    sizes = np.select([kinds == MacroblockType.I_4X4, kinds == MacroblockType.I_8X8], [1, 2], 4)
+    sizes = sizes.repeat(4, 0).repeat(4, 1)
     has_top, has_left = (places % sizes == 0 for places in np.indices(sizes.shape))
     for step in range(4):
         has_top[parts.y, parts.x + np.minimum(step, parts.width - 1)] = True
         has_left[parts.y + np.minimum(step, parts.height - 1), parts.x] = True
     cell = 4 * zoom
-    canvas[::cell][has_top.repeat(cell, 1)] = canvas[:, ::cell][has_left.repeat(cell, 0)] = 0
+    canvas[::cell][has_top.repeat(cell, 1)] = 0
+    canvas[:, ::cell][has_left.repeat(cell, 0)] = 0
     return Legend("Partitions", [(name, colour) for name, (colour, _) in _KINDS.items()])
 
 
 def _vectors(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
     assert side.motion is not None
-    parts, keys = _partitions_of(frame), [("list 0", _YELLOW), ("list 1", _SKY)]
+    parts = _partitions_of(frame)
+    keys = [("list 0", _YELLOW), ("list 1", _SKY)]
     centres = np.stack([16 * parts.x + 8 * parts.width, 16 * parts.y + 8 * parts.height], axis=-1)
-    canvas[:] = canvas * 0.7
+    picture = Image.fromarray((canvas * _DIMMING).astype(np.uint8))
     for list_index, (_, colour) in enumerate(keys):
         is_used = side.motion.references[list_index, parts.y, parts.x] >= 0
-        starts, vectors = centres[is_used], side.motion.vectors[list_index, parts.y, parts.x][is_used]
-        lines = (zoom * np.stack([starts, starts + vectors], axis=1)).astype(np.int32)
-        cv2.polylines(canvas, list(lines), False, colour, 1, cv2.LINE_AA, _FRACTION_BITS)
-    x, y = zoom * centres.T >> _FRACTION_BITS
+        starts = centres[is_used]
+        ends = starts + side.motion.vectors[list_index, parts.y, parts.x][is_used]
+        _draw_lines(picture, zoom * np.hstack([starts, ends]), colour)
+    canvas[:] = np.asarray(picture)
+    x, y = zoom * centres.T // _QUARTERS
     canvas[y, x] = _WHITE
     return Legend("Vectors, towards the source", [*keys, ("block", _WHITE)])
+
+
+def _draw_lines(picture: Image.Image, lines: Array, colour: Colour) -> None:
+    """Draws anti-aliased lines, each a row of x0, y0, x1, y1 in quarter pixels.
+
+    Pillow's lines have hard edges, so they go on a mask of quarter pixels, which is then averaged down.
+    """
+    if not len(lines):
+        return
+    mask = Image.new("L", (_QUARTERS * picture.width, _QUARTERS * picture.height))
+    pen = ImageDraw.Draw(mask)
+    for line in (lines + _QUARTERS // 2).tolist():  # from a pixel's corner to its centre
+        pen.line(line, fill=255, width=_LINE_QUARTERS)
+    picture.paste(colour, mask=mask.reduce(_QUARTERS))
 
 
 _PAINTERS: dict[Layer, Callable[[Frame, SideInfo, Array, int], Legend]] = {

@@ -4,13 +4,14 @@ import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 
-import cv2
+import av
 import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 
 from ...bitstream.limits import Limits
 from ...decoder.color import BT601, ColorModel, ColorRange
 from ...decoder.frame import Frame
-from ...decoder.pixels.formats import ratios
+from ...decoder.pixels.formats import av_planes, ratios
 from ...kernels import Array
 from . import Layer
 from .drawing import Legend, draw
@@ -18,8 +19,11 @@ from .drawing import Legend, draw
 _LEAST_SIDE = 700  # pixels; a smaller picture is enlarged, to leave room for lines
 _MOST_ZOOM = 8
 _LEAST_WIDTH = 480  # which the longest legend needs
-_LINE, _MARGIN, _SWATCH = 24, 8, 14
-_FONT = cv2.FONT_HERSHEY_SIMPLEX, 0.5
+_LINE = 24
+_MARGIN = 8
+_SWATCH = 14
+_GAP = 4  # under a baseline, and after a swatch
+_FONT = ImageFont.load_default(size=15)
 _PAPER, _INK = 24, (235, 235, 235)
 
 
@@ -37,11 +41,11 @@ class Overlay:
         assert frame.side is not None
         layers = self._layers or [Layer.VECTORS if frame.side.motion else Layer.LEVELS]
         self._limits.check_picture(frame.width * len(layers), frame.height)
-        panels, across = [_panel(frame, each) for each in layers], math.ceil(math.sqrt(len(layers)))
+        panels = [_panel(frame, each) for each in layers]
+        across = math.ceil(math.sqrt(len(layers)))
         panels += [np.full_like(panels[0], _PAPER)] * (-len(panels) % across)
-        yield self._as_frame(
-            frame, np.vstack([np.hstack(panels[at : at + across]) for at in range(0, len(panels), across)])
-        )
+        rows = [np.hstack(panels[at : at + across]) for at in range(0, len(panels), across)]
+        yield self._as_frame(frame, np.vstack(rows))
 
     def flush(self) -> Iterator[Frame]:
         return iter(())
@@ -51,10 +55,10 @@ class Overlay:
         timing = {name: getattr(frame, name) for name in ("number", "pts", "duration", "time_base")}
         result = Frame(planes=(), width=width, height=height, colorspace=BT601, color_range=ColorRange.MPEG, **timing)
         if self._as_rgb:
-            planes = tuple(cv2.split(picture))
+            planes = tuple(np.ascontiguousarray(picture.transpose(2, 0, 1)))
             return dataclasses.replace(result, planes=planes, color_model=ColorModel.RGB, sampling=((1, 1),) * 3)
-        packed = cv2.cvtColor(picture, cv2.COLOR_RGB2YUV_I420)
-        return dataclasses.replace(result, planes=(packed[:height], *packed[height:].reshape(2, height // 2, -1)))
+        converted = av.VideoFrame.from_ndarray(picture, "rgb24").reformat(format="yuv420p", dst_colorspace="ITU601")
+        return dataclasses.replace(result, planes=tuple(av_planes(converted)))
 
 
 def _panel(frame: Frame, layer: Layer) -> Array:
@@ -62,9 +66,9 @@ def _panel(frame: Frame, layer: Layer) -> Array:
     zoom = min(math.ceil(_LEAST_SIDE / max(frame.width, frame.height)), _MOST_ZOOM)
     (top, left), (across, down) = frame.side.origin, ratios(frame)[0]
     height, width = (round(n * span) for n, span in zip(frame.side.planes[0].levels.shape, (down, across), strict=True))
-    grey = cv2.cvtColor(frame.to_ndarray("rgb24"), cv2.COLOR_RGB2GRAY)
+    grey = np.asarray(frame.to_image().convert("L"))
     grey = np.pad(grey, [(top, height - top - frame.height), (left, width - left - frame.width)])
-    canvas = cv2.cvtColor(grey.repeat(zoom, 0).repeat(zoom, 1), cv2.COLOR_GRAY2RGB)
+    canvas = np.dstack([grey.repeat(zoom, 0).repeat(zoom, 1)] * 3)
     legend = draw(layer, frame, canvas, zoom)
     shown = canvas[zoom * top : zoom * (top + frame.height), zoom * left : zoom * (left + frame.width)]
     shown = np.rot90(shown, frame.rotation // 90)[:, :: -1 if frame.mirrored else 1]
@@ -72,15 +76,24 @@ def _panel(frame: Frame, layer: Layer) -> Array:
 
 
 def _with_legend(picture: Array, legend: Legend, caption: str) -> Array:
-    """The result has even sides."""
+    """Puts the picture on a panel with even sides, above two lines of legend."""
     height, width, _ = picture.shape
-    size = height + height % 2 + 2 * _LINE + _MARGIN, max(width + width % 2, _LEAST_WIDTH) + _MARGIN
-    panel = np.full((*size, 3), _PAPER, np.uint8)
+    panel_height = height + height % 2 + 2 * _LINE + _MARGIN
+    panel_width = max(width + width % 2, _LEAST_WIDTH) + _MARGIN
+    panel = np.full((panel_height, panel_width, 3), _PAPER, np.uint8)
     panel[:height, :width] = picture
-    cv2.putText(panel, f"{legend.title}: {caption}", (_MARGIN, height + _LINE - 4), *_FONT, _INK, 1, cv2.LINE_AA)
-    x, baseline = _MARGIN, height + 2 * _LINE - 4
-    for name, colour in legend.keys:
-        panel[baseline - _SWATCH + 2 : baseline + 2, x : x + _SWATCH] = colour
-        cv2.putText(panel, name, (x + _SWATCH + 4, baseline), *_FONT, _INK, 1, cv2.LINE_AA)
-        x += _SWATCH + 2 * _MARGIN + cv2.getTextSize(name, *_FONT, 1)[0][0]
+    strip = Image.fromarray(panel[height:])
+    _write_legend(ImageDraw.Draw(strip), legend, caption)
+    panel[height:] = np.asarray(strip)
     return panel
+
+
+def _write_legend(pen: ImageDraw.ImageDraw, legend: Legend, caption: str) -> None:
+    baseline = _LINE - _GAP
+    pen.text((_MARGIN, baseline), f"{legend.title}: {caption}", _INK, _FONT, anchor="ls")
+    baseline += _LINE
+    x = _MARGIN
+    for name, colour in legend.keys:
+        pen.rectangle((x, baseline + 2 - _SWATCH, x + _SWATCH - 1, baseline + 1), colour)
+        pen.text((x + _SWATCH + _GAP, baseline), name, _INK, _FONT, anchor="ls")
+        x += _SWATCH + 2 * _MARGIN + math.ceil(pen.textlength(name, _FONT))

@@ -1,18 +1,18 @@
 """One frame before and after enhancement, in the forms that viewers ask for. Each is made once, if at all."""
 
+import io
 import json
 import threading
 from collections.abc import Callable
 from typing import Any
 
-import cv2
 import numpy as np
 
 from ...bitstream.errors import LimitError
 from ...decoder.frame import Frame
 from ...decoder.side import CodecId
 
-_JPEG_OPTIONS = cv2.IMWRITE_JPEG_QUALITY, 95  # at 90, the picture loses a good part of what restoration gained
+_JPEG_QUALITY = 95  # at 90, the picture loses a good part of what restoration gained
 _LONGEST_SIDE = 65500  # libjpeg's limit
 
 
@@ -46,7 +46,9 @@ class EncodedFrame:
 def _jpeg(frame: Frame) -> bytes:
     if max(frame.width, frame.height) > _LONGEST_SIDE:
         raise LimitError(f"JPEG cannot hold a picture of {frame.width}×{frame.height}")
-    return cv2.imencode(".jpg", frame.to_ndarray("bgr24", upright=True), _JPEG_OPTIONS)[1].tobytes()
+    file = io.BytesIO()
+    frame.to_image(upright=True).save(file, "JPEG", quality=_JPEG_QUALITY, subsampling="4:2:0")
+    return file.getvalue()
 
 
 def _facts(frame: Frame) -> dict[str, Any]:

@@ -79,6 +79,13 @@ def test_each_overlay_differs_and_has_a_legend():
     assert all(np.ptp(each[height:].astype(int), axis=2).max() > 100 for each in pictures)
 
 
+def test_an_overlay_has_the_same_colours_as_video_and_as_picture():
+    for name in "out.png", "out.mkv":
+        assert run(f"inspect clip.mp4 --frames 1 --overlay qp -o {name}")[0] == 0
+    (frame,) = media.ffmpeg_frames(Path("out.mkv").read_bytes())
+    assert np.abs(frame.to_ndarray(format="rgb24").astype(int) - Image.open("out.png")).mean() < 2
+
+
 def test_overlay_video_and_upright_photo():
     assert run("inspect clip.mp4 --overlay qp --overlay vectors --overlay bits -o out.mp4")[0] == 0
     frames = media.ffmpeg_frames(Path("out.mp4").read_bytes())

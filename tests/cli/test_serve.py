@@ -11,7 +11,7 @@ import sys
 import urllib.error
 import urllib.request
 
-import cv2
+import av
 import numpy as np
 import pytest
 from PIL import Image
@@ -64,10 +64,16 @@ def test_the_file_loops_for_every_viewer_while_one_reads_nothing(url):
     assert all(len({each[n].planes[0].tobytes() for each in rounds[-20:]}) > 3 for n in range(3))
 
 
-def test_opencv_reads_the_stream(url):
-    capture = cv2.VideoCapture(url + "stream.mjpeg")
-    assert capture.read()[1].shape == (96, 128, 3)
-    capture.release()
+def test_ffmpeg_reads_the_stream(url):
+    with av.open(url + "stream.mjpeg", timeout=TIMEOUT) as container:
+        assert next(container.decode(video=0)).to_ndarray(format="bgr24").shape == (96, 128, 3)
+
+
+def test_pictures_are_420_at_quality_95(url):
+    served = Image.open(io.BytesIO(fetch(url + "snapshot.jpg")))
+    wanted = Image.open(io.BytesIO(media.jpeg(media.photo(), quality=95, subsampling="4:2:0")))
+    assert served.quantization == wanted.quantization
+    assert served.layer == wanted.layer
 
 
 @pytest.mark.parametrize(
