@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from .. import __version__
 from .command import add_command
 
 _MAKING = "decode", "enhance", "fuse", "multiview", "shrink", "serve", "batch", "demo"
@@ -30,9 +31,7 @@ def make_app(words: Sequence[str] = ()) -> typer.Typer:
 
 def _show_version(is_asked: bool) -> None:
     if is_asked:
-        from importlib.metadata import version
-
-        typer.echo(f"deadzone {version('deadzone')}")
+        typer.echo(f"deadzone {__version__}")
         raise typer.Exit
 
 

@@ -33,7 +33,7 @@ def imported_names(path):
 def test_imports_run_down_the_layers(layer):
     names = {name for path in (ROOT / layer).rglob("*.py") for name in imported_names(path)}
     used = {name.split(".")[1] for name in names if name.startswith("deadzone.")}
-    assert used <= set(LAYERS[LAYERS.index(layer) :])
+    assert used <= {*LAYERS[LAYERS.index(layer) :], "__version__"}
 
 
 def test_the_wheel_has_every_file_and_one_name(tmp_path):
@@ -45,6 +45,7 @@ def test_the_wheel_has_every_file_and_one_name(tmp_path):
     packed = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in name}
     wanted = [*FILES, *(ROOT / name for name in ("__init__.py", "__main__.py", "_api.py", "py.typed"))]
     assert packed == {f"deadzone/{path.relative_to(ROOT).as_posix()}" for path in wanted}
+    assert f"deadzone-{deadzone.__version__}.dist-info/licenses/LICENSE" in zipfile.ZipFile(wheel).namelist()
 
 
 @pytest.fixture
@@ -85,6 +86,6 @@ def test_links_in_the_docs_lead_somewhere():
 
 
 def test_the_root_is_light_and_shows_only_the_public_names():
-    script = "import sys, deadzone; assert 'numba' not in sys.modules; from deadzone import *; Restore()"
+    script = "import sys, deadzone; deadzone.__version__; assert 'numba' not in sys.modules; from deadzone import *; Restore()"
     subprocess.run([sys.executable, "-Pc", script], check=True)
     assert dir(deadzone) == sorted(deadzone.__all__) and not hasattr(deadzone, "Chain")

@@ -283,6 +283,6 @@ def test_scheduler_that_does_not_answer(monkeypatch):
 
 
 def test_cluster_with_another_version(dask, monkeypatch):
-    monkeypatch.setattr(dask_cluster, "version", lambda name: "0.0")
+    monkeypatch.setattr(dask_cluster, "__version__", "0.0")
     with pytest.raises(dask_cluster.Error, match=r"lacks deadzone 0\.0"):
         dask_cluster.connect(dask.scheduler.address, Path.cwd(), Path.cwd()).__enter__()

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import deadzone
 from deadzone.pipeline.readers.byte_stream import ByteStream
 from support import media
 from support.command import run
@@ -79,6 +80,10 @@ def test_failures_are_one_line_and_change_nothing(line, status, message):
 )
 def test_usage_errors(line):
     assert run(line)[0] == 2
+
+
+def test_version():
+    assert run("--version") == (0, "", f"deadzone {deadzone.__version__}\n")
 
 
 @pytest.mark.parametrize("start", ["0.12", "0:00.1", "3f"])

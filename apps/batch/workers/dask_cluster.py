@@ -7,10 +7,10 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from .... import __version__
 from ....bitstream.errors import Error
 from ....pipeline.readers.network import public_name
 from .protocol import CRASHED, Outcome, Task, WorkerLogRecord, attempt
@@ -63,15 +63,15 @@ def _check_workers(client: Any, source: Path, work: Path) -> None:
     except ImportError:
         raise Error("the cluster cannot load deadzone; install this version on the scheduler and workers") from None
     for worker, answer in answers.items():
-        if isinstance(answer, Exception) or answer[0] != version("deadzone"):
-            raise Error(f"the worker {worker} lacks deadzone {version('deadzone')}; install that version there")
+        if isinstance(answer, Exception) or answer[0] != __version__:
+            raise Error(f"the worker {worker} lacks deadzone {__version__}; install that version there")
         if answer[1] is not None:
             raise Error(f"the worker {worker} cannot use {answer[1]}; share both folders under the same paths")
 
 
 def _probe_worker(folders: Sequence[tuple[Path, int]]) -> tuple[str, Path | None]:
     """Its version of deadzone, and the first folder that it cannot use."""
-    return version("deadzone"), next((folder for folder, mode in folders if not os.access(folder, mode)), None)
+    return __version__, next((folder for folder, mode in folders if not os.access(folder, mode)), None)
 
 
 def _run(task: Task) -> tuple[Outcome, list[WorkerLogRecord]]:
