@@ -1,9 +1,11 @@
 """Lets FFmpeg decode what deadzone's own decoders lack."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 import av
+import av.filter
 import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 from av.video.codeccontext import VideoCodecContext
@@ -22,6 +24,7 @@ _DEPTHS = (8, 9, 10, 12, 14, 16)
 _CODECS_WITH_CENTRED_CHROMA = {"mjpeg", "mpeg1video", "h261", "h263", "flv1", "theora", "vp8", "webp"}
 _INTERLACED_ORDERS = range(2, 6)  # AVFieldOrder's four
 _TOP_FIRST = 2
+_BOTTOM_FIRST = 3
 _MACROBLOCK = 16
 _H264_STEP_AT_QP_0 = 0.625
 _MPEG_CODECS = {"mpeg1video", "mpeg2video", "mpeg4", "h263", "flv1"}
@@ -88,8 +91,9 @@ class FallbackCodec:
         side_data = _side_data(decoded)
         matrix, profile = side_data.get("DISPLAYMATRIX"), side_data.get("ICC_PROFILE")
         rotation, mirrored = matrix_orientation(memoryview(bytes(matrix)).cast("i").tolist()) if matrix else (0, False)
-        has_clock, order = self._packet_info.time_base is not None, self._codec_context.field_order
+        has_clock = self._packet_info.time_base is not None
         rate = self._codec_context.framerate
+        frame_period = 1 / rate if rate else None
         result = Frame(
             planes=tuple(map(read_only, planes[2:] + planes[:2] if model == ColorModel.RGB else planes)),
             width=frame.width,
@@ -98,11 +102,11 @@ class FallbackCodec:
             sampling=((1, 1),) if model == ColorModel.GRAY else (ratio, (1, 1), (1, 1)),
             bit_depth=depth,
             chroma_cosited=self._name not in _CODECS_WITH_CENTRED_CHROMA,
-            field_order=(order if order in _INTERLACED_ORDERS else _TOP_FIRST) if decoded.interlaced_frame else 0,
+            field_order=self._field_order(decoded),
             number=self._number,
             pts=decoded.pts if has_clock else None,
             duration=decoded.duration or None if has_clock else 1,
-            time_base=self._packet_info.time_base if has_clock else 1 / rate if rate else None,
+            time_base=self._packet_info.time_base if has_clock else frame_period,
             key_frame=decoded.key_frame,
             pict_type=PictureType(decoded.pict_type if decoded.pict_type <= PictureType.B else PictureType.P),
             colorspace=decoded.colorspace,
@@ -119,12 +123,34 @@ class FallbackCodec:
             return result.replace(damage=np.broadcast_to(True, (frame.height, frame.width)))
         return result
 
+    def _field_order(self, decoded: av.VideoFrame) -> int:
+        if not decoded.interlaced_frame:
+            return 0
+        if not hasattr(self._codec_context, "field_order"):  # PyAV before 18.1
+            return _TOP_FIRST if _is_top_field_first(decoded) else _BOTTOM_FIRST
+        order = self._codec_context.field_order
+        return order if order in _INTERLACED_ORDERS else _TOP_FIRST
+
     def _steps(self, parameters: Any, depth: int) -> Array | None:
         """Each macroblock's nominal step for 8-bit samples, where FFmpeg exports QPs whose meaning is known."""
         if parameters is None or not parameters.nb_blocks or self._name not in {"h264", *_MPEG_CODECS}:
             return None
         qps = _qp_map(parameters)
         return _H264_STEP_AT_QP_0 * 2 ** (qps / 6 - (depth - 8)) if self._name == "h264" else np.maximum(qps, 1)
+
+
+def _is_top_field_first(frame: av.VideoFrame) -> bool:
+    """PyAV does not show this flag of a frame, but FFmpeg's `select` filter can test it."""
+    graph = av.filter.Graph()
+    source = graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1))
+    graph.link_nodes(source, graph.add("select", "eq(interlace_type,TOPFIRST)"), graph.add("buffersink"))
+    graph.configure()
+    graph.push(frame)
+    try:
+        graph.pull()
+    except BlockingIOError:
+        return False
+    return True
 
 
 def _qp_map(parameters: Any) -> Array:

@@ -107,6 +107,8 @@ class Muxer:
 
     def _add_video(self, first: Frame, fitter: Fitter) -> VideoStream:
         options = {"chroma_sample_location": "left" if first.chroma_cosited else "center"}
+        if first.field_order and not self._is_mp4:
+            options["field_order"] = str(first.field_order)
         stream = self._output.add_stream(
             "libx264" if self._is_mp4 else "ffv1",
             rate=plausible_rate(self._source.frame_rate if self._source else None, own_rate(first)),
@@ -120,8 +122,6 @@ class Muxer:
         context.pix_fmt, context.thread_type, context.thread_count = fitter.format, "AUTO", 0
         context.colorspace, context.color_range = fitter.colorspace, fitter.color_range
         context.color_primaries, context.color_trc = first.color_primaries, first.color_trc
-        if first.field_order and not self._is_mp4:
-            context.field_order = first.field_order
         if first.sample_aspect_ratio:
             context.sample_aspect_ratio = first.sample_aspect_ratio
             if not self._is_mp4 and first.sample_aspect_ratio != 1 and self._file.readable():

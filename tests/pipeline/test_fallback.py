@@ -93,3 +93,14 @@ def test_interlaced_video_has_steps_at_any_height(height):
     data = media.encode(media.clip(1, height), {"qp": "28", "flags": "+ildct+ilme", "x264-params": "ipratio=1"})
     (frame,) = media.decode(data, fallback=True)
     assert frame.side is None and frame.qp_steps == pytest.approx(16, rel=0.05)
+
+
+@pytest.mark.parametrize(("order", "code", "y4m_tag"), [("tff", 2, b" It "), ("bff", 3, b" Ib ")])
+def test_the_field_order_is_read_and_written(order, code, y4m_tag, tmp_path):
+    data = media.encode(CLIP, {"x264-params": f"{order}=1"}, container="mpegts")
+    assert {frame.field_order for frame in media.decode(data, fallback=True)} == {code}
+    for name in "out.mkv", "out.y4m":
+        with deadzone.open(data) as video:
+            save(video, tmp_path / name)
+    assert {frame.field_order for frame in media.decode(tmp_path / "out.mkv", fallback=True)} == {code}
+    assert y4m_tag in (tmp_path / "out.y4m").read_bytes()[:100]
