@@ -18,6 +18,7 @@ import typer
 from ..bitstream.errors import Error, UnsupportedError
 from ..pipeline.error_text import describe
 from ..pipeline.readers import byte_stream
+from ..pipeline.realtime import load_shedding
 
 _RETRY_SECONDS = 0.05
 
@@ -61,7 +62,7 @@ class _OnceEach(logging.Handler):
         self._shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        kind = record.getMessage() if record.name.endswith(".governor") else record.msg  # each preset is a kind
+        kind = record.getMessage() if record.name == load_shedding.log.name else record.msg  # each preset is a kind
         if kind not in self._shown:
             self._shown.add(kind)
             say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())

@@ -1,6 +1,8 @@
 """On a simulated clock."""
 
+import re
 from fractions import Fraction
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -8,7 +10,9 @@ import pytest
 import deadzone
 from deadzone.pipeline.realtime import load_shedding
 from deadzone.pipeline.realtime.read_ahead import ReadAhead
+from deadzone.pipeline.writers.raw import YuvWriter
 from support import media
+from support.command import run
 
 
 @pytest.fixture
@@ -74,6 +78,34 @@ def test_realtime_reaches_the_video(clock):
     with deadzone.open(b"".join(media.jpegs(media.clip(30))), post=[Slow()], realtime=True) as video:
         assert len(list(video)) + video.dropped == 30
         assert video.dropped > 10
+
+
+@pytest.mark.parametrize("command", ["decode", "enhance --preset fast"])
+def test_the_realtime_flag_plays_a_file_at_its_own_rate(command, clock, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("clip.mjpeg").write_bytes(b"".join(media.jpegs(media.clip(6))))
+    assert run(f"{command} clip.mjpeg -o at-once.yuv")[0] == 0
+    assert clock.now == 0
+    assert run(f"{command} clip.mjpeg -o paced.yuv --realtime")[0] == 0
+    assert clock.now == pytest.approx(5 / 25)
+    assert Path("paced.yuv").read_bytes() == Path("at-once.yuv").read_bytes()
+
+
+def test_the_realtime_flag_names_each_lower_preset_and_counts_the_dropped(clock, tmp_path, monkeypatch):
+    write = YuvWriter.write
+
+    def write_slowly(writer, frame):
+        clock.sleep(0.2)
+        write(writer, frame)
+
+    monkeypatch.setattr(YuvWriter, "write", write_slowly)
+    monkeypatch.chdir(tmp_path)
+    Path("clip.mjpeg").write_bytes(b"".join(media.jpegs(media.clip(30))))
+    status, said, _ = run("enhance clip.mjpeg -o out.yuv --preset best --realtime")
+    assert status == 0
+    assert re.findall(r"lowered to (\w+)", said) == ["balanced", "fast"]
+    written, dropped = map(int, re.search(r"wrote (\d+) frames .*; (\d+) dropped", said).groups())
+    assert written + dropped == 30
 
 
 def test_a_full_queue_lets_the_oldest_go():
