@@ -82,6 +82,34 @@ def test_usage_errors(line):
     assert run(line)[0] == 2
 
 
+def test_max_scans_is_the_most_that_is_allowed():
+    data = media.jpeg(media.photo(), progressive=True)
+    Path("photo.jpg").write_bytes(data)
+    scans = data.count(b"\xff\xda")
+    status, said, _ = run(f"decode photo.jpg -o out.png --max-scans {scans - 1}")
+    assert status == 1
+    assert f"over the limit of {scans - 1} scans" in said
+    assert run(f"decode photo.jpg -o out.png --max-scans {scans}")[0] == 0
+
+
+@pytest.mark.parametrize("name", ["camera.avi", "clip.mp4", "clip.h264"])
+def test_max_unit_bytes(name):
+    Path("clip.h264").write_bytes(media.encode(CLIP))
+    status, said, _ = run(f"decode {name} -o out.yuv --max-unit-bytes 200")
+    assert status == 1
+    assert "over the limit of 200 bytes" in said
+    assert run(f"decode {name} -o out.yuv --max-unit-bytes {Path(name).stat().st_size}")[0] == 0
+
+
+@pytest.mark.parametrize(("flags", "has_traceback"), [([], False), (["--debug"], True)])
+def test_only_debug_shows_a_traceback(flags, has_traceback):
+    words = [sys.executable, "-m", "deadzone", "decode", "absent.mp4", "-o", "out.mkv", *flags]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "cannot open absent.mp4" in done.stderr
+    assert ("Traceback (most recent call last)" in done.stderr) == has_traceback
+
+
 def test_version():
     assert run("--version") == (0, "", f"deadzone {deadzone.__version__}\n")
 

@@ -26,10 +26,10 @@ COMMAND = [sys.executable, "-m", "deadzone", "serve"]
 
 
 @contextlib.contextmanager
-def serving(source):
-    with subprocess.Popen([*COMMAND, str(source), "--port", "0"], stderr=subprocess.PIPE, text=True) as child:
+def serving(source, *flags):
+    with subprocess.Popen([*COMMAND, str(source), "--port", "0", *flags], stderr=subprocess.PIPE, text=True) as child:
         try:
-            yield re.search(r"http://127\.0\.0\.1:\d+/", next(line for line in child.stderr if "watch at" in line))[0]
+            yield re.search(r"http://[\d.]+:\d+/", next(line for line in child.stderr if "watch at" in line))[0]
         finally:
             child.send_signal(signal.SIGINT)
         assert child.wait(TIMEOUT) == 0
@@ -90,6 +90,20 @@ def test_requests_choose_nothing_else(url, path, options, status):
     with pytest.raises(urllib.error.HTTPError) as refusal:
         fetch(url + path, **options)
     assert refusal.value.code == status
+
+
+def test_the_default_host_is_loopback(url):
+    assert url.startswith("http://127.0.0.1:")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a second loopback address by default")
+def test_host_chooses_the_one_address_to_listen_on(tmp_path):
+    media.photo().save(tmp_path / "photo.jpg")
+    with socket.create_server(("127.0.0.1", 0)) as taken:  # so the port is free at another address only
+        port = taken.getsockname()[1]
+        with serving(tmp_path / "photo.jpg", "--host", "127.0.0.2", "--port", str(port)) as url:
+            assert url == f"http://127.0.0.2:{port}/"
+            assert Image.open(io.BytesIO(fetch(url + "snapshot.jpg"))).size == media.photo().size
 
 
 def test_a_port_in_use_is_named(url, tmp_path):
