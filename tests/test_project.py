@@ -1,12 +1,16 @@
 """The rules of the tree: imports run one way, the wheel lacks nothing, and the documented code runs."""
 
 import ast
+import graphlib
 import importlib.util
+import itertools
 import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -17,11 +21,37 @@ from support import media
 ROOT = Path(__file__).parents[1]
 LAYERS = ["cli", "apps", "conformance", "pipeline", "postproc", "decoder", "bitstream", "kernels"]
 FILES = [path for layer in LAYERS for path in (ROOT / layer).rglob("*") if path.is_file() and path.suffix != ".pyc"]
+POSTPROC_LAYERS = [
+    {"restore", "upscale", "fuse", "synthesize", "multiview", "region", "unshrink"},
+    {"base"},
+    {"baselines"},
+    {"transfer"},
+    {"solver"},
+    {"priors"},
+    {"model"},
+    {"motion"},
+    {"image"},
+    {"options"},
+]
+SOURCES = [*ROOT.glob("*.py"), *(path for path in FILES if path.suffix == ".py")]
+NOT_IN_THE_WHEEL = ["benchmarks", "examples", "tests", "training"]
 
 
-def imported_names(path):
+def module_name(path):
+    return ".".join(["deadzone", *path.relative_to(ROOT).with_suffix("").parts]).removesuffix(".__init__")
+
+
+def nodes_that_run(node):
+    """All of a syntax tree but what stands under `if TYPE_CHECKING`."""
+    yield node
+    is_for_types = isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")
+    for child in node.orelse if is_for_types else ast.iter_child_nodes(node):
+        yield from nodes_that_run(child)
+
+
+def imported_names(path, walk=ast.walk):
     package = ".".join(["deadzone", *path.relative_to(ROOT).parts[:-1]])
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in walk(ast.parse(path.read_text())):
         if isinstance(node, ast.ImportFrom):
             origin = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             yield from (f"{origin}.{alias.name}" for alias in node.names)
@@ -34,6 +64,77 @@ def test_imports_run_down_the_layers(layer):
     names = {name for path in (ROOT / layer).rglob("*.py") for name in imported_names(path)}
     used = {name.split(".")[1] for name in names if name.startswith("deadzone.")}
     assert used <= {*LAYERS[LAYERS.index(layer) :], "__version__"}
+
+
+def test_imports_run_down_the_layers_of_postproc():
+    depths = {part: depth for depth, parts in enumerate(POSTPROC_LAYERS) for part in parts}
+    upwards = []
+    for path in (ROOT / "postproc").rglob("*.py"):
+        if path == ROOT / "postproc" / "__init__.py":
+            continue
+        own_depth = depths[module_name(path).split(".")[2]]
+        inside = [name for name in imported_names(path) if name.startswith("deadzone.postproc.")]
+        upwards += [(module_name(path), name) for name in inside if depths[name.split(".")[2]] < own_depth]
+    assert upwards == []
+
+
+def test_there_is_no_import_circle():
+    """An import inside a function counts too."""
+    paths = {module_name(path): path for path in SOURCES}
+    graph = {}
+    for module, path in paths.items():
+        names = imported_names(path, nodes_that_run)
+        graph[module] = {name if name in paths else name.rpartition(".")[0] for name in names}
+    assert "deadzone.pipeline.fallback" in graph["deadzone.pipeline.decoder_switch"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises CycleError, which lists the circle
+
+
+def test_nothing_needs_opencv():
+    """Its distributions overwrite each other's files, so requiring one would break a user's own."""
+    paths = [*SOURCES, *(path for folder in NOT_IN_THE_WHEEL for path in (ROOT / folder).rglob("*.py"))]
+    assert [path for path in paths if any(name.split(".")[0] == "cv2" for name in imported_names(path))] == []
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    requirements = itertools.chain(project["dependencies"], *project["optional-dependencies"].values())
+    assert [each for each in requirements if "opencv" in each.lower()] == []
+
+
+def defined_names(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            yield node.id
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store) and is_own(node):
+            yield node.attr
+
+
+def is_own(attribute):
+    return ast.unparse(attribute.value) in ("self", "cls", "super()")
+
+
+def names_taken_from_others(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute) and not is_own(node):
+            yield node.attr
+        elif isinstance(node, ast.ImportFrom):
+            yield from (alias.name for alias in node.names)
+
+
+def test_no_underscored_name_is_read_across_folders():
+    """It goes by names alone. Those that no source defines, such as `_replace`, belong to other libraries."""
+    trees = {path: ast.parse(path.read_text()) for path in SOURCES}
+    folders = defaultdict(set)
+    for path, tree in trees.items():
+        for name in defined_names(tree):
+            if re.fullmatch(r"_[^_]\w*", name):
+                folders[name].add(path.parent)
+    trespasses = [
+        (module_name(path), name)
+        for path, tree in trees.items()
+        for name in names_taken_from_others(tree)
+        if name in folders and path.parent not in folders[name]
+    ]
+    assert trespasses == []
 
 
 def test_the_wheel_has_every_file_and_one_name(tmp_path):
@@ -79,10 +180,8 @@ def test_links_in_the_docs_lead_somewhere():
             assert target.exists(), (page.name, path)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-                assert anchor in [each.lower().replace("'", "").replace(" ", "-") for each in headings], (
-                    page.name,
-                    anchor,
-                )
+                anchors = [each.lower().replace("'", "").replace(" ", "-") for each in headings]
+                assert anchor in anchors, (page.name, anchor)
 
 
 def test_the_root_is_light_and_shows_only_the_public_names():
