@@ -89,7 +89,8 @@ class FallbackCodec:
         planes = av_planes(frame) if self._context.pixels else []
         is_full = model == ColorModel.RGB or "yuvj" in decoded.format.name
         side_data = _side_data(decoded)
-        matrix, profile = side_data.get("DISPLAYMATRIX"), side_data.get("ICC_PROFILE")
+        matrix = side_data.get("DISPLAYMATRIX")
+        profile = side_data.get("ICC_PROFILE")
         rotation, mirrored = matrix_orientation(memoryview(bytes(matrix)).cast("i").tolist()) if matrix else (0, False)
         has_clock = self._packet_info.time_base is not None
         rate = self._codec_context.framerate
@@ -155,7 +156,8 @@ def _is_top_field_first(frame: av.VideoFrame) -> bool:
 
 def _qp_map(parameters: Any) -> Array:
     """PyAV's own `qp_map` refuses the spare row of macroblocks that an interlaced picture may have."""
-    size, start = parameters.block_size, parameters.blocks_offset
+    size = parameters.block_size
+    start = parameters.blocks_offset
     blocks = np.ndarray((parameters.nb_blocks, 5), np.int32, bytes(parameters), start, (size, 4))  # AVVideoBlockParams
     x, y, _, _, deltas = blocks.T
     qps = np.full((y.max() // _MACROBLOCK + 1, x.max() // _MACROBLOCK + 1), parameters.qp, np.float32)
@@ -163,10 +165,9 @@ def _qp_map(parameters: Any) -> Array:
     return qps
 
 
-def _side_data(frame: av.VideoFrame) -> dict[str, Any]:
-    """The frame's own `side_data` would tie it up in a reference cycle."""
-    container = SideDataContainer(frame)  # type: ignore[call-arg]
-    return {kind.name: container[kind] for kind in container}
+def _side_data(frame: av.VideoFrame) -> Any:
+    """A mapping by the type's name. The frame's own `side_data` would tie it up in a reference cycle."""
+    return SideDataContainer(frame)  # type: ignore[call-arg]
 
 
 def _layout(format: av.VideoFormat) -> tuple[ColorModel, tuple[int, int], int]:

@@ -1,5 +1,6 @@
 import io
 
+import av.filter
 import numpy as np
 import pytest
 from PIL import Image
@@ -95,12 +96,26 @@ def test_interlaced_video_has_steps_at_any_height(height):
     assert frame.side is None and frame.qp_steps == pytest.approx(16, rel=0.05)
 
 
-@pytest.mark.parametrize(("order", "code", "y4m_tag"), [("tff", 2, b" It "), ("bff", 3, b" Ib ")])
-def test_the_field_order_is_read_and_written(order, code, y4m_tag, tmp_path):
-    data = media.encode(CLIP, {"x264-params": f"{order}=1"}, container="mpegts")
+def interlaced(order):
+    """x264 takes the field order from a flag of each frame, which only a filter can set."""
+    graph = av.filter.Graph()
+    source = graph.add("testsrc", "size=96x64:rate=25")
+    graph.link_nodes(source, graph.add("setfield", order), graph.add("buffersink")).configure()
+    file = io.BytesIO()
+    with av.open(file, "w", format="mpegts") as output:
+        stream = output.add_stream("libx264", 25, {"x264-params": f"{order}=1"}, width=96, height=64)
+        for _ in range(3):
+            output.mux(stream.encode(graph.pull()))
+        output.mux(stream.encode())
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(("order", "code", "mkv_tag", "y4m_tag"), [("tff", 2, 1, b" It "), ("bff", 3, 6, b" Ib ")])
+def test_the_field_order_is_read_and_written(order, code, mkv_tag, y4m_tag, tmp_path):
+    data = interlaced(order)
     assert {frame.field_order for frame in media.decode(data, fallback=True)} == {code}
     for name in "out.mkv", "out.y4m":
         with deadzone.open(data) as video:
             save(video, tmp_path / name)
-    assert {frame.field_order for frame in media.decode(tmp_path / "out.mkv", fallback=True)} == {code}
+    assert b"\x9d\x81%c" % mkv_tag in (tmp_path / "out.mkv").read_bytes()[:1000]  # the FieldOrder element
     assert y4m_tag in (tmp_path / "out.y4m").read_bytes()[:100]
