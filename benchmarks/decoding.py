@@ -9,7 +9,8 @@ import footage
 
 import deadzone
 
-FRAMES, ROUNDS = 120, 7
+FRAMES = 120
+ROUNDS = 7
 SETTINGS = {
     "MJPEG, quality 60": 60,
     "H.264 Baseline, CRF 28": "baseline crf 28",

@@ -28,7 +28,8 @@ BATCH = 5000
 
 
 def seed_streams():
-    clip, photo = media.clip(5, 32, 48), media.photo(24, 40)
+    clip = media.clip(5, 32, 48)
+    photo = media.photo(24, 40)
     settings = ["cabac=0:8x8dct=0:bframes=0:slices=2", "ref=3:b-pyramid=normal:weightp=2:b-adapt=0:cqm=jvt",
                 "cabac=0:direct=temporal:b-adapt=0:partitions=all", "qp=2:keyint=3:open-gop=1:slices=2",
                 "intra-refresh=1:keyint=3:constrained-intra=1:qp=40"]  # fmt: skip
@@ -58,12 +59,13 @@ def without_version_message(stream):
 def mutate(data, other, chance):
     data = bytearray(data)
     for _ in range(chance.choice([1, 1, 2, 4, 16])):
-        at, size = chance.randrange(len(data) + 1), chance.choice([1, 2, 8, 100])
+        at = chance.randrange(len(data) + 1)
+        size = chance.choice([1, 2, 8, 100])
         if chance.random() < 0.4:  # aim at a header
             at = max(data.find(b"\0\0\1", at), data.find(b"\xff", at), 0) + chance.randrange(14)
         match chance.randrange(7):
             case 0 | 1 | 2:
-                data[at : at + 1] = [byte ^ 1 << chance.randrange(8) for byte in data[at : at + 1]]
+                data[at : at + 1] = [byte ^ (1 << chance.randrange(8)) for byte in data[at : at + 1]]
             case 3:
                 data[at : at + size] = chance.choice([bytes(size), b"\xff" * size, chance.randbytes(size)])
             case 4:
@@ -106,7 +108,8 @@ def work(first, count):
 
 def run_batch(first, count):
     """The reports of the inputs that failed. A new process carries on after each."""
-    failures, end = [], first + count
+    failures = []
+    end = first + count
     while first < end and len(failures) < 5:
         words = [
             sys.executable,

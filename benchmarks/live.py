@@ -23,7 +23,9 @@ import deadzone
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support import cameras, media
 
-RATE, CYCLE, BIT = 25, 128, 16
+RATE = 25
+CYCLE = 128
+BIT = 16
 WARM_UP = 2 * RATE
 COMMAND = [sys.executable, "-m", "deadzone"]
 
@@ -84,7 +86,9 @@ def processing_time(payloads):
 
 
 def delay_row(codec, transport):
-    payloads, sent, count = pictures(codec), {}, 12 * RATE
+    payloads = pictures(codec)
+    sent = {}
+    count = 12 * RATE
     work = processing_time(payloads)
     stream = on_time([*map(cameras.part, payloads)] if transport == "HTTP" else payloads, sent, 2 * count)
     with contextlib.ExitStack() as stack:
@@ -110,16 +114,20 @@ def delay_table():
 
 def long_table(minutes=10):
     """The connection breaks in mid-picture after half of the time."""
-    payloads, sent, half = [*map(cameras.part, pictures("MJPEG"))], {}, minutes * 30 * RATE
+    payloads = [*map(cameras.part, pictures("MJPEG"))]
+    sent = {}
+    half = minutes * 30 * RATE
     first = itertools.chain(on_time(payloads, sent, half), [payloads[0][:2000]])
 
     def rows():
         with cameras.Camera(first, on_time(payloads, sent, 2 * half)) as camera, enhancing(camera.url) as child:
-            start, frames = time.monotonic(), delays(child, sent)
+            start = time.monotonic()
+            frames = delays(child, sent)
             for minute, group in itertools.groupby(frames, lambda _: int(time.monotonic() - start) // 60 + 1):
                 if minute > minutes:
                     return
-                measured, memory = list(group), psutil.Process(child.pid).memory_info().rss / 1e6
+                measured = list(group)
+                memory = psutil.Process(child.pid).memory_info().rss / 1e6
                 yield str(minute), [f"{x:.0f}" for x in (len(measured), *np.percentile(measured, (50, 95)), memory)]
 
     table(["Minute", "Frames", "Median delay, ms", "95th percentile", "Memory, MB"], rows())
@@ -128,7 +136,8 @@ def long_table(minutes=10):
 def watch(url, seconds):
     """The frames a second that one viewer gets."""
     with urllib.request.urlopen(url + "stream.mjpeg") as response:
-        start, count = time.monotonic(), 0
+        start = time.monotonic()
+        count = 0
         while time.monotonic() - start < seconds:
             if length := re.match(rb"Content-Length: (\d+)", response.readline()):
                 count += len(response.read(int(length[1]) + 2)) > 2

@@ -6,7 +6,8 @@ from restoration import table
 import deadzone
 from deadzone.conformance.quality.metrics import psnr
 
-CUT, LEAD_INS = 48, (0, 6, 12, 24)
+CUT = 48
+LEAD_INS = (0, 6, 12, 24)
 
 
 def seams(truth, setting):

@@ -49,7 +49,8 @@ def conform(
         raise typer.BadParameter(str(error), param_hint="--decoder") from None
     chosen = read_suite(suite, folder=vectors, only=only)
     inputs = [suite, *(path for each in chosen for path in (each.stream, each.pixels) if path and path.is_file())]
-    destination, results = Destination(inputs, force=force), []
+    destination = Destination(inputs, force=force)
+    results = []
     if junit:
         destination.check(junit)
     running = Runner(command, timeout, limits).run(chosen, jobs or cores())

@@ -24,6 +24,9 @@ def diagnose(
     from ..conformance.diagnosis import finding, search
 
     found = search.diagnose(options.readable(source), pixels, limits)
-    show([finding.as_json(found)] if as_json else found.as_text() if found else ["Every frame is the same."])
+    if as_json:
+        show([finding.as_json(found)])
+    else:
+        show(found.as_text() if found else ["Every frame is the same."])
     if found:
         raise Error(found.headline)

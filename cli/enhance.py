@@ -95,7 +95,8 @@ def enhance(
     solving["preset"] = preset or ("balanced" if frame is None else "best")
     solver: Reconstruction
     if stills:
-        photos, names = [_read_still(path, **reading) for path in stills], [str(path) for path in stills]
+        photos = [_read_still(path, **reading) for path in stills]
+        names = [str(path) for path in stills]
         solver = Synthesize(*photos, scale=scale, names=names, limits=limits, **solving)
     else:
         solver = for_scale(1 if crop and scale is None else scale, limits=limits, **solving)

@@ -71,15 +71,16 @@ def _by_copy(stretches: Iterable[Stretch]) -> dict[int, list[Stretch]]:
 
 
 def _as_text(names: list[str], stretches: list[Stretch]) -> str:
-    lines, groups = [], _by_copy(stretches)
+    lines = []
+    groups = _by_copy(stretches)
     for number, name in enumerate(names):
         lines.append(printable(name))
         for each in groups[number]:
-            unused = f", of which {each.matched - each.used} added nothing to the other copies" * (
-                each.used < each.matched
-            )
-            span = f"  output frames {each.first}-{each.last} from its frames {each.copy_first}-{each.copy_last}"
-            lines.append(f"{span}: {each.matched} matched{unused}")
+            line = f"  output frames {each.first}-{each.last} from its frames {each.copy_first}-{each.copy_last}"
+            line += f": {each.matched} matched"
+            if each.used < each.matched:
+                line += f", of which {each.matched - each.used} added nothing to the other copies"
+            lines.append(line)
     return "\n".join(lines)
 
 

@@ -78,7 +78,8 @@ def multiview(
     )
     shared: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
     with contextlib.ExitStack() as stack:
-        setup, inputs = _from_rig(given) if isinstance(given, Path) else given, _Inputs(stack, shared)
+        setup = _from_rig(given) if isinstance(given, Path) else given
+        inputs = _Inputs(stack, shared)
         if rig:
             inputs.files.append(rig)
             inputs.check(setup.low)
@@ -156,5 +157,6 @@ class _Inputs:
         return read()
 
     def neighbour(self, side: _Side) -> Neighbour:
-        frames, map = self.frames(side.view), self.frames(side.map) if side.map else None
+        frames = self.frames(side.view)
+        map = self.frames(side.map) if side.map else None
         return Neighbour(frames, side.place, map=map, name=str(side.view), map_name=str(side.map) if map else None)

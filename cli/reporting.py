@@ -112,7 +112,8 @@ def _handle_signals(handler: Callable[..., None]) -> None:
 @contextlib.contextmanager
 def reporting(*, debug: bool) -> Iterator[None]:
     """Runs a command: shows the library's messages, and turns any failure into one line and a status."""
-    logger, handler = logging.getLogger("deadzone"), _OnceEach()
+    logger = logging.getLogger("deadzone")
+    handler = _OnceEach()
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     _handle_signals(_interrupt)

@@ -51,11 +51,16 @@ def transcode(
 
         def count(frame: Frame) -> None:
             nonlocal frames, damaged
-            frames, damaged = frames + 1, damaged + frame.damaged
+            frames += 1
+            damaged += frame.damaged
             advance()
             if frames == 1 and video.source.is_live:  # from here on there is a file worth ending well
                 stop_gently(video.stop)
 
         save(video, output, force=force, frames=limit, also_read=also_read, on_written=count)
     summary = f"wrote {counted(frames, 'frame')} to {output} in {time.perf_counter() - started:.1f} s"
-    say(summary + f"; {damaged} with damage" * bool(damaged) + f"; {video.dropped} dropped" * bool(video.dropped))
+    if damaged:
+        summary += f"; {damaged} with damage"
+    if video.dropped:
+        summary += f"; {video.dropped} dropped"
+    say(summary)

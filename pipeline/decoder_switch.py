@@ -65,7 +65,8 @@ class Decoding:
         """Keeps a pipe's pieces: all of them at first, and later only the current one."""
         if self._fallback and not self._source.is_seekable:
             if size > _REPLAY_BYTES:
-                self._replay, self._replay_is_whole = [], False
+                self._replay = []
+                self._replay_is_whole = False
             self._replay.append(piece)
 
     def _decode_with_ffmpeg(self, reason: str) -> Iterator[Frame]:
@@ -82,10 +83,11 @@ class Decoding:
                 yield from codec.decode(piece)
             yield from codec.flush()
 
+        repeated = self._delivered if self._replay_is_whole else 0
         count = 0
         try:
             for count, frame in enumerate(decode(), 1):
-                if count > self._delivered * self._replay_is_whole:
+                if count > repeated:
                     yield frame
         except UnsupportedError as error:
             raise UnsupportedError(f"{reason}, and {error}") from None

@@ -28,8 +28,10 @@ class _Overlapped:
         return self._processor.delay + _AHEAD
 
     def push(self, frame: Frame) -> Iterator[Frame]:
-        continuation, results = self._processor.prepare(frame), list[Frame]()
-        self._jobs.append((self._executor.add(lambda: results.extend(continuation())), results))
+        continuation = self._processor.prepare(frame)
+        results: list[Frame] = []
+        ticket = self._executor.add(lambda: results.extend(continuation()))
+        self._jobs.append((ticket, results))
         return self._collect(_AHEAD)
 
     def flush(self) -> Iterator[Frame]:

@@ -25,7 +25,8 @@ class Target(NamedTuple):
 
 def find_entry(placeholders: Iterable[Frame], target: Target) -> int:
     """The `number` of the last key frame that is safely before the target."""
-    entry, recent = 0, deque[Frame]()
+    entry = 0
+    recent = deque[Frame]()
     for index, frame in enumerate(placeholders):
         if target.is_reached(index, frame):
             break

@@ -39,11 +39,13 @@ class Clock:
 
     def with_timestamp(self, frame: Frame) -> Frame:
         if frame.pts is not None and frame.time_base is not None:
-            self._time_base, self._next_pts = (frame.time_base, frame.pts + (frame.duration or self._ticks(frame)))
+            self._next_pts = frame.pts + (frame.duration or self._ticks(frame))
+            self._time_base = frame.time_base
             return frame
         if self._time_base is None:
             self._time_base = frame.time_base if self._stated_rate else 1 / plausible_rate(own_rate(frame))
-        pts, duration = self._next_pts, self._ticks(frame)
+        pts = self._next_pts
+        duration = self._ticks(frame)
         self._next_pts += duration
         return dataclasses.replace(frame, pts=pts, duration=duration, time_base=self._time_base)
 

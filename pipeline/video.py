@@ -133,7 +133,8 @@ class Video:
         self._reads_ahead = True
         self._coming = self._coming or asyncio.ensure_future(asyncio.to_thread(next, self._frames, None))
         await asyncio.wait([self._coming])
-        coming, self._coming = self._coming, None
+        coming = self._coming
+        self._coming = None
         if (frame := coming.result()) is None:
             raise StopAsyncIteration
         return frame
@@ -300,7 +301,8 @@ def _open(
     fallback: bool,
     realtime: bool,
 ) -> Video:
-    processors, chain = [checked(each, pixels=context.pixels) for each in post], Chain(pixels=context.pixels)
+    processors = [checked(each, pixels=context.pixels) for each in post]
+    chain = Chain(pixels=context.pixels)
     opened = open_source(source, context, retry_policy)
     context.name = opened.name if opened.files or isinstance(source, str) else None
     for processor in processors:

@@ -59,11 +59,13 @@ def _with_audio(frames: Iterable[Frame], source: Source) -> Iterator[Frame]:
 
 
 def _write(frames: Iterable[Frame], source: Source, draft: Path) -> Written:
-    damaged, is_restored = 0, False
+    damaged = 0
+    is_restored = False
 
     def count(frame: Frame) -> None:
         nonlocal damaged, is_restored
-        damaged, is_restored = damaged + frame.damaged, is_restored or frame.is_processed
+        damaged += frame.damaged
+        is_restored |= frame.is_processed
 
     write_frames(_while_wanted(frames, draft), source, draft, Excerpt(), Destination([], force=True), count)
     return Written(damaged, is_restored)

@@ -21,7 +21,8 @@ def schedule(
     folder = draft.with_suffix(".pieces")
     folder.mkdir()
     pieces = [folder / f"{start}.spool" for start in (0, *cuts)]
-    left, has_failed = len(pieces), False
+    left = len(pieces)
+    has_failed = False
 
     def end(outcome: Outcome) -> None:
         shutil.rmtree(folder, ignore_errors=True)  # which also stops the other pieces, if one has failed

@@ -54,7 +54,8 @@ class Outputs:
 
     def check(self, name: Path, output_name: Path) -> None:
         """Raises `FileError` unless the place is free, or holds this input's own untouched output."""
-        path, record = self._root / output_name, self._state_db.records.get(name)
+        path = self._root / output_name
+        record = self._state_db.records.get(name)
         if not path.exists():
             return
         if not path.is_file():

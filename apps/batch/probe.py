@@ -64,7 +64,8 @@ def _key_frames(source: Source, options: BatchOptions, limit: int | None) -> lis
 
 def choose_cuts(keys: Sequence[bool], piece_frames: int) -> tuple[int, ...]:
     """Key frames at least `piece_frames` apart, which leave at least half as many for the last piece."""
-    length, cuts = max(piece_frames, math.ceil(len(keys) / _MOST_PIECES)), [0]
+    length = max(piece_frames, math.ceil(len(keys) / _MOST_PIECES))
+    cuts = [0]
     for place, is_key in enumerate(keys):
         if is_key and cuts[-1] + length <= place <= len(keys) - length / 2:
             cuts.append(place)

@@ -55,21 +55,26 @@ def run_batch(
     piece_frames: int = PIECE_FRAMES,
 ) -> Report:
     """Runs on `jobs` local processes, or on the Dask cluster at `scheduler`. Only what stops every file is raised."""
-    state, jobs = _prepare(source, output), jobs or cores()
+    state = _prepare(source, output)
+    jobs = jobs or cores()
     with open_state_db(state / "ledger.sqlite") as state_db, _work_folder(state) as work:
-        source, tree = source.resolve(), walk(source, output)
+        tree = walk(source, output)
+        source = source.resolve()
         batch = _Batch(source, tree, Outputs(output, state_db, tree, options, force=force), options, progress)
         # Cutting costs disk and overlap, so locally it is for a file that would leave the other jobs idle.
         cut_above = 0 if scheduler else sum(tree.files[name].size for name in batch.pending) / jobs
         with _workers(scheduler, jobs, source, work) as workers:
             queue = TaskQueue(workers)
-            batch.enhance(queue, batch.probe(queue, cut_above, piece_frames), work)
+            found = batch.probe(queue, cut_above, piece_frames)
+            batch.enhance(queue, found, work)
     return batch.report
 
 
 def _prepare(source: Path, output: Path) -> Path:
+    if source.is_file():
+        raise FileError(f"{source} is not a folder; deadzone enhance takes one file")
     if not source.is_dir():
-        raise FileError(f"{source} is not a folder" + "; deadzone enhance takes one file" * source.is_file())
+        raise FileError(f"{source} is not a folder")
     if output.exists() and output.samefile(source):
         raise FileError(f"{output} is the input folder; choose another for the output")
     try:

@@ -44,7 +44,9 @@ def write_segment_file(frames: Iterable[Frame], file: IO[bytes]) -> None:
 
 
 def _plain(value: Any) -> object:
-    return str(value) if isinstance(value, Fraction) else value.item() if isinstance(value, np.generic) else value.value
+    if isinstance(value, Fraction):
+        return str(value)
+    return value.item() if isinstance(value, np.generic) else value.value
 
 
 def read_segment_file(path: Path) -> Iterator[Frame]:

@@ -40,7 +40,8 @@ class Tree:
 
 def walk(root: Path, leaving_out: Path) -> Tree:
     """Links to folders are not followed, so there are no loops."""
-    tree, folders = Tree(), [root]
+    tree = Tree()
+    folders = [root]
     while folders:
         folder = folders.pop()
         try:

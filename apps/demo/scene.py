@@ -42,12 +42,14 @@ class _Painter:
         relief = self.texture(1.9)
         ridge = 62 + 48 * np.abs(np.sin(self.x / 75 + 1)) + 9 * relief[0]
         light = 0.5 + 3.5 * np.gradient(np.abs(relief), axis=1)
-        rock, snow = (_between((62, 70, 96), (160, 155, 165), light), _between((170, 185, 215), (255, 255, 255), light))
+        rock = _between((62, 70, 96), (160, 155, 165), light)
+        snow = _between((170, 185, 215), (255, 255, 255), light)
         return _Layer(np.where((self.y + 9 * relief < 100)[..., None], snow, rock), self.y > ridge, 0.35)
 
     def woods(self) -> _Layer:
         leaves = self.texture(1.0)
-        covers, light = self.y > 186, np.full(_SHAPE, 0.2, np.float32)
+        covers = self.y > 186
+        light = np.full(_SHAPE, 0.2, np.float32)
         for x, top in sorted(
             self._random.uniform((0, 135), (WIDTH + _SLACK, 172), (110, 2)).tolist(), key=lambda t: t[1]
         ):
@@ -58,7 +60,9 @@ class _Painter:
         return _Layer(_between((12, 38, 26), (88, 130, 62), light + 0.16 * leaves), covers, 0.8)
 
     def farm(self) -> _Layer:
-        x, y, grain = self.x, self.y, self.texture(0.9, 0.4)
+        x = self.x
+        y = self.y
+        grain = self.texture(0.9, 0.4)
         color = _between((62, 104, 34), (176, 188, 84), 0.5 + 0.13 * grain + 0.12 * self.texture(1.6, 3))
         covers = y > 204 + 8 * np.sin(x / 90) + grain
         wall = (np.abs(x - 330) < 52) & (y > 178) & (y < 230)

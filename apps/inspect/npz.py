@@ -27,7 +27,8 @@ def write_archive(frames: Iterable[Frame], codec: str, file: IO[bytes], scratch:
     total = runs = 0
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=_DEFLATE_LEVEL) as archive:
         for runs, (_, run) in enumerate(itertools.groupby(map(_arrays, frames), _shapes), 1):
-            total += _write_run(run, f"run{runs - 1}/" * (runs > 1), archive, scratch)
+            prefix = f"run{runs - 1}/" if runs > 1 else ""
+            total += _write_run(run, prefix, archive, scratch)
         for name, value in {"version": VERSION, "codec": codec, "runs": runs}.items():
             with archive.open(f"{name}.npy", "w") as member:
                 np.save(member, np.asarray(value))
@@ -57,9 +58,11 @@ def _shapes(arrays: dict[str, Array]) -> dict[str, tuple[tuple[int, ...], str]]:
 def _write_run(run: Iterable[dict[str, Array]], prefix: str, archive: zipfile.ZipFile, scratch: Path) -> int:
     with contextlib.ExitStack() as stack:
         temporaries: dict[str, tuple[IO[bytes], gzip.GzipFile]] = {}
-        count, shapes = 0, {}
+        count = 0
+        shapes = {}
         for arrays in run:
-            count, shapes = count + 1, _shapes(arrays)
+            count += 1
+            shapes = _shapes(arrays)
             for name, array in arrays.items():
                 if name not in temporaries:
                     temporary = stack.enter_context(tempfile.TemporaryFile(dir=scratch))

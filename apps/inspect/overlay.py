@@ -23,8 +23,9 @@ _LINE = 24
 _MARGIN = 8
 _SWATCH = 14
 _GAP = 4  # under a baseline, and after a swatch
-_FONT = ImageFont.load_default(size=15)
-_PAPER, _INK = 24, (235, 235, 235)
+_FONT = ImageFont.load_default(size=16)
+_PAPER = 24
+_INK = (235, 235, 235)
 
 
 class Overlay:
@@ -64,7 +65,8 @@ class Overlay:
 def _panel(frame: Frame, layer: Layer) -> Array:
     assert frame.side is not None
     zoom = min(math.ceil(_LEAST_SIDE / max(frame.width, frame.height)), _MOST_ZOOM)
-    (top, left), (across, down) = frame.side.origin, ratios(frame)[0]
+    top, left = frame.side.origin
+    across, down = ratios(frame)[0]
     height, width = (round(n * span) for n, span in zip(frame.side.planes[0].levels.shape, (down, across), strict=True))
     grey = np.asarray(frame.to_image().convert("L"))
     grey = np.pad(grey, [(top, height - top - frame.height), (left, width - left - frame.width)])

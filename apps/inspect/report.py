@@ -27,14 +27,17 @@ _RANGES = {ColorRange.JPEG: "full range", ColorRange.MPEG: "limited range"}
 def as_json(video: Video, frames: Iterable[Frame]) -> Iterator[str]:
     """Lines of one document. A frame has `headers` only where they differ from those of the frame before."""
     rate = float(stated) if (stated := first_plausible(video.frame_rate)) else None
-    line, last = json.dumps({"version": 1, "codec": video.codec, "frame_rate": rate})[:-1] + ', "frames": [', None
+    opening = json.dumps({"version": 1, "codec": video.codec, "frame_rate": rate})
+    line = opening.removesuffix("}") + ', "frames": ['
+    last_headers = None
     for frame in frames:
-        yield line + "," * (last is not None)
+        yield line if last_headers is None else line + ","
+        entry = statistics.statistics(frame)
         headers = statistics.headers(frame)
-        line = json.dumps(
-            statistics.statistics(frame) | ({} if headers == last else {"headers": headers}) | statistics.slices(frame)
-        )
-        last = headers
+        if headers != last_headers:
+            entry["headers"] = headers
+        line = json.dumps(entry | statistics.slices(frame))
+        last_headers = headers
     yield line + "]}"
 
 
@@ -48,7 +51,7 @@ def as_text(video: Video, frames: Iterable[Frame]) -> list[str]:
         *totals.rows(),
     ]
     wrapped = (
-        [label * (number == 0), line]
+        [label if number == 0 else "", line]
         for label, text in rows
         for number, line in enumerate(textwrap.wrap(text, _WIDTH, break_on_hyphens=False))
     )
@@ -57,12 +60,18 @@ def as_text(video: Video, frames: Iterable[Frame]) -> list[str]:
 
 def _look(frame: Frame) -> str:
     parts = [f"{frame.width}×{frame.height} {planar_format(frame)}", _RANGES.get(frame.color_range)]
-    parts += [f"pixel aspect {frame.sample_aspect_ratio}" * ((frame.sample_aspect_ratio or 1) != 1)]
-    parts += [f"turned {frame.rotation}°" * bool(frame.rotation), "mirrored" * frame.mirrored]
+    if frame.sample_aspect_ratio and frame.sample_aspect_ratio != 1:
+        parts.append(f"pixel aspect {frame.sample_aspect_ratio}")
+    if frame.rotation:
+        parts.append(f"turned {frame.rotation}°")
+    if frame.mirrored:
+        parts.append("mirrored")
     with contextlib.suppress(DamagedError):
         if note := read_note(frame):
             parts += [f"shrunk from {note.width}×{note.height} with the {note.filter[:20]} filter"]
-    return ", ".join(filter(None, [*parts, "interlaced" * bool(frame.field_order)]))
+    if frame.field_order:
+        parts.append("interlaced")
+    return ", ".join(filter(None, parts))
 
 
 class _Totals:
@@ -76,7 +85,9 @@ class _Totals:
         self._seconds = 0.0
 
     def add(self, frame: Frame) -> None:
-        h264, jpeg, values = h264_syntax(frame), jpeg_syntax(frame), statistics.statistics(frame)
+        h264 = h264_syntax(frame)
+        jpeg = jpeg_syntax(frame)
+        values = statistics.statistics(frame)
         for kinds, kind in (self.looks, _look(frame)), (self.declared, h264 and declaration(h264.sps)):
             if kind and kind not in kinds and len(kinds) <= _MOST_KINDS:
                 kinds.append(kind if len(kinds) < _MOST_KINDS else "and others")
@@ -88,21 +99,24 @@ class _Totals:
         for name, value in ("frames", 1), ("keys", frame.key_frame), ("damaged", frame.damaged):
             sums[name] += value
         sums["bytes"] += values.get("bytes", 0)
-        if h264 or jpeg:
-            sums["Mean step" if jpeg else "Mean QP"] += (
-                jpeg.planes[0].steps.mean() if jpeg else values.get("qp", {}).get("mean", 0)
-            )
+        if jpeg:
+            sums["Mean step"] += jpeg.planes[0].steps.mean()
+        elif h264:
+            sums["Mean QP"] += values.get("qp", {}).get("mean", 0)
 
     def _total(self, name: str) -> int:
         return int(sum(sums.get(name, 0) for sums in self._sums.values()))
 
     def rows(self) -> Iterator[list[str]]:
-        frames, size = self._total("frames"), self._total("bytes")
+        frames = self._total("frames")
+        size = self._total("bytes")
         if frames > 1 and self._seconds > 0:
             length = f"{frames} frames in {self._seconds:.2f} s, {frames / self._seconds:.4g} a second"
             yield ["Length", f"{length}, with {counted(self._total('keys'), 'key frame')}"]
-            yield ["Bit rate", f"{8 * size / self._seconds / 1000:,.0f} kbit/s" * bool(size)]
-        yield ["Damaged", counted(self._total("damaged"), "frame") * bool(self._total("damaged"))]
+            if size:
+                yield ["Bit rate", f"{8 * size / self._seconds / 1000:,.0f} kbit/s"]
+        if damaged := self._total("damaged"):
+            yield ["Damaged", counted(damaged, "frame")]
         yield ["Tools", ", ".join(tool for tool in HEADER_TOOLS if tool in self._tools)]
         total = self._macroblocks.total()
         yield ["Macroblocks", ", ".join(f"{name} {n / total:.1%}" for name, n in self._macroblocks.most_common())]

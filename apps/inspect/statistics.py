@@ -28,7 +28,9 @@ def plain(value: Any, without: str = "") -> Any:
         return [plain(each) for each in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    return value.name if isinstance(value, Enum) else str(value) if isinstance(value, Fraction) else value
+    if isinstance(value, Enum):
+        return value.name
+    return str(value) if isinstance(value, Fraction) else value
 
 
 def appearance(frame: Frame) -> dict[str, Any]:

@@ -64,7 +64,8 @@ class FrameProducer:
     def _enhance(
         self, arrivals: Iterator[tuple[Frame, float]], preset: Preset, publish: Callable[[EncodedFrame], object]
     ) -> None:
-        processor, waiting = self._make(preset), deque[tuple[Frame, float]]()
+        processor = self._make(preset)
+        waiting = deque[tuple[Frame, float]]()
         self._load_shedder = load_shedder = LoadShedder([processor])
 
         def pushed() -> Iterator[Frame]:
@@ -75,7 +76,8 @@ class FrameProducer:
 
         for after in pushed():
             before, due = waiting.popleft()
-            self._times.append(now := time.monotonic())
+            now = time.monotonic()
+            self._times.append(now)
             status = {
                 "preset": preset,
                 "effort": processor.current_preset,

@@ -38,8 +38,9 @@ class Site:
         self._arrived = asyncio.Event()
 
     def publish(self, encoded: EncodedFrame) -> None:
-        arrived, self._encoded, self._arrived = self._arrived, encoded, asyncio.Event()
-        arrived.set()
+        self._encoded = encoded
+        self._arrived.set()
+        self._arrived = asyncio.Event()
 
     async def _newest(self, seen: int | None = None) -> EncodedFrame:
         """A frame other than number `seen`, or that one again after a while."""
@@ -60,7 +61,8 @@ class Site:
     async def stream(self, request: web.Request) -> web.StreamResponse:
         """A boundary follows each picture at once, as some clients show nothing until they meet it."""
         response = web.StreamResponse(headers={"Content-Type": f"multipart/x-mixed-replace; boundary={_BOUNDARY}"})
-        seen, boundary = None, f"--{_BOUNDARY}\r\n".encode()
+        seen = None
+        boundary = f"--{_BOUNDARY}\r\n".encode()
         with contextlib.suppress(ConnectionError):
             if request.transport:
                 request.transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
@@ -68,7 +70,8 @@ class Site:
             await response.write(boundary)
             while True:
                 encoded = await self._newest(seen)
-                seen, picture = encoded.number, await asyncio.to_thread(encoded.after)
+                seen = encoded.number
+                picture = await asyncio.to_thread(encoded.after)
                 head = f"Content-Type: image/jpeg\r\nContent-Length: {len(picture)}\r\n\r\n".encode()
                 await response.write(head + picture + b"\r\n" + boundary)
         return response
@@ -122,7 +125,8 @@ async def _add_headers(request: web.Request, response: web.StreamResponse) -> No
 
 async def serve(producer: FrameProducer, title: str, host: str, port: int, on_ready: Callable[[str], object]) -> None:
     """Serves until the producer stops. `on_ready` is given the page's URL."""
-    site, loop = Site(producer, title), asyncio.get_running_loop()
+    site = Site(producer, title)
+    loop = asyncio.get_running_loop()
     app = web.Application(middlewares=[_only_by_local_name] if _is_loopback(host) else [], client_max_size=1024)
     app.on_response_prepare.append(_add_headers)
     app.add_routes(web.get(path, site.page) for path in _PAGES)

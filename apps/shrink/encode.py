@@ -76,7 +76,8 @@ def encode(
     def label(packet: "av.Packet[Any]") -> "av.Packet[Any]":
         nonlocal first, total
         packet = _with_note(packet, encode_options.note) if packet.is_keyframe else packet
-        first, total = first or 8 * packet.size, total + 8 * packet.size
+        first = first or 8 * packet.size
+        total += 8 * packet.size
         return packet
 
     # The reconstruction minimises squared error, so the encoder should too.
@@ -86,7 +87,8 @@ def encode(
         "tune": "psnr",
         "g": str(KEY_INTERVAL),
     }
-    workspace, whole = Workspace(cores()), Excerpt(starts_late=source is None, frames=None)
+    workspace = Workspace(cores())
+    whole = Excerpt(starts_late=source is None, frames=None)
     with contextlib.closing(Muxer(file, ".mp4", source, whole, Encoding(options, label))) as muxer:
         for frame in originals:
             muxer.write(downscaled(workspace, frame, encode_options.note))
@@ -110,19 +112,26 @@ def _with_note(packet: "av.Packet[Any]", note: DownscaleNote) -> "av.Packet[Any]
     first_slice = next(n for n, unit in enumerate(kept) if unit[0] & 31 in (NalType.SLICE, NalType.IDR_SLICE))
     kept.insert(first_slice, to_nal_unit(note))
     result: av.Packet[Any] = av.Packet(b"".join(b"\0\0\0\1" + unit for unit in kept))
-    result.stream, result.time_base, result.is_keyframe = packet.stream, packet.time_base, True
-    result.pts, result.dts, result.duration = packet.pts, packet.dts, packet.duration
+    result.stream = packet.stream
+    result.time_base = packet.time_base
+    result.is_keyframe = True
+    result.pts = packet.pts
+    result.dts = packet.dts
+    result.duration = packet.duration
     return result
 
 
 def search_crf(rate_at: Callable[[float], float], wanted: float, crf: float, tolerance: float) -> tuple[float, float]:
     """The CRF that comes near a rate, by the secant method, and its rate. It is the last one that was tried."""
-    slope, rate = _CRF_PER_LOG_RATE, rate_at(crf)
+    slope = _CRF_PER_LOG_RATE
+    rate = rate_at(crf)
     for _ in range(_MOST_PASSES - 1):
         step = min(max(crf + slope * math.log(wanted / rate), FINEST_CRF), COARSEST_CRF) - crf
         if abs(rate / wanted - 1) <= tolerance or abs(step) < 0.01:
             break
-        crf, before, rate = crf + step, rate, rate_at(crf + step)
+        crf += step
+        before = rate
+        rate = rate_at(crf)
         if (rate - before) * step < 0:
             slope = min(max(step / math.log(rate / before), 8 * _CRF_PER_LOG_RATE), _CRF_PER_LOG_RATE / 2)
     return crf, rate

@@ -52,11 +52,15 @@ class _Sampler:
 
 
 def take_samples(frames: Iterable[Frame]) -> Samples:
-    shown, blank, start, end = _Sampler(), _Sampler(), None, 0.0
+    shown = _Sampler()
+    blank = _Sampler()
+    start = None
+    end = 0.0
     for frame in frames:
         start = (frame.time or 0.0) if start is None else start
         end = max(end, (frame.time or 0.0) - start + float(1 / plausible_rate(own_rate(frame))))
-        (blank if np.ptp(frame.planes[0]) <= _BLANK else shown).add(frame)
-    return Samples(
-        (shown if shown.count else blank).runs(), shown.count + blank.count, end, blank.count * bool(shown.count)
-    )
+        sampler = blank if np.ptp(frame.planes[0]) <= _BLANK else shown
+        sampler.add(frame)
+    if not shown.count:
+        return Samples(blank.runs(), blank.count, end, 0)
+    return Samples(shown.runs(), shown.count + blank.count, end, blank.count)

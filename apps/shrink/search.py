@@ -35,7 +35,8 @@ class Model(NamedTuple):
         return "direct" if self.filter == "point" else f"pre-filtered with the {self.filter} filter"
 
 
-DIRECT, PREFILTERED = Model(Fraction(1), "point"), Model(Fraction(1), "gaussian")
+DIRECT = Model(Fraction(1), "point")
+PREFILTERED = Model(Fraction(1), "gaussian")
 
 
 class Outcome(NamedTuple):
@@ -52,15 +53,19 @@ class Trial:
 
     def __init__(self, samples: Samples, model: Model, preset: Preset, on_step: Callable[[], None]) -> None:
         first = samples.runs[0][0]
-        self._samples, self._model, self._on_step = samples, model, on_step
+        self._samples = samples
+        self._model = model
+        self._on_step = on_step
         self._encode_options = EncodeOptions(DownscaleNote(first.width, first.height, *model), 0.0, preset)
         self._files: list[io.BytesIO] = []
         self._rate = 0.0
 
     def encode(self, crf: float) -> float:
         """Returns the rate. Each run starts with a key frame, which the whole clip has far fewer of."""
-        runs, frames = self._samples.runs, self._samples.frames - self._samples.blank
-        self._encode_options, self._files = self._encode_options._replace(crf=crf), [io.BytesIO() for _ in runs]
+        runs = self._samples.runs
+        frames = self._samples.frames - self._samples.blank
+        self._encode_options = self._encode_options._replace(crf=crf)
+        self._files = [io.BytesIO() for _ in runs]
         sizes = [encode(file, run, self._encode_options) for file, run in zip(self._files, runs, strict=True)]
         key = statistics.mean(first for first, _ in sizes)
         other = sum(total - first for first, total in sizes) / max(sum(len(run) - 1 for run in runs), 1)
@@ -73,7 +78,7 @@ class Trial:
         """Of the last encoding."""
         errors = []
         for file, run in zip(self._files, self._samples.runs, strict=True):
-            post = [Restore("fast" if self._encode_options.preset == "fast" else "balanced")] * is_restored
+            post = [Restore("fast" if self._encode_options.preset == "fast" else "balanced")] if is_restored else []
             with pipeline.open(file.getvalue(), post=post) as video:
                 for frame, original in zip(video, run, strict=True):
                     luma = frame.planes[0][: original.height, : original.width]

@@ -55,9 +55,12 @@ class Block:
         is_h264_luma = h264_syntax(frame) is not None and index == 0
         top, left = (each >> min(index, 1) for each in frame.side.origin)
         right = frame.side.planes[index].unfiltered.astype(int)
-        errors, is_shown = np.zeros_like(right), np.zeros(right.shape, bool)
+        errors = np.zeros_like(right)
+        is_shown = np.zeros(right.shape, bool)
         shown = np.s_[top : top + ours.shape[0], left : left + ours.shape[1]]
-        right[shown], errors[shown], is_shown[shown] = ours, theirs.astype(int) - ours, True
+        right[shown] = ours
+        errors[shown] = theirs.astype(int) - ours
+        is_shown[shown] = True
         return cls(frame, frame.side, index, 16 if is_h264_luma else 8, right, errors, is_shown)
 
     @property
@@ -86,7 +89,8 @@ class Block:
         return np.count_nonzero(self.cells(self.errors)[..., :end, :end], axis=(2, 3)) > 0
 
     def facts(self) -> dict[str, Any]:
-        side, at = self.side, (self.row, self.column)
+        side = self.side
+        at = (self.row, self.column)
         facts: dict[str, Any] = {"unit": "block", "column": self.column, "row": self.row}
         if side.codec != CodecId.H264:
             return facts
@@ -101,7 +105,8 @@ class Block:
 
     def vectors(self) -> list[dict[str, Any]]:
         """For each partition and list. Places are in luma samples within the macroblock."""
-        coded, motion = h264_syntax(self.frame), self.side.motion
+        coded = h264_syntax(self.frame)
+        motion = self.side.motion
         assert coded is not None and motion is not None
         parts = Partitions.of(coded)
         own = parts.address == self.row * coded.sps.width_in_mbs + self.column

@@ -51,15 +51,17 @@ class Finding:
         rows: list[list[object]] = [["Most likely", self.stage], ["Because", self.reason]]
         if self.picture is not None:
             rows += [["Picture", f"{self.picture} in decoding order, {self.place} in the output ({self.pict_type})"]]
-        rows += [["Plane", self.plane]] * bool(self.plane)
-        rows += [["First to use", ", ".join(self.new_tools)]] * bool(self.new_tools)
+        if self.plane:
+            rows += [["Plane", self.plane]]
+        if self.new_tools:
+            rows += [["First to use", ", ".join(self.new_tools)]]
         facts = dict(self.block)
         if facts:
             rows += [[facts.pop("unit").capitalize(), f"column {facts.pop('column')}, row {facts.pop('row')}"]]
         for name, value in facts.items():
             label = "QP" if name == "qp" else name.replace("_", " ").capitalize()
             values = [_VECTOR.format(**each) for each in value] if name == "vectors" else [value]
-            rows += [[label * (number == 0), each] for number, each in enumerate(values)]
+            rows += [[label if number == 0 else "", each] for number, each in enumerate(values)]
         lines = aligned(rows)
         for name, samples in self.samples.items():
             lines += ["", name.capitalize(), *(f"  {line}" for line in aligned(samples, numbers_from=0))]

@@ -34,6 +34,7 @@ def wrong_layout(frame: Frame, ours: Sequence[Array], theirs: Sequence[Array], *
 def _is_uncropped(frame: Frame, ours: Array, theirs: Array) -> bool:
     """Whether their first rows fit at the coded width."""
     assert frame.side is not None
-    (top, left), stride = frame.side.origin, frame.side.planes[0].levels.shape[1]
+    top, left = frame.side.origin
+    stride = frame.side.planes[0].levels.shape[1]
     rows = theirs.ravel()[: theirs.size // stride * stride].reshape(-1, stride)[top:, left : left + frame.width]
     return (stride, top) != (frame.width, 0) and len(rows) > 1 and np.array_equal(rows, ours[: len(rows)])

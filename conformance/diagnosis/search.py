@@ -34,7 +34,8 @@ def diagnose(stream: Input, output: Path, limits: Limits, on_frame: Callable[[],
     first_uses: dict[str, int] = {}
     first: _Mismatch | None = None
     shape: tuple[int, ...] | None = None
-    unseen, digests = set[int](), Digests()
+    unseen: set[int] = set()
+    digests = Digests()
 
     def note(frame: Frame) -> None:
         unseen.add(frame.number)
@@ -46,7 +47,8 @@ def diagnose(stream: Input, output: Path, limits: Limits, on_frame: Callable[[],
             unseen.discard(frame.number)
             ours = bare_planes(frame, is_h264=video.codec == "h264")
             theirs = other.read(ours)
-            is_new_size, shape = shape not in (None, ours[0].shape), ours[0].shape
+            is_new_size = shape not in (None, ours[0].shape)
+            shape = ours[0].shape
             if digests.differ(ours, theirs) and (first is None or frame.number < first.frame.number):
                 first = _Mismatch(frame, place, ours, theirs, is_new_size)
             # Reading on shows whether their picture is one of our later ones.
@@ -57,7 +59,9 @@ def diagnose(stream: Input, output: Path, limits: Limits, on_frame: Callable[[],
     if finding := digests.wrong_sequence():
         return finding
     finding = _explain(first)
-    finding.picture, finding.place, finding.pict_type = first.frame.number, first.place, first.frame.pict_type.name
+    finding.picture = first.frame.number
+    finding.place = first.place
+    finding.pict_type = first.frame.pict_type.name
     finding.new_tools = sorted(tool for tool, number in first_uses.items() if number == first.frame.number > 0)
     return finding
 

@@ -37,7 +37,8 @@ def likeliest_stage(block: Block) -> _Guess:
         return _in_jpeg(block)
     records = inner(coded.macroblocks)
     record = records[block.row, block.column]
-    header, kind = coded.headers[max(record["slice"] - 1, 0)], MacroblockType(record["type"])
+    header = coded.headers[max(record["slice"] - 1, 0)]
+    kind = MacroblockType(record["type"])
     if any(each.deblocking[0] != Deblocking.OFF for each in coded.headers) and (reason := _sign_of_filter(block)):
         return Stage.DEBLOCKING, reason
     if guess := _lost_way(block, coded, header):
@@ -62,7 +63,8 @@ def _in_jpeg(block: Block) -> _Guess:
 
 def _sign_of_filter(block: Block) -> str | None:
     """The filter changes little, and most at the edges of 4×4 blocks. Its errors do not spread within a picture."""
-    changes, errors = block.right - block.plane.unfiltered, np.abs(block.errors)
+    changes = block.right - block.plane.unfiltered
+    errors = np.abs(block.errors)
     if np.abs(changes[block.area]).any() and not (block.errors + changes)[errors > 0].any():
         return "the output has the unfiltered samples"
     if errors.max() > 2 * np.abs(changes).max() + _ROUNDING or np.count_nonzero(errors) < _FEWEST:
@@ -121,7 +123,8 @@ def _follows_residual(block: Block, *, is_intra: bool) -> bool:
     errors, residual = (
         block.cells(each[block.area], 4).reshape(-1, 4, 4) for each in (block.errors, block.plane.residual)
     )
-    has_residual, sizes = np.count_nonzero(residual, axis=(1, 2)), np.abs(errors).mean(axis=(1, 2))
+    has_residual = np.count_nonzero(residual, axis=(1, 2))
+    sizes = np.abs(errors).mean(axis=(1, 2))
     if not is_intra:
         assert block.side.motion is not None
         is_inter = block.side.motion.references.max(axis=0)[:: 16 // block.size, :: 16 // block.size] >= 0

@@ -62,7 +62,9 @@ class Candidate:
     """
 
     def __init__(self, name: str, read: Reader, *, wants_vmaf: bool) -> None:
-        self.name, self.read, self.matcher = name, read, Matcher(name)
+        self.name = name
+        self.read = read
+        self.matcher = Matcher(name)
         self.psnr: dict[str, Score] = {}
         self.ssim: dict[str, Score] = {}
         self.vmaf: Score | None = None
@@ -79,7 +81,8 @@ class Candidate:
             self.matcher.note("is scored against frames of the original that are damaged")
         original, frame = self.matcher.match(original, frame)
         if self._first is None:
-            self._first, self._meter = original, Vmaf(original) if self._wants_vmaf and can_score(original) else None
+            self._first = original
+            self._meter = Vmaf(original) if self._wants_vmaf and can_score(original) else None
         if (original.color_model, original.bit_depth) != (self._first.color_model, self._first.bit_depth):
             raise MismatchError(f"the colour model or depth changes at frame {len(self.errors)}; use --frames")
         if self._meter and layout_of(original) != layout_of(self._first):
@@ -87,8 +90,10 @@ class Candidate:
             self._meter = None
         if self._meter:
             self._meter.add(original, frame)
-        pairs, sizes = list(zip(frame.planes, original.planes, strict=True)), [each.size for each in original.planes]
-        errors, similarities = [mean_square_error(*p) for p in pairs], [ssim(*p, original.bit_depth) for p in pairs]
+        pairs = list(zip(frame.planes, original.planes, strict=True))
+        sizes = [each.size for each in original.planes]
+        errors = [mean_square_error(*p) for p in pairs]
+        similarities = [ssim(*p, original.bit_depth) for p in pairs]
         self.errors.append(np.append(errors, np.average(errors, weights=sizes)))
         self._similarities.append(np.append(similarities, np.average(similarities, weights=sizes)))
 
@@ -96,7 +101,8 @@ class Candidate:
         """The overall PSNR is that of the mean error."""
         if self._first is None:
             raise MismatchError(f"{self.name} has no frames")
-        names, depth = (*PLANE_NAMES[self._first.color_model], ALL), self._first.bit_depth
+        names = (*PLANE_NAMES[self._first.color_model], ALL)
+        depth = self._first.bit_depth
         for name, errors, values in zip(
             names, np.transpose(self.errors), np.transpose(self._similarities), strict=True
         ):

@@ -48,9 +48,11 @@ def ssim(plane: Array, original: Array, bit_depth: int = 8) -> float:
         return cells[:-1, :-1] + cells[1:, :-1] + cells[:-1, 1:] + cells[1:, 1:]
 
     sum_a, sum_b, squares, products = map(window_sums, (a, b, a * a + b * b, a * b))
-    variances, covariance = 64 * squares - sum_a**2 - sum_b**2, 64 * products - sum_a * sum_b
+    variances = 64 * squares - sum_a**2 - sum_b**2
+    covariance = 64 * products - sum_a * sum_b
     peak = 2**bit_depth - 1
-    c1, c2 = round((0.01 * peak) ** 2 * 64), round((0.03 * peak) ** 2 * 64 * 63)
+    c1 = round((0.01 * peak) ** 2 * 64)
+    c2 = round((0.03 * peak) ** 2 * 64 * 63)
     return float(
         np.mean((2 * sum_a * sum_b + c1) * (2 * covariance + c2) / ((sum_a**2 + sum_b**2 + c1) * (variances + c2)))
     )

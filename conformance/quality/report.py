@@ -84,7 +84,8 @@ def as_json(comparison: Comparison) -> str:
 
 
 def as_page(comparison: Comparison) -> bytes:
-    (heading, *rows), (place, frames) = _summary(comparison), comparison.worst
+    heading, *rows = _summary(comparison)
+    place, frames = comparison.worst
     return html.page(
         f"Comparison with {PurePath(comparison.name).name}",
         [

@@ -31,7 +31,8 @@ class Vmaf:
 
     def __init__(self, first: Frame) -> None:
         self._log = Path(tempfile.mkdtemp(), "scores.json")
-        self._format, self._count = format_name("yuv420p", first.bit_depth), 0
+        self._format = format_name("yuv420p", first.bit_depth)
+        self._count = 0
         self._height, self._width = first.planes[0].shape
         size = {"width": self._width, "height": self._height, "format": self._format, "time_base": Fraction(1, 25)}
         graph: Any = av.filter.Graph()
@@ -47,7 +48,8 @@ class Vmaf:
     def add(self, original: Frame, candidate: Frame) -> None:
         for source, frame in zip(self._parts[1:], (candidate, original), strict=True):
             picture = av.VideoFrame(self._width, self._height, self._format)
-            av_planes(picture)[0][:], picture.pts = frame.planes[0], self._count
+            av_planes(picture)[0][:] = frame.planes[0]
+            picture.pts = self._count
             source.push(picture)
         self._count += 1
         self._drain()

@@ -45,7 +45,8 @@ def plot(
 
     with rc_context({"svg.fonttype": "none", "text.parse_math": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
-        figure, file = Figure(figsize=(9, 4.5), layout="constrained"), io.StringIO()
+        figure = Figure(figsize=(9, 4.5), layout="constrained")
+        file = io.StringIO()
         axes = figure.subplots()
         lines = [axes.plot(x, y, marker="." if len(x) < 30 else "")[0] for x, y in curves.values()]
         axes.set(xlabel=across, ylabel=up, xscale="log" if log else "linear")

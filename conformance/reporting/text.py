@@ -16,4 +16,4 @@ def aligned(rows: Iterable[Sequence[object]], *, numbers_from: int | None = None
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"

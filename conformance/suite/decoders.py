@@ -27,7 +27,9 @@ _TAIL_BYTES = 1000
 
 class Deadline:
     def __init__(self, seconds: float, stopped: threading.Event) -> None:
-        self._seconds, self._end, self._stopped = seconds, time.monotonic() + seconds, stopped
+        self._seconds = seconds
+        self._end = time.monotonic() + seconds
+        self._stopped = stopped
 
     def check(self) -> None:
         if self._stopped.is_set() or time.monotonic() > self._end:

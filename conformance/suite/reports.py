@@ -31,7 +31,8 @@ def as_junit(results: Sequence[Result], suite: str) -> bytes:
     def add(parent: ElementTree.Element, tag: str, **attributes: object) -> ElementTree.Element:
         return ElementTree.SubElement(parent, tag, {k: _NOT_XML.sub("\ufffd", str(v)) for k, v in attributes.items()})
 
-    root, counts = ElementTree.Element("testsuites"), tally(results)
+    root = ElementTree.Element("testsuites")
+    counts = tally(results)
     skipped = counts[Verdict.UNSUPPORTED] + counts[Verdict.MISSING]
     group = add(
         root, "testsuite", name=suite, tests=len(results), failures=counts[Verdict.FAIL], errors=0, skipped=skipped

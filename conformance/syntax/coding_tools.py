@@ -79,7 +79,9 @@ class _Picture:
     """What the tests of a whole H.264 picture look at. Motion has an entry for each partition."""
 
     def __init__(self, coded: "H264Picture", motion: Motion) -> None:
-        self.headers, self.records, self.parts = coded.headers, inner(coded.macroblocks), Partitions.of(coded)
+        self.headers = coded.headers
+        self.records = inner(coded.macroblocks)
+        self.parts = Partitions.of(coded)
         self.is_inter = self.records["type"] > MacroblockType.I_PCM
         self.indices = inner(coded.motion)["indices"][self.is_inter]
         self.uses = motion.references[:, self.parts.y, self.parts.x] >= 0
@@ -168,7 +170,8 @@ def _slice_values(header: SliceHeader) -> Iterator[str]:
 
 
 def _block_values(picture: _Picture, has_chroma: bool) -> Iterator[str]:
-    records, parts = picture.records, picture.parts
+    records = picture.records
+    parts = picture.parts
     yield from (_MACROBLOCKS[kind] for kind in np.unique(records["type"]).tolist() if kind)
     for kind, names in _INTRA_MODES.items():
         own = records[records["type"] == kind]

@@ -44,7 +44,8 @@ class Coverage:
             lines += aligned([[f"{format} tool", "Streams", "Pictures"], *rows], numbers_from=1)
             lines += ["", f"{len(used)} of {len(TOOLS[format])} {format} tools are exercised."]
             lines += [f"  never: {tool}" for tool in TOOLS[format] if not tools[tool]] + [""]
-        lines += [f"Left out {counted(len(self.left_out), 'stream')}:"] * bool(self.left_out)
+        if self.left_out:
+            lines += [f"Left out {counted(len(self.left_out), 'stream')}:"]
         return lines + [f"  {name}: {cause}" for name, cause in self.left_out.items()]
 
     def as_json(self) -> str:

@@ -106,7 +106,8 @@ class Audit:
         """The buffer starts full and fills at the level's rate, which is the most that any HRD could allow."""
         if self.rate is None:
             return
-        sps, unit = coded.sps, _RATE_UNITS.get(coded.sps.profile_idc, 1000)
+        sps = coded.sps
+        unit = _RATE_UNITS.get(coded.sps.profile_idc, 1000)
         macroblocks = round(sps.width_in_mbs * sps.height_in_mbs * self.rate)
         yield "MaxMBPS", "the number of macroblocks a second", macroblocks, level.macroblock_rate
         yield "frame rate", "it", float(self.rate), _FASTEST_RATES[sps.level_idc >= _LEVEL_6]
@@ -128,7 +129,9 @@ def _against_profile(coded: "CodedPicture", tools: set[str]) -> _Breaches:
     sps = coded.sps
     promised = {each for flag, each in enumerate((BASELINE, MAIN, EXTENDED)) if has_constraint(sps, flag)}
     for profile in sorted(promised | {sps.profile_idc}):
-        name = profile_name(profile) + " (by a constraint flag)" * (profile != sps.profile_idc)
+        name = profile_name(profile)
+        if profile != sps.profile_idc:
+            name += " (by a constraint flag)"
         for tool in sorted(tools & _FORBIDDEN.get(profile, _RESILIENCE)):
             yield tool, f"{name} forbids it"
         if profile == BASELINE and not sps.frame_mbs_only_flag:
@@ -148,7 +151,8 @@ def _against_profile(coded: "CodedPicture", tools: set[str]) -> _Breaches:
 
 def _sizes(coded: "CodedPicture", level: Level) -> _Measures:
     sps = coded.sps
-    size, side = sps.width_in_mbs * sps.height_in_mbs, max(sps.width_in_mbs, sps.height_in_mbs)
+    size = sps.width_in_mbs * sps.height_in_mbs
+    side = max(sps.width_in_mbs, sps.height_in_mbs)
     yield "MaxFS", "the number of macroblocks", size, level.frame_size
     yield "picture shape", "the longer side, in macroblocks,", side, math.isqrt(8 * level.frame_size)
     yield "MaxDpbMbs", "max_num_ref_frames", sps.max_num_ref_frames, min(level.buffer_size // size, MOST_FRAMES)
@@ -179,7 +183,8 @@ def _vector_counts(coded: "CodedPicture", motion: Motion) -> Array:
 
 def _against_level(coded: "CodedPicture", motion: Motion, level: Level) -> _Breaches:
     """Tables A-4 and A-5, which Baseline is not subject to."""
-    sps, parts = coded.sps, Partitions.of(coded)
+    sps = coded.sps
+    parts = Partitions.of(coded)
     if sps.profile_idc == BASELINE:
         return
     if sps.level_idc >= _LEVEL_3 and not sps.direct_8x8_inference_flag:

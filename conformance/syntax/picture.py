@@ -40,7 +40,7 @@ def jpeg_syntax(frame: Frame) -> "JpegPicture | None":
 
 def has_constraint(sps: Sps, number: int) -> bool:
     """constraint_set0_flag and those after it."""
-    return bool(sps.constraint_flags << number & 0x80)
+    return bool(sps.constraint_flags & (0x80 >> number))
 
 
 def profile_name(profile_idc: int) -> str:
@@ -48,7 +48,8 @@ def profile_name(profile_idc: int) -> str:
 
 
 def declared_profile(sps: Sps) -> str:
-    return "Constrained " * (sps.profile_idc == BASELINE and has_constraint(sps, 1)) + profile_name(sps.profile_idc)
+    name = profile_name(sps.profile_idc)
+    return f"Constrained {name}" if sps.profile_idc == BASELINE and has_constraint(sps, 1) else name
 
 
 def declared_level(sps: Sps) -> Level | None:
@@ -85,6 +86,7 @@ class Partitions(NamedTuple):
         rows, columns, places = np.nonzero(np.arange(16) < records["partition_count"][..., None])
         codes = records["partitions"][rows, columns, places].astype(int)
         x, y, width, height = _GEOMETRIES[codes].T
-        is_direct = records["direct"][rows, columns] >> (x >> 1 | y & 2) & 1 > 0
+        quadrant = (x >> 1) | (y & 2)
+        is_direct = ((records["direct"][rows, columns] >> quadrant) & 1) > 0
         address = rows * records.shape[1] + columns
         return cls(address, 4 * columns + x, 4 * rows + y, width, height, is_direct)

@@ -54,8 +54,11 @@ class ByteStream:
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         """Moves within the stream, which starts where the file stood when it was handed over."""
+        if whence == os.SEEK_CUR:
+            offset += self.tell()
         if whence != os.SEEK_END:
-            offset, whence = (offset + (self.tell() if whence == os.SEEK_CUR else 0) + (self._start or 0), os.SEEK_SET)
+            offset += self._start or 0
+            whence = os.SEEK_SET
         try:
             self._file.seek(offset, whence)
         except (OSError, ValueError, OverflowError):

@@ -128,7 +128,9 @@ class ContainerSource(Source):
             container.close()
             raise FileError(f"{self.name} came back with other tracks")
         self._stale.append(self.container)
-        self.container, self.stream, self._new_header = container, same[0], same[0].codec_context.extradata
+        self.container = container
+        self.stream = same[0]
+        self._new_header = same[0].codec_context.extradata
 
     def pass_over(self, time: float) -> None:
         self.audio_from = time
@@ -192,7 +194,8 @@ class ContainerSource(Source):
             return PacketInfo()
         packet_info = PacketInfo.of(packet)
         if self._new_header:
-            packet_info, self._new_header = packet_info._replace(extradata=self._new_header), None
+            packet_info = packet_info._replace(extradata=self._new_header)
+            self._new_header = None
         return (
             packet_info._replace(pts=packet.dts) if self.container.format.name in _FORMATS_WITHOUT_PTS else packet_info
         )

@@ -22,7 +22,8 @@ class Timeline:
         if packet.dts is None or packet.pts is None:  # as RTSP's first is; it still takes its time
             self._untimed[packet.stream_index] += 1
             return
-        time, duration = packet.dts * packet.time_base, (packet.duration or 0) * packet.time_base
+        time = packet.dts * packet.time_base
+        duration = (packet.duration or 0) * packet.time_base
         if last is not None and not last <= time + shift <= last + _LONGEST_PAUSE:
             if not last < time + self._latest <= last + length + _LOOSEST_FIT:
                 self._latest = self._end() - time

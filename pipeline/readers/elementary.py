@@ -24,7 +24,9 @@ _SEQUENCE_PARAMETER_SET = re.compile(rb"\0\0\x01[\x27\x47\x67][\x2c\x42\x4d\x58\
 
 def find_codec(head: bytes) -> str | None:
     """The codec of which a picture or sequence starts somewhere in these bytes."""
-    return "mjpeg" if PICTURE_START.search(head) else "h264" if _SEQUENCE_PARAMETER_SET.search(head) else None
+    if PICTURE_START.search(head):
+        return "mjpeg"
+    return "h264" if _SEQUENCE_PARAMETER_SET.search(head) else None
 
 
 def recognise(stream: ByteStream) -> tuple[str | None, bytes]:
@@ -32,7 +34,8 @@ def recognise(stream: ByteStream) -> tuple[str | None, bytes]:
     head = b""
     while len(head) < _PROBE_BYTES and (longer := stream.peek_beyond(len(head), _PROBE_BYTES)):
         head = longer
-        may_be_jpeg, may_be_h264 = _MULTIPART.match(head), _FIRST_NAL_UNIT.match(head)
+        may_be_jpeg = _MULTIPART.match(head)
+        may_be_h264 = _FIRST_NAL_UNIT.match(head)
         if head.startswith(b"\xff\xd8\xff") or (may_be_jpeg and PICTURE_START.search(head)):
             return "mjpeg", head
         if may_be_h264 and _SEQUENCE_PARAMETER_SET.search(head):

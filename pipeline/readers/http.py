@@ -32,7 +32,8 @@ class HttpBody(io.RawIOBase):
         self._hang_up()
         try:
             parts = urllib.parse.urlsplit(self._url)
-            host, passwords = parts.netloc.rpartition("@")[2], urllib.request.HTTPPasswordMgrWithDefaultRealm()
+            host = parts.netloc.rpartition("@")[2]
+            passwords = urllib.request.HTTPPasswordMgrWithDefaultRealm()
             if parts.username is not None:
                 user, password = (urllib.parse.unquote(each or "") for each in (parts.username, parts.password))
                 passwords.add_password(None, f"{parts.scheme}://{host}", user, password)

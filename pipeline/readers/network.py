@@ -13,7 +13,8 @@ log = logging.getLogger(__name__)
 
 TIMEOUT_SECONDS = 10.0
 RECONNECT_SECONDS = 30.0
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
+_FIRST_PAUSE = 0.1
+_LONGEST_PAUSE = 5.0
 _URL = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+://")
 
 
@@ -54,7 +55,8 @@ class RetryPolicy:
 
     def note_data(self) -> None:
         """Only data shows that a source is back: a camera that is starting may accept a connection and drop it."""
-        self._lost_at, self._pause = None, _FIRST_PAUSE
+        self._lost_at = None
+        self._pause = _FIRST_PAUSE
 
     def retry(self, name: str, connect: Callable[[], object]) -> bool:
         """Calls `connect` at growing intervals until it raises no `Error`. False if it is time to give up."""

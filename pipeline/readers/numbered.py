@@ -41,7 +41,8 @@ class NumberedSource(Source):
 
     def __init__(self, name: str, codec: str, files: list[Path], limits: Limits) -> None:
         super().__init__(name, codec, is_seekable=True)
-        self.files, self.frame_count = files, len(files)
+        self.files = files
+        self.frame_count = len(files)
         self._limits = limits
 
     def pieces(self) -> Iterator[Piece]:

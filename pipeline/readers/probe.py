@@ -53,7 +53,8 @@ def _device(given: Input) -> tuple[str, str] | None:
 def _from_url(url: str, context: DecodeContext, retry_policy: RetryPolicy) -> Source:
     from .container import Address, ContainerSource
 
-    name, scheme = public_name(url), url.partition(":")[0].lower()
+    name = public_name(url)
+    scheme = url.partition(":")[0].lower()
     if scheme in ("http", "https") and (source := _from_endless_http(url, name, context, retry_policy)):
         return source
     is_live = scheme not in ("http", "https", "file", "ftp", "sftp")

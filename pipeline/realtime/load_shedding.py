@@ -13,7 +13,8 @@ log = logging.getLogger(__name__)
 
 BACKLOG = 32
 """Frames that may wait to be admitted, whatever happens."""
-_LATE, _FAR_BEHIND = 0.15, 1.0  # seconds; networks jitter by less than the first
+_LATE = 0.15  # seconds; networks jitter by less
+_FAR_BEHIND = 1.0  # seconds
 _LONGEST_GAP = 0.5  # between frames that are let through, even if decoding alone cannot keep up
 _CALM_SECONDS = 3.0  # before effort is raised again. It doubles each time, so that the picture does not keep changing.
 _IDLE_SHARE = 0.75  # each preset takes about four times as long as the one below
@@ -32,11 +33,15 @@ class Adjustable(Protocol):
 
 def paced(frames: Iterable[Frame]) -> Iterator[tuple[Frame, float]]:
     """Each frame no earlier than its own clock says, with the `time.monotonic()` at which it was due."""
-    due, last, step = None, 0.0, float(1 / DEFAULT_RATE)
+    due = None
+    last = 0.0
+    step = float(1 / DEFAULT_RATE)
     for frame in frames:
-        now, gap = time.monotonic(), (frame.time or 0.0) - last
+        now = time.monotonic()
+        gap = (frame.time or 0.0) - last
         step = gap if due is not None and 0 < gap < _LONGEST_PAUSE else step
-        due, last = now if due is None else max(due + step, now - 2 * _FAR_BEHIND), frame.time or 0.0
+        due = now if due is None else max(due + step, now - 2 * _FAR_BEHIND)
+        last = frame.time or 0.0
         time.sleep(max(due - now, 0))
         yield frame, due
 
@@ -71,7 +76,8 @@ class LoadShedder:
             now = time.monotonic()
             self._idle += max(due - asked_at, 0)
             if self._has_time(now, now - due):
-                self._admitted_at, self.due = now, due
+                self._admitted_at = now
+                self.due = due
                 yield frame
             else:
                 self.note_drop()
@@ -82,11 +88,13 @@ class LoadShedder:
         if age <= _LATE:
             self._raise_if_calm(now)
             return True
-        self._calm_since, self._idle = now, 0.0
+        self._calm_since = now
+        self._idle = 0.0
         if not self._can_lower():
             return now - self._admitted_at > _LONGEST_GAP
         if age > _FAR_BEHIND or self._ages == sorted(self._ages):  # else it is catching up
-            log.warning("the source is too fast, so the effort is lowered to %s", self._set(self._presets_down + 1))
+            presets = self._set(self._presets_down + 1)
+            log.warning("the source is too fast, so the effort is lowered to %s", presets)
             self._ages = [math.inf] * len(self._ages)
         return True
 
@@ -96,9 +104,11 @@ class LoadShedder:
     def _raise_if_calm(self, now: float) -> None:
         if now - self._calm_since > self._calm_needed:
             if self._presets_down and self._idle > _IDLE_SHARE * (now - self._calm_since):
-                log.info("there is time to spare, so the effort is raised to %s", self._set(self._presets_down - 1))
+                presets = self._set(self._presets_down - 1)
+                log.info("there is time to spare, so the effort is raised to %s", presets)
                 self._calm_needed *= 2
-            self._calm_since, self._idle = now, 0.0
+            self._calm_since = now
+            self._idle = 0.0
 
     def _set(self, presets_down: int) -> str:
         self._presets_down = presets_down

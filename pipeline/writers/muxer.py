@@ -66,8 +66,11 @@ class Muxer:
         assert frame.pts is not None and frame.time_base is not None
         with _encoder_errors():
             stream, fitter = self._video or self._start(frame, frame.pts * frame.time_base)
-            picture, pts = fitter.to_av(frame), frame.pts - round(self._shift / frame.time_base)
-            picture.pts = self._last_pts = pts if self._last_pts is None else max(pts, self._last_pts + 1)
+            picture = fitter.to_av(frame)
+            pts = frame.pts - round(self._shift / frame.time_base)
+            if self._last_pts is not None:
+                pts = max(pts, self._last_pts + 1)
+            picture.pts = self._last_pts = pts
             self._duration = frame.duration or self._duration
             self._end = float((frame.pts + self._duration) * frame.time_base)
             self._mux(stream.encode(picture))
@@ -119,9 +122,13 @@ class Muxer:
         )
         assert isinstance(stream, VideoStream)
         context = stream.codec_context
-        context.pix_fmt, context.thread_type, context.thread_count = fitter.format, "AUTO", 0
-        context.colorspace, context.color_range = fitter.colorspace, fitter.color_range
-        context.color_primaries, context.color_trc = first.color_primaries, first.color_trc
+        context.pix_fmt = fitter.format
+        context.thread_type = "AUTO"
+        context.thread_count = 0
+        context.colorspace = fitter.colorspace
+        context.color_range = fitter.color_range
+        context.color_primaries = first.color_primaries
+        context.color_trc = first.color_trc
         if first.sample_aspect_ratio:
             context.sample_aspect_ratio = first.sample_aspect_ratio
             if not self._is_mp4 and first.sample_aspect_ratio != 1 and self._file.readable():
@@ -135,7 +142,9 @@ class Muxer:
 def _ffv1_format(first: Frame) -> str:
     own = planar_format(first)
     known = {format.name for format in av.Codec("ffv1", "w").video_formats or ()}
-    return "bgr0" if own == "gbrp" else own if own in known else format_name(planar_layout(first), 16)
+    if own == "gbrp":
+        return "bgr0"
+    return own if own in known else format_name(planar_layout(first), 16)
 
 
 def _x264_format(first: Frame) -> str:

@@ -26,7 +26,9 @@ def encode_png(picture: Array, icc_profile: bytes | None = None) -> bytes:
     is_grey = picture.ndim == 2
     frame = av.VideoFrame.from_ndarray(picture, _FORMATS[is_grey, picture.itemsize])
     encoder = av.CodecContext.create("png", "w")
-    encoder.width, encoder.height, encoder.pix_fmt = frame.width, frame.height, frame.format.name
+    encoder.width = frame.width
+    encoder.height = frame.height
+    encoder.pix_fmt = frame.format.name
     png = b"".join(bytes(packet) for packet in [*encoder.encode(frame), *encoder.encode(None)])
     if icc_profile is None or icc_profile[_PROFILE_SPACE] != (b"GRAY" if is_grey else b"RGB "):
         return png

@@ -32,8 +32,9 @@ def bare_planes(frame: Frame, *, is_h264: bool) -> list[Array]:
     """A frame's cropped planes. Monochrome H.264 gets grey chroma, as conformance files have it."""
     if not is_h264 or frame.color_model != ColorModel.GRAY:
         return list(frame.planes)
-    shape = frame.height + 1 >> 1, frame.width + 1 >> 1
-    return [*frame.planes, *[np.full(shape, 1 << frame.bit_depth - 1, frame.planes[0].dtype)] * 2]
+    shape = (frame.height + 1) // 2, (frame.width + 1) // 2
+    grey = np.full(shape, 1 << (frame.bit_depth - 1), frame.planes[0].dtype)
+    return [*frame.planes, grey, grey]
 
 
 class YuvWriter:
@@ -71,7 +72,7 @@ class Y4mWriter:
         self._due = first.time or 0
         tag = _Y4M_LAYOUTS[layout]
         if first.bit_depth > 8:
-            tag += f"{'p' * (layout != 'gray')}{first.bit_depth}"
+            tag += str(first.bit_depth) if layout == "gray" else f"p{first.bit_depth}"
         elif tag == "420":
             tag += "mpeg2" if first.chroma_cosited else "jpeg"
         aspect = first.sample_aspect_ratio.as_integer_ratio() if first.sample_aspect_ratio else (0, 0)

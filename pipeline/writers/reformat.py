@@ -18,8 +18,11 @@ _RGB_FORMATS = ("gbrp", "bgr0")
 
 class Fitter:
     def __init__(self, first: Frame, format: str) -> None:
-        self.width, self.height, self.format = first.width, first.height, format
-        self.colorspace, self.color_range = first.colorspace, first.color_range
+        self.width = first.width
+        self.height = first.height
+        self.format = format
+        self.colorspace = first.colorspace
+        self.color_range = first.color_range
         if formats.planar_format(first).startswith(_RGB_FORMATS):
             self.colorspace = formats.RGB_MATRIX if format.startswith(_RGB_FORMATS) else BT601
             self.color_range = ColorRange.JPEG

@@ -16,7 +16,8 @@ class Camera:
     scheme = "http"
 
     def __init__(self, *connections, content_type="multipart/x-mixed-replace; boundary=frame", login=None):
-        self.content_type, self.login = content_type, login
+        self.content_type = content_type
+        self.login = login
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self.url = f"{self.scheme}://127.0.0.1:{self.port}/video"
@@ -66,9 +67,11 @@ class RtspCamera(Camera):
 
     def greet(self, connection):
         while request := read_request(connection):
-            method, body = request.split()[0], self._SDP * request.startswith("DESCRIBE")
+            method = request.split()[0]
+            body = self._SDP if request.startswith("DESCRIBE") else ""
             head = f"RTSP/1.0 200 OK\r\nCSeq: {re.search(r'CSeq: *([0-9]+)', request)[1]}\r\nSession: 1\r\n"
-            head += "Transport: RTP/AVP/TCP;unicast;interleaved=0-1\r\n" * (method == "SETUP")
+            if method == "SETUP":
+                head += "Transport: RTP/AVP/TCP;unicast;interleaved=0-1\r\n"
             connection.sendall(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
             if method == "PLAY":
                 return True
@@ -79,9 +82,9 @@ class RtspCamera(Camera):
         packets = []
         for place, part in enumerate(parts, 1):
             self._sequence += 1
-            head = struct.pack(
-                ">BBHII", 0x80, 96 | 128 * (place == len(parts)), self._sequence % 65536, 3600 * (number + 50), 1
-            )
+            marker = 0x80 if place == len(parts) else 0
+            timestamp = 3600 * (number + 50)
+            head = struct.pack(">BBHII", 0x80, marker | 96, self._sequence % 65536, timestamp, 1)
             packets.append(b"$\0" + (len(head) + len(part)).to_bytes(2) + head + part)
         return b"".join(packets)
 
@@ -89,11 +92,13 @@ class RtspCamera(Camera):
 def fragments(unit, size=1400):
     if len(unit) <= size:
         return [unit]
-    return [
-        bytes([unit[0] & 0xE0 | 28, unit[0] & 31 | 128 * (at == 1) | 64 * (at + size >= len(unit))])
-        + unit[at : at + size]
-        for at in range(1, len(unit), size)
-    ]
+    indicator = (unit[0] & 0xE0) | 28  # FU-A
+    parts = []
+    for at in range(1, len(unit), size):
+        start_bit = 0x80 if at == 1 else 0
+        end_bit = 0x40 if at + size >= len(unit) else 0
+        parts.append(bytes([indicator, start_bit | end_bit | (unit[0] & 31)]) + unit[at : at + size])
+    return parts
 
 
 def read_request(connection):
@@ -106,13 +111,14 @@ def read_request(connection):
 
 
 def part(picture, boundary=b"--frame", *, has_length=True):
-    length = b"Content-Length: %d\r\n" % len(picture) * has_length
+    length = b"Content-Length: %d\r\n" % len(picture) if has_length else b""
     return boundary + b"\r\nContent-Type: image/jpeg\r\n" + length + b"\r\n" + picture + b"\r\n"
 
 
 def pictures_of(stream):
     """An Annex B stream of one slice a picture, cut after each slice."""
-    pictures, units = [], []
+    pictures = []
+    units = []
     for unit in media.nal_units(stream):
         units.append(unit)
         if unit[0] & 31 in (1, 5):

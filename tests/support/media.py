@@ -86,7 +86,8 @@ def encode(frames, options=BASELINE, *, container="h264", codec="libx264", pix_f
         if audio_stream:
             wave = (8000 * np.sin(np.arange(1920 * len(frames)) / 9)).astype(np.int16)
             frame = av.AudioFrame.from_ndarray(wave[None], "s16", "mono")
-            frame.sample_rate, frame.pts = 48000, 0
+            frame.sample_rate = 48000
+            frame.pts = 0
             output.mux([*audio_stream.encode(frame), *audio_stream.encode()])
     return file.getvalue()
 
@@ -108,7 +109,8 @@ def decode(data, **options):
 
 
 def push(codec, chunks, **options):
-    decoder, frames = deadzone.Decoder(codec, **options), []
+    decoder = deadzone.Decoder(codec, **options)
+    frames = []
     decoder.on_frame(frames.append)
     for chunk in chunks:
         decoder.feed(chunk)

@@ -18,14 +18,16 @@ from .protocol import CRASHED, Outcome, Task, WorkerLogRecord, attempt
 log = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 10  # Dask's own 30 is a long wait for a mistyped address
-_POLL_SECONDS, _POLLS_PER_COUNT = 0.02, 250
+_POLL_SECONDS = 0.02
+_POLLS_PER_COUNT = 250
 _TASKS_PER_THREAD = 2  # one runs and one waits, so no thread idles while an outcome travels
 
 
 @contextlib.contextmanager
 def connect(address: str, source: Path, work: Path) -> Iterator["ClusterWorkers"]:
     """Every worker must be able to read the folder `source` and write to `work`."""
-    dask, name = _import_dask(), public_name(address)
+    dask = _import_dask()
+    name = public_name(address)
     try:
         client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError):
@@ -76,7 +78,8 @@ def _probe_worker(folders: Sequence[tuple[Path, int]]) -> tuple[str, Path | None
 
 def _run(task: Task) -> tuple[Outcome, list[WorkerLogRecord]]:
     records: dict[str, WorkerLogRecord] = {}
-    return attempt(task, 1, lambda record: records.setdefault(record.kind, record)), list(records.values())
+    outcome = attempt(task, 1, lambda record: records.setdefault(record.kind, record))
+    return outcome, list(records.values())
 
 
 class ClusterWorkers:
@@ -107,7 +110,8 @@ class ClusterWorkers:
             try:
                 outcome, records = future.result()
             except self._dask.KilledWorker:
-                outcome, records = Outcome(failure=CRASHED), []
+                outcome = Outcome(failure=CRASHED)
+                records = []
             future.release()
         for record in records:
             record.emit()

@@ -67,10 +67,8 @@ class _Forwarder(logging.Handler):
 
 def attempt(task: Task, threads: int, on_record: Callable[[WorkerLogRecord], object]) -> Outcome:
     """Runs a task in a worker. One with a single thread may share its process, so it hears only that thread."""
-    logger, handler = (
-        logging.getLogger("deadzone"),
-        _Forwarder(on_record, None if threads > 1 else threading.get_ident()),
-    )
+    logger = logging.getLogger("deadzone")
+    handler = _Forwarder(on_record, None if threads > 1 else threading.get_ident())
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:

@@ -18,15 +18,20 @@ class TaskQueue:
         self._waiting: deque[tuple[Task, Callback]] = deque()
 
     def add(self, task: Task, on_end: Callback, *, is_urgent: bool = False) -> None:
-        (self._waiting.appendleft if is_urgent else self._waiting.append)((task, on_end))
+        if is_urgent:
+            self._waiting.appendleft((task, on_end))
+        else:
+            self._waiting.append((task, on_end))
 
     def run_all(self, advance: Callable[[], object]) -> None:
         """Runs all tasks, and those that their callbacks add."""
-        tickets, running = itertools.count(), dict[int, Callback]()
+        tickets = itertools.count()
+        running: dict[int, Callback] = {}
         while self._waiting or running:
             for _ in range(min(self._workers.room - len(running), len(self._waiting))):
                 ticket = next(tickets)
-                task, running[ticket] = self._waiting.popleft()
+                task, on_end = self._waiting.popleft()
+                running[ticket] = on_end
                 self._workers.submit(ticket, task, len(running) + len(self._waiting))
             ticket, outcome = self._workers.next_outcome()
             running.pop(ticket)(outcome)

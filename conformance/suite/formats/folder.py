@@ -43,7 +43,8 @@ def _beside(stream: Path, extension: str, references: dict[str, Path]) -> list[P
 def _with_md5(vector: Vector, path: Path) -> Vector:
     """Of several lines, the one that names a .yuv file counts. The stream's own checksum never does."""
     try:
-        own, lines = md5_of(vector.stream), read_text(path).lower().splitlines()
+        own = md5_of(vector.stream)
+        lines = read_text(path).lower().splitlines()
     except OSError as error:
         return vector._replace(no_reference=describe(error))
     lines = [line for line in lines if MD5.search(line) and own not in line]
