@@ -133,7 +133,8 @@ class Video:
         self._reads_ahead = True
         self._coming = self._coming or asyncio.ensure_future(asyncio.to_thread(next, self._frames, None))
         await asyncio.wait([self._coming])
-        coming, self._coming = self._coming, None
+        coming = self._coming
+        self._coming = None
         if (frame := coming.result()) is None:
             raise StopAsyncIteration
         return frame
@@ -173,12 +174,12 @@ class Video:
         self._end_frames()
         self._has_sought = True
         if self._source.is_seekable:
-            self._context.skip_before = self._survey(target)
+            self._context.skip_before = self._find_entry_point(target)
             self._source.rewind()
             self._decoded = enumerate(self._decode())
         self._frames = self._process(target)
 
-    def _survey(self, target: Target) -> int:
+    def _find_entry_point(self, target: Target) -> int:
         """Reads the headers up to the target, and returns the number of the picture to start decoding at."""
         self._source.rewind()
         self._source.pass_over(math.inf)
@@ -193,7 +194,7 @@ class Video:
     def _decode(self) -> Iterator[Frame]:
         clock = Clock(self._source.frame_rate)
         for frame in Decoding(self._source, self._context, fallback=self._fallback).frames():
-            yield clock.stamp(self._source.describe(frame))
+            yield clock.with_timestamp(self._source.describe(frame))
         if clock.is_unused:
             cause = self._context.first_damage or "it has no coded picture"
             raise DamagedError(f"no frame of {self._source.name} can be decoded: {cause}")
@@ -300,7 +301,8 @@ def _open(
     fallback: bool,
     realtime: bool,
 ) -> Video:
-    processors, chain = [checked(each, pixels=context.pixels) for each in post], Chain(pixels=context.pixels)
+    processors = [checked(each, pixels=context.pixels) for each in post]
+    chain = Chain(pixels=context.pixels)
     opened = open_source(source, context, retry_policy)
     context.name = opened.name if opened.files or isinstance(source, str) else None
     for processor in processors:

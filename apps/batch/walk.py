@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...bitstream.errors import FileError
 
 STATE_FOLDER = ".deadzone-batch"
-"""In an output folder: the ledger, and work in progress."""
+"""In an output folder: the state database, and work in progress."""
 
 
 class Version(NamedTuple):
@@ -40,7 +40,8 @@ class Tree:
 
 def walk(root: Path, leaving_out: Path) -> Tree:
     """Links to folders are not followed, so there are no loops."""
-    tree, folders = Tree(), [root]
+    tree = Tree()
+    folders = [root]
     while folders:
         folder = folders.pop()
         try:

@@ -68,28 +68,30 @@ def downscaled(workspace: Workspace, frame: Frame, note: DownscaleNote) -> Frame
 
 
 def encode(
-    file: IO[bytes], originals: Iterable[Frame], recipe: EncodeOptions, source: Source | None = None
+    file: IO[bytes], originals: Iterable[Frame], encode_options: EncodeOptions, source: Source | None = None
 ) -> tuple[int, int]:
     """Writes an MP4 file, with the source's audio. Returns the video's bits in its first packet and in all."""
     first = total = 0
 
     def label(packet: "av.Packet[Any]") -> "av.Packet[Any]":
         nonlocal first, total
-        packet = _with_note(packet, recipe.note) if packet.is_keyframe else packet
-        first, total = first or 8 * packet.size, total + 8 * packet.size
+        packet = _with_note(packet, encode_options.note) if packet.is_keyframe else packet
+        first = first or 8 * packet.size
+        total += 8 * packet.size
         return packet
 
     # The reconstruction minimises squared error, so the encoder should too.
     options = {
-        "crf": f"{recipe.crf:.2f}",
-        "preset": _X264_PRESETS[recipe.preset],
+        "crf": f"{encode_options.crf:.2f}",
+        "preset": _X264_PRESETS[encode_options.preset],
         "tune": "psnr",
         "g": str(KEY_INTERVAL),
     }
-    workspace, whole = Workspace(cores()), Excerpt(starts_late=source is None, frames=None)
+    workspace = Workspace(cores())
+    whole = Excerpt(starts_late=source is None, frames=None)
     with contextlib.closing(Muxer(file, ".mp4", source, whole, Encoding(options, label))) as muxer:
         for frame in originals:
-            muxer.write(downscaled(workspace, frame, recipe.note))
+            muxer.write(downscaled(workspace, frame, encode_options.note))
         muxer.finish()
     return first, total
 
@@ -110,19 +112,26 @@ def _with_note(packet: "av.Packet[Any]", note: DownscaleNote) -> "av.Packet[Any]
     first_slice = next(n for n, unit in enumerate(kept) if unit[0] & 31 in (NalType.SLICE, NalType.IDR_SLICE))
     kept.insert(first_slice, to_nal_unit(note))
     result: av.Packet[Any] = av.Packet(b"".join(b"\0\0\0\1" + unit for unit in kept))
-    result.stream, result.time_base, result.is_keyframe = packet.stream, packet.time_base, True
-    result.pts, result.dts, result.duration = packet.pts, packet.dts, packet.duration
+    result.stream = packet.stream
+    result.time_base = packet.time_base
+    result.is_keyframe = True
+    result.pts = packet.pts
+    result.dts = packet.dts
+    result.duration = packet.duration
     return result
 
 
 def search_crf(rate_at: Callable[[float], float], wanted: float, crf: float, tolerance: float) -> tuple[float, float]:
     """The CRF that comes near a rate, by the secant method, and its rate. It is the last one that was tried."""
-    slope, rate = _CRF_PER_LOG_RATE, rate_at(crf)
+    slope = _CRF_PER_LOG_RATE
+    rate = rate_at(crf)
     for _ in range(_MOST_PASSES - 1):
         step = min(max(crf + slope * math.log(wanted / rate), FINEST_CRF), COARSEST_CRF) - crf
         if abs(rate / wanted - 1) <= tolerance or abs(step) < 0.01:
             break
-        crf, before, rate = crf + step, rate, rate_at(crf + step)
+        crf += step
+        before = rate
+        rate = rate_at(crf)
         if (rate - before) * step < 0:
             slope = min(max(step / math.log(rate / before), 8 * _CRF_PER_LOG_RATE), _CRF_PER_LOG_RATE / 2)
     return crf, rate
@@ -135,7 +144,7 @@ def too_low(wanted: float, lowest: float) -> Error:
 def write_at_rate(
     file: IO[bytes],
     reopen: Callable[[], Video],
-    recipe: EncodeOptions,
+    encode_options: EncodeOptions,
     rate: float,
     seconds: float,
     on_frame: Callable[[], None],
@@ -151,9 +160,11 @@ def write_at_rate(
         file.seek(0)
         file.truncate()
         with reopen() as video:
-            return encode(file, counted(as_original(video)), recipe._replace(crf=crf), video.source)[1] / seconds
+            return (
+                encode(file, counted(as_original(video)), encode_options._replace(crf=crf), video.source)[1] / seconds
+            )
 
-    crf, reached = search_crf(rate_at, rate, recipe.crf, _TOLERANCE)
+    crf, reached = search_crf(rate_at, rate, encode_options.crf, _TOLERANCE)
     if reached > OVERSHOOT * rate and crf < COARSEST_CRF:
         crf, reached = search_crf(rate_at, rate, COARSEST_CRF, _TOLERANCE)
     if reached > OVERSHOOT * rate:

@@ -53,7 +53,8 @@ def _device(given: Input) -> tuple[str, str] | None:
 def _from_url(url: str, context: DecodeContext, retry_policy: RetryPolicy) -> Source:
     from .container import Address, ContainerSource
 
-    name, scheme = public_name(url), url.partition(":")[0].lower()
+    name = public_name(url)
+    scheme = url.partition(":")[0].lower()
     if scheme in ("http", "https") and (source := _from_endless_http(url, name, context, retry_policy)):
         return source
     is_live = scheme not in ("http", "https", "file", "ftp", "sftp")
@@ -93,7 +94,7 @@ def _codec_of(path: Path, context: DecodeContext) -> str:
     return "mjpeg"  # a damaged first file is only a lost frame
 
 
-def _spooled(pipe: ByteStream) -> ByteStream:
+def _copied_to_disk(pipe: ByteStream) -> ByteStream:
     """An MP4 file with its index at the end cannot be read in one pass, so it is copied to a temporary file."""
     try:
         file = tempfile.TemporaryFile()  # noqa: SIM115
@@ -111,7 +112,7 @@ def _from_stream(stream: ByteStream, context: DecodeContext) -> Source:
         if not head:
             raise DamagedError(f"{stream.label} is empty")
         if _MP4.match(head) and b"moov" not in head and not stream.seekable():
-            stream = _spooled(stream)
+            stream = _copied_to_disk(stream)
         return BareSource(stream, codec) if codec else _from_container(stream, head, context)
     except BaseException:
         stream.release()

@@ -11,7 +11,7 @@ import sys
 import urllib.error
 import urllib.request
 
-import cv2
+import av
 import numpy as np
 import pytest
 from PIL import Image
@@ -21,18 +21,18 @@ from support import media
 from support.cameras import Camera, part
 
 CLIP = media.clip(10, 96, 128)
-PATIENT = 120  # seconds: only a failing test waits this long
+TIMEOUT = 120  # seconds: only a failing test waits this long
 COMMAND = [sys.executable, "-m", "deadzone", "serve"]
 
 
 @contextlib.contextmanager
-def serving(source):
-    with subprocess.Popen([*COMMAND, str(source), "--port", "0"], stderr=subprocess.PIPE, text=True) as child:
+def serving(source, *flags):
+    with subprocess.Popen([*COMMAND, str(source), "--port", "0", *flags], stderr=subprocess.PIPE, text=True) as child:
         try:
-            yield re.search(r"http://127\.0\.0\.1:\d+/", next(line for line in child.stderr if "watch at" in line))[0]
+            yield re.search(r"http://[\d.]+:\d+/", next(line for line in child.stderr if "watch at" in line))[0]
         finally:
             child.send_signal(signal.SIGINT)
-        assert child.wait(PATIENT) == 0
+        assert child.wait(TIMEOUT) == 0
         assert "Traceback" not in child.stderr.read()
 
 
@@ -45,7 +45,7 @@ def url(tmp_path_factory):
 
 
 def fetch(url, **options):
-    with urllib.request.urlopen(urllib.request.Request(url, **options), timeout=PATIENT) as response:
+    with urllib.request.urlopen(urllib.request.Request(url, **options), timeout=TIMEOUT) as response:
         return response.read()
 
 
@@ -59,22 +59,28 @@ def test_the_file_loops_for_every_viewer_while_one_reads_nothing(url):
         stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1)
         stalled.connect(("127.0.0.1", int(url.split(":")[2][:-1])))
         stalled.sendall(b"GET /stream.mjpeg HTTP/1.1\r\nHost: localhost\r\n\r\n")
-        videos = [stack.enter_context(deadzone.open(url + "stream.mjpeg", timeout=PATIENT)) for _ in range(3)]
+        videos = [stack.enter_context(deadzone.open(url + "stream.mjpeg", timeout=TIMEOUT)) for _ in range(3)]
         rounds = list(itertools.islice(zip(*videos, strict=False), 70))  # more than the stalled one's buffers hold
     assert all(len({each[n].planes[0].tobytes() for each in rounds[-20:]}) > 3 for n in range(3))
 
 
-def test_opencv_reads_the_stream(url):
-    capture = cv2.VideoCapture(url + "stream.mjpeg")
-    assert capture.read()[1].shape == (96, 128, 3)
-    capture.release()
+def test_ffmpeg_reads_the_stream(url):
+    with av.open(url + "stream.mjpeg", timeout=TIMEOUT) as container:
+        assert next(container.decode(video=0)).to_ndarray(format="bgr24").shape == (96, 128, 3)
+
+
+def test_pictures_are_420_at_quality_95(url):
+    served = Image.open(io.BytesIO(fetch(url + "snapshot.jpg")))
+    wanted = Image.open(io.BytesIO(media.jpeg(media.photo(), quality=95, subsampling="4:2:0")))
+    assert served.quantization == wanted.quantization
+    assert served.layer == wanted.layer
 
 
 @pytest.mark.parametrize(
     ("path", "options", "status"),
     [
-        ("app.py", {}, 404),
-        ("page.js/../shot.py", {}, 404),
+        ("routes.py", {}, 404),
+        ("page.js/../frame_cache.py", {}, 404),
         ("preset", {"method": "PUT", "data": b"other.mp4"}, 400),
         ("preset", {"method": "POST", "data": b"best"}, 405),
         ("snapshot.jpg", {"headers": {"Host": "rebound.example"}}, 403),
@@ -84,6 +90,20 @@ def test_requests_choose_nothing_else(url, path, options, status):
     with pytest.raises(urllib.error.HTTPError) as refusal:
         fetch(url + path, **options)
     assert refusal.value.code == status
+
+
+def test_the_default_host_is_loopback(url):
+    assert url.startswith("http://127.0.0.1:")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a second loopback address by default")
+def test_host_chooses_the_one_address_to_listen_on(tmp_path):
+    media.photo().save(tmp_path / "photo.jpg")
+    with socket.create_server(("127.0.0.1", 0)) as taken:  # so the port is free at another address only
+        port = taken.getsockname()[1]
+        with serving(tmp_path / "photo.jpg", "--host", "127.0.0.2", "--port", str(port)) as url:
+            assert url == f"http://127.0.0.2:{port}/"
+            assert Image.open(io.BytesIO(fetch(url + "snapshot.jpg"))).size == media.photo().size
 
 
 def test_a_port_in_use_is_named(url, tmp_path):
@@ -125,7 +145,7 @@ def test_the_page(url, browser):
         return browser.execute_script("return document.getElementById('picture').toDataURL()")
 
     def until(condition):
-        WebDriverWait(browser, PATIENT, 0.05).until(lambda _: condition())
+        WebDriverWait(browser, TIMEOUT, 0.05).until(lambda _: condition())
 
     browser.get(url)
     until(lambda: re.search(r"[1-9][0-9.]* frames/s · delay \d+ ms", element("status").text))

@@ -7,10 +7,10 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from .... import __version__
 from ....bitstream.errors import Error
 from ....pipeline.readers.network import public_name
 from .protocol import CRASHED, Outcome, Task, WorkerLogRecord, attempt
@@ -18,14 +18,16 @@ from .protocol import CRASHED, Outcome, Task, WorkerLogRecord, attempt
 log = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 10  # Dask's own 30 is a long wait for a mistyped address
-_POLL_SECONDS, _POLLS_PER_COUNT = 0.02, 250
+_POLL_SECONDS = 0.02
+_POLLS_PER_COUNT = 250
 _TASKS_PER_THREAD = 2  # one runs and one waits, so no thread idles while an outcome travels
 
 
 @contextlib.contextmanager
 def connect(address: str, source: Path, work: Path) -> Iterator["ClusterWorkers"]:
     """Every worker must be able to read the folder `source` and write to `work`."""
-    dask, name = _import_dask(), public_name(address)
+    dask = _import_dask()
+    name = public_name(address)
     try:
         client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError):
@@ -59,24 +61,25 @@ def _while_connected(name: str) -> Iterator[None]:
 
 def _check_workers(client: Any, source: Path, work: Path) -> None:
     try:
-        answers = client.run(_survey_worker, [(source, os.R_OK), (work, os.W_OK)], on_error="return")
+        answers = client.run(_probe_worker, [(source, os.R_OK), (work, os.W_OK)], on_error="return")
     except ImportError:
         raise Error("the cluster cannot load deadzone; install this version on the scheduler and workers") from None
     for worker, answer in answers.items():
-        if isinstance(answer, Exception) or answer[0] != version("deadzone"):
-            raise Error(f"the worker {worker} lacks deadzone {version('deadzone')}; install that version there")
+        if isinstance(answer, Exception) or answer[0] != __version__:
+            raise Error(f"the worker {worker} lacks deadzone {__version__}; install that version there")
         if answer[1] is not None:
             raise Error(f"the worker {worker} cannot use {answer[1]}; share both folders under the same paths")
 
 
-def _survey_worker(folders: Sequence[tuple[Path, int]]) -> tuple[str, Path | None]:
+def _probe_worker(folders: Sequence[tuple[Path, int]]) -> tuple[str, Path | None]:
     """Its version of deadzone, and the first folder that it cannot use."""
-    return version("deadzone"), next((folder for folder, mode in folders if not os.access(folder, mode)), None)
+    return __version__, next((folder for folder, mode in folders if not os.access(folder, mode)), None)
 
 
 def _run(task: Task) -> tuple[Outcome, list[WorkerLogRecord]]:
-    notes: dict[str, WorkerLogRecord] = {}
-    return attempt(task, 1, lambda note: notes.setdefault(note.kind, note)), list(notes.values())
+    records: dict[str, WorkerLogRecord] = {}
+    outcome = attempt(task, 1, lambda record: records.setdefault(record.kind, record))
+    return outcome, list(records.values())
 
 
 class ClusterWorkers:
@@ -105,12 +108,13 @@ class ClusterWorkers:
             self._wait()
             future = next(self._ended)
             try:
-                outcome, notes = future.result()
+                outcome, records = future.result()
             except self._dask.KilledWorker:
-                outcome, notes = Outcome(failure=CRASHED), []
+                outcome = Outcome(failure=CRASHED)
+                records = []
             future.release()
-        for note in notes:
-            note.relay()
+        for record in records:
+            record.emit()
         return self._tickets.pop(future.key), outcome
 
     def _wait(self) -> None:
