@@ -186,7 +186,6 @@ def test_a_pickled_frame_equals_the_decoded_one(release, codec, source):
     assert stored.user_data.get(NOTE_UUID) == decoded.user_data.get(NOTE_UUID)
 
 
-@pytest.mark.xfail(strict=True, reason="the pickle holds its reference pictures' addresses in the process that made it")
 def test_a_pickled_p_frame_is_reconstructed(release):
     """It runs in a process of its own, because a stale address is a crash."""
     script = f"""
