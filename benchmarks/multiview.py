@@ -12,7 +12,7 @@ from restoration import signed, table
 import deadzone
 from deadzone.conformance.quality.metrics import psnr
 from deadzone.postproc.multiview.hung import TOLERANCE
-from deadzone.postproc.multiview.inputs import Feeds
+from deadzone.postproc.multiview.inputs import InputReader
 from deadzone.postproc.multiview.reprojection import project
 
 # Table 1's Lanczos and DCT, then table 2's.
@@ -36,12 +36,14 @@ def spatial(scene):
     """The paper's rival: the same projection, with Lanczos filters to split off the high frequencies."""
     low = scenes.halved(scene.truth, "lanczos")
     frame, options = next(deadzone.open(scenes.coded(low, None))), scene.options
-    feeds = Feeds([scene.neighbour], options["map"], "map", options.get("camera"), options.get("disparity_scale", 1))
-    nearness, (sight,) = feeds.take(frame)[1]
-    shift, is_seen = project(sight.transfer, nearness, sight.nearness, TOLERANCE)
+    reader = InputReader(
+        [scene.neighbour], options["map"], "map", options.get("camera"), options.get("disparity_scale", 1)
+    )
+    inverse_depth, (neighbour,) = reader.take(frame)[1]
+    shift, is_seen = project(neighbour.transfer, inverse_depth, neighbour.inverse_depth, TOLERANCE)
     rows, columns = np.indices(is_seen.shape, np.float32)
     places = columns + shift[..., 0], rows + shift[..., 1]
-    warped = cv2.remap(sight.frame.planes[0], *places, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    warped = cv2.remap(neighbour.frame.planes[0], *places, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     projected = np.where(is_seen, warped, doubled(low))
     return footage.to_bytes(doubled(low) + (projected - doubled(scenes.halved(projected, "lanczos")).astype(float)))
 

@@ -63,21 +63,21 @@ def fitting_scenes(mode):
 
 def record(scene, setting, filter):
     """Samples of (signs, log cover, changes, wanted change): of luma for a grey scene, and else of Cb."""
-    calls, borrow = [], DetailTransfer.borrow
+    calls, blend = [], DetailTransfer.blend
 
     def spy(self, references):
-        calls.append((self.own.copy(), [(self.evaluate(each), each.cover) for each in references]))
-        return borrow(self, references)
+        calls.append((self.fine.copy(), [(self.evaluate(each), each.cover) for each in references]))
+        return blend(self, references)
 
-    DetailTransfer.borrow = spy
+    DetailTransfer.blend = spy
     scenes.enlarged(scene, scenes.coded(scenes.halved(scene.truth, filter), setting), downsampling=filter, threads=1)
-    DetailTransfer.borrow, truth = borrow, scene.truth
+    DetailTransfer.blend, truth = blend, scene.truth
     own, candidates = calls[truth.ndim == 3]
     if truth.ndim == 3:
         truth = np.asarray(Image.fromarray(truth).convert("YCbCr").split()[1].reduce(2))
     y, x = (np.random.default_rng(side).integers(side, size=SAMPLES) for side in truth.shape)
     return (
-        np.array([candidate.signs[:, y // 2, x // 2] for candidate, _ in candidates]),
+        np.array([candidate.features[:, y // 2, x // 2] for candidate, _ in candidates]),
         np.log(np.array([cover[y // 2, x // 2] for _, cover in candidates]) + 1e-9),
         np.array([[candidate.detail[y, x], candidate.base[y, x]] for candidate, _ in candidates]),
         truth[y, x] - own[y, x],
@@ -91,8 +91,8 @@ def main():
             fitting_scenes("RGB" if group == "chroma" else "L"), settings * (3 // len(settings) or 1)
         )
         records = [record(scene, setting, next(filters)) for scene, setting in cases]
-        names = [name for name in fitted.TERMS if name.startswith(group)]
-        for name, bands in zip(names, fit(records, [fitted.TERMS[name] for name in names]), strict=True):
+        names = [name for name in fitted.GATE_WEIGHTS if name.startswith(group)]
+        for name, bands in zip(names, fit(records, [fitted.GATE_WEIGHTS[name] for name in names]), strict=True):
             both = "".join(f"        Signs({', '.join(f'{value:.3f}' for value in band)}),\n" for band in bands)
             lines.append(f'    "{name}": Terms(\n{both}    ),\n')
     path.write_text(path.read_text().partition("TERMS")[0] + "TERMS = {\n" + "".join(lines) + "}\n")

@@ -75,7 +75,7 @@ def projection_matrix(camera: Camera, height: int) -> Array:
     return np.vstack([intrinsics @ pose, [0, 0, 0, 1]])
 
 
-def nearness_of(camera: Camera, values: Array, largest: float) -> Array:
+def inverse_depth_of(camera: Camera, values: Array, largest: float) -> Array:
     """One over each pixel's distance along the camera's axis, from its map. It is 0 where that is unknown."""
     with np.errstate(divide="ignore", invalid="ignore"):
         if camera.depth_range is None:
@@ -87,5 +87,5 @@ def nearness_of(camera: Camera, values: Array, largest: float) -> Array:
             return (1 / depth).astype(np.float32)
         across, down, constant, centre = np.linalg.inv(projection_matrix(camera, len(values)))[2]
         rows, columns = np.arange(len(values))[:, None], np.arange(values.shape[1])
-        nearness = (across * columns + down * rows + constant) / (depth - centre)
-    return np.where(np.isfinite(nearness) & (nearness > 0), nearness, 0).astype(np.float32)
+        inverse_depth = (across * columns + down * rows + constant) / (depth - centre)
+    return np.where(np.isfinite(inverse_depth) & (inverse_depth > 0), inverse_depth, 0).astype(np.float32)

@@ -11,8 +11,8 @@ from ..model.observation import has_steps, observe
 from ..solver.estimate import Estimate
 from ..transfer.detail_transfer import DetailTransfer, blur
 from .grid import Grid, planes_like
-from .inputs import Moment
-from .refinement import TOLERANCE, WIDE_WINDOWS, coverage, exposed, guide_of, refined
+from .inputs import FrameInputs
+from .refinement import TOLERANCE, WIDE_WINDOWS, coverage, exposure_matched, guide_of, refined
 from .reprojection import filled, project
 
 # The filters that are not centred are left out: they cannot be told from an error of the calibration.
@@ -22,21 +22,23 @@ _NEARBY = 2.0  # coarse samples
 _ROUNDING = 1 / 12  # the variance that is left at a perfect match
 
 
-def likeliest_filter(workspace: Workspace, frame: Frame, scale: int, moment: Moment) -> Filter:
+def likeliest_filter(workspace: Workspace, frame: Frame, scale: int, inputs: FrameInputs) -> Filter:
     """It is "bicubic" unless another fits clearly better, or where quantisation would pass for blur."""
     if has_steps(frame):
         return "bicubic"
-    guide, sight = guide_of(frame), moment.sights[0]
+    guide, neighbour = guide_of(frame), inputs.neighbours[0]
     plane = observe(workspace, frame, with_intervals=False).planes[guide]
     estimate = Estimate(plane, Noise(plane.steps, plane.steps), plane.downsampler(workspace, scale, "bicubic"))
     detail_transfer, grid, source = (
         DetailTransfer(workspace, estimate),
         Grid(plane, scale),
-        planes_like(sight.frame, frame)[guide],
+        planes_like(neighbour.frame, frame)[guide],
     )
-    shift, is_seen = map(grid.from_pixels, project(sight.transfer, filled(moment.nearness), sight.nearness, TOLERANCE))
+    shift, is_seen = map(
+        grid.from_pixels, project(neighbour.transfer, filled(inputs.inverse_depth), neighbour.inverse_depth, TOLERANCE)
+    )
     shift = refined(detail_transfer, grid, source, shift, is_seen, WIDE_WINDOWS)
-    picture = working(workspace, exposed(detail_transfer, grid.warp(source, shift), is_seen))
+    picture = working(workspace, exposure_matched(detail_transfer, grid.warp(source, shift), is_seen))
     is_whole = coverage(detail_transfer, is_seen) == 1
     if not is_whole.any():
         return "bicubic"

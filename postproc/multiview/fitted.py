@@ -2,7 +2,7 @@
 
 from ..transfer.detail_transfer import Features, GateWeights
 
-TERMS = {
+GATE_WEIGHTS = {
     "exact smooth": GateWeights(
         Features(-1.939, -1.544, -0.647, 0.513, -0.396, 0.421, 1.167, -1.269),
         Features(-2.728, -1.176, -0.479, 0.214, 0.708, -0.211, -0.064, -1.861),

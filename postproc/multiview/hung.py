@@ -13,7 +13,7 @@ from ...kernels import Array
 from ..image.planes import Workspace, inside, working
 from ..model.observation import Observation, ObservedPlane
 from .grid import Grid, planes_like
-from .inputs import Moment
+from .inputs import FrameInputs
 from .reprojection import Projection, project
 
 TOLERANCE = 1.0  # pixels, section 2.1
@@ -22,23 +22,23 @@ TOLERANCE = 1.0  # pixels, section 2.1
 class Substitution:
     """A solver for one run of frames, each of which it treats alone."""
 
-    def __init__(self, workspace: Workspace, scale: int, next_moment: Callable[[], Moment]) -> None:
+    def __init__(self, workspace: Workspace, scale: int, next_inputs: Callable[[], FrameInputs]) -> None:
         self._workspace = workspace
         self._scale = scale
-        self._next_moment = next_moment
+        self._next_inputs = next_inputs
 
     def begin(self, observation: Observation) -> Continuation:
-        return lambda: [self._enlarge(observation, self._next_moment())]
+        return lambda: [self._enlarge(observation, self._next_inputs())]
 
     def flush(self) -> Iterator[Frame]:
         return iter(())
 
-    def _enlarge(self, observation: Observation, moment: Moment) -> Frame:
+    def _enlarge(self, observation: Observation, inputs: FrameInputs) -> Frame:
         views, pairs = [], []
-        for sight in moment.sights:
-            shift, is_seen = project(sight.transfer, moment.nearness, sight.nearness, TOLERANCE)
-            projection = Projection(shift, is_seen & (moment.nearness > 0))
-            views.append((planes_like(sight.frame, observation.frame), projection))
+        for neighbour in inputs.neighbours:
+            shift, is_seen = project(neighbour.transfer, inputs.inverse_depth, neighbour.inverse_depth, TOLERANCE)
+            projection = Projection(shift, is_seen & (inputs.inverse_depth > 0))
+            views.append((planes_like(neighbour.frame, observation.frame), projection))
         for index, plane in enumerate(observation.planes):
             result = self._substitute(plane, [(planes[index], at) for planes, at in views if index < len(planes)])
             pairs.append((result, result))

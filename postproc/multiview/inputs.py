@@ -10,7 +10,7 @@ from ...bitstream.errors import MismatchError
 from ...decoder.color import ColorModel, ColorRange
 from ...decoder.frame import Frame
 from ...kernels import Array
-from .camera import Camera, nearness_of, projection_matrix
+from .camera import Camera, inverse_depth_of, projection_matrix
 from .reprojection import sideways
 
 Picture: TypeAlias = Frame | Array
@@ -42,22 +42,22 @@ class Neighbour:
             raise ValueError(f"place must be left, right or a Camera, not {self.place!r}")
 
 
-class Sight(NamedTuple):
+class NeighbourView(NamedTuple):
     """One neighbour at one moment. The arrays are as `geometry.project` takes them."""
 
     frame: Frame
     transfer: Array
-    nearness: Array | None
+    inverse_depth: Array | None
 
 
-class Moment(NamedTuple):
+class FrameInputs(NamedTuple):
     """All that goes with one frame of the low view."""
 
-    nearness: Array
-    sights: list[Sight]
+    inverse_depth: Array
+    neighbours: list[NeighbourView]
 
 
-class _Feed:
+class _Input:
     """One input. With `may_repeat`, a single picture serves for every frame."""
 
     def __init__(self, pictures: Pictures, name: str, *, may_repeat: bool) -> None:
@@ -82,7 +82,7 @@ class _Feed:
         return self._only
 
 
-class Feeds:
+class InputReader:
     """All inputs but the low view.
 
     Attributes:
@@ -95,26 +95,26 @@ class Feeds:
         if any(isinstance(each.place, Camera) != (camera is not None) for each in neighbours):
             raise ValueError("give a Camera for the low view and every neighbour, or for none")
         self._camera, self._divisor = camera, divisor
-        self._map = _Feed(map, map_name, may_repeat=True)
+        self._map = _Input(map, map_name, may_repeat=True)
         self._places = [each.place for each in neighbours]
-        self._views, self._maps = list[_Feed](), list[_Feed | None]()
+        self._views, self._maps = list[_Input](), list[_Input | None]()
         for number, each in enumerate(neighbours, 1):
             name = each.name or f"neighbour {number}"
-            self._views.append(_Feed(each.frames, name, may_repeat=False))
+            self._views.append(_Input(each.frames, name, may_repeat=False))
             map_name = each.map_name or f"the map of {name}"
-            self._maps.append(None if each.map is None else _Feed(each.map, map_name, may_repeat=True))
+            self._maps.append(None if each.map is None else _Input(each.map, map_name, may_repeat=True))
         self.shape = 0, 0
 
-    def take(self, low: Frame) -> tuple[int, Moment]:
+    def take(self, low: Frame) -> tuple[int, FrameInputs]:
         """How many times larger the neighbours are, and what goes with the next frame."""
         frames = [_as_frame(view.take(), view.name) for view in self._views]
         self.shape = self.shape if any(self.shape) else (frames[0].height, frames[0].width)
-        scale, sights = self._scale_over(low), []
+        scale, neighbours = self._scale_over(low), []
         for frame, view, map, place in zip(frames, self._views, self._maps, self._places, strict=True):
             self._check_shape(view.name, (frame.height, frame.width))
-            nearness = self._nearness(map, place if isinstance(place, Camera) else None) if map else None
-            sights.append(Sight(frame, self._transfer(place), nearness))
-        return scale, Moment(self._nearness(self._map, self._camera), sights)
+            inverse_depth = self._inverse_depth(map, place if isinstance(place, Camera) else None) if map else None
+            neighbours.append(NeighbourView(frame, self._transfer(place), inverse_depth))
+        return scale, FrameInputs(self._inverse_depth(self._map, self._camera), neighbours)
 
     def _scale_over(self, low: Frame) -> int:
         """The low view's size may have been rounded either way."""
@@ -133,10 +133,10 @@ class Feeds:
                 f"{name} is {shape[1]}×{shape[0]}, but must have the full resolution, {self.shape[1]}×{self.shape[0]}"
             )
 
-    def _nearness(self, feed: _Feed, camera: Camera | None) -> Array:
-        values, largest = _map_values(feed.take(), feed.name)
-        self._check_shape(feed.name, values.shape)
-        return nearness_of(camera, values, largest) if camera else values / np.float32(self._divisor)
+    def _inverse_depth(self, source: _Input, camera: Camera | None) -> Array:
+        values, largest = _map_values(source.take(), source.name)
+        self._check_shape(source.name, values.shape)
+        return inverse_depth_of(camera, values, largest) if camera else values / np.float32(self._divisor)
 
     def _transfer(self, place: str | Camera) -> Array:
         if isinstance(place, str):

@@ -15,7 +15,7 @@ from ..options import Preset, check_choice
 from ..solver.presets import make_plan
 from ..solver.sliding_window import SlidingWindow
 from .camera import Camera
-from .inputs import Feeds, Moment, Neighbour, Pictures
+from .inputs import InputReader, FrameInputs, Neighbour, Pictures
 
 log = logging.getLogger(__name__)
 
@@ -74,11 +74,11 @@ class Multiview(Reconstruction):
         super().__init__(2, downsampling or "bicubic", preset, "sparse", 1.0, threads)
         self._preset, self._is_published = preset, method == "hung"
         self._has_filter = self._is_published or downsampling is not None
-        self._has_judged_fit = False
+        self._has_checked_fit = False
         self._is_stretched: dict[tuple[int, int], bool] = {}  # by the enlarged low view's shape
-        self._feeds = Feeds(neighbours, map, map_name, camera, disparity_scale)
+        self._reader = InputReader(neighbours, map, map_name, camera, disparity_scale)
         self._limits = limits or Limits()
-        self._moments: deque[Moment] = deque()
+        self._pending_inputs: deque[FrameInputs] = deque()
 
     @property
     def delay(self) -> int:
@@ -86,13 +86,13 @@ class Multiview(Reconstruction):
         return 0 if self._is_published else super().delay
 
     def prepare(self, frame: Frame) -> Continuation:
-        scale, moment = self._feeds.take(frame)
+        scale, inputs = self._reader.take(frame)
         self._limits.check_picture(frame.width * scale, frame.height * scale)
-        moment = self._framed(frame, scale, moment)
-        filter = self._plan.filter if self._has_filter else self._find_filter(frame, scale, moment)
+        inputs = self._adapted_to_odd_size(frame, scale, inputs)
+        filter = self._plan.filter if self._has_filter else self._find_filter(frame, scale, inputs)
         self._plan = make_plan(self._preset, scale, filter, self._plan.strength)
         continuation = super().prepare(frame)
-        self._moments.append(moment)
+        self._pending_inputs.append(inputs)
         return lambda: map(self._at_full_size, continuation())
 
     def flush(self) -> Iterator[Frame]:
@@ -100,41 +100,43 @@ class Multiview(Reconstruction):
         return map(self._at_full_size, super().flush())
 
     def _new_solver(self) -> Solver:
-        self._moments = deque()
+        self._pending_inputs = deque()
         if self._is_published:
             from .hung import Substitution
 
-            return Substitution(self._workspace, self._plan.scale, self._moments.popleft)
+            return Substitution(self._workspace, self._plan.scale, self._pending_inputs.popleft)
         from .transfer import ViewTransfer
 
         return SlidingWindow(
-            self._workspace, self._plan, ViewTransfer(self._workspace, self._moments.popleft, self._judge)
+            self._workspace,
+            self._plan,
+            ViewTransfer(self._workspace, self._pending_inputs.popleft, self._warn_of_poor_fit),
         )
 
-    def _framed(self, frame: Frame, scale: int, moment: Moment) -> Moment:
+    def _adapted_to_odd_size(self, frame: Frame, scale: int, inputs: FrameInputs) -> FrameInputs:
         from .odd_sizes import is_stretched, stretched
 
         enlarged = frame.height * scale, frame.width * scale
         if enlarged not in self._is_stretched:
             is_blockwise = self._is_published or self._plan.filter == "dct"
-            self._is_stretched[enlarged] = not is_blockwise and is_stretched(frame, scale, moment)
-        return stretched(moment, enlarged) if self._is_stretched[enlarged] else moment
+            self._is_stretched[enlarged] = not is_blockwise and is_stretched(frame, scale, inputs)
+        return stretched(inputs, enlarged) if self._is_stretched[enlarged] else inputs
 
-    def _find_filter(self, frame: Frame, scale: int, moment: Moment) -> Filter:
+    def _find_filter(self, frame: Frame, scale: int, inputs: FrameInputs) -> Filter:
         from .filter_estimation import likeliest_filter
 
-        self._has_filter, filter = True, likeliest_filter(self._workspace, frame, scale, moment)
+        self._has_filter, filter = True, likeliest_filter(self._workspace, frame, scale, inputs)
         log.info("taking the down-sampling to be %s", filter)
         return filter
 
-    def _judge(self, share: float) -> None:
-        if share < _POOR_SHARE and not self._has_judged_fit:
+    def _warn_of_poor_fit(self, share: float) -> None:
+        if share < _POOR_SHARE and not self._has_checked_fit:
             log.warning(
                 "little of the neighbours fits the first frame; check the sides, disparity scale or calibration"
             )
-        self._has_judged_fit = True
+        self._has_checked_fit = True
 
     def _at_full_size(self, frame: Frame) -> Frame:
         from .odd_sizes import at_full_size
 
-        return at_full_size(frame, self._feeds.shape, stretches=self._is_stretched[frame.height, frame.width])
+        return at_full_size(frame, self._reader.shape, stretches=self._is_stretched[frame.height, frame.width])

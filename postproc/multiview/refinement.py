@@ -35,19 +35,19 @@ def _local_mean(values: Array, weights: Array, deviation: float) -> Array:
     return blur(values * weights, deviation) / (blur(weights, deviation) + np.float32(_TINY))
 
 
-def exposed(detail_transfer: DetailTransfer, picture: Array, is_seen: Array) -> Array:
+def exposure_matched(detail_transfer: DetailTransfer, picture: Array, is_seen: Array) -> Array:
     """The picture with the low view's contrast and local brightness, and the estimate in its holes."""
     cover = coverage(detail_transfer, is_seen)
-    theirs, ours = detail_transfer.downsample(picture), detail_transfer.seen
+    theirs, ours = detail_transfer.downsample(picture), detail_transfer.coarse
     spreads = [np.sum(cover * np.abs(each - _local_mean(each, cover, _LIGHTING))) + _TINY for each in (ours, theirs)]
     gain = np.float32(np.clip(spreads[0] / spreads[1], *_GAINS))
     lighting = resized(_local_mean(ours - gain * theirs, cover + np.float32(_TINY), _LIGHTING), picture.shape)
-    return np.where(is_seen, gain * picture + lighting, detail_transfer.own)
+    return np.where(is_seen, gain * picture + lighting, detail_transfer.fine)
 
 
 def coverage(detail_transfer: DetailTransfer, is_seen: Array) -> Array:
     """The share of each coded sample that the neighbour sees."""
-    return resized(is_seen.astype(np.float32), detail_transfer.seen.shape)
+    return resized(is_seen.astype(np.float32), detail_transfer.coarse.shape)
 
 
 def refined(
@@ -56,8 +56,8 @@ def refined(
     """The shift after a step of Lucas and Kanade's method for each window, a deviation in coarse samples."""
     cover = coverage(detail_transfer, is_seen) ** 2
     for window in windows:
-        picture = exposed(detail_transfer, grid.warp(source, shift), is_seen)
-        mismatch = detail_transfer.seen - detail_transfer.downsample(picture)
+        picture = exposure_matched(detail_transfer, grid.warp(source, shift), is_seen)
+        mismatch = detail_transfer.coarse - detail_transfer.downsample(picture)
         energy = blur(mismatch**2, 1.0)
         typical = np.median(energy) + detail_transfer.variance / _OUTLIER
         slopes = [detail_transfer.downsample(cv2.filter2D(picture, -1, taps)) for taps in (_DERIVATIVE, _DERIVATIVE.T)]

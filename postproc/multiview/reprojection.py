@@ -26,15 +26,15 @@ def sideways(direction: int) -> Array:
     return transfer
 
 
-def _moved(transfer: Array, columns: Array, rows: Array, nearness: Array) -> tuple[Array, Array, Array]:
+def _moved(transfer: Array, columns: Array, rows: Array, inverse_depth: Array) -> tuple[Array, Array, Array]:
     """The columns, rows and nearness in the other view."""
-    x, y, w, near = (a * columns + b * rows + c + d * nearness for a, b, c, d in transfer.astype(np.float32))
+    x, y, w, near = (a * columns + b * rows + c + d * inverse_depth for a, b, c, d in transfer.astype(np.float32))
     is_ahead = w > np.finfo(np.float32).eps
     w = np.where(is_ahead, w, 1)
     return np.where(is_ahead, x / w, _OUTSIDE), np.where(is_ahead, y / w, _OUTSIDE), near / w
 
 
-def project(transfer: Array, nearness: Array, theirs: Array | None, tolerance: float) -> Projection:
+def project(transfer: Array, inverse_depth: Array, theirs: Array | None, tolerance: float) -> Projection:
     """Goes to the neighbour's nearest pixel and back, and accepts what returns to within `tolerance` pixels.
 
     Args:
@@ -42,13 +42,13 @@ def project(transfer: Array, nearness: Array, theirs: Array | None, tolerance: f
         nearness, theirs: (height, width) float32 for each view. Where the neighbour's is 0 or None, the nearest of the
             points that land on a pixel stands in for it.
     """
-    height, width = nearness.shape
+    height, width = inverse_depth.shape
     rows, columns = np.arange(height, dtype=np.float32)[:, None], np.arange(width, dtype=np.float32)
-    x, y, arriving = _moved(transfer, columns, rows, nearness)
+    x, y, arriving = _moved(transfer, columns, rows, inverse_depth)
     whole_x, whole_y = np.floor(x + 0.5), np.floor(y + 0.5)
     is_inside = (whole_x >= 0) & (whole_x < width) & (whole_y >= 0) & (whole_y < height)
     places = whole_y.clip(0, height - 1).astype(np.intp) * width + whole_x.clip(0, width - 1).astype(np.intp)
-    front = np.zeros(nearness.size, np.float32)
+    front = np.zeros(inverse_depth.size, np.float32)
     np.maximum.at(front, places[is_inside], arriving[is_inside])
     if theirs is not None:
         front = np.where(theirs.ravel() > 0, theirs.ravel(), front)
@@ -57,16 +57,16 @@ def project(transfer: Array, nearness: Array, theirs: Array | None, tolerance: f
     return Projection(np.stack([x - columns, y - rows], axis=-1), is_inside & is_consistent)
 
 
-def filled(nearness: Array) -> Array:
+def filled(inverse_depth: Array) -> Array:
     """Gives each unknown pixel the farther of the known ones beside it: most gaps in a map are hidden background."""
     for _ in "rows", "columns":
-        if not nearness.all():
-            before, after = _last_known(nearness), _last_known(nearness[:, ::-1])[:, ::-1]
-            nearness = np.where((before > 0) & (after > 0), np.minimum(before, after), np.maximum(before, after))
-        nearness = nearness.T
-    return np.ascontiguousarray(nearness)
+        if not inverse_depth.all():
+            before, after = _last_known(inverse_depth), _last_known(inverse_depth[:, ::-1])[:, ::-1]
+            inverse_depth = np.where((before > 0) & (after > 0), np.minimum(before, after), np.maximum(before, after))
+        inverse_depth = inverse_depth.T
+    return np.ascontiguousarray(inverse_depth)
 
 
-def _last_known(nearness: Array) -> Array:
-    columns = np.maximum.accumulate((nearness > 0) * np.arange(nearness.shape[1]), axis=1)
-    return np.take_along_axis(nearness, columns, axis=1)
+def _last_known(inverse_depth: Array) -> Array:
+    columns = np.maximum.accumulate((inverse_depth > 0) * np.arange(inverse_depth.shape[1]), axis=1)
+    return np.take_along_axis(inverse_depth, columns, axis=1)

@@ -2,7 +2,7 @@
 
 from ..transfer.detail_transfer import Features, GateWeights
 
-TERMS = {
+GATE_WEIGHTS = {
     "rigid luma": GateWeights(
         Features(-1.693, -1.063, 0.596, -0.396, -0.183, 0.387, 0.591, 0.187),
         Features(-1.070, -1.495, 0.737, -0.625, -0.332, 0.469, 0.323, -0.087),

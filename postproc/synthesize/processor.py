@@ -111,10 +111,10 @@ class Synthesize(Reconstruction):
         return iter(frames)
 
     def _choose_scale(self, frame: Frame) -> int:
-        from .registration import find_features, zoom_of
+        from .registration import find_keypoints, zoom_of
 
-        features, centre = find_features(frame.planes[0]), np.array([frame.width, frame.height]) / 2
-        found = [placement for still in self._stills if (placement := still.find(frame, features))]
+        keypoints, centre = find_keypoints(frame.planes[0]), np.array([frame.width, frame.height]) / 2
+        found = [placement for still in self._stills if (placement := still.find(frame, keypoints))]
         if not found:
             scale = 2 if self._stills[0].longer_side > max(frame.width, frame.height) else 1
             log.info("the first frame is in no still, so the scale of %d is a guess; --scale sets another", scale)

@@ -21,7 +21,7 @@ _MOST_ZOOM = 40.0
 _MOST_STRETCH = 2.2  # allows for anamorphic video
 
 
-class Features(NamedTuple):
+class Keypoints(NamedTuple):
     places: Array
     """(count, 2) float32, as (x, y)."""
     descriptors: Array
@@ -36,7 +36,7 @@ class Placement(NamedTuple):
     """How many features agree."""
 
 
-def find_features(luma: Array) -> Features:
+def find_keypoints(luma: Array) -> Keypoints:
     factor = min(_LONGEST_SIDE / max(luma.shape), 1.0)
     size = max(round(luma.shape[1] * factor), 1), max(round(luma.shape[0] * factor), 1)
     small = cv2.resize(np.ascontiguousarray(luma, np.float32), size, interpolation=cv2.INTER_AREA)
@@ -45,10 +45,10 @@ def find_features(luma: Array) -> Features:
     sift = cv2.SIFT.create(_MOST_FEATURES, 3, _FAINTEST, 10, 1.6, True)
     points, descriptors = sift.detectAndCompute(samples, None)
     if not points:
-        return Features(np.empty((0, 2), np.float32), np.empty((0, 128), np.uint8), luma.shape[1])
+        return Keypoints(np.empty((0, 2), np.float32), np.empty((0, 128), np.uint8), luma.shape[1])
     places = (np.array([point.pt for point in points]) + 0.5) * luma.shape[::-1] / size - 0.5
     order = np.lexsort((*descriptors.T[:8], *places.T))  # OpenCV's own order depends on its threads
-    return Features(places[order].astype(np.float32), descriptors[order].astype(np.uint8), luma.shape[1])
+    return Keypoints(places[order].astype(np.float32), descriptors[order].astype(np.uint8), luma.shape[1])
 
 
 def zoom_of(matrix: Array, centre: Array) -> tuple[float, float]:
@@ -63,7 +63,7 @@ def transform(matrix: Array, places: Array) -> Array:
     return cv2.perspectiveTransform(places.reshape(1, -1, 2), matrix).reshape(places.shape)
 
 
-def register(frame: Features, photo: Features, least_zoom: float, *, is_affine: bool = False) -> Placement | None:
+def register(frame: Keypoints, photo: Keypoints, least_zoom: float, *, is_affine: bool = False) -> Placement | None:
     """None where the two do not show the same scene."""
     if min(len(frame.places), len(photo.places)) < _FEWEST_AGREEING:
         return None

@@ -14,7 +14,7 @@ from ...kernels import Array
 from ..image.color_conversion import converted
 from ..image.planes import TILE, Workspace, inside, working
 from ..image.resampling import resample, resizer
-from .registration import Features, Placement, find_features, register, transform, zoom_of
+from .registration import Keypoints, Placement, find_keypoints, register, transform, zoom_of
 
 _SAME_SIZE = 1.08  # a photo that is no more than this too large is not reduced, as resampling twice would blur it
 # A photo has nothing to lend if it is both much smaller than the output and little larger than the coded picture.
@@ -24,7 +24,7 @@ _CALM_TO_MEAN = 1.3  # what the calmest tenth of white noise falls short by
 _SURROUND = 0.6  # of the frame's size: how much is kept on each side of it, for the camera to pan into
 
 
-class Sheet(NamedTuple):
+class PreparedStill(NamedTuple):
     """Part of a photo, in a stream's colours and with no finer detail than its output can show."""
 
     planes: list[Array]
@@ -43,29 +43,29 @@ class Still:
         self.name = name
         self.has_matched = False
         self._photo = dataclasses.replace(photo, side=None)  # whose arrays are many times the picture's size
-        self._features: dict[bool, Features] = {}  # by whether it is flipped; they allow for any rotation
+        self._keypoints: dict[bool, Keypoints] = {}  # by whether it is flipped; they allow for any rotation
 
     @property
     def longer_side(self) -> int:
         return max(self._photo.width, self._photo.height)
 
-    def find(self, frame: Frame, features: Features, *, is_affine: bool = False) -> Placement | None:
+    def find(self, frame: Frame, keypoints: Keypoints, *, is_affine: bool = False) -> Placement | None:
         """Where a picture of that frame with these features lies in the photo."""
         is_flipped = frame.mirrored != self._photo.mirrored
-        if is_flipped not in self._features:
+        if is_flipped not in self._keypoints:
             grey = dataclasses.replace(self._photo, color_model=ColorModel.GRAY)
             luma = self._photo.planes[0] if self._photo.color_model == ColorModel.YCBCR else None
             luma = converted(self._photo, grey)[0] if luma is None else luma
-            self._features[is_flipped] = find_features(luma[:, :: -1 if is_flipped else 1])
-        least_zoom = min(_LEAST_ZOOM, _LEAST_DETAIL * frame.width / features.width)
-        found = register(features, self._features[is_flipped], least_zoom, is_affine=is_affine)
+            self._keypoints[is_flipped] = find_keypoints(luma[:, :: -1 if is_flipped else 1])
+        least_zoom = min(_LEAST_ZOOM, _LEAST_DETAIL * frame.width / keypoints.width)
+        found = register(keypoints, self._keypoints[is_flipped], least_zoom, is_affine=is_affine)
         if found is None:
             return None
         self.has_matched = True
         flip = np.array([[-1, 0, self._photo.width - 1], [0, 1, 0], [0, 0, 1]])
         return found._replace(matrix=flip @ found.matrix) if is_flipped else found
 
-    def sheet(self, workspace: Workspace, frame: Frame, matrix: Array, shape: Sequence[int]) -> Sheet:
+    def prepare(self, workspace: Workspace, frame: Frame, matrix: Array, shape: Sequence[int]) -> PreparedStill:
         """For an output of that shape, which `matrix` maps into the photo."""
         size = np.array(shape[::-1], float)
         corners = transform(matrix, size * ((1 + 2 * _SURROUND) * np.array(list(np.ndindex(2, 2))) - _SURROUND))
@@ -87,7 +87,9 @@ class Still:
         is_intact = None
         if self._photo.damaged:
             is_intact = cv2.resize((~self._photo.damage[part]).astype(np.uint8), planes[0].shape[::-1])
-        return Sheet(planes, np.array([[1 / zoom, 0, left], [0, 1 / zoom, top], [0, 0, 1]]) @ matrix, noises, is_intact)
+        return PreparedStill(
+            planes, np.array([[1 / zoom, 0, left], [0, 1 / zoom, top], [0, 0, 1]]) @ matrix, noises, is_intact
+        )
 
 
 def _noise(plane: Array) -> float:

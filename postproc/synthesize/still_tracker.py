@@ -13,7 +13,7 @@ from ..model.observation import Observation
 from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow
 from ..transfer.detail_transfer import DetailTransfer, blur, resized
 from .registration import transform
-from .still import Sheet
+from .still import PreparedStill
 
 _FIRST_STEPS = 3
 _WINDOW = 2.5  # a deviation in coarse samples. A second step, wider or narrower, gained under 0.1 dB.
@@ -32,7 +32,7 @@ def grid(rows: Array, columns: Array) -> Array:
     return np.stack(np.meshgrid(columns.astype(np.float32), rows.astype(np.float32)), axis=-1)
 
 
-class Track:
+class StillTracker:
     """A place x on the output lies at `matrix`(x + flow) in the sheet. The matrix is the camera, and the flow the rest.
 
     Attributes:
@@ -40,10 +40,10 @@ class Track:
         noises: The variance of each plane's own noise.
     """
 
-    def __init__(self, workspace: Workspace, sheet: Sheet, shape: Sequence[int]) -> None:
+    def __init__(self, workspace: Workspace, prepared: PreparedStill, shape: Sequence[int]) -> None:
         self.share = 1.0
         self._workspace = workspace
-        self._planes, self._matrix, self.noises, self._is_intact = sheet
+        self._planes, self._matrix, self.noises, self._is_intact = prepared
         self._pixels = grid(np.arange(shape[0]), np.arange(shape[1]))
         self._tiles = np.ascontiguousarray(self._pixels[::TILE, ::TILE] + np.float32((TILE - 1) / 2))
         self._flow: Array = np.zeros_like(self._tiles)
@@ -68,7 +68,7 @@ class Track:
         canvas = build_pyramid(self._workspace, working(self._workspace, picture))
         self._flow = estimate_flow(self._workspace, pyramid, canvas, [self._flow, np.zeros_like(self._flow)])
         self._refine_camera(detail_transfer, picture, cover)
-        flow = resized(self._flow, detail_transfer.seen.shape)
+        flow = resized(self._flow, detail_transfer.coarse.shape)
         flow += self._local_step(detail_transfer, flow)
         self._flow = resized(flow, self._flow.shape)
         return [self._places(), self._places(flow)]
@@ -92,7 +92,7 @@ class Track:
         self, index: int, places: Array, detail_transfer: DetailTransfer, *, is_rough: bool = False
     ) -> tuple[Array, Array]:
         """A plane of the sheet at those places, and on the coded grid where it has anything to show."""
-        coarse, (height, width) = resized(places, detail_transfer.seen.shape), self._planes[index].shape
+        coarse, (height, width) = resized(places, detail_transfer.coarse.shape), self._planes[index].shape
         depth = np.minimum(
             np.minimum(coarse[..., 0], width - 1 - coarse[..., 0]),
             np.minimum(coarse[..., 1], height - 1 - coarse[..., 1]),
@@ -110,9 +110,9 @@ class Track:
     def has_plane(self, index: int) -> bool:
         return index < len(self._planes)
 
-    def match_tone(self, index: int, detail_transfer: DetailTransfer, picture: Array, trust: Array) -> None:
+    def match_tone(self, index: int, detail_transfer: DetailTransfer, picture: Array, confidence: Array) -> None:
         """Moves a plane's tone curve to the stream's, given a view of it and how far each place can be trusted."""
-        correction = tone_curve(detail_transfer.downsample(picture), detail_transfer.seen, trust)
+        correction = tone_curve(detail_transfer.downsample(picture), detail_transfer.coarse, confidence)
         self._tones[index] = np.polyfit(_LEVELS, np.polyval(correction, np.polyval(self._tones[index], _LEVELS)), 3)
 
     def _mismatch(
@@ -120,7 +120,7 @@ class Track:
     ) -> tuple[Array, Array, Array, Array]:
         """On the coded grid: the error, its slopes for a move of one output pixel, and each sample's weight."""
         reduced = np.ascontiguousarray(detail_transfer.downsample(picture))
-        error = detail_transfer.seen - reduced
+        error = detail_transfer.coarse - reduced
         error -= blur(error, 4.0)
         slope = _SLOPE * np.float32(len(reduced) / len(picture))
         across, down = (cv2.filter2D(reduced, -1, taps) for taps in (slope[None], slope[:, None]))
@@ -164,11 +164,11 @@ class Track:
         self._flow = transform(np.linalg.inv(change), self._tiles + self._flow) - self._tiles
 
 
-def tone_curve(theirs: Array, ours: Array, trust: Array) -> Array:
+def tone_curve(theirs: Array, ours: Array, confidence: Array) -> Array:
     """The cubic that takes one picture's levels to the other's, fitted so that places that differ count for little."""
-    step = max(int((trust.size / _SAMPLES) ** 0.5), 1)
+    step = max(int((confidence.size / _SAMPLES) ** 0.5), 1)
     theirs, ours, weight = (
-        each[::step, ::step].ravel().astype(float) for each in (blur(theirs, 1.5), blur(ours, 1.5), trust)
+        each[::step, ::step].ravel().astype(float) for each in (blur(theirs, 1.5), blur(ours, 1.5), confidence)
     )
     powers, fitted = ((theirs - 128) / 64) ** np.arange(3, -1, -1)[:, None], np.zeros(4)
     for _ in range(3):

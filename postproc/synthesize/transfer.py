@@ -11,14 +11,14 @@ from ..model.observation import Observation
 from ..motion.optical_flow import build_pyramid
 from ..solver.estimate import Estimate
 from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints, resized
-from .fitted import TERMS
-from .registration import find_features
+from .fitted import GATE_WEIGHTS
+from .registration import find_keypoints
 from .still import Still
-from .still_tracker import Track, places_of_plane
+from .still_tracker import StillTracker, places_of_plane
 
-_MOST_TRACKS = 2  # as a rule the key frames before and after
-_WAYS = "rigid", "local"
-_SURVEY_EVERY = 8  # frames
+_MOST_TRACKERS = 2  # as a rule the key frames before and after
+_MOTION_MODELS = "rigid", "local"
+_REGISTER_EVERY = 8  # frames
 # A still that gives less of the detail than these shares is registered again, or let go. At 0.2 it gains about 0.5 dB.
 _WEAK, _LOST = 0.2, 0.05
 
@@ -30,78 +30,85 @@ class StillTransfer:
         self._workspace = workspace
         self._stills = stills
         self._report = report
-        self._tracks: dict[Still, Track] = {}
-        self._until_survey = 0
-        self._surveyed = 0
+        self._trackers: dict[Still, StillTracker] = {}
+        self._until_registration = 0
+        self._known_stills = 0
         self._share = 0.0
 
     def __call__(self, observation: Observation, estimates: list[Estimate]) -> list[Array]:
         luma = DetailTransfer(self._workspace, estimates[0])
-        self._until_survey -= 1
-        is_served = all(still in self._tracks and self._tracks[still].share > _WEAK for still in self._stills)
-        if (self._until_survey <= 0 and not is_served) or self._surveyed < len(self._stills):
-            self._survey(observation.frame, luma)
-        results = self._lend(observation, estimates, luma) if self._tracks else [each.result for each in estimates]
-        share = sum(track.share for track in self._tracks.values())
+        self._until_registration -= 1
+        is_served = all(still in self._trackers and self._trackers[still].share > _WEAK for still in self._stills)
+        if (self._until_registration <= 0 and not is_served) or self._known_stills < len(self._stills):
+            self._register(observation.frame, luma)
+        results = (
+            self._transfer(observation, estimates, luma) if self._trackers else [each.result for each in estimates]
+        )
+        share = sum(tracker.share for tracker in self._trackers.values())
         self._report(observation.frame, share)
         if share < self._share / 2:  # most likely a cut
-            self._until_survey = 0
-        self._share, self._tracks = share, {still: each for still, each in self._tracks.items() if each.share > _LOST}
+            self._until_registration = 0
+        self._share, self._trackers = (
+            share,
+            {still: each for still, each in self._trackers.items() if each.share > _LOST},
+        )
         return results
 
-    def _survey(self, frame: Frame, luma: DetailTransfer) -> None:
+    def _register(self, frame: Frame, luma: DetailTransfer) -> None:
         """Takes up the stills that share the most features with this frame."""
-        stills, features = list(self._stills), find_features(luma.own)
-        self._until_survey, self._surveyed = _SURVEY_EVERY, len(stills)
-        found = {still: placement for still in stills if (placement := still.find(frame, features))}
-        ranked = sorted(found, key=lambda still: -found[still].support) + list(self._tracks)
-        tracks, shape = {}, luma.own.shape
-        for still in list(dict.fromkeys(ranked))[:_MOST_TRACKS]:
-            track = self._tracks.get(still)
-            if track is None or (track.share <= _WEAK and still in found):
-                track = Track(self._workspace, still.sheet(self._workspace, frame, found[still].matrix, shape), shape)
-            tracks[still] = track
-        self._tracks = tracks
+        stills, keypoints = list(self._stills), find_keypoints(luma.fine)
+        self._until_registration, self._known_stills = _REGISTER_EVERY, len(stills)
+        found = {still: placement for still in stills if (placement := still.find(frame, keypoints))}
+        ranked = sorted(found, key=lambda still: -found[still].support) + list(self._trackers)
+        trackers, shape = {}, luma.fine.shape
+        for still in list(dict.fromkeys(ranked))[:_MOST_TRACKERS]:
+            tracker = self._trackers.get(still)
+            if tracker is None or (tracker.share <= _WEAK and still in found):
+                tracker = StillTracker(
+                    self._workspace, still.prepare(self._workspace, frame, found[still].matrix, shape), shape
+                )
+            trackers[still] = tracker
+        self._trackers = trackers
 
-    def _lend(self, observation: Observation, estimates: list[Estimate], luma: DetailTransfer) -> list[Array]:
-        pyramid, tracks = build_pyramid(self._workspace, estimates[0].result), list(self._tracks.values())
-        views = [track.follow(luma, pyramid, estimates[0].flows[0]) for track in tracks]
+    def _transfer(self, observation: Observation, estimates: list[Estimate], luma: DetailTransfer) -> list[Array]:
+        pyramid, trackers = build_pyramid(self._workspace, estimates[0].result), list(self._trackers.values())
+        views = [tracker.follow(luma, pyramid, estimates[0].flows[0]) for tracker in trackers]
         wanted = [
-            (track, each[way], kind)
-            for way, kind in enumerate(_WAYS)
-            for track, each in zip(tracks, views, strict=True)
+            (tracker, each[way], kind)
+            for way, kind in enumerate(_MOTION_MODELS)
+            for tracker, each in zip(trackers, views, strict=True)
         ]
 
         def reference(number: int) -> WarpedReference:
-            track, places, kind = wanted[number]
-            return WarpedReference(*track.view(0, places, luma), TERMS[f"{kind} luma"], track.noises[0])
+            tracker, places, kind = wanted[number]
+            return WarpedReference(*tracker.view(0, places, luma), GATE_WEIGHTS[f"{kind} luma"], tracker.noises[0])
 
         references = self._workspace.each(reference, len(wanted))
-        first, shares = luma.borrow(references)
-        trusts = np.add(shares[: len(tracks)], shares[len(tracks) :])
-        for track, local, trust in zip(tracks, references[len(tracks) :], trusts, strict=True):
-            track.share = float(trust.mean())
-            if track.is_tone_due:
-                track.match_tone(0, luma, local.picture, trust)
+        first, shares = luma.blend(references)
+        confidences = np.add(shares[: len(trackers)], shares[len(trackers) :])
+        for tracker, local, confidence in zip(trackers, references[len(trackers) :], confidences, strict=True):
+            tracker.share = float(confidence.mean())
+            if tracker.is_tone_due:
+                tracker.match_tone(0, luma, local.picture, confidence)
 
-        def lend_to_plane(index: int) -> Array:
+        def transfer_to_plane(index: int) -> Array:
             result = first
             if index:
                 detail_transfer, views_of_plane = DetailTransfer(self._workspace, estimates[index]), []
-                for track, (_, places), trust in zip(tracks, views, trusts, strict=True):
-                    if track.has_plane(index):
-                        at = places_of_plane(places, observation, index, detail_transfer.own.shape)
-                        picture, cover = track.view(index, at, detail_transfer, is_rough=True)
-                        cover *= resized(trust, cover.shape)
+                for tracker, (_, places), confidence in zip(trackers, views, confidences, strict=True):
+                    if tracker.has_plane(index):
+                        at = places_of_plane(places, observation, index, detail_transfer.fine.shape)
+                        picture, cover = tracker.view(index, at, detail_transfer, is_rough=True)
+                        cover *= resized(confidence, cover.shape)
                         views_of_plane.append(
-                            WarpedReference(picture, cover, TERMS["local chroma"], track.noises[index])
+                            WarpedReference(picture, cover, GATE_WEIGHTS["local chroma"], tracker.noises[index])
                         )
-                        if track.is_tone_due:
-                            track.match_tone(index, detail_transfer, picture, cover)
-                result = detail_transfer.borrow(views_of_plane)[0]
+                        if tracker.is_tone_due:
+                            tracker.match_tone(index, detail_transfer, picture, cover)
+                result = detail_transfer.blend(views_of_plane)[0]
             project_onto_constraints(self._workspace, estimates[index], result)
             extend_edges(result)
             estimates[index].carried = result  # so detail also reaches the next frame along its own motion
             return result
 
-        return self._workspace.each(lend_to_plane, len(estimates))
+        return self._workspace.each(transfer_to_plane, len(estimates))

@@ -53,7 +53,7 @@ class WarpedReference(NamedTuple):
     """float32, of the shape of the estimate's working plane without its margin."""
     cover: Array
     """float32 on the coded grid: 1 where the picture shows something, down to 0 where it does not."""
-    terms: GateWeights
+    gate_weights: GateWeights
     noise: float = 0.0
     """The variance of what is in the picture and was not in the scene."""
 
@@ -63,7 +63,7 @@ class Candidate(NamedTuple):
 
     detail: Array
     base: Array
-    signs: Array
+    features: Array
     """(signs, rows, columns), on the coded grid."""
 
 
@@ -101,10 +101,10 @@ class DetailTransfer:
         self._workspace = workspace
         self._estimate = estimate
         self._downsampler: Downsampler = estimate.downsampler or estimate.observed.downsampler(workspace, 1, "point")
-        self.own = inside(estimate.result)
-        self.seen = np.ascontiguousarray(inside(self._downsampler.forward(estimate.result)))
-        self.variance = resized(estimate.observed.steps**2 / 12 + np.float32(_LEAST_VARIANCE), self.seen.shape)
-        self._activity = self._level(blur((self.seen - blur(self.seen, 1.0)) ** 2, 1.5))
+        self.fine = inside(estimate.result)
+        self.coarse = np.ascontiguousarray(inside(self._downsampler.forward(estimate.result)))
+        self.variance = resized(estimate.observed.steps**2 / 12 + np.float32(_LEAST_VARIANCE), self.coarse.shape)
+        self._activity = self._level(blur((self.coarse - blur(self.coarse, 1.0)) ** 2, 1.5))
 
     def downsample(self, picture: Array) -> Array:
         """A fine picture as the codec would see it."""
@@ -118,16 +118,16 @@ class DetailTransfer:
 
     def evaluate(self, reference: WarpedReference) -> Candidate:
         picture, cover, _, noise = reference
-        difference = self.downsample(picture) - self.seen
+        difference = self.downsample(picture) - self.coarse
         lighting = blur(difference * cover, _LIGHTING) / (blur(cover, _LIGHTING) + np.float32(_SMALL))
         mismatch = (difference - lighting) * cover
-        detail = picture - self.own - self._enlarge(difference)
+        detail = picture - self.fine - self._enlarge(difference)
         tiles = self._estimate.observed.project(
-            self._workspace, QUANTISER_BOUNDS, working(self._workspace, self.seen + mismatch)
+            self._workspace, QUANTISER_BOUNDS, working(self._workspace, self.coarse + mismatch)
         )
         excess, shape = self._level(resized(tiles, cover.shape)), cover.shape
         covered = excess[::TILE, ::TILE][cover[::TILE, ::TILE] > 0]
-        signs = (
+        features = (
             np.ones_like(cover),
             self._level(blur(mismatch**2, 1.0)),
             self._level(blur(mismatch**2, 3.0)),
@@ -141,14 +141,14 @@ class DetailTransfer:
             share = cover.size / picture.size  # of white noise, what the coded grid can show
             detail = _above_noise(detail, noise * (1 - share))
             mismatch = _above_noise(mismatch, noise * share)
-        return Candidate(detail, self._enlarge(mismatch), np.array(signs))
+        return Candidate(detail, self._enlarge(mismatch), np.array(features))
 
-    def borrow(self, references: Sequence[WarpedReference]) -> tuple[Array, list[Array]]:
+    def blend(self, references: Sequence[WarpedReference]) -> tuple[Array, list[Array]]:
         """A new working plane, and for each loan its share in the detail, on the coded grid."""
-        result, weights = self.own.copy(), []
+        result, weights = self.fine.copy(), []
         candidates = self._workspace.each(lambda n: self.evaluate(references[n]), len(references))
         for reference, candidate in zip(references, candidates, strict=True):
-            scores = np.einsum("bs,syx->byx", np.array(reference.terms, np.float32), candidate.signs)
+            scores = np.einsum("bs,syx->byx", np.array(reference.gate_weights, np.float32), candidate.features)
             weights.append(np.exp(np.minimum(scores, 30)) * reference.cover)
         total = 1 + sum(weights)
         shares = [weight / total for weight in weights]

@@ -150,7 +150,7 @@ def test_colour_in_any_pair_of_formats(low, high, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_grey_neighbour_lends_only_luma(method):
+def test_a_grey_neighbour_gives_only_luma_detail(method):
     data = media.jpeg(Image.fromarray(reduced(TRUTH)).convert("RGB"), quality=95)
     (frame,) = run(data, Multiview(FROM_LEFT, map=MAP, method=method))
     assert gain(FROM_LEFT, data=data, method=method) > 3

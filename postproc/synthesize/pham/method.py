@@ -15,7 +15,7 @@ from ...model.codecs import JPEG
 from ...model.observation import Observation, ObservedPlane
 from ...model.quantisation import Bounds, transform_plane
 from ...solver.presets import Plan
-from ..registration import find_features
+from ..registration import find_keypoints
 from ..still import Still
 from ..still_tracker import grid, tone_curve
 from .patches import SEARCHED, Training, train
@@ -80,14 +80,16 @@ class PatchSynthesis:
 
     def _train(self, observation: Observation, enlarged: Array) -> None:
         """Steps 1 and 2 of the paper, on the still that fits this frame best."""
-        features, frame, luma = find_features(enlarged), observation.frame, observation.planes[0]
-        found = {still: each for still in list(self._stills) if (each := still.find(frame, features, is_affine=True))}
+        keypoints, frame, luma = find_keypoints(enlarged), observation.frame, observation.planes[0]
+        found = {still: each for still in list(self._stills) if (each := still.find(frame, keypoints, is_affine=True))}
         if not found:
             return
         still, scale = max(found, key=lambda each: found[each].support), self._plan.scale
-        sheet, margin = still.sheet(self._workspace, frame, found[still].matrix, enlarged.shape), _SURROUND * scale
-        places = cv2.perspectiveTransform(grid(*(np.arange(-margin, n + margin) for n in enlarged.shape)), sheet.matrix)
-        sharp = cv2.remap(sheet.planes[0], places, None, cv2.INTER_LANCZOS4, None, cv2.BORDER_REPLICATE)
+        prepared, margin = still.prepare(self._workspace, frame, found[still].matrix, enlarged.shape), _SURROUND * scale
+        places = cv2.perspectiveTransform(
+            grid(*(np.arange(-margin, n + margin) for n in enlarged.shape)), prepared.matrix
+        )
+        sharp = cv2.remap(prepared.planes[0], places, None, cv2.INTER_LANCZOS4, None, cv2.BORDER_REPLICATE)
         seen = self._reduce(luma, sharp[margin:-margin, margin:-margin])
         sharp = np.polyval(tone_curve(seen, inside(luma.decoded), np.ones_like(seen)), sharp).astype(np.float32)
         steps = np.median(_searched_steps(luma), axis=(0, 1)).astype(np.float32)
@@ -104,25 +106,26 @@ class PatchSynthesis:
         pastings = self._workspace.each(
             lambda n: paste(training, blocks[n], is_improved=self._is_improved), len(blocks)
         )
-        self._poses, is_telling = [each.poses for each in blocks], _energies(blocks[0]) > GOOD_ENOUGH
-        self._success = float(pastings[0].is_coherent[is_telling].mean()) if is_telling.any() else self._success
+        self._poses, is_textured = [each.poses for each in blocks], _energies(blocks[0]) > GOOD_ENOUGH
+        self._success = float(pastings[0].is_coherent[is_textured].mean()) if is_textured.any() else self._success
         if not self._is_improved:
             return working(self._workspace, pastings[0].picture)
         result, profile = enlarged.copy(), np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
         for each, pasting, (down, across) in zip(blocks, pastings, _GRIDS, strict=True):
-            trust = each.is_wanted / (1 + (pasting.distances / GOOD_ENOUGH) ** 2)
-            weights, area = np.kron(trust, np.outer(profile, profile)), np.s_[down * scale :, across * scale :]
+            confidence = each.is_wanted / (1 + (pasting.distances / GOOD_ENOUGH) ** 2)
+            weights, area = np.kron(confidence, np.outer(profile, profile)), np.s_[down * scale :, across * scale :]
             picture, weight = (part[area][: len(result), : result.shape[1]] for part in (pasting.picture, weights))
             result += weight * (picture - enlarged)
-        return self._held(luma, result)
+        return self._constrained(luma, result)
 
-    def _held(self, luma: ObservedPlane, picture: Array) -> Array:
+    def _constrained(self, luma: ObservedPlane, picture: Array) -> Array:
         seen = self._reduce(luma, picture)
-        held = working(self._workspace, seen)
-        luma.project(self._workspace, _BOUNDS, held)
+        projected = working(self._workspace, seen)
+        luma.project(self._workspace, _BOUNDS, projected)
         downsampler = luma.downsampler(self._workspace, self._plan.scale, self._plan.filter)
         return working(
-            self._workspace, picture + inside(downsampler.pseudo_inverse(working(self._workspace, inside(held) - seen)))
+            self._workspace,
+            picture + inside(downsampler.pseudo_inverse(working(self._workspace, inside(projected) - seen))),
         )
 
     def _blocks(self, luma: ObservedPlane, poses: Array, shift: tuple[int, int]) -> Blocks:
