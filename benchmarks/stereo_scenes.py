@@ -34,9 +34,11 @@ def load(name, mode="L", dancers_reduced=4):
 def _breakdancers(folder, mode, factor):
     numbers = np.array((folder / "calibParams-cam0-cam1.txt").read_text().split(), float).reshape(2, -1)
     smaller = np.array([[1, 0, (1 - factor) / 2], [0, 1, (1 - factor) / 2], [0, 0, factor]]) / factor
-    size, views = (1024 // factor, 768 // factor), []
+    size = 1024 // factor, 768 // factor
+    views = []
     for number, row in enumerate(numbers):
-        pose, conventions = row[12:].reshape(3, 4), {"depth_axis": "world", "origin": "bottom-left"}
+        pose = row[12:].reshape(3, 4)
+        conventions = {"depth_axis": "world", "origin": "bottom-left"}
         intrinsics = smaller @ row[1:10].reshape(3, 3)
         picture = Image.open(folder / f"color-cam{number}-f000.jpg").convert(mode)
         depth = Image.open(folder / f"depth-cam{number}-f000.png").convert("L")
@@ -50,7 +52,7 @@ def _breakdancers(folder, mode, factor):
 
 
 def dct_resized(plane, before, after):
-    """Equations 4 and 5 of the paper, for blocks of `before` samples."""
+    """Applies equations 4 and 5 of Hung et al. (2011) to blocks of `before` samples."""
 
     def basis(size):
         frequency, place = np.mgrid[: min(before, after), :size]
@@ -80,5 +82,5 @@ def coded(picture, setting):
 
 
 def enlarged(scene, data, **options):
-    """The planes of the result."""
+    """Returns the planes of the low view as `Multiview` enlarges it."""
     return footage.decode(data, deadzone.Multiview(scene.neighbour, **scene.options | options))[0]

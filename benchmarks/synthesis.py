@@ -14,7 +14,7 @@ METHODS = "pham", "pham-improved", "sparse"
 
 
 def setting_of(truth):
-    """The paper's: half-size MJPEG at quality 50, with the first frame as the still."""
+    """Makes the inputs of Pham et al. (2006): half-size MJPEG at quality 50, and the first frame as the still."""
     return footage.compress(footage.resize(truth, 0.5), 50), next(deadzone.open(footage.compress(truth[:1], 97)))
 
 

@@ -62,12 +62,13 @@ def _numbers(name: str, given: Any, *shape: int) -> Array:
     except ValueError:  # rows of different lengths
         values = np.asarray(np.nan)
     if values.dtype.kind not in "iuf" or values.shape != shape or not np.isfinite(values).all():
-        raise ValueError(f"{name} must be {'×'.join(map(str, shape)) + ' numbers' if shape else 'a number'}")
+        wanted = "×".join(map(str, shape)) + " numbers" if shape else "a number"
+        raise ValueError(f"{name} must be {wanted}")
     return values.astype(float)
 
 
 def projection_matrix(camera: Camera, height: int) -> Array:
-    """(4, 4): from a world point and 1 to (column, row, 1, nearness), up to a factor. Nearness is 1 / distance."""
+    """The (4, 4) matrix from a world point and 1 to (column, row, 1, inverse depth), up to a factor."""
     intrinsics = np.asarray(camera.intrinsics, float)
     if camera.origin == "bottom-left":
         intrinsics = np.array([[1, 0, 0], [0, -1, height - 1], [0, 0, 1]]) @ intrinsics

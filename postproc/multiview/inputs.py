@@ -43,7 +43,7 @@ class Neighbour:
 
 
 class NeighbourView(NamedTuple):
-    """One neighbour at one moment. The arrays are as `geometry.project` takes them."""
+    """One frame of one neighbour. The arrays are as `reprojection.project` takes them."""
 
     frame: Frame
     transfer: Array
@@ -76,9 +76,8 @@ class _Input:
             self._count += 1
             return picture
         if self._only is None:
-            raise MismatchError(
-                f"{self.name} ends after {self._count} frame{'s' * (self._count != 1)}, but the low view goes on"
-            )
+            frames = "frame" if self._count == 1 else "frames"
+            raise MismatchError(f"{self.name} ends after {self._count} {frames}, but the low view goes on")
         return self._only
 
 
@@ -86,7 +85,7 @@ class InputReader:
     """All inputs but the low view.
 
     Attributes:
-        shape: The full resolution as (height, width), once a moment has been taken.
+        shape: The full resolution as (height, width), once `take` has been called.
     """
 
     def __init__(
@@ -94,10 +93,12 @@ class InputReader:
     ) -> None:
         if any(isinstance(each.place, Camera) != (camera is not None) for each in neighbours):
             raise ValueError("give a Camera for the low view and every neighbour, or for none")
-        self._camera, self._divisor = camera, divisor
+        self._camera = camera
+        self._divisor = divisor
         self._map = _Input(map, map_name, may_repeat=True)
         self._places = [each.place for each in neighbours]
-        self._views, self._maps = list[_Input](), list[_Input | None]()
+        self._views: list[_Input] = []
+        self._maps: list[_Input | None] = []
         for number, each in enumerate(neighbours, 1):
             name = each.name or f"neighbour {number}"
             self._views.append(_Input(each.frames, name, may_repeat=False))
@@ -106,10 +107,12 @@ class InputReader:
         self.shape = 0, 0
 
     def take(self, low: Frame) -> tuple[int, FrameInputs]:
-        """How many times larger the neighbours are, and what goes with the next frame."""
+        """Returns how many times larger the neighbours are, and what goes with the next frame."""
         frames = [_as_frame(view.take(), view.name) for view in self._views]
-        self.shape = self.shape if any(self.shape) else (frames[0].height, frames[0].width)
-        scale, neighbours = self._scale_over(low), []
+        if not any(self.shape):
+            self.shape = frames[0].height, frames[0].width
+        scale = self._scale_over(low)
+        neighbours = []
         for frame, view, map, place in zip(frames, self._views, self._maps, self._places, strict=True):
             self._check_shape(view.name, (frame.height, frame.width))
             inverse_depth = self._inverse_depth(map, place if isinstance(place, Camera) else None) if map else None
@@ -117,7 +120,7 @@ class InputReader:
         return scale, FrameInputs(self._inverse_depth(self._map, self._camera), neighbours)
 
     def _scale_over(self, low: Frame) -> int:
-        """The low view's size may have been rounded either way."""
+        """Finds the scale, allowing for a low view whose size was rounded either way."""
         height, width = self.shape
         for scale in 2, 3, 4:
             if abs(low.height * scale - height) < scale and abs(low.width * scale - width) < scale:

@@ -15,7 +15,7 @@ from ..options import Preset, check_choice
 from ..solver.presets import make_plan
 from ..solver.sliding_window import SlidingWindow
 from .camera import Camera
-from .inputs import InputReader, FrameInputs, Neighbour, Pictures
+from .inputs import FrameInputs, InputReader, Neighbour, Pictures
 
 log = logging.getLogger(__name__)
 
@@ -30,10 +30,10 @@ class Multiview(Reconstruction):
     taken as far as its reduction agrees with the low view, and the result is held to the low view's samples, or to its
     quantisation intervals. The gain is greatest on textured, matt surfaces. There is little on what no neighbour sees,
     on reflections, and where the map is wrong by more than about two pixels. The typical artefact is a soft strip
-    beside a near object. Borrowed detail is not forensic evidence.
+    beside a near object. Transferred detail is not forensic evidence.
 
     The idea is from Hung, Dorea, Garcia and de Queiroz, "Transform-domain super-resolution for multiview images using
-    depth information".
+    depth information" (2011).
 
     Args:
         neighbours: One or two, 2, 3 or 4 times as large as the low view. Each gives one picture for each frame pushed,
@@ -72,7 +72,8 @@ class Multiview(Reconstruction):
         if not 0 < disparity_scale < math.inf:
             raise ValueError(f"disparity_scale must be above 0, not {disparity_scale}")
         super().__init__(2, downsampling or "bicubic", preset, "sparse", 1.0, threads)
-        self._preset, self._is_published = preset, method == "hung"
+        self._preset = preset
+        self._is_published = method == "hung"
         self._has_filter = self._is_published or downsampling is not None
         self._has_checked_fit = False
         self._is_stretched: dict[tuple[int, int], bool] = {}  # by the enlarged low view's shape
@@ -125,7 +126,8 @@ class Multiview(Reconstruction):
     def _find_filter(self, frame: Frame, scale: int, inputs: FrameInputs) -> Filter:
         from .filter_estimation import likeliest_filter
 
-        self._has_filter, filter = True, likeliest_filter(self._workspace, frame, scale, inputs)
+        filter = likeliest_filter(self._workspace, frame, scale, inputs)
+        self._has_filter = True
         log.info("taking the down-sampling to be %s", filter)
         return filter
 

@@ -1,6 +1,6 @@
 """Where each pixel of the low view lies in a neighbour, and whether the neighbour sees it there.
 
-Disparity and inverse depth are both a "nearness", in which the move from one view to another is projective.
+The move from one view to another is projective in inverse depth. Disparity is proportional to it, and serves as it.
 """
 
 from typing import NamedTuple
@@ -27,20 +27,21 @@ def sideways(direction: int) -> Array:
 
 
 def _moved(transfer: Array, columns: Array, rows: Array, inverse_depth: Array) -> tuple[Array, Array, Array]:
-    """The columns, rows and nearness in the other view."""
+    """The columns, rows and inverse depth in the other view."""
     x, y, w, near = (a * columns + b * rows + c + d * inverse_depth for a, b, c, d in transfer.astype(np.float32))
     is_ahead = w > np.finfo(np.float32).eps
     w = np.where(is_ahead, w, 1)
     return np.where(is_ahead, x / w, _OUTSIDE), np.where(is_ahead, y / w, _OUTSIDE), near / w
 
 
-def project(transfer: Array, inverse_depth: Array, theirs: Array | None, tolerance: float) -> Projection:
+def project(transfer: Array, inverse_depth: Array, their_inverse_depth: Array | None, tolerance: float) -> Projection:
     """Goes to the neighbour's nearest pixel and back, and accepts what returns to within `tolerance` pixels.
 
     Args:
-        transfer: (4, 4), from (column, row, 1, nearness) in the low view to the same in the neighbour.
-        nearness, theirs: (height, width) float32 for each view. Where the neighbour's is 0 or None, the nearest of the
-            points that land on a pixel stands in for it.
+        transfer: (4, 4), from (column, row, 1, inverse depth) in the low view to the same in the neighbour.
+        inverse_depth: (height, width) float32, for the low view.
+        their_inverse_depth: The same for the neighbour. Where it is 0 or None, the nearest of the points that land on
+            a pixel stands in for it.
     """
     height, width = inverse_depth.shape
     rows, columns = np.arange(height, dtype=np.float32)[:, None], np.arange(width, dtype=np.float32)
@@ -48,11 +49,11 @@ def project(transfer: Array, inverse_depth: Array, theirs: Array | None, toleran
     whole_x, whole_y = np.floor(x + 0.5), np.floor(y + 0.5)
     is_inside = (whole_x >= 0) & (whole_x < width) & (whole_y >= 0) & (whole_y < height)
     places = whole_y.clip(0, height - 1).astype(np.intp) * width + whole_x.clip(0, width - 1).astype(np.intp)
-    front = np.zeros(inverse_depth.size, np.float32)
-    np.maximum.at(front, places[is_inside], arriving[is_inside])
-    if theirs is not None:
-        front = np.where(theirs.ravel() > 0, theirs.ravel(), front)
-    back_x, back_y, _ = _moved(np.linalg.inv(transfer), whole_x, whole_y, front[places])
+    z_buffer = np.zeros(inverse_depth.size, np.float32)
+    np.maximum.at(z_buffer, places[is_inside], arriving[is_inside])
+    if their_inverse_depth is not None:
+        z_buffer = np.where(their_inverse_depth.ravel() > 0, their_inverse_depth.ravel(), z_buffer)
+    back_x, back_y, _ = _moved(np.linalg.inv(transfer), whole_x, whole_y, z_buffer[places])
     is_consistent = np.hypot(back_x - columns, back_y - rows) < tolerance
     return Projection(np.stack([x - columns, y - rows], axis=-1), is_inside & is_consistent)
 

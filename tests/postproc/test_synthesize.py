@@ -9,7 +9,8 @@ import deadzone
 from deadzone.postproc.synthesize.pham.tsvq import LEAF, build_tree
 from support import media
 
-CLIP, OTHER = media.clip(6, 160, 192), media.clip(6, 160, 192, seed=7)
+CLIP = media.clip(6, 160, 192)
+OTHER = media.clip(6, 160, 192, seed=7)
 
 
 def halved(clip):
@@ -26,8 +27,10 @@ def still(picture, format="JPEG", **options):
     return next(deadzone.open(file.getvalue()))
 
 
-MJPEG, H264 = b"".join(media.jpegs(halved(CLIP), 60)), media.encode(halved(CLIP), {"qp": "24"})
-FIRST, UNRELATED = still(photo(CLIP[0])), still(photo(OTHER[0]))
+MJPEG = b"".join(media.jpegs(halved(CLIP), 60))
+H264 = media.encode(halved(CLIP), {"qp": "24"})
+FIRST = still(photo(CLIP[0]))
+UNRELATED = still(photo(OTHER[0]))
 
 
 def run(data, *stills, **options):
@@ -99,8 +102,9 @@ def test_says_once_on_the_callers_thread_when_a_new_still_is_needed(method):
     assert calls == [(6, threading.current_thread())]
 
 
-def test_a_still_that_is_added_serves_at_once():
-    synthesize, frames = deadzone.Synthesize(UNRELATED, scale=2, preset="fast"), media.decode(MJPEG)
+def test_a_still_that_is_added_is_used_at_once():
+    synthesize = deadzone.Synthesize(UNRELATED, scale=2, preset="fast")
+    frames = media.decode(MJPEG)
     (before,) = synthesize.push(frames[0])
     synthesize.add(FIRST)
     (after,) = synthesize.push(frames[1])
@@ -151,7 +155,7 @@ def test_the_tree_keeps_every_vector_and_puts_near_ones_together():
     assert vectors[leaves].std(axis=1).mean() < 0.3 * vectors.std()
 
 
-def test_a_photo_smaller_than_the_output_still_serves():
+def test_a_photo_smaller_than_the_output_is_still_matched():
     synthesize = deadzone.Synthesize(FIRST, scale=4, preset="fast")
     media.decode(MJPEG, post=[synthesize])
     assert synthesize._stills[0].has_matched

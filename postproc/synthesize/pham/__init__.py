@@ -1,1 +1,1 @@
-"""The example-based method of Pham, van Vliet and Schutte, as published."""
+"""The example-based method of Pham, van Vliet and Schutte (2006), as published."""

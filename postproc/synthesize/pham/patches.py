@@ -19,7 +19,7 @@ from .tsvq import Tree, build_tree
 Pose = tuple[float, float, float]
 TILT = math.pi / 16
 TILTS = 2
-"""On either side of none."""
+"""How many tilts are tried on either side of upright."""
 # The first ten AC coefficients in zigzag order, as (row, column), at their places in what `dct` gives.
 SEARCHED = np.array(
     [TILE * u + v for v, u in ((0, 1), (1, 0), (2, 0), (1, 1), (0, 2), (0, 3), (1, 2), (2, 1), (3, 0), (4, 0))]
@@ -100,8 +100,10 @@ def moved(pose: Pose, across: float, down: float) -> Pose:
 @helper
 def describe(texture: Texture, pose: Pose, coefficients: Array) -> None:
     """Fills 64 values with the DCT of the coarse patch."""
-    scale, (x, y, tilt) = texture.scale, pose
-    cosine, sine, phase = scale * math.cos(tilt), scale * math.sin(tilt), (scale - 1) / 2
+    scale = texture.scale
+    x, y, tilt = pose
+    cosine, sine = scale * math.cos(tilt), scale * math.sin(tilt)
+    phase = (scale - 1) / 2
     for place in range(TILE * TILE):
         across, down = place % TILE - (TILE - 1) / 2, place // TILE - (TILE - 1) / 2
         coefficients[place] = _bilinear(

@@ -14,6 +14,8 @@ GOOD_ENOUGH = 4.0
 """A distance, in squared steps, above which coherence has failed. Quantisation alone gives about 0.8."""
 _NEIGHBOURS = 4
 _FAR = 1e30
+_FIELDS = 5
+_COST, _X, _Y, _TILT, _MEAN = range(_FIELDS)  # the columns of `_Search.best`
 
 
 class Blocks(NamedTuple):
@@ -21,9 +23,9 @@ class Blocks(NamedTuple):
 
     means: Array
     coefficients: Array
-    """Those that are searched on."""
+    """The coefficients that are searched on."""
     weights: Array
-    """Of each one's squared error."""
+    """The weight of each coefficient's squared error."""
     is_wanted: Array
     poses: Array
     """Where the frame before suggests looking. It takes the best pose of each wanted block."""
@@ -49,11 +51,12 @@ class _Search(NamedTuple):
 
 
 def paste(training: Training, blocks: Blocks, *, is_improved: bool) -> Pasting:
-    """With `is_improved`, poses are refined below the grid, and several patches are blended."""
-    shape, side = blocks.means.shape, TILE * training.texture.scale
+    """Pastes a patch on each block. With `is_improved`, poses are refined, and several patches are blended."""
+    shape = blocks.means.shape
+    side = TILE * training.texture.scale
     picture = blocks.means.repeat(side, 0).repeat(side, 1)
     pasting = Pasting(picture, np.zeros(shape), np.zeros(shape, bool))
-    best = np.empty((_NEIGHBOURS if is_improved else 1, 5))
+    best = np.empty((_NEIGHBOURS if is_improved else 1, _FIELDS))
     scratch = np.empty(TILE * TILE, np.float32), np.empty(len(SEARCHED), np.float32)
     _paste(_Search(training, blocks, pasting, is_improved, best, *scratch))
     return pasting
@@ -66,7 +69,7 @@ def _pose_at(poses: Array, row: int, column: int) -> Pose:
 
 @inline
 def _ranked(search: _Search, rank: int) -> Pose:
-    return search.best[rank, 1], search.best[rank, 2], search.best[rank, 3]
+    return search.best[rank, _X], search.best[rank, _Y], search.best[rank, _TILT]
 
 
 @inline
@@ -80,7 +83,9 @@ def _sharp(search: _Search, pose: Pose, y: int, x: int) -> float:
 @helper
 def _seam(search: _Search, row: int, column: int, pose: Pose, shift: float) -> float:
     """The squared error of the patch's rim against the blocks above and to the left, which are already there."""
-    side, picture, error = TILE * search.training.texture.scale, search.pasting.picture, 0.0
+    side = TILE * search.training.texture.scale
+    picture = search.pasting.picture
+    error = 0.0
     for along in range(side):
         if row and search.blocks.is_wanted[row - 1, column]:
             error += (_sharp(search, pose, -1, along) + shift - picture[row * side - 1, column * side + along]) ** 2
@@ -92,22 +97,27 @@ def _seam(search: _Search, row: int, column: int, pose: Pose, shift: float) -> f
 @helper
 def _try(search: _Search, row: int, column: int, pose: Pose) -> float:
     """Ranks a pose among the best so far. Returns the distance of its coefficients."""
-    blocks, best, distance = search.blocks, search.best, 0.0
+    blocks = search.blocks
+    best = search.best
+    distance = 0.0
     describe(search.training.texture, pose, search.coefficients)
     for axis in range(len(SEARCHED)):
         error = search.coefficients[SEARCHED[axis]] - blocks.coefficients[row, column, axis]
         distance += blocks.weights[row, column, axis] * error * error
-    mean, rank, cost = search.coefficients[0] / TILE, len(best), distance
-    if not search.is_improved and distance < best[0, 0]:  # overlapping grids hide seams better
+    mean = search.coefficients[0] / TILE
+    cost = distance
+    if not search.is_improved and distance < best[0, _COST]:  # overlapping grids hide seams better
         cost += _seam(search, row, column, pose, blocks.means[row, column] - mean)
-    while rank and cost <= best[rank - 1, 0]:
+    rank = len(best)
+    while rank and cost <= best[rank - 1, _COST]:
         rank -= 1
-    if rank < len(best) and cost != best[rank, 0]:
+    if rank < len(best) and cost != best[rank, _COST]:
         for place in range(len(best) - 1, rank, -1):
-            for field in range(5):
+            for field in range(_FIELDS):
                 best[place, field] = best[place - 1, field]
-        best[rank, 0], best[rank, 4] = cost, mean
-        best[rank, 1], best[rank, 2], best[rank, 3] = pose
+        best[rank, _COST] = cost
+        best[rank, _MEAN] = mean
+        best[rank, _X], best[rank, _Y], best[rank, _TILT] = pose
     return distance
 
 
@@ -135,14 +145,15 @@ def _try_tree(search: _Search, row: int, column: int) -> None:
 def _refine(search: _Search, row: int, column: int) -> None:
     """Fits a parabola along each of the pose's three axes in turn, twice."""
     for turn in range(6):
-        (x, y, tilt), axis = _ranked(search, 0), turn % 3
+        x, y, tilt = _ranked(search, 0)
+        axis = turn % 3
         reach = search.training.texture.scale / (2 + 2 * (turn // 3))
-        dx, dy, dt = reach * (axis == 0), reach * (axis == 1), reach * (axis == 2) * TILT / 2
-        middle = search.best[0, 0]
-        before, after = (
-            _try(search, row, column, (x - dx, y - dy, tilt - dt)),
-            _try(search, row, column, (x + dx, y + dy, tilt + dt)),
-        )
+        dx = reach if axis == 0 else 0.0
+        dy = reach if axis == 1 else 0.0
+        dt = reach * TILT / 2 if axis == 2 else 0.0
+        middle = search.best[0, _COST]
+        before = _try(search, row, column, (x - dx, y - dy, tilt - dt))
+        after = _try(search, row, column, (x + dx, y + dy, tilt + dt))
         if before + after > 2 * middle:
             step = min(max((before - after) / (2 * (before + after - 2 * middle)), -2.0), 2.0)
             _try(search, row, column, (x + step * dx, y + step * dy, tilt + step * dt))
@@ -150,24 +161,27 @@ def _refine(search: _Search, row: int, column: int) -> None:
 
 @helper
 def _paste_block(search: _Search, row: int, column: int) -> None:
-    """The mean of the best patches, each weighted by how near it is."""
-    side, best, total = TILE * search.training.texture.scale, search.best, 0.0
+    """Pastes the mean of the best patches, each weighted by how near it is."""
+    side = TILE * search.training.texture.scale
+    best = search.best
+    total = 0.0
     for rank in range(len(best)):
-        total += 1 / (best[rank, 0] + 0.1) ** 2
+        total += 1 / (best[rank, _COST] + 0.1) ** 2
     for rank in range(len(best)):
-        weight = 1 / (best[rank, 0] + 0.1) ** 2 / total
-        if best[rank, 0] < _FAR:
+        weight = 1 / (best[rank, _COST] + 0.1) ** 2 / total
+        if best[rank, _COST] < _FAR:
             for y in range(side):
                 for x in range(side):
-                    detail = _sharp(search, _ranked(search, rank), y, x) - best[rank, 4]
+                    detail = _sharp(search, _ranked(search, rank), y, x) - best[rank, _MEAN]
                     search.pasting.picture[row * side + y, column * side + x] += weight * detail
 
 
 @inline
 def _find(search: _Search, row: int, column: int) -> None:
-    poses, side = search.blocks.poses, float(TILE * search.training.texture.scale)
+    poses = search.blocks.poses
+    side = float(TILE * search.training.texture.scale)
     for rank in range(len(search.best)):
-        search.best[rank, 0] = _FAR
+        search.best[rank, _COST] = _FAR
     _try_around(search, row, column, _pose_at(poses, row, column))
     if column:
         _try_around(search, row, column, moved(_pose_at(poses, row, column - 1), side, 0.0))
@@ -190,4 +204,4 @@ def _paste(arrays: _Search) -> None:
                 _find(search, row, column)
                 _paste_block(search, row, column)
                 poses[row, column, 0], poses[row, column, 1], poses[row, column, 2] = _ranked(search, 0)
-                search.pasting.distances[row, column] = search.best[0, 0]
+                search.pasting.distances[row, column] = search.best[0, _COST]

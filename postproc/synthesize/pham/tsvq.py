@@ -20,12 +20,13 @@ class Tree(NamedTuple):
 
 
 def build_tree(vectors: Array) -> Tree:
-    """Some vectors stand in it twice, where that is needed to fill the leaves."""
+    """Builds a balanced tree, in which some vectors stand twice if that is needed to fill the leaves."""
     depth = max(int(np.ceil(np.log2(len(vectors) / LEAF))), 0)
     members = np.linspace(0, len(vectors) - 1, LEAF << depth).round().astype(np.intp)[None]
     planes = [np.empty((0, vectors.shape[1] + 1), np.float32)]
     for _ in range(depth):
-        points, half = vectors[members], members.shape[1] // 2
+        points = vectors[members]
+        half = members.shape[1] // 2
         line = np.eye(vectors.shape[1], dtype=np.float32)[points[:, :: half // 64 + 1].var(axis=1).argmax(axis=1)]
         for _ in range(_LLOYD_STEPS):
             along = np.einsum("npd,nd->np", points, line)
