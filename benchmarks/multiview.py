@@ -1,8 +1,7 @@
-"""The two tables of Hung, Dorea, Garcia and de Queiroz beside ours, and coded low views. Prints Markdown tables."""
+"""The two tables of Hung, Dorea, Garcia and de Queiroz (2011) beside ours, and coded low views, as Markdown."""
 
 import logging
 
-import cv2
 import footage
 import numpy as np
 import stereo_scenes as scenes
@@ -11,6 +10,7 @@ from restoration import signed, table
 
 import deadzone
 from deadzone.conformance.quality.metrics import psnr
+from deadzone.postproc.motion.remap import pixel_grid, remap
 from deadzone.postproc.multiview.hung import TOLERANCE
 from deadzone.postproc.multiview.inputs import InputReader
 from deadzone.postproc.multiview.reprojection import project
@@ -35,15 +35,14 @@ def doubled(low):
 def spatial(scene):
     """The paper's rival: the same projection, with Lanczos filters to split off the high frequencies."""
     low = scenes.halved(scene.truth, "lanczos")
-    frame, options = next(deadzone.open(scenes.coded(low, None))), scene.options
+    frame = next(deadzone.open(scenes.coded(low, None)))
+    options = scene.options
     reader = InputReader(
         [scene.neighbour], options["map"], "map", options.get("camera"), options.get("disparity_scale", 1)
     )
     inverse_depth, (neighbour,) = reader.take(frame)[1]
     shift, is_seen = project(neighbour.transfer, inverse_depth, neighbour.inverse_depth, TOLERANCE)
-    rows, columns = np.indices(is_seen.shape, np.float32)
-    places = columns + shift[..., 0], rows + shift[..., 1]
-    warped = cv2.remap(neighbour.frame.planes[0], *places, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    warped = np.rint(remap(neighbour.frame.planes[0], pixel_grid(is_seen.shape) + shift, "linear")).astype(np.uint8)
     projected = np.where(is_seen, warped, doubled(low))
     return footage.to_bytes(doubled(low) + (projected - doubled(scenes.halved(projected, "lanczos")).astype(float)))
 
@@ -62,22 +61,21 @@ def paper_tables():
     def rows(*columns):
         for name, ours in results.items():
             cells = [f"{each[n]:.2f}" for n in columns for each in (PAPER[name], ours) if n < len(each)]
-            yield name + "*" * (name in scenes.FITTING), cells
+            yield f"{name}*" if name in scenes.FITTING else name, cells
 
     table(["Table 1", "Lanczos, paper", "Ours", "DCT, paper", "Ours"], rows(0, 1))
     table(["Table 2", "Spatial, paper", "Ours", "DCT, paper", "`hung`", "Default"], rows(2, 3, 4))
 
 
 def gains(scene, setting, filter):
-    """Over Lanczos enlargement of the decoded low view."""
+    """Returns the gains of `Upscale` and both methods over Lanczos enlargement of the decoded low view."""
     data = scenes.coded(scenes.halved(scene.truth, filter), setting)
     pictures = [
         footage.decode(data, deadzone.Upscale(2, filter=filter))[0][0],
         *(scenes.enlarged(scene, data, downsampling=filter, method=each)[0] for each in ("hung", "sparse")),
     ]
-    return np.array([psnr(each, scene.truth) for each in pictures]) - psnr(
-        doubled(footage.decode(data)[0][0]), scene.truth
-    )
+    baseline = psnr(doubled(footage.decode(data)[0][0]), scene.truth)
+    return np.array([psnr(each, scene.truth) for each in pictures]) - baseline
 
 
 def coded_table():

@@ -4,12 +4,13 @@ import numpy as np
 
 from ...decoder.frame import Frame
 from ...kernels import Array
+from ..image.filters import blur
 from ..image.planes import Workspace, inside, working
 from ..model.downsampling import Filter
 from ..model.noise import Noise
 from ..model.observation import has_steps, observe
 from ..solver.estimate import Estimate
-from ..transfer.detail_transfer import DetailTransfer, blur
+from ..transfer.detail_transfer import DetailTransfer
 from .grid import Grid, planes_like
 from .inputs import FrameInputs
 from .refinement import TOLERANCE, WIDE_WINDOWS, coverage, exposure_matched, guide_of, refined
@@ -23,20 +24,21 @@ _ROUNDING = 1 / 12  # the variance that is left at a perfect match
 
 
 def likeliest_filter(workspace: Workspace, frame: Frame, scale: int, inputs: FrameInputs) -> Filter:
-    """It is "bicubic" unless another fits clearly better, or where quantisation would pass for blur."""
+    """Returns "bicubic" unless another filter fits clearly better.
+
+    A compressed view always gives "bicubic", as its quantisation would pass for blur.
+    """
     if has_steps(frame):
         return "bicubic"
-    guide, neighbour = guide_of(frame), inputs.neighbours[0]
+    guide = guide_of(frame)
+    neighbour = inputs.neighbours[0]
     plane = observe(workspace, frame, with_intervals=False).planes[guide]
     estimate = Estimate(plane, Noise(plane.steps, plane.steps), plane.downsampler(workspace, scale, "bicubic"))
-    detail_transfer, grid, source = (
-        DetailTransfer(workspace, estimate),
-        Grid(plane, scale),
-        planes_like(neighbour.frame, frame)[guide],
-    )
-    shift, is_seen = map(
-        grid.from_pixels, project(neighbour.transfer, filled(inputs.inverse_depth), neighbour.inverse_depth, TOLERANCE)
-    )
+    detail_transfer = DetailTransfer(workspace, estimate)
+    grid = Grid(plane, scale)
+    source = planes_like(neighbour.frame, frame)[guide]
+    projection = project(neighbour.transfer, filled(inputs.inverse_depth), neighbour.inverse_depth, TOLERANCE)
+    shift, is_seen = map(grid.from_pixels, projection)
     shift = refined(detail_transfer, grid, source, shift, is_seen, WIDE_WINDOWS)
     picture = working(workspace, exposure_matched(detail_transfer, grid.warp(source, shift), is_seen))
     is_whole = coverage(detail_transfer, is_seen) == 1
@@ -49,7 +51,8 @@ def likeliest_filter(workspace: Workspace, frame: Frame, scale: int, inputs: Fra
         spread = blur(ours**2 + theirs**2, _NEARBY) + _ROUNDING
         return float(np.log((blur((ours - theirs) ** 2, _NEARBY) + _ROUNDING) / spread)[is_whole].mean())
 
-    scores = {each: mismatch(each) + _MARGIN * (each != "bicubic") for each in _CANDIDATES}
+    scores = {each: mismatch(each) for each in _CANDIDATES}
+    scores["bicubic"] -= _MARGIN
     return min(scores, key=scores.__getitem__)
 
 

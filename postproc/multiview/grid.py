@@ -1,6 +1,5 @@
 """Brings a neighbour's picture onto the enlarged working planes of the low view."""
 
-import cv2
 import numpy as np
 
 from ...decoder.frame import Frame
@@ -9,12 +8,13 @@ from ...kernels import Array
 from ..image.color_conversion import converted, sample_places
 from ..image.planes import inside
 from ..model.observation import ObservedPlane
+from ..motion.remap import Interpolation, grid, remap
 
 
 def planes_like(source: Frame, like: Frame) -> list[Array]:
     """The source as float32 planes in the colours and sampling of `like`, without those that it has no colour for."""
     if _format_of(source) == _format_of(like):
-        return [plane / np.float32(1 << source.bit_depth - 8) for plane in source.planes]
+        return [plane / np.float32(1 << (source.bit_depth - 8)) for plane in source.planes]
     return [_subsampled(plane, like, index) for index, plane in enumerate(converted(source, like))]
 
 
@@ -27,8 +27,7 @@ def _subsampled(plane: Array, like: Frame, index: int) -> Array:
     if across == down == 1:
         return plane
     rows, columns = sample_places(like, index, (int(np.ceil(len(plane) / down)), int(np.ceil(plane.shape[1] / across))))
-    x, y = np.meshgrid(columns.astype(np.float32), rows.astype(np.float32))
-    return cv2.remap(plane, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    return remap(plane, grid(rows, columns), "linear")
 
 
 class Grid:
@@ -40,20 +39,20 @@ class Grid:
             np.arange(size * scale) - start * scale
             for size, start in zip(inside(plane.decoded).shape, plane.corner, strict=True)
         )
-        self._places = np.stack(np.meshgrid(self._columns, self._rows), axis=-1).astype(np.float32)
+        self._places = grid(self._rows, self._columns)
 
     def from_pixels(self, field: Array) -> Array:
-        """For each sample, the value at its pixel."""
+        """Takes a field from the pixels of the full resolution to this grid's samples."""
         rows, columns = (self._rows * self._ratio[1]).astype(int), (self._columns * self._ratio[0]).astype(int)
         return field.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
 
     def to_pixels(self, field: Array, shape: tuple[int, ...]) -> Array:
-        """For each pixel, the value at its sample."""
+        """Takes a field from this grid's samples to the pixels of the full resolution."""
         rows = (np.arange(shape[0]) / self._ratio[1]).astype(int) - self._rows[0]
         columns = (np.arange(shape[1]) / self._ratio[0]).astype(int) - self._columns[0]
         return field.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
 
-    def warp(self, source: Array, shift: Array, interpolation: int = cv2.INTER_LANCZOS4) -> Array:
-        """A plane of `planes_like` at each sample's place plus `shift`, which is on this grid and in pixels."""
+    def warp(self, source: Array, shift: Array, interpolation: Interpolation = "lanczos") -> Array:
+        """Samples a plane of `planes_like` at each place plus `shift`, which is on this grid and in pixels."""
         places = self._places + shift / self._ratio
-        return cv2.remap(source, places[..., 0], places[..., 1], interpolation, borderMode=cv2.BORDER_REPLICATE)
+        return remap(source, places, interpolation)

@@ -1,10 +1,9 @@
 """The method of Hung, Dorea, Garcia and de Queiroz, "Transform-domain super-resolution for multiview images using
-depth information": the low view's DCT coefficients, completed with the high ones of the projected neighbours.
+depth information" (2011): the low view's DCT coefficients, completed with the high ones of the projected neighbours.
 """
 
 from collections.abc import Callable, Iterator
 
-import cv2
 import numpy as np
 
 from ...decoder.frame import Frame
@@ -34,28 +33,31 @@ class Substitution:
         return iter(())
 
     def _enlarge(self, observation: Observation, inputs: FrameInputs) -> Frame:
-        views, pairs = [], []
+        views = []
         for neighbour in inputs.neighbours:
             shift, is_seen = project(neighbour.transfer, inputs.inverse_depth, neighbour.inverse_depth, TOLERANCE)
             projection = Projection(shift, is_seen & (inputs.inverse_depth > 0))
             views.append((planes_like(neighbour.frame, observation.frame), projection))
+        pairs = []
         for index, plane in enumerate(observation.planes):
             result = self._substitute(plane, [(planes[index], at) for planes, at in views if index < len(planes)])
             pairs.append((result, result))
         return observation.to_frame(self._workspace, pairs, self._scale, 1.0)
 
     def _substitute(self, plane: ObservedPlane, views: list[tuple[Array, Projection]]) -> Array:
-        downsampler, grid = plane.downsampler(self._workspace, self._scale, "dct"), Grid(plane, self._scale)
+        downsampler = plane.downsampler(self._workspace, self._scale, "dct")
+        grid = Grid(plane, self._scale)
 
         def padded_with_zeros(coarse: Array) -> Array:
-            """Equation 5."""
+            """Enlarges by padding each block's DCT with zeros, which is equation 5."""
             return downsampler.adjoint(coarse) * self._scale**2
 
         enlarged = inside(padded_with_zeros(plane.decoded))
-        total, count = np.zeros_like(enlarged), np.zeros_like(enlarged)
+        total = np.zeros_like(enlarged)
+        count = np.zeros_like(enlarged)
         for source, projection in views:
             is_seen = grid.from_pixels(projection.is_seen)
-            total += grid.warp(source, grid.from_pixels(projection.shift), cv2.INTER_LINEAR) * is_seen
+            total += grid.warp(source, grid.from_pixels(projection.shift), "linear") * is_seen
             count += is_seen
         projected = working(self._workspace, np.where(count, total / np.maximum(count, 1), enlarged))
         return projected + padded_with_zeros(plane.decoded - downsampler.forward(projected))  # equation 7

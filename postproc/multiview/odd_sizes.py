@@ -5,13 +5,13 @@ The low view was then made either by cutting or padding the picture first, or by
 
 import math
 
-import cv2
 import numpy as np
 
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
 from ...kernels import Array
-from ..transfer.detail_transfer import blur, resized
+from ..image.filters import blur, resized
+from ..motion.remap import Interpolation, apply_homography, pixel_grid, remap
 from .grid import planes_like
 from .inputs import FrameInputs
 from .refinement import TOLERANCE, guide_of
@@ -21,45 +21,47 @@ _LIGHTING = 2.0  # coarse samples. Smoother differences say nothing of place.
 
 
 def _stretch_matrix(before: tuple[int, ...], after: tuple[int, ...]) -> Array:
-    """(4, 4): from a pixel of a picture of one shape to its place in the same picture at another."""
-    matrix, steps = np.eye(4), np.divide(after, before)[::-1]
-    matrix[[0, 1], [0, 1]], matrix[:2, 2] = steps, (steps - 1) / 2
+    """The (4, 4) matrix from a pixel of a picture of one shape to its place in the same picture at another."""
+    steps = np.divide(after, before)[::-1]
+    matrix = np.diag([*steps, 1, 1])
+    matrix[:2, 2] = (steps - 1) / 2
     return matrix
 
 
-def _resampled(plane: Array, stretch: Array, shape: tuple[int, ...], interpolation: int) -> Array:
-    flags = interpolation | cv2.WARP_INVERSE_MAP
-    return cv2.warpAffine(plane, stretch[:2, :3], (shape[1], shape[0]), flags=flags, borderMode=cv2.BORDER_REPLICATE)
+def _resampled(plane: Array, stretch: Array, shape: tuple[int, ...], interpolation: Interpolation) -> Array:
+    return remap(plane, apply_homography(stretch[:3, :3], pixel_grid(shape)), interpolation)
+
+
+def _cut_or_padded(plane: Array, shape: tuple[int, ...]) -> Array:
+    return plane.take(np.arange(shape[0]), 0, mode="clip").take(np.arange(shape[1]), 1, mode="clip")
 
 
 def stretched(inputs: FrameInputs, enlarged: tuple[int, int]) -> FrameInputs:
-    """The moment for a low view that covers the whole picture when it has the shape `enlarged`."""
+    """Adapts the inputs to a low view that covers the whole picture when it has the shape `enlarged`."""
     stretch = _stretch_matrix(enlarged, inputs.inverse_depth.shape)
     return FrameInputs(
-        _resampled(inputs.inverse_depth, stretch, inputs.inverse_depth.shape, cv2.INTER_NEAREST),
+        _resampled(inputs.inverse_depth, stretch, inputs.inverse_depth.shape, "nearest"),
         [neighbour._replace(transfer=neighbour.transfer @ stretch) for neighbour in inputs.neighbours],
     )
 
 
 def is_stretched(low: Frame, scale: int, inputs: FrameInputs) -> bool:
-    """Whether the first neighbour fits the low view better that way."""
-    enlarged, guide = (low.height * scale, low.width * scale), guide_of(low)
+    """Whether the first neighbour fits the low view better if that was stretched than if it was cut or padded."""
+    enlarged = low.height * scale, low.width * scale
     if enlarged == inputs.inverse_depth.shape:
         return False
-    ours, source = planes_like(low, low)[guide], planes_like(inputs.neighbours[0].frame, low)[guide]
+    guide = guide_of(low)
+    ours = planes_like(low, low)[guide]
+    source = planes_like(inputs.neighbours[0].frame, low)[guide]
 
     def correlation(candidate: FrameInputs) -> float:
         neighbour = candidate.neighbours[0]
         shift, is_seen = project(
             neighbour.transfer, filled(candidate.inverse_depth), neighbour.inverse_depth, TOLERANCE
         )
-        rows, columns = np.indices(is_seen.shape, np.float32)
-        x, y = columns + shift[..., 0], rows + shift[..., 1]
-        picture = cv2.remap(source, x, y, cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REPLICATE)
-        theirs, cover = (
-            resized(_resampled(each, np.eye(4), enlarged, cv2.INTER_NEAREST), ours.shape)
-            for each in (picture, is_seen.astype(np.float32))
-        )
+        picture = remap(source, pixel_grid(is_seen.shape) + shift, "lanczos")
+        theirs = resized(_cut_or_padded(picture, enlarged), ours.shape)
+        cover = resized(_cut_or_padded(is_seen, enlarged), ours.shape)
         first, second = ((each - blur(each, _LIGHTING)) * (cover == 1) for each in (ours, theirs))
         return float(np.sum(first * second) / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
 
@@ -67,13 +69,16 @@ def is_stretched(low: Frame, scale: int, inputs: FrameInputs) -> bool:
 
 
 def at_full_size(frame: Frame, shape: tuple[int, int], *, stretches: bool) -> Frame:
-    """Unless it `stretches` the frame, it cuts off or repeats the last rows and columns."""
-    own = frame.height, frame.width
-    if own == shape:
+    """Brings a frame to the full resolution: by stretching it, or by cutting or repeating its last rows and columns."""
+    present = frame.height, frame.width
+    if present == shape:
         return frame
-    stretch, interpolation = (
-        (_stretch_matrix(shape, own), cv2.INTER_LANCZOS4) if stretches else (np.eye(4), cv2.INTER_NEAREST)
-    )
-    shapes = [(math.ceil(shape[0] / down), math.ceil(shape[1] / across)) for across, down in ratios(frame)]
-    planes = [_resampled(plane, stretch, each, interpolation) for plane, each in zip(frame.planes, shapes, strict=True)]
-    return frame.with_planes([np.minimum(plane, (1 << frame.bit_depth) - 1) for plane in planes])
+    planes = []
+    for plane, (across, down) in zip(frame.planes, ratios(frame), strict=True):
+        plane_shape = math.ceil(shape[0] / down), math.ceil(shape[1] / across)
+        if stretches:
+            values = _resampled(plane, _stretch_matrix(shape, present), plane_shape, "lanczos")
+            planes.append(np.rint(values).clip(0, (1 << frame.bit_depth) - 1).astype(plane.dtype))
+        else:
+            planes.append(_cut_or_padded(plane, plane_shape))
+    return frame.with_planes(planes)

@@ -4,26 +4,27 @@ Maps are quantised and calibrations are imperfect, while the finest detail is lo
 Pictures are compared after the imaging model, where both have the same aliasing.
 """
 
-import cv2
 import numpy as np
 
 from ...decoder.color import ColorModel
 from ...decoder.frame import Frame
 from ...kernels import Array
-from ..transfer.detail_transfer import DetailTransfer, blur, resized
+from ..image.filters import blur, correlate, resized
+from ..transfer.detail_transfer import DetailTransfer
 from .grid import Grid
 
 TOLERANCE = 2.0  # pixels. The fit is judged afterwards, so this can be lenient; 4 lets hidden edges through.
 # In coarse samples. The wide ones serve exact maps and the narrow ones rough maps; more steps gained under 0.1 dB.
-WIDE_WINDOWS, NARROW_WINDOWS = (12.0, 6.0), (1.5, 1.0)
+WIDE_WINDOWS = 12.0, 6.0
+NARROW_WINDOWS = 1.5, 1.0
 _LIGHTING = 4.0  # coarse samples. Smoother differences are those of exposure, vignetting and gloss.
 _GAINS = 0.25, 4.0  # two stops either way
 _TINY = 1e-3
 # The next two hardly matter: a factor of 3 changes the result by about 0.01 dB.
-_OUTLIER = 4.0  # times the typical squared mismatch, at which a sample has half its say
+_OUTLIER = 4.0  # times the typical squared mismatch, at which a sample counts half
 _STIFFNESS = 0.1  # per squared pixel, against mismatch that is in units of its own variance
 _LONGEST_STEP = 1.0  # pixels. Gradients say nothing of more.
-_DERIVATIVE = np.array([[1, -8, 0, 8, -1]], np.float32) / 12
+_DERIVATIVE = np.array([1, -8, 0, 8, -1], np.float32) / 12
 
 
 def guide_of(frame: Frame) -> int:
@@ -38,7 +39,8 @@ def _local_mean(values: Array, weights: Array, deviation: float) -> Array:
 def exposure_matched(detail_transfer: DetailTransfer, picture: Array, is_seen: Array) -> Array:
     """The picture with the low view's contrast and local brightness, and the estimate in its holes."""
     cover = coverage(detail_transfer, is_seen)
-    theirs, ours = detail_transfer.downsample(picture), detail_transfer.coarse
+    theirs = detail_transfer.downsample(picture)
+    ours = detail_transfer.coarse
     spreads = [np.sum(cover * np.abs(each - _local_mean(each, cover, _LIGHTING))) + _TINY for each in (ours, theirs)]
     gain = np.float32(np.clip(spreads[0] / spreads[1], *_GAINS))
     lighting = resized(_local_mean(ours - gain * theirs, cover + np.float32(_TINY), _LIGHTING), picture.shape)
@@ -53,21 +55,22 @@ def coverage(detail_transfer: DetailTransfer, is_seen: Array) -> Array:
 def refined(
     detail_transfer: DetailTransfer, grid: Grid, source: Array, shift: Array, is_seen: Array, windows: tuple[float, ...]
 ) -> Array:
-    """The shift after a step of Lucas and Kanade's method for each window, a deviation in coarse samples."""
+    """Refines a shift by one step of Lucas and Kanade (1981) for each window, a deviation in coarse samples."""
     cover = coverage(detail_transfer, is_seen) ** 2
     for window in windows:
         picture = exposure_matched(detail_transfer, grid.warp(source, shift), is_seen)
         mismatch = detail_transfer.coarse - detail_transfer.downsample(picture)
         energy = blur(mismatch**2, 1.0)
         typical = np.median(energy) + detail_transfer.variance / _OUTLIER
-        slopes = [detail_transfer.downsample(cv2.filter2D(picture, -1, taps)) for taps in (_DERIVATIVE, _DERIVATIVE.T)]
+        gradients = correlate(picture, across=_DERIVATIVE), correlate(picture, down=_DERIVATIVE)
+        slopes = [detail_transfer.downsample(each) for each in gradients]
         step = _least_squares(slopes, mismatch, cover / (typical + energy / _OUTLIER), window)
         shift = shift + resized(step, picture.shape)
     return shift
 
 
 def _least_squares(slopes: list[Array], mismatch: Array, weights: Array, window: float) -> Array:
-    """(rows, columns, 2): the move that best explains the mismatch around each sample."""
+    """The move that best explains the mismatch around each sample, as (rows, columns, 2)."""
     x, y = slopes
     xx, xy, yy, xm, ym = (blur(weights * each, window) for each in (x * x, x * y, y * y, x * mismatch, y * mismatch))
     xx, yy = xx + _STIFFNESS, yy + _STIFFNESS

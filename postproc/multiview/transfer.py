@@ -1,16 +1,16 @@
-"""The default method: each neighbour is projected in several ways, and each way is trusted where it fits."""
+"""The default method: each neighbour is projected in several ways, and each is blended in where it fits."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ...kernels import Array
+from ..image.filters import dilate, erode, resized
 from ..image.planes import Workspace
 from ..model.observation import Observation, has_steps
 from ..solver.estimate import Estimate
-from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints, resized
+from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints
 from .fitted import GATE_WEIGHTS
 from .grid import Grid, planes_like
 from .inputs import FrameInputs, NeighbourView
@@ -18,8 +18,8 @@ from .refinement import NARROW_WINDOWS, TOLERANCE, WIDE_WINDOWS, coverage, expos
 from .reprojection import Projection, filled, project
 
 # A map's edges may be 2 pixels from the picture's. With 1, exact maps gain 0.1 dB and rough ones lose 0.9.
-_EDGE = np.ones((5, 5), np.uint8)
-_EXACT_ROUNDS = 4  # of back-projection, which then leaves less than rounding does
+_EDGE_RADIUS = 2
+_BACK_PROJECTIONS = 4  # these leave less error than rounding does
 
 
 class _Hypothesis(NamedTuple):
@@ -29,7 +29,7 @@ class _Hypothesis(NamedTuple):
 
 
 class ViewTransfer:
-    """A `Finisher` for one run of frames. `report` is told what share of each frame's detail was borrowed."""
+    """A `Finisher` for one run of frames. `report` is told what share of each frame's detail was transferred."""
 
     def __init__(
         self, workspace: Workspace, next_inputs: Callable[[], FrameInputs], report: Callable[[float], None]
@@ -39,18 +39,20 @@ class ViewTransfer:
         self._report = report
 
     def __call__(self, observation: Observation, estimates: list[Estimate]) -> list[Array]:
-        inputs, frame = self._next_inputs(), observation.frame
-        is_exact, guide = not has_steps(frame), guide_of(frame)
+        inputs = self._next_inputs()
+        frame = observation.frame
+        is_exact = not has_steps(frame)
+        guide = guide_of(frame)
         transfers = [DetailTransfer(self._workspace, each) for each in estimates]
         grids = [Grid(each.observed, each.scale) for each in estimates]
 
-        def hypothesis(number: int) -> list[_Hypothesis]:
+        def hypotheses_of(number: int) -> list[_Hypothesis]:
             neighbour = inputs.neighbours[number]
             planes = planes_like(neighbour.frame, frame)
-            ways = _projections(transfers[guide], grids[guide], planes[guide], inputs.inverse_depth, neighbour)
-            return [_Hypothesis(kind, planes, projection) for kind, projection in ways.items()]
+            projections = _projections(transfers[guide], grids[guide], planes[guide], inputs.inverse_depth, neighbour)
+            return [_Hypothesis(kind, planes, projection) for kind, projection in projections.items()]
 
-        hypotheses = [each for some in self._workspace.each(hypothesis, len(inputs.neighbours)) for each in some]
+        hypotheses = [each for some in self._workspace.each(hypotheses_of, len(inputs.neighbours)) for each in some]
 
         def transfer_to_plane(index: int, confidences: list[Array] | None) -> tuple[Array, list[Array]]:
             references = [
@@ -65,18 +67,19 @@ class ViewTransfer:
 
         first, confidences = transfer_to_plane(0, None)
         self._report(float(sum(confidence.mean() for confidence in confidences)))
-        others = self._workspace.each(
-            lambda n: transfer_to_plane(n + 1, confidences if estimates[n + 1].observed.is_chroma else None)[0],
-            len(estimates) - 1,
-        )
+
+        def other_plane(index: int) -> Array:
+            return transfer_to_plane(index, confidences if estimates[index].observed.is_chroma else None)[0]
+
+        others = self._workspace.each(lambda n: other_plane(n + 1), len(estimates) - 1)
         return [first, *others]
 
     def _constrained(self, estimate: Estimate, plane: Array, is_exact: bool) -> Array:
-        """Borrowed detail must not contradict the low view."""
-        downsampler, observed = estimate.downsampler, estimate.observed
+        """Changes a working plane in place, so that the transferred detail does not contradict the low view."""
+        downsampler = estimate.downsampler
         if is_exact and downsampler:
-            for _ in range(_EXACT_ROUNDS):
-                plane += downsampler.pseudo_inverse(observed.decoded - downsampler.forward(plane))
+            for _ in range(_BACK_PROJECTIONS):
+                plane += downsampler.pseudo_inverse(estimate.observed.decoded - downsampler.forward(plane))
         else:
             project_onto_constraints(self._workspace, estimate, plane)
         return plane
@@ -85,22 +88,22 @@ class ViewTransfer:
 def _projections(
     detail_transfer: DetailTransfer, grid: Grid, source: Array, inverse_depth: Array, neighbour: NeighbourView
 ) -> dict[str, Projection]:
-    """By the map, corrected smoothly and then closely, and with its edges moved in favour of either side."""
+    """Projects by the map: corrected smoothly, corrected closely, and with its edges moved either way."""
     complete = filled(inverse_depth)
     plain = project(neighbour.transfer, complete, neighbour.inverse_depth, TOLERANCE)
     start, is_seen = map(grid.from_pixels, plain)
     smooth = refined(detail_transfer, grid, source, start, is_seen, WIDE_WINDOWS)
     close = refined(detail_transfer, grid, source, smooth, is_seen, NARROW_WINDOWS)
     correction = grid.to_pixels(smooth - start, inverse_depth.shape)
-    ways = {
+    projections = {
         "smooth": plain._replace(shift=plain.shift + correction),
         "close": plain._replace(shift=grid.to_pixels(close, inverse_depth.shape)),
     }
     # An unknown disparity may also be a true 0, the farthest there is.
-    for kind, moved in ("near", cv2.dilate(complete, _EDGE)), ("far", cv2.erode(inverse_depth, _EDGE)):
+    for kind, moved in ("near", dilate(complete, _EDGE_RADIUS)), ("far", erode(inverse_depth, _EDGE_RADIUS)):
         shift, is_inside = project(neighbour.transfer, moved, None, np.inf)
-        ways[kind] = Projection(shift + correction, is_inside)
-    return ways
+        projections[kind] = Projection(shift + correction, is_inside)
+    return projections
 
 
 def _warped_reference(
@@ -111,14 +114,12 @@ def _warped_reference(
     is_exact: bool,
     confidence: Array | None,
 ) -> WarpedReference:
-    """Chroma shows a mismatch poorly, so it goes by the `confidence` that luma had."""
+    """Warps one plane of a neighbour. Chroma shows a mismatch poorly, so it goes by the `confidence` of luma."""
     shift, is_seen = map(grid.from_pixels, hypothesis.projection)
-    picture, cover = (
-        exposure_matched(detail_transfer, grid.warp(hypothesis.planes[index], shift), is_seen),
-        coverage(detail_transfer, is_seen),
-    )
+    picture = exposure_matched(detail_transfer, grid.warp(hypothesis.planes[index], shift), is_seen)
+    cover = coverage(detail_transfer, is_seen)
+    group = "exact" if is_exact else "coded"
     if confidence is not None:
-        return WarpedReference(
-            picture, cover * resized(confidence, cover.shape), GATE_WEIGHTS[f"chroma {hypothesis.kind}"]
-        )
-    return WarpedReference(picture, cover, GATE_WEIGHTS[f"{'exact' if is_exact else 'coded'} {hypothesis.kind}"])
+        group = "chroma"
+        cover *= resized(confidence, cover.shape)
+    return WarpedReference(picture, cover, GATE_WEIGHTS[f"{group} {hypothesis.kind}"])

@@ -1,4 +1,4 @@
-"""`Synthesize`: borrows real detail from sharp photos of the same scene."""
+"""`Synthesize`: transfers real detail from sharp photos of the same scene."""
 
 import logging
 from collections import deque
@@ -23,7 +23,9 @@ log = logging.getLogger(__name__)
 
 SynthesisMethod = Literal["sparse", "pham", "pham-improved"]
 _Scale = Literal[1, 2, 3, 4]
-_STALE, _FRESH = 0.2, 0.3  # shares of the picture. Between the two, the verdict stays as it was.
+# Shares of the detail that comes from stills. Between the two, the verdict stays as it was.
+_STALE = 0.2
+_FRESH = 0.3
 
 
 class Synthesize(Reconstruction):
@@ -32,18 +34,17 @@ class Synthesize(Reconstruction):
     Each photo is found in the frames, whatever its size, framing, rotation and exposure, and followed through them.
     Where it would have been coded as the stream was, its detail is taken; elsewhere the reconstruction stays. The gain
     is greatest on what keeps its shape, and falls as the scene moves away from the photo. The typical artefact is
-    detail from the wrong moment, such as fine print that has since changed: **borrowed detail is not forensic
-    evidence**.
+    outdated detail, such as fine print that has since changed: **transferred detail is not forensic evidence**.
 
     The idea is from Pham, van Vliet and Schutte, "Resolution enhancement of low quality videos using a high-resolution
-    frame".
+    frame" (2006).
 
     Args:
         stills: One or more photos, each a frame such as `next(deadzone.open("photo.jpg"))`.
         scale: From 1 to 4. None takes it from how large the first frame is in the photos.
         preset, filter, strength, threads, limits: As for `Upscale`.
         method: "sparse" is the above. "pham" is the paper's patch search, and "pham-improved" adds its section 5.
-        on_stale: Called with a frame when the photos no longer serve, so that you can `add` another.
+        on_stale: Called with a frame when the photos have stopped matching, so that you can `add` another.
         names: What to call each photo in the warning that it matched nothing.
     """
 
@@ -67,7 +68,8 @@ class Synthesize(Reconstruction):
         if names is not None and len(names) != len(stills):
             raise ValueError("give one name for each still")
         super().__init__(int(scale or 2), filter, preset, "sparse", strength, threads)
-        self._synthesis, self._has_scale = method, scale is not None
+        self._synthesis = method
+        self._has_scale = scale is not None
         self._limits = limits or Limits()
         self._on_stale = on_stale
         self._is_stale = False
@@ -102,7 +104,8 @@ class Synthesize(Reconstruction):
 
     def flush(self) -> Iterator[Frame]:
         """Yields the frames that it still holds, and forgets the past but not the photos."""
-        has_run, frames = self._solver is not None, list(super().flush())
+        has_run = self._solver is not None
+        frames = list(super().flush())
         self._call_back()
         unmatched = [still.name for still in self._stills if not still.has_matched]
         if has_run and unmatched and not self._has_warned_of_stills:
@@ -111,9 +114,11 @@ class Synthesize(Reconstruction):
         return iter(frames)
 
     def _choose_scale(self, frame: Frame) -> int:
-        from .registration import find_keypoints, zoom_of
+        from .keypoints import find_keypoints
+        from .registration import zoom_of
 
-        keypoints, centre = find_keypoints(frame.planes[0]), np.array([frame.width, frame.height]) / 2
+        keypoints = find_keypoints(frame.planes[0])
+        centre = np.array([frame.width, frame.height]) / 2
         found = [placement for still in self._stills if (placement := still.find(frame, keypoints))]
         if not found:
             scale = 2 if self._stills[0].longer_side > max(frame.width, frame.height) else 1
@@ -139,11 +144,12 @@ class Synthesize(Reconstruction):
         )
 
     def _note_share(self, frame: Frame, share: float) -> None:
-        was_stale, self._is_stale = self._is_stale, share < (_FRESH if self._is_stale else _STALE)
+        was_stale = self._is_stale
+        self._is_stale = share < (_FRESH if was_stale else _STALE)
         if self._is_stale and not was_stale and self._on_stale:
             self._gone_stale.append(frame)
 
     def _call_back(self) -> None:
-        """On the caller's thread, which the solver need not be on."""
+        """Calls `on_stale` on the caller's thread, which the solver need not be on."""
         while self._gone_stale and self._on_stale:
             self._on_stale(self._gone_stale.popleft())

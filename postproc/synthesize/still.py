@@ -1,10 +1,9 @@
-"""A sharp photo, made ready to lend its detail to a stream."""
+"""A sharp photo, prepared as a reference for a stream."""
 
 import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ...decoder.color import ColorModel
@@ -12,16 +11,21 @@ from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
 from ...kernels import Array
 from ..image.color_conversion import converted
+from ..image.filters import blur, correlate, resized
 from ..image.planes import TILE, Workspace, inside, working
 from ..image.resampling import resample, resizer
-from .registration import Keypoints, Placement, find_keypoints, register, transform, zoom_of
+from ..motion.remap import apply_homography
+from .keypoints import PHOTO_BUDGET, Keypoints, find_keypoints
+from .registration import Placement, register, zoom_of
 
 _SAME_SIZE = 1.08  # a photo that is no more than this too large is not reduced, as resampling twice would blur it
-# A photo has nothing to lend if it is both much smaller than the output and little larger than the coded picture.
-_LEAST_ZOOM, _LEAST_DETAIL = 0.7, 1.4
+# A photo has no detail to give if it is both much smaller than the output and little larger than the coded picture.
+_LEAST_ZOOM = 0.7
+_LEAST_DETAIL = 1.4
 _HARMLESS_NOISE = 2.0  # a variance, for which the fitted weights allow
 _CALM_TO_MEAN = 1.3  # what the calmest tenth of white noise falls short by
 _SURROUND = 0.6  # of the frame's size: how much is kept on each side of it, for the camera to pan into
+_CHROMA_BLUR = 0.15  # a deviation in pixels, for each pixel that a subsampled plane's sample spans
 
 
 class PreparedStill(NamedTuple):
@@ -33,7 +37,7 @@ class PreparedStill(NamedTuple):
     noises: list[float]
     """The variance of each plane's grain or dither."""
     is_intact: Array | None
-    """uint8, or None for a photo without damage."""
+    """float32: 1 where the photo is intact and 0 where it is damaged. It is None for a photo without damage."""
 
 
 class Still:
@@ -50,13 +54,11 @@ class Still:
         return max(self._photo.width, self._photo.height)
 
     def find(self, frame: Frame, keypoints: Keypoints, *, is_affine: bool = False) -> Placement | None:
-        """Where a picture of that frame with these features lies in the photo."""
+        """Finds where a frame lies in the photo, given the keypoints of that frame or of its enlargement."""
         is_flipped = frame.mirrored != self._photo.mirrored
         if is_flipped not in self._keypoints:
-            grey = dataclasses.replace(self._photo, color_model=ColorModel.GRAY)
-            luma = self._photo.planes[0] if self._photo.color_model == ColorModel.YCBCR else None
-            luma = converted(self._photo, grey)[0] if luma is None else luma
-            self._keypoints[is_flipped] = find_keypoints(luma[:, :: -1 if is_flipped else 1])
+            luma = self._luma()
+            self._keypoints[is_flipped] = find_keypoints(luma[:, ::-1] if is_flipped else luma, PHOTO_BUDGET)
         least_zoom = min(_LEAST_ZOOM, _LEAST_DETAIL * frame.width / keypoints.width)
         found = register(keypoints, self._keypoints[is_flipped], least_zoom, is_affine=is_affine)
         if found is None:
@@ -65,10 +67,17 @@ class Still:
         flip = np.array([[-1, 0, self._photo.width - 1], [0, 1, 0], [0, 0, 1]])
         return found._replace(matrix=flip @ found.matrix) if is_flipped else found
 
+    def _luma(self) -> Array:
+        if self._photo.color_model == ColorModel.YCBCR:
+            return self._photo.planes[0]
+        grey = dataclasses.replace(self._photo, color_model=ColorModel.GRAY)
+        return converted(self._photo, grey)[0]
+
     def prepare(self, workspace: Workspace, frame: Frame, matrix: Array, shape: Sequence[int]) -> PreparedStill:
-        """For an output of that shape, which `matrix` maps into the photo."""
+        """Cuts out and converts what is needed for an output of that shape, which `matrix` maps into the photo."""
         size = np.array(shape[::-1], float)
-        corners = transform(matrix, size * ((1 + 2 * _SURROUND) * np.array(list(np.ndindex(2, 2))) - _SURROUND))
+        unit_corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+        corners = apply_homography(matrix, size * ((1 + 2 * _SURROUND) * unit_corners - _SURROUND))
         whole = np.array([self._photo.width, self._photo.height])
         first = np.clip(corners.min(axis=0), 0, whole - 1).astype(int)
         last = np.clip(corners.max(axis=0), first + 1, whole).astype(int)
@@ -79,31 +88,36 @@ class Still:
             _reduced(workspace, plane[part], zoom, ratio)
             for plane, ratio in zip(converted(self._photo, frame), ratios(frame), strict=False)
         ]
-        (left, top) = (0.5 - first) / zoom - 0.5
         noises = [
             _noise(plane[:: int(ratio[1]), :: int(ratio[0])])
             for plane, ratio in zip(planes, ratios(frame), strict=False)
         ]
         is_intact = None
         if self._photo.damaged:
-            is_intact = cv2.resize((~self._photo.damage[part]).astype(np.uint8), planes[0].shape[::-1])
-        return PreparedStill(
-            planes, np.array([[1 / zoom, 0, left], [0, 1 / zoom, top], [0, 0, 1]]) @ matrix, noises, is_intact
-        )
+            is_intact = np.rint(resized(~self._photo.damage[part], planes[0].shape))
+        left, top = (0.5 - first) / zoom - 0.5
+        photo_to_part = np.array([[1 / zoom, 0, left], [0, 1 / zoom, top], [0, 0, 1]])
+        return PreparedStill(planes, photo_to_part @ matrix, noises, is_intact)
 
 
 def _noise(plane: Array) -> float:
-    """Halving a picture takes three quarters of white noise away, and leaves a scene at least as rough as it was."""
+    """Estimates the variance of a plane's white noise.
+
+    Halving a picture takes three quarters of that noise away, and leaves a scene at least as rough as it was.
+    """
     if min(plane.shape) < 4 * TILE:
         return 0.0
-    noise = 4 / 3 * (_roughness(plane) - _roughness(cv2.resize(plane, None, None, 0.5, 0.5, cv2.INTER_AREA)))
+    rows, columns = (side // 2 for side in plane.shape)
+    halved = resized(plane[: 2 * rows, : 2 * columns], (rows, columns))
+    noise = 4 / 3 * (_roughness(plane) - _roughness(halved))
     return noise if noise > _HARMLESS_NOISE else 0.0
 
 
 def _roughness(plane: Array) -> float:
-    """Of the calmest tenth of the picture, by the mask of Immerkær, "Fast noise variance estimation"."""
-    taps, cells = np.array([1, -2, 1], np.float32) / 6**0.5, [side // (2 * TILE) for side in plane.shape[::-1]]
-    energies = cv2.resize(cv2.sepFilter2D(plane, -1, taps, taps) ** 2, cells, interpolation=cv2.INTER_AREA)
+    """Measures the calmest tenth of a plane with the mask of Immerkær, "Fast noise variance estimation" (1996)."""
+    taps = np.array([1, -2, 1]) / 6**0.5
+    cells = [side // (2 * TILE) for side in plane.shape]
+    energies = resized(correlate(plane, down=taps, across=taps) ** 2, cells)
     return float(np.percentile(energies, 10)) * _CALM_TO_MEAN
 
 
@@ -117,4 +131,4 @@ def _reduced(workspace: Workspace, plane: Array, zoom: float, ratio: tuple[float
         )
         plane = inside(resample(workspace, working(workspace, padded), down, across))[: shape[0], : shape[1]]
     plane = np.array(plane)
-    return cv2.GaussianBlur(plane, (0, 0), 0.15 * min(ratio)) if min(ratio) > 1 else plane
+    return blur(plane, _CHROMA_BLUR * min(ratio), "reflect") if min(ratio) > 1 else plane

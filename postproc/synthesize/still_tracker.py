@@ -3,37 +3,36 @@
 import math
 from collections.abc import Sequence
 
-import cv2
 import numpy as np
 
 from ...kernels import Array
 from ..image.color_conversion import sample_places
+from ..image.filters import blur, correlate, resized
 from ..image.planes import TILE, Workspace, working
 from ..model.observation import Observation
 from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow
-from ..transfer.detail_transfer import DetailTransfer, blur, resized
-from .registration import transform
+from ..motion.remap import Interpolation, apply_homography, grid, pixel_grid, remap
+from ..transfer.detail_transfer import DetailTransfer
+from .registration import dominant_motion
 from .still import PreparedStill
 
-_FIRST_STEPS = 3
+_FIRST_STEPS = 3  # of Gauss-Newton, which refine the registration by keypoints
 _WINDOW = 2.5  # a deviation in coarse samples. A second step, wider or narrower, gained under 0.1 dB.
 _DAMPING = 0.1  # gradient energy, over the noise, that a place is given for free
 _OUTLIER = 4.0  # a mismatch, over the noise, at which a sample counts half
+_LIGHTING = 4.0  # a deviation in coarse samples. Smoother differences are a change of light.
 _SLOPE = np.array([-1, 9, -45, 0, 45, -9, 1], np.float32) / 60
 _MOST_TILES = 500  # that vote on the camera's motion
 _TONE_EVERY = 4  # frames
 _LEVELS = np.arange(0.0, 256, 4)
 _STIFFNESS = 10, 10, 1, 0.01  # samples that vote for no change in each power of the tone curve, from the cubic down
-_SAMPLES = 1500
-
-
-def grid(rows: Array, columns: Array) -> Array:
-    """(rows, columns, 2) float32 places, as (x, y)."""
-    return np.stack(np.meshgrid(columns.astype(np.float32), rows.astype(np.float32)), axis=-1)
+_SAMPLES = 1500  # that the tone curve is fitted to
 
 
 class StillTracker:
-    """A place x on the output lies at `matrix`(x + flow) in the sheet. The matrix is the camera, and the flow the rest.
+    """Follows the camera with a matrix and all other motion with a flow.
+
+    A place x on the output lies at `matrix`(x + flow) in the still.
 
     Attributes:
         share: How much of the last frame's detail it gave, from 0 to 1.
@@ -43,21 +42,24 @@ class StillTracker:
     def __init__(self, workspace: Workspace, prepared: PreparedStill, shape: Sequence[int]) -> None:
         self.share = 1.0
         self._workspace = workspace
-        self._planes, self._matrix, self.noises, self._is_intact = prepared
-        self._pixels = grid(np.arange(shape[0]), np.arange(shape[1]))
+        self._planes = prepared.planes
+        self._matrix = prepared.matrix
+        self._is_intact = prepared.is_intact
+        self.noises = prepared.noises
+        self._pixels = pixel_grid(tuple(shape))
         self._tiles = np.ascontiguousarray(self._pixels[::TILE, ::TILE] + np.float32((TILE - 1) / 2))
         self._flow: Array = np.zeros_like(self._tiles)
         self._tones = [np.array([1.0, 0.0]) for _ in self._planes]
         self._age = 0
 
     def follow(self, detail_transfer: DetailTransfer, pyramid: Pyramid, backward: Array | None) -> list[Array]:
-        """Where each pixel of a frame is in the sheet: by the camera alone, and with local motion too.
+        """Finds where each pixel of a frame is in the still: by the camera alone, and with local motion too.
 
         `backward` is the frame's flow to the one before.
         """
         if backward is not None and self._age:
             earlier = (self._tiles + backward - (TILE - 1) / 2) / TILE
-            self._flow = backward + cv2.remap(self._flow, earlier, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+            self._flow = backward + remap(self._flow, earlier, "linear")
             self._move_camera(self._flow)
         if not self._age:
             self.match_tone(0, detail_transfer, *self.view(0, self._places(), detail_transfer))
@@ -65,8 +67,8 @@ class StillTracker:
                 self._refine_camera(detail_transfer, *self.view(0, self._places(), detail_transfer, is_rough=True))
         self._age += 1
         picture, cover = self.view(0, self._places(), detail_transfer, is_rough=True)
-        canvas = build_pyramid(self._workspace, working(self._workspace, picture))
-        self._flow = estimate_flow(self._workspace, pyramid, canvas, [self._flow, np.zeros_like(self._flow)])
+        warped_pyramid = build_pyramid(self._workspace, working(self._workspace, picture))
+        self._flow = estimate_flow(self._workspace, pyramid, warped_pyramid, [self._flow, np.zeros_like(self._flow)])
         self._refine_camera(detail_transfer, picture, cover)
         flow = resized(self._flow, detail_transfer.coarse.shape)
         flow += self._local_step(detail_transfer, flow)
@@ -75,13 +77,13 @@ class StillTracker:
 
     def _places(self, flow: Array | None = None) -> Array:
         if flow is None:
-            return transform(self._matrix, self._pixels)
+            return apply_homography(self._matrix, self._pixels)
         moved = resized(flow, self._pixels.shape)
         moved += self._pixels
-        return transform(self._matrix, moved)
+        return apply_homography(self._matrix, moved)
 
-    def _sample(self, index: int, places: Array, interpolation: int) -> Array:
-        picture = cv2.remap(self._planes[index], places, None, interpolation, None, cv2.BORDER_REPLICATE)
+    def _sample(self, index: int, places: Array, interpolation: Interpolation) -> Array:
+        picture = remap(self._planes[index], places, interpolation)
         result: Array = np.full_like(picture, self._tones[index][0])
         for coefficient in self._tones[index][1:].astype(np.float32):
             result *= picture
@@ -91,16 +93,17 @@ class StillTracker:
     def view(
         self, index: int, places: Array, detail_transfer: DetailTransfer, *, is_rough: bool = False
     ) -> tuple[Array, Array]:
-        """A plane of the sheet at those places, and on the coded grid where it has anything to show."""
-        coarse, (height, width) = resized(places, detail_transfer.coarse.shape), self._planes[index].shape
-        depth = np.minimum(
+        """Returns a plane of the still at those places, and its cover on the coded grid."""
+        coarse = resized(places, detail_transfer.coarse.shape)
+        height, width = self._planes[index].shape
+        edge_distance = np.minimum(
             np.minimum(coarse[..., 0], width - 1 - coarse[..., 0]),
             np.minimum(coarse[..., 1], height - 1 - coarse[..., 1]),
         )
-        picture = self._sample(index, places, cv2.INTER_LINEAR if is_rough else cv2.INTER_CUBIC)
-        cover = (depth > -0.25).astype(np.float32)
+        picture = self._sample(index, places, "linear" if is_rough else "cubic")
+        cover = (edge_distance > -0.25).astype(np.float32)
         if self._is_intact is not None:
-            cover *= cv2.remap(self._is_intact, coarse, None, cv2.INTER_NEAREST, None, cv2.BORDER_REPLICATE)
+            cover *= remap(self._is_intact, coarse, "nearest")
         return picture, cover
 
     @property
@@ -111,23 +114,25 @@ class StillTracker:
         return index < len(self._planes)
 
     def match_tone(self, index: int, detail_transfer: DetailTransfer, picture: Array, confidence: Array) -> None:
-        """Moves a plane's tone curve to the stream's, given a view of it and how far each place can be trusted."""
+        """Moves a plane's tone curve to the stream's, given a view of it and the confidence in each place."""
         correction = tone_curve(detail_transfer.downsample(picture), detail_transfer.coarse, confidence)
         self._tones[index] = np.polyfit(_LEVELS, np.polyval(correction, np.polyval(self._tones[index], _LEVELS)), 3)
 
     def _mismatch(
         self, detail_transfer: DetailTransfer, picture: Array, cover: Array
     ) -> tuple[Array, Array, Array, Array]:
-        """On the coded grid: the error, its slopes for a move of one output pixel, and each sample's weight."""
+        """Returns the error on the coded grid, its slopes for a move of one output pixel, and each sample's weight."""
         reduced = np.ascontiguousarray(detail_transfer.downsample(picture))
         error = detail_transfer.coarse - reduced
-        error -= blur(error, 4.0)
+        error -= blur(error, _LIGHTING)
         slope = _SLOPE * np.float32(len(reduced) / len(picture))
-        across, down = (cv2.filter2D(reduced, -1, taps) for taps in (slope[None], slope[:, None]))
-        return error, across, down, cover / (detail_transfer.variance + blur(error**2, 1.0) / _OUTLIER)
+        across = correlate(reduced, across=slope)
+        down = correlate(reduced, down=slope)
+        weight = cover / (detail_transfer.variance + blur(error**2, 1.0) / _OUTLIER)
+        return error, across, down, weight
 
     def _local_step(self, detail_transfer: DetailTransfer, flow: Array) -> Array:
-        """One Gauss-Newton step for each place, as in the method of Lucas and Kanade."""
+        """Takes one Gauss-Newton step for each place, as in the method of Lucas and Kanade (1981)."""
         error, across, down, weight = self._mismatch(
             detail_transfer, *self.view(0, self._places(flow), detail_transfer, is_rough=True)
         )
@@ -138,7 +143,7 @@ class StillTracker:
         return step.clip(-1, 1)
 
     def _refine_camera(self, detail_transfer: DetailTransfer, picture: Array, cover: Array) -> None:
-        """One Gauss-Newton step on an affine correction, in which what moves by itself counts for little."""
+        """Takes one Gauss-Newton step on an affine correction, in which what moves by itself counts for little."""
         error, across, down, weight = self._mismatch(detail_transfer, picture, cover)
         weight = weight**2 * detail_transfer.variance
         size = self._pixels.shape[1]
@@ -155,22 +160,22 @@ class StillTracker:
         step = math.ceil(math.sqrt(flow[..., 0].size / _MOST_TILES))
         tiles, moves = (each[::step, ::step].reshape(-1, 2) for each in (self._tiles, flow))
         if len(tiles) > 3:
-            affine, _ = cv2.estimateAffine2D(tiles, tiles + moves, ransacReprojThreshold=0.5, maxIters=500)
-            if affine is not None and 0.5 < np.linalg.det(affine[:, :2]) < 2:
-                self._correct(np.vstack([affine, (0, 0, 1)]))
+            change = dominant_motion(tiles, moves)
+            if 0.5 < np.linalg.det(change) < 2:
+                self._correct(change)
 
     def _correct(self, change: Array) -> None:
         self._matrix = self._matrix @ change
-        self._flow = transform(np.linalg.inv(change), self._tiles + self._flow) - self._tiles
+        self._flow = apply_homography(np.linalg.inv(change), self._tiles + self._flow) - self._tiles
 
 
 def tone_curve(theirs: Array, ours: Array, confidence: Array) -> Array:
     """The cubic that takes one picture's levels to the other's, fitted so that places that differ count for little."""
     step = max(int((confidence.size / _SAMPLES) ** 0.5), 1)
-    theirs, ours, weight = (
-        each[::step, ::step].ravel().astype(float) for each in (blur(theirs, 1.5), blur(ours, 1.5), confidence)
-    )
-    powers, fitted = ((theirs - 128) / 64) ** np.arange(3, -1, -1)[:, None], np.zeros(4)
+    theirs, ours = (blur(each, 1.5)[::step, ::step].ravel().astype(float) for each in (theirs, ours))
+    weight = confidence[::step, ::step].ravel().astype(float)
+    powers = ((theirs - 128) / 64) ** np.arange(3, -1, -1)[:, None]
+    fitted = np.zeros(4)
     for _ in range(3):
         miss = ours - theirs - fitted @ powers
         weighted = powers * weight / (1 + (miss / (np.median(np.abs(miss)) + 0.5)) ** 2)
@@ -179,8 +184,8 @@ def tone_curve(theirs: Array, ours: Array, confidence: Array) -> Array:
 
 
 def places_of_plane(places: Array, observation: Observation, index: int, shape: tuple[int, ...]) -> Array:
-    """The places of the first plane's samples, at those of another plane."""
+    """Resamples the places of the first plane's samples for another plane."""
     if shape == places.shape[:2]:
         return places
     at = grid(*sample_places(observation.frame, index, shape))
-    return cv2.remap(places, at, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+    return remap(places, at, "linear")

@@ -1,10 +1,11 @@
 import gc
 import weakref
 
-import cv2
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import fft, ndimage
+from scipy.spatial.transform import Rotation
 
 import deadzone
 from deadzone import Camera, Multiview, Neighbour
@@ -28,7 +29,7 @@ def enlarged(*neighbours, data=LOW, **options):
 
 
 def gain(*neighbours, data=LOW, truth=TRUTH, **options):
-    """Over `Upscale`."""
+    """Returns the gain in dB over `Upscale`."""
     (alone,) = run(data, deadzone.Upscale(2))
     return psnr(enlarged(*neighbours, data=data, **options), truth) - psnr(alone.planes[0], truth)
 
@@ -38,8 +39,16 @@ def in_blocks(picture, size, change):
     return np.block([[change(block) for block in np.split(row, row.shape[1] // size, 1)] for row in rows])
 
 
+def dct(block):
+    return fft.dctn(block, norm="ortho")
+
+
+def idct(block):
+    return fft.idctn(block, norm="ortho")
+
+
 def dct_halved(picture):
-    return in_blocks(picture, 8, lambda block: cv2.idct(cv2.dct(block)[:4, :4] / 2))
+    return in_blocks(picture, 8, lambda block: idct(dct(block)[:4, :4] / 2))
 
 
 DCT_LOW = dct_halved(TRUTH).round().clip(0, 255).astype(np.uint8)
@@ -59,11 +68,11 @@ def test_gaps_in_a_map_take_the_background():
 
 
 def test_the_published_method_is_equation_7():
-    enlargement = in_blocks(DCT_LOW, 4, lambda block: cv2.idct(np.pad(2 * cv2.dct(block), (0, 4))))
+    enlargement = in_blocks(DCT_LOW, 4, lambda block: idct(np.pad(2 * dct(block), (0, 4))))
     is_seen = project(sideways(1), MAP.astype(np.float32), LEFT_MAP.astype(np.float32), 1.0).is_seen
-    coefficients, lows = (in_blocks(each, 8, cv2.dct) for each in (np.where(is_seen, TRUTH, enlargement), enlargement))
+    coefficients, lows = (in_blocks(each, 8, dct) for each in (np.where(is_seen, TRUTH, enlargement), enlargement))
     is_low = (np.indices(TRUTH.shape) % 8 < 4).all(axis=0)
-    wanted = in_blocks(np.where(is_low, lows, coefficients), 8, cv2.idct).clip(0, 255)
+    wanted = in_blocks(np.where(is_low, lows, coefficients), 8, idct).clip(0, 255)
     np.testing.assert_allclose(enlarged(FROM_LEFT, data=png(DCT_LOW), method="hung"), wanted, atol=0.51)
 
 
@@ -123,7 +132,8 @@ def test_any_size_and_scale(height, width, scale, is_rounded_up, method):
     low = reduced(padded[: len(padded) // scale * scale, : padded.shape[1] // scale * scale], scale)
     result = enlarged(Neighbour(left, "left"), data=png(low), map=map, method=method)
     assert result.shape == truth.shape
-    assert psnr(result, truth) > psnr(cv2.resize(low, (width, height)), truth) + (4 if height > 3 else -3)
+    plain = np.asarray(Image.fromarray(low).resize((width, height), Image.Resampling.BILINEAR))
+    assert psnr(result, truth) > psnr(plain, truth) + (4 if height > 3 else -3)
 
 
 @pytest.mark.parametrize("size", [(37, 30), (38, 31), (18, 15)])
@@ -141,7 +151,8 @@ def test_colour_in_any_pair_of_formats(low, high, method):
         return png(picture) if format == "png" else media.jpeg(Image.fromarray(picture), quality=97, subsampling=format)
 
     truth = stereo.colour_view(0)
-    data, left = coded(reduced(truth), low), media.decode(coded(stereo.colour_view(-1), high), fallback=True)
+    data = coded(reduced(truth), low)
+    left = media.decode(coded(stereo.colour_view(-1), high), fallback=True)
     (alone,) = run(data, deadzone.Upscale(2))
     (frame,) = run(data, Multiview(Neighbour(left, "left"), map=MAP, method=method))
     (wanted,) = media.decode(coded(truth, low), fallback=True)
@@ -161,11 +172,12 @@ def test_a_grey_neighbour_gives_only_luma_detail(method):
 @pytest.mark.parametrize("depth_axis", ["camera", "world"])
 @pytest.mark.parametrize("encoding", [{"depth_range": (5, 20)}, {"depth_unit": 0.001}])
 def test_calibrated_cameras_that_turn_towards_a_wall(origin, depth_axis, encoding):
-    wall, (rows, columns) = cv2.GaussianBlur(view(0, 200, 200)[0], (0, 0), 0.6), np.indices((64, 96))
+    wall = ndimage.gaussian_filter(view(0, 200, 200)[0].astype(float), 0.6)
+    rows, columns = np.indices((64, 96))
     intrinsics = np.array([[100, 0, 45], [0, 100, 25], [0, 0, 1]])
 
     def photograph(turn, centre):
-        rotation = cv2.Rodrigues(np.array(turn))[0]
+        rotation = Rotation.from_rotvec(turn).as_matrix()
         pixels = np.dstack([columns, rows if origin == "top-left" else 63 - rows, np.ones_like(rows)])
         rays = pixels @ np.linalg.inv(intrinsics).T @ rotation
         distance = (10 - centre[2]) / rays[..., 2]
@@ -173,7 +185,8 @@ def test_calibrated_cameras_that_turn_towards_a_wall(origin, depth_axis, encodin
         depth = distance if depth_axis == "camera" else np.full_like(distance, 10)
         values = 1000 * depth if "depth_unit" in encoding else 65535 * (1 / depth - 1 / 20) / (1 / 5 - 1 / 20)
         camera = Camera(intrinsics, rotation, -rotation @ centre, origin=origin, depth_axis=depth_axis, **encoding)
-        return cv2.remap(wall, places, None, cv2.INTER_LANCZOS4), values.round().astype(np.uint16), camera
+        picture = ndimage.map_coordinates(wall, [places[..., 1], places[..., 0]], order=5)
+        return picture.round().clip(0, 255).astype(np.uint8), values.round().astype(np.uint16), camera
 
     truth, map, camera = photograph([0.02, -0.1, 0.0], np.array([-1.0, 0.2, 0.5]))
     high, high_map, high_camera = photograph([0.0, 0.05, 0.03], np.array([0.5, 0.0, -0.5]))
@@ -187,7 +200,8 @@ def test_a_video_keeps_in_step_and_lets_go_of_its_neighbours(preset):
     truths, maps = zip(*(view(0, moment=n) for n in range(12)), strict=True)
     data = media.encode([stereo.with_chroma(reduced(each)) for each in truths], {"qp": "24"})
     lefts = media.encode([stereo.with_chroma(view(-1, moment=n)[0]) for n in range(12)], {"qp": "10"})
-    alive, counts = weakref.WeakSet(), []
+    alive = weakref.WeakSet()
+    counts = []
 
     def watched():
         for frame in deadzone.open(lefts):
@@ -200,6 +214,28 @@ def test_a_video_keeps_in_step_and_lets_go_of_its_neighbours(preset):
     for frame, alone, truth in zip(frames, run(data, deadzone.Upscale(2, preset)), truths, strict=True):
         assert psnr(frame.planes[0], truth) > psnr(alone.planes[0], truth) + 5
     assert max(counts) < 10
+
+
+@pytest.mark.parametrize("codec", ["jpeg", "h264"])
+def test_best_differs_from_balanced_and_is_no_worse(codec):
+    count = 1 if codec == "jpeg" else 4
+    truths, maps = zip(*(view(0, moment=n) for n in range(count)), strict=True)
+    lefts = [view(-1, moment=n)[0] for n in range(count)]
+    if codec == "jpeg":
+        data = media.jpeg(Image.fromarray(reduced(truths[0])), quality=50)
+    else:
+        data = media.encode([stereo.with_chroma(reduced(each)) for each in truths], {"qp": "30"})
+
+    def luma(processor):
+        return np.vstack([frame.planes[0] for frame in run(data, processor)])
+
+    best = luma(Multiview(Neighbour(lefts, "left"), map=maps, preset="best"))
+    balanced = luma(Multiview(Neighbour(lefts, "left"), map=maps, preset="balanced"))
+    alone = luma(deadzone.Upscale(2, "best"))
+    truth = np.vstack(truths)
+    assert not np.array_equal(best, balanced)
+    assert psnr(best, truth) > psnr(balanced, truth) - 0.2
+    assert psnr(best, truth) > psnr(alone, truth) + 3
 
 
 def test_the_scale_follows_a_low_view_that_changes_size():

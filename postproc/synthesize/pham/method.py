@@ -1,9 +1,8 @@
 """The method of Pham, van Vliet and Schutte, "Resolution enhancement of low quality videos using a high-resolution
-frame", as published and with the improvements of its section 5. It works on luma; chroma is only enlarged."""
+frame" (2006), as published and with the improvements of its section 5. It works on luma; chroma is only enlarged."""
 
 from collections.abc import Callable, Iterator, Sequence
 
-import cv2
 import numpy as np
 
 from ....decoder.frame import Frame
@@ -14,23 +13,24 @@ from ...image.planes import TILE, Workspace, inside, working
 from ...model.codecs import JPEG
 from ...model.observation import Observation, ObservedPlane
 from ...model.quantisation import Bounds, transform_plane
+from ...motion.remap import apply_homography, grid, remap
 from ...solver.presets import Plan
-from ..registration import find_keypoints
+from ..keypoints import find_keypoints
 from ..still import Still
-from ..still_tracker import grid, tone_curve
+from ..still_tracker import tone_curve
 from .patches import SEARCHED, Training, train
 from .search import GOOD_ENOUGH, Blocks, paste
 
 _GRIDS = (0, 0), (4, 4), (0, 4), (4, 0)  # the codec's own, and those in between
 _SURROUND = 2 * TILE  # coarse samples of the still that are taken beyond the frame
-_RETRY_EVERY = 8  # frames, while the still does not serve
+_RETRY_EVERY = 8  # frames, while the still does not match
 _FAILING = 0.2  # the success rate of coherence at which the still is registered again
 _FLAT = 1.0  # a block's energy, in squared steps, below which there is nothing to search on
 _BOUNDS = Bounds(0.5, 0.5, 0.5, 1.0, 1.0)
 
 
 class PatchSynthesis:
-    """Serves one run of frames. `report` is told how often coherence found a good patch in each."""
+    """A solver for one run of frames. `report` is told how often coherence found a good patch in each."""
 
     def __init__(
         self,
@@ -58,7 +58,9 @@ class PatchSynthesis:
         return iter(())
 
     def _synthesise(self, observation: Observation) -> Frame:
-        workspace, scale, luma = self._workspace, self._plan.scale, observation.planes[0]
+        workspace = self._workspace
+        scale = self._plan.scale
+        luma = observation.planes[0]
         enlarged = [
             each.downsampler(workspace, scale, self._plan.filter).pseudo_inverse(each.decoded)
             for each in observation.planes
@@ -79,17 +81,19 @@ class PatchSynthesis:
         return inside(downsampler.forward(working(self._workspace, picture)))
 
     def _train(self, observation: Observation, enlarged: Array) -> None:
-        """Steps 1 and 2 of the paper, on the still that fits this frame best."""
-        keypoints, frame, luma = find_keypoints(enlarged), observation.frame, observation.planes[0]
+        """Does steps 1 and 2 of the paper, on the still that fits this frame best."""
+        frame = observation.frame
+        luma = observation.planes[0]
+        keypoints = find_keypoints(enlarged)
         found = {still: each for still in list(self._stills) if (each := still.find(frame, keypoints, is_affine=True))}
         if not found:
             return
-        still, scale = max(found, key=lambda each: found[each].support), self._plan.scale
-        prepared, margin = still.prepare(self._workspace, frame, found[still].matrix, enlarged.shape), _SURROUND * scale
-        places = cv2.perspectiveTransform(
-            grid(*(np.arange(-margin, n + margin) for n in enlarged.shape)), prepared.matrix
-        )
-        sharp = cv2.remap(prepared.planes[0], places, None, cv2.INTER_LANCZOS4, None, cv2.BORDER_REPLICATE)
+        still = max(found, key=lambda each: found[each].support)
+        prepared = still.prepare(self._workspace, frame, found[still].matrix, enlarged.shape)
+        scale = self._plan.scale
+        margin = _SURROUND * scale
+        pixels = grid(*(np.arange(-margin, side + margin) for side in enlarged.shape))
+        sharp = remap(prepared.planes[0], apply_homography(prepared.matrix, pixels), "lanczos")
         seen = self._reduce(luma, sharp[margin:-margin, margin:-margin])
         sharp = np.polyval(tone_curve(seen, inside(luma.decoded), np.ones_like(seen)), sharp).astype(np.float32)
         steps = np.median(_searched_steps(luma), axis=(0, 1)).astype(np.float32)
@@ -101,19 +105,24 @@ class PatchSynthesis:
             self._poses.append(np.dstack([centres, np.zeros(centres.shape[:2])]))
 
     def _paste_grids(self, training: Training, luma: ObservedPlane, enlarged: Array) -> Array:
-        scale, side = self._plan.scale, TILE * self._plan.scale
+        scale = self._plan.scale
+        side = TILE * scale
         blocks = [self._blocks(luma, poses, shift) for poses, shift in zip(self._poses, _GRIDS, strict=False)]
         pastings = self._workspace.each(
             lambda n: paste(training, blocks[n], is_improved=self._is_improved), len(blocks)
         )
-        self._poses, is_textured = [each.poses for each in blocks], _energies(blocks[0]) > GOOD_ENOUGH
-        self._success = float(pastings[0].is_coherent[is_textured].mean()) if is_textured.any() else self._success
+        self._poses = [each.poses for each in blocks]
+        is_textured = _energies(blocks[0]) > GOOD_ENOUGH
+        if is_textured.any():
+            self._success = float(pastings[0].is_coherent[is_textured].mean())
         if not self._is_improved:
             return working(self._workspace, pastings[0].picture)
-        result, profile = enlarged.copy(), np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
+        result = enlarged.copy()
+        profile = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
         for each, pasting, (down, across) in zip(blocks, pastings, _GRIDS, strict=True):
             confidence = each.is_wanted / (1 + (pasting.distances / GOOD_ENOUGH) ** 2)
-            weights, area = np.kron(confidence, np.outer(profile, profile)), np.s_[down * scale :, across * scale :]
+            weights = np.kron(confidence, np.outer(profile, profile))
+            area = np.s_[down * scale :, across * scale :]
             picture, weight = (part[area][: len(result), : result.shape[1]] for part in (pasting.picture, weights))
             result += weight * (picture - enlarged)
         return self._constrained(luma, result)
@@ -123,10 +132,8 @@ class PatchSynthesis:
         projected = working(self._workspace, seen)
         luma.project(self._workspace, _BOUNDS, projected)
         downsampler = luma.downsampler(self._workspace, self._plan.scale, self._plan.filter)
-        return working(
-            self._workspace,
-            picture + inside(downsampler.pseudo_inverse(working(self._workspace, inside(projected) - seen))),
-        )
+        correction = downsampler.pseudo_inverse(working(self._workspace, inside(projected) - seen))
+        return working(self._workspace, picture + inside(correction))
 
     def _blocks(self, luma: ObservedPlane, poses: Array, shift: tuple[int, int]) -> Blocks:
         padding = [(by, by) for by in shift]
@@ -153,7 +160,7 @@ class PatchSynthesis:
 
 
 def _searched(coded: Array) -> Array:
-    """(rows, columns, 10) from a plane of coefficients."""
+    """Picks the searched coefficients of each block from a plane of them, as (rows, columns, 10)."""
     blocks = coded.reshape(len(coded) // TILE, TILE, -1, TILE).transpose(0, 2, 3, 1)
     return blocks.reshape(*blocks.shape[:2], -1)[..., SEARCHED]
 
