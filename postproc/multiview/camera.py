@@ -62,12 +62,13 @@ def _numbers(name: str, given: Any, *shape: int) -> Array:
     except ValueError:  # rows of different lengths
         values = np.asarray(np.nan)
     if values.dtype.kind not in "iuf" or values.shape != shape or not np.isfinite(values).all():
-        raise ValueError(f"{name} must be {'×'.join(map(str, shape)) + ' numbers' if shape else 'a number'}")
+        wanted = "×".join(map(str, shape)) + " numbers" if shape else "a number"
+        raise ValueError(f"{name} must be {wanted}")
     return values.astype(float)
 
 
 def projection_matrix(camera: Camera, height: int) -> Array:
-    """(4, 4): from a world point and 1 to (column, row, 1, nearness), up to a factor. Nearness is 1 / distance."""
+    """The (4, 4) matrix from a world point and 1 to (column, row, 1, inverse depth), up to a factor."""
     intrinsics = np.asarray(camera.intrinsics, float)
     if camera.origin == "bottom-left":
         intrinsics = np.array([[1, 0, 0], [0, -1, height - 1], [0, 0, 1]]) @ intrinsics
@@ -75,7 +76,7 @@ def projection_matrix(camera: Camera, height: int) -> Array:
     return np.vstack([intrinsics @ pose, [0, 0, 0, 1]])
 
 
-def nearness_of(camera: Camera, values: Array, largest: float) -> Array:
+def inverse_depth_of(camera: Camera, values: Array, largest: float) -> Array:
     """One over each pixel's distance along the camera's axis, from its map. It is 0 where that is unknown."""
     with np.errstate(divide="ignore", invalid="ignore"):
         if camera.depth_range is None:
@@ -87,5 +88,5 @@ def nearness_of(camera: Camera, values: Array, largest: float) -> Array:
             return (1 / depth).astype(np.float32)
         across, down, constant, centre = np.linalg.inv(projection_matrix(camera, len(values)))[2]
         rows, columns = np.arange(len(values))[:, None], np.arange(values.shape[1])
-        nearness = (across * columns + down * rows + constant) / (depth - centre)
-    return np.where(np.isfinite(nearness) & (nearness > 0), nearness, 0).astype(np.float32)
+        inverse_depth = (across * columns + down * rows + constant) / (depth - centre)
+    return np.where(np.isfinite(inverse_depth) & (inverse_depth > 0), inverse_depth, 0).astype(np.float32)

@@ -15,7 +15,7 @@ from ..options import Preset, check_choice
 from ..solver.presets import make_plan
 from ..solver.sliding_window import SlidingWindow
 from .camera import Camera
-from .inputs import Feeds, Moment, Neighbour, Pictures
+from .inputs import FrameInputs, InputReader, Neighbour, Pictures
 
 log = logging.getLogger(__name__)
 
@@ -30,10 +30,10 @@ class Multiview(Reconstruction):
     taken as far as its reduction agrees with the low view, and the result is held to the low view's samples, or to its
     quantisation intervals. The gain is greatest on textured, matt surfaces. There is little on what no neighbour sees,
     on reflections, and where the map is wrong by more than about two pixels. The typical artefact is a soft strip
-    beside a near object. Borrowed detail is not forensic evidence.
+    beside a near object. Transferred detail is not forensic evidence.
 
     The idea is from Hung, Dorea, Garcia and de Queiroz, "Transform-domain super-resolution for multiview images using
-    depth information".
+    depth information" (2011).
 
     Args:
         neighbours: One or two, 2, 3 or 4 times as large as the low view. Each gives one picture for each frame pushed,
@@ -72,13 +72,14 @@ class Multiview(Reconstruction):
         if not 0 < disparity_scale < math.inf:
             raise ValueError(f"disparity_scale must be above 0, not {disparity_scale}")
         super().__init__(2, downsampling or "bicubic", preset, "sparse", 1.0, threads)
-        self._preset, self._is_published = preset, method == "hung"
+        self._preset = preset
+        self._is_published = method == "hung"
         self._has_filter = self._is_published or downsampling is not None
-        self._has_judged_fit = False
+        self._has_checked_fit = False
         self._is_stretched: dict[tuple[int, int], bool] = {}  # by the enlarged low view's shape
-        self._feeds = Feeds(neighbours, map, map_name, camera, disparity_scale)
+        self._reader = InputReader(neighbours, map, map_name, camera, disparity_scale)
         self._limits = limits or Limits()
-        self._moments: deque[Moment] = deque()
+        self._pending_inputs: deque[FrameInputs] = deque()
 
     @property
     def delay(self) -> int:
@@ -86,13 +87,13 @@ class Multiview(Reconstruction):
         return 0 if self._is_published else super().delay
 
     def prepare(self, frame: Frame) -> Continuation:
-        scale, moment = self._feeds.take(frame)
+        scale, inputs = self._reader.take(frame)
         self._limits.check_picture(frame.width * scale, frame.height * scale)
-        moment = self._framed(frame, scale, moment)
-        filter = self._plan.filter if self._has_filter else self._find_filter(frame, scale, moment)
+        inputs = self._adapted_to_odd_size(frame, scale, inputs)
+        filter = self._plan.filter if self._has_filter else self._find_filter(frame, scale, inputs)
         self._plan = make_plan(self._preset, scale, filter, self._plan.strength)
         continuation = super().prepare(frame)
-        self._moments.append(moment)
+        self._pending_inputs.append(inputs)
         return lambda: map(self._at_full_size, continuation())
 
     def flush(self) -> Iterator[Frame]:
@@ -100,41 +101,44 @@ class Multiview(Reconstruction):
         return map(self._at_full_size, super().flush())
 
     def _new_solver(self) -> Solver:
-        self._moments = deque()
+        self._pending_inputs = deque()
         if self._is_published:
             from .hung import Substitution
 
-            return Substitution(self._workspace, self._plan.scale, self._moments.popleft)
+            return Substitution(self._workspace, self._plan.scale, self._pending_inputs.popleft)
         from .transfer import ViewTransfer
 
         return SlidingWindow(
-            self._workspace, self._plan, ViewTransfer(self._workspace, self._moments.popleft, self._judge)
+            self._workspace,
+            self._plan,
+            ViewTransfer(self._workspace, self._pending_inputs.popleft, self._warn_of_poor_fit),
         )
 
-    def _framed(self, frame: Frame, scale: int, moment: Moment) -> Moment:
+    def _adapted_to_odd_size(self, frame: Frame, scale: int, inputs: FrameInputs) -> FrameInputs:
         from .odd_sizes import is_stretched, stretched
 
         enlarged = frame.height * scale, frame.width * scale
         if enlarged not in self._is_stretched:
             is_blockwise = self._is_published or self._plan.filter == "dct"
-            self._is_stretched[enlarged] = not is_blockwise and is_stretched(frame, scale, moment)
-        return stretched(moment, enlarged) if self._is_stretched[enlarged] else moment
+            self._is_stretched[enlarged] = not is_blockwise and is_stretched(frame, scale, inputs)
+        return stretched(inputs, enlarged) if self._is_stretched[enlarged] else inputs
 
-    def _find_filter(self, frame: Frame, scale: int, moment: Moment) -> Filter:
+    def _find_filter(self, frame: Frame, scale: int, inputs: FrameInputs) -> Filter:
         from .filter_estimation import likeliest_filter
 
-        self._has_filter, filter = True, likeliest_filter(self._workspace, frame, scale, moment)
+        filter = likeliest_filter(self._workspace, frame, scale, inputs)
+        self._has_filter = True
         log.info("taking the down-sampling to be %s", filter)
         return filter
 
-    def _judge(self, share: float) -> None:
-        if share < _POOR_SHARE and not self._has_judged_fit:
+    def _warn_of_poor_fit(self, share: float) -> None:
+        if share < _POOR_SHARE and not self._has_checked_fit:
             log.warning(
                 "little of the neighbours fits the first frame; check the sides, disparity scale or calibration"
             )
-        self._has_judged_fit = True
+        self._has_checked_fit = True
 
     def _at_full_size(self, frame: Frame) -> Frame:
         from .odd_sizes import at_full_size
 
-        return at_full_size(frame, self._feeds.shape, stretches=self._is_stretched[frame.height, frame.width])
+        return at_full_size(frame, self._reader.shape, stretches=self._is_stretched[frame.height, frame.width])
