@@ -49,6 +49,7 @@ def ffmpeg_scores(filter, candidate, original):
     return [graph.pull().metadata for _ in CLIP]
 
 
+@pytest.mark.skipif(not hasattr(av.VideoFrame, "metadata"), reason="this PyAV cannot read a filter's scores")
 @pytest.mark.parametrize("format", ["yuv420p", "yuv422p10le"])
 def test_agrees_with_ffmpegs_filters(format):
     original, candidate = lossless(CLIP, pix_fmt=format), media.encode(CLIP, {"qp": "40"}, pix_fmt=format)

@@ -16,6 +16,7 @@ def test_psnr():
     assert psnr(ORIGINAL, ORIGINAL) == math.inf
 
 
+@pytest.mark.skipif(not hasattr(av.VideoFrame, "metadata"), reason="this PyAV cannot read a filter's scores")
 def test_ssim_agrees_with_ffmpegs_filter():
     graph = av.filter.Graph()
     inputs = [graph.add_buffer(width=64, height=48, format="gray", time_base=av.AVRational(1, 25)) for _ in range(2)]
