@@ -1,0 +1,139 @@
+"""Orders a network's work row by row, so that each tensor needs only a few rows and all of them stay in the cache."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import Array
+from ..buffers import BufferPool
+from .dot import OUTPUTS, PLACES
+from .graph import Graph, Layer
+from .layers import LAYER, MARGIN, NONE, Program, run
+
+_WIDTH_MULTIPLE = 4
+_SCHEDULES_KEPT = 32
+
+
+class _Schedule(NamedTuple):
+    layers: Array
+    steps: Array
+    byte_words: int
+    sum_count: int
+
+
+class Network:
+    """A graph that is ready to run. Any number of threads may use it at once.
+
+    Attributes:
+        reach: How many places away the input can affect the output.
+        cost: Multiply-adds for each place.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        self.layers = tuple(graph.layers)
+        self._records = np.zeros(len(self.layers), LAYER)
+        weights: list[Array] = []
+        terms: list[Array] = []
+        self.cost = 0
+        for record, layer in zip(self._records, self.layers, strict=True):
+            record["operation"] = layer.operation
+            record["source"] = layer.source.layer if layer.source else NONE
+            record["skip"] = layer.skip.layer if layer.skip else NONE
+            record["channels"] = layer.output.channels
+            record["zero"] = layer.output.zero
+            if layer.convolution and layer.source:
+                kernel, scale, bias, gain = layer.convolution
+                record["size"] = kernel.shape[1]
+                record["weights"] = sum(map(len, weights))
+                record["terms"] = sum(map(len, terms))
+                weights.append(_packed(kernel))
+                of_zeros = scale.astype(float) * layer.source.zero * kernel.sum(axis=(1, 2, 3))
+                terms.append(np.stack([scale, bias - of_zeros, gain], axis=1))
+                self.cost += kernel.size
+        self._weights = np.concatenate(weights)
+        self._terms = np.concatenate(terms).astype(np.float32)
+        self._most_taps = 9 * int(self._records["channels"].max()) // 4
+        self.reach = max(_margins(self.layers))
+        self._schedule = functools.lru_cache(_SCHEDULES_KEPT)(self._make_schedule)
+
+    def __call__(self, buffers: BufferPool, features: Array, rows: range | None = None) -> Array:
+        """The output, as (2 × rows, 2 × columns) float32. If `rows` are given, it holds nothing for other rows.
+
+        `features` is C-contiguous (groups, rows, columns, 4) uint8. The columns are a multiple of 4.
+        """
+        groups, height, width, _ = features.shape
+        if 4 * groups != self.layers[0].output.channels or width % _WIDTH_MULTIPLE:
+            raise ValueError(f"the network cannot take features of the shape {features.shape}")
+        schedule = self._schedule(height, width, range(height) if rows is None else rows)
+        output = buffers.empty((2 * height, 2 * _rounded_up(width, PLACES)), np.float32)
+        program = Program(
+            layers=schedule.layers,
+            steps=schedule.steps,
+            weights=self._weights,
+            terms=self._terms,
+            bytes=buffers.empty((schedule.byte_words,), np.int32),
+            sums=buffers.empty((schedule.sum_count,), np.float32),
+            offsets=np.empty(self._most_taps, np.int64),
+            totals=buffers.empty((PLACES * OUTPUTS,), np.int32),
+            input=features.view(np.int32).reshape(groups, height, width),
+            output=output,
+        )
+        run(program)
+        return output[:, : 2 * width]
+
+    def _make_schedule(self, height: int, width: int, rows: range) -> _Schedule:
+        records = self._records.copy()
+        steps = _order(self.layers, height, rows, records)
+        pitch = _rounded_up(width, max(PLACES, MARGIN)) + MARGIN
+        records["height"], records["width"], records["pitch"] = height, width, pitch
+        byte_words = sum_count = 0
+        for record in records:
+            channels = int(record["channels"])
+            record["bytes_start"], record["sums_start"] = byte_words, sum_count
+            if record["bytes_rows"]:
+                byte_words += (int(record["bytes_rows"]) + 1) * channels // 4 * pitch + MARGIN
+            sum_count += int(record["sums_rows"]) * channels * pitch
+        return _Schedule(records, np.array(steps, np.int64).reshape(-1, 2), byte_words, sum_count)
+
+
+def _rounded_up(value: int, multiple: int) -> int:
+    return value + -value % multiple
+
+
+def _packed(weights: Array) -> Array:
+    _, size, _, inputs = weights.shape
+    words = np.ascontiguousarray(weights, np.int8).view(np.int32).reshape(-1, OUTPUTS, size, size, inputs // 4)
+    return words.transpose(0, 4, 2, 3, 1).ravel()
+
+
+def _margins(layers: Sequence[Layer]) -> list[int]:
+    """For each layer, how far around a place of the output its own output is needed."""
+    margins = [0] * len(layers)
+    for layer in reversed(layers):
+        own = margins[layer.output.layer]
+        if layer.source:
+            margins[layer.source.layer] = max(margins[layer.source.layer], own + layer.reach)
+        if layer.skip:
+            margins[layer.skip.layer] = max(margins[layer.skip.layer], own)
+    return margins
+
+
+def _order(layers: Sequence[Layer], height: int, rows: range, records: Array) -> list[tuple[int, int]]:
+    """The layers and rows to make. Each layer runs ahead of the output by its margin.
+
+    It sets each ring's size in `records`: a ring reaches back to the oldest row that a reader still needs.
+    """
+    margins = _margins(layers)
+    for layer, margin in zip(layers, margins, strict=True):
+        for ring, tensor, reach in ("bytes_rows", layer.source, layer.reach), ("sums_rows", layer.skip, 0):
+            if tensor:
+                needed = margins[tensor.layer] - margin + reach + 1
+                records[ring][tensor.layer] = max(records[ring][tensor.layer], needed)
+    return [
+        (number, front + margin)
+        for front in range(rows.start - 2 * max(margins), rows.stop)
+        for number, margin in enumerate(margins)
+        if max(rows.start - margin, 0) <= front + margin < height
+    ]

@@ -1,0 +1,92 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from deadzone.kernels.buffers import BufferPool
+from deadzone.kernels.nn import Graph
+from deadzone.kernels.nn.dot import CHOSEN, INSTRUCTION_SETS, target_features
+from deadzone.postproc.priors.learned.network import residual_network
+from support.twins.network import random_convolution, random_convolutions, run_network
+
+BUFFERS = BufferPool()
+
+
+def case(height, width, channels=24, blocks=2, *, is_extreme=False):
+    random = np.random.default_rng(height * width)
+    network = residual_network(random_convolutions(random, 60, channels, blocks, is_extreme=is_extreme))
+    features = random.integers(0, 256, (15, height, width, 4), np.uint8)
+    return network, np.where(features < 200, 255, 0).astype(np.uint8) if is_extreme else features
+
+
+def assert_matches_the_twin(network, features):
+    wanted = run_network(network, features)
+    assert wanted.std() > 1
+    np.testing.assert_allclose(network(BUFFERS, features), wanted, atol=1e-5 * np.abs(wanted).max())
+
+
+@pytest.mark.parametrize("is_extreme", [False, True])
+@pytest.mark.parametrize("size", [(1, 4), (3, 32), (20, 36), (7, 100)])
+def test_matches_the_twin(size, is_extreme):
+    assert_matches_the_twin(*case(*size, is_extreme=is_extreme))
+
+
+@pytest.mark.parametrize("instructions", INSTRUCTION_SETS, ids=lambda each: each.name)
+def test_every_instruction_set_matches_the_twin(instructions):
+    if not instructions.features <= target_features():
+        pytest.skip(f"this processor has no {instructions.name}")
+    script = f"""
+from test_nn import *
+assert CHOSEN.name == {instructions.name!r}
+assert_matches_the_twin(*case(9, 44))
+assert_matches_the_twin(*case(9, 44, is_extreme=True))
+"""
+    folder = Path(__file__).parent
+    variables = {
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_CPU_FEATURES": ",".join(f"+{feature}" for feature in sorted(instructions.features)),
+        "NUMBA_BOUNDSCHECK": "1",
+        "PYTHONPATH": os.pathsep.join([str(folder), str(folder.parent), os.environ.get("PYTHONPATH", str(folder))]),
+    }
+    subprocess.run([sys.executable, "-Pc", script], env=os.environ | variables, check=True)
+
+
+def test_the_fastest_instructions_are_chosen():
+    assert not any(each.features <= target_features() for each in INSTRUCTION_SETS[: INSTRUCTION_SETS.index(CHOSEN)])
+
+
+@pytest.mark.parametrize("rows", [range(1), range(3, 11), range(9, 24)])
+def test_some_rows_equal_those_of_the_whole(rows):
+    network, features = case(24, 12)
+    samples = slice(2 * rows.start, 2 * rows.stop)
+    np.testing.assert_array_equal(network(BUFFERS, features, rows)[samples], network(BUFFERS, features)[samples])
+
+
+def test_the_reach_is_how_far_a_change_spreads():
+    network, features = case(16, 16)
+    changed = features.copy()
+    changed[:, 8, 8] = 255 - features[:, 8, 8]
+    rows = np.flatnonzero((network(BUFFERS, changed) != network(BUFFERS, features)).any(axis=1)) // 2
+    assert (8 - rows.min(), rows.max() - 8) == (network.reach, network.reach)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_weights_that_could_overflow_are_refused(sign):
+    graph = Graph(2)
+    convolution = random_convolution(np.random.default_rng(0), 8, 3, 8)
+    convolution.weights[5, :, :, 2:4] = 0
+    convolution.weights[5, 0, 0, 2] = convolution.weights[5, 2, 1, 3] = 64 * sign
+    graph.convolve(graph.input, convolution)
+    convolution.weights[5, 1, 1, 2] = sign
+    with pytest.raises(ValueError, match="do not fit"):
+        graph.convolve(graph.input, convolution)
+
+
+def test_features_of_another_shape_are_refused():
+    network, features = case(4, 8)
+    for wrong in features[:14], features[:, :, :6]:
+        with pytest.raises(ValueError, match="shape"):
+            network(BUFFERS, np.ascontiguousarray(wrong))
