@@ -13,6 +13,7 @@ from PIL import Image
 
 import deadzone
 from deadzone.conformance.quality.metrics import flicker, ssim
+from deadzone.conformance.quality.vmaf import Vmaf
 from deadzone.pipeline.save import save
 
 PRESETS = "fast", "balanced", "best"
@@ -71,6 +72,44 @@ def restore_table():
     rows = ((setting, unseen(restoration, setting)) for setting in settings)
     heading = ["Stream", "FFmpeg's best", *(f"`{preset}`" for preset in PRESETS), "Chroma", "SSIM", "Flicker"]
     table(heading, ((name, [*signed(m[:5]), f"{m[5]:.4f} → {m[6]:.4f}", f"× {m[7]:.2f}"]) for name, m in rows))
+
+
+def vmaf(frames, truth):
+    meter = Vmaf(frames[0])
+    for frame, planes in zip(frames, truth, strict=True):
+        meter.add(frame.with_planes(planes), frame)
+    return np.mean(meter.finish())
+
+
+def saved_share(truth, setting, size, score):
+    """The share of the bits that is saved, against a plain decode of the same PSNR."""
+    if isinstance(setting, int):
+        finer = [round(100 - (100 - setting) * share) for share in (0.9, 0.8, 0.6, 0.4, 0.3)]
+    else:
+        words, number = setting.rsplit(maxsplit=1)
+        finer = [f"{words} {int(number) - less}" for less in (1, 2, 4)]
+    streams = [footage.compress(truth, each) for each in (setting, *finer)]
+    scores = [footage.score(footage.decode(data), truth) for data in streams]
+    return 1 - size / np.exp(np.interp(score, scores, np.log([len(data) for data in streams]), right=np.nan))
+
+
+def worth(truth, setting):
+    data = footage.compress(truth, setting)
+    chains = [], [deadzone.Restore(method="sparse")], [deadzone.Restore()]
+    clips = [list(deadzone.open(data, post=chain)) for chain in chains]
+    plain, sparse, learned = (footage.score([frame.planes for frame in clip], truth) for clip in clips)
+    before, after = (flicker([f.planes[0] for f in clip], [planes[0] for planes in truth]) for clip in clips[1:])
+    saved = saved_share(truth, setting, len(data), learned)
+    return [sparse - plain, learned - plain, *(vmaf(clip, truth) for clip in clips), after / before, saved]
+
+
+def worth_table():
+    rows = ((each, unseen(worth, each)) for each in (20, 50, "baseline qp 32", "high crf 28", "high crf 18"))
+    heading = ["Stream", "`sparse`", "`learned`", "VMAF, plain", "`sparse`", "`learned`", "Flicker", "Bits saved"]
+    cells = (
+        (name, [*signed(m[:2]), *(f"{v:.1f}" for v in m[2:5]), f"× {m[5]:.2f}", f"{m[6]:.0%}"]) for name, m in rows
+    )
+    table(heading, cells)
 
 
 def still_table():
@@ -138,7 +177,13 @@ def upscale_table():
     table(heading, ((name, [*signed(m[:5]), f"{m[5]:.4f} → {m[6]:.4f}"]) for name, m in rows))
 
 
-TABLES = {"restore": restore_table, "stills": still_table, "side": side_table, "upscale": upscale_table}
+TABLES = {
+    "restore": restore_table,
+    "worth": worth_table,
+    "stills": still_table,
+    "side": side_table,
+    "upscale": upscale_table,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

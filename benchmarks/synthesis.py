@@ -10,7 +10,7 @@ from restoration import signed, table, unseen
 import deadzone
 
 DISTANCES = 1, 2, 5, 10, 19
-METHODS = "pham", "pham-improved", "sparse"
+METHODS = "pham", "pham-improved", "sparse", "learned"
 
 
 def setting_of(truth):

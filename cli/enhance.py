@@ -13,9 +13,10 @@ from ..pipeline import video as pipeline
 from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS
 from ..pipeline.seeking import Target
 from ..postproc.base import Reconstruction
+from ..postproc.model.cropping import Box
 from ..postproc.model.downsampling import Filter
 from ..postproc.options import Method, Preset
-from ..postproc.region import Box, Region
+from ..postproc.region import Region
 from ..postproc.synthesize.processor import SynthesisMethod, Synthesize
 from ..postproc.upscale import for_scale
 from . import options
@@ -65,7 +66,9 @@ def enhance(
     filter: Annotated[
         Filter | None, typer.Option(help="With --scale: the blur that came before decimation.  [default: bicubic]")
     ] = None,
-    method: Annotated[_AnyMethod, typer.Option(help="The default, or a published method for comparison.")] = "sparse",
+    method: Annotated[
+        _AnyMethod, typer.Option(help="sparse leaves out the network; the rest are published methods.")
+    ] = "learned",
     start: options.Start = None,
     frames: options.Frames = None,
     realtime: options.Realtime = False,

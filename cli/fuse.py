@@ -29,8 +29,8 @@ def fuse(
     output: options.Output,
     preset: Annotated[Preset, typer.Option(help="How much effort to spend.")] = "balanced",
     method: Annotated[
-        FusionMethod, typer.Option(help="The default, or the published method for comparison.")
-    ] = "sparse",
+        FusionMethod, typer.Option(help="sparse leaves out the network; the rest are published methods.")
+    ] = "learned",
     as_json: Annotated[bool, typer.Option("--json", help="Print the stretches that were used as JSON.")] = False,
     frames: options.Frames = None,
     force: options.Force = False,

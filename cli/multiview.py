@@ -58,8 +58,8 @@ def multiview(
     ] = None,
     preset: Annotated[Preset, typer.Option(help="How much effort to spend.")] = "balanced",
     method: Annotated[
-        MultiviewMethod, typer.Option(help="The default, or the published method for comparison.")
-    ] = "sparse",
+        MultiviewMethod, typer.Option(help="sparse leaves out the network; the rest are published methods.")
+    ] = "learned",
     frames: options.Frames = None,
     force: options.Force = False,
     no_fallback: options.NoFallback = False,

@@ -10,9 +10,10 @@ from ..kernels.threads import thread_count
 from .image.planes import BAND, Workspace
 from .model.downsampling import Filter
 from .model.observation import Observation, has_steps, observe
-from .options import PRESETS, STRONGEST, Method, Preset, check_choice
+from .options import ESTIMATORS, PRESETS, STRONGEST, Method, Preset, check_choice
 from .solver.presets import make_plan
 from .solver.sliding_window import SlidingWindow
+from .solver.strips import needs_strips, solve_in_strips
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,9 @@ class Solver(Protocol):
 
 
 class Reconstruction(TwoPhaseProcessor):
+    _can_work_in_strips = True
+    """Whether a part of a picture can be reconstructed without the rest."""
+
     def __init__(
         self, scale: int, filter: Filter, preset: Preset, method: Method, strength: float, threads: int | None
     ) -> None:
@@ -34,18 +38,19 @@ class Reconstruction(TwoPhaseProcessor):
         check_choice("filter", filter, Filter)
         if not 0 <= strength <= STRONGEST:
             raise ValueError(f"strength must be from 0 to {STRONGEST:g}, not {strength}")
-        self._plan = make_plan(preset, scale, filter, strength)
+        self._plan = make_plan(preset, scale, filter, strength, is_learned=method == "learned")
         self._preset = self._own_preset = self._coming_preset = preset
         self._method = method
         self._workspace = Workspace(thread_count(threads))
         self._solver: Solver | None = None
+        self._large_first_frame: Frame | None = None
         self._layout: object = None
         self._has_warned = False
 
     @property
     def delay(self) -> int:
         """How many frames it holds back."""
-        if self._method == "sparse":
+        if self._method in ESTIMATORS:
             return self._plan.effort.delay
         from .baselines.window import RADIUS
 
@@ -64,7 +69,7 @@ class Reconstruction(TwoPhaseProcessor):
     @property
     def lower_presets(self) -> int:
         """How many presets there are below its own."""
-        return PRESETS.index(self._own_preset) if self._method == "sparse" else 0
+        return PRESETS.index(self._own_preset) if self._method in ESTIMATORS else 0
 
     def lower_preset(self, count: int) -> str:
         """From the next frame on, works up to `count` presets below its own. Returns that preset."""
@@ -82,15 +87,28 @@ class Reconstruction(TwoPhaseProcessor):
         before = self._end_run() if starts_run else NO_FRAMES
         if preset != self._preset:
             self._preset = preset
-            self._plan = make_plan(preset, self._plan.scale, self._plan.filter, self._plan.strength)
+            self._replan(self._plan.scale, self._plan.filter)
         self._workspace.band = self._band(preset)
         self._layout = layout_of(frame)
+        if self._large_first_frame is not None:  # it was no still
+            first, self._large_first_frame = self._large_first_frame, None
+            return sequence(before, self._begin(first), self._begin(frame))
+        if self._solver is None and self._can_work_in_strips and needs_strips(frame, self._plan):
+            self._large_first_frame = frame
+            return before
+        return sequence(before, self._begin(frame))
+
+    def _begin(self, frame: Frame) -> Continuation:
         self._solver = self._solver or self._new_solver()
-        return sequence(before, self._solver.begin(observe(self._workspace, frame)))
+        return self._solver.begin(observe(self._workspace, frame))
+
+    def _replan(self, scale: int, filter: Filter) -> None:
+        """Makes the plan for the next run of frames."""
+        self._plan = make_plan(self._preset, scale, filter, self._plan.strength, is_learned=self._method == "learned")
 
     def _band(self, preset: Preset) -> int:
         """`fast` keeps two threads busy with stages and planes, and its short tasks only fight over the GIL."""
-        is_short = preset == "fast" and self._plan.scale == 1 and self._method == "sparse"
+        is_short = preset == "fast" and self._plan.scale == 1 and self._method in ESTIMATORS
         return BAND * max(_FAST_BANDS // max(self._workspace.threads - 1, 1), 1) if is_short else BAND
 
     def flush(self) -> Iterator[Frame]:
@@ -98,12 +116,16 @@ class Reconstruction(TwoPhaseProcessor):
         return iter(self._end_run()())
 
     def _end_run(self) -> Continuation:
+        if self._large_first_frame is not None:
+            still, self._large_first_frame = self._large_first_frame, None
+            plan = self._plan
+            return lambda: [solve_in_strips(still, plan, self._workspace.threads)]
         solver = self._solver
         self._solver = None
         return solver.flush if solver else NO_FRAMES
 
     def _new_solver(self) -> Solver:
-        if self._method == "sparse":
+        if self._method in ESTIMATORS:
             return SlidingWindow(self._workspace, self._plan)
         from .baselines.window import PublishedWindow
 

@@ -4,7 +4,10 @@ from typing import Any, Literal, get_args
 
 Preset = Literal["fast", "balanced", "best"]
 PRESETS: tuple[Preset, ...] = get_args(Preset)
-Method = Literal["sparse", "gunturk", "segall", "spatial-map", "pocs", "bilinear", "sixtap"]
+Estimator = Literal["learned", "sparse"]
+"""deadzone's own estimator, with and without its network."""
+ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
+Method = Literal[Estimator, "gunturk", "segall", "spatial-map", "pocs", "bilinear", "sixtap"]
 STRONGEST = 4.0
 
 

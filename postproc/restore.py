@@ -8,7 +8,6 @@ from ..decoder.processor import NO_FRAMES, Continuation, sequence
 from .base import Reconstruction
 from .model.downscale_note import DownscaleNote
 from .options import Method, Preset
-from .solver.presets import make_plan
 from .unshrink import NoteReader, at_original_size, solver_filter, solver_scale
 
 
@@ -16,9 +15,10 @@ class Restore(Reconstruction):
     """Estimates the picture that was encoded, from the intervals that the bitstream gives each coefficient.
 
     It looks for a picture that is sparse in overlapping block DCTs, agrees with its motion-aligned neighbours, and
-    stays near those intervals. The stream's own step sizes set how hard it works, so a finely coded input is barely
-    touched. The typical artefact is smoothness: grain and faint texture that quantisation removed do not come back. It
-    does poorly on a re-encode at a high rate, whose steps no longer tell of the first encoder's damage.
+    stays near those intervals. A small neural network, trained only to lower the squared error, then corrects that
+    picture. The stream's own step sizes set how hard it works, so a finely coded input is barely touched. The typical
+    artefact is smoothness: grain and faint texture that quantisation removed do not come back. It does poorly on a
+    re-encode at a high rate, whose steps no longer tell of the first encoder's damage.
 
     The model is that of Gunturk, Altunbasak and Mersereau, "Super-resolution reconstruction of compressed video using
     transform-domain statistics" (2004), with intervals for its Gaussian noise and a sparse prior for its quadratic one.
@@ -27,7 +27,8 @@ class Restore(Reconstruction):
         preset: "fast" uses only the past and has no delay; "balanced" looks 3 frames ahead, and "best" 7.
         strength: From 0 to 4. Below 1, only that share of the change is made. Above 1, the picture gets smoother and
             strays further from the intervals. 1 is the most faithful.
-        method: "sparse" is the above. The others are published methods, for comparison; they ignore `preset`.
+        method: "learned" is the above, and "sparse" the same without the network, which "fast" never uses. The others
+            are published methods, for comparison; they ignore `preset`.
         threads: How many threads to use. None means one for each processor. The result is the same.
         unshrink: A stream that `deadzone shrink` reduced comes out at its original size, unless this is False.
         limits: Its `pixels` bounds that size.
@@ -38,7 +39,7 @@ class Restore(Reconstruction):
         preset: Preset = "balanced",
         *,
         strength: float = 1.0,
-        method: Method = "sparse",
+        method: Method = "learned",
         threads: int | None = None,
         unshrink: bool = True,
         limits: Limits | None = None,
@@ -53,7 +54,7 @@ class Restore(Reconstruction):
         if note != self._note:
             before = self._finishing(self._end_run())
             self._note = note
-            self._plan = make_plan(self._preset, solver_scale(note), solver_filter(note), self._plan.strength)
+            self._replan(solver_scale(note), solver_filter(note))
         return sequence(before, self._finishing(super().prepare(frame)))
 
     def flush(self) -> Iterator[Frame]:

@@ -22,7 +22,7 @@ class Upscale(Reconstruction):
     faint halo, where `filter` assumes more blur than there was.
 
     The model is that of Molina, Katsaggelos, Alvarez and Mateos, "Towards a new video compression scheme using
-    super-resolution" (2006), with intervals and a sparse prior.
+    super-resolution" (2006), with intervals, a sparse prior and a network that corrects its result.
 
     Args:
         scale: 2, 3 or 4.
@@ -39,7 +39,7 @@ class Upscale(Reconstruction):
         *,
         filter: Filter = "bicubic",
         strength: float = 1.0,
-        method: Method = "sparse",
+        method: Method = "learned",
         threads: int | None = None,
         limits: Limits | None = None,
     ) -> None:

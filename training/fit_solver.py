@@ -108,7 +108,7 @@ class Case:
 def make_cases(table, kind):
     """Each clip at every third setting, in turn."""
     (job, preset, *is_still), (codec, channel) = table.split(), kind.split()
-    plan = make_plan(preset, 1 if job == "restore" else 2, "bicubic", 1.0)
+    plan = make_plan(preset, 1 if job == "restore" else 2, "bicubic", 1.0, is_learned=False)
     plan = plan.for_still if is_still else plan
     settings = SETTINGS[f"{job} {codec.replace('steps', 'h264')}"]
     clips = footage.fitting_stills() if is_still else footage.fitting_clips(FRAMES)

@@ -9,7 +9,7 @@ from ...kernels.threads import thread_count
 from ..image.planes import Workspace, inside
 from ..model.codecs import H264
 from ..model.observation import Observation
-from ..options import Preset, check_choice
+from ..options import Estimator, Preset, check_choice
 from ..solver.presets import make_plan
 from ..solver.sliding_window import SlidingWindow
 from .merge import Merger
@@ -19,7 +19,7 @@ from .report import Report, Stretch
 from .sync.matcher import LOOK_AHEAD, Match
 from .sync.synchroniser import Synchroniser
 
-FusionMethod = Literal["sparse", "nguyen", "nguyen-laplace"]
+FusionMethod = Literal[Estimator, "nguyen", "nguyen-laplace"]
 _DENSITIES = {"nguyen": CAUCHY, "nguyen-laplace": LAPLACE}
 
 
@@ -39,7 +39,8 @@ class Fuse(TwoPhaseProcessor):
         copies: The other copies, each an open `Video` or a list of frames. A pipe, or any other iterable of frames,
             serves if it starts within a few frames of this stream, as it cannot be searched.
         preset: As for `Restore`. "fast" weighs the copies by their steps alone, and uses no neighbouring frames.
-        method: "sparse" is the above. "nguyen" and "nguyen-laplace" are the paper's, with its two densities.
+        method: "learned" is the above, and "sparse" the same without the network.
+            "nguyen" and "nguyen-laplace" are the paper's, with its two densities.
         names: What to call this stream and each copy in errors.
         threads: How many threads to use. None means one for each processor. The result is the same.
 
@@ -51,7 +52,7 @@ class Fuse(TwoPhaseProcessor):
         self,
         *copies: Iterable[Frame],
         preset: Preset = "balanced",
-        method: FusionMethod = "sparse",
+        method: FusionMethod = "learned",
         names: Sequence[str] | None = None,
         threads: int | None = None,
     ) -> None:
@@ -62,7 +63,7 @@ class Fuse(TwoPhaseProcessor):
         if names is not None and len(names) != 1 + len(copies):
             raise ValueError("give a name for this stream and one for each copy")
         self._workspace = Workspace(thread_count(threads))
-        self._plan = make_plan(preset, 1, "point", 1.0)
+        self._plan = make_plan(preset, 1, "point", 1.0, is_learned=method == "learned")
         self._density = _DENSITIES.get(method)
         self._synchroniser = Synchroniser(copies, names or [f"input {number + 1}" for number in range(1 + len(copies))])
         self._merger = Merger(self._workspace, self._plan.tunings, uses_intervals=preset != "fast")

@@ -37,6 +37,7 @@ def regrid(
         ratio=like.ratio,
         corner=like.corner,
         motion=None,
+        unfiltered=None,
     )
 
 

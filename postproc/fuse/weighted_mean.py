@@ -38,6 +38,7 @@ def combine(workspace: Workspace, planes: Sequence[ObservedPlane], exaggerations
         intervals=tuple(each for n in order if exaggerations[n] < BELIEVABLE for each in planes[n].intervals),
         codec=H264 if lead.codec == STEPS_ONLY else lead.codec,  # no tuning is fitted for a fusion without levels
         is_fused=True,
+        unfiltered=None,
         steps=np.sqrt(np.square(weights * steps).sum(axis=0)).astype(np.float32),
         level_counts=(weights * [plane.level_counts for plane in planes]).sum(axis=0).astype(np.float32),
         is_intact=np.any([plane.is_intact for plane in planes], axis=0),

@@ -66,6 +66,12 @@ def working(workspace: Workspace, picture: Array) -> Array:
     return plane
 
 
+def copy_of(workspace: Workspace, plane: Array) -> Array:
+    result = workspace.buffers.empty(plane.shape, np.float32)
+    result[:] = plane
+    return result
+
+
 @inline
 def offset(plane: Array, y: int, x: int) -> int:
     """The flat offset of a sample of the picture."""

@@ -16,24 +16,27 @@ class CodecModel(NamedTuple):
     """Whether a picture may be predicted from others, so that coding errors last from frame to frame."""
     plain_bounds: Bounds
     """The intervals of a copy that is fused under a tuning which was fitted for another codec."""
-    transfer_bounds: Bounds | None
-    """The intervals that transferred detail must keep to. None where there are no true intervals."""
+    outer_bounds: Bounds | None
+    """The intervals that a network's correction and transferred detail must keep to.
+
+    They are None where there are no true intervals.
+    """
 
 
 JPEG = CodecModel(
     name="jpeg",
     is_predictive=False,
     plain_bounds=Bounds(zero=0.4, inward=0.4, outward=0.35, relaxation=1.0, empty_relaxation=1.0),
-    transfer_bounds=QUANTISER_BOUNDS,
+    outer_bounds=QUANTISER_BOUNDS,
 )
 H264 = CodecModel(
     name="h264",
     is_predictive=True,
     plain_bounds=Bounds(zero=0.55, inward=0.2, outward=0.5, relaxation=0.7, empty_relaxation=0.4),
     # Its encoders break the quantiser's intervals with trellis quantisation and skips.
-    transfer_bounds=Bounds(zero=0.8, inward=0.5, outward=0.7, relaxation=0.5, empty_relaxation=0.3),
+    outer_bounds=Bounds(zero=0.8, inward=0.5, outward=0.7, relaxation=0.5, empty_relaxation=0.3),
 )
-STEPS_ONLY = CodecModel(name="steps", is_predictive=False, plain_bounds=JPEG.plain_bounds, transfer_bounds=None)
+STEPS_ONLY = CodecModel(name="steps", is_predictive=False, plain_bounds=JPEG.plain_bounds, outer_bounds=None)
 """For a frame of which only the steps are known, because FFmpeg decoded it or a processor has changed it."""
 
 CODEC_MODELS = {CodecId.JPEG: JPEG, CodecId.H264: H264}

@@ -54,6 +54,8 @@ class ObservedPlane(NamedTuple):
     """Whether `steps` already allow for skipped blocks."""
     is_fused: bool = False
     """Whether it is the weighted mean of several copies."""
+    unfiltered: Array | None = None
+    """The coded samples before deblocking, where the codec has such a filter and the plane is one copy's own."""
 
     @property
     def is_predicted(self) -> Array:
@@ -168,6 +170,7 @@ def _observe_plane(
         is_cosited=frame.chroma_cosited and ratio[0] == 2,
         number=frame.number,
         motion=info.motion if info and exact else None,
+        unfiltered=exact.unfiltered if exact and with_intervals and codec.is_predictive else None,
     )
 
 

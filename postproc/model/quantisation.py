@@ -33,6 +33,9 @@ class Bounds(NamedTuple):
     empty_relaxation: float
     """The same in a tile without any, which an encoder may have skipped unseen."""
 
+    def widened(self, factor: float) -> "Bounds":
+        return self._replace(zero=self.zero * factor, inward=self.inward * factor, outward=self.outward * factor)
+
 
 class Intervals(NamedTuple):
     """One plane's side information, C-contiguous at the coded size."""

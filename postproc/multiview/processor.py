@@ -11,15 +11,14 @@ from ...decoder.frame import Frame
 from ...decoder.processor import Continuation
 from ..base import Reconstruction, Solver
 from ..model.downsampling import Filter
-from ..options import Preset, check_choice
-from ..solver.presets import make_plan
+from ..options import Estimator, Preset, check_choice
 from ..solver.sliding_window import SlidingWindow
 from .camera import Camera
 from .inputs import FrameInputs, InputReader, Neighbour, Pictures
 
 log = logging.getLogger(__name__)
 
-MultiviewMethod = Literal["sparse", "hung"]
+MultiviewMethod = Literal[Estimator, "hung"]
 _POOR_SHARE = 0.3  # of the detail. Right maps gave about 0.8, and a wrong side or scale up to 0.28.
 
 
@@ -45,12 +44,15 @@ class Multiview(Reconstruction):
         downsampling: How the low view was reduced: `Upscale`'s `filter`. None finds it from the first frame if that is
             uncompressed, and else assumes "bicubic".
         preset, threads, limits: As for `Upscale`.
-        method: "sparse" is the above. "hung" is the paper's, which assumes "dct" and has no presets.
+        method: "learned" is the above, and "sparse" the same without the network.
+            "hung" is the paper's, which assumes "dct" and has no presets.
         map_name: What to call `map` in errors.
 
     Raises:
         MismatchError: From `push`, for a neighbour or a map that has the wrong size or ends too soon.
     """
+
+    _can_work_in_strips = False
 
     def __init__(
         self,
@@ -60,7 +62,7 @@ class Multiview(Reconstruction):
         disparity_scale: float = 1.0,
         downsampling: Filter | None = None,
         preset: Preset = "balanced",
-        method: MultiviewMethod = "sparse",
+        method: MultiviewMethod = "learned",
         map_name: str = "the low view's map",
         threads: int | None = None,
         limits: Limits | None = None,
@@ -71,7 +73,9 @@ class Multiview(Reconstruction):
             raise TypeError("give one or two neighbours, each a Neighbour")
         if not 0 < disparity_scale < math.inf:
             raise ValueError(f"disparity_scale must be above 0, not {disparity_scale}")
-        super().__init__(2, downsampling or "bicubic", preset, "sparse", 1.0, threads)
+        super().__init__(
+            2, downsampling or "bicubic", preset, "learned" if method == "learned" else "sparse", 1.0, threads
+        )
         self._preset = preset
         self._is_published = method == "hung"
         self._has_filter = self._is_published or downsampling is not None
@@ -91,7 +95,7 @@ class Multiview(Reconstruction):
         self._limits.check_picture(frame.width * scale, frame.height * scale)
         inputs = self._adapted_to_odd_size(frame, scale, inputs)
         filter = self._plan.filter if self._has_filter else self._find_filter(frame, scale, inputs)
-        self._plan = make_plan(self._preset, scale, filter, self._plan.strength)
+        self._replan(scale, filter)
         continuation = super().prepare(frame)
         self._pending_inputs.append(inputs)
         return lambda: map(self._at_full_size, continuation())

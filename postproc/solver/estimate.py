@@ -1,11 +1,29 @@
 """The solver's state for one plane of one frame."""
 
+import copy
+from typing import NamedTuple
+
 from ...kernels import Array
-from ..image.planes import Workspace, mix
+from ..image.planes import Workspace, copy_of
 from ..model.downsampling import Downsampler
 from ..model.noise import Noise
 from ..model.observation import ObservedPlane
 from ..model.quantisation import Bounds
+
+
+class Intermediates(NamedTuple):
+    """What an iteration computed on the way to its result. `iteration.py` explains the symbols."""
+
+    neighbours: list[Array | None]
+    """Wₖ cₖ for the frame before and the next one, where they show the same scene."""
+    mean: Array
+    """z"""
+    weights: Array
+    """1 + Σ wₖ for each tile."""
+    stillness: Array
+    """s for each tile."""
+    unprojected: Array
+    """D(z, σ²)"""
 
 
 class Estimate:
@@ -16,9 +34,13 @@ class Estimate:
         result: The best picture so far.
         carried, variance: What the neighbours and the next iteration take, and its error in each tile.
         flows: The flows to the frame before and to the next one, where they are known.
+        steps: The step in effect for each coded tile. A skipped block has its reference's.
+        intermediates: Those of the last iteration, if it was asked to keep them.
     """
 
-    def __init__(self, observed: ObservedPlane, noise: Noise, downsampler: Downsampler | None) -> None:
+    def __init__(
+        self, observed: ObservedPlane, noise: Noise, downsampler: Downsampler | None, steps: Array | None = None
+    ) -> None:
         self.observed = observed
         self.downsampler = downsampler
         self.scale = downsampler.scale if downsampler else 1
@@ -28,6 +50,13 @@ class Estimate:
         self.is_intact = self.on_grid(observed.is_intact)
         self.variance = self.noise.variance
         self.flows: list[Array | None] = [None, None]
+        self.steps = observed.steps if steps is None else steps
+        self.intermediates: Intermediates | None = None
+
+    def with_result(self, result: Array) -> "Estimate":
+        other = copy.copy(self)
+        other.result = result
+        return other
 
     def on_grid(self, tiles: Array) -> Array:
         """A map of the coded picture's tiles as one of the output's tiles."""
@@ -41,7 +70,7 @@ class Estimate:
         if self.downsampler is None:
             return self.observed.project(workspace, bounds, plane)
         coarse = self.downsampler.forward(plane)
-        change = mix(workspace, coarse, coarse, 0.0)  # a copy
+        change = copy_of(workspace, coarse)
         excess = self.observed.project(workspace, bounds, change)
         change -= coarse
         plane += self.downsampler.pseudo_inverse(change)

@@ -20,11 +20,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import Array
-from ..image.planes import Workspace, extend_edges, mix
+from ..image.planes import Workspace, copy_of, extend_edges, mix
 from ..model.noise import Noise
 from ..motion.warp import follow_tiles, warp, warp_blocks
 from ..priors.protocol import Pilot, Prior
-from .estimate import Estimate
+from .estimate import Estimate, Intermediates
 from .temporal_blend import Blend, match_exposure
 from .tuning import Tuning
 
@@ -40,6 +40,7 @@ class Iteration(NamedTuple):
     is_non_local: bool
     moves_blocks: bool
     """Whether to use the quick warp."""
+    keeps_intermediates: bool = False
 
 
 def iterate(
@@ -50,9 +51,11 @@ def iterate(
     pilot = None if is_first else Pilot(own.result, tuning.pilot)
 
     picture = own.start if is_first else mix(workspace, own.carried, own.start, tuning.input_mix)  # (1)
-    blend, stillness = _temporal_mean(workspace, own, picture, neighbours, tuning, iteration)  # (2), (3)
+    blend, stillness, warped = _temporal_mean(workspace, own, picture, neighbours, tuning, iteration)  # (2), (3)
     noise = _remaining_noise(own, blend.weights, stillness, tuning, iteration)  # (4)
     own.result = iteration.prior.denoise(workspace, blend.mean, noise, pilot, own.observed)  # (5)
+    if iteration.keeps_intermediates:
+        own.intermediates = Intermediates(warped, blend.mean, blend.weights, stillness, copy_of(workspace, own.result))
     own.project(workspace, tuning.bounds, own.result)
     extend_edges(own.result)
     own.carried = own.result if tuning.feedback == 1 else mix(workspace, blend.mean, own.result, tuning.feedback)  # (6)
@@ -65,18 +68,23 @@ def _temporal_mean(
     neighbours: list[Estimate | None],
     tuning: Tuning,
     iteration: Iteration,
-) -> tuple[Blend, Array]:
-    """Equations 2 and 3. Returns the mean, and s for each tile."""
+) -> tuple[Blend, Array, list[Array | None]]:
+    """Equations 2 and 3. Returns the mean, s for each tile, and the warped neighbours if they are to be kept."""
     variance = np.where(own.is_intact, own.noise.variance, np.float32(_DAMAGED_VARIANCE))
     blend = Blend(workspace, picture, variance, tuning.blend_weights)
     stillness = np.ones_like(variance)
     move = warp_blocks if iteration.moves_blocks else warp
-    for other, flow, direction_weight in zip(neighbours, own.flows, (1.0, tuning.next_frame_weight), strict=True):
+    warped: list[Array | None] = [None, None]
+    for direction, direction_weight in enumerate((1.0, tuning.next_frame_weight)):
+        other = neighbours[direction]
+        flow = own.flows[direction]
         if other is None or flow is None:
             continue
         guess = move(workspace, other.carried, flow)
         if not match_exposure(guess, picture):  # a scene cut
             continue
+        if iteration.keeps_intermediates:
+            warped[direction] = copy_of(workspace, guess)
         excess = own.project(workspace, tuning.neighbour_bounds, guess)
         is_still = 1 / (1 + (flow[..., 0] ** 2 + flow[..., 1] ** 2) / (_STILL * own.scale) ** 2)
         weight_scale = direction_weight * np.exp(tuning.still_weight * is_still)
@@ -85,7 +93,7 @@ def _temporal_mean(
         blend.add(guess, other.variance.take(sources), excess, other.is_intact.take(sources) * weight_scale)
         stillness = np.minimum(stillness, is_still)
     extend_edges(blend.mean)
-    return blend, stillness
+    return blend, stillness, warped
 
 
 def _remaining_noise(own: Estimate, weights: Array, stillness: Array, tuning: Tuning, iteration: Iteration) -> Noise:

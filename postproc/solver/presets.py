@@ -44,6 +44,16 @@ class Effort(NamedTuple):
         )
 
 
+class Networks(NamedTuple):
+    """Which of the shipped networks correct the solver's result."""
+
+    luma: str
+    luma_views: int
+    """Over how many mirrorings of the picture the correction of luma is averaged."""
+    is_best: bool
+    chroma: str = "chroma"
+
+
 class Plan(NamedTuple):
     effort: Effort
     tunings: dict[str, Tuning]
@@ -51,6 +61,7 @@ class Plan(NamedTuple):
     scale: int
     filter: Filter
     strength: float
+    networks: Networks | None = None
     for_still: "Plan | None" = None
     """The plan for a stream that turns out to have one frame."""
 
@@ -64,15 +75,26 @@ _STILL_EFFORTS = {
     "balanced": Effort(iterations=2, looks_ahead=True, shifts=16, realigns_before=()),
     "best": Effort(iterations=3, looks_ahead=True, shifts=16, realigns_before=(), non_local_iterations=2),
 }
+_NETWORKS = {
+    "restore balanced": Networks("restore-small", luma_views=1, is_best=False),
+    "restore balanced still": Networks("restore-large", luma_views=1, is_best=False),
+    "restore best": Networks("restore-large", luma_views=2, is_best=True),
+    "restore best still": Networks("restore-large", luma_views=8, is_best=True),
+    "upscale balanced": Networks("upscale", luma_views=1, is_best=False),
+    "upscale balanced still": Networks("upscale", luma_views=2, is_best=False),
+    "upscale best": Networks("upscale", luma_views=4, is_best=True),
+    "upscale best still": Networks("upscale", luma_views=8, is_best=True),
+}
 
 
-def make_plan(preset: Preset, scale: int, filter: Filter, strength: float) -> Plan:
+def make_plan(preset: Preset, scale: int, filter: Filter, strength: float, *, is_learned: bool) -> Plan:
+    def plan(effort: Effort, table: str) -> Plan:
+        networks = _NETWORKS.get(table) if is_learned else None
+        return Plan(effort, fitted_tunings()[table], scale, filter, strength, networks)
+
     table = f"{'restore' if scale == 1 else 'upscale'} {preset}"
     effort = EFFORTS[preset]
     if scale > 1:  # aliasing misleads a flow that is found on the coded grid
         effort = effort._replace(realigns_before=(0, *effort.realigns_before))
-    plan = Plan(effort, fitted_tunings()[table], scale, filter, strength)
-    if preset not in _STILL_EFFORTS:
-        return plan
-    for_still = plan._replace(effort=_STILL_EFFORTS[preset], tunings=fitted_tunings()[f"{table} still"])
-    return plan._replace(for_still=for_still)
+    for_still = plan(_STILL_EFFORTS[preset], f"{table} still") if preset in _STILL_EFFORTS else None
+    return plan(effort, table)._replace(for_still=for_still)

@@ -83,14 +83,13 @@ class SlidingWindow:
 
     def _first_estimates(self, observation: Observation) -> list[Estimate]:
         scale, filter = self._plan.scale, self._plan.filter
-        return [
-            Estimate(
-                plane,
-                tracker.measure(plane, self._tuning(plane.kind).noise),
-                plane.downsampler(self._workspace, scale, filter) if scale > 1 else None,
-            )
-            for plane, tracker in zip(observation.planes, self._noise, strict=False)
-        ]
+        estimates = []
+        for plane, tracker in zip(observation.planes, self._noise, strict=False):
+            model = self._tuning(plane.kind).noise
+            carried = tracker.carry(plane, model)
+            downsampler = plane.downsampler(self._workspace, scale, filter) if scale > 1 else None
+            estimates.append(Estimate(plane, tracker.measure(carried, model), downsampler, carried.steps))
+        return estimates
 
     def _set_flow(self, node: _Node, direction: int, flow: Array, scale: int) -> None:
         """`flow` is the first plane's, on a grid `scale` times coarser than the output's."""
@@ -121,9 +120,20 @@ class SlidingWindow:
     def _finished(self) -> Iterator[Frame]:
         while self._unfinished:
             node = self._unfinished.pop()
-            finished = self._finish(node.observation, node.estimates)
+            finished = self._finish(node.observation, self._refined(node.estimates))
             results = [(each.start, plane) for each, plane in zip(node.estimates, finished, strict=True)]
             yield node.observation.to_frame(self._workspace, results, self._plan.scale, self._plan.strength)
+
+    def _refined(self, estimates: list[Estimate]) -> list[Estimate]:
+        """The estimates with the learned prior's results, if the plan has it."""
+        if self._plan.networks is None:
+            return estimates
+        from .refinement import refine
+
+        results = refine(self._workspace, estimates, self._plan.networks, self._plan.strength)
+        for estimate in estimates:
+            estimate.intermediates = None
+        return [estimate.with_result(result) for estimate, result in zip(estimates, results, strict=True)]
 
     def _run_iteration(self, place: int) -> None:
         effort = self._plan.effort
@@ -133,11 +143,13 @@ class SlidingWindow:
             self._realign(node, others)
 
         is_reduced = effort.uses_reduced_quality(node.observation.planes[0])
+        keeps_intermediates = self._plan.networks is not None and node.iterations == effort.iterations - 1
 
         def improve(index: int) -> None:
             own = node.estimates[index]
             neighbours = [other.estimates[index] if other else None for other in others]
             iteration = effort.iteration(node.iterations, own.observed, is_reduced=is_reduced)
+            iteration = iteration._replace(keeps_intermediates=keeps_intermediates)
             iterate(self._workspace, own, neighbours, self._tuning(own.observed.kind), iteration)
 
         self._workspace.each(improve, len(node.estimates))

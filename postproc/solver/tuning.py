@@ -40,13 +40,8 @@ class Tuning(NamedTuple):
 
     def stronger(self, strength: float) -> "Tuning":
         """Assumes `strength` times the noise, and lets the result stray that much further from its levels."""
-        noise, bounds = self.noise, self.bounds
-        return self._replace(
-            noise=noise._replace(deviation=noise.deviation * strength, ceiling=noise.ceiling * strength),
-            bounds=bounds._replace(
-                zero=bounds.zero * strength, inward=bounds.inward * strength, outward=bounds.outward * strength
-            ),
-        )
+        noise = self.noise._replace(deviation=self.noise.deviation * strength, ceiling=self.noise.ceiling * strength)
+        return self._replace(noise=noise, bounds=self.bounds.widened(strength))
 
 
 @functools.cache

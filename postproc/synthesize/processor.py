@@ -12,8 +12,7 @@ from ...decoder.frame import Frame
 from ...decoder.processor import Continuation
 from ..base import Reconstruction, Solver
 from ..model.downsampling import Filter
-from ..options import Preset, check_choice
-from ..solver.presets import make_plan
+from ..options import ESTIMATORS, Estimator, Preset, check_choice
 from ..solver.sliding_window import SlidingWindow
 
 if TYPE_CHECKING:
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-SynthesisMethod = Literal["sparse", "pham", "pham-improved"]
+SynthesisMethod = Literal[Estimator, "pham", "pham-improved"]
 _Scale = Literal[1, 2, 3, 4]
 # Shares of the detail that comes from stills. Between the two, the verdict stays as it was.
 _STALE = 0.2
@@ -43,10 +42,13 @@ class Synthesize(Reconstruction):
         stills: One or more photos, each a frame such as `next(deadzone.open("photo.jpg"))`.
         scale: From 1 to 4. None takes it from how large the first frame is in the photos.
         preset, filter, strength, threads, limits: As for `Upscale`.
-        method: "sparse" is the above. "pham" is the paper's patch search, and "pham-improved" adds its section 5.
+        method: "learned" is the above, and "sparse" the same without the network.
+            "pham" is the paper's patch search, and "pham-improved" adds its section 5.
         on_stale: Called with a frame when the photos have stopped matching, so that you can `add` another.
         names: What to call each photo in the warning that it matched nothing.
     """
+
+    _can_work_in_strips = False
 
     def __init__(
         self,
@@ -55,7 +57,7 @@ class Synthesize(Reconstruction):
         preset: Preset = "balanced",
         filter: Filter = "bicubic",
         strength: float = 1.0,
-        method: SynthesisMethod = "sparse",
+        method: SynthesisMethod = "learned",
         on_stale: Callable[[Frame], object] | None = None,
         names: Sequence[str] | None = None,
         threads: int | None = None,
@@ -67,7 +69,9 @@ class Synthesize(Reconstruction):
             raise TypeError("give at least one still")
         if names is not None and len(names) != len(stills):
             raise ValueError("give one name for each still")
-        super().__init__(int(scale or 2), filter, preset, "sparse", strength, threads)
+        super().__init__(
+            int(scale or 2), filter, preset, "learned" if method == "learned" else "sparse", strength, threads
+        )
         self._synthesis = method
         self._has_scale = scale is not None
         self._limits = limits or Limits()
@@ -82,7 +86,7 @@ class Synthesize(Reconstruction):
     @property
     def delay(self) -> int:
         """How many frames it holds back."""
-        return super().delay + self._plan.effort.looks_ahead if self._synthesis == "sparse" else 0
+        return super().delay + self._plan.effort.looks_ahead if self._synthesis in ESTIMATORS else 0
 
     @property
     def _needs_steps(self) -> bool:
@@ -98,7 +102,7 @@ class Synthesize(Reconstruction):
         self._call_back()
         if not self._has_scale:
             self._has_scale = True
-            self._plan = make_plan(self._preset, self._choose_scale(frame), self._plan.filter, self._plan.strength)
+            self._replan(self._choose_scale(frame), self._plan.filter)
         self._limits.check_picture(frame.width * self._plan.scale, frame.height * self._plan.scale)
         return super().prepare(frame)
 
@@ -130,7 +134,7 @@ class Synthesize(Reconstruction):
         return scale
 
     def _new_solver(self) -> Solver:
-        if self._synthesis == "sparse":
+        if self._synthesis in ESTIMATORS:
             from .transfer import StillTransfer
 
             still_transfer = StillTransfer(self._workspace, self._stills, self._note_share)

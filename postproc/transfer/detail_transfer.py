@@ -80,7 +80,7 @@ def _above_noise(values: Array, noise: float) -> Array:
 
 def project_onto_constraints(workspace: Workspace, estimate: Estimate, plane: Array) -> None:
     """Changes a working plane in place, so that the transferred detail does not contradict the stream."""
-    if (bounds := estimate.observed.codec.transfer_bounds) is not None:
+    if (bounds := estimate.observed.codec.outer_bounds) is not None:
         estimate.project(workspace, bounds, plane)
 
 

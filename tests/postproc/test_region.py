@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import deadzone
-from deadzone.postproc.region import Box, Region
+from deadzone.postproc.model.cropping import Box
+from deadzone.postproc.region import Region
 from support import media
 
 CLIP = media.clip(3, 200, 250)

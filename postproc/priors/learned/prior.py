@@ -1,0 +1,75 @@
+"""Applies a network to a plane, in tiles that overlap by the network's reach, so that no seam can show."""
+
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....kernels import Array
+from ....kernels.nn import Network
+from ....kernels.threads import run_all
+from ...image.planes import TILE, Workspace, inside
+from .features import CELL, SYMMETRIES, Features, Group, Inputs
+
+# The largest tile. Its width keeps the network's rows in the cache, and its height bounds the features' memory.
+_TILE_WIDTH = 1408
+_TILE_HEIGHT = 544
+_LEAST_TILE_HEIGHT = 96  # below it, the overlap costs more than another thread gains
+
+
+class _Span(NamedTuple):
+    """A tile along one axis: it gives the samples from `start` to `stop`, and reads those from `first` to `last`."""
+
+    first: int
+    start: int
+    stop: int
+    last: int
+
+
+def _spans(size: int, count: int, overlap: int) -> list[_Span]:
+    cuts = [size // TILE * n // count * TILE for n in range(count + 1)]
+    return [
+        _Span(max(start - overlap, 0), start, stop, min(stop + overlap, size))
+        for start, stop in itertools.pairwise(cuts)
+    ]
+
+
+def corrected(workspace: Workspace, inputs: Inputs, network: Network, *, views: int = 1, share: float = 1.0) -> Array:
+    """A new working plane: the sparse estimate plus `share` of the network's correction. Its margin is not filled.
+
+    The correction is the mean over `views` mirrorings of the picture, from 1 to 8. Damaged tiles get none.
+    """
+    features = Features(inputs)
+    height, width = inside(inputs.base).shape
+    result = workspace.plane((height, width))
+    overlap = TILE * math.ceil(CELL * network.reach / TILE)
+    rows = max(math.ceil(height / _TILE_HEIGHT), min(workspace.threads, height // _LEAST_TILE_HEIGHT))
+
+    def correct_tile(down: _Span, across: _Span) -> None:
+        shape = len(Group), (down.last - down.first) // CELL, (across.last - across.first) // CELL, 4
+        tile = workspace.buffers.empty(shape, np.uint8)
+        features.write(down.first, across.first, tile)
+        wanted_rows = range((down.start - down.first) // CELL, (down.stop - down.first) // CELL)
+        correction = _sum_over_views(workspace, network, tile, wanted_rows, views)
+        correction = correction[:, across.start - across.first : across.stop - across.first]
+        correction *= np.float32(share * features.unit / views)
+        area = np.s_[down.start : down.stop, across.start : across.stop]
+        np.add(inside(inputs.base)[area], correction, out=inside(result)[area])
+
+    tiles = itertools.product(_spans(height, rows, overlap), _spans(width, math.ceil(width / _TILE_WIDTH), overlap))
+    run_all([functools.partial(correct_tile, *tile) for tile in tiles], workspace.threads)
+    if not inputs.observed.is_intact.all():
+        side = TILE * inputs.scale
+        np.copyto(inside(result), inside(inputs.base), where=~inputs.observed.is_intact.repeat(side, 0).repeat(side, 1))
+    return result
+
+
+def _sum_over_views(workspace: Workspace, network: Network, features: Array, rows: range, views: int) -> Array:
+    """The network's output for some rows of cells."""
+    samples = slice(CELL * rows.start, CELL * rows.stop)
+    total = network(workspace.buffers, features, rows)[samples]
+    for symmetry in SYMMETRIES[1:views]:
+        total += symmetry.undo(network(workspace.buffers, symmetry.of_features(features)))[samples]
+    return total

@@ -1,0 +1,72 @@
+"""Gathers what the solver knows of a plane, for the learned prior."""
+
+import math
+
+import numpy as np
+
+from ...kernels import Array
+from ..image.filters import resized
+from ..image.planes import Workspace, inside, working
+from ..priors.learned.features import Group, Inputs
+from .estimate import Estimate
+
+
+def network_inputs(workspace: Workspace, estimates: list[Estimate], index: int, *, is_best: bool) -> Inputs:
+    """The inputs for plane `index`, whose last iteration kept its intermediates."""
+    own = estimates[index]
+    observed = own.observed
+    kept = own.intermediates
+    assert kept is not None
+    pictures = {Group.MEAN: kept.mean, Group.UNPROJECTED: kept.unprojected}
+    for group, neighbour in zip((Group.PREVIOUS, Group.NEXT), kept.neighbours, strict=True):
+        if neighbour is not None:
+            pictures[group] = neighbour
+
+    coded = {Group.DECODED: observed.decoded}
+    if observed.unfiltered is not None:
+        coded[Group.UNFILTERED] = _as_plane(workspace, observed.unfiltered)
+        if not observed.is_chroma:
+            coded[Group.PREDICTION] = _as_plane(workspace, observed.intervals[0].prediction)
+    pictures |= coded if own.downsampler is None else _enlarged(workspace, own, coded)
+
+    return Inputs(
+        observed=observed,
+        scale=own.scale,
+        is_best=is_best,
+        base=own.result,
+        pictures=pictures,
+        guide=_luma_on_grid(workspace, estimates[0], own) if observed.is_chroma else None,
+        steps=own.steps,
+        weights=kept.weights,
+        stillness=kept.stillness,
+    )
+
+
+def _as_plane(workspace: Workspace, samples: Array) -> Array:
+    """A working plane whose margin is not filled."""
+    plane = workspace.plane(samples.shape)
+    inside(plane)[:] = samples
+    return plane
+
+
+def _enlarged(workspace: Workspace, own: Estimate, coded: dict[Group, Array]) -> dict[Group, Array]:
+    """For each picture y on the coded grid, the estimate x plus y − Ax, with each coded sample repeated."""
+    assert own.downsampler is not None
+    seen = inside(own.downsampler.forward(own.result))
+    pictures = {}
+    for group, plane in coded.items():
+        pictures[group] = workspace.buffers.empty(own.result.shape, np.float32)
+        difference = (inside(plane) - seen).repeat(own.scale, 1).repeat(own.scale, 0)
+        np.add(inside(own.result), difference, out=inside(pictures[group]))
+    return pictures
+
+
+def _luma_on_grid(workspace: Workspace, luma: Estimate, chroma: Estimate) -> Array:
+    """The two planes may be padded differently, so luma is first cut or padded to the area that chroma covers."""
+    shape = inside(chroma.result).shape
+    spans = np.divide(chroma.observed.ratio, luma.observed.ratio)[::-1]
+    height, width = (math.ceil(size * span) for size, span in zip(shape, spans, strict=True))
+    samples = inside(luma.result)[:height, :width]
+    if samples.shape != (height, width):
+        samples = np.pad(samples, [(0, height - len(samples)), (0, width - samples.shape[1])], "edge")
+    return working(workspace, samples if samples.shape == shape else resized(samples, shape))

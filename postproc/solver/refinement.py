@@ -1,0 +1,32 @@
+"""The solver's last step, with the learned prior N: x ← P(x + N(x, y, z, Wₖ cₖ, …)).
+
+`iteration.py` explains the symbols. P here has the quantiser's own intervals, which are wider than the fitted ones.
+"""
+
+from ...kernels import Array
+from ..image.planes import Workspace, extend_edges
+from ..priors.learned.network import shipped_network
+from ..priors.learned.prior import corrected
+from .estimate import Estimate
+from .network_inputs import network_inputs
+from .presets import Networks
+
+
+def refine(workspace: Workspace, estimates: list[Estimate], networks: Networks, strength: float) -> list[Array]:
+    """A frame's corrected working planes. The estimates stay as they are, as their neighbours may still read them."""
+    strength = max(strength, 1.0)
+
+    def refine_plane(index: int) -> Array:
+        own = estimates[index]
+        if own.scale == 1 and own.observed.share() == 0:  # the frame keeps its decoded samples
+            return own.result
+        inputs = network_inputs(workspace, estimates, index, is_best=networks.is_best)
+        name, views = (networks.chroma, 1) if own.observed.is_chroma else (networks.luma, networks.luma_views)
+        # The network aims at the most faithful picture, so it must give way where a smoother one is asked for.
+        plane = corrected(workspace, inputs, shipped_network(name), views=views, share=1 / strength**2)
+        if (bounds := own.observed.codec.outer_bounds) is not None:
+            own.project(workspace, bounds.widened(strength), plane)
+        extend_edges(plane)
+        return plane
+
+    return [refine_plane(index) for index in range(len(estimates))]

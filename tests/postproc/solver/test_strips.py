@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+import deadzone
+from deadzone.postproc.solver import strips
+from support import media
+
+PHOTO = media.photo(451, 70)
+STILLS = {
+    "4:2:0": media.jpeg(PHOTO, quality=30),
+    "4:4:4": media.jpeg(PHOTO, quality=30, subsampling=0),
+    "h264": media.encode(media.clip(1, 450, 70), {"qp": "42"}),
+    "fallback": media.encode(media.clip(1, 450, 70), {"qp": "34"}, pix_fmt="yuv422p"),
+}
+
+
+def enhanced(data, scale):
+    return media.decode(data, fallback=True, post=[deadzone.Upscale(scale) if scale > 1 else deadzone.Restore()])
+
+
+@pytest.mark.parametrize("scale", [1, 3])
+@pytest.mark.parametrize("kind", STILLS)
+def test_a_still_in_strips_is_as_the_whole(kind, scale, monkeypatch):
+    (whole,) = enhanced(STILLS[kind], scale)
+    monkeypatch.setattr(strips, "_STRIP_PIXELS", 1000)
+    sizes, observe = [], strips.observe
+    monkeypatch.setattr(strips, "observe", lambda w, f: sizes.append(f.height) or observe(w, f))
+    (joined,) = enhanced(STILLS[kind], scale)
+    assert sizes[:2] == [240, 288] and len(sizes) == 3
+    for ours, theirs in zip(joined.planes, whole.planes, strict=True):
+        assert np.abs(ours - theirs.astype(int)).mean(axis=1).max() < 0.3
+
+
+def test_a_large_video_is_not_cut_and_comes_no_later(monkeypatch):
+    data = media.encode(media.clip(5), {"qp": "34"})
+    wanted = enhanced(data, 1)
+    monkeypatch.setattr(strips, "_STRIP_PIXELS", 1000)
+    restore = deadzone.Restore()
+    early = [out for frame in media.decode(data) for out in restore.push(frame)]
+    assert len(early) == 5 - restore.delay
+    media.assert_same([*early, *restore.flush()], wanted)

@@ -1,0 +1,1 @@
+"""Trains the learned prior. `python -m training.prior` goes from footage to weights."""

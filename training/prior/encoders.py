@@ -1,0 +1,72 @@
+"""Compresses a clip in a random one of the ways that people do. A clip here is a list of frames of uint8 planes."""
+
+import io
+
+import av
+import numpy as np
+from PIL import Image
+
+_X264_PRESETS = "ultrafast", "superfast", "veryfast", "veryfast", "fast", "medium", "medium", "medium", "medium", "slow"
+
+
+def libjpeg(clip, random):
+    """JPEG with the usual tables, or now and then with flatter ones, such as cameras and mozjpeg have."""
+    quality = round(random.uniform(5, 30) if random.random() < 0.3 else random.uniform(15, 96))
+    options = {"quality": quality}
+    if random.random() < 0.15:
+        frequencies = np.hypot(*np.indices((8, 8))).ravel()
+        table = np.exp(random.uniform(np.log(2), np.log(50))) * (1 + random.uniform(0, 0.6) * frequencies)
+        options = {"qtables": [(table * gain).round().clip(1, 255).astype(int).tolist() for gain in (1, 1.3)]}
+    is_subsampled = clip[0][1].shape != clip[0][0].shape
+    file = io.BytesIO()
+    for luma, *chroma in clip:
+        planes = [luma, *(plane.repeat(2, 0).repeat(2, 1) if is_subsampled else plane for plane in chroma)]
+        picture = Image.merge("YCbCr", [Image.fromarray(plane) for plane in planes])
+        picture.save(file, "JPEG", subsampling="4:2:0" if is_subsampled else "4:4:4", **options)
+    return file.getvalue()
+
+
+def _ffmpeg(clip, codec, options, pixel_format="yuv420p"):
+    file = io.BytesIO()
+    height, width = clip[0][0].shape
+    with av.open(file, "w", format="matroska") as container:
+        stream = container.add_stream(codec, 30, options | {"threads": "1"}, width=width, height=height)
+        stream.pix_fmt = pixel_format
+        for planes in clip:
+            packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, width)
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(packed, pixel_format)))
+        container.mux(stream.encode())
+    return file.getvalue()
+
+
+def ffmpeg_mjpeg(clip, random):
+    scale = str(round(np.exp(random.uniform(np.log(2), np.log(24)))))
+    return _ffmpeg(clip, "mjpeg", {"qmin": scale, "qmax": scale}, "yuvj420p")
+
+
+def x264(clip, random, coarseness=None):
+    """Its fastest presets code much as the simple encoders in cameras do."""
+    coarseness = coarseness or random.triangular(12, 28, 44)
+    options = {
+        "preset": random.choice(_X264_PRESETS),
+        "profile": random.choice(["baseline", "main", "high"], p=[0.35, 0.1, 0.55]),
+    }
+    options |= {"qp": str(round(coarseness))} if random.random() < 0.35 else {"crf": f"{coarseness - 1:.1f}"}
+    if random.random() < 0.25:
+        options["g"] = str(random.integers(1, 13))
+    if random.random() < 0.2:
+        options["tune"] = random.choice(["psnr", "zerolatency", "film", "animation"])
+    if random.random() < 0.15:
+        options["x264-params"] = "no-deblock=0:trellis=0:psy=0:ref=1"
+    return _ffmpeg(clip, "libx264", {name: str(value) for name, value in options.items()})
+
+
+def mpeg(clip, random):
+    """MPEG-2 or MPEG-4 part 2, of which the fallback gives only the steps."""
+    scale = str(round(np.exp(random.uniform(np.log(2), np.log(20)))))
+    options = {"qmin": scale, "qmax": scale, "bf": str(random.choice([0, 2])), "g": str(random.choice([12, 30]))}
+    return _ffmpeg(clip, str(random.choice(["mpeg2video", "mpeg4"])), options)
+
+
+def lossless(clip, random):
+    return _ffmpeg(clip, "rawvideo", {})

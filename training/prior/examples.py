@@ -1,0 +1,189 @@
+"""Makes training examples: patches of the network's features, each with the correction that would be right."""
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+
+import deadzone
+from deadzone.postproc.fuse.merge import Merger
+from deadzone.postproc.fuse.sync.matcher import Match
+from deadzone.postproc.fuse.sync.thumbnails import RangeMapping
+from deadzone.postproc.image.planes import Workspace, inside, working
+from deadzone.postproc.model.downsampling import Downsampler
+from deadzone.postproc.model.observation import has_steps, observe
+from deadzone.postproc.priors.learned.features import CELL, Features, Group
+from deadzone.postproc.solver.network_inputs import network_inputs
+from deadzone.postproc.solver.presets import make_plan
+from deadzone.postproc.solver.sliding_window import SlidingWindow
+
+from . import encoders
+from .scenes import Scenes
+
+PATCH = 64
+EXAMPLE = np.dtype([
+    ("features", np.uint8, (len(Group), PATCH // CELL, PATCH // CELL, 4)),
+    ("target", np.float16, (PATCH, PATCH)),  # in the features' unit
+    ("plane_error", np.float32),  # the mean square of the target over the whole plane
+    ("unit", np.float32),
+    ("clip", np.int32),
+    ("label", "U24"),
+])  # fmt: skip
+
+JOBS = {
+    "video": {"x264": 0.5, "libjpeg": 0.29, "ffmpeg_mjpeg": 0.04, "mpeg": 0.05, "processed": 0.04, "fused": 0.08},
+    "still": {"libjpeg": 0.88, "ffmpeg_mjpeg": 0.04, "x264": 0.06, "processed": 0.02},
+    "upscale video": {"x264": 0.45, "libjpeg": 0.4, "mpeg": 0.03, "processed": 0.03, "lossless": 0.09},
+    "upscale still": {"libjpeg": 0.6, "x264": 0.05, "lossless": 0.35},
+}
+"""For each job, how often each way of coding occurs."""
+_BEST_SHARE = {"video": 0.15, "still": 0.5, "upscale video": 0.25, "upscale still": 0.2}
+_PATCHES_PER_CLIP = 32
+_FILTERS = ["bicubic"] * 8 + ["lanczos", "matched", "matched", "box", "bilinear", "gaussian", "svc", "dct"]
+_WORKSPACE = Workspace(threads=1)
+
+
+class Case(NamedTuple):
+    """One random clip and what is done to it."""
+
+    truth: list
+    coding: str
+    preset: str
+    scale: int
+    filter: str
+    planes: int
+
+
+def make_examples(job, seeds, *, is_set_aside):
+    """The examples for luma and for chroma from one clip for each seed."""
+    logging.getLogger("deadzone").setLevel(logging.ERROR)
+    luma, chroma = [], []
+    for seed in seeds:
+        random = np.random.default_rng([list(JOBS).index(job), seed, is_set_aside])
+        case = _draw_case(job, random, is_set_aside)
+        for index, examples in enumerate(_solve(case, random)):
+            if examples:
+                chosen = _choose(np.concatenate(examples), random)
+                chosen["clip"] = seed
+                chosen["label"] = f"{case.coding} ×{case.scale}" if case.scale > 1 else case.coding
+                (chroma if index else luma).append(chosen)
+    return [np.concatenate([np.empty(0, EXAMPLE), *each]) for each in (luma, chroma)]
+
+
+def _draw_case(job, random, is_set_aside):
+    coding = str(random.choice(list(JOBS[job]), p=list(JOBS[job].values())))
+    scale = int(random.choice([2, 3, 4], p=[0.7, 0.17, 0.13])) if "upscale" in job else 1
+    planes = 3 if random.random() < 0.25 else 1
+    is_still = "still" in job
+    size = (192, 192) if is_still or scale > 1 else (128, 192)
+    scenes = Scenes(random, size, planes, is_set_aside=is_set_aside)
+    clip = scenes.still() if is_still else scenes.video()
+    if coding == "libjpeg":
+        clip = clip[:9]  # without prediction, later frames are like these
+    is_subsampled = coding != "libjpeg" or random.random() < 0.85
+    truth = [
+        [_bytes(luma), *(_bytes(_halved(each) if is_subsampled else each) for each in chroma)] for luma, *chroma in clip
+    ]
+    preset = "best" if random.random() < _BEST_SHARE[job] else "balanced"
+    return Case(truth, coding, preset, scale, str(random.choice(_FILTERS)) if scale > 1 else "point", planes)
+
+
+def _bytes(values):
+    return np.rint(values).clip(0, 255).astype(np.uint8)
+
+
+def _halved(plane):
+    return (plane[::2, ::2] + plane[::2, 1::2] + plane[1::2, ::2] + plane[1::2, 1::2]) / 4
+
+
+def _downsampled(case, random):
+    """Now and then with another filter than the solver assumes, as users seldom know theirs."""
+    filter = case.filter
+    if filter == "bicubic" and random.random() < 0.2:
+        filter = str(random.choice(["lanczos", "box"]))
+
+    def one(plane):
+        coarse = _WORKSPACE.plane([size // case.scale for size in plane.shape])
+        downsampler = Downsampler(_WORKSPACE, coarse, case.scale, filter, is_cosited=False)
+        return _bytes(inside(downsampler.forward(working(_WORKSPACE, plane))))
+
+    def flat(plane):
+        return plane[:: case.scale, :: case.scale]
+
+    return [[one(p) if n < case.planes else flat(p) for n, p in enumerate(planes)] for planes in case.truth]
+
+
+def _decoded(data):
+    """Chroma was averaged over 2×2 samples, whatever the stream's tags say."""
+    with deadzone.open(data, threads=1) as video:
+        return [frame.replace(chroma_cosited=False) for frame in video]
+
+
+def _observations(case, plan, random):
+    clip = case.truth if case.scale == 1 else _downsampled(case, random)
+    if case.coding == "fused":
+        coarseness = random.uniform(20, 38)
+        is_jpeg = random.random() < 0.2
+        copies = [
+            _decoded(
+                encoders.libjpeg(clip, random) if is_jpeg else encoders.x264(clip, random, coarseness + random.normal())
+            )
+            for _ in range(random.integers(2, 4))
+        ]
+        merger = Merger(_WORKSPACE, plan.tunings, uses_intervals=True)
+        matches = ({n: Match(0, f, RangeMapping()) for n, f in enumerate(each)} for each in zip(*copies, strict=True))
+        return [merger.merge(each)[0] for each in matches]
+    if case.coding == "processed":
+        frames = _decoded((encoders.x264 if random.random() < 0.7 else encoders.libjpeg)(clip, random))
+        frames = [frame.with_planes(frame.planes) for frame in frames]
+    else:
+        frames = _decoded(getattr(encoders, case.coding)(clip, random))
+    return [observe(_WORKSPACE, frame) for frame in frames]
+
+
+def _solve(case, random):
+    """Runs the solver as `Restore` or `Upscale` would. Returns each plane's patches, in one array for each frame."""
+    plan = make_plan(case.preset, case.scale, case.filter, 1.0, is_learned=True)
+    observations = _observations(case, plan, random)
+    truths = iter(case.truth)
+    is_restorable = (case.scale > 1 or has_steps(each.frame) for each in observations)
+    patches = [[] for _ in range(case.planes)]
+
+    class Recorder(SlidingWindow):
+        def _refined(self, estimates):
+            """Takes the network's inputs where the network would run."""
+            truth = next(truths)
+            for index in range(case.planes if next(is_restorable) else 0):
+                inputs = network_inputs(_WORKSPACE, estimates, index, is_best=case.preset == "best")
+                patches[index].append(_patches(inputs, truth[index], random))
+            return estimates
+
+    window = Recorder(_WORKSPACE, plan)
+    for observation in observations:
+        if case.planes == 1:
+            frame = observation.frame.replace(planes=observation.frame.planes[:1], sampling=((1, 1),))
+            observation = observation._replace(frame=frame, planes=observation.planes[:1])
+        list(window.begin(observation)())
+    list(window.flush())
+    return patches
+
+
+def _patches(inputs, truth, random):
+    features = Features(inputs)
+    target = (truth - inside(inputs.base)[: len(truth), : truth.shape[1]]) / features.unit
+    corners = list(np.ndindex(len(truth) // PATCH, truth.shape[1] // PATCH))
+    examples = np.empty(len(corners), EXAMPLE)
+    examples["unit"] = features.unit
+    examples["plane_error"] = np.mean(target**2)
+    for example, (row, column) in zip(examples, corners, strict=True):
+        features.write(PATCH * row, PATCH * column, example["features"])
+        example["target"] = target[PATCH * row :, PATCH * column :][:PATCH, :PATCH]
+    return examples
+
+
+def _choose(examples, random):
+    """Patches of one clip. A patch with little error is seldom worth the time, as PSNR hardly depends on it."""
+    errors = np.square(examples["target"].astype(np.float32)).mean(axis=(1, 2))
+    chances = np.minimum(errors / (examples["plane_error"] + 1e-6) + 0.1, 1.5)
+    count = min(_PATCHES_PER_CLIP, round(0.7 * len(examples)))
+    return examples[np.sort(random.choice(len(examples), count, replace=False, p=chances / chances.sum()))]

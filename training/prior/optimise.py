@@ -1,0 +1,79 @@
+"""Trains one network. It saves its state often, and carries on from there when it is started again."""
+
+import time
+
+import numpy as np
+import torch
+
+from .dataset import draw_batch, load_shards
+from .model import Model, as_tensor
+from .muon import Muon
+
+_BATCH = 16
+_MUON_RATE = 0.012
+_ADAM_RATE = 0.002
+_WEIGHT_DECAY = 0.02
+_WARM_UP_STEPS = 100
+_FALLING_SHARE = 0.8  # of the steps, over which the rate falls to zero
+_STEPS_PER_CHECKPOINT = 500
+_ROUNDING_ERROR = 0.1  # in squared levels: what the output loses anyway
+
+
+def checkpoint_path(folder, name):
+    return folder / f"{name}.pt"
+
+
+def read_model(folder, name, recipe):
+    model = Model(recipe.width, recipe.blocks)
+    model.load_state_dict(torch.load(checkpoint_path(folder, name))["model"])
+    return model
+
+
+def training_shards(folder, recipe, shard_counts):
+    return [load_shards(folder, job, recipe.plane, range(shard_counts[job])) for job in recipe.shares]
+
+
+def loss_of(model, batch):
+    """The mean logarithm of the patches' squared errors, which is close to their mean PSNR. Nothing else is asked."""
+    errors = model(as_tensor(batch["features"])) - torch.from_numpy(batch["target"].astype(np.float32))
+    # A share of the whole plane's error keeps the easiest patches from counting most.
+    floor = 0.3 * batch["plane_error"] + _ROUNDING_ERROR / batch["unit"] ** 2
+    return torch.log(errors.square().mean(dim=(1, 2)) + torch.from_numpy(floor)).mean()
+
+
+def train(folder, name, recipe, shard_counts):
+    torch.manual_seed(0)
+    model = read_model(folder, recipe.starts_from, recipe) if recipe.starts_from else Model(recipe.width, recipe.blocks)
+    matrices = [each for each in model.parameters() if each.ndim == 2 and each is not model.head.weight]
+    others = [each for each in model.parameters() if each.ndim == 1 or each is model.head.weight]
+    optimisers = Muon(matrices, _MUON_RATE, _WEIGHT_DECAY), torch.optim.Adam(others, betas=(0.9, 0.99), fused=True)
+    path = checkpoint_path(folder, name)
+    done = seconds = 0
+    if path.exists():
+        state = torch.load(path)
+        done, seconds = state["steps"], state["seconds"]
+        model.load_state_dict(state["model"])
+        for optimiser, saved in zip(optimisers, state["optimisers"], strict=True):
+            optimiser.load_state_dict(saved)
+
+    shards = training_shards(folder, recipe, shard_counts)
+    started = time.process_time() - seconds
+    losses = []
+    for step in range(done, recipe.steps):
+        random = np.random.default_rng([step, *name.encode()])
+        loss = loss_of(model, draw_batch(shards, list(recipe.shares.values()), _BATCH, random))
+        loss.backward()
+        losses.append(loss.item())
+        pace = min((step + 1) / _WARM_UP_STEPS, 1, (1 - step / recipe.steps) / _FALLING_SHARE)
+        for optimiser, rate in zip(optimisers, (_MUON_RATE, _ADAM_RATE), strict=True):
+            optimiser.param_groups[0]["lr"] = rate * pace
+            optimiser.step()
+            optimiser.zero_grad()
+        if (step + 1) % _STEPS_PER_CHECKPOINT == 0 or step + 1 == recipe.steps:
+            seconds = time.process_time() - started
+            state = {"steps": step + 1, "seconds": seconds, "model": model.state_dict()}
+            torch.save(state | {"optimisers": [each.state_dict() for each in optimisers]}, path.with_suffix(".draft"))
+            path.with_suffix(".draft").replace(path)
+            print(f"{name}: step {step + 1} of {recipe.steps}, loss {np.mean(losses):.4f}, {seconds:.0f} s", flush=True)
+            losses.clear()
+    return model
