@@ -60,6 +60,8 @@ class Frame:
         damage: (height, width) bool: the pixels that were concealed or cannot be trusted.
         side: What the bitstream said about the picture. None where the fallback decoded it.
         qp_steps: (rows, columns) float32: each macroblock's nominal step, where the fallback's decoder exports QPs.
+        block_vectors: (rows, columns, 2) float32: each macroblock's (x, y) in pixels to an earlier frame, where the
+            fallback's decoder exports motion vectors.
         user_data: The payloads of H.264's unregistered SEI messages that are in force, by UUID.
         is_processed: Whether a post-processor has changed the samples, so that they are no longer the decoder's.
     """
@@ -89,6 +91,7 @@ class Frame:
     damaged: bool = field(default=False, repr=False)
     side: SideInfo | None = field(default=None, repr=False)
     qp_steps: Array | None = field(default=None, repr=False)
+    block_vectors: Array | None = field(default=None, repr=False)
     user_data: Mapping[UUID, bytes] = field(default_factory=dict, repr=False)
     is_processed: bool = field(default=False, repr=False)
     _damage: Array | None = field(default=None, repr=False)

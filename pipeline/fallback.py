@@ -16,7 +16,7 @@ from ..decoder.color import ColorModel, ColorRange
 from ..decoder.frame import Frame, PictureType
 from ..decoder.pixels.formats import PLANAR_FORMATS, av_planes, format_name
 from ..decoder.side import read_only
-from ..kernels import Array
+from .fallback_exports import EXPORTING_CODECS, ExportedSteps, exported_vectors
 from .readers.orientation import matrix_orientation
 from .readers.source import Piece, Source
 
@@ -25,9 +25,6 @@ _CODECS_WITH_CENTRED_CHROMA = {"mjpeg", "mpeg1video", "h261", "h263", "flv1", "t
 _INTERLACED_ORDERS = range(2, 6)  # AVFieldOrder's four
 _TOP_FIRST = 2
 _BOTTOM_FIRST = 3
-_MACROBLOCK = 16
-_H264_STEP_AT_QP_0 = 0.625
-_MPEG_CODECS = {"mpeg1video", "mpeg2video", "mpeg4", "h263", "flv1"}
 
 
 class FallbackCodec:
@@ -37,14 +34,15 @@ class FallbackCodec:
         self._number = 0
         self._packet_info = PacketInfo()
         self._is_parsing = False
+        self._exported_steps = ExportedSteps(source.codec)
         codec_context: Any = source.ffmpeg_decoder() or av.CodecContext.create(source.codec, "r")
         codec_context.options = {
-            "export_side_data": "venc_params",
+            "export_side_data": "venc_params+mvs",
             "max_pixels": str(min(context.limits.pixels, 2**31 - 1)),
         }
         # With frame threads, FFmpeg may export a picture's steps while another thread still writes them.
         # They also hold frames back.
-        codec_context.thread_type = "SLICE" if source.codec in ("h264", *_MPEG_CODECS) or source.is_live else "AUTO"
+        codec_context.thread_type = "SLICE" if source.codec in EXPORTING_CODECS or source.is_live else "AUTO"
         codec_context.thread_count = context.threads
         context.limits.check_picture(codec_context.width, codec_context.height)
         self._codec_context: VideoCodecContext = codec_context
@@ -118,7 +116,8 @@ class FallbackCodec:
             sample_aspect_ratio=self._codec_context.sample_aspect_ratio or None,
             rotation=rotation,
             mirrored=mirrored,
-            qp_steps=self._steps(side_data.get("VIDEO_ENC_PARAMS"), depth),
+            qp_steps=self._exported_steps.of(decoded, side_data.get("VIDEO_ENC_PARAMS"), depth),
+            block_vectors=exported_vectors(decoded, side_data.get("MOTION_VECTORS")),
         )
         if decoded.is_corrupt:
             return result.replace(damage=np.broadcast_to(True, (frame.height, frame.width)))
@@ -131,13 +130,6 @@ class FallbackCodec:
             return _TOP_FIRST if _is_top_field_first(decoded) else _BOTTOM_FIRST
         order = self._codec_context.field_order
         return order if order in _INTERLACED_ORDERS else _TOP_FIRST
-
-    def _steps(self, parameters: Any, depth: int) -> Array | None:
-        """Each macroblock's nominal step for 8-bit samples, where FFmpeg exports QPs whose meaning is known."""
-        if parameters is None or not parameters.nb_blocks or self._name not in {"h264", *_MPEG_CODECS}:
-            return None
-        qps = _qp_map(parameters)
-        return _H264_STEP_AT_QP_0 * 2 ** (qps / 6 - (depth - 8)) if self._name == "h264" else np.maximum(qps, 1)
 
 
 def _is_top_field_first(frame: av.VideoFrame) -> bool:
@@ -152,17 +144,6 @@ def _is_top_field_first(frame: av.VideoFrame) -> bool:
     except BlockingIOError:
         return False
     return True
-
-
-def _qp_map(parameters: Any) -> Array:
-    """PyAV's own `qp_map` refuses the spare row of macroblocks that an interlaced picture may have."""
-    size = parameters.block_size
-    start = parameters.blocks_offset
-    blocks = np.ndarray((parameters.nb_blocks, 5), np.int32, bytes(parameters), start, (size, 4))  # AVVideoBlockParams
-    x, y, _, _, deltas = blocks.T
-    qps = np.full((y.max() // _MACROBLOCK + 1, x.max() // _MACROBLOCK + 1), parameters.qp, np.float32)
-    qps[y // _MACROBLOCK, x // _MACROBLOCK] += deltas
-    return qps
 
 
 def _side_data(frame: av.VideoFrame) -> Any:

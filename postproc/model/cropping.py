@@ -53,6 +53,7 @@ def cut(frame: Frame, box: Box) -> Frame:
         side=None if frame.side is None else _CutSide(frame, frame.side, box),
         damage=frame.damage[box.area()] if frame.damaged else None,
         qp_steps=None if steps is None else steps[box.area(16, 16)],
+        block_vectors=None if frame.block_vectors is None else frame.block_vectors[box.area(16, 16)],
     )
 
 

@@ -56,6 +56,10 @@ class ObservedPlane(NamedTuple):
     """Whether it is the weighted mean of several copies."""
     unfiltered: Array | None = None
     """The coded samples before deblocking, where the codec has such a filter and the plane is one copy's own."""
+    is_estimated: bool = False
+    """Whether `steps` were estimated from the picture, and are not the stream's."""
+    flow_seed: Array | None = None
+    """For a plane without `motion`, a vector for each tile that the search for its flow should try."""
 
     @property
     def is_predicted(self) -> Array:
@@ -151,7 +155,7 @@ def _observe_plane(
     if with_intervals and exact:
         intervals = (_intervals(exact, is_intact, codec),)
     elif with_intervals:
-        intervals = (_intervals_around(workspace, decoded, steps, is_intact),)
+        intervals = (intervals_around(workspace, decoded, steps, is_intact),)
     counts = np.zeros(steps.shape, np.float32)
     if exact:
         _count_levels(intervals[0].levels if intervals else _owned(exact.levels), counts)
@@ -196,7 +200,7 @@ def _working_plane(
     return plane
 
 
-def _intervals_around(workspace: Workspace, decoded: Array, steps: Array, is_intact: Array) -> Intervals:
+def intervals_around(workspace: Workspace, decoded: Array, steps: Array, is_intact: Array) -> Intervals:
     """As if the decoded picture were a prediction to which no levels had been added."""
     return Intervals(
         levels=_owned(np.zeros(inside(decoded).shape, np.int16)),

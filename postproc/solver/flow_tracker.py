@@ -30,6 +30,8 @@ class MotionTracker:
         seeds = [] if self._flow is None else [self._flow]
         if first.motion is not None:
             seeds.append(first.motion.vectors[0, ::2, ::2] * np.float32(0.25))
+        elif first.flow_seed is not None:
+            seeds.append(first.flow_seed)
         self._flow = estimate_flow(self._workspace, current, previous, seeds, is_quick=is_quick)
         if not self._looks_ahead:
             return self._flow, None

@@ -52,6 +52,8 @@ class Networks(NamedTuple):
     """Over how many mirrorings of the picture the correction of luma is averaged."""
     is_best: bool
     chroma: str = "chroma"
+    estimated_luma: str | None = "restore-blind"
+    """The network for luma whose steps were estimated, if that is another than `luma`."""
 
 
 class Plan(NamedTuple):
@@ -80,10 +82,10 @@ _NETWORKS = {
     "restore balanced still": Networks("restore-large", luma_views=1, is_best=False),
     "restore best": Networks("restore-large", luma_views=2, is_best=True),
     "restore best still": Networks("restore-large", luma_views=8, is_best=True),
-    "upscale balanced": Networks("upscale", luma_views=1, is_best=False),
-    "upscale balanced still": Networks("upscale", luma_views=2, is_best=False),
-    "upscale best": Networks("upscale", luma_views=4, is_best=True),
-    "upscale best still": Networks("upscale", luma_views=8, is_best=True),
+    "upscale balanced": Networks("upscale", luma_views=1, is_best=False, estimated_luma=None),
+    "upscale balanced still": Networks("upscale", luma_views=2, is_best=False, estimated_luma=None),
+    "upscale best": Networks("upscale", luma_views=4, is_best=True, estimated_luma=None),
+    "upscale best still": Networks("upscale", luma_views=8, is_best=True, estimated_luma=None),
 }
 
 

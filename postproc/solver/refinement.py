@@ -22,6 +22,8 @@ def refine(workspace: Workspace, estimates: list[Estimate], networks: Networks, 
             return own.result
         inputs = network_inputs(workspace, estimates, index, is_best=networks.is_best)
         name, views = (networks.chroma, 1) if own.observed.is_chroma else (networks.luma, networks.luma_views)
+        if own.observed.is_estimated and not own.observed.is_chroma:
+            name = networks.estimated_luma or name
         # The network aims at the most faithful picture, so it must give way where a smoother one is asked for.
         plane = corrected(workspace, inputs, shipped_network(name), views=views, share=1 / strength**2)
         if (bounds := own.observed.codec.outer_bounds) is not None:

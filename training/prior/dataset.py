@@ -7,9 +7,11 @@ import numpy as np
 
 from deadzone.postproc.priors.learned.features import SYMMETRIES
 
+from .error_examples import ERROR_JOBS, make_error_examples
 from .examples import make_examples
 
-CLIPS_PER_SHARD = {"video": 50, "still": 250, "upscale video": 50, "upscale still": 250}
+CLIPS_PER_VIDEO_SHARD = 50
+CLIPS_PER_STILL_SHARD = 250
 
 
 def shard_path(folder, job, plane, number):
@@ -20,16 +22,21 @@ def shard_path(folder, job, plane, number):
 def make_shards(folder, wanted, processes):
     """Makes each (job, number) that is not there yet."""
     folder.mkdir(parents=True, exist_ok=True)
-    missing = [(job, number) for job, number in wanted if not shard_path(folder, job, "chroma", number).exists()]
+    missing = [(job, number) for job, number in wanted if not shard_path(folder, job, "luma", number).exists()]
     with ProcessPoolExecutor(processes, get_context("spawn")) as pool:
         for task in [pool.submit(_make_shard, folder, *each) for each in missing]:
             task.result()
 
 
 def _make_shard(folder, job, number):
-    count = CLIPS_PER_SHARD[job]
+    count = CLIPS_PER_STILL_SHARD if "still" in job else CLIPS_PER_VIDEO_SHARD
     seeds = range(abs(number) * count, (abs(number) + 1) * count)
-    for plane, examples in zip(("luma", "chroma"), make_examples(job, seeds, is_set_aside=number < 0), strict=True):
+    if job in ERROR_JOBS:
+        by_plane = {"luma": make_error_examples(job, seeds, is_set_aside=number < 0)}
+    else:
+        luma, chroma = make_examples(job, seeds, is_set_aside=number < 0)
+        by_plane = {"chroma": chroma, "luma": luma}  # luma last, as it marks the shard as made
+    for plane, examples in by_plane.items():
         path = shard_path(folder, job, plane, number)
         np.save(draft := path.with_name(f"draft-{path.name}"), examples)
         draft.replace(path)
@@ -49,5 +56,6 @@ def draw_batch(shards, shares, size, random):
     batch = np.concatenate(chosen)
     symmetry = SYMMETRIES[random.integers(len(SYMMETRIES))]
     batch["features"] = symmetry.of_features(batch["features"])
-    batch["target"] = symmetry.of_picture(batch["target"]).copy()
+    if "target" in batch.dtype.names:
+        batch["target"] = symmetry.of_picture(batch["target"]).copy()
     return batch

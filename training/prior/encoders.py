@@ -1,6 +1,7 @@
 """Compresses a clip in a random one of the ways that people do. A clip here is a list of frames of uint8 planes."""
 
 import io
+import os
 
 import av
 import numpy as np
@@ -9,9 +10,9 @@ from PIL import Image
 _X264_PRESETS = "ultrafast", "superfast", "veryfast", "veryfast", "fast", "medium", "medium", "medium", "medium", "slow"
 
 
-def libjpeg(clip, random):
+def libjpeg(clip, random, quality=None):
     """JPEG with the usual tables, or now and then with flatter ones, such as cameras and mozjpeg have."""
-    quality = round(random.uniform(5, 30) if random.random() < 0.3 else random.uniform(15, 96))
+    quality = quality or round(random.uniform(5, 30) if random.random() < 0.3 else random.uniform(15, 96))
     options = {"quality": quality}
     if random.random() < 0.15:
         frequencies = np.hypot(*np.indices((8, 8))).ravel()
@@ -26,16 +27,16 @@ def libjpeg(clip, random):
     return file.getvalue()
 
 
-def _ffmpeg(clip, codec, options, pixel_format="yuv420p"):
+def _ffmpeg(clip, codec, options, pixel_format="yuv420p", container="matroska"):
     file = io.BytesIO()
     height, width = clip[0][0].shape
-    with av.open(file, "w", format="matroska") as container:
-        stream = container.add_stream(codec, 30, options | {"threads": "1"}, width=width, height=height)
+    with av.open(file, "w", format=container) as output:
+        stream = output.add_stream(codec, 30, options | {"threads": "1"}, width=width, height=height)
         stream.pix_fmt = pixel_format
         for planes in clip:
             packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, width)
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(packed, pixel_format)))
-        container.mux(stream.encode())
+            output.mux(stream.encode(av.VideoFrame.from_ndarray(packed, pixel_format)))
+        output.mux(stream.encode())
     return file.getvalue()
 
 
@@ -66,6 +67,32 @@ def mpeg(clip, random):
     scale = str(round(np.exp(random.uniform(np.log(2), np.log(20)))))
     options = {"qmin": scale, "qmax": scale, "bf": str(random.choice([0, 2])), "g": str(random.choice([12, 30]))}
     return _ffmpeg(clip, str(random.choice(["mpeg2video", "mpeg4"])), options)
+
+
+def other_mpeg(clip, random):
+    """The rest of the family, of which the fallback gives the steps of some."""
+    scale = str(round(np.exp(random.uniform(np.log(3), np.log(24)))))
+    codec = str(random.choice(["mpeg1video", "flv", "msmpeg4", "wmv2"]))
+    return _ffmpeg(clip, codec, {"qmin": scale, "qmax": scale, "g": "15"}, container="avi")
+
+
+def x265(clip, random):
+    options = {"crf": f"{random.triangular(16, 30, 42):.1f}", "preset": str(random.choice(["veryfast", "medium"]))}
+    return _ffmpeg(clip, "libx265", options | {"x265-params": "log-level=none:pools=none:frame-threads=1"})
+
+
+def vp9(clip, random):
+    return _ffmpeg(clip, "libvpx-vp9", {"crf": str(round(random.triangular(15, 44, 62))), "b": "0", "cpu-used": "4"})
+
+
+def av1(clip, random):
+    os.environ["SVT_LOG"] = "0"
+    options = {"crf": str(round(random.triangular(20, 46, 63))), "preset": "9", "svtav1-params": "lp=1"}
+    return _ffmpeg(clip, "libsvtav1", options)
+
+
+def webp(clip, random):
+    return _ffmpeg(clip, "libwebp", {"quality": str(round(random.uniform(5, 90)))}, container="webp")
 
 
 def lossless(clip, random):

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-import deadzone
 from deadzone.postproc.fuse.merge import Merger
 from deadzone.postproc.fuse.sync.matcher import Match
 from deadzone.postproc.fuse.sync.thumbnails import RangeMapping
 from deadzone.postproc.image.planes import Workspace, inside, working
 from deadzone.postproc.model.downsampling import Downsampler
+from deadzone.postproc.model.estimated_steps import with_estimated_steps
 from deadzone.postproc.model.observation import has_steps, observe
 from deadzone.postproc.priors.learned.features import CELL, Features, Group
 from deadzone.postproc.solver.network_inputs import network_inputs
@@ -18,6 +18,7 @@ from deadzone.postproc.solver.presets import make_plan
 from deadzone.postproc.solver.sliding_window import SlidingWindow
 
 from . import encoders
+from .histories import as_planes, decoded, draw_history, pick, to_bytes
 from .scenes import Scenes
 
 PATCH = 64
@@ -35,9 +36,16 @@ JOBS = {
     "still": {"libjpeg": 0.88, "ffmpeg_mjpeg": 0.04, "x264": 0.06, "processed": 0.02},
     "upscale video": {"x264": 0.45, "libjpeg": 0.4, "mpeg": 0.03, "processed": 0.03, "lossless": 0.09},
     "upscale still": {"libjpeg": 0.6, "x264": 0.05, "lossless": 0.35},
-}
+    "blind video": {
+        "re-encoded": 0.25, "x265": 0.17, "vp9": 0.14, "av1": 0.04, "mpeg": 0.23, "other_mpeg": 0.05, "processed": 0.05,
+        "lossless": 0.07,
+    },
+    "blind still": {"re-encoded": 0.55, "webp": 0.25, "x265": 0.08, "lossless": 0.12},
+}  # fmt: skip
 """For each job, how often each way of coding occurs."""
 _BEST_SHARE = {"video": 0.15, "still": 0.5, "upscale video": 0.25, "upscale still": 0.2}
+_ESTIMATE_DEVIATION = 0.28  # of the logarithm of an estimated RMS error
+_ERROR_OF_AN_ORIGINAL = 1.3  # where it is taken for a copy
 _PATCHES_PER_CLIP = 32
 _FILTERS = ["bicubic"] * 8 + ["lanczos", "matched", "matched", "box", "bilinear", "gaussian", "svc", "dct"]
 _WORKSPACE = Workspace(threads=1)
@@ -52,6 +60,8 @@ class Case(NamedTuple):
     scale: int
     filter: str
     planes: int
+    frames: list | None = None
+    """The decoded frames, for a case in which the steps are estimated from the picture."""
 
 
 def make_examples(job, seeds, *, is_set_aside):
@@ -71,29 +81,22 @@ def make_examples(job, seeds, *, is_set_aside):
 
 
 def _draw_case(job, random, is_set_aside):
-    coding = str(random.choice(list(JOBS[job]), p=list(JOBS[job].values())))
+    coding = pick(random, JOBS[job])
     scale = int(random.choice([2, 3, 4], p=[0.7, 0.17, 0.13])) if "upscale" in job else 1
     planes = 3 if random.random() < 0.25 else 1
     is_still = "still" in job
+    if "blind" in job:
+        truth, _, frames = draw_history(random, coding, planes, is_still=is_still, is_set_aside=is_set_aside)
+        return Case(truth, coding, "best" if random.random() < 0.1 else "balanced", 1, "point", planes, frames)
     size = (192, 192) if is_still or scale > 1 else (128, 192)
     scenes = Scenes(random, size, planes, is_set_aside=is_set_aside)
     clip = scenes.still() if is_still else scenes.video()
     if coding == "libjpeg":
         clip = clip[:9]  # without prediction, later frames are like these
     is_subsampled = coding != "libjpeg" or random.random() < 0.85
-    truth = [
-        [_bytes(luma), *(_bytes(_halved(each) if is_subsampled else each) for each in chroma)] for luma, *chroma in clip
-    ]
+    truth = as_planes(clip, is_subsampled=is_subsampled)
     preset = "best" if random.random() < _BEST_SHARE[job] else "balanced"
     return Case(truth, coding, preset, scale, str(random.choice(_FILTERS)) if scale > 1 else "point", planes)
-
-
-def _bytes(values):
-    return np.rint(values).clip(0, 255).astype(np.uint8)
-
-
-def _halved(plane):
-    return (plane[::2, ::2] + plane[::2, 1::2] + plane[1::2, ::2] + plane[1::2, 1::2]) / 4
 
 
 def _downsampled(case, random):
@@ -105,7 +108,7 @@ def _downsampled(case, random):
     def one(plane):
         coarse = _WORKSPACE.plane([size // case.scale for size in plane.shape])
         downsampler = Downsampler(_WORKSPACE, coarse, case.scale, filter, is_cosited=False)
-        return _bytes(inside(downsampler.forward(working(_WORKSPACE, plane))))
+        return to_bytes(inside(downsampler.forward(working(_WORKSPACE, plane))))
 
     def flat(plane):
         return plane[:: case.scale, :: case.scale]
@@ -113,19 +116,27 @@ def _downsampled(case, random):
     return [[one(p) if n < case.planes else flat(p) for n, p in enumerate(planes)] for planes in case.truth]
 
 
-def _decoded(data):
-    """Chroma was averaged over 2×2 samples, whatever the stream's tags say."""
-    with deadzone.open(data, threads=1) as video:
-        return [frame.replace(chroma_cosited=False) for frame in video]
+def _estimated(case, random):
+    """The true error, made as uncertain as its estimate is, stands in for that estimate."""
+    pairs = zip(case.frames, case.truth, strict=True)
+    error = np.sqrt(np.mean([np.mean((frame.planes[0] - truth[0].astype(float)) ** 2) for frame, truth in pairs]))
+    error = max(error, _ERROR_OF_AN_ORIGINAL) * np.exp(random.normal(0, _ESTIMATE_DEVIATION))
+    observations = [observe(_WORKSPACE, frame) for frame in case.frames]
+    return [
+        each._replace(planes=[with_estimated_steps(_WORKSPACE, each.frame, plane, error) for plane in each.planes])
+        for each in observations
+    ]
 
 
 def _observations(case, plan, random):
+    if case.frames:
+        return _estimated(case, random)
     clip = case.truth if case.scale == 1 else _downsampled(case, random)
     if case.coding == "fused":
         coarseness = random.uniform(20, 38)
         is_jpeg = random.random() < 0.2
         copies = [
-            _decoded(
+            decoded(
                 encoders.libjpeg(clip, random) if is_jpeg else encoders.x264(clip, random, coarseness + random.normal())
             )
             for _ in range(random.integers(2, 4))
@@ -134,10 +145,10 @@ def _observations(case, plan, random):
         matches = ({n: Match(0, f, RangeMapping()) for n, f in enumerate(each)} for each in zip(*copies, strict=True))
         return [merger.merge(each)[0] for each in matches]
     if case.coding == "processed":
-        frames = _decoded((encoders.x264 if random.random() < 0.7 else encoders.libjpeg)(clip, random))
+        frames = decoded((encoders.x264 if random.random() < 0.7 else encoders.libjpeg)(clip, random))
         frames = [frame.with_planes(frame.planes) for frame in frames]
     else:
-        frames = _decoded(getattr(encoders, case.coding)(clip, random))
+        frames = decoded(getattr(encoders, case.coding)(clip, random))
     return [observe(_WORKSPACE, frame) for frame in frames]
 
 
@@ -146,7 +157,7 @@ def _solve(case, random):
     plan = make_plan(case.preset, case.scale, case.filter, 1.0, is_learned=True)
     observations = _observations(case, plan, random)
     truths = iter(case.truth)
-    is_restorable = (case.scale > 1 or has_steps(each.frame) for each in observations)
+    is_restorable = (case.scale > 1 or case.frames or has_steps(each.frame) for each in observations)
     patches = [[] for _ in range(case.planes)]
 
     class Recorder(SlidingWindow):

@@ -4,6 +4,9 @@ import time
 
 import numpy as np
 import torch
+import torch.nn.functional as functional
+
+from deadzone.postproc.priors.learned.error_estimator import LEAST_ERROR
 
 from .dataset import draw_batch, load_shards
 from .model import Model, as_tensor
@@ -33,12 +36,21 @@ def training_shards(folder, recipe, shard_counts):
     return [load_shards(folder, job, recipe.plane, range(shard_counts[job])) for job in recipe.shares]
 
 
-def loss_of(model, batch):
+def correction_loss(model, batch):
     """The mean logarithm of the patches' squared errors, which is close to their mean PSNR. Nothing else is asked."""
     errors = model(as_tensor(batch["features"])) - torch.from_numpy(batch["target"].astype(np.float32))
     # A share of the whole plane's error keeps the easiest patches from counting most.
     floor = 0.3 * batch["plane_error"] + _ROUNDING_ERROR / batch["unit"] ** 2
     return torch.log(errors.square().mean(dim=(1, 2)) + torch.from_numpy(floor)).mean()
+
+
+def estimation_loss(model, batch):
+    """For the logarithm of the error it is absolute, so that an original is called one and not slightly damaged."""
+    output = model(as_tensor(batch["features"]))
+    log_error = torch.from_numpy(np.log((batch["error"] + LEAST_ERROR) / batch["unit"] ** 2))
+    share = torch.from_numpy(batch["earlier_share"].copy())
+    of_error = functional.smooth_l1_loss(output[:, 0::2].mean(dim=(1, 2)), log_error, beta=0.3)
+    return of_error + functional.binary_cross_entropy_with_logits(output[:, 1::2].mean(dim=(1, 2)), share)
 
 
 def train(folder, name, recipe, shard_counts):
@@ -58,6 +70,7 @@ def train(folder, name, recipe, shard_counts):
 
     shards = training_shards(folder, recipe, shard_counts)
     started = time.process_time() - seconds
+    loss_of = estimation_loss if recipe.estimates_error else correction_loss
     losses = []
     for step in range(done, recipe.steps):
         random = np.random.default_rng([step, *name.encode()])

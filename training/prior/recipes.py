@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
-TRAINING_SHARDS = {"video": 36, "still": 20, "upscale video": 16, "upscale still": 4}
-SET_ASIDE_SHARDS = {"video": (-1, -2, -3), "still": (-1,), "upscale video": (-1,), "upscale still": (-1,)}
+TRAINING_SHARDS = {
+    "video": 36, "still": 20, "upscale video": 16, "upscale still": 4,
+    "blind video": 16, "blind still": 4, "error video": 26, "error still": 10,
+}  # fmt: skip
+SET_ASIDE_SHARDS = {job: (-1, -2, -3) if job in ("video", "error video") else (-1,) for job in TRAINING_SHARDS}
 
 
 class Recipe(NamedTuple):
@@ -14,15 +17,27 @@ class Recipe(NamedTuple):
     shares: dict[str, float]
     """How often each job's examples are drawn."""
     starts_from: str | None = None
+    estimates_error: bool = False
+    """Whether it estimates the coding error, where the others correct it."""
 
 
 RECIPES = {
     "restore-large": Recipe("luma", width=48, blocks=6, steps=38_000, shares={"video": 0.62, "still": 0.38}),
     "restore-small": Recipe("luma", width=32, blocks=4, steps=30_000, shares={"video": 0.92, "still": 0.08}),
     "upscale": Recipe(
-        "luma", 32, 4, steps=20_000, shares={"upscale video": 0.8, "upscale still": 0.2}, starts_from="restore-small"
+        "luma", 32, 4, steps=18_000, shares={"upscale video": 0.8, "upscale still": 0.2}, starts_from="restore-small"
+    ),
+    "restore-blind": Recipe(
+        "luma", 32, 4, steps=14_000, shares={"blind video": 0.88, "blind still": 0.12}, starts_from="restore-small"
+    ),
+    "error": Recipe(
+        "luma", 32, 3, steps=9_000, shares={"error video": 0.65, "error still": 0.35}, estimates_error=True
     ),
     "chroma": Recipe(
-        "chroma", 32, 2, steps=10_000, shares={"video": 0.55, "still": 0.2, "upscale video": 0.2, "upscale still": 0.05}
+        "chroma",
+        32,
+        2,
+        steps=10_000,
+        shares={"video": 0.45, "still": 0.17, "upscale video": 0.17, "upscale still": 0.04, "blind video": 0.17},
     ),
 }

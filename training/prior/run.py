@@ -19,7 +19,7 @@ from .dataset import draw_batch, make_shards
 from .export import quantise, write_weights
 from .optimise import train, training_shards
 from .recipes import RECIPES, SET_ASIDE_SHARDS, TRAINING_SHARDS
-from .validate import report
+from .validate import report_estimates, report_gains
 
 _CALIBRATION_PATCHES = 192
 # Each process has one core. The last two keep glibc from handing every large tensor back to the system.
@@ -37,6 +37,7 @@ def export(folder, name, model, output):
     batch = draw_batch(shards, list(recipe.shares.values()), _CALIBRATION_PATCHES, np.random.default_rng(0))
     path = output / f"{name}.npz"
     write_weights(path, quantise(model, batch["features"]))
+    report = report_estimates if recipe.estimates_error else report_gains
     report(folder, name, recipe, SET_ASIDE_SHARDS, read_network(path))
 
 

@@ -1,0 +1,56 @@
+"""Estimates a picture's coding error from the picture itself, and from the last stream's steps where they are known.
+
+A network looks at patches of the decoded luma. Over a patch, the mean of its output's even rows is the logarithm of
+the mean square error in the features' unit. That of the odd rows is the logit of the share of that error which was
+there before the last coding.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ....kernels import Array
+from ...image.planes import TILE, Workspace, inside
+from ...model.observation import ObservedPlane
+from .features import CELL, Features, Group, Inputs
+from .network import shipped_network
+
+PATCH = 64
+LEAST_ERROR = 0.1
+"""It is added to every mean square error, so that an original has a logarithm too."""
+_PLASTIC_STEPS = np.array([0.7548776662, 0.5698402910])  # steps by these fractions cover a square evenly
+
+
+class ErrorEstimate(NamedTuple):
+    total: float
+    """The mean square error against the original."""
+    earlier: float
+    """The part of it that was there before the last coding."""
+
+
+def decoded_features(plane: ObservedPlane) -> Features:
+    """The features of a plane that no solver has touched."""
+    ones = np.ones_like(plane.steps)
+    return Features(Inputs(plane, 1, False, plane.decoded, {}, None, plane.steps, weights=ones, stillness=ones))
+
+
+def estimate_error(workspace: Workspace, plane: ObservedPlane, patches: range) -> ErrorEstimate:
+    """The mean over some of an endless, evenly spread sequence of patches."""
+    network, features = shipped_network("error"), decoded_features(plane)
+    size = np.minimum(inside(plane.decoded).shape, PATCH)
+    patch = np.empty((len(Group), *size // CELL, 4), np.uint8)
+    estimates = []
+    for top, left in _corners(inside(plane.decoded).shape - size, patches):
+        features.write(top, left, patch)
+        output = network(workspace.buffers, patch)
+        total = max(np.exp(output[0::2].mean()) * features.unit**2 - LEAST_ERROR, 0)
+        earlier_share = (1 + np.tanh(output[1::2].mean() / 2)) / 2
+        estimates.append((total, total * earlier_share))
+    return ErrorEstimate(*map(float, np.mean(estimates, axis=0)))
+
+
+def _corners(room: Array, patches: range) -> Iterator[list[int]]:
+    for number in patches:
+        fractions = (0.5 + number * _PLASTIC_STEPS) % 1
+        yield ((fractions * (room // TILE + 1)).astype(int) * TILE).tolist()

@@ -1,0 +1,87 @@
+"""Gives a clip a random past: one coding by any codec, a coding and then a re-encode, or none."""
+
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+import deadzone
+
+from . import encoders
+from .scenes import Scenes
+
+SIZE = 128, 192
+_BORDER = 16  # what a crop or a scaling between two codings takes off
+_FIRST_CODINGS = {
+    False: {"x264": 0.5, "libjpeg": 0.15, "mpeg": 0.2, "x265": 0.15},
+    True: {"libjpeg": 0.8, "webp": 0.2},
+}  # by whether it is a still
+
+
+class History(NamedTuple):
+    truth: list
+    before_last: list
+    """What went into the last encoder."""
+    frames: list
+
+
+def decoded(data):
+    """Chroma was averaged over 2×2 samples, whatever the stream's tags say."""
+    with deadzone.open(data, threads=1) as video:
+        return [frame.replace(chroma_cosited=False) for frame in video]
+
+
+def as_planes(clip, *, is_subsampled=True):
+    """From (frames, 3, height, width) floats to a list of frames of uint8 planes."""
+
+    def halved(plane):
+        return (plane[::2, ::2] + plane[::2, 1::2] + plane[1::2, ::2] + plane[1::2, 1::2]) / 4
+
+    return [[to_bytes(luma), *(to_bytes(halved(p) if is_subsampled else p) for p in chroma)] for luma, *chroma in clip]
+
+
+def to_bytes(values):
+    return np.rint(values).clip(0, 255).astype(np.uint8)
+
+
+def pick(random, chances):
+    return str(random.choice(list(chances), p=list(chances.values())))
+
+
+def draw_history(random, coding, planes, *, is_still, is_set_aside):
+    is_reframed = coding == "re-encoded" and random.random() < 0.5
+    scenes = Scenes(random, tuple(side + _BORDER * is_reframed for side in SIZE), planes, is_set_aside=is_set_aside)
+    truth = as_planes(scenes.still() if is_still else scenes.video()[:14])
+    if coding == "processed":
+        frames = decoded(encoders.x264(truth, random))
+        return History(truth, truth, [frame.with_planes(frame.planes) for frame in frames])
+    if coding != "re-encoded":
+        return History(truth, truth, decoded(getattr(encoders, coding)(truth, random)))
+
+    first = getattr(encoders, pick(random, _FIRST_CODINGS[is_still]))(truth, random)
+    copy = [list(frame.planes) for frame in decoded(first)]
+    if is_reframed:
+        reframe = _random_reframing(random)
+        truth, copy = ([[reframe(plane) for plane in frame] for frame in clip] for clip in (truth, copy))
+    if random.random() < (0.4 if is_still else 0.15):
+        last = encoders.lossless(copy, random)
+    elif is_still:
+        last = encoders.libjpeg(copy, random, quality=int(random.integers(70, 97)))
+    else:
+        last = encoders.x264(copy, random, random.uniform(14, 28))
+    return History(truth, copy, decoded(last))
+
+
+def _random_reframing(random):
+    """A crop or a scaling, which takes the first coding's blocks off the grid."""
+    top, left = 2 * random.integers(0, _BORDER // 2, 2)
+    is_scaled = random.random() < 0.5
+
+    def reframe(plane):
+        span = (SIZE[0] + _BORDER) // len(plane)
+        height, width = SIZE[0] // span, SIZE[1] // span
+        if is_scaled:
+            return np.asarray(Image.fromarray(plane).resize((width, height), Image.Resampling.LANCZOS))
+        return plane[top // span :, left // span :][:height, :width]
+
+    return reframe
