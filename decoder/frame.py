@@ -43,7 +43,7 @@ class Frame:
         width, height: The size in pixels, before rotation.
         color_model: What the planes hold.
         sampling: For each plane, its horizontal and vertical sampling factor. 4:2:0 is (2, 2), (1, 1), (1, 1).
-        bit_depth: The bits in a sample. Only the fallback gives more than 8.
+        bit_depth: The bits in a sample. Only the fallback, and a post-processor that is asked to, give more than 8.
         field_order: 0 for a progressive frame, and else FFmpeg's code for the order of its fields.
         chroma_cosited: Whether chroma samples stand in line with the left luma column, and not between two.
         number: The picture's place in decoding order, from 0. Motion refers to frames by it.
@@ -112,13 +112,18 @@ class Frame:
             changes |= {"_damage": mask, "damaged": mask is not None}
         return dataclasses.replace(self, **changes)
 
-    def with_planes(self, planes: Sequence[Array]) -> "Frame":
-        """This frame with other samples, as a post-processor yields it. The size may change.
+    def with_planes(self, planes: Sequence[Array], *, bit_depth: int | None = None) -> "Frame":
+        """This frame with other samples, as a post-processor yields it. The size and the bit depth may change.
 
         `side` still describes the coded picture. A frame of another size has no `user_data`.
         """
-        if len(planes) != len(self.planes) or any(p.ndim != 2 or p.dtype != self.planes[0].dtype for p in planes):
-            raise ValueError(f"expected {len(self.planes)} two-dimensional {self.planes[0].dtype} planes")
+        if bit_depth is None:
+            bit_depth = self.bit_depth
+        elif not 8 <= bit_depth <= 16:
+            raise ValueError(f"bit_depth must be from 8 to 16, not {bit_depth}")
+        dtype = np.dtype(np.uint8 if bit_depth == 8 else np.uint16)
+        if len(planes) != len(self.planes) or any(p.ndim != 2 or p.dtype != dtype for p in planes):
+            raise ValueError(f"expected {len(self.planes)} two-dimensional {dtype} planes")
         height, width = (max(plane.shape[axis] for plane in planes) for axis in (0, 1))
         shapes = [(math.ceil(height / down), math.ceil(width / across)) for across, down in formats.ratios(self)]
         if [plane.shape for plane in planes] != shapes:
@@ -130,6 +135,7 @@ class Frame:
             planes=tuple(map(read_only, planes)),
             width=width,
             height=height,
+            bit_depth=bit_depth,
             user_data=self.user_data if (width, height) == (self.width, self.height) else {},
             is_processed=True,
             _damage=damage,

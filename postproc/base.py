@@ -11,7 +11,7 @@ from .image.planes import BAND, Workspace
 from .model.downsampling import Filter
 from .model.observation import Observation, has_steps, observe
 from .options import ESTIMATORS, PRESETS, STRONGEST, Method, Preset, check_choice
-from .solver.presets import make_plan
+from .solver.presets import BitDepth, Output, make_plan
 from .solver.sliding_window import SlidingWindow
 from .solver.strips import needs_strips, solve_in_strips
 
@@ -26,19 +26,43 @@ class Solver(Protocol):
     def flush(self) -> Iterator[Frame]: ...
 
 
+class Findings(Protocol):
+    def describe(self) -> str:
+        """How damaged the input was found to be, as a clause."""
+
+
+def check_output_options(method: str, *, deband: bool, bit_depth: int | None) -> None:
+    """Raises `ValueError` if a published method is asked for what its paper does not have."""
+    if method not in ESTIMATORS and (deband or bit_depth is not None):
+        raise ValueError(f"{method} runs as published, without debanding or another depth; use learned or sparse")
+
+
 class Reconstruction(TwoPhaseProcessor):
     _can_work_in_strips = True
     """Whether a part of a picture can be reconstructed without the rest."""
 
     def __init__(
-        self, scale: int, filter: Filter, preset: Preset, method: Method, strength: float, threads: int | None
+        self,
+        scale: int,
+        filter: Filter,
+        preset: Preset,
+        method: Method,
+        strength: float,
+        threads: int | None,
+        *,
+        deband: bool = False,
+        bit_depth: int | None = None,
     ) -> None:
         check_choice("preset", preset, Preset)
         check_choice("method", method, Method)
         check_choice("filter", filter, Filter)
         if not 0 <= strength <= STRONGEST:
             raise ValueError(f"strength must be from 0 to {STRONGEST:g}, not {strength}")
-        self._plan = make_plan(preset, scale, filter, strength, is_learned=method == "learned")
+        if bit_depth is not None:
+            check_choice("bit_depth", bit_depth, BitDepth)
+        check_output_options(method, deband=deband, bit_depth=bit_depth)
+        output = Output(deband, None if bit_depth is None else int(bit_depth))
+        self._plan = make_plan(preset, scale, filter, strength, is_learned=method == "learned", output=output)
         self._preset = self._own_preset = self._coming_preset = preset
         self._method = method
         self._workspace = Workspace(thread_count(threads))
@@ -60,6 +84,11 @@ class Reconstruction(TwoPhaseProcessor):
     def _needs_steps(self) -> bool:
         """Whether there is nothing to do for a frame whose quantisation is unknown."""
         return self._plan.scale == 1
+
+    @property
+    def findings(self) -> Findings | None:
+        """How damaged the frames so far were found to be, if that is known."""
+        return None
 
     @property
     def current_preset(self) -> Preset:
@@ -104,7 +133,14 @@ class Reconstruction(TwoPhaseProcessor):
 
     def _replan(self, scale: int, filter: Filter) -> None:
         """Makes the plan for the next run of frames."""
-        self._plan = make_plan(self._preset, scale, filter, self._plan.strength, is_learned=self._method == "learned")
+        self._plan = make_plan(
+            self._preset,
+            scale,
+            filter,
+            self._plan.strength,
+            is_learned=self._method == "learned",
+            output=self._plan.output,
+        )
 
     def _band(self, preset: Preset) -> int:
         """`fast` keeps two threads busy with stages and planes, and its short tasks only fight over the GIL."""

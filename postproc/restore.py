@@ -29,6 +29,9 @@ class Restore(Reconstruction):
             strays further from the intervals. 1 is the most faithful.
         method: "learned" is the above, and "sparse" the same without the network, which "fast" never uses. The others
             are published methods, for comparison; they ignore `preset`.
+        deband: Rebuilds smooth ramps where skies and dark gradients have bands, and dithers them.
+        bit_depth: 8 or 10, for the frames that it yields. None keeps the input's. A greater depth than the input's
+            rebuilds the ramps too, and holds them without dither.
         threads: How many threads to use. None means one for each processor. The result is the same.
         unshrink: A stream that `deadzone shrink` reduced comes out at its original size, unless this is False.
         limits: Its `pixels` bounds that size.
@@ -40,11 +43,13 @@ class Restore(Reconstruction):
         *,
         strength: float = 1.0,
         method: Method = "learned",
+        deband: bool = False,
+        bit_depth: int | None = None,
         threads: int | None = None,
         unshrink: bool = True,
         limits: Limits | None = None,
     ) -> None:
-        super().__init__(1, "point", preset, method, strength, threads)
+        super().__init__(1, "point", preset, method, strength, threads, deband=deband, bit_depth=bit_depth)
         self._notes = NoteReader(limits or Limits()) if unshrink else None
         self._note: DownscaleNote | None = None
 

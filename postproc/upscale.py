@@ -26,7 +26,7 @@ class Upscale(Reconstruction):
 
     Args:
         scale: 2, 3 or 4.
-        preset, strength, method, threads: As for `Restore`.
+        preset, strength, method, deband, bit_depth, threads: As for `Restore`.
         filter: The blur that came before decimation. "bicubic" is a safe guess. "svc" (the 13-tap filter of scalable
             H.264) and "point" put the first sample on the first fine one, and the others centre it.
         limits: Its `pixels` bounds the enlarged picture.
@@ -40,11 +40,13 @@ class Upscale(Reconstruction):
         filter: Filter = "bicubic",
         strength: float = 1.0,
         method: Method = "learned",
+        deband: bool = False,
+        bit_depth: int | None = None,
         threads: int | None = None,
         limits: Limits | None = None,
     ) -> None:
         check_choice("scale", scale, Scale)
-        super().__init__(int(scale), filter, preset, method, strength, threads)
+        super().__init__(int(scale), filter, preset, method, strength, threads, deband=deband, bit_depth=bit_depth)
         self._limits = limits or Limits()
 
     def prepare(self, frame: Frame) -> Continuation:

@@ -1,6 +1,7 @@
 """A frame as the estimators see it: working planes on the coded grid, each with its constraints."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...decoder.pixels.formats import ratios
 from ...decoder.side import Motion, PlaneSide, SideInfo, Transform, read_only
 from ...kernels import Array, kernel
 from ...kernels.simd import i16, load_block, total
+from ..image.bit_depth import quantised, rescaled
 from ..image.planes import TILE, Workspace, extend_edges, inside, mix
 from .codecs import CODEC_MODELS, STEPS_ONLY, CodecModel
 from .downsampling import Downsampler, Filter
@@ -92,20 +94,38 @@ class Observation(NamedTuple):
     frame: Frame
     planes: list[ObservedPlane]
 
-    def to_frame(self, workspace: Workspace, pairs: list[tuple[Array, Array]], scale: int, strength: float) -> Frame:
-        """The frame with a new picture, given each working plane before and after reconstruction."""
+    def to_frame(
+        self,
+        workspace: Workspace,
+        pairs: list[tuple[Array, Array]],
+        scale: int,
+        strength: float,
+        *,
+        bit_depth: int | None = None,
+        deband: Callable[[int, Array], tuple[Array, Array | None]] | None = None,
+    ) -> Frame:
+        """The frame with a new picture, given each working plane before and after reconstruction.
+
+        `deband` takes a plane's index and its picture. It gives the picture to round, and where to dither it.
+        """
+        bit_depth = bit_depth or self.frame.bit_depth
         samples = []
-        for plane, (before, after) in zip(self.planes, pairs, strict=True):
+        for index, (plane, (before, after)) in enumerate(zip(self.planes, pairs, strict=True)):
             share = min(strength, 1.0) * (plane.share() if scale == 1 else 1.0)
-            whole = workspace.to_samples(
-                after if share == 1 or before is after else mix(workspace, before, after, share), self.frame.bit_depth
-            )
+            result = after if share == 1 or before is after else mix(workspace, before, after, share)
+            if deband is None and bit_depth == self.frame.bit_depth:
+                whole = workspace.to_samples(result, bit_depth)
+            else:
+                picture, dither = deband(index, inside(result)) if deband else (inside(result), None)
+                at_own_depth = picture * 2 ** (self.frame.bit_depth - 8)
+                values = rescaled(at_own_depth, self.frame, bit_depth, is_chroma=plane.is_chroma)
+                whole = quantised(values, bit_depth, dither)
             height, width = (
                 math.ceil(size * scale / span)
                 for size, span in zip((self.frame.height, self.frame.width), plane.ratio[::-1], strict=True)
             )
             samples.append(whole[plane.corner[0] * scale :, plane.corner[1] * scale :][:height, :width])
-        return self.frame.with_planes(samples)
+        return self.frame.with_planes(samples, bit_depth=bit_depth)
 
 
 def has_steps(frame: Frame) -> bool:

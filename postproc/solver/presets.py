@@ -1,6 +1,6 @@
 """What each preset asks of the solver."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ..model.codecs import JPEG
 from ..model.downsampling import Filter
@@ -11,6 +11,7 @@ from ..priors.sliding_dct import SlidingDct
 from .iteration import Iteration
 from .tuning import Tuning, fitted_tunings
 
+BitDepth = Literal[8, 10]
 _LARGE = 500_000  # samples
 
 
@@ -54,6 +55,21 @@ class Networks(NamedTuple):
     chroma: str = "chroma"
 
 
+class Output(NamedTuple):
+    """How the solver's result becomes samples."""
+
+    deband: bool = False
+    bit_depth: int | None = None
+    """None keeps the input's."""
+
+    def rebuilds_ramps(self, input_depth: int) -> bool:
+        """Whether bands are replaced by ramps. A greater depth asks for that too, or it would hold the same bands."""
+        return self.deband or (self.bit_depth or input_depth) > input_depth
+
+
+PLAIN_OUTPUT = Output()
+
+
 class Plan(NamedTuple):
     effort: Effort
     tunings: dict[str, Tuning]
@@ -64,6 +80,7 @@ class Plan(NamedTuple):
     networks: Networks | None = None
     for_still: "Plan | None" = None
     """The plan for a stream that turns out to have one frame."""
+    output: Output = PLAIN_OUTPUT
 
 
 EFFORTS = {
@@ -87,10 +104,12 @@ _NETWORKS = {
 }
 
 
-def make_plan(preset: Preset, scale: int, filter: Filter, strength: float, *, is_learned: bool) -> Plan:
+def make_plan(
+    preset: Preset, scale: int, filter: Filter, strength: float, *, is_learned: bool, output: Output = PLAIN_OUTPUT
+) -> Plan:
     def plan(effort: Effort, table: str) -> Plan:
         networks = _NETWORKS.get(table) if is_learned else None
-        return Plan(effort, fitted_tunings()[table], scale, filter, strength, networks)
+        return Plan(effort, fitted_tunings()[table], scale, filter, strength, networks, output=output)
 
     table = f"{'restore' if scale == 1 else 'upscale'} {preset}"
     effort = EFFORTS[preset]

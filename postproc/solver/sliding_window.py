@@ -4,6 +4,7 @@ An iteration on a frame uses the frame before, which has had that iteration, and
 the whole past reaches a frame, and as many frames of the future as there are iterations.
 """
 
+import functools
 from collections import deque
 from collections.abc import Callable, Iterator
 
@@ -15,6 +16,7 @@ from ..image.planes import Workspace
 from ..model.noise import NoiseTracker
 from ..model.observation import Observation
 from ..motion.optical_flow import refine_flow
+from ..priors.debanding import deband
 from .estimate import Estimate
 from .flow_tracker import MotionTracker, flow_of_plane
 from .iteration import iterate
@@ -122,7 +124,30 @@ class SlidingWindow:
             node = self._unfinished.pop()
             finished = self._finish(node.observation, self._refined(node.estimates))
             results = [(each.start, plane) for each, plane in zip(node.estimates, finished, strict=True)]
-            yield node.observation.to_frame(self._workspace, results, self._plan.scale, self._plan.strength)
+            output = self._plan.output
+            rebuilds_ramps = output.rebuilds_ramps(node.observation.frame.bit_depth)
+            yield node.observation.to_frame(
+                self._workspace,
+                results,
+                self._plan.scale,
+                self._plan.strength,
+                bit_depth=output.bit_depth,
+                deband=functools.partial(self._deband, node) if rebuilds_ramps else None,
+            )
+
+    def _deband(self, node: _Node, index: int, picture: Array) -> tuple[Array, Array | None]:
+        """One plane's picture with its ramps rebuilt, and where to dither it."""
+        estimate = node.estimates[index]
+        ramps = deband(
+            self._workspace,
+            picture,
+            estimate.observed,
+            estimate.project,
+            steps=estimate.steps,
+            bit_depth=node.observation.frame.bit_depth,
+            strength=self._plan.strength,
+        )
+        return ramps.picture, ramps.weights if self._plan.output.deband else None
 
     def _refined(self, estimates: list[Estimate]) -> list[Estimate]:
         """The estimates with the learned prior's results, if the plan has it."""

@@ -25,7 +25,8 @@ def solve_in_strips(frame: Frame, plan: Plan, threads: int) -> Frame:
     rows = GRID * math.ceil(_STRIP_PIXELS / plan.scale**2 / frame.width / GRID)
     boxes = (Box(0, top, frame.width, min(rows, frame.height - top)) for top in range(0, frame.height, rows))
     strips = [_solve_strip(frame, box, plan, threads) for box in boxes]
-    return frame.with_planes([np.concatenate(parts) for parts in zip(*strips, strict=True)])
+    planes = [np.concatenate(parts) for parts in zip(*strips, strict=True)]
+    return frame.with_planes(planes, bit_depth=plan.output.bit_depth)
 
 
 def _solve_strip(frame: Frame, box: Box, plan: Plan, threads: int) -> list[Array]:

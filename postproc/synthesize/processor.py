@@ -10,7 +10,7 @@ import numpy as np
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
 from ...decoder.processor import Continuation
-from ..base import Reconstruction, Solver
+from ..base import Reconstruction, Solver, check_output_options
 from ..model.downsampling import Filter
 from ..options import ESTIMATORS, Estimator, Preset, check_choice
 from ..solver.sliding_window import SlidingWindow
@@ -41,7 +41,7 @@ class Synthesize(Reconstruction):
     Args:
         stills: One or more photos, each a frame such as `next(deadzone.open("photo.jpg"))`.
         scale: From 1 to 4. None takes it from how large the first frame is in the photos.
-        preset, filter, strength, threads, limits: As for `Upscale`.
+        preset, filter, strength, deband, bit_depth, threads, limits: As for `Upscale`.
         method: "learned" is the above, and "sparse" the same without the network.
             "pham" is the paper's patch search, and "pham-improved" adds its section 5.
         on_stale: Called with a frame when the photos have stopped matching, so that you can `add` another.
@@ -58,6 +58,8 @@ class Synthesize(Reconstruction):
         filter: Filter = "bicubic",
         strength: float = 1.0,
         method: SynthesisMethod = "learned",
+        deband: bool = False,
+        bit_depth: int | None = None,
         on_stale: Callable[[Frame], object] | None = None,
         names: Sequence[str] | None = None,
         threads: int | None = None,
@@ -65,12 +67,14 @@ class Synthesize(Reconstruction):
     ) -> None:
         check_choice("method", method, SynthesisMethod)
         check_choice("scale", 1 if scale is None else scale, _Scale)
+        check_output_options(method, deband=deband, bit_depth=bit_depth)
         if not stills:
             raise TypeError("give at least one still")
         if names is not None and len(names) != len(stills):
             raise ValueError("give one name for each still")
+        estimator: Estimator = "learned" if method == "learned" else "sparse"
         super().__init__(
-            int(scale or 2), filter, preset, "learned" if method == "learned" else "sparse", strength, threads
+            int(scale or 2), filter, preset, estimator, strength, threads, deband=deband, bit_depth=bit_depth
         )
         self._synthesis = method
         self._has_scale = scale is not None
