@@ -1,10 +1,11 @@
 """What the commands that write video have in common: read, write, show progress and sum up."""
 
+import contextlib
 import itertools
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
@@ -14,6 +15,19 @@ from ..pipeline.seeking import Target
 from ..pipeline.writers.destination import Destination
 from .options import readable
 from .reporting import progress, say, stop_gently
+
+
+class Report(Protocol):
+    """Follows the frames that are written, and adds to the last line."""
+
+    def watching(self, destination: Destination) -> contextlib.AbstractContextManager[None]:
+        """Stands around the work. Any file of its own goes through `destination`."""
+
+    def add(self, frame: Frame) -> None:
+        """Takes a frame that has been written."""
+
+    def clauses(self) -> list[str]:
+        """What it has to say at the end."""
 
 
 def go_to(video: pipeline.Video, start: Target | None) -> None:
@@ -34,6 +48,7 @@ def transcode(
     force: bool,
     lead_in: int = 0,
     also_read: Sequence[Path] = (),
+    report: Report | None = None,
     **open_options: Any,
 ) -> None:
     """The first `lead_in` frames from `start` are processed and not written."""
@@ -42,7 +57,10 @@ def transcode(
     with (
         pipeline.open(readable(source), **open_options) as video,
         progress(label, limit or (None if start else video.frame_count)) as advance,
+        contextlib.ExitStack() as stack,
     ):
+        if report is not None:
+            stack.enter_context(report.watching(Destination([*video.files, *also_read], force=force)))
         if lead_in and output.is_file():  # before the work, and not after
             Destination([*video.files, *also_read], force=force).check(output)
         go_to(video, start)
@@ -53,6 +71,8 @@ def transcode(
             nonlocal frames, damaged
             frames += 1
             damaged += frame.damaged
+            if report is not None:
+                report.add(frame)
             advance()
             if frames == 1 and video.source.is_live:  # from here on there is a file worth ending well
                 stop_gently(video.stop)
@@ -63,4 +83,6 @@ def transcode(
         summary += f"; {damaged} with damage"
     if video.dropped:
         summary += f"; {video.dropped} dropped"
+    if report is not None:
+        summary = "; ".join([summary, *report.clauses()])
     say(summary)

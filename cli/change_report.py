@@ -1,0 +1,87 @@
+"""What `enhance` tells of its work: the end of its last line, and the picture of `--compare`."""
+
+import contextlib
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import typer
+
+from ..apps.change import ChangeMeter, FramePair, InputRecorder
+from ..bitstream.errors import FileError
+from ..decoder.frame import Frame
+from ..pipeline.readers.numbered import NumberedFiles
+from ..pipeline.writers.destination import STANDARD_OUTPUT, Destination
+from ..postproc.base import Reconstruction
+
+_LEAST_CHANGE = 0.1  # levels. Only some rows are measured, so it cannot be said that nothing changed.
+
+
+def check_is_apart(comparison: Path, output: Path) -> None:
+    """Refuses a name for `--compare` that the main output will have too."""
+    target = Path(os.path.realpath(comparison))
+    outputs = [output]
+    if numbered := NumberedFiles.parse(output):
+        digits = re.findall(r"(?=([0-9]+))", target.name)
+        numbers = {int(run[:length]) for run in digits for length in range(1, len(run) + 1)}
+        outputs += [numbered.path(number) for number in numbers]
+    is_same = str(target) in map(os.path.realpath, outputs)
+    if output == STANDARD_OUTPUT:
+        with contextlib.suppress(OSError, ValueError):
+            is_same = os.path.samestat(os.fstat(sys.stdout.fileno()), comparison.stat())
+    if is_same:
+        raise typer.BadParameter("it is the output's name too; choose another", param_hint="--compare")
+
+
+class ChangeReport:
+    """Follows the frames that `solver` makes of those that `recorder` has seen."""
+
+    def __init__(self, solver: Reconstruction, recorder: InputRecorder, comparison: Path | None) -> None:
+        self._solver = solver
+        self._recorder = recorder
+        self._path = comparison
+        self._meter = ChangeMeter()
+        self._listeners: list[Callable[[FramePair], None]] = [self._meter.add]
+
+    @contextlib.contextmanager
+    def watching(self, destination: Destination) -> Iterator[None]:
+        """The comparison's file is created before the block, and gets its name only if the block ends well."""
+        if self._path is None:
+            yield
+            return
+        from ..apps.comparison import Comparison
+
+        comparison = Comparison()
+        self._listeners.append(comparison.add)
+        with contextlib.ExitStack() as stack:
+            with self._naming_errors():
+                file = stack.enter_context(destination.create(self._path))
+            yield
+            with self._naming_errors():
+                file.write(comparison.to_png())
+                stack.close()
+
+    def add(self, frame: Frame) -> None:
+        """Takes a frame that has been written."""
+        pair = self._recorder.pair(frame)
+        for listener in self._listeners:
+            listener(pair)
+
+    def clauses(self) -> list[str]:
+        """How damaged the input was, if that is known, and how much it changed."""
+        mean = self._meter.mean
+        amount = f"{mean:.1f}" if mean >= _LEAST_CHANGE else f"less than {_LEAST_CHANGE}"
+        change = f"the picture changed by {amount} levels on average"
+        findings = self._solver.findings
+        return [change] if findings is None else [findings.describe(), change]
+
+    @contextlib.contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except FileError:
+            raise
+        except OSError as error:
+            raise FileError.of(f"write {self._path}", error) from None
