@@ -22,13 +22,30 @@ def upsample(plane: Array, shape: tuple[int, int], ratio: tuple[float, float], *
     if ratio not in _ROUNDING or (across == 2 and plane.shape[1] <= 2):
         rows, columns = (np.arange(size) // step for size, step in zip(shape, ratio[::-1], strict=True))
         return plane[rows.astype(int)][:, columns.astype(int)]
+    weights = _REPEATED if across == 1 else _COSITED if cosited else _CENTRED
+    if plane.dtype != np.uint8:
+        return _interpolate_deep(plane, down, weights)[: shape[0], :: 2 // across][:, : shape[1]]
     height, width = plane.shape
     padded_width = -(-width // _LANES) * _LANES
     padded = np.pad(plane, ((1, 1), (1, padded_width - width + 1)), mode="edge")
     result = np.empty((height * down, 2 * padded_width), np.uint8)
-    weights = _REPEATED if across == 1 else _COSITED if cosited else _CENTRED
     _interpolate(padded, result, down, weights, _ROUNDING[across, down])
     return result[: shape[0], :: 2 // across][:, : shape[1]]
+
+
+def _interpolate_deep(plane: Array, down: int, weights: tuple[int, int]) -> Array:
+    """The same interpolation for samples of more than 8 bits, rounded to the nearest."""
+    rows = _doubled(plane.astype(np.float32), _CENTRED) if down == 2 else plane.astype(np.float32)
+    return np.rint(_doubled(rows.T, weights).T).astype(plane.dtype)
+
+
+def _doubled(values: Array, weights: tuple[int, int]) -> Array:
+    """Two rows for each one."""
+    padded = np.pad(values, ((1, 1), (0, 0)), mode="edge")
+    result = np.empty((2 * len(values), values.shape[1]), np.float32)
+    result[0::2] = (weights[0] * values + (4 - weights[0]) * padded[:-2]) / 4
+    result[1::2] = (weights[1] * values + (4 - weights[1]) * padded[2:]) / 4
+    return result
 
 
 @kernel

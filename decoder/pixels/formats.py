@@ -6,7 +6,7 @@ import numpy as np
 
 from ...bitstream.errors import Error
 from ...kernels import Array
-from ..color import ColorModel, ColorRange, cmyk_to_rgb, ycbcr_to_rgb
+from ..color import ColorModel, ColorRange, cmyk_to_rgb, luma_shares, ycbcr_to_rgb
 from .chroma_upsampling import upsample
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ PLANAR_FORMATS: dict[tuple[float, float], str] = {
 """FFmpeg's pixel formats, by how many luma samples share a chroma sample across and down."""
 
 RGB_MATRIX = 0
+_ONLY_8_BITS = "yuv411p", "yuv410p"
 
 
 def ratios(frame: "Frame") -> list[tuple[float, float]]:
@@ -83,11 +84,12 @@ def format_name(layout: str, bit_depth: int) -> str:
 
 
 def planar_layout(frame: "Frame") -> str:
-    """The nearest of FFmpeg's planar pixel formats, were the samples 8 bits."""
+    """The nearest of FFmpeg's planar pixel formats, by the name that it has at 8 bits."""
     if frame.color_model != ColorModel.YCBCR:
         return "gray" if frame.color_model == ColorModel.GRAY else "gbrp"
     luma, cb, cr = ratios(frame)
-    return PLANAR_FORMATS.get(cb, "yuv444p") if luma == (1, 1) and cb == cr else "yuv444p"
+    layout = PLANAR_FORMATS.get(cb, "yuv444p") if luma == (1, 1) and cb == cr else "yuv444p"
+    return "yuv444p" if frame.bit_depth > 8 and layout in _ONLY_8_BITS else layout
 
 
 def planar_format(frame: "Frame") -> str:
@@ -100,11 +102,28 @@ def planar(frame: "Frame") -> list[Array]:
     _require_pixels(frame)
     layout = planar_layout(frame)
     if layout == "gbrp":
-        red, green, blue = (
-            full_planes(frame) if frame.color_model == ColorModel.RGB else to_rgb(frame).transpose(2, 0, 1)
-        )
+        red, green, blue = _rgb_planes(frame)
         return [green, blue, red]
     return full_planes(frame) if layout == "yuv444p" else list(frame.planes)
+
+
+def _rgb_planes(frame: "Frame") -> list[Array]:
+    """The red, green and blue of an RGB, CMYK or YCCK frame, at its own depth."""
+    if frame.color_model == ColorModel.RGB:
+        return full_planes(frame)
+    if frame.bit_depth == 8:
+        return list(to_rgb(frame).transpose(2, 0, 1))
+    white = (1 << frame.bit_depth) - 1
+    *colors, black = (plane.astype(np.float32) for plane in full_planes(frame))
+    if frame.color_model == ColorModel.YCCK:
+        luma = colors[0]
+        cb, cr = (plane - (1 << (frame.bit_depth - 1)) for plane in colors[1:])
+        red_share, blue_share = luma_shares(frame.colorspace)
+        red = luma + 2 * (1 - red_share) * cr
+        blue = luma + 2 * (1 - blue_share) * cb
+        green = (luma - red_share * red - blue_share * blue) / (1 - red_share - blue_share)
+        colors = [white - color.clip(0, white) for color in (red, green, blue)]
+    return [np.rint(color * black / white).astype(np.uint16) for color in colors]
 
 
 def to_av(frame: "Frame") -> "av.VideoFrame":

@@ -72,7 +72,9 @@ def _mapped(
         vertical = make(plane.shape[0], height + -height % TILE, scale, filter, False)
         horizontal = make(plane.shape[1], width + -width % TILE, scale, filter, is_cosited)
         whole = working(workspace, np.pad(plane, [(0, -side % TILE) for side in plane.shape], "edge"))
-        return workspace.to_samples(resample(workspace, whole, vertical, horizontal))[:height, :width]
+        if frame.bit_depth > 8:
+            whole /= 1 << (frame.bit_depth - 8)
+        return workspace.to_samples(resample(workspace, whole, vertical, horizontal), frame.bit_depth)[:height, :width]
 
     return frame.with_planes(workspace.each(one, len(frame.planes)))
 
