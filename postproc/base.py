@@ -1,5 +1,6 @@
 """What the built-in post-processors share: choosing a solver, and starting afresh for each run of frames."""
 
+import functools
 import logging
 from collections.abc import Iterator
 from typing import Protocol
@@ -11,24 +12,15 @@ from .image.planes import BAND, Workspace
 from .model.downsampling import Filter
 from .model.observation import Observation, has_steps, observe
 from .options import ESTIMATORS, PRESETS, STRONGEST, Method, Preset, check_choice
-from .solver.presets import BitDepth, Output, make_plan
+from .solver.presets import PLAIN_OUTPUT, BitDepth, Output, Plan, make_plan
 from .solver.sliding_window import SlidingWindow
-from .solver.strips import needs_strips, solve_in_strips
+from .assessment.findings import Findings
+from .run import Run, Solver
+from .strips import needs_strips, solve_in_strips
 
 log = logging.getLogger(__name__)
 
 _FAST_BANDS = 8
-
-
-class Solver(Protocol):
-    def begin(self, observation: Observation) -> Continuation: ...
-
-    def flush(self) -> Iterator[Frame]: ...
-
-
-class Findings(Protocol):
-    def describe(self) -> str:
-        """How damaged the input was found to be, as a clause."""
 
 
 def check_output_options(method: str, *, deband: bool, bit_depth: int | None) -> None:
@@ -38,8 +30,8 @@ def check_output_options(method: str, *, deband: bool, bit_depth: int | None) ->
 
 
 class Reconstruction(TwoPhaseProcessor):
-    _can_work_in_strips = True
-    """Whether a part of a picture can be reconstructed without the rest."""
+    _has_other_pictures = False
+    """Whether pictures beside the stream take part. Then a frame is neither assessed nor cut into strips."""
 
     def __init__(
         self,
@@ -66,7 +58,8 @@ class Reconstruction(TwoPhaseProcessor):
         self._preset = self._own_preset = self._coming_preset = preset
         self._method = method
         self._workspace = Workspace(thread_count(threads))
-        self._solver: Solver | None = None
+        self._run: Run | None = None
+        self._findings = Findings()
         self._large_first_frame: Frame | None = None
         self._layout: object = None
         self._has_warned = False
@@ -81,14 +74,20 @@ class Reconstruction(TwoPhaseProcessor):
         return RADIUS
 
     @property
+    def _assesses(self) -> bool:
+        """Whether the damage is estimated from the picture too."""
+        return self._method == "learned" and not self._has_other_pictures
+
+    @property
     def _needs_steps(self) -> bool:
         """Whether there is nothing to do for a frame whose quantisation is unknown."""
-        return self._plan.scale == 1
+        is_only_restoring = self._plan.scale == 1 and self._plan.output == PLAIN_OUTPUT
+        return is_only_restoring and not self._assesses and not self._has_other_pictures
 
     @property
     def findings(self) -> Findings | None:
         """How damaged the frames so far were found to be, if that is known."""
-        return None
+        return self._findings if self._findings.frames else None
 
     @property
     def current_preset(self) -> Preset:
@@ -108,7 +107,7 @@ class Reconstruction(TwoPhaseProcessor):
     def prepare(self, frame: Frame) -> Continuation:
         if not has_steps(frame) and self._needs_steps:
             if not self._has_warned:
-                log.warning("nothing is known of how this input was quantised, so it is not restored")
+                log.warning("a frame whose quantisation is unknown is not restored by %s; the default method estimates it", self._method)
             self._has_warned = True
             return sequence(self._end_run(), lambda: [frame])
         preset = self._coming_preset
@@ -122,14 +121,22 @@ class Reconstruction(TwoPhaseProcessor):
         if self._large_first_frame is not None:  # it was no still
             first, self._large_first_frame = self._large_first_frame, None
             return sequence(before, self._begin(first), self._begin(frame))
-        if self._solver is None and self._can_work_in_strips and needs_strips(frame, self._plan):
+        if self._run is None and not self._has_other_pictures and needs_strips(frame, self._plan):
             self._large_first_frame = frame
             return before
         return sequence(before, self._begin(frame))
 
     def _begin(self, frame: Frame) -> Continuation:
-        self._solver = self._solver or self._new_solver()
-        return self._solver.begin(observe(self._workspace, frame))
+        if self._run is None:
+            self._run = Run(self._workspace, self._plan, self._new_solver, self._findings, assesses=self._assesses)
+        return self._run.begin(frame)
+
+    def _solve_strip(self, plan: Plan, strip: Frame) -> Frame:
+        """With a workspace of its own, whose memory goes when the strip is done."""
+        workspace = Workspace(self._workspace.threads)
+        run = Run(workspace, plan, lambda: SlidingWindow(workspace, plan), self._findings, assesses=self._assesses)
+        (result,) = [*run.begin(strip)(), *run.flush()]
+        return result
 
     def _replan(self, scale: int, filter: Filter) -> None:
         """Makes the plan for the next run of frames."""
@@ -155,10 +162,9 @@ class Reconstruction(TwoPhaseProcessor):
         if self._large_first_frame is not None:
             still, self._large_first_frame = self._large_first_frame, None
             plan = self._plan
-            return lambda: [solve_in_strips(still, plan, self._workspace.threads)]
-        solver = self._solver
-        self._solver = None
-        return solver.flush if solver else NO_FRAMES
+            return lambda: [solve_in_strips(still, plan, functools.partial(self._solve_strip, plan))]
+        run, self._run = self._run, None
+        return run.flush if run else NO_FRAMES
 
     def _new_solver(self) -> Solver:
         if self._method in ESTIMATORS:

@@ -24,6 +24,8 @@ FILES = [path for layer in LAYERS for path in (ROOT / layer).rglob("*") if path.
 POSTPROC_LAYERS = [
     {"restore", "upscale", "fuse", "synthesize", "multiview", "region", "unshrink"},
     {"base"},
+    {"run", "strips"},
+    {"assessment"},
     {"baselines"},
     {"transfer"},
     {"solver"},

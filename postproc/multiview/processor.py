@@ -9,7 +9,8 @@ from typing import Literal
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
 from ...decoder.processor import Continuation
-from ..base import Reconstruction, Solver
+from ..base import Reconstruction
+from ..run import Solver
 from ..model.downsampling import Filter
 from ..options import Estimator, Preset, check_choice
 from ..solver.sliding_window import SlidingWindow
@@ -52,7 +53,7 @@ class Multiview(Reconstruction):
         MismatchError: From `push`, for a neighbour or a map that has the wrong size or ends too soon.
     """
 
-    _can_work_in_strips = False
+    _has_other_pictures = True
 
     def __init__(
         self,

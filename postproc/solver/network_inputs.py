@@ -64,9 +64,11 @@ def _enlarged(workspace: Workspace, own: Estimate, coded: dict[Group, Array]) ->
 def _luma_on_grid(workspace: Workspace, luma: Estimate, chroma: Estimate) -> Array:
     """The two planes may be padded differently, so luma is first cut or padded to the area that chroma covers."""
     shape = inside(chroma.result).shape
-    spans = np.divide(chroma.observed.ratio, luma.observed.ratio)[::-1]
-    height, width = (math.ceil(size * span) for size, span in zip(shape, spans, strict=True))
-    samples = inside(luma.result)[:height, :width]
-    if samples.shape != (height, width):
-        samples = np.pad(samples, [(0, height - len(samples)), (0, width - samples.shape[1])], "edge")
+    samples = inside(luma.result)
+    for axis, size in enumerate(shape):
+        span = chroma.observed.ratio[1 - axis] / luma.observed.ratio[1 - axis]
+        start = round((luma.observed.corner[axis] - chroma.observed.corner[axis] * span) * luma.scale)
+        length = math.ceil(size * span)
+        if (start, length) != (0, samples.shape[axis]):
+            samples = samples.take(np.arange(start, start + length), axis, mode="clip")
     return working(workspace, samples if samples.shape == shape else resized(samples, shape))

@@ -10,7 +10,8 @@ import numpy as np
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
 from ...decoder.processor import Continuation
-from ..base import Reconstruction, Solver, check_output_options
+from ..base import Reconstruction
+from ..run import Solver, check_output_options
 from ..model.downsampling import Filter
 from ..options import ESTIMATORS, Estimator, Preset, check_choice
 from ..solver.sliding_window import SlidingWindow
@@ -48,7 +49,7 @@ class Synthesize(Reconstruction):
         names: What to call each photo in the warning that it matched nothing.
     """
 
-    _can_work_in_strips = False
+    _has_other_pictures = True
 
     def __init__(
         self,
@@ -92,10 +93,6 @@ class Synthesize(Reconstruction):
         """How many frames it holds back."""
         return super().delay + self._plan.effort.looks_ahead if self._synthesis in ESTIMATORS else 0
 
-    @property
-    def _needs_steps(self) -> bool:
-        return False
-
     def add(self, still: Frame, *, name: str | None = None) -> None:
         """Takes another photo, for the frames from now on."""
         from .still import Still
@@ -112,7 +109,7 @@ class Synthesize(Reconstruction):
 
     def flush(self) -> Iterator[Frame]:
         """Yields the frames that it still holds, and forgets the past but not the photos."""
-        has_run = self._solver is not None
+        has_run = self._run is not None
         frames = list(super().flush())
         self._call_back()
         unmatched = [still.name for still in self._stills if not still.has_matched]

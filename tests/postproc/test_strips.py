@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import deadzone
-from deadzone.postproc.solver import strips
+from deadzone.postproc import strips
 from support import media
 
 PHOTO = media.photo(451, 70)
@@ -23,8 +23,8 @@ def enhanced(data, scale):
 def test_a_still_in_strips_is_as_the_whole(kind, scale, monkeypatch):
     (whole,) = enhanced(STILLS[kind], scale)
     monkeypatch.setattr(strips, "_STRIP_PIXELS", 1000)
-    sizes, observe = [], strips.observe
-    monkeypatch.setattr(strips, "observe", lambda w, f: sizes.append(f.height) or observe(w, f))
+    sizes, cut = [], strips.cut
+    monkeypatch.setattr(strips, "cut", lambda frame, box: sizes.append(box.height) or cut(frame, box))
     (joined,) = enhanced(STILLS[kind], scale)
     assert sizes[:2] == [240, 288] and len(sizes) == 3
     for ours, theirs in zip(joined.planes, whole.planes, strict=True):

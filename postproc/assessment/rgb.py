@@ -1,0 +1,33 @@
+"""Takes an RGB picture to YCbCr, in which nearly every codec damaged it, and brings the restored picture back."""
+
+import numpy as np
+
+from ...decoder.color import BT601, luma_shares
+from ...decoder.frame import Frame
+from ...kernels import Array
+from ..image.bit_depth import quantised, rescaled
+
+
+def back_in_rgb(restored: Frame, before: Frame, original: Frame, *, keeps_rounding: bool) -> Frame:
+    """`restored` was made from `before`, which is `original` in YCbCr.
+
+    With `keeps_rounding`, the original gets only the change, so that a picture which did not change comes back exactly.
+    """
+    depth = restored.bit_depth
+    planes = _rgb(restored)
+    if keeps_rounding:
+        for plane, own, converted in zip(planes, original.planes, _rgb(before), strict=True):
+            plane += rescaled(own - converted, original, depth)
+    return original.with_planes([quantised(plane, depth) for plane in planes], bit_depth=depth)
+
+
+def _rgb(frame: Frame) -> list[Array]:
+    """From full-range BT.601 at 4:4:4, as float32."""
+    red_share, blue_share = luma_shares(BT601)
+    luma = frame.planes[0].astype(np.float32)
+    blue, red = (
+        (plane - np.float32(2 ** (frame.bit_depth - 1))) * np.float32(2 - 2 * share)
+        for plane, share in zip(frame.planes[1:], (blue_share, red_share), strict=True)
+    )
+    green = -(red_share * red + blue_share * blue) / (1 - red_share - blue_share)
+    return [luma + red, luma + green, luma + blue]
