@@ -1,0 +1,99 @@
+"""Measures whether DCT coefficients gather at the multiples of a step.
+
+Blocks and their coefficients are (N, 64) float32, with each block's values row by row.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ....kernels import Array
+from ...image.planes import TILE
+from .tables import LARGEST_STEP
+
+_LARGEST_COEFFICIENT = 1024
+_DEVIATIONS = np.array([0.6, 1.0, 1.6, 2.5, 4.0, 6.3], np.float32)  # from rounding alone to a coarse second coding
+_STRAY_SHARE = 0.05  # of the coefficients, taken to lie anywhere, as in an overlaid block
+_FINEST_STEP = 4  # rounding the samples hides a finer one
+# Above 1.5, a level of ±1 in the last coding is far from every multiple, so that coding cannot pass for an earlier one.
+_CLEARLY_COARSER = 1.6
+
+COSINES = np.cos(np.outer(np.arange(TILE), np.arange(TILE) + 0.5) * np.pi / TILE) / 2
+"""The orthonormal DCT of 8 samples, with a frequency in each row."""
+COSINES[0] /= np.sqrt(2)
+_BASIS = np.kron(COSINES, COSINES).astype(np.float32)
+
+
+def to_coefficients(blocks: Array) -> Array:
+    return blocks @ _BASIS.T
+
+
+def to_blocks(coefficients: Array) -> Array:
+    return coefficients @ _BASIS
+
+
+def agreement(in_steps: Array) -> float:
+    """How near values lie to whole numbers: 1 if all are whole, and about 0 or less if they lie anywhere."""
+    return float(np.cos(np.float32(2 * np.pi) * in_steps).mean()) if in_steps.size else 0.0
+
+
+def coded_values(coefficients: Array, steps: Array) -> Array:
+    """The coefficients whose level is not zero, in steps. Only they tell of a step, as any picture has many near 0."""
+    in_steps = coefficients / steps.astype(np.float32)
+    return in_steps[np.abs(in_steps) > 0.5]
+
+
+class Evidence(NamedTuple):
+    """Both arrays are indexed by frequency and step."""
+
+    log_ratios: Array
+    """The log of how much likelier the coefficients are as noisy multiples of the step than if they lay anywhere."""
+    deviations: Array
+    """The deviation of the noise that makes them likeliest."""
+
+    def of(self, tables: Array) -> Array:
+        """The log ratio at each step of one or several tables."""
+        return self.log_ratios[np.arange(len(self.log_ratios)), tables]
+
+
+def weigh_steps(coefficients: Array, last_steps: Array, *, is_on_last_lattice: bool) -> Evidence:
+    """The evidence for every step at each frequency. It is 0 unless the step is clearly coarser than the last coding's.
+
+    Args:
+        coefficients: (N, F), for any F frequencies.
+        last_steps: (F,): the steps of the frame's own coding, or zeros.
+        is_on_last_lattice: Whether the coefficients may be multiples of `last_steps`. They are then no more exact than
+            such a step, however sharply they gather.
+    """
+    frequencies = coefficients.shape[1]
+    magnitudes = np.minimum(np.rint(np.abs(coefficients)), _LARGEST_COEFFICIENT).astype(np.intp)
+    bins = int(magnitudes.max(initial=0)) + 1
+    counts = np.bincount((magnitudes + bins * np.arange(frequencies)).ravel(), minlength=frequencies * bins)
+    histograms = counts.reshape(frequencies, bins).astype(np.float32)
+    ratios = (histograms @ _log_ratios()[:bins]).reshape(frequencies, len(_DEVIATIONS), -1)
+    if is_on_last_lattice:
+        least = np.minimum(last_steps / 4, _DEVIATIONS[-1])
+        ratios[least[:, None] > _DEVIATIONS] = -np.inf
+    is_of_use = np.arange(LARGEST_STEP + 1) >= np.maximum(_CLEARLY_COARSER * last_steps, _FINEST_STEP)[:, None]
+    return Evidence(np.where(is_of_use, ratios.max(1), 0), _DEVIATIONS[ratios.argmax(1)])
+
+
+@functools.cache
+def _log_ratios() -> Array:
+    """What one coefficient adds to the evidence, with a row for each magnitude, by deviation and then step."""
+    steps = np.maximum(np.arange(LARGEST_STEP + 1, dtype=np.float32), 1)
+    remainders = np.arange(LARGEST_STEP + 1, dtype=np.float32)[:, None, None]
+    deviations = _DEVIATIONS[:, None]
+    farthest = 8  # deviations; beyond it the density is nothing beside the strays'
+    bells = sum(
+        np.exp(-0.5 * np.minimum(np.abs(remainders - multiple * steps) / deviations, farthest) ** 2)
+        for multiple in (0, 1)
+    )
+    densities = bells * steps / (deviations * np.float32(np.sqrt(2 * np.pi)))
+    by_remainder = np.log((1 - _STRAY_SHARE) * densities + _STRAY_SHARE)
+    ratios = np.zeros((_LARGEST_COEFFICIENT + 1, *by_remainder.shape[1:]), np.float32)
+    for step in range(_FINEST_STEP, LARGEST_STEP + 1):
+        magnitudes = np.arange((step + 1) // 2, _LARGEST_COEFFICIENT + 1)
+        ratios[magnitudes, :, step] = by_remainder[magnitudes % step, :, step]
+    return ratios.reshape(len(ratios), -1)
