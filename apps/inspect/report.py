@@ -16,7 +16,7 @@ from ...decoder.pixels.formats import planar_format
 from ...pipeline.timestamps import first_plausible, own_rate, plausible_rate
 from ...pipeline.video import Video
 from ...postproc.model.downscale_note import read_note
-from . import statistics
+from . import history, statistics
 
 _WIDTH = 100
 _MOST_KINDS = 4
@@ -25,7 +25,10 @@ _RANGES = {ColorRange.JPEG: "full range", ColorRange.MPEG: "limited range"}
 
 
 def as_json(video: Video, frames: Iterable[Frame]) -> Iterator[str]:
-    """Lines of one document. A frame has `headers` only where they differ from those of the frame before."""
+    """Lines of one document. A frame has `headers` only where they differ from those of the frame before.
+
+    Only the first frame has `earlier_jpeg`.
+    """
     rate = float(stated) if (stated := first_plausible(video.frame_rate)) else None
     opening = json.dumps({"version": 1, "codec": video.codec, "frame_rate": rate})
     line = opening.removesuffix("}") + ', "frames": ['
@@ -33,6 +36,8 @@ def as_json(video: Video, frames: Iterable[Frame]) -> Iterator[str]:
     for frame in frames:
         yield line if last_headers is None else line + ","
         entry = statistics.statistics(frame)
+        if last_headers is None:
+            entry |= history.as_json(video, frame)
         headers = statistics.headers(frame)
         if headers != last_headers:
             entry["headers"] = headers
@@ -43,11 +48,15 @@ def as_json(video: Video, frames: Iterable[Frame]) -> Iterator[str]:
 
 def as_text(video: Video, frames: Iterable[Frame]) -> list[str]:
     totals = _Totals()
-    for frame in frames:
+    history_rows = []
+    for place, frame in enumerate(frames):
+        if place == 0:
+            history_rows = history.as_rows(video, frame)
         totals.add(frame)
     rows = [
         ["Codec", "; ".join([_CODECS.get(video.codec, video.codec), *totals.declared])],
         ["Picture", "; ".join(totals.looks)],
+        *history_rows,
         *totals.rows(),
     ]
     wrapped = (

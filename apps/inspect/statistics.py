@@ -12,6 +12,7 @@ from ...conformance.syntax.picture import h264_syntax, jpeg_syntax
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import planar_format
 from ...decoder.side import CodecId
+from ...postproc.model.earlier_jpeg.tables import nearest_quality
 
 _APPEARANCE = (
     *("width", "height", "color_model", "sampling", "color_range", "colorspace", "color_primaries", "color_trc"),
@@ -45,7 +46,8 @@ def headers(frame: Frame) -> dict[str, Any]:
     if jpeg := jpeg_syntax(frame):
         scans = [plain(scan) | {"restart_interval": interval} for scan, interval in jpeg.scans]
         steps = [plain(plane.steps) for plane in jpeg.planes]
-        return appearance(frame) | {"frame": plain(jpeg.header), "scans": scans, "steps": steps}
+        coding = {"frame": plain(jpeg.header), "scans": scans, "steps": steps}
+        return appearance(frame) | coding | {"quality": nearest_quality(jpeg.planes[0].steps)}
     return appearance(frame)
 
 

@@ -1,4 +1,6 @@
+import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +47,34 @@ def test_json():
     (photo,) = json.loads(run("inspect photo.jpg --json")[2])["frames"]
     assert np.ravel(photo["headers"]["steps"][0]).tolist() == Image.open("photo.jpg").quantization[0]
     assert len(json.loads(run("inspect deep.264 --json --start 4f")[2])["frames"]) == 2
+
+
+def test_a_jpeg_has_its_quality_as_a_number():
+    Path("own.jpg").write_bytes(media.jpeg(media.photo(128, 160), quality=35))
+    Path("other.jpg").write_bytes(media.jpeg(media.photo(), qtables="web_high"))
+    shown = run("inspect own.jpg")[2]
+    assert re.search(r"Quality +35\n", shown) and "saved before" not in shown
+    assert re.search(r"Quality +about \d+\n", run("inspect other.jpg")[2])
+    (frame,) = json.loads(run("inspect own.jpg --json")[2])["frames"]
+    assert (frame["headers"]["quality"], frame["earlier_jpeg"]) == (35, None)
+
+
+@pytest.mark.parametrize("name", ["again.jpg", "again.png"])
+def test_an_earlier_jpeg_is_reported(name):
+    first = Image.open(io.BytesIO(media.jpeg(media.photo(128, 160), quality=20)))
+    first.crop((5, 3, 160, 128)).save(name, quality=85)
+    assert "saved before at about quality 20, grid at 3,5" in run(f"inspect {name}")[2]
+    found = json.loads(run(f"inspect {name} --json")[2])["frames"][0]["earlier_jpeg"]
+    assert (found["quality"], found["grid"]) == (20, {"x": 3, "y": 5})
+    assert np.ravel(found["steps"][0]).tolist() == first.quantization[0]
+
+
+def test_the_history_is_that_of_the_first_frame_shown():
+    clip = media.clip(4, 128, 160)
+    once_jpeg = media.planes_of(media.decode(b"".join(media.jpegs(clip[2:], 20))))
+    Path("joined.mp4").write_bytes(media.encode(clip[:2] + once_jpeg, {"qp": "16"}, container="mp4"))
+    assert "saved before" not in run("inspect joined.mp4")[2]
+    assert "saved before at about quality 20, grid at 0,0" in run("inspect joined.mp4 --start 2f")[2]
 
 
 def test_arrays():
