@@ -193,7 +193,7 @@ def _intact_tiles(
     if plane.is_intact.all():
         return np.ones(tiles, bool)
     by_sample = plane.is_intact.repeat(TILE, 0).repeat(TILE, 1)
-    return _split(_regridded(by_sample, plane.corner, shape, corner)).all(1).reshape(tiles)
+    return np.asarray(_split(_regridded(by_sample, plane.corner, shape, corner)).all(1).reshape(tiles))
 
 
 def _split(picture: Array) -> Array:
