@@ -63,8 +63,6 @@ def batch(
 def _sum_up(report: Report, source: Path, output: Path, seconds: float) -> None:
     for name, frames in sorted(report.concealed.items()):
         say(f"damaged: {name}: concealed in {counted(frames, 'frame')}")
-    for name in sorted(report.unrestored):
-        say(f"not restored: {name}: its quantisation is unknown")
     for name, cause in sorted(report.failures.items()):
         say(f"failed: {name}: {cause.replace(str(source / name), 'it')}")
     counts = {"already done": report.already_done, "not media": report.not_media, "failed": len(report.failures)}

@@ -3,19 +3,18 @@
 import functools
 import logging
 from collections.abc import Iterator
-from typing import Protocol
 
 from ..decoder.frame import Frame
 from ..decoder.processor import NO_FRAMES, Continuation, TwoPhaseProcessor, layout_of, sequence
 from ..kernels.threads import thread_count
+from .assessment.findings import Findings
 from .image.planes import BAND, Workspace
 from .model.downsampling import Filter
-from .model.observation import Observation, has_steps, observe
+from .model.observation import has_steps
 from .options import ESTIMATORS, PRESETS, STRONGEST, Method, Preset, check_choice
+from .run import Run, Solver
 from .solver.presets import PLAIN_OUTPUT, BitDepth, Output, Plan, make_plan
 from .solver.sliding_window import SlidingWindow
-from .assessment.findings import Findings
-from .run import Run, Solver
 from .strips import needs_strips, solve_in_strips
 
 log = logging.getLogger(__name__)
@@ -107,7 +106,10 @@ class Reconstruction(TwoPhaseProcessor):
     def prepare(self, frame: Frame) -> Continuation:
         if not has_steps(frame) and self._needs_steps:
             if not self._has_warned:
-                log.warning("a frame whose quantisation is unknown is not restored by %s; the default method estimates it", self._method)
+                log.warning(
+                    "a frame whose quantisation is unknown is not restored by %s; the default method estimates it",
+                    self._method,
+                )
             self._has_warned = True
             return sequence(self._end_run(), lambda: [frame])
         preset = self._coming_preset

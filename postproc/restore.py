@@ -17,8 +17,11 @@ class Restore(Reconstruction):
     It looks for a picture that is sparse in overlapping block DCTs, agrees with its motion-aligned neighbours, and
     stays near those intervals. A small neural network, trained only to lower the squared error, then corrects that
     picture. The stream's own step sizes set how hard it works, so a finely coded input is barely touched. The typical
-    artefact is smoothness: grain and faint texture that quantisation removed do not come back. It does poorly on a
-    re-encode at a high rate, whose steps no longer tell of the first encoder's damage.
+    artefact is smoothness: grain and faint texture that quantisation removed do not come back.
+
+    Where the stream does not tell of the damage, as in a re-encode or another codec, the damage is estimated from the
+    picture, and the intervals of an earlier JPEG are rebuilt if they show. It does poorly on a copy that was enlarged
+    after it was damaged.
 
     The model is that of Gunturk, Altunbasak and Mersereau, "Super-resolution reconstruction of compressed video using
     transform-domain statistics" (2004), with intervals for its Gaussian noise and a sparse prior for its quadratic one.

@@ -1,8 +1,8 @@
 """Takes one run of frames of the same layout through assessment and a solver."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Protocol
-from collections import deque
 
 from ..decoder.color import ColorModel
 from ..decoder.frame import Frame

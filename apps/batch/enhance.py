@@ -24,7 +24,6 @@ LEAD_IN = 24
 
 class Written(NamedTuple):
     damaged_frames: int
-    is_restored: bool
 
 
 def enhance_whole(path: Path, options: BatchOptions, draft: Path, threads: int) -> Written:
@@ -47,7 +46,7 @@ def join(path: Path, options: BatchOptions, pieces: Sequence[Path], draft: Path,
     with options.open(path, threads, enhanced=False) as video:
         source = video.source
         frames = _with_audio(itertools.chain.from_iterable(map(read_segment_file, pieces)), source)
-        return _write(frames, source, draft)._replace(is_restored=True)  # only what is decoded natively is cut
+        return _write(frames, source, draft)
 
 
 def _with_audio(frames: Iterable[Frame], source: Source) -> Iterator[Frame]:
@@ -60,15 +59,13 @@ def _with_audio(frames: Iterable[Frame], source: Source) -> Iterator[Frame]:
 
 def _write(frames: Iterable[Frame], source: Source, draft: Path) -> Written:
     damaged = 0
-    is_restored = False
 
     def count(frame: Frame) -> None:
-        nonlocal damaged, is_restored
+        nonlocal damaged
         damaged += frame.damaged
-        is_restored |= frame.is_processed
 
     write_frames(_while_wanted(frames, draft), source, draft, Excerpt(), Destination([], force=True), count)
-    return Written(damaged, is_restored)
+    return Written(damaged)
 
 
 def _while_wanted(frames: Iterable[Frame], draft: Path) -> Iterator[Frame]:

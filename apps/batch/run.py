@@ -39,7 +39,6 @@ class Report:
     not_media: int = 0
     concealed: dict[Path, int] = dataclasses.field(default_factory=dict)
     """The number of damaged frames, for the enhanced files that have any."""
-    unrestored: list[Path] = dataclasses.field(default_factory=list)
     failures: dict[Path, str] = dataclasses.field(default_factory=dict)
 
 
@@ -154,8 +153,6 @@ class _Batch:
             self.report.enhanced += 1
             if outcome.value.damaged_frames:
                 self.report.concealed[name] = outcome.value.damaged_frames
-            if not outcome.value.is_restored:
-                self.report.unrestored.append(name)
 
     @contextlib.contextmanager
     def _failing_alone(self, name: Path) -> Iterator[None]:

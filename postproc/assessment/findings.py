@@ -21,7 +21,12 @@ class Findings:
         self._is_from_steps = False
 
     def add(
-        self, error: float, *, is_second_hand: bool = False, earlier: EarlierJpeg | None = None, is_from_steps: bool = False
+        self,
+        error: float,
+        *,
+        is_second_hand: bool = False,
+        earlier: EarlierJpeg | None = None,
+        is_from_steps: bool = False,
     ) -> None:
         """Takes one frame's mean square error in luma, and where that came from."""
         self.frames += 1
@@ -44,4 +49,6 @@ class Findings:
         text = f"{subject} has {grade} coding damage (about {self.psnr:.0f} dB)"
         if 2 * self._frames_second_hand <= self.frames:
             return text
-        return f"{text}, and was {self._earlier.describe()}" if self._earlier else f"{text}, mostly from an earlier coding"
+        return (
+            f"{text}, and was {self._earlier.describe()}" if self._earlier else f"{text}, mostly from an earlier coding"
+        )

@@ -10,9 +10,9 @@ from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
 from ...decoder.processor import Continuation
 from ..base import Reconstruction
-from ..run import Solver
 from ..model.downsampling import Filter
 from ..options import Estimator, Preset, check_choice
+from ..run import Solver
 from ..solver.sliding_window import SlidingWindow
 from .camera import Camera
 from .inputs import FrameInputs, InputReader, Neighbour, Pictures

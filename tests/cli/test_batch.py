@@ -100,7 +100,7 @@ def test_mirrors_a_tree_and_lists_failures():
     status, text = run("batch in -o in/out")
     assert status == 1 and "wrote 4 files" in text and text.endswith("; 6 not media; 2 failed")
     assert "failed: cut.bin: " in text and "failed: empty.jpg: it is empty" in text
-    assert "not restored: a.png" in text and text.count("not restored:") == 1
+    assert "not restored" not in text
     assert files("in/out") == ["100%d.png", "a.jpg.png", "a.png.png", "sub/clip.mkv"]
     assert run("enhance in/a.jpg -o a.png")[0] == run("enhance in/sub/clip.txt -o clip.mkv")[0] == 0
     assert Path("a.png").read_bytes() == Path("in/out/a.jpg.png").read_bytes()

@@ -76,11 +76,33 @@ def test_enhancement_uses_the_qps_that_ffmpeg_exports(pix_fmt, scale):
     assert media.psnr(better, truth) > media.psnr(plain, truth) + 0.02
 
 
-def test_without_qps_enhancement_says_that_it_does_nothing(caplog):
-    media.assert_same(
-        media.decode(FOREIGN["ffv1"], fallback=True, post=[deadzone.Restore()]), media.ffmpeg_clip(FOREIGN["ffv1"])
-    )
+def test_without_qps_the_sparse_method_says_that_it_does_nothing(caplog):
+    frames = media.decode(FOREIGN["ffv1"], fallback=True, post=[deadzone.Restore(method="sparse")])
+    media.assert_same(frames, media.ffmpeg_clip(FOREIGN["ffv1"]))
     assert caplog.text.count("is not restored") == 1
+
+
+@pytest.mark.parametrize("codec", ["mpeg1video", "mpeg2video", "mpeg4"])
+def test_every_frame_of_mpeg_with_b_frames_has_steps(codec):
+    options = {"qmin": "10", "qmax": "10", "bf": "2"}
+    frames = media.decode(media.encode(media.clip(7), options, codec=codec, container="matroska"), fallback=True)
+    assert [frame.qp_steps.mean() for frame in frames] == [20] * 7
+
+
+def test_vp9_has_the_step_of_its_quantiser_index():
+    options = {"qmin": "32", "qmax": "32", "crf": "32", "b": "0"}  # the index 128, whose quantiser is 176
+    frames = media.decode(media.encode(media.clip(2), options, codec="libvpx-vp9", container="webm"), fallback=True)
+    assert frames[0].qp_steps.shape == (4, 6) and frames[0].qp_steps == pytest.approx(176 / 8)
+
+
+def test_exported_vectors_point_to_where_a_block_came_from():
+    picture = media.texture(96, 160).astype(np.uint8)
+    grey = np.full((32, 48), 128, np.uint8)
+    clip = [[picture[top : top + 64, left : left + 96], grey, grey] for top, left in ((8, 8), (6, 13), (6, 13))]
+    data = media.encode(clip, {"qmin": "3", "qmax": "3"}, codec="mpeg2video", container="matroska")
+    first, second, *_ = media.decode(data, fallback=True)
+    assert first.block_vectors is None
+    assert np.median(second.block_vectors, axis=(0, 1)).tolist() == [5, -2]
 
 
 def test_exported_steps_are_whole_on_any_number_of_threads():

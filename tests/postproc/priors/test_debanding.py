@@ -3,9 +3,9 @@ import pytest
 from PIL import Image
 
 import deadzone
+from deadzone.postproc import strips
 from deadzone.postproc.model.cropping import Box
 from deadzone.postproc.region import Region
-from deadzone.postproc.solver import strips
 from support import media
 
 
