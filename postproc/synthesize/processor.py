@@ -10,10 +10,10 @@ import numpy as np
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
 from ...decoder.processor import Continuation
-from ..base import Reconstruction
+from ..base import Reconstruction, check_output_options
 from ..model.downsampling import Filter
 from ..options import ESTIMATORS, Estimator, Preset, check_choice
-from ..run import Solver, check_output_options
+from ..run import Solver
 from ..solver.sliding_window import SlidingWindow
 
 if TYPE_CHECKING:
