@@ -6,6 +6,7 @@ from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
 from ...decoder.side import CodecId, Motion, PlaneSide, SideInfo
 from ...kernels import Array
+from .observation import describing_side
 
 _CONTEXT = 48  # pixels around the region that its reconstruction draws on
 GRID = 192  # a multiple of every macroblock's and every minimum coded unit's size
@@ -35,7 +36,7 @@ def _unit(frame: Frame) -> int:
 def with_context(box: Box, frame: Frame) -> Box:
     """A larger box that starts on the coded grid, or at the picture's edge."""
     unit = _unit(frame)
-    down, across = frame.side.origin if frame.side else (0, 0)
+    down, across = side.origin if (side := describing_side(frame)) else (0, 0)
     left = max((box.left + across - _CONTEXT) // unit * unit - across, 0)
     top = max((box.top + down - _CONTEXT) // unit * unit - down, 0)
     right = min(-(-(box.left + box.width + across + _CONTEXT) // unit) * unit - across, frame.width)
@@ -46,11 +47,12 @@ def with_context(box: Box, frame: Frame) -> Box:
 def cut(frame: Frame, box: Box) -> Frame:
     """The part of a frame in a box, which `with_context` has put on the coded grid if there is side information."""
     steps = frame.qp_steps
+    side = describing_side(frame)
     return frame.replace(
         planes=tuple(plane[box.area(*ratio)] for plane, ratio in zip(frame.planes, ratios(frame), strict=True)),
         width=box.width,
         height=box.height,
-        side=None if frame.side is None else _CutSide(frame, frame.side, box),
+        side=None if side is None else _CutSide(frame, side, box),
         damage=frame.damage[box.area()] if frame.damaged else None,
         qp_steps=None if steps is None else steps[box.area(16, 16)],
     )

@@ -112,10 +112,11 @@ def has_steps(frame: Frame) -> bool:
     """Whether anything is known of how the frame's samples were quantised."""
     if not frame.planes:
         raise ValueError("post-processors need pixels, so they cannot be used with pixels=False")
-    return _describing_side(frame) is not None or (frame.qp_steps is not None and not frame.is_processed)
+    return describing_side(frame) is not None or (frame.qp_steps is not None and not frame.is_processed)
 
 
-def _describing_side(frame: Frame) -> SideInfo | None:
+def describing_side(frame: Frame) -> SideInfo | None:
+    """The frame's side information, unless a processor has changed its size since."""
     return frame.side if frame.side is not None and frame.side.size == (frame.height, frame.width) else None
 
 
@@ -133,7 +134,7 @@ def _observe_plane(
 ) -> ObservedPlane:
     samples = frame.planes[index]
     ratio = ratios(frame)[index]
-    info = _describing_side(frame)
+    info = describing_side(frame)
     side = info.planes[index] if info else None
     exact = None if frame.is_processed else side
     codec = CODEC_MODELS[info.codec] if info and exact else STEPS_ONLY

@@ -31,6 +31,12 @@ def test_a_still_in_strips_is_as_the_whole(kind, scale, monkeypatch):
         assert np.abs(ours - theirs.astype(int)).mean(axis=1).max() < 0.3
 
 
+def test_a_still_that_was_enlarged_before_can_be_cut(monkeypatch):
+    monkeypatch.setattr(strips, "_STRIP_PIXELS", 40_000)
+    (frame,) = media.decode(STILLS["4:2:0"], post=[deadzone.Upscale(2), deadzone.Upscale(2)])
+    assert frame.planes[0].shape == (4 * 451, 4 * 70)
+
+
 def test_a_large_video_is_not_cut_and_comes_no_later(monkeypatch):
     data = media.encode(media.clip(5), {"qp": "34"})
     wanted = enhanced(data, 1)
