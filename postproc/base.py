@@ -1,12 +1,12 @@
 """What the built-in post-processors share: choosing a solver, and starting afresh for each run of frames."""
 
-import functools
 import logging
 from collections.abc import Iterator
 
 from ..decoder.frame import Frame
 from ..decoder.processor import NO_FRAMES, Continuation, TwoPhaseProcessor, layout_of, sequence
 from ..kernels.threads import thread_count
+from .assessment.assessor import Assessor, Survey
 from .assessment.findings import Findings
 from .image.planes import BAND, Workspace
 from .model.downsampling import Filter
@@ -130,15 +130,31 @@ class Reconstruction(TwoPhaseProcessor):
 
     def _begin(self, frame: Frame) -> Continuation:
         if self._run is None:
-            self._run = Run(self._workspace, self._plan, self._new_solver, self._findings, assesses=self._assesses)
+            keeps_unknown = self._plan.scale == 1 and not self._has_other_pictures
+            assessor = self._new_assessor(self._workspace, self._plan)
+            self._run = Run(
+                self._workspace, self._plan, self._new_solver, self._findings, assessor, keeps_unknown=keeps_unknown
+            )
         return self._run.begin(frame)
 
-    def _solve_strip(self, plan: Plan, strip: Frame) -> Frame:
-        """With a workspace of its own, whose memory goes when the strip is done."""
-        workspace = Workspace(self._workspace.threads)
-        run = Run(workspace, plan, lambda: SlidingWindow(workspace, plan), self._findings, assesses=self._assesses)
-        (result,) = [*run.begin(strip)(), *run.flush()]
-        return result
+    def _new_assessor(self, workspace: Workspace, plan: Plan, survey: Survey | None = None) -> Assessor | None:
+        if not self._assesses:
+            return None
+        return Assessor(
+            workspace, self._findings, is_quick=plan.networks is None, enlarges=plan.scale > 1, survey=survey
+        )
+
+    def _solve_large_still(self, frame: Frame, plan: Plan) -> Frame:
+        survey = Survey.of(self._workspace, frame)
+
+        def solve(strip: Frame, top: int) -> Frame:
+            workspace = Workspace(self._workspace.threads)  # whose memory goes when the strip is done
+            assessor = self._new_assessor(workspace, plan, survey.below(top))
+            run = Run(workspace, plan, lambda: SlidingWindow(workspace, plan), self._findings, assessor)
+            (result,) = [*run.begin(strip)(), *run.flush()]
+            return result
+
+        return solve_in_strips(frame, plan, solve)
 
     def _replan(self, scale: int, filter: Filter) -> None:
         """Makes the plan for the next run of frames."""
@@ -164,7 +180,7 @@ class Reconstruction(TwoPhaseProcessor):
         if self._large_first_frame is not None:
             still, self._large_first_frame = self._large_first_frame, None
             plan = self._plan
-            return lambda: [solve_in_strips(still, plan, functools.partial(self._solve_strip, plan))]
+            return lambda: [self._solve_large_still(still, plan)]
         run, self._run = self._run, None
         return run.flush if run else NO_FRAMES
 

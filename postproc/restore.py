@@ -30,8 +30,8 @@ class Restore(Reconstruction):
         preset: "fast" uses only the past and has no delay; "balanced" looks 3 frames ahead, and "best" 7.
         strength: From 0 to 4. Below 1, only that share of the change is made. Above 1, the picture gets smoother and
             strays further from the intervals. 1 is the most faithful.
-        method: "learned" is the above, and "sparse" the same without the network, which "fast" never uses. The others
-            are published methods, for comparison; they ignore `preset`.
+        method: "learned" is the above, and "sparse" uses no network and only what the stream says. "fast" never
+            corrects with a network. The others are published methods, and ignore `preset`.
         deband: Rebuilds smooth ramps where skies and dark gradients have bands, and dithers them.
         bit_depth: 8 or 10, for the frames that it yields. None keeps the input's. A greater depth than the input's
             rebuilds the ramps too, and holds them without dither.

@@ -12,8 +12,11 @@ from .assessment.findings import Findings
 from .assessment.rgb import back_in_rgb
 from .image.planes import Workspace
 from .model.earlier_jpeg import as_ycbcr
+from .model.estimated_steps import with_estimated_steps
 from .model.observation import Observation, has_steps, observe
 from .solver.presets import Plan
+
+_ROUNDING_ERROR = 12**-0.5
 
 
 class Solver(Protocol):
@@ -23,18 +26,27 @@ class Solver(Protocol):
 
 
 class Run:
-    """Unless it `assesses`, the solver gets what the stream says and no more."""
+    """Without an `assessor`, the solver gets what the stream says and no more.
+
+    With `keeps_unknown`, a frame of which the stream says nothing is taken to be lossless.
+    """
 
     def __init__(
-        self, workspace: Workspace, plan: Plan, new_solver: Callable[[], Solver], findings: Findings, *, assesses: bool
+        self,
+        workspace: Workspace,
+        plan: Plan,
+        new_solver: Callable[[], Solver],
+        findings: Findings,
+        assessor: Assessor | None,
+        *,
+        keeps_unknown: bool = False,
     ) -> None:
         self._workspace = workspace
         self._plan = plan
         self._new_solver = new_solver
         self._findings = findings
-        self._assessor = None
-        if assesses:
-            self._assessor = Assessor(workspace, findings, is_quick=plan.networks is None, enlarges=plan.scale > 1)
+        self._assessor = assessor
+        self._keeps_unknown = keeps_unknown
         self._solver: Solver | None = None
         self._grids: object = None
         self._conversions: deque[tuple[Frame, Frame]] = deque()  # the frames at work, in YCbCr and in their own RGB
@@ -62,6 +74,11 @@ class Run:
         observation = observe(self._workspace, frame)
         if has_steps(frame):
             self._findings.add(error_by_steps(observation.planes[0]), is_from_steps=True)
+        elif self._keeps_unknown:
+            planes = [
+                with_estimated_steps(self._workspace, frame, each, _ROUNDING_ERROR) for each in observation.planes
+            ]
+            return observation._replace(planes=planes)
         return observation
 
     def _in_own_colours(self, frame: Frame) -> Frame:

@@ -19,13 +19,13 @@ def needs_strips(frame: Frame, plan: Plan) -> bool:
     return plan.networks is not None and frame.width * frame.height * plan.scale**2 > 2 * _STRIP_PIXELS
 
 
-def solve_in_strips(frame: Frame, plan: Plan, solve: Callable[[Frame], Frame]) -> Frame:
-    """`solve` gives the result for one strip."""
+def solve_in_strips(frame: Frame, plan: Plan, solve: Callable[[Frame, int], Frame]) -> Frame:
+    """`solve` gives the result for one strip, which starts at the given row."""
 
     def solve_strip(top: int) -> list[Array]:
         box = Box(0, top, frame.width, min(rows, frame.height - top))
         taken = with_context(box, frame)
-        result = solve(cut(frame, taken))
+        result = solve(cut(frame, taken), taken.top)
         wanted = Box(*(plan.scale * each for each in box._replace(top=box.top - taken.top)))
         return [plane[wanted.area(*ratio)] for plane, ratio in zip(result.planes, ratios(frame), strict=True)]
 

@@ -5,6 +5,7 @@ most of the error was there before it. Otherwise the steps are estimated from th
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,17 +13,19 @@ from ...decoder.color import ColorModel
 from ...decoder.frame import Frame
 from ..image.planes import Workspace
 from ..model.codecs import STEPS_ONLY
-from ..model.earlier_jpeg import EarlierJpeg, find_earlier_jpeg, observe_earlier
+from ..model.cropping import Box, cut, with_context
+from ..model.earlier_jpeg import EarlierJpeg, as_ycbcr, find_earlier_jpeg, observe_earlier
 from ..model.estimated_steps import with_estimated_steps
 from ..model.observation import Observation, ObservedPlane, has_steps, observe
 from ..priors.learned.error_estimator import ErrorEstimate, estimate_error
 from .findings import Findings
 
 _SEARCH_EVERY = 24  # frames, for an earlier JPEG
-_ESTIMATE_EVERY = 3
+_ESTIMATE_EVERY = 5  # which no common pattern of B frames is in step with
+_SURVEY_BOXES = 7  # along each axis
 _FIRST_PATCHES = 36
-_LATER_PATCHES = 12
-_PATCHES_REMEMBERED = 48  # the weight of the past in the running estimate
+_LATER_PATCHES = 18
+_PATCHES_REMEMBERED = 54  # the weight of the past in the running estimate
 # The share of the error that must be older than the stream for its intervals to be set aside, and to stay so.
 _BECOMES_SECOND_HAND = 0.6
 _STAYS_SECOND_HAND = 0.45
@@ -40,17 +43,45 @@ def error_by_steps(plane: ObservedPlane) -> float:
     return (typical_step / _STEP_PER_ERROR) ** 2
 
 
-class Assessor:
-    """Serves one run of frames. With `is_quick`, it does not look for second-hand damage beyond an earlier JPEG."""
+class Survey(NamedTuple):
+    """What was found of a whole picture, for all its parts to be treated alike."""
 
-    def __init__(self, workspace: Workspace, findings: Findings, *, is_quick: bool, enlarges: bool) -> None:
+    earlier: EarlierJpeg | None
+    estimate: ErrorEstimate
+
+    @classmethod
+    def of(cls, workspace: Workspace, frame: Frame) -> "Survey":
+        """It observes only small boxes, so its memory does not grow with the picture."""
+        estimates = []
+        for number, (top, left) in enumerate(np.ndindex(_SURVEY_BOXES, _SURVEY_BOXES)):
+            x = (2 * left + 1) * frame.width // (2 * _SURVEY_BOXES)
+            y = (2 * top + 1) * frame.height // (2 * _SURVEY_BOXES)
+            part = as_ycbcr(cut(frame, with_context(Box(x, y, 1, 1), frame)))
+            estimates.append(estimate_error(workspace, observe(workspace, part).planes[0], range(number, number + 1)))
+        return cls(find_earlier_jpeg(frame), ErrorEstimate(*np.mean(estimates, axis=0).tolist()))
+
+    def below(self, top: int) -> "Survey":
+        """The same for the part of the picture that starts at that row."""
+        return self._replace(earlier=self.earlier.cut(top, 0) if self.earlier else None)
+
+
+class Assessor:
+    """Serves one run of frames.
+
+    With `is_quick`, it does not look for second-hand damage beyond an earlier JPEG. With a `survey`, it looks for nothing.
+    """
+
+    def __init__(
+        self, workspace: Workspace, findings: Findings, *, is_quick: bool, enlarges: bool, survey: Survey | None = None
+    ) -> None:
         self._workspace = workspace
         self._findings = findings
         self._is_quick = is_quick
         self._enlarges = enlarges
-        self._earlier: EarlierJpeg | None = None
-        self._has_searched = False
-        self._estimate: ErrorEstimate | None = None
+        self._is_surveyed = survey is not None
+        self._earlier = survey.earlier if survey else None
+        self._estimate = survey.estimate if survey else None
+        self._misses = 0  # frames in a row that no earlier JPEG has fitted
         self._patches = 0
         self._is_second_hand = False
 
@@ -77,7 +108,7 @@ class Assessor:
 
     def _follow_error(self, frame: Frame, luma: ObservedPlane) -> ErrorEstimate:
         """A running mean over patches, so that the strength of the restoration does not pump."""
-        if self._estimate is None or frame.number % _ESTIMATE_EVERY == 0:
+        if self._estimate is None or (frame.number % _ESTIMATE_EVERY == 0 and not self._is_surveyed):
             count = _FIRST_PATCHES if self._estimate is None else _LATER_PATCHES
             first = frame.number // _ESTIMATE_EVERY * _LATER_PATCHES
             new = estimate_error(self._workspace, luma, range(first, first + count))
@@ -89,13 +120,15 @@ class Assessor:
     def _as_earlier_jpeg(self, observation: Observation) -> Observation | None:
         frame = observation.frame
         rebuilt = observe_earlier(self._workspace, observation, self._earlier) if self._earlier else None
-        has_lost_it = self._earlier is not None and rebuilt is None  # as when a video's quality changes
-        if has_lost_it or not self._has_searched or (rebuilt is None and frame.number % _SEARCH_EVERY == 0):
-            self._has_searched = True
-            self._earlier = find_earlier_jpeg(frame)
-            rebuilt = observe_earlier(self._workspace, observation, self._earlier) if self._earlier else None
-        if rebuilt is None:
+        # A video whose quality changes needs a new table at once.
+        is_due = not self._misses or frame.number % _SEARCH_EVERY == 0
+        if rebuilt is None and is_due and not self._is_surveyed and (found := find_earlier_jpeg(frame)):
+            self._earlier = found
+            rebuilt = observe_earlier(self._workspace, observation, found)
+        self._misses = 0 if rebuilt else self._misses + 1
+        if self._misses > _SEARCH_EVERY:  # until then, one poor frame does not end it
             self._earlier = None
+        if rebuilt is None:
             return None
         error = error_by_steps(rebuilt.planes[0])
         self._findings.add(error, earlier=self._earlier)

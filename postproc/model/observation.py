@@ -62,6 +62,8 @@ class ObservedPlane(NamedTuple):
     """Whether `steps` were estimated from the picture, and are not the stream's."""
     flow_seed: Array | None = None
     """For a plane without `motion`, a vector for each tile that the search for its flow should try."""
+    given: Array | None = None
+    """The frame's own samples as a working plane, where `decoded` is that of an earlier coding."""
 
     @property
     def is_predicted(self) -> Array:
@@ -93,6 +95,13 @@ class ObservedPlane(NamedTuple):
         by_steps = np.interp(self.steps.mean() * self.step_spread, _FINEST_STEPS, (0, 1))
         return float(by_steps * np.interp(self.level_counts.mean(), _DENSEST_LEVELS, (1, 0)))
 
+    def faded(self, workspace: Workspace, before: Array, after: Array, strength: float) -> Array:
+        """As much of the change from `before` to `after` as `share` and a strength below 1 leave."""
+        strength = min(strength, 1.0)
+        share = self.share() * (strength if self.given is None else 1.0)
+        result = after if share == 1 or before is after else mix(workspace, before, after, share)
+        return result if self.given is None or strength == 1 else mix(workspace, self.given, result, strength)
+
 
 class Observation(NamedTuple):
     frame: Frame
@@ -115,8 +124,9 @@ class Observation(NamedTuple):
         bit_depth = bit_depth or self.frame.bit_depth
         samples = []
         for index, (plane, (before, after)) in enumerate(zip(self.planes, pairs, strict=True)):
-            share = min(strength, 1.0) * (plane.share() if scale == 1 else 1.0)
-            result = after if share == 1 or before is after else mix(workspace, before, after, share)
+            result = plane.faded(workspace, before, after, strength) if scale == 1 else after
+            if scale > 1 and strength < 1:
+                result = mix(workspace, before, after, strength)
             if deband is None and bit_depth == self.frame.bit_depth:
                 whole = workspace.to_samples(result, bit_depth)
             else:
@@ -136,10 +146,11 @@ def has_steps(frame: Frame) -> bool:
     """Whether anything is known of how the frame's samples were quantised."""
     if not frame.planes:
         raise ValueError("post-processors need pixels, so they cannot be used with pixels=False")
-    return _describing_side(frame) is not None or (frame.qp_steps is not None and not frame.is_processed)
+    return describing_side(frame) is not None or (frame.qp_steps is not None and not frame.is_processed)
 
 
-def _describing_side(frame: Frame) -> SideInfo | None:
+def describing_side(frame: Frame) -> SideInfo | None:
+    """The frame's side information, unless a processor has changed its size since."""
     return frame.side if frame.side is not None and frame.side.size == (frame.height, frame.width) else None
 
 
@@ -157,7 +168,7 @@ def _observe_plane(
 ) -> ObservedPlane:
     samples = frame.planes[index]
     ratio = ratios(frame)[index]
-    info = _describing_side(frame)
+    info = describing_side(frame)
     side = info.planes[index] if info else None
     exact = None if frame.is_processed else side
     codec = CODEC_MODELS[info.codec] if info and exact else STEPS_ONLY

@@ -17,7 +17,7 @@ from ...kernels import Array
 from ..image.filters import correlate, erode, resized
 
 _CELL = 4  # coded pixels
-_DISTANCES = 1, 2, 4, 3  # in cells. Their sum stays within the context that a strip has.
+_DISTANCES = 1, 2, 4, 3  # in cells. Nearly all of their weight falls within the context that a strip has.
 _HEIGHT_PER_STEP = 1 / 8  # what one step of an 8×8 block's mean does to its samples
 _EDGE = 1.2, 1.9  # the greatest difference between neighbouring samples of a cell. Rounding alone makes 1.
 _TEXTURE = 0.3, 0.55  # the mean of those differences over 3×3 cells, of which one contour fills little

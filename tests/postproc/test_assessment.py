@@ -116,10 +116,45 @@ def test_a_colour_jpeg_that_was_cropped_and_saved_again_gains(format):
     assert "quality 15, grid at 5,3" in findings.describe()
 
 
-def test_an_rgb_picture_that_is_not_changed_comes_back_exactly():
-    picture = media.photo(48, 64)
-    (result,), _ = restored(saved(picture, "PNG"), strength=0)
-    np.testing.assert_array_equal(result.to_ndarray("rgb24"), picture)
+@pytest.mark.parametrize("format", ["PNG", "JPEG"])
+def test_at_a_strength_of_0_an_earlier_jpeg_changes_nothing(format):
+    copy = Image.open(io.BytesIO(saved(media.photo(128, 160), "JPEG", quality=20))).crop((3, 5, 160, 128))
+    data = saved(copy, format, quality=85)
+    frames, findings = restored(data, strength=0)
+    assert "saved before" in findings.describe()
+    media.assert_same(frames, media.decode(data, fallback=True))
+
+
+def test_the_sparse_method_changes_only_the_depth_of_a_picture_without_steps():
+    data = saved(media.photo(mode="L"), "PNG")
+    media.assert_same(restored(data, method="sparse", bit_depth=8)[0], media.decode(data, fallback=True))
+
+
+@pytest.mark.parametrize("format", ["PNG", "JPEG"])
+def test_the_strips_of_a_large_photo_share_one_finding(format, monkeypatch):
+    copy = Image.open(io.BytesIO(saved(media.photo(456, 128), "JPEG", quality=20))).crop((3, 5, 128, 456))
+    data = saved(copy, format, quality=85)
+    whole, _ = restored(data)
+    monkeypatch.setattr("deadzone.postproc.strips._STRIP_PIXELS", 1000)
+    searched, search = [], assessor.find_earlier_jpeg
+    monkeypatch.setattr(assessor, "find_earlier_jpeg", lambda frame: searched.append(frame.height) or search(frame))
+    joined, findings = restored(data)
+    assert searched == [451] and "quality 20" in findings.describe()
+    assert media.psnr(joined, whole) > 45
+
+
+def test_an_earlier_jpeg_is_taken_up_again_after_a_frame_that_does_not_fit():
+    clip = media.clip(5, 96, 128)
+    copy = media.planes_of(media.decode(b"".join(media.jpegs(clip, 20))))
+    copy[2] = clip[2]
+    frames, _ = restored(media.encode(copy, {"qp": "10", "bf": "0"}))
+    assert [media.psnr([new], [old]) < 40 for new, old in zip(frames, copy, strict=True)] == [
+        True,
+        True,
+        False,
+        True,
+        True,
+    ]
 
 
 @pytest.mark.parametrize("mode", ["L", "RGB"])

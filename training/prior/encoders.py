@@ -78,7 +78,8 @@ def other_mpeg(clip, random):
 
 def x265(clip, random):
     options = {"crf": f"{random.triangular(16, 30, 42):.1f}", "preset": str(random.choice(["veryfast", "medium"]))}
-    return _ffmpeg(clip, "libx265", options | {"x265-params": "log-level=none:pools=none:frame-threads=1"})
+    options |= {"x265-params": "log-level=none:pools=none:frame-threads=1"}
+    return _ffmpeg(clip, "libx265", options, container="hevc")  # a single frame has no timestamp that Matroska takes
 
 
 def vp9(clip, random):

@@ -115,6 +115,7 @@ def _rebuild_plane(
         corner=corner,
         motion=None,
         unfiltered=None,
+        given=working(workspace, samples),
     )
 
 
