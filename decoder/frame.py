@@ -62,6 +62,7 @@ class Frame:
         qp_steps: (rows, columns) float32: each macroblock's nominal step, where the fallback's decoder exports QPs.
         block_vectors: (rows, columns, 2) float32: each macroblock's (x, y) in pixels to an earlier frame, where the
             fallback's decoder exports motion vectors.
+        is_lossy: Whether the fallback decoded it from a codec that is usually lossy.
         user_data: The payloads of H.264's unregistered SEI messages that are in force, by UUID.
         is_processed: Whether a post-processor has changed the samples, so that they are no longer the decoder's.
     """
@@ -92,6 +93,7 @@ class Frame:
     side: SideInfo | None = field(default=None, repr=False)
     qp_steps: Array | None = field(default=None, repr=False)
     block_vectors: Array | None = field(default=None, repr=False)
+    is_lossy: bool = field(default=False, repr=False)
     user_data: Mapping[UUID, bytes] = field(default_factory=dict, repr=False)
     is_processed: bool = field(default=False, repr=False)
     _damage: Array | None = field(default=None, repr=False)

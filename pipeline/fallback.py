@@ -117,6 +117,7 @@ class FallbackCodec:
             rotation=rotation,
             mirrored=mirrored,
             qp_steps=self._exported_steps.of(decoded, side_data.get("VIDEO_ENC_PARAMS"), depth),
+            is_lossy=self._codec_context.codec.lossy and model != ColorModel.RGB,  # as lossless WebP is
             block_vectors=exported_vectors(decoded, side_data.get("MOTION_VECTORS")),
         )
         if decoded.is_corrupt:

@@ -57,7 +57,8 @@ class Survey(NamedTuple):
             x = (2 * left + 1) * frame.width // (2 * _SURVEY_BOXES)
             y = (2 * top + 1) * frame.height // (2 * _SURVEY_BOXES)
             part = as_ycbcr(cut(frame, with_context(Box(x, y, 1, 1), frame)))
-            estimates.append(estimate_error(workspace, observe(workspace, part).planes[0], range(number, number + 1)))
+            luma = observe(workspace, part).planes[0]
+            estimates.append(estimate_error(workspace, part, luma, range(number, number + 1)))
         return cls(find_earlier_jpeg(frame), ErrorEstimate(*np.mean(estimates, axis=0).tolist()))
 
     def below(self, top: int) -> "Survey":
@@ -68,7 +69,8 @@ class Survey(NamedTuple):
 class Assessor:
     """Serves one run of frames.
 
-    With `is_quick`, it does not look for second-hand damage beyond an earlier JPEG. With a `survey`, it looks for nothing.
+    With `is_quick`, it does not look for second-hand damage beyond an earlier JPEG.
+    With a `survey`, it looks for nothing.
     """
 
     def __init__(
@@ -111,7 +113,7 @@ class Assessor:
         if self._estimate is None or (frame.number % _ESTIMATE_EVERY == 0 and not self._is_surveyed):
             count = _FIRST_PATCHES if self._estimate is None else _LATER_PATCHES
             first = frame.number // _ESTIMATE_EVERY * _LATER_PATCHES
-            new = estimate_error(self._workspace, luma, range(first, first + count))
+            new = estimate_error(self._workspace, frame, luma, range(first, first + count))
             mean = np.average([self._estimate or new, new], axis=0, weights=[self._patches, count])
             self._estimate = ErrorEstimate(*mean.tolist())
             self._patches = min(self._patches + count, _PATCHES_REMEMBERED)

@@ -22,7 +22,7 @@ ERROR_EXAMPLE = np.dtype([
 
 ERROR_JOBS = {
     "error video": {
-        "x264": 0.25, "re-encoded": 0.3, "lossless": 0.1, "x265": 0.1, "vp9": 0.07, "av1": 0.04, "mpeg": 0.07,
+        "x264": 0.28, "re-encoded": 0.25, "lossless": 0.12, "x265": 0.1, "vp9": 0.07, "av1": 0.04, "mpeg": 0.07,
         "other_mpeg": 0.04, "processed": 0.03,
     },
     "error still": {
@@ -49,7 +49,7 @@ def make_error_examples(job, seeds, *, is_set_aside):
 def _fill(example, history, random):
     number = random.integers(len(history.frames))
     frame = history.frames[number]
-    features = decoded_features(observe(_WORKSPACE, frame).planes[0])
+    features = decoded_features(frame, observe(_WORKSPACE, frame).planes[0])
     top, left = (8 * int(random.integers((side - PATCH) // 8 + 1)) for side in SIZE)
     features.write(top, left, example["features"])
     area = np.s_[top : top + PATCH, left : left + PATCH]

@@ -12,6 +12,7 @@ from deadzone.postproc.image.planes import Workspace, inside, working
 from deadzone.postproc.model.downsampling import Downsampler
 from deadzone.postproc.model.estimated_steps import with_estimated_steps
 from deadzone.postproc.model.observation import has_steps, observe
+from deadzone.postproc.priors.learned.error_estimator import estimate_error
 from deadzone.postproc.priors.learned.features import CELL, Features, Group
 from deadzone.postproc.solver.network_inputs import network_inputs
 from deadzone.postproc.solver.presets import make_plan
@@ -37,15 +38,14 @@ JOBS = {
     "upscale video": {"x264": 0.45, "libjpeg": 0.4, "mpeg": 0.03, "processed": 0.03, "lossless": 0.09},
     "upscale still": {"libjpeg": 0.6, "x264": 0.05, "lossless": 0.35},
     "blind video": {
-        "re-encoded": 0.25, "x265": 0.17, "vp9": 0.14, "av1": 0.04, "mpeg": 0.23, "other_mpeg": 0.05, "processed": 0.05,
-        "lossless": 0.07,
+        "re-encoded": 0.2, "x265": 0.2, "vp9": 0.14, "av1": 0.05, "mpeg": 0.2, "other_mpeg": 0.05, "processed": 0.05,
+        "lossless": 0.11,
     },
     "blind still": {"re-encoded": 0.55, "webp": 0.25, "x265": 0.08, "lossless": 0.12},
 }  # fmt: skip
 """For each job, how often each way of coding occurs."""
 _BEST_SHARE = {"video": 0.15, "still": 0.5, "upscale video": 0.25, "upscale still": 0.2}
-_ESTIMATE_DEVIATION = 0.28  # of the logarithm of an estimated RMS error
-_ERROR_OF_AN_ORIGINAL = 1.3  # where it is taken for a copy
+_LEAST_ERROR = 1.0  # in levels; with less, the result is faded out
 _PATCHES_PER_CLIP = 32
 _FILTERS = ["bicubic"] * 8 + ["lanczos", "matched", "matched", "box", "bilinear", "gaussian", "svc", "dct"]
 _WORKSPACE = Workspace(threads=1)
@@ -116,12 +116,11 @@ def _downsampled(case, random):
     return [[one(p) if n < case.planes else flat(p) for n, p in enumerate(planes)] for planes in case.truth]
 
 
-def _estimated(case, random):
-    """The true error, made as uncertain as its estimate is, stands in for that estimate."""
-    pairs = zip(case.frames, case.truth, strict=True)
-    error = np.sqrt(np.mean([np.mean((frame.planes[0] - truth[0].astype(float)) ** 2) for frame, truth in pairs]))
-    error = max(error, _ERROR_OF_AN_ORIGINAL) * np.exp(random.normal(0, _ESTIMATE_DEVIATION))
+def _estimated(case):
+    """With the shipped estimator's steps, so that the network learns how far to trust those."""
     observations = [observe(_WORKSPACE, frame) for frame in case.frames]
+    estimates = [estimate_error(_WORKSPACE, each.frame, each.planes[0], range(8)) for each in observations[::4]]
+    error = max(np.sqrt(np.mean([each.total for each in estimates])), _LEAST_ERROR)
     return [
         each._replace(planes=[with_estimated_steps(_WORKSPACE, each.frame, plane, error) for plane in each.planes])
         for each in observations
@@ -130,7 +129,7 @@ def _estimated(case, random):
 
 def _observations(case, plan, random):
     if case.frames:
-        return _estimated(case, random)
+        return _estimated(case)
     clip = case.truth if case.scale == 1 else _downsampled(case, random)
     if case.coding == "fused":
         coarseness = random.uniform(20, 38)

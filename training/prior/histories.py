@@ -6,6 +6,7 @@ import numpy as np
 from PIL import Image
 
 import deadzone
+from deadzone.postproc.image.filters import blur, correlate
 
 from . import encoders
 from .scenes import Scenes
@@ -51,7 +52,7 @@ def pick(random, chances):
 def draw_history(random, coding, planes, *, is_still, is_set_aside):
     is_reframed = coding == "re-encoded" and random.random() < 0.5
     scenes = Scenes(random, tuple(side + _BORDER * is_reframed for side in SIZE), planes, is_set_aside=is_set_aside)
-    truth = as_planes(scenes.still() if is_still else scenes.video()[:14])
+    truth = _original(scenes.still() if is_still else scenes.video()[:12], random)
     if coding == "processed":
         frames = decoded(encoders.x264(truth, random))
         return History(truth, truth, [frame.with_planes(frame.planes) for frame in frames])
@@ -70,6 +71,29 @@ def draw_history(random, coding, planes, *, is_still, is_set_aside):
     else:
         last = encoders.x264(copy, random, random.uniform(14, 28))
     return History(truth, copy, decoded(last))
+
+
+def _original(clip, random):
+    """The footage is sharper and cleaner than most that people call an original, which must not pass for damage.
+
+    So many clips get a soft lens and a camera's edge enhancement, and some the fine coding that a master has had.
+    """
+    luma = clip[:, 0]
+    if random.random() < 0.55:
+        down, across = (_gaussian(random.uniform(0.3, 1.3)) for _ in range(2))
+        enhancement = np.float32(random.uniform(0, 1.5) if random.random() < 0.4 else 0)
+        for plane in luma:
+            soft = correlate(plane, down=down, across=across)
+            plane[:] = soft + enhancement * (soft - blur(soft, 1.3))
+    planes = as_planes(clip)
+    if random.random() < 0.2:
+        planes = [list(frame.planes) for frame in decoded(encoders.x264(planes, random, random.uniform(14, 24)))]
+    return planes
+
+
+def _gaussian(deviation):
+    taps = np.exp(-0.5 * (np.arange(-4, 5) / deviation) ** 2)
+    return taps / taps.sum()
 
 
 def _random_reframing(random):

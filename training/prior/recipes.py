@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 TRAINING_SHARDS = {
     "video": 36, "still": 20, "upscale video": 16, "upscale still": 4,
-    "blind video": 16, "blind still": 4, "error video": 26, "error still": 10,
+    "blind video": 16, "blind still": 4, "error video": 28, "error still": 12,
 }  # fmt: skip
 SET_ASIDE_SHARDS = {job: (-1, -2, -3) if job in ("video", "error video") else (-1,) for job in TRAINING_SHARDS}
 
@@ -28,16 +28,16 @@ RECIPES = {
         "luma", 32, 4, steps=18_000, shares={"upscale video": 0.8, "upscale still": 0.2}, starts_from="restore-small"
     ),
     "restore-blind": Recipe(
-        "luma", 32, 4, steps=14_000, shares={"blind video": 0.88, "blind still": 0.12}, starts_from="restore-small"
+        "luma", 32, 4, steps=12_000, shares={"blind video": 0.88, "blind still": 0.12}, starts_from="restore-small"
     ),
     "error": Recipe(
-        "luma", 32, 3, steps=9_000, shares={"error video": 0.65, "error still": 0.35}, estimates_error=True
+        "luma", 32, 3, steps=16_000, shares={"error video": 0.65, "error still": 0.35}, estimates_error=True
     ),
     "chroma": Recipe(
         "chroma",
         32,
         2,
         steps=10_000,
-        shares={"video": 0.45, "still": 0.17, "upscale video": 0.17, "upscale still": 0.04, "blind video": 0.17},
+        shares={"video": 0.55, "still": 0.2, "upscale video": 0.2, "upscale still": 0.05},
     ),
 }

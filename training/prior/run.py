@@ -47,6 +47,20 @@ def make_networks(folder, names, output):
         export(folder, name, train(folder, name, RECIPES[name], TRAINING_SHARDS), output)
 
 
+def run_stage(folder, names, output):
+    jobs = sorted({job for name in names for job in RECIPES[name].shares})
+    wanted = [(job, n) for job in jobs for n in (*range(TRAINING_SHARDS[job]), *SET_ASIDE_SHARDS[job])]
+    make_shards(folder, wanted, cores())
+
+    chains = {}  # a network that starts from another waits for it
+    for name, recipe in RECIPES.items():
+        if name in names:
+            chains.setdefault(recipe.starts_from or name, []).append(name)
+    with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
+        for task in [pool.submit(make_networks, folder, chain, output) for chain in chains.values()]:
+            task.result()
+
+
 def main():
     parser = argparse.ArgumentParser(prog="python -m training.prior", description=__doc__)
     parser.add_argument("folder", type=Path, help="the work folder, which needs about 12 GB")
@@ -56,14 +70,8 @@ def main():
     os.environ.update(_WORKER_ENVIRONMENT)
     args.output.mkdir(parents=True, exist_ok=True)
 
-    jobs = sorted({job for name in args.only for job in RECIPES[name].shares})
-    wanted = [(job, n) for job in jobs for n in (*range(TRAINING_SHARDS[job]), *SET_ASIDE_SHARDS[job])]
-    make_shards(args.folder, wanted, cores())
-
-    chains = {}  # a network that starts from another waits for it
-    for name, recipe in RECIPES.items():
-        if name in args.only:
-            chains.setdefault(recipe.starts_from or name, []).append(name)
-    with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
-        for task in [pool.submit(make_networks, args.folder, names, args.output) for names in chains.values()]:
-            task.result()
+    # The examples with estimated steps are made with the package's own estimator, so that comes first.
+    for is_estimator in True, False:
+        run_stage(
+            args.folder, [name for name in args.only if RECIPES[name].estimates_error == is_estimator], args.output
+        )

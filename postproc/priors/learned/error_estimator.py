@@ -10,15 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....decoder.frame import Frame
 from ....kernels import Array
 from ...image.planes import TILE, Workspace, inside
-from ...model.observation import ObservedPlane
+from ...model.observation import ObservedPlane, has_steps
 from .features import CELL, Features, Group, Inputs
 from .network import shipped_network
 
 PATCH = 64
 LEAST_ERROR = 0.1
 """It is added to every mean square error, so that an original has a logarithm too."""
+_UNKNOWN_LOSSY_STEP = 15.0  # It tells the network that there was a lossy coding. No MPEG stream has this step.
 _PLASTIC_STEPS = np.array([0.7548776662, 0.5698402910])  # steps by these fractions cover a square evenly
 
 
@@ -29,15 +31,17 @@ class ErrorEstimate(NamedTuple):
     """The part of it that was there before the last coding."""
 
 
-def decoded_features(plane: ObservedPlane) -> Features:
-    """The features of a plane that no solver has touched."""
+def decoded_features(frame: Frame, plane: ObservedPlane) -> Features:
+    """The features of a frame's luma, which no solver has touched."""
+    if frame.is_lossy and not has_steps(frame):
+        plane = plane._replace(steps=np.full_like(plane.steps, _UNKNOWN_LOSSY_STEP))
     ones = np.ones_like(plane.steps)
     return Features(Inputs(plane, 1, False, plane.decoded, {}, None, plane.steps, weights=ones, stillness=ones))
 
 
-def estimate_error(workspace: Workspace, plane: ObservedPlane, patches: range) -> ErrorEstimate:
+def estimate_error(workspace: Workspace, frame: Frame, plane: ObservedPlane, patches: range) -> ErrorEstimate:
     """The mean over some of an endless, evenly spread sequence of patches."""
-    network, features = shipped_network("error"), decoded_features(plane)
+    network, features = shipped_network("error"), decoded_features(frame, plane)
     size = np.minimum(inside(plane.decoded).shape, PATCH)
     patch = np.empty((len(Group), *size // CELL, 4), np.uint8)
     estimates = []
