@@ -59,6 +59,10 @@ KINDS = {
     "WebP, quality 40": lambda truth: (encoded(truth[:1], "libwebp", {"quality": "40"}, "webp"), truth[:1]),
     "MJPEG 20, then CRF 18": twice(20, "high crf 18"),
     "Baseline QP 32, then CRF 18": twice("baseline qp 32", "high crf 18"),
+    "MPEG-4 part 2, scale 14, then CRF 18": lambda truth: (
+        footage.compress(footage.decode(encoded(truth, "mpeg4", {"qmin": "14", "qmax": "14"})), "high crf 18"),
+        truth,
+    ),
     "MJPEG 20, enlarged by half, then CRF 18": twice(20, "high crf 18", 1.5),
     "MPEG-1, scale 10": once("mpeg1video", qmin="10", qmax="10", bf="2"),
     "MPEG-2, scale 10": once("mpeg2video", qmin="10", qmax="10", bf="2"),

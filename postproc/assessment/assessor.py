@@ -1,7 +1,7 @@
 """Chooses, frame by frame, which account of a picture's coding the solver is given.
 
 There are three. An earlier JPEG whose intervals can be rebuilt comes first. Next are the stream's own intervals, unless
-most of the error was there before it. Otherwise the steps are estimated from the picture.
+nearly all the error was there before it. Otherwise the steps are estimated from the picture.
 """
 
 import math
@@ -26,9 +26,11 @@ _SURVEY_BOXES = 7  # along each axis
 _FIRST_PATCHES = 36
 _LATER_PATCHES = 18
 _PATCHES_REMEMBERED = 54  # the weight of the past in the running estimate
-# The share of the error that must be older than the stream for its intervals to be set aside, and to stay so.
-_BECOMES_SECOND_HAND = 0.6
-_STAYS_SECOND_HAND = 0.45
+# The least share of the error, and the least mean square, that must be older than the stream for its intervals to be
+# set aside, and to stay so. Doing that wrongly costs more than doing it rightly gains, and fine codings of footage that
+# was compressed long ago reach shares of 0.8.
+_BECOMES_SECOND_HAND = 0.9, 20.0
+_STAYS_SECOND_HAND = 0.85, 15.0
 _STEP_PER_ERROR = 5.0  # a typical step over the RMS error, for JPEG and H.264 that were coded once
 _LEAST_ERROR_WHEN_ENLARGING = 1.5  # below it, a picture of unknown steps is enlarged as a lossless one is
 
@@ -98,8 +100,8 @@ class Assessor:
             return observation
 
         total, earlier = self._follow_error(frame, luma)
-        least_share = _STAYS_SECOND_HAND if self._is_second_hand else _BECOMES_SECOND_HAND
-        self._is_second_hand = has_steps(frame) and earlier > least_share * total
+        least_share, least_error = _STAYS_SECOND_HAND if self._is_second_hand else _BECOMES_SECOND_HAND
+        self._is_second_hand = has_steps(frame) and earlier > max(least_share * total, least_error)
         self._findings.add(total, is_second_hand=self._is_second_hand)
         if has_intervals and not self._is_second_hand:
             return observation
