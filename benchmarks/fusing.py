@@ -46,9 +46,9 @@ SPOILERS = {
 }
 
 
-def fused(copies, **options):
+def fused(copies, method="sparse", **options):
     first, *others = copies
-    return footage.decode(first, deadzone.Fuse(*map(deadzone.open, others), **options))
+    return footage.decode(first, deadzone.Fuse(*map(deadzone.open, others), method=method, **options))
 
 
 def gains(truth, settings):
@@ -62,7 +62,7 @@ def gains(truth, settings):
         weights = np.linalg.pinv(errors @ errors.T).sum(axis=1)
         weighted.append([footage.to_bytes(np.tensordot(weights / weights.sum(), frames, 1))])
     results = [
-        footage.decode(copies[np.argmax(scores)], deadzone.Restore()),
+        footage.decode(copies[np.argmax(scores)], deadzone.Restore(method="sparse")),
         footage.to_bytes(lumas.mean(axis=1, keepdims=True)),
         weighted,
     ]
@@ -79,7 +79,7 @@ def gain_table():
 def spoiler_table():
     def change(truth, spoil):
         good = footage.compress(truth, SAME_RATE[2])
-        other, alone = spoil(truth, good), footage.score(footage.decode(good, deadzone.Restore()), truth)
+        other, alone = spoil(truth, good), footage.score(footage.decode(good, deadzone.Restore(method="sparse")), truth)
         return [footage.score(fused(copies), truth) - alone for copies in ((good, other), (other, good))]
 
     clips = [footage.read(*entry) for entry in footage.UNSEEN]

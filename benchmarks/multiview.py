@@ -64,14 +64,14 @@ def paper_tables():
             yield f"{name}*" if name in scenes.FITTING else name, cells
 
     table(["Table 1", "Lanczos, paper", "Ours", "DCT, paper", "Ours"], rows(0, 1))
-    table(["Table 2", "Spatial, paper", "Ours", "DCT, paper", "`hung`", "Default"], rows(2, 3, 4))
+    table(["Table 2", "Spatial, paper", "Ours", "DCT, paper", "`hung`", "`sparse`"], rows(2, 3, 4))
 
 
 def gains(scene, setting, filter):
     """Returns the gains of `Upscale` and both methods over Lanczos enlargement of the decoded low view."""
     data = scenes.coded(scenes.halved(scene.truth, filter), setting)
     pictures = [
-        footage.decode(data, deadzone.Upscale(2, filter=filter))[0][0],
+        footage.decode(data, deadzone.Upscale(2, filter=filter, method="sparse"))[0][0],
         *(scenes.enlarged(scene, data, downsampling=filter, method=each)[0] for each in ("hung", "sparse")),
     ]
     baseline = psnr(doubled(footage.decode(data)[0][0]), scene.truth)
@@ -95,7 +95,7 @@ def coded_table():
     rows = (
         (name, signed(np.mean([gains(each, *how) for each in some], axis=0))) for name, (some, *how) in cases.items()
     )
-    table(["Low view", "`Upscale`", "`hung`", "Default"], rows)
+    table(["Low view", "`Upscale`", "`hung`", "`sparse`"], rows)
 
 
 if __name__ == "__main__":

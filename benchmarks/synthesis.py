@@ -10,7 +10,7 @@ from restoration import signed, table, unseen
 import deadzone
 
 DISTANCES = 1, 2, 5, 10, 19
-METHODS = "pham", "pham-improved", "sparse", "learned"
+METHODS = "pham", "pham-improved", "sparse"
 
 
 def setting_of(truth):
@@ -21,7 +21,9 @@ def setting_of(truth):
 def gains(truth, method):
     data, still = setting_of(truth)
     lanczos = footage.resize(footage.decode(data), 2, Image.Resampling.LANCZOS)
-    result = footage.decode(data, deadzone.Synthesize(still, scale=2, method=method) if method else deadzone.Upscale(2))
+    result = footage.decode(
+        data, deadzone.Synthesize(still, scale=2, method=method) if method else deadzone.Upscale(2, method="sparse")
+    )
     each = [footage.score([a], [t]) - footage.score([b], [t]) for a, b, t in zip(result, lanczos, truth, strict=True)]
     return [*(each[n] for n in DISTANCES), np.mean(each[1:])]
 
