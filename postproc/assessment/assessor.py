@@ -17,7 +17,7 @@ from ..model.cropping import Box, cut, with_context
 from ..model.earlier_jpeg import EarlierJpeg, as_ycbcr, find_earlier_jpeg, observe_earlier
 from ..model.estimated_steps import with_estimated_steps
 from ..model.observation import Observation, ObservedPlane, has_steps, observe
-from ..priors.learned.error_estimator import ErrorEstimate, estimate_error
+from ..priors.learned.error_estimator import PATCH, ErrorEstimate, estimate_error
 from .findings import Findings
 
 _SEARCH_EVERY = 24  # frames, for an earlier JPEG
@@ -31,12 +31,18 @@ _PATCHES_REMEMBERED = 54  # the weight of the past in the running estimate
 # was compressed long ago reach shares of 0.8.
 _BECOMES_SECOND_HAND = 0.9, 20.0
 _STAYS_SECOND_HAND = 0.85, 15.0
+_FAINTEST_IN_LOSSLESS = 5.0  # the mean square error below which a lossless picture is taken for an original
 _STEP_PER_ERROR = 5.0  # a typical step over the RMS error, for JPEG and H.264 that were coded once
 _LEAST_ERROR_WHEN_ENLARGING = 1.5  # below it, a picture of unknown steps is enlarged as a lossless one is
 
 
 def can_assess(frame: Frame) -> bool:
     return frame.color_model in (ColorModel.GRAY, ColorModel.YCBCR)
+
+
+def _is_tiny(frame: Frame) -> bool:
+    """Whether there is too little picture to judge."""
+    return min(frame.width, frame.height) < PATCH
 
 
 def error_by_steps(plane: ObservedPlane) -> float:
@@ -100,6 +106,8 @@ class Assessor:
             return observation
 
         total, earlier = self._follow_error(frame, luma)
+        if not has_steps(frame) and not frame.is_lossy and (total < _FAINTEST_IN_LOSSLESS or _is_tiny(frame)):
+            total = 0.0
         least_share, least_error = _STAYS_SECOND_HAND if self._is_second_hand else _BECOMES_SECOND_HAND
         self._is_second_hand = has_steps(frame) and earlier > max(least_share * total, least_error)
         self._findings.add(total, is_second_hand=self._is_second_hand)

@@ -16,7 +16,7 @@ OTHER_CODECS = {
     "mpeg2video": {"qmin": "12", "qmax": "12", "bf": "2"},
     "mpeg4": {"qmin": "12", "qmax": "12", "bf": "2"},
     "h263p": {"qmin": "12", "qmax": "12"},
-    "libvpx": {"qmin": "40", "qmax": "40"},
+    "libvpx": {"qmin": "40", "qmax": "40", "crf": "40"},
     "libvpx-vp9": {"crf": "50", "b": "0"},
     "libx265": {"crf": "32", "x265-params": "log-level=none"},
     "libsvtav1": {"crf": "55"},
@@ -61,6 +61,7 @@ def test_every_frame_of_another_codec_gains(codec, clip, caplog):
 
 
 def test_a_re_encode_gains_more_than_by_its_own_steps(clip, monkeypatch):
+    monkeypatch.setattr(assessor, "find_earlier_jpeg", lambda frame: None)  # an intra frame of MPEG is much like one
     data = re_encoded(media.encode(clip, {"qmin": "16", "qmax": "16"}, codec="mpeg4", container="avi"))
     assert "mostly from an earlier coding" in restored(data)[1].describe()
     gain = gains(data, clip).mean()
@@ -86,7 +87,7 @@ def test_mjpeg_that_was_re_encoded_gains_as_its_source_does(preset, clip):
 @pytest.mark.parametrize("preset", ["fast", "balanced", "best"])
 def test_an_original_is_left_alone(preset, clip):
     frames, findings = restored(media.encode(clip, {}, codec="ffv1", container="matroska"), preset)
-    assert media.psnr(frames, clip, (0, 1, 2)) > 48
+    media.assert_same(frames, clip)
     assert findings.describe() == "the input is already clean"
 
 
