@@ -19,8 +19,9 @@ from support.plates import LINES, PER_LINE, Plates
 SEEDS = 10
 CASES = {
     "6 px tall, JPEG quality 5": (8, 5, 1),
+    "6 px tall, JPEG quality 15": (8, 15, 1),
     "6 px tall, H.264 QP 48": (8, {"qp": "48"}, 1),
-    "4 px tall, JPEG quality 15, × 2": (12, 15, 2),
+    "4 px tall, JPEG quality 50, × 2": (12, 50, 2),
     "3 px tall, H.264 QP 36, × 3": (12, {"qp": "36"}, 3),
     "3 px tall, JPEG quality 40, × 4": (16, 40, 4),
 }

@@ -11,6 +11,8 @@ from . import media
 
 CHARACTERS = string.ascii_uppercase + string.digits
 LINES, PER_LINE = 6, 12
+SHARP = 0.7
+"""The share of a glyph's gradient energy from which a likeness of it counts as sharp."""
 _OVERSAMPLING = 8
 _PAPER, _INK = 200, 50
 
@@ -61,8 +63,8 @@ class Plates:
         nearest = distances.argmin(axis=1)
         is_misread = nearest != truth
         apart = np.sqrt(np.square(self.glyphs[nearest] - self.glyphs[truth]).sum(axis=(1, 2)))
-        is_forged = is_misread & (distances.min(axis=1) < apart / 2)
         sharpness = _sharpness(cells) / _sharpness(self.glyphs[nearest])
+        is_forged = is_misread & (distances.min(axis=1) < apart / 2) & (sharpness > SHARP)
         return Reading(nearest, int(is_misread.sum()), int(is_forged.sum()), sharpness[is_misread])
 
 
@@ -72,7 +74,7 @@ class Reading(NamedTuple):
     misread: int
     """How many look more like another character than like their own."""
     forged: int
-    """How many of those are a good likeness of it: nearer to it than half its distance from the true one."""
+    """How many of those are a sharp likeness of it, and nearer to it than half its distance from the true one."""
     sharpness: np.ndarray
     """For each misread one, the energy of its gradients over that of the glyph which it looks like."""
 

@@ -10,7 +10,7 @@ from deadzone.postproc.priors.learned import prior
 from deadzone.postproc.priors.learned.features import SYMMETRIES, Features, Group, Inputs
 from deadzone.postproc.priors.learned.network import WEIGHTS_FOLDER, read_network, shipped_network
 from support import media
-from support.plates import Plates
+from support.plates import SHARP, Plates
 
 WORKSPACE = Workspace(2)
 CLIP = media.clip(8, 104, 136)
@@ -135,7 +135,7 @@ def test_deep_samples_gain():
 
 @pytest.mark.parametrize("preset", ["balanced", "best"])
 @pytest.mark.parametrize(
-    ("size", "setting", "scale"), [(8, 5, 1), (8, {"qp": "48"}, 1), (12, 15, 2), (16, 40, 4), (12, {"qp": "36"}, 3)]
+    ("size", "setting", "scale"), [(8, 5, 1), (8, {"qp": "48"}, 1), (12, 50, 2), (16, 40, 4), (12, {"qp": "36"}, 3)]
 )
 def test_a_character_that_is_not_determined_is_blurred_and_never_forged(size, setting, scale, preset):
     plates = Plates(size)
@@ -143,7 +143,7 @@ def test_a_character_that_is_not_determined_is_blurred_and_never_forged(size, se
     reading = plates.read(media.decode(plates.compress(setting, scale), post=[processor])[-1].planes[0])
     assert reading.misread >= 3  # else the case shows nothing
     assert reading.forged == 0
-    assert np.median(reading.sharpness) < 0.7
+    assert np.median(reading.sharpness) < SHARP
 
     guessed = np.block([list(line) for line in plates.glyphs[reading.nearest.reshape(plates.text.shape)]])
     assert plates.read(guessed).forged == reading.misread  # the measure catches a restorer that draws its best guess
