@@ -28,9 +28,9 @@ _LATER_PATCHES = 18
 _PATCHES_REMEMBERED = 54  # the weight of the past in the running estimate
 # The least share of the error, and the least mean square, that must be older than the stream for its intervals to be
 # set aside, and to stay so. Doing that wrongly costs more than doing it rightly gains, and fine codings of footage that
-# was compressed long ago reach shares of 0.8.
-_BECOMES_SECOND_HAND = 0.9, 20.0
-_STAYS_SECOND_HAND = 0.85, 15.0
+# was compressed long ago reach shares of 0.9.
+_BECOMES_SECOND_HAND = 0.94, 28.0
+_STAYS_SECOND_HAND = 0.88, 20.0
 _FAINTEST_IN_LOSSLESS = 5.0  # the mean square error below which a lossless picture is taken for an original
 _STEP_PER_ERROR = 5.0  # a typical step over the RMS error, for JPEG and H.264 that were coded once
 _LEAST_ERROR_WHEN_ENLARGING = 1.5  # below it, a picture of unknown steps is enlarged as a lossless one is
