@@ -59,6 +59,11 @@ def _rounded(weights, products, taps):
     return weights
 
 
+def _is_alive(block, x):
+    """Training can leave a block whose ReLUs never fire."""
+    return any((_taps(part, block.first) @ block.first.weight + block.first.bias > 0).any() for part in x.split(8))
+
+
 @torch.no_grad()
 def quantise(model, features):
     """The model's convolutions in the order in which they run. A batch of `features` sets the ranges."""
@@ -80,6 +85,12 @@ def quantise(model, features):
 
     x, gain = convolve(model.stem, as_tensor(features) * INPUT_GAINS, PER_UNIT / INPUT_GAINS)
     for block in model.blocks:
+        if not _is_alive(block, x):  # it only adds its bias, which the layer before can do
+            x = x + block.second.bias
+            gain = _gain(x, 127)
+            last = convolutions.pop()
+            convolutions.append(last._replace(bias=last.bias + block.second.bias.detach().numpy(), gain=gain.numpy()))
+            continue
         x, gain = convolve(block.second, *convolve(block.first, x, gain, rectifies=True), add=x)
     convolve(model.head, x, gain)
 
