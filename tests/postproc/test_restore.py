@@ -49,12 +49,13 @@ def test_a_nearly_lossless_input_is_not_harmed(setting, preset):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-def test_a_scene_cut_leaves_no_ghost(preset):
+@pytest.mark.parametrize(("method", "tolerance"), [("sparse", 0.15), ("learned", 0.2)])
+def test_a_scene_cut_leaves_no_ghost(method, tolerance, preset):
+    """A lone picture gets a larger network than a frame of video, hence the wider tolerance."""
     after = media.clip(1, 104, 136, seed=9)
     picture = media.jpegs(after, 25)[0]
-    assert (
-        media.psnr(restored(MJPEG + picture, preset)[-1:], after) > media.psnr(restored(picture, preset), after) - 0.15
-    )
+    in_video, alone = (restored(data, preset, method=method)[-1:] for data in (MJPEG + picture, picture))
+    assert media.psnr(in_video, after) > media.psnr(alone, after) - tolerance
 
 
 @pytest.mark.parametrize("preset", PRESETS)

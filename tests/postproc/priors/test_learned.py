@@ -11,6 +11,7 @@ from deadzone.postproc.priors.learned.features import SYMMETRIES, Features, Grou
 from deadzone.postproc.priors.learned.network import WEIGHTS_FOLDER, read_network, shipped_network
 from support import media
 from support.plates import SHARP, Plates
+from support.public_files import public_folder
 
 WORKSPACE = Workspace(2)
 CLIP = media.clip(8, 104, 136)
@@ -105,10 +106,21 @@ def both_methods(data, preset):
 def test_it_is_the_default_gains_more_and_flickers_no_more(codec, preset):
     learned, sparse = both_methods(STREAMS[codec], preset)
     media.assert_same(media.decode(STREAMS[codec], post=[deadzone.Restore(preset)]), learned)
-    for planes in (0,), (1, 2):
-        assert media.psnr(learned, CLIP, planes) > media.psnr(sparse, CLIP, planes) + 0.05
+    assert media.psnr(learned, CLIP) > media.psnr(sparse, CLIP) + 0.05
     truth = [planes[0] for planes in CLIP]
     assert flicker([f.planes[0] for f in learned], truth) <= flicker([f.planes[0] for f in sparse], truth)
+
+
+@pytest.mark.parametrize("qp", ["24", "30", "40"])
+def test_chroma_with_as_much_detail_as_luma_is_not_blurred(qp):
+    learned, sparse = both_methods(media.encode(CLIP, {"qp": qp}), "balanced")
+    assert media.psnr(learned, CLIP, (1, 2)) > media.psnr(sparse, CLIP, (1, 2)) - 0.05
+
+
+def test_the_chroma_of_camera_footage_gains_more():
+    clip = media.ffmpeg_clip((public_folder() / "clips/foreman.mkv").read_bytes())[:4]
+    learned, sparse = both_methods(media.encode(clip, {"qp": "32"}), "balanced")
+    assert media.psnr(learned, clip, (1, 2)) > media.psnr(sparse, clip, (1, 2)) + 0.1
 
 
 @pytest.mark.parametrize("preset", ["fast", "balanced", "best"])
