@@ -14,17 +14,18 @@ from support.public_files import public_folder
 
 FLOORS = {
     ("restore", "MJPEG quality 50", "fast"): 1.79,
-    ("restore", "MJPEG quality 50", "balanced"): 2.15,
-    ("restore", "MJPEG quality 50", "best"): 2.29,
+    ("restore", "MJPEG quality 50", "balanced"): 2.8,
+    ("restore", "MJPEG quality 50", "best"): 3.02,
     ("restore", "Baseline QP 32", "fast"): 0.36,
-    ("restore", "Baseline QP 32", "balanced"): 0.49,
+    ("restore", "Baseline QP 32", "balanced"): 0.73,
     ("restore", "High CRF 28", "fast"): 0.36,
-    ("restore", "High CRF 28", "balanced"): 0.45,
-    ("restore", "High CRF 28", "best"): 0.46,
-    ("upscale", "MJPEG quality 80", "balanced"): 1.77,
-    ("upscale", "Baseline QP 24", "balanced"): 1.85,
-    ("fuse", "MJPEG quality 50 + MJPEG quality 40", "balanced"): 2.52,
-    ("fuse", "Main QP 30 + Main QP 30 without B frames", "balanced"): 1.28,
+    ("restore", "High CRF 28", "balanced"): 0.71,
+    ("restore", "High CRF 28", "best"): 0.81,
+    ("upscale", "MJPEG quality 80", "balanced"): 2.76,
+    ("upscale", "Baseline QP 24", "balanced"): 2.81,
+    ("synthesize", "MJPEG quality 50", "balanced"): 3.86,
+    ("fuse", "MJPEG quality 50 + MJPEG quality 40", "balanced"): 3.19,
+    ("fuse", "Main QP 30 + Main QP 30 without B frames", "balanced"): 1.42,
 }
 """In dB, by processor, streams and preset."""
 
@@ -82,7 +83,16 @@ def fuse_gain(original, streams, preset):
     return media.psnr(fused, original) - max(media.psnr(media.decode(data), original) for data in (first, second))
 
 
-GAINS = {"restore": restore_gain, "upscale": upscale_gain, "fuse": fuse_gain}
+def synthesize_gain(original, stream, preset):
+    """The gain over `Upscale`, in the frames after the one that is given as a still."""
+    data = compress(resize(original, 0.5, Image.Resampling.BICUBIC), stream)
+    (still,) = media.decode(media.jpegs(original[:1], 100)[0])
+    processors = deadzone.Synthesize(still, scale=2, preset=preset), deadzone.Upscale(2, preset)
+    with_still, without = (media.psnr(media.decode(data, post=[each])[1:], original[1:]) for each in processors)
+    return with_still - without
+
+
+GAINS = {"synthesize": synthesize_gain, "restore": restore_gain, "upscale": upscale_gain, "fuse": fuse_gain}
 
 
 @pytest.mark.parametrize(("processor", "streams", "preset"), FLOORS)
