@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/deadzone demo --force
 
 test: .venv/.installed
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
 # With the oldest av, numba and numpy that pyproject.toml allows.
 test-oldest: .venv-oldest/.installed
