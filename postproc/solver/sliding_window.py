@@ -122,10 +122,7 @@ class SlidingWindow:
     def _finished(self) -> Iterator[Frame]:
         while self._unfinished:
             node = self._unfinished.pop()
-            refined = self._refined(node.estimates)
-            finished = self._finish(node.observation, refined)
-            for estimate, copy in zip(node.estimates, refined, strict=True):
-                estimate.carried = copy.carried  # a finisher may have added detail for the next frame
+            finished = self._finish(node.observation, self._refined(node.estimates))
             results = [(each.start, plane) for each, plane in zip(node.estimates, finished, strict=True)]
             output = self._plan.output
             rebuilds_ramps = output.rebuilds_ramps(node.observation.frame.bit_depth)
