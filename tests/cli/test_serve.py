@@ -167,7 +167,9 @@ def test_the_page(url, browser):
     until(lambda: element("picture").get_attribute("data-frame") != frame)
     element("vectors").click()
     yellow = """const c = document.getElementById('picture');
-        const d = c.getContext('2d').getImageData(0, 0, c.width, c.height).data;
+        const copy = new OffscreenCanvas(c.width, c.height).getContext('2d', {willReadFrequently: true});
+        copy.drawImage(c, 0, 0);
+        const d = copy.getImageData(0, 0, c.width, c.height).data;
         return new Uint32Array(d.buffer).includes(0xff4de1ff)"""
     until(lambda: browser.execute_script(yellow))
     assert browser.get_log("browser") == []
