@@ -23,7 +23,7 @@ FLOORS = {
     ("restore", "High CRF 28", "best"): 0.81,
     ("upscale", "MJPEG quality 80", "balanced"): 2.76,
     ("upscale", "Baseline QP 24", "balanced"): 2.81,
-    ("synthesize", "MJPEG quality 50", "balanced"): 3.6,
+    ("synthesize", "MJPEG quality 50", "balanced"): 3.86,
     ("fuse", "MJPEG quality 50 + MJPEG quality 40", "balanced"): 3.19,
     ("fuse", "Main QP 30 + Main QP 30 without B frames", "balanced"): 1.42,
 }

@@ -24,6 +24,8 @@ class Effort(NamedTuple):
     """The iterations before which the flow is refined on the estimates."""
     non_local_iterations: int = 0
     """How many of the last iterations use BM3D, which takes ten times as long."""
+    rough_iterations: int = 0
+    """How many of the first iterations have half the grids and the quick warp. The first flow is then quick too."""
 
     @property
     def delay(self) -> int:
@@ -36,12 +38,14 @@ class Effort(NamedTuple):
     def iteration(self, number: int, plane: ObservedPlane, *, is_reduced: bool = False) -> Iteration:
         is_non_local = number >= self.iterations - self.non_local_iterations
         is_plain_jpeg = plane.codec == JPEG and not plane.is_fused
+        is_rough = number < self.rough_iterations
+        # The quick warp in its only iteration would cost chroma half its gain, and JPEG keeps up without it.
+        moves_blocks = is_rough or (is_reduced and not is_plain_jpeg and not plane.is_chroma)
         return Iteration(
             progress=number / max(self.iterations - 1, 1),
-            prior=Bm3d() if is_non_local else SlidingDct(self.shifts // 2 if is_reduced else self.shifts),
+            prior=Bm3d() if is_non_local else SlidingDct(self.shifts // 2 if is_reduced or is_rough else self.shifts),
             is_non_local=is_non_local,
-            # The quick warp would cost chroma half its gain, and JPEG keeps up without it.
-            moves_blocks=is_reduced and not is_plain_jpeg and not plane.is_chroma,
+            moves_blocks=moves_blocks,
         )
 
 
@@ -117,5 +121,7 @@ def make_plan(
     effort = EFFORTS[preset]
     if scale > 1:  # aliasing misleads a flow that is found on the coded grid
         effort = effort._replace(realigns_before=(0, *effort.realigns_before))
+    if is_learned and table == "restore balanced":  # the network makes up for nearly all that this loses
+        effort = effort._replace(rough_iterations=2)
     for_still = plan(_STILL_EFFORTS[preset], f"{table} still") if preset in _STILL_EFFORTS else None
     return plan(effort, table)._replace(for_still=for_still)

@@ -59,8 +59,9 @@ class SlidingWindow:
     def begin(self, observation: Observation) -> Continuation:
         """Measures a frame's noise and motion, which wait for no estimate."""
         node = _Node(observation, self._first_estimates(observation))
-        is_reduced = self._plan.effort.uses_reduced_quality(observation.planes[0])
-        backward, forward = self._motion.follow(observation, is_quick=is_reduced)
+        effort = self._plan.effort
+        is_quick = effort.rough_iterations > 0 or effort.uses_reduced_quality(observation.planes[0])
+        backward, forward = self._motion.follow(observation, is_quick=is_quick)
         if backward is not None:
             self._set_flow(node, 0, backward, self._plan.scale)
 
@@ -122,7 +123,12 @@ class SlidingWindow:
     def _finished(self) -> Iterator[Frame]:
         while self._unfinished:
             node = self._unfinished.pop()
-            finished = self._finish(node.observation, self._refined(node.estimates))
+            refined = self._refined(node.estimates)
+            finished = self._finish(node.observation, refined)
+            for estimate, copy in zip(node.estimates, refined, strict=True):
+                if copy.carried is not estimate.carried:
+                    # The next frame gets the finisher's detail without the network's correction, which would build up.
+                    estimate.carried = copy.carried - copy.result + estimate.result
             results = [(each.start, plane) for each, plane in zip(node.estimates, finished, strict=True)]
             output = self._plan.output
             rebuilds_ramps = output.rebuilds_ramps(node.observation.frame.bit_depth)

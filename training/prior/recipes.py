@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 TRAINING_SHARDS = {
-    "video": 36, "still": 20, "upscale video": 16, "upscale still": 4,
+    "video": 48, "still": 20, "upscale video": 16, "upscale still": 4,
     "blind video": 16, "blind still": 4, "error video": 28, "error still": 12,
 }  # fmt: skip
 SET_ASIDE_SHARDS = {job: (-1, -2, -3) if job in ("video", "error video") else (-1,) for job in TRAINING_SHARDS}
@@ -23,7 +23,7 @@ class Recipe(NamedTuple):
 
 RECIPES = {
     "restore-large": Recipe("luma", width=48, blocks=6, steps=38_000, shares={"video": 0.62, "still": 0.38}),
-    "restore-small": Recipe("luma", width=32, blocks=4, steps=30_000, shares={"video": 0.92, "still": 0.08}),
+    "restore-small": Recipe("luma", width=32, blocks=4, steps=100_000, shares={"video": 0.92, "still": 0.08}),
     "upscale": Recipe(
         "luma", 32, 4, steps=18_000, shares={"upscale video": 0.8, "upscale still": 0.2}, starts_from="restore-small"
     ),
@@ -37,7 +37,7 @@ RECIPES = {
         "chroma",
         32,
         2,
-        steps=10_000,
+        steps=20_000,
         shares={"video": 0.55, "still": 0.2, "upscale video": 0.2, "upscale still": 0.05},
     ),
 }

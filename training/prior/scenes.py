@@ -159,12 +159,22 @@ class Scenes:
         if random.random() < 0.08:
             luma[:] = 255 - luma
         clip[:, 1:] = 128 + (clip[:, 1:] - 128) * random.uniform(0.6, 1.6) * random.choice([1, 1, 1, -1])
+        if self._planes > 1 and random.random() < 0.25:
+            clip[:, 1:] += self._colour_detail(luma)
         if random.random() < (0.1 if is_drawn else 0.65):
             clip += self._noise(clip.shape)
         if random.random() < 0.5:
             clip = clip[..., ::-1]
         flat = np.full((len(clip), 3 - self._planes, *self._size), 128, np.float32)
         return np.concatenate([clip.clip(0, 255), flat], axis=1)
+
+    def _colour_detail(self, luma):
+        """Chroma as detailed as luma, such as fabrics and graphics have. It is not always luma's own detail."""
+        random = self._random
+        radius = random.uniform(2, 8)
+        detail = luma - np.array([blur(np.ascontiguousarray(each), radius) for each in luma])
+        planes = [detail if random.random() < 0.5 else detail[:, ::-1, ::-1] for _ in range(2)]
+        return np.stack(planes, axis=1) * random.normal(0, 1.2, (2, 1, 1)).astype(np.float32)
 
     def _noise(self, shape):
         random = self._random
