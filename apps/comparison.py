@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 from ..decoder.color import ColorModel
 from ..decoder.frame import Frame
 from ..kernels import Array
-from ..pipeline.writers.png import encode_png
+from ..pipeline.writers.picture_formats import encode_png
 from ..postproc.image.bit_depth import quantised, rescaled
 from ..postproc.model.cropping import Box
 from .change import FramePair, upright

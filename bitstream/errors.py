@@ -13,6 +13,16 @@ class UnsupportedError(Error, NotImplementedError):
     """The input may be intact, but uses a feature that deadzone's decoders lack."""
 
 
+class EncryptedError(UnsupportedError):
+    """No decoder can help with this input."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} is encrypted, and deadzone cannot decrypt it"
+
+
 class LimitError(Error, ValueError):
     """The input asks for more than the `Limits` allow."""
 

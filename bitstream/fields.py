@@ -56,6 +56,9 @@ class FieldReader:
         """more_rbsp_data(): whether anything stands before the stop bit."""
         return self.position < payload_bits(self._data)
 
+    def is_at_stop_bit(self) -> bool:
+        return self.position == payload_bits(self._data)
+
 
 def payload_bits(data: bytes) -> int:
     """How many bits stand before the last set bit, which is an RBSP's stop bit."""

@@ -6,13 +6,14 @@ from typing import Annotated
 
 import typer
 
-from ..apps.batch.options import BatchOptions, VideoFormat
+from ..apps.batch.options import BatchOptions, PhotoFormat, VideoFormat
 from ..apps.batch.run import PIECE_FRAMES, Report, run_batch
 from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
 from ..postproc.options import Preset
 from . import options
-from .reporting import Status, progress, require, say
+from .progress import progress
+from .reporting import Status, require, say
 
 
 def batch(
@@ -21,7 +22,13 @@ def batch(
     preset: Annotated[Preset, typer.Option(help="How much effort to spend.")] = "balanced",
     scale: options.Scale = None,
     strength: options.Strength = 1.0,
-    format: Annotated[VideoFormat, typer.Option(help="Of videos; mkv is lossless. Photos become PNG.")] = "mkv",
+    format: Annotated[VideoFormat, typer.Option(help="Of videos; mkv is lossless. --share makes it mp4.")] = "mkv",
+    photo_format: Annotated[PhotoFormat, typer.Option(help="Of photos. --share makes png into jpg.")] = "png",
+    share: options.Share = False,
+    codec: options.Codec = None,
+    crf: options.Crf = None,
+    quality: options.Quality = None,
+    strip_metadata: options.StripMetadata = False,
     jobs: Annotated[
         int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Local workers.  [default: all processors]")
     ] = None,
@@ -46,11 +53,21 @@ def batch(
         preset=preset,
         scale=scale,
         strength=strength,
-        format=format,
+        format="mp4" if share and format == "mkv" else format,
+        photo_format="jpg" if share and photo_format == "png" else photo_format,
+        share=share,
+        codec=codec,
+        crf=crf,
+        quality=quality,
+        strip_metadata=strip_metadata,
         fallback=not no_fallback,
         strict=strict,
         limits=limits,
     )
+    for is_photo in False, True:
+        options.check_output(
+            Path("out" + batch_options.extension(is_photo=is_photo)), batch_options.writing(is_photo=is_photo)
+        )
     started = time.perf_counter()
     report = run_batch(
         source, output, batch_options, progress, force=force, jobs=jobs, scheduler=scheduler, piece_frames=piece_frames

@@ -11,7 +11,8 @@ import typer
 from ..bitstream.errors import Error
 from ..bitstream.limits import Limits
 from . import options
-from .reporting import progress, show
+from .progress import progress
+from .reporting import show
 
 if TYPE_CHECKING:
     from ..conformance.syntax.h264_annex_a import Audit

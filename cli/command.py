@@ -1,4 +1,4 @@
-"""What every command has: the limits, `--debug`, and failures in one line."""
+"""What every command has: its sets of options, `--debug`, and failures in one line."""
 
 import inspect
 from collections.abc import Callable
@@ -6,30 +6,48 @@ from typing import Annotated, Any
 
 import typer
 
-from ..bitstream.limits import Limits
+from . import groups, options
 from .reporting import reporting
+
+_DEBUG = inspect.Parameter(
+    "debug",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[bool, typer.Option("--debug", help="Show a traceback on failure.")],
+)
+
+
+def _group(name: str) -> Callable[..., Any] | None:
+    if name == "enhancing":  # only the commands that enhance wait for its imports
+        from .enhancing import enhancing
+
+        return enhancing
+    makers: dict[str, Callable[..., Any]] = {
+        "limits": groups.limits,
+        "reading": groups.reading,
+        "writing": groups.writing,
+    }
+    return makers.get(name)
 
 
 def add_command(app: typer.Typer, function: Callable[..., None]) -> None:
-    """typer reads a command's options from its signature, so the shared ones take the place of `limits` in it."""
+    """typer reads a command's options from its signature, so each set's options take the place of its name there."""
+    own = inspect.signature(function).parameters
+    makers = {name: maker for name in own if (maker := _group(name))}
 
-    def run(
-        *,
-        max_pixels: Annotated[int, _limit("pixels in a picture")] = Limits.pixels,
-        max_scans: Annotated[int, _limit("scans in a JPEG picture")] = Limits.scans,
-        max_unit_bytes: Annotated[int, _limit("bytes in a NAL unit or JPEG picture")] = Limits.unit_bytes,
-        debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on failure.")] = False,
-        **options: Any,
-    ) -> None:
+    def run(*, debug: bool, **values: Any) -> None:
         with reporting(debug=debug):
-            function(limits=Limits(pixels=max_pixels, scans=max_scans, unit_bytes=max_unit_bytes), **options)
+            for name, maker in makers.items():
+                values[name] = maker(**{each: values.pop(each) for each in inspect.signature(maker).parameters})
+            if "writing" in makers:
+                options.check_output(values["output"], values["writing"])
+            function(**values)
 
-    both = (*inspect.signature(function).parameters.values(), *inspect.signature(run).parameters.values())
-    parameters = [each for each in both if each.name not in ("limits", "options")]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    parameters = [
+        each.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, parameter in own.items()
+        for each in (inspect.signature(makers[name]).parameters.values() if name in makers else [parameter])
+    ]
+    run.__signature__ = inspect.Signature([*parameters, _DEBUG])  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in [*parameters, _DEBUG]}
     app.command(function.__name__, help=function.__doc__, short_help=function.__doc__)(run)
-
-
-def _limit(what: str) -> Any:
-    return typer.Option(min=1, metavar="N", help=f"The most {what}.")

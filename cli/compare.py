@@ -11,7 +11,8 @@ from ..pipeline import video as pipeline
 from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import Destination
 from . import options
-from .reporting import progress, require, say, show
+from .progress import progress
+from .reporting import require, say, show
 
 
 def compare(

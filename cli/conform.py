@@ -11,7 +11,8 @@ from ..bitstream.limits import Limits
 from ..kernels.threads import cores
 from ..pipeline.writers.destination import Destination
 from . import options
-from .reporting import progress, show
+from .progress import progress
+from .reporting import show
 
 
 def conform(

@@ -11,7 +11,8 @@ from ..bitstream.errors import DamagedError, Error
 from ..bitstream.limits import Limits
 from ..pipeline import video as pipeline
 from . import options
-from .reporting import progress, show
+from .progress import progress
+from .reporting import show
 
 
 def coverage(

@@ -2,7 +2,9 @@
 
 from ..bitstream.limits import Limits
 from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS
+from ..pipeline.writers.options import WriteOptions
 from . import options
+from .groups import Reading
 from .transcode import transcode
 
 
@@ -19,6 +21,8 @@ def decode(
     strict: options.Strict = False,
     threads: options.Threads = None,
     *,
+    writing: WriteOptions,
+    reading: Reading,
     limits: Limits,
 ) -> None:
     """Decode a video or picture exactly as its standard says."""
@@ -29,6 +33,7 @@ def decode(
         start=start,
         limit=frames,
         force=force,
+        writing=writing,
         fallback=not no_fallback,
         strict=strict,
         threads=threads,
@@ -36,4 +41,5 @@ def decode(
         timeout=timeout,
         reconnect=reconnect,
         limits=limits,
+        **reading,
     )

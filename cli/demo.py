@@ -9,7 +9,8 @@ from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
 from ..pipeline.writers.destination import Destination
 from . import options
-from .reporting import progress, say
+from .progress import progress
+from .reporting import say
 
 
 def demo(
@@ -29,7 +30,7 @@ def demo(
 ) -> None:
     """Compress a short scene, enhance it, and show the difference."""
     from ..apps.demo import run
-    from ..pipeline.writers.png import encode_png
+    from ..pipeline.writers.picture_formats import encode_png
 
     destination = Destination([Path(clip)] if clip and Path(clip).exists() else [], force=force)
     destination.check(output)

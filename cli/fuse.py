@@ -12,6 +12,7 @@ from ..bitstream.limits import Limits
 from ..pipeline import video as pipeline
 from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import STANDARD_OUTPUT, Destination
+from ..pipeline.writers.options import WriteOptions
 from ..postproc.fuse.processor import Fuse, FusionMethod
 from ..postproc.fuse.report import Stretch
 from ..postproc.fuse.sync.synchroniser import check_copies
@@ -38,6 +39,7 @@ def fuse(
     strict: options.Strict = False,
     threads: options.Threads = None,
     *,
+    writing: WriteOptions,
     limits: Limits,
 ) -> None:
     """Fuse several copies of the same footage into a better one."""
@@ -58,7 +60,17 @@ def fuse(
         for other in others:
             other.seek(frame=0)
         fusion = Fuse(*others, preset=preset, method=method, names=names, threads=threads)
-        transcode("Fusing", sources[0], output, limit=frames, force=force, also_read=inputs, post=[fusion], **shared)
+        transcode(
+            "Fusing",
+            sources[0],
+            output,
+            limit=frames,
+            force=force,
+            writing=writing,
+            also_read=inputs,
+            post=[fusion],
+            **shared,
+        )
         text = _as_json(names, fusion.stretches) if as_json else _as_text(names, fusion.stretches)
         typer.echo(text, err=output == STANDARD_OUTPUT)
 

@@ -12,10 +12,12 @@ from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
 from ..pipeline import video as pipeline
-from ..pipeline.writers import EXTENSIONS
 from ..pipeline.writers.destination import Destination
+from ..pipeline.writers.options import EXTENSIONS, PICTURE_FORMATS, WriteOptions
 from . import options
-from .reporting import progress, say, show
+from .groups import Reading
+from .progress import frame_progress
+from .reporting import say, show
 from .transcode import go_to, transcode
 
 
@@ -40,6 +42,7 @@ def inspect(
     frames: Annotated[int | None, typer.Option(min=1, metavar="N", help="How many frames to take.")] = None,
     force: options.Force = False,
     *,
+    reading: Reading,
     limits: Limits,
 ) -> None:
     """Show what a bitstream holds: a summary, JSON, NumPy arrays or overlays."""
@@ -51,7 +54,7 @@ def inspect(
     if output and is_drawn:
         from ..apps.inspect.overlay import Overlay
 
-        post = [Overlay(overlay or [], limits, as_rgb=output.suffix.lower() == ".png")]
+        post = [Overlay(overlay or [], limits, as_rgb=WriteOptions().format_of(output) in PICTURE_FORMATS)]
         transcode(
             "Drawing",
             source,
@@ -62,11 +65,14 @@ def inspect(
             post=post,
             fallback=False,
             limits=limits,
+            **reading,
         )
         return
     from ..apps.inspect import npz, report
 
-    with pipeline.open(options.readable(source), fallback=not output, pixels=bool(output), limits=limits) as video:
+    with pipeline.open(
+        options.readable(source), fallback=not output, pixels=bool(output), limits=limits, **reading
+    ) as video:
         go_to(video, start)
         chosen = _taken(video, frames)
         if output is None:
@@ -79,9 +85,9 @@ def inspect(
 
 def _taken(video: pipeline.Video, limit: int | None) -> Iterator[Frame]:
     frame = None
-    with progress("Reading", limit or video.frame_count) as advance:
+    with frame_progress("Reading", video, limit) as advance:
         for frame in itertools.islice(video, limit):
             yield frame
-            advance()
+            advance(frame)
     if frame is None:
         raise video.source.ends_early()

@@ -2,20 +2,35 @@
 
 import importlib
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from .. import __version__
 from .command import add_command
 
-_MAKING = "decode", "enhance", "fuse", "multiview", "shrink", "serve", "batch", "demo"
-_MEASURING = "inspect", "compare", "conform", "diagnose", "coverage", "check"
+_COMMANDS = {
+    "Improve a video or photo": ("enhance", "play", "fuse", "multiview", "shrink"),
+    "Many files, and live sources": ("batch", "serve"),
+    "Decode and look inside": ("decode", "inspect", "compare"),
+    "Test decoders and streams": ("conform", "diagnose", "coverage", "check"),
+    "Get started": ("demo",),
+}
+
+
+class _GroupedCommands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for title, names in _COMMANDS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), self.commands[name].short_help) for name in names])
 
 
 def make_app(words: Sequence[str] = ()) -> typer.Typer:
     """Each command is a function in the module of its name. If `words` start with one, no other is loaded."""
     app = typer.Typer(
+        cls=_GroupedCommands,
         callback=_root,
         no_args_is_help=True,
         add_completion=False,
@@ -23,7 +38,7 @@ def make_app(words: Sequence[str] = ()) -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    names = _MAKING + _MEASURING
+    names = [name for group in _COMMANDS.values() for name in group]
     for name in [each for each in words[:1] if each in names] or names:
         add_command(app, getattr(importlib.import_module(f".{name}", __package__), name))
     return app

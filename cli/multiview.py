@@ -13,6 +13,7 @@ from ..bitstream.errors import Error
 from ..bitstream.limits import Limits
 from ..decoder.frame import Frame
 from ..pipeline import video as pipeline
+from ..pipeline.writers.options import WriteOptions
 from ..postproc.model.downsampling import Filter
 from ..postproc.multiview.camera import Camera
 from ..postproc.multiview.inputs import Neighbour
@@ -66,6 +67,7 @@ def multiview(
     strict: options.Strict = False,
     threads: options.Threads = None,
     *,
+    writing: WriteOptions,
     limits: Limits,
 ) -> None:
     """Enlarge one view of a scene with the detail of full-resolution views beside it."""
@@ -97,7 +99,15 @@ def multiview(
         )
         source = setup.low.source
         transcode(
-            "Enlarging", source, output, limit=frames, force=force, also_read=inputs.files, post=[processor], **shared
+            "Enlarging",
+            source,
+            output,
+            limit=frames,
+            force=force,
+            writing=writing,
+            also_read=inputs.files,
+            post=[processor],
+            **shared,
         )
 
 

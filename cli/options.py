@@ -10,8 +10,8 @@ from typing import IO, Annotated
 import typer
 
 from ..pipeline.seeking import Target
-from ..pipeline.writers import extension_of
 from ..pipeline.writers.destination import STANDARD_OUTPUT
+from ..pipeline.writers.options import VideoCodec, WriteOptions
 from ..postproc.options import STRONGEST
 
 
@@ -23,14 +23,13 @@ def _parse_start(text: str) -> Target:
     return Target(time=sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":")))))
 
 
-def check_output(output: Path) -> Path:
+def check_output(output: Path, writing: WriteOptions) -> None:
     try:
-        extension_of(output)
+        writing.format_of(output)
     except ValueError as error:
-        raise typer.BadParameter(str(error)) from None
+        raise typer.BadParameter(re.sub(r"\b(share|crf|quality|^codec)\b", r"--\1", str(error))) from None
     if output == STANDARD_OUTPUT and sys.stdout.isatty():
-        raise typer.BadParameter("standard output is a terminal; pipe it to a player or a file")
-    return output
+        raise typer.BadParameter("standard output is a terminal; pipe it to a player or a file", param_hint="--output")
 
 
 def check_seconds(seconds: float) -> float:
@@ -73,9 +72,16 @@ Output = Annotated[
         "--output",
         "-o",
         metavar="OUT",
-        callback=check_output,
-        help=".mkv (lossless), .mp4, .y4m, .yuv, .png, numbered files (%05d.png), or - for Y4M on standard output.",
+        help=".mkv (lossless), .mp4, .mov, .webm, .y4m, .yuv; .png, .jpg, .webp, .tif, also numbered (%05d.png); "
+        "or - for standard output.",
     ),
+]
+Share = Annotated[bool, typer.Option("--share", help="Make a small file that browsers and phones play.")]
+Codec = Annotated[VideoCodec | None, typer.Option(help="Of the video.  [default: the format's own]")]
+Crf = Annotated[float | None, typer.Option(metavar="N", help="The video's rate factor: higher is smaller and coarser.")]
+Quality = Annotated[int | None, typer.Option(min=1, max=100, metavar="N", help="Of .jpg and .webp.  [default: 95]")]
+StripMetadata = Annotated[
+    bool, typer.Option("--strip-metadata", help="Leave out tags, chapters, subtitles, and EXIF, XMP and ICC data.")
 ]
 Start = Annotated[
     Target | None,

@@ -17,7 +17,7 @@ import typer
 
 from ..bitstream.errors import Error, UnsupportedError
 from ..pipeline.error_text import describe
-from ..pipeline.readers import byte_stream
+from ..pipeline.readers import byte_stream, transport
 from ..pipeline.realtime import load_shedding
 
 _RETRY_SECONDS = 0.05
@@ -74,7 +74,10 @@ class _InterruptInCallback(KeyboardInterrupt, Exception):
 
 def _interrupt(_: int, frame: FrameType | None) -> NoReturn:
     """Ends the command as an exception does, so that drafts are removed."""
-    is_reading = frame and any(each.f_globals is vars(byte_stream) for each, _ in traceback.walk_stack(frame))
+    file_objects = byte_stream.__name__, transport.__name__
+    is_reading = frame and any(
+        each.f_globals.get("__name__") in file_objects for each, _ in traceback.walk_stack(frame)
+    )
     raise _InterruptInCallback if is_reading else KeyboardInterrupt
 
 
@@ -137,18 +140,3 @@ def _fail(error: BaseException) -> NoReturn:
         raise typer.Exit(Status.INTERRUPTED)
     say(describe(error))
     raise typer.Exit(Status.UNSUPPORTED if isinstance(error, UnsupportedError) else Status.FAILED)
-
-
-@contextlib.contextmanager
-def progress(label: str, total: int | None) -> Iterator[Callable[[], None]]:
-    """Gives a function to call for each frame. It draws a bar only on a terminal."""
-    if not sys.stderr.isatty():
-        yield lambda: None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
-
-    columns = (label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn() if total else TimeElapsedColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda: bar.advance(task)

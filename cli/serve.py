@@ -14,6 +14,7 @@ from ..postproc.base import Reconstruction
 from ..postproc.options import Preset
 from ..postproc.upscale import for_scale
 from . import options
+from .groups import Reading
 from .reporting import require, say, stop_gently
 
 
@@ -30,6 +31,7 @@ def serve(
     reconnect: options.Reconnect = math.inf,
     threads: options.Threads = None,
     *,
+    reading: Reading,
     limits: Limits,
 ) -> None:
     """Enhance in real time, for a browser and for any MJPEG client. A file loops."""
@@ -38,7 +40,7 @@ def serve(
         if source == "-" and sys.stdin.buffer.seekable():
             sys.stdin.buffer.seek(0)
         return pipeline.open(
-            options.readable(source), threads=threads, limits=limits, timeout=timeout, reconnect=reconnect
+            options.readable(source), threads=threads, limits=limits, timeout=timeout, reconnect=reconnect, **reading
         )
 
     def make(preset: Preset) -> Reconstruction:

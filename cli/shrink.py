@@ -23,7 +23,9 @@ from ..postproc.model.downsampling_rational import is_usable
 from ..postproc.model.downscale_note import is_valid_scale
 from ..postproc.options import Preset
 from . import options
-from .reporting import progress, require, say
+from .groups import Reading
+from .progress import progress
+from .reporting import require, say
 
 _NEARLY = 0.8
 _UNITS = {"": 1, "k": 1000, "m": 1_000_000}
@@ -77,6 +79,7 @@ def shrink(
     preset: Annotated[Preset, typer.Option(help="How much effort to spend.")] = "balanced",
     force: options.Force = False,
     *,
+    reading: Reading,
     limits: Limits,
 ) -> None:
     """Encode at a given bit rate, at the size that looks best once `enhance` has restored it."""
@@ -90,7 +93,7 @@ def shrink(
         from ..apps.shrink.encode import as_original, write_at_rate
         from ..apps.shrink.sampling import take_samples
 
-        with pipeline.open(path, limits=limits) as video:
+        with pipeline.open(path, limits=limits, **reading) as video:
             if video.source.is_live:
                 raise Error("shrink reads its input several times, so record a live source with `decode` first")
             destination = Destination(video.files, force=force)
@@ -111,7 +114,7 @@ def shrink(
             with destination.create(output) as file, progress("Encoding", None) as advance:
                 reached = write_at_rate(
                     file,
-                    lambda: pipeline.open(path, limits=limits),
+                    lambda: pipeline.open(path, limits=limits, **reading),
                     best.encode_options,
                     bitrate,
                     samples.seconds,

@@ -13,8 +13,10 @@ from ..pipeline import video as pipeline
 from ..pipeline.save import save
 from ..pipeline.seeking import Target
 from ..pipeline.writers.destination import Destination
+from ..pipeline.writers.options import DEFAULTS, WriteOptions
 from .options import readable
-from .reporting import progress, say, stop_gently
+from .progress import frame_progress
+from .reporting import say, stop_gently
 
 
 class Report(Protocol):
@@ -46,6 +48,7 @@ def transcode(
     start: Target | None = None,
     limit: int | None = None,
     force: bool,
+    writing: WriteOptions = DEFAULTS,
     lead_in: int = 0,
     also_read: Sequence[Path] = (),
     report: Report | None = None,
@@ -56,7 +59,7 @@ def transcode(
     frames = damaged = 0
     with (
         pipeline.open(readable(source), **open_options) as video,
-        progress(label, limit or (None if start else video.frame_count)) as advance,
+        frame_progress(label, video, limit) as advance,
         contextlib.ExitStack() as stack,
     ):
         if report is not None:
@@ -73,11 +76,11 @@ def transcode(
             damaged += frame.damaged
             if report is not None:
                 report.add(frame)
-            advance()
+            advance(frame)
             if frames == 1 and video.source.is_live:  # from here on there is a file worth ending well
                 stop_gently(video.stop)
 
-        save(video, output, force=force, frames=limit, also_read=also_read, on_written=count)
+        save(video, output, force=force, frames=limit, also_read=also_read, on_written=count, options=writing)
     summary = f"wrote {counted(frames, 'frame')} to {output} in {time.perf_counter() - started:.1f} s"
     if damaged:
         summary += f"; {damaged} with damage"

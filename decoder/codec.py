@@ -23,6 +23,8 @@ class PacketInfo(NamedTuple):
     """An edit list leaves the picture out, but later ones may refer to it."""
     extradata: bytes | None = None
     """A codec header that replaces the one before, from this packet on."""
+    is_counted: bool = False
+    """The container has no presentation times, so `pts` is the packet's time in decoding order."""
 
     @classmethod
     def of(cls, packet: Any) -> "PacketInfo":
@@ -62,7 +64,21 @@ class DecodeContext:
     name: str | None = None
     """What to call the input in warnings."""
     first_damage: str | None = None
+    extras: set[str] = field(default_factory=set)
+    """What the input was found to hold that frames do not carry, in words for its user."""
+    is_quiet: bool = False
     _has_pictures: bool = False
+    _noticed: set[str] = field(default_factory=set)
+
+    def quiet(self) -> "DecodeContext":
+        """A context for a further pass over the same input, which tells nobody and bears with damage."""
+        return DecodeContext(limits=self.limits, ignores_edits=self.ignores_edits, pixels=False, is_quiet=True)
+
+    def notice(self, message: str, *arguments: object) -> None:
+        """Gives a warning, unless one of its kind has been given for this input."""
+        if message not in self._noticed and not self.is_quiet:
+            self._noticed.add(message)
+            log.warning(message, *arguments)
 
     def report_damage(self, problem: str) -> None:
         """Raises when strict, and else warns of the stream's first damage."""
@@ -87,7 +103,7 @@ class DecodeContext:
 
     def _warn_of_damage(self) -> None:
         """Waits for the first picture, as an input without any gets an error and needs no warning."""
-        if self._has_pictures and self.first_damage:
+        if self._has_pictures and self.first_damage and not self.is_quiet:
             name = f" ({self.name})" if self.name else ""
             log.warning("damaged input%s: %s; what is lost is concealed", name, self.first_damage)
 

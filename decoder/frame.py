@@ -53,6 +53,7 @@ class Frame:
         colorspace, color_primaries, color_trc: ITU-T H.273 codes, as in PyAV. `colorspace` is the matrix.
         color_range: Studio (`MPEG`) or full (`JPEG`) range.
         icc_profile: An embedded colour profile.
+        exif, xmp: A photo's metadata as the file has it: a TIFF structure, and an XML packet.
         sample_aspect_ratio: A pixel's width over its height, where known.
         rotation: The degrees by which to turn the picture anticlockwise for display: 0, 90, 180 or −90.
         mirrored: Whether to flip it left to right after turning it.
@@ -86,6 +87,8 @@ class Frame:
     color_trc: int = field(default=UNSPECIFIED, repr=False)
     color_range: ColorRange = field(default=ColorRange.UNSPECIFIED, repr=False)
     icc_profile: bytes | None = field(default=None, repr=False)
+    exif: bytes | None = field(default=None, repr=False)
+    xmp: bytes | None = field(default=None, repr=False)
     sample_aspect_ratio: Fraction | None = field(default=None, repr=False)
     rotation: int = field(default=0, repr=False)
     mirrored: bool = field(default=False, repr=False)

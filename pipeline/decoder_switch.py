@@ -5,7 +5,7 @@ import logging
 import math
 from collections.abc import Iterator
 
-from ..bitstream.errors import DamagedError, Error, UnsupportedError
+from ..bitstream.errors import DamagedError, EncryptedError, Error, UnsupportedError
 from ..decoder.codec import DecodeContext
 from ..decoder.frame import Frame
 from ..decoder.registry import CODECS
@@ -30,10 +30,15 @@ class Decoding:
         self._replay_is_whole = True
 
     def frames(self) -> Iterator[Frame]:
+        return self._source.assemble(self._pictures())
+
+    def _pictures(self) -> Iterator[Frame]:
         try:
             for frame in self._decode_natively():
                 self._delivered += 1
                 yield frame
+        except EncryptedError:
+            raise
         except UnsupportedError as error:
             if not self._fallback or self._context.skip_before == math.inf:  # a seek's scan of the headers ends here
                 raise
@@ -89,6 +94,8 @@ class Decoding:
             for count, frame in enumerate(decode(), 1):
                 if count > repeated:
                     yield frame
+        except EncryptedError:
+            raise
         except UnsupportedError as error:
             raise UnsupportedError(f"{reason}, and {error}") from None
         if not count and self._source.codec in CODECS:

@@ -17,11 +17,25 @@ from ..decoder.frame import Frame, PictureType
 from ..decoder.pixels.formats import PLANAR_FORMATS, av_planes, format_name
 from ..decoder.side import read_only
 from .fallback_exports import EXPORTING_CODECS, ExportedSteps, exported_vectors
-from .readers.orientation import matrix_orientation
+from .readers.appearance import matrix_orientation
+from .readers.photo_metadata import PILLOW_FORMATS, photo_metadata, png_without_exif
 from .readers.source import Piece, Source
 
 _DEPTHS = (8, 9, 10, 12, 14, 16)
 _CODECS_WITH_CENTRED_CHROMA = {"mjpeg", "mpeg1video", "h261", "h263", "flv1", "theora", "vp8", "webp"}
+_PICTURE_CODECS = {
+    "apng", "bmp", "dpx", "exr", "fits", "jpeg2000", "jpegls", "pam", "pbm", "pcx", "pfm", "pgm", "png", "psd", "sgi",
+    "sunrast", "targa", "tiff", "xbm", "xwd",
+}  # fmt: skip
+"""Their grey has the full range, which FFmpeg does not always say."""
+_CODECS_WITH_NAMED_PROFILES = "png", "apng"
+"""PyAV frees the name of their ICC profile twice, and so crashes, if their side data is looked at."""
+_EXTRAS = {
+    "A53_CC": "closed captions",
+    "MASTERING_DISPLAY_METADATA": "HDR mastering data",
+    "DYNAMIC_HDR_PLUS": "HDR10+ data",
+    "DOVI_METADATA": "Dolby Vision data",
+}
 _INTERLACED_ORDERS = range(2, 6)  # AVFieldOrder's four
 _TOP_FIRST = 2
 _BOTTOM_FIRST = 3
@@ -34,6 +48,8 @@ class FallbackCodec:
         self._number = 0
         self._packet_info = PacketInfo()
         self._is_parsing = False
+        self._photo: dict[str, Any] = {}
+        self._delay: int | None = None
         self._exported_steps = ExportedSteps(source.codec)
         codec_context: Any = source.ffmpeg_decoder() or av.CodecContext.create(source.codec, "r")
         codec_context.options = {
@@ -42,13 +58,18 @@ class FallbackCodec:
         }
         # With frame threads, FFmpeg may export a picture's steps while another thread still writes them.
         # They also hold frames back.
-        codec_context.thread_type = "SLICE" if source.codec in EXPORTING_CODECS or source.is_live else "AUTO"
+        is_in_step = source.codec in (*EXPORTING_CODECS, *PILLOW_FORMATS) or source.is_live
+        codec_context.thread_type = "SLICE" if is_in_step else "AUTO"
         codec_context.thread_count = context.threads
         context.limits.check_picture(codec_context.width, codec_context.height)
         self._codec_context: VideoCodecContext = codec_context
 
     def decode(self, piece: Piece) -> Iterator[Frame]:
         self._packet_info = piece.packet_info or PacketInfo()
+        if self._name in PILLOW_FORMATS:
+            self._photo = photo_metadata(piece.data, self._name)
+        if self._name == "png" and (plain := png_without_exif(piece.data)) is not piece.data:
+            piece = Piece(plain, self._packet_info, av.Packet(plain))
         if piece.packet is not None:
             piece.packet.pts = self._packet_info.pts
             packets = [piece.packet]
@@ -86,7 +107,11 @@ class FallbackCodec:
         frame = decoded if decoded.format.name.replace("yuvj", "yuv") == name else decoded.reformat(format=name)
         planes = av_planes(frame) if self._context.pixels else []
         is_full = model == ColorModel.RGB or "yuvj" in decoded.format.name
-        side_data = _side_data(decoded)
+        is_full |= model == ColorModel.GRAY and self._name in _PICTURE_CODECS and not decoded.color_range
+        side_data = {} if self._name in _CODECS_WITH_NAMED_PROFILES else _side_data(decoded)
+        self._context.extras.update(words for name, words in _EXTRAS.items() if side_data.get(name) is not None)
+        if not self._number and _is_translucent(decoded):
+            self._context.extras.add("transparency")
         matrix = side_data.get("DISPLAYMATRIX")
         profile = side_data.get("ICC_PROFILE")
         rotation, mirrored = matrix_orientation(memoryview(bytes(matrix)).cast("i").tolist()) if matrix else (0, False)
@@ -103,7 +128,7 @@ class FallbackCodec:
             chroma_cosited=self._name not in _CODECS_WITH_CENTRED_CHROMA,
             field_order=self._field_order(decoded),
             number=self._number,
-            pts=decoded.pts if has_clock else None,
+            pts=self._pts(decoded) if has_clock else None,
             duration=decoded.duration or None if has_clock else 1,
             time_base=self._packet_info.time_base if has_clock else frame_period,
             key_frame=decoded.key_frame,
@@ -120,17 +145,34 @@ class FallbackCodec:
             is_lossy=self._codec_context.codec.lossy and model != ColorModel.RGB,  # as lossless WebP is
             block_vectors=exported_vectors(decoded, side_data.get("MOTION_VECTORS")),
         )
+        result = result.replace(**self._photo) if self._photo else result
         if decoded.is_corrupt:
             return result.replace(damage=np.broadcast_to(True, (frame.height, frame.width)))
         return result
 
+    def _pts(self, decoded: av.VideoFrame) -> int | None:
+        """Where packets are only counted, frames take the times of the packets that bring them out."""
+        if not self._packet_info.is_counted or decoded.pts is None:
+            return decoded.pts
+        if decoded.dts is None:  # it was still held at the end
+            return None if self._number else decoded.pts
+        if self._delay is None:
+            self._delay = decoded.dts - decoded.pts
+        return decoded.dts - self._delay
+
     def _field_order(self, decoded: av.VideoFrame) -> int:
         if not decoded.interlaced_frame:
             return 0
-        if not hasattr(self._codec_context, "field_order"):  # PyAV before 18.1
-            return _TOP_FIRST if _is_top_field_first(decoded) else _BOTTOM_FIRST
-        order = self._codec_context.field_order
-        return order if order in _INTERLACED_ORDERS else _TOP_FIRST
+        order = getattr(self._codec_context, "field_order", 0)  # PyAV has it from 18.1 on
+        if order in _INTERLACED_ORDERS:
+            return order
+        return _TOP_FIRST if _is_top_field_first(decoded) else _BOTTOM_FIRST
+
+
+def _is_translucent(frame: av.VideoFrame) -> bool:
+    if not any(component.is_alpha for component in frame.format.components) and not frame.format.has_palette:
+        return False
+    return bool(frame.to_ndarray(format="rgba")[..., 3].min() < 255)
 
 
 def _is_top_field_first(frame: av.VideoFrame) -> bool:

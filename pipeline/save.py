@@ -10,6 +10,7 @@ from .video import Video
 from .writers import write_frames
 from .writers.destination import Destination
 from .writers.excerpt import Excerpt
+from .writers.options import DEFAULTS, WriteOptions
 
 _WRITE_BEHIND = 2  # frames
 
@@ -22,12 +23,13 @@ def save(
     frames: int | None = None,
     also_read: Sequence[Path] = (),
     on_written: Callable[[Frame], object] = lambda frame: None,
+    options: WriteOptions = DEFAULTS,
 ) -> None:
     """Writes the next `frames` frames, or all, to a file, with their audio where the format has room for it."""
     excerpt = Excerpt(starts_late=not video.is_at_start, frames=frames)
     destination = Destination([*video.files, *also_read], force=force)
     with contextlib.closing(_produced(video)) as produced:
-        write_frames(produced, video.source, output, excerpt, destination, on_written)
+        write_frames(produced, video.source, output, excerpt, destination, on_written, options)
 
 
 def _produced(video: Video) -> Generator[Frame, None, None]:

@@ -7,12 +7,13 @@ from ..decoder.frame import Frame
 
 DEFAULT_RATE = Fraction(25)
 """Frames a second where nothing states a rate, as in FFmpeg."""
-_FASTEST_RATE = 480  # above this, a stream's tick is a clock's resolution and no frame rate
+_FASTEST_RATE = 8000  # the fastest phones reach 7,680
+_CLOCK_RATES = 600, 1000  # QuickTime's and milliseconds, which streams of a varying rate state as their tick
 
 
 def first_plausible(*rates: Fraction | None) -> Fraction | None:
-    """The first of the rates that can be one."""
-    return next((rate for rate in rates if rate and 0 < rate <= _FASTEST_RATE), None)
+    """The first of the rates that can be a frame rate, and is not just the resolution of a clock."""
+    return next((rate for rate in rates if rate and 0 < rate < _FASTEST_RATE and rate not in _CLOCK_RATES), None)
 
 
 def plausible_rate(*rates: Fraction | None) -> Fraction:
@@ -27,7 +28,8 @@ def own_rate(frame: Frame) -> Fraction | None:
 class Clock:
     """Keeps the timestamps that frames have, and continues from the last one for those that have none."""
 
-    def __init__(self, stated_rate: Fraction | None) -> None:
+    def __init__(self, stated_rate: Fraction | None, *, has_clock: bool) -> None:
+        self._has_clock = has_clock
         self._stated_rate = stated_rate
         self._time_base: Fraction | None = None
         self._next_pts = 0
@@ -43,13 +45,13 @@ class Clock:
             self._time_base = frame.time_base
             return frame
         if self._time_base is None:
-            self._time_base = frame.time_base if self._stated_rate else 1 / plausible_rate(own_rate(frame))
+            self._time_base = frame.time_base if self._has_clock and self._stated_rate else None
         pts = self._next_pts
         duration = self._ticks(frame)
         self._next_pts += duration
         return dataclasses.replace(frame, pts=pts, duration=duration, time_base=self._time_base)
 
     def _ticks(self, frame: Frame) -> int:
-        rate = plausible_rate(self._stated_rate, own_rate(frame))
-        self._time_base = self._time_base or frame.time_base or 1 / rate
+        rate = self._stated_rate or plausible_rate(own_rate(frame))
+        self._time_base = self._time_base or (frame.time_base if frame.pts is not None else None) or 1 / rate
         return max(1, round(1 / (rate * self._time_base)))

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 from collections.abc import Callable, Generator, Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -16,6 +17,7 @@ from ..kernels.threads import thread_count
 from .decoder_switch import Decoding
 from .overlap import overlapped
 from .readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, RetryPolicy
+from .readers.options import ReadOptions, as_rate
 from .readers.probe import Input, open_source
 from .readers.source import Source
 from .realtime.load_shedding import BACKLOG, LoadShedder, paced
@@ -97,6 +99,11 @@ class Video:
     def is_at_start(self) -> bool:
         """Whether nothing has been read or sought yet."""
         return not self._has_sought and self._last is None
+
+    @property
+    def has_sought(self) -> bool:
+        """Whether `seek` has been called."""
+        return self._has_sought
 
     def read_ahead(self) -> None:
         """Has a live source decoded on a thread of its own. It takes effect before the first frame or after a seek."""
@@ -182,17 +189,14 @@ class Video:
     def _find_entry_point(self, target: Target) -> int:
         """Reads the headers up to the target, and returns the number of the picture to start decoding at."""
         self._source.rewind()
-        self._source.pass_over(math.inf)
         self._context.skip_before = math.inf
         try:
             return find_entry(self._decode(), target)
         except UnsupportedError:  # the fallback decodes from the start
             return 0
-        finally:
-            self._source.pass_over(-math.inf)
 
     def _decode(self) -> Iterator[Frame]:
-        clock = Clock(self._source.frame_rate)
+        clock = Clock(self._source.frame_rate, has_clock=self._source.has_clock)
         for frame in Decoding(self._source, self._context, fallback=self._fallback).frames():
             yield clock.with_timestamp(self._source.describe(frame))
         if clock.is_unused:
@@ -226,8 +230,6 @@ class Video:
             has_arrived = has_arrived or target.is_reached(index, frame)
             if has_arrived:
                 yield frame
-            elif frame.time is not None:
-                self._source.pass_over(frame.time)
 
     def _process(self, target: Target) -> Generator[Frame, None, None]:
         try:
@@ -256,6 +258,9 @@ def open(
     realtime: bool = False,
     timeout: float = TIMEOUT_SECONDS,
     reconnect: float = RECONNECT_SECONDS,
+    fps: float | str | Fraction | None = None,
+    track: int | None = None,
+    like: str | os.PathLike[str] | None = None,
 ) -> Video:
     """Opens a video or picture, which is recognised by its content.
 
@@ -272,6 +277,9 @@ def open(
             post-processors spend less effort, and then frames are dropped.
         timeout: After how many seconds of silence a connection counts as lost.
         reconnect: For how many seconds to try to get a live source back, before the video ends.
+        fps: The frame rate of an input without timestamps, as in 25 or "30000/1001".
+        track: Which video track to read, counted from 0. None takes the default one, or else the largest.
+        like: For an MP4 or QuickTime file that has lost its index, a whole one from the same camera.
 
     Raises:
         FileError: The input cannot be read.
@@ -280,7 +288,10 @@ def open(
         LimitError: Raised by iteration.
     """
     context = DecodeContext(threads=thread_count(threads), strict=strict, pixels=pixels, limits=limits or Limits())
-    return _open(source, context, post, RetryPolicy(timeout, reconnect), fallback=fallback, realtime=realtime)
+    reading = ReadOptions(
+        fps=None if fps is None else as_rate(fps), track=track, like=like, retry_policy=RetryPolicy(timeout, reconnect)
+    )
+    return _open(source, context, post, reading, fallback=fallback, realtime=realtime)
 
 
 def open_vector(
@@ -289,22 +300,24 @@ def open_vector(
     """Every coded frame, from deadzone's own decoder. `on_picture` gets them in decoding order."""
     callbacks = [on_picture] if on_picture else []
     context = DecodeContext(pixels=pixels, limits=limits, picture_callbacks=callbacks, ignores_edits=True)
-    return _open(source, context, (), RetryPolicy(), fallback=False, realtime=False)
+    return _open(source, context, (), ReadOptions(), fallback=False, realtime=False)
 
 
 def _open(
     source: Input,
     context: DecodeContext,
     post: Iterable[PostProcessor],
-    retry_policy: RetryPolicy,
+    reading: ReadOptions,
     *,
     fallback: bool,
     realtime: bool,
 ) -> Video:
     processors = [checked(each, pixels=context.pixels) for each in post]
     chain = Chain(pixels=context.pixels)
-    opened = open_source(source, context, retry_policy)
+    opened = open_source(source, context, reading)
     context.name = opened.name if opened.files or isinstance(source, str) else None
     for processor in processors:
         chain.append(overlapped(processor, context.threads) if not opened.is_live and not realtime else processor)
-    return Video(opened, context, chain, retry_policy, LoadShedder(processors) if realtime else None, fallback=fallback)
+    opened.extras = context.extras
+    load_shedder = LoadShedder(processors) if realtime else None
+    return Video(opened, context, chain, reading.retry_policy, load_shedder, fallback=fallback)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from ...bitstream.errors import FileError
 from ...decoder.frame import Frame
-from ...pipeline.readers.container import ContainerSource
 from ...pipeline.readers.source import Source
 from ...pipeline.writers import write_frames
 from ...pipeline.writers.destination import Destination
@@ -28,7 +27,7 @@ class Written(NamedTuple):
 
 def enhance_whole(path: Path, options: BatchOptions, draft: Path, threads: int) -> Written:
     with options.open(path, threads, enhanced=True) as video:
-        return _write(video, video.source, draft)
+        return _write(video, video.source, options, draft)
 
 
 def enhance_piece(path: Path, options: BatchOptions, start: int, stop: int | None, draft: Path, threads: int) -> None:
@@ -42,29 +41,21 @@ def enhance_piece(path: Path, options: BatchOptions, start: int, stop: int | Non
 
 
 def join(path: Path, options: BatchOptions, pieces: Sequence[Path], draft: Path, threads: int) -> Written:
-    """Encodes the pieces as one video, with the input's audio."""
+    """Encodes the pieces as one video, with all else that the input holds."""
     with options.open(path, threads, enhanced=False) as video:
-        source = video.source
-        frames = _with_audio(itertools.chain.from_iterable(map(read_segment_file, pieces)), source)
-        return _write(frames, source, draft)
+        next(video, None)  # which finds what the stream holds beside its pictures
+        return _write(itertools.chain.from_iterable(map(read_segment_file, pieces)), video.source, options, draft)
 
 
-def _with_audio(frames: Iterable[Frame], source: Source) -> Iterator[Frame]:
-    """Reads the input in step with the frames, so that the writer can interleave its audio."""
-    for frame in frames:
-        if isinstance(source, ContainerSource):
-            source.read_audio_until(frame.time or 0)
-        yield frame
-
-
-def _write(frames: Iterable[Frame], source: Source, draft: Path) -> Written:
+def _write(frames: Iterable[Frame], source: Source, options: BatchOptions, draft: Path) -> Written:
     damaged = 0
 
     def count(frame: Frame) -> None:
         nonlocal damaged
         damaged += frame.damaged
 
-    write_frames(_while_wanted(frames, draft), source, draft, Excerpt(), Destination([], force=True), count)
+    writing = options.writing(is_photo=draft.suffix == options.extension(is_photo=True))
+    write_frames(_while_wanted(frames, draft), source, draft, Excerpt(), Destination([], force=True), count, writing)
     return Written(damaged)
 
 

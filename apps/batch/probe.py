@@ -12,7 +12,7 @@ from ...decoder.codec import DecodeContext
 from ...pipeline.decoder_switch import Decoding
 from ...pipeline.readers.byte_stream import ByteStream
 from ...pipeline.readers.container import ContainerSource
-from ...pipeline.readers.elementary import recognise
+from ...pipeline.readers.elementary import BareSource, recognise
 from ...pipeline.readers.source import Source
 from .options import BatchOptions
 
@@ -50,7 +50,9 @@ def probe(path: Path, options: BatchOptions, piece_frames: int | None, threads: 
 
 
 def _is_bare(source: Source) -> bool:
-    return not isinstance(source, ContainerSource) or source.container.format.name in _BARE_FORMATS
+    return (
+        source.header.format in _BARE_FORMATS if isinstance(source, ContainerSource) else isinstance(source, BareSource)
+    )
 
 
 def _key_frames(source: Source, options: BatchOptions, limit: int | None) -> list[bool]:

@@ -21,7 +21,18 @@ _SIGNATURE = b"deadzone spool 1\n"
 _END = b"end\n"
 _DEFLATE_LEVEL = 1  # the fastest, as a segment file is read once
 # The planes are stored apart, and no video output holds the others.
-_LEFT_OUT = ("planes", "side", "icc_profile", "qp_steps", "block_vectors", "is_lossy", "user_data", "is_processed")
+_LEFT_OUT = (
+    "planes",
+    "side",
+    "icc_profile",
+    "exif",
+    "xmp",
+    "qp_steps",
+    "block_vectors",
+    "is_lossy",
+    "user_data",
+    "is_processed",
+)
 _TAGS = [each.name for each in dataclasses.fields(Frame) if each.name not in _LEFT_OUT and each.name[0] != "_"]
 _PARSERS: dict[str, Callable[[Any], object]] = {
     "color_model": ColorModel,

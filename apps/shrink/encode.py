@@ -17,8 +17,11 @@ from ...decoder.frame import Frame
 from ...kernels.threads import cores
 from ...pipeline.readers.source import Source
 from ...pipeline.video import Video
+from ...pipeline.writers import say_left_out
+from ...pipeline.writers.encoders import Encoding
 from ...pipeline.writers.excerpt import Excerpt
-from ...pipeline.writers.muxer import Encoding, Muxer
+from ...pipeline.writers.muxer import Muxer
+from ...pipeline.writers.options import WriteOptions
 from ...pipeline.writers.reformat import Fitter
 from ...postproc.image.planes import Workspace
 from ...postproc.model.downsampling import Filter
@@ -89,10 +92,11 @@ def encode(
     }
     workspace = Workspace(cores())
     whole = Excerpt(starts_late=source is None, frames=None)
-    with contextlib.closing(Muxer(file, ".mp4", source, whole, Encoding(options, label))) as muxer:
+    encoding = Encoding("h264", "libx264", options, ("yuv420p", "yuv444p"), edit=label)
+    with contextlib.closing(Muxer(file, "mp4", source, whole, WriteOptions(codec="h264"), encoding)) as muxer:
         for frame in originals:
             muxer.write(downscaled(workspace, frame, encode_options.note))
-        muxer.finish()
+        say_left_out(muxer.finish())
     return first, total
 
 

@@ -98,7 +98,9 @@ class LengthPrefixSplitter:
         unit = bytes(self._buffer[self._prefix_bytes : end])
         del self._buffer[:end]
         self._limits.check_unit(len(unit))
-        if unit:
+        if _START_CODE in unit:  # some phones put several units into one
+            yield from filter(None, (part.rstrip(b"\0") for part in unit.split(_START_CODE)))
+        elif unit:
             yield unit
 
 

@@ -65,6 +65,11 @@ class CodedPicture:
         """Returns for each macroblock whether it never arrived."""
         return inner(self.macroblocks)["slice"] == NO_SLICE
 
+    @property
+    def has_spare_bits(self) -> bool:
+        """Whether a slice's macroblocks ended long before its data did."""
+        return bool(self._unfinished_slices)
+
     def damage_mask(self) -> Array | None:
         """Returns for each macroblock whether it is absent or suspect, or None if all are intact."""
         if not self.missing and not self.suspect_slices:

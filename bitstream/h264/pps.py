@@ -12,6 +12,7 @@ from .sps import CHROMA_422, CHROMA_444, Sps, parse_sps
 
 _STRUCTURE = "H.264 picture parameter set"
 _PROFILES_WITHOUT_EXTENSION = (66, 77, 88)
+_CONSTRAINT_SETS_0_TO_2 = 0xE0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,11 @@ class ParameterSets:
         self._limits = limits
         self._sequences: dict[int, Sps] = {}
         self._pictures: dict[int, tuple[int, bytes]] = {}
+
+    def copy(self) -> "ParameterSets":
+        other = ParameterSets(self._limits)
+        other._sequences, other._pictures = dict(self._sequences), dict(self._pictures)
+        return other
 
     def add_sps(self, rbsp: bytes) -> None:
         sps = parse_sps(rbsp)
@@ -100,17 +106,11 @@ def _parse_pps(rbsp: bytes, sps: Sps) -> Pps:
     bipred = fields.u("weighted_bipred_idc", 2, 2)
     qp = 26 + fields.se("pic_init_qp_minus26", -26, 25)
     fields.se("pic_init_qs_minus26")
-    cb_offset = cr_offset = fields.se("chroma_qp_index_offset", -12, 12)
+    cb_offset = fields.se("chroma_qp_index_offset", -12, 12)
     controls_deblocking = fields.flag("deblocking_filter_control_present_flag")
     is_constrained = fields.flag("constrained_intra_pred_flag")
     has_redundant = fields.flag("redundant_pic_cnt_present_flag")
-    has_8x8 = False
-    lists = sps.format.scaling_lists or FLAT
-    if sps.profile_idc not in _PROFILES_WITHOUT_EXTENSION and fields.has_more():
-        has_8x8 = fields.flag("transform_8x8_mode_flag")
-        if fields.flag("pic_scaling_matrix_present_flag"):
-            lists = parse_scaling_lists(fields, 6 + 2 * has_8x8, sps.format.scaling_lists or DEFAULT)
-        cr_offset = fields.se("second_chroma_qp_index_offset", -12, 12)
+    has_8x8, lists, cr_offset = _parse_extension(fields, sps) or (False, sps.format.scaling_lists or FLAT, cb_offset)
     return Pps(
         sps=sps,
         entropy_coding_mode_flag=is_cabac,
@@ -127,3 +127,25 @@ def _parse_pps(rbsp: bytes, sps: Sps) -> Pps:
         transform_8x8_mode_flag=has_8x8,
         scaling_lists=lists,
     )
+
+
+def _parse_extension(fields: FieldReader, sps: Sps) -> tuple[bool, ScalingLists, int] | None:
+    """The fields of the High profiles, if there are any.
+
+    Under another profile's label they are mostly spare bytes. They count if the stream claims no constraints, and they
+    end just at the stop bit.
+    """
+    is_mislabelled = sps.profile_idc in _PROFILES_WITHOUT_EXTENSION
+    if not fields.has_more() or (is_mislabelled and sps.constraint_flags & _CONSTRAINT_SETS_0_TO_2):
+        return None
+    try:
+        has_8x8 = fields.flag("transform_8x8_mode_flag")
+        lists = sps.format.scaling_lists or FLAT
+        if fields.flag("pic_scaling_matrix_present_flag"):
+            lists = parse_scaling_lists(fields, 6 + 2 * has_8x8, sps.format.scaling_lists or DEFAULT)
+        cr_offset = fields.se("second_chroma_qp_index_offset", -12, 12)
+    except DamagedError:
+        if is_mislabelled:
+            return None
+        raise
+    return None if is_mislabelled and not fields.is_at_stop_bit() else (has_8x8, lists, cr_offset)

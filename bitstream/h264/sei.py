@@ -6,7 +6,10 @@ from uuid import UUID
 from ..fields import FieldReader
 
 USER_DATA_UNREGISTERED = 5
+_USER_DATA_REGISTERED = 4
 _RECOVERY_POINT = 6
+_MASTERING_DISPLAY = 137
+_CAPTIONS = b"GA94\3"  # ATSC A/53
 _UUID_BYTES = 16
 
 
@@ -33,6 +36,15 @@ def unregistered_user_data(rbsp: bytes) -> Iterator[tuple[UUID, bytes]]:
     for kind, payload in messages(rbsp):
         if kind == USER_DATA_UNREGISTERED and len(payload) >= _UUID_BYTES:
             yield UUID(bytes=bytes(payload[:_UUID_BYTES])), bytes(payload[_UUID_BYTES:])
+
+
+def extras(rbsp: bytes) -> Iterator[str]:
+    """Names those messages that a viewer would miss."""
+    for kind, payload in messages(rbsp):
+        if kind == _USER_DATA_REGISTERED and _CAPTIONS in payload[:10]:
+            yield "closed captions"
+        elif kind == _MASTERING_DISPLAY:
+            yield "HDR mastering data"
 
 
 def recovery_frame_count(rbsp: bytes) -> int | None:

@@ -29,6 +29,7 @@ class Marker(IntEnum):
     APP0 = 0xE0
     APP1 = 0xE1
     APP2 = 0xE2
+    APP13 = 0xED
     APP14 = 0xEE
     APP15 = 0xEF
     SOF55 = 0xF7

@@ -9,6 +9,9 @@ from .markers import Marker, Segment
 _ORIENTATION_TAG = 0x0112
 _EXIF = b"Exif\0"
 _ICC = b"ICC_PROFILE\0"
+_XMP = b"http://ns.adobe.com/xap/1.0/\0"
+_FFMPEG_COMMENT = b"Lavc"
+_IPTC_RESOURCE = b"8BIM\4\4"
 _JFIF = b"JFIF\0"
 _ADOBE = b"Adobe"
 _MULTI_PICTURE = b"MPF\0"
@@ -30,6 +33,10 @@ class Metadata:
     """The EXIF value, 1 to 8."""
     sample_aspect_ratio: Fraction | None = None
     icc_profile: bytes | None = None
+    exif: bytes | None = None
+    """A TIFF structure."""
+    xmp: bytes | None = None
+    has_iptc: bool = False
 
 
 def parse_metadata(segments: list[Segment]) -> Metadata:
@@ -39,11 +46,19 @@ def parse_metadata(segments: list[Segment]) -> Metadata:
     for marker, payload, _ in segments:
         if marker == Marker.APP0 and payload.startswith(_JFIF) and len(payload) >= _JFIF_FIELDS.size:
             metadata.has_jfif = True
-            _identifier, _version, _unit, across, down = _JFIF_FIELDS.unpack_from(payload)
-            metadata.sample_aspect_ratio = Fraction(across, down) if across and down else None
+            _identifier, _version, unit, across, down = _JFIF_FIELDS.unpack_from(payload)
+            # More dots to the inch make a narrower pixel. Without a unit, FFmpeg writes the ratio itself.
+            if not unit and any(each.marker == Marker.COM and _FFMPEG_COMMENT in each.payload for each in segments):
+                across, down = down, across
+            metadata.sample_aspect_ratio = Fraction(down, across) if across and down else None
         elif marker == Marker.APP1 and payload.startswith(_EXIF) and not metadata.has_exif:
             metadata.has_exif = True
-            metadata.orientation = _orientation(payload[len(_EXIF) + 1 :])
+            metadata.exif = payload[len(_EXIF) + 1 :]
+            metadata.orientation = exif_orientation(metadata.exif)
+        elif marker == Marker.APP1 and payload.startswith(_XMP):
+            metadata.xmp = metadata.xmp or payload[len(_XMP) :]
+        elif marker == Marker.APP13 and _IPTC_RESOURCE in payload:
+            metadata.has_iptc = True
         elif marker == Marker.APP2 and payload.startswith(_ICC) and len(payload) > len(_ICC) + 2:
             profile_parts[payload[len(_ICC)]] = payload[len(_ICC) + 2 :]
         elif marker == Marker.APP2 and payload.startswith(_MULTI_PICTURE):
@@ -56,7 +71,7 @@ def parse_metadata(segments: list[Segment]) -> Metadata:
     return metadata
 
 
-def _orientation(tiff: bytes) -> int:
+def exif_orientation(tiff: bytes) -> int:
     """The orientation in the first directory of a TIFF structure."""
     order = "<" if tiff.startswith(b"II") else ">"
     try:

@@ -9,7 +9,7 @@ from pathlib import PurePath
 from typing import Any
 
 from ...decoder.frame import Frame
-from ...pipeline.writers.png import encode_png
+from ...pipeline.writers.picture_formats import encode_png
 from ..reporting import html
 from ..reporting.text import aligned
 from .compare import ALL, Candidate, Comparison, Score

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from ...bitstream.errors import DamagedError
 from ...bitstream.h264.nal import NalSplitter, NalType, NalUnit, parse_nal_unit
 from ...bitstream.h264.pps import MissingSetError, ParameterSets
-from ...bitstream.h264.sei import recovery_frame_count
+from ...bitstream.h264.sei import extras, recovery_frame_count
 from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader, SliceType, parse_slice_header
 from ...kernels.buffers import BufferPool
 from ..codec import DecodeContext, PacketInfo, placeholder
@@ -86,6 +86,7 @@ class H264Codec:
                 self._parameter_sets.add_pps(unit.rbsp)
             case NalType.SEI:
                 self._user_data.read(unit.rbsp)
+                self._context.extras.update(extras(unit.rbsp))
                 if self._recovery_frames is None:
                     with contextlib.suppress(DamagedError):  # no picture depends on it
                         self._recovery_frames = recovery_frame_count(unit.rbsp)

@@ -133,7 +133,12 @@ class JpegCodec:
                 conceal(picture.planes[n], each, previous[n] if previous else None) for n, each in enumerate(decoded)
             ]
         self._previous = picture.header, shown
-        frame = make_frame(picture, parse_metadata(job.segments), decoded, shown, self._number, job.packet_info)
+        metadata = parse_metadata(job.segments)
+        if metadata.has_iptc:
+            self._context.extras.add("IPTC data")
+        if metadata.has_auxiliary_images:
+            self._context.extras.add("further pictures, such as a preview or gain map")
+        frame = make_frame(picture, metadata, decoded, shown, self._number, job.packet_info)
         self._number += 1
         self._context.announce(frame)
         if not job.packet_info.is_hidden:

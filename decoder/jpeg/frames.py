@@ -12,7 +12,7 @@ from .conceal import damage_mask
 from .side import JpegSideInfo
 
 # For each EXIF orientation: degrees anticlockwise, and whether to mirror after that.
-_ORIENTATIONS = {
+ORIENTATIONS = {
     1: (0, False),
     2: (0, True),
     3: (180, False),
@@ -35,7 +35,7 @@ def make_frame(
     """Builds the frame. `decoded` and `shown` are the planes before and after concealment, or empty."""
     header = picture.header
     shapes = map(header.visible_shape, header.components)
-    rotation, mirrored = _ORIENTATIONS[metadata.orientation]
+    rotation, mirrored = ORIENTATIONS[metadata.orientation]
     frame = Frame(
         planes=tuple(read_only(p[:rows, :columns]) for p, (rows, columns) in zip(shown, shapes, strict=False)),
         width=header.width,
@@ -51,6 +51,8 @@ def make_frame(
         colorspace=BT601,
         color_range=ColorRange.MPEG if metadata.is_studio_range else ColorRange.JPEG,
         icc_profile=metadata.icc_profile,
+        exif=metadata.exif,
+        xmp=metadata.xmp,
         sample_aspect_ratio=metadata.sample_aspect_ratio,
         rotation=rotation,
         mirrored=mirrored,

@@ -1,12 +1,15 @@
 """A file, pipe or buffer whose first bytes can be looked at before they are read."""
 
+import copy
 import io
 import os
-from typing import IO
+import threading
+from typing import IO, Self
 
 from ...bitstream.errors import FileError
 
 _MOST_BUFFERED = 1 << 24  # a read of this size empties a file object's own buffer
+_LARGEST_FILE = 1 << 43  # common file systems refuse to seek further
 
 
 class ByteStream:
@@ -20,7 +23,47 @@ class ByteStream:
         self._owned = owned
         self._read = getattr(file, "read1", file.read)  # read1 does not wait for a pipe to fill
         self._start = file.tell() if hasattr(file, "seekable") and file.seekable() else None
+        self._position = 0  # of the next byte to come from the file
+        self._lock = threading.Lock()
         self._unread = b""
+
+    def view(self, start: int = 0) -> Self:
+        """The same file from an offset on, with a position of its own. Only a seekable stream has views."""
+        assert self._start is not None
+        view = copy.copy(self)
+        view._start = self._start + start
+        view._position = 0
+        view._unread = b""
+        view._owned = False
+        return view
+
+    def skip(self, start: int) -> Self:
+        """A view from an offset on that takes this stream's place, and so closes the file in the end."""
+        view = self.view(start)
+        view._owned = self._owned
+        return view
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        """Bytes from anywhere in a seekable stream: fewer only at its end."""
+        view = self.view(offset)
+        parts = []
+        size = min(size, view.size)
+        while size > 0 and (part := view.read(size)):
+            parts.append(part)
+            size -= len(part)
+        return b"".join(parts)
+
+    @property
+    def size(self) -> int:
+        """The length of a seekable stream."""
+        assert self._start is not None
+        with self._lock:
+            self._file.seek(0, os.SEEK_END)
+            return self._file.tell() - self._start
+
+    def put_back(self, data: bytes) -> None:
+        """Has the bytes that were read last read again."""
+        self._unread = data + self._unread
 
     def peek_beyond(self, known: int, size: int) -> bytes | None:
         """More than the first `known` bytes, after one read of `size` if need be. None at the end of the input."""
@@ -41,30 +84,32 @@ class ByteStream:
 
     def _read_file(self, size: int) -> bytes:
         try:
-            data = self._read(size)
+            if self._start is None:
+                data = self._read(size)
+            else:
+                with self._lock:  # views share the file
+                    self._file.seek(self._start + self._position)
+                    data = self._read(size)
         except OSError as error:
             raise FileError.of(f"read {self.label}", error) from None
+        self._position += len(data)
         return bytes(data)
 
     def seekable(self) -> bool:
         return self._start is not None
 
     def tell(self) -> int:
-        return self._file.tell() - len(self._unread) - (self._start or 0)
+        return self._position - len(self._unread)
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         """Moves within the stream, which starts where the file stood when it was handed over."""
-        if whence == os.SEEK_CUR:
-            offset += self.tell()
-        if whence != os.SEEK_END:
-            offset += self._start or 0
-            whence = os.SEEK_SET
-        try:
-            self._file.seek(offset, whence)
-        except (OSError, ValueError, OverflowError):
+        if whence != os.SEEK_SET:
+            offset += self.tell() if whence == os.SEEK_CUR else self.size
+        if not 0 <= offset < _LARGEST_FILE:
             return -1  # a corrupt index may point anywhere, and FFmpeg expects to be told like this
+        self._position = offset
         self._unread = b""
-        return self.tell()
+        return offset
 
     def release(self) -> None:
         """Closes the file, unless it is the caller's."""

@@ -15,6 +15,7 @@ _PIECE_BYTES = 1 << 16
 _PROBE_BYTES = 1 << 16
 _SHORTEST_MILLISECONDS = 8  # between frames that arrive in a burst
 _TELLING_BYTES = 16
+_TRANSPORT_BYTES = 3 * 192  # enough to see that the sync byte recurs
 _MULTIPART = re.compile(rb"\s*(--|HTTP/|Content-)", re.IGNORECASE)
 # A start code and the header byte of a slice, SEI, delimiter or parameter set. An MP4 box of that size is none.
 _FIRST_NAL_UNIT = re.compile(rb"\0\0+\x01[\x01\x06\x09\x21\x25\x27\x28\x41\x45\x47\x48\x61\x65\x67\x68](?!ftyp)")
@@ -40,7 +41,11 @@ def recognise(stream: ByteStream) -> tuple[str | None, bytes]:
             return "mjpeg", head
         if may_be_h264 and _SEQUENCE_PARAMETER_SET.search(head):
             return "h264", head
-        if len(head) >= _TELLING_BYTES and not may_be_jpeg and not may_be_h264:
+        if (
+            len(head) >= (_TRANSPORT_BYTES if 0x47 in head[0:5:4] else _TELLING_BYTES)
+            and not may_be_jpeg
+            and not may_be_h264
+        ):
             break
     return None, head
 
@@ -51,6 +56,10 @@ class BareSource(Source):
     def __init__(self, stream: ByteStream, codec: str) -> None:
         super().__init__(stream.label, codec, is_seekable=stream.seekable())
         self._stream = stream
+
+    @property
+    def share_read(self) -> float | None:
+        return self._stream.tell() / self._stream.size if self.is_seekable else None
 
     def pieces(self) -> Iterator[Piece]:
         while data := self._stream.read(_PIECE_BYTES):
@@ -68,6 +77,7 @@ class CameraSource(BareSource):
 
     def __init__(self, stream: ByteStream) -> None:
         super().__init__(stream, "mjpeg")
+        self.has_clock = True
         self._started_at: float | None = None
         self._pts = -_SHORTEST_MILLISECONDS
 

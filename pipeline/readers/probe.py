@@ -9,35 +9,59 @@ import tempfile
 from pathlib import Path
 from typing import IO, TypeAlias, cast
 
-from ...bitstream.errors import DamagedError, FileError
+from ...bitstream.errors import DamagedError, Error, FileError, MismatchError
 from ...decoder.codec import DecodeContext
+from .boxes import Box, boxes
 from .byte_stream import ByteStream
 from .elementary import BareSource, CameraSource, find_codec, recognise
-from .network import RetryPolicy, is_url, public_name
+from .network import is_url, public_name
 from .numbered import NumberedFiles, NumberedSource
+from .options import ReadOptions
 from .source import Source
 
 Input: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
 
-_MP4 = re.compile(rb"....ftyp", re.DOTALL)
+_MP4 = re.compile(rb"....(ftyp|moov|mdat|wide|free|skip)", re.DOTALL)
+_MOST_BEFORE_MEDIA = 1 << 20  # bytes
 _PLAYLIST = re.compile(rb"(\xef\xbb\xbf)?\s*(#EXTM3U|<\?xml|<MPD)")
 _DEVICE = re.compile(r"(avfoundation|dshow):(?!//)(.+)")
 
 
-def open_source(given: Input, context: DecodeContext, retry_policy: RetryPolicy) -> Source:
-    if isinstance(given, bytes | bytearray | memoryview):
-        return _from_stream(ByteStream(io.BytesIO(given), "the input", owned=True), context)
-    if isinstance(given, str) and is_url(given):
-        return _from_url(given, context, retry_policy)
-    if device := _device(given):
-        from .container import Address, ContainerSource
+def open_source(given: Input, context: DecodeContext, reading: ReadOptions) -> Source:
+    source = _open(given, context, reading)
+    if reading.track and not source.has_tracks:
+        source.close()
+        raise Error(f"{source.name} has only video track 0, and no track {reading.track}")
+    if reading.fps and source.has_clock:
+        context.notice("%s has its own timestamps, so the given frame rate is not used", source.name)
+    elif reading.fps:
+        source.frame_rate = reading.fps
+    if reading.like is not None:
+        source.files = [*source.files, Path(reading.like)] if Path(reading.like).is_file() else source.files
+    return source
 
-        return ContainerSource(Address(*device, True, retry_policy), str(given), context)
+
+def _open(given: Input, context: DecodeContext, reading: ReadOptions) -> Source:
+    if isinstance(given, bytes | bytearray | memoryview):
+        return _from_stream(ByteStream(io.BytesIO(given), "the input", owned=True), context, reading)
+    if isinstance(given, str) and is_url(given):
+        return _from_url(given, context, reading)
+    if device := _device(given):
+        return _from_address(*device, str(given), context, reading, is_live=True)
     if isinstance(given, str | os.PathLike):
-        return _from_path(Path(given), context)
+        return _from_path(Path(given), context, reading)
     if not hasattr(given, "read"):
         raise TypeError(f"expected a path, URL, bytes or binary file object, not {type(given).__name__}")
-    return _from_stream(ByteStream(given, "the input", owned=False), context)
+    return _from_stream(ByteStream(given, "the input", owned=False), context, reading)
+
+
+def _from_address(
+    location: str, format: str | None, name: str, context: DecodeContext, reading: ReadOptions, *, is_live: bool
+) -> Source:
+    from .container import ContainerSource
+    from .opening import Address
+
+    return ContainerSource(Address(location, format, is_live), b"", name, context, reading)
 
 
 def _device(given: Input) -> tuple[str, str] | None:
@@ -50,32 +74,30 @@ def _device(given: Input) -> tuple[str, str] | None:
     return (match[2], match[1]) if match else None
 
 
-def _from_url(url: str, context: DecodeContext, retry_policy: RetryPolicy) -> Source:
-    from .container import Address, ContainerSource
-
+def _from_url(url: str, context: DecodeContext, reading: ReadOptions) -> Source:
     name = public_name(url)
     scheme = url.partition(":")[0].lower()
-    if scheme in ("http", "https") and (source := _from_endless_http(url, name, context, retry_policy)):
+    if scheme in ("http", "https") and (source := _from_endless_http(url, name, context, reading)):
         return source
     is_live = scheme not in ("http", "https", "file", "ftp", "sftp")
-    return ContainerSource(Address(url, None, is_live, retry_policy), name, context)
+    return _from_address(url, None, name, context, reading, is_live=is_live)
 
 
-def _from_endless_http(url: str, name: str, context: DecodeContext, retry_policy: RetryPolicy) -> Source | None:
+def _from_endless_http(url: str, name: str, context: DecodeContext, reading: ReadOptions) -> Source | None:
     """None for a file or playlist, in which FFmpeg has to find its own way."""
     from .http import HttpBody
 
-    body = HttpBody(url, retry_policy)
+    body = HttpBody(url, reading.retry_policy)
     stream = ByteStream(cast(IO[bytes], body), name, owned=True)
     if body.is_multipart:
         return CameraSource(stream)
     if body.is_finite or _PLAYLIST.match(stream.peek_beyond(0, io.DEFAULT_BUFFER_SIZE) or b""):
         stream.release()
         return None
-    return _from_stream(stream, context)
+    return _from_stream(stream, context, reading)
 
 
-def _from_path(path: Path, context: DecodeContext) -> Source:
+def _from_path(path: Path, context: DecodeContext, reading: ReadOptions) -> Source:
     try:
         numbered = None if path.exists() else NumberedFiles.parse(path)
         if numbered and (files := numbered.existing()):
@@ -83,13 +105,13 @@ def _from_path(path: Path, context: DecodeContext) -> Source:
         file = path.open("rb")
     except OSError as error:
         raise FileError.of(f"open {path}", error) from None
-    source = _from_stream(ByteStream(file, str(path), owned=True), context)
+    source = _from_stream(ByteStream(file, str(path), owned=True), context, reading)
     source.files = [path]
     return source
 
 
 def _codec_of(path: Path, context: DecodeContext) -> str:
-    with contextlib.suppress(DamagedError), contextlib.closing(_from_path(path, context)) as source:
+    with contextlib.suppress(DamagedError), contextlib.closing(_from_path(path, context, ReadOptions())) as source:
         return source.codec
     return "mjpeg"  # a damaged first file is only a lost frame
 
@@ -106,24 +128,55 @@ def _copied_to_disk(pipe: ByteStream) -> ByteStream:
     return ByteStream(file, pipe.label, owned=True)
 
 
-def _from_stream(stream: ByteStream, context: DecodeContext) -> Source:
+def _from_stream(stream: ByteStream, context: DecodeContext, reading: ReadOptions) -> Source:
     try:
         codec, head = recognise(stream)
         if not head:
             raise DamagedError(f"{stream.label} is empty")
-        if _MP4.match(head) and b"moov" not in head and not stream.seekable():
-            stream = _copied_to_disk(stream)
-        return BareSource(stream, codec) if codec else _from_container(stream, head, context)
+        if codec:
+            return BareSource(stream, codec)
+        if _MP4.match(head):
+            stream = stream if b"moov" in head or stream.seekable() else _copied_to_disk(stream)
+            if stream.seekable() and (source := _without_movie(stream, context, reading)):
+                return source
+        return _from_container(stream, head, context, reading)
     except BaseException:
         stream.release()
         raise
 
 
-def _from_container(stream: ByteStream, head: bytes, context: DecodeContext) -> Source:
+def _without_movie(stream: ByteStream, context: DecodeContext, reading: ReadOptions) -> Source | None:
+    """A HEIF picture, or a video that has lost its index. None for a whole MP4 or QuickTime file."""
+    size = stream.size
+    found: dict[bytes, Box] = {}
+    for box in boxes(stream.read_at, 0, size):
+        if box.kind == b"moov" and (box.end <= size or b"mdat" not in found):
+            return None
+        found.setdefault(box.kind, box)
+    if b"meta" in found and b"pict" in stream.read_at(found[b"meta"].content, 64):
+        from .heif import HeifSource
+
+        return HeifSource(stream, found[b"meta"], context)
+    # A recorder writes the size of the media data last, so the box may be unreadable.
+    start = found[b"mdat"].content if b"mdat" in found else stream.read_at(0, _MOST_BEFORE_MEDIA).find(b"mdat") + 4
+    if start < 8:
+        return None
+    from .container import ContainerSource
+    from .recovery import recover
+
+    if reading.like is None:
+        return recover(stream.skip(start), context, None)
+    with contextlib.closing(_from_path(Path(reading.like), context.quiet(), ReadOptions())) as like:
+        if not isinstance(like, ContainerSource):
+            raise MismatchError(f"{like.name} is no whole MP4 or QuickTime file, so it has nothing to lend")
+        return recover(stream.skip(start), context, like)
+
+
+def _from_container(stream: ByteStream, head: bytes, context: DecodeContext, reading: ReadOptions) -> Source:
     from .container import ContainerSource  # only now is PyAV loaded
 
     try:
-        return ContainerSource(stream, stream.label, context)
+        return ContainerSource(stream, head, stream.label, context, reading)
     except DamagedError:
         codec = find_codec(head)  # a capture may start in the middle of a picture
         if codec is None or _MP4.match(head) or not stream.seekable():

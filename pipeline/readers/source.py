@@ -27,11 +27,17 @@ class Source(ABC):
         name: What to call the input in messages.
         codec: FFmpeg's name of the codec.
         extradata: The container's codec header.
-        frame_rate, frame_count: What the container states, if anything.
+        frame_rate, frame_count, duration: What the container states, if anything.
+        metadata: The container's tags.
+        extras: What it has been found to hold that frames do not carry, in words for its user.
+        has_clock: Whether its frames come with their times.
         is_seekable: Whether `rewind` works.
         is_live: Whether it may arrive as it happens, and never end.
         files: The local files that are read, which no output may replace.
     """
+
+    has_tracks = False
+    """Whether it is of a kind that can have more than one."""
 
     def __init__(self, name: str, codec: str, *, is_seekable: bool) -> None:
         self.is_seekable = is_seekable
@@ -41,7 +47,16 @@ class Source(ABC):
         self.extradata: bytes | None = None
         self.frame_rate: Fraction | None = None
         self.frame_count: int | None = None
+        self.duration: float | None = None
+        self.metadata: dict[str, str] = {}
+        self.extras: set[str] = set()
+        self.has_clock = False
         self.files: list[Path] = []
+
+    @property
+    def share_read(self) -> float | None:
+        """How far it has been read, from 0 to 1, if its size is known."""
+        return None
 
     @abstractmethod
     def pieces(self) -> Iterator[Piece]:
@@ -59,6 +74,10 @@ class Source(ABC):
         frames = f"; its frames are 0 to {self.frame_count - 1}" if self.frame_count else "; frames count from 0"
         return Error(f"{self.name} ends before the start or frame that was asked for{frames}")
 
+    def beside_pictures(self) -> list[str]:
+        """All that it holds but its frames, in words for the user."""
+        return sorted(self.extras)
+
     def describe(self, frame: Frame) -> Frame:
         """The frame with what only the container knows of it."""
         return frame
@@ -71,6 +90,6 @@ class Source(ABC):
         """PyAV's codec context, set up with what the container says, if there is a container."""
         return None
 
-    def pass_over(self, time: float) -> None:
-        """Says that nothing before this time is wanted of the other tracks."""
-        return
+    def assemble(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        """Makes whole frames where the coded pictures are only tiles."""
+        return frames

@@ -2,74 +2,79 @@
 
 import contextlib
 import itertools
+import logging
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Protocol
 
-from ...bitstream.errors import FileError
+from ...bitstream.errors import Error, FileError
 from ...decoder.frame import Frame
 from ..readers.source import Source
-from .destination import STANDARD_OUTPUT, Destination
+from .destination import Destination
 from .excerpt import Excerpt
+from .options import DEFAULTS, PICTURE_FORMATS, WriteOptions
 from .raw import Y4mWriter, YuvWriter
 
-EXTENSIONS = (".mkv", ".mp4", ".y4m", ".yuv", ".png")
+log = logging.getLogger(__name__)
 
 
 class Writer(Protocol):
     def write(self, frame: Frame) -> None:
         """Adds a frame."""
 
-    def finish(self) -> None:
-        """Completes the output."""
-
-
-def extension_of(output: Path) -> str:
-    """Which of `EXTENSIONS` an output has. Standard output is Y4M."""
-    extension = ".y4m" if output == STANDARD_OUTPUT else output.suffix.lower()
-    if extension not in EXTENSIONS:
-        raise ValueError(f"the name must end in one of {', '.join(EXTENSIONS)}, or be - for standard output")
-    return extension
+    def finish(self) -> list[str]:
+        """Completes the output. Returns what it had to leave out, in words for the user."""
 
 
 def write_frames(
     frames: Iterable[Frame],
-    source: Source,
+    source: Source | None,
     output: Path,
     excerpt: Excerpt,
     destination: Destination,
     on_written: Callable[[Frame], object],
+    options: WriteOptions = DEFAULTS,
 ) -> None:
-    """Writes the frames, with the source's audio where the format has room for it."""
+    """Writes the frames with all else of the source that the format has room for, and says what it has not."""
     try:
         with contextlib.ExitStack() as stack:
-            writer = _make_writer(output, source, excerpt, destination, stack)
+            writer = _make_writer(output, source, excerpt, destination, options, stack)
             frame = None
             for frame in itertools.islice(frames, excerpt.frames):
                 writer.write(frame)
                 on_written(frame)
             if frame is None:
-                raise source.ends_early()
-            writer.finish()
+                raise source.ends_early() if source else Error("there are no frames to write")
+            say_left_out(writer.finish())
     except (FileError, BrokenPipeError):
         raise
     except OSError as error:
         raise FileError.of(f"write {output}", error) from None
 
 
-def _make_writer(
-    output: Path, source: Source, excerpt: Excerpt, destination: Destination, stack: contextlib.ExitStack
-) -> Writer:
-    extension = extension_of(output)
-    if extension == ".png":
-        from .png import PngWriter
+def say_left_out(things: list[str]) -> None:
+    if things:
+        log.warning("left out of the output: %s", "; ".join(dict.fromkeys(things)))
 
-        return PngWriter(output, destination)
+
+def _make_writer(
+    output: Path,
+    source: Source | None,
+    excerpt: Excerpt,
+    destination: Destination,
+    options: WriteOptions,
+    stack: contextlib.ExitStack,
+) -> Writer:
+    format = options.format_of(output)
+    if format in PICTURE_FORMATS:
+        from .pictures import PictureWriter
+
+        return PictureWriter(output, format, source, destination, options)
     file = stack.enter_context(destination.create(output))
-    if extension == ".yuv":
-        return YuvWriter(file, is_h264=source.codec == "h264")
-    if extension == ".y4m":
-        return Y4mWriter(file, source.frame_rate)
+    if format == "yuv":
+        return YuvWriter(file, source)
+    if format == "y4m":
+        return Y4mWriter(file, source)
     from .muxer import Muxer
 
-    return stack.enter_context(contextlib.closing(Muxer(file, extension, source, excerpt)))
+    return stack.enter_context(contextlib.closing(Muxer(file, format, source, excerpt, options)))

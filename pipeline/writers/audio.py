@@ -1,127 +1,210 @@
-"""Carries audio tracks into an output: copied where the container allows, else converted."""
+"""Carries one audio track into an output: copied where that gives a sound file, and else converted."""
 
+import io
 import logging
-import math
-import threading
-from collections import deque
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
-from av.audio.stream import AudioStream
 from av.container import OutputContainer
 
-from ..readers.container import ContainerSource
+from ..readers.tracks import TrackPacket
+from .audio_survey import Survey, header_of
+from .excerpt import Span
 
 log = logging.getLogger(__name__)
 
-# FFmpeg can put more than these into MP4, but players do not expect it there.
-_PLAYABLE_IN_MP4 = {"aac", "mp3", "ac3", "eac3", "alac", "flac", "opus"}
-_LEAD_SECONDS = 2  # a seek passes over pictures in decoding order, so their times may run a little ahead
-_AAC_BITS_PER_CHANNEL = 96_000
+# FFmpeg can put more than these into each, but players do not expect it there.
+_PLAYABLE = {
+    "mp4": {"aac", "mp3", "ac3", "eac3", "alac", "flac", "opus"},
+    "mov": {"aac", "mp3", "ac3", "eac3", "alac", "pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be"},
+    "webm": {"opus", "vorbis"},
+    "nut": {"pcm_s16le", "pcm_s24le"},
+}
+_CONVERTED_TO = {"mp4": "aac", "mov": "aac", "webm": "libopus", "nut": "pcm_s16le", "matroska": "flac"}
+_LOSSY_BITS_PER_CHANNEL = 96_000
+_COMMON_RATE, _COMMON_CHANNELS = 48_000, 2
+_MOST_CHANNELS = 8
+_MOST_SHARED_CHANNELS = 6
+_NOTICEABLE_SECONDS = 0.08  # by which sound may be out of step
+_LONGEST_SILENCE = 600  # seconds that are filled in; a longer gap stays one
 
 
-class AudioTracks:
-    """All of a source's tracks. Packets wait here until the video has caught up with them."""
+class Sound(NamedTuple):
+    rate: int
+    channels: int
+    is_steady: bool
+    """Whether all of the track is as its container's header says."""
 
-    def __init__(self, source: ContainerSource, output: OutputContainer) -> None:
-        self._source = source
-        self._output = output
-        self._tracks: dict[int, _Track] = {}
-        self._waiting: deque[av.Packet[Any]] = deque()
-        self._lock = threading.Lock()  # a live source is read on a thread of its own
-        self._start = -math.inf
-        source.audio_callbacks.append(self._take)
-
-    def _take(self, packet: "av.Packet[Any]") -> None:
-        with self._lock:
-            self._waiting.append(packet)
-            while self._waiting and _time(self._waiting[0]) < self._source.audio_from - _LEAD_SECONDS:
-                self._waiting.popleft()
-
-    def start(self, shift: Fraction, *, is_cut: bool) -> None:
-        """Adds the tracks to the output. `shift` is taken from their times; with `is_cut`, they start there."""
-        usable = filter(_is_usable, self._source.container.streams.audio)
-        self._tracks = {stream.index: _Track(stream, self._output, shift) for stream in usable}
-        self._start = float(shift) if is_cut else -math.inf
-
-    def write_until(self, time: float) -> None:
-        with self._lock:
-            ready = [packet for packet in self._waiting if _time(packet) < time]
-            self._waiting = deque(packet for packet in self._waiting if _time(packet) >= time)
-        for packet in ready:
-            if _time(packet) >= self._start and packet.stream_index in self._tracks:
-                self._tracks[packet.stream_index].add(packet)
-
-    def finish(self, end: float) -> None:
-        if self._tracks:
-            self._source.read_audio_until(end)
-        self.write_until(end)
-        for track in self._tracks.values():
-            track.finish()
+    @classmethod
+    def of(cls, decoder: Any, survey: Survey | None) -> "Sound":
+        """Without a survey, the header is believed."""
+        stated = decoder.codec.canonical_name, decoder.sample_rate, decoder.layout.nb_channels
+        formats = survey.formats if survey and survey.formats else {stated}
+        rate, channels = max(each[1] for each in formats), max(each[2] for each in formats)
+        is_steady = formats == {stated} and bool(rate and channels) and not (survey and len(survey.headers) > 1)
+        return cls(rate or _COMMON_RATE, channels or _COMMON_CHANNELS, is_steady)
 
 
-def _time(packet: "av.Packet[Any]") -> float:
-    return float((packet.pts or 0) * packet.time_base)
+def add_audio_track(
+    output: OutputContainer, source: Any, survey: Survey | None, span: Span, *, is_shared: bool
+) -> "CopiedAudio | ConvertedAudio":
+    codec = source.codec_context.codec.canonical_name
+    sound = Sound.of(source.codec_context, survey)
+    format = output.format.name
+    suits_sharing = codec == "aac" and sound.channels <= _MOST_SHARED_CHANNELS
+    is_held = codec in _PLAYABLE.get(format, output.supported_codecs) and _can_be_copied(source, format)
+    if sound.is_steady and is_held and (suits_sharing or not is_shared):
+        return CopiedAudio(output, source, span)
+    encoder = av.Codec("aac" if is_shared else _CONVERTED_TO[format], "w")
+    reason = "as its format changes or is not stated" if not sound.is_steady else "to suit the output"
+    log.info("converting %s audio to %s, %s", codec, encoder.canonical_name, reason)
+    channels = min(sound.channels, _MOST_SHARED_CHANNELS if is_shared else _MOST_CHANNELS)
+    is_deep = source.codec_context.codec.lossless and (source.format is not None and source.format.bytes > 2)
+    return ConvertedAudio(output, encoder, sound._replace(channels=channels), span, is_deep=is_deep)
 
 
-class _Track:
-    """One track of the output. `shift` is taken from its times, in seconds."""
+def _can_be_copied(source: Any, format: str) -> bool:
+    """A container may refuse a codec only at some rates, and says so only when its header is written."""
+    try:
+        with av.open(io.BytesIO(), "w", format=format) as trial:
+            trial.add_stream_from_template(source)
+            trial.start_encoding()
+    except (av.FFmpegError, ValueError):
+        return False
+    return True
 
-    def __init__(self, source: AudioStream, output: OutputContainer, shift: Fraction) -> None:
-        self._output = output
-        self._shift = round(shift / source.time_base) if source.time_base else 0
-        self._is_mp4 = output.format.name == "mp4"
-        self._last_dts: int | None = None
-        context = source.codec_context
-        name = context.codec.canonical_name
-        self._is_copied = name in (_PLAYABLE_IN_MP4 if self._is_mp4 else output.supported_codecs)
-        self._stream = output.add_stream_from_template(source) if self._is_copied else self._add_encoder(source)
-        self._stream.metadata.update(
-            {key: text for key, text in source.metadata.items() if key in ("language", "title")}
-        )
 
-    def _add_encoder(self, source: AudioStream) -> AudioStream:
-        codec = av.Codec("aac" if self._is_mp4 else "flac", "w")
-        rate = min(codec.audio_rates or [source.rate], key=lambda each: abs(each - source.rate))
-        is_named = "channels" not in source.layout.name  # AVI and WAV give only a count
-        layout = source.layout.name if is_named else f"{source.channels}c"
-        stream = self._output.add_stream(codec.name, rate=rate, layout=layout)
-        assert isinstance(stream, AudioStream)
-        if self._is_mp4:
-            stream.bit_rate = source.channels * min(_AAC_BITS_PER_CHANNEL, 4 * rate)
-        log.info("converting %s audio to %s, which the container can hold", source.codec_context.name, codec.name)
-        return stream
+class ChangedAudioError(Exception):
+    """A track that is copied has changed its format."""
 
-    def add(self, packet: "av.Packet[Any]") -> None:
-        if packet.dts is None or packet.pts is None:
-            return
-        packet.pts, packet.dts = packet.pts - self._shift, packet.dts - self._shift
-        if self._last_dts is not None and packet.dts <= self._last_dts:
-            return  # muxers refuse time that runs backwards
-        self._last_dts = packet.dts
-        if not self._is_copied:
-            self._convert(packet)
-        elif self._is_mp4 or not packet.is_discard:  # only MP4 has an edit list to hide a lead-in with
-            packet.stream = self._stream
-            self._output.mux(packet)
 
-    def _convert(self, packet: "av.Packet[AudioStream]") -> None:
+class CopiedAudio:
+    """Times are counted in samples, which mends those that are missing or that a coarse time base has rounded."""
+
+    def __init__(self, output: OutputContainer, source: Any, span: Span) -> None:
+        self.stream: Any = output.add_stream_from_template(source)
+        self.codec: str = source.codec_context.codec.canonical_name
+        self._span = span
+        self._rate: int = source.rate
+        self._frame_size: int = source.codec_context.frame_size
+        self._header: bytes = source.codec_context.extradata or b""
+        self._hides_lead_in = output.format.name in ("mp4", "mov")  # with an edit list
+        self._last: int | None = None
+        self._next: int | None = None
+        self.stream.time_base = Fraction(1, self._rate)
+
+    def convert(self, item: TrackPacket) -> list["av.Packet[Any]"]:
+        old = item.packet
+        if item.decoder is None or item.decoder.codec.canonical_name != self.codec:
+            raise ChangedAudioError
+        if old.has_sidedata("new_extradata") and self._header not in (b"", header_of(item)):
+            raise ChangedAudioError
+        tick = float(old.time_base * self._rate)
+        length = round((old.duration or 0) * tick)
+        if self._frame_size and (not length or abs(length - self._frame_size) <= tick):
+            length = self._frame_size
+        pts = self._place(item.time, tick)
+        if pts is None:
+            return []
+        self._last, self._next = pts, pts + max(length, 1)
+        if pts / self._rate + self._span.origin < self._span.start or (old.is_discard and not self._hides_lead_in):
+            return []
+        packet: av.Packet[Any] = av.Packet(bytes(old))
+        packet.stream = self.stream
+        packet.time_base = Fraction(1, self._rate)
+        packet.pts = packet.dts = pts
+        packet.duration = length
+        packet.is_keyframe = True
+        if old.has_sidedata("skip_samples"):
+            packet.set_sidedata(old.get_sidedata("skip_samples"))
+        return [packet]
+
+    def _place(self, time: float | None, tick: float) -> int | None:
+        """The packet's first sample, or None if that time is past."""
+        if time is None:
+            return self._next
+        pts = round((time - self._span.origin) * self._rate)
+        if self._next is None or self._last is None:
+            return pts
+        if abs(pts - self._next) <= 1.5 * tick:
+            return self._next
+        return None if pts < self._last - _NOTICEABLE_SECONDS * self._rate else max(pts, self._last + 1)
+
+    def flush(self) -> list["av.Packet[Any]"]:
+        return []
+
+
+class ConvertedAudio:
+    """Its samples follow one another without a break. To stay in step, gaps become silence and overlaps are dropped."""
+
+    def __init__(self, output: OutputContainer, encoder: av.Codec, sound: Sound, span: Span, *, is_deep: bool) -> None:
+        rates = sorted(encoder.audio_rates or [sound.rate])
+        self._rate = next((each for each in rates if each >= sound.rate), rates[-1])
+        self.codec: str = encoder.canonical_name
+        stream: Any = output.add_stream(encoder.name, rate=self._rate, layout=f"{sound.channels}c")
+        self.stream = stream
+        if self.codec == "flac" and is_deep:
+            self.stream.codec_context.format = "s32"
+        elif not encoder.lossless:
+            self.stream.bit_rate = sound.channels * min(_LOSSY_BITS_PER_CHANNEL, 4 * self._rate)
+        self._span = span
+        self._resampler: av.AudioResampler | None = None
+        self._input: object = None
+        self._time: float | None = None  # up to which sound has come, on the input's clock
+        self._pts = 0
+
+    def convert(self, item: TrackPacket) -> list["av.Packet[Any]"]:
         try:
-            frames = packet.decode()
-        except av.InvalidDataError:
-            return
-        for frame in frames:
-            self._output.mux(self._stream.encode(frame))
+            frames = item.decoder.decode(item.packet) if item.decoder else []
+        except av.FFmpegError:
+            return []  # the gap is filled when the next packet comes
+        packets = []
+        time_base = item.packet.time_base
+        for place, frame in enumerate(frames):
+            time = float(frame.pts * time_base) if frame.pts is not None and not place else None
+            packets += self._add(frame, time, max(float(time_base), _NOTICEABLE_SECONDS))
+        return packets
 
-    def finish(self) -> None:
-        if not self._is_copied:
-            self._output.mux(self._stream.encode(None))
+    def _add(self, frame: av.AudioFrame, time: float | None, tolerance: float) -> list["av.Packet[Any]"]:
+        packets = []
+        if self._time is None or (time is not None and time > self._time + _LONGEST_SILENCE):
+            if time is None or time < self._span.start:
+                return []
+            self._time = time
+            self._pts = round((time - self._span.origin) * self._rate)
+        elif time is not None and time < self._time - tolerance:
+            return []
+        elif time is not None and time > self._time + tolerance:
+            packets += self._silence(time - self._time)
+            self._time = time
+        self._time += frame.samples / frame.sample_rate
+        if (its_input := (frame.format.name, frame.layout.name, frame.sample_rate)) != self._input:
+            packets += self._resample(None)
+            self._input = its_input
+            self._resampler = av.AudioResampler(self.stream.format, self.stream.layout, self._rate)
+        frame.pts = None
+        return packets + self._resample(frame)
 
+    def _resample(self, frame: av.AudioFrame | None) -> list["av.Packet[Any]"]:
+        frames = self._resampler.resample(frame) if self._resampler else []
+        return [packet for each in frames if each is not None for packet in self._encode(each)]
 
-def _is_usable(stream: AudioStream) -> bool:
-    """False for a track that FFmpeg does not know, or that is announced and never starts."""
-    if stream.codec_context is not None and stream.rate and stream.channels:
-        return True
-    log.warning("an audio track cannot be read, and is left out")
-    return False
+    def _silence(self, seconds: float) -> list["av.Packet[Any]"]:
+        packets = []
+        for left in range(round(seconds * self._rate), 0, -self._rate):
+            frame = av.AudioFrame(self.stream.format.name, self.stream.layout.name, min(left, self._rate))
+            frame.sample_rate = self._rate
+            for plane in frame.planes:
+                plane.update(bytes(plane.buffer_size))
+            packets += self._encode(frame)
+        return packets
+
+    def _encode(self, frame: av.AudioFrame) -> list["av.Packet[Any]"]:
+        frame.pts = self._pts
+        frame.time_base = Fraction(1, self._rate)
+        self._pts += frame.samples
+        return self.stream.encode(frame)
+
+    def flush(self) -> list["av.Packet[Any]"]:
+        return self._resample(None) + self.stream.encode(None)

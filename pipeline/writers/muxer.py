@@ -1,161 +1,211 @@
-"""Compressed outputs: lossless FFV1 in Matroska, and x264 in MP4."""
+"""Outputs in a container: Matroska, WebM, MP4, QuickTime and NUT."""
 
 import contextlib
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import av
 from av.container import OutputContainer
-from av.video.stream import VideoStream
 
 from ...bitstream.errors import Error
+from ...decoder.color import ColorRange
 from ...decoder.frame import Frame
-from ...decoder.pixels.formats import format_name, planar_format, planar_layout
+from ..readers.appearance import DISPLAY_BOXES
 from ..readers.container import ContainerSource
 from ..readers.source import Source
 from ..timestamps import own_rate, plausible_rate
-from . import matroska_aspect
-from .audio import AudioTracks
+from . import matroska_aspect, tags
+from .companions import Companions
+from .encoders import Encoding, choose_encoding
 from .excerpt import Excerpt
-from .reformat import Fitter
+from .mp4_edits import move_index_to_front
+from .options import DEFAULTS, WriteOptions
+from .video_track import VideoTrack
 
 log = logging.getLogger(__name__)
 
-_X264_DEEPEST = 10
-_X264_FORMATS = {"yuv420p": (2, 2), "yuv422p": (2, 1), "yuv444p": (1, 1), "gray": (1, 1)}
-"""With what the width and height must be multiples of."""
+_LONGEST_INTERLEAVING = {"max_interleave_delta": "1000000"}  # microseconds for which pictures wait for a subtitle
+_STATE_THEIR_ASPECT = "h264", "hevc"
+_AUDIO_FOR_ANY_PLAYER = {"aac", "mp3", "opus", "vorbis"}
+_HDR_TRANSFERS = 16, 18  # PQ and HLG, in ITU-T H.273
+_FINEST_MATROSKA_RATE = 1000
 
 
-class Encoding(NamedTuple):
-    """How x264 is run."""
+class _Pipe:
+    """Hides that a file can seek. Standard output may be one that can only be added to."""
 
-    options: dict[str, str]
-    edit: Callable[["av.Packet[Any]"], "av.Packet[Any]"] = lambda packet: packet
-    """What is done to each packet on its way to the file."""
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
 
-
-# Fine enough to keep most of a restoration's gain; see docs/benchmarks.md.
-_FINE = Encoding({"crf": "6", "preset": "veryfast", "tune": "psnr"})
+    def write(self, data: bytes) -> int:
+        self._file.write(data)
+        self._file.flush()
+        return len(data)
 
 
 class Muxer:
-    """Audio waits until the first frame has settled what the video track is like."""
+    """Nothing is written until the first frame has settled what the video track is like.
+
+    With `is_for_player`, the pictures need no tags to be shown rightly.
+    """
 
     def __init__(
-        self, file: IO[bytes], extension: str, source: Source | None, excerpt: Excerpt, x264: Encoding = _FINE
+        self,
+        file: IO[bytes],
+        format: str,
+        source: Source | None,
+        excerpt: Excerpt,
+        options: WriteOptions = DEFAULTS,
+        encoding: Encoding | None = None,
+        *,
+        is_for_player: bool = False,
     ) -> None:
-        self._x264 = x264
         self._file = file
-        self._is_mp4 = extension == ".mp4"
+        self._format = format
         self._source = source
+        self._container = source if isinstance(source, ContainerSource) else None
         self._excerpt = excerpt
-        format, options = ("mp4", {}) if self._is_mp4 else ("matroska", dict(matroska_aspect.MUXER_OPTIONS))
-        self._output: OutputContainer = av.open(file, "w", format=format, container_options=options)
-        self._video: tuple[VideoStream, Fitter] | None = None
-        self._audio = AudioTracks(source, self._output) if isinstance(source, ContainerSource) else None
+        self._options = options
+        self._encoding = encoding or choose_encoding(options, format)
+        self._is_for_player = is_for_player
+        self._is_editable = file.readable() and file.seekable()
+        self._output: OutputContainer | None = None
+        self._video: VideoTrack | None = None
+        self._companions: Companions | None = None
+        self._left_out: list[str] = []
         self._display_aspect: Fraction | None = None
-        self._shift = Fraction(0)
-        self._last_pts: int | None = None
-        self._duration = 0
-        self._end = 0.0
+        self._origin = self._end = 0.0
 
     def write(self, frame: Frame) -> None:
-        assert frame.pts is not None and frame.time_base is not None
+        assert frame.time is not None and frame.time_base is not None
         with _encoder_errors():
-            stream, fitter = self._video or self._start(frame, frame.pts * frame.time_base)
-            picture = fitter.to_av(frame)
-            pts = frame.pts - round(self._shift / frame.time_base)
-            if self._last_pts is not None:
-                pts = max(pts, self._last_pts + 1)
-            picture.pts = self._last_pts = pts
-            self._duration = frame.duration or self._duration
-            self._end = float((frame.pts + self._duration) * frame.time_base)
-            self._mux(stream.encode(picture))
-            if self._audio:
-                self._audio.write_until(self._end)
+            video = self._video or self._start(frame, frame.time)
+            self._end = frame.time + float(frame.duration * frame.time_base if frame.duration else 1 / self._rate)
+            self._mux(video.encode(frame, self._origin))
 
-    def finish(self) -> None:
-        assert self._video is not None
+    def finish(self) -> list[str]:
+        assert self._video is not None and self._output is not None
         with _encoder_errors():
-            self._mux(self._video[0].encode(None))
-            if self._audio:
-                self._audio.finish(math.inf if self._excerpt.frames is None else self._end)
+            self._mux(self._video.encode(None, self._origin))
+            if self._companions:
+                self._companions.finish(math.inf if self._excerpt.frames is None else self._end)
             self._output.close()
         if self._display_aspect:
             matroska_aspect.set_display_aspect(self._file, self._display_aspect)
+        if self._is_editable and self._format in ("mp4", "mov"):
+            move_index_to_front(self._file)
+        self._hint_at_sharing(self._video)
+        left_out = self._left_out + self._video.left_out + (self._companions.left_out if self._companions else [])
+        if self._container is None:
+            return left_out + (self._source.beside_pictures() if self._source else [])
+        kept = [DISPLAY_BOXES[kind] for kind in self._display_boxes()]
+        return left_out + [each for each in self._container.never_kept() if each not in kept]
 
     def close(self) -> None:
         """Lets go of the output, finished or not."""
-        with contextlib.suppress(av.FFmpegError, OSError):
-            self._output.close()
+        if self._companions:
+            self._companions.close()
+        if self._output is not None:
+            with contextlib.suppress(av.FFmpegError, OSError):
+                self._output.close()
 
     def _mux(self, packets: list["av.Packet[Any]"]) -> None:
+        assert self._output is not None
         for packet in packets:
-            packet.duration = packet.duration or self._duration
-        self._output.mux([self._x264.edit(packet) for packet in packets])
+            if self._companions:
+                self._companions.write_until(self._origin + float((packet.dts or 0) * packet.time_base))
+            self._output.mux(packet)
 
-    def _start(self, first: Frame, time: Fraction) -> tuple[VideoStream, Fitter]:
-        fitter = Fitter(first, _x264_format(first) if self._is_mp4 else _ffv1_format(first))
-        self._video = self._add_video(first, fitter), fitter
-        if self._excerpt.starts_late:
-            self._shift = time
-        elif isinstance(self._source, ContainerSource) and self._source.starts_anywhere:
-            self._shift = Fraction(self._source.container.start_time or 0, av.time_base)
-        if self._audio:
-            self._audio.start(self._shift, is_cut=self._excerpt.starts_late)
+    def _start(self, first: Frame, time: float) -> VideoTrack:
+        self._rate = (self._source and self._source.frame_rate) or plausible_rate(own_rate(first))
+        self._origin = time if self._excerpt.starts_late else 0.0
+        metadata = {}
+        if self._container:
+            seconds = math.inf if self._excerpt.frames is None else float(self._excerpt.frames / self._rate)
+            self._companions = Companions(self._container, self._excerpt, time, seconds)
+            self._origin = self._companions.span.origin
+            if not self._options.strip_metadata:
+                metadata = tags.tags_of(self._container, is_from_start=not self._excerpt.starts_late)
+        self._output = self._open(metadata)
+        self._video = self._add_video(self._output, first)
+        if self._companions:
+            self._companions.add_to(self._output, self._options)
+        self._note_losses(first)
         return self._video
 
-    def _add_video(self, first: Frame, fitter: Fitter) -> VideoStream:
-        options = {"chroma_sample_location": "left" if first.chroma_cosited else "center"}
-        if first.field_order and not self._is_mp4:
-            options["field_order"] = str(first.field_order)
-        stream = self._output.add_stream(
-            "libx264" if self._is_mp4 else "ffv1",
-            rate=plausible_rate(self._source.frame_rate if self._source else None, own_rate(first)),
-            options=options | self._x264.options if self._is_mp4 else options,
-            time_base=first.time_base,
-            width=fitter.width,
-            height=fitter.height,
+    def _open(self, metadata: dict[str, str]) -> OutputContainer:
+        options = dict(_LONGEST_INTERLEAVING)
+        if self._format in ("mp4", "mov"):
+            flags = [] if self._is_editable else ["frag_keyframe", "delay_moov", "default_base_moof"]
+            flags += ["use_metadata_tags"] if tags.needs_named_tags(self._format, metadata) else []
+            options |= {"movflags": "+".join(flags) or "0", "strict": "unofficial", "write_tmcd": "0"}
+            if metadata.get("timecode") and self._is_editable:
+                options["write_tmcd"] = "auto" if _is_timecode(metadata["timecode"], self._rate) else "0"
+        elif self._format == "mkv":
+            options |= matroska_aspect.MUXER_OPTIONS
+        format = "matroska" if self._format == "mkv" else self._format
+        output = av.open(self._file if self._is_editable else _Pipe(self._file), "w", format, None, options)
+        output.metadata.update(metadata)
+        return output
+
+    def _display_boxes(self) -> dict[bytes, bytes]:
+        if self._container is None or self._format == "nut" or self._encoding.codec == "raw":
+            return {}
+        wanted = list(DISPLAY_BOXES)[:3] if self._format == "mov" else DISPLAY_BOXES
+        return {kind: content for kind, content in self._container.appearance.boxes.items() if kind in wanted}
+
+    def _add_video(self, output: OutputContainer, first: Frame) -> VideoTrack:
+        video = VideoTrack(
+            output,
+            first,
+            self._rate,
+            self._encoding,
+            self._display_boxes(),
+            is_baked=self._is_for_player or self._format in ("nut", "webm"),
+            has_square_pixels=self._is_for_player or self._format == "webm",
         )
-        assert isinstance(stream, VideoStream)
-        context = stream.codec_context
-        context.pix_fmt = fitter.format
-        context.thread_type = "AUTO"
-        context.thread_count = 0
-        context.colorspace = fitter.colorspace
-        context.color_range = fitter.color_range
-        context.color_primaries = first.color_primaries
-        context.color_trc = first.color_trc
-        if first.sample_aspect_ratio:
-            context.sample_aspect_ratio = first.sample_aspect_ratio
-            if not self._is_mp4 and first.sample_aspect_ratio != 1 and self._file.readable():
-                stream.metadata["title"] = matroska_aspect.PLACEHOLDER
-                self._display_aspect = first.sample_aspect_ratio * fitter.width / fitter.height
-        if first.rotation or first.mirrored:
-            stream.set_display_rotation(first.rotation, hflip=first.mirrored)
-        return stream
+        if self._container:
+            tags.copy_track_tags(
+                self._container.header.video, video.stream, keeps_title=not self._options.strip_metadata
+            )
+            video.stream.disposition = av.stream.Disposition.default.value
+        fitter = video.fitter
+        if fitter.sample_aspect_ratio not in (None, 1) and self._format in ("mkv", "nut"):
+            assert fitter.sample_aspect_ratio is not None
+            if self._format == "mkv" and self._is_editable:
+                self._left_out += ["the video track's title"] if "title" in video.stream.metadata else []
+                video.stream.metadata["title"] = matroska_aspect.PLACEHOLDER
+                self._display_aspect = fitter.sample_aspect_ratio * fitter.width / fitter.height
+            elif self._encoding.codec not in _STATE_THEIR_ASPECT:
+                self._left_out.append(f"the pixels' aspect ratio of {fitter.sample_aspect_ratio}")
+        return video
+
+    def _note_losses(self, first: Frame) -> None:
+        if not self._options.strip_metadata and (first.exif or first.xmp or first.icc_profile):
+            self._left_out.append("the photo's EXIF, XMP or ICC data")
+        if self._container:
+            boxes = set(self._container.appearance.boxes) - set(self._display_boxes())
+            self._left_out += [words for kind, words in DISPLAY_BOXES.items() if kind in boxes]
+        if self._rate > _FINEST_MATROSKA_RATE and self._format in ("mkv", "webm"):
+            self._left_out.append("times finer than a millisecond, which .mp4 keeps")
+        if self._options.share and first.color_trc in _HDR_TRANSFERS:
+            log.warning("the video stays HDR, in 8 bits, and looks pale where a player ignores that")
+
+    def _hint_at_sharing(self, video: VideoTrack) -> None:
+        is_default = self._options.codec is None and not self._options.share and self._is_editable
+        audio = self._companions.audio_codecs if self._companions else set()
+        is_plain = video.fitter.format == "yuv420p" and video.fitter.color_range != ColorRange.JPEG
+        plays = self._format in ("mp4", "mov", "webm") and is_plain and audio <= _AUDIO_FOR_ANY_PLAYER
+        if is_default and not plays and self._format != "nut":
+            log.info("browsers and phones may not play this file; --share with an .mp4 makes one that they do")
 
 
-def _ffv1_format(first: Frame) -> str:
-    own = planar_format(first)
-    known = {format.name for format in av.Codec("ffv1", "w").video_formats or ()}
-    if own == "gbrp":
-        return "bgr0"
-    return own if own in known else format_name(planar_layout(first), 16)
-
-
-def _x264_format(first: Frame) -> str:
-    layout = planar_layout(first)
-    across, down = _X264_FORMATS.get(layout, (0, 0))
-    if not across or first.width % across or first.height % down:
-        log.info("H.264 cannot hold %s at %d×%d, so the output is 4:4:4", layout, first.width, first.height)
-        layout = "yuv444p"
-    if first.bit_depth > _X264_DEEPEST:
-        log.warning("x264 holds %d of the %d bits in each sample; .mkv keeps them all", _X264_DEEPEST, first.bit_depth)
-    return format_name(layout, 8 if first.bit_depth == 8 else _X264_DEEPEST)
+def _is_timecode(text: str, rate: Fraction) -> bool:
+    """FFmpeg refuses a whole file for a time code that drops frames at a rate that has none to drop."""
+    return ";" not in text or round(rate) % 30 == 0
 
 
 @contextlib.contextmanager
@@ -165,4 +215,5 @@ def _encoder_errors() -> Iterator[None]:
     except av.FFmpegError as error:
         if isinstance(error, OSError):
             raise
-        raise Error(f"FFmpeg cannot encode this output ({error}); try another format, such as .y4m") from error
+        cause = (error.strerror or "unknown error").lower()
+        raise Error(f"FFmpeg cannot encode this output ({cause}); try another format, such as .y4m") from error

@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Iterable
-from fractions import Fraction
 from typing import IO
 
 import numpy as np
@@ -12,6 +11,7 @@ from ...decoder.color import ColorModel, ColorRange
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import format_name, planar_layout
 from ...kernels import Array
+from ..readers.source import Source
 from ..timestamps import own_rate, plausible_rate
 from .reformat import Fitter
 
@@ -38,21 +38,24 @@ def bare_planes(frame: Frame, *, is_h264: bool) -> list[Array]:
 
 
 class YuvWriter:
-    def __init__(self, file: IO[bytes], *, is_h264: bool) -> None:
+    def __init__(self, file: IO[bytes], source: Source | None) -> None:
         self._file = file
-        self._is_h264 = is_h264
+        self._source = source
+        self._is_h264 = source is not None and source.codec == "h264"
 
     def write(self, frame: Frame) -> None:
         _write_planes(self._file, bare_planes(frame, is_h264=self._is_h264))
 
-    def finish(self) -> None:
+    def finish(self) -> list[str]:
         self._file.flush()
+        return self._source.beside_pictures() if self._source else []
 
 
 class Y4mWriter:
-    def __init__(self, file: IO[bytes], stated_rate: Fraction | None) -> None:
+    def __init__(self, file: IO[bytes], source: Source | None) -> None:
         self._file = file
-        self._rate = stated_rate
+        self._source = source
+        self._rate = source.frame_rate if source else None
         self._due = 0.0
         self._fitter: Fitter | None = None
 
@@ -68,7 +71,7 @@ class Y4mWriter:
     def _start(self, first: Frame) -> None:
         layout = planar_layout(first) if planar_layout(first) in _Y4M_LAYOUTS else "yuv444p"
         self._fitter = Fitter(first, format_name(layout, first.bit_depth))
-        self._rate = plausible_rate(self._rate, own_rate(first))
+        self._rate = self._rate or plausible_rate(own_rate(first))
         self._due = first.time or 0
         tag = _Y4M_LAYOUTS[layout]
         if first.bit_depth > 8:
@@ -91,5 +94,6 @@ class Y4mWriter:
             self._due = math.nan  # once is enough
         self._due += float(1 / self._rate)
 
-    def finish(self) -> None:
+    def finish(self) -> list[str]:
         self._file.flush()
+        return self._source.beside_pictures() if self._source else []

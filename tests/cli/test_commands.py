@@ -186,17 +186,17 @@ def test_a_still_sets_the_scale_and_is_never_overwritten():
     assert run("enhance small.jpg --method pham -o other.png")[0] == 2
 
 
-@pytest.mark.parametrize("method", ["tell", "_read_file"])
-def test_ctrl_c_inside_a_call_from_ffmpeg_ends_the_command(method, monkeypatch, capfd):
+@pytest.mark.parametrize(("method", "caller"), [("size", "seek"), ("_read_file", "read")])
+def test_ctrl_c_inside_a_call_from_ffmpeg_ends_the_command(method, caller, monkeypatch, capfd):
     own = getattr(ByteStream, method)
 
-    def interrupted(*arguments):
-        if sys._getframe(1).f_code.co_name in ("seek", "read"):
+    def interrupted(stream, *arguments):
+        if sys._getframe(1).f_code.co_name == caller:
             monkeypatch.setattr(ByteStream, method, own)
             signal.raise_signal(signal.SIGINT)
-        return own(*arguments)
+        return own.fget(stream) if method == "size" else own(stream, *arguments)
 
     Path("long.mp4").write_bytes(media.encode(media.clip(20), {"qp": "1"}, container="mp4"))
-    monkeypatch.setattr(ByteStream, method, interrupted)
+    monkeypatch.setattr(ByteStream, method, property(interrupted) if method == "size" else interrupted)
     assert run("decode long.mp4 -o out.yuv")[:2] == (130, "deadzone: interrupted")
     assert not capfd.readouterr().err and not Path("out.yuv").exists()

@@ -1,9 +1,7 @@
 import contextlib
 import io
 import itertools
-import os
 import re
-import shutil
 import signal
 import socket
 import subprocess
@@ -18,6 +16,7 @@ from PIL import Image
 
 import deadzone
 from support import media
+from support.browser import chromium
 from support.cameras import Camera, part
 
 CLIP = media.clip(10, 96, 128)
@@ -122,16 +121,7 @@ def test_a_cameras_password_does_not_reach_the_page():
 
 @pytest.fixture
 def browser():
-    if not (shutil.which("chromium") and shutil.which("chromedriver")):
-        pytest.skip("chromium and chromedriver are not on the PATH")
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    flags = "headless disable-gpu disable-background-networking disable-component-update window-size=1000,800"
-    for flag in flags.split() + ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+    with chromium() as driver:
         yield driver
 
 

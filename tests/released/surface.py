@@ -20,6 +20,7 @@ from deadzone.cli.main import make_app
 PUBLIC_ROUTES = "/", "/snapshot.jpg", "/stream.mjpeg"
 INTERNAL_MEMBERS = {
     "current_preset",
+    "has_sought",
     "is_at_start",
     "lower_preset",
     "lower_presets",

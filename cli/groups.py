@@ -1,0 +1,66 @@
+"""Sets of options that several commands take. Each function makes one value of its set."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..bitstream.limits import Limits
+from ..pipeline.readers.options import as_rate
+from ..pipeline.writers.options import Format, WriteOptions
+from . import options
+
+Reading = dict[str, Any]
+"""Arguments for `open()`."""
+
+
+def _limit(what: str) -> Any:
+    return typer.Option(min=1, metavar="N", help=f"The most {what}.")
+
+
+def limits(
+    max_pixels: Annotated[int, _limit("pixels in a picture")] = Limits.pixels,
+    max_scans: Annotated[int, _limit("scans in a JPEG picture")] = Limits.scans,
+    max_unit_bytes: Annotated[int, _limit("bytes in a NAL unit or JPEG picture")] = Limits.unit_bytes,
+) -> Limits:
+    return Limits(pixels=max_pixels, scans=max_scans, unit_bytes=max_unit_bytes)
+
+
+def _parse_rate(text: str) -> Fraction:
+    try:
+        return as_rate(text[:20])
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+def reading(
+    fps: Annotated[
+        Fraction | None,
+        typer.Option(parser=_parse_rate, metavar="RATE", help="The frame rate of an input that has no timestamps."),
+    ] = None,
+    track: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Which video track to read, counted from 0.")
+    ] = None,
+    like: Annotated[
+        Path | None,
+        typer.Option(metavar="GOOD.mp4", help="For an MP4 without its index: a whole file from the same camera."),
+    ] = None,
+) -> Reading:
+    return {"fps": fps, "track": track, "like": like}
+
+
+def writing(
+    share: options.Share = False,
+    codec: options.Codec = None,
+    crf: options.Crf = None,
+    quality: options.Quality = None,
+    format: Annotated[
+        Format | None,
+        typer.Option(help="In place of the extension's; nut and mkv pipe sound too.  [default for -: y4m]"),
+    ] = None,
+    strip_metadata: options.StripMetadata = False,
+) -> WriteOptions:
+    return WriteOptions(
+        format=format, share=share, codec=codec, crf=crf, quality=quality, strip_metadata=strip_metadata
+    )

@@ -1,0 +1,50 @@
+"""`deadzone play`."""
+
+from pathlib import Path
+from typing import Any
+
+from ..bitstream.limits import Limits
+from ..conformance.reporting.text import counted
+from ..decoder.frame import Frame
+from ..pipeline import video as pipeline
+from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, is_url, public_name
+from . import options
+from .enhancing import Enhancing
+from .groups import Reading
+from .reporting import printable, say
+from .transcode import go_to
+
+
+def play(
+    source: options.Input,
+    enhancing: Enhancing,
+    start: options.Start = None,
+    frames: options.Frames = None,
+    timeout: options.Timeout = TIMEOUT_SECONDS,
+    reconnect: options.Reconnect = RECONNECT_SECONDS,
+    no_fallback: options.NoFallback = False,
+    strict: options.Strict = False,
+    threads: options.Threads = None,
+    *,
+    reading: Reading,
+    limits: Limits,
+) -> None:
+    """Show the enhanced video with its sound, in real time, through mpv or ffplay."""
+    from ..apps import play as player
+
+    command = player.player_command(printable(public_name(source) if is_url(source) else Path(source).name))
+    decoding: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
+    _, processor = enhancing.make("fast", **decoding)
+    shown = 0
+
+    def count(frame: Frame) -> None:
+        nonlocal shown
+        shown += 1
+
+    waiting: dict[str, Any] = {"timeout": timeout, "reconnect": reconnect}
+    with pipeline.open(
+        options.readable(source), post=[processor], realtime=True, **waiting, **decoding, **reading
+    ) as video:
+        go_to(video, start)
+        player.play(video, command, frames, count)
+    say(f"played {counted(shown, 'frame')}" + (f"; {video.dropped} dropped" if video.dropped else ""))

@@ -1,0 +1,122 @@
+"""Finds how a container wants its video shown: turned, cropped, in HDR or on a sphere."""
+
+import copy
+import io
+import math
+import struct
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import av
+from av.video.stream import VideoStream
+
+from ...decoder.color import ColorRange
+from ...decoder.frame import UNSPECIFIED, Frame
+from ...decoder.pixels.formats import ratios
+from ...postproc.model.cropping import Box
+from .boxes import in_visual_entry, path_to, reader_of
+
+_MATRIX_OFFSETS = (40, 52)  # in versions 0 and 1 of a track header
+_PROGRESSIVE = 1  # AVFieldOrder's; those above it are interlaced
+DISPLAY_BOXES = {
+    b"mdcv": "HDR mastering data",
+    b"clli": "HDR light levels",
+    b"amve": "the HDR viewing environment",
+    b"st3d": "the stereo layout",
+    b"sv3d": "the 360° projection",
+}
+"""The boxes of a sample entry that stay true when the video is coded anew."""
+DOLBY_VISION_BOXES = b"dvcC", b"dvvC", b"dvwC"
+
+
+class Appearance(NamedTuple):
+    overrides: dict[str, Any]
+    """Frame attributes that the container decides."""
+    defaults: dict[str, tuple[Any, Any]]
+    """Those that it fills in: each one's unknown value, and the container's."""
+    boxes: dict[bytes, bytes]
+    """What MP4's sample entry would hold, whichever the container is."""
+    size: tuple[int, int]
+
+    @classmethod
+    def of(cls, stream: VideoStream) -> "Appearance":
+        header = _as_mp4_header(stream)
+        overrides: dict[str, Any] = {}
+        rotation, mirrored = _orientation(header)
+        if rotation or mirrored:
+            overrides |= {"rotation": rotation, "mirrored": mirrored}
+        context = stream.codec_context
+        if stream.sample_aspect_ratio and stream.sample_aspect_ratio != context.sample_aspect_ratio:
+            overrides["sample_aspect_ratio"] = stream.sample_aspect_ratio
+        colour = "colorspace", "color_primaries", "color_trc"
+        defaults = {name: (UNSPECIFIED, getattr(context, name)) for name in colour}
+        defaults["color_range"] = ColorRange.UNSPECIFIED, ColorRange(context.color_range)
+        if (field_order := getattr(context, "field_order", 0)) > _PROGRESSIVE:  # PyAV has it from 18.1 on
+            defaults["field_order"] = 0, field_order
+        defaults = {name: pair for name, pair in defaults.items() if pair[0] != pair[1]}
+        return cls(overrides, defaults, in_visual_entry(header), (stream.width, stream.height))
+
+    def apply(self, frame: Frame, *, crops: bool) -> Frame:
+        changes = {name: value for name, (unknown, value) in self.defaults.items() if getattr(frame, name) == unknown}
+        changes |= {name: value for name, value in self.overrides.items() if getattr(frame, name) != value}
+        frame = frame.replace(**changes) if changes else frame
+        if crops and b"clap" in self.boxes and (frame.width, frame.height) == self.size:
+            return within_aperture(frame, self.boxes[b"clap"])
+        return frame
+
+
+def _as_mp4_header(stream: VideoStream) -> bytes:
+    """PyAV does not show a stream's side data, but it does copy that to an output. So this writes an empty file."""
+    for format in "mp4", "mov":
+        file = io.BytesIO()
+        options = {"movflags": "empty_moov", "strict": "unofficial"}
+        try:
+            with av.open(file, "w", format=format, container_options=options) as output:
+                output.add_stream_from_template(stream, opaque=True)
+                output.start_encoding()
+        except (av.FFmpegError, ValueError):
+            continue
+        return file.getvalue()
+    return b""
+
+
+def _orientation(header: bytes) -> tuple[int, bool]:
+    for box in path_to(reader_of(header), 0, len(header), [b"moov", b"trak", b"tkhd"])[-1:]:
+        return matrix_orientation(struct.unpack_from(">9i", header, box.content + _MATRIX_OFFSETS[header[box.content]]))
+    return 0, False
+
+
+def matrix_orientation(matrix: Sequence[int]) -> tuple[int, bool]:
+    """The degrees anticlockwise, to the nearest quarter turn, and whether to mirror after that (ISO/IEC 14496-12)."""
+    a, b, _, c, d, *_ = matrix
+    mirrored = a * d < b * c
+    quarters = round(math.atan2(-b, -a if mirrored else a) / (math.pi / 2))
+    return (0, 90, 180, -90)[quarters % 4], mirrored
+
+
+def within_aperture(frame: Frame, clap: bytes) -> Frame:
+    """The part of a frame that a clean aperture box names. It starts on a chroma sample."""
+    if len(clap) < 32 or not all((numbers := struct.unpack_from(">8i", clap))[1::2]):
+        return frame
+    width, height, across, down = (top / bottom for top, bottom in zip(numbers[::2], numbers[1::2], strict=True))
+    spans = ratios(frame)
+    step_across, step_down = (math.ceil(max(each)) for each in zip(*spans, strict=True))
+    left = int((frame.width - width) / 2 + across + 0.01) // step_across * step_across
+    top = int((frame.height - height) / 2 + down + 0.01) // step_down * step_down
+    box = Box(left, top, round(width), round(height))
+    fits = 0 <= left < left + box.width <= frame.width and 0 <= top < top + box.height <= frame.height
+    if not fits or (box.width, box.height) == (frame.width, frame.height):
+        return frame
+    side = copy.copy(frame.side)
+    if side is not None:
+        side.size = box.height, box.width
+        side.origin = side.origin[0] + top, side.origin[1] + left
+    maps = {name: getattr(frame, name) for name in ("qp_steps", "block_vectors")}
+    return frame.replace(
+        planes=tuple(plane[box.area(*span)] for plane, span in zip(frame.planes, spans, strict=False)),
+        width=box.width,
+        height=box.height,
+        side=side,
+        damage=frame.damage[box.area()] if frame.damaged else None,
+        **{name: each[box.area(16, 16)] for name, each in maps.items() if each is not None},
+    )

@@ -1,0 +1,87 @@
+"""How each video codec is run, and which of its pixel formats a frame gets."""
+
+import logging
+import os
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import av
+
+from ...bitstream.errors import Error
+from ...decoder.frame import Frame
+from ...decoder.pixels.formats import format_name, planar_format, planar_layout
+from .options import VideoCodec, WriteOptions
+
+log = logging.getLogger(__name__)
+
+_DEEPEST_LOSSY = 10
+_SHARING_CRF = 15  # docs/benchmarks.md has how much of a restoration's gain this and the default keep
+_MULTIPLES = {"yuv420p": (2, 2), "yuv422p": (2, 1), "yuv444p": (1, 1), "gray": (1, 1)}
+"""What the width and height must be multiples of, for x264 and x265."""
+
+
+class Encoding(NamedTuple):
+    codec: VideoCodec
+    encoder: str
+    options: dict[str, str]
+    layouts: tuple[str, ...] = ()
+    """The pixel formats that it takes, by their names at 8 bits; the last serves for any other. Empty means all."""
+    is_shared: bool = False
+    """Whether the pictures are made to suit any player."""
+    edit: Callable[["av.Packet[Any]"], "av.Packet[Any]"] = lambda packet: packet
+    """What is done to each packet on its way to the file."""
+
+
+_ALL_LAYOUTS = "gray", "yuv420p", "yuv422p", "yuv444p"
+# The rate factors are fine enough to keep most of a restoration's gain.
+_ENCODINGS = [
+    Encoding("h264", "libx264", {"crf": "6", "preset": "veryfast", "tune": "psnr"}, _ALL_LAYOUTS),
+    Encoding("hevc", "libx265", {"crf": "10", "preset": "fast", "x265-params": "log-level=none"}, _ALL_LAYOUTS),
+    Encoding("vp9", "libvpx-vp9", {"crf": "15", "b": "0", "cpu-used": "4", "row-mt": "1"}, ("yuv420p",)),
+    Encoding("av1", "libsvtav1", {"crf": "15", "preset": "8"}, ("yuv420p",)),
+    Encoding("prores", "prores_ks", {}, ("yuv444p", "yuv422p")),
+    Encoding("ffv1", "ffv1", {}),
+    Encoding("raw", "rawvideo", {}, ("gray", "yuv420p", "yuv422p", "yuv444p")),
+]
+
+
+def choose_encoding(options: WriteOptions, container: str) -> Encoding:
+    codec = options.codec_for(container)
+    encoding = next(each for each in _ENCODINGS if each.codec == codec)
+    if encoding.encoder not in av.codecs_available:
+        raise Error(f"this build of PyAV has no encoder for {codec}; choose another codec")
+    if options.share:
+        settings = {"crf": str(_SHARING_CRF), "preset": "medium", "profile": "high"}
+        encoding = encoding._replace(options=settings, layouts=("yuv420p",), is_shared=True)
+    if options.crf is not None:
+        crf = options.crf if codec in ("h264", "hevc") else max(round(options.crf), codec == "av1")
+        encoding = encoding._replace(options=encoding.options | {"crf": f"{crf:g}"})
+    if options.crf is not None and codec == "h264" and not options.share:  # a small file is wanted, so take care
+        encoding = encoding._replace(options={"crf": encoding.options["crf"], "preset": "medium"})
+    if codec == "av1":
+        os.environ.setdefault("SVT_LOG", "0")  # else it prints a page of settings
+    return encoding
+
+
+def pixel_format(encoding: Encoding, first: Frame) -> str:
+    """The format that is nearest to the frame's own."""
+    layout = planar_layout(first)
+    if not encoding.layouts:
+        own = planar_format(first)
+        known = {format.name for format in av.Codec(encoding.encoder, "w").video_formats or ()}
+        return "bgr0" if own == "gbrp" else own if own in known else format_name(layout, 16)
+    if encoding.is_shared:
+        return "yuv420p"
+    across, down = _MULTIPLES.get(layout, (1, 1)) if encoding.codec in ("h264", "hevc") else (1, 1)
+    if layout not in encoding.layouts or first.width % across or first.height % down:
+        sampling = ":".join(encoding.layouts[-1][3:6])
+        log.info(
+            "%s is written as %s here, for %s at %d×%d", encoding.codec, sampling, layout, first.width, first.height
+        )
+        layout = encoding.layouts[-1]
+    if encoding.codec == "raw":
+        return format_name(layout, first.bit_depth)
+    if first.bit_depth > _DEEPEST_LOSSY:
+        message = "%s holds %d of the %d bits in each sample; .mkv keeps them all"
+        log.warning(message, encoding.codec, _DEEPEST_LOSSY, first.bit_depth)
+    return format_name(layout, 8 if first.bit_depth == 8 and encoding.codec != "prores" else _DEEPEST_LOSSY)

@@ -1,0 +1,74 @@
+"""The formats and codecs that can be written, and which choices go together."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, get_args
+
+from .destination import STANDARD_OUTPUT
+
+Format = Literal["mkv", "mp4", "mov", "webm", "nut", "y4m", "yuv", "png", "jpg", "webp", "tif"]
+VideoCodec = Literal["h264", "hevc", "vp9", "av1", "prores", "ffv1", "raw"]
+
+_OTHER_SPELLINGS = {"jpeg": "jpg", "tiff": "tif", "m4v": "mp4"}
+EXTENSIONS = tuple(f".{name}" for name in (*get_args(Format), *_OTHER_SPELLINGS))
+PICTURE_FORMATS = "png", "jpg", "webp", "tif"
+CODECS: dict[str, tuple[VideoCodec, ...]] = {
+    "mkv": ("ffv1", "h264", "hevc", "vp9", "av1", "prores", "raw"),
+    "mp4": ("h264", "hevc", "vp9", "av1"),
+    "mov": ("h264", "hevc", "prores"),
+    "webm": ("vp9", "av1"),
+    "nut": ("raw", "h264", "hevc", "vp9", "ffv1"),
+}
+"""What each container can hold, its default first."""
+_COARSEST_CRFS = {"h264": 51, "hevc": 51, "vp9": 63, "av1": 63}
+
+
+@dataclass(frozen=True, kw_only=True)
+class WriteOptions:
+    """`save()` describes them."""
+
+    format: Format | None = None
+    share: bool = False
+    codec: VideoCodec | None = None
+    crf: float | None = None
+    quality: int | None = None
+    strip_metadata: bool = False
+
+    def format_of(self, output: Path) -> str:
+        """The format to write. Raises `ValueError` if there is none, or the other options do not suit it."""
+        format = self.format or ("y4m" if output == STANDARD_OUTPUT else output.suffix.lower()[1:])
+        format = _OTHER_SPELLINGS.get(format, format)
+        if format not in get_args(Format):
+            if self.format:
+                raise ValueError(f"the format must be one of {', '.join(get_args(Format))}")
+            endings = ", ".join(f".{name}" for name in get_args(Format))
+            raise ValueError(f"the name must end in one of {endings}, or be - for standard output")
+        if format in CODECS:
+            self.codec_for(format)
+        elif self.codec or self.crf is not None or (self.share and format not in ("png", "jpg", "webp")):
+            option = "codec" if self.codec else "share" if self.crf is None else "crf"
+            raise ValueError(f"{option} does not apply to {format}; write .mp4")
+        if self.quality is not None and format not in PICTURE_FORMATS:
+            raise ValueError("quality is for pictures; a video takes crf")
+        if self.quality is not None and not 1 <= self.quality <= 100:
+            raise ValueError(f"quality must be from 1 to 100, not {self.quality}")
+        return format
+
+    def codec_for(self, container: str) -> VideoCodec:
+        """Asking for a rate factor, or to share, asks for a codec that has one."""
+        held = CODECS[container]
+        if self.share and (self.codec not in (None, "h264") or "h264" not in held):
+            raise ValueError("share writes H.264, which needs no other codec and a format such as .mp4")
+        is_lossy = self.share or self.crf is not None
+        codec = self.codec or next(each for each in held if each in _COARSEST_CRFS or not is_lossy)
+        if codec not in held:
+            raise ValueError(f"{container} cannot hold {codec}; it holds {', '.join(held)}")
+        if self.crf is not None and codec not in _COARSEST_CRFS:
+            raise ValueError(f"{codec} has no crf")
+        finest = 1 if self.share else 0  # at 0, x264 uses a lossless profile that few players have
+        if self.crf is not None and not finest <= self.crf <= _COARSEST_CRFS[codec]:
+            raise ValueError(f"crf must be from {finest} to {_COARSEST_CRFS[codec]} here, not {self.crf:g}")
+        return codec
+
+
+DEFAULTS = WriteOptions()

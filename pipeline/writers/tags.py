@@ -1,0 +1,66 @@
+"""Carries a container's tags, chapters and attachments into an output."""
+
+from fractions import Fraction
+from typing import Any
+
+from av.container import OutputContainer
+
+from ..readers.container import ContainerSource
+from .excerpt import Span
+
+_MP4_TAGS = {
+    "album", "album_artist", "artist", "comment", "composer", "copyright", "creation_time", "date", "description",
+    "episode_id", "genre", "grouping", "keywords", "location", "lyrics", "network", "show", "synopsis", "timecode",
+    "title", "track",
+}  # fmt: skip
+"""Those that MP4 has a box for. With any other, all are stored under their names, as Apple's cameras do."""
+_MOV_TAGS = {
+    "album", "artist", "comment", "copyright", "creation_time", "date", "genre", "keywords", "location", "make",
+    "model", "timecode", "title",
+}  # fmt: skip
+_MOV_LANGUAGES = {"deu": "ger", "fre": "fra", "nld": "dut", "swe": "sve", "zho": "chi", "ell": "gre", "isl": "ice"}
+"""QuickTime has numbers for languages, which FFmpeg finds only by these spellings."""
+_APPLE_LOCATION = "com.apple.quicktime.location.ISO6709"
+_MILLISECOND = Fraction(1, 1000)
+
+
+def tags_of(source: ContainerSource, *, is_from_start: bool) -> dict[str, str]:
+    """FFmpeg gives some tags a second time with their language, as in "location-eng"."""
+    tags = {key: text for key, text in source.metadata.items() if source.metadata.get(key.rpartition("-")[0]) != text}
+    if location := next((text for key, text in tags.items() if key.lower() == _APPLE_LOCATION.lower()), None):
+        tags.setdefault("location", location)
+    if timecode := source.header.video.metadata.get("timecode"):
+        tags.setdefault("timecode", timecode)
+    return {key: text for key, text in tags.items() if is_from_start or key != "timecode"}
+
+
+def needs_named_tags(format: str, tags: dict[str, str]) -> bool:
+    return bool(set(tags) - (_MP4_TAGS if format == "mp4" else _MOV_TAGS))
+
+
+def copy_track_tags(source: Any, stream: Any, *, keeps_title: bool) -> None:
+    tags = {key.lower(): text for key, text in source.metadata.items()}
+    tags.setdefault("title", tags.get("name", ""))  # MP4's word for it
+    if stream.container.format.name == "mov" and "language" in tags:
+        tags["language"] = _MOV_LANGUAGES.get(tags["language"], tags["language"])
+    stream.metadata.update({key: tags[key] for key in ("language", "title")[: 1 + keeps_title] if tags.get(key)})
+    stream.disposition = source.disposition.value
+
+
+def copy_chapters(source: ContainerSource, output: OutputContainer, span: Span) -> None:
+    """Those that reach into the span, cut to it."""
+    chapters: list[Any] = []
+    for chapter in source.header.container.chapters():
+        start, end = (float(chapter[key] * (chapter["time_base"] or 0)) for key in ("start", "end"))
+        if start < span.end and (end > span.origin or start >= span.origin):
+            start, end = max(start, span.origin), max(min(end, span.end), start)
+            times = {"start": round(1000 * (start - span.origin)), "end": round(1000 * (end - span.origin))}
+            chapters.append({**chapter, **times, "id": len(chapters) + 1, "time_base": _MILLISECOND})
+    if chapters:
+        output.set_chapters(chapters)
+
+
+def copy_attachments(source: ContainerSource, output: OutputContainer) -> None:
+    """Such as the fonts of subtitles."""
+    for stream in source.header.container.streams.attachments:
+        output.add_attachment(stream.name or "attachment", stream.mimetype or "application/octet-stream", stream.data)

@@ -1,0 +1,157 @@
+"""Encodes the frames of a container's video track."""
+
+import io
+from fractions import Fraction
+from typing import Any
+
+import av
+import av.filter
+from av.container import OutputContainer
+
+from ...decoder.frame import Frame
+from .encoders import Encoding, pixel_format
+from .mp4_edits import with_sample_entry_boxes
+from .reformat import Fitter, padded, upright
+
+_TOP_FIRST_ORDERS = 2, 4  # AVFieldOrder's
+_FINEST_TICK = Fraction(1, 1_000_000)
+
+
+class VideoTrack:
+    """`display_boxes` are those of an MP4 sample entry, such as HDR data, for any container that can hold their like.
+
+    With `is_baked`, the pictures are made to need no tags: upright, and of limited range.
+
+    Attributes:
+        left_out: What the track cannot hold, in words for the user.
+    """
+
+    def __init__(
+        self,
+        output: OutputContainer,
+        first: Frame,
+        rate: Fraction,
+        encoding: Encoding,
+        display_boxes: dict[bytes, bytes],
+        *,
+        is_baked: bool,
+        has_square_pixels: bool,
+    ) -> None:
+        self.left_out: list[str] = []
+        self._encoding = encoding
+        self._is_baked = is_baked
+        self._is_even = encoding.is_shared or encoding.codec == "av1"
+        first = self._prepared(first)
+        is_limited = encoding.is_shared or is_baked or encoding.codec == "prores"
+        format = pixel_format(encoding, first)
+        self.fitter = Fitter(first, format, is_limited=is_limited, has_square_pixels=has_square_pixels)
+        self._field_marker: av.filter.Graph | None = None
+        self._last_pts: int | None = None
+        self._duration = 0
+        assert first.time_base is not None
+        self._time_base = max(first.time_base, _FINEST_TICK)
+        if display_boxes:
+            self._encoder, self.stream = self._add_with_boxes(output, first, rate, display_boxes)
+        else:
+            self._encoder = self.stream = self._add_encoder(output, first, rate)
+        if first.rotation or first.mirrored:
+            self.stream.set_display_rotation(first.rotation, hflip=first.mirrored)
+
+    def encode(self, frame: Frame | None, origin: float) -> list["av.Packet[Any]"]:
+        """The packets that are ready. None ends the track."""
+        packets: list[av.Packet[Any]] = self._encoder.encode(frame and self._picture(frame, origin))
+        for packet in packets:
+            packet.stream = self.stream
+            packet.duration = packet.duration or self._duration
+        return [self._encoding.edit(packet) for packet in packets]
+
+    def _prepared(self, frame: Frame) -> Frame:
+        frame = upright(frame) if self._is_baked else frame
+        return padded(frame, 2, 2) if self._is_even else frame
+
+    def _picture(self, frame: Frame, origin: float) -> av.VideoFrame:
+        assert frame.pts is not None and frame.time_base is not None
+        picture = self.fitter.to_av(self._prepared(frame))
+        ticks = frame.time_base / self._time_base
+        pts = round(frame.pts * ticks) - round(origin / self._time_base)
+        picture.pts = self._last_pts = pts if self._last_pts is None else max(pts, self._last_pts + 1)
+        picture.duration = self._duration = round((frame.duration or 0) * ticks) or self._duration
+        picture.time_base = self._time_base
+        if self._field_marker is None:
+            return picture
+        self._field_marker.vpush(picture)
+        return self._field_marker.vpull()
+
+    def _add_encoder(self, output: OutputContainer, first: Frame, rate: Fraction) -> Any:
+        fitter = self.fitter
+        options = {"chroma_sample_location": "left" if first.chroma_cosited else "center"}
+        if first.field_order:
+            options |= self._field_options(first, is_tagged=output.format.name in ("matroska", "mov"))
+        stream: Any = output.add_stream(
+            self._encoding.encoder,
+            rate=rate,
+            options=options | self._encoding.options,
+            time_base=self._time_base,
+            width=fitter.width,
+            height=fitter.height,
+        )
+        self._describe(stream.codec_context, first)
+        stream.codec_context.thread_type = "AUTO"
+        stream.codec_context.thread_count = 0
+        if self._encoding.codec == "hevc" and output.format.name in ("mp4", "mov"):
+            stream.codec_context.codec_tag = "hvc1"  # Apple's players take no other
+        return stream
+
+    def _describe(self, context: Any, first: Frame) -> None:
+        context.pix_fmt = self.fitter.format
+        context.colorspace = self.fitter.colorspace
+        context.color_range = self.fitter.color_range
+        context.color_primaries = first.color_primaries
+        context.color_trc = first.color_trc
+        if self.fitter.sample_aspect_ratio:
+            context.sample_aspect_ratio = self.fitter.sample_aspect_ratio
+
+    def _field_options(self, first: Frame, *, is_tagged: bool) -> dict[str, str]:
+        """MP4 has no tag for the order of fields, so H.264 must be coded as interlaced."""
+        fitter = self.fitter
+        options = {"field_order": str(first.field_order)}
+        rows = 4 if fitter.format.startswith("yuv420") else 2
+        if self._encoding.codec == "h264" and fitter.height % rows == 0:
+            # PyAV cannot set a frame's flags, but FFmpeg's filter can.
+            graph = self._field_marker = av.filter.Graph()
+            source = graph.add(
+                "buffer",
+                video_size=f"{fitter.width}x{fitter.height}",
+                pix_fmt=fitter.format,
+                time_base=str(self._time_base),
+                colorspace=str(fitter.colorspace),
+                range=str(int(fitter.color_range)),
+            )
+            order = "tff" if first.field_order in _TOP_FIRST_ORDERS else "bff"
+            graph.link_nodes(source, graph.add("setfield", order), graph.add("buffersink")).configure()
+            return options | {"flags": "+ildct+ilme", "x264-params": f"{order}=1"}
+        if not is_tagged:
+            self.left_out.append("the order of the fields")
+        return options
+
+    def _add_with_boxes(
+        self, output: OutputContainer, first: Frame, rate: Fraction, boxes: dict[bytes, bytes]
+    ) -> tuple[Any, Any]:
+        """PyAV sets a stream's side data only by copying it from an input. So this makes an empty one that has it."""
+        file = io.BytesIO()
+        format = "mov" if self._encoding.codec == "prores" else "mp4"
+        options = {"movflags": "empty_moov", "strict": "experimental"}
+        self._scratch = av.open(file, "w", format=format, container_options=options, buffer_size=16)
+        encoder = self._add_encoder(self._scratch, first, rate)
+        self._scratch.start_encoding()
+        with av.open(io.BytesIO(with_sample_entry_boxes(file.getvalue(), boxes))) as template:
+            stream: Any = output.add_stream_from_template(template.streams.video[0], opaque=True)
+        stream.time_base = self._time_base
+        self._describe(stream.codec_context, first)
+        stream.codec_context.framerate = rate
+        stream.codec_context.extradata = encoder.codec_context.extradata
+        if self._encoding.codec == "hevc" and output.format.name in ("mp4", "mov"):
+            stream.codec_context.codec_tag = "hvc1"
+        if first.field_order and hasattr(stream.codec_context, "field_order"):
+            stream.codec_context.field_order = first.field_order
+        return encoder, stream
