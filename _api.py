@@ -3,12 +3,17 @@
 from .bitstream.errors import DamagedError, Error, FileError, LimitError, MismatchError, UnsupportedError
 from .bitstream.h264.macroblock import MacroblockType
 from .bitstream.limits import Limits
+from .compat.images import imread
+from .compat.video_capture import VideoCapture
 from .decoder.color import ColorModel, ColorRange
 from .decoder.frame import Frame, PictureType
 from .decoder.processor import PostProcessor
 from .decoder.push import Decoder
 from .decoder.side import Motion, PlaneSide, SideInfo, Transform
-from .pipeline.video import Video, open
+from .pipeline.opening import open
+from .pipeline.save import save
+from .pipeline.video import Video
+from .postproc.accumulation import Accumulated, accumulate
 from .postproc.fuse.processor import Fuse
 from .postproc.multiview.camera import Camera
 from .postproc.multiview.inputs import Neighbour
@@ -18,6 +23,7 @@ from .postproc.synthesize.processor import Synthesize
 from .postproc.upscale import Upscale
 
 __all__ = [
+    "Accumulated",
     "Camera",
     "ColorModel",
     "ColorRange",
@@ -44,5 +50,9 @@ __all__ = [
     "UnsupportedError",
     "Upscale",
     "Video",
+    "VideoCapture",
+    "accumulate",
+    "imread",
     "open",
+    "save",
 ]

@@ -8,15 +8,13 @@ import numpy as np
 from restoration import table, unseen
 
 import deadzone
-from deadzone.pipeline.save import save
-from deadzone.pipeline.writers.options import WriteOptions
 
 OUTPUTS = {
-    "Lossless": ("out.mkv", WriteOptions()),
-    "`.mp4`": ("out.mp4", WriteOptions()),
-    "`--share`": ("out.mp4", WriteOptions(share=True)),
-    "`--share --crf 18`": ("out.mp4", WriteOptions(share=True, crf=18)),
-    "`--share --crf 22`": ("out.mp4", WriteOptions(share=True, crf=22)),
+    "Lossless": ("out.mkv", {}),
+    "`.mp4`": ("out.mp4", {}),
+    "`--share`": ("out.mp4", {"share": True}),
+    "`--share --crf 18`": ("out.mp4", {"share": True, "crf": 18}),
+    "`--share --crf 22`": ("out.mp4", {"share": True, "crf": 22}),
 }
 
 
@@ -41,7 +39,7 @@ def gains_and_sizes(truth, setting):
     results = []
     for name, options in OUTPUTS.values():
         with tempfile.TemporaryDirectory() as folder, deadzone.open(data, post=[Replay(restored)]) as video:
-            save(video, path := Path(folder, name), options=options)
+            deadzone.save(video, path := Path(folder, name), **options)
             results.append([footage.score(footage.read(path), truth) - plain, path.stat().st_size / len(data)])
     return np.array(results)
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..bitstream.limits import Limits
-from ..pipeline import video as pipeline
+from ..pipeline import opening as pipeline
 from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import Destination
 from . import options

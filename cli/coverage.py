@@ -9,7 +9,7 @@ import typer
 
 from ..bitstream.errors import DamagedError, Error
 from ..bitstream.limits import Limits
-from ..pipeline import video as pipeline
+from ..pipeline import opening as pipeline
 from . import options
 from .progress import progress
 from .reporting import show

@@ -7,6 +7,7 @@ import typer
 
 from ..apps.change import InputRecorder
 from ..bitstream.limits import Limits
+from ..pipeline.random_access import LEAD_IN
 from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS
 from ..pipeline.seeking import Target
 from ..pipeline.writers.options import WriteOptions
@@ -16,8 +17,6 @@ from .enhancing import Enhancing
 from .groups import Reading
 from .reporting import say
 from .transcode import transcode
-
-_LEAD_IN = 12  # frames before a single picture; earlier ones add nothing that can be measured
 
 
 def enhance(
@@ -60,7 +59,7 @@ def enhance(
     decoding: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
     solver, processor = enhancing.make("balanced" if frame is None else "best", **decoding)
     recorder = InputRecorder(enhancing.crop, enhancing.solving["filter"])
-    lead_in = min(frame or 0, _LEAD_IN)
+    lead_in = min(frame or 0, LEAD_IN)
     transcode(
         "Enhancing",
         source,

@@ -8,7 +8,7 @@ import typer
 
 from ..decoder.frame import Frame
 from ..decoder.processor import PostProcessor
-from ..pipeline import video as pipeline
+from ..pipeline import opening as pipeline
 from ..postproc.base import Reconstruction, check_output_options
 from ..postproc.model.cropping import Box
 from ..postproc.model.downsampling import Filter

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ..bitstream.limits import Limits
-from ..pipeline import video as pipeline
+from ..pipeline import opening as pipeline
 from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import STANDARD_OUTPUT, Destination
 from ..pipeline.writers.options import WriteOptions
@@ -33,6 +33,7 @@ def fuse(
         FusionMethod, typer.Option(help="sparse leaves out the network; the rest are published methods.")
     ] = "learned",
     as_json: Annotated[bool, typer.Option("--json", help="Print the stretches that were used as JSON.")] = False,
+    start: options.Start = None,
     frames: options.Frames = None,
     force: options.Force = False,
     no_fallback: options.NoFallback = False,
@@ -64,6 +65,7 @@ def fuse(
             "Fusing",
             sources[0],
             output,
+            start=start,
             limit=frames,
             force=force,
             writing=writing,

@@ -11,7 +11,8 @@ from ..apps.inspect import Layer
 from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
-from ..pipeline import video as pipeline
+from ..pipeline import opening as pipeline
+from ..pipeline.video import Video
 from ..pipeline.writers.destination import Destination
 from ..pipeline.writers.options import EXTENSIONS, PICTURE_FORMATS, WriteOptions
 from . import options
@@ -83,7 +84,7 @@ def inspect(
         say(f"wrote the side information of {counted(count, 'frame')} to {output}")
 
 
-def _taken(video: pipeline.Video, limit: int | None) -> Iterator[Frame]:
+def _taken(video: Video, limit: int | None) -> Iterator[Frame]:
     frame = None
     with frame_progress("Reading", video, limit) as advance:
         for frame in itertools.islice(video, limit):

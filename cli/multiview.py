@@ -12,7 +12,8 @@ from ..apps.multiview_rig import Entry, read_rig
 from ..bitstream.errors import Error
 from ..bitstream.limits import Limits
 from ..decoder.frame import Frame
-from ..pipeline import video as pipeline
+from ..pipeline import opening as pipeline
+from ..pipeline.seeking import Target
 from ..pipeline.writers.options import WriteOptions
 from ..postproc.model.downsampling import Filter
 from ..postproc.multiview.camera import Camera
@@ -61,6 +62,7 @@ def multiview(
     method: Annotated[
         MultiviewMethod, typer.Option(help="sparse leaves out the network; the rest are published methods.")
     ] = "learned",
+    start: options.Start = None,
     frames: options.Frames = None,
     force: options.Force = False,
     no_fallback: options.NoFallback = False,
@@ -81,7 +83,8 @@ def multiview(
     shared: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
     with contextlib.ExitStack() as stack:
         setup = _from_rig(given) if isinstance(given, Path) else given
-        inputs = _Inputs(stack, shared)
+        place = _place_of(start, setup.low, shared)
+        inputs = _Inputs(stack, shared, place)
         if rig:
             inputs.files.append(rig)
             inputs.check(setup.low)
@@ -102,6 +105,7 @@ def multiview(
             "Enlarging",
             source,
             output,
+            start=Target(place=place),
             limit=frames,
             force=force,
             writing=writing,
@@ -143,10 +147,21 @@ def _blaming(entry: Entry) -> Iterator[None]:
         raise type(error)(f"{entry.label}: {error}") from error
 
 
-class _Inputs:
-    """Opens inputs so that their errors name the flag or entry, and notes their files."""
+def _place_of(start: Target | None, low: Entry, open_options: dict[str, Any]) -> int:
+    """The inputs go together frame by frame, whatever their clocks say."""
+    if start is None or not start.time:
+        return (start.place if start else None) or 0
+    with _blaming(low), pipeline.open(low.source, **open_options) as video:
+        if not video.is_seekable:
+            raise Error("--start needs a file, or else a frame as in 250f")
+        return video.place_at((video.first_decoded().time or 0) + start.time)
 
-    def __init__(self, stack: contextlib.ExitStack, open_options: dict[str, Any]) -> None:
+
+class _Inputs:
+    """Opens inputs so that their errors name the flag or entry, and notes their files. They start at `place`."""
+
+    def __init__(self, stack: contextlib.ExitStack, open_options: dict[str, Any], place: int) -> None:
+        self._place = place
         self._stack = stack
         self._options = open_options
         self.files: list[Path] = []
@@ -162,6 +177,8 @@ class _Inputs:
 
         def read() -> Iterator[Frame]:
             with _blaming(entry):
+                if self._place and not (video.is_seekable and len(video) == 1):  # one map may serve for all
+                    video.seek(frame=self._place)
                 yield from video
 
         return read()

@@ -6,7 +6,7 @@ from typing import Any
 from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
-from ..pipeline import video as pipeline
+from ..pipeline import opening as pipeline
 from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, is_url, public_name
 from . import options
 from .enhancing import Enhancing

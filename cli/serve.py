@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from ..bitstream.limits import Limits
-from ..pipeline import video as pipeline
+from ..pipeline import opening as pipeline
 from ..pipeline.readers.network import TIMEOUT_SECONDS, is_url, public_name
+from ..pipeline.video import Video
 from ..postproc.base import Reconstruction
 from ..postproc.options import Preset
 from ..postproc.upscale import for_scale
@@ -36,7 +37,7 @@ def serve(
 ) -> None:
     """Enhance in real time, for a browser and for any MJPEG client. A file loops."""
 
-    def reopen() -> pipeline.Video:
+    def reopen() -> Video:
         if source == "-" and sys.stdin.buffer.seekable():
             sys.stdin.buffer.seek(0)
         return pipeline.open(

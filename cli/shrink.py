@@ -15,7 +15,7 @@ import typer
 from ..bitstream.errors import Error
 from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
-from ..pipeline import video as pipeline
+from ..pipeline import opening as pipeline
 from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import Destination
 from ..postproc.model.downsampling import Filter

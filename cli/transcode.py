@@ -9,9 +9,10 @@ from typing import Any, Protocol
 
 from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
-from ..pipeline import video as pipeline
-from ..pipeline.save import save
+from ..pipeline import opening as pipeline
+from ..pipeline.save import write_video
 from ..pipeline.seeking import Target
+from ..pipeline.video import Video
 from ..pipeline.writers.destination import Destination
 from ..pipeline.writers.options import DEFAULTS, WriteOptions
 from .options import readable
@@ -32,10 +33,11 @@ class Report(Protocol):
         """What it has to say at the end."""
 
 
-def go_to(video: pipeline.Video, start: Target | None) -> None:
+def go_to(video: Video, start: Target | None) -> None:
     """Follows `--start`, whose time counts from the first frame."""
     if start is not None and start.time:
-        video.seek((next(video).time or 0) + start.time)
+        first = video.first_decoded() if video.is_seekable else next(video)
+        video.seek((first.time or 0) + start.time)
     elif start is not None and start.place:
         video.seek(frame=start.place)
 
@@ -80,7 +82,7 @@ def transcode(
             if frames == 1 and video.source.is_live:  # from here on there is a file worth ending well
                 stop_gently(video.stop)
 
-        save(video, output, force=force, frames=limit, also_read=also_read, on_written=count, options=writing)
+        write_video(video, output, force=force, frames=limit, also_read=also_read, on_written=count, options=writing)
     summary = f"wrote {counted(frames, 'frame')} to {output} in {time.perf_counter() - started:.1f} s"
     if damaged:
         summary += f"; {damaged} with damage"

@@ -12,7 +12,8 @@ import numpy as np
 from ..bitstream.errors import FileError
 from ..bitstream.limits import Limits
 from ..kernels import Array
-from ..pipeline import video as pipeline
+from ..pipeline import opening as pipeline
+from ..pipeline.video import Video
 from ..pipeline.writers.raw import bare_planes
 
 _SIGNATURES = b"YUV4MPEG2 ", b"\x1a\x45\xdf\xa3"  # Y4M and Matroska
@@ -43,7 +44,7 @@ class BarePlanes:
 
 
 class _Decoded:
-    def __init__(self, video: pipeline.Video) -> None:
+    def __init__(self, video: Video) -> None:
         self._video = video
 
     def read(self, like: Sequence[Array]) -> list[Array]:

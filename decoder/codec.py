@@ -33,8 +33,22 @@ class PacketInfo(NamedTuple):
         return cls(packet.pts, packet.duration or None, packet.time_base, packet.is_discard, extradata)
 
 
+class Resumption(NamedTuple):
+    """What a codec needs in order to start at a key picture as if it had read all before it."""
+
+    number: int
+    offset: int = 0
+    """Where its units start, in a stream that has no packets."""
+    headers: Any = None
+    """The codec's own tables or parameter sets in force."""
+
+
+def is_placeholder(frame: Frame) -> bool:
+    return not frame.width
+
+
 def placeholder(number: int, packet_info: PacketInfo, *, key_frame: bool) -> Frame:
-    """Returns a frame without planes, which stands for a picture that a seek passes over."""
+    """Returns a frame without a size, which stands for a picture that is not decoded."""
     pts, duration, time_base, *_ = packet_info
     return Frame(
         planes=(),
@@ -57,8 +71,10 @@ class DecodeContext:
     pixels: bool = True
     limits: Limits = field(default_factory=Limits)
     picture_callbacks: list[Callable[[Frame], object]] = field(default_factory=list)
-    skip_before: float = 0
-    """Pictures with lower numbers are not decoded. Each gives a `placeholder`, in decoding order."""
+    on_key_picture: Callable[[Resumption], object] | None = None
+    """With it, only headers are read. Each picture gives a `placeholder` in decoding order, after this call if any."""
+    wanted_from: int = 0
+    """A picture with a lower number, to which no other refers, may give a `placeholder` in its place."""
     ignores_edits: bool = False
     """Whether to give the frames that an edit list hides."""
     name: str | None = None
@@ -74,11 +90,11 @@ class DecodeContext:
         """A context for a further pass over the same input, which tells nobody and bears with damage."""
         return DecodeContext(limits=self.limits, ignores_edits=self.ignores_edits, pixels=False, is_quiet=True)
 
-    def notice(self, message: str, *arguments: object) -> None:
+    def notice(self, message: str, *arguments: object, is_warning: bool = True) -> None:
         """Gives a warning, unless one of its kind has been given for this input."""
         if message not in self._noticed and not self.is_quiet:
             self._noticed.add(message)
-            log.warning(message, *arguments)
+            log.log(logging.WARNING if is_warning else logging.INFO, message, *arguments)
 
     def report_damage(self, problem: str) -> None:
         """Raises when strict, and else warns of the stream's first damage."""
@@ -116,6 +132,9 @@ class Codec(Protocol):
 
         With several threads, the last few pictures may still be at work when it returns.
         """
+
+    def resume(self, resumption: Resumption) -> None:
+        """Says that the first data will be those of a key picture in the middle of the stream."""
 
     def settle(self) -> Iterator[Frame]:
         """Waits for the pictures that are at work."""

@@ -14,7 +14,7 @@ import numpy as np
 from ..kernels import Array
 from .color import ColorModel, ColorRange
 from .old_pickles import migrate_frame
-from .pixels import formats
+from .pixels import formats, importing
 from .side import SideInfo, read_only
 
 if TYPE_CHECKING:
@@ -32,6 +32,11 @@ class PictureType(IntEnum):
     I = 1  # noqa: E741
     P = 2
     B = 3
+
+    @classmethod
+    def of(cls, code: int) -> "PictureType":
+        """FFmpeg's rarer types count as P."""
+        return cls(code if code <= cls.B else cls.P)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,6 +68,7 @@ class Frame:
         qp_steps: (rows, columns) float32: each macroblock's nominal step, where the fallback's decoder exports QPs.
         block_vectors: (rows, columns, 2) float32: each macroblock's (x, y) in pixels to an earlier frame, where the
             fallback's decoder exports motion vectors.
+        exported_motion: Those vectors themselves, for `motion_table`.
         is_lossy: Whether the fallback decoded it from a codec that is usually lossy.
         user_data: The payloads of H.264's unregistered SEI messages that are in force, by UUID.
         is_processed: Whether a post-processor has changed the samples, so that they are no longer the decoder's.
@@ -96,6 +102,7 @@ class Frame:
     side: SideInfo | None = field(default=None, repr=False)
     qp_steps: Array | None = field(default=None, repr=False)
     block_vectors: Array | None = field(default=None, repr=False)
+    exported_motion: Array | None = field(default=None, repr=False)
     is_lossy: bool = field(default=False, repr=False)
     user_data: Mapping[UUID, bytes] = field(default_factory=dict, repr=False)
     is_processed: bool = field(default=False, repr=False)
@@ -103,6 +110,30 @@ class Frame:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(migrate_frame(state))
+
+    @classmethod
+    def from_ndarray(cls, array: Array, format: str = "rgb24", **attributes: Any) -> "Frame":
+        """A frame with a copy of an array's picture, laid out as PyAV's `from_ndarray` takes it.
+
+        `attributes` are any of the frame's own. Give the frames of a video their `number`, counted from 0.
+        """
+        return cls(**importing.attributes_of_array(np.asarray(array), format) | attributes)
+
+    @classmethod
+    def from_av(cls, frame: "av.VideoFrame", **attributes: Any) -> "Frame":
+        """A frame with a copy of a PyAV frame's picture, timing, rotation and colour tags."""
+        own = importing.with_own_planes(importing.attributes_of(frame))
+        own["pict_type"] = PictureType.of(frame.pict_type)
+        own["rotation"] = (0, 90, 180, -90)[round(frame.rotation / 90) % 4]
+        own["chroma_cosited"] = own["color_range"] != ColorRange.JPEG  # as in video, and not as in JPEG
+        own["is_lossy"] = own["pict_type"] != PictureType.NONE and own["color_model"] == ColorModel.YCBCR
+        return cls(**own | attributes)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        """`np.asarray(frame)` is `to_ndarray("rgb24")`."""
+        if copy is False:
+            raise ValueError("a frame's RGB picture is always a new array")
+        return np.asarray(self.to_ndarray("rgb24"), dtype)
 
     @property
     def time(self) -> float | None:
@@ -119,6 +150,17 @@ class Frame:
             mask = changes.pop("damage")
             changes |= {"_damage": mask, "damaged": mask is not None}
         return dataclasses.replace(self, **changes)
+
+    def without_side(self) -> "Frame":
+        """This frame with its picture and tags alone, which is small enough to send to another process."""
+        is_lossy = self.is_lossy or self.side is not None
+        return self.replace(side=None, qp_steps=None, block_vectors=None, exported_motion=None, is_lossy=is_lossy)
+
+    def motion_table(self) -> Array:
+        """`side.motion.table()`, or the vectors that FFmpeg exported in the same columns. It may have no rows."""
+        if self.side is not None and (motion := self.side.motion) is not None:
+            return motion.table()
+        return np.empty((0, 10), np.int32) if self.exported_motion is None else self.exported_motion
 
     def with_planes(self, planes: Sequence[Array], *, bit_depth: int | None = None) -> "Frame":
         """This frame with other samples, as a post-processor yields it. The size and the bit depth may change.
@@ -149,15 +191,24 @@ class Frame:
             _damage=damage,
         )
 
-    def to_ndarray(self, format: str | None = None, *, upright: bool = False) -> Array:
+    def to_ndarray(
+        self, format: str | None = None, *, upright: bool = False, width: int | None = None, height: int | None = None
+    ) -> Array:
         """The picture as one new array, laid out as PyAV's `to_ndarray` does it.
 
         Args:
             format: "rgb24" or "bgr24" for (height, width, 3) uint8, "gray" for (height, width), any other
                 pixel format that PyAV knows, or None for the frame's own.
             upright: Whether to apply `rotation` and `mirrored`. It needs a format with whole pixels.
+            width, height: The size to scale the result to. One that is left out stays as it is.
         """
-        return formats.to_ndarray(self, format, upright=upright)
+        if upright and self.rotation % 180:
+            width, height = height, width
+        size = self.width if width is None else width, self.height if height is None else height
+        if min(size) < 1:
+            raise ValueError("the width and height must be at least 1")
+        frame = self if size == (self.width, self.height) else formats.resized(self, *size)
+        return formats.to_ndarray(frame, format, upright=upright)
 
     def to_image(self, *, upright: bool = False) -> "PIL.Image.Image":
         """The picture as an RGB image of Pillow's."""

@@ -84,11 +84,11 @@ class Chain:
 
     def __init__(self, *, pixels: bool) -> None:
         self._pixels = pixels
-        self._processors: list[PostProcessor] = []
+        self.processors: list[PostProcessor] = []
         self._layout: object = None
 
     def append(self, processor: PostProcessor) -> None:
-        self._processors.append(checked(processor, pixels=self._pixels))
+        self.processors.append(checked(processor, pixels=self._pixels))
 
     def push(self, frames: Iterable[Frame]) -> Iterator[Frame]:
         for frame in frames:
@@ -102,14 +102,14 @@ class Chain:
 
     def flush(self) -> Iterator[Frame]:
         self._layout = None
-        for stage, processor in enumerate(self._processors):
+        for stage, processor in enumerate(self.processors):
             yield from self._pass_on(processor.flush(), stage + 1)
 
     def discard(self) -> None:
         """Drops what the processors hold, so that they can serve another stream."""
         if self._layout is not None and not sys.is_finalizing():
             self._layout = None
-            for processor in self._processors:
+            for processor in self.processors:
                 with contextlib.suppress(Error):  # it would be about a stream that nobody wants any more
                     list(processor.flush())
 
@@ -119,15 +119,15 @@ class Chain:
         This is for finalisers. The garbage collector may run one while its thread holds any lock, so a processor that
         was flushed there could wait for ever.
         """
-        if self._layout is not None and self._processors:
+        if self._layout is not None and self.processors:
             _abandoned.append(self)
 
     def _pass_on(self, frames: Iterable[Frame], stage: int) -> Iterator[Frame]:
-        if stage == len(self._processors):
+        if stage == len(self.processors):
             yield from frames
         else:
             for frame in frames:
-                yield from self._pass_on(self._processors[stage].push(frame), stage + 1)
+                yield from self._pass_on(self.processors[stage].push(frame), stage + 1)
 
 
 def _discard_abandoned() -> None:

@@ -9,6 +9,7 @@ from enum import IntEnum, StrEnum
 from typing import Any, NamedTuple
 
 from ..kernels import Array
+from .motion import Distances, flow_per_frame, vector_table
 
 
 class CodecId(StrEnum):
@@ -82,13 +83,38 @@ class PlaneSide(ABC):
         return None
 
 
-class Motion(NamedTuple):
-    """Motion for each 4×4 luma block, in both reference lists."""
-
+class _MotionArrays(NamedTuple):
     vectors: Array
     """(2, H/4, W/4, 2) int16: (x, y) in quarter samples. The source is at position + vector."""
     references: Array
     """(2, H/4, W/4) int32: the `number` of the frame pointed to, or −1 for none."""
+
+
+class Motion(_MotionArrays):
+    """Motion for each 4×4 luma block, in both reference lists. It unpacks as (vectors, references)."""
+
+    _distances = Distances({})
+    _sizes: Array | None = None
+
+    def described(self, distances: Distances, sizes: Array) -> "Motion":
+        """Takes from a decoder how far the references are, and each macroblock's partition size or 0."""
+        self._distances, self._sizes = distances, sizes
+        return self
+
+    def table(self) -> Array:
+        """(count, 10) int32: a row for each partition and list, as FFmpeg exports them and mv-extractor gives them.
+
+        The columns are source (−1 for list 0, and 1 for list 1), width, height, source x and y, the x and y of the
+        block's centre, motion x and y, and the motion's scale. A partition below 8×8 is given by its first block.
+        """
+        return vector_table(self.vectors, self.references, self._sizes)
+
+    def flow(self) -> Array:
+        """(H/4, W/4, 2) float32: the (x, y) by which each block moves in one frame of display time, in pixels.
+
+        It points forwards in time, and is the mean over both lists. An intra block has 0.
+        """
+        return flow_per_frame(self.vectors, self.references, self._distances)
 
 
 class SideInfo:

@@ -1,8 +1,9 @@
-"""Vectors and residuals for a model that learns from compressed video. An `IterableDataset` can wrap `samples`.
+"""Random clips with their motion and residuals, for a model that learns from compressed video.
 
-Run it as `python data_loader.py clip.mp4`.
+An `IterableDataset` can wrap `samples`. Run it as `python data_loader.py clip.mp4`.
 """
 
+import itertools
 import sys
 
 import numpy as np
@@ -10,15 +11,23 @@ import numpy as np
 import deadzone
 
 
-def samples(path):
-    """For each frame of H.264: motion (2, H/4, W/4) in pixels, and the luma residual (H, W), at the coded size."""
-    with deadzone.open(path, fallback=False, threads=1) as video:  # the loader's workers are the parallelism
-        for frame in video:
-            vectors, references = frame.side.motion
-            motion = np.where(references[0] >= 0, vectors[0].transpose(2, 0, 1) / 4, 0)
-            yield {"motion": motion.astype(np.float32), "residual": frame.side.planes[0].residual.astype(np.float32)}
+def samples(paths, length=4, seed=0):
+    """Endless clips of H.264, at its coded size.
+
+    Each has the motion as (length, 2, H/4, W/4) in pixels a frame, and the luma residual as (length, H, W).
+    """
+    random = np.random.default_rng(seed)
+    while True:
+        # The loader's workers are the parallelism.
+        with deadzone.open(paths[random.integers(len(paths))], fallback=False, threads=1) as video:
+            start = random.integers(len(video) - length + 1)
+            sides = [frame.side for frame in video[start : start + length]]
+        yield {
+            "motion": np.stack([side.motion.flow().transpose(2, 0, 1) for side in sides]),
+            "residual": np.stack([side.planes[0].residual for side in sides], dtype=np.float32),
+        }
 
 
 if __name__ == "__main__":
-    for sample in samples(sys.argv[1]):
+    for sample in itertools.islice(samples(sys.argv[1:]), 8):
         print({name: (array.shape, round(float(abs(array).mean()), 2)) for name, array in sample.items()})

@@ -1,26 +1,39 @@
 """Runs a source through deadzone's decoder, and changes to FFmpeg's if that refuses it."""
 
 import itertools
-import logging
-import math
 from collections.abc import Iterator
+from typing import Any
 
 from ..bitstream.errors import DamagedError, EncryptedError, Error, UnsupportedError
-from ..decoder.codec import DecodeContext
+from ..decoder.codec import DecodeContext, Resumption
 from ..decoder.frame import Frame
 from ..decoder.registry import CODECS
 from .readers.source import Piece, Source
 
-log = logging.getLogger(__name__)
-
 _LOSSLESS_CODECS = {"rawvideo", "ffv1", "png", "bmp", "ppm", "pgm"}  # which have no side information to lose
+_MOST_LEADING = 128  # pictures
 _REPLAY_BYTES = 16 * 2**20  # of a pipe, kept in case FFmpeg has to start it over
 
 
 class Decoding:
-    """One pass over a source, from where it stands."""
+    """One pass over a source that stands at its start, or at the `mark` of the key picture to resume at.
 
-    def __init__(self, source: Source, context: DecodeContext, *, fallback: bool) -> None:
+    Attributes:
+        piece: The one that was read last.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        context: DecodeContext,
+        *,
+        fallback: bool,
+        resumption: Resumption | None = None,
+        mark: Any = None,
+    ) -> None:
+        self.piece = Piece(b"")
+        self._resumption = resumption
+        self._mark = mark
         self._source = source
         self._context = context
         self._fallback = fallback
@@ -28,6 +41,20 @@ class Decoding:
         self._delivered = 0
         self._replay: list[Piece] = []
         self._replay_is_whole = True
+
+    def look_ahead(self) -> list[Piece]:
+        """The first piece, and those after it that are shown before it. Decoding will still get them."""
+        seen = list(itertools.islice(self._pieces, 1))
+        first = seen[0].packet_info if seen else None
+        count = len(seen)
+        for piece in self._pieces if first and first.pts is not None else ():
+            seen.append(piece)
+            pts = piece.packet_info.pts if piece.packet_info else None
+            if first is None or first.pts is None or pts is None or pts >= first.pts or count > _MOST_LEADING:
+                break
+            count += 1
+        self._pieces = itertools.chain(seen, self._pieces)
+        return seen[:count]
 
     def frames(self) -> Iterator[Frame]:
         return self._source.assemble(self._pictures())
@@ -40,21 +67,24 @@ class Decoding:
         except EncryptedError:
             raise
         except UnsupportedError as error:
-            if not self._fallback or self._context.skip_before == math.inf:  # a seek's scan of the headers ends here
+            if not self._fallback:
                 raise
             if self._source.codec in _LOSSLESS_CODECS:
-                log.info("FFmpeg decodes %s (%s)", self._source.name, self._source.codec)
+                self._context.notice("FFmpeg decodes %s (%s)", self._source.name, self._source.codec, is_warning=False)
             else:
-                log.warning("%s, so FFmpeg decodes %s, with no side information", error, self._source.name)
+                self._context.notice("%s, so FFmpeg decodes %s, with no side information", error, self._source.name)
             yield from self._decode_with_ffmpeg(str(error))
 
     def _decode_natively(self) -> Iterator[Frame]:
         if self._source.codec not in CODECS:
             raise UnsupportedError(f"the codec is {self._source.codec}, and only JPEG and H.264 are decoded natively")
         codec = CODECS[self._source.codec](self._context, self._source.extradata)
+        if self._resumption:
+            codec.resume(self._resumption)
         size = 0
         try:
             for piece in self._pieces:
+                self.piece = piece
                 self._remember(piece, size)
                 yield from self._source.check_frames(codec.decode(piece.data, piece.packet_info))
                 size += len(piece.data)
@@ -79,12 +109,13 @@ class Decoding:
 
         pieces: Iterator[Piece] = itertools.chain(self._replay, self._pieces)
         if self._source.is_seekable:
-            self._source.rewind()
+            self._source.go_to(self._mark)
             pieces = self._source.pieces()
         codec = FallbackCodec(self._source, self._context)
 
         def decode() -> Iterator[Frame]:
             for piece in pieces:
+                self.piece = piece
                 yield from codec.decode(piece)
             yield from codec.flush()
 

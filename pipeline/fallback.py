@@ -14,14 +14,12 @@ from ..bitstream.errors import UnsupportedError
 from ..decoder.codec import DecodeContext, PacketInfo
 from ..decoder.color import ColorModel, ColorRange
 from ..decoder.frame import Frame, PictureType
-from ..decoder.pixels.formats import PLANAR_FORMATS, av_planes, format_name
-from ..decoder.side import read_only
-from .fallback_exports import EXPORTING_CODECS, ExportedSteps, exported_vectors
+from ..decoder.pixels.importing import attributes_of
+from .fallback_exports import EXPORTING_CODECS, ExportedSteps, exported_table, exported_vectors
 from .readers.appearance import matrix_orientation
-from .readers.photo_metadata import PILLOW_FORMATS, photo_metadata, png_without_exif
+from .readers.photo_metadata import PILLOW_FORMATS, photo_metadata, png_without_exif, rgb_of_jpeg_tiff
 from .readers.source import Piece, Source
 
-_DEPTHS = (8, 9, 10, 12, 14, 16)
 _CODECS_WITH_CENTRED_CHROMA = {"mjpeg", "mpeg1video", "h261", "h263", "flv1", "theora", "vp8", "webp"}
 _PICTURE_CODECS = {
     "apng", "bmp", "dpx", "exr", "fits", "jpeg2000", "jpegls", "pam", "pbm", "pcx", "pfm", "pgm", "png", "psd", "sgi",
@@ -52,22 +50,19 @@ class FallbackCodec:
         self._delay: int | None = None
         self._exported_steps = ExportedSteps(source.codec)
         codec_context: Any = source.ffmpeg_decoder() or av.CodecContext.create(source.codec, "r")
-        codec_context.options = {
-            "export_side_data": "venc_params+mvs",
-            "max_pixels": str(min(context.limits.pixels, 2**31 - 1)),
-        }
-        # With frame threads, FFmpeg may export a picture's steps while another thread still writes them.
-        # They also hold frames back.
-        is_in_step = source.codec in (*EXPORTING_CODECS, *PILLOW_FORMATS) or source.is_live
-        codec_context.thread_type = "SLICE" if is_in_step else "AUTO"
-        codec_context.thread_count = context.threads
+        if not codec_context.is_open:  # after a seek, it is
+            _set_up(codec_context, source, context)
         context.limits.check_picture(codec_context.width, codec_context.height)
         self._codec_context: VideoCodecContext = codec_context
 
     def decode(self, piece: Piece) -> Iterator[Frame]:
         self._packet_info = piece.packet_info or PacketInfo()
         if self._name in PILLOW_FORMATS:
-            self._photo = photo_metadata(piece.data, self._name)
+            self._photo = photo_metadata(piece.data, self._name, self._context.extras)
+        if self._name == "tiff" and (rgb := rgb_of_jpeg_tiff(piece.data, self._context.limits)) is not None:
+            self._context.notice("Pillow decodes this TIFF file, as FFmpeg gets its colours wrong", is_warning=False)
+            yield from self._take([av.VideoFrame.from_ndarray(rgb, "rgb24")])
+            return
         if self._name == "png" and (plain := png_without_exif(piece.data)) is not piece.data:
             piece = Piece(plain, self._packet_info, av.Packet(plain))
         if piece.packet is not None:
@@ -92,6 +87,9 @@ class FallbackCodec:
                 raise UnsupportedError(f"FFmpeg cannot decode it either ({cause})") from None
             self._context.report_damage(f"FFmpeg rejects a packet ({cause})")
             return
+        yield from self._take(frames)
+
+    def _take(self, frames: list[av.VideoFrame]) -> Iterator[Frame]:
         for frame in frames:
             self._context.limits.check_picture(frame.width, frame.height)
             if frame.is_corrupt:
@@ -102,52 +100,40 @@ class FallbackCodec:
             yield result
 
     def _convert(self, decoded: av.VideoFrame) -> Frame:
-        model, ratio, depth = _layout(decoded.format)
-        name = format_name({ColorModel.GRAY: "gray", ColorModel.RGB: "gbrp"}.get(model) or PLANAR_FORMATS[ratio], depth)
-        frame = decoded if decoded.format.name.replace("yuvj", "yuv") == name else decoded.reformat(format=name)
-        planes = av_planes(frame) if self._context.pixels else []
-        is_full = model == ColorModel.RGB or "yuvj" in decoded.format.name
-        is_full |= model == ColorModel.GRAY and self._name in _PICTURE_CODECS and not decoded.color_range
+        attributes = attributes_of(decoded, pixels=self._context.pixels)
+        model, depth = attributes["color_model"], attributes["bit_depth"]
+        if model == ColorModel.GRAY and self._name in _PICTURE_CODECS and not decoded.color_range:
+            attributes["color_range"] = ColorRange.JPEG
         side_data = {} if self._name in _CODECS_WITH_NAMED_PROFILES else _side_data(decoded)
         self._context.extras.update(words for name, words in _EXTRAS.items() if side_data.get(name) is not None)
         if not self._number and _is_translucent(decoded):
             self._context.extras.add("transparency")
-        matrix = side_data.get("DISPLAYMATRIX")
+        if matrix := side_data.get("DISPLAYMATRIX"):
+            orientation = matrix_orientation(memoryview(bytes(matrix)).cast("i").tolist())
+            attributes["rotation"], attributes["mirrored"] = orientation
         profile = side_data.get("ICC_PROFILE")
-        rotation, mirrored = matrix_orientation(memoryview(bytes(matrix)).cast("i").tolist()) if matrix else (0, False)
+        table = exported_table(side_data.get("MOTION_VECTORS"))
         has_clock = self._packet_info.time_base is not None
         rate = self._codec_context.framerate
         frame_period = 1 / rate if rate else None
-        result = Frame(
-            planes=tuple(map(read_only, planes[2:] + planes[:2] if model == ColorModel.RGB else planes)),
-            width=frame.width,
-            height=frame.height,
-            color_model=model,
-            sampling=((1, 1),) if model == ColorModel.GRAY else (ratio, (1, 1), (1, 1)),
-            bit_depth=depth,
-            chroma_cosited=self._name not in _CODECS_WITH_CENTRED_CHROMA,
-            field_order=self._field_order(decoded),
-            number=self._number,
-            pts=self._pts(decoded) if has_clock else None,
-            duration=decoded.duration or None if has_clock else 1,
-            time_base=self._packet_info.time_base if has_clock else frame_period,
-            key_frame=decoded.key_frame,
-            pict_type=PictureType(decoded.pict_type if decoded.pict_type <= PictureType.B else PictureType.P),
-            colorspace=decoded.colorspace,
-            color_primaries=decoded.color_primaries,
-            color_trc=decoded.color_trc,
-            color_range=ColorRange.JPEG if is_full else ColorRange(decoded.color_range),
-            icc_profile=bytes(profile) if profile else None,
-            sample_aspect_ratio=self._codec_context.sample_aspect_ratio or None,
-            rotation=rotation,
-            mirrored=mirrored,
-            qp_steps=self._exported_steps.of(decoded, side_data.get("VIDEO_ENC_PARAMS"), depth),
-            is_lossy=self._codec_context.codec.lossy and model != ColorModel.RGB,  # as lossless WebP is
-            block_vectors=exported_vectors(decoded, side_data.get("MOTION_VECTORS")),
-        )
-        result = result.replace(**self._photo) if self._photo else result
+        attributes |= {
+            "chroma_cosited": self._name not in _CODECS_WITH_CENTRED_CHROMA,
+            "field_order": self._field_order(decoded),
+            "number": self._number,
+            "pict_type": PictureType.of(decoded.pict_type),
+            "pts": self._pts(decoded) if has_clock else None,
+            "duration": decoded.duration or None if has_clock else 1,
+            "time_base": self._packet_info.time_base if has_clock else frame_period,
+            "icc_profile": bytes(profile) if profile else None,
+            "sample_aspect_ratio": self._codec_context.sample_aspect_ratio or None,
+            "qp_steps": self._exported_steps.of(decoded, side_data.get("VIDEO_ENC_PARAMS"), depth),
+            "is_lossy": self._codec_context.codec.lossy and model != ColorModel.RGB,  # as lossless WebP is
+            "block_vectors": exported_vectors(decoded, table),
+            "exported_motion": table,
+        }
+        result = Frame(**attributes | self._photo)
         if decoded.is_corrupt:
-            return result.replace(damage=np.broadcast_to(True, (frame.height, frame.width)))
+            return result.replace(damage=np.broadcast_to(True, (result.height, result.width)))
         return result
 
     def _pts(self, decoded: av.VideoFrame) -> int | None:
@@ -167,6 +153,18 @@ class FallbackCodec:
         if order in _INTERLACED_ORDERS:
             return order
         return _TOP_FIRST if _is_top_field_first(decoded) else _BOTTOM_FIRST
+
+
+def _set_up(codec_context: Any, source: Source, context: DecodeContext) -> None:
+    codec_context.options = {
+        "export_side_data": "venc_params+mvs",
+        "max_pixels": str(min(context.limits.pixels, 2**31 - 1)),
+    }
+    # With frame threads, FFmpeg may export a picture's steps while another thread still writes them.
+    # They also hold frames back.
+    is_in_step = source.codec in (*EXPORTING_CODECS, *PILLOW_FORMATS) or source.is_live
+    codec_context.thread_type = "SLICE" if is_in_step else "AUTO"
+    codec_context.thread_count = context.threads
 
 
 def _is_translucent(frame: av.VideoFrame) -> bool:
@@ -192,15 +190,3 @@ def _is_top_field_first(frame: av.VideoFrame) -> bool:
 def _side_data(frame: av.VideoFrame) -> Any:
     """A mapping by the type's name. The frame's own `side_data` would tie it up in a reference cycle."""
     return SideDataContainer(frame)  # type: ignore[call-arg]
-
-
-def _layout(format: av.VideoFormat) -> tuple[ColorModel, tuple[int, int], int]:
-    """The planar layout that holds a pixel format's colours without loss. Alpha is left out."""
-    components = [component for component in format.components if not component.is_alpha]
-    depth = next((depth for depth in _DEPTHS if depth >= max(component.bits for component in components)), 16)
-    if format.is_rgb or format.has_palette:
-        return ColorModel.RGB, (1, 1), depth
-    if len(components) < 3:
-        return ColorModel.GRAY, (1, 1), depth
-    ratio = 64 // format.chroma_width(64), 64 // format.chroma_height(64)
-    return ColorModel.YCBCR, ratio, depth

@@ -6,9 +6,11 @@ from typing import Any
 import av
 import numpy as np
 
+from ..decoder.side import read_only
 from ..kernels import Array
 
 _MACROBLOCK = 16
+_TABLE_COLUMNS = "source", "w", "h", "src_x", "src_y", "dst_x", "dst_y", "motion_x", "motion_y", "motion_scale"
 _H264_STEP_AT_QP_0 = 0.625
 _MPEG_CODECS = {"mpeg1video", "mpeg2video", "mpeg4", "h263", "flv1"}
 EXPORTING_CODECS = {"h264", *_MPEG_CODECS}
@@ -65,12 +67,19 @@ def _qp_map(parameters: Any) -> Array:
     return qps
 
 
-def exported_vectors(frame: av.VideoFrame, side_data: Any) -> Array | None:
-    """For each macroblock, a vector (x, y) in pixels to an earlier frame, or zero."""
+def exported_table(side_data: Any) -> Array | None:
+    """The vectors in the columns of `Motion.table`."""
     if side_data is None:
         return None
     blocks = side_data.to_ndarray()
-    blocks = blocks[blocks["source"] < 0]
+    return read_only(np.stack([blocks[name].astype(np.int32) for name in _TABLE_COLUMNS], axis=1))
+
+
+def exported_vectors(frame: av.VideoFrame, table: Array | None) -> Array | None:
+    """For each macroblock, a vector (x, y) in pixels to an earlier frame, or zero."""
+    if table is None:
+        return None
+    blocks = dict(zip(_TABLE_COLUMNS, table[table[:, 0] < 0].T, strict=True))
     rows, columns = _macroblocks(frame)
     vectors = np.zeros((rows, columns, 2), np.float32)
     row = np.clip(blocks["dst_y"] // _MACROBLOCK, 0, rows - 1)

@@ -20,6 +20,7 @@ def overlapped(processor: PostProcessor, threads: int) -> PostProcessor:
 class _Overlapped:
     def __init__(self, processor: TwoPhaseProcessor) -> None:
         self._processor = processor
+        self.needs_every_frame = getattr(processor, "needs_every_frame", False)
         self._executor = OrderedExecutor(queues=1, threads=2)
         self._jobs: deque[tuple[int, list[Frame]]] = deque()
 

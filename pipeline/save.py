@@ -1,21 +1,104 @@
-"""Writes an open video's frames to a file."""
+"""Writes an open video, or any frames, to a file."""
 
 import contextlib
-from collections.abc import Callable, Generator, Sequence
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from fractions import Fraction
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ..decoder.frame import Frame
+from ..kernels import Array
+from .readers.options import as_rate
 from .realtime.read_ahead import ReadAhead
+from .timestamps import own_rate, plausible_rate
 from .video import Video
 from .writers import write_frames
 from .writers.destination import Destination
 from .writers.excerpt import Excerpt
-from .writers.options import DEFAULTS, WriteOptions
+from .writers.options import DEFAULTS, Format, VideoCodec, WriteOptions
 
 _WRITE_BEHIND = 2  # frames
 
 
 def save(
+    source: Video | Frame | Array | Iterable[Frame | Array],
+    path: str | os.PathLike[str],
+    *,
+    share: bool = False,
+    codec: VideoCodec | None = None,
+    crf: float | None = None,
+    quality: int | None = None,
+    format: Format | None = None,
+    strip_metadata: bool = False,
+    frames: int | None = None,
+    fps: float | str | Fraction | None = None,
+    force: bool = False,
+) -> None:
+    """Writes a video or picture as the commands do, in the format that the name's extension asks for.
+
+    Args:
+        source: An open video, which is written from where it stands with its sound and metadata; or a frame, a uint8
+            array of (height, width) or (height, width, 3) for RGB, or any iterable of those.
+        path: The file, or a pattern for numbered pictures such as "frames/%05d.png".
+        share: Make a small file that browsers and phones play.
+        codec, crf: The video's codec and rate factor, in place of the format's own.
+        quality: From 1 to 100, for JPEG and WebP.
+        format: The format, in place of the extension's.
+        strip_metadata: Leave out tags, chapters, subtitles, and EXIF, XMP and ICC data.
+        frames: The most frames to write.
+        fps: The rate at which to show loose frames, in place of their own times. Those without have 25.
+        force: Replace an existing file. The video's own input is never replaced.
+
+    Raises:
+        FileError: The file exists or cannot be written.
+        ValueError: The options do not go together.
+    """
+    options = WriteOptions(
+        format=format, share=share, codec=codec, crf=crf, quality=quality, strip_metadata=strip_metadata
+    )
+    options.format_of(Path(path))
+    if frames is not None and frames < 1:
+        raise ValueError(f"frames must be at least 1, not {frames}")
+    if isinstance(source, Video):
+        if fps is not None:
+            raise ValueError("a video keeps its own times; open() takes fps for one that has none")
+        write_video(source, Path(path), force=force, frames=frames, options=options)
+        return
+    is_one_array = isinstance(source, np.ndarray) and (source.ndim == 2 or (source.ndim == 3 and source.shape[2] == 3))
+    pictures: Any = [source] if isinstance(source, Frame) or is_one_array else source
+    timed = _on_one_clock(map(_as_frame, pictures), None if fps is None else as_rate(fps))
+    excerpt = Excerpt(starts_late=True, frames=frames)
+    write_frames(timed, None, Path(path), excerpt, Destination([], force=force), lambda frame: None, options)
+
+
+def _as_frame(picture: Frame | Array) -> Frame:
+    if isinstance(picture, Frame):
+        return picture
+    return Frame.from_ndarray(picture, "gray" if np.ndim(picture) == 2 else "rgb24")
+
+
+def _on_one_clock(frames: Iterable[Frame], rate: Fraction | None) -> Iterator[Frame]:
+    """Frames keep their distances in time where those run forwards, and else follow one another."""
+    time_base: Fraction | None = None
+    shift = end = Fraction(0)
+    latest: Fraction | None = None
+    for frame in frames:
+        step = 1 / (rate or plausible_rate(own_rate(frame)))
+        own = None if rate or frame.pts is None or frame.time_base is None else frame.pts * frame.time_base
+        time_base = time_base or (step if own is None or frame.time_base is None else frame.time_base)
+        if own is None or (latest is not None and own + shift <= latest):
+            shift = end - (own or 0)
+        latest = (own or 0) + shift
+        end = latest + step
+        yield frame.replace(
+            pts=round(latest / time_base), duration=max(round(step / time_base), 1), time_base=time_base
+        )
+
+
+def write_video(
     video: Video,
     output: Path,
     *,
@@ -25,7 +108,7 @@ def save(
     on_written: Callable[[Frame], object] = lambda frame: None,
     options: WriteOptions = DEFAULTS,
 ) -> None:
-    """Writes the next `frames` frames, or all, to a file, with their audio where the format has room for it."""
+    """Writes the next `frames` frames, or all, with all else of the video that the format has room for."""
     excerpt = Excerpt(starts_late=not video.is_at_start, frames=frames)
     destination = Destination([*video.files, *also_read], force=force)
     with contextlib.closing(_produced(video)) as produced:

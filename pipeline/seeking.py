@@ -1,14 +1,24 @@
-"""Finds the key frame from which to decode, in order to reach a given frame exactly."""
+"""Decodes a source from any frame on, by way of the nearest key frame that gives it exactly."""
 
-from collections import deque
-from collections.abc import Iterable
-from typing import NamedTuple
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple, Self
 
+from ..bitstream.errors import DamagedError
+from ..bitstream.h264.nal import NalSplitter
+from ..bitstream.h264.slice_header import is_entry_point
+from ..decoder.codec import DecodeContext, is_placeholder
 from ..decoder.frame import Frame
+from .decoder_switch import Decoding
+from .frame_index import FrameIndex, KeyPoint
+from .readers.source import Piece, Source
+from .timestamps import Clock
 
-# Pictures are scanned in decoding order, from which their place on screen may differ by this many.
-_REORDERING = 16
 _TOLERANCE = 1e-6  # seconds
+_MOST_LEADING = 128  # frames that may be decoded after a key frame and shown before it
+
+Placed = tuple[int, Frame]
+"""A frame after its place in display order."""
 
 
 class Target(NamedTuple):
@@ -17,20 +27,125 @@ class Target(NamedTuple):
     time: float | None = None
     place: int | None = None
 
-    def is_reached(self, index: int, frame: Frame) -> bool:
+    @classmethod
+    def after(cls, frame: Frame) -> "Target":
+        return cls(time=(frame.time or 0.0) + 2 * _TOLERANCE)
+
+    def is_reached(self, place: int, frame: Frame) -> bool:
         if self.time is None:
-            return index >= (self.place or 0)
+            return place >= (self.place or 0)
         return frame.time is not None and frame.time >= self.time - _TOLERANCE
 
+    def is_passed(self, place: int, frame: Frame) -> bool:
+        """Whether an earlier frame may be the one."""
+        return place > (self.place or 0) if self.time is None else (frame.time or 0.0) > self.time + _TOLERANCE
 
-def find_entry(placeholders: Iterable[Frame], target: Target) -> int:
-    """The `number` of the last key frame that is safely before the target."""
-    entry = 0
-    recent = deque[Frame]()
-    for index, frame in enumerate(placeholders):
-        if target.is_reached(index, frame):
-            break
-        recent.append(frame)
-        if len(recent) > _REORDERING and (passed := recent.popleft()).key_frame:
-            entry = passed.number
-    return entry
+
+class Cursor:
+    """An iterator over a source's frames, each with its place, that can be moved."""
+
+    def __init__(self, source: Source, context: DecodeContext, *, fallback: bool) -> None:
+        self._source = source
+        self._context = context
+        self._fallback = fallback
+        self._frames: Iterator[Placed] = self._from_start()
+        self._target = Target()
+        self._index: FrameIndex | None = None
+        self._is_due = False  # whether it has yet to move
+        self._last: Placed | None = None
+        self._is_at_start = True
+        self._hidden = 0  # how many more pictures than frames come before the last key frame
+
+    def __iter__(self) -> Self:
+        return self
+
+    def seek(self, target: Target, index: FrameIndex) -> None:
+        """The work is done when the next frame is asked for."""
+        self._target, self._index, self._is_due = target, index, True
+
+    def __next__(self) -> Placed:
+        if self._is_due:
+            self._move(may_skip=True)
+            self._is_due = False
+        while True:
+            self._last, self._is_at_start = None, False  # which they stay if decoding ends or fails
+            self._last = place, frame = next(self._frames)
+            if not self._target.is_reached(place, frame):
+                continue
+            if not is_placeholder(frame):
+                self._target = Target()
+                return place, frame
+            self._target = Target(place=place)  # a picture that was passed over is shown late
+            self._move(may_skip=False)
+
+    def _move(self, *, may_skip: bool) -> None:
+        assert self._index is not None
+        target = self._target
+        is_ahead = self._is_at_start or (self._last is not None and not target.is_reached(*self._last))
+        reached = self._last[0] + 1 if self._last else 0
+        self._last, self._is_at_start = None, False
+
+        def pass_over_to_target() -> None:
+            """Pictures to which none refers are not decoded on the way."""
+            self._context.wanted_from = target.place + self._hidden if target.place and may_skip else 0
+
+        time = None if target.time is None else target.time + _TOLERANCE
+        for key in self._index.keys_before(target.place, time):
+            if is_ahead and key.place <= reached:
+                break
+            is_ahead = False
+            self._hidden = key.resumption.number - key.place
+            pass_over_to_target()
+            frames = self._from_key(key)
+            if (first := next(frames, None)) and not target.is_passed(*first):
+                self._frames = itertools.chain([first], frames)
+                return
+        if not is_ahead:
+            self._source.go_to(None)
+            self._frames, self._hidden = self._from_start(), 0
+        pass_over_to_target()
+
+    def _clock(self) -> Clock:
+        return Clock(self._source.frame_rate, has_clock=self._source.has_clock)
+
+    def _from_start(self) -> Iterator[Placed]:
+        clock = self._clock()
+        for place, frame in enumerate(Decoding(self._source, self._context, fallback=self._fallback).frames()):
+            yield place, clock.with_timestamp(self._source.describe(frame))
+        if clock.is_unused:
+            cause = self._context.first_damage or "it has no coded picture"
+            raise DamagedError(f"no frame of {self._source.name} can be decoded: {cause}")
+
+    def _from_key(self, key: KeyPoint) -> Iterator[Placed]:
+        """Nothing, if the key frame turns out to be none."""
+        self._source.go_to(key.mark)
+        decoding = Decoding(
+            self._source, self._context, fallback=self._fallback, resumption=key.resumption, mark=key.mark
+        )
+        pieces = decoding.look_ahead()
+        if not pieces or not (key.resumption.headers or self._is_entry_point(pieces[0])):
+            return
+        clock = self._clock()
+        if key.stamp:
+            clock.start_at(*key.stamp)
+        frames = (clock.with_timestamp(self._source.describe(frame)) for frame in decoding.frames())
+        first = next(
+            ((n, each) for n, each in enumerate(itertools.islice(frames, _MOST_LEADING)) if each.key_frame), None
+        )
+        if first is None:
+            return
+        given, frame = first
+        stated = sum(not piece.packet_info.is_hidden for piece in pieces[1:] if piece.packet_info)
+        start = key.place + (0 if key.is_exact else max(given, stated))
+        late_by = (frame.pts or 0) - key.stamp[0] if key.is_exact and key.stamp else 0
+        for place, each in enumerate(itertools.chain([frame], frames), start):
+            is_from_fallback = each.side is None and not is_placeholder(each)
+            yield place, each.replace(number=place, pts=(each.pts or 0) - late_by) if is_from_fallback else each
+
+    def _is_entry_point(self, piece: Piece) -> bool:
+        """Containers call some pictures of H.264 key frames that are not."""
+        if self._source.codec != "h264":
+            return True
+        splitter = NalSplitter(self._context.limits)
+        splitter.configure((piece.packet_info and piece.packet_info.extradata) or self._source.extradata or b"")
+        return is_entry_point(splitter.packet(piece.data))

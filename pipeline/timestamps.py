@@ -39,6 +39,10 @@ class Clock:
         """Whether no frame has passed yet."""
         return self._time_base is None
 
+    def start_at(self, pts: int, time_base: Fraction) -> None:
+        """Gives the next frame that time, if it has none."""
+        self._next_pts, self._time_base = pts, time_base
+
     def with_timestamp(self, frame: Frame) -> Frame:
         if frame.pts is not None and frame.time_base is not None:
             self._next_pts = frame.pts + (frame.duration or self._ticks(frame))

@@ -1,29 +1,26 @@
-"""`open()`, and the `Video` that it returns."""
+"""The `Video` that `open()` returns."""
 
 import contextlib
+import itertools
 import math
-import os
-from collections.abc import Callable, Generator, Iterable, Iterator
+import operator
+import threading
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self, SupportsIndex, overload
 
-from ..bitstream.errors import DamagedError, FileError, UnsupportedError
-from ..bitstream.limits import Limits
+from ..bitstream.errors import Error, FileError
 from ..decoder.codec import DecodeContext
 from ..decoder.frame import Frame
-from ..decoder.processor import Chain, PostProcessor, checked
-from ..kernels.threads import thread_count
-from .decoder_switch import Decoding
-from .overlap import overlapped
-from .readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, RetryPolicy
-from .readers.options import ReadOptions, as_rate
-from .readers.probe import Input, open_source
+from ..decoder.processor import Chain
+from .frame_index import FrameIndex
+from .random_access import RandomAccess
+from .readers.network import RetryPolicy
 from .readers.source import Source
 from .realtime.load_shedding import BACKLOG, LoadShedder, paced
 from .realtime.read_ahead import ReadAhead
-from .seeking import Target, find_entry
-from .timestamps import Clock
+from .seeking import Cursor, Target
 
 if TYPE_CHECKING:
     import asyncio
@@ -32,8 +29,16 @@ _READ_AHEAD = 4  # frames that a live source is decoded ahead of the post-proces
 _CLOSING_SECONDS = 0.5  # a source that is silent for longer is closed by its own thread
 
 
+class NoLengthError(Error, TypeError):
+    """It is a `TypeError`, which `list()` takes to mean that it must just iterate."""
+
+
 class Video:
-    """An open input. Iterating gives its frames in display order, in constant memory."""
+    """An open input. Iterating gives its frames in display order, in constant memory.
+
+    A file also has a length, and gives any frame by its place: `video[n]`, `video[a:b:step]` or `video[[a, b, c]]`.
+    That does not move the iteration.
+    """
 
     def __init__(
         self,
@@ -54,8 +59,17 @@ class Video:
         self._reads_ahead = load_shedder is not None
         self._read_ahead: ReadAhead[tuple[int, Frame]] | None = None
         self._coming: asyncio.Future[Frame | None] | None = None
-        self._decoded: Iterator[tuple[int, Frame]] = enumerate(self._decode())
+        self._cursor = Cursor(source, context, fallback=fallback)
+        self._decoded: Iterator[tuple[int, Frame]] = self._cursor
+        self._index = FrameIndex(source, context, fallback=fallback) if source.is_seekable else None
+        self._random_access: RandomAccess | None = None
+        self._lock = threading.RLock()
         self._frames = self._process(Target())
+        self._next_target = Target()
+        self._peeked: list[Frame] = []
+        self._size: tuple[int, int] | None = None
+        self._first: Frame | None = None
+        self._is_closed = False
         self._has_sought = False
         self._arrived_at = 0.0
         self._last: tuple[int, Frame] | None = None
@@ -74,6 +88,29 @@ class Video:
     def frame_count(self) -> int | None:
         """The number of frames that the container states, if any."""
         return self._source.frame_count
+
+    @property
+    def width(self) -> int:
+        """The width of the first frame, after any post-processors and before rotation."""
+        return self._first_size()[0]
+
+    @property
+    def height(self) -> int:
+        """Its height."""
+        return self._first_size()[1]
+
+    @property
+    def duration(self) -> float | None:
+        """The length in seconds. A file that does not state it is read once; for a pipe it is then None."""
+        if self._source.duration is not None or self._index is None:
+            return self._source.duration
+        with self._lock:
+            return self._own_index().duration()
+
+    @property
+    def metadata(self) -> dict[str, str]:
+        """The container's tags, such as "title" and "creation_time"."""
+        return dict(self._source.metadata)
 
     @property
     def dropped(self) -> int:
@@ -98,7 +135,7 @@ class Video:
     @property
     def is_at_start(self) -> bool:
         """Whether nothing has been read or sought yet."""
-        return not self._has_sought and self._last is None
+        return not self._has_sought and self._next_target == Target()
 
     @property
     def has_sought(self) -> bool:
@@ -122,7 +159,45 @@ class Video:
         return self
 
     def __next__(self) -> Frame:
-        return next(self._frames)
+        frame = self._peeked.pop() if self._peeked else next(self._frames)
+        self._size = self._size or (frame.width, frame.height)
+        self._next_target = Target.after(frame)
+        return frame
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __len__(self) -> int:
+        """Where a file lists no frames, its headers are read once."""
+        with self._lock:
+            try:
+                return self._own_index().frame_count()
+            except Error as error:
+                raise NoLengthError(str(error)) from None
+
+    @overload
+    def __getitem__(self, place: SupportsIndex) -> Frame: ...
+    @overload
+    def __getitem__(self, place: slice | Iterable[int]) -> list[Frame]: ...
+    def __getitem__(self, place: SupportsIndex | slice | Iterable[int]) -> Frame | list[Frame]:
+        """Post-processors get a few frames before each one that is wanted, and then start afresh."""
+        with self._lock:
+            if isinstance(place, slice):
+                return self._pick(range(len(self))[place])
+            if isinstance(place, Iterable) and getattr(place, "ndim", None) != 0:
+                return self._pick([self._from_start(each) for each in place])
+            return self._pick([self._from_start(place)])[0]
+
+    def __repr__(self) -> str:
+        facts = [repr(self._source.name), self.codec]
+        if self.is_seekable and not self._is_closed:
+            with contextlib.suppress(Error):
+                first = self.first_decoded()
+                facts.append(f"{first.width}×{first.height}")
+        facts += [f"{float(self.frame_rate):.5g} frames/s"] if self.frame_rate else []
+        facts += [f"{self._source.duration:.2f} s"] if self._source.duration else []
+        facts += ["closed"] if self._is_closed else ["live"] if self._source.is_live else []
+        return f"<deadzone.Video {', '.join(facts)}>"
 
     def __enter__(self) -> Self:
         return self
@@ -138,7 +213,7 @@ class Video:
         import asyncio
 
         self._reads_ahead = True
-        self._coming = self._coming or asyncio.ensure_future(asyncio.to_thread(next, self._frames, None))
+        self._coming = self._coming or asyncio.ensure_future(asyncio.to_thread(next, self, None))
         await asyncio.wait([self._coming])
         coming = self._coming
         self._coming = None
@@ -162,6 +237,11 @@ class Video:
         self.stop()
         with contextlib.suppress(ValueError):  # it is at work on another thread, and ends there
             self._end_frames()
+        self._is_closed = True
+        self._peeked = []
+        for reader in self._index, self._random_access:
+            if reader is not None:
+                reader.close()
         if self._read_ahead is None:
             self._source.close()
         else:
@@ -176,32 +256,79 @@ class Video:
         if (time is None) == (frame is None) or (frame or 0) < 0 or math.isnan(time or 0):
             raise ValueError("give either a time in seconds, or a frame counted from 0")
         target = Target(time, frame)
-        if not self._source.is_seekable and self._last is not None and target.is_reached(*self._last):
+        if self._index is None and self._peeked and self.is_at_start and target.is_reached(0, self._peeked[0]):
+            return
+        if self._index is None and self._last is not None and target.is_reached(*self._last):
             raise FileError(f"cannot go back in {self._source.name}, which is not a file")
-        self._end_frames()
         self._has_sought = True
-        if self._source.is_seekable:
-            self._context.skip_before = self._find_entry_point(target)
-            self._source.rewind()
-            self._decoded = enumerate(self._decode())
+        self._restart(target)
+
+    def first_decoded(self) -> Frame:
+        """A file's first frame, with no post-processing and no pixels. It is internal."""
+        if self._first is None:
+            context = self._context.quiet()
+            with contextlib.closing(self._source.twin(context)) as source:
+                self._first = next(Cursor(source, context, fallback=self._fallback))[1].without_side()
+        return self._first
+
+    def key_places(self) -> list[int]:
+        """About where a file's key frames are, but for the first. It is internal."""
+        return self._own_index().key_places()
+
+    def place_at(self, time: float) -> int:
+        """The place of a file's first frame at or after a time, or else its length. It is internal."""
+        context = self._context.quiet()
+        with self._lock, contextlib.closing(self._source.twin(context)) as source:
+            cursor = Cursor(source, context, fallback=self._fallback)
+            cursor.seek(Target(time), self._own_index())
+            found = next(cursor, None)
+        return found[0] if found else len(self)
+
+    def _restart(self, target: Target) -> None:
+        self._end_frames()
+        self._peeked = []
+        self._next_target = target
+        if self._index is not None:
+            self._cursor.seek(target, self._index)
         self._frames = self._process(target)
 
-    def _find_entry_point(self, target: Target) -> int:
-        """Reads the headers up to the target, and returns the number of the picture to start decoding at."""
-        self._source.rewind()
-        self._context.skip_before = math.inf
-        try:
-            return find_entry(self._decode(), target)
-        except UnsupportedError:  # the fallback decodes from the start
-            return 0
+    def _first_size(self) -> tuple[int, int]:
+        if self._size is None:
+            if self._index is None or self._chain.processors:
+                self._peeked = self._peeked or list(itertools.islice(self._frames, 1))
+            first = self._peeked[0] if self._peeked else self.first_decoded() if self._index else None
+            if first is None:
+                raise self._source.ends_early()
+            self._size = first.width, first.height
+        return self._size
 
-    def _decode(self) -> Iterator[Frame]:
-        clock = Clock(self._source.frame_rate, has_clock=self._source.has_clock)
-        for frame in Decoding(self._source, self._context, fallback=self._fallback).frames():
-            yield clock.with_timestamp(self._source.describe(frame))
-        if clock.is_unused:
-            cause = self._context.first_damage or "it has no coded picture"
-            raise DamagedError(f"no frame of {self._source.name} can be decoded: {cause}")
+    def _own_index(self) -> FrameIndex:
+        name = self._source.name
+        if self._index is None:
+            raise NoLengthError(f"{name} is a pipe, a URL or live, so it has no length and can only be iterated")
+        if self._is_closed:
+            raise NoLengthError(f"{name} is closed")
+        return self._index
+
+    def _from_start(self, given: Any) -> int:
+        place = operator.index(given)
+        if place < 0 and (place := place + len(self)) < 0:
+            raise IndexError(f"the video has only {len(self)} frames, so there is no frame {given}")
+        return place
+
+    def _pick(self, places: Sequence[int]) -> list[Frame]:
+        index = self._own_index()
+        self._random_access = self._random_access or RandomAccess(
+            self._source, self._context, index, fallback=self._fallback
+        )
+        if not self._chain.processors:
+            frames = self._random_access.decoded(places)
+        elif any(getattr(each, "needs_every_frame", False) for each in self._chain.processors):
+            raise NoLengthError("a post-processor reads other inputs in step with this one, so it can only be iterated")
+        else:
+            self._restart(self._next_target)
+            frames = self._random_access.processed(places, self._chain)
+        return [frames[place] for place in places]
 
     def _arrivals(self) -> Iterator[tuple[int, Frame]]:
         """The decoded frames with their places: from a thread that reads ahead, for a live source that may."""
@@ -244,80 +371,3 @@ class Video:
     def _end_frames(self) -> None:
         self._frames.close()
         self._chain.discard()
-
-
-def open(
-    source: Input,
-    *,
-    post: Iterable[PostProcessor] = (),
-    threads: int | None = None,
-    fallback: bool = True,
-    strict: bool = False,
-    pixels: bool = True,
-    limits: Limits | None = None,
-    realtime: bool = False,
-    timeout: float = TIMEOUT_SECONDS,
-    reconnect: float = RECONNECT_SECONDS,
-    fps: float | str | Fraction | None = None,
-    track: int | None = None,
-    like: str | os.PathLike[str] | None = None,
-) -> Video:
-    """Opens a video or picture, which is recognised by its content.
-
-    Args:
-        source: A path, a pattern for numbered files such as "frames/%04d.jpg", a URL, a camera device, bytes, or a
-            binary file object, which is left open.
-        post: Post-processors to run, in order.
-        threads: How many threads may decode. None means one for each processor.
-        fallback: False refuses to let FFmpeg decode what deadzone cannot.
-        strict: Raise `DamagedError` at damage, and do not conceal it.
-        pixels: False gives levels, steps and vectors alone.
-        limits: Bounds on what the input may ask for.
-        realtime: Keep up with the source, or with a file's own clock. When that is too fast, the built-in
-            post-processors spend less effort, and then frames are dropped.
-        timeout: After how many seconds of silence a connection counts as lost.
-        reconnect: For how many seconds to try to get a live source back, before the video ends.
-        fps: The frame rate of an input without timestamps, as in 25 or "30000/1001".
-        track: Which video track to read, counted from 0. None takes the default one, or else the largest.
-        like: For an MP4 or QuickTime file that has lost its index, a whole one from the same camera.
-
-    Raises:
-        FileError: The input cannot be read.
-        DamagedError: It is empty or no video. Iteration raises it where not one frame can be decoded.
-        UnsupportedError: Raised by iteration, with the name of a feature that no permitted decoder has.
-        LimitError: Raised by iteration.
-    """
-    context = DecodeContext(threads=thread_count(threads), strict=strict, pixels=pixels, limits=limits or Limits())
-    reading = ReadOptions(
-        fps=None if fps is None else as_rate(fps), track=track, like=like, retry_policy=RetryPolicy(timeout, reconnect)
-    )
-    return _open(source, context, post, reading, fallback=fallback, realtime=realtime)
-
-
-def open_vector(
-    source: Input, limits: Limits, *, pixels: bool = True, on_picture: Callable[[Frame], object] | None = None
-) -> Video:
-    """Every coded frame, from deadzone's own decoder. `on_picture` gets them in decoding order."""
-    callbacks = [on_picture] if on_picture else []
-    context = DecodeContext(pixels=pixels, limits=limits, picture_callbacks=callbacks, ignores_edits=True)
-    return _open(source, context, (), ReadOptions(), fallback=False, realtime=False)
-
-
-def _open(
-    source: Input,
-    context: DecodeContext,
-    post: Iterable[PostProcessor],
-    reading: ReadOptions,
-    *,
-    fallback: bool,
-    realtime: bool,
-) -> Video:
-    processors = [checked(each, pixels=context.pixels) for each in post]
-    chain = Chain(pixels=context.pixels)
-    opened = open_source(source, context, reading)
-    context.name = opened.name if opened.files or isinstance(source, str) else None
-    for processor in processors:
-        chain.append(overlapped(processor, context.threads) if not opened.is_live and not realtime else processor)
-    opened.extras = context.extras
-    load_shedder = LoadShedder(processors) if realtime else None
-    return Video(opened, context, chain, reading.retry_policy, load_shedder, fallback=fallback)

@@ -19,10 +19,10 @@ import deadzone
 from support import media
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["cli", "apps", "conformance", "pipeline", "postproc", "decoder", "bitstream", "kernels"]
+LAYERS = ["cli", "apps", "conformance", "compat", "pipeline", "postproc", "decoder", "bitstream", "kernels"]
 FILES = [path for layer in LAYERS for path in (ROOT / layer).rglob("*") if path.is_file() and path.suffix != ".pyc"]
 POSTPROC_LAYERS = [
-    {"restore", "upscale", "fuse", "synthesize", "multiview", "region", "unshrink"},
+    {"restore", "upscale", "fuse", "synthesize", "multiview", "region", "unshrink", "accumulation"},
     {"base"},
     {"run", "strips"},
     {"assessment"},

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Literal
 
 from ...bitstream.limits import Limits
-from ...pipeline import video as pipeline
+from ...pipeline import opening as pipeline
+from ...pipeline.video import Video
 from ...pipeline.writers.options import VideoCodec, WriteOptions
 from ...postproc.base import Reconstruction
 from ...postproc.options import Preset
@@ -53,7 +54,7 @@ class BatchOptions:
         return WriteOptions(share=self.share, codec=self.codec, crf=self.crf, strip_metadata=self.strip_metadata)
 
     @contextlib.contextmanager
-    def open(self, path: Path, threads: int, *, enhanced: bool) -> Iterator[pipeline.Video]:
+    def open(self, path: Path, threads: int, *, enhanced: bool) -> Iterator[Video]:
         post = [self._processor(threads)] if enhanced else []
         with pipeline.open(
             path, post=post, threads=threads, fallback=self.fallback, strict=self.strict, limits=self.limits

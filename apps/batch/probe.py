@@ -7,16 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ...bitstream.errors import DamagedError, UnsupportedError
-from ...decoder.codec import DecodeContext
-from ...pipeline.decoder_switch import Decoding
+from ...bitstream.errors import DamagedError
 from ...pipeline.readers.byte_stream import ByteStream
 from ...pipeline.readers.container import ContainerSource
 from ...pipeline.readers.elementary import BareSource, recognise
 from ...pipeline.readers.source import Source
+from ...pipeline.video import Video
 from .options import BatchOptions
 
-_MOST_PIECES = 64  # each reads the headers of all that comes before it, so a very long video gets longer pieces
+_MOST_PIECES = 64  # outside MP4, each reads the headers of all that comes before it, so they are few
 _SIGNATURE = re.compile(rb"\xff\xd8\xff|\x89PNG|GIF8[79]a|....ftyp|\x1a\x45\xdf\xa3|RIFF....(AVI |WEBP)|FLV\x01", re.S)
 _BARE_FORMATS = {"h264", "mjpeg", "jpeg_pipe"}  # FFmpeg finds these in the middle of any file
 _MEDIA_NAME = re.compile(r"(?!\._).*\.(jpe?g|png|mp4|m4v|mov|mkv|webm|avi|m2?ts|mjpe?g|h?264)", re.I | re.S)
@@ -38,9 +37,11 @@ def probe(path: Path, options: BatchOptions, piece_frames: int | None, threads: 
             source = video.source
             if _is_bare(source) and not claims_to_be_media:
                 return None  # a document or archive with a picture in it
-            keys = _key_frames(source, options, None if piece_frames else 2)
-        if not keys:
-            with options.open(path, threads, enhanced=False) as video:
+            if piece_frames and _has_length(video):
+                keys = [False] * len(video)
+                for place in video.key_places():
+                    keys[place] = True
+            else:
                 keys = [False for _ in itertools.islice(video, 2)]
     except DamagedError as error:
         if claims_to_be_media and not str(error).endswith("has no video track"):
@@ -55,13 +56,12 @@ def _is_bare(source: Source) -> bool:
     )
 
 
-def _key_frames(source: Source, options: BatchOptions, limit: int | None) -> list[bool]:
-    """Whether each frame is one, from headers alone. Empty where the fallback decodes, as it cannot seek."""
-    context = DecodeContext(threads=1, limits=options.limits, skip_before=math.inf)
+def _has_length(video: Video) -> bool:
+    """Where a stream turns out to be unreadable, decoding it says why."""
     try:
-        return [each.key_frame for each in itertools.islice(Decoding(source, context, fallback=False).frames(), limit)]
-    except UnsupportedError:
-        return []
+        return len(video) > 0
+    except TypeError:
+        return False
 
 
 def choose_cuts(keys: Sequence[bool], piece_frames: int) -> tuple[int, ...]:

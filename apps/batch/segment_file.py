@@ -29,6 +29,7 @@ _LEFT_OUT = (
     "xmp",
     "qp_steps",
     "block_vectors",
+    "exported_motion",
     "is_lossy",
     "user_data",
     "is_processed",

@@ -14,7 +14,7 @@ from ...conformance.quality.metrics import psnr
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import av_planes
 from ...kernels import Array
-from ...pipeline import video as pipeline
+from ...pipeline import opening as pipeline
 from ...pipeline.readers.probe import Input
 from ...postproc.restore import Restore
 from . import scene

@@ -7,12 +7,13 @@ import numpy as np
 from ...bitstream.errors import Error
 from ...conformance.syntax.picture import jpeg_syntax
 from ...decoder.frame import Frame
-from ...pipeline import video as pipeline
+from ...pipeline import opening as pipeline
+from ...pipeline.video import Video
 from ...postproc.model.earlier_jpeg import EarlierJpeg, find_earlier_jpeg
 from ...postproc.model.earlier_jpeg.tables import LIBJPEG_LUMA, nearest_quality
 
 
-def as_rows(video: pipeline.Video, frame: Frame) -> list[list[str]]:
+def as_rows(video: Video, frame: Frame) -> list[list[str]]:
     """Labelled rows for the summary."""
     rows = []
     if jpeg := jpeg_syntax(frame):
@@ -26,7 +27,7 @@ def as_rows(video: pipeline.Video, frame: Frame) -> list[list[str]]:
     return rows
 
 
-def as_json(video: pipeline.Video, frame: Frame) -> dict[str, Any]:
+def as_json(video: Video, frame: Frame) -> dict[str, Any]:
     """The key `earlier_jpeg`, unless the picture cannot be searched."""
     picture = _with_pixels(video, frame)
     if picture is None:
@@ -46,13 +47,13 @@ def as_json(video: pipeline.Video, frame: Frame) -> dict[str, Any]:
     }
 
 
-def _earlier_jpeg(video: pipeline.Video, picture: Frame) -> EarlierJpeg | None:
+def _earlier_jpeg(video: Video, picture: Frame) -> EarlierJpeg | None:
     earlier = find_earlier_jpeg(picture)
     is_table_unknown = video.codec == "mjpeg" and picture.side is None
     return None if earlier and is_table_unknown and earlier.offset == (0, 0) else earlier  # which may be its own
 
 
-def _with_pixels(video: pipeline.Video, frame: Frame) -> Frame | None:
+def _with_pixels(video: Video, frame: Frame) -> Frame | None:
     """The frame with its samples, read anew from its file, since a report decodes none. None if that cannot be done."""
     if frame.planes:
         return frame

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ...conformance.quality.metrics import decibels, mean_square_error
-from ...pipeline import video as pipeline
+from ...pipeline import opening as pipeline
 from ...postproc.model.downsampling_rational import is_usable
 from ...postproc.model.downscale_note import DownscaleNote
 from ...postproc.options import Preset

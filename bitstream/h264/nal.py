@@ -45,9 +45,16 @@ class AnnexBSplitter:
         self._buffer = bytearray()
         self._searched = 0
         self._in_unit = False
+        self._fed = 0
+
+    @property
+    def next_offset(self) -> int:
+        """Where in the stream the start code stands that follows the unit that was given last."""
+        return self._fed - len(self._buffer) - len(_START_CODE)
 
     def feed(self, chunk: bytes) -> Iterator[bytes]:
         self._buffer += chunk
+        self._fed += len(chunk)
         while (end := self._buffer.find(_START_CODE, self._searched)) >= 0:
             yield from self._take(end, next_follows=True)
         if not self._in_unit:
@@ -111,6 +118,11 @@ class NalSplitter:
         self._limits = limits
         self._annex_b = AnnexBSplitter(limits)
         self._prefixed: LengthPrefixSplitter | None = None
+
+    @property
+    def next_offset(self) -> int:
+        """In an Annex B stream, where the unit starts that follows the one that was given last."""
+        return self._annex_b.next_offset
 
     def configure(self, extradata: bytes) -> list[bytes]:
         """Takes an avcC record (ISO/IEC 14496-15) or Annex B data, and returns the parameter sets in it."""

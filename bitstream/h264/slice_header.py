@@ -1,13 +1,16 @@
 """The slice header (clause 7.3.3)."""
 
+import contextlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from ..errors import UnsupportedError
-from ..fields import FieldReader
-from .nal import NalType, NalUnit
+from ..errors import DamagedError, UnsupportedError
+from ..fields import FieldReader, QuickFieldReader
+from .nal import NalType, NalUnit, parse_nal_unit
 from .pps import ParameterSets, Pps
+from .sei import recovery_frame_count
 from .slice_groups import map_units
 
 MOST_REFERENCES = 32
@@ -115,7 +118,7 @@ class SliceHeader:
 
 
 def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHeader:
-    fields = FieldReader(unit.rbsp, "H.264 slice header")
+    fields = QuickFieldReader(unit.rbsp, "H.264 slice header")
     first_mb = fields.ue("first_mb_in_slice")
     kind = SliceType(fields.ue("slice_type", 9) % 5)
     pps = parameter_sets.activate(fields.ue("pic_parameter_set_id", 255))
@@ -149,6 +152,21 @@ def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHea
         slice_group_change_cycle=_parse_change_cycle(fields, pps),
         size_in_bits=fields.position,
     )
+
+
+def is_entry_point(units: Iterable[bytes]) -> bool:
+    """Whether decoding can start with these units of one picture, and give it and all that is shown after it."""
+    recovers_at_once = False
+    with contextlib.suppress(DamagedError):
+        for unit in map(parse_nal_unit, units):
+            if unit.nal_unit_type == NalType.SEI:
+                recovers_at_once |= recovery_frame_count(unit.rbsp) == 0
+            elif unit.nal_unit_type in (NalType.SLICE, NalType.IDR_SLICE):
+                fields = QuickFieldReader(unit.rbsp, "H.264 slice header")
+                fields.ue("first_mb_in_slice")
+                is_intra = fields.ue("slice_type") % 5 == SliceType.I
+                return is_intra and (recovers_at_once or unit.nal_unit_type == NalType.IDR_SLICE)
+    return False
 
 
 def _parse_identity(fields: FieldReader, unit: NalUnit, pps: Pps) -> PictureIdentity:

@@ -60,7 +60,13 @@ class PictureSplitter:
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
+        self._fed = 0
         self._restart()
+
+    @property
+    def next_offset(self) -> int:
+        """Where in the stream the picture ends that was given last."""
+        return self._fed - len(self._buffer)
 
     def _restart(self) -> None:
         self._buffer = bytearray()
@@ -70,6 +76,7 @@ class PictureSplitter:
     def feed(self, chunk: bytes) -> Iterator[list[Segment]]:
         """Yields the segments of each picture that this chunk completes."""
         self._buffer += chunk
+        self._fed += len(chunk)
         try:
             while (picture := next(self._reader, None)) is not None:
                 yield picture

@@ -1,5 +1,6 @@
 """What a JPEG's application segments say of its colour, shape and orientation."""
 
+import re
 import struct
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,6 +13,8 @@ _ICC = b"ICC_PROFILE\0"
 _XMP = b"http://ns.adobe.com/xap/1.0/\0"
 _FFMPEG_COMMENT = b"Lavc"
 _IPTC_RESOURCE = b"8BIM\4\4"
+_WORDS = re.compile(rb"[^\0-\x1f]{4}")
+_ENCODERS_NOTE = re.compile(rb"Lavc|CREATOR|Created with|[Cc]ompressed|JPEG|AppleMark")
 _JFIF = b"JFIF\0"
 _ADOBE = b"Adobe"
 _MULTI_PICTURE = b"MPF\0"
@@ -37,6 +40,8 @@ class Metadata:
     """A TIFF structure."""
     xmp: bytes | None = None
     has_iptc: bool = False
+    has_comment: bool = False
+    """One that is not just an encoder's note."""
 
 
 def parse_metadata(segments: list[Segment]) -> Metadata:
@@ -67,6 +72,8 @@ def parse_metadata(segments: list[Segment]) -> Metadata:
             _identifier, _version, _flags, metadata.adobe_transform = _ADOBE_FIELDS.unpack_from(payload)
         elif marker == Marker.COM and payload.startswith(_STUDIO_RANGE_COMMENT):
             metadata.is_studio_range = True
+        elif marker == Marker.COM and _WORDS.match(payload) and not _ENCODERS_NOTE.search(payload):
+            metadata.has_comment = True
     metadata.icc_profile = b"".join(part for _, part in sorted(profile_parts.items())) or None
     return metadata
 

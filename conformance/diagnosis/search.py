@@ -9,8 +9,8 @@ from ...bitstream.h264.sps import MOST_FRAMES
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
 from ...kernels import Array
+from ...pipeline.opening import open_vector
 from ...pipeline.readers.probe import Input
-from ...pipeline.video import open_vector
 from ...pipeline.writers.raw import bare_planes
 from ..candidate import open_candidate
 from ..syntax.coding_tools import tools_of

@@ -13,7 +13,7 @@ from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
 from ...decoder.processor import layout_of
 from ...kernels import Array
-from ...pipeline import video as pipeline
+from ...pipeline import opening as pipeline
 from ...pipeline.readers.probe import Input
 from ...pipeline.writers.raw import bare_planes
 from ..candidate import BarePlanes

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...bitstream.errors import Error, UnsupportedError
 from ...bitstream.limits import Limits
-from ...pipeline.video import open_vector
+from ...pipeline.opening import open_vector
 from ...pipeline.writers.raw import bare_planes
 
 _UNSUPPORTED_STATUS = 3

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...bitstream.errors import Error
 from ...bitstream.limits import Limits
-from ...pipeline.video import open_vector
+from ...pipeline.opening import open_vector
 from ..reporting.text import aligned, counted
 from .coding_tools import TOOLS, format_of, tools_of
 

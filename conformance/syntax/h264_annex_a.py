@@ -16,9 +16,9 @@ from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
 from ...decoder.side import Motion
 from ...kernels import Array
+from ...pipeline.opening import open_vector
 from ...pipeline.readers.probe import Input
 from ...pipeline.timestamps import first_plausible
-from ...pipeline.video import open_vector
 from .coding_tools import tools_of
 from .picture import (
     BASELINE,

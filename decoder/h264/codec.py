@@ -1,7 +1,6 @@
 """Decodes an H.264 stream: sorts its NAL units into pictures, and sends each through the stages."""
 
 import contextlib
-import logging
 from collections.abc import Iterable, Iterator
 
 from ...bitstream.errors import DamagedError
@@ -10,7 +9,7 @@ from ...bitstream.h264.pps import MissingSetError, ParameterSets
 from ...bitstream.h264.sei import extras, recovery_frame_count
 from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader, SliceType, parse_slice_header
 from ...kernels.buffers import BufferPool
-from ..codec import DecodeContext, PacketInfo, placeholder
+from ..codec import DecodeContext, PacketInfo, Resumption, placeholder
 from ..frame import Frame
 from .access_unit import AccessUnit, Slices
 from .damage import with_wrong_motion
@@ -21,8 +20,6 @@ from .ref_lists import build_lists
 from .references import Reference, StoredPicture
 from .sequence import NO_FRAME, Sequence
 from .user_data import UserData
-
-log = logging.getLogger(__name__)
 
 
 class H264Codec:
@@ -41,6 +38,14 @@ class H264Codec:
         self._recovery_frames: int | None = None
         self._user_data = UserData()
         self._has_started = self._has_passed_slices = False
+        self._is_passing_over = False
+        self._end_of_slices = 0  # the offset after the last slice
+
+    def resume(self, resumption: Resumption) -> None:
+        self._number = resumption.number
+        if resumption.headers is not None:
+            self._parameter_sets = resumption.headers.copy()
+            self._waiting_units = []
 
     def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
         self._packet_info = packet_info or PacketInfo()
@@ -76,6 +81,7 @@ class H264Codec:
                 continue
             if header is not None and self._can_start(header):
                 yield from self._take_slice(header, unit.rbsp)
+                self._end_of_slices = self._splitter.next_offset
 
     def _read_header(self, unit: NalUnit) -> SliceHeader | None:
         """Takes note of a parameter set or message, or reads a slice's header."""
@@ -100,8 +106,10 @@ class H264Codec:
         """A capture may begin anywhere. Decoding starts at an intra slice or a recovery point."""
         if not self._has_started:
             self._has_started = header.slice_type == SliceType.I or self._recovery_frames is not None
-            if self._has_started and self._has_passed_slices and not self._context.skip_before:
-                log.warning("the stream starts between key frames; the pictures before the first one are left out")
+            if self._has_started and self._has_passed_slices:
+                self._context.notice(
+                    "the stream starts between key frames; the pictures before the first one are left out"
+                )
             self._has_passed_slices = not self._has_started
         return self._has_started
 
@@ -109,8 +117,7 @@ class H264Codec:
         is_same_picture = header.picture == self._last_identity
         slices = self._open.place_for(header) if self._open and is_same_picture else None
         if slices is None:
-            was_skipped = self._number <= self._context.skip_before
-            if is_same_picture and (header.redundant_pic_cnt or (was_skipped and header.first_mb_in_slice)):
+            if is_same_picture and (header.redundant_pic_cnt or (self._is_passing_over and header.first_mb_in_slice)):
                 return
             yield from self._finish_picture()
             yield from self._start_picture(header)
@@ -139,7 +146,10 @@ class H264Codec:
         self._recovery_frames = None
         self._user_data.start_picture(is_idr=header.picture.is_idr)
         is_key = header.picture.is_idr or (recovery_frames == 0 and header.slice_type == SliceType.I)
-        if self._number < self._context.skip_before:
+        self._is_passing_over = self._context.on_key_picture is not None
+        if self._context.on_key_picture is not None:
+            if is_key:
+                self._context.on_key_picture(Resumption(self._number, self._end_of_slices, self._parameter_sets.copy()))
             self._number += 1
             if not packet_info.is_hidden:
                 yield placeholder(self._number - 1, packet_info, key_frame=is_key)
@@ -148,6 +158,12 @@ class H264Codec:
             yield from self._output.flush()
             self._sequence = Sequence(sps, self._context, self._buffers)
         poc = self._sequence.begin_picture(header, recovery_frames)
+        if self._number < self._context.wanted_from and not header.picture.is_reference:
+            self._is_passing_over = True
+            self._number += 1
+            placing = Placing(poc, False, sps.reorder_depth, packet_info.is_hidden)
+            yield from self._output.add(placeholder(self._number - 1, packet_info, key_frame=False), placing)
+            return
         self._open = AccessUnit(header, poc, packet_info, is_key, self._buffers)
 
     def _finish_picture(self) -> Iterator[Frame]:

@@ -9,12 +9,14 @@ from typing import NamedTuple
 from ...bitstream.h264.sps import MOST_FRAMES
 from ...kernels import Array
 from ...kernels.ordered_executor import OrderedExecutor
-from ..codec import DecodeContext
+from ..codec import DecodeContext, is_placeholder
 from ..frame import Frame
 from .layout import CHROMA, LUMA
 from .picture import Picture
+from .side import H264SideInfo
 
 _PICTURES_AT_WORK = 4  # enough to even out cheap and dear pictures
+_REMEMBERED = 64  # frames, whose distance on screen is then exact
 
 
 class Placing(NamedTuple):
@@ -57,7 +59,8 @@ class Output:
             ticket, frame, placing = self._at_work.popleft()
             if self._executor is not None:
                 self._executor.finish(ticket)
-            self._context.announce(frame)
+            if not is_placeholder(frame):
+                self._context.announce(frame)
             yield from self._queue.add(frame, placing)
 
     def flush(self) -> Iterator[Frame]:
@@ -76,6 +79,7 @@ class _DisplayQueue:
         self._timestamps: list[int] = []
         self._last_poc: int | None = None
         self._least_depth = 0
+        self._shown: tuple[int, ...] = ()
 
     def add(self, frame: Frame, placing: Placing) -> Iterator[Frame]:
         if placing.restarts_poc:
@@ -95,6 +99,10 @@ class _DisplayQueue:
 
     def _release(self, keep: int) -> Iterator[Frame]:
         while len(self._frames) > keep:
-            self._last_poc, _, frame = heapq.heappop(self._frames)
+            poc, _, frame = heapq.heappop(self._frames)
+            if isinstance(frame.side, H264SideInfo):
+                frame.side.distances.place(self._shown, None if self._last_poc is None else poc - self._last_poc)
+            self._last_poc = poc
+            self._shown = frame.number, *self._shown[: _REMEMBERED - 1]
             pts = None if frame.pts is None else heapq.heappop(self._timestamps)
             yield frame if pts == frame.pts else dataclasses.replace(frame, pts=pts)

@@ -34,6 +34,9 @@ class Picture:
         self.slices = slice_table(coded.headers, slices.lists, poc, concealer)
         self.planes = LUMA | CHROMA if coded.sps.has_chroma else LUMA
         self.buffers = buffers
+        self.poc_distances = {
+            each.stored.number: poc - each.poc for both in slices.lists for entries in both for each in entries
+        }
         # `slices` has only the addresses of the reference pictures, so this keeps them alive.
         self._sources = {each.stored for both in slices.lists for entries in both for each in entries}
         self._sources |= {concealer.stored} if concealer else set()

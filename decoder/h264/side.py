@@ -7,9 +7,15 @@ import numpy as np
 from ...bitstream.errors import Error
 from ...bitstream.h264.macroblock import UNUSED, MacroblockType, inner
 from ...kernels import Array
+from ..motion import Distances
 from ..side import CodecId, Motion, PlaneSide, SideInfo, Transform, read_only
 from .picture import Picture
 from .steps import fill_steps
+
+_STATED_SIZES = np.zeros((len(MacroblockType), 2), np.int8)
+"""The width and height of each type's partitions, where the type says them."""
+for _size in (16, 16), (16, 8), (8, 16), (8, 8):
+    _STATED_SIZES[[MacroblockType["{}_{}X{}".format(kind, *_size)] for kind in "PB"]] = _size
 
 
 def _dense(per_macroblock: Array, size: int) -> Array:
@@ -79,12 +85,15 @@ class H264PlaneSide(PlaneSide):
 
 
 class H264SideInfo(SideInfo):
+    distances = Distances({})  # for a frame that was pickled without
+
     def __init__(self, picture: Picture, *, has_pixels: bool) -> None:
         sps = picture.coded.sps
         trace = _Trace(picture, has_pixels)
         planes = tuple(H264PlaneSide(picture, trace, plane) for plane in range(3 if sps.has_chroma else 1))
         super().__init__(planes, (sps.window.height, sps.window.width), (sps.window.top, sps.window.left))
         self._syntax = picture.coded
+        self.distances = Distances(picture.poc_distances)
 
     @property
     def codec(self) -> CodecId:
@@ -126,7 +135,8 @@ class H264SideInfo(SideInfo):
         vectors = np.array([_dense(records["vectors"][:, :, list_index], 4) for list_index in (0, 1)])
         references = np.array([_dense(records["references"][:, :, list_index], 2) for list_index in (0, 1)])
         pairs = vectors.view(np.int16).reshape(*vectors.shape, 2)
-        return Motion(read_only(pairs), read_only(_enlarged(np.maximum(references, UNUSED), 2)))
+        motion = Motion(read_only(pairs), read_only(_enlarged(np.maximum(references, UNUSED), 2)))
+        return motion.described(self.distances, _STATED_SIZES[self.macroblock_types])
 
 
 def _is_intra_predicted(kinds: Array) -> Array:

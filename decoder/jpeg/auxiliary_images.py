@@ -13,9 +13,10 @@ from ...bitstream.jpeg.metadata import parse_metadata
 class AuxiliaryImageFilter:
     """What follows a picture with EXIF data is taken for video only once two pictures in a row are alike."""
 
-    def __init__(self) -> None:
-        self._count = 0
-        self._is_video = self._is_closed = False
+    def __init__(self, *, is_video: bool = False) -> None:
+        self._count = int(is_video)
+        self.is_video = is_video
+        self._is_closed = False
         self._last: list[Segment] = []
 
     def frames_among(self, pictures: Iterable[list[Segment]]) -> Iterator[list[Segment]]:
@@ -24,13 +25,14 @@ class AuxiliaryImageFilter:
             if self._count == 1:
                 metadata = parse_metadata(segments)
                 self._is_closed = metadata.has_auxiliary_images
-                self._is_video = not metadata.has_exif and not self._is_closed
-            elif not self._is_video:
-                self._is_video = not self._is_closed and _layout(segments) == _layout(self._last) != b""
-                if self._is_video and self._count > 2:
+                self.is_video = not metadata.has_exif and not self._is_closed
+            elif not self.is_video:
+                is_video = not self._is_closed and _layout(segments) == _layout(self._last) != b""
+                if is_video and self._count > 2:
                     yield self._last
+                self.is_video = is_video
             self._last = segments
-            if self._is_video or self._count == 1:
+            if self.is_video or self._count == 1:
                 yield segments
 
 

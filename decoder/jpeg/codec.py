@@ -16,7 +16,7 @@ from ...bitstream.jpeg.tables import InheritedTables
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
 from ...kernels.threads import start_helpers
-from ..codec import DecodeContext, PacketInfo, placeholder
+from ..codec import DecodeContext, PacketInfo, Resumption, placeholder
 from ..frame import Frame
 from .auxiliary_images import AuxiliaryImageFilter
 from .conceal import conceal
@@ -46,6 +46,12 @@ class JpegCodec:
         self._previous: tuple[FrameHeader, list[Array]] | None = None
         self._unconfirmed_error: UnsupportedError | None = None
         self._found = self._bytes = 0
+        self._start_offset: int | None = None  # of the next picture, if decoding could resume there
+
+    def resume(self, resumption: Resumption) -> None:
+        self._number = resumption.number
+        self._tables = resumption.headers or self._tables
+        self._auxiliary_filter = AuxiliaryImageFilter(is_video=resumption.offset > 0)
 
     def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
         self._bytes += len(data)
@@ -76,6 +82,7 @@ class JpegCodec:
         yield from self._take(self._splitter.flush(), packet_info)
         is_lost = self._bytes and not self._found
         self._auxiliary_filter = AuxiliaryImageFilter()
+        self._start_offset = 0
         self._found = 0
         self._bytes = 0
         if is_lost:
@@ -84,11 +91,15 @@ class JpegCodec:
     def _take(self, pictures: Iterable[list[Segment]], packet_info: PacketInfo) -> Iterator[Frame]:
         for segments in self._auxiliary_filter.frames_among(pictures):
             self._found += 1
+            offset = self._start_offset
+            self._start_offset = self._splitter.next_offset if self._auxiliary_filter.is_video else None
             inherited = self._tables
             self._tables = self._tables.after(segments)
             if (header := self._read_header(segments)) is None:
                 continue
-            if self._number < self._context.skip_before:
+            if self._context.on_key_picture is not None:
+                if offset is not None:
+                    self._context.on_key_picture(Resumption(self._number, offset, inherited))
                 self._number += 1
                 if not packet_info.is_hidden:
                     yield placeholder(self._number - 1, packet_info, key_frame=True)
@@ -134,6 +145,8 @@ class JpegCodec:
             ]
         self._previous = picture.header, shown
         metadata = parse_metadata(job.segments)
+        if metadata.has_comment:
+            self._context.extras.add("the picture's title or comments")
         if metadata.has_iptc:
             self._context.extras.add("IPTC data")
         if metadata.has_auxiliary_images:

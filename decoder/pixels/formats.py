@@ -1,5 +1,6 @@
 """Frames as arrays and as PyAV frames."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -76,6 +77,22 @@ def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
         if frame.mirrored:
             array = array[:, ::-1]
     return np.ascontiguousarray(array)
+
+
+def resized(frame: "Frame", width: int, height: int) -> "Frame":
+    """Each plane is scaled with a bicubic filter, which is widened so as not to alias when it reduces."""
+    from PIL import Image
+
+    _require_pixels(frame)
+
+    def scaled(plane: Array, across: float, down: float) -> Array:
+        size = math.ceil(width / across), math.ceil(height / down)
+        picture = Image.fromarray(plane if frame.bit_depth == 8 else plane.astype(np.float32))
+        samples = np.asarray(picture.resize(size, Image.Resampling.BICUBIC))
+        return samples if frame.bit_depth == 8 else samples.round().clip(0, 2**frame.bit_depth - 1).astype(plane.dtype)
+
+    planes = tuple(scaled(plane, *ratio) for plane, ratio in zip(frame.planes, ratios(frame), strict=True))
+    return frame.replace(planes=planes, width=width, height=height, side=None, damage=None)
 
 
 def format_name(layout: str, bit_depth: int) -> str:

@@ -25,6 +25,9 @@ class ByteStream:
         self._start = file.tell() if hasattr(file, "seekable") and file.seekable() else None
         self._position = 0  # of the next byte to come from the file
         self._lock = threading.Lock()
+        # Forked workers share a descriptor's position, so a file of our own is read without it.
+        is_own_file = owned and isinstance(file, io.BufferedReader) and hasattr(os, "pread") and self._start is not None
+        self._is_positional = is_own_file
         self._unread = b""
 
     def view(self, start: int = 0) -> Self:
@@ -58,8 +61,8 @@ class ByteStream:
         """The length of a seekable stream."""
         assert self._start is not None
         with self._lock:
-            self._file.seek(0, os.SEEK_END)
-            return self._file.tell() - self._start
+            end = self._file.seek(0, os.SEEK_END)
+            return (end or self._file.tell()) - self._start
 
     def put_back(self, data: bytes) -> None:
         """Has the bytes that were read last read again."""
@@ -86,6 +89,8 @@ class ByteStream:
         try:
             if self._start is None:
                 data = self._read(size)
+            elif self._is_positional:
+                data = os.pread(self._file.fileno(), size, self._start + self._position)
             else:
                 with self._lock:  # views share the file
                     self._file.seek(self._start + self._position)

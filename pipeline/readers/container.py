@@ -1,5 +1,8 @@
 """The video of a container, which PyAV demuxes."""
 
+import functools
+import itertools
+from collections import deque
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -18,8 +21,9 @@ from .demuxer import Demuxer
 from .opening import Address
 from .options import ReadOptions
 from .other_tracks import MetOnTheWay, OtherTracks, ReadApart
-from .source import Piece, Source
-from .tracks import VIDEO, TrackPacket, video_tracks
+from .sample_table import sample_table
+from .source import ListedKey, Piece, Source
+from .tracks import VIDEO, Mark, TrackPacket, video_tracks
 
 _LEAD_SECONDS = 15  # for a subtitle that is already showing
 _RATE_TOLERANCE = 0.01
@@ -51,13 +55,14 @@ class ContainerSource(Source):
         self.is_live = self.header.is_live
         self.has_clock = self.header.has_clock
         self.extradata = video.codec_context.extradata
-        self.frame_count = video.frames or None
         self.frame_rate = _frame_rate(self.header) if self.has_clock else None
         self.duration = _duration(self.header)
         self.metadata = _tags(self.header.container)
         self.appearance = Appearance.of(video)
         self._decoder = video.codec_context
         self._met = None if is_seekable else MetOnTheWay(list(self.header.others))
+        self._stated_count: int | None = video.frames or None
+        self._is_twin = False
         self._position = 0
         self._first_data: bytes | None = None
         if reading.track is None:
@@ -79,11 +84,34 @@ class ContainerSource(Source):
         assert isinstance(self._target, ByteStream)
         return Demuxer(self._target.view(), self._head, self.name, context, self._reading)
 
-    def rewind(self) -> None:
+    def go_to(self, mark: Mark | None) -> None:
+        if mark is None or not self._demuxer.go_to(mark):
+            self._start_again()
+            videos = (item for item in self._demuxer.packets if item.track == VIDEO)
+            deque(itertools.islice(videos, mark.number if mark else 0), maxlen=0)
+
+    def _start_again(self) -> None:
         if self._demuxer is not self.header:
             self._demuxer.close()
         self._demuxer = self.new_pass(self._context)
         self._decoder = self._demuxer.video.codec_context
+
+    def _detach(self, context: DecodeContext) -> None:
+        self._context = context
+        self._demuxer = self.header
+        self._is_twin = True
+
+    @functools.cached_property
+    def _sample_table(self) -> tuple[list[ListedKey], int] | None:
+        return sample_table(self.header, self._target) if isinstance(self._target, ByteStream) else None
+
+    def listed_key_frames(self) -> tuple[list[ListedKey], int] | None:
+        return self._sample_table
+
+    @property
+    def frame_count(self) -> int | None:
+        """An edit list may hide some of the pictures that MP4 counts."""
+        return self._sample_table[1] if self._sample_table else self._stated_count
 
     def ffmpeg_decoder(self) -> Any:
         return self._demuxer.video.codec_context
@@ -93,7 +121,8 @@ class ContainerSource(Source):
             if self._met is not None:
                 self._met.add(item)
             if item.track == VIDEO:
-                piece = Piece(bytes(item.packet), self._packet_info(item), item.packet)
+                mark = item.mark._replace(shift=item.shift) if item.mark and item.shift else item.mark
+                piece = Piece(bytes(item.packet), self._packet_info(item), item.packet, mark)
                 self._position = item.packet.pos or self._position
                 if self._first_data is None:
                     self._first_data = piece.data if self.codec == "mjpeg" else b""
@@ -141,6 +170,7 @@ class ContainerSource(Source):
         data = [each for each in streams.data if each.discard != Discard.all and "timecode" not in each.metadata]
         held = {
             "data tracks, such as GPS or motion": [each for each in data if each.name not in _NAVIGATION_TRACKS],
+            "transparency": self.header.video.metadata.get("alpha_mode", self.header.video.metadata.get("ALPHA_MODE")),
             "cover art": any(each.disposition & Disposition.attached_pic for each in streams.video),
             "Dolby Vision data": any(kind in self.appearance.boxes for kind in DOLBY_VISION_BOXES),
         }
@@ -162,10 +192,12 @@ class ContainerSource(Source):
         return self.appearance.apply(frame, crops=not self._context.ignores_edits)
 
     def close(self) -> None:
-        self._demuxer.close()
-        self.header.close()
-        if isinstance(self._target, ByteStream):
-            self._target.release()
+        if self._demuxer is not self.header:
+            self._demuxer.close()
+        if not self._is_twin:
+            self.header.close()
+            if isinstance(self._target, ByteStream):
+                self._target.release()
 
 
 def _frame_rate(demuxer: Demuxer) -> Fraction | None:

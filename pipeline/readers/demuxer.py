@@ -1,7 +1,9 @@
 """One pass over the packets of a container, through the parts of a transport stream and over new connections."""
 
 import contextlib
+import itertools
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,16 +17,20 @@ from .byte_stream import ByteStream
 from .discontinuities import Timeline
 from .opening import Address, open_address, open_file
 from .options import ReadOptions
-from .tracks import VIDEO, TrackId, TrackPacket, choose_video, other_tracks, video_tracks
+from .tracks import VIDEO, Mark, TrackId, TrackPacket, choose_video, other_tracks, video_tracks
 from .transport import Part, first_packets, scrambled_pids
 from .truncation import is_cut_off
 
 _MAY_JUMP: Any = av.format.Flags.ts_discont.value
 _FORMATS_WITHOUT_CLOCK = {"h264", "hevc", "m4v", "mjpeg", "mpjpeg", "jpeg_pipe"}
 _FORMATS_WITH_EXACT_TIMES = "mp4", "matroska"
+_FLV_HEADER = re.compile(rb"FLV\x01[\x01\x04\x05]\0\0\0\x09")
+_MOST_AFTER_PACKETS = 1 << 16  # bytes
 _ENCRYPTED_TAGS = "encv", "drmi"
 # The seconds beyond which a pause is taken for a jump of the clock. The first is FFmpeg's.
 _LONGEST_BROADCAST_PAUSE, _LONGEST_PAUSE = 10, 3600
+_SEEK_LEAD = 5  # seconds, for a second try where a seek has landed too late
+_BYTES_PER_LEAD = 1 << 18
 
 
 class Demuxer:
@@ -48,6 +54,8 @@ class Demuxer:
         self._reading = reading
         self._is_transport = bool(first_packets(head))
         self._part: Part | None = None
+        self._stream: ByteStream | None = None
+        self._end_of_packets = 0
         self.is_live = target.is_live if isinstance(target, Address) else not target.seekable()
         self.container = self._current = self._open(target)
         try:
@@ -62,6 +70,8 @@ class Demuxer:
         self.starts_anywhere = bool(self.container.format.flags & _MAY_JUMP) or self._reconnects
         self.has_exact_times = not self.starts_anywhere and any(map(self.format.count, _FORMATS_WITH_EXACT_TIMES))
         self.has_shifted = False
+        self._last_position: int | None = None
+        self._count = 0  # of the video's packets
         self._codec = self.video.codec_context.codec.canonical_name
         self._video_id = self.video.id
         self._follow(self.video)
@@ -81,9 +91,42 @@ class Demuxer:
         with contextlib.suppress(av.FFmpegError):
             self.container.seek(round(time * av.time_base))
 
+    def go_to(self, mark: Mark) -> bool:
+        """Has `packets` carry on from a video packet. After False, this pass is of no more use."""
+        if mark.position is None or self._current is not self.container:
+            return False
+        for lead in 0, _SEEK_LEAD:
+            try:
+                if self.starts_anywhere or not self.has_clock:
+                    start = max(mark.position - lead * _BYTES_PER_LEAD, 0)
+                    self.container.seek(start, unsupported_byte_offset=True)
+                else:
+                    earlier = (mark.timestamp or 0) - round(lead / (self.video.time_base or 1))
+                    self.container.seek(earlier, stream=self.video)
+            except av.FFmpegError:
+                return False
+            packets = self._read()
+            for item in packets:
+                position = item.packet.pos if item.track == VIDEO else None
+                if position is not None and self._is_at(item, mark):
+                    self._count = mark.number + 1
+                    item.mark = mark
+                    self.packets = self._repaired(itertools.chain([item], packets), mark.shift)
+                    return True
+                if position is not None and position > mark.position:
+                    break
+        return False
+
+    def _is_at(self, item: TrackPacket, mark: Mark) -> bool:
+        """After a seek to a byte, the first packet may be only the end of a picture."""
+        packet = item.packet
+        is_same = (packet.pos, packet.size) == (mark.position, mark.size) and self._current is self.container
+        return is_same and not packet.is_discard and (not self.starts_anywhere or packet.pts == mark.timestamp)
+
     def _open(self, target: ByteStream | Address) -> InputContainer:
         if isinstance(target, Address):
             return open_address(target, self._name, self._context, self._reading)
+        self._stream, self._end_of_packets = target, 0
         self._part = Part(target) if self._is_transport else None
         return open_file(self._part or target, self._name, self._context, is_transport=self._is_transport)
 
@@ -102,20 +145,22 @@ class Demuxer:
             pids = self._part.tracks_beside(video.id)
         self._streams: dict[TrackId, Any] = {VIDEO: video} | other_tracks(self._current, pids)
 
-    def _repaired(self, packets: Iterator[TrackPacket]) -> Iterator[TrackPacket]:
+    def _repaired(self, packets: Iterator[TrackPacket], shift: float = 0.0) -> Iterator[TrackPacket]:
         if not self.has_clock or not self.has_pts:  # FFmpeg has only counted the packets
             yield from packets
             return
         longest_pause: float = _LONGEST_BROADCAST_PAUSE if self.starts_anywhere else _LONGEST_PAUSE
         longest_pause = math.inf if self.has_exact_times else longest_pause
-        for item in Timeline(packets, self._context.notice, longest_pause=longest_pause, is_live=self.is_live):
+        for item in Timeline(
+            packets, self._context.notice, longest_pause=longest_pause, is_live=self.is_live, shift=shift
+        ):
             self.has_shifted |= bool(item.shift)
             yield item
 
     def _read(self) -> Iterator[TrackPacket]:
         while True:
             yield from self._read_container()
-            if self._part and self._part.has_gained_tracks:
+            if (self._part and self._part.has_gained_tracks) or self._has_unseen_audio():
                 self._context.extras.add("a track that is announced only later")
             if not (self._reconnect() if self._reconnects else self._open_next_part()):
                 break
@@ -132,7 +177,15 @@ class Demuxer:
                     raise EncryptedError(self._name)
                 self._reading.retry_policy.note_data()
                 self._is_last_packet_short = packet.is_corrupt
-                yield TrackPacket(track, packet, decoder)
+                self._end_of_packets = max(self._end_of_packets, (packet.pos or 0) + packet.size)
+                yield TrackPacket(track, packet, decoder, mark=self._mark(packet) if track == VIDEO else None)
+
+    def _mark(self, packet: "av.Packet[Any]") -> Mark:
+        self._count += 1
+        is_findable = self._current is self.container and packet.pos != self._last_position
+        self._last_position = packet.pos
+        timestamp = packet.pts if self.has_pts and packet.pts is not None else packet.dts
+        return Mark(self._count - 1, packet.pos if is_findable else None, packet.size, timestamp)
 
     def _next(self, packets: Iterator["av.Packet[Any]"]) -> "av.Packet[Any] | None":
         try:
@@ -144,6 +197,21 @@ class Demuxer:
                 self._context.report_damage(f"the container breaks off ({(error.strerror or '').lower()})")
             return None
 
+    def _has_unseen_audio(self) -> bool:
+        """Whether FFmpeg has come upon a first audio track since opening, which PyAV then cannot look up."""
+        try:
+            self._current.streams.best("audio")
+        except IndexError:
+            return True
+        return False
+
+    def _next_flv(self) -> ByteStream | None:
+        """FFmpeg stops at the header of a second file that has been appended."""
+        if self.format != "flv" or not isinstance(self._stream, ByteStream) or not self._stream.seekable():
+            return None
+        found = _FLV_HEADER.search(self._stream.read_at(self._end_of_packets, _MOST_AFTER_PACKETS))
+        return self._stream.view(self._end_of_packets + found.start()) if found and self._end_of_packets else None
+
     def _reconnect(self) -> bool:
         def connect() -> None:
             if not self._carry_on(self._open(self._target)):
@@ -154,14 +222,14 @@ class Demuxer:
         return self._reading.retry_policy.retry(self._name, connect)
 
     def _open_next_part(self) -> bool:
-        while self._part and (rest := self._part.rest()):
+        while rest := self._part.rest() if self._part else self._next_flv():
             try:
                 if self._carry_on(self._open(rest)):
                     return True
             except DamagedError:
                 pass
             self._context.notice("a later part of %s has no %s video, and is left out", self._name, self._codec)
-            while self._part.read(1 << 16):
+            while self._part and self._part.read(1 << 16):
                 pass
         return False
 

@@ -11,19 +11,30 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from .tracks import TrackId, TrackPacket
 
 _VIDEO_JITTER, _AUDIO_JITTER = 0.05, 0.2  # seconds by which a time may go back and be no jump
 _DEFAULT_STEP = 0.04
-_FOLLOWERS = 3  # enough to outlast a short run of wild timestamps
+_FOLLOWERS = 3  # packets that must agree
+_LONGEST_WILD_RUN = 16  # packets
 _USUAL_REORDERING = 18  # frames
 _MOST_REORDERING = 72
 _LEAST_REACH = 0.25  # seconds
 _SURELY_BEHIND = 3.0  # seconds that no reordering explains
 _LOOSEST_INTERLEAVING = 2.0  # seconds
-_WILD_START = 10.0  # seconds after the packets that follow it
+_NEAR_JUMP = 10.0  # seconds, within which the tracks' clocks agree after a jump
 _MOST_HELD, _MOST_HELD_LIVE = 1000, 12  # packets
+
+
+class _Crossing(NamedTuple):
+    """One track's packets around a jump."""
+
+    before: list[TrackPacket]
+    after: list[TrackPacket]
+    shift: float
+    """What would join those after it on."""
 
 
 class _Clock:
@@ -148,7 +159,9 @@ class Timeline:
 
     def _for_first(self, item: TrackPacket, clock: _Clock, stated: float) -> float | None:
         times = [] if self._is_live else [time for _, time in self._followers(item.track, _FOLLOWERS)]
-        if len(times) == _FOLLOWERS and max(times) < stated - _WILD_START:
+        if len(times) == _FOLLOWERS and max(times) < stated - (
+            _SURELY_BEHIND / 2 if clock.reorders else 2 * _LEAST_REACH
+        ):
             return min(times) + clock.shift - (sorted(times)[1] - min(times))
         return None
 
@@ -170,21 +183,23 @@ class Timeline:
         return None
 
     def _is_wild(self, track: TrackId, clock: _Clock, time: float) -> bool:
+        """Whether the track comes back to its old clock, and stays there for longer than reordering explains."""
         is_ahead = time > clock.latest
-        wanted = _MOST_REORDERING if clock.reorders and is_ahead else _FOLLOWERS
-        earliest = clock.latest - clock.reach
-        count, last, was_key = 0, -math.inf, True
-        for count, (follower, stated) in enumerate(self._followers(track, wanted), 1):  # noqa: B007
-            last = stated + clock.shift
-            if is_ahead and last > time + clock.jitter:
+        needed = _MOST_REORDERING if clock.reorders and is_ahead else _FOLLOWERS
+        old = new = 0  # how many packets in a row are on each clock
+        was_key = True
+        for count, (follower, stated) in enumerate(self._followers(track, _MOST_HELD), 1):
+            its_time = stated + clock.shift
+            is_old = its_time < time - clock.jitter if is_ahead else its_time > time + count * clock.step + clock.reach
+            is_old &= clock.latest - clock.reach < its_time
+            old, new = (old + 1, 0) if is_old else (0, new + 1)
+            starts_group = follower.packet.is_keyframe and not was_key and its_time > clock.latest
+            if old == needed or (is_old and is_ahead and starts_group):  # no picture is shown after a later key frame
+                return True
+            if new == (1 if self._is_live else _LONGEST_WILD_RUN):
                 return False
-            if is_ahead and follower.packet.is_keyframe and not was_key and clock.latest < last < time:
-                return True  # no picture is shown after a later key frame
             was_key = follower.packet.is_keyframe
-        if not is_ahead:
-            return last > earliest and last > time + count * clock.step + clock.reach
-        is_sure = count == wanted or not clock.has_reordered  # else B frames before a pause may end the stream
-        return earliest < last < time - clock.jitter and is_sure
+        return old > 0 and not (is_ahead and clock.has_reordered)  # B frames before a pause may end the stream
 
     def _vacant_time(self, track: TrackId, clock: _Clock) -> float:
         """The time that the track's other packets leave free."""
@@ -198,33 +213,50 @@ class Timeline:
     def _jump(self, item: TrackPacket, clock: _Clock, stated: float) -> None:
         """Shifts what follows by just so much that no track overlaps its own past."""
         size = stated + clock.shift - clock.end
-        shifts = [clock.end - stated]
-        crossings = []
+        crossings = [self._around(item, clock, size, 0)]
         for track, other in self._clocks.items():
             if other is not clock and (crossing := self._crossing(track, other, size, stated)):
-                crossings.append(crossing[0])
-                shifts.append(crossing[1])
-        is_alone = not crossings and any(each.track != item.track for each in self._held)
+                crossings.append(crossing)
+        is_alone = len(crossings) == 1 and any(each.track != item.track for each in self._held)
         if is_alone and abs(size) < _LOOSEST_INTERLEAVING / 2:  # a hiccup, which must not cost the sync
             return
         if size > 0:
             self._notice("a pause of %.0f s after %.1f s is closed", size, clock.end)
         else:
             self._notice("the clock jumps back at %.1f s; what follows is joined on", clock.end)
-        self._shift = clock.shift = max(shifts)
+        for crossing in crossings:
+            for each in crossing.before:
+                each.shift = self._clocks[each.track].shift
+        self._shift = clock.shift = max(crossing.shift for crossing in crossings)
         clock.recent.clear()
-        for each in crossings:
-            each.shift = self._shift
+        for crossing in crossings:
+            for each in crossing.after:
+                each.shift = self._shift
 
-    def _crossing(self, track: TrackId, clock: _Clock, size: float, near: float) -> tuple[TrackPacket, float] | None:
-        """Another track's first packet after a jump of that size, and the shift that would join it on."""
+    def _around(self, first: TrackPacket, clock: _Clock, size: float, skip: int) -> _Crossing:
+        """B frames from before a pause follow the first picture after it. That is `skip` packets from now."""
+        assert first.time is not None
+        crossing = _Crossing([], [first], 0.0)
+        start, end = first.time, clock.end
+        count = skip + _USUAL_REORDERING if clock.reorders and size > 0 else 0
+        for item, stated in itertools.islice(self._followers(first.track, count), skip, None) if count else ():
+            if stated < first.time - size / 2:
+                crossing.before.append(item)
+                end = max(end, stated + clock.shift + clock.step)
+            else:
+                crossing.after.append(item)
+                start = min(start, stated)
+        return crossing._replace(shift=end - start)
+
+    def _crossing(self, track: TrackId, clock: _Clock, size: float, near: float) -> _Crossing | None:
+        """Where another track meets a jump of that size."""
         clock = copy.deepcopy(clock)
-        for item, stated in self._followers(track, _MOST_HELD):
+        for count, (item, stated) in enumerate(self._followers(track, _MOST_HELD), 1):
             time = stated + clock.shift
             is_out_of_step = clock.is_behind(item, time) or time > clock.end + clock.reach
             is_like_jump = abs(time - clock.end - size) < abs(time - clock.end)
-            if is_out_of_step and is_like_jump and abs(stated - near) < _WILD_START:
-                return item, clock.end - stated
+            if is_out_of_step and is_like_jump and abs(stated - near) < _NEAR_JUMP:
+                return self._around(item, clock, size, count)
             if time > near + clock.shift - size + _LOOSEST_INTERLEAVING:
                 return None
             clock.add(item, time)

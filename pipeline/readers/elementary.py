@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from ...bitstream.jpeg.markers import PICTURE_START
+from ...decoder.codec import DecodeContext
 from ...decoder.frame import Frame
 from .byte_stream import ByteStream
 from .source import Piece, Source
@@ -65,8 +66,11 @@ class BareSource(Source):
         while data := self._stream.read(_PIECE_BYTES):
             yield Piece(data)
 
-    def rewind(self) -> None:
-        self._stream.seek(0)
+    def go_to(self, mark: int | None) -> None:
+        self._stream.seek(mark or 0)
+
+    def _detach(self, context: DecodeContext) -> None:
+        self._stream = self._stream.view()
 
     def close(self) -> None:
         self._stream.release()

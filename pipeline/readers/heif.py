@@ -22,7 +22,7 @@ from ...decoder.side import read_only
 from .appearance import within_aperture
 from .boxes import Box, boxes, reader_of
 from .byte_stream import ByteStream
-from .source import Piece, Source
+from .source import ListedKey, Piece, Source
 
 _CODECS = {b"hvc1": ("hevc", b"hvcC"), b"av01": ("av1", b"av1C"), b"avc1": ("h264", b"avcC"), b"jpeg": ("mjpeg", b"")}
 _IN_ITEM_DATA = 1  # the construction_method of an item that lies within the meta box
@@ -130,10 +130,10 @@ class HeifSource(Source):
         codec, self._header_kind = _CODECS[kind]
         super().__init__(stream.label, codec, is_seekable=True)
         self.extradata = self._header_of(self._tiles[0])
-        self.frame_count = 1
+        self._frame_count = 1
         used = {items.primary, *self._tiles, *(item for kind, item in items.references if kind == b"thmb")}
         if any(kind in _CODECS and item not in used for item, kind in items.kinds.items()):
-            context.extras.add("further pictures, such as a depth or gain map")
+            context.extras.add("further pictures, such as transparency or a depth or gain map")
 
     def _header_of(self, item: int) -> bytes | None:
         return dict(self._items.properties[item]).get(self._header_kind)
@@ -205,8 +205,11 @@ class HeifSource(Source):
             xmp=metadata.get(b"XMP"),
         )
 
-    def rewind(self) -> None:
-        """`pieces` always starts at the first tile."""
+    def listed_key_frames(self) -> tuple[list[ListedKey], int]:
+        return [], 1
+
+    def _detach(self, context: DecodeContext) -> None:
+        self._stream = self._stream.view()
 
     def close(self) -> None:
         self._stream.release()

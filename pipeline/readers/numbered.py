@@ -1,5 +1,6 @@
 """Numbered files with one picture in each."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -41,21 +42,19 @@ class NumberedSource(Source):
 
     def __init__(self, name: str, codec: str, files: list[Path], limits: Limits) -> None:
         super().__init__(name, codec, is_seekable=True)
-        self.files = files
-        self.frame_count = len(files)
+        self.files = self._paths = files
+        self._frame_count = len(files)
         self._limits = limits
 
     def pieces(self) -> Iterator[Piece]:
-        for path in self.files:
+        for place, path in itertools.islice(enumerate(self._paths), self._mark, None):
             try:
                 self._limits.check_unit(path.stat().st_size)
                 data = path.read_bytes()
             except OSError as error:
                 raise FileError.of(f"read {path}", error) from None
-            yield Piece(data or b"\0", PacketInfo())  # an empty file is a lost frame, and no end of the stream
-
-    def rewind(self) -> None:
-        """`pieces` always starts at the first file."""
+            # An empty file is a lost frame, and no end of the stream.
+            yield Piece(data or b"\0", PacketInfo(), mark=place)
 
     def close(self) -> None:
         """No file stays open."""

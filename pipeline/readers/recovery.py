@@ -5,6 +5,7 @@ a run, the next unit is one whose slice parses to its end.
 """
 
 import contextlib
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -67,8 +68,12 @@ class _RecoveredH264(Source):
         return self._position / self._size
 
     def pieces(self) -> Iterator[Piece]:
-        for units in self._lent, self.units(self._size):
-            yield from (Piece(b"\0\0\0\1" + unit) for unit in units)
+        to_skip = self._mark or 0
+        for unit in itertools.chain(self._lent, self.units(self._size)):
+            data = b"\0\0\0\1" + unit
+            if to_skip < len(data):
+                yield Piece(data[to_skip:])
+            to_skip = max(to_skip - len(data), 0)
 
     def units(self, end: int) -> Iterator[bytes]:
         """The units that start before an offset."""
@@ -143,8 +148,8 @@ class _RecoveredH264(Source):
     def describe(self, frame: Frame) -> Frame:
         return self._appearance.apply(frame, crops=True) if self._appearance else frame
 
-    def rewind(self) -> None:
-        """`pieces` always starts at the start."""
+    def _detach(self, context: DecodeContext) -> None:
+        self._media = self._media.view()
 
     def close(self) -> None:
         self._media.release()

@@ -1,13 +1,14 @@
 """What `Video` needs of any input."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from ...bitstream.errors import Error
-from ...decoder.codec import PacketInfo
+from ...decoder.codec import DecodeContext, PacketInfo
 from ...decoder.frame import Frame
 
 
@@ -18,6 +19,18 @@ class Piece(NamedTuple):
     packet_info: PacketInfo | None = None
     packet: Any = None
     """The PyAV packet, if there is one, for the fallback."""
+    mark: Any = None
+    """What `Source.go_to` takes to come back to a whole packet."""
+
+
+class ListedKey(NamedTuple):
+    number: int
+    """How many pictures are coded before it."""
+    place: int
+    """How many of those are shown."""
+    time: float
+    """No later than when it is shown."""
+    mark: Any
 
 
 class Source(ABC):
@@ -27,11 +40,11 @@ class Source(ABC):
         name: What to call the input in messages.
         codec: FFmpeg's name of the codec.
         extradata: The container's codec header.
-        frame_rate, frame_count, duration: What the container states, if anything.
+        frame_rate, duration: What the container states, if anything.
         metadata: The container's tags.
         extras: What it has been found to hold that frames do not carry, in words for its user.
         has_clock: Whether its frames come with their times.
-        is_seekable: Whether `rewind` works.
+        is_seekable: Whether `go_to` and `twin` work.
         is_live: Whether it may arrive as it happens, and never end.
         files: The local files that are read, which no output may replace.
     """
@@ -46,12 +59,18 @@ class Source(ABC):
         self.codec = codec
         self.extradata: bytes | None = None
         self.frame_rate: Fraction | None = None
-        self.frame_count: int | None = None
+        self._frame_count: int | None = None
+        self._mark: Any = None
         self.duration: float | None = None
         self.metadata: dict[str, str] = {}
         self.extras: set[str] = set()
         self.has_clock = False
         self.files: list[Path] = []
+
+    @property
+    def frame_count(self) -> int | None:
+        """What the container states, if anything."""
+        return self._frame_count
 
     @property
     def share_read(self) -> float | None:
@@ -62,9 +81,24 @@ class Source(ABC):
     def pieces(self) -> Iterator[Piece]:
         """The stream, in decoding order."""
 
-    @abstractmethod
-    def rewind(self) -> None:
-        """Goes back to the start."""
+    def go_to(self, mark: Any) -> None:
+        """Has `pieces` start at a piece's mark, at an offset if pieces have none, or at the start for None."""
+        self._mark = mark
+
+    def twin(self, context: DecodeContext) -> Self:
+        """A seekable source once more, at its start and with a position of its own. Closing it closes no file."""
+        twin = copy.copy(self)
+        twin._detach(context)
+        twin.go_to(None)
+        return twin
+
+    def _detach(self, context: DecodeContext) -> None:
+        """Replaces what a copy must not share."""
+        return
+
+    def listed_key_frames(self) -> "tuple[list[ListedKey], int] | None":
+        """The key frames and the count of all frames, if the container's own index is enough to tell them."""
+        return None
 
     @abstractmethod
     def close(self) -> None:

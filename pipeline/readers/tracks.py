@@ -23,6 +23,19 @@ class TrackId(NamedTuple):
 VIDEO = TrackId("video", 0)
 
 
+class Mark(NamedTuple):
+    """What finds a video packet again."""
+
+    number: int
+    """How many come before it."""
+    position: int | None
+    """Its offset in the file, unless it lies in a later part of a transport stream."""
+    size: int
+    timestamp: int | None
+    """As the container has it."""
+    shift: float = 0.0
+
+
 @dataclass(slots=True)
 class TrackPacket:
     track: TrackId
@@ -31,6 +44,7 @@ class TrackPacket:
     """PyAV's codec context, set up with what the container says. It is None for a codec that FFmpeg lacks."""
     shift: float | None = None
     """The seconds that the repair of the clock adds to its times."""
+    mark: Mark | None = None
 
     @property
     def time(self) -> float | None:

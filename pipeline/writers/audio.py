@@ -25,6 +25,8 @@ _CONVERTED_TO = {"mp4": "aac", "mov": "aac", "webm": "libopus", "nut": "pcm_s16l
 _LOSSY_BITS_PER_CHANNEL = 96_000
 _COMMON_RATE, _COMMON_CHANNELS = 48_000, 2
 _MOST_CHANNELS = 8
+_LOSSY_LAYOUTS = {1: "mono", 2: "stereo", **dict.fromkeys(range(3, 7), "5.1"), 7: "7.1", 8: "7.1"}
+"""By the count of channels, the least layout that every encoder and player knows."""
 _MOST_SHARED_CHANNELS = 6
 _NOTICEABLE_SECONDS = 0.08  # by which sound may be out of step
 _LONGEST_SILENCE = 600  # seconds that are filled in; a longer gap stays one
@@ -47,13 +49,15 @@ class Sound(NamedTuple):
 
 
 def add_audio_track(
-    output: OutputContainer, source: Any, survey: Survey | None, span: Span, *, is_shared: bool
+    output: OutputContainer, source: Any, survey: Survey | None, span: Span, *, is_shared: bool, is_piped: bool
 ) -> "CopiedAudio | ConvertedAudio":
     codec = source.codec_context.codec.canonical_name
     sound = Sound.of(source.codec_context, survey)
     format = output.format.name
     suits_sharing = codec == "aac" and sound.channels <= _MOST_SHARED_CHANNELS
     is_held = codec in _PLAYABLE.get(format, output.supported_codecs) and _can_be_copied(source, format)
+    if is_piped and codec == "aac" and not source.codec_context.extradata:
+        is_held = False  # FFmpeg would learn its header from its first packet, and go back to write that
     if sound.is_steady and is_held and (suits_sharing or not is_shared):
         return CopiedAudio(output, source, span)
     encoder = av.Codec("aac" if is_shared else _CONVERTED_TO[format], "w")
@@ -61,7 +65,9 @@ def add_audio_track(
     log.info("converting %s audio to %s, %s", codec, encoder.canonical_name, reason)
     channels = min(sound.channels, _MOST_SHARED_CHANNELS if is_shared else _MOST_CHANNELS)
     is_deep = source.codec_context.codec.lossless and (source.format is not None and source.format.bytes > 2)
-    return ConvertedAudio(output, encoder, sound._replace(channels=channels), span, is_deep=is_deep)
+    keeps_layout = encoder.lossless and source.channels == channels and "channels" not in source.layout.name
+    layout = source.layout.name if keeps_layout else f"{channels}c" if encoder.lossless else _LOSSY_LAYOUTS[channels]
+    return ConvertedAudio(output, encoder, sound.rate, layout, span, is_deep=is_deep)
 
 
 def _can_be_copied(source: Any, format: str) -> bool:
@@ -138,16 +144,18 @@ class CopiedAudio:
 class ConvertedAudio:
     """Its samples follow one another without a break. To stay in step, gaps become silence and overlaps are dropped."""
 
-    def __init__(self, output: OutputContainer, encoder: av.Codec, sound: Sound, span: Span, *, is_deep: bool) -> None:
-        rates = sorted(encoder.audio_rates or [sound.rate])
-        self._rate = next((each for each in rates if each >= sound.rate), rates[-1])
+    def __init__(
+        self, output: OutputContainer, encoder: av.Codec, rate: int, layout: str, span: Span, *, is_deep: bool
+    ) -> None:
+        rates = sorted(encoder.audio_rates or [rate])
+        self._rate = next((each for each in rates if each >= rate), rates[-1])
         self.codec: str = encoder.canonical_name
-        stream: Any = output.add_stream(encoder.name, rate=self._rate, layout=f"{sound.channels}c")
+        stream: Any = output.add_stream(encoder.name, rate=self._rate, layout=layout)
         self.stream = stream
         if self.codec == "flac" and is_deep:
             self.stream.codec_context.format = "s32"
         elif not encoder.lossless:
-            self.stream.bit_rate = sound.channels * min(_LOSSY_BITS_PER_CHANNEL, 4 * self._rate)
+            self.stream.bit_rate = stream.layout.nb_channels * min(_LOSSY_BITS_PER_CHANNEL, 4 * self._rate)
         self._span = span
         self._resampler: av.AudioResampler | None = None
         self._input: object = None

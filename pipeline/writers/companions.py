@@ -47,9 +47,10 @@ class Companions:
     def audio_codecs(self) -> set[str]:
         return {track.codec for key, track in self._tracks.items() if key.kind == "audio"}
 
-    def add_to(self, output: OutputContainer, options: WriteOptions) -> None:
+    def add_to(self, output: OutputContainer, options: WriteOptions, *, is_piped: bool) -> None:
         """Adds the tracks, chapters and attachments."""
         self._output = output
+        self._is_piped = is_piped
         surveys = self._survey()
         for key, stream in self._source.header.others.items():
             try:
@@ -60,7 +61,7 @@ class Companions:
             except _FAILURES as error:
                 self.left_out.append(f"{_name(key)} ({_cause(error)})")
             if key in self._tracks:
-                tags.copy_track_tags(stream, self._tracks[key].stream, keeps_title=not options.strip_metadata)
+                tags.copy_track_tags(stream, self._tracks[key].stream, keeps_all=not options.strip_metadata)
         if not options.strip_metadata:
             tags.copy_chapters(self._source, output, self.span)
             if output.format.name == "matroska":
@@ -89,7 +90,9 @@ class Companions:
         elif surveys is not None and survey is None:
             self.left_out.append(f"{_name(key)}, which holds nothing here")
         else:
-            self._tracks[key] = add_audio_track(self._output, stream, survey, self.span, is_shared=options.share)
+            self._tracks[key] = add_audio_track(
+                self._output, stream, survey, self.span, is_shared=options.share, is_piped=self._is_piped
+            )
 
     def _add_subtitles(self, key: TrackId, stream: Any) -> None:
         if subtitles.can_hold(self._output, stream):

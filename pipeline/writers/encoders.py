@@ -66,9 +66,9 @@ def choose_encoding(options: WriteOptions, container: str) -> Encoding:
 def pixel_format(encoding: Encoding, first: Frame) -> str:
     """The format that is nearest to the frame's own."""
     layout = planar_layout(first)
+    known = {format.name for format in av.Codec(encoding.encoder, "w").video_formats or ()}
     if not encoding.layouts:
         own = planar_format(first)
-        known = {format.name for format in av.Codec(encoding.encoder, "w").video_formats or ()}
         return "bgr0" if own == "gbrp" else own if own in known else format_name(layout, 16)
     if encoding.is_shared:
         return "yuv420p"
@@ -81,7 +81,10 @@ def pixel_format(encoding: Encoding, first: Frame) -> str:
         layout = encoding.layouts[-1]
     if encoding.codec == "raw":
         return format_name(layout, first.bit_depth)
-    if first.bit_depth > _DEEPEST_LOSSY:
-        message = "%s holds %d of the %d bits in each sample; .mkv keeps them all"
-        log.warning(message, encoding.codec, _DEEPEST_LOSSY, first.bit_depth)
-    return format_name(layout, 8 if first.bit_depth == 8 and encoding.codec != "prores" else _DEEPEST_LOSSY)
+    takes_deep = format_name(layout, _DEEPEST_LOSSY) in known
+    depth = _DEEPEST_LOSSY if takes_deep and (first.bit_depth > 8 or layout not in known) else 8
+    if first.bit_depth > depth:
+        log.warning(
+            "%s holds %d of the %d bits in each sample; .mkv keeps them all", encoding.codec, depth, first.bit_depth
+        )
+    return format_name(layout, depth)

@@ -98,7 +98,9 @@ class Muxer:
         if self._is_editable and self._format in ("mp4", "mov"):
             move_index_to_front(self._file)
         self._hint_at_sharing(self._video)
-        left_out = self._left_out + self._video.left_out + (self._companions.left_out if self._companions else [])
+        left_out = (
+            self._left_out + sorted(self._video.left_out) + (self._companions.left_out if self._companions else [])
+        )
         if self._container is None:
             return left_out + (self._source.beside_pictures() if self._source else [])
         kept = [DISPLAY_BOXES[kind] for kind in self._display_boxes()]
@@ -132,7 +134,7 @@ class Muxer:
         self._output = self._open(metadata)
         self._video = self._add_video(self._output, first)
         if self._companions:
-            self._companions.add_to(self._output, self._options)
+            self._companions.add_to(self._output, self._options, is_piped=not self._is_editable)
         self._note_losses(first)
         return self._video
 
@@ -168,9 +170,7 @@ class Muxer:
             has_square_pixels=self._is_for_player or self._format == "webm",
         )
         if self._container:
-            tags.copy_track_tags(
-                self._container.header.video, video.stream, keeps_title=not self._options.strip_metadata
-            )
+            tags.copy_track_tags(self._container.header.video, video.stream, keeps_all=not self._options.strip_metadata)
             video.stream.disposition = av.stream.Disposition.default.value
         fitter = video.fitter
         if fitter.sample_aspect_ratio not in (None, 1) and self._format in ("mkv", "nut"):

@@ -31,6 +31,8 @@ class Subtitles:
     def __init__(self, output: OutputContainer, source: Any, span: Span) -> None:
         self._span = span
         self._last = -1
+        self._held: list[av.Packet[Any]] = []
+        self._may_overlap = output.format.name not in ("mp4", "mov")
         self.codec: str = source.codec_context.codec.canonical_name
         self._is_copied = self.codec in _HELD[output.format.name]
         if self._is_copied:
@@ -52,7 +54,7 @@ class Subtitles:
             return []
         if self._is_copied:
             packet = item.packet
-        elif lines := item.decoder.decode2(item.packet):
+        elif lines := _decoded(item):
             packet = self.stream.codec_context.encode_subtitle(lines)
         else:
             return []
@@ -60,7 +62,20 @@ class Subtitles:
         packet.time_base = _MILLISECOND
         packet.pts = packet.dts = self._last = max(round(1000 * (start - self._span.origin)), self._last + 1)
         packet.duration = round(1000 * (end - start))
-        return [packet]
+        if self._may_overlap:
+            return [packet]
+        ready, self._held = self._held, [packet]
+        for each in ready:
+            each.duration = min(each.duration or 0, self._last - (each.pts or 0))
+        return ready
 
     def flush(self) -> list["av.Packet[Any]"]:
-        return []
+        return self._held
+
+
+def _decoded(item: TrackPacket) -> Any:
+    """Text that is not UTF-8 is most likely in the Western code page."""
+    try:
+        return item.decoder.decode2(item.packet)
+    except av.InvalidDataError:
+        return item.decoder.decode2(av.Packet(bytes(item.packet).decode("cp1252", "replace").encode()))

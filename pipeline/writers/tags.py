@@ -1,8 +1,10 @@
 """Carries a container's tags, chapters and attachments into an output."""
 
+import re
 from fractions import Fraction
 from typing import Any
 
+import av
 from av.container import OutputContainer
 
 from ..readers.container import ContainerSource
@@ -20,6 +22,11 @@ _MOV_TAGS = {
 }  # fmt: skip
 _MOV_LANGUAGES = {"deu": "ger", "fre": "fra", "nld": "dut", "swe": "sve", "zho": "chi", "ell": "gre", "isl": "ice"}
 """QuickTime has numbers for languages, which FFmpeg finds only by these spellings."""
+_TECHNICAL_TRACK_TAG = re.compile(
+    r"name|handler_name|vendor_id|encoder.*|creation_time|timecode|alpha_mode|stereo_mode|rotate|variant_bitrate"
+    r"|(duration|bps|number_of_.*|_statistics_.*)(-...)?"
+)
+"""These describe the track as it was coded, or stand elsewhere in the output."""
 _APPLE_LOCATION = "com.apple.quicktime.location.ISO6709"
 _MILLISECOND = Fraction(1, 1000)
 
@@ -38,20 +45,26 @@ def needs_named_tags(format: str, tags: dict[str, str]) -> bool:
     return bool(set(tags) - (_MP4_TAGS if format == "mp4" else _MOV_TAGS))
 
 
-def copy_track_tags(source: Any, stream: Any, *, keeps_title: bool) -> None:
+def copy_track_tags(source: Any, stream: Any, *, keeps_all: bool) -> None:
     tags = {key.lower(): text for key, text in source.metadata.items()}
     tags.setdefault("title", tags.get("name", ""))  # MP4's word for it
     if stream.container.format.name == "mov" and "language" in tags:
         tags["language"] = _MOV_LANGUAGES.get(tags["language"], tags["language"])
-    stream.metadata.update({key: tags[key] for key in ("language", "title")[: 1 + keeps_title] if tags.get(key)})
+    wanted = [key for key in tags if not _TECHNICAL_TRACK_TAG.fullmatch(key)] if keeps_all else ["language"]
+    stream.metadata.update({key: tags[key] for key in wanted if tags.get(key)})
     stream.disposition = source.disposition.value
 
 
 def copy_chapters(source: ContainerSource, output: OutputContainer, span: Span) -> None:
     """Those that reach into the span, cut to it."""
     chapters: list[Any] = []
-    for chapter in source.header.container.chapters():
-        start, end = (float(chapter[key] * (chapter["time_base"] or 0)) for key in ("start", "end"))
+    listed: list[Any] = list(source.header.container.chapters())
+    spans = [[float(each[key] * (each["time_base"] or 0)) for key in ("start", "end")] for each in listed]
+    # Where a clock starts late, chapters may still count from 0.
+    first = (source.header.container.start_time or 0) / av.time_base
+    offset = first if all(end <= first for _, end in spans) else 0
+    for chapter, (start, end) in zip(listed, spans, strict=True):
+        start, end = start + offset, end + offset
         if start < span.end and (end > span.origin or start >= span.origin):
             start, end = max(start, span.origin), max(min(end, span.end), start)
             times = {"start": round(1000 * (start - span.origin)), "end": round(1000 * (end - span.origin))}

@@ -14,6 +14,7 @@ from .mp4_edits import with_sample_entry_boxes
 from .reformat import Fitter, padded, upright
 
 _TOP_FIRST_ORDERS = 2, 4  # AVFieldOrder's
+_NOTICEABLE_SECONDS = 0.2
 _FINEST_TICK = Fraction(1, 1_000_000)
 
 
@@ -37,7 +38,7 @@ class VideoTrack:
         is_baked: bool,
         has_square_pixels: bool,
     ) -> None:
-        self.left_out: list[str] = []
+        self.left_out: set[str] = set()
         self._encoding = encoding
         self._is_baked = is_baked
         self._is_even = encoding.is_shared or encoding.codec == "av1"
@@ -74,6 +75,8 @@ class VideoTrack:
         picture = self.fitter.to_av(self._prepared(frame))
         ticks = frame.time_base / self._time_base
         pts = round(frame.pts * ticks) - round(origin / self._time_base)
+        if self._last_pts is not None and (self._last_pts - pts) * self._time_base > _NOTICEABLE_SECONDS:
+            self.left_out.add("the times of some frames, which go backwards")
         picture.pts = self._last_pts = pts if self._last_pts is None else max(pts, self._last_pts + 1)
         picture.duration = self._duration = round((frame.duration or 0) * ticks) or self._duration
         picture.time_base = self._time_base
@@ -131,7 +134,7 @@ class VideoTrack:
             graph.link_nodes(source, graph.add("setfield", order), graph.add("buffersink")).configure()
             return options | {"flags": "+ildct+ilme", "x264-params": f"{order}=1"}
         if not is_tagged:
-            self.left_out.append("the order of the fields")
+            self.left_out.add("the order of the fields")
         return options
 
     def _add_with_boxes(

@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ...bitstream.errors import MismatchError
-from ...decoder.color import ColorModel, ColorRange
 from ...decoder.frame import Frame
 from ...kernels import Array
 from .camera import Camera, inverse_depth_of, projection_matrix
@@ -153,15 +152,7 @@ def _as_frame(picture: Picture, name: str) -> Frame:
         return picture
     if picture.dtype != np.uint8 or picture.ndim < 2 or picture.shape[2:] not in ((), (3,)):
         raise MismatchError(f"{name} must be uint8 of (height, width) or (height, width, 3)")
-    planes = tuple(np.atleast_3d(picture).transpose(2, 0, 1).copy())
-    return Frame(
-        planes=planes,
-        width=picture.shape[1],
-        height=picture.shape[0],
-        color_model=ColorModel.GRAY if len(planes) == 1 else ColorModel.RGB,
-        sampling=((1, 1),) * len(planes),
-        color_range=ColorRange.JPEG,
-    )
+    return Frame.from_ndarray(picture, "gray" if picture.ndim == 2 else "rgb24")
 
 
 def _map_values(picture: Picture, name: str) -> tuple[Array, float]:

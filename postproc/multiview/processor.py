@@ -86,6 +86,9 @@ class Multiview(Reconstruction):
         self._limits = limits or Limits()
         self._pending_inputs: deque[FrameInputs] = deque()
 
+    needs_every_frame = True
+    """It reads its other inputs in step, so frames cannot be picked out."""
+
     @property
     def delay(self) -> int:
         """How many frames it holds back."""

@@ -95,6 +95,13 @@ def test_crf_and_quality_set_the_size(name, option):
     assert (sizes[0] > sizes[1]) == (option == "--crf")
 
 
+@pytest.mark.parametrize("codec", ["h264", "hevc", "vp9", "av1", "prores", "ffv1"])
+def test_deep_video_reaches_any_codec(codec):
+    Path("in.mp4").write_bytes(media.encode(CLIP[:2], {}, container="mp4", pix_fmt="yuv422p10le"))
+    status, said, _ = run(f"decode in.mp4 -o out.mkv --codec {codec}")
+    assert status == 0 and ("10" in video_of("out.mkv")[1] or "8 of the 10 bits" in said)
+
+
 def test_a_deep_picture_stays_deep_in_tiff():
     Path("in.mp4").write_bytes(media.encode(CLIP[:1], {}, container="mp4", pix_fmt="yuv420p10le"))
     assert run("decode in.mp4 -o out.tif")[0] == 0
@@ -142,7 +149,9 @@ def command(*words, **options):
 
 
 @pytest.mark.parametrize("format", ["nut", "mkv", "mp4"])
-def test_picture_and_sound_are_piped_together(format):
+@pytest.mark.parametrize("container", ["mp4", "mpegts"])
+def test_picture_and_sound_are_piped_together(container, format):
+    Path("clip.mp4").write_bytes(recording(container))
     assert_in_step(command("decode", "clip.mp4", "-o", "-", "--format", format).stdout, 2)
 
 

@@ -110,3 +110,14 @@ def test_a_late_excerpt_is_in_step(container, tmp_path):
 def test_a_format_without_sound_says_so(tmp_path, caplog):
     converted(recording("mp4"), tmp_path / "out.y4m")
     assert "left out of the output: the sound" in caplog.text
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("layout", ["2.1", "3.0", "quad", "5.1(side)", "7.1"])
+def test_any_layout_reaches_any_container(layout, name, tmp_path):
+    assert_in_step(converted(recording("mov", 1, audio="pcm_s32le", layout=layout), tmp_path / name), 1)
+
+
+def test_sound_that_a_pipe_reveals_too_late_is_said_to_be_left_out(tmp_path, caplog):
+    converted(Pipe(recording("vob", 12, {}, codec="mpeg2video", audio="mp2", audio_from=10)), tmp_path / "out.mkv")
+    assert "announced only later" in caplog.text

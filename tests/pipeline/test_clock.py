@@ -32,7 +32,10 @@ def times(source, **options):
 
 @pytest.mark.parametrize("container", ["mp4", "matroska", "mpegts", "flv"])
 @pytest.mark.parametrize("coding", CODINGS)
-@pytest.mark.parametrize(("wild", "seconds"), [({20}, 300), ({24}, 2), ({31, 32}, 50), ({0}, 300), ({140}, 40)])
+@pytest.mark.parametrize(
+    ("wild", "seconds"),
+    [({20}, 300), ({24}, 2), ({31, 32}, 50), ({40, 41, 42, 43, 44}, 50), ({0}, 300), ({0}, 3), ({140}, 40)],
+)
 def test_a_wild_timestamp_costs_no_other_frame_its_time(container, coding, wild, seconds, caplog):
     if coding == "B frames" and wild == {140}:
         wild = {110}  # in the last group of pictures, it cannot be told from a pause
@@ -82,6 +85,19 @@ def test_a_pause_is_kept_or_said_to_be_closed(container, is_kept, coding, tmp_pa
     assert np.ptp(frame_times(output)) == pytest.approx(3.96 + 60 * is_kept, abs=0.1)
     assert ("a pause of 60 s" in caplog.text) != is_kept
     assert_in_step(output, 4)
+
+
+@pytest.mark.parametrize("at", [52, 53, 54, 55])
+def test_a_pause_between_b_frames_is_closed_evenly(at):
+    def pause(kind, number, time):
+        return 0, 30 * (round(time * 25) >= at)
+
+    data = retimed(recording("mp4", 4, B_FRAMES, audio=None), "mpegts", pause)
+    np.testing.assert_allclose(times(data), STEADY[:100], atol=1e-3)
+
+
+def test_flv_files_that_are_simply_appended(tmp_path):
+    assert_in_step(converted(recording("flv") * 2, tmp_path / "out.mkv"), 4)
 
 
 def test_a_picture_that_stands_still_while_the_sound_goes_on_is_no_jump(tmp_path):

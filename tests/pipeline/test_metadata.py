@@ -76,6 +76,13 @@ def test_tags_chapters_subtitles_languages_and_defaults_are_kept(container, name
     assert "left out" not in caplog.text
 
 
+def test_lines_that_overlap_start_on_time_in_mp4(tmp_path, monkeypatch):
+    lines = [(0.2, 1.0, "First"), (0.5, 1.0, "Second"), (1.6, 0.2, "Third")]
+    monkeypatch.setitem(globals(), "LINES", lines)
+    found = contents(converted(furnished("matroska"), tmp_path / "out.mp4"))
+    assert found["subtitles"][1] == [(start, line) for start, _, line in lines]
+
+
 def test_a_phones_own_tags_are_kept(tmp_path):
     tags = TAGS | {"com.apple.quicktime.model": "A phone"}
     with av.open(io.BytesIO(converted(furnished("mp4", tags), tmp_path / "out.mp4"))) as container:

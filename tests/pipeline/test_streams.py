@@ -186,6 +186,14 @@ def test_untagged_grey_pictures_have_the_full_range(format, tmp_path):
     np.testing.assert_array_equal(Image.open(io.BytesIO(output)).convert("L"), ramp)
 
 
+def test_rgb_as_jpeg_in_tiff_has_its_colours_and_further_pages_are_named(tmp_path, caplog):
+    media.photo().save(file := io.BytesIO(), "TIFF", compression="jpeg", save_all=True, append_images=[media.photo()])
+    np.testing.assert_array_equal(
+        Image.open(io.BytesIO(converted(file.getvalue(), tmp_path / "out.png"))), Image.open(file)
+    )
+    assert "further pages" in caplog.text
+
+
 def test_more_dots_to_the_inch_make_a_narrower_pixel():
     assert media.decode(media.jpeg(media.photo(), dpi=(200, 100)))[0].sample_aspect_ratio == Fraction(1, 2)
 

@@ -20,10 +20,16 @@ from deadzone.cli.main import make_app
 PUBLIC_ROUTES = "/", "/snapshot.jpg", "/stream.mjpeg"
 INTERNAL_MEMBERS = {
     "current_preset",
+    "described",
     "has_sought",
     "is_at_start",
     "lower_preset",
     "lower_presets",
+    "first_decoded",
+    "key_places",
+    "needs_every_frame",
+    "of",
+    "place_at",
     "prepare",
     "read_ahead",
     "source",

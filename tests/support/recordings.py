@@ -9,8 +9,6 @@ import numpy as np
 
 import deadzone
 from deadzone.decoder.pixels.formats import av_planes
-from deadzone.pipeline.save import save
-from deadzone.pipeline.writers.options import WriteOptions
 from support import media
 
 RATE = 25
@@ -89,7 +87,7 @@ def converted(source, path, *, start=None, frames=None, reading=None, **writing)
     with deadzone.open(source, **reading or {}) as video:
         if start is not None:
             video.seek(start)
-        save(video, path, frames=frames, force=True, options=WriteOptions(**writing))
+        deadzone.save(video, path, frames=frames, force=True, **writing)
     return path.read_bytes()
 
 
@@ -110,8 +108,8 @@ def beeps(data):
     """When each beep starts."""
     times, last_loud = [], -1.0
     for frame in sound_frames(data):
-        (mono,) = av.AudioResampler("fltp", "mono").resample(frame)
-        for time in frame.time + np.flatnonzero(np.abs(mono.to_ndarray()[0]) > 0.1) / frame.sample_rate:
+        (planar,) = av.AudioResampler("fltp").resample(frame)
+        for time in frame.time + np.flatnonzero(np.abs(planar.to_ndarray()).max(axis=0) > 0.1) / frame.sample_rate:
             times += [time] if time - last_loud > 0.3 else []
             last_loud = time
     return times

@@ -1,0 +1,1 @@
+"""The faces that users of other libraries know."""

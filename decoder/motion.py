@@ -1,0 +1,68 @@
+"""Motion vectors in the forms that models take."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..kernels import Array
+
+_PER_PIXEL = 4
+_USUAL_POC_STEP = 2
+
+
+class Distances:
+    """How many frames of display time lie between a picture and each frame that it refers to.
+
+    Those to earlier frames are counted. Those to later ones, whose neighbours may not be decoded yet, come from the
+    differences of their order counts.
+    """
+
+    def __init__(self, poc_distances: Mapping[int, int]) -> None:
+        self._poc_distances = poc_distances
+        self._shown: tuple[int, ...] = ()
+        self._poc_step = _USUAL_POC_STEP
+
+    def place(self, shown: tuple[int, ...], poc_step: int | None) -> None:
+        """Takes the numbers of the frames shown before, the latest first, and the step from its order count."""
+        self._shown = shown
+        self._poc_step = max(poc_step or _USUAL_POC_STEP, 1)
+
+    def to(self, number: int) -> float:
+        """Positive for an earlier frame."""
+        if number in self._shown:
+            return 1 + self._shown.index(number)
+        distance = self._poc_distances.get(number, self._poc_step) / self._poc_step
+        return max(distance, 1) if distance >= 0 else min(distance, -1)
+
+
+def flow_per_frame(vectors: Array, references: Array, distances: Distances) -> Array:
+    numbers, places = np.unique(references, return_inverse=True)
+    factors = np.array(
+        [-1 / (_PER_PIXEL * distances.to(int(each))) if each >= 0 else 0 for each in numbers], np.float32
+    )
+    velocities = vectors * factors[places.reshape(references.shape)][..., None]
+    lists = np.maximum((references >= 0).sum(axis=0), 1).astype(np.float32)
+    return velocities.sum(axis=0) / lists[..., None]
+
+
+def vector_table(vectors: Array, references: Array, stated_sizes: Array | None) -> Array:
+    """Where a macroblock's size is not stated, its partitions are as large as its motion allows."""
+    _, height, width = references.shape
+    blocks = np.concatenate([vectors, references[..., None]], axis=-1)[:, ::2, ::2]
+    blocks = np.where(blocks[..., 2:] >= 0, blocks, -1)
+    # (row, column, list, down, across, 3) for the four quadrants of each macroblock
+    quadrants = blocks.reshape(2, height // 4, 2, width // 4, 2, 3).transpose(1, 3, 0, 2, 4, 5)
+    is_wide = (quadrants[:, :, :, :, 0] == quadrants[:, :, :, :, 1]).all(axis=(2, 3, 4))
+    is_tall = (quadrants[:, :, :, 0] == quadrants[:, :, :, 1]).all(axis=(2, 3, 4))
+    sizes = np.where(np.stack([is_wide, is_tall], axis=-1), 16, 8)
+    if stated_sizes is not None:
+        sizes = np.where(stated_sizes > 0, stated_sizes, sizes)
+
+    row, column, list_index, down, across = np.nonzero(quadrants[..., 2] >= 0)
+    size = sizes[row, column]
+    motion = quadrants[row, column, list_index, down, across, :2]
+    centre = 16 * np.stack([column, row], axis=1) + 8 * np.stack([across, down], axis=1) + size // 2
+    source = centre + np.trunc(motion / _PER_PIXEL)
+    table = np.column_stack([2 * list_index - 1, size, source, centre, motion, np.full(len(row), _PER_PIXEL)])
+    starts_partition = ((across == 0) | (size[:, 0] == 8)) & ((down == 0) | (size[:, 1] == 8))
+    return table[starts_partition].astype(np.int32)

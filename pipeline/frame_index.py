@@ -1,0 +1,205 @@
+"""Where a source's key frames are, and how many frames it has.
+
+MP4 lists that itself. Any other source is read once, and only as far as is asked: its headers if deadzone decodes it,
+else its packets. Only where a packet is not surely a frame does the fallback have to decode.
+"""
+
+import bisect
+import contextlib
+import dataclasses
+import itertools
+import math
+from collections.abc import Generator, Iterator
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from ..bitstream.errors import Error, UnsupportedError
+from ..decoder.codec import DecodeContext, Resumption, placeholder
+from ..decoder.frame import Frame
+from .decoder_switch import Decoding
+from .readers.source import Piece, Source
+from .timestamps import Clock
+
+_FRAME_IN_EACH_PACKET = {"hevc", "vp9", "av1", "mpeg1video", "mpeg2video"}
+_ALSO_IN_MP4 = {"h264", "mjpeg", "prores", "dnxhd"}
+_MOST_BEFORE_FIRST = 1000  # packets of a capture that starts between key frames
+
+
+class KeyPoint(NamedTuple):
+    """A key frame at which decoding can start."""
+
+    place: int
+    """How many frames are decoded before it and shown or, with `is_exact`, how many are shown before it."""
+    time: float
+    """No later than when it is shown."""
+    mark: Any
+    resumption: Resumption
+    stamp: tuple[int, Fraction] | None = None
+    """The pts and time base of the frame at `place`, for a source that does not state them."""
+    is_exact: bool = False
+
+
+class _UncountableError(Exception):
+    """The packets do not tell how many frames there are."""
+
+
+_Scan = Generator[tuple[Frame, KeyPoint | None], None, None]
+
+
+class FrameIndex:
+    """Of a seekable source, whose own position it leaves alone."""
+
+    def __init__(self, source: Source, context: DecodeContext, *, fallback: bool) -> None:
+        self._source = source
+        self._context = context.quiet()
+        self._fallback = fallback
+        self._keys: list[KeyPoint] = []
+        self._count = 0
+        self._span = math.inf, -math.inf
+        self._failure: Error | None = None
+        self._scan: Generator[None, None, None] = self._build()
+
+    def close(self) -> None:
+        self._scan.close()
+
+    def frame_count(self) -> int:
+        """Raises the error at which decoding would end, if there is one."""
+        while self._advance():
+            pass
+        if self._failure:
+            raise self._failure
+        return self._count
+
+    def duration(self) -> float:
+        """From the first frame to the end of the last, for a source that lists no key frames."""
+        self.frame_count()
+        return max(self._span[1] - self._span[0], 0.0)
+
+    def key_places(self) -> list[int]:
+        self.frame_count()
+        return [key.place for key in self._keys]
+
+    def keys_before(self, place: int | None, time: float | None) -> Iterator[KeyPoint]:
+        """Those that may lie at or before a place or a time, the latest first."""
+        column, limit = (0, place or 0) if time is None else (1, time)
+        while (self._count - 1 if time is None else self._span[1] - 1) < limit and self._advance():
+            pass
+        keys = self._keys
+        return (keys[at] for at in reversed(range(bisect.bisect_right(keys, limit, key=lambda key: key[column]))))
+
+    def _advance(self) -> bool:
+        """Reads one more frame, if there is one."""
+        try:
+            return next(self._scan, False) is None
+        except BaseException:  # such as Ctrl-C, after which the count so far must not pass for the whole
+            self._scan = self._build()
+            raise
+
+    def _build(self) -> Generator[None, None, None]:
+        """It yields after each frame."""
+        if self._take_listed():
+            return
+        for scan in [self._headers, self._packets, self._decoded] if self._fallback else [self._headers]:
+            self._keys, self._count, self._span, self._failure = [], 0, (math.inf, -math.inf), None
+            try:
+                with contextlib.closing(self._source.twin(self._context)) as source:
+                    for frame, key in scan(source):
+                        self._add(frame, key)
+                        yield
+            except _UncountableError:
+                continue
+            except Error as error:
+                self._failure = error
+                if isinstance(error, UnsupportedError):
+                    continue
+            return
+
+    def _add(self, frame: Frame, key: KeyPoint | None) -> None:
+        if key is not None and self._count and not (self._keys and key.time < self._keys[-1].time):
+            self._keys.append(key._replace(place=self._count))
+        self._count += 1
+        start = frame.time or 0.0
+        end = start + float((frame.duration or 0) * (frame.time_base or 0))
+        self._span = min(self._span[0], start), max(self._span[1], end)
+
+    def _take_listed(self) -> bool:
+        listed = self._source.listed_key_frames()
+        if listed is None:
+            return False
+        if listed[1] > 1:
+            if self._source.codec not in _FRAME_IN_EACH_PACKET | _ALSO_IN_MP4:
+                return False
+            with contextlib.closing(self._source.twin(self._context)) as source:
+                try:  # pictures that lead the very first one are given by some decoders, and not by others
+                    leading = Decoding(source, self._context, fallback=False).look_ahead()[1:]
+                except Error:
+                    return False
+            if any(piece.packet_info and not piece.packet_info.is_hidden for piece in leading):
+                return False
+        keys, self._count = listed
+        self._keys = [KeyPoint(key.place, key.time, key.mark, Resumption(key.number)) for key in keys if key.place]
+        return True
+
+    def _key(self, frame: Frame, piece: Piece, resumption: Resumption, *, is_exact: bool = False) -> KeyPoint | None:
+        """`frame` has its time."""
+        assert frame.pts is not None and frame.time_base is not None and frame.time is not None
+        info = piece.packet_info
+        if self._source.has_clock and (info is None or info.pts is None):
+            return None
+        mark = resumption.offset if info is None else piece.mark
+        stamp = (frame.pts, frame.time_base) if is_exact or not self._source.has_clock else None
+        return KeyPoint(0, frame.time, mark, resumption, stamp, is_exact)
+
+    def _clock(self) -> Clock:
+        return Clock(self._source.frame_rate, has_clock=self._source.has_clock)
+
+    def _headers(self, source: Source) -> _Scan:
+        resumptions: list[Resumption] = []
+        context = dataclasses.replace(self._context, on_key_picture=resumptions.append)
+        decoding = Decoding(source, context, fallback=False)
+        clock = self._clock()
+        for untimed in decoding.frames():
+            frame = clock.with_timestamp(untimed)
+            starts_packet = untimed.pts is not None or not source.has_clock
+            is_key = bool(resumptions) and resumptions[-1].number == frame.number and starts_packet
+            yield frame, self._key(frame, decoding.piece, resumptions[-1]) if is_key else None
+            resumptions.clear()
+
+    def _packets(self, source: Source) -> _Scan:
+        import av
+
+        is_intra = source.codec in av.codecs_available and av.Codec(source.codec, "r").intra_only
+        if not is_intra and source.codec not in _FRAME_IN_EACH_PACKET:
+            raise _UncountableError
+        first_pts = None if is_intra else self._first_pts()
+        clock = self._clock()
+        for number, piece in enumerate(source.pieces()):
+            info = piece.packet_info
+            if info is None or (not is_intra and (info.pts is None or info.is_counted)):
+                raise _UncountableError
+            is_lost = first_pts is not None and number < _MOST_BEFORE_FIRST and (info.pts or 0) < first_pts
+            if not info.is_hidden and not is_lost:
+                frame = clock.with_timestamp(placeholder(number, info, key_frame=False))
+                is_key = is_intra or piece.packet.is_keyframe
+                yield frame, self._key(frame, piece, Resumption(number)) if is_key else None
+
+    def _first_pts(self) -> int | None:
+        with contextlib.closing(self._source.twin(self._context)) as source:
+            return next((frame.pts for frame in Decoding(source, self._context, fallback=True).frames()), None)
+
+    def _decoded(self, source: Source) -> _Scan:
+        """Key frames come out in the order in which their packets go in."""
+        from .fallback import FallbackCodec
+
+        codec = FallbackCodec(source, self._context)
+        clock = self._clock()
+        waiting: list[Piece] = []
+        for piece in itertools.chain(source.pieces(), [None]):
+            if piece and piece.packet and piece.packet.is_keyframe and not piece.packet.is_discard:
+                waiting.append(piece)
+            for untimed in codec.decode(piece) if piece else codec.flush():
+                frame = clock.with_timestamp(untimed)
+                is_key = frame.key_frame and len(waiting) == 1  # with more, it is not sure which this is
+                yield frame, self._key(frame, waiting[0], Resumption(0), is_exact=True) if is_key else None
+                if frame.key_frame:
+                    del waiting[:1]

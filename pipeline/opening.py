@@ -1,0 +1,94 @@
+"""`open()`."""
+
+import os
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+
+from ..bitstream.limits import Limits
+from ..decoder.codec import DecodeContext
+from ..decoder.frame import Frame
+from ..decoder.processor import Chain, PostProcessor, checked
+from ..kernels.threads import thread_count
+from .overlap import overlapped
+from .readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, RetryPolicy
+from .readers.options import ReadOptions, as_rate
+from .readers.probe import Input, open_source
+from .realtime.load_shedding import LoadShedder
+from .video import Video
+
+
+def open(
+    source: Input,
+    *,
+    post: Iterable[PostProcessor] = (),
+    threads: int | None = None,
+    fallback: bool = True,
+    strict: bool = False,
+    pixels: bool = True,
+    limits: Limits | None = None,
+    realtime: bool = False,
+    timeout: float = TIMEOUT_SECONDS,
+    reconnect: float = RECONNECT_SECONDS,
+    fps: float | str | Fraction | None = None,
+    track: int | None = None,
+    like: str | os.PathLike[str] | None = None,
+) -> Video:
+    """Opens a video or picture, which is recognised by its content.
+
+    Args:
+        source: A path, a pattern for numbered files such as "frames/%04d.jpg", a URL, a camera device, bytes, or a
+            binary file object, which is left open.
+        post: Post-processors to run, in order.
+        threads: How many threads may decode. None means one for each processor.
+        fallback: False refuses to let FFmpeg decode what deadzone cannot.
+        strict: Raise `DamagedError` at damage, and do not conceal it.
+        pixels: False gives levels, steps and vectors alone.
+        limits: Bounds on what the input may ask for.
+        realtime: Keep up with the source, or with a file's own clock. When that is too fast, the built-in
+            post-processors spend less effort, and then frames are dropped.
+        timeout: After how many seconds of silence a connection counts as lost.
+        reconnect: For how many seconds to try to get a live source back, before the video ends.
+        fps: The frame rate of an input without timestamps, as in 25 or "30000/1001".
+        track: Which video track to read, counted from 0. None takes the default one, or else the largest.
+        like: For an MP4 or QuickTime file that has lost its index, a whole one from the same camera.
+
+    Raises:
+        FileError: The input cannot be read.
+        DamagedError: It is empty or no video. Iteration raises it where not one frame can be decoded.
+        UnsupportedError: Raised by iteration, with the name of a feature that no permitted decoder has.
+        LimitError: Raised by iteration.
+    """
+    context = DecodeContext(threads=thread_count(threads), strict=strict, pixels=pixels, limits=limits or Limits())
+    reading = ReadOptions(
+        fps=None if fps is None else as_rate(fps), track=track, like=like, retry_policy=RetryPolicy(timeout, reconnect)
+    )
+    return _open(source, context, post, reading, fallback=fallback, realtime=realtime)
+
+
+def open_vector(
+    source: Input, limits: Limits, *, pixels: bool = True, on_picture: Callable[[Frame], object] | None = None
+) -> Video:
+    """Every coded frame, from deadzone's own decoder. `on_picture` gets them in decoding order."""
+    callbacks = [on_picture] if on_picture else []
+    context = DecodeContext(pixels=pixels, limits=limits, picture_callbacks=callbacks, ignores_edits=True)
+    return _open(source, context, (), ReadOptions(), fallback=False, realtime=False)
+
+
+def _open(
+    source: Input,
+    context: DecodeContext,
+    post: Iterable[PostProcessor],
+    reading: ReadOptions,
+    *,
+    fallback: bool,
+    realtime: bool,
+) -> Video:
+    processors = [checked(each, pixels=context.pixels) for each in post]
+    chain = Chain(pixels=context.pixels)
+    opened = open_source(source, context, reading)
+    context.name = opened.name if opened.files or isinstance(source, str) else None
+    for processor in processors:
+        chain.append(overlapped(processor, context.threads) if not opened.is_live and not realtime else processor)
+    opened.extras = context.extras
+    load_shedder = LoadShedder(processors) if realtime else None
+    return Video(opened, context, chain, reading.retry_policy, load_shedder, fallback=fallback)
