@@ -10,8 +10,10 @@ _INTERRUPTED = 130
 def main() -> None:
     try:
         gc.disable()  # what is imported stays
+        from .cli.encoding import spell_what_cannot_be_encoded
         from .cli.main import make_app
 
+        spell_what_cannot_be_encoded()
         app = make_app(sys.argv[1:])
         gc.freeze()
         gc.set_threshold(_OBJECTS_PER_COLLECTION)

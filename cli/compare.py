@@ -8,6 +8,7 @@ import typer
 
 from ..bitstream.limits import Limits
 from ..pipeline import opening as pipeline
+from ..pipeline.readers.local_files import local_files
 from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import Destination
 from . import options
@@ -27,6 +28,9 @@ def compare(
     as_json: Annotated[bool, typer.Option("--json", help="Print every frame's scores as JSON.")] = False,
     vmaf: Annotated[bool, typer.Option(help="VMAF takes most of the time.")] = True,
     frames: Annotated[int | None, typer.Option(min=1, metavar="N", help="How many frames to score.")] = None,
+    scale: Annotated[
+        bool, typer.Option("--scale", help="Scale a candidate of another size to the original's, with Lanczos.")
+    ] = False,
     force: options.Force = False,
     *,
     limits: Limits,
@@ -46,13 +50,15 @@ def compare(
             (public_name(each), open_candidate(options.readable(each), limits, stack, is_h264=is_h264))
             for each in candidates
         ]
-        inputs = [Path(each) for each in (original, *candidates) if Path(each).is_file()]
+        inputs = [path for each in (original, *candidates) for path in local_files(each)]
         destination = Destination(inputs, force=force)
         if output:
             destination.check(output)
             require("matplotlib", "plot")
         with progress("Scoring", frames or truth.frame_count) as advance:
-            comparison = Comparison(public_name(original), truth, others, frames=frames, vmaf=vmaf, on_frame=advance)
+            comparison = Comparison(
+                public_name(original), truth, others, frames=frames, vmaf=vmaf, may_scale=scale, on_frame=advance
+            )
         for note in comparison.notes():
             say(f"warning: {note}")
         if output:

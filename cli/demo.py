@@ -7,6 +7,7 @@ import typer
 
 from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
+from ..pipeline.readers.local_files import local_files
 from ..pipeline.writers.destination import Destination
 from . import options
 from .progress import progress
@@ -32,7 +33,7 @@ def demo(
     from ..apps.demo import run
     from ..pipeline.writers.picture_formats import encode_png
 
-    destination = Destination([Path(clip)] if clip and Path(clip).exists() else [], force=force)
+    destination = Destination(local_files(clip), force=force)
     destination.check(output)
     if clip is None:
         say("the scene is synthetic; run `deadzone demo CLIP` to see the gain on real footage")

@@ -8,6 +8,7 @@ import typer
 from ..apps.change import InputRecorder
 from ..bitstream.limits import Limits
 from ..pipeline.random_access import LEAD_IN
+from ..pipeline.readers.local_files import local_files
 from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS
 from ..pipeline.seeking import Target
 from ..pipeline.writers.options import WriteOptions
@@ -71,7 +72,7 @@ def enhance(
         writing=writing,
         post=[recorder, processor],
         report=ChangeReport(solver, recorder, compare),
-        also_read=[path for path in enhancing.stills if path.is_file()],
+        also_read=[path for still in enhancing.stills for path in local_files(still)],
         realtime=realtime,
         timeout=timeout,
         reconnect=reconnect,

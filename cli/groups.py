@@ -37,7 +37,9 @@ def _parse_rate(text: str) -> Fraction:
 def reading(
     fps: Annotated[
         Fraction | None,
-        typer.Option(parser=_parse_rate, metavar="RATE", help="The frame rate of an input that has no timestamps."),
+        typer.Option(
+            parser=_parse_rate, metavar="RATE", help="The rate of an input without timestamps, or a camera's."
+        ),
     ] = None,
     track: Annotated[
         int | None, typer.Option(min=0, metavar="N", help="Which video track to read, counted from 0.")
@@ -46,8 +48,16 @@ def reading(
         Path | None,
         typer.Option(metavar="GOOD.mp4", help="For an MP4 without its index: a whole file from the same camera."),
     ] = None,
+    capture_size: Annotated[
+        str | None, typer.Option(metavar="WxH", help="The picture size to ask of a camera device.")
+    ] = None,
+    ca_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The certificates to trust for https:// and rtsps://, as PEM.")
+    ] = None,
+    insecure: Annotated[bool, typer.Option("--insecure", help="Accept any certificate.")] = False,
 ) -> Reading:
-    return {"fps": fps, "track": track, "like": like}
+    size = None if capture_size is None else options.parse_size(capture_size, "--capture-size")
+    return {"fps": fps, "track": track, "like": like, "capture_size": size, "ca_file": ca_file, "insecure": insecure}
 
 
 def writing(

@@ -49,6 +49,13 @@ def readable(source: str) -> str | IO[bytes]:
     return sys.stdin.buffer if source == "-" else source
 
 
+def parse_size(text: str, option: str) -> tuple[int, int]:
+    match = re.fullmatch(r"([1-9][0-9]{0,4})[x×]([1-9][0-9]{0,4})", text)
+    if match is None:
+        raise typer.BadParameter("give a width and a height, as in 1280x720", param_hint=option)
+    return int(match[1]), int(match[2])
+
+
 def ending_in(*extensions: str) -> Callable[[Path | None], Path | None]:
     """A check of an output's name."""
 

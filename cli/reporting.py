@@ -16,6 +16,7 @@ from typing import NoReturn
 import typer
 
 from ..bitstream.errors import Error, UnsupportedError
+from ..pipeline import readers
 from ..pipeline.error_text import describe
 from ..pipeline.readers import byte_stream, transport
 from ..pipeline.realtime import load_shedding
@@ -74,7 +75,7 @@ class _InterruptInCallback(KeyboardInterrupt, Exception):
 
 def _interrupt(_: int, frame: FrameType | None) -> NoReturn:
     """Ends the command as an exception does, so that drafts are removed."""
-    file_objects = byte_stream.__name__, transport.__name__
+    file_objects = byte_stream.__name__, transport.__name__, f"{readers.__name__}.http"
     is_reading = frame and any(
         each.f_globals.get("__name__") in file_objects for each, _ in traceback.walk_stack(frame)
     )

@@ -25,6 +25,9 @@ def serve(
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help="0.0.0.0 lets anyone on the network watch, with no password.")
     ] = "127.0.0.1",
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A name to answer to, such as a proxy's. Repeatable.")
+    ] = None,
     preset: Annotated[Preset, typer.Option(help="How much effort to spend, while there is time.")] = "fast",
     scale: options.Scale = None,
     strength: options.Strength = 1.0,
@@ -59,4 +62,4 @@ def serve(
 
     producer = FrameProducer(reopen, make, preset)
     title = public_name(source) if is_url(source) else Path(source).name
-    asyncio.run(routes.serve(producer, title, host, port, announce))
+    asyncio.run(routes.serve(producer, title, host, port, allow_host or [], announce))

@@ -5,7 +5,6 @@ for ever on a cut file. Here a key covers every source that a kernel can see, an
 """
 
 import contextlib
-import functools
 import hashlib
 import importlib.util
 import os
@@ -15,6 +14,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
 import platformdirs
 
@@ -22,6 +22,7 @@ SUFFIX = ".kernel"
 DRAFT_SUFFIX = ".kernel-draft"
 UNUSED_SECONDS = 30 * 24 * 3600
 _CHECKSUM_BYTES = 32
+_STARTED_AT = time.time()
 _IMPORT = re.compile(r"^(?:from\s+([\w.]+)\s+)?import\s+(\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -67,25 +68,51 @@ def _prune() -> None:
                 path.unlink()
 
 
-def source_digest(module_name: str) -> str:
+class _Source(NamedTuple):
+    digest: bytes | None
+    """None if the file is not what was imported."""
+    imported: list[str]
+
+
+_sources: dict[str, _Source] = {}
+
+
+def note_sources(module_name: str) -> None:
+    """Reads a module, and all that it imports, as it is being imported: an upgrade may replace the files later."""
+    if module_name not in _sources:
+        module = sys.modules.get(module_name)
+        _sources[module_name] = _read_source(module)
+        for name in _near_imports(module_name):
+            note_sources(name)
+
+
+def source_digest(module_name: str) -> str | None:
     """A digest of a module and of all that it imports, at any depth, from its own package or folder."""
     seen: dict[str, bytes] = {}
     waiting = [module_name]
     while waiting:
         name = waiting.pop()
         if name not in seen:
-            seen[name], imported = _scan(name)
-            waiting += imported
+            note_sources(name)
+            if (digest := _sources[name].digest) is None:
+                return None
+            seen[name] = digest
+            waiting += _near_imports(name)
     return hashlib.sha256(b"".join(seen[name] for name in sorted(seen))).hexdigest()
 
 
-@functools.cache
-def _scan(module_name: str) -> tuple[bytes, list[str]]:
-    """One module's digest, and the modules next to it that it imports."""
-    module = sys.modules[module_name]
-    source = Path(str(module.__file__)).read_bytes()
-    imported = [name for name in _imported_names(module, source.decode()) if _is_near(name, module)]
-    return hashlib.sha256(source).digest(), imported
+def _read_source(module: ModuleType | None) -> _Source:
+    """A file that was replaced while this process ran may have been imported before that, or after."""
+    with contextlib.suppress(OSError):
+        if module is not None and (file := getattr(module, "__file__", None)):
+            source = Path(file).read_bytes()
+            if not _STARTED_AT < Path(file).stat().st_ctime <= time.time():
+                return _Source(hashlib.sha256(source).digest(), list(_imported_names(module, source.decode())))
+    return _Source(None, [])
+
+
+def _near_imports(module_name: str) -> list[str]:
+    return [name for name in _sources[module_name].imported if _is_near(name, sys.modules[module_name])]
 
 
 def _imported_names(module: ModuleType, source: str) -> Iterator[str]:
@@ -104,4 +131,6 @@ def _is_near(name: str, module: ModuleType) -> bool:
     if file is None or not file.endswith(".py"):
         return False
     packages = (module.__name__.partition(".")[0], __name__.partition(".")[0])
-    return name.partition(".")[0] in packages or Path(file).parent == Path(str(module.__file__)).parent
+    if name.partition(".")[0] in packages:
+        return True
+    return os.path.dirname(file) == os.path.dirname(str(module.__file__))  # noqa: PTH120

@@ -144,14 +144,13 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
         self._function = function
         self._label = f"{function.__module__}.{function.__name__}"
         self._options = sorted(options.items())
+        cache.note_sources(function.__module__)
 
     def _entry(self, signature: Any, generator: Any) -> str | None:
-        """The entry's name, or None for a kernel whose source cannot be read or does not define it."""
+        """The entry's name, or None for a kernel whose source is unreadable, replaced or does not define it."""
         if self._function.__closure__:
             return None
-        try:
-            sources = cache.source_digest(self._function.__module__)
-        except OSError:
+        if (sources := cache.source_digest(self._function.__module__)) is None:
             return None
         settings = config.BOUNDSCHECK, int(config.OPT), config.LOOP_VECTORIZE, config.SLP_VECTORIZE
         machine = numba.__version__, sys.implementation.cache_tag, generator.magic_tuple()

@@ -13,6 +13,7 @@ from .overlap import overlapped
 from .readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, RetryPolicy
 from .readers.options import ReadOptions, as_rate
 from .readers.probe import Input, open_source
+from .readers.trust import Trust
 from .realtime.load_shedding import LoadShedder
 from .video import Video
 
@@ -32,6 +33,9 @@ def open(
     fps: float | str | Fraction | None = None,
     track: int | None = None,
     like: str | os.PathLike[str] | None = None,
+    capture_size: tuple[int, int] | None = None,
+    ca_file: str | os.PathLike[str] | None = None,
+    insecure: bool = False,
 ) -> Video:
     """Opens a video or picture, which is recognised by its content.
 
@@ -48,9 +52,13 @@ def open(
             post-processors spend less effort, and then frames are dropped.
         timeout: After how many seconds of silence a connection counts as lost.
         reconnect: For how many seconds to try to get a live source back, before the video ends.
-        fps: The frame rate of an input without timestamps, as in 25 or "30000/1001".
+        fps: The frame rate of an input without timestamps, as in 25 or "30000/1001", or the rate to ask of a
+            camera device.
         track: Which video track to read, counted from 0. None takes the default one, or else the largest.
         like: For an MP4 or QuickTime file that has lost its index, a whole one from the same camera.
+        capture_size: The width and height to ask of a camera device.
+        ca_file: A PEM file with the certificates to trust for https:// and rtsps://, in place of the system's.
+        insecure: Accept any certificate.
 
     Raises:
         FileError: The input cannot be read.
@@ -60,7 +68,12 @@ def open(
     """
     context = DecodeContext(threads=thread_count(threads), strict=strict, pixels=pixels, limits=limits or Limits())
     reading = ReadOptions(
-        fps=None if fps is None else as_rate(fps), track=track, like=like, retry_policy=RetryPolicy(timeout, reconnect)
+        fps=None if fps is None else as_rate(fps),
+        track=track,
+        like=like,
+        capture_size=capture_size,
+        trust=Trust(ca_file, insecure),
+        retry_policy=RetryPolicy(timeout, reconnect),
     )
     return _open(source, context, post, reading, fallback=fallback, realtime=realtime)
 
@@ -86,7 +99,7 @@ def _open(
     processors = [checked(each, pixels=context.pixels) for each in post]
     chain = Chain(pixels=context.pixels)
     opened = open_source(source, context, reading)
-    context.name = opened.name if opened.files or isinstance(source, str) else None
+    context.name = opened.name if isinstance(source, str | os.PathLike) else None
     for processor in processors:
         chain.append(overlapped(processor, context.threads) if not opened.is_live and not realtime else processor)
     opened.extras = context.extras

@@ -1,3 +1,5 @@
+import signal
+
 from hypothesis import settings
 
 from support.public_files import skip_unless_ci
@@ -7,6 +9,7 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
     config.addinivalue_line("markers", "lacks_public_files(reason): skips the test, or fails it with CI=true")
 
 

@@ -6,10 +6,12 @@ import importlib.resources
 import ipaddress
 import os
 import socket
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection
 from typing import get_args
 
 from aiohttp import MultipartWriter, web
+from aiohttp.typedefs import Middleware
+from yarl import URL
 
 from ...bitstream.errors import FileError
 from ...postproc.options import Preset
@@ -110,24 +112,47 @@ def _is_loopback(host: str | None) -> bool:
         return False
 
 
-@web.middleware
-async def _only_by_local_name(request: web.Request, handler: _Handler) -> web.StreamResponse:
+def _only_by_known_name(allowed_hosts: Collection[str]) -> Middleware:
     """Another site could else point a name of its own at this machine, and watch through the user's browser."""
-    with contextlib.suppress(ValueError):
-        if _is_loopback(request.url.host):
-            return await handler(request)
-    raise web.HTTPForbidden(text="use localhost, or start deadzone serve with --host")
+    names = {_bare_name(each) for each in allowed_hosts}
+
+    @web.middleware
+    async def check(request: web.Request, handler: _Handler) -> web.StreamResponse:
+        name = _bare_name(request.host)
+        if name is None or not (_is_loopback(name) or name in names):
+            raise web.HTTPForbidden(text="use localhost, or start deadzone serve with --allow-host and this name")
+        return await handler(request)
+
+    return check
+
+
+def _bare_name(host: str) -> str | None:
+    """A host without its port, in the form in which browsers send it."""
+    try:
+        return (URL(host if "://" in host else f"//{host}").raw_host or "").rstrip(".") or None
+    except ValueError:
+        return None
 
 
 async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(_HEADERS)
 
 
-async def serve(producer: FrameProducer, title: str, host: str, port: int, on_ready: Callable[[str], object]) -> None:
+async def serve(
+    producer: FrameProducer,
+    title: str,
+    host: str,
+    port: int,
+    allowed_hosts: Collection[str],
+    on_ready: Callable[[str], object],
+) -> None:
     """Serves until the producer stops. `on_ready` is given the page's URL."""
     site = Site(producer, title)
     loop = asyncio.get_running_loop()
-    app = web.Application(middlewares=[_only_by_local_name] if _is_loopback(host) else [], client_max_size=1024)
+    checks_names = _is_loopback(host) or allowed_hosts
+    app = web.Application(
+        middlewares=[_only_by_known_name(allowed_hosts)] if checks_names else [], client_max_size=1024
+    )
     app.on_response_prepare.append(_add_headers)
     app.add_routes(web.get(path, site.page) for path in _PAGES)
     app.add_routes([web.get("/snapshot.jpg", site.snapshot), web.get("/stream.mjpeg", site.stream, allow_head=False)])

@@ -145,7 +145,7 @@ def _read_coefficients(parser: SliceParser, kind: int, count: int, trailing_ones
     data = parser.data
     room = LEVELS_IN_BLOCK[kind] - count
     require(room >= 0, "a residual block has too many levels")
-    position = _read_levels(data, state.position, state.pending, count, trailing_ones)
+    position = _read_levels(data, state, count, trailing_ones)
     zeros = 0
     if room:
         row = count - 1 + (tables.CHROMA_DC_FIRST_ROW if kind == BlockKind.CHROMA_DC else 0)
@@ -166,8 +166,10 @@ def _read_coefficients(parser: SliceParser, kind: int, count: int, trailing_ones
 
 
 @checked.inline
-def _read_levels(data: Array, position: int, levels: Array, count: int, trailing_ones: int) -> int:
+def _read_levels(data: Array, state: Record, count: int, trailing_ones: int) -> int:
     """Reads the non-zero levels, highest frequency first (clause 9.2.2), and returns the next bit position."""
+    position = state.position
+    levels = state.pending
     signs = window(data, position)
     for index in range(3):  # always three, which spares a branch
         levels[index] = ((signs << index) >> 63) | 1
@@ -175,7 +177,7 @@ def _read_levels(data: Array, position: int, levels: Array, count: int, trailing
     suffix_length = 1 if count > 10 and trailing_ones < 3 else 0
     bonus = 2 if trailing_ones < 3 else 0
     for index in range(trailing_ones, count):
-        code, length = _level_code(window(data, position), suffix_length)
+        code, length = _level_code(state, window(data, position), suffix_length)
         position += length
         size = (code + bonus + 2) >> 1
         levels[index] = -size if code & 1 else size
@@ -186,13 +188,14 @@ def _read_levels(data: Array, position: int, levels: Array, count: int, trailing
 
 
 @checked.inline
-def _level_code(bits: int, suffix_length: int) -> tuple[int, int]:
+def _level_code(state: Record, bits: int, suffix_length: int) -> tuple[int, int]:
     """Returns the levelCode at the top of a window, and how many bits it takes."""
     prefix = leading_zeros(bits)
     code = prefix << suffix_length
     size = suffix_length
     if prefix >= 14:
         require(prefix <= _LONGEST_LEVEL_PREFIX, "level_prefix is out of range")
+        state.largest_level_prefix = max(state.largest_level_prefix, prefix)
         if prefix >= 15:
             size = prefix - 3
             code = (15 << max(suffix_length, 1)) + (1 << size) - 4096

@@ -52,6 +52,11 @@ class AnnexBSplitter:
         """Where in the stream the start code stands that follows the unit that was given last."""
         return self._fed - len(self._buffer) - len(_START_CODE)
 
+    @property
+    def unfinished(self) -> bytes:
+        """As much of the last unit as has arrived."""
+        return bytes(self._buffer) if self._in_unit else b""
+
     def feed(self, chunk: bytes) -> Iterator[bytes]:
         self._buffer += chunk
         self._fed += len(chunk)
@@ -123,6 +128,11 @@ class NalSplitter:
     def next_offset(self) -> int:
         """In an Annex B stream, where the unit starts that follows the one that was given last."""
         return self._annex_b.next_offset
+
+    @property
+    def unfinished(self) -> bytes:
+        """In an Annex B stream, as much of the last unit as has arrived."""
+        return self._annex_b.unfinished
 
     def configure(self, extradata: bytes) -> list[bytes]:
         """Takes an avcC record (ISO/IEC 14496-15) or Annex B data, and returns the parameter sets in it."""

@@ -37,7 +37,7 @@ STATE = np.dtype(
             "parsed",  # macroblocks finished
             "left", "above",  # the neighbours' indices, or OUTSIDE
             "start",  # the position at which the current macroblock began
-            "last_qp_delta",
+            "last_qp_delta", "largest_level_prefix",
             "offset", "range", "spare", "next_byte",  # CABAC's engine
         )),
         ("pending", "i4", (64,)),  # one block's levels, or their places

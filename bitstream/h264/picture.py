@@ -32,6 +32,9 @@ class CodedPicture:
         size: The bytes of its slices, without emulation prevention.
     """
 
+    largest_level_prefix = 0
+    """Of CAVLC's escape codes."""
+
     def __init__(self, sps: Sps, buffers: BufferPool) -> None:
         self.sps = sps
         self._starts: set[int] = set()
@@ -76,8 +79,8 @@ class CodedPicture:
             return None
         return np.isin(inner(self.macroblocks)["slice"], [NO_SLICE, *self.suspect_slices, *self._unfinished_slices])
 
-    def add_slice(self, header: SliceHeader, rbsp: bytes) -> None:
-        """Parses a slice's data.
+    def add_slice(self, header: SliceHeader, rbsp: bytes) -> int:
+        """Parses a slice's data, and returns how many bits of the unit were read.
 
         Raises:
             DamagedError: The slice broke off. The macroblocks before the error are kept.
@@ -102,6 +105,8 @@ class CodedPicture:
             self.missing -= int(state["parsed"])
         if state["position"] < state["end"] - _NEAR_END_BITS:  # stuffing, unless macroblocks turn out to be missing
             self._unfinished_slices.append(number)
+        self.largest_level_prefix = max(self.largest_level_prefix, int(state["largest_level_prefix"]))
+        return int(state["position"])
 
     def _make_room(self, address: int) -> None:
         """A corrupt slice may have run on into an intact one's place, and must give that up."""

@@ -15,8 +15,8 @@ MOST_FRAMES = 16
 
 _PROFILES_WITH_FORMAT = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 144, 244}
 _PROFILES_WITH_INTRA_VARIANT = {44, 86, 100, 110, 122, 244}
-_EXTENDED_PROFILE = 88
-_CONSTRAINT_SET3 = 0x10
+_BASELINE_PROFILE, _EXTENDED_PROFILE = 66, 88
+_CONSTRAINT_SET1, _CONSTRAINT_SET3 = 0x40, 0x10
 _MOST_MACROBLOCKS_A_SIDE = 4096
 
 
@@ -75,6 +75,20 @@ class Sps:
     def has_chroma(self) -> bool:
         return self.format.chroma_format_idc != MONOCHROME
 
+    @property
+    def is_intra_only(self) -> bool:
+        return self.profile_idc in _PROFILES_WITH_INTRA_VARIANT and bool(self.constraint_flags & _CONSTRAINT_SET3)
+
+    @property
+    def raw_macroblock_bits(self) -> int:
+        """RawMbBits."""
+        return (256, 384, 512, 768)[self.format.chroma_format_idc] * self.format.bit_depth
+
+    @property
+    def allows_any_slice_order(self) -> bool:
+        is_like_main = self.constraint_flags & _CONSTRAINT_SET1
+        return self.profile_idc in (_BASELINE_PROFILE, _EXTENDED_PROFILE) and not is_like_main
+
     def extended_tool(self, name: str) -> Error:
         """The error for a tool of the Extended profile. In any other profile, it can only be damage."""
         if self.profile_idc == _EXTENDED_PROFILE:
@@ -84,8 +98,7 @@ class Sps:
     @functools.cached_property
     def reorder_depth(self) -> int:
         """The most frames that can precede a frame in decoding order and follow it on screen."""
-        is_intra_only = self.profile_idc in _PROFILES_WITH_INTRA_VARIANT and self.constraint_flags & _CONSTRAINT_SET3
-        if self.order.pic_order_cnt_type == 2 or is_intra_only:
+        if self.order.pic_order_cnt_type == 2 or self.is_intra_only:
             return 0
         if self.vui.max_num_reorder_frames is not None:
             return self.vui.max_num_reorder_frames

@@ -1,13 +1,15 @@
 """Brings two frames to one form, and names every difference that it had to bridge."""
 
 import dataclasses
+import math
 
 import numpy as np
+from PIL import Image
 
 from ...bitstream.errors import MismatchError
 from ...decoder.color import ColorModel, ColorRange
 from ...decoder.frame import UNSPECIFIED, Frame
-from ...decoder.pixels.formats import planar, planar_format
+from ...decoder.pixels.formats import planar, planar_format, ratios
 from ...pipeline.writers.reformat import Fitter
 from .metrics import mean_square_error
 
@@ -22,7 +24,8 @@ class Matcher:
         notes: Each difference, once.
     """
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, *, may_scale: bool) -> None:
+        self._may_scale = may_scale
         self.notes: list[str] = []
         self._name = name
         self._has_lost_tag: bool | None = None
@@ -31,7 +34,7 @@ class Matcher:
         self.notes += {f"{self._name} {text}"} - set(self.notes)
 
     def match(self, original: Frame, candidate: Frame) -> tuple[Frame, Frame]:
-        """Raises `MismatchError` for another size."""
+        """Raises `MismatchError` for another size, unless it may scale."""
         if self._has_lost_tag is None:
             self._has_lost_tag = _has_lost_tag(original, candidate)
         if self._has_lost_tag:
@@ -42,7 +45,10 @@ class Matcher:
             original, candidate = _as_rgb(original), _as_rgb(candidate)
         if (original.width, original.height) != (candidate.width, candidate.height):
             sizes = f"{candidate.width}×{candidate.height}, but the original is {original.width}×{original.height}"
-            raise MismatchError(f"{self._name} is {sizes}; scale one of them first")
+            if not self._may_scale:
+                raise MismatchError(f"{self._name} is {sizes}; give --scale to score it at the original's size")
+            self.note(f"is {sizes}, so it is scaled with Lanczos")
+            candidate = _scaled_like(original, candidate)
         if original.color_model not in _BY_LUMA:
             return original, candidate
         matrices = {_SAME_AS_BT601.get(each.colorspace, each.colorspace) for each in (original, candidate)}
@@ -55,6 +61,17 @@ class Matcher:
         planes = Fitter(original, planar_format(original)).planes(candidate)
         original = dataclasses.replace(original, planes=tuple(planar(original)))
         return original, dataclasses.replace(original, planes=tuple(planes))
+
+
+def _scaled_like(original: Frame, candidate: Frame) -> Frame:
+    """Each plane is scaled on its own, so the form and the range stay."""
+    width, height = original.width, original.height
+    planes = []
+    for plane, (across, down) in zip(candidate.planes, ratios(candidate), strict=True):
+        size = math.ceil(width / across), math.ceil(height / down)
+        scaled = Image.fromarray(plane.astype(np.float32)).resize(size, Image.Resampling.LANCZOS)
+        planes.append(np.asarray(scaled).round().clip(0, (1 << candidate.bit_depth) - 1).astype(plane.dtype))
+    return candidate.replace(planes=tuple(planes), width=width, height=height, side=None, damage=None)
 
 
 def _turned_like(original: Frame, candidate: Frame) -> Frame:

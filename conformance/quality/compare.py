@@ -61,10 +61,10 @@ class Candidate:
         vmaf: None where it cannot be had.
     """
 
-    def __init__(self, name: str, read: Reader, *, wants_vmaf: bool) -> None:
+    def __init__(self, name: str, read: Reader, *, wants_vmaf: bool, may_scale: bool) -> None:
         self.name = name
         self.read = read
-        self.matcher = Matcher(name)
+        self.matcher = Matcher(name, may_scale=may_scale)
         self.psnr: dict[str, Score] = {}
         self.ssim: dict[str, Score] = {}
         self.vmaf: Score | None = None
@@ -138,10 +138,11 @@ class Comparison:
         *,
         frames: int | None,
         vmaf: bool,
+        may_scale: bool,
         on_frame: Callable[[], object],
     ) -> None:
         self.name = name
-        self.candidates = [Candidate(*each, wants_vmaf=vmaf) for each in others]
+        self.candidates = [Candidate(*each, wants_vmaf=vmaf, may_scale=may_scale) for each in others]
         self.worst: tuple[int, list[tuple[str, Frame]]] = 0, []
         self._largest_error = -1.0
         count = 0

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...bitstream.errors import UnsupportedError
 from ...bitstream.h264.levels import Level
-from ...bitstream.h264.macroblock import inner
-from ...bitstream.h264.sps import MOST_FRAMES
+from ...bitstream.h264.macroblock import MacroblockType, inner
+from ...bitstream.h264.sps import MOST_FRAMES, Sps
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
 from ...decoder.side import Motion
@@ -53,7 +53,9 @@ _RATE_UNITS = {HIGH: 1250, 110: 3000, 122: 4000, 244: 4000, 44: 4000}  # cpbBrVc
 _LEVEL_2_1, _LEVEL_3, _LEVEL_3_1, _LEVEL_4_1, _LEVEL_6 = 21, 30, 31, 41, 60
 _FASTEST_RATES = 172, 300  # below level 6, and from there on
 _HORIZONTAL_RANGE = 2048
-_MOST_MACROBLOCK_BITS = 128 + 3072
+_MACROBLOCK_HEADER_BITS = 128
+_LONGEST_LEVEL_PREFIX = 15
+_RAW_MACROBLOCK_BYTES = 384
 _BITS_LEEWAY = 32  # a count takes in the skips before it, and CABAC reads ahead
 
 
@@ -78,6 +80,7 @@ class Audit:
         self.declared: list[str] = []
         self.breaches: dict[str, Breach] = {}
         self._backlog = 0.0
+        self._is_first = True
 
     def add(self, frame: Frame) -> None:
         coded = h264_syntax(frame)
@@ -87,6 +90,7 @@ class Audit:
         self.rate = self.rate or first_plausible(coded.sps.vui.frame_rate)
         for rule, message in dict(self._breaches(frame, coded, frame.side.motion)).items():
             self.breaches.setdefault(rule, Breach(message, frame.number)).pictures += 1
+        self._is_first = False
 
     def _breaches(self, frame: Frame, coded: "CodedPicture", motion: Motion) -> _Breaches:
         if frame.damaged:
@@ -97,6 +101,7 @@ class Audit:
             yield "level_idc", f"{coded.sps.level_idc} is no level"
             return
         measures = *_sizes(coded, level), *_motion(coded, motion, level), *self._rates(coded, level)
+        measures = *measures, *self._per_picture(coded, level)
         for rule, what, value, limit in measures:
             if value > limit:
                 yield rule, f"{what} is {value:,.10g}, and level {level.name} allows {limit:,.10g}"
@@ -113,6 +118,22 @@ class Audit:
         yield "frame rate", "it", float(self.rate), _FASTEST_RATES[sps.level_idc >= _LEVEL_6]
         self._backlog = max(self._backlog - level.bit_rate * unit / self.rate, 0) + 8 * coded.size
         yield "MaxBR and MaxCPB", "the buffer needed, in bits,", round(self._backlog), level.coded_buffer * unit
+
+    def _per_picture(self, coded: "CodedPicture", level: Level) -> _Measures:
+        """Both limits go by the macroblocks that a decoder has time for: since the last picture, or in the first."""
+        sps = coded.sps
+        if self._is_first:
+            shortest_interval = 1 / _FASTEST_RATES[sps.level_idc >= _LEVEL_6]
+            macroblocks = max(sps.width_in_mbs * sps.height_in_mbs, level.macroblock_rate * shortest_interval)
+        elif self.rate is not None:
+            macroblocks = float(level.macroblock_rate / self.rate)
+        else:
+            return
+        if sps.profile_idc in (BASELINE, MAIN, EXTENDED, HIGH):
+            most = _RAW_MACROBLOCK_BYTES * macroblocks // level.least_compression
+            yield "MinCR", "the number of bytes in a picture", coded.size, most
+        if sps.profile_idc not in (BASELINE, EXTENDED) and level.slice_rate:
+            yield "SliceRate", "the number of slices in a picture", len(coded.headers), macroblocks // level.slice_rate
 
 
 def audit(source: Input, limits: Limits, rate: Fraction | None, on_frame: Callable[[], object]) -> Audit:
@@ -140,6 +161,10 @@ def _against_profile(coded: "CodedPicture", tools: set[str]) -> _Breaches:
             each.pps.weighted_pred_flag or each.pps.weighted_bipred_idc for each in coded.headers
         ):
             yield "weighted prediction", f"{name} needs its flags to be 0"
+        if profile in _FORBIDDEN and coded.largest_level_prefix > _LONGEST_LEVEL_PREFIX:
+            yield "level_prefix", f"it is {coded.largest_level_prefix}, and {name} allows {_LONGEST_LEVEL_PREFIX}"
+        if profile in _FORBIDDEN and "I_PCM" in tools and _has_zero_pcm_sample(coded):
+            yield "PCM samples", f"{name} forbids the value 0"
         is_bound = profile == sps.profile_idc or "B slices" in tools  # official vectors without them promise loosely
         if profile == EXTENDED and is_bound and not sps.direct_8x8_inference_flag:
             yield "direct_8x8_inference_flag", f"{name} needs it to be 1"
@@ -147,6 +172,14 @@ def _against_profile(coded: "CodedPicture", tools: set[str]) -> _Breaches:
         yield "frame_mbs_only_flag", "constraint_set4_flag needs it to be 1"
     if sps.profile_idc in (MAIN, EXTENDED, HIGH) and has_constraint(sps, 5) and "B slices" in tools:
         yield "B slices", "constraint_set5_flag forbids them"
+
+
+def _has_zero_pcm_sample(coded: "CodedPicture") -> bool:
+    is_pcm = inner(coded.macroblocks)["type"] == MacroblockType.I_PCM
+    rows, columns = is_pcm.shape
+    planes = (coded.plane_levels(plane) for plane in range(3 if coded.sps.has_chroma else 1))
+    blocks = (plane.reshape(rows, len(plane) // rows, columns, -1) for plane in planes)
+    return any((each == 0).any(axis=(1, 3))[is_pcm].any() for each in blocks)
 
 
 def _sizes(coded: "CodedPicture", level: Level) -> _Measures:
@@ -157,8 +190,9 @@ def _sizes(coded: "CodedPicture", level: Level) -> _Measures:
     yield "picture shape", "the longer side, in macroblocks,", side, math.isqrt(8 * level.frame_size)
     yield "MaxDpbMbs", "max_num_ref_frames", sps.max_num_ref_frames, min(level.buffer_size // size, MOST_FRAMES)
     bits = int(inner(coded.macroblocks)["bits"].max())
-    if sps.profile_idc in (BASELINE, MAIN, EXTENDED) and bits > _MOST_MACROBLOCK_BITS + _BITS_LEEWAY:
-        yield "macroblock size", "the number of bits in a macroblock", bits, _MOST_MACROBLOCK_BITS
+    most = _MACROBLOCK_HEADER_BITS + sps.raw_macroblock_bits
+    if bits > most + _BITS_LEEWAY:
+        yield "macroblock size", "the number of bits in a macroblock", bits, most
 
 
 def _motion(coded: "CodedPicture", motion: Motion, level: Level) -> _Measures:
@@ -181,13 +215,18 @@ def _vector_counts(coded: "CodedPicture", motion: Motion) -> Array:
     return np.bincount(parts.address, lists * shares, inner(coded.macroblocks).size)
 
 
+def _is_without_b_slices(sps: Sps) -> bool:
+    """Constrained High, or an Intra profile."""
+    return sps.is_intra_only or (sps.profile_idc == HIGH and has_constraint(sps, 4) and has_constraint(sps, 5))
+
+
 def _against_level(coded: "CodedPicture", motion: Motion, level: Level) -> _Breaches:
     """Tables A-4 and A-5, which Baseline is not subject to."""
     sps = coded.sps
     parts = Partitions.of(coded)
     if sps.profile_idc == BASELINE:
         return
-    if sps.level_idc >= _LEVEL_3 and not sps.direct_8x8_inference_flag:
+    if sps.level_idc >= _LEVEL_3 and not sps.direct_8x8_inference_flag and not _is_without_b_slices(sps):
         yield "direct_8x8_inference_flag", f"level {level.name} needs it to be 1"
     if not _LEVEL_2_1 <= sps.level_idc <= _LEVEL_4_1 and not sps.frame_mbs_only_flag:
         yield "frame_mbs_only_flag", f"level {level.name} needs it to be 1"

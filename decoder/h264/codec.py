@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from ...bitstream.errors import DamagedError
 from ...bitstream.h264.nal import NalSplitter, NalType, NalUnit, parse_nal_unit
+from ...bitstream.h264.picture_end import Trials
 from ...bitstream.h264.pps import MissingSetError, ParameterSets
 from ...bitstream.h264.sei import extras, recovery_frame_count
 from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader, SliceType, parse_slice_header
@@ -40,6 +41,8 @@ class H264Codec:
         self._has_started = self._has_passed_slices = False
         self._is_passing_over = False
         self._end_of_slices = 0  # the offset after the last slice
+        self._trials = Trials()
+        self._piece_size = 0
 
     def resume(self, resumption: Resumption) -> None:
         self._number = resumption.number
@@ -55,9 +58,23 @@ class H264Codec:
             units = self._splitter.configure(packet_info.extradata)
         yield from self._take_units(units)
         yield from self._take_units(self._splitter.feed(data) if packet_info is None else self._splitter.packet(data))
+        self._piece_size = len(data) if packet_info is None else 0
 
     def settle(self) -> Iterator[Frame]:
-        return self._output.settle()
+        if self._is_picture_whole():
+            yield from self._take_units(self._splitter.flush())
+        yield from self._output.settle()
+
+    def _is_picture_whole(self) -> bool:
+        """Whether the unit that no start code has ended yet holds all the macroblocks that its picture lacks."""
+        piece_size, self._piece_size = self._piece_size, 0
+        found = piece_size and self._trials.last_slice(self._splitter.unfinished, piece_size, self._parameter_sets)
+        if not found:
+            return False
+        header, count = found
+        if self._open is not None and header.picture == self._last_identity:
+            return count == self._open.primary.coded.missing and not header.redundant_pic_cnt
+        return count == header.pps.sps.width_in_mbs * header.pps.sps.height_in_mbs
 
     def flush(self) -> Iterator[Frame]:
         yield from self._take_units(self._splitter.flush())

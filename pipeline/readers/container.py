@@ -53,6 +53,7 @@ class ContainerSource(Source):
         is_seekable = isinstance(target, ByteStream) and target.seekable()
         super().__init__(name, video.codec_context.codec.canonical_name, is_seekable=is_seekable)
         self.is_live = self.header.is_live
+        self.is_device = isinstance(target, Address) and target.is_device
         self.has_clock = self.header.has_clock
         self.extradata = video.codec_context.extradata
         self.frame_rate = _frame_rate(self.header) if self.has_clock else None
@@ -198,6 +199,8 @@ class ContainerSource(Source):
             self.header.close()
             if isinstance(self._target, ByteStream):
                 self._target.release()
+            elif self._target.file is not None:
+                self._target.file.close()
 
 
 def _frame_rate(demuxer: Demuxer) -> Fraction | None:

@@ -4,6 +4,8 @@ import contextlib
 import itertools
 import math
 import re
+import zlib
+from collections import OrderedDict
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +19,7 @@ from .byte_stream import ByteStream
 from .discontinuities import Timeline
 from .opening import Address, open_address, open_file
 from .options import ReadOptions
+from .rtp_pictures import whole_pictures
 from .tracks import VIDEO, Mark, TrackId, TrackPacket, choose_video, other_tracks, video_tracks
 from .transport import Part, first_packets, scrambled_pids
 from .truncation import is_cut_off
@@ -31,6 +34,9 @@ _ENCRYPTED_TAGS = "encv", "drmi"
 _LONGEST_BROADCAST_PAUSE, _LONGEST_PAUSE = 10, 3600
 _SEEK_LEAD = 5  # seconds, for a second try where a seek has landed too late
 _BYTES_PER_LEAD = 1 << 18
+_WITHOUT_PARSER: Any = av.container.Flags.no_parse.value
+_POLL_SECONDS = 0.002
+_MOST_REMEMBERED = 20_000  # packets: minutes of picture and sound
 
 
 class Demuxer:
@@ -71,6 +77,7 @@ class Demuxer:
         self.has_exact_times = not self.starts_anywhere and any(map(self.format.count, _FORMATS_WITH_EXACT_TIMES))
         self.has_shifted = False
         self._last_position: int | None = None
+        self._seen: OrderedDict[object, None] = OrderedDict()
         self._count = 0  # of the video's packets
         self._codec = self.video.codec_context.codec.canonical_name
         self._video_id = self.video.id
@@ -159,23 +166,54 @@ class Demuxer:
 
     def _read(self) -> Iterator[TrackPacket]:
         while True:
-            yield from self._read_container()
+            yield from self._new_packets()
             if (self._part and self._part.has_gained_tracks) or self._has_unseen_audio():
                 self._context.extras.add("a track that is announced only later")
             if not (self._reconnect() if self._reconnects else self._open_next_part()):
                 break
         self._check_end()
 
+    def _new_packets(self) -> Iterator[TrackPacket]:
+        """A playlist that is opened again starts with segments that have been read."""
+        items = self._read_container()
+        if self._current.flags & _WITHOUT_PARSER and self._codec == "h264":
+            extradata = self._streams[VIDEO].codec_context.extradata or b""
+            items = whole_pictures(items, extradata, self._context.limits)
+        if self._is_live_playlist:
+            items = filter(self._is_new, items)
+        for item in items:
+            self._reading.retry_policy.note_data()
+            yield item
+
+    @property
+    def _is_live_playlist(self) -> bool:
+        return self._reconnects and self.format == "hls"
+
+    def _is_new(self, item: TrackPacket) -> bool:
+        identity = item.track, item.packet.pts, zlib.crc32(item.packet)
+        if identity in self._seen:
+            return False
+        self._seen[identity] = None
+        if len(self._seen) > _MOST_REMEMBERED:
+            self._seen.popitem(last=False)
+        return True
+
+    def _has_playlist_ended(self) -> bool:
+        from .http import media_playlist
+
+        assert isinstance(self._target, Address)
+        with contextlib.suppress(Error):
+            return self._has_ended_cleanly and media_playlist(self._target.location, self._reading).is_complete
+        return False
+
     def _read_container(self) -> Iterator[TrackPacket]:
         tracks = {stream.index: (track, stream.codec_context) for track, stream in self._streams.items()}
-        packets = self._current.demux(list(self._streams.values()))
         self._is_last_packet_short = False
-        while (packet := self._next(packets)) is not None:
+        for packet in self._demux():
             if packet.size and packet.stream_index in tracks:
                 track, decoder = tracks[packet.stream_index]
                 if track == VIDEO and packet.has_sidedata("encryption_info"):
                     raise EncryptedError(self._name)
-                self._reading.retry_policy.note_data()
                 self._is_last_packet_short = packet.is_corrupt
                 self._end_of_packets = max(self._end_of_packets, (packet.pos or 0) + packet.size)
                 yield TrackPacket(track, packet, decoder, mark=self._mark(packet) if track == VIDEO else None)
@@ -187,15 +225,27 @@ class Demuxer:
         timestamp = packet.pts if self.has_pts and packet.pts is not None else packet.dts
         return Mark(self._count - 1, packet.pos if is_findable else None, packet.size, timestamp)
 
-    def _next(self, packets: Iterator["av.Packet[Any]"]) -> "av.Packet[Any] | None":
-        try:
-            return next(packets, None)
-        except IndexError:  # PyAV trips at the end over a track that has appeared since it opened the container
-            return None
-        except av.FFmpegError as error:
-            if not self._reconnects:
-                self._context.report_damage(f"the container breaks off ({(error.strerror or '').lower()})")
-            return None
+    def _demux(self) -> Iterator["av.Packet[Any]"]:
+        retry_policy = self._reading.retry_policy
+        self._has_ended_cleanly = False
+        polls = 0
+        while polls * _POLL_SECONDS < retry_policy.timeout:
+            try:
+                for packet in self._current.demux(list(self._streams.values())):
+                    polls = 0 if packet.size else polls
+                    yield packet
+            except av.BlockingIOError:  # a capture device has no frame yet
+                polls += 1
+                if not retry_policy.stopped.wait(_POLL_SECONDS):
+                    continue
+            except IndexError:  # PyAV trips at the end over a track that has appeared since it opened the container
+                self._has_ended_cleanly = True
+            except av.FFmpegError as error:
+                if not self._reconnects:
+                    self._context.report_damage(f"the container breaks off ({(error.strerror or '').lower()})")
+            else:
+                self._has_ended_cleanly = True
+            return
 
     def _has_unseen_audio(self) -> bool:
         """Whether FFmpeg has come upon a first audio track since opening, which PyAV then cannot look up."""
@@ -217,7 +267,9 @@ class Demuxer:
             if not self._carry_on(self._open(self._target)):
                 raise FileError(f"{self._name} came back with other tracks")
 
-        if isinstance(self._target, Address) and self._target.format:
+        if self._is_live_playlist and self._has_playlist_ended():
+            return False
+        if isinstance(self._target, Address) and self._target.is_device:
             self._current.close()  # a camera has one user at a time
         return self._reading.retry_policy.retry(self._name, connect)
 

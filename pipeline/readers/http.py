@@ -1,69 +1,55 @@
-"""Reads an endless HTTP response. FFmpeg's reader is slow to start, and trips over cameras' multipart habits."""
+"""Responses as files. FFmpeg's reader is slow to start, knows few logins, and trips over cameras' multipart habits."""
 
+import contextlib
 import http.client
 import io
-import urllib.error
+import os
 import urllib.parse
-import urllib.request
 
 from ...bitstream.errors import FileError
-from .network import RetryPolicy, public_name
+from .http_request import FAILURES, get
+from .network import public_name
+from .options import ReadOptions
+from .playlist import Playlist
 
 _TAIL_BYTES = 128
-_FAILURES = OSError, http.client.HTTPException, ValueError
+_SKIP_BYTES = 1 << 18  # a seek this far ahead reads on, in place of asking again
+_LONGEST_PLAYLIST = 1 << 24  # bytes
 
 
 class HttpBody(io.RawIOBase):
-    """The body as a file that carries on over a new connection when one is lost."""
+    """An endless body, which carries on over a new connection when one is lost."""
 
-    def __init__(self, url: str, retry_policy: RetryPolicy) -> None:
+    def __init__(self, url: str, reading: ReadOptions, response: http.client.HTTPResponse) -> None:
         self._url = url
-        self._name = public_name(url)
-        self._retry_policy = retry_policy
-        self._response: http.client.HTTPResponse | None = None
+        self._reading = reading
+        self._response: http.client.HTTPResponse | None = response
         self._tail = b""
-        response = self._connect()
-        headers = response.headers
-        self.is_multipart = headers.get_content_maintype() == "multipart"
-        self.is_finite = not self.is_multipart and response.length is not None
-        self._last_boundary = (headers.get_boundary() or "").lstrip("-").encode(errors="replace") + b"--"
+        self._is_multipart = response.headers.get_content_maintype() == "multipart"
+        self._last_boundary = (response.headers.get_boundary() or "").lstrip("-").encode(errors="replace") + b"--"
 
-    def _connect(self) -> http.client.HTTPResponse:
+    def _connect(self) -> None:
         self._hang_up()
-        try:
-            parts = urllib.parse.urlsplit(self._url)
-            host = parts.netloc.rpartition("@")[2]
-            passwords = urllib.request.HTTPPasswordMgrWithDefaultRealm()
-            if parts.username is not None:
-                user, password = (urllib.parse.unquote(each or "") for each in (parts.username, parts.password))
-                passwords.add_password(None, f"{parts.scheme}://{host}", user, password)
-            opener = urllib.request.build_opener(
-                urllib.request.HTTPDigestAuthHandler(passwords), urllib.request.HTTPBasicAuthHandler(passwords)
-            )
-            address = urllib.parse.quote(parts._replace(netloc=host).geturl(), safe="%/:=&?~#+!$,;'@()*[]")
-            response: http.client.HTTPResponse = opener.open(address, timeout=self._retry_policy.timeout)
-        except _FAILURES as error:
-            raise FileError(f"cannot open {self._name}: {_cause(error)}") from None
-        self._response = response
-        return response
+        self._response = get(self._url, self._reading)
 
     def readable(self) -> bool:
         return True
 
     def read(self, size: int = -1) -> bytes:
         """What has arrived, up to `size` bytes."""
+        retry_policy = self._reading.retry_policy
         while self._response is not None:
             try:
                 data = self._response.read1(size)
-            except _FAILURES:
+            except FAILURES:
                 has_ended = False
             else:
                 if data:
                     self._tail = (self._tail + data[-_TAIL_BYTES:])[-_TAIL_BYTES:]
-                    self._retry_policy.note_data()
+                    retry_policy.note_data()
                     return data
-                has_ended = not self.is_multipart or self._tail.rstrip().endswith(self._last_boundary)
-            if has_ended or not self._retry_policy.retry(self._name, self._connect):
+                has_ended = not self._is_multipart or self._tail.rstrip().endswith(self._last_boundary)
+            if has_ended or not retry_policy.retry(public_name(self._url), self._connect):
                 self._hang_up()
         return b""
 
@@ -77,14 +63,85 @@ class HttpBody(io.RawIOBase):
         super().close()
 
 
-def _cause(error: Exception) -> str:
-    """In words that cannot hold part of the URL."""
-    if isinstance(error, urllib.error.HTTPError):
-        hint = "; check the user and password" if error.code in (401, 403) else ""
-        return f"the server says {error.code} {http.client.responses.get(error.code, '').lower()}{hint}"
-    reason = error.reason if isinstance(error, urllib.error.URLError) else error
-    if isinstance(reason, TimeoutError):
-        return "no answer in time"
-    if isinstance(reason, OSError) and reason.strerror:
-        return reason.strerror.lower()
-    return "the address is malformed" if isinstance(error, ValueError | http.client.InvalidURL) else "no HTTP answer"
+class HttpFile:
+    """A body of known length, in which FFmpeg may seek. A server that knows no ranges is read from its start again."""
+
+    def __init__(self, url: str, reading: ReadOptions, response: http.client.HTTPResponse) -> None:
+        self._url = url
+        self._reading = reading
+        self._response = response
+        self._size = response.length or 0
+        self._position = 0
+        self._arrived = 0  # the offset of the response's next byte
+
+    def seekable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        offset += {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self._size}[whence]
+        if offset < 0:
+            return -1  # FFmpeg expects to be told like this
+        self._position = offset
+        return offset
+
+    def read(self, size: int) -> bytes:
+        if self._position >= self._size:
+            return b""
+        if not 0 <= self._position - self._arrived <= _SKIP_BYTES:
+            self._ask_again()
+        while self._arrived < self._position:
+            self._receive(min(self._position - self._arrived, _SKIP_BYTES))
+        data = self._receive(size)
+        self._position = self._arrived
+        return data
+
+    def peek(self) -> bytes:
+        """The first bytes, before any is read."""
+        with contextlib.suppress(*FAILURES):
+            return self._response.peek()
+        return b""
+
+    def _ask_again(self) -> None:
+        self._response.close()
+        self._response = get(self._url, self._reading, start=self._position)
+        self._arrived = self._position if self._response.status == http.HTTPStatus.PARTIAL_CONTENT else 0
+
+    def _receive(self, size: int) -> bytes:
+        try:
+            data = self._response.read1(size)
+        except FAILURES:
+            data = b""
+        if not data:
+            place = f"{self._arrived:,} of its {self._size:,} bytes"
+            raise FileError(f"lost {public_name(self._url)} after {place}")
+        self._arrived += len(data)
+        return data
+
+    def close(self) -> None:
+        self._response.close()
+
+
+def media_playlist(url: str, reading: ReadOptions) -> Playlist:
+    """The playlist at an address or, where that lists variants, the first of those."""
+    playlist, location = _fetch_playlist(url, reading)
+    if not playlist.has_variants or not playlist.entries:
+        return playlist
+    variant = urllib.parse.urljoin(location, playlist.entries[0])
+    if urllib.parse.urlsplit(variant).scheme not in ("http", "https"):
+        raise FileError(f"{public_name(url)} lists a playlist that is not on the web")
+    return _fetch_playlist(variant, reading)[0]
+
+
+def _fetch_playlist(url: str, reading: ReadOptions) -> tuple[Playlist, str]:
+    """With the address that its entries are relative to, which keeps the login while it stays on one server."""
+    with get(url, reading) as response:
+        try:
+            playlist = Playlist.parse(response.read(_LONGEST_PLAYLIST))
+        except FAILURES:
+            raise FileError(f"lost {public_name(url)} before the end of the playlist") from None
+    given, final = urllib.parse.urlsplit(url), urllib.parse.urlsplit(response.url)
+    is_same_server = (given.scheme, given.netloc.rpartition("@")[2]) == (final.scheme, final.netloc)
+    return playlist, (final._replace(netloc=given.netloc) if is_same_server else final).geturl()

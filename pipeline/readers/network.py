@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ...bitstream.errors import Error
+from ...bitstream.errors import Error, FileError
 
 log = logging.getLogger(__name__)
 
@@ -16,6 +16,10 @@ RECONNECT_SECONDS = 30.0
 _FIRST_PAUSE = 0.1
 _LONGEST_PAUSE = 5.0
 _URL = re.compile(r"[a-zA-Z][a-zA-Z0-9+.-]+://")
+
+
+class LoginError(FileError):
+    """A server refuses the login. It is never tried again, as cameras lock a client out after a few tries."""
 
 
 def is_url(source: object) -> bool:
@@ -71,6 +75,9 @@ class RetryPolicy:
             self._pause = min(2 * self._pause, _LONGEST_PAUSE)
             try:
                 connect()
+            except LoginError as error:
+                log.warning("%s; the stream ends here", error)
+                return False
             except Error as error:
                 log.debug("%s", error)
             else:

@@ -1,18 +1,27 @@
 """Opens a container with PyAV, and says in plain words why that fails."""
 
 import contextlib
+import errno
 import functools
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import av
 from av.container import InputContainer
 
 from ...bitstream.errors import DamagedError, FileError
 from ...decoder.codec import DecodeContext
+from .network import LoginError
 from .options import ReadOptions
+from .rtp_pictures import can_do_without_parser
 
+if TYPE_CHECKING:
+    from .http import HttpFile
+
+_SEGMENTS_OF_SILENCE = 2  # a server may take one and a half (RFC 8216, 6.2.1), and FFmpeg looks every half
+_LOGIN_HINT = "check the user and password, and that it takes Basic, or Digest with MD5"
 # FFmpeg would study a live stream for five seconds. This is long enough to meet each audio track.
 _LIVE_OPTIONS = {"analyzeduration": "250000", "rtsp_flags": "prefer_tcp", "overrun_nonfatal": "1", "reuse": "1"}
+_WITHOUT_PARSER = {"fflags": "+noparse", "fpsprobesize": "3"}  # which cannot tell how long it has studied
 
 
 class Address(NamedTuple):
@@ -21,6 +30,14 @@ class Address(NamedTuple):
     location: str
     format: str | None
     is_live: bool
+    file: "HttpFile | None" = None
+    """The file at that URL, where deadzone fetches it."""
+    segment_seconds: int = 0
+    """For a live playlist, how long it may go without a new segment."""
+
+    @property
+    def is_device(self) -> bool:
+        return self.format is not None
 
 
 def _options(context: DecodeContext, *, is_live: bool) -> dict[str, str]:
@@ -40,22 +57,48 @@ def open_file(file: Any, name: str, context: DecodeContext, *, is_transport: boo
 
 
 def open_address(address: Address, name: str, context: DecodeContext, reading: ReadOptions) -> InputContainer:
-    options = _options(context, is_live=address.is_live) | {"merge_pmt_versions": "1"}
-    opening = functools.partial(
-        av.open, address.location, "r", address.format, timeout=reading.retry_policy.timeout, metadata_errors="replace"
-    )
     try:
-        if address.format == "v4l2":  # a camera's own JPEG has the steps that restoration needs
-            with contextlib.suppress(av.FFmpegError):
-                return opening(options=options | {"input_format": "mjpeg"})
-        return opening(options=options)
+        if address.file is not None:
+            options = _options(context, is_live=False) | {"merge_pmt_versions": "1", "protocol_whitelist": "none"}
+            return av.open(cast(Any, address.file), "r", options=options, metadata_errors="replace")
+        return _connect(address, context, reading)
+    except av.HTTPUnauthorizedError:
+        raise LoginError(f"cannot open {name}: the server says 401 unauthorized; {_LOGIN_HINT}") from None
     except (av.FFmpegError, ValueError) as error:
         is_invalid = isinstance(error, av.InvalidDataError)
         if is_invalid and not address.is_live:
             raise _not_a_video(name) from None
-        is_silent = is_invalid or isinstance(error, av.ExitError)
-        cause = "no video came in time" if is_silent else getattr(error, "strerror", None)
-        raise FileError(f"cannot open {name}: {(cause or 'this system has no such kind of input').lower()}") from None
+        if is_invalid or isinstance(error, av.ExitError):
+            raise FileError(f"cannot open {name}: no video came in time") from None
+        cause = reading.trust.refusal(address.location, reading.retry_policy.timeout)
+        cause = cause or (getattr(error, "strerror", None) or "this system has no such kind of input").lower()
+        if address.is_device and getattr(error, "errno", None) in (errno.EIO, errno.EINVAL):
+            cause += "; give a rate and size that it has, with --fps and --capture-size"
+        raise FileError(f"cannot open {name}: {cause}") from None
+
+
+def _connect(address: Address, context: DecodeContext, reading: ReadOptions) -> InputContainer:
+    options = _options(context, is_live=address.is_live) | {"merge_pmt_versions": "1"}
+    options |= _capture_options(reading) if address.is_device else reading.trust.ffmpeg_options()
+    timeout = reading.retry_policy.timeout + _SEGMENTS_OF_SILENCE * address.segment_seconds
+    opening = functools.partial(
+        av.open, address.location, "r", address.format, timeout=timeout, metadata_errors="replace"
+    )
+    if address.format == "v4l2":  # a camera's own JPEG has the steps that restoration needs
+        with contextlib.suppress(av.FFmpegError):
+            return opening(options=options | {"input_format": "mjpeg"})
+    if address.location.lower().startswith(("rtsp:", "rtsps:")):
+        container = opening(options=options | _WITHOUT_PARSER)
+        if can_do_without_parser(container):
+            return container
+        container.close()
+    return opening(options=options)
+
+
+def _capture_options(reading: ReadOptions) -> dict[str, str]:
+    """v4l2, avfoundation and dshow have the same names for these."""
+    rate = {"framerate": str(reading.fps)} if reading.fps else {}
+    return rate | ({"video_size": "{}x{}".format(*reading.capture_size)} if reading.capture_size else {})
 
 
 def _not_a_video(name: str) -> DamagedError:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from .network import RetryPolicy
+from .trust import Trust
 
 _SLOWEST_RATE, _FASTEST_RATE = Fraction(1, 3600), 100_000
 _NTSC_RATES = [Fraction(1000 * rate, 1001) for rate in (24, 30, 48, 60, 120, 240)]
@@ -28,8 +29,12 @@ class ReadOptions:
     fps: Fraction | None = None
     track: int | None = None
     like: str | os.PathLike[str] | None = None
+    capture_size: tuple[int, int] | None = None
+    trust: Trust = field(default_factory=Trust)
     retry_policy: RetryPolicy = field(default_factory=RetryPolicy)
 
     def __post_init__(self) -> None:
         if self.track is not None and self.track < 0:
             raise ValueError(f"tracks count from 0, so there is no track {self.track}")
+        if self.capture_size is not None and (len(self.capture_size) != 2 or min(self.capture_size) < 1):
+            raise ValueError(f"capture_size must be a width and a height, not {self.capture_size}")

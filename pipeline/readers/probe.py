@@ -7,23 +7,24 @@ import re
 import shutil
 import tempfile
 from pathlib import Path
-from typing import IO, TypeAlias, cast
+from typing import IO, Any, TypeAlias, cast
 
 from ...bitstream.errors import DamagedError, Error, FileError, MismatchError
 from ...decoder.codec import DecodeContext
 from .boxes import Box, boxes
 from .byte_stream import ByteStream
 from .elementary import BareSource, CameraSource, find_codec, recognise
+from .local_files import file_url_path, local_files
 from .network import is_url, public_name
 from .numbered import NumberedFiles, NumberedSource
 from .options import ReadOptions
+from .playlist import Playlist
 from .source import Source
 
 Input: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
 
 _MP4 = re.compile(rb"....(ftyp|moov|mdat|wide|free|skip)", re.DOTALL)
 _MOST_BEFORE_MEDIA = 1 << 20  # bytes
-_PLAYLIST = re.compile(rb"(\xef\xbb\xbf)?\s*(#EXTM3U|<\?xml|<MPD)")
 _DEVICE = re.compile(r"(avfoundation|dshow):(?!//)(.+)")
 
 
@@ -32,12 +33,13 @@ def open_source(given: Input, context: DecodeContext, reading: ReadOptions) -> S
     if reading.track and not source.has_tracks:
         source.close()
         raise Error(f"{source.name} has only video track 0, and no track {reading.track}")
-    if reading.fps and source.has_clock:
-        context.notice("%s has its own timestamps, so the given frame rate is not used", source.name)
-    elif reading.fps:
+    if reading.capture_size and not source.is_device:
+        context.notice("%s is no capture device, so the given size is not used", source.name)
+    if reading.fps and not source.has_clock:
         source.frame_rate = reading.fps
-    if reading.like is not None:
-        source.files = [*source.files, Path(reading.like)] if Path(reading.like).is_file() else source.files
+    elif reading.fps and not source.is_device:
+        context.notice("%s has its own timestamps, so the given frame rate is not used", source.name)
+    source.files = [*(source.files or local_files(given)), *local_files(reading.like)]
     return source
 
 
@@ -56,12 +58,12 @@ def _open(given: Input, context: DecodeContext, reading: ReadOptions) -> Source:
 
 
 def _from_address(
-    location: str, format: str | None, name: str, context: DecodeContext, reading: ReadOptions, *, is_live: bool
+    location: str, format: str | None, name: str, context: DecodeContext, reading: ReadOptions, **facts: Any
 ) -> Source:
     from .container import ContainerSource
     from .opening import Address
 
-    return ContainerSource(Address(location, format, is_live), b"", name, context, reading)
+    return ContainerSource(Address(location, format, **facts), b"", name, context, reading)
 
 
 def _device(given: Input) -> tuple[str, str] | None:
@@ -77,24 +79,34 @@ def _device(given: Input) -> tuple[str, str] | None:
 def _from_url(url: str, context: DecodeContext, reading: ReadOptions) -> Source:
     name = public_name(url)
     scheme = url.partition(":")[0].lower()
-    if scheme in ("http", "https") and (source := _from_endless_http(url, name, context, reading)):
-        return source
-    is_live = scheme not in ("http", "https", "file", "ftp", "sftp")
+    if scheme in ("http", "https"):
+        return _from_http(url, name, context, reading)
+    if path := file_url_path(url):
+        url = f"file://{path.absolute()}"
+    is_live = scheme not in ("file", "ftp", "sftp") and not local_files(url)
     return _from_address(url, None, name, context, reading, is_live=is_live)
 
 
-def _from_endless_http(url: str, name: str, context: DecodeContext, reading: ReadOptions) -> Source | None:
-    """None for a file or playlist, in which FFmpeg has to find its own way."""
-    from .http import HttpBody
+def _from_http(url: str, name: str, context: DecodeContext, reading: ReadOptions) -> Source:
+    from .http import HttpBody, HttpFile, media_playlist
+    from .http_request import get
 
-    body = HttpBody(url, reading.retry_policy)
-    stream = ByteStream(cast(IO[bytes], body), name, owned=True)
-    if body.is_multipart:
-        return CameraSource(stream)
-    if body.is_finite or _PLAYLIST.match(stream.peek_beyond(0, io.DEFAULT_BUFFER_SIZE) or b""):
-        stream.release()
-        return None
-    return _from_stream(stream, context, reading)
+    response = get(url, reading)
+    is_multipart = response.headers.get_content_maintype() == "multipart"
+    if is_multipart or response.length is None:
+        stream = ByteStream(cast(IO[bytes], HttpBody(url, reading, response)), name, owned=True)
+        if is_multipart:
+            return CameraSource(stream)
+        if not Playlist.is_one(stream.peek_beyond(0, io.DEFAULT_BUFFER_SIZE) or b""):
+            return _from_stream(stream, context, reading)
+    else:
+        file = HttpFile(url, reading, response)
+        if not Playlist.is_one(file.peek()):
+            return _from_address(url, None, name, context, reading, is_live=False, file=file)
+    response.close()
+    playlist = media_playlist(url, reading)
+    is_live = not playlist.is_complete
+    return _from_address(url, None, name, context, reading, is_live=is_live, segment_seconds=playlist.segment_seconds)
 
 
 def _from_path(path: Path, context: DecodeContext, reading: ReadOptions) -> Source:

@@ -51,6 +51,8 @@ class Source(ABC):
 
     has_tracks = False
     """Whether it is of a kind that can have more than one."""
+    is_device = False
+    """Whether it is a camera of this machine, which can be asked for a rate and size."""
 
     def __init__(self, name: str, codec: str, *, is_seekable: bool) -> None:
         self.is_seekable = is_seekable

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import stat
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -30,10 +31,19 @@ class Destination:
         if path.is_file() and not self._force:
             raise FileError(f"{path} exists; use --force to replace it")
 
+    def _check_standard_output(self) -> None:
+        try:
+            status = os.fstat(sys.stdout.fileno())
+        except (OSError, ValueError, AttributeError):
+            return
+        if stat.S_ISREG(status.st_mode) and _identity(status) in self._inputs:
+            raise FileError("standard output is redirected to an input; choose another file")
+
     @contextlib.contextmanager
     def create(self, path: Path) -> Iterator[IO[bytes]]:
         """A file that gets its name only if the block ends well. A pipe or device is written as it is."""
         if path == STANDARD_OUTPUT:
+            self._check_standard_output()
             yield sys.stdout.buffer
             return
         self.check(path)

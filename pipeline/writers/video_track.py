@@ -9,6 +9,8 @@ import av.filter
 from av.container import OutputContainer
 
 from ...decoder.frame import Frame
+from ...kernels.cgroups import cpu_quota
+from ...kernels.threads import cores
 from .encoders import Encoding, pixel_format
 from .mp4_edits import with_sample_entry_boxes
 from .reformat import Fitter, padded, upright
@@ -100,7 +102,7 @@ class VideoTrack:
         )
         self._describe(stream.codec_context, first)
         stream.codec_context.thread_type = "AUTO"
-        stream.codec_context.thread_count = 0
+        stream.codec_context.thread_count = 0 if cpu_quota() is None else cores()  # FFmpeg knows of no quota
         if self._encoding.codec == "hevc" and output.format.name in ("mp4", "mov"):
             stream.codec_context.codec_tag = "hvc1"  # Apple's players take no other
         return stream

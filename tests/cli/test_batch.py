@@ -25,7 +25,7 @@ from deadzone.apps.batch.workers.local import LocalWorkers
 from deadzone.apps.batch.workers.protocol import CRASHED, Outcome
 from deadzone.apps.batch.workers.queue import TaskQueue
 from deadzone.cli.main import make_app
-from support import media
+from support import children, media
 
 PHOTO = media.jpeg(media.photo(), quality=30)
 GROUPS_OF_12 = {"qp": "32", "g": "12", "sc_threshold": "0"}
@@ -188,8 +188,7 @@ def test_a_crash_costs_only_its_own_task():
 
 def start(line):
     """`deadzone batch` in a process group of its own."""
-    command = [sys.executable, "-m", "deadzone", "batch", *line.split(" ")]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    return children.child("batch", *line.split(" "), text=True, start_new_session=True)
 
 
 def drafts():
@@ -258,6 +257,39 @@ def test_cluster_survives_a_killed_worker(dask, long_video):
     assert run("enhance in/long.mp4 -o whole.mkv")[0] == 0
     assert all_but_pixels("out/long.mkv") == all_but_pixels("whole.mkv")
     assert worst_frame_db("out/long.mkv", "whole.mkv") > SEAMLESS_DB
+
+
+def test_cluster_blames_only_the_task_that_kills_its_worker(dask):
+    dask.cluster.scheduler.allowed_failures = 0
+    outcomes = {}
+
+    def crash(threads):
+        time.sleep(0.5)
+        os._exit(1)
+
+    with dask_cluster.connect(dask.scheduler.address, Path.cwd(), Path.cwd()) as workers:
+        queue = TaskQueue(workers)
+        for number, task in enumerate([crash, *[time.sleep] * 3]):
+            queue.add(task, partial(outcomes.__setitem__, number))
+        queue.run_all(lambda: None)
+    assert [outcomes[number].failure for number in range(4)] == [CRASHED, None, None, None]
+
+
+def test_scheduler_without_deadzone():
+    distributed = pytest.importorskip("distributed")
+    program = (
+        "import sys; sys.modules['deadzone'] = None; from distributed.cli.dask_scheduler import main;"
+        "main(['--host', '127.0.0.1', '--port', '0', '--no-dashboard', '--dashboard-address', '127.0.0.1:0',"
+        "'--scheduler-file', 'scheduler.json'])"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.DEVNULL) as scheduler:
+        try:
+            with distributed.Client(scheduler_file="scheduler.json", set_as_default=False, timeout=120) as client:
+                address = client.scheduler.address
+            with pytest.raises(dask_cluster.Error, match="the scheduler lacks deadzone"):
+                dask_cluster.connect(address, Path.cwd(), Path.cwd()).__enter__()
+        finally:
+            scheduler.kill()
 
 
 def test_cluster_that_cannot_see_a_folder_or_goes_away(dask):

@@ -146,3 +146,12 @@ def test_a_change_of_size_costs_only_vmaf(capfd):
 def test_any_name_can_be_plotted():
     Path("fine").rename("动\udcff")
     assert run("compare true.mkv 动\udcff -o out.html")[0] == 0
+
+
+def test_a_candidate_of_another_size_is_scaled_when_asked():
+    Path("large.mkv").write_bytes(lossless([[plane.repeat(2, 0).repeat(2, 1) for plane in each] for each in CLIP]))
+    status, said, _ = run("compare true.mkv large.mkv")
+    assert status == 1 and "--scale" in said
+    status, said, shown = run("compare true.mkv large.mkv --scale --no-vmaf --json")
+    assert status == 0 and "scaled with Lanczos" in said
+    assert min(each["overall"] for each in json.loads(shown)["candidates"][0]["psnr"].values()) > 35

@@ -15,7 +15,7 @@ import pytest
 from PIL import Image
 
 import deadzone
-from support import media
+from support import children, media
 from support.browser import chromium
 from support.cameras import Camera, part
 
@@ -26,7 +26,7 @@ COMMAND = [sys.executable, "-m", "deadzone", "serve"]
 
 @contextlib.contextmanager
 def serving(source, *flags):
-    with subprocess.Popen([*COMMAND, str(source), "--port", "0", *flags], stderr=subprocess.PIPE, text=True) as child:
+    with children.child("serve", source, "--port", "0", *flags, text=True) as child:
         try:
             yield re.search(r"http://[\d.]+:\d+/", next(line for line in child.stderr if "watch at" in line))[0]
         finally:
@@ -39,7 +39,7 @@ def serving(source, *flags):
 def url(tmp_path_factory):
     path = tmp_path_factory.mktemp("serve") / "<i>clip.mp4"
     path.write_bytes(media.encode(CLIP, {"crf": "34"}, container="mp4"))
-    with serving(path) as url:
+    with serving(path, "--allow-host", "Cam.example") as url:
         yield url
 
 
@@ -61,6 +61,14 @@ def test_the_file_loops_for_every_viewer_while_one_reads_nothing(url):
         videos = [stack.enter_context(deadzone.open(url + "stream.mjpeg", timeout=TIMEOUT)) for _ in range(3)]
         rounds = list(itertools.islice(zip(*videos, strict=False), 70))  # more than the stalled one's buffers hold
     assert all(len({each[n].planes[0].tobytes() for each in rounds[-20:]}) > 3 for n in range(3))
+
+
+def test_a_proxy_may_forward_an_allowed_host(url):
+    for host in "cam.example", "cam.example:8443":
+        assert fetch(url + "snapshot.jpg", headers={"Host": host}).startswith(b"\xff\xd8")
+    with pytest.raises(urllib.error.HTTPError, match="403") as refusal:
+        fetch(url, headers={"Host": "cam.example.org"})
+    assert b"--allow-host" in refusal.value.read()
 
 
 def test_ffmpeg_reads_the_stream(url):

@@ -2,6 +2,7 @@ import json
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import deadzone
@@ -9,7 +10,7 @@ from deadzone.conformance.syntax.coding_tools import TOOLS, tools_of
 from deadzone.conformance.syntax.h264_annex_a import audit
 from support import media
 from support.command import run
-from support.h264_writer import SKIP, Copy, Pcm, Stream, Syntax
+from support.h264_writer import SKIP, Copy, DcLevel, Pcm, Stream, Syntax
 from support.public_files import public_files
 
 CLIP = media.clip(8)
@@ -49,6 +50,18 @@ def far_vector(down):
     return bytes(Stream().flat(0, 9, idr=True).slice(1, [Copy(mvd=(0, down)), SKIP, SKIP, SKIP]))
 
 
+def in_slices(count, **options):
+    stream = Stream(count, 1, **options)
+    for first in range(count):
+        stream.slice(0, [Pcm.flat(9)], first=first, idr=True)
+    return bytes(stream)
+
+
+def with_level(level, **options):
+    return bytes(Stream(1, 1, **options).slice(0, [DcLevel(level)], idr=True))
+
+
+NOT_INFERRED = bytes(Stream(profile=100, direct_8x8_inference=False).flat(0, 9, idr=True))
 MAIN = media.encode(CLIP, {"profile": "main", "bf": "2", "b_strategy": "0", "weightp": "0"})
 
 
@@ -63,19 +76,39 @@ MAIN = media.encode(CLIP, {"profile": "main", "bf": "2", "b_strategy": "0", "wei
         (declaring(DISPERSED, flags=0x40), None, {"slice groups", "arbitrary slice order"}),
         (declaring(HIGH, flags=0x04), None, {"B slices"}),
         (declaring(HIGH, level=99), None, {"level_idc"}),
-        (declaring(bytes(Stream(10, 10).flat(0, 9, idr=True)), level=10), None, {"MaxFS"}),
-        (declaring(bytes(Stream(29, 1).flat(0, 9, idr=True)), level=10), None, {"picture shape"}),
-        (declaring(bytes(Stream(9, 11, references=5).flat(0, 9, idr=True)), level=10), None, {"MaxDpbMbs"}),
+        (declaring(bytes(Stream(10, 10).flat(0, 9, idr=True)), level=10), None, {"MaxFS", "MinCR"}),
+        (declaring(bytes(Stream(29, 1).flat(0, 9, idr=True)), level=10), None, {"picture shape", "MinCR"}),
+        (declaring(bytes(Stream(9, 11, references=5).flat(0, 9, idr=True)), level=10), None, {"MaxDpbMbs", "MinCR"}),
         (far_vector(1023), None, set()),
         (far_vector(-1024), None, set()),
         (far_vector(1024), None, {"MaxVmvR"}),
         (declaring(HIGH, level=10), Fraction(62), {"MaxMBPS"}),
-        (declaring(bytes(Stream(9, 11).flat(0, 9, idr=True)), level=10), Fraction(15), {"MaxBR and MaxCPB"}),
+        (declaring(bytes(Stream(9, 11).flat(0, 9, idr=True)), level=10), Fraction(15), {"MaxBR and MaxCPB", "MinCR"}),
+        (bytes(Stream().flat(0, 0, idr=True)), None, {"PCM samples"}),
+        (bytes(Stream(profile=100).flat(0, 0, idr=True)), None, set()),
+        (declaring(bytes(Stream(22, 18).flat(0, 9, idr=True)), level=30), None, {"MinCR"}),
+        (declaring(bytes(Stream(22, 18).flat(0, 9, idr=True)), level=41), None, set()),
+        (in_slices(10, profile=77), None, set()),
+        (in_slices(11, profile=77), None, {"SliceRate"}),
+        (in_slices(11, profile=66), None, set()),
+        (NOT_INFERRED, None, {"direct_8x8_inference_flag"}),
+        (declaring(NOT_INFERRED, flags=0x0C), None, set()),
+        (declaring(NOT_INFERRED, profile=110, flags=0x10), None, set()),
+        (with_level(2063, profile=66), None, set()),
+        (with_level(2066, profile=66), None, {"level_prefix"}),
+        (with_level(2066, profile=100), None, set()),
     ],
     ids=lambda value: " ".join(sorted(value)) if isinstance(value, set) else "",
 )
 def test_rules(data, rate, rules):
     assert broken_rules(data, rate) == rules
+
+
+def test_high_has_a_limit_on_the_bits_of_a_macroblock():
+    noise = np.random.default_rng(1).integers(0, 2, (48, 32), np.uint8) * 255
+    planes = noise[:32], noise[32:, :16], noise[32:, 16:]
+    data = media.encode([planes], {"qp": "1", "x264-params": "subme=1:8x8dct=1"})
+    assert "macroblock size" in broken_rules(data)
 
 
 def test_too_many_vectors():

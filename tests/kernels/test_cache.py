@@ -64,6 +64,19 @@ def test_second_run_does_not_compile_until_a_callee_changes(run, tmp_path):
     assert run("first(1)") == ("6", True)
 
 
+def test_a_process_that_outlives_an_upgrade_stores_nothing_under_the_new_key(run, tmp_path):
+    upgrade = f"__import__('pathlib').Path('callee.py').write_text({CALLEE.format(amount=5)!r})"
+    assert run(f"{upgrade} and first(1)")[0] == "2"
+    assert run("first(1)")[0] == "6"
+
+
+def test_an_upgrade_between_two_imports_stores_nothing(run):
+    newer = CALLEE.format(amount=5)
+    upgrade = f"import callee, pathlib, time; time.sleep(0.05); pathlib.Path('callee.py').write_text({newer!r})"
+    assert run("first(1)", before=upgrade)[0] == "2"
+    assert run("first(1)")[0] == "6"
+
+
 def test_bounds_checks_can_be_turned_on_when_warm(run):
     past_the_end = "element(numpy.arange(9)[:4], 5)"
     assert run(past_the_end, NUMBA_BOUNDSCHECK="0")[0] == "5"

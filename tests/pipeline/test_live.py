@@ -1,11 +1,11 @@
 import asyncio
 import contextlib
+import errno
 import itertools
 import os
 import signal
 import socket
 import subprocess
-import sys
 import threading
 
 import av
@@ -13,7 +13,7 @@ import pytest
 
 import deadzone
 from deadzone.pipeline.readers.network import RetryPolicy, public_name
-from support import media
+from support import children, media
 from support.cameras import Camera, RtspCamera, part, pictures_of
 
 CLIP = media.clip(20)
@@ -73,10 +73,40 @@ def test_a_frame_waits_for_no_later_one():
         assert count_frames(camera.url, taken) == len(PICTURES)
 
 
-def test_annex_b_waits_only_for_the_next_start_code():
+@pytest.mark.parametrize("settings", [{}, {"slices": "3"}, {"profile": "main", "bf": "0"}], ids=str)
+def test_an_h264_picture_waits_for_no_later_one(settings):
+    data = media.encode(CLIP, media.BASELINE | settings)
     taken = threading.Semaphore(0)
-    with piped(in_step(pictures_of(H264), taken, lead=1)) as pipe:
+    with piped(in_step(pictures_of(data), taken)) as pipe:
         assert count_frames(pipe, taken) == len(CLIP)
+
+
+@pytest.mark.parametrize("settings", [{}, {"slices": "3"}, {"qp": "5"}], ids=str)
+def test_an_rtsp_picture_waits_for_no_later_one(settings):
+    pictures = pictures_of(media.encode(CLIP, media.BASELINE | settings))
+    taken = threading.Semaphore(0)
+    studied = 12  # FFmpeg looks at a quarter of a second first
+
+    def payloads():
+        for number, picture in enumerate(pictures):
+            for _ in range(studied if number == studied else int(number > studied)):
+                assert taken.acquire(timeout=TIMEOUT)
+            yield picture
+
+    with RtspCamera(payloads()) as camera, deadzone.open(camera.url, timeout=TIMEOUT, reconnect=0) as video:
+        frames = [(frame, taken.release())[0] for frame in video]
+    media.assert_same(frames, media.decode(b"".join(pictures)))
+
+
+def test_a_picture_is_never_given_out_before_its_last_bit():
+    for data in H264, media.encode(CLIP[:6], {"bf": "0"}):
+        for size in 2, 3, 7, 50:
+            frames, decoder = [], deadzone.Decoder("h264", strict=True)
+            decoder.on_frame(frames.append)
+            for at in range(0, len(data), size):
+                decoder.feed(data[at : at + size])
+            decoder.flush()
+            media.assert_same(frames, media.decode(data))
 
 
 def test_a_transport_stream_is_not_studied_for_long():
@@ -164,6 +194,37 @@ def test_a_camera_device_is_asked_for_its_own_jpeg(monkeypatch, tmp_path):
     assert calls == [("/dev/video7", "v4l2", "mjpeg")]
 
 
+class PollingDevice:
+    """A container that has no frame at every other try, as avfoundation's has."""
+
+    def __init__(self, container):
+        self._container = container
+        self._packets = container.demux()
+
+    def __getattr__(self, name):
+        return getattr(self._container, name)
+
+    def demux(self, streams):
+        for packet in self._packets:
+            yield packet
+            raise av.BlockingIOError(errno.EAGAIN, "Resource temporarily unavailable")
+
+
+def test_a_device_is_polled_and_asked_for_a_rate_and_size(monkeypatch, tmp_path, caplog):
+    (tmp_path / "clip").write_bytes(b"".join(PICTURES))
+    calls, real_open = [], av.open
+
+    def fake_open(location, mode, format=None, **others):
+        if mode == "w":
+            return real_open(location, mode, format, **others)
+        calls.append((format, others["options"]["framerate"], others["options"]["video_size"]))
+        return PollingDevice(real_open(tmp_path / "clip", format="mjpeg"))
+
+    monkeypatch.setattr(av, "open", fake_open)
+    media.assert_same(media.decode("avfoundation:0", reconnect=0, fps=30, capture_size=(640, 480)), PLAIN)
+    assert calls == [("avfoundation", "30", "640x480")] and not caplog.text
+
+
 def test_a_password_is_sent_and_never_shown(caplog):
     with Camera(map(part, PICTURES), login="me:s3cret/@") as camera:
         with pytest.raises(deadzone.FileError, match="401") as refusal:
@@ -212,12 +273,8 @@ def test_async_iteration_loses_no_frame_to_a_cancelled_wait():
         media.assert_same(asyncio.run(watch(camera.url)), PLAIN)
 
 
-def command(*words, **options):
-    return subprocess.Popen([sys.executable, "-m", "deadzone", *map(str, words)], stderr=subprocess.PIPE, **options)
-
-
 def test_stopping_a_live_source_ends_its_file_well(tmp_path):
-    with command("decode", "-", "-o", tmp_path / "out.mkv", stdin=subprocess.PIPE) as child:
+    with children.child("decode", "-", "-o", tmp_path / "out.mkv", stdin=subprocess.PIPE) as child:
         child.stdin.write(b"".join(PICTURES) * 100)  # more than the pipe and the queues hold, so writing has begun
         child.stdin.flush()
         child.send_signal(signal.SIGINT)
@@ -227,7 +284,9 @@ def test_stopping_a_live_source_ends_its_file_well(tmp_path):
 
 
 def test_a_closed_pipe_ends_quietly_though_the_source_goes_on():
-    with command("enhance", "-", "--preset", "fast", "-o", "-", stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
+    with children.child(
+        "enhance", "-", "--preset", "fast", "-o", "-", stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as child:
         child.stdin.write(PICTURES[0])
         child.stdin.flush()
         assert child.stdout.read(9) == b"YUV4MPEG2"

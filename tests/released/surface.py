@@ -6,7 +6,6 @@ import dis
 import enum
 import inspect
 import re
-import signal
 import subprocess
 import sys
 import typing
@@ -197,7 +196,7 @@ def _serving(clip):
             addresses = (re.search(r"http://127\.0\.0\.1:\d+", line) for line in server.stderr)
             yield next(filter(None, addresses))[0]
         finally:
-            server.send_signal(signal.SIGINT)
+            server.kill()
 
 
 def breaks(old, new, path=""):

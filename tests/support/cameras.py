@@ -15,12 +15,13 @@ class Camera:
 
     scheme = "http"
 
-    def __init__(self, *connections, content_type="multipart/x-mixed-replace; boundary=frame", login=None):
+    def __init__(self, *connections, content_type="multipart/x-mixed-replace; boundary=frame", login=None, tls=None):
         self.content_type = content_type
         self.login = login
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
-        self.url = f"{self.scheme}://127.0.0.1:{self.port}/video"
+        self._tls = tls
+        self.url = f"{self.scheme}{'s' if tls else ''}://127.0.0.1:{self.port}/video"
         threading.Thread(target=self._run, args=(list(connections),), daemon=True).start()
 
     def __enter__(self):
@@ -36,7 +37,12 @@ class Camera:
             while connections:
                 connection, _ = self._listener.accept()
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                if self.greet(connection):
+                try:
+                    connection = self._tls.wrap_socket(connection, server_side=True) if self._tls else connection
+                    is_welcome = self.greet(connection)
+                except OSError:
+                    is_welcome = False
+                if is_welcome:
                     threading.Thread(target=self._play, args=(connection, connections.pop(0)), daemon=True).start()
                 else:
                     connection.close()
@@ -116,12 +122,11 @@ def part(picture, boundary=b"--frame", *, has_length=True):
 
 
 def pictures_of(stream):
-    """An Annex B stream of one slice a picture, cut after each slice."""
-    pictures = []
-    units = []
+    """An Annex B stream with its slices in raster order, cut into pictures."""
+    pictures = [[]]
     for unit in media.nal_units(stream):
-        units.append(unit)
-        if unit[0] & 31 in (1, 5):
-            pictures.append(media.annex_b(units))
-            units = []
-    return pictures
+        continues = unit[0] & 31 in (1, 5) and not unit[1] & 0x80  # first_mb_in_slice is above 0
+        if not continues and any(each[0] & 31 in (1, 5) for each in pictures[-1]):
+            pictures.append([])
+        pictures[-1].append(unit)
+    return list(map(media.annex_b, pictures))

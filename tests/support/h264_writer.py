@@ -36,6 +36,12 @@ class Copy(NamedTuple):
     mvd: tuple = (0, 0)
 
 
+class DcLevel(NamedTuple):
+    """Intra 16×16 with one level, of 17 or more, and with no neighbour that has any."""
+
+    level: int
+
+
 class Syntax:
     def __init__(self):
         self.bits = BitArray()
@@ -76,19 +82,23 @@ class Stream:
     slice_groups: tuple | None = None
     has_redundant: bool = False
     profile: int = 66
+    direct_8x8_inference: bool = True
     units: list = field(default_factory=list)
 
     def __post_init__(self):
         self.units += [self._sps(), self._pps()]
 
     def _sps(self):
-        syntax = Syntax().u(8, self.profile, 0, 30).ue(0, 0, self.poc_type)
+        syntax = Syntax().u(8, self.profile, 0, 30).ue(0)
+        if self.profile >= 100:
+            syntax.ue(1, 0, 0).u(1, 0, 0)
+        syntax.ue(0, self.poc_type)
         if self.poc_type == 0:
             syntax.ue(0)
         elif self.poc_type == 1:
             syntax.u(1, 0).se(self.non_reference_offset, 0).ue(len(self.poc_cycle)).se(*self.poc_cycle)
         syntax.ue(self.references).u(1, self.allows_gaps).ue(self.width - 1, self.height - 1)
-        syntax.u(1, 1, 1, self.crop is not None).ue(*self.crop or ())
+        syntax.u(1, 1, self.direct_8x8_inference, self.crop is not None).ue(*self.crop or ())
         return syntax.u(1, 0).nal_unit(3, 7)
 
     def _pps(self):
@@ -154,6 +164,8 @@ def _add_macroblocks(syntax, macroblocks, is_intra, list_size):
         run = 0
         if isinstance(macroblock, Pcm):
             syntax.ue(25 if is_intra else 30).align().bits += Bits.from_bytes(macroblock.samples)
+        elif isinstance(macroblock, DcLevel):
+            _add_escaped_level(syntax.ue(3 if is_intra else 8, 0).se(0).u(6, 0b000101), macroblock.level).u(1, 1)
         else:
             syntax.ue(0)
             if list_size == 2:
@@ -163,6 +175,12 @@ def _add_macroblocks(syntax, macroblocks, is_intra, list_size):
             syntax.se(*macroblock.mvd).ue(0)
     if run:
         syntax.ue(run)
+
+
+def _add_escaped_level(syntax, level):
+    code = 2 * level - 4 - 30 + 4096
+    suffix_size = code.bit_length() - 1
+    return syntax.u(suffix_size + 4, 1).u(suffix_size, code - (1 << suffix_size))
 
 
 def corners(frame):

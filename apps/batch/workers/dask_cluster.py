@@ -1,10 +1,13 @@
 """Workers of a Dask cluster, which see the folders under the same paths."""
 
 import contextlib
+import importlib
 import itertools
 import logging
 import os
+import pickle
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from pathlib import Path
@@ -34,6 +37,7 @@ def connect(address: str, source: Path, work: Path) -> Iterator["ClusterWorkers"
         raise Error(f"no Dask scheduler answers at {name}; check the address, as in tcp://HOST:8786") from None
     with contextlib.closing(client):
         with _while_connected(name):
+            _check_scheduler(client)
             if not client.nthreads():
                 log.info("waiting for the cluster's first worker")
                 client.wait_for_workers(1)
@@ -57,6 +61,21 @@ def _while_connected(name: str) -> Iterator[None]:
     except (Exception, CancelledError) as error:
         cause = type(error).__name__
         raise Error(f"lost the Dask cluster at {name} ({cause}); run the batch again to carry on") from error
+
+
+def _check_scheduler(client: Any) -> None:
+    try:
+        version = client.run_on_scheduler(_installed_version)
+    except (ImportError, AttributeError, pickle.UnpicklingError):
+        version = None
+    if version != __version__:
+        raise Error(
+            f"the scheduler lacks deadzone {__version__}, and cannot read its tasks; install that version there"
+        )
+
+
+def _installed_version() -> str:
+    return importlib.import_module("deadzone").__version__
 
 
 def _check_workers(client: Any, source: Path, work: Path) -> None:
@@ -83,39 +102,55 @@ def _run(task: Task) -> tuple[Outcome, list[WorkerLogRecord]]:
 
 
 class ClusterWorkers:
-    """The scheduler gives the tasks of a worker that dies to another."""
+    """The scheduler gives the tasks of a worker that dies to another.
+
+    After a few deaths it blames them all, even those that only waited there. So each of those is run once more, alone
+    in the cluster, and only one that kills a worker then has crashed.
+    """
 
     def __init__(self, client: Any, name: str) -> None:
         self._dask = _import_dask()
         self._client = client
         self._name = name
         self._ended = self._dask.as_completed(loop=client.loop)
-        self._tickets: dict[str, int] = {}
+        self._running: dict[str, tuple[int, Task]] = {}
+        self._suspects: deque[tuple[int, Task]] = deque()
+        self._ticket_on_trial: int | None = None
 
     @property
     def room(self) -> int:
+        if self._suspects:
+            return 0
         with _while_connected(self._name):
             return _TASKS_PER_THREAD * max(sum(self._client.nthreads().values()), 1)
 
     def submit(self, ticket: int, task: Task, outstanding: int) -> None:
         with _while_connected(self._name):
             future = self._client.submit(_run, task, key=f"deadzone-{os.urandom(16).hex()}")
-            self._tickets[future.key] = ticket
+            self._running[future.key] = ticket, task
             self._ended.add(future)
 
     def next_outcome(self) -> tuple[int, Outcome]:
         with _while_connected(self._name):
-            self._wait()
-            future = next(self._ended)
-            try:
-                outcome, records = future.result()
-            except self._dask.KilledWorker:
-                outcome = Outcome(failure=CRASHED)
-                records = []
-            future.release()
-        for record in records:
-            record.emit()
-        return self._tickets.pop(future.key), outcome
+            while True:
+                if not self._running:
+                    self._ticket_on_trial, task = self._suspects.popleft()
+                    self.submit(self._ticket_on_trial, task, 1)
+                self._wait()
+                future = next(self._ended)
+                ticket, task = self._running.pop(future.key)
+                try:
+                    outcome, records = future.result()
+                except self._dask.KilledWorker:
+                    if ticket == self._ticket_on_trial:
+                        return ticket, Outcome(failure=CRASHED)
+                    self._suspects.append((ticket, task))
+                    continue
+                finally:
+                    future.release()
+                for record in records:
+                    record.emit()
+                return ticket, outcome
 
     def _wait(self) -> None:
         for polls in itertools.count(1):

@@ -1,0 +1,97 @@
+"""Tells that a picture is whole before the next one starts, which an Annex B stream does not mark.
+
+Its last slice is parsed on trial. If that gives the picture's last macroblock from bits that have arrived, nothing but
+the stop bit and padding can follow.
+"""
+
+import contextlib
+
+from ...kernels.buffers import BufferPool
+from ..errors import Error
+from ..limits import Limits
+from .nal import AnnexBSplitter, NalType, parse_nal_unit
+from .picture import CodedPicture
+from .pps import ParameterSets
+from .slice_header import SliceHeader, parse_slice_header
+
+_SLICES = NalType.SLICE, NalType.IDR_SLICE
+_FULL_PIECE = 512  # bytes. A piece this long, and as long as the one before, was cut by the transport.
+_FREE_TRIALS = 16
+_MOST_REPEATS = 4  # after those, how many times over one unit may be parsed
+
+
+class Trials:
+    """Parses unfinished units, but never so often that a stream in small pieces is slowed."""
+
+    def __init__(self) -> None:
+        self._buffers = BufferPool(spares=1)
+        self._piece_size = self._unit_size = self._count = self._parsed_bytes = 0
+
+    def last_slice(self, data: bytes, piece_size: int, parameter_sets: ParameterSets) -> tuple[SliceHeader, int] | None:
+        """The header and the count of macroblocks, if a unit that has grown by a piece reads as a whole slice."""
+        if not self._is_worth_trying(len(data), piece_size) or data[0] & 31 not in _SLICES:
+            return None
+        if data[-1] == 0:  # it may belong to the next start code
+            return None
+        with contextlib.suppress(Error):
+            unit = parse_nal_unit(data)
+            header = parse_slice_header(unit, parameter_sets)
+            picture = CodedPicture(header.pps.sps, self._buffers)
+            before = picture.missing
+            if picture.add_slice(header, unit.rbsp) <= 8 * len(unit.rbsp):
+                return header, before - picture.missing
+        return None
+
+    def _is_worth_trying(self, unit_size: int, piece_size: int) -> bool:
+        is_cut = piece_size == self._piece_size and piece_size >= _FULL_PIECE and unit_size > piece_size
+        if unit_size != self._unit_size + piece_size:
+            self._count = self._parsed_bytes = 0
+        self._piece_size, self._unit_size = piece_size, unit_size
+        is_dear = self._parsed_bytes > _MOST_REPEATS * unit_size or piece_size == 1
+        if unit_size < 2 or is_cut or (self._count >= _FREE_TRIALS and is_dear):
+            return False
+        self._count += 1
+        self._parsed_bytes += unit_size
+        return True
+
+
+class PictureEnd:
+    """Follows a stream for a reader that does not decode it.
+
+    Attributes:
+        has_slices: Whether any has begun since `start_over`.
+    """
+
+    def __init__(self, limits: Limits, extradata: bytes) -> None:
+        self._splitter = AnnexBSplitter(limits)
+        self._parameter_sets = ParameterSets(limits)
+        self._trials = Trials()
+        self.has_slices = False
+        self.is_reached_with(extradata)
+
+    def start_over(self) -> None:
+        self.has_slices = False
+        for data in self._splitter.flush():
+            self._note(data)
+
+    def is_reached_with(self, piece: bytes) -> bool:
+        """Takes the next piece. A picture whose slices may come in any order is found to end only if it has one."""
+        for data in self._splitter.feed(piece):
+            self.has_slices |= data[0] & 31 in _SLICES
+            self._note(data)
+        unfinished = self._splitter.unfinished
+        self.has_slices |= bool(unfinished) and unfinished[0] & 31 in _SLICES
+        found = self._trials.last_slice(unfinished, len(piece), self._parameter_sets)
+        if found is None:
+            return False
+        header, count = found
+        sps = header.pps.sps
+        may_be_reordered = sps.allows_any_slice_order and header.first_mb_in_slice > 0
+        return not may_be_reordered and header.first_mb_in_slice + count == sps.width_in_mbs * sps.height_in_mbs
+
+    def _note(self, data: bytes) -> None:
+        with contextlib.suppress(Error):
+            if data[0] & 31 == NalType.SPS:
+                self._parameter_sets.add_sps(parse_nal_unit(data).rbsp)
+            elif data[0] & 31 == NalType.PPS:
+                self._parameter_sets.add_pps(parse_nal_unit(data).rbsp)
