@@ -14,6 +14,7 @@ from .pipeline.opening import open
 from .pipeline.save import save
 from .pipeline.video import Video
 from .postproc.accumulation import Accumulated, accumulate
+from .postproc.fields.deinterlace import Deinterlace
 from .postproc.fuse.processor import Fuse
 from .postproc.multiview.camera import Camera
 from .postproc.multiview.inputs import Neighbour
@@ -29,6 +30,7 @@ __all__ = [
     "ColorRange",
     "DamagedError",
     "Decoder",
+    "Deinterlace",
     "Error",
     "FileError",
     "Frame",

@@ -58,7 +58,9 @@ def enhance(
     if enhancing.solving["deband"] and enhancing.solving["bit_depth"] != 10 and writing.format_of(output) == "mp4":
         say("warning: an .mp4 of 8 bits loses the dither, and its bands come back; add --depth 10, or write .mkv")
     decoding: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
-    solver, processor = enhancing.make("balanced" if frame is None else "best", **decoding)
+    if frame is not None and enhancing.deinterlace:
+        enhancing = enhancing._replace(deinterlace="frame")
+    solver, processors = enhancing.make("balanced" if frame is None else "best", **decoding)
     recorder = InputRecorder(enhancing.crop, enhancing.solving["filter"])
     lead_in = min(frame or 0, LEAD_IN)
     transcode(
@@ -70,7 +72,7 @@ def enhance(
         limit=frames if frame is None else 1,
         force=force,
         writing=writing,
-        post=[recorder, processor],
+        post=[recorder, *processors],
         report=ChangeReport(solver, recorder, compare),
         also_read=[path for still in enhancing.stills for path in local_files(still)],
         realtime=realtime,

@@ -10,6 +10,7 @@ from ..decoder.frame import Frame
 from ..decoder.processor import PostProcessor
 from ..pipeline import opening as pipeline
 from ..postproc.base import Reconstruction, check_output_options
+from ..postproc.fields.deinterlace import Deinterlace, Rate
 from ..postproc.model.cropping import Box
 from ..postproc.model.downsampling import Filter
 from ..postproc.options import Method, Preset
@@ -29,9 +30,10 @@ class Enhancing(NamedTuple):
     crop: Box | None
     solving: dict[str, Any]
     """Arguments that every solver takes."""
+    deinterlace: Rate | None
 
-    def make(self, default_preset: Preset, **open_options: Any) -> tuple[Reconstruction, PostProcessor]:
-        """The solver, and the processor that runs it. The stills are opened with `open_options`."""
+    def make(self, default_preset: Preset, **open_options: Any) -> tuple[Reconstruction, list[PostProcessor]]:
+        """The solver, and the processors that run it. The stills are opened with `open_options`."""
         solving = self.solving | {name: open_options[name] for name in ("threads", "limits")}
         solving["preset"] = self.preset or default_preset
         solver: Reconstruction
@@ -40,7 +42,13 @@ class Enhancing(NamedTuple):
             solver = Synthesize(*photos, scale=self.scale, names=list(map(str, self.stills)), **solving)
         else:
             solver = for_scale(1 if self.crop and self.scale is None else self.scale, **solving)
-        return solver, solver if self.crop is None else Region(solver, self.crop)
+        processor: PostProcessor = solver if self.crop is None else Region(solver, self.crop)
+        if self.deinterlace is None:
+            return solver, [processor]
+        deinterlace = Deinterlace(self.deinterlace, threads=open_options["threads"])
+        # Restoring needs the fields as they were coded, and enlarging or cropping needs whole pictures.
+        comes_first = (self.scale or 1) > 1 or self.stills or self.crop
+        return solver, [deinterlace, processor] if comes_first else [processor, deinterlace]
 
 
 def _parse_crop(text: str) -> Box:
@@ -98,6 +106,10 @@ def enhancing(
             help="Bits in a sample. More than the input has rebuilds smooth ramps too.  [default: the input's]",
         ),
     ] = None,
+    deinterlace: Annotated[bool, typer.Option("--deinterlace", help="Make whole frames of interlaced fields.")] = False,
+    deinterlace_rate: Annotated[
+        Rate | None, typer.Option(help="A frame for each field, or for each pair of them.  [default: field]")
+    ] = None,
 ) -> Enhancing:
     if method not in get_args(SynthesisMethod if stills else Method):
         raise typer.BadParameter(f"{method} {'cannot use' if stills else 'needs'} --still", param_hint="--method")
@@ -114,4 +126,4 @@ def enhancing(
         "bit_depth": depth,
         "filter": filter or "bicubic",
     }
-    return Enhancing(preset, scale, stills or [], crop, solving)
+    return Enhancing(preset, scale, stills or [], crop, solving, deinterlace_rate or ("field" if deinterlace else None))

@@ -34,7 +34,7 @@ def play(
 
     command = player.player_command(printable(public_name(source) if is_url(source) else Path(source).name))
     decoding: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
-    _, processor = enhancing.make("fast", **decoding)
+    _, processors = enhancing.make("fast", **decoding)
     shown = 0
 
     def count(frame: Frame) -> None:
@@ -43,7 +43,7 @@ def play(
 
     waiting: dict[str, Any] = {"timeout": timeout, "reconnect": reconnect}
     with pipeline.open(
-        options.readable(source), post=[processor], realtime=True, **waiting, **decoding, **reading
+        options.readable(source), post=processors, realtime=True, **waiting, **decoding, **reading
     ) as video:
         go_to(video, start)
         player.play(video, command, frames, count)

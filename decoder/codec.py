@@ -25,6 +25,8 @@ class PacketInfo(NamedTuple):
     """A codec header that replaces the one before, from this packet on."""
     is_counted: bool = False
     """The container has no presentation times, so `pts` is the packet's time in decoding order."""
+    field_order: int = 0
+    """Where the packet holds two JPEG pictures that are the fields of one frame, their order."""
 
     @classmethod
     def of(cls, packet: Any) -> "PacketInfo":

@@ -48,7 +48,7 @@ class Frame:
         width, height: The size in pixels, before rotation.
         color_model: What the planes hold.
         sampling: For each plane, its horizontal and vertical sampling factor. 4:2:0 is (2, 2), (1, 1), (1, 1).
-        bit_depth: The bits in a sample. Only the fallback, and a post-processor that is asked to, give more than 8.
+        bit_depth: The bits in a sample.
         field_order: 0 for a progressive frame, and else FFmpeg's code for the order of its fields.
         chroma_cosited: Whether chroma samples stand in line with the left luma column, and not between two.
         number: The picture's place in decoding order, from 0. Motion refers to frames by it.
@@ -72,6 +72,7 @@ class Frame:
         is_lossy: Whether the fallback decoded it from a codec that is usually lossy.
         user_data: The payloads of H.264's unregistered SEI messages that are in force, by UUID.
         is_processed: Whether a post-processor has changed the samples, so that they are no longer the decoder's.
+        is_at_field_rate: Whether it is one of two that `Deinterlace` made of a frame.
     """
 
     planes: tuple[Array, ...] = field(repr=False)
@@ -106,6 +107,7 @@ class Frame:
     is_lossy: bool = field(default=False, repr=False)
     user_data: Mapping[UUID, bytes] = field(default_factory=dict, repr=False)
     is_processed: bool = field(default=False, repr=False)
+    is_at_field_rate: bool = field(default=False, repr=False)
     _damage: Array | None = field(default=None, repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

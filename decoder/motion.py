@@ -17,7 +17,10 @@ class Distances:
     differences of their order counts.
     """
 
-    def __init__(self, poc_distances: Mapping[int, int]) -> None:
+    _own_number: int | None = None
+
+    def __init__(self, poc_distances: Mapping[int, int], own_number: int | None = None) -> None:
+        self._own_number = own_number
         self._poc_distances = poc_distances
         self._shown: tuple[int, ...] = ()
         self._poc_step = _USUAL_POC_STEP
@@ -28,19 +31,20 @@ class Distances:
         self._poc_step = max(poc_step or _USUAL_POC_STEP, 1)
 
     def to(self, number: int) -> float:
-        """Positive for an earlier frame."""
+        """Positive for an earlier frame. A second field may point into its own."""
+        if number == self._own_number:
+            return 0
         if number in self._shown:
             return 1 + self._shown.index(number)
         distance = self._poc_distances.get(number, self._poc_step) / self._poc_step
         return max(distance, 1) if distance >= 0 else min(distance, -1)
 
 
-def flow_per_frame(vectors: Array, references: Array, distances: Distances) -> Array:
+def flow_per_frame(vectors: Array, references: Array, distances: Distances, delays: Array | None) -> Array:
     numbers, places = np.unique(references, return_inverse=True)
-    factors = np.array(
-        [-1 / (_PER_PIXEL * distances.to(int(each))) if each >= 0 else 0 for each in numbers], np.float32
-    )
-    velocities = vectors * factors[places.reshape(references.shape)][..., None]
+    times = np.array([distances.to(int(each)) if each >= 0 else np.inf for each in numbers], np.float32)
+    times = times[places.reshape(references.shape)] + (0 if delays is None else delays)
+    velocities = vectors / (-_PER_PIXEL * np.where(times == 0, np.inf, times))[..., None]
     lists = np.maximum((references >= 0).sum(axis=0), 1).astype(np.float32)
     return velocities.sum(axis=0) / lists[..., None]
 

@@ -2,6 +2,9 @@
 
 The arrays cover the coded size, which may be larger than the frame, and are read-only. Levels come
 straight from the parser; the other dense arrays are worked out on first use.
+
+Where macroblocks are field-coded, the rows of every array take turns between the top field and the bottom one. So
+`array[0::2]` is laid out as the top field's own picture there, and `array[1::2]` as the bottom one's.
 """
 
 from abc import ABC, abstractmethod
@@ -34,13 +37,16 @@ class Transform(IntEnum):
     """JPEG's discrete cosine transform."""
     IDENTITY = 5
     """I_PCM: the levels are the samples, with a step of 1 and a prediction of 0."""
+    INTEGER_4X4_DC_2X4 = 6
+    """H.264's 4×4 transform with a Hadamard transform over the eight DCs of a 4:2:2 chroma macroblock."""
 
 
 class PlaneSide(ABC):
     """One plane's side information. H and W are the plane's coded size.
 
     `levels * steps` are the coefficients of the residual in the orthonormal form of each block's
-    transform, and `clip(prediction + residual, 0, 255)` is `unfiltered`, exactly.
+    transform, and `clip(prediction + residual, 0, 255)` is `unfiltered`, exactly. Above 8 bits, the samples are uint16
+    and reach higher, and H.264's levels are int32.
     """
 
     @property
@@ -85,7 +91,7 @@ class PlaneSide(ABC):
 
 class _MotionArrays(NamedTuple):
     vectors: Array
-    """(2, H/4, W/4, 2) int16: (x, y) in quarter samples. The source is at position + vector."""
+    """(2, H/4, W/4, 2) int16: (x, y) in quarter samples of the frame. The source is at position + vector."""
     references: Array
     """(2, H/4, W/4) int32: the `number` of the frame pointed to, or −1 for none."""
 
@@ -95,10 +101,11 @@ class Motion(_MotionArrays):
 
     _distances = Distances({})
     _sizes: Array | None = None
+    _delays: Array | None = None
 
-    def described(self, distances: Distances, sizes: Array) -> "Motion":
-        """Takes from a decoder how far the references are, and each macroblock's partition size or 0."""
-        self._distances, self._sizes = distances, sizes
+    def described(self, distances: Distances, sizes: Array, delays: Array | None = None) -> "Motion":
+        """Takes from a decoder how far the references are, each macroblock's partition size or 0, and fields' times."""
+        self._distances, self._sizes, self._delays = distances, sizes, delays
         return self
 
     def table(self) -> Array:
@@ -114,7 +121,7 @@ class Motion(_MotionArrays):
 
         It points forwards in time, and is the mean over both lists. An intra block has 0.
         """
-        return flow_per_frame(self.vectors, self.references, self._distances)
+        return flow_per_frame(self.vectors, self.references, self._distances, self._delays)
 
 
 class SideInfo:
@@ -151,6 +158,14 @@ class SideInfo:
     @property
     def macroblock_types(self) -> Array | None:
         """(H/16, W/16) int8: each macroblock's `MacroblockType`."""
+        return None
+
+    @property
+    def field_macroblocks(self) -> Array | None:
+        """(H/16, W/16) bool: the macroblocks that code one field, in a field picture or with MBAFF.
+
+        For MJPEG with two fields in a frame it is all True.
+        """
         return None
 
     @property

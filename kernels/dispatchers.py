@@ -25,6 +25,7 @@ _SHARED_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 
 def helper(function: Callable[..., Any], **options: Any) -> Any:
     """A function that only compiled code can call."""
+    cache.note_sources(function.__module__)
     _make_symbol_unique(function)
     options |= _SHARED_OPTIONS | {"nopython": True, "no_cpython_wrapper": True}
     return _Helper(function, targetoptions=options, pipeline_class=_IRCompiler)
@@ -150,7 +151,9 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
         """The entry's name, or None for a kernel whose source is unreadable, replaced or does not define it."""
         if self._function.__closure__:
             return None
-        if (sources := cache.source_digest(self._function.__module__)) is None:
+        classes = [each.instance_class for each in signature if isinstance(each, types.BaseNamedTuple)]
+        sources = [cache.source_digest(each.__module__) for each in (self._function, *classes)]  # they have methods
+        if None in sources:
             return None
         settings = config.BOUNDSCHECK, int(config.OPT), config.LOOP_VECTORIZE, config.SLP_VECTORIZE
         machine = numba.__version__, sys.implementation.cache_tag, generator.magic_tuple()

@@ -2,6 +2,9 @@
 
 numba spreads each array over seven arguments, which makes a call with a dozen arrays ten times slower
 than in C. A reference costs one register, and its fields are loaded where they are used.
+
+A subclass of the named tuple may add methods, which are `helper` or `inline` functions, and integer constants. They are
+chosen as a kernel is compiled, so a kernel that is given one subclass neither compiles nor pays for those of another.
 """
 
 from collections.abc import Callable
@@ -9,8 +12,9 @@ from typing import Any, TypeVar
 
 from numba import types
 from numba.core import cgutils
+from numba.core.dispatcher import Dispatcher
 from numba.core.imputils import impl_ret_borrowed
-from numba.core.typing.templates import AttributeTemplate
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate
 from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
 
 from .primitives import primitive
@@ -33,14 +37,38 @@ def _model(manager: Any, reference: _Reference) -> Any:
     return models.PrimitiveModel(manager, reference, pointer)
 
 
-class _FieldTypes(AttributeTemplate):  # type: ignore[misc]
+class _Method(types.BoundFunction):  # type: ignore[misc]
+    def __init__(self, function: Any, reference: _Reference) -> None:
+        callee = types.Dispatcher(function)
+
+        class Template(AbstractTemplate):  # type: ignore[misc]
+            key = callee
+
+            def generic(self, args: Any, kws: Any) -> Any:
+                return callee.get_call_type(self.context, (reference, *args), kws).as_method()
+
+        super().__init__(Template, reference)
+
+    def get_impl_key(self, signature: Any) -> Any:
+        return self.typing_key.get_impl_key(signature)
+
+
+class _MemberTypes(AttributeTemplate):  # type: ignore[misc]
     key = _Reference
 
     def generic_resolve(self, reference: _Reference, name: str) -> Any:
-        return dict(zip(reference.target.fields, reference.target.types, strict=True)).get(name)
+        target = reference.target
+        if name in target.fields:
+            return target.types[target.fields.index(name)]
+        member = getattr(target.instance_class, name, None)
+        if isinstance(member, Dispatcher):
+            return _Method(member, reference)
+        return types.int64 if isinstance(member, int) else None
 
 
 def _load_field(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
+    if name not in reference.target.fields:
+        return context.get_constant(types.int64, getattr(reference.target.instance_class, name))
     index = reference.target.fields.index(name)
     value = builder.load(cgutils.gep_inbounds(builder, pointer, 0, index))
     return impl_ret_borrowed(context, builder, reference.target.types[index], value)
@@ -51,7 +79,8 @@ def _by_reference(_: Any, fields: Any) -> Any:
 
 
 register_model(_Reference)(_model)
-infer_getattr(_FieldTypes)
+register_model(_Method)(lambda manager, method: manager.lookup(method.this))
+infer_getattr(_MemberTypes)
 lower_getattr_generic(_Reference)(_load_field)
 
 by_reference: Callable[[Fields], Fields] = primitive(_by_reference)

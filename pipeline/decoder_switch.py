@@ -86,11 +86,11 @@ class Decoding:
             for piece in self._pieces:
                 self.piece = piece
                 self._remember(piece, size)
-                yield from self._source.check_frames(codec.decode(piece.data, piece.packet_info))
+                yield from codec.decode(piece.data, piece.packet_info)
                 size += len(piece.data)
                 if not self._source.is_seekable:  # it may be live, so nothing waits for the next piece
-                    yield from self._source.check_frames(codec.settle())
-            yield from self._source.check_frames(codec.flush())
+                    yield from codec.settle()
+            yield from codec.flush()
         except Error as error:
             if not isinstance(error, UnsupportedError) or not self._fallback:
                 yield from codec.settle()

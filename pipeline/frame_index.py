@@ -14,6 +14,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ..bitstream.errors import Error, UnsupportedError
+from ..bitstream.h264.pps import may_have_field_pictures
 from ..decoder.codec import DecodeContext, Resumption, placeholder
 from ..decoder.frame import Frame
 from .decoder_switch import Decoding
@@ -129,6 +130,8 @@ class FrameIndex:
         if listed[1] > 1:
             if self._source.codec not in _FRAME_IN_EACH_PACKET | _ALSO_IN_MP4:
                 return False
+            if self._source.codec == "h264" and may_have_field_pictures(self._source.extradata, self._context.limits):
+                return False  # a sample may then be half a frame
             with contextlib.closing(self._source.twin(self._context)) as source:
                 try:  # pictures that lead the very first one are given by some decoders, and not by others
                     leading = Decoding(source, self._context, fallback=False).look_ahead()[1:]

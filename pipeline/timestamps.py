@@ -25,6 +25,11 @@ def own_rate(frame: Frame) -> Fraction | None:
     return 1 / (frame.duration * frame.time_base) if frame.duration and frame.time_base else None
 
 
+def output_rate(stated: Fraction | None, first: Frame) -> Fraction:
+    """The nominal rate of frames that come from a source which states that one."""
+    return stated * (1 + first.is_at_field_rate) if stated else plausible_rate(own_rate(first))
+
+
 class Clock:
     """Keeps the timestamps that frames have, and continues from the last one for those that have none."""
 
@@ -57,5 +62,6 @@ class Clock:
 
     def _ticks(self, frame: Frame) -> int:
         rate = self._stated_rate or plausible_rate(own_rate(frame))
-        self._time_base = self._time_base or (frame.time_base if frame.pts is not None else None) or 1 / rate
+        has_own_ticks = frame.pts is not None or (not self._stated_rate and rate == own_rate(frame))
+        self._time_base = self._time_base or (frame.time_base if has_own_ticks else None) or 1 / rate
         return max(1, round(1 / (rate * self._time_base)))

@@ -324,7 +324,9 @@ class Video:
         if not self._chain.processors:
             frames = self._random_access.decoded(places)
         elif any(getattr(each, "needs_every_frame", False) for each in self._chain.processors):
-            raise NoLengthError("a post-processor reads other inputs in step with this one, so it can only be iterated")
+            raise NoLengthError(
+                "a post-processor reads other inputs or changes the frame rate, so it can only be iterated"
+            )
         else:
             self._restart(self._next_target)
             frames = self._random_access.processed(places, self._chain)

@@ -8,6 +8,9 @@ from ..decoder.processor import NO_FRAMES, Continuation, TwoPhaseProcessor, layo
 from ..kernels.threads import thread_count
 from .assessment.assessor import Assessor, Survey
 from .assessment.findings import Findings
+from .fields.combing import CombDetector
+from .fields.deinterlace import Deinterlace, DeinterlacedRun
+from .fields.splitting import FieldRuns
 from .image.planes import BAND, Workspace
 from .model.downsampling import Filter
 from .model.observation import has_steps
@@ -57,7 +60,9 @@ class Reconstruction(TwoPhaseProcessor):
         self._preset = self._own_preset = self._coming_preset = preset
         self._method = method
         self._workspace = Workspace(thread_count(threads))
-        self._run: Run | None = None
+        self._run: Run | FieldRuns | DeinterlacedRun | None = None
+        self._combs = CombDetector()
+        self._has_fields = False
         self._findings = Findings()
         self._large_first_frame: Frame | None = None
         self._layout: object = None
@@ -66,11 +71,17 @@ class Reconstruction(TwoPhaseProcessor):
     @property
     def delay(self) -> int:
         """How many frames it holds back."""
+        deinterlacing = Deinterlace.delay if isinstance(self._run, DeinterlacedRun) else 0
         if self._method in ESTIMATORS:
-            return self._plan.effort.delay
+            return self._plan.effort.delay + deinterlacing
         from .baselines.window import RADIUS
 
-        return RADIUS
+        return RADIUS + deinterlacing
+
+    @property
+    def _needs_whole_pictures(self) -> bool:
+        """Whether interlaced frames must be deinterlaced first. Otherwise their fields are restored apart."""
+        return self._plan.scale > 1 or self._has_other_pictures
 
     @property
     def _assesses(self) -> bool:
@@ -113,7 +124,9 @@ class Reconstruction(TwoPhaseProcessor):
             self._has_warned = True
             return sequence(self._end_run(), lambda: [frame])
         preset = self._coming_preset
-        starts_run = layout_of(frame) != self._layout or preset != self._preset
+        has_fields = self._finds_fields(frame)
+        starts_run = layout_of(frame) != self._layout or preset != self._preset or has_fields != self._has_fields
+        self._has_fields = has_fields
         before = self._end_run() if starts_run else NO_FRAMES
         if preset != self._preset:
             self._preset = preset
@@ -123,19 +136,30 @@ class Reconstruction(TwoPhaseProcessor):
         if self._large_first_frame is not None:  # it was no still
             first, self._large_first_frame = self._large_first_frame, None
             return sequence(before, self._begin(first), self._begin(frame))
-        if self._run is None and not self._has_other_pictures and needs_strips(frame, self._plan):
+        if self._run is None and not self._has_other_pictures and not has_fields and needs_strips(frame, self._plan):
             self._large_first_frame = frame
             return before
         return sequence(before, self._begin(frame))
 
+    def _finds_fields(self, frame: Frame) -> bool:
+        """The deinterlacer tells for itself which frames are progressive, so it stays once it is at work."""
+        if self._needs_whole_pictures:
+            return bool(frame.field_order) or isinstance(self._run, DeinterlacedRun)
+        return bool(frame.field_order or self._has_fields) and self._combs.is_interlaced(frame)
+
     def _begin(self, frame: Frame) -> Continuation:
-        if self._run is None:
-            keeps_unknown = self._plan.scale == 1 and not self._has_other_pictures
-            assessor = self._new_assessor(self._workspace, self._plan)
-            self._run = Run(
-                self._workspace, self._plan, self._new_solver, self._findings, assessor, keeps_unknown=keeps_unknown
-            )
+        if self._run is None and not self._has_fields:
+            self._run = self._new_run()
+        elif self._run is None and self._needs_whole_pictures:
+            self._run = DeinterlacedRun(self._new_run(), self._workspace.threads)
+        elif self._run is None:
+            self._run = FieldRuns(self._new_run)
         return self._run.begin(frame)
+
+    def _new_run(self) -> Run:
+        assessor = self._new_assessor(self._workspace, self._plan)
+        keeps_unknown = not self._needs_whole_pictures
+        return Run(self._workspace, self._plan, self._new_solver, self._findings, assessor, keeps_unknown=keeps_unknown)
 
     def _new_assessor(self, workspace: Workspace, plan: Plan, survey: Survey | None = None) -> Assessor | None:
         if not self._assesses:
@@ -174,7 +198,12 @@ class Reconstruction(TwoPhaseProcessor):
 
     def flush(self) -> Iterator[Frame]:
         """Yields the frames that it still holds, and forgets the past."""
-        return iter(self._end_run()())
+        return iter(self._end_stream()())
+
+    def _end_stream(self) -> Continuation:
+        self._combs = CombDetector()
+        self._has_fields = False
+        return self._end_run()
 
     def _end_run(self) -> Continuation:
         if self._large_first_frame is not None:

@@ -67,7 +67,7 @@ class Restore(Reconstruction):
 
     def flush(self) -> Iterator[Frame]:
         """Yields the frames that it still holds, and forgets the past."""
-        return iter(self._finishing(self._end_run())())
+        return iter(self._finishing(self._end_stream())())
 
     def _finishing(self, continuation: Continuation) -> Continuation:
         note = self._note

@@ -8,6 +8,7 @@ class Layer(StrEnum):
 
     VECTORS = "vectors"
     PARTITIONS = "partitions"
+    FIELDS = "fields"
     QP = "qp"
     BITS = "bits"
     LEVELS = "levels"

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw
 
 from ...bitstream.errors import Error
 from ...bitstream.h264.macroblock import MacroblockType
-from ...conformance.syntax.picture import Partitions, h264_syntax
+from ...conformance.syntax.picture import Partitions, coded_motion, h264_syntax, in_grid_order
 from ...decoder.frame import Frame
 from ...decoder.side import SideInfo
 from ...kernels import Array
@@ -86,14 +86,23 @@ def _bits(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
     return _heat(canvas, np.asarray(side.bits), "Bits in a macroblock", [0, 16, 64, 256, 1024])
 
 
+def _fields(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
+    keys = [("frame", _SKY), ("field", _RED)]
+    colours = np.array([colour for _, colour in keys], np.uint8)
+    _tint(canvas, colours[np.asarray(side.field_macroblocks, int)], _PARTITION_TINT)
+    return Legend("Macroblock coding", keys)
+
+
 def _levels(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
-    levels = side.planes[0].levels
+    coded = h264_syntax(frame)
+    levels = in_grid_order(side.planes[0].levels, coded) if coded else side.planes[0].levels
     counts = np.count_nonzero(levels.reshape(len(levels) // 8, 8, -1, 8), axis=(1, 3))
     return _heat(canvas, counts, "Non-zero levels in 8x8", [0, 2, 6, 16, 40])
 
 
 def _residual(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
     reach = 128 if side.motion is None else 32  # JPEG's residual is the whole picture
+    reach <<= frame.bit_depth - 8
     return _heat(canvas, side.planes[0].residual, "Luma residual", [reach * n // 2 for n in range(-2, 3)], 1.0)
 
 
@@ -122,15 +131,16 @@ def _partitions(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legen
 
 
 def _vectors(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
-    assert side.motion is not None
+    motion = coded_motion(side.syntax)
+    motion.vectors[..., 1] <<= np.asarray(side.field_macroblocks).repeat(4, 0).repeat(4, 1)
     parts = _partitions_of(frame)
     keys = [("list 0", _YELLOW), ("list 1", _SKY)]
     centres = np.stack([16 * parts.x + 8 * parts.width, 16 * parts.y + 8 * parts.height], axis=-1)
     picture = Image.fromarray((canvas * _DIMMING).astype(np.uint8))
     for list_index, (_, colour) in enumerate(keys):
-        is_used = side.motion.references[list_index, parts.y, parts.x] >= 0
+        is_used = motion.references[list_index, parts.y, parts.x] >= 0
         starts = centres[is_used]
-        ends = starts + side.motion.vectors[list_index, parts.y, parts.x][is_used]
+        ends = starts + motion.vectors[list_index, parts.y, parts.x][is_used]
         _draw_lines(picture, zoom * np.hstack([starts, ends]), colour)
     canvas[:] = np.asarray(picture)
     x, y = zoom * centres.T // _QUARTERS
@@ -156,6 +166,7 @@ _PAINTERS: dict[Layer, Callable[[Frame, SideInfo, Array, int], Legend]] = {
     Layer.VECTORS: _vectors,
     Layer.PARTITIONS: _partitions,
     Layer.QP: _qp,
+    Layer.FIELDS: _fields,
     Layer.BITS: _bits,
     Layer.LEVELS: _levels,
     Layer.RESIDUAL: _residual,

@@ -19,7 +19,7 @@ from ...kernels import Array
 VERSION = 1
 _DEFLATE_LEVEL = 1
 _OF_A_PLANE = "levels", "steps", "transforms", "prediction", "residual"
-_OF_H264 = "qp", "macroblock_types", "intra_modes", "chroma_intra_modes", "slices", "bits"
+_OF_H264 = "qp", "macroblock_types", "intra_modes", "chroma_intra_modes", "slices", "bits", "field_macroblocks"
 
 
 def write_archive(frames: Iterable[Frame], codec: str, file: IO[bytes], scratch: Path) -> int:

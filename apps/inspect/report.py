@@ -11,6 +11,7 @@ from ...conformance.reporting.text import aligned, counted
 from ...conformance.syntax.coding_tools import HEADER_TOOLS, header_tools
 from ...conformance.syntax.picture import declaration, h264_syntax, jpeg_syntax
 from ...decoder.color import ColorRange
+from ...decoder.fields import is_top_first
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import planar_format
 from ...pipeline.timestamps import first_plausible, own_rate, plausible_rate
@@ -79,7 +80,7 @@ def _look(frame: Frame) -> str:
         if note := read_note(frame):
             parts += [f"shrunk from {note.width}×{note.height} with the {note.filter[:20]} filter"]
     if frame.field_order:
-        parts.append("interlaced")
+        parts.append(f"interlaced with the {'top' if is_top_first(frame.field_order) else 'bottom'} field first")
     return ", ".join(filter(None, parts))
 
 
@@ -89,6 +90,7 @@ class _Totals:
         self.declared: list[str] = []
         self._tools: set[str] = set()
         self._macroblocks = Counter[str]()
+        self._field_macroblocks = 0
         self._sums: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
         self._start: float | None = None
         self._seconds = 0.0
@@ -102,6 +104,7 @@ class _Totals:
                 kinds.append(kind if len(kinds) < _MOST_KINDS else "and others")
         self._tools |= header_tools(frame)
         self._macroblocks.update(values.get("macroblocks", {}))
+        self._field_macroblocks += values.get("field_macroblocks", 0)
         self._start = (frame.time or 0.0) if self._start is None else self._start
         self._seconds = (frame.time or 0.0) - self._start + float(1 / plausible_rate(own_rate(frame)))
         sums = self._sums[frame.pict_type.name]
@@ -129,6 +132,8 @@ class _Totals:
         yield ["Tools", ", ".join(tool for tool in HEADER_TOOLS if tool in self._tools)]
         total = self._macroblocks.total()
         yield ["Macroblocks", ", ".join(f"{name} {n / total:.1%}" for name, n in self._macroblocks.most_common())]
+        if self._field_macroblocks:
+            yield ["Field-coded", f"{self._field_macroblocks / total:.1%} of the macroblocks"]
 
     def by_type(self) -> Iterator[list[str]]:
         means = [name for name in ("bytes", "Mean QP", "Mean step") if any(s.get(name) for s in self._sums.values())]

@@ -63,6 +63,8 @@ def statistics(frame: Frame) -> dict[str, Any]:
     assert side.qp is not None and side.macroblock_types is not None and side.motion is not None
     counts = np.bincount(side.macroblock_types.ravel())
     facts["macroblocks"] = {MacroblockType(kind).name: int(count) for kind, count in enumerate(counts) if count}
+    if not side.syntax.sps.frame_mbs_only_flag:
+        facts["field_macroblocks"] = int(np.count_nonzero(np.asarray(side.field_macroblocks)))
     qps = side.qp[side.macroblock_types != MacroblockType.MISSING]
     if qps.size:
         facts["qp"] = {"min": int(qps.min()), "mean": round(float(qps.mean()), 2), "max": int(qps.max())}

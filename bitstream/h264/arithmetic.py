@@ -12,7 +12,7 @@ from ...kernels import Array, checked
 from ...kernels.primitives import leading_zeros, load_big_endian
 from ..bits import require, top
 from . import cabac_tables as tables
-from .parser_state import SliceParser
+from .neighbours import SliceParser
 
 Engine = tuple[int, int, int, int]
 """codIOffset with its spare bits, codIRange, the count of spare bits, and the next byte to load."""
@@ -43,7 +43,7 @@ _SUCCESSORS = _successors()
 def initial_contexts(cabac_init_idc: int | None, qp: int) -> Array:
     """Returns the contexts with which a slice starts (clause 9.3.1.1). I slices have no cabac_init_idc."""
     m, n = tables.INITIAL_VALUES[:, 0 if cabac_init_idc is None else 1 + cabac_init_idc].T
-    state = np.clip(((m * qp) >> 4) + n, 1, 126)
+    state = np.clip(((m * max(qp, 0)) >> 4) + n, 1, 126)
     return _WORDS[np.where(state <= 63, 2 * (63 - state), 2 * (state - 64) + 1)]
 
 
@@ -132,7 +132,7 @@ def read_suffix(parser: SliceParser, order: int) -> int:
     while read_bypass(parser):
         value += 1 << order
         order += 1
-        require(order < 17, "an Exp-Golomb suffix is too long")
+        require(order < 19, "an Exp-Golomb suffix is too long")
     for bit in range(order - 1, -1, -1):
         value += read_bypass(parser) << bit
     return value

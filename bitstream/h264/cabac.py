@@ -6,7 +6,8 @@ from ...kernels import Record, checked
 from . import arithmetic, cabac_residual
 from .arithmetic import read_bin, read_bypass, read_suffix, read_terminate
 from .macroblock import CHROMA_AC, CHROMA_DC, QUADRANT_BITS, MacroblockType, quadrant_of, unpack
-from .parser_state import BlockKind, SliceParser
+from .neighbours import SliceParser
+from .parser_state import BlockKind
 from .slice_header import MOST_REFERENCES, SliceType
 
 residual_block = cabac_residual.residual_block
@@ -31,6 +32,7 @@ class _Context(IntEnum):
     CHROMA_MODE = 64
     MODE_IS_PREDICTED = 68
     OTHER_MODE = 69
+    FIELD_DECODING = 70
     CBP_LUMA = 73
     CBP_CHROMA = 77
     TRANSFORM_SIZE = 399
@@ -40,6 +42,7 @@ _I_PCM = 25
 _P_TYPES = 5
 _B_TYPES = 23
 _MVD_PREFIX = 9
+_LONGEST_QP_CODE = 65  # just out of range at 10 bits
 
 
 @checked.inline
@@ -58,6 +61,11 @@ def mb_skip_flag(parser: SliceParser) -> int:
     left, above = _neighbours(parser)
     base = _Context.SKIP_B.value if parser.state.slice_type == SliceType.B else _Context.SKIP_P.value
     return read_bin(parser, base + _is_sent(left) + _is_sent(above))
+
+
+@checked.inline
+def mb_field_decoding_flag(parser: SliceParser, field_neighbours: int) -> int:
+    return read_bin(parser, _Context.FIELD_DECODING + field_neighbours)
 
 
 @checked.inline
@@ -178,21 +186,27 @@ def intra_chroma_pred_mode(parser: SliceParser) -> int:
 
 
 @checked.inline
-def _motion_beside(parser: SliceParser, list_index: int, x: int, y: int) -> tuple[int, int]:
-    """The ref_idx and packed mvd that were sent for block (x, y), where either may be −1. Zeros if none were."""
-    state = parser.state
-    index = state.left if x < 0 else state.above if y < 0 else state.index
+def _motion_beside(parser: SliceParser, list_index: int, x: int, y: int) -> tuple[int, int, int]:
+    """The ref_idx and the sizes of the mvd that were sent for block (x, y), where either may be −1.
+
+    They are in the current macroblock's units, and 0 if none were sent.
+    """
+    index, y = parser.to_left(y) if x < 0 else (parser.state.above if y < 0 else parser.state.index, y & 3)
     if parser.macroblocks[index].type < MacroblockType.P_16X16:
-        return 0, 0
+        return 0, 0, 0
     motion = parser.motion[index]
-    x, y = x & 3, y & 3
-    return int(motion.indices[list_index, quadrant_of(x, y)]), int(motion.vectors[list_index, 4 * y + x])
+    reference = int(motion.indices[list_index, quadrant_of(x & 3, y)])
+    across, down = unpack(motion.vectors[list_index, 4 * y + (x & 3)])
+    step = parser.coding_step(index)
+    if step < 0:
+        return reference >> 1, abs(across), 2 * abs(down)
+    return reference, abs(across), abs(down) >> step
 
 
 @checked.inline
 def ref_idx(parser: SliceParser, list_index: int, size: int, x: int, y: int) -> int:
-    left, _ = _motion_beside(parser, list_index, x - 1, y)
-    above, _ = _motion_beside(parser, list_index, x, y - 1)
+    left = _motion_beside(parser, list_index, x - 1, y)[0]
+    above = _motion_beside(parser, list_index, x, y - 1)[0]
     first = _Context.REF_IDX + (left > 0) + 2 * (above > 0)
     return _unary(parser, first, _Context.REF_IDX + 4, _Context.REF_IDX + 5, MOST_REFERENCES)
 
@@ -207,10 +221,10 @@ def _mvd_component(parser: SliceParser, base: int, nearby: int) -> int:
 
 @checked.inline
 def mvd(parser: SliceParser, list_index: int, x: int, y: int) -> tuple[int, int]:
-    left_x, left_y = unpack(_motion_beside(parser, list_index, x - 1, y)[1])
-    above_x, above_y = unpack(_motion_beside(parser, list_index, x, y - 1)[1])
-    across = _mvd_component(parser, _Context.MVD_X, abs(left_x) + abs(above_x))
-    down = _mvd_component(parser, _Context.MVD_Y, abs(left_y) + abs(above_y))
+    _, left_x, left_y = _motion_beside(parser, list_index, x - 1, y)
+    _, above_x, above_y = _motion_beside(parser, list_index, x, y - 1)
+    across = _mvd_component(parser, _Context.MVD_X, left_x + above_x)
+    down = _mvd_component(parser, _Context.MVD_Y, left_y + above_y)
     return across, down
 
 
@@ -219,7 +233,8 @@ def coded_block_pattern(parser: SliceParser, mb: Record) -> int:
     left, above = _neighbours(parser)
     cbp = 0
     for quadrant in range(4):
-        before = ((cbp if quadrant & 1 else left.cbp) >> (quadrant ^ 1)) & 1
+        index, row = parser.to_left(quadrant & 2)
+        before = (cbp >> (quadrant - 1) if quadrant & 1 else parser.macroblocks[index].cbp >> quadrant_of(3, row)) & 1
         over = ((cbp if quadrant & 2 else above.cbp) >> (quadrant ^ 2)) & 1
         cbp |= read_bin(parser, _Context.CBP_LUMA + 3 - before - 2 * over) << quadrant
     any_chroma = _Context.CBP_CHROMA + (left.cbp >= CHROMA_DC) + 2 * (above.cbp >= CHROMA_DC)
@@ -232,12 +247,12 @@ def coded_block_pattern(parser: SliceParser, mb: Record) -> int:
 @checked.inline
 def mb_qp_delta(parser: SliceParser) -> int:
     first = _Context.QP_DELTA + (parser.state.last_qp_delta != 0)
-    code = _unary(parser, first, _Context.QP_DELTA + 2, _Context.QP_DELTA + 3, 53)
+    code = _unary(parser, first, _Context.QP_DELTA + 2, _Context.QP_DELTA + 3, _LONGEST_QP_CODE)
     return (code + 1) >> 1 if code & 1 else -(code >> 1)
 
 
 @checked.inline
-def residual_8x8(parser: SliceParser, mb: Record, left: Record, above: Record, quadrant: int, at: int) -> None:
+def residual_8x8(parser: SliceParser, mb: Record, quadrant: int, at: int) -> None:
     """Reads an 8×8 block. It has no coded_block_flag, as coded_block_pattern has said that it has levels."""
     cabac_residual.read_coefficients(parser, BlockKind.LUMA_8X8, at)
     first = 2 * (quadrant & 1) + 4 * (quadrant & 2)

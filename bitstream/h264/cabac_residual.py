@@ -6,22 +6,27 @@ from ...kernels import Array, Record, checked
 from . import cabac_tables as tables
 from .arithmetic import bypass, decide, fetch, keep, read_bin, read_suffix
 from .macroblock import TOTAL_COEFF_OUTSIDE, is_intra
-from .parser_state import LEVELS_IN_BLOCK, SliceParser
+from .neighbours import SliceParser
+from .parser_state import LEVELS_IN_BLOCK, BlockKind
+
+# ctxBlockCat for each `BlockKind`. CABAC has no use for CAVLC's parts.
+_CATEGORIES = np.array([0, 1, 2, 3, 4, 5, 5, 5, 5, 5, 3])
 
 
 def _by_place(offset: int, large: Array) -> Array:
     """Returns a flag's ctxIdx for each `BlockKind` and place in the scan (tables 9-34 and 9-40)."""
-    small = offset + np.array([0, 15, 29, 44, 47])[:, None] + np.arange(64)
-    return np.vstack([small, np.append(large, 0)]).astype(np.uint16)
+    places = np.arange(64)
+    table = np.vstack([offset + np.array([0, 15, 29, 44, 47])[:, None] + places, np.append(large, 0)])[_CATEGORIES]
+    table[BlockKind.CHROMA_DC_2X4] = table[BlockKind.CHROMA_DC, np.minimum(places // 2, 2)]
+    return table.astype(np.uint16)
 
 
-# Two special cases of chroma DC (clause 9.3.3.1.3) are left out, as they change nothing for the 4 levels of 4:2:0.
-# With the 8 levels of 4:2:2, the contexts in `_SIGNIFICANT` and `_LAST` must go by min(place // 2, 2), and
-# `_read_levels` must hold its count of levels above 1 to 3, not 4.
-_CODED_BLOCK_FLAG = 85
-_SIGNIFICANT = _by_place(105, 402 + tables.SIGNIFICANT_8X8)
-_LAST = _by_place(166, 417 + tables.LAST_8X8)
-_LEVEL = np.array([227, 237, 247, 257, 266, 426], np.uint16)
+_CODED_BLOCK_FLAG = (85 + 4 * _CATEGORIES).astype(np.uint16)
+_SIGNIFICANT = np.vstack(
+    [_by_place(105, 402 + tables.SIGNIFICANT_8X8), _by_place(277, 436 + tables.SIGNIFICANT_8X8_IN_FIELDS)]
+)
+_LAST = np.vstack([_by_place(166, 417 + tables.LAST_8X8), _by_place(338, 451 + tables.LAST_8X8)])
+_LEVEL = np.array([227, 237, 247, 257, 266, 426], np.uint16)[_CATEGORIES]
 _LONGEST_PREFIX = 15
 
 
@@ -33,7 +38,7 @@ def _has_levels(mb: Record, count: int) -> bool:
 @checked.inline
 def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above: int, at: int) -> int:
     """Reads the block whose corner is level `at`, given its neighbours' TotalCoeff. Returns its own."""
-    if read_bin(parser, _CODED_BLOCK_FLAG + 4 * kind + _has_levels(mb, left) + 2 * _has_levels(mb, above)):
+    if read_bin(parser, _CODED_BLOCK_FLAG[kind] + _has_levels(mb, left) + 2 * _has_levels(mb, above)):
         return read_coefficients(parser, kind, at)
     return 0
 
@@ -54,17 +59,18 @@ def _read_significance(parser: SliceParser, kind: int) -> int:
     contexts = parser.contexts
     pending = parser.state.pending
     scans = parser.scans
+    row = kind + parser.state.first_kind
     count = place = 0
     while place < LEVELS_IN_BLOCK[kind] - 1:
-        engine, is_significant = decide(engine, data, contexts, _SIGNIFICANT[kind, place])
+        engine, is_significant = decide(engine, data, contexts, _SIGNIFICANT[row, place])
         if is_significant:
-            engine, is_last = decide(engine, data, contexts, _LAST[kind, place])
+            engine, is_last = decide(engine, data, contexts, _LAST[row, place])
             if is_last:
                 break
-            pending[count] = scans[kind, place]
+            pending[count] = scans[row, place]
             count += 1
         place += 1
-    pending[count] = scans[kind, place]
+    pending[count] = scans[row, place]
     keep(parser, engine)
     return count + 1
 
@@ -78,6 +84,7 @@ def _read_levels(parser: SliceParser, kind: int, at: int, count: int) -> None:
     base = int(_LEVEL[kind])
     first_bin = 1
     larger = 0
+    most_larger = 3 if kind == BlockKind.CHROMA_DC_2X4 else 4  # the 2×2 block cannot reach its limit
     for index in range(count - 1, -1, -1):
         engine, goes_on = decide(engine, data, contexts, base + first_bin)
         size = 1
@@ -85,7 +92,7 @@ def _read_levels(parser: SliceParser, kind: int, at: int, count: int) -> None:
             while goes_on and size < _LONGEST_PREFIX:
                 size += 1
                 if size < _LONGEST_PREFIX:
-                    engine, goes_on = decide(engine, data, contexts, base + 5 + min(larger, 4))
+                    engine, goes_on = decide(engine, data, contexts, base + 5 + min(larger, most_larger))
             if goes_on:
                 keep(parser, engine)
                 size += read_suffix(parser, 0)

@@ -3,7 +3,7 @@
 from ...kernels import by_reference, checked
 from . import arithmetic, cabac
 from .macroblock_layer import begin_macroblock, end_macroblock, parse_macroblock, skip_macroblock
-from .parser_state import SliceParser
+from .neighbours import SliceParser
 from .slice_header import SliceType
 
 _READ_AHEAD = 16  # bits by which the engine may be past the stop bit, as encoders flush in different ways
@@ -24,5 +24,5 @@ def parse_slice(arrays: SliceParser) -> None:
             parse_macroblock(cabac, parser, mb)
         state.position = arithmetic.position(parser)
         end_macroblock(parser, mb)
-        if arithmetic.read_terminate(parser):  # end_of_slice_flag
+        if parser.may_end() and arithmetic.read_terminate(parser):  # end_of_slice_flag
             return

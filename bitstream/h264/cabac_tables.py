@@ -190,9 +190,13 @@ RANGE_LPS, NEXT_AFTER_LPS = _parse(_STATES, 5)[:, :4], _parse(_STATES, 5)[:, 4]
 NEXT_AFTER_MPS = np.array([*range(1, 63), 62, 63])
 INITIAL_VALUES = _parse(_INITIAL_VALUES, 4, 2)
 
-# Table 9-43: ctxIdxInc of significant_coeff_flag and last_significant_coeff_flag in 8×8 blocks of frames.
+# Table 9-43: ctxIdxInc of significant_coeff_flag and last_significant_coeff_flag in 8×8 blocks.
 SIGNIFICANT_8X8 = np.array([
     0, 1, 2, 3, 4, 5, 5, 4, 4, 3, 3, 4, 4, 4, 5, 5, 4, 4, 4, 4, 3, 3, 6, 7, 7, 7, 8, 9, 10, 9, 8, 7,
     7, 6, 11, 12, 13, 11, 6, 7, 8, 9, 14, 10, 9, 8, 6, 11, 12, 13, 11, 6, 9, 14, 10, 9, 11, 12, 13, 11, 14, 10, 12,
+])  # fmt: skip
+SIGNIFICANT_8X8_IN_FIELDS = np.array([
+    0, 1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 7, 7, 8, 4, 5, 6, 9, 10, 10, 8, 11, 12, 11, 9, 9, 10, 10, 8, 11, 12, 11,
+    9, 9, 10, 10, 8, 11, 12, 11, 9, 9, 10, 10, 8, 13, 13, 9, 9, 10, 10, 8, 13, 13, 9, 9, 10, 10, 14, 14, 14, 14, 14,
 ])  # fmt: skip
 LAST_8X8 = np.repeat(np.arange(9), [1, 15, 16, 8, 8, 4, 4, 4, 3])

@@ -4,11 +4,12 @@ from ...kernels import Array, Record, checked
 from ...kernels.primitives import leading_zeros
 from ..bits import require, top, top_or_none, window
 from . import cavlc_tables as tables
-from .macroblock import DECODING_ORDER, QUADRANT_BITS, TOTAL_COEFF_OUTSIDE, is_intra, total_coeffs_beside
-from .parser_state import LEVELS_IN_BLOCK, BlockKind, SliceParser
+from .macroblock import DECODING_ORDER, QUADRANT_BITS, TOTAL_COEFF_OUTSIDE, is_intra
+from .neighbours import SliceParser, total_coeffs_beside
+from .parser_state import LEVELS_IN_BLOCK, BlockKind
 
 _LONGEST_PREFIX = 28  # the whole code then fits one window
-_LONGEST_LEVEL_PREFIX = 19  # enough for any 16-bit level
+_LONGEST_LEVEL_PREFIX = 21  # 11 more than the bit depth
 
 
 @checked.inline
@@ -35,6 +36,11 @@ def read_signed(parser: SliceParser) -> int:
     """Reads a signed Exp-Golomb code, se(v)."""
     code = read_unsigned(parser)
     return (code + 1) >> 1 if code & 1 else -(code >> 1)
+
+
+@checked.inline
+def mb_field_decoding_flag(parser: SliceParser, field_neighbours: int) -> int:
+    return read_bits(parser, 1)
 
 
 @checked.inline
@@ -117,7 +123,7 @@ def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above:
     expected = left + above
     # nC is the neighbours' mean. If one is not available it is the other's count, and if neither is, 0.
     expected = (expected + 1) >> 1 if expected < TOTAL_COEFF_OUTSIDE else expected & (TOTAL_COEFF_OUTSIDE - 1)
-    column = tables.CHROMA_DC_COLUMN if kind == BlockKind.CHROMA_DC else tables.COEFF_TOKEN_COLUMN[expected]
+    column = tables.OWN_COLUMN[kind] or tables.COEFF_TOKEN_COLUMN[expected]
     state = parser.state
     token, length = _look_up(tables.COEFF_TOKEN, column, window(parser.data, state.position))
     state.position += length
@@ -129,11 +135,11 @@ def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above:
 
 
 @checked.inline
-def residual_8x8(parser: SliceParser, mb: Record, left: Record, above: Record, quadrant: int, at: int) -> None:
+def residual_8x8(parser: SliceParser, mb: Record, quadrant: int, at: int) -> None:
     """Reads an 8×8 block, which is sent as four interleaved blocks of 16 levels."""
     for part in range(4):
         block = DECODING_ORDER[4 * quadrant + part]
-        before, over = total_coeffs_beside(mb, left, above, block)
+        before, over = total_coeffs_beside(parser, mb, block)
         mb.total_coeff[block] = residual_block(parser, mb, BlockKind.LUMA_8X8_PART + part, before, over, at)
         if mb.total_coeff[block]:
             mb.coded |= QUADRANT_BITS << DECODING_ORDER[4 * quadrant]
@@ -148,15 +154,16 @@ def _read_coefficients(parser: SliceParser, kind: int, count: int, trailing_ones
     position = _read_levels(data, state, count, trailing_ones)
     zeros = 0
     if room:
-        row = count - 1 + (tables.CHROMA_DC_FIRST_ROW if kind == BlockKind.CHROMA_DC else 0)
+        row = count - 1 + tables.FIRST_TOTAL_ZEROS_ROW[kind]
         zeros, length = _look_up(tables.TOTAL_ZEROS, row, window(data, position))
         require(zeros <= room, "total_zeros is out of range")
         position += length
     levels = parser.levels
     scans = parser.scans
+    scan = kind + state.first_kind
     for index in range(count):
         later = count - 1 - index
-        levels[at + scans[kind, zeros + later]] = state.pending[index]
+        levels[at + scans[scan, zeros + later]] = state.pending[index]
         if zeros and later:
             run, length = _look_up(tables.RUN_BEFORE, min(zeros, 7) - 1, window(data, position))
             require(run <= zeros, "run_before is out of range")

@@ -3,7 +3,7 @@
 from ...kernels import by_reference, checked
 from . import cavlc
 from .macroblock_layer import begin_macroblock, end_macroblock, parse_macroblock, skip_macroblock
-from .parser_state import SliceParser
+from .neighbours import SliceParser
 from .slice_header import SliceType
 
 

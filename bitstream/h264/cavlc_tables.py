@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...kernels import Array
+from .parser_state import LEVELS_IN_BLOCK, BlockKind
 
 # Table 9-5. TrailingOnes, TotalCoeff, then the code for nC below 2, 4, 8, for greater nC, and for chroma DC.
 _COEFF_TOKEN = """
@@ -69,6 +70,18 @@ _COEFF_TOKEN = """
     2  16  0000000000000101  00000000000101  0000000011  111110
     3  16  0000000000001000  00000000000100  0000000010  111111
 """
+# Its last column, for the chroma DC of 4:2:2. A row for each TotalCoeff from 0, a code for each TrailingOnes from 0.
+_COEFF_TOKEN_2X4 = """
+    1
+    0001111 01
+    0001110 0001101 001
+    000000111 0001100 0001011 00001
+    000000110 000000101 0001010 000001
+    0000000111 0000000110 000000100 0001001
+    00000000111 00000000110 0000000101 0001000
+    000000000111 000000000110 00000000101 0000000100
+    0000000000111 000000000101 000000000100 00000000100
+"""
 # Tables 9-7 and 9-8. A row for each TotalCoeff from 1, a code for each total_zeros from 0.
 _TOTAL_ZEROS = """
     1 011 010 0011 0010 00011 00010 000011 000010 0000011 0000010 00000011 00000010 000000011 000000010 000000001
@@ -87,11 +100,18 @@ _TOTAL_ZEROS = """
     00 01 1
     0 1
 """
-# Table 9-9a, the same for chroma DC.
+# Table 9-9, the same for the chroma DC of 4:2:0, and then of 4:2:2.
 _CHROMA_DC_TOTAL_ZEROS = """
     1 01 001 000
     1 01 00
     1 0
+    1 010 011 0010 0011 0001 00001 00000
+    000 01 001 100 101 110 111
+    000 001 01 10 110 111
+    110 00 01 10 111
+    00 01 10 11
+    00 01 1
+    0 1
 """
 # Table 9-10. A row for each zerosLeft from 1, the last for all above 6; a code for each run_before from 0.
 _RUN_BEFORE = """
@@ -151,11 +171,16 @@ COEFF_TOKEN_CODES = [
     {codes[column]: (int(count) << 2) | int(ones) for ones, count, *codes in _rows(_COEFF_TOKEN) if column < len(codes)}
     for column in range(5)
 ]
+COEFF_TOKEN_CODES.append(
+    {code: (count << 2) | ones for count, row in enumerate(_rows(_COEFF_TOKEN_2X4)) for ones, code in enumerate(row)}
+)
 TOTAL_ZEROS_CODES = _numbered(_TOTAL_ZEROS) + _numbered(_CHROMA_DC_TOTAL_ZEROS)
 RUN_BEFORE_CODES = _numbered(_RUN_BEFORE)
 
 COEFF_TOKEN, TOTAL_ZEROS, RUN_BEFORE = map(_look_up, (COEFF_TOKEN_CODES, TOTAL_ZEROS_CODES, RUN_BEFORE_CODES))
 COEFF_TOKEN_COLUMN = np.array([0, 0, 1, 1, 2, 2, 2, 2] + [3] * 9, np.int8)
 """The column of table 9-5 for each nC."""
-CHROMA_DC_COLUMN = 4
-CHROMA_DC_FIRST_ROW = 15
+# By `BlockKind`: the column of one that does not go by nC, and its first row of TOTAL_ZEROS.
+OWN_COLUMN, FIRST_TOTAL_ZEROS_ROW = np.zeros((2, len(LEVELS_IN_BLOCK)), np.int8)
+OWN_COLUMN[[BlockKind.CHROMA_DC, BlockKind.CHROMA_DC_2X4]] = 4, 5
+FIRST_TOTAL_ZEROS_ROW[[BlockKind.CHROMA_DC, BlockKind.CHROMA_DC_2X4]] = 15, 18

@@ -7,8 +7,17 @@ import numpy as np
 
 from ...kernels import Record, checked, inline
 from ..bits import require
-from .macroblock import ABOVE, ABOVE_LEFT, ABOVE_RIGHT, DECODING_ORDER, LEFT, MacroblockType, is_intra
-from .parser_state import SliceParser
+from .macroblock import (
+    ABOVE,
+    ABOVE_LEFT,
+    ABOVE_RIGHT,
+    DECODING_ORDER,
+    LEFT,
+    LOWER_LEFT_DIFFERS,
+    MIDDLE_LEFT_DIFFERS,
+    MacroblockType,
+)
+from .neighbours import SliceParser
 
 
 class BlockMode(IntEnum):
@@ -72,34 +81,39 @@ _AVAILABLE = np.array(
 @inline
 def block_neighbours(mb: Record, block: int) -> int:
     """The sides that a 4×4 or 8×8 block may predict from."""
-    return _AVAILABLE[mb.transform_8x8, mb.neighbours, block]
+    if mb.neighbours < LOWER_LEFT_DIFFERS:
+        return int(_AVAILABLE[mb.transform_8x8, mb.neighbours, block])
+    sides = int(_AVAILABLE[mb.transform_8x8, half_neighbours(mb.neighbours, block >> 3), block])
+    if block == 8:
+        has_corner = ((mb.neighbours & LEFT) != 0) != ((mb.neighbours & MIDDLE_LEFT_DIFFERS) != 0)
+        return (sides & ~ABOVE_LEFT) | (ABOVE_LEFT * has_corner)
+    return sides
 
 
-@checked.inline
-def _usable(parser: SliceParser, index: int) -> bool:
-    neighbour = parser.macroblocks[index]
-    return neighbour.slice == parser.state.slice and (is_intra(neighbour.type) or not parser.state.constrained_intra)
+@inline
+def half_neighbours(sides: int, is_lower: int) -> int:
+    """A macroblock's four sides, with `LEFT` as it is for its upper or its lower half."""
+    return (sides & 15) ^ (LEFT if is_lower and sides & LOWER_LEFT_DIFFERS else 0)
+
+
+@inline
+def whole_neighbours(sides: int) -> int:
+    """The same, with `LEFT` only if it is there for both halves."""
+    return half_neighbours(sides, 0) & half_neighbours(sides, 1)
 
 
 @checked.helper
 def parse_intra_modes(entropy: Any, parser: SliceParser, mb: Record) -> None:
-    index = parser.state.index
-    above = parser.state.index - parser.state.grid_stride
-    mb.neighbours = (
-        (LEFT * _usable(parser, index - 1))
-        | (ABOVE * _usable(parser, above))
-        | (ABOVE_RIGHT * _usable(parser, above + 1))
-        | (ABOVE_LEFT * _usable(parser, above - 1))
-    )
+    mb.neighbours = parser.intra_sides()
     if mb.type == MacroblockType.I_16X16:
-        lacking = _LUMA_NEEDS[mb.luma_mode] & ~mb.neighbours
+        lacking = _LUMA_NEEDS[mb.luma_mode] & ~whole_neighbours(mb.neighbours)
     else:
         lacking = _parse_block_modes(entropy, parser, mb)
     if parser.state.has_chroma:
         mode = entropy.intra_chroma_pred_mode(parser)
         require(mode <= ChromaMode.PLANE, "intra_chroma_pred_mode is out of range")
         mb.chroma_mode = mode
-        lacking |= _CHROMA_NEEDS[mode] & ~mb.neighbours
+        lacking |= _CHROMA_NEEDS[mode] & ~whole_neighbours(mb.neighbours)
     require(lacking == 0, "an intra mode predicts from samples that are not available")
 
 
@@ -111,16 +125,16 @@ def _mode_of(mb: Record, block: int) -> int:
 @checked.inline
 def _parse_block_modes(entropy: Any, parser: SliceParser, mb: Record) -> int:
     """Reads the mode of each 4×4 or 8×8 block. Returns the sides that some mode needs and does not have."""
-    left = parser.macroblocks[parser.state.left]
     above = parser.macroblocks[parser.state.above]
     lacking = 0
     for place in range(0, 16, 4 if mb.transform_8x8 else 1):
         block = DECODING_ORDER[place]
         x, y = block & 3, block >> 2
         sides = block_neighbours(mb, block)
-        before = _mode_of(mb if x else left, 4 * y + ((x - 1) & 3))
+        left, row = (parser.state.index, y) if x else parser.to_left(y)
+        before = _mode_of(parser.macroblocks[left], 4 * row + ((x - 1) & 3))
         over = _mode_of(mb if y else above, (block - 4) & 15)
-        has_both = (sides & (LEFT | ABOVE)) == (LEFT | ABOVE)
+        has_both = (sides & ABOVE) != 0 and parser.may_predict_from(left)
         mode = entropy.intra_mode(parser, min(before, over) if has_both else BlockMode.DC.value)
         lacking |= _BLOCK_NEEDS[mode] & ~sides
         mb.modes[block] = mode

@@ -2,14 +2,15 @@
 
 Macroblocks stand in a grid with a spare row above and a spare column on the left, so every macroblock has
 records for all its neighbours. Record `OUTSIDE` stands in for any neighbour that is not available.
-Within a macroblock, 4×4 blocks and 8×8 quadrants are numbered row by row.
+Within a macroblock, 4×4 blocks and 8×8 quadrants are numbered row by row. In a frame with MBAFF, the two
+macroblocks of a pair stand one above the other, also where they are its top and its bottom field.
 """
 
 from enum import IntEnum
 
 import numpy as np
 
-from ...kernels import Array, Record, inline
+from ...kernels import Array, inline
 from ...kernels.simd import Vector, load, select, store
 
 
@@ -35,6 +36,14 @@ class MacroblockType(IntEnum):
     B_8X8 = 15
 
 
+class Field(IntEnum):
+    """Which rows of a frame a picture or macroblock codes. As flags, the two fields add up to `BOTH_FIELDS`."""
+
+    FRAME = 0
+    TOP = 1
+    BOTTOM = 2
+
+
 class Shape(IntEnum):
     """How a macroblock or a quadrant is divided."""
 
@@ -44,6 +53,7 @@ class Shape(IntEnum):
     QUARTERS = 3
 
 
+BOTH_FIELDS = 3
 OUTSIDE = 0
 NO_SLICE = 0
 """Slices are numbered from 1."""
@@ -51,6 +61,8 @@ TOTAL_COEFF_OUTSIDE = 64
 UNUSED, NOT_AVAILABLE = -1, -2
 """Reference indices: the block does not use this list; the block is not there."""
 LEFT, ABOVE, ABOVE_RIGHT, ABOVE_LEFT = 1, 2, 4, 8
+LOWER_LEFT_DIFFERS, MIDDLE_LEFT_DIFFERS = 16, 32
+"""Beside a pair of the other coding, these are not as `LEFT` says: rows 8 to 15, and the corner above them."""
 CHROMA_DC, CHROMA_AC = 16, 32
 """The values of coded_block_pattern from which chroma has DC levels, and AC levels too."""
 
@@ -60,7 +72,7 @@ MACROBLOCK = np.dtype(
         ("bits", "i4"),
         ("coded", "i4"),  # bit n: luma block n is in a transform block with levels
         ("type", "i1"),
-        ("qp", "i1", (3,)),  # Y, Cb, Cr
+        ("qp", "i1", (3,)),  # Y, Cb, Cr, without QpBdOffset
         ("cbp", "i1"),  # coded_block_pattern
         ("transform_8x8", "i1"),
         ("neighbours", "i1"),  # those that intra prediction may use: LEFT, ABOVE, ...
@@ -71,14 +83,16 @@ MACROBLOCK = np.dtype(
         ("partition_count", "i1"),
         ("partitions", "u1", (16,)),  # see `partition`; in decoding order
         ("modes", "i1", (16,)),  # for Intra 4×4 and 8×8
-        ("total_coeff", "i1", (24,)),  # non-zero levels in each block: 16 of Y, 4 of Cb, 4 of Cr
+        ("total_coeff", "i1", (32,)),  # non-zero levels in each block: 16 of Y, and room for 8 of Cb and 8 of Cr
+        ("field", "i1"),
+        ("is_bottom", "i1"),  # whether it is the second of a pair
     ],
     align=True,
 )
 MOTION = np.dtype(
     [
         ("vectors", "i4", (2, 16)),  # see `pack`. The parser leaves differences here, to be completed in place
-        ("references", "i4", (2, 4)),  # frame numbers, or UNUSED
+        ("references", "i4", (2, 4)),  # a frame's number, twice that plus its parity for a field, or UNUSED
         ("indices", "i1", (2, 4)),  # ref_idx
     ],
     align=True,
@@ -111,14 +125,6 @@ def inner(grid: Array) -> Array:
 @inline
 def is_intra(kind: int) -> bool:
     return MacroblockType.I_4X4 <= kind <= MacroblockType.I_PCM
-
-
-@inline
-def total_coeffs_beside(mb: Record, left: Record, above: Record, block: int) -> tuple[int, int]:
-    """Returns TotalCoeff of the luma blocks to the left of and above one of `mb`."""
-    before = (mb if block & 3 else left).total_coeff[(block & 12) | ((block - 1) & 3)]
-    over = (mb if block & 12 else above).total_coeff[(block - 4) & 15]
-    return int(before), int(over)
 
 
 @inline

@@ -8,7 +8,7 @@ from ...kernels import Record, checked
 from ..bits import require
 from .intra_modes import parse_intra_modes
 from .macroblock import CHROMA_DC, NO_SLICE, OUTSIDE, WHOLE_MACROBLOCK, MacroblockType
-from .parser_state import SliceParser
+from .neighbours import SliceParser
 from .partitions import make_direct, parse_inter_prediction
 from .residual import parse_pcm, parse_residual
 from .slice_header import SliceType
@@ -25,10 +25,7 @@ def begin_macroblock(parser: SliceParser) -> Record:
     mb = parser.macroblocks[state.index]
     require(mb.slice == NO_SLICE, "two slices overlap")
     mb.slice = state.slice
-    left = state.index - 1
-    above = state.index - state.grid_stride
-    state.left = left if parser.macroblocks[left].slice == state.slice else OUTSIDE
-    state.above = above if parser.macroblocks[above].slice == state.slice else OUTSIDE
+    parser.locate(mb)
     return mb
 
 
@@ -39,8 +36,8 @@ def end_macroblock(parser: SliceParser, mb: Record) -> None:
     require(position <= state.end, "a slice is cut off")
     qp = 0 if mb.type == MacroblockType.I_PCM else state.qp
     mb.qp[0] = qp
-    mb.qp[1] = parser.chroma_qps[qp, 0]
-    mb.qp[2] = parser.chroma_qps[qp, 1]
+    mb.qp[1] = parser.chroma_qps[qp + state.qp_offset, 0]
+    mb.qp[2] = parser.chroma_qps[qp + state.qp_offset, 1]
     mb.bits = position - state.start
     state.start = position
     state.parsed += 1
@@ -62,6 +59,7 @@ def skip_macroblock(parser: SliceParser, mb: Record) -> None:
 @checked.helper
 def parse_macroblock(entropy: Any, parser: SliceParser, mb: Record) -> None:
     state = parser.state
+    parser.read_field_flag(entropy, mb)
     mb_type = entropy.mb_type(parser)
     intra_type = mb_type - _INTER_TYPES[state.slice_type]
     require(intra_type <= _I_PCM, "mb_type is out of range")
@@ -83,8 +81,10 @@ def parse_macroblock(entropy: Any, parser: SliceParser, mb: Record) -> None:
         if intra_type < 0 and state.has_8x8 and mb.cbp & 15 and mb.partition_count <= 4:  # none is below 8×8
             mb.transform_8x8 = entropy.transform_size_8x8_flag(parser)
     delta = entropy.mb_qp_delta(parser)
-    require(-26 <= delta <= 25, "mb_qp_delta is out of range")
-    state.qp = (state.qp + delta + 52) % 52
+    period = 52 + state.qp_offset
+    require(-period <= 2 * delta < period, "mb_qp_delta is out of range")
+    qp = state.qp + delta
+    state.qp = qp - period if qp > 51 else qp + period if qp < -state.qp_offset else qp
     state.last_qp_delta = delta
     parse_residual(entropy, parser, mb)
 

@@ -11,7 +11,7 @@ from ..scans import scan_offsets
 
 
 class BlockKind(IntEnum):
-    """ctxBlockCat (table 9-42), and the four interleaved parts in which CAVLC sends an 8×8 block."""
+    """ctxBlockCat (table 9-42), the four parts in which CAVLC sends an 8×8 block, and 4:2:2's chroma DC."""
 
     LUMA_DC = 0
     LUMA_AC = 1
@@ -20,9 +20,12 @@ class BlockKind(IntEnum):
     CHROMA_AC = 4
     LUMA_8X8 = 5
     LUMA_8X8_PART = 6
+    CHROMA_DC_2X4 = 10
 
 
-LEVELS_IN_BLOCK = np.array([16, 15, 16, 4, 15, 64, 16, 16, 16, 16], np.int8)
+LEVELS_IN_BLOCK = np.array([16, 15, 16, 4, 15, 64, 16, 16, 16, 16, 8], np.int8)
+FIELD_KINDS = len(LEVELS_IN_BLOCK)
+"""Tables by `BlockKind` have their rows for field macroblocks from here on."""
 
 STATE = np.dtype(
     [
@@ -32,6 +35,9 @@ STATE = np.dtype(
             "index",  # of the current macroblock in the grid
             "slice", "slice_type", "qp", "list0_size", "list1_size",
             "constrained_intra", "has_8x8", "has_chroma", "direct_8x8_inference",
+            "chroma_shift", "bit_depth", "qp_offset",
+            "field",  # of the current macroblock
+            "first_kind",  # 0, or FIELD_KINDS
             "grid_stride", "level_stride",
             # Kept while parsing.
             "parsed",  # macroblocks finished
@@ -39,14 +45,17 @@ STATE = np.dtype(
             "start",  # the position at which the current macroblock began
             "last_qp_delta", "largest_level_prefix",
             "offset", "range", "spare", "next_byte",  # CABAC's engine
+            "is_field_pair", "has_field_flag",  # MBAFF's mb_field_decoding_flag, and whether it has been read
         )),
+        ("left_indices", "i4", (4,)),  # with MBAFF, the neighbour of each row of blocks
+        ("left_rows", "i4", (4,)),
         ("pending", "i4", (64,)),  # one block's levels, or their places
     ],
     align=True,
 )  # fmt: skip
 
 
-class SliceParser(NamedTuple):
+class ParserArrays(NamedTuple):
     state: Record
     data: Array
     macroblocks: Array
@@ -60,31 +69,39 @@ class SliceParser(NamedTuple):
     scans: Array
     """For each `BlockKind` and place in the scan, the level's offset from the block's corner."""
     chroma_qps: Array
-    """(52, 2): QPc of Cb and Cr for each QPy."""
+    """QPc of Cb and Cr for each QP′y."""
     contexts: Array
     """CABAC's. Empty for CAVLC."""
 
 
+_CHROMA_DC_SCANS = (0, 1, 2, 3), (0, 2, 1, 4, 6, 3, 5, 7)  # equations 8-304 and 8-305
 # Table 8-15.
 _CHROMA_QP = np.array([*range(30), 29, 30, 31, 32, 32, 33, 34, 34, 35, 35, 36, 36, 37, 37, 37, 38, 38, 38, *[39] * 4])
 
 
 @functools.cache
-def chroma_qp_table(offsets: tuple[int, int]) -> Array:
-    return _CHROMA_QP[np.clip(np.arange(52)[:, None] + offsets, 0, 51)].astype(np.int8)
+def chroma_qp_table(offsets: tuple[int, int], qp_offset: int) -> Array:
+    indices = np.clip(np.arange(-qp_offset, 52)[:, None] + offsets, -qp_offset, 51)
+    return np.where(indices < 0, indices, _CHROMA_QP[indices]).astype(np.int8)
 
 
 @functools.lru_cache(maxsize=4)
 def scan_table(stride: int) -> Array:
-    small = scan_offsets(4, stride)
-    large = scan_offsets(8, stride)
-    chroma_dc = np.array([0, 4, 4 * stride, 4 * stride + 4])
-    scans = [4 * small, small[1:], small, chroma_dc, small[1:], large, *(large[part::4] for part in range(4))]
-    return np.array([np.pad(scan, (0, 64 - len(scan))) for scan in scans], np.int32)
+    scans = [scan for is_field in (False, True) for scan in _scans(stride, is_field)]
+    table = np.zeros((len(scans), 64), np.int32)
+    for row, scan in zip(table, scans, strict=True):
+        row[: len(scan)] = scan
+    return table
+
+
+def _scans(stride: int, is_field: bool) -> list[Array]:
+    small, large = (scan_offsets(size, stride, is_field=is_field) for size in (4, 8))
+    dc_2x2, dc_2x4 = (4 * (np.array(each) // 2 * stride + np.array(each) % 2) for each in _CHROMA_DC_SCANS)
+    return [4 * small, small[1:], small, dc_2x2, small[1:], large, *(large[part::4] for part in range(4)), dc_2x4]
 
 
 @functools.lru_cache(maxsize=4)
-def corner_table(rows: int, columns: int) -> Array:
+def corner_table(rows: int, columns: int, chroma_shift: int) -> Array:
     y, x = np.mgrid[-1:rows, -1:columns].reshape(2, -1)
     stride = 16 * columns
-    return np.stack([16 * (y * stride + x), 16 * rows * stride + 8 * (y * stride + x)], axis=1)
+    return np.stack([16 * (y * stride + x), (16 * rows + (16 >> chroma_shift) * y) * stride + 8 * x], axis=1)

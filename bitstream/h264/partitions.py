@@ -8,7 +8,7 @@ from ...kernels import Record, checked
 from ...kernels.simd import load, splat, store
 from ..bits import require
 from .macroblock import UNUSED, MacroblockType, Shape, fill_vectors, geometry, pack, partition, quadrant_of
-from .parser_state import SliceParser
+from .neighbours import SliceParser
 from .slice_header import SliceType
 
 _DIRECT, _L0, _L1, _BI = range(4)  # a bit for each list that is used
@@ -65,7 +65,7 @@ def parse_inter_prediction(entropy: Any, parser: SliceParser, mb: Record, mb_typ
     store(motion.indices, 0, splat(np.int8(UNUSED), 8))
     store(motion.vectors, 0, splat(np.int32(0), 32))
     has_one_reference = kind == SliceType.P and mb_type == _P_8X8_REF0
-    _parse_indices(entropy, parser, motion, shape, lists, 1 if has_one_reference else parser.state.list0_size)
+    _parse_indices(entropy, parser, motion, shape, lists, 0 if has_one_reference else parser.state.list0_size)
     _parse_differences(entropy, parser, mb, motion)
 
 
@@ -104,6 +104,7 @@ def _divide(mb: Record, left: int, top: int, size: int, shape: int) -> None:
 def _parse_indices(entropy: Any, parser: SliceParser, motion: Record, shape: int, lists: int, list0_size: int) -> None:
     for list_index in range(2 if parser.state.list1_size else 1):
         size = parser.state.list1_size if list_index else list0_size
+        size = max(size << parser.state.is_field_pair, 1)  # each frame gives two fields
         for quadrant in range(4):
             leader = quadrant & ((shape >> 1) | ((shape & 1) << 1))  # the first quadrant of the same partition
             if leader != quadrant:

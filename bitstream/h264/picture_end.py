@@ -36,7 +36,7 @@ class Trials:
         with contextlib.suppress(Error):
             unit = parse_nal_unit(data)
             header = parse_slice_header(unit, parameter_sets)
-            picture = CodedPicture(header.pps.sps, self._buffers)
+            picture = CodedPicture(header.pps.sps, self._buffers, header.picture.field)
             before = picture.missing
             if picture.add_slice(header, unit.rbsp) <= 8 * len(unit.rbsp):
                 return header, before - picture.missing
@@ -85,9 +85,8 @@ class PictureEnd:
         if found is None:
             return False
         header, count = found
-        sps = header.pps.sps
-        may_be_reordered = sps.allows_any_slice_order and header.first_mb_in_slice > 0
-        return not may_be_reordered and header.first_mb_in_slice + count == sps.width_in_mbs * sps.height_in_mbs
+        may_be_reordered = header.pps.sps.allows_any_slice_order and header.first_mb_in_slice > 0
+        return not may_be_reordered and header.first_mb_in_slice + count == header.picture_size
 
     def _note(self, data: bytes) -> None:
         with contextlib.suppress(Error):

@@ -1,18 +1,21 @@
 """The picture parameter set (clause 7.3.2.2), and the store of both kinds of parameter set."""
 
+import contextlib
 import functools
 from dataclasses import dataclass
 
 from ..errors import DamagedError, UnsupportedError
 from ..fields import FieldReader
 from ..limits import Limits
+from .nal import NalSplitter, NalType, parse_nal_unit
 from .scaling_lists import DEFAULT, FLAT, ScalingLists, parse_scaling_lists
 from .slice_groups import SliceGroups, parse_slice_groups
-from .sps import CHROMA_422, CHROMA_444, Sps, parse_sps
+from .sps import CHROMA_444, Sps, parse_sps
 
 _STRUCTURE = "H.264 picture parameter set"
 _PROFILES_WITHOUT_EXTENSION = (66, 77, 88)
 _CONSTRAINT_SETS_0_TO_2 = 0xE0
+_MOST_BITS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +56,14 @@ class ParameterSets:
     def add_sps(self, rbsp: bytes) -> None:
         sps = parse_sps(rbsp)
         earlier = self._sequences.get(sps.seq_parameter_set_id)
-        if earlier is not None and earlier.ends_cleanly and not sps.ends_cleanly and self._is_unusable(sps):
+        if earlier is not None and earlier.ends_cleanly and not sps.ends_cleanly and self._is_odd(sps, earlier):
             raise DamagedError("a repeated sequence parameter set is corrupt")
         self._sequences[sps.seq_parameter_set_id] = sps
 
-    def _is_unusable(self, sps: Sps) -> bool:
+    def _is_odd(self, sps: Sps, earlier: Sps) -> bool:
         is_too_large = 256 * sps.width_in_mbs * sps.height_in_mbs > self._limits.pixels
-        return is_too_large or not sps.frame_mbs_only_flag or _missing_feature(sps) is not None
+        is_other_kind = (sps.frame_mbs_only_flag, sps.format[:2]) != (earlier.frame_mbs_only_flag, earlier.format[:2])
+        return is_too_large or is_other_kind or _missing_feature(sps) is not None
 
     def add_pps(self, rbsp: bytes) -> None:
         identifier, sps_identifier = _parse_identifiers(FieldReader(rbsp, _STRUCTURE))
@@ -77,17 +81,24 @@ class ParameterSets:
         return _parse_pps(rbsp, sps)
 
 
+def may_have_field_pictures(extradata: bytes | None, limits: Limits) -> bool:
+    """Whether a sequence parameter set in a container's codec header allows them."""
+    with contextlib.suppress(DamagedError):
+        units = map(parse_nal_unit, NalSplitter(limits).configure(extradata or b""))
+        return any(not parse_sps(each.rbsp).frame_mbs_only_flag for each in units if each.nal_unit_type == NalType.SPS)
+    return False
+
+
 def _parse_identifiers(fields: FieldReader) -> tuple[int, int]:
     return fields.ue("pic_parameter_set_id", 255), fields.ue("seq_parameter_set_id", 31)
 
 
 def _missing_feature(sps: Sps) -> str | None:
     features = {
-        f"{sps.format.bit_depth}-bit H.264": sps.format.bit_depth > 8,
-        "4:2:2 H.264": sps.format.chroma_format_idc == CHROMA_422,
+        f"{sps.format.bit_depth}-bit H.264": sps.format.bit_depth > _MOST_BITS,
+        "H.264 with one bit depth for luma and another for chroma": sps.format.has_two_depths,
         "4:4:4 H.264": sps.format.chroma_format_idc == CHROMA_444,
         "lossless H.264": sps.format.qpprime_y_zero_transform_bypass_flag,
-        "interlaced H.264 (MBAFF)": sps.mb_adaptive_frame_field_flag,
     }
     return next((feature for feature, is_used in features.items() if is_used), None)
 
@@ -104,7 +115,7 @@ def _parse_pps(rbsp: bytes, sps: Sps) -> Pps:
     list0, list1 = (1 + fields.ue(f"num_ref_idx_l{n}_default_active_minus1", 31) for n in (0, 1))
     is_weighted = fields.flag("weighted_pred_flag")
     bipred = fields.u("weighted_bipred_idc", 2, 2)
-    qp = 26 + fields.se("pic_init_qp_minus26", -26, 25)
+    qp = 26 + fields.se("pic_init_qp_minus26", -26 - sps.format.qp_offset, 25)
     fields.se("pic_init_qs_minus26")
     cb_offset = fields.se("chroma_qp_index_offset", -12, 12)
     controls_deblocking = fields.flag("deblocking_filter_control_present_flag")

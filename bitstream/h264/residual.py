@@ -4,8 +4,10 @@ from typing import Any
 
 from ...kernels import Record, checked
 from ...kernels.primitives import trailing_zeros
-from .macroblock import CHROMA_AC, CHROMA_DC, DECODING_ORDER, TOTAL_COEFF_OUTSIDE, MacroblockType, total_coeffs_beside
-from .parser_state import BlockKind, SliceParser
+from ..bits import top, window
+from .macroblock import CHROMA_AC, CHROMA_DC, DECODING_ORDER, TOTAL_COEFF_OUTSIDE, MacroblockType
+from .neighbours import SliceParser, total_coeffs_beside
+from .parser_state import BlockKind
 
 _PCM_TOTAL_COEFF = 16
 
@@ -34,9 +36,7 @@ def _parse_luma(entropy: Any, parser: SliceParser, mb: Record, left: Record, abo
         kind = BlockKind.LUMA_AC.value
         # CAVLC goes by the neighbouring blocks' counts, and CABAC by the neighbouring macroblocks' DC levels.
         is_cabac = len(parser.contexts) > 0
-        before, over = (
-            (_dc_count(left, 0), _dc_count(above, 0)) if is_cabac else total_coeffs_beside(mb, left, above, 0)
-        )
+        before, over = (_dc_count(left, 0), _dc_count(above, 0)) if is_cabac else total_coeffs_beside(parser, mb, 0)
         mb.coded_dc = entropy.residual_block(parser, mb, BlockKind.LUMA_DC, before, over, corner) > 0
     quadrants = mb.cbp & 15
     while quadrants:
@@ -44,11 +44,11 @@ def _parse_luma(entropy: Any, parser: SliceParser, mb: Record, left: Record, abo
         quadrants &= quadrants - 1
         if mb.transform_8x8:
             at = corner + 8 * ((quadrant >> 1) * stride + (quadrant & 1))
-            entropy.residual_8x8(parser, mb, left, above, quadrant, at)
+            entropy.residual_8x8(parser, mb, quadrant, at)
             continue
         for part in range(4):
             block = DECODING_ORDER[4 * quadrant + part]
-            before, over = total_coeffs_beside(mb, left, above, block)
+            before, over = total_coeffs_beside(parser, mb, block)
             at = corner + (block & 12) * stride + 4 * (block & 3)
             count = entropy.residual_block(parser, mb, kind, before, over, at)
             mb.total_coeff[block] = count
@@ -59,37 +59,39 @@ def _parse_luma(entropy: Any, parser: SliceParser, mb: Record, left: Record, abo
 def _parse_chroma(entropy: Any, parser: SliceParser, mb: Record, left: Record, above: Record) -> None:
     cb = parser.corners[parser.state.index, 1]
     stride = parser.state.level_stride
+    shift = parser.state.chroma_shift
+    dc_kind = BlockKind.CHROMA_DC.value if shift else BlockKind.CHROMA_DC_2X4.value
     for plane in range(1, 3):
         before = _dc_count(left, plane)
         over = _dc_count(above, plane)
         corner = cb + (plane - 1) * (stride >> 1)
-        count = entropy.residual_block(parser, mb, BlockKind.CHROMA_DC, before, over, corner)
+        count = entropy.residual_block(parser, mb, dc_kind, before, over, corner)
         mb.coded_dc |= (count > 0) << plane
-    if mb.cbp >= CHROMA_AC:
-        for block in range(16, 24):
-            is_cr = (block >> 2) & 1
-            x = block & 1
-            y = (block >> 1) & 1
-            before = (mb if x else left).total_coeff[block ^ 1]
-            over = (mb if y else above).total_coeff[block ^ 2]
+    blocks = 8 >> shift
+    for is_cr in range(2 if mb.cbp >= CHROMA_AC else 0):
+        first = 16 + 8 * is_cr
+        for block in range(blocks):
+            x, y = block & 1, block >> 1
+            index, row = (parser.state.index, y << shift) if x else parser.to_left(y << shift)
+            before = parser.macroblocks[index].total_coeff[first + 2 * (row >> shift) + 1 - x]
+            over = (mb if y else above).total_coeff[first + ((block - 2) & (blocks - 1))]
             at = cb + is_cr * (stride >> 1) + 4 * (y * stride + x)
-            mb.total_coeff[block] = entropy.residual_block(parser, mb, BlockKind.CHROMA_AC, before, over, at)
+            mb.total_coeff[first + block] = entropy.residual_block(parser, mb, BlockKind.CHROMA_AC, before, over, at)
 
 
 @checked.helper
 def parse_pcm(entropy: Any, parser: SliceParser, mb: Record) -> None:
     """Reads the samples of an I_PCM macroblock, which are kept as its levels."""
     state = parser.state
-    byte = entropy.begin_pcm(parser)
+    position = 8 * entropy.begin_pcm(parser)
     for plane in range(3 if state.has_chroma else 1):
         corner = parser.corners[state.index, min(plane, 1)] + (plane >> 1) * (state.level_stride >> 1)
-        size = 8 if plane else 16
-        for y in range(size):
-            for x in range(size):
-                parser.levels[corner + y * state.level_stride + x] = parser.data[byte]
-                byte += 1
-    entropy.end_pcm(parser, byte)
-    for block in range(24):
+        for y in range(16 >> state.chroma_shift if plane else 16):
+            for x in range(8 if plane else 16):
+                parser.levels[corner + y * state.level_stride + x] = top(window(parser.data, position), state.bit_depth)
+                position += state.bit_depth
+    entropy.end_pcm(parser, position >> 3)
+    for block in range(32):
         mb.total_coeff[block] = _PCM_TOTAL_COEFF
     # The neighbours' contexts take every block of it to have levels.
     mb.cbp = CHROMA_AC | 15

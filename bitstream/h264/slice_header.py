@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from ..errors import DamagedError, UnsupportedError
+from ..errors import DamagedError
 from ..fields import FieldReader, QuickFieldReader
+from .macroblock import BOTH_FIELDS, Field
 from .nal import NalType, NalUnit, parse_nal_unit
 from .pps import ParameterSets, Pps
 from .sei import recovery_frame_count
@@ -77,6 +78,7 @@ class PictureIdentity(NamedTuple):
     pic_order_cnt_lsb: int
     delta_pic_order_cnt: tuple[int, int]
     """For the frame and for its bottom field."""
+    field: Field = Field.FRAME
 
     @property
     def is_idr(self) -> bool:
@@ -86,13 +88,14 @@ class PictureIdentity(NamedTuple):
 class WeightTable(NamedTuple):
     log2_denominators: tuple[int, int]
     """For luma and chroma."""
-    entries: list[list[list[tuple[int, int]]]]
+    entries: tuple[tuple[tuple[tuple[int, int], ...], ...], ...]
     """(weight, offset) by list, reference index and plane."""
 
 
 @dataclass(frozen=True)
 class SliceHeader:
     first_mb_in_slice: int
+    """As an address, so with MBAFF it is twice what was sent."""
     slice_type: SliceType
     pps: Pps
     picture: PictureIdentity
@@ -112,6 +115,24 @@ class SliceHeader:
     size_in_bits: int
 
     @property
+    def is_mbaff(self) -> bool:
+        """MbaffFrameFlag."""
+        return self.pps.sps.mb_adaptive_frame_field_flag and not self.picture.field
+
+    @property
+    def picture_size(self) -> int:
+        """PicSizeInMbs."""
+        sps = self.pps.sps
+        return sps.width_in_mbs * sps.height_in_mbs >> bool(self.picture.field)
+
+    def completes(self, first: "SliceHeader") -> bool:
+        """Whether this slice starts the second field of a frame, given a slice of the field before."""
+        own, other = self.picture, first.picture
+        is_same_frame = own.frame_num == (0 if first.has_mmco5 else other.frame_num) and self.pps.sps is first.pps.sps
+        may_follow = not own.is_idr and not self.has_mmco5 and (other.is_reference or not own.is_reference)
+        return own.field == BOTH_FIELDS ^ other.field and is_same_frame and may_follow
+
+    @property
     def has_mmco5(self) -> bool:
         """Whether the picture has MMCO 5, which makes it count as a fresh start."""
         return any(marking.operation == Mmco.ALL_UNUSED for marking in self.markings or ())
@@ -122,16 +143,21 @@ def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHea
     first_mb = fields.ue("first_mb_in_slice")
     kind = SliceType(fields.ue("slice_type", 9) % 5)
     pps = parameter_sets.activate(fields.ue("pic_parameter_set_id", 255))
-    if first_mb >= pps.sps.width_in_mbs * pps.sps.height_in_mbs:
-        raise fields.error("first_mb_in_slice is outside the picture")
     if kind in (SliceType.SP, SliceType.SI):
         raise pps.sps.extended_tool("switching slices")
     if unit.nal_unit_type == NalType.IDR_SLICE and (kind != SliceType.I or not unit.nal_ref_idc):
         raise fields.error("an IDR slice is predicted, or is no reference")
     picture = _parse_identity(fields, unit, pps)
+    is_mbaff = pps.sps.mb_adaptive_frame_field_flag and not picture.field
+    first_mb <<= is_mbaff
+    if first_mb << bool(picture.field) >= pps.sps.width_in_mbs * pps.sps.height_in_mbs:
+        raise fields.error("first_mb_in_slice is outside the picture")
     redundant_pic_cnt = fields.ue("redundant_pic_cnt", 127) if pps.redundant_pic_cnt_present_flag else 0
     is_spatial = kind == SliceType.B and fields.flag("direct_spatial_mv_pred_flag")
     list_sizes = _parse_list_sizes(fields, kind, pps)
+    if is_mbaff and 2 * max(list_sizes, default=0) > MOST_REFERENCES:
+        raise fields.error("a reference list has too many frames")
+    lowest_qp = -pps.sps.format.qp_offset
     is_weighted = (kind == SliceType.P and pps.weighted_pred_flag) or (
         kind == SliceType.B and pps.weighted_bipred_idc == 1
     )
@@ -147,7 +173,7 @@ def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHea
         weights=_parse_weights(fields, list_sizes, pps.sps.has_chroma) if is_weighted else None,
         markings=_parse_markings(fields, picture) if picture.is_reference else None,
         cabac_init_idc=fields.ue("cabac_init_idc", 2) if pps.entropy_coding_mode_flag and list_sizes else 0,
-        qp=pps.pic_init_qp + fields.se("slice_qp_delta", -pps.pic_init_qp, 51 - pps.pic_init_qp),
+        qp=pps.pic_init_qp + fields.se("slice_qp_delta", lowest_qp - pps.pic_init_qp, 51 - pps.pic_init_qp),
         deblocking=_parse_deblocking(fields, pps),
         slice_group_change_cycle=_parse_change_cycle(fields, pps),
         size_in_bits=fields.position,
@@ -173,15 +199,16 @@ def _parse_identity(fields: FieldReader, unit: NalUnit, pps: Pps) -> PictureIden
     sps = pps.sps
     order = pps.sps.order
     frame_num = fields.u("frame_num", sps.log2_max_frame_num)
+    field = Field.FRAME
     if not sps.frame_mbs_only_flag and fields.flag("field_pic_flag"):
-        raise UnsupportedError("interlaced H.264 (field pictures) is not supported")
+        field = Field.BOTTOM if fields.flag("bottom_field_flag") else Field.TOP
     idr_pic_id = fields.ue("idr_pic_id", 65535) if unit.nal_unit_type == NalType.IDR_SLICE else None
     lsb = fields.u("pic_order_cnt_lsb", order.log2_max_pic_order_cnt_lsb)
     has_delta = order.pic_order_cnt_type == 1 and not order.delta_pic_order_always_zero_flag
     has_bottom = pps.bottom_field_pic_order_in_frame_present_flag and (has_delta or order.pic_order_cnt_type == 0)
     delta = fields.se("delta_pic_order_cnt") if has_delta else 0
-    bottom = fields.se("delta_pic_order_cnt_bottom") if has_bottom else 0
-    return PictureIdentity(unit.nal_ref_idc > 0, frame_num, idr_pic_id, lsb, (delta, bottom))
+    bottom = fields.se("delta_pic_order_cnt_bottom") if has_bottom and not field else 0
+    return PictureIdentity(unit.nal_ref_idc > 0, frame_num, idr_pic_id, lsb, (delta, bottom), field)
 
 
 def _parse_list_sizes(fields: FieldReader, kind: SliceType, pps: Pps) -> tuple[int, ...]:
@@ -210,11 +237,11 @@ def _parse_weights(fields: FieldReader, list_sizes: tuple[int, ...], has_chroma:
             return [(1 << log2_denominator, 0)] * planes
         return [(fields.se("weight", -128, 128), fields.se("offset", -128, 127)) for _ in range(planes)]
 
-    def entry() -> list[tuple[int, int]]:
+    def entry() -> tuple[tuple[int, int], ...]:
         first = read(fields.flag("luma_weight_flag"), 1, luma)
-        return first + read(has_chroma and fields.flag("chroma_weight_flag"), 2, chroma)
+        return (*first, *read(has_chroma and fields.flag("chroma_weight_flag"), 2, chroma))
 
-    return WeightTable((luma, chroma), [[entry() for _ in range(count)] for count in list_sizes])
+    return WeightTable((luma, chroma), tuple(tuple(entry() for _ in range(count)) for count in list_sizes))
 
 
 def _parse_markings(fields: FieldReader, picture: PictureIdentity) -> list[Marking] | None:
@@ -230,7 +257,7 @@ def _parse_markings(fields: FieldReader, picture: PictureIdentity) -> list[Marki
         names_short_term = operation in (Mmco.SHORT_TERM_UNUSED, Mmco.MAKE_LONG_TERM)
         difference = 1 + fields.ue("difference_of_pic_nums_minus1") if names_short_term else 0
         names_long_term = operation not in (Mmco.SHORT_TERM_UNUSED, Mmco.ALL_UNUSED)
-        long_term = fields.ue("long_term_frame_idx", 16) if names_long_term else 0
+        long_term = fields.ue("long_term_frame_idx", MOST_REFERENCES) if names_long_term else 0
         markings.append(Marking(operation, difference, long_term))
     return markings
 

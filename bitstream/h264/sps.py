@@ -26,6 +26,17 @@ class SampleFormat(NamedTuple):
     """The greater of luma's and chroma's."""
     qpprime_y_zero_transform_bypass_flag: bool = False
     scaling_lists: ScalingLists | None = None
+    has_two_depths: bool = False
+
+    @property
+    def chroma_shift(self) -> int:
+        """1 where chroma has half as many rows as luma."""
+        return int(self.chroma_format_idc < CHROMA_422)
+
+    @property
+    def qp_offset(self) -> int:
+        """QpBdOffset."""
+        return 6 * (self.bit_depth - 8)
 
 
 class OrderCounting(NamedTuple):
@@ -148,12 +159,15 @@ def _parse_format(fields: FieldReader) -> SampleFormat:
     chroma_format_idc = fields.ue("chroma_format_idc", CHROMA_444)
     if chroma_format_idc == CHROMA_444:
         fields.flag("separate_colour_plane_flag")
-    bit_depth = 8 + max(fields.ue("bit_depth_luma_minus8", 6), fields.ue("bit_depth_chroma_minus8", 6))
+    luma_depth = 8 + fields.ue("bit_depth_luma_minus8", 6)
+    chroma_depth = 8 + fields.ue("bit_depth_chroma_minus8", 6)
+    if chroma_format_idc == MONOCHROME:
+        chroma_depth = luma_depth
     bypass = fields.flag("qpprime_y_zero_transform_bypass_flag")
     lists = None
     if fields.flag("seq_scaling_matrix_present_flag"):
         lists = parse_scaling_lists(fields, 12 if chroma_format_idc == CHROMA_444 else 8, DEFAULT)
-    return SampleFormat(chroma_format_idc, bit_depth, bypass, lists)
+    return SampleFormat(chroma_format_idc, max(luma_depth, chroma_depth), bypass, lists, luma_depth != chroma_depth)
 
 
 def _parse_order_counting(fields: FieldReader) -> OrderCounting:

@@ -27,6 +27,9 @@ class Vui:
     chroma_sample_loc_type: int = 0
     frame_rate: Fraction | None = None
     max_num_reorder_frames: int | None = None
+    pic_struct_present_flag: bool = False
+    delay_bits: int = 0
+    """How many bits of a picture timing message stand before pic_struct."""
 
 
 def parse_vui(fields: FieldReader) -> Vui:
@@ -73,10 +76,10 @@ def _parse_timing(fields: FieldReader, found: dict[str, Any]) -> None:
     for name in "nal_hrd_parameters_present_flag", "vcl_hrd_parameters_present_flag":
         if fields.flag(name):
             has_hrd = True
-            _skip_hrd(fields)
+            found["delay_bits"] = _parse_hrd(fields)
     if has_hrd:
         fields.flag("low_delay_hrd_flag")
-    fields.flag("pic_struct_present_flag")
+    found["pic_struct_present_flag"] = fields.flag("pic_struct_present_flag")
     if fields.flag("bitstream_restriction_flag"):
         fields.flag("motion_vectors_over_pic_boundaries_flag")
         fields.ue("max_bytes_per_pic_denom")
@@ -88,11 +91,15 @@ def _parse_timing(fields: FieldReader, found: dict[str, Any]) -> None:
         found["max_num_reorder_frames"] = reorder  # only now is it sure that the field was not the stop bit
 
 
-def _skip_hrd(fields: FieldReader) -> None:
+def _parse_hrd(fields: FieldReader) -> int:
+    """Returns the length of the two delays that each picture states."""
     count = 1 + fields.ue("cpb_cnt_minus1", 31)
     fields.u("bit_rate_scale and cpb_size_scale", 8)
     for _ in range(count):
         fields.ue("bit_rate_value_minus1")
         fields.ue("cpb_size_value_minus1")
         fields.flag("cbr_flag")
-    fields.u("the delay and offset lengths", 20)
+    fields.u("initial_cpb_removal_delay_length_minus1", 5)
+    bits = 2 + fields.u("cpb_removal_delay_length_minus1", 5) + fields.u("dpb_output_delay_length_minus1", 5)
+    fields.u("time_offset_length", 5)
+    return bits

@@ -32,6 +32,8 @@ class FrameHeader:
     width: int
     height: int
     components: tuple[Component, ...]
+    precision: int = 8
+    arithmetic: bool = False
 
     @functools.cached_property
     def largest_sampling(self) -> tuple[int, int]:
@@ -84,19 +86,23 @@ def is_frame_header(marker: int) -> bool:
 
 
 @functools.lru_cache(maxsize=8)
-def parse_frame_header(marker: int, payload: bytes) -> FrameHeader:
-    """Reads an SOF segment, and refuses the processes that deadzone lacks."""
+def parse_frame_header(marker: int, payload: bytes, later_height: int = 0) -> FrameHeader:
+    """Reads an SOF segment, and refuses the processes that deadzone lacks. `later_height` is a DNL segment's."""
     fields = FieldReader(payload, "JPEG frame header")
     precision = fields.u("precision", 8, 16)
-    height, width = fields.u("height", 16), fields.u("width", 16)
+    height, width = fields.u("height", 16) or later_height, fields.u("width", 16)
     components = tuple(_parse_component(fields) for _ in range(fields.u("component count", 8)))
     if not width or not components:
         raise fields.error("the picture is empty")
-    if feature := _missing_feature(marker, precision, height, len(components)):
+    if feature := _missing_feature(marker, precision, len(components)):
         raise UnsupportedError(f"{feature} is not supported")
+    if not height:
+        raise fields.error("the height is 0, and no DNL segment gives it")
     if len(components) == 1:  # a lone component is never interleaved, so its factors mean nothing
         components = (Component(components[0].identifier, 1, 1, components[0].table),)
-    return FrameHeader(marker == Marker.SOF2, width, height, components)
+    is_arithmetic = (marker & _ARITHMETIC_BIT) != 0
+    is_progressive = (marker & ~_ARITHMETIC_BIT) == Marker.SOF2
+    return FrameHeader(is_progressive, width, height, components, precision, is_arithmetic)
 
 
 def _parse_component(fields: FieldReader) -> Component:
@@ -108,14 +114,12 @@ def _parse_component(fields: FieldReader) -> Component:
     return Component(identifier, horizontal, vertical, fields.u("quantisation table", 8, 3))
 
 
-def _missing_feature(marker: int, precision: int, height: int, components: int) -> str | None:
+def _missing_feature(marker: int, precision: int, components: int) -> str | None:
     features = {
         "JPEG-LS": marker == Marker.SOF55,
         "lossless JPEG": (marker & _LOSSLESS_BITS) == _LOSSLESS_BITS,
         "hierarchical JPEG": (marker & _HIERARCHICAL_BIT) != 0,
-        "arithmetic-coded JPEG": (marker & _ARITHMETIC_BIT) != 0,
-        f"{precision}-bit JPEG": precision != 8,
-        "JPEG whose height follows the scan (DNL)": height == 0,
+        f"{precision}-bit JPEG": precision not in (8, 12),
         f"JPEG with {components} components": components == 2 or components > _MOST_COMPONENTS,
     }
     return next((name for name, is_used in features.items() if is_used), None)

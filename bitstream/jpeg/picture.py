@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from types import ModuleType
 
 import numpy as np
 
@@ -61,10 +62,11 @@ def frame_header(segments: list[Segment], limits: Limits) -> FrameHeader | None:
         return None
     if start is not None and start.marker == Marker.SOS:
         raise DamagedError("a JPEG picture has no frame header")
-    header = None if start is None else parse_frame_header(start.marker, start.payload)
+    later_height = next((int.from_bytes(each.payload[:2]) for each in segments if each.marker == Marker.DNL), 0)
+    header = None if start is None else parse_frame_header(start.marker, start.payload, later_height)
     if header is not None:
         limits.check_picture(header.width, header.height)
-    if header is None or not any(segment.coded for segment in segments):
+    if header is None or not (any(each.coded for each in segments) or (header.arithmetic and is_complete(segments))):
         raise DamagedError("a JPEG picture ends before its first scan")
     return header
 
@@ -83,7 +85,12 @@ def parse_picture(
     """
     typical = parse_huffman_tables(TYPICAL_TABLES)
     picture = _parse(header, segments, InheritedTables(inherited.steps, typical), buffers)
-    if picture.damage and inherited.huffman and not any(segment.marker == Marker.DHT for segment in segments):
+    if (
+        picture.damage
+        and inherited.huffman
+        and not header.arithmetic
+        and not any(segment.marker == Marker.DHT for segment in segments)
+    ):
         # Without tables, a camera means the typical ones, but an abbreviated stream means the last ones.
         other = _parse(header, segments, InheritedTables(inherited.steps, typical | inherited.huffman), buffers)
         picture = picture if other.damage else other
@@ -97,6 +104,7 @@ def _parse(
 ) -> CodedPicture:
     picture, levels = _allocate(header, buffers)
     tables = dict(defaults.huffman)
+    conditioning: dict[tuple[int, int], int] = {}
     interval = 0
     steps: dict[int, Array] = {}
     for segment in segments:
@@ -105,6 +113,8 @@ def _parse(
                 steps |= parse_quantisation_tables(segment.payload)
             elif segment.marker == Marker.DHT:
                 tables |= parse_huffman_tables(segment.payload)
+            elif segment.marker == Marker.DAC and header.arithmetic:
+                conditioning |= _arithmetic().parse_conditioning(segment.payload)
             elif segment.marker == Marker.DRI:
                 interval = int.from_bytes(segment.payload[:2])
             elif segment.marker == Marker.SOS:
@@ -113,13 +123,23 @@ def _parse(
                 _check_progression(picture, scan)
                 picture.scans.append((scan, interval))
                 picture.size += len(segment.coded)
-                coded = CodedScan(scan, _choose_tables(scan, tables), interval, segment.coded, segment is segments[-1])
+                model = (
+                    _arithmetic().new_model(scan, conditioning) if header.arithmetic else _choose_tables(scan, tables)
+                )
+                coded = CodedScan(scan, model, interval, segment.coded, segment is segments[-1])
                 _note_scan(picture, scan, decode_scan(header, coded, levels))
         except DamagedError as error:
             picture.damage = picture.damage or str(error)
     _latch_steps(picture, list(range(len(picture.planes))), defaults.steps | steps)
     _check_complete(picture)
     return picture
+
+
+def _arithmetic() -> ModuleType:
+    """Few files need it, so it is imported late."""
+    from . import arithmetic
+
+    return arithmetic
 
 
 def _allocate(header: FrameHeader, buffers: BufferPool) -> tuple[CodedPicture, Array]:

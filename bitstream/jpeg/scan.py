@@ -23,7 +23,13 @@ class Health(IntEnum):
 
 
 _SCAN = np.dtype(
-    [(name, "i8") for name in ("first", "last", "shift", "is_refinement", "interval", "may_be_cut", "empty_blocks")]
+    [
+        (name, "i8")
+        for name in (
+            *("first", "last", "shift", "is_refinement", "interval", "may_be_cut"),
+            *("empty_blocks", "is_new_interval", "may_be_empty", "end"),  # of the current restart interval
+        )
+    ]
 )
 _COMPONENT = np.dtype(
     [
@@ -37,11 +43,11 @@ _COMPONENT = np.dtype(
 )
 
 
-class _Job(NamedTuple):
+class Job(NamedTuple):
     scans: Array
     components: Array
     tables: Array
-    """(components, 2) Huffman tables, DC then AC."""
+    """(components, 2) Huffman tables, DC then AC, or the model of arithmetic coding."""
     data: Array
     intervals: Array
     levels: Array
@@ -63,11 +69,16 @@ def decode_scan(frame: FrameHeader, scan: CodedScan, levels: Array) -> Array:
     components, units = _lay_out(frame, header)
     health = np.zeros(units, np.int8)
     interval = scan.restart_interval or health.size
-    fields = header.first, header.last, header.shift, header.previous_shift > 0, interval, scan.may_be_cut, 0
+    fields = header.first, header.last, header.shift, header.previous_shift > 0, interval, scan.may_be_cut, 0, 0, 0, 0
     data, intervals = split_intervals(scan.data, -(-health.size // interval))
-    job = _Job(np.array([fields], _SCAN), components.copy(), scan.tables, data, intervals, levels, health)
-    decode = _decode_progressive if frame.progressive else _decode_sequential
-    decode(job)
+    job = Job(np.array([fields], _SCAN), components.copy(), scan.tables, data, intervals, levels, health)
+    if frame.arithmetic:
+        from .arithmetic import decode_arithmetic
+
+        decode_arithmetic(job)
+    else:
+        decode = _decode_progressive if frame.progressive else _decode_sequential
+        decode(job)
     return health
 
 
@@ -91,7 +102,7 @@ def _lay_out(frame: FrameHeader, header: ScanHeader) -> tuple[Array, tuple[int, 
 
 
 @checked.inline
-def _sequential_block(job: _Job, position: int, slot: int, at: int) -> int:
+def _sequential_block(job: Job, position: int, slot: int, at: int) -> int:
     component = job.components[slot]
     position = blocks.read_dc(job.data, position, component, job.tables[slot, 0], 0, job.levels, at)
     if position == blocks.INVALID:
@@ -100,7 +111,7 @@ def _sequential_block(job: _Job, position: int, slot: int, at: int) -> int:
 
 
 @checked.inline
-def _progressive_block(job: _Job, position: int, slot: int, at: int) -> int:
+def _progressive_block(job: Job, position: int, slot: int, at: int) -> int:
     scan = job.scans[0]
     component = job.components[slot]
     if scan.first == 0 and scan.is_refinement:
@@ -113,7 +124,7 @@ def _progressive_block(job: _Job, position: int, slot: int, at: int) -> int:
 
 
 @checked.inline
-def _decode_unit(job: _Job, read_block: Record, position: int, end: int, row: int, column: int) -> int:
+def _decode_unit(job: Job, read_block: Record, position: int, end: int, row: int, column: int) -> int:
     for slot in range(len(job.components)):
         component = job.components[slot]
         for y in range(row * component.block_rows, (row + 1) * component.block_rows):
@@ -125,7 +136,7 @@ def _decode_unit(job: _Job, read_block: Record, position: int, end: int, row: in
 
 
 @checked.inline
-def _decode_intervals(job: _Job, read_block: Record) -> None:
+def decode_intervals(job: Job, read_block: Record) -> None:
     scan = job.scans[0]
     columns = job.health.shape[1]
     for number in range(len(job.intervals)):
@@ -134,6 +145,7 @@ def _decode_intervals(job: _Job, read_block: Record) -> None:
         first = number * scan.interval
         stop = min((number + 1) * scan.interval, job.health.size)
         scan.empty_blocks = 0
+        scan.is_new_interval, scan.may_be_empty, scan.end = True, number == 0, end
         for slot in range(len(job.components)):
             job.components[slot].previous_dc = 0
         for unit in range(first, stop):
@@ -148,10 +160,10 @@ def _decode_intervals(job: _Job, read_block: Record) -> None:
 
 
 @checked.kernel
-def _decode_sequential(job: _Job) -> None:
-    _decode_intervals(job, _sequential_block)
+def _decode_sequential(job: Job) -> None:
+    decode_intervals(job, _sequential_block)
 
 
 @checked.kernel
-def _decode_progressive(job: _Job) -> None:
-    _decode_intervals(job, _progressive_block)
+def _decode_progressive(job: Job) -> None:
+    decode_intervals(job, _progressive_block)

@@ -2,23 +2,32 @@
 
 import dataclasses
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...bitstream.h264.macroblock import MacroblockType
+from ...bitstream.h264.macroblock import Field, MacroblockType, inner
 from ...decoder.frame import Frame
-from ...decoder.side import CodecId, PlaneSide, SideInfo, Transform
+from ...decoder.pixels.formats import ratios
+from ...decoder.side import CodecId, SideInfo, Transform
 from ...kernels import Array
 from ..quality.metrics import PLANE_NAMES
-from ..syntax.picture import Partitions, decoding_order, h264_syntax
+from ..syntax.picture import Partitions, coded_motion, decoding_order, h264_syntax, in_grid_order
 
 _FILTER_REACH = 3, 1, 1  # samples by which deblocking carries an error back into the macroblocks before
 
 
+class _Plane(NamedTuple):
+    levels: Array
+    transforms: Array
+    prediction: Array
+    residual: Array
+    unfiltered: Array
+
+
 @dataclasses.dataclass
 class Block:
-    """A macroblock of H.264, or an 8×8 block of JPEG.
+    """A macroblock of H.264, or an 8×8 block of JPEG. Its arrays have each field macroblock's rows together.
 
     Attributes:
         right, errors: The plane at its coded size, and their samples minus those. The error is 0 where it is cropped.
@@ -28,7 +37,9 @@ class Block:
     frame: Frame
     side: SideInfo
     index: int
-    size: int
+    height: int
+    width: int
+    plane: _Plane
     right: Array
     errors: Array
     is_shown: Array
@@ -52,20 +63,21 @@ class Block:
     @classmethod
     def _of_plane(cls, frame: Frame, index: int, ours: Array, theirs: Array) -> "Block":
         assert frame.side is not None
-        is_h264_luma = h264_syntax(frame) is not None and index == 0
-        top, left = (each >> min(index, 1) for each in frame.side.origin)
-        right = frame.side.planes[index].unfiltered.astype(int)
+        coded = h264_syntax(frame)
+        across, down = (int(each) for each in ratios(frame)[index])
+        top, left = frame.side.origin[0] // down, frame.side.origin[1] // across
+        side = frame.side.planes[index]
+        right = side.unfiltered.astype(int)
         errors = np.zeros_like(right)
         is_shown = np.zeros(right.shape, bool)
         shown = np.s_[top : top + ours.shape[0], left : left + ours.shape[1]]
         right[shown] = ours
         errors[shown] = theirs.astype(int) - ours
         is_shown[shown] = True
-        return cls(frame, frame.side, index, 16 if is_h264_luma else 8, right, errors, is_shown)
-
-    @property
-    def plane(self) -> PlaneSide:
-        return self.side.planes[self.index]
+        arrays = [right, errors, is_shown, *(getattr(side, name) for name in _Plane._fields)]
+        right, errors, is_shown, *of_plane = (in_grid_order(each, coded) if coded else each for each in arrays)
+        height, width = (16 // down, 16 // across) if coded else (8, 8)
+        return cls(frame, frame.side, index, height, width, _Plane(*of_plane), right, errors, is_shown)
 
     @property
     def plane_name(self) -> str:
@@ -73,20 +85,20 @@ class Block:
 
     @property
     def area(self) -> tuple[slice, slice]:
-        return self._area(self.size)
+        return self._area(self.height, self.width)
 
-    def _area(self, size: int) -> tuple[slice, slice]:
-        return np.s_[size * self.row : size * (self.row + 1), size * self.column : size * (self.column + 1)]
+    def _area(self, height: int, width: int) -> tuple[slice, slice]:
+        return np.s_[height * self.row : height * (self.row + 1), width * self.column : width * (self.column + 1)]
 
     def cells(self, values: Array, size: int | None = None) -> Array:
-        """(rows, columns, size, size) of a plane."""
-        size = size or self.size
-        return values.reshape(len(values) // size, size, -1, size).swapaxes(1, 2)
+        """(rows, columns, height, width) of a plane, for blocks like this one or for squares of `size`."""
+        height, width = size or self.height, size or self.width
+        return values.reshape(len(values) // height, height, -1, width).swapaxes(1, 2)
 
     def wrong_cells(self, margin: int = 0) -> Array:
         """Whether each block differs, leaving out so many samples at its right and bottom."""
-        end = self.size - margin
-        return np.count_nonzero(self.cells(self.errors)[..., :end, :end], axis=(2, 3)) > 0
+        kept = self.cells(self.errors)[..., : self.height - margin, : self.width - margin]
+        return np.count_nonzero(kept, axis=(2, 3)) > 0
 
     def facts(self) -> dict[str, Any]:
         side = self.side
@@ -98,16 +110,19 @@ class Block:
         assert side.slices is not None and side.intra_modes is not None
         facts |= {"unit": "macroblock", "type": MacroblockType(side.macroblock_types[at]).name}
         facts |= {"slice": int(side.slices[at]), "qp": int(side.qp[at])}
-        facts["transform"] = Transform(self.plane.transforms[self._area(self.size // 4)][0, 0]).name
-        if (modes := side.intra_modes[self._area(4)]).min() >= 0 and side.chroma_intra_modes is not None:
+        facts["transform"] = Transform(self.plane.transforms[self._area(self.height // 4, self.width // 4)][0, 0]).name
+        if field := inner(side.syntax.macroblocks)[at]["field"]:
+            facts["field"] = Field(field).name.lower()
+        modes = in_grid_order(side.intra_modes, side.syntax)[self._area(4, 4)]
+        if modes.min() >= 0 and side.chroma_intra_modes is not None:
             facts |= {"intra_modes": modes.tolist(), "chroma_mode": int(side.chroma_intra_modes[at])}
         return facts | {"vectors": self.vectors()}
 
     def vectors(self) -> list[dict[str, Any]]:
         """For each partition and list. Places are in luma samples within the macroblock."""
         coded = h264_syntax(self.frame)
-        motion = self.side.motion
-        assert coded is not None and motion is not None
+        assert coded is not None
+        motion = coded_motion(coded)
         parts = Partitions.of(coded)
         own = parts.address == self.row * coded.sps.width_in_mbs + self.column
         return [

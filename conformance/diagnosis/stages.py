@@ -10,7 +10,7 @@ import numpy as np
 from ...bitstream.h264.macroblock import DECODING_ORDER, MacroblockType, inner
 from ...bitstream.h264.slice_header import Deblocking, SliceHeader, SliceType
 from ...kernels import Array
-from ..syntax.picture import h264_syntax
+from ..syntax.picture import coded_motion, decoding_order, h264_syntax
 from .block import Block
 from .finding import Stage
 
@@ -93,16 +93,17 @@ def _evening_out(block: Block) -> float:
 
 def _lost_way(block: Block, coded: "CodedPicture", header: SliceHeader) -> _Guess | None:
     slices = inner(coded.macroblocks)["slice"]
-    address = block.row * slices.shape[1] + block.column
-    is_later = np.arange(slices.size).reshape(slices.shape) >= address
+    ranks = np.argsort(decoding_order(coded)).reshape(slices.shape)
+    is_later = ranks >= ranks[block.row, block.column]
+    is_in_slice = slices == slices[block.row, block.column]
     is_garbled = block.cells(block.errors).std(axis=(2, 3)) > _GARBLED
     if header.slice_type == SliceType.I:  # a wrong prediction spreads too, but the residuals keep the detail
         is_garbled &= _detail(block, block.errors) > _LOST_DETAIL * _detail(block, block.right)
     is_shown = block.cells(block.is_shown).all(axis=(2, 3))
     if header.pps.slice_groups and is_garbled[is_later & is_shown].sum() >= _FEWEST:
         return Stage.SLICE_GROUPS, "the picture has slice groups, and whole macroblocks have other content"
-    rest = is_garbled[is_later & is_shown & (slices == slices[block.row, block.column])]
-    starts_well = address != header.first_mb_in_slice or header.slice_type == SliceType.I
+    rest = is_garbled[is_later & is_shown & is_in_slice]
+    starts_well = (is_in_slice & ~is_later).any() or header.slice_type == SliceType.I
     if len(rest) >= _FEWEST and rest.mean() > _MOSTLY_GARBLED and starts_well and not _is_scaled(block):
         return Stage.ENTROPY, "the rest of the slice has other content, as after a lost bit"
     return None
@@ -126,12 +127,12 @@ def _follows_residual(block: Block, *, is_intra: bool) -> bool:
     has_residual = np.count_nonzero(residual, axis=(1, 2))
     sizes = np.abs(errors).mean(axis=(1, 2))
     if not is_intra:
-        assert block.side.motion is not None
-        is_inter = block.side.motion.references.max(axis=0)[:: 16 // block.size, :: 16 // block.size] >= 0
+        references = coded_motion(block.side.syntax).references
+        is_inter = references.max(axis=0)[:: 16 // block.height, :: 16 // block.width] >= 0
         is_empty = is_inter & ~block.cells(block.plane.residual, 4).any(axis=(2, 3))
         elsewhere = np.abs(block.cells(block.errors, 4)[is_empty][:, 1:3, 1:3])
         return bool(has_residual[sizes.argmax()] and (not elsewhere.size or elsewhere.mean() < sizes.max() / 20))
-    order = DECODING_ORDER if block.size == 16 else range(4)
+    order = DECODING_ORDER if block.width == 16 else range(len(sizes))
     first = next(each for each in order if sizes[each] > sizes.max() / 4)
     is_small = np.abs(errors[first]).max() <= 1 and errors[first].std() > 0
     return bool(has_residual[first] and (is_small or _correlation(errors[first], residual[first]) > _PROPORTIONAL))

@@ -10,11 +10,11 @@ from ...bitstream.h264.macroblock import MacroblockType, inner
 from ...bitstream.h264.scaling_lists import FLAT
 from ...bitstream.h264.slice_groups import MapType
 from ...bitstream.h264.slice_header import Deblocking, Mmco, Modification, SliceHeader, SliceType
+from ...bitstream.h264.sps import CHROMA_422
 from ...decoder.color import ColorModel
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import PLANAR_FORMATS
-from ...decoder.side import Motion
-from .picture import Partitions, h264_syntax, jpeg_syntax
+from .picture import Partitions, coded_motion, h264_syntax, jpeg_syntax
 
 if TYPE_CHECKING:
     from ...bitstream.h264.picture import CodedPicture as H264Picture
@@ -49,6 +49,10 @@ _OF_A_SLICE: dict[str, Callable[[SliceHeader], object]] = {
     "CAVLC": lambda h: not h.pps.entropy_coding_mode_flag,
     "CABAC": lambda h: h.pps.entropy_coding_mode_flag,
     "monochrome": lambda h: not h.pps.sps.has_chroma,
+    "4:2:2 chroma": lambda h: h.pps.sps.format.chroma_format_idc == CHROMA_422,
+    "more than 8 bits": lambda h: h.pps.sps.format.bit_depth > 8,
+    "field pictures": lambda h: h.picture.field,
+    "MBAFF": lambda h: h.is_mbaff,
     "cropping": lambda h: h.pps.sps.window[2:] != (16 * h.pps.sps.height_in_mbs, 16 * h.pps.sps.width_in_mbs),
     "slice groups": lambda h: h.pps.slice_groups,
     "redundant slices allowed": lambda h: h.pps.redundant_pic_cnt_present_flag,
@@ -78,8 +82,10 @@ _OF_A_SLICE: dict[str, Callable[[SliceHeader], object]] = {
 class _Picture:
     """What the tests of a whole H.264 picture look at. Motion has an entry for each partition."""
 
-    def __init__(self, coded: "H264Picture", motion: Motion) -> None:
-        self.headers = coded.headers
+    def __init__(self, coded: "H264Picture") -> None:
+        motion = coded_motion(coded)
+        self.by_field = [list(each) for _, each in itertools.groupby(coded.headers, lambda h: h.picture.field)]
+        self.is_mbaff = coded.is_mbaff
         self.records = inner(coded.macroblocks)
         self.parts = Partitions.of(coded)
         self.is_inter = self.records["type"] > MacroblockType.I_PCM
@@ -88,17 +94,23 @@ class _Picture:
         self.vectors = motion.vectors[:, self.parts.y, self.parts.x] * self.uses[..., None]
 
     def reaches_outside(self) -> bool:
-        starts = 16 * np.stack([self.parts.x, self.parts.y], axis=-1) + self.vectors
+        is_field = self.records["field"].ravel()[self.parts.address] != 0
+        rows = np.where(is_field, self.parts.y // 8 * 4 + self.parts.y % 4, self.parts.y)
+        starts = 16 * np.stack([self.parts.x, rows], axis=-1) + self.vectors
         ends = starts + 16 * np.stack([self.parts.width, self.parts.height], axis=-1)
-        return bool((starts < 0).any() or (ends > 64 * np.array(self.records.shape[::-1])).any())
+        height, width = self.records.shape
+        limits = 64 * np.stack([np.full(len(rows), width), height >> is_field], axis=-1)
+        return bool((starts < 0).any() or (ends > limits).any())
 
 
 _OF_A_PICTURE: dict[str, Callable[[_Picture], object]] = {
-    "several slices": lambda p: len(p.headers) > 1,
-    "mixed slice types": lambda p: len({each.slice_type for each in p.headers}) > 1,
+    "several slices": lambda p: any(len(headers) > 1 for headers in p.by_field),
+    "mixed slice types": lambda p: any(len({each.slice_type for each in headers}) > 1 for headers in p.by_field),
     "arbitrary slice order": lambda p: any(
-        a.first_mb_in_slice > b.first_mb_in_slice for a, b in itertools.pairwise(p.headers)
+        a.first_mb_in_slice > b.first_mb_in_slice for headers in p.by_field for a, b in itertools.pairwise(headers)
     ),
+    "field and frame pairs in one picture": lambda p: p.is_mbaff and 0 < (p.records["field"] != 0).mean() < 1,
+    "unpaired fields": lambda p: len(p.by_field) == 1 and p.by_field[0][0].picture.field,
     "QP changes within a picture": lambda p: len(np.unique(p.records["qp"][p.records["coded"] != 0][:, 0])) > 1,
     "8×8 transform in inter macroblocks": lambda p: p.records["transform_8x8"][p.is_inter].any(),
     "several references": lambda p: (p.indices > 0).any(),
@@ -110,6 +122,8 @@ _OF_A_PICTURE: dict[str, Callable[[_Picture], object]] = {
 _OF_JPEG: dict[str, Callable[["JpegPicture"], object]] = {
     "sequential": lambda coded: not coded.header.progressive,
     "progressive": lambda coded: coded.header.progressive,
+    "arithmetic coding": lambda coded: coded.header.arithmetic,
+    "12 bits": lambda coded: coded.header.precision == 12,
     "successive approximation": lambda coded: any(scan.previous_shift for scan, _ in coded.scans),
     "interleaved scans": lambda coded: any(len(scan.components) > 1 for scan, _ in coded.scans),
     "a scan for each component": lambda coded: any(
@@ -152,8 +166,7 @@ def tools_of(frame: Frame) -> set[str]:
         if frame.color_model == ColorModel.YCBCR and set(frame.sampling[1:]) == {(1, 1)}:
             tools |= {name for layout, name in _SAMPLINGS.items() if PLANAR_FORMATS.get(frame.sampling[0]) == layout}
         return tools | {_COLOURS[frame.color_model]}
-    assert frame.side and frame.side.motion
-    picture = _Picture(coded, frame.side.motion)
+    picture = _Picture(coded)
     tools |= {name for name, is_used in _OF_A_PICTURE.items() if is_used(picture)}
     return tools.union(*map(_slice_values, coded.headers), _block_values(picture, coded.sps.has_chroma))
 

@@ -24,8 +24,10 @@ from .picture import (
     BASELINE,
     EXTENDED,
     HIGH,
+    HIGH_10,
     MAIN,
     Partitions,
+    coded_motion,
     declaration,
     declared_level,
     decoding_order,
@@ -43,13 +45,18 @@ _Measures: TypeAlias = Iterator[tuple[str, str, float, float]]
 """Each is a rule's name, what it measures, the value and the limit."""
 
 _RESILIENCE = {"slice groups", "arbitrary slice order", "redundant slices allowed"}
+_DEEP, _422 = "more than 8 bits", "4:2:2 chroma"
 _HIGH_TOOLS = {"I_8X8", "8×8 transform in inter macroblocks", "scaling matrices", "monochrome", "separate Cr QP offset"}
+_HIGH_TOOLS |= {_DEEP, _422}
 _FORBIDDEN = {
     BASELINE: {"CABAC", "B slices", *_HIGH_TOOLS},
     MAIN: _RESILIENCE | _HIGH_TOOLS,
     EXTENDED: {"CABAC", *_HIGH_TOOLS},
+    HIGH: _RESILIENCE | {_DEEP, _422},
+    HIGH_10: _RESILIENCE | {_422},
 }
-_RATE_UNITS = {HIGH: 1250, 110: 3000, 122: 4000, 244: 4000, 44: 4000}  # cpbBrVclFactor, which is else 1000
+_BELOW_HIGH = BASELINE, MAIN, EXTENDED
+_RATE_UNITS = {HIGH: 1250, HIGH_10: 3000, 122: 4000, 244: 4000, 44: 4000}  # cpbBrVclFactor, which is else 1000
 _LEVEL_2_1, _LEVEL_3, _LEVEL_3_1, _LEVEL_4_1, _LEVEL_6 = 21, 30, 31, 41, 60
 _FASTEST_RATES = 172, 300  # below level 6, and from there on
 _HORIZONTAL_RANGE = 2048
@@ -84,11 +91,11 @@ class Audit:
 
     def add(self, frame: Frame) -> None:
         coded = h264_syntax(frame)
-        if coded is None or frame.side is None or frame.side.motion is None:
+        if coded is None:
             raise UnsupportedError("only H.264 has profiles and levels to check")
         self.declared += {declaration(coded.sps)} - set(self.declared)
         self.rate = self.rate or first_plausible(coded.sps.vui.frame_rate)
-        for rule, message in dict(self._breaches(frame, coded, frame.side.motion)).items():
+        for rule, message in dict(self._breaches(frame, coded, coded_motion(coded))).items():
             self.breaches.setdefault(rule, Breach(message, frame.number)).pictures += 1
         self._is_first = False
 
@@ -161,14 +168,16 @@ def _against_profile(coded: "CodedPicture", tools: set[str]) -> _Breaches:
             each.pps.weighted_pred_flag or each.pps.weighted_bipred_idc for each in coded.headers
         ):
             yield "weighted prediction", f"{name} needs its flags to be 0"
-        if profile in _FORBIDDEN and coded.largest_level_prefix > _LONGEST_LEVEL_PREFIX:
+        if profile in _BELOW_HIGH and coded.largest_level_prefix > _LONGEST_LEVEL_PREFIX:
             yield "level_prefix", f"it is {coded.largest_level_prefix}, and {name} allows {_LONGEST_LEVEL_PREFIX}"
-        if profile in _FORBIDDEN and "I_PCM" in tools and _has_zero_pcm_sample(coded):
+        if profile in _BELOW_HIGH and "I_PCM" in tools and _has_zero_pcm_sample(coded):
             yield "PCM samples", f"{name} forbids the value 0"
         is_bound = profile == sps.profile_idc or "B slices" in tools  # official vectors without them promise loosely
         if profile == EXTENDED and is_bound and not sps.direct_8x8_inference_flag:
             yield "direct_8x8_inference_flag", f"{name} needs it to be 1"
-    if sps.profile_idc in (MAIN, EXTENDED, HIGH) and has_constraint(sps, 4) and not sps.frame_mbs_only_flag:
+    if sps.is_intra_only and not coded.headers[0].picture.is_idr:
+        yield "IDR pictures", "an Intra profile allows no others"
+    if sps.profile_idc in (MAIN, EXTENDED, HIGH, HIGH_10) and has_constraint(sps, 4) and not sps.frame_mbs_only_flag:
         yield "frame_mbs_only_flag", "constraint_set4_flag needs it to be 1"
     if sps.profile_idc in (MAIN, EXTENDED, HIGH) and has_constraint(sps, 5) and "B slices" in tools:
         yield "B slices", "constraint_set5_flag forbids them"
@@ -197,8 +206,9 @@ def _sizes(coded: "CodedPicture", level: Level) -> _Measures:
 
 def _motion(coded: "CodedPicture", motion: Motion, level: Level) -> _Measures:
     """A range ends a quarter of a sample sooner on the positive side."""
-    vectors = motion.vectors[motion.references >= 0].astype(int)
-    across, down = np.maximum(-vectors, vectors + 1).max(axis=0, initial=0) / 4
+    reach = np.maximum(-motion.vectors.astype(int), motion.vectors + 1)
+    reach[..., 1] <<= (inner(coded.macroblocks)["field"] != 0).repeat(4, 0).repeat(4, 1)  # in the frame's rows
+    across, down = reach[motion.references >= 0].max(axis=0, initial=0) / 4
     yield "MaxVmvR", "the vertical range of the vectors", down, level.vertical_range
     yield "horizontal vectors", "their range", across, max(_HORIZONTAL_RANGE, level.vertical_range)
     if level.vectors_in_a_pair:

@@ -8,21 +8,21 @@ from ...bitstream.h264.levels import LEVEL_1B, LEVELS, Level
 from ...bitstream.h264.macroblock import inner
 from ...bitstream.h264.sps import Sps
 from ...decoder.frame import Frame
-from ...decoder.side import CodecId
+from ...decoder.side import CodecId, Motion
 from ...kernels import Array
 
 if TYPE_CHECKING:
     from ...bitstream.h264.picture import CodedPicture as H264Picture
     from ...bitstream.jpeg.picture import CodedPicture as JpegPicture
 
-BASELINE, MAIN, EXTENDED, HIGH = 66, 77, 88, 100
+BASELINE, MAIN, EXTENDED, HIGH, HIGH_10 = 66, 77, 88, 100, 110
 _PROFILES = {
     44: "CAVLC 4:4:4 Intra",
     BASELINE: "Baseline",
     MAIN: "Main",
     EXTENDED: "Extended",
     HIGH: "High",
-    110: "High 10",
+    HIGH_10: "High 10",
     122: "High 4:2:2",
     244: "High 4:4:4 Predictive",
 }
@@ -49,6 +49,8 @@ def profile_name(profile_idc: int) -> str:
 
 def declared_profile(sps: Sps) -> str:
     name = profile_name(sps.profile_idc)
+    if sps.is_intra_only and sps.profile_idc > HIGH:
+        return f"{name.removesuffix(' Predictive')} Intra"
     return f"Constrained {name}" if sps.profile_idc == BASELINE and has_constraint(sps, 1) else name
 
 
@@ -67,7 +69,31 @@ def declaration(sps: Sps) -> str:
 
 def decoding_order(coded: "H264Picture") -> Array:
     """The addresses of the macroblocks, in the order that they were sent."""
-    return np.argsort(inner(coded.macroblocks)["slice"].ravel(), kind="stable")
+    slices = inner(coded.macroblocks)["slice"]
+    addresses = np.arange(slices.size).reshape(slices.shape)
+    if coded.is_mbaff:
+        addresses = addresses.reshape(-1, 2, slices.shape[1]).swapaxes(1, 2)
+    return addresses.ravel()[np.argsort(slices.ravel()[addresses.ravel()], kind="stable")]
+
+
+def in_grid_order(array: Array, coded: "H264Picture") -> Array:
+    """An array of side information with each field macroblock's rows together, as a frame macroblock's are."""
+    is_field = inner(coded.macroblocks)["field"] != 0
+    if not is_field.any():
+        return array
+    rows, columns = is_field.shape
+    height, width = len(array) // rows, array.shape[1] // columns
+    apart = array.reshape(rows // 2, height, 2, -1).swapaxes(1, 2).reshape(array.shape)
+    return np.where(is_field.repeat(height, 0).repeat(width, 1), apart, array)
+
+
+def coded_motion(coded: "H264Picture") -> Motion:
+    """The motion in the order of the grid. A field macroblock's vectors are in its field's rows, as they are coded."""
+    from ...decoder.h264.side import dense_motion
+
+    vectors, references = dense_motion(coded)
+    is_field = (inner(coded.macroblocks)["field"] != 0).repeat(4, 0).repeat(4, 1)
+    return Motion(vectors, np.where(is_field, references >> 1, references))
 
 
 class Partitions(NamedTuple):

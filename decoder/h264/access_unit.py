@@ -1,6 +1,12 @@
 """A picture that may still get slices."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from uuid import UUID
+
+from ...bitstream.h264.macroblock import Field
 from ...bitstream.h264.picture import CodedPicture
+from ...bitstream.h264.sei import PicStruct
 from ...bitstream.h264.slice_header import SliceHeader
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
@@ -8,16 +14,29 @@ from ..codec import PacketInfo
 from .slices import ReferenceLists
 
 
+@dataclass(slots=True)
+class FrameFacts:
+    """What is known of a frame as it starts. Its second field, if it has one, adds to that."""
+
+    number: int
+    pocs: tuple[int, int]
+    """Of the top and the bottom field."""
+    packet_info: PacketInfo
+    is_key: bool
+    pic_struct: PicStruct | None
+    user_data: Mapping[UUID, bytes]
+
+    def poc_of(self, field: Field) -> int:
+        return self.pocs[field - Field.TOP] if field else min(self.pocs)
+
+
 class AccessUnit:
     """Gathers a picture's primary slices, and apart from them its redundant ones, which may be cut differently."""
 
-    def __init__(
-        self, header: SliceHeader, poc: int, packet_info: PacketInfo, is_key: bool, buffers: BufferPool
-    ) -> None:
+    def __init__(self, header: SliceHeader, frame: FrameFacts, buffers: BufferPool) -> None:
         self.header = header
-        self.poc = poc
-        self.packet_info = packet_info
-        self.is_key = is_key
+        self.frame = frame
+        self.poc = frame.poc_of(header.picture.field)
         self.primary = Slices(header, buffers)
         self.redundant: Slices | None = None
         self._is_all_redundant = header.redundant_pic_cnt > 0
@@ -45,7 +64,7 @@ class Slices:
     """Parsed slices, each with its reference lists."""
 
     def __init__(self, header: SliceHeader, buffers: BufferPool) -> None:
-        self.coded = CodedPicture(header.pps.sps, buffers)
+        self.coded = CodedPicture(header.pps.sps, buffers, header.picture.field)
         self.lists: list[ReferenceLists] = []
         self.misled: list[int] = []
         """The slices whose lists may be out of order, because a frame that belongs in them never arrived."""

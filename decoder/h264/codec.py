@@ -7,19 +7,16 @@ from ...bitstream.errors import DamagedError
 from ...bitstream.h264.nal import NalSplitter, NalType, NalUnit, parse_nal_unit
 from ...bitstream.h264.picture_end import Trials
 from ...bitstream.h264.pps import MissingSetError, ParameterSets
-from ...bitstream.h264.sei import extras, recovery_frame_count
+from ...bitstream.h264.sei import extras, pic_struct, picture_timing, recovery_frame_count
 from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader, SliceType, parse_slice_header
 from ...kernels.buffers import BufferPool
 from ..codec import DecodeContext, PacketInfo, Resumption, placeholder
 from ..frame import Frame
-from .access_unit import AccessUnit, Slices
-from .damage import with_wrong_motion
-from .frames import make_frame, timing
+from .access_unit import AccessUnit, FrameFacts
+from .frame_builder import FrameBuilder
+from .frames import timing
 from .output import Output, Placing
-from .picture import Picture
 from .ref_lists import build_lists
-from .references import Reference, StoredPicture
-from .sequence import NO_FRAME, Sequence
 from .user_data import UserData
 
 
@@ -33,7 +30,11 @@ class H264Codec:
         self._output = Output(context)
         self._packet_info = PacketInfo()
         self._number = 0
-        self._sequence: Sequence | None = None
+        self._builder: FrameBuilder | None = None
+        self._frame: FrameFacts | None = None
+        self._first_field: SliceHeader | None = None  # of a frame that may still get its second
+        self._picture_timing: bytes | None = None
+        self._is_new_packet = False
         self._open: AccessUnit | None = None
         self._last_identity: PictureIdentity | None = None
         self._recovery_frames: int | None = None
@@ -52,6 +53,7 @@ class H264Codec:
 
     def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
         self._packet_info = packet_info or PacketInfo()
+        self._is_new_packet = packet_info is not None
         units = self._waiting_units
         self._waiting_units = []
         if packet_info is not None and packet_info.extradata:
@@ -74,15 +76,16 @@ class H264Codec:
         header, count = found
         if self._open is not None and header.picture == self._last_identity:
             return count == self._open.primary.coded.missing and not header.redundant_pic_cnt
-        return count == header.pps.sps.width_in_mbs * header.pps.sps.height_in_mbs
+        return count == header.picture_size
 
     def flush(self) -> Iterator[Frame]:
         yield from self._take_units(self._splitter.flush())
         yield from self._finish_picture()
+        yield from self._end_frame()
         yield from self._output.flush()
         if self._has_passed_slices:
             self._context.report_damage("there is no key frame with its parameter sets")
-        self._sequence = self._last_identity = None
+        self._builder = self._last_identity = self._first_field = None
         self._user_data = UserData()
         self._has_started = self._has_passed_slices = False
 
@@ -110,6 +113,7 @@ class H264Codec:
             case NalType.SEI:
                 self._user_data.read(unit.rbsp)
                 self._context.extras.update(extras(unit.rbsp))
+                self._picture_timing = picture_timing(unit.rbsp) or self._picture_timing
                 if self._recovery_frames is None:
                     with contextlib.suppress(DamagedError):  # no picture depends on it
                         self._recovery_frames = recovery_frame_count(unit.rbsp)
@@ -141,10 +145,10 @@ class H264Codec:
             if self._open is None:
                 return
             slices = self._open.primary
-        assert self._open is not None and self._sequence is not None
-        lists = build_lists(header, self._open.poc, self._sequence.references, self._sequence.missing_reference)
-        slices.lists.append(lists)
-        if self._sequence.may_mislead(header, self._open.poc):
+        assert self._open is not None and self._builder is not None
+        sequence = self._builder.sequence
+        slices.lists.append(build_lists(header, self._open.poc, sequence.references, sequence.missing_reference))
+        if sequence.may_mislead(header, self._open.poc):
             slices.misled.append(len(slices.lists))
         try:
             slices.coded.add_slice(header, rbsp)
@@ -155,70 +159,59 @@ class H264Codec:
                 yield from self._finish_picture()
 
     def _start_picture(self, header: SliceHeader) -> Iterator[Frame]:
-        sps = header.pps.sps
-        recovery_frames = self._recovery_frames
-        packet_info = timing(sps, self._packet_info)
-        self._packet_info = self._packet_info._replace(pts=None)
+        first_field, self._first_field = self._first_field, None
         self._last_identity = header.picture
-        self._recovery_frames = None
+        if first_field is not None and header.completes(first_field):
+            self._start_second_field(header, first_field)
+        else:
+            yield from self._end_frame()
+            self._first_field = header if header.picture.field else None
+            yield from self._start_frame(header)
+        self._packet_info = self._packet_info._replace(pts=None)
+        self._is_new_packet = False
+        self._recovery_frames = self._picture_timing = None
+
+    def _start_frame(self, header: SliceHeader) -> Iterator[Frame]:
+        sps = header.pps.sps
+        structure = pic_struct(self._picture_timing, sps.vui)
+        packet_info = timing(sps, self._packet_info, structure)
         self._user_data.start_picture(is_idr=header.picture.is_idr)
-        is_key = header.picture.is_idr or (recovery_frames == 0 and header.slice_type == SliceType.I)
+        is_key = header.picture.is_idr or (self._recovery_frames == 0 and header.slice_type == SliceType.I)
+        number = self._number
+        self._number += 1
         self._is_passing_over = self._context.on_key_picture is not None
         if self._context.on_key_picture is not None:
             if is_key:
-                self._context.on_key_picture(Resumption(self._number, self._end_of_slices, self._parameter_sets.copy()))
-            self._number += 1
+                self._context.on_key_picture(Resumption(number, self._end_of_slices, self._parameter_sets.copy()))
             if not packet_info.is_hidden:
-                yield placeholder(self._number - 1, packet_info, key_frame=is_key)
+                yield placeholder(number, packet_info, key_frame=is_key)
             return
-        if self._sequence is None or not self._sequence.suits(sps):
+        if self._builder is None or not self._builder.sequence.suits(sps):
             yield from self._output.flush()
-            self._sequence = Sequence(sps, self._context, self._buffers)
-        poc = self._sequence.begin_picture(header, recovery_frames)
-        if self._number < self._context.wanted_from and not header.picture.is_reference:
+            self._builder = FrameBuilder(sps, self._context, self._buffers, self._output)
+        pocs = self._builder.sequence.begin_picture(header, self._recovery_frames)
+        if number < self._context.wanted_from and not header.picture.is_reference:
             self._is_passing_over = True
-            self._number += 1
-            placing = Placing(poc, False, sps.reorder_depth, packet_info.is_hidden)
-            yield from self._output.add(placeholder(self._number - 1, packet_info, key_frame=False), placing)
+            placing = Placing(min(pocs), False, sps.reorder_depth, packet_info.is_hidden)
+            yield from self._output.add(placeholder(number, packet_info, key_frame=False), placing)
             return
-        self._open = AccessUnit(header, poc, packet_info, is_key, self._buffers)
+        self._frame = FrameFacts(number, pocs, packet_info, is_key, structure, self._user_data.in_force)
+        self._open = AccessUnit(header, self._frame, self._buffers)
+
+    def _start_second_field(self, header: SliceHeader, first: SliceHeader) -> None:
+        if self._is_passing_over:
+            return
+        frame = self._frame
+        assert self._builder is not None and frame is not None
+        frame.pocs = self._builder.sequence.begin_second_field(header, (0, 0) if first.has_mmco5 else frame.pocs)
+        if self._is_new_packet and frame.packet_info.duration and self._packet_info.duration:
+            duration = frame.packet_info.duration + self._packet_info.duration
+            frame.packet_info = frame.packet_info._replace(duration=duration)
+        self._open = AccessUnit(header, frame, self._buffers)
 
     def _finish_picture(self) -> Iterator[Frame]:
-        current = self._open
-        self._open = None
-        if current is None or self._sequence is None:
-            return
-        header = current.header
-        missing_reference = self._sequence.missing_reference
-        damaged = current.primary.coded.damage_mask()
-        concealer = missing_reference() if current.primary.coded.missing else None
-        if current.redundant is not None and damaged is not None:
-            _, redundant = self._reconstruct(current.redundant, current.poc, missing_reference(), NO_FRAME)
-            concealer = Reference(redundant)
-            damaged = current.damage_beside_redundant()
-        if damaged is not None:
-            self._context.report_damage("a picture lacks some of its macroblocks")
-        picture, stored = self._reconstruct(current.primary, current.poc, concealer, self._number)
-        stored.wrong_motion = with_wrong_motion(current.primary, damaged)
-        stored.damage = picture.find_damage(stored.wrong_motion)
-        self._number += 1
-        self._sequence.end_picture(header, current.poc, stored, is_intact=damaged is None)
-        placing = Placing(
-            poc=0 if header.has_mmco5 else current.poc,
-            restarts_poc=header.picture.is_idr or header.has_mmco5,
-            reorder_depth=header.pps.sps.reorder_depth,
-            is_hidden=current.packet_info.is_hidden,
-        )
-        frame = make_frame(
-            picture, stored, current.packet_info, key_frame=current.is_key, user_data=self._user_data.in_force
-        )
-        yield from self._output.add(frame, placing)
+        current, self._open = self._open, None
+        return iter(()) if current is None or self._builder is None else self._builder.add(current)
 
-    def _reconstruct(
-        self, slices: Slices, poc: int, concealer: Reference | None, number: int
-    ) -> tuple[Picture, StoredPicture]:
-        assert self._sequence is not None
-        picture = Picture(slices, poc, concealer, self._buffers)
-        stored = StoredPicture(number, self._sequence.new_samples(), slices.coded.motion)
-        self._output.reconstruct(picture, stored.samples)
-        return picture, stored
+    def _end_frame(self) -> Iterator[Frame]:
+        return iter(()) if self._builder is None else self._builder.end_frame()

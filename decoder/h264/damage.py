@@ -16,8 +16,8 @@ from ...bitstream.h264.macroblock import (
 from ...kernels import Array, Record, inline, kernel
 from ...kernels.primitives import borrow
 from .access_unit import Slices
+from .motion_field import MotionField
 from .strengths import HORIZONTAL, VERTICAL
-from .vector_prediction import MotionField
 
 
 def with_wrong_motion(slices: Slices, damaged: Array | None) -> Array | None:
@@ -27,7 +27,10 @@ def with_wrong_motion(slices: Slices, damaged: Array | None) -> Array | None:
         colocated = lists[1][0].stored.wrong_motion if len(lists) == 2 else None
         if number in slices.misled or colocated is not None:
             in_slice = records["slice"] == number
-            causes = in_slice if number in slices.misled else in_slice & (records["direct"] != 0) & colocated
+            if not slices.coded.sps.frame_mbs_only_flag or number in slices.misled:  # the two grids may differ
+                causes = in_slice
+            else:
+                causes = in_slice & (records["direct"] != 0) & colocated
             # Vectors are predicted from earlier ones, so the rest of the slice is wrong too.
             wrong = in_slice & np.logical_or.accumulate(causes.ravel()).reshape(causes.shape)
             damaged = wrong if damaged is None else damaged | wrong
@@ -42,7 +45,7 @@ def spread_damage(field: MotionField, edges: Array, damage: Array) -> None:
 
 
 @inline
-def _any(damage: Array, top: int, bottom: int, left: int, right: int) -> bool:
+def has_damage(damage: Array, top: int, bottom: int, left: int, right: int) -> bool:
     """Whether a rectangle of cells, with both ends included and held within the picture, has damage."""
     rows, columns = damage.shape
     for y in range(min(max(top, 0), rows - 1), min(max(bottom, 0), rows - 1) + 1):
@@ -56,13 +59,14 @@ def _any(damage: Array, top: int, bottom: int, left: int, right: int) -> bool:
 def _borders_on_damage(sides: int, damage: Array, y: int, x: int) -> bool:
     first = x - ((sides & ABOVE_LEFT) != 0)
     last = x + (5 if sides & ABOVE_RIGHT else 3)
-    if (sides & LEFT) != 0 and _any(damage, y, y + 3, x - 1, x - 1):
+    if (sides & LEFT) != 0 and has_damage(damage, y, y + 3, x - 1, x - 1):
         return True
-    return (sides & ABOVE) != 0 and _any(damage, y - 1, y - 1, first, last)
+    return (sides & ABOVE) != 0 and has_damage(damage, y - 1, y - 1, first, last)
 
 
 @inline
-def _points_at_damage(slice_: Record, motion: Record, damage: Array, y: int, x: int) -> bool:
+def points_at_damage(slice_: Record, motion: Record, damage: Array, y: int, x: int) -> bool:
+    """Whether the cell at (`x`, `y`) does. `damage` only gives the shape of the references' maps."""
     for list_index in range(2):
         index = motion.indices[list_index, quadrant_of(x & 3, y & 3)]
         if index >= 0 and slice_.damage[list_index, index]:
@@ -71,11 +75,11 @@ def _points_at_damage(slice_: Record, motion: Record, damage: Array, y: int, x: 
             top = 4 * y + (down >> 2)
             # Where luma or chroma is interpolated, the filter reaches 2 samples back and 3 ahead.
             wide = (across & 7) != 0
-            tall = (down & 7) != 0
+            tall = (down & 7) != 0 or slice_.chroma_offsets[list_index, index] != 0
             first_row, last_row = (top - 2 * tall) >> 2, (top + 3 + 3 * tall) >> 2
             first_column, last_column = (left - 2 * wide) >> 2, (left + 3 + 3 * wide) >> 2
             source = borrow(slice_.damage[list_index, index], damage)
-            if _any(source, first_row, last_row, first_column, last_column):
+            if has_damage(source, first_row, last_row, first_column, last_column):
                 return True
     return False
 
@@ -89,7 +93,7 @@ def _add_predicted(field: MotionField, damage: Array) -> None:
             is_tainted = is_intra(mb.type) and _borders_on_damage(mb.neighbours, damage, top, left)
             for block in range(16 if mb.slice != NO_SLICE else 0):
                 y, x = top + (block >> 2), left + (block & 3)
-                damage[y, x] |= is_tainted or _points_at_damage(
+                damage[y, x] |= is_tainted or points_at_damage(
                     field.slices[mb.slice], field.motion[index], damage, y, x
                 )
 

@@ -4,11 +4,10 @@ import numpy as np
 
 from ...bitstream.h264.macroblock import BLOCK_BITS, QUADRANT_BITS, UNUSED, WHOLE_MACROBLOCK
 from ...kernels import Record, helper, inline
-from ...kernels.primitives import borrow
-from ...kernels.simd import Vector, bitmask, i16, i32, load, reinterpret, repeat, select, shuffler, splat, store
-from .vector_prediction import MotionField, median, neighbours, of_blocks
+from ...kernels.simd import Vector, bitmask, i16, i32, load, reinterpret, repeat, select, splat, store
+from .motion_field import MotionField, of_blocks
+from .vector_prediction import median, neighbours
 
-_corners = shuffler((3 if block & 2 else 0) + (12 if block & 8 else 0) for block in range(16))
 _BLOCKS_OF_QUADRANTS = np.array(
     [sum(QUADRANT_BITS << first for n, first in enumerate((0, 2, 8, 10)) if (mask >> n) & 1) for mask in range(16)]
 )
@@ -17,7 +16,7 @@ _BLOCKS_OF_QUADRANTS = np.array(
 @helper
 def predict_direct(field: MotionField, index: int, mb: Record, motion: Record) -> None:
     """Fills the macroblock's direct quadrants. If all move alike, they become one partition."""
-    slice_ = field.slices[mb.slice]
+    slice_ = field.slice_of(mb)
     if slice_.is_spatial:
         _predict_spatially(field, index, slice_, mb, motion)
     else:
@@ -46,21 +45,6 @@ def _assign(mb: Record, motion: Record, list_index: int, indices: Vector, vector
 
 
 @inline
-def _colocated(field: MotionField, index: int, slice_: Record) -> tuple[Vector, Vector, Vector]:
-    """Returns the colocated quadrants' reference indices and frames, and blocks' vectors (clause 8.4.1.2.1)."""
-    if slice_.colocated == 0:  # the picture is lost, and counts as intra
-        return splat(np.int32(UNUSED), 4), splat(np.int32(UNUSED), 4), splat(np.int32(0), 16)
-    motion = borrow(slice_.colocated, field.motion)[index]
-    indices = i32(load(motion.indices, 0, 4))
-    vectors = select(of_blocks(indices, indices) >= 0, load(motion.vectors, 0, 16), load(motion.vectors, 16, 16))
-    frames = select(indices >= 0, load(motion.references, 0, 4), load(motion.references, 4, 4))
-    indices = select(indices >= 0, indices, i32(load(motion.indices, 4, 4)))
-    if slice_.direct_8x8_inference:
-        vectors = _corners(vectors, vectors)
-    return indices, frames, vectors
-
-
-@inline
 def _nearest_motion(field: MotionField, index: int, list_index: int) -> tuple[int, int]:
     """The lowest reference index among the neighbours, and the vector predicted for it."""
     left, above, corner = neighbours(field, index, list_index, WHOLE_MACROBLOCK)
@@ -77,7 +61,7 @@ def _predict_spatially(field: MotionField, index: int, slice_: Record, mb: Recor
         reference, vector = both[list_index]
         vectors = splat(np.int32(vector), 16)
         if reference == 0 and vector != 0 and slice_.colocated_is_short_term:
-            indices, _, theirs = _colocated(field, index, slice_)
+            indices, _, theirs = field.colocated(index, slice_, False)
             moves = reinterpret(abs(reinterpret(theirs, np.int16)) & ~1, np.int32)
             vectors = select((moves | of_blocks(indices, indices)) == 0, 0, vectors)
         _assign(mb, motion, list_index, splat(np.int8(0 if has_none else reference), 4), vectors)
@@ -86,7 +70,7 @@ def _predict_spatially(field: MotionField, index: int, slice_: Record, mb: Recor
 @inline
 def _predict_temporally(field: MotionField, index: int, slice_: Record, mb: Record, motion: Record) -> None:
     """Scales the colocated macroblock's motion by the distances between the pictures (clause 8.4.1.2.3)."""
-    _, frames, theirs = _colocated(field, index, slice_)
+    _, frames, theirs = field.colocated(index, slice_, True)
     indices = splat(np.int8(0), 4)
     scales = splat(np.int32(slice_.distance_scales[0]), 4)
     for candidate in range(slice_.list0_size - 1, -1, -1):

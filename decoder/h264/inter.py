@@ -9,7 +9,7 @@ from .layout import CHROMA, LUMA, fetch_ahead
 from .recon_context import SECOND_CHROMA, SECOND_LUMA, ReconContext
 
 # A block further out than this sees only repeated edge samples, as one at this distance does.
-_LUMA_REACH, _CHROMA_REACH = 20, 10
+_REACH = 20  # luma samples
 
 
 @helper
@@ -26,8 +26,9 @@ def predict_inter(context: ReconContext, mb: Record, motion: Record, left: int, 
         column, row, _, blocks = geometry(mb.partitions[number])
         x, y = left + 4 * column, top + 4 * row
         block = 4 * row + column
+        chroma_rows = (4 * blocks) >> layout.chroma_shift
         luma = layout.luma + y * layout.stride + x
-        chroma = layout.chroma + (y >> 1) * layout.stride + (x >> 1)
+        chroma = layout.chroma + (y >> layout.chroma_shift) * layout.stride + (x >> 1)
         indices = motion.indices[0, quadrant_of(column, row)], motion.indices[1, quadrant_of(column, row)]
         first = 1 if indices[0] == UNUSED else 0
         has_both = indices[0] != UNUSED and indices[1] != UNUSED
@@ -40,11 +41,12 @@ def predict_inter(context: ReconContext, mb: Record, motion: Record, left: int, 
                 _predict_luma(context, source, x, y, vector, target, to, pitch, 4 * blocks)
             if planes & CHROMA:
                 to = chroma if list_index == first else SECOND_CHROMA
-                _predict_chroma(context, source, x >> 1, y >> 1, vector, target, to, pitch, 2 * blocks)
+                vector += slice_.chroma_offsets[list_index, indices[list_index]] << 16
+                _predict_chroma(context, source, x, y, vector, target, to, pitch, chroma_rows)
         if planes & LUMA and (has_both or slice_.is_weighted[first, indices[first], 0]):
             combine(context, slice_, indices[0], indices[1], luma, 4 * blocks, False)
         if planes & CHROMA and (has_both or slice_.is_weighted[first, indices[first], 1]):
-            combine(context, slice_, indices[0], indices[1], chroma, 2 * blocks, True)
+            combine(context, slice_, indices[0], indices[1], chroma, chroma_rows, True)
 
 
 @inline
@@ -53,10 +55,10 @@ def _predict_luma(
 ) -> None:
     layout = context.layout
     across, down = unpack(vector)
-    x = min(max(x + (across >> 2), -_LUMA_REACH), layout.width + 1)
-    y = min(max(y + (down >> 2), -_LUMA_REACH), layout.height + 1)
+    x = min(max(x + (across >> 2), -_REACH), layout.width + 1)
+    y = min(max(y + (down >> 2), -_REACH), layout.height + 1)
     at = layout.luma + y * layout.stride + x
-    interpolate_luma(source, at, layout.stride, across & 3, down & 3, target, to, pitch, height)
+    interpolate_luma(source, at, layout.stride, across & 3, down & 3, target, to, pitch, height, layout.peak)
 
 
 @inline
@@ -65,7 +67,9 @@ def _predict_chroma(
 ) -> None:
     layout = context.layout
     across, down = unpack(vector)
-    x = min(max(x + (across >> 3), -_CHROMA_REACH), layout.width >> 1)
-    y = min(max(y + (down >> 3), -_CHROMA_REACH), layout.height >> 1)
+    shift = layout.chroma_shift
+    down <<= 1 - shift  # to eighths of a row
+    x = min(max((x >> 1) + (across >> 3), -_REACH >> 1), layout.width >> 1)
+    y = min(max((y >> shift) + (down >> 3), -_REACH >> shift), layout.height >> shift)
     at = layout.chroma + y * layout.stride + x
-    interpolate_chroma(source, at, layout.stride, across & 7, down & 7, target, to, pitch, height)
+    interpolate_chroma(source, at, layout.stride, across & 7, down & 7, target, to, pitch, height, layout.peak)

@@ -17,7 +17,8 @@ from ...bitstream.h264.macroblock import (
 from ...kernels import Record, by_reference, inline, kernel
 from ...kernels.simd import splat, store
 from .direct import predict_direct
-from .vector_prediction import MotionField, median, neighbours, predict_vector
+from .motion_field import MotionField
+from .vector_prediction import median, neighbours, predict_vector
 
 
 @kernel
@@ -25,25 +26,31 @@ def derive_motion(arrays: MotionField) -> None:
     """Completes every macroblock's `MOTION` record in place."""
     field = by_reference(arrays)
     stride = arrays.grid_stride
-    for row in range(stride, len(arrays.macroblocks), stride):
-        for index in range(row + 1, row + stride):
-            mb = field.macroblocks[index]
-            motion = field.motion[index]
-            numbers = field.slices[mb.slice].numbers
-            if mb.type == MacroblockType.P_SKIP:
-                _set_uniform(motion, 0, numbers[0, 0], _skip_vector(field, index))
-            elif mb.type > MacroblockType.P_SKIP:
-                if mb.direct:
-                    predict_direct(field, index, mb, motion)
-                if mb.direct != 15:
-                    _add_predictions(field, index, mb, motion)
-                _resolve_references(motion, numbers)
-            elif is_intra(mb.type):
-                _set_uniform(motion, UNUSED, UNUSED, 0)
-            else:
-                mb.partition_count = 1
-                mb.partitions[0] = WHOLE_MACROBLOCK
-                _set_uniform(motion, 0, numbers[0, 0], 0)
+    for row in range(stride, len(arrays.macroblocks), field.rows_at_once * stride):
+        for first in range(row + 1, row + stride):
+            for below in range(field.rows_at_once):
+                _derive(field, first + below * stride)
+
+
+@inline
+def _derive(field: MotionField, index: int) -> None:
+    mb = field.macroblocks[index]
+    motion = field.motion[index]
+    numbers = field.slice_of(mb).numbers
+    if mb.type == MacroblockType.P_SKIP:
+        _set_uniform(motion, 0, numbers[0, 0], _skip_vector(field, index))
+    elif mb.type > MacroblockType.P_SKIP:
+        if mb.direct:
+            predict_direct(field, index, mb, motion)
+        if mb.direct != 15:
+            _add_predictions(field, index, mb, motion)
+        _resolve_references(motion, numbers)
+    elif is_intra(mb.type):
+        _set_uniform(motion, UNUSED, UNUSED, 0)
+    else:
+        mb.partition_count = 1
+        mb.partitions[0] = WHOLE_MACROBLOCK
+        _set_uniform(motion, 0, numbers[0, 0], 0)
 
 
 @inline

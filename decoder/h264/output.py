@@ -1,9 +1,10 @@
 """Reconstructs pictures, on other threads if there are any, and hands the frames on in display order."""
 
 import dataclasses
+import functools
 import heapq
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ...bitstream.h264.sps import MOST_FRAMES
@@ -12,7 +13,7 @@ from ...kernels.ordered_executor import OrderedExecutor
 from ..codec import DecodeContext, is_placeholder
 from ..frame import Frame
 from .layout import CHROMA, LUMA
-from .picture import Picture
+from .picture import Picture, Task
 from .side import H264SideInfo
 
 _PICTURES_AT_WORK = 4  # enough to even out cheap and dear pictures
@@ -38,16 +39,18 @@ class Output:
         self._queue = _DisplayQueue()
 
     def reconstruct(self, picture: Picture, samples: Array) -> None:
-        """Starts filling `samples`. Luma and chroma each follow the earlier pictures' in a queue of their own."""
+        """Starts filling `samples`."""
+        if self._context.pixels:
+            self.start(functools.partial(picture.reconstruction_task, samples, picture.find_edges()))
+
+    def start(self, task_for: Callable[[int], Task]) -> None:
+        """Starts the task for some planes. Luma and chroma each have a queue, in which pictures take turns."""
         if not self._context.pixels:
             return
-        edges = picture.find_edges()
         if self._executor is None:
-            picture.reconstruction_task(samples, edges, LUMA | CHROMA)()
+            task_for(LUMA | CHROMA)()
         else:
-            self._ticket = self._executor.add(
-                *(picture.reconstruction_task(samples, edges, planes) for planes in (LUMA, CHROMA))
-            )
+            self._ticket = self._executor.add(task_for(LUMA), task_for(CHROMA))
 
     def add(self, frame: Frame, placing: Placing) -> Iterator[Frame]:
         """Takes the frame that was reconstructed last."""

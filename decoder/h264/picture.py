@@ -1,56 +1,71 @@
 """Takes one parsed picture through the stages that make its samples."""
 
+import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from ...bitstream.h264.slice_header import SliceType
 from ...kernels import Array, by_reference, kernel
 from ...kernels.buffers import BufferPool
 from ...kernels.simd import load, select, store
-from .access_unit import Slices
+from .access_unit import FrameFacts, Slices
 from .damage import spread_damage
 from .deblock import deblock
-from .layout import CHROMA, LUMA, Layout, extend_edges
+from .layout import CHROMA, LUMA, Layout, extend_edges, layout_for
 from .motion import derive_motion
+from .motion_field import MotionField
 from .recon_context import SCRATCH_SIZE, ReconContext
 from .reconstruct import reconstruct
 from .references import Reference
-from .slices import slice_table
+from .slices import SLICE, slice_table
 from .strengths import EDGES, derive_strengths
-from .vector_prediction import MotionField
 
-_NO_PREDICTION = np.empty(0, np.uint8)
-_NO_RESIDUAL = np.empty(0, np.int16)
-_NO_EDGES = np.empty(0, EDGES)
+Task = Callable[[], None]
+Traces = tuple[Array, Array]
+"""The arrays that receive the prediction and the residual. They are empty while a picture is decoded."""
+
+NO_EDGES = np.empty(0, EDGES)
 
 
 class Picture:
-    """A picture whose slices have all been parsed, and whose motion is derived as it is made."""
+    """A frame without MBAFF or a field, with all its slices parsed. Its motion is derived as it is made."""
 
-    def __init__(self, slices: Slices, poc: int, concealer: Reference | None, buffers: BufferPool) -> None:
+    def __init__(self, slices: Slices, frame: FrameFacts, concealer: Reference | None, buffers: BufferPool) -> None:
         self.coded = coded = slices.coded
-        self.layout = Layout.of(16 * coded.sps.width_in_mbs, 16 * coded.sps.height_in_mbs)
-        self.slices = slice_table(coded.headers, slices.lists, poc, concealer)
+        self.layout = layout_for(coded.sps, is_field=bool(coded.field))
         self.planes = LUMA | CHROMA if coded.sps.has_chroma else LUMA
         self.buffers = buffers
-        self.poc_distances = {
-            each.stored.number: poc - each.poc for both in slices.lists for entries in both for each in entries
-        }
+        entries = [each for both in slices.lists for entries in both for each in entries]
+        poc = min(frame.pocs)
+        self.poc_distances = {each.stored.number: poc - min(each.field_pocs) for each in entries}
         # `slices` has only the addresses of the reference pictures, so this keeps them alive.
-        self._sources = {each.stored for both in slices.lists for entries in both for each in entries}
-        self._sources |= {concealer.stored} if concealer else set()
-        has_two_lists = any(header.slice_type == SliceType.B for header in coded.headers)
-        grid_stride = coded.motion.shape[1]
-        self._field = MotionField(
-            coded.macroblocks.ravel(), coded.motion.ravel(), self.slices, grid_stride, has_two_lists
-        )
+        self._sources = {each.source for each in entries} | ({concealer.source} if concealer else set())
+        self.slices = slice_table(coded.headers, slices.lists, frame.poc_of(coded.field), concealer, coded.field)
+        self._field = self._motion_field(slices, frame)
         derive_motion(self._field)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.1.0 pickled slice records with fewer fields."""
+        self.__dict__.update(state)
+        pickled, self.slices = self.slices, np.zeros(len(self.slices), SLICE)
+        for name in pickled.dtype.names:
+            self.slices[name] = pickled[name]
+
+    def _motion_field(self, slices: Slices, frame: FrameFacts) -> MotionField:
+        colocated = [both[1][0].stored for both in slices.lists if len(both) == 2]
+        kind = MotionField
+        if self.coded.field or any(each.field_coding is not None for each in colocated):
+            from .interlaced.motion import FieldMotion, InterlacedMotion
+
+            kind = FieldMotion if self.coded.field else InterlacedMotion
+        motion = self.coded.motion
+        return kind(self.coded.macroblocks.ravel(), motion.ravel(), self.slices, motion.shape[1], bool(colocated))
 
     def find_edges(self) -> Array:
         """Derives the boundary strengths, and returns the grid of `EDGES` records."""
         edges = self.buffers.empty(self._field.macroblocks.shape, EDGES)
-        derive_strengths(self._field, edges)
+        derive_strengths(MotionField(*self._field), edges, not self.layout.chroma_shift)
         return edges
 
     def find_damage(self, damaged: Array | None) -> Array | None:
@@ -59,36 +74,42 @@ class Picture:
             return None
         shape = self.layout.height // 4, self.layout.width // 4
         damage = np.zeros(shape, bool) if damaged is None else damaged.repeat(4, 0).repeat(4, 1)
-        spread_damage(self._field, self.find_edges(), damage)
+        self._spread_damage(damage)
         return damage if damage.any() else None
 
-    def reconstruction_task(self, samples: Array, edges: Array, planes: int) -> Callable[[], None]:
+    def _spread_damage(self, damage: Array) -> None:
+        spread_damage(MotionField(*self._field), self.find_edges(), damage)
+
+    def reconstruction_task(self, samples: Array, edges: Array, planes: int) -> Task:
         """A task that reconstructs and deblocks some planes into `samples`, which has the picture's `layout`."""
-        context = self._make_context(self.slices, samples, edges, _NO_PREDICTION, _NO_RESIDUAL)
-        return lambda: _reconstruct_and_deblock(
-            context, planes & self.planes
-        )  # through `self`, it keeps the references alive
+        return self._task(samples, edges, no_traces(self.layout), planes & self.planes, is_moved=False)
 
     def trace(self) -> tuple[Array, Array, Array]:
         """Reconstructs once more, and returns the unfiltered samples, prediction and residual in `layout`."""
-        shape = (self.layout.size,)
-        samples = self.buffers.empty(shape, np.uint8)
-        prediction = self.buffers.empty(shape, np.uint8)
-        residual = self.buffers.zeros(shape, np.int16)
-        context = self._make_context(self._relocated_slices(), samples, _NO_EDGES, prediction, residual)
-        _reconstruct_and_deblock(context, self.planes)
+        samples = self.buffers.empty((self.layout.size,), self.layout.sample_type)
+        prediction, residual = traces = self._new_traces(self.layout)
+        self._task(samples, NO_EDGES, traces, self.planes, is_moved=True)()
         _complete_prediction(samples, residual, prediction)
         return samples, prediction, residual
 
-    def _relocated_slices(self) -> Array:
-        """A copy of `slices` that points to where the reference samples lie, which pickling or copying changes."""
-        slices = self.slices.copy()
+    def _new_traces(self, layout: Layout) -> Traces:
+        shape = (layout.size,)
+        return self.buffers.empty(shape, layout.sample_type), self.buffers.zeros(shape, layout.working_type)
+
+    def _task(self, samples: Array, edges: Array, traces: Traces, planes: int, *, is_moved: bool) -> Task:
+        """With `is_moved`, the references' samples may lie elsewhere than they did, as after pickling or copying."""
+        slices = self._relocated(self.slices) if is_moved else self.slices
+        context = self._make_context(slices, self.layout, samples, edges, traces)
+        return lambda: _reconstruct_and_deblock(context, planes & self.planes)  # `self` keeps the references alive
+
+    def _relocated(self, slices: Array) -> Array:
+        moved = slices.copy()
         for source in self._sources:
-            slices["addresses"][self.slices["addresses"] == source.address] = source.samples.ctypes.data
-        return slices
+            moved["addresses"][slices["addresses"] == source.address] = source.samples.ctypes.data
+        return moved
 
     def _make_context(
-        self, slices: Array, samples: Array, edges: Array, prediction: Array, residual: Array
+        self, slices: Array, layout: Layout, samples: Array, edges: Array, traces: Traces
     ) -> ReconContext:
         return ReconContext(
             macroblocks=self.coded.macroblocks.ravel(),
@@ -96,13 +117,18 @@ class Picture:
             slices=slices,
             levels=self.coded.levels.ravel(),
             edges=edges,
-            layout=self.layout,
+            layout=layout,
             samples=samples,
-            scratch=np.empty(SCRATCH_SIZE, np.uint8),
-            residual=np.empty(256, np.int16),
-            traced_prediction=prediction,
-            traced_residual=residual,
+            scratch=np.empty(SCRATCH_SIZE, layout.sample_type),
+            residual=np.empty(256, layout.working_type),
+            traced_prediction=traces[0],
+            traced_residual=traces[1],
         )
+
+
+@functools.lru_cache(maxsize=16)
+def no_traces(layout: Layout) -> Traces:
+    return np.empty(0, layout.sample_type), np.empty(0, layout.working_type)
 
 
 @kernel

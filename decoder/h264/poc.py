@@ -1,17 +1,18 @@
 """Picture order counts (clause 8.2.1)."""
 
+from ...bitstream.h264.macroblock import Field
 from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader
 from ...bitstream.h264.sps import Sps
 
 
 class PocDecoder:
-    """Gives each picture, in decoding order, its PicOrderCnt."""
+    """Gives each picture, in decoding order, the order counts of its top and bottom field. A field has one, twice."""
 
     def __init__(self) -> None:
         self._previous_msb = self._previous_lsb = 0
         self._previous_frame_num = self._frame_num_offset = 0
 
-    def decode(self, header: SliceHeader) -> int:
+    def decode(self, header: SliceHeader) -> tuple[int, int]:
         sps = header.pps.sps
         picture = header.picture
         if picture.is_idr:
@@ -22,12 +23,13 @@ class PocDecoder:
         by_type = self._from_lsb, self._from_cycle, self._from_frame_num
         top = by_type[sps.order.pic_order_cnt_type](sps, picture)
         bottom = top + sps.order.offset_for_top_to_bottom_field + picture.delta_pic_order_cnt[1]
-        poc = min(top, bottom)
+        if picture.field:
+            top = bottom = top if picture.field == Field.TOP else bottom
         if header.has_mmco5:
             self._previous_msb = 0
-            self._previous_lsb = top - poc
+            self._previous_lsb = top - min(top, bottom)
             self._previous_frame_num = self._frame_num_offset = 0
-        return poc
+        return top, bottom
 
     def _from_lsb(self, sps: Sps, picture: PictureIdentity) -> int:
         period = 1 << sps.order.log2_max_pic_order_cnt_lsb

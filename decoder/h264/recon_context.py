@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...kernels import Array
 from .layout import Layout
 
-SECOND_LUMA, SECOND_CHROMA, SCRATCH_SIZE = 0, 256, 384
+SECOND_LUMA, SECOND_CHROMA, SCRATCH_SIZE = 0, 256, 512
 """Where a partition's second prediction goes in `ReconContext.scratch`, 16 to a row."""
 
 
@@ -20,10 +20,10 @@ class ReconContext(NamedTuple):
     samples: Array
     """The picture, in `layout`."""
     scratch: Array
-    """uint8: a second prediction, the values that an intra mode picks from, or columns being deblocked."""
+    """Samples: a second prediction, the values that an intra mode picks from, or columns being deblocked."""
     residual: Array
-    """256 int16: the current macroblock's residual, 16 to a row."""
+    """256 working values: the current macroblock's residual, 16 to a row."""
     traced_prediction: Array
-    """Empty, or uint8 in `layout`: receives the prediction wherever a residual is added."""
+    """Empty, or samples in `layout`: receives the prediction wherever a residual is added."""
     traced_residual: Array
-    """Empty, or int16 in `layout`: receives that residual."""
+    """Empty, or working values in `layout`: receives that residual."""

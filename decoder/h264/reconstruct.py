@@ -2,18 +2,16 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from ...bitstream.h264.intra_modes import block_neighbours
 from ...bitstream.h264.macroblock import CHROMA_DC, DECODING_ORDER, MacroblockType, is_intra
 from ...kernels import Record, helper, inline
 from ...kernels.primitives import prefetch
-from ...kernels.simd import Vector, i16, load, load_block, saturate, splat, store, store_block
+from ...kernels.simd import Vector, load, load_block, splat_like, store, store_block, to_samples, widen
 from .dsp import intra
 from .dsp.intra_block import predict_4x4, predict_8x8
 from .dsp.itx import chroma_residual, luma_residual, luma_residual_8x8
 from .inter import predict_inter
-from .layout import CHROMA, LUMA, fetch_ahead
+from .layout import CHROMA, LUMA, Layout, fetch_ahead
 from .recon_context import ReconContext
 
 
@@ -25,18 +23,32 @@ def reconstruct(context: ReconContext, planes: int) -> None:
     for y in range(0, layout.height, 16):
         index += 1
         for x in range(0, layout.width, 16):
-            mb = context.macroblocks[index]
             fetch_ahead(context.samples, layout, x, y, x >> 4, planes)
             upcoming = context.macroblocks[min(index + 2, len(context.macroblocks) - 1)]
             _fetch_levels_ahead(context, upcoming, x + 32, y, planes)
-            if not is_intra(mb.type):
-                predict_inter(context, mb, context.motion[index], x, y, planes)
-            if planes & LUMA and (mb.coded or is_intra(mb.type)):
-                _finish_luma(context, mb, layout.luma + y * layout.stride + x, y * layout.width + x)
-            if planes & CHROMA and (mb.cbp >= CHROMA_DC or is_intra(mb.type)):
-                corner = (layout.height + y // 2) * layout.width + x // 2
-                _finish_chroma(context, mb, layout.chroma + y // 2 * layout.stride + x // 2, corner)
+            reconstruct_macroblock(context, index, x, y, level_corners(layout, x, y), planes)
             index += 1
+
+
+@inline
+def level_corners(layout: Layout, x: int, y: int) -> tuple[int, int]:
+    """Where the luma and the Cb levels start, for the macroblock that stands at (`x`, `y`) in the grid."""
+    return y * layout.width + x, (layout.height + (y >> layout.chroma_shift)) * layout.width + (x >> 1)
+
+
+@inline
+def reconstruct_macroblock(
+    context: ReconContext, index: int, x: int, y: int, corners: tuple[int, int], planes: int
+) -> None:
+    """Makes the samples from (`x`, `y`) on, from the levels at `corners`."""
+    layout = context.layout
+    mb = context.macroblocks[index]
+    if not is_intra(mb.type):
+        predict_inter(context, mb, context.motion[index], x, y, planes)
+    if planes & LUMA and (mb.coded or is_intra(mb.type)):
+        _finish_luma(context, mb, layout.luma + y * layout.stride + x, corners[0])
+    if planes & CHROMA and (mb.cbp >= CHROMA_DC or is_intra(mb.type)):
+        _finish_chroma(context, mb, layout.chroma + (y >> layout.chroma_shift) * layout.stride + (x >> 1), corners[1])
 
 
 @inline
@@ -46,8 +58,9 @@ def _fetch_levels_ahead(context: ReconContext, mb: Record, x: int, y: int, plane
         for row in range(y, y + 16):
             prefetch(context.levels, row * width + x)
     if planes & CHROMA and mb.cbp >= CHROMA_DC:
+        corner = level_corners(context.layout, x, y)[1]
         for half_row in range(16):
-            prefetch(context.levels, (context.layout.height + (y >> 1)) * width + half_row * (width >> 1) + (x >> 1))
+            prefetch(context.levels, corner + half_row * (width >> 1))
 
 
 @helper
@@ -58,7 +71,7 @@ def _finish_luma(context: ReconContext, mb: Record, at: int, corner: int) -> Non
     if mb.type == MacroblockType.I_PCM:
         coded = 0xFFFF
         for y in range(16):
-            store(samples, at + y * stride, splat(np.uint8(0), 16))
+            store(samples, at + y * stride, splat_like(samples, 0, 16))
             store(context.residual, 16 * y, load(context.levels, corner + y * context.layout.width, 16))
     else:
         coded = luma_residual_8x8(context, mb, corner) if mb.transform_8x8 else luma_residual(context, mb, corner)
@@ -69,7 +82,7 @@ def _finish_luma(context: ReconContext, mb: Record, at: int, corner: int) -> Non
         _build_4x4_blocks(context, mb, at)
         return
     if mb.type == MacroblockType.I_16X16:
-        intra.predict_luma(samples, at, stride, mb.luma_mode, mb.neighbours)
+        intra.predict_luma(samples, at, stride, mb.luma_mode, mb.neighbours, context.layout.peak)
     for strip in range(4):
         if (coded >> (4 * strip)) & 15:
             here = at + 4 * strip * stride
@@ -85,7 +98,8 @@ def _build_4x4_blocks(context: ReconContext, mb: Record, at: int) -> None:
         block = DECODING_ORDER[place]
         x, y = 4 * (block & 3), block & 12
         here = at + y * stride + x
-        value = predict_4x4(samples, here, stride, mb.modes[block], block_neighbours(mb, block), context.scratch)
+        sides = block_neighbours(mb, block)
+        value = predict_4x4(samples, here, stride, mb.modes[block], sides, context.scratch, context.layout.peak)
         if (mb.coded >> y) & 15:
             _add_4_rows(context, here, stride, value, load_block(context.residual, 16 * y + x, 16, 4, 4))
         else:
@@ -100,7 +114,8 @@ def _build_8x8_blocks(context: ReconContext, mb: Record, at: int) -> None:
         block = DECODING_ORDER[place]
         x, y = 4 * (block & 3), block & 12
         here = at + y * stride + x
-        value = predict_8x8(samples, here, stride, mb.modes[block], block_neighbours(mb, block), context.scratch)
+        sides = block_neighbours(mb, block)
+        value = predict_8x8(samples, here, stride, mb.modes[block], sides, context.scratch, context.layout.peak)
         if (mb.coded >> y) & 15:
             _add_8_rows(context, here, stride, value, load_block(context.residual, 16 * y + x, 16, 8, 8))
         else:
@@ -111,18 +126,20 @@ def _build_8x8_blocks(context: ReconContext, mb: Record, at: int) -> None:
 def _finish_chroma(context: ReconContext, mb: Record, at: int, corner: int) -> None:
     samples = context.samples
     half_stride = context.layout.stride >> 1  # rows of Cb and Cr alternate at half a stride
+    height = 16 >> context.layout.chroma_shift
     if mb.type == MacroblockType.I_PCM:
-        for row in range(16):
-            store(samples, at + row * half_stride, splat(np.uint8(0), 8))
+        for row in range(2 * height):
+            store(samples, at + row * half_stride, splat_like(samples, 0, 8))
             store(context.residual, 8 * row, load(context.levels, corner + row * (context.layout.width >> 1), 8))
     else:
         if is_intra(mb.type):
-            for plane in range(2):
-                intra.predict_chroma(samples, at + plane * half_stride, 2 * half_stride, mb.chroma_mode, mb.neighbours)
+            mode, peak = mb.chroma_mode, context.layout.peak
+            for here in at, at + half_stride:
+                intra.predict_chroma(samples, here, 2 * half_stride, height, mode, mb.neighbours, peak)
         if mb.cbp < CHROMA_DC:
             return
         chroma_residual(context, mb, corner)
-    for strip in range(2):
+    for strip in range(height >> 2):
         here = at + 8 * strip * half_stride
         prediction = load_block(samples, here, half_stride, 8, 8)
         _add_8_rows(context, here, half_stride, prediction, load(context.residual, 64 * strip, 64))
@@ -134,7 +151,7 @@ def _adder(rows: int) -> Callable[[ReconContext, int, int, Vector, Vector], None
         if len(context.traced_residual):
             store_block(context.traced_prediction, at, stride, rows, prediction)
             store_block(context.traced_residual, at, stride, rows, residual)
-        store_block(context.samples, at, stride, rows, saturate(i16(prediction) + residual))
+        store_block(context.samples, at, stride, rows, to_samples(widen(prediction) + residual, context.layout.peak))
 
     return add
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ...bitstream.errors import DamagedError
+from ...bitstream.h264.macroblock import BOTH_FIELDS, Field
 from ...bitstream.h264.slice_header import Marking, Mmco, SliceHeader
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
@@ -12,7 +13,7 @@ from ...kernels import Array
 
 @dataclass(eq=False)
 class StoredPicture:
-    """What later pictures need of a decoded one. It refers to no other picture, so memory never chains."""
+    """What later pictures need of a decoded one. It refers to no picture but its own fields, so memory never chains."""
 
     number: int
     samples: Array
@@ -21,6 +22,17 @@ class StoredPicture:
     """(H/4, W/4) bool, or None if all is intact."""
     wrong_motion: Array | None = None
     """(H/16, W/16) bool, or None: the macroblocks whose vectors may be wrong too."""
+    field: Field = Field.FRAME
+    fields: "tuple[StoredPicture, StoredPicture] | None" = None
+    """A frame's fields, each with margins of its own, once a picture needs them."""
+    field_coding: Array | None = None
+    """The int8 `Field` of each macroblock in the grid, unless all are frame macroblocks."""
+    is_field_pair: bool = False
+
+    @property
+    def identity(self) -> int:
+        """What stands for it in `MOTION` records."""
+        return 2 * self.number + self.field - Field.TOP if self.field else self.number
 
     @cached_property
     def address(self) -> int:
@@ -34,20 +46,54 @@ class StoredPicture:
 
 @dataclass(frozen=True)
 class Reference:
+    """A frame that is kept, or an entry of a list: a frame, or one `field` of it."""
+
     stored: StoredPicture
     frame_num: int = 0
     poc: int = 0
     long_term_idx: int | None = None
     exists: bool = True
     """False where `stored` only stands in for a picture that never arrived."""
+    field_pocs: tuple[int, int] = (0, 0)
+    marked: int = BOTH_FIELDS
+    """The fields that are used for reference in this way."""
+    field: Field = Field.FRAME
+
+    @property
+    def source(self) -> StoredPicture:
+        """The picture to predict from."""
+        if not self.field:
+            return self.stored
+        assert self.stored.fields is not None
+        return self.stored.fields[self.field - Field.TOP]
+
+    def in_field(self, field: int) -> "Reference":
+        """The entry for one of its fields, which is the same object each time."""
+        return self._fields[field - Field.TOP] if field else self
+
+    @cached_property
+    def _fields(self) -> "list[Reference]":
+        pairs = zip((Field.TOP, Field.BOTTOM), self.field_pocs, strict=True)
+        return [replace(self, field=field, poc=poc) for field, poc in pairs]
 
     def pic_num(self, current_frame_num: int, sps: Sps) -> int:
         """FrameNumWrap: `frame_num`, made to lie before the current one."""
         return self.frame_num - sps.max_frame_num if self.frame_num > current_frame_num else self.frame_num
 
 
+def named_by(number: int, current: Field) -> tuple[int, int]:
+    """The frame's number and the fields that a PicNum or LongTermPicNum names. An odd one has the current parity."""
+    if not current:
+        return number, BOTH_FIELDS
+    return number >> 1, current if number & 1 else BOTH_FIELDS ^ current
+
+
+def current_pic_num(header: SliceHeader) -> int:
+    return 2 * header.picture.frame_num + 1 if header.picture.field else header.picture.frame_num
+
+
 class Dpb:
-    """The frames marked as used for reference."""
+    """The frames marked as used for reference. One whose fields are marked differently is in both collections."""
 
     def __init__(self) -> None:
         self.short_term: list[Reference] = []
@@ -83,10 +129,10 @@ class Dpb:
         for marking in header.markings or ():
             current = self._apply(marking, header, current)
         if current.long_term_idx is None:
-            self.short_term = [each for each in self.short_term if each.frame_num != current.frame_num]
-            self.short_term.append(current)
+            first_field = self._unmark_short_term(current.frame_num, BOTH_FIELDS)
+            self.short_term.append(_joined(current, first_field))
         else:
-            self.long_term[current.long_term_idx] = current
+            self._mark_long_term(current)
         self._previous_frame_num = current.frame_num
         if self._slide(header.pps.sps) and header.markings is not None:
             raise DamagedError("more reference frames are kept than max_num_ref_frames allows")
@@ -94,6 +140,8 @@ class Dpb:
     def _slide(self, sps: Sps) -> bool:
         """The sliding window: drops the oldest frames that there is no room for."""
         excess = len(self.short_term) + len(self.long_term) - max(1, sps.max_num_ref_frames)
+        if excess > 0 and self.long_term:
+            excess -= sum(short.stored is long.stored for short in self.short_term for long in self.long_term.values())
         for _ in range(excess):
             if len(self.short_term) > 1 or not self.long_term:
                 del self.short_term[0]
@@ -104,18 +152,45 @@ class Dpb:
     def _apply(self, marking: Marking, header: SliceHeader, current: Reference) -> Reference:
         match marking.operation:
             case Mmco.SHORT_TERM_UNUSED | Mmco.MAKE_LONG_TERM:
-                wanted = (header.picture.frame_num - marking.difference_of_pic_nums) % header.pps.sps.max_frame_num
-                for reference in [each for each in self.short_term if each.frame_num == wanted]:
-                    self.short_term.remove(reference)
-                    if marking.operation == Mmco.MAKE_LONG_TERM:
-                        self.long_term[marking.long_term] = replace(reference, long_term_idx=marking.long_term)
+                pic_num = current_pic_num(header) - marking.difference_of_pic_nums
+                frame_num, fields = named_by(pic_num, header.picture.field)
+                reference = self._unmark_short_term(frame_num % header.pps.sps.max_frame_num, fields)
+                if reference is not None and marking.operation == Mmco.MAKE_LONG_TERM:
+                    self._mark_long_term(replace(reference, long_term_idx=marking.long_term))
             case Mmco.LONG_TERM_UNUSED:
-                self.long_term.pop(marking.long_term, None)
+                index, fields = named_by(marking.long_term, header.picture.field)
+                if (reference := self.long_term.pop(index, None)) and reference.marked & ~fields:
+                    self.long_term[index] = replace(reference, marked=reference.marked & ~fields)
             case Mmco.LIMIT_LONG_TERM:
                 self.long_term = {idx: each for idx, each in self.long_term.items() if idx < marking.long_term}
             case Mmco.ALL_UNUSED:
                 self.clear()
-                return replace(current, frame_num=0, poc=0)
+                top, bottom = (each - current.poc for each in current.field_pocs)
+                return replace(current, frame_num=0, poc=0, field_pocs=(top, bottom))
             case Mmco.CURRENT_IS_LONG_TERM:
                 return replace(current, long_term_idx=marking.long_term)
         return current
+
+    def _unmark_short_term(self, frame_num: int, fields: int) -> Reference | None:
+        """Returns what was marked of those fields, if anything."""
+        for place, each in enumerate(self.short_term):
+            if each.frame_num == frame_num and each.marked & fields:
+                if not each.marked & ~fields:
+                    return self.short_term.pop(place)
+                self.short_term[place] = replace(each, marked=each.marked & ~fields)
+                return replace(each, marked=fields)
+        return None
+
+    def _mark_long_term(self, reference: Reference) -> None:
+        assert reference.long_term_idx is not None
+        self.long_term[reference.long_term_idx] = _joined(reference, self.long_term.get(reference.long_term_idx))
+
+
+def _joined(new: Reference, earlier: Reference | None) -> Reference:
+    """What takes the place of an earlier entry: with that one's field too, if both are of one frame."""
+    if earlier is None or earlier.stored is not new.stored:
+        return new
+    top, bottom = (
+        (new if new.marked & field else earlier).field_pocs[field - 1] for field in (Field.TOP, Field.BOTTOM)
+    )
+    return replace(new, marked=new.marked | earlier.marked, poc=min(top, bottom), field_pocs=(top, bottom))

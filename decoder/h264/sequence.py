@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from ...bitstream.errors import DamagedError
+from ...bitstream.h264.macroblock import BOTH_FIELDS, Field
 from ...bitstream.h264.slice_header import SliceHeader, SliceType
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
 from ..codec import DecodeContext
-from .layout import Layout
+from .access_unit import AccessUnit
+from .layout import Layout, layout_for
 from .poc import PocDecoder
 from .references import Dpb, Reference, StoredPicture
 
@@ -19,14 +21,14 @@ NO_FRAME = -2
 
 
 class Sequence:
-    """Holds the references and order counts for as long as the picture size stays the same."""
+    """Holds the references and order counts for as long as the picture size and format stay the same."""
 
     def __init__(self, sps: Sps, context: DecodeContext, buffers: BufferPool) -> None:
         self.references = Dpb()
         self._geometry = _geometry(sps)
         self._context = context
         self._buffers = buffers
-        self._layout = Layout.of(16 * sps.width_in_mbs, 16 * sps.height_in_mbs)
+        self._layout = layout_for(sps)
         self._poc_decoder = PocDecoder()
         self._all_damaged = np.ones((self._layout.height // 4, self._layout.width // 4), bool)
         self._latest: StoredPicture | None = None
@@ -37,8 +39,8 @@ class Sequence:
     def suits(self, sps: Sps) -> bool:
         return _geometry(sps) == self._geometry
 
-    def begin_picture(self, header: SliceHeader, recovery_frames: int | None) -> int:
-        """Prepares the references for a new picture, and returns its order count."""
+    def begin_picture(self, header: SliceHeader, recovery_frames: int | None) -> tuple[int, int]:
+        """Prepares the references for a frame or a first field, and returns the order counts of its fields."""
         sps = header.pps.sps
         if header.picture.is_idr:
             self.references.clear()
@@ -48,12 +50,17 @@ class Sequence:
             self._context.report_damage("frame_num skips, so pictures are lost")
         if recovery_frames and self._recovers_at is None:
             self._recovers_at = (header.picture.frame_num + recovery_frames) % sps.max_frame_num
-        poc = self._poc_decoder.decode(header)
+        pocs = self._poc_decoder.decode(header)
         if header.picture.is_idr or header.has_mmco5:
             self._first_poc = -math.inf
         elif self._latest is None or self._latest.number == NO_FRAME:
-            self._first_poc = poc
-        return poc
+            self._first_poc = min(pocs)
+        return pocs
+
+    def begin_second_field(self, header: SliceHeader, pocs: tuple[int, int]) -> tuple[int, int]:
+        """Returns the frame's order counts, given those of its first field."""
+        own, _ = self._poc_decoder.decode(header)
+        return (own, pocs[1]) if header.picture.field == Field.TOP else (pocs[0], own)
 
     def may_mislead(self, header: SliceHeader, poc: int) -> bool:
         """Says whether a slice's lists may be in the wrong order.
@@ -70,24 +77,31 @@ class Sequence:
         if self._missing_reference is None:
             if self._latest is None:
                 self._latest = StoredPicture(NO_FRAME, self.new_samples())
-                self._latest.samples.fill(128)
+                self._latest.samples.fill((self._layout.peak + 1) // 2)
             stored = StoredPicture(self._latest.number, self._latest.samples, damage=self._all_damaged)
             self._missing_reference = Reference(stored, exists=False)
         return self._missing_reference
 
-    def new_samples(self) -> Array:
-        return self._buffers.empty((self._layout.size if self._context.pixels else 0,), np.uint8)
+    def new_samples(self, layout: Layout | None = None) -> Array:
+        """Room for a frame, or for a picture of that layout."""
+        layout = layout or self._layout
+        return self._buffers.empty((layout.size if self._context.pixels else 0,), layout.sample_type)
 
-    def end_picture(self, header: SliceHeader, poc: int, stored: StoredPicture, *, is_intact: bool) -> None:
-        """Keeps a picture for reference. `is_intact` says whether its own slices all arrived whole."""
+    def end_frame(self, stored: StoredPicture) -> None:
         self._latest = stored
         self._missing_reference = None
+
+    def end_picture(self, unit: AccessUnit, stored: StoredPicture, *, is_intact: bool) -> None:
+        """Keeps a picture of the frame `stored` for reference. `is_intact` says whether all its slices are whole."""
+        header = unit.header
         if not is_intact:
             self._recovers_at = None
         if not header.picture.is_reference:
             return
         try:
-            self.references.add(header, Reference(stored, header.picture.frame_num, poc))
+            fields = header.picture.field or BOTH_FIELDS
+            current = Reference(stored, header.picture.frame_num, unit.poc, field_pocs=unit.frame.pocs, marked=fields)
+            self.references.add(header, current)
         except DamagedError as error:
             self._context.report_damage(str(error))
         if header.picture.frame_num == self._recovers_at:
@@ -95,8 +109,9 @@ class Sequence:
             self._recovers_at = None
             for reference in *self.references.short_term, *self.references.long_term.values():
                 if reference.exists:
-                    reference.stored.damage = None
+                    for each in reference.stored, *(reference.stored.fields or ()):
+                        each.damage = None
 
 
-def _geometry(sps: Sps) -> tuple[int, int, bool]:
-    return sps.width_in_mbs, sps.height_in_mbs, sps.has_chroma
+def _geometry(sps: Sps) -> tuple[int, ...]:
+    return sps.width_in_mbs, sps.height_in_mbs, sps.format.chroma_format_idc, sps.format.bit_depth

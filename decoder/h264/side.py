@@ -1,16 +1,25 @@
 """An H.264 picture's side information, as views and expansions of the arrays that decoding used."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from ...bitstream.errors import Error
 from ...bitstream.h264.macroblock import UNUSED, MacroblockType, inner
+from ...bitstream.h264.picture import CodedPicture
+from ...bitstream.h264.sps import Sps
 from ...kernels import Array
+from ..fields import is_top_first
 from ..motion import Distances
 from ..side import CodecId, Motion, PlaneSide, SideInfo, Transform, read_only
 from .picture import Picture
 from .steps import fill_steps
+
+if TYPE_CHECKING:
+    from .interlaced.field_pair import FieldPair
+
+_Source: TypeAlias = "Picture | FieldPair"
 
 _STATED_SIZES = np.zeros((len(MacroblockType), 2), np.int8)
 """The width and height of each type's partitions, where the type says them."""
@@ -28,10 +37,27 @@ def _enlarged(values: Array, times: int) -> Array:
     return values.repeat(times, -1).repeat(times, -2)
 
 
+def dense_motion(coded: CodedPicture) -> tuple[Array, Array]:
+    """The vectors and references of the `MOTION` records, in the shapes of `Motion`."""
+    records = inner(coded.motion)
+    vectors = np.array([_dense(records["vectors"][:, :, list_index], 4) for list_index in (0, 1)])
+    references = np.array([_dense(records["references"][:, :, list_index], 2) for list_index in (0, 1)])
+    return vectors.view(np.int16).reshape(*vectors.shape, 2), _enlarged(np.maximum(references, UNUSED), 2)
+
+
+def _in_picture_order(array: Array, coded: CodedPicture) -> Array:
+    """From the order of the grid, in which a pair's top field macroblock stands above its bottom one."""
+    if not coded.sps.frame_mbs_only_flag and (is_field := inner(coded.macroblocks)["field"] != 0).any():
+        from .interlaced.weaving import interleaved
+
+        return read_only(interleaved(array, is_field))
+    return read_only(array)
+
+
 class _Trace:
     """The prediction, residual and unfiltered samples of all planes, worked out once when one is asked for."""
 
-    def __init__(self, picture: Picture, has_pixels: bool) -> None:
+    def __init__(self, picture: _Source, has_pixels: bool) -> None:
         self._picture = picture
         self._has_pixels = has_pixels
 
@@ -42,34 +68,39 @@ class _Trace:
         return dict(zip(("unfiltered", "prediction", "residual"), self._picture.trace(), strict=True))
 
     def plane(self, name: str, plane: int) -> Array:
-        return read_only(self._picture.layout.plane(self._buffers[name], plane))
+        values = self._picture.layout.plane(self._buffers[name], plane)
+        return read_only(values.astype(np.int16, copy=False) if name == "residual" else values)
 
 
 class H264PlaneSide(PlaneSide):
-    def __init__(self, picture: Picture, trace: _Trace, plane: int) -> None:
+    def __init__(self, picture: _Source, trace: _Trace, plane: int) -> None:
         self._picture = picture
         self._trace = trace
         self._plane = plane
 
-    @property
+    @cached_property
     def levels(self) -> Array:
-        return read_only(self._picture.coded.plane_levels(self._plane))
+        return _in_picture_order(self._picture.coded.plane_levels(self._plane), self._picture.coded)
 
     @cached_property
     def steps(self) -> Array:
         steps = self._picture.buffers.empty(self.levels.shape, np.float32)
         fill_steps(self._picture.coded.macroblocks, self._picture.slices, self._plane, steps)
-        return read_only(steps)
+        return _in_picture_order(steps, self._picture.coded)
 
     @cached_property
     def transforms(self) -> Array:
         records = inner(self._picture.coded.macroblocks)
-        kinds = np.full(records.shape, Transform.INTEGER_4X4_DC_2X2 if self._plane else Transform.INTEGER_4X4, np.uint8)
+        shift = self._picture.layout.chroma_shift
+        chroma = Transform.INTEGER_4X4_DC_2X2 if shift else Transform.INTEGER_4X4_DC_2X4
+        kinds = np.full(records.shape, chroma if self._plane else Transform.INTEGER_4X4, np.uint8)
         if self._plane == 0:
             kinds[records["transform_8x8"] != 0] = Transform.INTEGER_8X8
             kinds[records["type"] == MacroblockType.I_16X16] = Transform.INTEGER_4X4_DC_4X4
         kinds[records["type"] == MacroblockType.I_PCM] = Transform.IDENTITY
-        return read_only(_enlarged(kinds, 2 if self._plane else 4))
+        return _in_picture_order(
+            kinds.repeat(4 >> shift, 0).repeat(2, 1) if self._plane else _enlarged(kinds, 4), self._picture.coded
+        )
 
     @property
     def prediction(self) -> Array:
@@ -87,13 +118,17 @@ class H264PlaneSide(PlaneSide):
 class H264SideInfo(SideInfo):
     distances = Distances({})  # for a frame that was pickled without
 
-    def __init__(self, picture: Picture, *, has_pixels: bool) -> None:
-        sps = picture.coded.sps
+    def __init__(self, picture: _Source, sps: Sps, number: int, field_order: int, *, has_pixels: bool) -> None:
         trace = _Trace(picture, has_pixels)
         planes = tuple(H264PlaneSide(picture, trace, plane) for plane in range(3 if sps.has_chroma else 1))
         super().__init__(planes, (sps.window.height, sps.window.width), (sps.window.top, sps.window.left))
-        self._syntax = picture.coded
-        self.distances = Distances(picture.poc_distances)
+        self._picture = picture
+        self._field_order = field_order
+        self.distances = Distances(picture.poc_distances, number)
+
+    @cached_property
+    def _syntax(self) -> CodedPicture:  # type: ignore[override]
+        return self._picture.coded
 
     @property
     def codec(self) -> CodecId:
@@ -111,10 +146,14 @@ class H264SideInfo(SideInfo):
         return self._field("type")
 
     @cached_property
+    def field_macroblocks(self) -> Array:
+        return read_only(self._field("field") != 0)
+
+    @cached_property
     def intra_modes(self) -> Array:
         kinds = self.macroblock_types[..., None]
         modes = np.where(kinds == MacroblockType.I_16X16, self._field("luma_mode")[..., None], self._field("modes"))
-        return read_only(_dense(np.where(_is_intra_predicted(kinds), modes, -1), 4))
+        return _in_picture_order(_dense(np.where(_is_intra_predicted(kinds), modes, -1), 4), self._syntax)
 
     @cached_property
     def chroma_intra_modes(self) -> Array:
@@ -131,12 +170,16 @@ class H264SideInfo(SideInfo):
 
     @cached_property
     def motion(self) -> Motion:
-        records = inner(self._syntax.motion)
-        vectors = np.array([_dense(records["vectors"][:, :, list_index], 4) for list_index in (0, 1)])
-        references = np.array([_dense(records["references"][:, :, list_index], 2) for list_index in (0, 1)])
-        pairs = vectors.view(np.int16).reshape(*vectors.shape, 2)
-        motion = Motion(read_only(pairs), read_only(_enlarged(np.maximum(references, UNUSED), 2)))
-        return motion.described(self.distances, _STATED_SIZES[self.macroblock_types])
+        pairs, references = dense_motion(self._syntax)
+        sizes = _STATED_SIZES[self.macroblock_types]
+        if self._syntax.sps.frame_mbs_only_flag or not self.field_macroblocks.any():
+            return Motion(read_only(pairs), read_only(references)).described(self.distances, sizes)
+        from .interlaced.side import motion_in_frame
+
+        pairs, references, delays = motion_in_frame(pairs, references, self._field("field"))
+        delays *= 1 if is_top_first(self._field_order) or not self._field_order else -1
+        sizes[self.field_macroblocks] = 0
+        return Motion(read_only(pairs), read_only(references)).described(self.distances, sizes, delays)
 
 
 def _is_intra_predicted(kinds: Array) -> Array:

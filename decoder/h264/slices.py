@@ -1,10 +1,14 @@
 """What the compiled stages need to know of each slice."""
 
+import functools
 from collections.abc import Sequence
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
+from ...bitstream.h264.macroblock import Field
+from ...bitstream.h264.pps import Pps
 from ...bitstream.h264.slice_header import MOST_REFERENCES, Deblocking, SliceHeader, SliceType, WeightTable
 from ...kernels import Array
 from .references import Reference
@@ -28,7 +32,8 @@ SLICE = np.dtype(
         ("addresses", "i8", (2, MOST_REFERENCES)),  # of each reference's samples
         ("damage", "i8", (2, MOST_REFERENCES)),  # the address of each reference's damage map, or 0
         ("colocated", "i8"),  # the address of the motion of list 1's first entry, or 0
-        ("numbers", "i4", (2, MOST_REFERENCES)),  # of each reference's frame
+        ("colocated_fields", "i8"),  # the address of its `field_coding`, or 0
+        ("numbers", "i4", (2, MOST_REFERENCES)),  # each reference's `identity`
         ("scales_4x4", "i2", (6, 6, 16)),
         ("scales_8x8", "i2", (2, 6, 64)),
         ("weights", "i2", (2, MOST_REFERENCES, 3)),  # explicit, for each plane
@@ -36,11 +41,14 @@ SLICE = np.dtype(
         ("implicit_weights", "i2", (MOST_REFERENCES, MOST_REFERENCES)),  # w1 for each pair
         ("distance_scales", "i2", (MOST_REFERENCES,)),  # for temporal direct prediction
         ("is_weighted", "i1", (2, MOST_REFERENCES, 2)),  # whether explicit weights change luma, and chroma
+        ("chroma_offsets", "i1", (2, MOST_REFERENCES)),  # added to a vector that points to a field of the other parity
         ("log2_denominators", "i1", (2,)),
         ("weighting", "i1"),
         ("list0_size", "i1"),
         ("is_spatial", "i1"),
         ("colocated_is_short_term", "i1"),
+        ("colocated_parity", "i1"),  # which of two colocated field macroblocks counts
+        ("qp_offset", "i1"),
         ("direct_8x8_inference", "i1"),
         ("deblocking", "i1"),
         ("alpha_offset", "i1"),
@@ -50,73 +58,143 @@ SLICE = np.dtype(
 )
 
 
+class _Distance(NamedTuple):
+    """How a reference lies to the current picture."""
+
+    poc: int
+    is_long_term: bool
+
+
+class _Settings(NamedTuple):
+    """All that a record holds but the references' addresses and numbers. It recurs from picture to picture."""
+
+    pps: Pps
+    deblocking: tuple[Deblocking, int, int]
+    weights: WeightTable | None
+    is_spatial: bool
+    distances: tuple[tuple[tuple[int, bool], ...], ...]
+    """In a B slice, the `_Distance` of each entry of each list."""
+
+
 def slice_table(
-    headers: Sequence[SliceHeader], lists: Sequence[ReferenceLists], poc: int, concealer: Reference | None
+    headers: Sequence[SliceHeader],
+    lists: Sequence[ReferenceLists],
+    poc: int,
+    concealer: Reference | None,
+    field: Field = Field.FRAME,
 ) -> Array:
-    """A `SLICE` record for each slice number. Record 0 conceals missing macroblocks from `concealer`."""
-    table = np.zeros(1 + len(headers), SLICE)
-    _set_references(table[0], [[concealer]] if concealer else [])
-    table[0]["deblocking"] = Deblocking.OFF
-    for record, header, references in zip(table[1:], headers, lists, strict=True):
-        record["deblocking"], record["alpha_offset"], record["beta_offset"] = header.deblocking
-        record["scales_4x4"], record["scales_8x8"] = level_scales(header.pps.scaling_lists)
-        _set_references(record, references)
-        if header.weights is not None:
-            _set_explicit_weights(record, header.weights)
-        if header.slice_type == SliceType.B:
-            _set_direct_prediction(record, header, references, poc)
-            if header.pps.weighted_bipred_idc == _IMPLICIT_BIPRED_IDC:
-                _set_implicit_weights(record, references, poc)
+    """A `SLICE` record for each slice number. Record 0 conceals missing macroblocks from `concealer`.
+
+    With `field`, it is for a field picture or for field macroblocks, and the lists' entries are fields.
+    """
+    records = [_template(_settings(header, both, poc)) for header, both in zip(headers, lists, strict=True)]
+    table = np.frombuffer(bytearray().join([_CONCEALING, *records]), SLICE)
+    if concealer is not None:
+        _set_references(table, 0, [[concealer]])
+    for number, both in enumerate(lists, 1):
+        _set_references(table, number, both)
+        if len(both) == 2:
+            _set_colocated(table[number], both[1][0], poc, field)
+        if field and headers[0].pps.sps.format.chroma_shift:  # table 8-10
+            for list_index, entries in enumerate(both):
+                offsets = [2 * (field - each.field) for each in entries]
+                table["chroma_offsets"][number, list_index, : len(entries)] = offsets
     return table
 
 
-def _set_references(record: np.void, lists: ReferenceLists) -> None:
+def _set_references(table: Array, number: int, lists: ReferenceLists) -> None:
     for list_index, references in enumerate(lists):
-        record["addresses"][list_index, : len(references)] = [each.stored.address for each in references]
-        record["numbers"][list_index, : len(references)] = [each.stored.number for each in references]
-        for index, each in enumerate(references):
-            if each.stored.damage is not None:
-                record["damage"][list_index, index] = each.stored.damage.ctypes.data
+        sources = [each.source for each in references]
+        table["addresses"][number, list_index, : len(sources)] = [each.address for each in sources]
+        table["numbers"][number, list_index, : len(sources)] = [each.identity for each in sources]
+        for index, each in enumerate(sources):
+            if each.damage is not None:
+                table["damage"][number, list_index, index] = each.damage.ctypes.data
 
 
-def _set_explicit_weights(record: np.void, table: WeightTable) -> None:
+def _set_colocated(record: np.void, colocated: Reference, poc: int, field: Field) -> None:
+    """Table 8-6."""
+    stored = colocated.stored
+    record["colocated"] = stored.motion_address if colocated.exists else 0
+    if stored.field_coding is not None:
+        record["colocated_fields"] = stored.field_coding.ctypes.data
+        if field:
+            record["colocated_parity"] = (colocated.field if stored.is_field_pair else field) - Field.TOP
+        else:
+            to_top, to_bottom = (abs(each - poc) for each in colocated.field_pocs)
+            record["colocated_parity"] = to_top >= to_bottom
+
+
+def _settings(header: SliceHeader, lists: ReferenceLists, poc: int) -> _Settings:
+    distances = tuple(
+        tuple([(each.poc - poc, each.long_term_idx is not None) for each in entries])
+        for entries in (lists if header.slice_type == SliceType.B else ())
+    )
+    return _Settings(header.pps, header.deblocking, header.weights, header.direct_spatial_mv_pred_flag, distances)
+
+
+@functools.lru_cache(maxsize=256)
+def _template(settings: _Settings) -> bytes:
+    pps = settings.pps
+    record = np.zeros(1, SLICE)[0]
+    record["deblocking"], record["alpha_offset"], record["beta_offset"] = settings.deblocking
+    record["scales_4x4"], record["scales_8x8"] = level_scales(pps.scaling_lists)
+    record["qp_offset"] = pps.sps.format.qp_offset
+    if settings.weights is not None:
+        _set_explicit_weights(record, settings.weights, pps.sps.format.bit_depth)
+    if settings.distances:
+        list0, list1 = ([_Distance(*each) for each in entries] for entries in settings.distances)
+        _set_direct_prediction(record, settings, list0, list1[0])
+        if pps.weighted_bipred_idc == _IMPLICIT_BIPRED_IDC:
+            record["weighting"] = Weighting.IMPLICIT
+            weights = [[_implicit_weight(first, second) for second in list1] for first in list0]
+            record["implicit_weights"][: len(list0), : len(list1)] = weights
+    return bytes(record.tobytes())
+
+
+def _concealing_record() -> bytes:
+    record = np.zeros(1, SLICE)
+    record["deblocking"] = Deblocking.OFF
+    return record.tobytes()
+
+
+_CONCEALING = _concealing_record()
+
+
+def _set_explicit_weights(record: np.void, table: WeightTable, bit_depth: int) -> None:
     luma, chroma = ((1 << log2_denominator, 0) for log2_denominator in table.log2_denominators)
     record["weighting"] = Weighting.EXPLICIT
     record["log2_denominators"] = table.log2_denominators
     for list_index, entries in enumerate(table.entries):
         used = np.s_[list_index, : len(entries)]
-        record["weights"][used], record["offsets"][used] = np.array(entries).transpose(2, 0, 1)
+        weights, offsets = np.array(entries).transpose(2, 0, 1)
+        record["weights"][used], record["offsets"][used] = weights, offsets << (bit_depth - 8)
         record["is_weighted"][used] = [(y != luma, not cb == cr == chroma) for y, cb, cr in entries]
 
 
-def _distance_scale(poc: int, first: Reference, second: Reference) -> int | None:
+def _distance_scale(first: _Distance, second: _Distance) -> int | None:
     """DistScaleFactor (equation 8-195): in 256ths, where the picture lies between two others."""
-    near, far = (min(max(each - first.poc, -128), 127) for each in (poc, second.poc))
-    if far == 0 or first.long_term_idx is not None:
+    near, far = (min(max(each - first.poc, -128), 127) for each in (0, second.poc))
+    if far == 0 or first.is_long_term:
         return None
     reciprocal = int((16384 + abs(far) // 2) / far)
     scale = (near * reciprocal + 32) >> 6
     return min(max(scale, -1024), 1023)
 
 
-def _set_direct_prediction(record: np.void, header: SliceHeader, lists: ReferenceLists, poc: int) -> None:
-    colocated = lists[1][0]
-    record["colocated"] = colocated.stored.motion_address if colocated.exists else 0
-    record["colocated_is_short_term"] = colocated.long_term_idx is None
-    record["is_spatial"] = header.direct_spatial_mv_pred_flag
-    record["direct_8x8_inference"] = header.pps.sps.direct_8x8_inference_flag
-    if not header.direct_spatial_mv_pred_flag:
-        scales = [_distance_scale(poc, each, colocated) for each in lists[0]]
+def _set_direct_prediction(record: np.void, settings: _Settings, list0: list[_Distance], colocated: _Distance) -> None:
+    record["colocated_is_short_term"] = not colocated.is_long_term
+    record["is_spatial"] = settings.is_spatial
+    record["direct_8x8_inference"] = settings.pps.sps.direct_8x8_inference_flag
+    if not settings.is_spatial:
+        scales = [_distance_scale(each, colocated) for each in list0]
         record["list0_size"] = len(scales)
         record["distance_scales"][: len(scales)] = [_UNSCALED if scale is None else scale for scale in scales]
 
 
-def _set_implicit_weights(record: np.void, lists: ReferenceLists, poc: int) -> None:
-    def weight(first: Reference, second: Reference) -> int:
-        scale = _distance_scale(poc, first, second)
-        if scale is None or second.long_term_idx is not None or not -64 <= (scale >> 2) <= 128:
-            return EQUAL_WEIGHT
-        return scale >> 2
-
-    record["weighting"] = Weighting.IMPLICIT
-    record["implicit_weights"][: len(lists[0]), : len(lists[1])] = [[weight(a, b) for b in lists[1]] for a in lists[0]]
+@functools.lru_cache(maxsize=4096)
+def _implicit_weight(first: _Distance, second: _Distance) -> int:
+    scale = _distance_scale(first, second)
+    if scale is None or second.is_long_term or not -64 <= (scale >> 2) <= 128:
+        return EQUAL_WEIGHT
+    return scale >> 2

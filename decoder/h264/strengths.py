@@ -9,17 +9,21 @@ from ...bitstream.h264.macroblock import NO_SLICE, is_intra
 from ...bitstream.h264.slice_header import Deblocking
 from ...kernels import Array, Record, inline, kernel
 from ...kernels.simd import Vector, bitmask, load, reinterpret, shuffler
-from .vector_prediction import MotionField, of_blocks
+from .motion_field import MotionField, of_blocks
 
 VERTICAL, HORIZONTAL = 0, 1
 FIRST_EDGE = (0x1111, 0x000F)
 """For each direction, the blocks on the macroblock's own edge."""
-_ODD_EDGES = (0xAAAA, 0xF0F0)
+ODD_EDGES = (0xAAAA, 0xF0F0)
+# The bits of a packed distance between vectors that make bS 1. A field's rows are twice as far apart.
+_FAR_IN_FRAME, _FAR_IN_FIELD = ~0x0003_0003, ~0x0001_0003
 
 EDGES = np.dtype(
     [
         ("filtered", "i4", (2,)),  # bS is 1 or more
         ("bs2", "i4", (2,)),  # bS is 2 or more; more where either macroblock is intra
+        ("is_strong", "i2", (2,)),  # the macroblock's own edge has bS 4
+        ("is_apart", "i2", (2,)),  # with MBAFF: that edge is not in the masks, as it borders on two macroblocks
     ]
 )
 
@@ -28,30 +32,37 @@ _above = shuffler(range(12, 28))
 
 
 @kernel
-def derive_strengths(field: MotionField, edges: Array) -> None:
+def derive_strengths(field: MotionField, edges: Array, is_422: bool) -> None:
     """Fills the grid of `EDGES` records."""
-    macroblocks = field.macroblocks
     stride = field.grid_stride
-    for row in range(stride, len(macroblocks), stride):
+    for row in range(stride, len(field.macroblocks), stride):
         for index in range(row + 1, row + stride):
-            mb = macroblocks[index]
-            result = edges[index]
-            mode = field.slices[mb.slice].deblocking
-            for direction in VERTICAL, HORIZONTAL:
-                other = index - (stride if direction else 1)
-                neighbour = macroblocks[other]
-                bs2 = _bs2_edges(mb, neighbour, direction)
-                bs1 = _bs1_edges(field.motion[index], field.motion[other], direction, field.has_two_lists)
-                result.bs2[direction] = bs2
-                result.filtered[direction] = (bs2 | bs1) & _open_edges(mb, neighbour, mode, direction)
+            mode = field.slices[field.macroblocks[index].slice].deblocking
+            derive_edges(field, edges[index], index, index - 1, VERTICAL, mode, is_422)
+            derive_edges(field, edges[index], index, index - stride, HORIZONTAL, mode, is_422)
 
 
 @inline
-def _open_edges(mb: Record, neighbour: Record, mode: int, direction: int) -> int:
-    """The edges that may be filtered at all."""
-    is_cut_off = neighbour.slice == NO_SLICE or (mode == Deblocking.WITHIN_SLICE and neighbour.slice != mb.slice)
-    closed = (FIRST_EDGE[direction] * is_cut_off) | (_ODD_EDGES[direction] * mb.transform_8x8)
-    return 0 if mode == Deblocking.OFF else 0xFFFF ^ closed
+def derive_edges(
+    field: MotionField, result: Record, index: int, other: int, direction: int, mode: int, is_422: bool
+) -> None:
+    """Fills in one direction for the macroblock at `index`, whose neighbour on that side is at `other`."""
+    mb, neighbour = field.macroblocks[index], field.macroblocks[other]
+    far = _FAR_IN_FIELD if mb.field else _FAR_IN_FRAME
+    bs2 = _bs2_edges(mb, neighbour, direction)
+    bs1 = _bs1_edges(field.motion[index], field.motion[other], direction, field.has_two_lists, far)
+    has_odd_edges = not mb.transform_8x8 or (is_422 and direction == HORIZONTAL)  # there, chroma alone has them
+    closed = (FIRST_EDGE[direction] * is_cut_off(mb, neighbour, mode)) | (0 if has_odd_edges else ODD_EDGES[direction])
+    is_between_fields = direction == HORIZONTAL and mb.field != 0
+    result.bs2[direction] = bs2
+    result.filtered[direction] = 0 if mode == Deblocking.OFF else (bs2 | bs1) & ~closed
+    result.is_strong[direction] = (is_intra(mb.type) or is_intra(neighbour.type)) and not is_between_fields
+
+
+@inline
+def is_cut_off(mb: Record, neighbour: Record, mode: int) -> bool:
+    """Whether the edge between two macroblocks stays as it is, in a slice whose other edges are filtered."""
+    return neighbour.slice == NO_SLICE or (mode == Deblocking.WITHIN_SLICE and neighbour.slice != mb.slice)
 
 
 @inline
@@ -81,22 +92,23 @@ def _both_sides(
 
 
 @inline
-def _differ(frames: Vector, vectors: Vector, other_frames: Vector, other_vectors: Vector) -> int:
+def _differ(frames: Vector, vectors: Vector, other_frames: Vector, other_vectors: Vector, far: int) -> int:
     """The blocks that point to another frame, or a whole sample or more apart."""
     distance = abs(reinterpret(vectors, np.int16) - reinterpret(other_vectors, np.int16))
-    whole_samples = reinterpret(distance & ~3, np.int32)
+    whole_samples = reinterpret(distance, np.int32) & far
     return bitmask((whole_samples | (frames ^ other_frames)) != 0)
 
 
 @inline
-def _bs1_edges(own: Record, neighbour: Record, direction: int, has_two_lists: bool) -> int:
+def _bs1_edges(own: Record, neighbour: Record, direction: int, has_two_lists: bool, far: int) -> int:
     """Returns the edges across which the motion differs, whose bS is 1 or more."""
     frames0, vectors0, across_frames0, across_vectors0 = _both_sides(own, neighbour, 0, direction)
-    bs1 = _differ(frames0, vectors0, across_frames0, across_vectors0)
+    bs1 = _differ(frames0, vectors0, across_frames0, across_vectors0, far)
     if not has_two_lists:
         return bs1
     frames1, vectors1, across_frames1, across_vectors1 = _both_sides(own, neighbour, 1, direction)
-    bs1 |= _differ(frames1, vectors1, across_frames1, across_vectors1)
-    crossed = _differ(frames0, vectors0, across_frames1, across_vectors1)  # which list a frame is in does not matter
-    crossed |= _differ(frames1, vectors1, across_frames0, across_vectors0)
+    bs1 |= _differ(frames1, vectors1, across_frames1, across_vectors1, far)
+    # Which list a frame is in does not matter.
+    crossed = _differ(frames0, vectors0, across_frames1, across_vectors1, far)
+    crossed |= _differ(frames1, vectors1, across_frames0, across_vectors0, far)
     return bs1 & crossed

@@ -1,36 +1,8 @@
 """Predicts a partition's motion vector from its neighbours (clause 8.4.1.3)."""
 
-from typing import NamedTuple
-
-from ...bitstream.h264.macroblock import DECODING_ORDER, NOT_AVAILABLE, geometry, pack, quadrant_of, unpack
-from ...kernels import Array, helper, inline
-from ...kernels.simd import shuffler
-
-
-class MotionField(NamedTuple):
-    macroblocks: Array
-    motion: Array
-    slices: Array
-    grid_stride: int
-    has_two_lists: bool
-
-
-of_blocks = shuffler(((block >> 1) & 1) | ((block >> 2) & 2) for block in range(16))
-"""Spreads a value for each quadrant over its blocks."""
-
-Neighbour = tuple[int, int]
-"""A reference index and a packed vector."""
-
-
-@inline
-def _neighbour(field: MotionField, index: int, list_index: int, x: int, y: int) -> Neighbour:
-    """The block at (x, y), where x is −1 to 4 and y is −1 to 3, as seen from macroblock `index`."""
-    other = index + (x >> 2) + (y >> 2) * field.grid_stride
-    if field.macroblocks[other].slice != field.macroblocks[index].slice:
-        return NOT_AVAILABLE, 0
-    motion = field.motion[other]
-    x, y = x & 3, y & 3
-    return int(motion.indices[list_index, quadrant_of(x, y)]), int(motion.vectors[list_index, 4 * y + x])
+from ...bitstream.h264.macroblock import DECODING_ORDER, NOT_AVAILABLE, geometry, pack, unpack
+from ...kernels import helper, inline
+from .motion_field import MotionField, Neighbour
 
 
 @inline
@@ -40,11 +12,11 @@ def neighbours(field: MotionField, index: int, list_index: int, code: int) -> tu
     right = x + width
     corner = NOT_AVAILABLE, 0
     if y == 0 or (right < 4 and DECODING_ORDER[4 * y - 4 + right] < DECODING_ORDER[4 * y + x]):
-        corner = _neighbour(field, index, list_index, right, y - 1)
+        corner = field.neighbour(index, list_index, 4 * right, 4 * y - 1)
     if corner[0] == NOT_AVAILABLE:
-        corner = _neighbour(field, index, list_index, x - 1, y - 1)
-    left = _neighbour(field, index, list_index, x - 1, y)
-    above = _neighbour(field, index, list_index, x, y - 1)
+        corner = field.neighbour(index, list_index, 4 * x - 1, 4 * y - 1)
+    left = field.neighbour(index, list_index, 4 * x - 1, 4 * y)
+    above = field.neighbour(index, list_index, 4 * x, 4 * y - 1)
     return left, above, corner
 
 

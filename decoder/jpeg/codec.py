@@ -18,10 +18,13 @@ from ...kernels.buffers import BufferPool
 from ...kernels.threads import start_helpers
 from ..codec import DecodeContext, PacketInfo, Resumption, placeholder
 from ..frame import Frame
+from ..processor import layout_of
 from .auxiliary_images import AuxiliaryImageFilter
 from .conceal import conceal
+from .fields import frame_of_fields
 from .frames import make_frame
 from .idct import reconstruct
+from .side import sample_type
 
 _Decoded = tuple[CodedPicture, list[Array]]
 
@@ -30,6 +33,8 @@ class _Job(NamedTuple):
     result: Callable[[], _Decoded]
     segments: list[Segment]
     packet_info: PacketInfo
+    place: int
+    """Among the pictures of its packet."""
 
 
 class JpegCodec:
@@ -43,7 +48,8 @@ class JpegCodec:
         self._tables = InheritedTables()
         self._at_work: deque[_Job] = deque()
         self._number = 0
-        self._previous: tuple[FrameHeader, list[Array]] | None = None
+        self._previous: dict[bool, tuple[FrameHeader, list[Array]]] = {}  # by whether it is a second field
+        self._first_field: tuple[Frame, PacketInfo] | None = None
         self._unconfirmed_error: UnsupportedError | None = None
         self._found = self._bytes = 0
         self._start_offset: int | None = None  # of the next picture, if decoding could resume there
@@ -72,7 +78,8 @@ class JpegCodec:
     def flush(self) -> Iterator[Frame]:
         yield from self._end_input(PacketInfo())
         yield from self.settle()
-        self._previous = None
+        yield from self._end_fields()
+        self._previous = {}
         if error := self._unconfirmed_error:
             self._unconfirmed_error = None
             self._context.report_damage(f"the last picture's header is corrupt, or else {error}")
@@ -98,6 +105,8 @@ class JpegCodec:
             if (header := self._read_header(segments)) is None:
                 continue
             if self._context.on_key_picture is not None:
+                if packet_info.field_order and self._found > 1:
+                    continue
                 if offset is not None:
                     self._context.on_key_picture(Resumption(self._number, offset, inherited))
                 self._number += 1
@@ -107,7 +116,7 @@ class JpegCodec:
             work = functools.partial(self._decode_picture, header, segments, inherited)
             threads = self._context.threads
             helpers = start_helpers(work, threads > 1)
-            self._at_work.append(_Job(helpers[0].result if helpers else work, segments, packet_info))
+            self._at_work.append(_Job(helpers[0].result if helpers else work, segments, packet_info, self._found - 1))
             yield from self.settle(keep=2 * threads if threads > 1 else 0)
 
     def _read_header(self, segments: list[Segment]) -> FrameHeader | None:
@@ -130,20 +139,22 @@ class JpegCodec:
     def _decode_picture(self, header: FrameHeader, segments: list[Segment], inherited: InheritedTables) -> _Decoded:
         picture = parse_picture(header, segments, inherited, self._buffers)
         planes = picture.planes if self._context.pixels else []
-        decoded = [self._buffers.empty(plane.levels.shape, np.uint8) for plane in planes]
+        decoded = [self._buffers.empty(plane.levels.shape, sample_type(header.precision)) for plane in planes]
         for plane, pixels in zip(planes, decoded, strict=True):
             reconstruct(plane.levels, plane.steps, pixels)
         return picture, decoded
 
     def _finish(self, picture: CodedPicture, decoded: list[Array], job: _Job) -> Iterator[Frame]:
         shown = decoded
+        is_second_field = bool(job.packet_info.field_order and job.place)
         if picture.damage:
             self._context.report_damage(picture.damage)
-            previous = self._previous[1] if self._previous and self._previous[0] == picture.header else None
+            header, previous = self._previous.get(is_second_field, (None, None))
+            previous = previous if header == picture.header else None
             shown = [
                 conceal(picture.planes[n], each, previous[n] if previous else None) for n, each in enumerate(decoded)
             ]
-        self._previous = picture.header, shown
+        self._previous[is_second_field] = picture.header, shown
         metadata = parse_metadata(job.segments)
         if metadata.has_comment:
             self._context.extras.add("the picture's title or comments")
@@ -152,7 +163,27 @@ class JpegCodec:
         if metadata.has_auxiliary_images:
             self._context.extras.add("further pictures, such as a preview or gain map")
         frame = make_frame(picture, metadata, decoded, shown, self._number, job.packet_info)
+        if is_second_field and self._first_field and layout_of(self._first_field[0]) == layout_of(frame):
+            (first, _), self._first_field = self._first_field, None
+            yield from self._give_out(frame_of_fields(first, frame, job.packet_info.field_order), job.packet_info)
+            return
+        yield from self._end_fields()
+        if job.packet_info.field_order:
+            self._first_field = frame, job.packet_info
+        else:
+            yield from self._give_out(frame, job.packet_info)
+
+    def _end_fields(self) -> Iterator[Frame]:
+        """A field without its partner stands for both."""
+        if self._first_field is not None:
+            (field, packet_info), self._first_field = self._first_field, None
+            self._context.report_damage("a frame lacks one of its two fields")
+            frame = frame_of_fields(field, field, packet_info.field_order)
+            yield from self._give_out(frame.replace(damage=np.ones((frame.height, frame.width), bool)), packet_info)
+
+    def _give_out(self, frame: Frame, packet_info: PacketInfo) -> Iterator[Frame]:
+        frame = frame if frame.number == self._number else frame.replace(number=self._number)
         self._number += 1
         self._context.announce(frame)
-        if not job.packet_info.is_hidden:
+        if not packet_info.is_hidden:
             yield frame

@@ -10,7 +10,8 @@ from ...kernels import Array
 def conceal(plane: CodedPlane, pixels: Array, previous: Array | None) -> Array:
     """`pixels` with its lost blocks taken from the previous frame, or grey where there is none."""
     lost = (plane.health == Health.LOST).repeat(8, 0).repeat(8, 1)
-    return np.where(lost, np.uint8(128) if previous is None else previous, pixels)
+    grey = np.uint8(128) if pixels.dtype == np.uint8 else np.uint16(2048)
+    return np.where(lost, grey if previous is None else previous, pixels)
 
 
 def damage_mask(picture: CodedPicture) -> Array:

@@ -42,6 +42,7 @@ def make_frame(
         height=header.height,
         color_model=_color_model(header, metadata),
         sampling=tuple((component.horizontal, component.vertical) for component in header.components),
+        bit_depth=header.precision,
         number=number,
         pts=packet_info.pts,
         duration=packet_info.duration,

@@ -3,10 +3,11 @@
 import math
 
 from ...kernels import Array, inline, kernel
-from ...kernels.simd import Vector, i16, i32, load, load_block, saturate, split, stack, store_block, transpose
+from ...kernels.simd import Vector, clip, convert_like, i16, i32, load, load_block, split, stack, store_block, transpose
 
 _FRACTION_BITS = 13
-_SPARE_BITS = 2  # kept between the two passes
+_SPARE_BITS, _DEEP_SPARE_BITS = 2, 1  # kept between the two passes, for 8 and for 12 bits
+_DEEP_PEAK = 4095
 
 
 def _fixed(*terms: int) -> int:
@@ -55,26 +56,29 @@ def _inverse_columns(block: Vector, shift: int) -> Vector:
 
 
 @inline
-def _inverse(levels: Vector, steps: Vector) -> Vector:
-    columns = _inverse_columns(i32(levels) * steps, _FRACTION_BITS - _SPARE_BITS)
-    rows = _inverse_columns(transpose(columns, 8), _FRACTION_BITS + _SPARE_BITS + 3)
+def _inverse(levels: Vector, steps: Vector, spare_bits: int) -> Vector:
+    columns = _inverse_columns(i32(levels) * steps, _FRACTION_BITS - spare_bits)
+    rows = _inverse_columns(transpose(columns, 8), _FRACTION_BITS + spare_bits + 3)
     return transpose(i16(rows), 8)
 
 
 @kernel
 def reconstruct(levels: Array, steps: Array, pixels: Array) -> None:
-    """Fills `pixels`, (H, W) uint8, from `levels`, (H, W) int16, and `steps`, (8, 8) int32."""
+    """Fills `pixels`, (H, W) uint8 or for 12 bits uint16, from `levels`, (H, W) int16, and `steps`, (8, 8) int32."""
     height, width = levels.shape
+    spare_bits, peak = (_SPARE_BITS, 255) if pixels.itemsize == 1 else (_DEEP_SPARE_BITS, _DEEP_PEAK)
     for row in range(0, height * width, 8 * width):
         for at in range(row, row + width, 8):
-            residual = _inverse(load_block(levels, at, width, 8, 8), load(steps, 0, 64))
-            store_block(pixels, at, width, 8, saturate(residual + 128))
+            residual = _inverse(load_block(levels, at, width, 8, 8), load(steps, 0, 64), spare_bits)
+            store_block(pixels, at, width, 8, convert_like(pixels, clip(residual + (peak + 1) // 2, 0, peak)))
 
 
 @kernel
-def inverse_transform(levels: Array, steps: Array, residual: Array) -> None:
+def inverse_transform(levels: Array, steps: Array, precision: int, residual: Array) -> None:
     """Fills `residual`, (H, W) int16, with the inverse DCT of `levels` × `steps`, without level shift or clipping."""
     height, width = levels.shape
+    spare_bits = _SPARE_BITS if precision == 8 else _DEEP_SPARE_BITS
     for row in range(0, height * width, 8 * width):
         for at in range(row, row + width, 8):
-            store_block(residual, at, width, 8, _inverse(load_block(levels, at, width, 8, 8), load(steps, 0, 64)))
+            block = _inverse(load_block(levels, at, width, 8, 8), load(steps, 0, 64), spare_bits)
+            store_block(residual, at, width, 8, block)

@@ -11,8 +11,15 @@ from ..side import CodecId, PlaneSide, SideInfo, Transform, read_only
 from .idct import inverse_transform
 
 
+def sample_type(precision: int) -> type[np.unsignedinteger]:
+    return np.uint8 if precision == 8 else np.uint16
+
+
 class JpegPlaneSide(PlaneSide):
-    def __init__(self, coded: CodedPlane, pixels: Array | None) -> None:
+    _precision = 8  # for a frame that was pickled without
+
+    def __init__(self, coded: CodedPlane, pixels: Array | None, precision: int) -> None:
+        self._precision = precision
         self._coded = coded
         self._pixels = pixels
 
@@ -31,12 +38,12 @@ class JpegPlaneSide(PlaneSide):
 
     @cached_property
     def prediction(self) -> Array:
-        return read_only(np.full(self._coded.levels.shape, 128, np.uint8))
+        return read_only(np.full(self._coded.levels.shape, 1 << (self._precision - 1), sample_type(self._precision)))
 
     @cached_property
     def residual(self) -> Array:
         residual = np.empty_like(self._coded.levels)
-        inverse_transform(self._coded.levels, self._coded.steps, residual)
+        inverse_transform(self._coded.levels, self._coded.steps, self._precision, residual)
         return read_only(residual)
 
     @property
@@ -53,7 +60,10 @@ class JpegPlaneSide(PlaneSide):
 class JpegSideInfo(SideInfo):
     def __init__(self, picture: CodedPicture, decoded: list[Array]) -> None:
         """`decoded` holds the planes before concealment, or is empty with `pixels=False`."""
-        planes = (JpegPlaneSide(plane, decoded[n] if decoded else None) for n, plane in enumerate(picture.planes))
+        precision = picture.header.precision
+        planes = (
+            JpegPlaneSide(each, decoded[n] if decoded else None, precision) for n, each in enumerate(picture.planes)
+        )
         super().__init__(tuple(planes), (picture.header.height, picture.header.width))
         self._syntax = picture
 

@@ -37,7 +37,7 @@ def pick(builder: Any, left: Any, right: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(I32, len(lanes)), lanes))
 
 
-def _as_vector(context: Any, builder: Any, value: Any, value_type: Any, vector: VectorType) -> Any:
+def as_vector(context: Any, builder: Any, value: Any, value_type: Any, vector: VectorType) -> Any:
     if isinstance(value_type, VectorType):
         return value
     lane = context.cast(builder, value, value_type, vector.lane)
@@ -67,7 +67,7 @@ def _define_binary(function: Any, emit: Emitter, *, compares: bool = False) -> N
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = _common_type(*signature.args)
         assert vector is not None
-        left, right = (_as_vector(context, builder, *arg, vector) for arg in zip(args, signature.args, strict=True))
+        left, right = (as_vector(context, builder, *arg, vector) for arg in zip(args, signature.args, strict=True))
         return emit(builder, vector.lane, left, right)
 
     type_callable(function)(lambda _: result)
@@ -153,13 +153,18 @@ type_callable(operator.getitem)(lambda _: _lane_type)
 lower_builtin(operator.getitem, VectorType, types.Integer)(lambda c, builder, s, args: builder.extract_element(*args))
 
 
+def clamp(builder: Any, vector: VectorType, value: Any, low: Any, high: Any) -> Any:
+    """Emits `clip` for bounds that are vectors."""
+    return _extreme("<")(builder, vector.lane, _extreme(">")(builder, vector.lane, value, low), high)
+
+
 @primitive
 def clip(_: Any, value: Any, low: Any, high: Any) -> Any:
     """Each lane held between `low` and `high`, which are vectors or scalars."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        raised = _extreme(">")(builder, value.lane, args[0], _as_vector(context, builder, args[1], low, value))
-        return _extreme("<")(builder, value.lane, raised, _as_vector(context, builder, args[2], high, value))
+        bounds = as_vector(context, builder, args[1], low, value), as_vector(context, builder, args[2], high, value)
+        return clamp(builder, value, args[0], *bounds)
 
     return value(value, low, high), emit
 
@@ -171,8 +176,8 @@ def select(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         assert vector is not None
-        first = _as_vector(context, builder, args[1], if_true, vector)
-        return builder.select(args[0], first, _as_vector(context, builder, args[2], if_false, vector))
+        first = as_vector(context, builder, args[1], if_true, vector)
+        return builder.select(args[0], first, as_vector(context, builder, args[2], if_false, vector))
 
     return None if vector is None else (vector(condition, if_true, if_false), emit)
 
@@ -183,7 +188,7 @@ def splat(_: Any, value: Any, count: Any) -> Any:
     if not isinstance(count, types.IntegerLiteral):
         return None
     vector = VectorType(types.unliteral(value), count.literal_value)
-    return vector(value, count), lambda c, builder, s, args: _as_vector(c, builder, args[0], value, vector)
+    return vector(value, count), lambda c, builder, s, args: as_vector(c, builder, args[0], value, vector)
 
 
 @primitive
@@ -221,24 +226,29 @@ def _float_function(name: str) -> Callable[..., Any]:
     return primitive(apply)
 
 
+def conversion(vector: VectorType, lane: Any) -> tuple[Any, Callable[..., Any]]:
+    """The signature and emitter that give a vector lanes of another type."""
+    source, result = vector.lane, VectorType(lane, vector.count)
+    if _is_float(source):
+        how = "fptosi"
+    elif source == types.boolean:
+        how = "uitofp" if _is_float(lane) else "zext"
+    elif _is_float(lane):
+        how = "sitofp" if source.signed else "uitofp"
+    elif lane.bitwidth < source.bitwidth:
+        how = "trunc"
+    else:
+        how = "sext" if source.signed else "zext"
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return args[0] if source == lane else getattr(builder, how)(args[0], context.get_value_type(result))
+
+    return result(vector), emit
+
+
 def _converter(lane: Any) -> Callable[..., Any]:
     def convert(_: Any, vector: Any) -> Any:
-        source, result = vector.lane, VectorType(lane, vector.count)
-        if _is_float(source):
-            how = "fptosi"
-        elif source == types.boolean:
-            how = "uitofp" if _is_float(lane) else "zext"
-        elif _is_float(lane):
-            how = "sitofp" if source.signed else "uitofp"
-        elif lane.bitwidth < source.bitwidth:
-            how = "trunc"
-        else:
-            how = "sext" if source.signed else "zext"
-
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return args[0] if source == lane else getattr(builder, how)(args[0], context.get_value_type(result))
-
-        return result(vector), emit
+        return conversion(vector, lane)
 
     return primitive(convert)
 

@@ -10,11 +10,10 @@ from typing import Any
 import av
 from av.stream import Discard, Disposition
 
-from ...bitstream.errors import UnsupportedError
-from ...bitstream.jpeg.markers import PictureSplitter
 from ...decoder.codec import DecodeContext, PacketInfo
 from ...decoder.frame import Frame
 from ..timestamps import first_plausible
+from . import mjpeg_fields
 from .appearance import DISPLAY_BOXES, DOLBY_VISION_BOXES, Appearance
 from .byte_stream import ByteStream
 from .demuxer import Demuxer
@@ -65,7 +64,7 @@ class ContainerSource(Source):
         self._stated_count: int | None = video.frames or None
         self._is_twin = False
         self._position = 0
-        self._first_data: bytes | None = None
+        self._field_order: int | None = None
         if reading.track is None:
             self._mention_other_videos()
 
@@ -125,9 +124,16 @@ class ContainerSource(Source):
                 mark = item.mark._replace(shift=item.shift) if item.mark and item.shift else item.mark
                 piece = Piece(bytes(item.packet), self._packet_info(item), item.packet, mark)
                 self._position = item.packet.pos or self._position
-                if self._first_data is None:
-                    self._first_data = piece.data if self.codec == "mjpeg" else b""
+                if self.codec == "mjpeg" and piece.packet_info is not None:
+                    piece = piece._replace(packet_info=piece.packet_info._replace(field_order=self._fields_in(item)))
                 yield piece
+
+    def _fields_in(self, item: TrackPacket) -> int:
+        """The first packet that is read decides for all."""
+        if self._field_order is None:
+            height = self.appearance.size[1]
+            self._field_order = mjpeg_fields.field_order(bytes(item.packet), height, item.decoder, self._context.limits)
+        return self._field_order
 
     def open_other_tracks(self, start: float) -> OtherTracks:
         """The audio and subtitles, from a time or earlier. The caller closes them."""
@@ -176,18 +182,6 @@ class ContainerSource(Source):
             "Dolby Vision data": any(kind in self.appearance.boxes for kind in DOLBY_VISION_BOXES),
         }
         return [words for words, is_held in held.items() if is_held] + sorted(self.extras)
-
-    def check_frames(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        for frame in frames:
-            if frame.number == 0 and self._first_data and self._is_field(frame):
-                raise UnsupportedError("interlaced MJPEG is not supported")
-            yield frame
-
-    def _is_field(self, frame: Frame) -> bool:
-        """A header may simply be wrong, so the packet must hold a second picture."""
-        splitter = PictureSplitter(self._context.limits)
-        pictures = [*splitter.feed(self._first_data or b""), *splitter.flush()]
-        return len(pictures) == 2 and (frame.width, 2 * frame.height) == self.appearance.size
 
     def describe(self, frame: Frame) -> Frame:
         return self.appearance.apply(frame, crops=not self._context.ignores_edits)

@@ -118,10 +118,6 @@ class Source(ABC):
         """The frame with what only the container knows of it."""
         return frame
 
-    def check_frames(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        """Raises `UnsupportedError` at a frame that is not what the container means by one."""
-        return frames
-
     def ffmpeg_decoder(self) -> Any:
         """PyAV's codec context, set up with what the container says, if there is a container."""
         return None

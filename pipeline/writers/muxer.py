@@ -16,7 +16,7 @@ from ...decoder.frame import Frame
 from ..readers.appearance import DISPLAY_BOXES
 from ..readers.container import ContainerSource
 from ..readers.source import Source
-from ..timestamps import own_rate, plausible_rate
+from ..timestamps import output_rate
 from . import matroska_aspect, tags
 from .companions import Companions
 from .encoders import Encoding, choose_encoding
@@ -122,7 +122,7 @@ class Muxer:
             self._output.mux(packet)
 
     def _start(self, first: Frame, time: float) -> VideoTrack:
-        self._rate = (self._source and self._source.frame_rate) or plausible_rate(own_rate(first))
+        self._rate = output_rate(self._source.frame_rate if self._source else None, first)
         self._origin = time if self._excerpt.starts_late else 0.0
         metadata = {}
         if self._container:

@@ -12,7 +12,7 @@ from ...decoder.frame import Frame
 from ...decoder.pixels.formats import format_name, planar_layout
 from ...kernels import Array
 from ..readers.source import Source
-from ..timestamps import own_rate, plausible_rate
+from ..timestamps import output_rate
 from .reformat import Fitter
 
 log = logging.getLogger(__name__)
@@ -71,7 +71,7 @@ class Y4mWriter:
     def _start(self, first: Frame) -> None:
         layout = planar_layout(first) if planar_layout(first) in _Y4M_LAYOUTS else "yuv444p"
         self._fitter = Fitter(first, format_name(layout, first.bit_depth))
-        self._rate = self._rate or plausible_rate(own_rate(first))
+        self._rate = output_rate(self._rate, first)
         self._due = first.time or 0
         tag = _Y4M_LAYOUTS[layout]
         if first.bit_depth > 8:

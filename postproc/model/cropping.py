@@ -25,10 +25,11 @@ class Box(NamedTuple):
 
 
 def _unit(frame: Frame) -> int:
-    """The least size that is whole macroblocks, and whole tiles of every plane."""
+    """The least size that is whole macroblocks, or pairs if there are fields, and whole tiles of every plane."""
+    least = 32 if frame.field_order else 16
     return next(
         size
-        for size in range(16, GRID + 1, 16)
+        for size in range(least, GRID + 1, least)
         if all(size % (8 * span) == 0 for each in ratios(frame) for span in each)
     )
 
@@ -47,7 +48,7 @@ def with_context(box: Box, frame: Frame) -> Box:
 def cut(frame: Frame, box: Box) -> Frame:
     """The part of a frame in a box, which `with_context` has put on the coded grid if there is side information."""
     steps = frame.qp_steps
-    side = describing_side(frame)
+    side = frame.side if describing_side(frame) else None
     return frame.replace(
         planes=tuple(plane[box.area(*ratio)] for plane, ratio in zip(frame.planes, ratios(frame), strict=True)),
         width=box.width,
@@ -70,6 +71,7 @@ class _CutSide(SideInfo):
         self._coded = Box(left - origin[1], top - origin[0], width, height)
         planes = (_CutPlane(side, self._coded, ratio) for side, ratio in zip(whole.planes, ratios(frame), strict=True))
         super().__init__(tuple(planes), (box.height, box.width), origin)
+        self._syntax = whole.syntax
 
     @property
     def codec(self) -> CodecId:
@@ -78,6 +80,11 @@ class _CutSide(SideInfo):
     @property
     def qp(self) -> Array | None:
         whole = self._whole.qp
+        return None if whole is None else whole[self._coded.area(16, 16)]
+
+    @property
+    def field_macroblocks(self) -> Array | None:
+        whole = self._whole.field_macroblocks
         return None if whole is None else whole[self._coded.area(16, 16)]
 
     @property

@@ -76,10 +76,10 @@ class NoiseTracker:
         )
 
     def _inherit(self, own: Array, plane: ObservedPlane, motion: Motion, model: NoiseModel) -> Array:
-        blocks = int(2 * plane.ratio[0])
-        references = motion.references[0, ::blocks, ::blocks]
-        vectors = motion.vectors[0, ::blocks, ::blocks]
-        sources = follow_tiles(vectors / np.float32(2 * blocks))
+        across, down = plane.blocks_in_tile
+        references = motion.references[0, ::down, ::across]
+        vectors = motion.vectors[0, ::down, ::across]
+        sources = follow_tiles(vectors / np.array([2 * across, 2 * down], np.float32))
         earlier = own
         for number in np.unique(references):
             if number in self._log_steps:

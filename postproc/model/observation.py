@@ -14,6 +14,7 @@ from ...kernels import Array, kernel
 from ...kernels.simd import i16, load_block, total
 from ..image.bit_depth import quantised, rescaled
 from ..image.planes import TILE, Workspace, extend_edges, inside, mix
+from .adapted_side import adapted
 from .codecs import CODEC_MODELS, STEPS_ONLY, CodecModel
 from .downsampling import Downsampler, Filter
 from .quantisation import Bounds, Intervals, project
@@ -70,8 +71,13 @@ class ObservedPlane(NamedTuple):
         """For each tile, whether it is predicted from another frame."""
         if self.motion is None:
             return np.zeros_like(self.is_intact)
-        blocks = int(2 * self.ratio[0])
-        return np.maximum(*self.motion.references[:, ::blocks, ::blocks]) >= 0
+        across, down = self.blocks_in_tile
+        return np.maximum(*self.motion.references[:, ::down, ::across]) >= 0
+
+    @property
+    def blocks_in_tile(self) -> tuple[int, int]:
+        """How many of the 4×4 blocks of `motion` a tile spans, across and down."""
+        return int(2 * self.ratio[0]), int(2 * self.ratio[1])
 
     @property
     def kind(self) -> str:
@@ -151,7 +157,7 @@ def has_steps(frame: Frame) -> bool:
 
 def describing_side(frame: Frame) -> SideInfo | None:
     """The frame's side information, unless a processor has changed its size since."""
-    return frame.side if frame.side is not None and frame.side.size == (frame.height, frame.width) else None
+    return adapted(frame.side) if frame.side is not None and frame.side.size == (frame.height, frame.width) else None
 
 
 def observe(workspace: Workspace, frame: Frame, *, with_intervals: bool = True) -> Observation:
@@ -224,6 +230,8 @@ def _working_plane(
             (start, whole - start - size) for start, whole, size in zip(corner, shape, samples.shape, strict=True)
         ]
         inside(plane)[:] = side.unfiltered if side else np.pad(samples, padding, "edge")
+        if side and bit_depth > 8:
+            inside(plane)[:] *= 1 << (bit_depth - 8)
     inside(plane)[corner[0] :, corner[1] :][: samples.shape[0], : samples.shape[1]] = samples
     if bit_depth > 8:
         inside(plane)[:] /= 1 << (bit_depth - 8)

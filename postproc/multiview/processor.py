@@ -1,9 +1,10 @@
 """`Multiview`: enlarges one view of a scene with the detail of the views beside it."""
 
+import functools
 import logging
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 from ...bitstream.limits import Limits
@@ -12,7 +13,8 @@ from ...decoder.processor import Continuation
 from ..base import Reconstruction
 from ..model.downsampling import Filter
 from ..options import Estimator, Preset, check_choice
-from ..run import Solver
+from ..run import Run, Solver
+from ..solver.presets import Plan
 from ..solver.sliding_window import SlidingWindow
 from .camera import Camera
 from .inputs import FrameInputs, InputReader, Neighbour, Pictures
@@ -108,19 +110,19 @@ class Multiview(Reconstruction):
         """Yields the frames that it still holds. It keeps its place in the neighbours and maps."""
         return map(self._at_full_size, super().flush())
 
-    def _new_solver(self) -> Solver:
+    def _new_run(self) -> Run:
         self._pending_inputs = deque()
+        new_solver = functools.partial(self._solver_for, self._plan, self._pending_inputs.popleft)
+        return Run(self._workspace, self._plan, new_solver, self._findings, None)
+
+    def _solver_for(self, plan: Plan, next_inputs: Callable[[], FrameInputs]) -> Solver:
         if self._is_published:
             from .hung import Substitution
 
-            return Substitution(self._workspace, self._plan.scale, self._pending_inputs.popleft)
+            return Substitution(self._workspace, plan.scale, next_inputs)
         from .transfer import ViewTransfer
 
-        return SlidingWindow(
-            self._workspace,
-            self._plan,
-            ViewTransfer(self._workspace, self._pending_inputs.popleft, self._warn_of_poor_fit),
-        )
+        return SlidingWindow(self._workspace, plan, ViewTransfer(self._workspace, next_inputs, self._warn_of_poor_fit))
 
     def _adapted_to_odd_size(self, frame: Frame, scale: int, inputs: FrameInputs) -> FrameInputs:
         from .odd_sizes import is_stretched, stretched

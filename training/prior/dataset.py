@@ -9,6 +9,7 @@ from deadzone.postproc.priors.learned.features import SYMMETRIES
 
 from .error_examples import ERROR_JOBS, make_error_examples
 from .examples import make_examples
+from .field_examples import FIELD_JOB, make_field_examples
 
 CLIPS_PER_VIDEO_SHARD = 50
 CLIPS_PER_STILL_SHARD = 250
@@ -33,6 +34,8 @@ def _make_shard(folder, job, number):
     seeds = range(abs(number) * count, (abs(number) + 1) * count)
     if job in ERROR_JOBS:
         by_plane = {"luma": make_error_examples(job, seeds, is_set_aside=number < 0)}
+    elif job == FIELD_JOB:
+        by_plane = {"luma": make_field_examples(seeds, is_set_aside=number < 0)}
     else:
         luma, chroma = make_examples(job, seeds, is_set_aside=number < 0)
         by_plane = {"chroma": chroma, "luma": luma}  # luma last, as it marks the shard as made
@@ -46,14 +49,16 @@ def load_shards(folder, job, plane, numbers):
     return [np.load(shard_path(folder, job, plane, number), mmap_mode="r") for number in numbers]
 
 
-def draw_batch(shards, shares, size, random):
-    """Examples under one random symmetry. `shards` has a list for each job, and `shares` says how often each occurs."""
+def draw_batch(shards, shares, size, random, *, is_symmetric=True):
+    """Examples, under one random symmetry. `shards` has a list for each job, and `shares` says how common each is."""
     chosen = []
     for job in random.choice(len(shards), size, p=shares):
         shard = shards[job][random.integers(len(shards[job]))]
         place = random.integers(len(shard))
         chosen.append(shard[place : place + 1])
     batch = np.concatenate(chosen)
+    if not is_symmetric:
+        return batch
     symmetry = SYMMETRIES[random.integers(len(SYMMETRIES))]
     batch["features"] = symmetry.of_features(batch["features"])
     if "target" in batch.dtype.names:

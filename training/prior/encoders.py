@@ -69,6 +69,14 @@ def mpeg(clip, random):
     return _ffmpeg(clip, str(random.choice(["mpeg2video", "mpeg4"])), options)
 
 
+def interlaced(clip, random, *, is_mpeg):
+    options = {"flags": "+ildct+ilme"}
+    if is_mpeg:
+        scale = str(random.integers(2, 9))
+        return _ffmpeg(clip, "mpeg2video", options | {"qmin": scale, "qmax": scale, "bf": "2"})
+    return _ffmpeg(clip, "libx264", options | {"crf": f"{random.uniform(14, 32):.1f}", "preset": "veryfast"})
+
+
 def other_mpeg(clip, random):
     """The rest of the family, of which the fallback gives the steps of some."""
     scale = str(round(np.exp(random.uniform(np.log(3), np.log(24)))))

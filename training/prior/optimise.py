@@ -74,7 +74,8 @@ def train(folder, name, recipe, shard_counts):
     losses = []
     for step in range(done, recipe.steps):
         random = np.random.default_rng([step, *name.encode()])
-        loss = loss_of(model, draw_batch(shards, list(recipe.shares.values()), _BATCH, random))
+        batch = draw_batch(shards, list(recipe.shares.values()), _BATCH, random, is_symmetric=recipe.is_symmetric)
+        loss = loss_of(model, batch)
         loss.backward()
         losses.append(loss.item())
         pace = min((step + 1) / _WARM_UP_STEPS, 1, (1 - step / recipe.steps) / _FALLING_SHARE)

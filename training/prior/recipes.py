@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 TRAINING_SHARDS = {
     "video": 48, "still": 20, "upscale video": 16, "upscale still": 4,
-    "blind video": 16, "blind still": 4, "error video": 28, "error still": 12,
+    "blind video": 16, "blind still": 4, "error video": 28, "error still": 12, "interlaced video": 32,
 }  # fmt: skip
 SET_ASIDE_SHARDS = {job: (-1, -2, -3) if job in ("video", "error video") else (-1,) for job in TRAINING_SHARDS}
 
@@ -19,6 +19,8 @@ class Recipe(NamedTuple):
     starts_from: str | None = None
     estimates_error: bool = False
     """Whether it estimates the coding error, where the others correct it."""
+    is_symmetric: bool = True
+    """Whether an example may be mirrored and transposed."""
 
 
 RECIPES = {
@@ -33,6 +35,7 @@ RECIPES = {
     "error": Recipe(
         "luma", 32, 3, steps=16_000, shares={"error video": 0.65, "error still": 0.35}, estimates_error=True
     ),
+    "deinterlace": Recipe("luma", 32, 3, steps=16_000, shares={"interlaced video": 1.0}, is_symmetric=False),
     "chroma": Recipe(
         "chroma",
         32,

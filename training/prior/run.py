@@ -34,7 +34,8 @@ _WORKER_ENVIRONMENT = {
 def export(folder, name, model, output):
     recipe = RECIPES[name]
     shards = training_shards(folder, recipe, TRAINING_SHARDS)
-    batch = draw_batch(shards, list(recipe.shares.values()), _CALIBRATION_PATCHES, np.random.default_rng(0))
+    shares, random = list(recipe.shares.values()), np.random.default_rng(0)
+    batch = draw_batch(shards, shares, _CALIBRATION_PATCHES, random, is_symmetric=recipe.is_symmetric)
     path = output / f"{name}.npz"
     write_weights(path, quantise(model, batch["features"]))
     report = report_estimates if recipe.estimates_error else report_gains

@@ -1,15 +1,15 @@
 """The deblocking filters for one edge of 16 samples (clauses 8.7.2.3 and 8.7.2.4).
 
-The edge runs along a row: `samples[at]` is q0, and p0 is one `stride` before it.
+The edge runs along a row: `samples[at]` is q0, and p0 is one `stride` before it. α and β are scalars, or vectors.
 """
 
 from ....kernels import Array, helper, inline
-from ....kernels.simd import Vector, clip, i16, load, saturate, select, store
+from ....kernels.simd import Vector, clip, convert_like, load, select, store, to_samples, widen
 
 
 @inline
 def _row(samples: Array, at: int) -> Vector:
-    return i16(load(samples, at, 16))
+    return widen(load(samples, at, 16))
 
 
 @inline
@@ -24,7 +24,7 @@ def _shift(p1: Vector, p0: Vector, q0: Vector, q1: Vector, limit: Vector) -> Vec
 
 
 @helper
-def filter_luma(samples: Array, at: int, stride: int, alpha: int, beta: int, limit: Vector) -> None:
+def filter_luma(samples: Array, at: int, stride: int, alpha: Vector, beta: Vector, limit: Vector, peak: int) -> None:
     """Filters a luma edge whose bS is below 4. `limit` is tC0, or −1 where bS is 0."""
     p2, p1, p0 = _row(samples, at - 3 * stride), _row(samples, at - 2 * stride), _row(samples, at - stride)
     q0, q1, q2 = _row(samples, at), _row(samples, at + stride), _row(samples, at + 2 * stride)
@@ -34,16 +34,25 @@ def filter_luma(samples: Array, at: int, stride: int, alpha: int, beta: int, lim
     middle = (p0 + q0 + 1) >> 1
     p_change = clip(((p2 + middle) >> 1) - p1, -limit, limit)
     q_change = clip(((q2 + middle) >> 1) - q1, -limit, limit)
-    shift = select(active, _shift(p1, p0, q0, q1, limit + i16(p_is_flat) + i16(q_is_flat)), 0)
-    store(samples, at - 2 * stride, saturate(p1 + select(p_is_flat, p_change, 0)))
-    store(samples, at - stride, saturate(p0 + shift))
-    store(samples, at, saturate(q0 - shift))
-    store(samples, at + stride, saturate(q1 + select(q_is_flat, q_change, 0)))
+    widening = convert_like(limit, p_is_flat) + convert_like(limit, q_is_flat)
+    shift = select(active, _shift(p1, p0, q0, q1, limit + widening), 0)
+    store(samples, at - 2 * stride, to_samples(p1 + select(p_is_flat, p_change, 0), peak))
+    store(samples, at - stride, to_samples(p0 + shift, peak))
+    store(samples, at, to_samples(q0 - shift, peak))
+    store(samples, at + stride, to_samples(q1 + select(q_is_flat, q_change, 0), peak))
 
 
 @inline
 def _smooth_side(
-    samples: Array, at: int, step: int, q0: Vector, q1: Vector, active: Vector, is_small: Vector, beta: int
+    samples: Array,
+    at: int,
+    step: int,
+    q0: Vector,
+    q1: Vector,
+    active: Vector,
+    is_small: Vector,
+    beta: Vector,
+    peak: int,
 ) -> None:
     """Filters one side of a strong edge, named as the p side: p0 is at `at`, and p1 one `step` on."""
     p0, p1, p2 = _row(samples, at), _row(samples, at + step), _row(samples, at + 2 * step)
@@ -51,31 +60,39 @@ def _smooth_side(
     near = p1 + p0 + q0
     mild = select(active, (p1 + p1 + p0 + q1 + 2) >> 2, p0)
     outer = (((_row(samples, at + 3 * step) + p2) << 1) + p2 + near + 4) >> 3
-    store(samples, at, saturate(select(is_flat, (p2 + near + near + q1 + 4) >> 3, mild)))
-    store(samples, at + step, saturate(select(is_flat, (p2 + near + 2) >> 2, p1)))
-    store(samples, at + 2 * step, saturate(select(is_flat, outer, p2)))
+    store(samples, at, to_samples(select(is_flat, (p2 + near + near + q1 + 4) >> 3, mild), peak))
+    store(samples, at + step, to_samples(select(is_flat, (p2 + near + 2) >> 2, p1), peak))
+    store(samples, at + 2 * step, to_samples(select(is_flat, outer, p2), peak))
 
 
 @helper
-def filter_luma_strongly(samples: Array, at: int, stride: int, alpha: int, beta: int) -> None:
+def filter_luma_strongly(samples: Array, at: int, stride: int, alpha: Vector, beta: Vector, peak: int) -> None:
     """Filters a luma edge whose bS is 4."""
     p1, p0 = _row(samples, at - 2 * stride), _row(samples, at - stride)
     q0, q1 = _row(samples, at), _row(samples, at + stride)
     active = _is_artefact(p1, p0, q0, q1, alpha, beta)
     is_small = abs(p0 - q0) < (alpha >> 2) + 2
-    _smooth_side(samples, at - stride, -stride, q0, q1, active, is_small, beta)
-    _smooth_side(samples, at, stride, p0, p1, active, is_small, beta)
+    _smooth_side(samples, at - stride, -stride, q0, q1, active, is_small, beta, peak)
+    _smooth_side(samples, at, stride, p0, p1, active, is_small, beta, peak)
 
 
 @inline
 def filter_chroma(
-    p1: Vector, p0: Vector, q0: Vector, q1: Vector, alpha: Vector, beta: Vector, limit: Vector, is_strong: bool
+    p1: Vector,
+    p0: Vector,
+    q0: Vector,
+    q1: Vector,
+    alpha: Vector,
+    beta: Vector,
+    limit: Vector,
+    is_strong: bool,
+    peak: int,
 ) -> tuple[Vector, Vector]:
-    """Filters a chroma edge of any bS, and returns the new p0 and q0 as uint8."""
+    """Filters a chroma edge of any bS, and returns the new p0 and q0 as samples."""
     active = _is_artefact(p1, p0, q0, q1, alpha, beta)
     if is_strong:
         new_p0 = (p1 + p1 + p0 + q1 + 2) >> 2
         new_q0 = (q1 + q1 + q0 + p1 + 2) >> 2
-        return saturate(select(active, new_p0, p0)), saturate(select(active, new_q0, q0))
+        return to_samples(select(active, new_p0, p0), peak), to_samples(select(active, new_q0, q0), peak)
     shift = select(active, _shift(p1, p0, q0, q1, limit + 1), 0)
-    return saturate(p0 + shift), saturate(q0 - shift)
+    return to_samples(p0 + shift, peak), to_samples(q0 - shift, peak)

@@ -9,7 +9,20 @@ import numpy as np
 from ....bitstream.h264.intra_modes import BlockMode
 from ....bitstream.h264.macroblock import ABOVE, ABOVE_LEFT, ABOVE_RIGHT, LEFT
 from ....kernels import Array, inline
-from ....kernels.simd import Vector, gather, i16, load, load_block, select, shuffler, splat, store, tile, total, u8
+from ....kernels.simd import (
+    Vector,
+    gather,
+    load,
+    load_block,
+    narrow,
+    select,
+    shuffler,
+    splat_like,
+    store,
+    tile,
+    total,
+    widen,
+)
 
 _PLAIN, _TWO_TAP, _THREE_TAP, _RESULT = 0, 32, 64, 96  # where each kind of value stands in the scratch array
 
@@ -60,43 +73,43 @@ _after_16 = shuffler([*range(1, 16), 15])
 
 
 @inline
-def mean_of_sides(left: int, above: int, sides: int, log2_size: int) -> int:
+def mean_of_sides(left: int, above: int, sides: int, log2_size: int, peak: int) -> int:
     """The DC prediction, given the sum of each side and which of them are available."""
     if sides & LEFT and sides & ABOVE:
         return (left + above + (1 << log2_size)) >> (log2_size + 1)
     if sides & (LEFT | ABOVE):
         return ((left if sides & LEFT else above) + (1 << (log2_size - 1))) >> log2_size
-    return 128
+    return (peak + 1) >> 1
 
 
 @inline
 def _spread(scratch: Array, before: Vector, edge: Vector, after: Vector) -> None:
-    store(scratch, _PLAIN, u8(edge))
-    store(scratch, _TWO_TAP, u8((edge + after + 1) >> 1))
-    store(scratch, _THREE_TAP, u8((before + edge + edge + after + 2) >> 2))
+    store(scratch, _PLAIN, narrow(edge))
+    store(scratch, _TWO_TAP, narrow((edge + after + 1) >> 1))
+    store(scratch, _THREE_TAP, narrow((before + edge + edge + after + 2) >> 2))
 
 
 @inline
-def predict_4x4(samples: Array, at: int, stride: int, mode: int, sides: int, scratch: Array) -> Vector:
-    """The prediction for the block at `samples[at]`, as 16 uint8."""
+def predict_4x4(samples: Array, at: int, stride: int, mode: int, sides: int, scratch: Array, peak: int) -> Vector:
+    """The prediction for the block at `samples[at]`, as 16 samples."""
     left = load_block(samples, at - 1 + 3 * stride, -stride, 4, 1)
     if mode == BlockMode.DC:
-        mean = mean_of_sides(total(i16(left)), total(i16(load(samples, at - stride, 4))), sides, 2)
-        return splat(np.uint8(mean), 16)
+        mean = mean_of_sides(total(widen(left)), total(widen(load(samples, at - stride, 4))), sides, 2, peak)
+        return splat_like(samples, mean, 16)
     column = tile(left, 4)
     row = load(samples, at - stride - 1, 16)
     edge = _edge_4x4(column, row) if sides & ABOVE_RIGHT else _edge_4x4_without_right(column, row)
-    _spread(scratch, i16(_before_16(edge, edge)), i16(edge), i16(_after_16(edge, edge)))
+    _spread(scratch, widen(_before_16(edge, edge)), widen(edge), widen(_after_16(edge, edge)))
     return gather(scratch, load(_PICKS_4X4, 16 * mode, 16))
 
 
 @inline
-def predict_8x8(samples: Array, at: int, stride: int, mode: int, sides: int, scratch: Array) -> Vector:
-    """The prediction for the block at `samples[at]`, as 64 uint8, from its smoothed edge (clause 8.3.2.2.1)."""
+def predict_8x8(samples: Array, at: int, stride: int, mode: int, sides: int, scratch: Array, peak: int) -> Vector:
+    """The prediction for the block at `samples[at]`, as 64 samples, from its smoothed edge (clause 8.3.2.2.1)."""
     column = tile(load_block(samples, at - 1 + 7 * stride, -stride, 8, 1), 4)
     row = load(samples, at - stride - 1, 32)
     lanes = load(_LANES, 0, 32)
-    edge = i16(_edge_8x8(column, row) if sides & ABOVE_RIGHT else _edge_8x8_without_right(column, row))
+    edge = widen(_edge_8x8(column, row) if sides & ABOVE_RIGHT else _edge_8x8_without_right(column, row))
     before = _before_32(edge, edge)
     after = _after_32(edge, edge)
     if not sides & ABOVE_LEFT:
@@ -106,7 +119,7 @@ def predict_8x8(samples: Array, at: int, stride: int, mode: int, sides: int, scr
     if mode == BlockMode.DC:
         left = total(select(lanes < 8, edge, 0))
         above = total(select((lanes > 8) & (lanes < 17), edge, 0))
-        return splat(np.uint8(mean_of_sides(left, above, sides, 3)), 64)
+        return splat_like(samples, mean_of_sides(left, above, sides, 3, peak), 64)
     _spread(scratch, _before_32(edge, edge), edge, _after_32(edge, edge))
     for y in range(8):
         store(scratch, _RESULT + 8 * y, gather(scratch, load(_PICKS_8X8, 64 * mode + 8 * y, 8)))

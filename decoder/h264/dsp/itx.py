@@ -1,7 +1,8 @@
 """Dequantisation and the inverse transforms (clause 8.5).
 
 4×4 blocks are taken a *strip* at a time: four of them side by side, as 4 rows of 16. In chroma, a strip has
-two blocks of Cb and then two of Cr. Conforming streams keep every intermediate value within 16 bits.
+two blocks of Cb and then two of Cr. Conforming streams keep every intermediate value within the working type,
+which is that of the levels.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ from ....bitstream.h264.macroblock import CHROMA_AC, is_intra
 from ....kernels import Record, helper, inline
 from ....kernels.simd import (
     Vector,
-    i16,
+    convert_like,
     i32,
     load,
     load_block,
@@ -30,8 +31,10 @@ _IS_FIRST_COLUMN = np.array([1, 0, 0, 0] * 4, np.int16)
 _scales_of_strip = shuffler(lane // 16 * 4 + lane % 4 + 16 * (lane % 16 >= 8) for lane in range(64))
 _every_fourth_of_64 = shuffler(range(0, 64, 4))
 _every_fourth_of_32 = shuffler(range(0, 32, 4))
-_swap_neighbours = shuffler(lane ^ 1 for lane in range(4))
-_ALTERNATING = np.array([1, -1, 1, -1], np.int32)
+_swap_neighbours = shuffler(lane ^ 1 for lane in range(8))
+_ALTERNATING = np.array([1, -1] * 4, np.int32)
+_WAITING_DCS = 240  # in the last row of the residual, which is the last to be written
+CHROMA_422_DC_QP_CHANGE = 3
 
 
 @inline
@@ -42,14 +45,14 @@ def scaling_list(mb: Record, plane: int) -> int:
 @inline
 def _scales_4x4(context: ReconContext, mb: Record, plane: int) -> Vector:
     """Returns the 16 int32 dequantisation factors of a 4×4 block, in sixteenths."""
-    qp = mb.qp[plane]
+    qp = mb.qp[plane] + context.slices[mb.slice].qp_offset
     table = context.slices[mb.slice].scales_4x4
     return i32(load(table, (6 * scaling_list(mb, plane) + qp % 6) * 16, 16)) << (qp // 6)
 
 
 @inline
-def _dc_scale(context: ReconContext, mb: Record, plane: int) -> int:
-    qp = mb.qp[plane]
+def _dc_scale(context: ReconContext, mb: Record, plane: int, qp_change: int) -> int:
+    qp = mb.qp[plane] + context.slices[mb.slice].qp_offset + qp_change
     return context.slices[mb.slice].scales_4x4[scaling_list(mb, plane), qp % 6, 0] << (qp // 6)
 
 
@@ -63,7 +66,7 @@ def _butterflies_4(block: Vector) -> Vector:
 @inline
 def _inverse_strip(levels: Vector, scales: Vector, has_dcs: bool, dcs: Vector) -> Vector:
     """The residual of a strip. With `has_dcs`, its four DC coefficients are `dcs`."""
-    first, second, third, fourth = split(i16((i32(levels) * scales + 8) >> 4), 4)
+    first, second, third, fourth = split(convert_like(levels, (i32(levels) * scales + 8) >> 4), 4)
     if has_dcs:
         first = select(load(_IS_FIRST_COLUMN, 0, 16) != 0, repeat(dcs, 4), first)
     rows_done = _butterflies_4(transpose_tiles(stack((first, second, third, fourth)), 4))
@@ -87,7 +90,7 @@ def _butterflies_8(block: Vector) -> Vector:
 def luma_residual_8x8(context: ReconContext, mb: Record, corner: int) -> int:
     """Fills `context.residual` from 8×8 blocks, two side by side. Returns a bit for each 4×4 block with levels."""
     stride = context.layout.width
-    qp = mb.qp[0]
+    qp = mb.qp[0] + context.slices[mb.slice].qp_offset
     table = context.slices[mb.slice].scales_8x8
     scales = ((0 if is_intra(mb.type) else 6) + qp % 6) * 64
     for top in range(0, 16, 8):
@@ -95,7 +98,7 @@ def luma_residual_8x8(context: ReconContext, mb: Record, corner: int) -> int:
             for y in range(8):
                 levels = i32(load(context.levels, corner + (top + y) * stride, 16))
                 factors = tile(i32(load(table, scales + 8 * y, 8)) << (qp // 6), 2)
-                store(context.residual, 16 * (top + y), i16((levels * factors + 32) >> 6))
+                store(context.residual, 16 * (top + y), convert_like(context.levels, (levels * factors + 32) >> 6))
             rows_done = _butterflies_8(transpose_tiles(load_block(context.residual, 16 * top, 16, 8, 16), 8))
             store(context.residual, 16 * top, (_butterflies_8(transpose_tiles(rows_done, 8)) + 32) >> 6)
     return mb.coded
@@ -113,7 +116,7 @@ def _luma_dcs(context: ReconContext, mb: Record, corner: int) -> Vector:
     rows = load_block(context.levels, corner, 4 * context.layout.width, 4, 16)
     levels = i32(_every_fourth_of_64(rows, rows))
     transformed = transpose_tiles(_hadamard_columns(transpose_tiles(_hadamard_columns(levels), 4)), 4)
-    return i16((transformed * _dc_scale(context, mb, 0) + 32) >> 6)
+    return convert_like(rows, (transformed * _dc_scale(context, mb, 0, 0) + 32) >> 6)
 
 
 @helper
@@ -127,42 +130,57 @@ def luma_residual(context: ReconContext, mb: Record, corner: int) -> int:
     scales = _scales_of_strip(factors, factors)
     has_dcs = (mb.coded_dc & 1) != 0
     coded = 0xFFFF if has_dcs else mb.coded
-    if has_dcs:  # they wait in the last row, which is the last to be written
-        store(context.residual, 240, _luma_dcs(context, mb, corner))
+    if has_dcs:
+        store(context.residual, _WAITING_DCS, _luma_dcs(context, mb, corner))
     for strip in range(4):
         if (coded >> (4 * strip)) & 15:
             levels = load_block(context.levels, corner + 4 * strip * stride, stride, 4, 16)
-            dcs = load(context.residual, 240 + 4 * strip, 4)
+            dcs = load(context.residual, _WAITING_DCS + 4 * strip, 4)
             store(context.residual, 64 * strip, _inverse_strip(levels, scales, has_dcs, dcs))
     return coded
 
 
 @inline
-def _chroma_dcs(context: ReconContext, mb: Record, corner: int) -> tuple[Vector, Vector]:
-    """Returns the chroma DC coefficients of the upper and the lower strip (clause 8.5.11)."""
+def _paired_dcs(context: ReconContext, corner: int) -> Vector:
+    """The DC levels of two strips, with the sum and the difference of each two side by side."""
     stride = context.layout.width
     rows = stack((
         load_block(context.levels, corner, stride >> 1, 2, 8),
         load_block(context.levels, corner + 4 * stride, stride >> 1, 2, 8),
     ))  # fmt: skip
-    upper, lower = split(i32(_every_fourth_of_32(rows, rows)), 2)
-    upper = upper * load(_ALTERNATING, 0, 4) + _swap_neighbours(upper, upper)
-    lower = lower * load(_ALTERNATING, 0, 4) + _swap_neighbours(lower, lower)
-    scales = stack((splat(np.int32(_dc_scale(context, mb, 1)), 2), splat(np.int32(_dc_scale(context, mb, 2)), 2)))
-    return i16(((upper + lower) * scales) >> 5), i16(((upper - lower) * scales) >> 5)
+    levels = i32(_every_fourth_of_32(rows, rows))
+    return levels * load(_ALTERNATING, 0, 8) + _swap_neighbours(levels, levels)
+
+
+@inline
+def _store_chroma_dcs(context: ReconContext, mb: Record, corner: int) -> None:
+    """Leaves the four DC coefficients of each strip in the last row of `context.residual` (clause 8.5.11)."""
+    qp_change = 0 if context.layout.chroma_shift else CHROMA_422_DC_QP_CHANGE
+    cb, cr = np.int32(_dc_scale(context, mb, 1, qp_change)), np.int32(_dc_scale(context, mb, 2, qp_change))
+    scales = stack((splat(cb, 2), splat(cr, 2)))
+    first = _paired_dcs(context, corner)
+    if context.layout.chroma_shift:
+        upper, lower = split(first, 2)
+        dcs = (stack((upper + lower, upper - lower)) * tile(scales, 2)) >> 5
+        store(context.residual, _WAITING_DCS, convert_like(context.residual, dcs))
+    else:
+        transformed = _hadamard_columns(stack((first, _paired_dcs(context, corner + 8 * context.layout.width))))
+        store(context.residual, _WAITING_DCS, convert_like(context.residual, (transformed * tile(scales, 4) + 32) >> 6))
 
 
 @helper
 def chroma_residual(context: ReconContext, mb: Record, corner: int) -> None:
-    """Fills the first 8 rows of `context.residual`, each with Cb and then Cr."""
+    """Fills the first 8 or 16 rows of `context.residual`, each with Cb and then Cr."""
     stride = context.layout.width
-    both_dcs = _chroma_dcs(context, mb, corner)
+    strips = 4 >> context.layout.chroma_shift
+    _store_chroma_dcs(context, mb, corner)
     if mb.cbp < CHROMA_AC:
-        for strip in range(2):
-            flat = repeat((both_dcs[strip] + 32) >> 6, 4)
+        for strip in range(strips):
+            flat = repeat((load(context.residual, _WAITING_DCS + 4 * strip, 4) + 32) >> 6, 4)
             store(context.residual, 64 * strip, stack((flat, flat, flat, flat)))
         return
     scales = _scales_of_strip(_scales_4x4(context, mb, 1), _scales_4x4(context, mb, 2))
-    for strip in range(2):
+    for strip in range(strips):
         levels = load_block(context.levels, corner + 4 * strip * stride, stride >> 1, 8, 8)
-        store(context.residual, 64 * strip, _inverse_strip(levels, scales, True, both_dcs[strip]))
+        dcs = load(context.residual, _WAITING_DCS + 4 * strip, 4)
+        store(context.residual, 64 * strip, _inverse_strip(levels, scales, True, dcs))

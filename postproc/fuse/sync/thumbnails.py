@@ -10,6 +10,7 @@ from ....decoder.color import ColorRange
 from ....decoder.frame import Frame
 from ....kernels import Array, kernel
 from ....kernels.simd import f32, i16, load_block, shuffler, split, store
+from ...model.observation import describing_side
 
 SIGNATURE_SIDE = 12
 _CELL = 4  # averaging takes out most of the coding noise, and leaves the motion
@@ -57,7 +58,7 @@ class Thumbnail:
     @functools.cached_property
     def step(self) -> float:
         """The typical quantiser step of its low frequencies."""
-        side = self.frame.side
+        side = describing_side(self.frame)
         return float(side.planes[0].steps[::8, 1::8].mean()) if side else _UNKNOWN_STEP
 
     def distance(self, other: "Thumbnail", range_mapping: RangeMapping) -> float:

@@ -105,7 +105,8 @@ def _last_coding(frame: Frame, index: int) -> _LastCoding:
     side = frame.side
     if side is not None and side.codec == CodecId.JPEG:
         coded = side.syntax.planes[index] if side.syntax else side.planes[index]  # the first is not picture-sized
-        return _LastCoding(coded.steps[:TILE, :TILE].ravel().astype(float), is_jpeg=True)
+        scale = 1 << (frame.bit_depth - 8) if side.syntax else 1
+        return _LastCoding(coded.steps[:TILE, :TILE].ravel() / scale, is_jpeg=True)
     step = 0.0
     if side is not None and side.qp is not None:
         step = _H264_STEP_SHARE * _H264_STEP_AT_QP_0 * 2 ** (float(np.median(side.qp)) / 6)

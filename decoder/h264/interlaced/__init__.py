@@ -1,0 +1,1 @@
+"""Field pictures and MBAFF. Nothing here is imported or compiled for a stream that has neither."""

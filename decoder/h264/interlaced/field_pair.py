@@ -1,0 +1,79 @@
+"""Two field pictures as one frame, whose macroblocks stand as if they were MBAFF's field pairs."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ....bitstream.h264.macroblock import UNUSED, Field, inner
+from ....bitstream.h264.picture import CodedPicture
+from ....bitstream.h264.sps import Sps
+from ....kernels import Array
+from ....kernels.buffers import BufferPool
+from ..layout import CHROMA, LUMA, layout_for
+from ..picture import Picture
+from .weaving import weave
+
+
+class FieldPair:
+    """Offers what side information needs of a `Picture`. A field that never came repeats the other.
+
+    Attributes:
+        pictures: By `Field`, in decoding order.
+        motion: The frame's grid of `MOTION` records.
+    """
+
+    def __init__(self, sps: Sps, motion: Array, buffers: BufferPool) -> None:
+        self.pictures: dict[Field, Picture] = {}
+        self.poc_distances: dict[int, int] = {}
+        self.layout = layout_for(sps)
+        self.motion = motion
+        self.buffers = buffers
+        self._sps = sps
+
+    def add(self, picture: Picture) -> None:
+        field = picture.coded.field
+        self.pictures[field] = picture
+        self.poc_distances |= picture.poc_distances
+        self.motion.view(np.uint8)[int(field) :: 2] = picture.coded.motion.view(np.uint8)[1:]
+
+    def end(self) -> None:
+        """Says that no further field will come."""
+        for field in {Field.TOP, Field.BOTTOM} - set(self.pictures):
+            records = self.motion[int(field) :: 2]
+            records["indices"] = records["references"] = UNUSED
+            records["vectors"] = 0
+
+    @cached_property
+    def coded(self) -> CodedPicture:
+        """The second field's slices are numbered on from the first's."""
+        coded = CodedPicture(self._sps, self.buffers)
+        coded.motion = self.motion
+        for field, picture in self.pictures.items():
+            own = picture.coded
+            coded.macroblocks.view(np.uint8)[int(field) :: 2] = own.macroblocks.view(np.uint8)[1:]
+            numbers = inner(coded.macroblocks)["slice"][field - Field.TOP :: 2]
+            numbers += len(coded.headers) * (numbers > 0)
+            for plane in range(3):
+                source = own.plane_levels(plane)
+                source = source.reshape(len(own.macroblocks) - 1, -1, source.shape[1])
+                coded.plane_levels(plane).reshape(len(source), 2, *source.shape[1:])[:, field - Field.TOP] = source
+            coded.headers += own.headers
+            coded.size += own.size
+            coded.missing -= len(inner(own.macroblocks).flat) - own.missing
+            coded.largest_level_prefix = max(coded.largest_level_prefix, own.largest_level_prefix)
+        inner(coded.macroblocks)["field"][::2] = Field.TOP
+        inner(coded.macroblocks)["field"][1::2] = Field.BOTTOM
+        return coded
+
+    @cached_property
+    def slices(self) -> Array:
+        first, *later = (each.slices for each in self.pictures.values())
+        return np.concatenate([first, *(each[1:] for each in later)], dtype=first.dtype)
+
+    def trace(self) -> tuple[Array, Array, Array]:
+        traces = {field: picture.trace() for field, picture in self.pictures.items()}
+        top, bottom = traces[min(traces)], traces[max(traces)]
+        samples, prediction, residual = frames = [self.buffers.empty((self.layout.size,), each.dtype) for each in top]
+        for *fields, frame in zip(top, bottom, frames, strict=True):
+            weave(fields, frame, self.layout, LUMA | CHROMA)
+        return samples, prediction, residual

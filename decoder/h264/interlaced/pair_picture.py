@@ -1,0 +1,69 @@
+"""Takes a frame with MBAFF through the stages that make its samples."""
+
+import dataclasses
+
+import numpy as np
+
+from ....bitstream.h264.macroblock import BOTH_FIELDS, Field
+from ....bitstream.h264.slice_header import SliceHeader
+from ....kernels import Array
+from ..access_unit import FrameFacts, Slices
+from ..layout import layout_for
+from ..picture import NO_EDGES, Picture, Task, Traces, no_traces
+from ..slices import SLICE, slice_table
+from ..strengths import EDGES
+from .damage import spread_damage_in_pairs
+from .deblock import derive_pair_strengths
+from .motion import PairMotion
+from .reconstruct import reconstruct_and_deblock_pairs
+
+
+class PairPicture(Picture):
+    def _motion_field(self, slices: Slices, frame: FrameFacts) -> PairMotion:
+        """Field macroblocks see each frame of a list as two fields, first that of their own parity (clause 8.4.2.1)."""
+        tables = [self.slices]
+        headers = [_for_fields(header) for header in self.coded.headers]
+        for field in Field.TOP, Field.BOTTOM:
+            parities = field, BOTH_FIELDS ^ field
+            lists = [
+                [[each.in_field(parity) for each in entries for parity in parities] for entries in both]
+                for both in slices.lists
+            ]
+            tables.append(slice_table(headers, lists, frame.poc_of(field), None, field))
+        self._sources |= {field for each in self._sources for field in each.fields or ()}
+        stacked = np.frombuffer(bytearray().join(each.view(np.uint8).data for each in tables), SLICE).reshape(3, -1)
+        has_two_lists = any(len(both) == 2 for both in slices.lists)
+        motion = self.coded.motion
+        return PairMotion(self.coded.macroblocks.ravel(), motion.ravel(), stacked, motion.shape[1], has_two_lists)
+
+    def find_edges(self) -> Array:
+        edges = self.buffers.empty(self._field.macroblocks.shape, EDGES)
+        derive_pair_strengths(PairMotion(*self._field), edges, not self.layout.chroma_shift)
+        return edges
+
+    def _spread_damage(self, damage: Array) -> None:
+        spread_damage_in_pairs(self._field, self.find_edges(), damage)
+
+    def _task(self, samples: Array, edges: Array, traces: Traces, planes: int, *, is_moved: bool) -> Task:
+        tables = self._relocated(self._field.slices) if is_moved else self._field.slices
+        frame = self._make_context(tables[Field.FRAME], self.layout, samples, edges, traces)
+        layout = layout_for(self.coded.sps, is_field=True)
+        top, bottom = (
+            self._make_context(
+                tables[field],
+                layout,
+                self.buffers.empty((layout.size,), layout.sample_type),
+                NO_EDGES,
+                self._new_traces(layout) if traces[0].size else no_traces(layout),
+            )
+            for field in (Field.TOP, Field.BOTTOM)
+        )
+        return lambda: reconstruct_and_deblock_pairs(frame, top, bottom, planes & self.planes)
+
+
+def _for_fields(header: SliceHeader) -> SliceHeader:
+    """Both fields of a frame have its weights."""
+    if header.weights is None:
+        return header
+    entries = tuple(tuple(each for each in one_list for _ in range(2)) for one_list in header.weights.entries)
+    return dataclasses.replace(header, weights=header.weights._replace(entries=entries))

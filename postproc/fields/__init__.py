@@ -1,0 +1,1 @@
+"""Interlaced video: telling it from progressive, restoring its fields apart, and deinterlacing."""

@@ -1,0 +1,154 @@
+"""`Deinterlace`: makes whole frames of fields."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from ...decoder.fields import is_top_first
+from ...decoder.frame import Frame
+from ...decoder.pixels.formats import ratios
+from ...decoder.processor import Continuation, sequence
+from ...kernels import Array
+from ...kernels.threads import thread_count
+from ..image.planes import TILE, Workspace, inside
+from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow
+from ..motion.warp import resample_flow
+from ..options import check_choice
+from ..run import Run
+from .combing import CombDetector
+from .missing_rows import FieldPlane, whole_picture
+
+Rate = Literal["field", "frame"]
+
+
+class Field:
+    """One moment of a frame."""
+
+    def __init__(self, workspace: Workspace, frame: Frame, parity: int) -> None:
+        self.frame = frame
+        self.parity = parity
+        self._workspace = workspace
+
+    @cached_property
+    def planes(self) -> list[FieldPlane]:
+        return [FieldPlane.of(self._workspace, each, self.parity, self.frame.bit_depth) for each in self.frame.planes]
+
+    @cached_property
+    def _pyramid(self) -> Pyramid:
+        return build_pyramid(self._workspace, self.planes[0].interpolated)
+
+    def flow_to(self, other: "Field") -> Array:
+        return estimate_flow(self._workspace, self._pyramid, other._pyramid, [])
+
+
+def neighbourhood(fields: Sequence[Field], place: int) -> list[Field]:
+    """Five fields around one. At either end, those on its other side stand in."""
+
+    def at(distance: int) -> Field:
+        return next(fields[each] for each in (place + distance, place - distance, place) if 0 <= each < len(fields))
+
+    return [at(distance) for distance in range(-2, 3)]
+
+
+class Deinterlace:
+    """Gives each field the rows that it lacks, from the fields before and after it along the motion.
+
+    A field's own rows stay as they are, so put `Restore` before it to remove coding artefacts. The pictures decide what
+    is interlaced: a progressive frame stays as it is, whatever its flags say. The typical artefact is a slight flicker
+    of fine horizontal lines where they move. It does not undo pulldown: the combed frames of a film are deinterlaced.
+
+    Args:
+        rate: "field" gives a frame for each field, which doubles the frame rate of a video whose first frame is flagged
+            or combed. A progressive frame in such a video is then given twice. "frame" gives one for each pair.
+        threads: How many threads to use. None means one for each processor. The result is the same.
+    """
+
+    delay = 1
+    """How many frames it holds back."""
+
+    def __init__(self, rate: Rate = "field", *, threads: int | None = None) -> None:
+        check_choice("rate", rate, Rate)
+        self.needs_every_frame = self._may_double = rate == "field"
+        self._workspace = Workspace(thread_count(threads))
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self._detector = CombDetector()
+        self._fields: deque[Field] = deque(maxlen=6)
+        self._is_last_interlaced = False
+        self._doubles: bool | None = None
+
+    def push(self, frame: Frame) -> Iterator[Frame]:
+        """Takes the next frame in display order, and yields those that are ready."""
+        if not frame.planes:
+            raise ValueError("post-processors need pixels, so they cannot be used with pixels=False")
+        is_interlaced = self._detector.is_interlaced(frame)
+        if self._doubles is None:
+            self._doubles = self._may_double and (is_interlaced or bool(frame.field_order))
+        parities = (0, 1) if is_top_first(self._detector.field_order) else (1, 0)
+        self._fields.extend(Field(self._workspace, frame, parity) for parity in parities)
+        # The first frame has none before it to be compared with, so it follows the second.
+        was_interlaced = self._is_last_interlaced or (is_interlaced and len(self._fields) == 4)
+        self._is_last_interlaced = is_interlaced
+        return iter(self._frames_from(len(self._fields) - 4, was_interlaced))
+
+    def flush(self) -> Iterator[Frame]:
+        """Yields the frames that it still holds, and forgets the past."""
+        frames = self._frames_from(len(self._fields) - 2, self._is_last_interlaced)
+        self._start_afresh()
+        return iter(frames)
+
+    def _frames_from(self, first: int, is_interlaced: bool) -> list[Frame]:
+        """What becomes of the frame whose first field is at that place."""
+        if first < 0:
+            return []
+        frame = self._fields[first].frame
+        halves = range(2 if self._doubles else 1)
+        frames = [self._whole(first + half) if is_interlaced else frame.replace(field_order=0) for half in halves]
+        return [_at_field_rate(each, half) for half, each in enumerate(frames)] if self._doubles else frames
+
+    def _whole(self, place: int) -> Frame:
+        fields = neighbourhood(self._fields, place)
+        _, before, own, after, _ = fields
+        frame = own.frame
+        flows = self._workspace.each(lambda n: own.flow_to((before, after)[n]), 2)
+        spans = ratios(frame)
+        planes = []
+        for index, samples in enumerate(frame.planes):
+            height, width = inside(own.planes[index].interpolated).shape
+            ratio = spans[index][0] / spans[0][0], spans[index][1] / spans[0][1]
+            own_flows = [resample_flow(each, (height // TILE, width // TILE), ratio) for each in flows]
+            picture = whole_picture(self._workspace, [each.planes[index] for each in fields], own_flows)
+            values = np.rint(picture[: len(samples), : samples.shape[1]] * (1 << (frame.bit_depth - 8)))
+            planes.append(values.clip(0, (1 << frame.bit_depth) - 1).astype(samples.dtype))
+        return frame.without_side().with_planes(planes).replace(field_order=0)
+
+
+def _at_field_rate(frame: Frame, half: int) -> Frame:
+    """Numbers change, so the side information, whose motion refers to frames by them, is left out."""
+    return frame.without_side().replace(
+        number=2 * frame.number + half,
+        pts=None if frame.pts is None else 2 * frame.pts + half * (frame.duration or 1),
+        time_base=None if frame.time_base is None else frame.time_base / 2,
+        key_frame=frame.key_frame and not half,
+        is_at_field_rate=True,
+    )
+
+
+class DeinterlacedRun:
+    """Deinterlaces the frames that go into a run, one for each pair of fields."""
+
+    def __init__(self, run: Run, threads: int) -> None:
+        self._run = run
+        self._deinterlace = Deinterlace("frame", threads=threads)
+
+    def begin(self, frame: Frame) -> Continuation:
+        return sequence(*map(self._run.begin, self._deinterlace.push(frame)))
+
+    def flush(self) -> Iterator[Frame]:
+        for frame in self._deinterlace.flush():
+            yield from self._run.begin(frame)()
+        yield from self._run.flush()
