@@ -24,7 +24,7 @@ def zigzag(size: int) -> Array:
 
 def field_scan(size: int) -> Array:
     """The same for H.264's field macroblocks, whose rows are twice as far apart."""
-    return np.array([int(row) * size + int(column) for row, column in _FIELD_SCANS[size].split()])
+    return np.array([int(place[0]) * size + int(place[1]) for place in _FIELD_SCANS[size].split()])
 
 
 def scan_offsets(size: int, stride: int, *, is_field: bool = False) -> Array:

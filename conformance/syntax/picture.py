@@ -70,7 +70,7 @@ def declaration(sps: Sps) -> str:
 def decoding_order(coded: "H264Picture") -> Array:
     """The addresses of the macroblocks, in the order that they were sent."""
     slices = inner(coded.macroblocks)["slice"]
-    addresses = np.arange(slices.size).reshape(slices.shape)
+    addresses: Array = np.arange(slices.size).reshape(slices.shape)
     if coded.is_mbaff:
         addresses = addresses.reshape(-1, 2, slices.shape[1]).swapaxes(1, 2)
     return addresses.ravel()[np.argsort(slices.ravel()[addresses.ravel()], kind="stable")]

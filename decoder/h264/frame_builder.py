@@ -113,7 +113,7 @@ class FrameBuilder:
         self._add_fields(stored)
         return _OpenFrame(first, stored, FieldPair(first.header.pps.sps, motion, self._buffers))
 
-    def _add_fields(self, frame: StoredPicture) -> None:
+    def _add_fields(self, frame: StoredPicture) -> tuple[StoredPicture, StoredPicture]:
         layout = layout_for(self._sps, is_field=True)
         damage = None if frame.damage is None else frame.damage[::2] | frame.damage[1::2]
         top, bottom = (
@@ -121,14 +121,14 @@ class FrameBuilder:
             for field in (Field.TOP, Field.BOTTOM)
         )
         frame.fields = top, bottom
+        return frame.fields
 
     def _split(self, frame: StoredPicture) -> None:
         """Gives a frame its fields, for a picture that predicts from them."""
         if frame.fields is None:
             from .interlaced.weaving import split
 
-            self._add_fields(frame)
-            fields = [each.samples for each in frame.fields or ()]
+            fields = [each.samples for each in self._add_fields(frame)]
             layout = layout_for(self._sps)
             self._output.start(lambda planes: functools.partial(split, frame.samples, fields, layout, planes))
 

@@ -49,7 +49,7 @@ class Picture:
         """Version 0.1.0 pickled slice records with fewer fields."""
         self.__dict__.update(state)
         pickled, self.slices = self.slices, np.zeros(len(self.slices), SLICE)
-        for name in pickled.dtype.names:
+        for name in pickled.dtype.names or ():
             self.slices[name] = pickled[name]
 
     def _motion_field(self, slices: Slices, frame: FrameFacts) -> MotionField:

@@ -127,7 +127,7 @@ class H264SideInfo(SideInfo):
         self.distances = Distances(picture.poc_distances, number)
 
     @cached_property
-    def _syntax(self) -> CodedPicture:  # type: ignore[override]
+    def _syntax(self) -> CodedPicture:
         return self._picture.coded
 
     @property

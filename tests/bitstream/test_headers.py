@@ -39,4 +39,4 @@ def test_errors_name_the_field(stream, message):
 def test_no_cavlc_code_starts_another():
     for column in cavlc_tables.COEFF_TOKEN_CODES + cavlc_tables.TOTAL_ZEROS_CODES + cavlc_tables.RUN_BEFORE_CODES:
         assert not [(a, b) for a in column for b in column if a != b and b.startswith(a)]
-    assert [len(column) for column in cavlc_tables.COEFF_TOKEN_CODES] == [62, 62, 62, 62, 14]
+    assert [len(column) for column in cavlc_tables.COEFF_TOKEN_CODES] == [62, 62, 62, 62, 14, 30]

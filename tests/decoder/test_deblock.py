@@ -6,9 +6,9 @@ import pytest
 from deadzone.bitstream.h264.macroblock import MACROBLOCK, MOTION, UNUSED, MacroblockType, grid_shape, inner
 from deadzone.decoder.h264.deblock import deblock
 from deadzone.decoder.h264.layout import CHROMA, LUMA
+from deadzone.decoder.h264.motion_field import MotionField
 from deadzone.decoder.h264.slices import SLICE
 from deadzone.decoder.h264.strengths import EDGES, HORIZONTAL, VERTICAL, derive_strengths
-from deadzone.decoder.h264.vector_prediction import MotionField
 from deadzone.kernels import by_reference, kernel
 from support import media, twins
 from support.recon_context import context_with, planes_in
@@ -91,7 +91,7 @@ class RandomPicture:
             self.macroblocks.ravel(), self.motion.ravel(), self.slices, COLUMNS + 1, self._has_two_lists
         )
         edges = np.zeros(self.macroblocks.shape, EDGES)
-        derive_strengths(field, edges.ravel())
+        derive_strengths(field, edges.ravel(), False)
         return edges
 
 

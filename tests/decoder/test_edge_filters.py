@@ -4,16 +4,17 @@ from hypothesis import strategies as st
 
 from deadzone.decoder.h264.dsp.edge_filters import filter_luma, filter_luma_strongly
 from deadzone.kernels import kernel
-from deadzone.kernels.simd import load
+from deadzone.kernels.simd import i16, load, splat
 from support import twins
 
 
 @kernel
 def filter_edge(samples, is_strong, alpha, beta, limits):
+    alphas, betas = splat(np.int16(alpha), 16), splat(np.int16(beta), 16)
     if is_strong:
-        filter_luma_strongly(samples, 64, 16, alpha, beta)
+        filter_luma_strongly(samples, 64, 16, alphas, betas, 255)
     else:
-        filter_luma(samples, 64, 16, alpha, beta, load(limits, 0, 16))
+        filter_luma(samples, 64, 16, alphas, betas, load(limits, 0, 16), 255)
 
 
 @given(st.integers(0, 999), st.booleans(), st.sampled_from([4, 40, 255]), st.integers(2, 18))

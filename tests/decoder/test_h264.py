@@ -13,7 +13,7 @@ from support import media
 from support.h264_writer import Pcm, Stream
 from support.public_files import public_files
 
-NOT_OURS = {"interlaced-paff", "mbaff", "10bit", "444"}
+NOT_OURS = {"444"}
 
 
 @pytest.mark.parametrize(
@@ -48,6 +48,23 @@ def test_random_x264_settings_equal_ffmpeg(seed):
     pix_fmt = chance.choice(["yuv420p"] * 5 + ["gray"])
     container = chance.choice(["h264", "mp4"])
     data = media.encode(clip, random_settings(chance), pix_fmt=pix_fmt, container=container)
+    frames = media.decode(data, threads=chance.randint(1, 3))
+    media.assert_same(frames, [planes[: len(frames[0].planes)] for planes in media.ffmpeg_clip(data)])
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_random_interlaced_and_deep_x264_settings_equal_ffmpeg(seed):
+    chance = random.Random(seed)
+    is_interlaced = seed % 3 != 0
+    pix_fmt = chance.choice(["yuv420p"] * 3 * is_interlaced + ["yuv420p10le", "yuv422p", "yuv422p10le", "gray10le"])
+    clip = media.clip(24 if is_interlaced else 12, 8 * chance.randint(1, 16), 2 * chance.randint(1, 60), seed)
+    if chance.random() < 0.5:
+        clip = media.faded(clip[:12])
+    settings = random_settings(chance)
+    if is_interlaced:
+        clip = media.interlaced(clip)
+        settings["x264-params"] += ":interlaced=1"
+    data = media.encode(clip, settings, pix_fmt=pix_fmt, container=chance.choice(["h264", "mp4"]))
     frames = media.decode(data, threads=chance.randint(1, 3))
     media.assert_same(frames, [planes[: len(frames[0].planes)] for planes in media.ffmpeg_clip(data)])
 

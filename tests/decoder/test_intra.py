@@ -31,22 +31,22 @@ NEEDS = {
 
 @kernel
 def predict_4x4(samples, mode, sides, scratch):
-    store_block(samples, AT, STRIDE, 4, intra_block.predict_4x4(samples, AT, STRIDE, mode, sides, scratch))
+    store_block(samples, AT, STRIDE, 4, intra_block.predict_4x4(samples, AT, STRIDE, mode, sides, scratch, 255))
 
 
 @kernel
 def predict_8x8(samples, mode, sides, scratch):
-    store_block(samples, AT, STRIDE, 8, intra_block.predict_8x8(samples, AT, STRIDE, mode, sides, scratch))
+    store_block(samples, AT, STRIDE, 8, intra_block.predict_8x8(samples, AT, STRIDE, mode, sides, scratch, 255))
 
 
 @kernel
 def predict_16x16(samples, mode, sides, scratch):
-    intra.predict_luma(samples, AT, STRIDE, mode, sides)
+    intra.predict_luma(samples, AT, STRIDE, mode, sides, 255)
 
 
 @kernel
 def predict_chroma(samples, mode, sides, scratch):
-    intra.predict_chroma(samples, AT, STRIDE, mode, sides)
+    intra.predict_chroma(samples, AT, STRIDE, 8, mode, sides, 255)
 
 
 def pictures(size):

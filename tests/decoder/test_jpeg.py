@@ -12,7 +12,7 @@ from support import jpeg_writer, media
 from support.jpeg_writer import segment
 from support.public_files import public_files
 
-NOT_OURS = {"arithmetic", "12bit", "lossless-jpeg", "dnl"}
+NOT_PILLOWS = {"12bit", "lossless-jpeg", "dnl"}
 
 
 def assert_like_libjpeg(data, reference=None):
@@ -101,13 +101,13 @@ def test_an_abbreviated_stream_keeps_earlier_tables():
     media.assert_same(media.decode(whole + bare), media.decode(whole + whole))
 
 
-@pytest.mark.parametrize(("marker", "feature"), [(0xC3, "lossless"), (0xC9, "arithmetic"), (0xC5, "hierarchical")])
+@pytest.mark.parametrize(("marker", "feature"), [(0xC3, "lossless"), (0xCB, "lossless"), (0xC5, "hierarchical")])
 def test_other_processes_are_named(marker, feature):
     with pytest.raises(deadzone.UnsupportedError, match=feature):
         media.decode(media.jpeg(media.photo()).replace(b"\xff\xc0", bytes([0xFF, marker])))
 
 
-@pytest.mark.parametrize("row", public_files("jpeg/", lambda features: not features & NOT_OURS))
+@pytest.mark.parametrize("row", public_files("jpeg/", lambda features: not features & NOT_PILLOWS))
 def test_public_files(row):
     assert_like_libjpeg(row["file"].read_bytes())
 

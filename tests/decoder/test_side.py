@@ -29,7 +29,7 @@ def test_prediction_plus_dequantised_levels_is_the_unfiltered_picture():
                 np.testing.assert_array_equal(side.residual, residual)
                 np.testing.assert_array_equal(np.clip(side.prediction + residual, 0, 255), side.unfiltered)
     assert types == set(MacroblockType) - {MacroblockType.MISSING}
-    assert transforms == set(Transform) - {Transform.DCT_8X8}
+    assert transforms == set(Transform) - {Transform.DCT_8X8, Transform.INTEGER_4X4_DC_2X4}
 
 
 def test_the_unfiltered_picture_is_ffmpegs_without_its_loop_filter():

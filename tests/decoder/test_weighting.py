@@ -2,6 +2,7 @@
 
 import itertools
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -33,10 +34,10 @@ def reference(poc=0, long_term_idx=None):
 
 
 def b_slice(bipred_idc, lists, *, weights=None, poc=0):
-    sps = SimpleNamespace(direct_8x8_inference_flag=True)
+    sps = Mock(direct_8x8_inference_flag=True, format=Mock(bit_depth=8, qp_offset=0))
     header = SimpleNamespace(
         slice_type=SliceType.B,
-        pps=SimpleNamespace(sps=sps, scaling_lists=FLAT, weighted_bipred_idc=bipred_idc),
+        pps=Mock(sps=sps, scaling_lists=FLAT, weighted_bipred_idc=bipred_idc),
         weights=weights,
         deblocking=(Deblocking.OFF, 0, 0),
         direct_spatial_mv_pred_flag=True,
@@ -73,8 +74,8 @@ def test_explicit_weights_match_the_twin(values, used_lists):
     for luma_log_wd, chroma_log_wd, is_extreme in itertools.product(range(8), range(8), (False, True)):
         log_wds = luma_log_wd, chroma_log_wd, chroma_log_wd
         pairs = [explicit_pair(random, log_wd, is_extreme) for log_wd in log_wds]
-        other = [(1, 1)] * 3  # list 0 has the weights at index 1, and list 1 at index 0
-        entries = [[other, [pair[0] for pair in pairs]], [[pair[1] for pair in pairs], other]]
+        other = ((1, 1),) * 3  # list 0 has the weights at index 1, and list 1 at index 0
+        entries = (other, tuple(pair[0] for pair in pairs)), (tuple(pair[1] for pair in pairs), other)
         slices = b_slice(EXPLICIT, [[reference()] * 2] * 2, weights=WeightTable(log_wds[:2], entries))
         predictions = two_predictions(random, values)
         wanted = []

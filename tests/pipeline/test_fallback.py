@@ -10,11 +10,12 @@ from deadzone.pipeline.save import save
 from support import media
 
 CLIP = media.clip(6)
+QUIET_X265 = {"x265-params": "log-level=none"}
 FOREIGN = {
-    "MBAFF": media.encode(CLIP, {"x264-params": "interlaced=1"}),
-    "10-bit": media.encode(CLIP, {}, pix_fmt="yuv420p10le", container="mp4"),
-    "4:2:2": media.encode(CLIP, {}, pix_fmt="yuv422p", container="matroska"),
     "4:4:4": media.encode(CLIP, {}, pix_fmt="yuv444p", container="mpegts"),
+    "hevc": media.encode(
+        CLIP, QUIET_X265, codec="libx265", pix_fmt="yuv420p10le", container="mp4"
+    ),
     "mpeg4": media.encode(CLIP, {}, codec="mpeg4", container="avi"),
     "ffv1": media.encode(CLIP, {}, codec="ffv1", pix_fmt="gray12le", container="matroska"),
 }
@@ -41,15 +42,16 @@ def test_gives_ffmpegs_frames_with_one_notice(feature, wrap, caplog):
 @pytest.mark.parametrize("wrap", [bytes, Pipe])
 def test_takes_over_in_mid_stream(wrap):
     ours = media.encode(CLIP, {})
-    frames = media.decode(wrap(ours + FOREIGN["MBAFF"]), fallback=True)
-    media.assert_same(frames, media.ffmpeg_clip(ours) + media.ffmpeg_clip(FOREIGN["MBAFF"]))
+    foreign = media.encode(CLIP, {}, pix_fmt="yuv444p")
+    frames = media.decode(wrap(ours + foreign), fallback=True)
+    media.assert_same(frames, media.ffmpeg_clip(ours) + media.ffmpeg_clip(foreign))
 
 
 @pytest.mark.parametrize("name", ["out.mkv", "out.y4m", "out.mp4"])
 def test_deep_samples_stay_deep(name, tmp_path):
-    with deadzone.open(FOREIGN["10-bit"]) as video:
+    with deadzone.open(FOREIGN["hevc"]) as video:
         save(video, tmp_path / name)
-    written, wanted = (media.ffmpeg_clip(data) for data in ((tmp_path / name).read_bytes(), FOREIGN["10-bit"]))
+    written, wanted = (media.ffmpeg_clip(data) for data in ((tmp_path / name).read_bytes(), FOREIGN["hevc"]))
     assert np.abs(written[3][0].astype(int) - wanted[3][0]).mean() <= (4 if name == "out.mp4" else 0)
 
 
@@ -67,7 +69,7 @@ def test_png_passes_through_unchanged(mode, tmp_path):
     np.testing.assert_array_equal(written, picture.convert(written.mode))
 
 
-@pytest.mark.parametrize(("pix_fmt", "scale"), [("yuv420p10le", 4), ("yuv422p", 1)])
+@pytest.mark.parametrize(("pix_fmt", "scale"), [("yuv444p10le", 4), ("yuv444p", 1)])
 def test_enhancement_uses_the_qps_that_ffmpeg_exports(pix_fmt, scale):
     clip = media.clip(6, 96, 128)
     data = media.encode(clip, {"crf": "28"}, pix_fmt=pix_fmt)
@@ -106,14 +108,15 @@ def test_exported_vectors_point_to_where_a_block_came_from():
 
 
 def test_exported_steps_are_whole_on_any_number_of_threads():
-    data = media.encode(media.clip(1, 320, 320), {"qp": "40"}, container="mp4", pix_fmt="yuv420p10le")
+    data = media.encode(media.clip(1, 320, 320), {"qp": "40"}, container="mp4", pix_fmt="yuv444p10le")
     steps = [media.decode(data, fallback=True, threads=threads)[0].qp_steps for threads in (1, *[4] * 10)]
     assert all((each == steps[0]).all() for each in steps)
 
 
 @pytest.mark.parametrize("height", [48, 64])
 def test_interlaced_video_has_steps_at_any_height(height):
-    data = media.encode(media.clip(1, height), {"qp": "28", "flags": "+ildct+ilme", "x264-params": "ipratio=1"})
+    options = media.MBAFF | {"qp": "28", "x264-params": "ipratio=1"}
+    data = media.encode(media.clip(1, height), options, pix_fmt="yuv444p")
     (frame,) = media.decode(data, fallback=True)
     assert frame.side is None and frame.qp_steps == pytest.approx(16, rel=0.05)
 

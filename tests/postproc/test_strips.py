@@ -10,7 +10,8 @@ STILLS = {
     "4:2:0": media.jpeg(PHOTO, quality=30),
     "4:4:4": media.jpeg(PHOTO, quality=30, subsampling=0),
     "h264": media.encode(media.clip(1, 450, 70), {"qp": "42"}),
-    "fallback": media.encode(media.clip(1, 450, 70), {"qp": "34"}, pix_fmt="yuv422p"),
+    "deep": media.encode(media.clip(1, 450, 70), {"qp": "34"}, pix_fmt="yuv422p10le"),
+    "fallback": media.encode(media.clip(1, 450, 70), {"qp": "34"}, pix_fmt="yuv444p"),
 }
 
 

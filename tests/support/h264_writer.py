@@ -83,6 +83,9 @@ class Stream:
     has_redundant: bool = False
     profile: int = 66
     direct_8x8_inference: bool = True
+    has_fields: bool = False
+    """Then `height` is that of a field."""
+    has_pic_struct: bool = False
     units: list = field(default_factory=list)
 
     def __post_init__(self):
@@ -98,8 +101,10 @@ class Stream:
         elif self.poc_type == 1:
             syntax.u(1, 0).se(self.non_reference_offset, 0).ue(len(self.poc_cycle)).se(*self.poc_cycle)
         syntax.ue(self.references).u(1, self.allows_gaps).ue(self.width - 1, self.height - 1)
-        syntax.u(1, 1, self.direct_8x8_inference, self.crop is not None).ue(*self.crop or ())
-        return syntax.u(1, 0).nal_unit(3, 7)
+        syntax.u(2, 0) if self.has_fields else syntax.u(1, 1)  # frame_mbs_only_flag, and no MBAFF
+        syntax.u(1, self.direct_8x8_inference, self.crop is not None).ue(*self.crop or ())
+        syntax.u(10, 0b1_0000000_1_0) if self.has_pic_struct else syntax.u(1, 0)  # a VUI with that flag alone
+        return syntax.nal_unit(3, 7)
 
     def _pps(self):
         syntax = Syntax().ue(0, 0).u(1, 0, 0)
@@ -111,9 +116,11 @@ class Stream:
         return syntax.ue(0, 0).u(3, 0).se(0, 0, 0).u(1, 1, 0, self.has_redundant).nal_unit(3, 8)
 
     def slice(self, frame_num, macroblocks, *, first=0, idr=False, reference=True, poc=0, redundant=0, **tools):
-        """`tools`: `list_size`, `reorder` and `mmco` (lists of ue(v) tuples), `long_term`, `change_cycle`."""
+        """`tools`: `list_size`, `reorder` and `mmco` (lists of ue(v) tuples), `long_term`, `change_cycle`, `field`."""
         list_size = tools.get("list_size", 1)
         syntax = Syntax().ue(first, 2 if idr else 0, 0).u(4, frame_num % 16)
+        if self.has_fields:
+            syntax.u(2, 0b10 + tools["field"]) if "field" in tools else syntax.u(1, 0)
         if idr:
             syntax.ue(tools.get("idr_pic_id", 0))
         if self.poc_type == 0:
@@ -141,6 +148,11 @@ class Stream:
         """Adds an SEI unit with one user_data_unregistered message of fewer than 255 bytes."""
         message = uuid.bytes + payload
         self.units.append(Syntax().u(8, 5, len(message), *message).nal_unit(0, 6))
+        return self
+
+    def pic_struct(self, value):
+        """Adds a picture timing SEI unit, without clock timestamps."""
+        self.units.append(Syntax().u(8, 1, 1).u(4, value).u(4, 0b0001).nal_unit(0, 6))
         return self
 
     def __bytes__(self):

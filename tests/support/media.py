@@ -11,6 +11,7 @@ import deadzone
 from deadzone.decoder.pixels.formats import av_planes
 
 BASELINE = {"profile": "baseline"}
+MBAFF = {"flags": "+ildct+ilme"}
 
 
 def texture(height, width, seed=0):
@@ -43,6 +44,24 @@ def clip(frames=8, height=64, width=96, seed=0):
 def faded(frames):
     """The clip fading out, which makes an encoder use explicit weights."""
     return [[(plane * (1 - 0.06 * n) + 3 * n).astype(np.uint8) for plane in planes] for n, planes in enumerate(frames)]
+
+
+def interlaced(frames, first=0):
+    """A frame for each two: the rows of parity `first` from the earlier one, and the others from the later one."""
+    woven = [[plane.copy() for plane in planes] for planes in frames[1::2]]
+    for planes, earlier in zip(woven, frames[::2], strict=True):
+        for plane, other in zip(planes, earlier, strict=True):
+            plane[first::2] = other[first::2]
+    return woven
+
+
+def combed(frames=8, height=64, width=96):
+    """An interlaced clip that moves fast in its left half and stands still in its right, and its true fields."""
+    fields = clip(8 * frames, height, width)[::4]
+    for planes in fields:
+        for plane, first in zip(planes, fields[0], strict=True):
+            plane[:, plane.shape[1] // 2 :] = first[:, plane.shape[1] // 2 :]
+    return interlaced(fields), fields
 
 
 def photo(height=40, width=56, mode="RGB"):

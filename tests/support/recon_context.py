@@ -25,7 +25,7 @@ def context_with(planes, **arrays):
         layout=layout,
         samples=samples,
         scratch=np.zeros(SCRATCH_SIZE, np.uint8),
-        residual=np.empty(0, np.int16),
+        residual=np.zeros(256, np.int16),
         traced_prediction=np.empty(0, np.uint8),
         traced_residual=np.empty(0, np.int16),
     )

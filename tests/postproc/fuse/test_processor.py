@@ -61,6 +61,7 @@ def full_range(clip):
         media.encode(CLIP, {"qmin": "4", "qmax": "4"}, codec="mjpeg", pix_fmt="yuvj422p", container="avi"),
         media.encode(CLIP, {"qp": "30", "g": "5"}, pix_fmt="yuv444p"),
         media.encode(CLIP, {"qp": "30", "g": "5"}, pix_fmt="yuv422p"),
+        media.encode(CLIP, {"qp": "30", "g": "5"}, pix_fmt="yuv444p"),
     ],
     ids=["8x8", "mjpeg with the same values", "mjpeg in full range", "mjpeg 4:2:2", "fallback 4:4:4", "fallback 4:2:2"],
 )
