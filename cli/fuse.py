@@ -1,9 +1,6 @@
 """`deadzone fuse`."""
 
 import contextlib
-import json
-from collections import defaultdict
-from collections.abc import Iterable
 from typing import Annotated, Any
 
 import typer
@@ -14,11 +11,10 @@ from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import STANDARD_OUTPUT, Destination
 from ..pipeline.writers.options import WriteOptions
 from ..postproc.fuse.processor import Fuse, FusionMethod
-from ..postproc.fuse.report import Stretch
+from ..postproc.fuse.sizing import largest_size
 from ..postproc.fuse.sync.synchroniser import check_copies
 from ..postproc.options import Preset
-from . import options
-from .reporting import printable
+from . import fuse_report, options
 from .transcode import transcode
 
 
@@ -32,7 +28,13 @@ def fuse(
     method: Annotated[
         FusionMethod, typer.Option(help="sparse leaves out the network; the rest are published methods.")
     ] = "learned",
-    as_json: Annotated[bool, typer.Option("--json", help="Print the stretches that were used as JSON.")] = False,
+    size: Annotated[
+        str | None,
+        typer.Option(
+            metavar="largest|WxH", help="The output's size, if not the first input's. Larger copies give detail."
+        ),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print what was found and used as JSON.")] = False,
     start: options.Start = None,
     frames: options.Frames = None,
     force: options.Force = False,
@@ -50,6 +52,7 @@ def fuse(
         )
     if as_json and output == STANDARD_OUTPUT:
         raise typer.BadParameter("standard output cannot take both the video and JSON", param_hint="--json")
+    output_size = None if size in (None, "largest") else options.parse_size(str(size), "--size")
     shared: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
     with contextlib.ExitStack() as stack:
         first, *others = videos = [stack.enter_context(pipeline.open(source, **shared)) for source in sources]
@@ -57,10 +60,14 @@ def fuse(
         if output != STANDARD_OUTPUT:
             Destination(inputs, force=force).check(output)
         names = [public_name(source) for source in sources]
-        check_copies(first, others, names)
+        checked = check_copies(first, others, names)
+        if size == "largest" and checked.sizes:
+            output_size = largest_size(checked.sizes[0], checked.sizes[1:], checked.registrations)
         for other in others:
             other.seek(frame=0)
-        fusion = Fuse(*others, preset=preset, method=method, names=names, threads=threads)
+        fusion = Fuse(
+            *others, preset=preset, method=method, size=output_size, names=names, threads=threads, limits=limits
+        )
         transcode(
             "Fusing",
             sources[0],
@@ -73,38 +80,5 @@ def fuse(
             post=[fusion],
             **shared,
         )
-        text = _as_json(names, fusion.stretches) if as_json else _as_text(names, fusion.stretches)
+        text = (fuse_report.as_json if as_json else fuse_report.as_text)(names, fusion.copies, fusion.stretches)
         typer.echo(text, err=output == STANDARD_OUTPUT)
-
-
-def _by_copy(stretches: Iterable[Stretch]) -> dict[int, list[Stretch]]:
-    groups = defaultdict(list)
-    for stretch in stretches:
-        groups[stretch.copy].append(stretch)
-    return groups
-
-
-def _as_text(names: list[str], stretches: list[Stretch]) -> str:
-    lines = []
-    groups = _by_copy(stretches)
-    for number, name in enumerate(names):
-        lines.append(printable(name))
-        for each in groups[number]:
-            line = f"  output frames {each.first}-{each.last} from its frames {each.copy_first}-{each.copy_last}"
-            line += f": {each.matched} matched"
-            if each.used < each.matched:
-                line += f", of which {each.matched - each.used} added nothing to the other copies"
-            lines.append(line)
-    return "\n".join(lines)
-
-
-def _as_json(names: list[str], stretches: list[Stretch]) -> str:
-    groups = _by_copy(stretches)
-    inputs = [
-        {
-            "name": name,
-            "stretches": [{k: v for k, v in each._asdict().items() if k != "copy"} for each in groups[number]],
-        }
-        for number, name in enumerate(names)
-    ]
-    return json.dumps({"version": 1, "inputs": inputs}, indent=2)

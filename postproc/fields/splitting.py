@@ -49,18 +49,29 @@ class FieldRuns:
 
     def __init__(self, new_run: Callable[[], Run]) -> None:
         self._runs = new_run(), new_run()
+        self._weaver = Weaver()
+
+    def begin(self, frame: Frame) -> Continuation:
+        self._weaver.expect(frame)
+        continuations = [run.begin(field_of(frame, parity)) for parity, run in enumerate(self._runs)]
+        return lambda: self._weaver.frames(each() for each in continuations)
+
+    def flush(self) -> Iterator[Frame]:
+        return iter(self._weaver.frames(run.flush() for run in self._runs))
+
+
+class Weaver:
+    """Puts restored fields together again, whenever they come."""
+
+    def __init__(self) -> None:
         self._frames: deque[Frame] = deque()
         self._results: tuple[deque[Frame], deque[Frame]] = deque(), deque()
 
-    def begin(self, frame: Frame) -> Continuation:
+    def expect(self, frame: Frame) -> None:
         self._frames.append(frame)
-        continuations = [run.begin(field_of(frame, parity)) for parity, run in enumerate(self._runs)]
-        return lambda: self._woven(each() for each in continuations)
 
-    def flush(self) -> Iterator[Frame]:
-        return iter(self._woven(run.flush() for run in self._runs))
-
-    def _woven(self, fields: Iterable[Iterable[Frame]]) -> list[Frame]:
+    def frames(self, fields: Iterable[Iterable[Frame]]) -> list[Frame]:
+        """Takes some more top fields and bottom fields, and gives the frames that are now whole."""
         for results, new in zip(self._results, fields, strict=True):
             results.extend(new)
         frames = []

@@ -31,6 +31,7 @@ BELIEVABLE = 2.0
 _CLEARLY = 1.15  # more than one step of QP
 _FAR_POORER = 4.0  # times the step, at which a copy's weight is under 3%
 _BLURRIER = 0.9  # a re-encode is about as sharp as its source
+_SHARPENED = 0.45  # a correlation. A re-encode's source has about 0, and a slightly sharpened copy 0.6.
 _DUPLICATE = 0.002  # of the quantiser's variance
 
 
@@ -81,6 +82,19 @@ class CopySelector:
         if _coarseness(planes[copy]) > _FAR_POORER * _coarseness(planes[source]):
             return backward >= _EXPLAINED and self.exaggeration(source, [copy]) <= BELIEVABLE
         return forward < _EXPLAINED
+
+
+def is_sharpened(first: ObservedPlane, other: ObservedPlane) -> bool:
+    return sharpening(first, other) > _SHARPENED
+
+
+def sharpening(first: ObservedPlane, other: ObservedPlane) -> float:
+    """How what the other adds is correlated with the first one's own edges."""
+    step = max(len(first.decoded) // _MOST_ROWS, 1) | 1
+    above, row, below = (inside(first.decoded)[start : start - 4 or None : step] for start in (0, 2, 4))
+    edges = (4 * row[:, 2:-2] - above[:, 2:-2] - below[:, 2:-2] - row[:, :-4] - row[:, 4:]).ravel()
+    added = (inside(other.decoded)[2:-2:step] - row)[:, 2:-2].ravel()
+    return float(edges @ added / (np.linalg.norm(edges) * np.linalg.norm(added) + 1))
 
 
 def _can_judge(other: ObservedPlane, plane: ObservedPlane) -> bool:

@@ -7,24 +7,33 @@ from ...kernels.simd import load_block, total
 from ..image.planes import TILE, offset
 from ..model.observation import ObservedPlane
 
-# A tile is in dispute where the mean square difference is above both of these. They leave the gains of honest copies as
-# they were.
+# A tile is in dispute where the mean square difference is above all three of these. They leave the gains of honest
+# copies as they were. A copy that differs everywhere is poorer than its steps claim, and `CopySelector` judges that.
 _CONSPICUOUS = 16.0**2
 _BEYOND_CODING = 5.0  # times the two quantisers' variances
-_LARGEST_OVERLAY = (
-    0.1  # of the picture. More is a copy that is poorer than its steps claim, and `CopySelector` judges that.
-)
+_BEYOND_THE_REST = 12.0  # times the median
+_USUAL = 0.25  # times the variances
+
+
+def differing_tiles(reference: ObservedPlane, other: ObservedPlane) -> Array:
+    """The tiles that differ by more than is usual for two codings."""
+    differences, variances = _differences(reference, other)
+    return differences > _USUAL * variances
+
+
+def _differences(reference: ObservedPlane, other: ObservedPlane) -> tuple[Array, Array]:
+    """For each tile, the mean square difference where both are intact, and the two quantisers' variances."""
+    differences = np.empty_like(reference.steps)
+    _mean_square_differences(reference.decoded, other.decoded, differences)
+    variances = sum(each.steps**2 * np.float32(each.step_spread / 12) for each in (reference, other))
+    return differences * (reference.is_intact & other.is_intact), np.asarray(variances)
 
 
 def disputed_tiles(reference: ObservedPlane, other: ObservedPlane) -> Array:
     """One bool for each tile of luma. It takes in the tiles around, which hold an overlay's fringe."""
-    differences = np.empty_like(reference.steps)
-    _mean_square_differences(reference.decoded, other.decoded, differences)
-    variances = sum(each.steps**2 * np.float32(each.step_spread / 12) for each in (reference, other))
-    is_disputed = differences > np.maximum(_BEYOND_CODING * variances, _CONSPICUOUS)
-    is_disputed &= reference.is_intact & other.is_intact
-    if is_disputed.mean() > _LARGEST_OVERLAY:
-        return np.zeros_like(is_disputed)
+    differences, variances = _differences(reference, other)
+    least = max(_CONSPICUOUS, _BEYOND_THE_REST * float(np.median(differences)))
+    is_disputed = differences > np.maximum(_BEYOND_CODING * variances, least)
     if is_disputed.any():
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(is_disputed, 1), (3, 3))
         is_disputed = windows.any(axis=(2, 3)) & reference.is_intact

@@ -1,74 +1,207 @@
 """Turns the matched frames of several copies into one observation."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from ...decoder.frame import Frame
+from ...kernels import Array
 from ..image.planes import Workspace
-from ..model.noise import NoiseTracker
-from ..model.observation import Observation, ObservedPlane, observe
-from ..solver.tuning import Tuning
-from .copy_selection import CopySelector
-from .logo_mask import disputed_tiles, without
-from .regrid import regrid
-from .sync.matcher import Match
-from .weighted_mean import combine
+from ..model.observation import Observation, ObservedPlane
+from . import trust
+from .alignment import Aligned
+from .copy_selection import BELIEVABLE, CopySelector, is_sharpened
+from .imaging import View
+from .logo_mask import differing_tiles, disputed_tiles, without
+from .report import Reason, Use
+from .weighted_mean import STEP_POWER, coarseness, combine, normalised
 
 _EXAMINE_FIRST = 3
 _EXAMINE_EVERY = 16  # frames, where intervals are not needed for anything else
+_LEAST_SHARE = 0.04
+_TRUSTED = 0.35  # of the odds that its steps would give a copy; below that, its intervals do not count
+_CHROMA_OVER_LUMA = 10.0  # in trust, at most
+_LAGGING_STEP = 90.0  # at which a picture no longer shows the moment well enough to judge another
+
+Copies = dict[int, list[Aligned]]
+Trusts = dict[int, list[Array]]
+
+
+class Constraint(NamedTuple):
+    """Intervals on another grid, and how far they count in each tile of the first copy."""
+
+    view: View
+    weights: Array
+
+
+class Merged(NamedTuple):
+    observation: Observation
+    constraints: list[list[Constraint]]
+    """For each plane."""
+    uses: dict[int, Use]
+    weights: dict[int, Array]
+    """Those of luma, for the copies that went in."""
 
 
 class Merger:
-    def __init__(self, workspace: Workspace, tunings: dict[str, Tuning], *, uses_intervals: bool) -> None:
+    """With `judges_all`, every copy gets the weight that `trust` gives it.
+
+    Otherwise those that share the first copy's blocks and grade are weighted by their steps.
+    """
+
+    def __init__(self, workspace: Workspace, *, judges_all: bool, uses_intervals: bool) -> None:
         self._workspace = workspace
-        self._tunings = tunings
+        self._judges_all = judges_all
         self._uses_intervals = uses_intervals
-        self._trackers: defaultdict[tuple[int, int], NoiseTracker] = defaultdict(NoiseTracker)
         self._selector = CopySelector()
         self._frames_together: defaultdict[frozenset[int], int] = defaultdict(int)
+        self._before: list[Array] = []
+        self._after: list[Array] = []
 
-    def observe(self, matches: dict[int, Match], *, exactly: bool) -> dict[int, list[ObservedPlane]]:
-        """Each copy's planes on the first copy's grid, with steps that already allow for skipped blocks."""
-        copies: dict[int, list[ObservedPlane]] = {}
-        for number, match in matches.items():
-            planes = observe(self._workspace, match.frame, with_intervals=exactly).planes
-            planes = [
-                self._trackers[number, index].carry(plane, self._tunings[plane.kind].noise)
-                for index, plane in enumerate(planes)
-            ]
-            copies[number] = [
-                regrid(self._workspace, plane, like, *match.range_mapping[plane.is_chroma])
-                for plane, like in zip(planes, copies.get(0, planes), strict=False)
-            ]
-        return copies
+    def needs_intervals(self, numbers: frozenset[int]) -> bool:
+        """Whether the next frame of these copies is examined."""
+        count = self._frames_together[numbers]
+        return self._uses_intervals or count % _EXAMINE_EVERY == 0 or count < _EXAMINE_FIRST
 
-    def merge(self, matches: dict[int, Match]) -> tuple[Observation, list[int]]:
-        """The observation, and the copies that went into it."""
-        count = self._frames_together[frozenset(matches)]
-        self._frames_together[frozenset(matches)] += 1
-        is_examined = self._uses_intervals or count % _EXAMINE_EVERY == 0 or count < _EXAMINE_FIRST
-        copies = self.observe(matches, exactly=is_examined)
-        lumas = {number: planes[0] for number, planes in copies.items()}
-        if is_examined:
+    def merge(self, first: Observation, others: Copies, frames: Mapping[int, Frame], after: list[Array]) -> Merged:
+        """`after` has the working planes of the first copy's next frame, if there is one."""
+        self._after = after
+        copies = {0: [Aligned(plane) for plane in first.planes]} | others
+        is_examined = self.needs_intervals(frozenset(copies))
+        self._frames_together[frozenset(copies)] += 1
+        selected = self._select(copies, is_examined=is_examined)
+        trusts = self._all_trusts(copies, sorted({0, *selected}))
+        heirs = [number for number in selected if number]
+        if heirs and self._may_replace_first(copies, trusts, heirs[0], is_wanted=0 in selected):
+            trusts = self._all_trusts(copies, heirs)
+        selected = list(trusts)
+        self._before = [plane.decoded for plane in first.planes]
+        used = _worth_using(selected, self._weights(copies, trusts, selected, 0))
+        if all(copies[number][0].view for number in used):  # the solver needs a grid of blocks
+            used.insert(0, selected[0])
+        planes, constraints = [], []
+        for index in range(len(first.planes)):
+            numbers = [number for number in used if index < len(copies[number])]
+            plane, own = self._merge_plane(copies, trusts, numbers, index) if numbers else (first.planes[index], [])
+            planes.append(plane)
+            constraints.append(own)
+        weights = dict(zip(used, self._weights(copies, trusts, used, 0), strict=True))
+        uses = {
+            number: _use(first.planes[0], copies[number][0].plane, trusts.get(number), weights.get(number))
+            for number in copies
+        }
+        intact = [frames[number] for number in used if not copies[number][0].view]
+        return Merged(Observation(_with_damage_left(first.frame, intact), planes), constraints, uses, weights)
+
+    def _select(self, copies: Copies, *, is_examined: bool) -> list[int]:
+        """The copies that add something, with those on other grids last."""
+        lumas = {number: planes[0].plane for number, planes in copies.items() if planes[0].view is None}
+        if is_examined and len(lumas) > 1:
             disputed = np.any([disputed_tiles(lumas[0], lumas[n]) for n in lumas if n], axis=0)
             self._selector.examine({number: without(plane, disputed) for number, plane in lumas.items()})
-        used = self._selector.independent(lumas)
-        if len(used) == 1 and not is_examined:  # it is restored alone, for which its intervals are worth their cost
-            copies |= self.observe({number: matches[number] for number in (0, *used)}, exactly=True)
-        for number in used[1:]:  # the earliest input decides what the picture shows
-            disputed = disputed_tiles(lumas[used[0]], lumas[number])
-            copies[number] = [without(plane, disputed) for plane in copies[number]]
-        merged = []
-        for index in range(len(copies[0])):
-            numbers = [number for number in used if index < len(copies[number])] or [0]
-            exaggerations = [self._selector.exaggeration(number, used) for number in numbers]
-            plane = combine(self._workspace, [copies[number][index] for number in numbers], exaggerations)
-            merged.append(plane if self._uses_intervals or len(numbers) == 1 else plane._replace(intervals=()))
-        return Observation(
-            _with_damage_left(matches[0].frame, [matches[number].frame for number in used]), merged
-        ), used
+        return self._selector.independent(lumas) + [number for number in copies if number not in lumas]
+
+    def _may_replace_first(self, copies: Copies, trusts: Trusts, number: int, *, is_wanted: bool) -> bool:
+        """Whether that copy can decide what the picture shows. A sharpened one passes for the first one's source."""
+        if copies[number][0].view is not None or not self._judges_all:
+            return copies[number][0].view is None and not is_wanted
+        first, heir = copies[0][0].plane, copies[number][0].plane
+        share = self._weights(copies, trusts, [0, number], 0)[1].mean()
+        is_better = share > 1 - 2 * _LEAST_SHARE or (
+            not is_wanted and (share > _LEAST_SHARE or first.steps.mean() > _LAGGING_STEP)
+        )
+        has_more = (first.is_intact & ~heir.is_intact).any()
+        return bool(is_better and not (has_more or is_sharpened(first, heir) or disputed_tiles(first, heir).any()))
+
+    def _all_trusts(self, copies: Copies, numbers: list[int]) -> Trusts:
+        """The first of them decides what the picture shows."""
+        reference, *rest = (copies[number] for number in numbers)
+        trusts = {numbers[0]: [np.ones_like(each.plane.steps) for each in reference]}
+        return trusts | {n: self._trusts(reference, own, n, numbers) for n, own in zip(numbers[1:], rest, strict=True)}
+
+    def _trusts(self, reference: list[Aligned], copy: list[Aligned], number: int, selected: list[int]) -> list[Array]:
+        """For each plane and tile, a copy's odds over those that its steps would give it."""
+        if not self._judges_all and copy[0].view is None:
+            disputed = disputed_tiles(reference[0].plane, copy[0].plane)
+            honesty = self._selector.exaggeration(number, selected) ** (-STEP_POWER / 2)
+            return [without(each.plane, disputed).is_intact * np.float32(honesty) for each in copy]
+        trusts: list[Array] = []
+        for index, (own, other) in enumerate(zip(reference, copy, strict=False)):
+            before, after = (
+                planes[index] if planes and planes[index].shape == own.plane.decoded.shape else None
+                for planes in (self._before, self._after)
+            )
+            odds = trust.odds(self._workspace, other.compared_with(self._workspace, own.plane, (before, after)))
+            ratio = odds * (coarseness(other.plane) / coarseness(own.plane)) ** STEP_POWER
+            if index:
+                ratio = np.minimum(ratio, _CHROMA_OVER_LUMA * _least_in_tiles(trusts[0], own.plane))
+            trusts.append(np.where(own.plane.is_intact, ratio, np.float32(1)))
+        return trusts
+
+    @staticmethod
+    def _weights(copies: Copies, trusts: Trusts, numbers: list[int], index: int) -> Array:
+        planes = [copies[number][index].plane for number in numbers]
+        by_steps = [coarseness(plane) ** -STEP_POWER for plane in planes]
+        return normalised(
+            planes, [each * trusts[number][index] for each, number in zip(by_steps, numbers, strict=True)]
+        )
+
+    def _merge_plane(
+        self, copies: Copies, trusts: Trusts, numbers: list[int], index: int
+    ) -> tuple[ObservedPlane, list[Constraint]]:
+        weights = self._weights(copies, trusts, numbers, index)
+        greatest = np.max([trusts[number][index] * copies[number][index].plane.is_intact for number in numbers], axis=0)
+        planes, constraints = [], []
+        for number, weight in zip(numbers, weights, strict=True):
+            plane, view, _, zoom = copies[number][index]
+            plane = plane._replace(steps=plane.steps / np.float32(zoom or 1))  # more samples average the error out
+            own = trusts[number][index]
+            is_trusted = own >= _TRUSTED * np.minimum(greatest, 1 if number != numbers[0] else np.inf)
+            if len(numbers) > 1:
+                is_believed = number == numbers[0] or self._is_believed(copies, trusts, numbers[0], number)
+                is_trusted &= is_believed
+                kept = plane.intervals if self._uses_intervals and is_believed else ()
+                plane = plane._replace(
+                    intervals=tuple(each._replace(is_intact=each.is_intact & is_trusted) for each in kept)
+                )
+            planes.append(plane)
+            if view and self._uses_intervals:
+                constraints.append(Constraint(view, weight * is_trusted))
+        return combine(self._workspace, planes, weights), constraints
+
+    def _is_believed(self, copies: Copies, trusts: Trusts, reference: int, number: int) -> bool:
+        """Whether a copy's intervals are likely to hold for the original at all."""
+        luma = copies[number][0].plane
+        if not self._judges_all:
+            return bool(trusts[number][0].max() > BELIEVABLE ** (-STEP_POWER / 2))
+        is_trusted = np.minimum(trusts[number][0], 1)[luma.is_intact].sum() > _TRUSTED * luma.is_intact.sum()
+        return bool(is_trusted) and not is_sharpened(copies[reference][0].plane, luma)
+
+
+def _least_in_tiles(luma: Array, plane: ObservedPlane) -> Array:
+    for axis, span in enumerate(plane.ratio[::-1]):
+        starts = (np.arange(plane.steps.shape[axis]) * span).astype(int)
+        luma = np.minimum.reduceat(luma, starts.clip(max=luma.shape[axis] - 1), axis)
+    return luma
+
+
+def _worth_using(numbers: list[int], weights: Array) -> list[int]:
+    """A copy with little weight stays only if it is needed somewhere, to fill in or to overrule an overlay."""
+    return [
+        number for number, own in zip(numbers, weights, strict=True) if own.mean() > _LEAST_SHARE or own.max() > 0.9
+    ]
+
+
+def _use(first: ObservedPlane, own: ObservedPlane, trusts: list[Array] | None, weights: Array | None) -> Use:
+    if trusts is None:
+        return Use(0.0, 0.0, Reason.ADDS_NOTHING)
+    disagreeing = float(((trusts[0] < _TRUSTED / 4) & differing_tiles(first, own)).mean())
+    if weights is not None:
+        return Use(float(weights.mean()), disagreeing)
+    return Use(0.0, 0.0, Reason.DISAGREES if 4 * disagreeing > own.is_intact.mean() else Reason.ADDS_NOTHING)
 
 
 def _with_damage_left(first: Frame, used: list[Frame]) -> Frame:

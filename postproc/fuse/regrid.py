@@ -1,7 +1,8 @@
-"""Brings a copy's plane, with its intervals, onto another copy's grid and range."""
+"""Brings a copy's plane, with its intervals, to the padded size and the range of another copy with the same blocks."""
 
 import numpy as np
 
+from ...decoder.frame import Frame
 from ...decoder.side import read_only
 from ...kernels import Array
 from ..image.planes import TILE, Workspace, inside, working
@@ -12,33 +13,34 @@ from ..model.quantisation import Intervals
 def regrid(
     workspace: Workspace, plane: ObservedPlane, like: ObservedPlane, gain: float, offset: float
 ) -> ObservedPlane:
-    """Where the two are sampled differently, only the samples carry over, and no intervals."""
+    """The two have the same sampling and corner, but may be padded differently."""
     shape = inside(like.decoded).shape
-    is_same_sampling = (plane.ratio, plane.corner) == (like.ratio, like.corner)
-    if is_same_sampling and plane.decoded.shape == like.decoded.shape and (gain, offset) == (1, 0):
+    if plane.decoded.shape == like.decoded.shape and (gain, offset) == (1, 0):
         return plane
-    samples = inside(plane.decoded)
-    tiles = {"steps": plane.steps, "level_counts": plane.level_counts, "is_intact": plane.is_intact}
-    for axis, size in enumerate(shape):
-        span = like.ratio[1 - axis] / plane.ratio[1 - axis]
-        centres = (np.arange(size) - like.corner[axis] + 0.5) * span - 0.5 + plane.corner[axis]
-        below = np.floor(centres).astype(int)
-        share = np.expand_dims(centres % 1, 1 - axis).astype(np.float32)
-        samples = (
-            samples.take(below, axis, mode="clip") * (1 - share) + samples.take(below + 1, axis, mode="clip") * share
-        )
-        tiles = {name: each.take(below[TILE // 2 :: TILE] // TILE, axis, mode="clip") for name, each in tiles.items()}
+
+    def fitted(values: Array, unit: int = 1) -> Array:
+        rows, columns = (np.arange(size // unit) for size in shape)
+        return values.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
+
     return plane._replace(
-        decoded=working(workspace, samples * gain + offset),
-        intervals=tuple(_mapped(each, shape, gain, offset) for each in plane.intervals if is_same_sampling),
-        steps=tiles["steps"] * np.float32(gain),
-        level_counts=tiles["level_counts"],
-        is_intact=tiles["is_intact"],
-        ratio=like.ratio,
-        corner=like.corner,
+        decoded=working(workspace, fitted(inside(plane.decoded)) * gain + offset),
+        intervals=tuple(_mapped(each, shape, gain, offset) for each in plane.intervals),
+        steps=fitted(plane.steps, TILE) * np.float32(gain),
+        level_counts=fitted(plane.level_counts, TILE),
+        is_intact=fitted(plane.is_intact, TILE),
         motion=None,
         unfiltered=None,
+        flow_seed=None,
+        given=None,
     )
+
+
+def on_grid_of(workspace: Workspace, frame: Frame, index: int, like: ObservedPlane) -> Array:
+    """A frame's samples as a working plane, padded as that plane of a frame with the same layout is."""
+    samples = frame.planes[index]
+    ends = np.subtract(inside(like.decoded).shape, samples.shape) - like.corner
+    padded = np.pad(samples, list(zip(like.corner, ends, strict=True)), "edge")
+    return working(workspace, padded if frame.bit_depth == 8 else padded / (1 << (frame.bit_depth - 8)))
 
 
 def _mapped(intervals: Intervals, shape: tuple[int, ...], gain: float, offset: float) -> Intervals:

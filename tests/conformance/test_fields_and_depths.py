@@ -70,4 +70,6 @@ def test_inspect(name):
         assert run(f"inspect in.264 --overlay {layer.value} -o {layer.value}.y4m")[0] == 0
     assert run("inspect in.264 -o side.npz")[0] == 0
     with np.load("side.npz") as arrays:
-        np.testing.assert_array_equal(arrays["field_macroblocks"][0], media.decode(STREAMS[name])[0].side.field_macroblocks)
+        np.testing.assert_array_equal(
+            arrays["field_macroblocks"][0], media.decode(STREAMS[name])[0].side.field_macroblocks
+        )

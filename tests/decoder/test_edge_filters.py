@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from deadzone.decoder.h264.dsp.edge_filters import filter_luma, filter_luma_strongly
 from deadzone.kernels import kernel
-from deadzone.kernels.simd import i16, load, splat
+from deadzone.kernels.simd import load, splat
 from support import twins
 
 

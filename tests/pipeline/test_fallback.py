@@ -13,9 +13,7 @@ CLIP = media.clip(6)
 QUIET_X265 = {"x265-params": "log-level=none"}
 FOREIGN = {
     "4:4:4": media.encode(CLIP, {}, pix_fmt="yuv444p", container="mpegts"),
-    "hevc": media.encode(
-        CLIP, QUIET_X265, codec="libx265", pix_fmt="yuv420p10le", container="mp4"
-    ),
+    "hevc": media.encode(CLIP, QUIET_X265, codec="libx265", pix_fmt="yuv420p10le", container="mp4"),
     "mpeg4": media.encode(CLIP, {}, codec="mpeg4", container="avi"),
     "ffv1": media.encode(CLIP, {}, codec="ffv1", pix_fmt="gray12le", container="matroska"),
 }

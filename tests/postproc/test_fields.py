@@ -25,16 +25,19 @@ CODED = {
 
 def frames_of(clip, field_order=TOP_FIRST):
     height, width = clip[0][0].shape
-    return [Frame(tuple(each), width, height, number=n, field_order=field_order) for n, each in enumerate(clip)]
+    return [
+        Frame(planes=tuple(each), width=width, height=height, number=n, field_order=field_order)
+        for n, each in enumerate(clip)
+    ]
 
 
 def through(processor, frames):
     return [result for frame in frames for result in processor.push(frame)] + list(processor.flush())
 
 
-def combing(frame):
+def combing(plane):
     """How much more adjacent rows differ than those of one field."""
-    luma = frame.planes[0].astype(float)
+    luma = plane.astype(float)
     return np.abs(luma[1:] - luma[:-1]).mean() / np.abs(luma[2:] - luma[:-2]).mean()
 
 
@@ -69,7 +72,7 @@ def test_a_restored_field_owes_nothing_to_the_other():
 def test_progressive_video_that_is_flagged_is_restored_as_progressive():
     frames = media.decode(media.encode(media.clip(6), {"qp": "34"}))
     flagged = [each.replace(field_order=TOP_FIRST) for each in frames]
-    for make in Restore, Upscale:
+    for make in Restore, lambda: Upscale(2):
         media.assert_same(through(make(), flagged), through(make(), frames))
     media.assert_same(through(Deinterlace("frame"), flagged), frames)
 
@@ -105,8 +108,8 @@ def test_small_and_short_videos(size, count):
 def test_upscaling_enlarges_no_comb(name):
     frames = media.decode(CODED[name], fallback=True, post=[Upscale(2, preset="fast")])
     assert [(each.height, each.field_order) for each in frames] == [(192, 0)] * 8
-    reduced = [each.with_planes([each.planes[0][::2, ::2][MOVING]]) for each in frames]
-    woven = [each.with_planes([each.planes[0][MOVING]]) for each in media.decode(CODED[name], fallback=True)]
+    reduced = [each.planes[0][::2, ::2][MOVING] for each in frames]
+    woven = [each.planes[0][MOVING] for each in media.decode(CODED[name], fallback=True)]
     assert max(map(combing, reduced)) < 0.85 < min(map(combing, woven))
 
 

@@ -5,13 +5,11 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 
 from ....bitstream.errors import MismatchError
-from ....decoder.color import ColorModel
 from ....decoder.frame import Frame
-from .matcher import LOOK_AHEAD, FrameMatcher, Match
-from .thumbnails import RangeMapping, Thumbnail
-
-_FLAT = 4.0  # a variance below which any two pictures are alike, so that a match shows nothing
-_LUMA_FIRST = {ColorModel.GRAY, ColorModel.YCBCR}
+from ..colors import adapter, as_ycbcr_unless_coded
+from ..registration.registrar import Registration
+from .matcher import FLAT, LOOK_AHEAD, FrameMatcher, Match
+from .thumbnails import Thumbnail
 
 
 class Synchroniser:
@@ -21,6 +19,8 @@ class Synchroniser:
         self._waiting: deque[Thumbnail] = deque()
         self._place = 0
         self._has_detail = False
+        self.sizes: list[tuple[int, int]] = []
+        """The width and height of each copy, the first too, as it starts."""
         self._matched: set[int] = set()
         self.unconfirmed = set(range(1, len(names)))
         """The copies that have not yet been seen to show the same footage."""
@@ -35,9 +35,16 @@ class Synchroniser:
     def flush(self) -> Iterator[dict[int, Match]]:
         return self._release(0)
 
+    @property
+    def registrations(self) -> list[Registration | None]:
+        """For each of the other copies."""
+        return [matcher.registrar.registration for matcher in self._matchers]
+
     def check_confirmed(self) -> None:
-        """Raises `MismatchError` for a copy that has matched nothing."""
+        """Raises `MismatchError` for a copy that has matched nothing, and looked like nothing."""
         for number in sorted(self.unconfirmed):
+            if self._matchers[number - 1].registrar.is_same_footage:
+                continue
             if self._has_detail or (self._place and number not in self._matched):
                 raise MismatchError(
                     f"{self._names[number]} shows other footage: no frame of it matches {self._names[0]}"
@@ -48,19 +55,21 @@ class Synchroniser:
             matcher.close()
 
     def _check_formats(self, first: Frame) -> None:
+        self.sizes = [(first.width, first.height)]
         for name, matcher in zip(self._names[1:], self._matchers, strict=True):
-            other = matcher.first_frame()
-            if other is None:
+            entries = matcher.band.entries()
+            if not entries:
                 raise MismatchError(f"{name} has no frames")
-            if (other.width, other.height) != (first.width, first.height):
-                sizes = f"{other.width}×{other.height}, but {self._names[0]} is {first.width}×{first.height}"
-                is_turned = (other.height, other.width) == (first.width, first.height)
-                cure = " as coded, whatever their rotation tags say" if is_turned else ""
-                raise MismatchError(f"{name} is {sizes}; copies must have the same picture size{cure}")
-            if other.color_model != first.color_model and not {other.color_model, first.color_model} <= _LUMA_FIRST:
+            other = entries[0].frame
+            adapt = adapter(other.color_model, first.color_model)
+            if adapt is None:
                 raise MismatchError(
                     f"{name} is {other.color_model.name}, but {self._names[0]} is {first.color_model.name}"
                 )
+            matcher.band.adapt = adapt
+            for entry in entries:
+                entry.frame = adapt(entry.frame)
+            self.sizes.append((other.width, other.height))
 
     def _release(self, keep: int) -> Iterator[dict[int, Match]]:
         while len(self._waiting) > keep:
@@ -69,20 +78,22 @@ class Synchroniser:
             found = (matcher.match(place, targets) for matcher in self._matchers)
             matches = {number: match for number, match in enumerate(found, 1) if match is not None}
             self._matched |= matches.keys()
-            if self.unconfirmed and targets[0].cells.var() > _FLAT:
+            if self.unconfirmed and targets[0].cells.var() > FLAT:
                 self._has_detail = True
                 self.unconfirmed -= matches.keys()
             self._waiting.popleft()
             self._place += 1
-            yield {0: Match(place, targets[0].frame, RangeMapping())} | matches
+            frame, following = targets[0].frame, targets[1].frame if len(targets) > 1 else None
+            yield {0: Match(place, frame, Registration.identical(frame), following)} | matches
 
 
-def check_copies(first: Iterable[Frame], copies: Sequence[Iterable[Frame]], names: Sequence[str]) -> None:
+def check_copies(first: Iterable[Frame], copies: Sequence[Iterable[Frame]], names: Sequence[str]) -> Synchroniser:
     """Raises `MismatchError` as a fusion would, and reads only until every copy has matched a frame."""
     with contextlib.closing(Synchroniser(copies, names)) as synchroniser:
-        for frame in first:
+        for frame in map(as_ycbcr_unless_coded, first):
             list(synchroniser.push(frame))
             if not synchroniser.unconfirmed:
-                return
+                return synchroniser
         list(synchroniser.flush())
         synchroniser.check_confirmed()
+        return synchroniser

@@ -46,7 +46,8 @@ def test_finds_its_way_back_after_a_cut_in_the_first(wrap):
 
 
 def test_a_similar_moment_is_no_match_before_the_copy_starts():
-    brighter = [[planes[0] // 2 + 60 + 8 * (n < 6), *planes[1:]] for n, planes in enumerate(CLIP[5::-1] + CLIP[:20])]
+    light = np.linspace(0, 16, 48).astype(np.uint8)[:, None]
+    brighter = [[each[0] // 2 + 60 + light * (n < 6), *each[1:]] for n, each in enumerate(CLIP[5::-1] + CLIP[:20])]
     first, other = (deadzone.open(media.encode(clip, {"qp": "20"})) for clip in (brighter, brighter[6:]))
     lineup = Synchroniser([other], ["a", "b"])
     found = [matches for frame in first for matches in lineup.push(frame)] + list(lineup.flush())

@@ -61,9 +61,8 @@ def full_range(clip):
         media.encode(CLIP, {"qmin": "4", "qmax": "4"}, codec="mjpeg", pix_fmt="yuvj422p", container="avi"),
         media.encode(CLIP, {"qp": "30", "g": "5"}, pix_fmt="yuv444p"),
         media.encode(CLIP, {"qp": "30", "g": "5"}, pix_fmt="yuv422p"),
-        media.encode(CLIP, {"qp": "30", "g": "5"}, pix_fmt="yuv444p"),
     ],
-    ids=["8x8", "mjpeg with the same values", "mjpeg in full range", "mjpeg 4:2:2", "fallback 4:4:4", "fallback 4:2:2"],
+    ids=["8x8", "mjpeg with the same values", "mjpeg in full range", "mjpeg 4:2:2", "fallback 4:4:4", "4:2:2"],
 )
 def test_mixed_copies_gain(other):
     assert media.psnr(fused(COPIES[0], other), CLIP) > alone(COPIES[0]) + 0.3
@@ -114,11 +113,11 @@ def test_delay_threads_and_stretches(preset):
     assert fuse.stretches == [(0, 0, 9, 0, 9, 10, 10), (1, 3, 9, 0, 6, 7, 7), (2, 0, 9, 0, 9, 10, 0)]
 
 
-def test_other_footage_and_other_sizes_are_named():
+def test_other_footage_is_named():
     with pytest.raises(deadzone.MismatchError, match="input 3 shows other footage"):
         fused(COPIES[0], COPIES[1], media.encode(media.clip(10, 104, 136, seed=7)))
-    with pytest.raises(deadzone.MismatchError, match="input 2 is 96×64, but input 1 is 136×104"):
-        fused(COPIES[0], media.encode(media.clip(2)))
+    with pytest.raises(deadzone.MismatchError, match="input 2 shows other footage"):
+        fused(COPIES[0], media.encode(media.clip(2, seed=7)))
     with pytest.raises(TypeError, match="open Video"):
         deadzone.Fuse("other.mp4")
 

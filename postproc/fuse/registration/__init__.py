@@ -1,0 +1,1 @@
+"""Finds how a copy was scaled, cropped, turned and graded, from the pictures alone."""

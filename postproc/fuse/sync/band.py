@@ -1,0 +1,79 @@
+"""The few frames of a copy that are at hand, and moving them along or elsewhere."""
+
+import itertools
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from ....decoder.frame import Frame
+from ..colors import ColorAdapter
+from .index import Previews
+from .thumbnails import Thumbnail
+
+SIZE = 10
+_READ_ON = 250  # frames that are quicker to decode than to seek past
+
+
+@dataclass
+class Entry:
+    place: int
+    frame: Frame
+    thumbnail: Thumbnail | None = None
+    """Under the present registration."""
+    distances: dict[int, float] = field(default_factory=dict)
+    """To the frames of the first copy, by their places."""
+
+
+class Band:
+    """`copy` is any iterable of frames. It can be searched if it is a sequence or has `seek(frame=n)`."""
+
+    def __init__(self, copy: Iterable[Frame]) -> None:
+        self.can_search = isinstance(copy, Sequence) or getattr(copy, "is_seekable", hasattr(copy, "seek"))
+        self.adapt: ColorAdapter = lambda frame: frame
+        self._copy = copy
+        self._frames: Iterator[Frame] = iter(copy)
+        self._next_place = 0
+        self._entries: deque[Entry] = deque()
+        self._previews: Previews | None = None
+
+    def close(self) -> None:
+        if self._previews is not None:
+            self._previews.close()
+
+    def entries(self) -> list[Entry]:
+        """There are fewer than `SIZE` only at the copy's end."""
+        for frame in itertools.islice(self._frames, SIZE - len(self._entries)):
+            self._entries.append(Entry(self._next_place, self.adapt(frame)))
+            self._next_place += 1
+        return list(self._entries)
+
+    @property
+    def start(self) -> int:
+        return self._entries[0].place if self._entries else self._next_place
+
+    def previews(self) -> Previews:
+        """Those of the whole copy, which the first call decodes."""
+        if self._previews is None:
+            here = self.start
+            self._restart(0)
+            self._previews = Previews(map(self.adapt, self._frames))
+            self._restart(here)
+        return self._previews
+
+    def move_to(self, place: int) -> None:
+        while self._entries and self._entries[0].place < place:
+            self._entries.popleft()
+        if not self._entries and 0 <= place - self._next_place <= _READ_ON:
+            self._next_place += sum(1 for _ in itertools.islice(self._frames, place - self._next_place))
+        elif not self._entries or self._entries[0].place > place:
+            self._restart(place)
+
+    def _restart(self, place: int) -> None:
+        self._entries.clear()
+        if isinstance(self._copy, Sequence):
+            self._frames = map(self._copy.__getitem__, range(place, len(self._copy)))
+        else:
+            if hasattr(self._copy, "seek"):
+                self._copy.seek(frame=place)
+            self._frames = iter(self._copy)
+        self._next_place = place

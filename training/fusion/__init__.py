@@ -1,0 +1,1 @@
+"""Trains the perceptron that weighs a copy beside the first."""
