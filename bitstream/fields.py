@@ -1,6 +1,7 @@
 """Reading header fields by name, so that an error says which one was wrong."""
 
-from typing import cast
+from collections.abc import Callable
+from typing import Generic, TypeVar, cast
 
 from bitstring import Bits, Reader
 
@@ -8,6 +9,9 @@ from .errors import DamagedError
 
 _LARGEST_CODE = 2**32 - 2
 _SIGNED_RANGE = 2**31 - 1
+_MOST_LENGTHS, _MOST_RESULTS = 20, 64
+
+Result = TypeVar("Result")
 
 
 class FieldReader:
@@ -63,6 +67,22 @@ class FieldReader:
         return self.position == payload_bits(self._data)
 
 
+class Memory(Generic[Result]):
+    """What some runs of bits were found to mean. Threads may share it."""
+
+    def __init__(self) -> None:
+        self.by_length: tuple[tuple[int, dict[int, Result]], ...] = ()
+
+    def add(self, length: int, bits: int, result: Result) -> None:
+        results = dict(self.by_length).get(length)
+        if results is None:
+            results = {}
+            self.by_length = (*self.by_length[1 - _MOST_LENGTHS :], (length, results))
+        if len(results) >= _MOST_RESULTS:
+            results.clear()
+        results[bits] = result
+
+
 class QuickFieldReader(FieldReader):
     """The same for headers that every slice has. It reads from one integer, in a fifth of the time."""
 
@@ -79,12 +99,22 @@ class QuickFieldReader(FieldReader):
     def position(self) -> int:
         return 8 * self._taken - self._left
 
-    def flag(self, name: str) -> bool:
-        return bool(self._take(name, 1))
+    def recalled(self, memory: "Memory[Result]", parse: Callable[..., Result], *arguments: object) -> Result:
+        """What `parse(self, *arguments)` gives. It is not called if the next bits are some that it has read before."""
+        bits, left = self._bits, self._left
+        for length, results in memory.by_length:
+            if length <= left and (result := results.get(bits >> (left - length))) is not None:
+                self._left = left = left - length
+                self._bits = bits & ((1 << left) - 1)
+                return result
+        start = self.position
+        result = parse(self, *arguments)
+        if (length := self.position - start) <= left:
+            memory.add(length, bits >> (left - length), result)
+        return result
 
-    def u(self, name: str, bits: int, high: int = _LARGEST_CODE + 1) -> int:
-        value = self._take(name, bits)
-        return value if value <= high else self._checked(name, value, 0, high)
+    def flag(self, name: str) -> bool:
+        return bool(self.u(name, 1))
 
     def ue(self, name: str, high: int = _LARGEST_CODE) -> int:
         value = self._code(name)
@@ -97,16 +127,16 @@ class QuickFieldReader(FieldReader):
     def _code(self, name: str) -> int:
         while not self._bits:
             self._refill(name)
-        zeros = self._left - self._bits.bit_length()
-        return self._take(name, 2 * zeros + 1) - 1
+        length = 2 * (self._left - self._bits.bit_length()) + 1
+        return self.u(name, length, 1 << length) - 1
 
-    def _take(self, name: str, count: int) -> int:
-        while count > self._left:
+    def u(self, name: str, bits: int, high: int = _LARGEST_CODE + 1) -> int:
+        while bits > self._left:
             self._refill(name)
-        self._left -= count
-        value = self._bits >> self._left
-        self._bits -= value << self._left
-        return value
+        self._left = left = self._left - bits
+        value = self._bits >> left
+        self._bits -= value << left
+        return value if value <= high else self._checked(name, value, 0, high)
 
     def _refill(self, name: str) -> None:
         more = self._data[self._taken : 2 * self._taken]

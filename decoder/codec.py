@@ -29,10 +29,21 @@ class PacketInfo(NamedTuple):
     """Where the packet holds two JPEG pictures that are the fields of one frame, their order."""
 
     @classmethod
-    def of(cls, packet: Any) -> "PacketInfo":
-        """Reads what a PyAV packet says of itself."""
-        extradata = bytes(packet.get_sidedata("new_extradata")) if packet.has_sidedata("new_extradata") else None
-        return cls(packet.pts, packet.duration or None, packet.time_base, packet.is_discard, extradata)
+    def of(cls, packet: Any, time_base: Fraction | None = None) -> "PacketInfo":
+        """Reads what a PyAV packet says of itself. Its `time_base` is slow to read, so a caller may give it."""
+        extradata = bytes(packet.get_sidedata("new_extradata")) if has_side_data(packet, "new_extradata") else None
+        return cls(
+            packet.pts,
+            packet.duration or None,
+            packet.time_base if time_base is None else time_base,
+            packet.is_discard,
+            extradata,
+        )
+
+
+def has_side_data(packet: Any, kind: str) -> bool:
+    """Few PyAV packets have any, and that is quicker to find out."""
+    return next(packet.iter_sidedata(), None) is not None and packet.has_sidedata(kind)
 
 
 class Resumption(NamedTuple):

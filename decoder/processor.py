@@ -98,7 +98,10 @@ class Chain:
             elif self._layout != layout:
                 yield from self.flush()
             self._layout = layout
-            yield from self._pass_on([frame], 0)
+            if self.processors:
+                yield from self._pass_on([frame], 0)
+            else:
+                yield frame
 
     def flush(self) -> Iterator[Frame]:
         self._layout = None

@@ -2,15 +2,32 @@
 
 import math
 import weakref
-from typing import Any
+from collections import deque
+from collections.abc import Hashable
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 _ALIGNMENT = 64
 _SIZES = 32
+_MOST_KEPT = 128 << 20
 
-_Spare = tuple[NDArray[np.uint8], int]  # memory, and where its aligned part starts
+
+class _Loan(weakref.ref):  # type: ignore[type-arg]
+    """Watches an array. It takes a third of the time of `weakref.finalize`."""
+
+    __slots__ = "memory", "spares"
+    memory: memoryview
+    spares: deque[memoryview]
+
+
+_loans: dict[int, _Loan] = {}
+
+
+def _give_back(loan: _Loan, loans: dict[int, _Loan] = _loans) -> None:
+    del loans[id(loan)]
+    loan.spares.append(loan.memory)
 
 
 class BufferPool:
@@ -23,23 +40,18 @@ class BufferPool:
 
     def __init__(self, spares: int = 4) -> None:
         self._most_spares = spares
-        self._spares: dict[int, list[_Spare]] = {}
+        self._spares: dict[Hashable, deque[memoryview]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_most_spares": self._most_spares}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._most_spares, self._spares = state["_most_spares"], {}
 
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """Like `numpy.empty`, aligned to a cache line."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
-        if size not in self._spares and len(self._spares) >= _SIZES:
-            self._spares.clear()
-        spares = self._spares.setdefault(size, [])
-        try:
-            memory, start = spares.pop()
-        except IndexError:
-            memory = np.zeros(size + _ALIGNMENT, np.uint8)
-            start = -memory.ctypes.data % _ALIGNMENT
-        # Through a memoryview, NumPy makes `owner` the base of every view, where it would else be `memory`.
-        owner = np.frombuffer(memory.data[start : start + size], dtype)
-        weakref.finalize(owner, _give_back, spares, self._most_spares, (memory, start)).atexit = False
-        return owner.reshape(shape)
+        return self.lend(size, size, dtype).reshape(shape)
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """Like `numpy.zeros`, aligned to a cache line."""
@@ -47,7 +59,40 @@ class BufferPool:
         array.view(np.uint8).fill(0)
         return array
 
+    def lend(self, kind: Hashable, size: int, dtype: DTypeLike = np.uint8) -> NDArray[Any]:
+        """A flat array of `size` bytes. It holds zeros, or else what an earlier array of its kind was left with."""
+        try:
+            spares = self._spares[kind]
+            memory = spares.pop()
+        except LookupError:
+            if kind not in self._spares and len(self._spares) >= _SIZES:
+                self._spares.clear()
+            spares = self._spares.setdefault(kind, deque(maxlen=self._most_spares))
+            block = np.zeros(size + _ALIGNMENT, np.uint8)
+            memory = block.data[-block.ctypes.data % _ALIGNMENT :][:size]
+        # Through a memoryview, NumPy makes `owner` the base of every view, where it would else be `block`.
+        owner = np.frombuffer(memory, dtype)
+        loan = _Loan(owner, _give_back)
+        loan.memory, loan.spares = memory, spares
+        _loans[id(loan)] = loan
+        return owner
 
-def _give_back(spares: list[_Spare], most: int, spare: _Spare) -> None:
-    if len(spares) < most:
-        spares.append(spare)
+
+class SharedPool(BufferPool):
+    """All of these have their spares in common, so that opening many short files seldom needs fresh memory.
+
+    When one is no longer used, the spares are cut down to 128 MB, those of the oldest kinds first.
+    """
+
+    _common: ClassVar[dict[Hashable, deque[memoryview]]] = {}
+
+    def __init__(self) -> None:
+        super().__init__(spares=8)
+        self._spares = self._common
+
+    def __del__(self) -> None:
+        room = _MOST_KEPT
+        for spares in reversed(self._spares.copy().values()):
+            room -= sum(map(len, spares.copy()))
+            if room < 0:
+                spares.clear()

@@ -1,6 +1,5 @@
 """Gives every frame a time."""
 
-import dataclasses
 from fractions import Fraction
 
 from ..decoder.frame import Frame
@@ -37,7 +36,8 @@ class Clock:
         self._has_clock = has_clock
         self._stated_rate = stated_rate
         self._time_base: Fraction | None = None
-        self._next_pts = 0
+        self._next_pts = self._last_ticks = 0
+        self._last: object = None
 
     @property
     def is_unused(self) -> bool:
@@ -58,9 +58,17 @@ class Clock:
         pts = self._next_pts
         duration = self._ticks(frame)
         self._next_pts += duration
-        return dataclasses.replace(frame, pts=pts, duration=duration, time_base=self._time_base)
+        return frame.replace(pts=pts, duration=duration, time_base=self._time_base)
 
     def _ticks(self, frame: Frame) -> int:
+        """Fractions are slow, and nearly every frame is like the last."""
+        stated = frame.pts is None, frame.duration, frame.time_base
+        if self._last != (stated, self._time_base):
+            self._last_ticks = self._count_ticks(frame)
+            self._last = stated, self._time_base
+        return self._last_ticks
+
+    def _count_ticks(self, frame: Frame) -> int:
         rate = self._stated_rate or plausible_rate(own_rate(frame))
         has_own_ticks = frame.pts is not None or (not self._stated_rate and rate == own_rate(frame))
         self._time_base = self._time_base or (frame.time_base if has_own_ticks else None) or 1 / rate

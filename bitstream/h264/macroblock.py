@@ -86,6 +86,7 @@ MACROBLOCK = np.dtype(
         ("total_coeff", "i1", (32,)),  # non-zero levels in each block: 16 of Y, and room for 8 of Cb and 8 of Cr
         ("field", "i1"),
         ("is_bottom", "i1"),  # whether it is the second of a pair
+        ("corner", "i4"),  # where its tile of levels starts, if it has one
     ],
     align=True,
 )
@@ -97,6 +98,9 @@ MOTION = np.dtype(
     ],
     align=True,
 )
+
+TILE_WIDTH, TILE_CHROMA = 16, 256
+"""A macroblock's levels are a tile: 16 rows of luma, and then rows with Cb on the left and Cr on the right."""
 
 DECODING_ORDER = np.array([0, 1, 4, 5, 2, 3, 6, 7, 8, 9, 12, 13, 10, 11, 14, 15], np.int8)
 """The 4×4 blocks in the order that they are sent. It is its own inverse."""
@@ -120,6 +124,10 @@ def grid_shape(rows: int, columns: int) -> tuple[int, int]:
 def inner(grid: Array) -> Array:
     """Returns the picture's own records, without the grid's spare row and column."""
     return grid[1:, 1:]
+
+
+def tile_size(chroma_shift: int) -> int:
+    return TILE_CHROMA + (TILE_CHROMA >> chroma_shift)
 
 
 @inline

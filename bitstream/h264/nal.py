@@ -70,6 +70,14 @@ class AnnexBSplitter:
     def flush(self) -> Iterator[bytes]:
         yield from self._take(len(self._buffer), next_follows=False)
 
+    def split(self, packet: bytes) -> list[bytes]:
+        """The units of a whole packet."""
+        if self._buffer:
+            return [*self.feed(packet), *self.flush()]
+        self._fed += len(packet)
+        self._limits.check_unit(len(packet))
+        return [unit for part in packet.split(_START_CODE)[1:] if (unit := part.rstrip(b"\0"))]
+
     def _take(self, end: int, *, next_follows: bool) -> Iterator[bytes]:
         unit = bytes(self._buffer[:end]) if self._in_unit else b""
         del self._buffer[: end + len(_START_CODE)]
@@ -106,14 +114,25 @@ class LengthPrefixSplitter:
             at += self._prefix_bytes + int.from_bytes(packet[at : at + self._prefix_bytes])
         return at == len(packet)
 
-    def _take(self, end: int) -> Iterator[bytes]:
-        unit = bytes(self._buffer[self._prefix_bytes : end])
+    def split(self, packet: bytes) -> list[bytes]:
+        """The units of a whole packet. The last may be cut off."""
+        units = []
+        start = self._prefix_bytes
+        while start < len(packet):
+            end = start + int.from_bytes(packet[start - self._prefix_bytes : start])
+            unit = packet[start:end]
+            self._limits.check_unit(len(unit))
+            if _START_CODE in unit:  # some phones put several units into one
+                units += filter(None, (part.rstrip(b"\0") for part in unit.split(_START_CODE)))
+            elif unit:
+                units.append(unit)
+            start = end + self._prefix_bytes
+        return units
+
+    def _take(self, end: int) -> list[bytes]:
+        whole = bytes(self._buffer[:end])
         del self._buffer[:end]
-        self._limits.check_unit(len(unit))
-        if _START_CODE in unit:  # some phones put several units into one
-            yield from filter(None, (part.rstrip(b"\0") for part in unit.split(_START_CODE)))
-        elif unit:
-            yield unit
+        return self.split(whole)
 
 
 class NalSplitter:
@@ -138,7 +157,7 @@ class NalSplitter:
         """Takes an avcC record (ISO/IEC 14496-15) or Annex B data, and returns the parameter sets in it."""
         if not extradata.startswith(b"\1") or len(extradata) < 7:
             self._prefixed = None
-            return list(self.packet(extradata))
+            return self.packet(extradata)
         self._prefixed = LengthPrefixSplitter(self._limits, 1 + (extradata[4] & 3))
         units = []
         at = 5
@@ -159,8 +178,8 @@ class NalSplitter:
         """Ends the stream, and yields its last unit."""
         return (self._prefixed or self._annex_b).flush()
 
-    def packet(self, packet: bytes) -> Iterator[bytes]:
-        """Yields all the units of a container's packet."""
-        splitter = self._prefixed if self._prefixed and self._prefixed.fits(packet) else self._annex_b
-        yield from splitter.feed(packet)
-        yield from splitter.flush()
+    def packet(self, packet: bytes) -> list[bytes]:
+        """All the units of a container's packet."""
+        if self._prefixed and self._prefixed.fits(packet):
+            return self._prefixed.split(packet)
+        return self._annex_b.split(packet)

@@ -1,6 +1,7 @@
 """What the compiled slice parser works on."""
 
 import functools
+import struct
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ...kernels import Array, Record
 from ..scans import scan_offsets
+from .macroblock import TILE_WIDTH
 
 
 class BlockKind(IntEnum):
@@ -34,16 +36,20 @@ STATE = np.dtype(
             "position", "end",  # in bits
             "index",  # of the current macroblock in the grid
             "slice", "slice_type", "qp", "list0_size", "list1_size",
+            # Kept while parsing, and read afterwards.
+            "corner",  # of the next tile of levels
+            "parsed",  # macroblocks finished
+            "largest_level_prefix",
+            # Given by the parameter sets.
             "constrained_intra", "has_8x8", "has_chroma", "direct_8x8_inference",
             "chroma_shift", "bit_depth", "qp_offset",
             "field",  # of the current macroblock
             "first_kind",  # 0, or FIELD_KINDS
-            "grid_stride", "level_stride",
+            "grid_stride",
             # Kept while parsing.
-            "parsed",  # macroblocks finished
             "left", "above",  # the neighbours' indices, or OUTSIDE
             "start",  # the position at which the current macroblock began
-            "last_qp_delta", "largest_level_prefix",
+            "last_qp_delta",
             "offset", "range", "spare", "next_byte",  # CABAC's engine
             "is_field_pair", "has_field_flag",  # MBAFF's mb_field_decoding_flag, and whether it has been read
         )),
@@ -53,6 +59,10 @@ STATE = np.dtype(
     ],
     align=True,
 )  # fmt: skip
+OWN_FIELDS = struct.Struct("9q")
+"""Those of `STATE` that differ from slice to slice."""
+outcome = struct.Struct("2q48x3q").unpack_from
+"""A `STATE` record's position, end, corner, parsed and largest_level_prefix."""
 
 
 class ParserArrays(NamedTuple):
@@ -61,11 +71,9 @@ class ParserArrays(NamedTuple):
     macroblocks: Array
     motion: Array
     levels: Array
-    """Flat. The luma rows, then rows that hold Cb in their left half and Cr in their right."""
+    """A tile for each macroblock that has any."""
     successors: Array
     """For each grid index, the next macroblock of the same slice group, or OUTSIDE."""
-    corners: Array
-    """For each grid index, where its luma and Cb levels start."""
     scans: Array
     """For each `BlockKind` and place in the scan, the level's offset from the block's corner."""
     chroma_qps: Array
@@ -85,9 +93,9 @@ def chroma_qp_table(offsets: tuple[int, int], qp_offset: int) -> Array:
     return np.where(indices < 0, indices, _CHROMA_QP[indices]).astype(np.int8)
 
 
-@functools.lru_cache(maxsize=4)
-def scan_table(stride: int) -> Array:
-    scans = [scan for is_field in (False, True) for scan in _scans(stride, is_field)]
+@functools.cache
+def scan_table() -> Array:
+    scans = [scan for is_field in (False, True) for scan in _scans(TILE_WIDTH, is_field)]
     table = np.zeros((len(scans), 64), np.int32)
     for row, scan in zip(table, scans, strict=True):
         row[: len(scan)] = scan
@@ -98,10 +106,3 @@ def _scans(stride: int, is_field: bool) -> list[Array]:
     small, large = (scan_offsets(size, stride, is_field=is_field) for size in (4, 8))
     dc_2x2, dc_2x4 = (4 * (np.array(each) // 2 * stride + np.array(each) % 2) for each in _CHROMA_DC_SCANS)
     return [4 * small, small[1:], small, dc_2x2, small[1:], large, *(large[part::4] for part in range(4)), dc_2x4]
-
-
-@functools.lru_cache(maxsize=4)
-def corner_table(rows: int, columns: int, chroma_shift: int) -> Array:
-    y, x = np.mgrid[-1:rows, -1:columns].reshape(2, -1)
-    stride = 16 * columns
-    return np.stack([16 * (y * stride + x), (16 * rows + (16 >> chroma_shift) * y) * stride + 8 * x], axis=1)

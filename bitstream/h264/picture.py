@@ -1,25 +1,23 @@
 """Gathers the slices of one picture, in any order, into its arrays."""
 
 import functools
-from collections.abc import Callable
+import math
 from typing import Any
 
 import numpy as np
 
-from ...kernels import Array, new_record
+from ...kernels import Array
 from ...kernels.buffers import BufferPool
-from ..bits import padded
 from ..errors import DamagedError
-from ..fields import payload_bits
-from .macroblock import MACROBLOCK, MOTION, NO_SLICE, OUTSIDE, OUTSIDE_RECORD, Field, grid_shape, inner
-from .neighbours import PairParser, SliceParser
-from .parser_state import FIELD_KINDS, STATE, chroma_qp_table, corner_table, scan_table
-from .slice_groups import SliceGroups, slice_group_map
-from .slice_header import SliceHeader, SliceType
+from .level_planes import level_plane
+from .macroblock import MACROBLOCK, MOTION, NO_SLICE, OUTSIDE_RECORD, Field, grid_shape, inner, tile_size
+from .parser_setup import parser_setup
+from .parser_state import outcome
+from .slice_header import SliceHeader
 from .sps import Sps
 
 _NEAR_END_BITS = 256  # the position is stored only between residual blocks
-_NO_CONTEXTS = np.empty(0, np.int64)
+_OUTSIDE_BYTES = OUTSIDE_RECORD.tobytes()
 
 
 class CodedPicture:
@@ -28,7 +26,8 @@ class CodedPicture:
     Attributes:
         headers: Those of the slices so far. Slice n is `headers[n - 1]`.
         macroblocks, motion: The grids of `MACROBLOCK` and `MOTION` records.
-        levels: int16, or int32 above 8 bits: the luma rows, then rows with Cb on the left and Cr on the right.
+        levels: int16, or int32 above 8 bits: a tile for each macroblock that has any, and then spare room.
+        levels_used: Where that room starts.
         suspect_slices: Those in which an error was found, whose cause may lie anywhere before it.
         size: The bytes of its slices, without emulation prevention.
     """
@@ -46,31 +45,40 @@ class CodedPicture:
         self.headers: list[SliceHeader] = []
         self.suspect_slices: list[int] = []
         self.size = 0
-        rows, columns = sps.height_in_mbs >> bool(field), sps.width_in_mbs
-        shape = grid_shape(rows, columns)
-        self.macroblocks = buffers.zeros(shape, MACROBLOCK)
-        self.macroblocks[0, OUTSIDE] = OUTSIDE_RECORD[0]
-        self.motion = buffers.empty(shape, MOTION)
-        level_rows = (16 + (16 >> sps.format.chroma_shift)) * rows
-        self.levels = buffers.zeros((level_rows, 16 * columns), np.int16 if sps.format.bit_depth == 8 else np.int32)
-        self.missing = rows * columns
+        self.levels_used = 0
+        self._buffers = buffers
+        self.missing, grid, records, motion, levels, level_type = _sizes(sps, bool(field))
+        memory = buffers.lend(records, records)
+        memory.fill(0)
+        memory.data[: len(_OUTSIDE_BYTES)] = _OUTSIDE_BYTES
+        self.macroblocks: Array = np.ndarray(grid, MACROBLOCK, memory)
+        self.motion = buffers.lend(motion, motion, MOTION).reshape(grid)
+        self.levels = buffers.lend(("tiles", levels), levels, level_type)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"levels": self.levels[: self.levels_used]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Version 0.1.0 pickled shorter records, which are the start of today's."""
+        """Version 0.1.0 pickled shorter records, which are the start of today's, and whole planes of levels."""
         self.__dict__.update(state)
         pickled = np.ascontiguousarray(self.macroblocks)[..., None].view(np.uint8)
         self.macroblocks = np.zeros(self.macroblocks.shape, MACROBLOCK)
         self.macroblocks[..., None].view(np.uint8)[..., : pickled.shape[-1]] = pickled
+        if self.levels.ndim == 2:
+            rows, columns = inner(self.macroblocks).shape
+            luma = self.levels[: 16 * rows].reshape(rows, 16, columns, 16).swapaxes(1, 2)
+            chroma = self.levels[16 * rows :].reshape(rows, 8, 2, columns, 8).transpose(0, 3, 1, 2, 4)
+            self.levels = np.concatenate([luma, chroma.reshape(rows, columns, 8, 16)], axis=2).ravel()
+            self.levels_used, self._buffers = len(self.levels), BufferPool()
+            inner(self.macroblocks)["corner"] = tile_size(1) * np.arange(rows * columns).reshape(rows, columns)
 
     @property
     def is_mbaff(self) -> bool:
         return bool(self.headers) and self.headers[0].is_mbaff
 
     def plane_levels(self, plane: int) -> Array:
-        height, width = 16 * (len(self.macroblocks) - 1), self.levels.shape[1]
-        if plane == 0:
-            return self.levels[:height]
-        return self.levels[height:, (plane - 1) * width // 2 : plane * width // 2]
+        """A new array of one plane's levels, each in its place."""
+        return level_plane(self.macroblocks, self.levels, plane, self.sps.format.chroma_shift, self._buffers)
 
     def lacks(self, header: SliceHeader) -> bool:
         """Whether the slice would fit this picture, and starts where no other did."""
@@ -97,17 +105,17 @@ class CodedPicture:
         Raises:
             DamagedError: The slice broke off. The macroblocks before the error are kept.
         """
-        indices = _indices(self.macroblocks.shape, header.is_mbaff)[header.first_mb_in_slice :]
-        self._make_room(indices)
+        setup = parser_setup(header.pps, self.field, header.slice_group_change_cycle)
+        if self.headers:
+            self._make_room(setup.indices[header.first_mb_in_slice :])
         self.headers.append(header)
         self.size += 1 + len(rbsp)
         self._starts.add(header.first_mb_in_slice)
-        parse, contexts = _entropy_coder(header)
-        parser = self._make_parser(header, rbsp, contexts, indices[0])
-        state = parser.state
         number = len(self.headers)
+        parser = setup.parser(header, rbsp, self)
+        state = parser.state
         try:
-            parse(parser)
+            setup.parse(parser)
             if header.is_mbaff and state["parsed"] % 2:
                 raise DamagedError("a slice ends within a macroblock pair")
         except (DamagedError, IndexError) as error:
@@ -122,11 +130,13 @@ class CodedPicture:
             ran_out = max(state["position"], 8 * state["next_byte"]) > state["end"] - _NEAR_END_BITS
             raise DamagedError("a slice is cut off or corrupt" if ran_out else str(error)) from None
         finally:
-            self.missing -= int(state["parsed"])
-        if state["position"] < state["end"] - _NEAR_END_BITS:  # stuffing, unless macroblocks turn out to be missing
+            position, end, self.levels_used, parsed, largest_level_prefix = outcome(state)
+            self.missing -= parsed
+        if position < end - _NEAR_END_BITS:  # stuffing, unless macroblocks turn out to be missing
             self._unfinished_slices.append(number)
-        self.largest_level_prefix = max(self.largest_level_prefix, int(state["largest_level_prefix"]))
-        return int(state["position"])
+        if largest_level_prefix > self.largest_level_prefix:
+            self.largest_level_prefix = largest_level_prefix
+        return position
 
     def _make_room(self, indices: Array) -> None:
         """A corrupt slice may have run on into the place of an intact one, which starts these, and must give it up."""
@@ -136,86 +146,27 @@ class CodedPicture:
             for index in indices[slices[indices] == intruder]:
                 self._drop(index)
                 self.missing += 1
-
-    def _make_parser(self, header: SliceHeader, rbsp: bytes, contexts: Array, index: int) -> SliceParser:
-        sps = self.sps
-        pps = header.pps
-        grid_stride = self.macroblocks.shape[1]
-        level_stride = self.levels.shape[1]
-        list0_size, list1_size = (*header.num_ref_idx_active, 0, 0)[:2]
-        state = new_record(
-            STATE,
-            position=header.size_in_bits,
-            end=payload_bits(rbsp),
-            index=index,
-            slice=len(self.headers),
-            slice_type=header.slice_type,
-            qp=header.qp,
-            list0_size=list0_size,
-            list1_size=list1_size,
-            constrained_intra=pps.constrained_intra_pred_flag,
-            has_8x8=pps.transform_8x8_mode_flag,
-            has_chroma=sps.has_chroma,
-            direct_8x8_inference=sps.direct_8x8_inference_flag,
-            chroma_shift=sps.format.chroma_shift,
-            bit_depth=sps.format.bit_depth,
-            qp_offset=sps.format.qp_offset,
-            field=self.field,
-            first_kind=FIELD_KINDS if self.field else 0,
-            grid_stride=grid_stride,
-            level_stride=level_stride,
-        )
-        return (PairParser if header.is_mbaff else SliceParser)(
-            state=state,
-            data=padded(rbsp),
-            macroblocks=self.macroblocks.reshape(-1),
-            motion=self.motion.reshape(-1),
-            levels=self.levels.reshape(-1),
-            successors=_successors(sps, pps.slice_groups, header.slice_group_change_cycle, bool(self.field)),
-            corners=corner_table(len(self.macroblocks) - 1, sps.width_in_mbs, sps.format.chroma_shift),
-            scans=scan_table(level_stride),
-            chroma_qps=chroma_qp_table(pps.chroma_qp_index_offsets, sps.format.qp_offset),
-            contexts=contexts,
-        )
+        if self.suspect_slices:  # their dropped macroblocks have used up tiles
+            room = self.missing * tile_size(self.sps.format.chroma_shift) - (len(self.levels) - self.levels_used)
+            self.levels = np.pad(self.levels, (0, 2 * room)) if room > 0 else self.levels
 
     def _drop(self, index: int) -> None:
-        """Clears a macroblock's record and levels, as if it had never arrived."""
+        """Clears a macroblock's record, as if it had never arrived."""
         self.macroblocks.reshape(-1)[index : index + 1].view(np.uint8)[:] = 0
-        row, column = (place - 1 for place in divmod(index, self.macroblocks.shape[1]))
-        chroma = 16 >> self.sps.format.chroma_shift, 8
-        for plane, (height, width) in enumerate(((16, 16), chroma, chroma)):
-            self.plane_levels(plane)[height * row :, width * column :][:height, :width] = 0
 
 
-def _entropy_coder(header: SliceHeader) -> tuple[Callable[[SliceParser], None], Array]:
-    """The slice's parser and its initial contexts. Only the one that is needed is imported."""
-    if not header.pps.entropy_coding_mode_flag:
-        from . import cavlc_slice
-
-        return cavlc_slice.parse_slice, _NO_CONTEXTS
-    from . import arithmetic, cabac_slice
-
-    cabac_init_idc = None if header.slice_type == SliceType.I else header.cabac_init_idc
-    return cabac_slice.parse_slice, arithmetic.initial_contexts(cabac_init_idc, header.qp).copy()
-
-
-@functools.lru_cache(maxsize=8)
-def _indices(shape: tuple[int, int], is_mbaff: bool) -> Array:
-    """Each macroblock address's place in the grid (clause 6.4.1)."""
-    indices = inner(np.arange(shape[0] * shape[1]).reshape(shape))
-    return (indices.reshape(-1, 2, indices.shape[1]).swapaxes(1, 2) if is_mbaff else indices).ravel()
-
-
-@functools.lru_cache(maxsize=8)
-def _successors(sps: Sps, groups: SliceGroups | None, change_cycle: int, is_field: bool) -> Array:
-    """NextMbAddress (clause 8.2.2) as a table over the grid."""
-    shape = grid_shape(sps.height_in_mbs >> is_field, sps.width_in_mbs)
-    indices = _indices(shape, sps.mb_adaptive_frame_field_flag and not is_field)
-    membership = np.zeros(shape, int)
-    if groups:
-        inner(membership)[:] = slice_group_map(groups, sps, change_cycle)[:: 1 + is_field]
-    successors = np.full(membership.size, OUTSIDE, np.int32)
-    for group in range(groups.count if groups else 1):
-        members = indices[membership.flat[indices] == group]
-        successors[members[:-1]] = members[1:]
-    return successors
+@functools.lru_cache(maxsize=16)
+def _sizes(sps: Sps, is_field: bool) -> tuple[int, tuple[int, int], int, int, int, type]:
+    """A picture's count of macroblocks, its grid, the bytes of its three arrays, and the type of its levels."""
+    rows, columns = sps.height_in_mbs >> is_field, sps.width_in_mbs
+    grid = grid_shape(rows, columns)
+    level_type = np.int16 if sps.format.bit_depth == 8 else np.int32
+    levels = rows * columns * tile_size(sps.format.chroma_shift) * np.dtype(level_type).itemsize
+    return (
+        rows * columns,
+        grid,
+        math.prod(grid) * MACROBLOCK.itemsize,
+        math.prod(grid) * MOTION.itemsize,
+        levels,
+        level_type,
+    )

@@ -5,7 +5,7 @@ import functools
 from dataclasses import dataclass
 
 from ..errors import DamagedError, UnsupportedError
-from ..fields import FieldReader
+from ..fields import FieldReader, QuickFieldReader
 from ..limits import Limits
 from .nal import NalSplitter, NalType, parse_nal_unit
 from .scaling_lists import DEFAULT, FLAT, ScalingLists, parse_scaling_lists
@@ -47,6 +47,7 @@ class ParameterSets:
         self._limits = limits
         self._sequences: dict[int, Sps] = {}
         self._pictures: dict[int, tuple[int, bytes]] = {}
+        self._active: dict[int, Pps] = {}
 
     def copy(self) -> "ParameterSets":
         other = ParameterSets(self._limits)
@@ -59,6 +60,7 @@ class ParameterSets:
         if earlier is not None and earlier.ends_cleanly and not sps.ends_cleanly and self._is_odd(sps, earlier):
             raise DamagedError("a repeated sequence parameter set is corrupt")
         self._sequences[sps.seq_parameter_set_id] = sps
+        self._active.clear()
 
     def _is_odd(self, sps: Sps, earlier: Sps) -> bool:
         is_too_large = 256 * sps.width_in_mbs * sps.height_in_mbs > self._limits.pixels
@@ -66,11 +68,14 @@ class ParameterSets:
         return is_too_large or is_other_kind or _missing_feature(sps) is not None
 
     def add_pps(self, rbsp: bytes) -> None:
-        identifier, sps_identifier = _parse_identifiers(FieldReader(rbsp, _STRUCTURE))
+        identifier, sps_identifier = _parse_identifiers(QuickFieldReader(rbsp, _STRUCTURE))
+        self._active.clear()
         self._pictures[identifier] = sps_identifier, rbsp
 
     def activate(self, identifier: int) -> Pps:
         """The picture parameter set that a slice names, if deadzone can decode with it."""
+        if identifier in self._active:
+            return self._active[identifier]
         if identifier not in self._pictures:
             raise MissingSetError(f"a slice needs picture parameter set {identifier}, which has not been sent")
         sps_identifier, rbsp = self._pictures[identifier]
@@ -78,7 +83,8 @@ class ParameterSets:
             raise MissingSetError(f"a slice needs sequence parameter set {sps_identifier}, which has not been sent")
         sps = self._sequences[sps_identifier]
         self._limits.check_picture(16 * sps.width_in_mbs, 16 * sps.height_in_mbs)
-        return _parse_pps(rbsp, sps)
+        pps = self._active[identifier] = _parse_pps(rbsp, sps)
+        return pps
 
 
 def may_have_field_pictures(extradata: bytes | None, limits: Limits) -> bool:

@@ -4,8 +4,17 @@ from typing import Any
 
 from ...kernels import Record, checked
 from ...kernels.primitives import trailing_zeros
+from ...kernels.simd import splat_like, store
 from ..bits import top, window
-from .macroblock import CHROMA_AC, CHROMA_DC, DECODING_ORDER, TOTAL_COEFF_OUTSIDE, MacroblockType
+from .macroblock import (
+    CHROMA_AC,
+    CHROMA_DC,
+    DECODING_ORDER,
+    TILE_CHROMA,
+    TILE_WIDTH,
+    TOTAL_COEFF_OUTSIDE,
+    MacroblockType,
+)
 from .neighbours import SliceParser, total_coeffs_beside
 from .parser_state import BlockKind
 
@@ -15,11 +24,21 @@ _PCM_TOTAL_COEFF = 16
 @checked.helper
 def parse_residual(entropy: Any, parser: SliceParser, mb: Record) -> None:
     state = parser.state
+    _begin_tile(parser, mb)
     left = parser.macroblocks[state.left]
     above = parser.macroblocks[state.above]
     _parse_luma(entropy, parser, mb, left, above)
     if mb.cbp >= CHROMA_DC:
         _parse_chroma(entropy, parser, mb, left, above)
+
+
+@checked.inline
+def _begin_tile(parser: SliceParser, mb: Record) -> None:
+    state = parser.state
+    mb.corner = state.corner
+    state.corner += TILE_CHROMA + (TILE_CHROMA >> state.chroma_shift)
+    for at in range(mb.corner, state.corner, 128):
+        store(parser.levels, at, splat_like(parser.levels, 0, 128))
 
 
 @checked.inline
@@ -29,8 +48,7 @@ def _dc_count(neighbour: Record, plane: int) -> int:
 
 @checked.inline
 def _parse_luma(entropy: Any, parser: SliceParser, mb: Record, left: Record, above: Record) -> None:
-    corner = parser.corners[parser.state.index, 0]
-    stride = parser.state.level_stride
+    corner, stride = mb.corner, TILE_WIDTH
     kind = BlockKind.LUMA_4X4.value
     if mb.type == MacroblockType.I_16X16:
         kind = BlockKind.LUMA_AC.value
@@ -57,8 +75,7 @@ def _parse_luma(entropy: Any, parser: SliceParser, mb: Record, left: Record, abo
 
 @checked.inline
 def _parse_chroma(entropy: Any, parser: SliceParser, mb: Record, left: Record, above: Record) -> None:
-    cb = parser.corners[parser.state.index, 1]
-    stride = parser.state.level_stride
+    cb, stride = mb.corner + TILE_CHROMA, TILE_WIDTH
     shift = parser.state.chroma_shift
     dc_kind = BlockKind.CHROMA_DC.value if shift else BlockKind.CHROMA_DC_2X4.value
     for plane in range(1, 3):
@@ -83,12 +100,13 @@ def _parse_chroma(entropy: Any, parser: SliceParser, mb: Record, left: Record, a
 def parse_pcm(entropy: Any, parser: SliceParser, mb: Record) -> None:
     """Reads the samples of an I_PCM macroblock, which are kept as its levels."""
     state = parser.state
+    _begin_tile(parser, mb)
     position = 8 * entropy.begin_pcm(parser)
     for plane in range(3 if state.has_chroma else 1):
-        corner = parser.corners[state.index, min(plane, 1)] + (plane >> 1) * (state.level_stride >> 1)
+        corner = mb.corner + min(plane, 1) * TILE_CHROMA + (plane >> 1) * (TILE_WIDTH >> 1)
         for y in range(16 >> state.chroma_shift if plane else 16):
             for x in range(8 if plane else 16):
-                parser.levels[corner + y * state.level_stride + x] = top(window(parser.data, position), state.bit_depth)
+                parser.levels[corner + y * TILE_WIDTH + x] = top(window(parser.data, position), state.bit_depth)
                 position += state.bit_depth
     entropy.end_pcm(parser, position >> 3)
     for block in range(32):

@@ -1,13 +1,14 @@
 """The slice header (clause 7.3.3)."""
 
 import contextlib
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import DamagedError
-from ..fields import FieldReader, QuickFieldReader
+from ..fields import FieldReader, Memory, QuickFieldReader
 from .macroblock import BOTH_FIELDS, Field
 from .nal import NalType, NalUnit, parse_nal_unit
 from .pps import ParameterSets, Pps
@@ -16,6 +17,7 @@ from .slice_groups import map_units
 
 MOST_REFERENCES = 32
 _MOST_MARKINGS = 66
+_IDR_SLICE, _FRAME = NalType.IDR_SLICE, Field.FRAME  # a member of an enum takes long to look up
 
 
 class SliceType(IntEnum):
@@ -92,7 +94,7 @@ class WeightTable(NamedTuple):
     """(weight, offset) by list, reference index and plane."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class SliceHeader:
     first_mb_in_slice: int
     """As an address, so with MBAFF it is twice what was sent."""
@@ -113,11 +115,14 @@ class SliceHeader:
     """With FilterOffsetA and FilterOffsetB."""
     slice_group_change_cycle: int
     size_in_bits: int
+    is_mbaff: bool = False
+    """MbaffFrameFlag."""
+    has_mmco5: bool = False
+    """Whether the picture has MMCO 5, which makes it count as a fresh start."""
 
-    @property
-    def is_mbaff(self) -> bool:
-        """MbaffFrameFlag."""
-        return self.pps.sps.mb_adaptive_frame_field_flag and not self.picture.field
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.1.0 did not pickle `has_mmco5`."""
+        self.__dict__.update(state, has_mmco5=_has_mmco5(state["markings"]))
 
     @property
     def picture_size(self) -> int:
@@ -132,52 +137,81 @@ class SliceHeader:
         may_follow = not own.is_idr and not self.has_mmco5 and (other.is_reference or not own.is_reference)
         return own.field == BOTH_FIELDS ^ other.field and is_same_frame and may_follow
 
-    @property
-    def has_mmco5(self) -> bool:
-        """Whether the picture has MMCO 5, which makes it count as a fresh start."""
-        return any(marking.operation == Mmco.ALL_UNUSED for marking in self.markings or ())
+
+class _Dialect:
+    """The runs of fields that slices of one kind have had. Most recur from picture to picture."""
+
+    def __init__(self) -> None:
+        self.references: Memory[tuple[tuple[Any, ...], bool]] = Memory()
+        self.coding: Memory[tuple[Any, ...]] = Memory()
+
+
+@functools.lru_cache(maxsize=128)
+def _dialect(pps: Pps, kind: SliceType, is_reference: bool, is_idr: bool, is_mbaff: bool) -> _Dialect:
+    return _Dialect()
+
+
+_STARTS: Memory[tuple[int, SliceType, int]] = Memory()
 
 
 def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHeader:
     fields = QuickFieldReader(unit.rbsp, "H.264 slice header")
-    first_mb = fields.ue("first_mb_in_slice")
-    kind = SliceType(fields.ue("slice_type", 9) % 5)
-    pps = parameter_sets.activate(fields.ue("pic_parameter_set_id", 255))
-    if kind in (SliceType.SP, SliceType.SI):
-        raise pps.sps.extended_tool("switching slices")
-    if unit.nal_unit_type == NalType.IDR_SLICE and (kind != SliceType.I or not unit.nal_ref_idc):
+    first_mb, kind, identifier = fields.recalled(_STARTS, _parse_start)
+    pps = parameter_sets.activate(identifier)
+    sps = pps.sps
+    if kind not in _LIST_COUNTS:
+        raise sps.extended_tool("switching slices")
+    is_idr = unit.nal_unit_type == _IDR_SLICE
+    if is_idr and (kind != SliceType.I or not unit.nal_ref_idc):
         raise fields.error("an IDR slice is predicted, or is no reference")
     picture = _parse_identity(fields, unit, pps)
-    is_mbaff = pps.sps.mb_adaptive_frame_field_flag and not picture.field
-    first_mb <<= is_mbaff
-    if first_mb << bool(picture.field) >= pps.sps.width_in_mbs * pps.sps.height_in_mbs:
+    is_mbaff = sps.mb_adaptive_frame_field_flag and not picture.field
+    if first_mb and first_mb << (is_mbaff or bool(picture.field)) >= sps.width_in_mbs * sps.height_in_mbs:
         raise fields.error("first_mb_in_slice is outside the picture")
+    dialect = _dialect(pps, kind, picture.is_reference, is_idr, is_mbaff)
+    references, has_mmco5 = fields.recalled(dialect.references, _parse_references, kind, pps, picture, is_mbaff)
+    coding = fields.recalled(dialect.coding, _parse_coding, kind, pps)
+    return SliceHeader(
+        first_mb << is_mbaff, kind, pps, picture, *references, *coding, fields.position, is_mbaff, has_mmco5
+    )  # type: ignore[call-arg]
+
+
+def _parse_start(fields: FieldReader) -> tuple[int, SliceType, int]:
+    return (
+        fields.ue("first_mb_in_slice"),
+        SliceType(fields.ue("slice_type", 9) % 5),
+        fields.ue("pic_parameter_set_id", 255),
+    )
+
+
+def _parse_references(
+    fields: FieldReader, kind: SliceType, pps: Pps, picture: PictureIdentity, is_mbaff: bool
+) -> tuple[tuple[Any, ...], bool]:
+    """The header's fields from `redundant_pic_cnt` to `markings`, and `has_mmco5`."""
     redundant_pic_cnt = fields.ue("redundant_pic_cnt", 127) if pps.redundant_pic_cnt_present_flag else 0
     is_spatial = kind == SliceType.B and fields.flag("direct_spatial_mv_pred_flag")
     list_sizes = _parse_list_sizes(fields, kind, pps)
     if is_mbaff and 2 * max(list_sizes, default=0) > MOST_REFERENCES:
         raise fields.error("a reference list has too many frames")
+    modifications = tuple(_parse_modifications(fields, count) for count in list_sizes)
+    is_weighted = (
+        pps.weighted_pred_flag if kind == SliceType.P else kind == SliceType.B and pps.weighted_bipred_idc == 1
+    )
+    weights = _parse_weights(fields, list_sizes, pps.sps.has_chroma) if is_weighted else None
+    markings = _parse_markings(fields, picture) if picture.is_reference else None
+    return (redundant_pic_cnt, is_spatial, list_sizes, modifications, weights, markings), _has_mmco5(markings)
+
+
+def _has_mmco5(markings: list[Marking] | None) -> bool:
+    return any(marking.operation == Mmco.ALL_UNUSED for marking in markings or ())
+
+
+def _parse_coding(fields: FieldReader, kind: SliceType, pps: Pps) -> tuple[Any, ...]:
+    """The header's fields from `cabac_init_idc` to `slice_group_change_cycle`."""
+    cabac_init_idc = fields.ue("cabac_init_idc", 2) if pps.entropy_coding_mode_flag and kind != SliceType.I else 0
     lowest_qp = -pps.sps.format.qp_offset
-    is_weighted = (kind == SliceType.P and pps.weighted_pred_flag) or (
-        kind == SliceType.B and pps.weighted_bipred_idc == 1
-    )
-    return SliceHeader(
-        first_mb_in_slice=first_mb,
-        slice_type=kind,
-        pps=pps,
-        picture=picture,
-        redundant_pic_cnt=redundant_pic_cnt,
-        direct_spatial_mv_pred_flag=is_spatial,
-        num_ref_idx_active=list_sizes,
-        modifications=tuple(_parse_modifications(fields, count) for count in list_sizes),
-        weights=_parse_weights(fields, list_sizes, pps.sps.has_chroma) if is_weighted else None,
-        markings=_parse_markings(fields, picture) if picture.is_reference else None,
-        cabac_init_idc=fields.ue("cabac_init_idc", 2) if pps.entropy_coding_mode_flag and list_sizes else 0,
-        qp=pps.pic_init_qp + fields.se("slice_qp_delta", lowest_qp - pps.pic_init_qp, 51 - pps.pic_init_qp),
-        deblocking=_parse_deblocking(fields, pps),
-        slice_group_change_cycle=_parse_change_cycle(fields, pps),
-        size_in_bits=fields.position,
-    )
+    qp = pps.pic_init_qp + fields.se("slice_qp_delta", lowest_qp - pps.pic_init_qp, 51 - pps.pic_init_qp)
+    return cabac_init_idc, qp, _parse_deblocking(fields, pps), _parse_change_cycle(fields, pps)
 
 
 def is_entry_point(units: Iterable[bytes]) -> bool:
@@ -197,17 +231,20 @@ def is_entry_point(units: Iterable[bytes]) -> bool:
 
 def _parse_identity(fields: FieldReader, unit: NalUnit, pps: Pps) -> PictureIdentity:
     sps = pps.sps
-    order = pps.sps.order
+    order = sps.order
     frame_num = fields.u("frame_num", sps.log2_max_frame_num)
-    field = Field.FRAME
+    field = _FRAME
     if not sps.frame_mbs_only_flag and fields.flag("field_pic_flag"):
         field = Field.BOTTOM if fields.flag("bottom_field_flag") else Field.TOP
-    idr_pic_id = fields.ue("idr_pic_id", 65535) if unit.nal_unit_type == NalType.IDR_SLICE else None
-    lsb = fields.u("pic_order_cnt_lsb", order.log2_max_pic_order_cnt_lsb)
+    idr_pic_id = fields.ue("idr_pic_id", 65535) if unit.nal_unit_type == _IDR_SLICE else None
+    lsb = delta = bottom = 0
     has_delta = order.pic_order_cnt_type == 1 and not order.delta_pic_order_always_zero_flag
-    has_bottom = pps.bottom_field_pic_order_in_frame_present_flag and (has_delta or order.pic_order_cnt_type == 0)
-    delta = fields.se("delta_pic_order_cnt") if has_delta else 0
-    bottom = fields.se("delta_pic_order_cnt_bottom") if has_bottom and not field else 0
+    if has_delta:
+        delta = fields.se("delta_pic_order_cnt")
+    elif order.pic_order_cnt_type == 0:
+        lsb = fields.u("pic_order_cnt_lsb", order.log2_max_pic_order_cnt_lsb)
+    if pps.bottom_field_pic_order_in_frame_present_flag and not field and (has_delta or order.pic_order_cnt_type == 0):
+        bottom = fields.se("delta_pic_order_cnt_bottom")
     return PictureIdentity(unit.nal_ref_idc > 0, frame_num, idr_pic_id, lsb, (delta, bottom), field)
 
 

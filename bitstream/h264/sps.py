@@ -4,6 +4,7 @@ import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...kernels.lazy import lazy
 from ..errors import DamagedError, Error, UnsupportedError
 from ..fields import FieldReader, payload_bits
 from .levels import LEVELS
@@ -78,11 +79,11 @@ class Sps:
     ends_cleanly: bool
     """Whether the fields reach just to the stop bit. Intact sets need not, but corrupt ones almost never do."""
 
-    @property
+    @lazy
     def max_frame_num(self) -> int:
         return 1 << self.log2_max_frame_num
 
-    @property
+    @lazy
     def has_chroma(self) -> bool:
         return self.format.chroma_format_idc != MONOCHROME
 
@@ -106,7 +107,7 @@ class Sps:
             return UnsupportedError(f"H.264 with {name} is not supported")
         return DamagedError(f"the stream has {name}, which its profile forbids")
 
-    @functools.cached_property
+    @lazy
     def reorder_depth(self) -> int:
         """The most frames that can precede a frame in decoding order and follow it on screen."""
         if self.order.pic_order_cnt_type == 2 or self.is_intra_only:

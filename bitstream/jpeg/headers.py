@@ -9,6 +9,7 @@ from ...kernels import Array
 from ..errors import DamagedError, UnsupportedError
 from ..fields import FieldReader
 from ..scans import zigzag
+from .huffman import AC, DC
 from .markers import Marker
 
 _ARITHMETIC_BIT = 8
@@ -46,6 +47,23 @@ class FrameHeader:
         horizontal, vertical = self.largest_sampling
         return -(-self.height // (8 * vertical)), -(-self.width // (8 * horizontal))
 
+    @functools.cached_property
+    def visible_shapes(self) -> list[tuple[int, int]]:
+        return [self.visible_shape(component) for component in self.components]
+
+    @functools.cached_property
+    def plane_places(self) -> tuple[int, list[tuple[slice, tuple[int, int], tuple[int, int]]]]:
+        """How many samples the coded planes have in all, and each one's place among those, its shape and its blocks."""
+        places, total = [], 0
+        for rows, columns in map(self.coded_shape, self.components):
+            places.append((slice(total, total + rows * columns), (rows, columns), (rows // 8, columns // 8)))
+            total += rows * columns
+        return total, places
+
+    def __hash__(self) -> int:
+        """Headers are the keys of caches, and hashing their parts would take longer than it saves."""
+        return hash((self.width, self.height))
+
     def visible_shape(self, component: Component) -> tuple[int, int]:
         """A component's rows and columns of samples."""
         horizontal, vertical = self.largest_sampling
@@ -77,6 +95,19 @@ class ScanHeader:
     """Ah: the low bits that earlier scans left out, or 0 in a band's first scan."""
     shift: int
     """Al: the low bits that this scan leaves out."""
+
+    @functools.cached_property
+    def tables(self) -> list[tuple[int, int]]:
+        """The class and number of each component's DC table and then of its AC table."""
+        return [key for member in self.components for key in ((DC, member.dc_table), (AC, member.ac_table))]
+
+    @functools.cached_property
+    def needed_tables(self) -> set[tuple[int, int]]:
+        needs = {DC: self.first == 0 and not self.previous_shift, AC: self.last > 0}
+        return {key for key in self.tables if needs[key[0]]}
+
+    def __hash__(self) -> int:
+        return hash((self.first, self.last))
 
 
 def is_frame_header(marker: int) -> bool:

@@ -5,7 +5,8 @@ import functools
 import numpy as np
 
 from ...kernels import Array, Record, checked
-from ..bits import top, top_or_none
+from ...kernels.simd import splat, store
+from ..bits import require, top, top_or_none
 from ..errors import DamagedError
 
 DC, AC = 0, 1
@@ -26,42 +27,60 @@ TABLE = np.dtype(
 
 
 @functools.lru_cache(maxsize=16)
-def parse_huffman_tables(payload: bytes) -> dict[tuple[int, int], Array]:
-    """Reads a DHT segment: one-element `TABLE` arrays by (class, number)."""
+def parse_huffman_tables(payload: bytes) -> dict[tuple[int, int], memoryview]:
+    """Reads a DHT segment: the bytes of `TABLE` records by (class, number)."""
     tables = {}
     while payload.strip(b"\0"):
         kind, number = divmod(payload[0], 16)
-        counts = payload[1 : 1 + LONGEST_CODE]
-        end = 1 + LONGEST_CODE + sum(counts)
-        if kind > AC or number > 3 or sum(counts) > 256 or len(payload) < end:
+        end = 1 + LONGEST_CODE + sum(payload[1 : 1 + LONGEST_CODE])
+        if kind > AC or number > 3 or end > 1 + LONGEST_CODE + 256 or len(payload) < end:
             raise DamagedError("JPEG Huffman table: wrong class, number or length")
-        if sum(count << (LONGEST_CODE - length) for length, count in enumerate(counts, 1)) > (1 << LONGEST_CODE):
-            raise DamagedError("JPEG Huffman table: more codes than their lengths allow")
-        table = np.zeros(1, TABLE)
-        table["symbols"][0, : sum(counts)] = np.frombuffer(payload[1 + LONGEST_CODE : end], np.uint8)
-        _assign_codes(table, np.frombuffer(counts, np.uint8))
-        tables[kind, number] = table
+        tables[kind, number] = _table(payload[1:end])
         payload = payload[end:]
     return tables
 
 
+@functools.lru_cache(maxsize=64)
+def _table(counts_and_symbols: bytes) -> memoryview:
+    memory = bytearray(TABLE.itemsize)
+    _assign_codes(np.frombuffer(memory, TABLE), np.frombuffer(counts_and_symbols, np.uint8))
+    return memoryview(memory)
+
+
 @checked.kernel
 def _assign_codes(tables: Array, counts: Array) -> None:
+    """The symbols follow the counts."""
     table = tables[0]
     code = symbol = 0
     for length in range(1, LONGEST_CODE + 1):
         table.first_symbol[length] = symbol - code
+        require(code + counts[length - 1] <= 1 << length, "JPEG Huffman table: more codes than their lengths allow")
         for _ in range(counts[length - 1]):
-            spare_bits = _QUICK_BITS - length
-            if spare_bits >= 0:
-                for start in range(code << spare_bits, (code + 1) << spare_bits):
-                    table.quick[start] = _pack(length, table.symbols[symbol])
-                    if length + (table.symbols[symbol] & 15) <= _QUICK_BITS:
-                        table.whole[start] = _pack_ac_level(table, start << (64 - _QUICK_BITS))
+            table.symbols[symbol] = counts[LONGEST_CODE + symbol]
+            if length <= _QUICK_BITS:
+                _fill_quick(table, code, length, table.symbols[symbol])
             code += 1
             symbol += 1
         table.limit[length] = code
         code <<= 1
+
+
+@checked.inline
+def _fill_quick(table: Record, code: int, length: int, symbol: int) -> None:
+    spare_bits, size = _QUICK_BITS - length, symbol & 15
+    _fill(table.quick, code << spare_bits, 1 << spare_bits, _pack(length, symbol))
+    for value in range(1 << size if size <= spare_bits else 0):
+        start = ((code << size) | value) << (spare_bits - size)
+        _fill(table.whole, start, 1 << (spare_bits - size), _pack_ac_level(table, start << (64 - _QUICK_BITS)))
+
+
+@checked.inline
+def _fill(entries: Array, start: int, count: int, value: int) -> None:
+    """`count` is a power of 2."""
+    for at in range(start, start + count - 7, 8):
+        store(entries, at, splat(np.int32(value), 8))
+    for at in range(start, start + (count & 7)):
+        entries[at] = value
 
 
 @checked.inline

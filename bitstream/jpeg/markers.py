@@ -1,6 +1,7 @@
 """Finds pictures and their marker segments in a byte stream that arrives in pieces (T.81 annex B)."""
 
 import re
+import struct
 from collections.abc import Generator, Iterator
 from enum import IntEnum
 from typing import NamedTuple
@@ -51,6 +52,9 @@ _HEADER_MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")
 # Any other marker in coded data is a damaged byte, and must not be allowed to end the scan.
 _SCAN_END = re.compile(rb"\xff(?:[\xc4\xcc\xd9-\xdd\xe0-\xef\xfe]|" + _START + rb")")
 _LONGEST_PATTERN = 4
+_USUAL_HEADERS = 1024  # bytes
+_MARKER_AND_LENGTH = struct.Struct(">HH").unpack_from
+_PLAIN_MARKERS = {0xFF00 + each for each in (*range(0xC0, 0xD0), Marker.DQT, Marker.DRI, *range(0xE0, 0xFF))}
 _MOST_SEGMENTS = 65536
 _QUANTISATION_TABLE_BYTES = (65, 129)
 
@@ -99,7 +103,7 @@ class PictureSplitter:
             yield (yield from self._read_picture())
 
     def _read_picture(self) -> Generator[None, None, list[Segment]]:
-        segments: list[Segment] = []
+        segments = self._read_plain_segments()
         size = scans = 0
         while len(segments) < _MOST_SEGMENTS and (yield from self._skip_to(_HEADER_MARKER)):
             marker = self._buffer[1]
@@ -116,6 +120,21 @@ class PictureSplitter:
             size += len(payload) + len(coded)
             self._limits.check_unit(size)
             segments.append(Segment(marker, payload, coded))
+        return segments
+
+    def _read_plain_segments(self) -> list[Segment]:
+        """Takes the segments before the first scan at once, as far as they are there and nothing is odd about them."""
+        segments = []
+        head = bytes(self._buffer[:_USUAL_HEADERS])
+        end = found.start() if (found := PICTURE_START.search(head)) else len(head)
+        start = 0
+        while start + 4 < end:
+            marker, length = _MARKER_AND_LENGTH(head, start)
+            if marker not in _PLAIN_MARKERS or length < 2 or start + 2 + length > end - _LONGEST_PATTERN:
+                break
+            segments.append(Segment(marker & 255, head[start + 4 : start + 2 + length]))
+            start += 2 + length
+        del self._buffer[:start]
         return segments
 
     def _read_payload(self, marker: int, *, after_scan: bool) -> Generator[None, None, bytes | None]:

@@ -1,5 +1,6 @@
 """What a JPEG's application segments say of its colour, shape and orientation."""
 
+import functools
 import re
 import struct
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from fractions import Fraction
 
 from .markers import Marker, Segment
 
+_FIRST_APPLICATION = Marker.APP0  # comments come after them
 _ORIENTATION_TAG = 0x0112
 _EXIF = b"Exif\0"
 _ICC = b"ICC_PROFILE\0"
@@ -24,7 +26,7 @@ _DIRECTORY_ENTRY_BYTES = 12
 _STUDIO_RANGE_COMMENT = b"CS=ITU601"
 
 
-@dataclass
+@dataclass(eq=False)
 class Metadata:
     has_jfif: bool = False
     has_exif: bool = False
@@ -46,6 +48,12 @@ class Metadata:
 
 def parse_metadata(segments: list[Segment]) -> Metadata:
     """Reads what it can. A broken application segment never stops a picture from decoding."""
+    return _parse(tuple([each for each in segments if each[0] >= _FIRST_APPLICATION]))
+
+
+@functools.lru_cache(maxsize=2)
+def _parse(segments: tuple[Segment, ...]) -> Metadata:
+    """The frames of a video mostly have the same."""
     metadata = Metadata()
     profile_parts = {}
     for marker, payload, _ in segments:

@@ -1,6 +1,6 @@
 """Turns one picture's segments into planes of quantised levels."""
 
-import math
+import functools
 from dataclasses import dataclass, field
 from types import ModuleType
 
@@ -19,7 +19,7 @@ from .headers import (
     parse_quantisation_tables,
     parse_scan_header,
 )
-from .huffman import AC, DC, TABLE, parse_huffman_tables
+from .huffman import TABLE, parse_huffman_tables
 from .markers import Marker, Segment
 from .scan import CodedScan, Health, decode_scan
 from .tables import HuffmanTables, InheritedTables
@@ -27,6 +27,11 @@ from .typical_tables import TYPICAL_TABLES
 
 NEVER_SENT = 16
 """The `missing_bits` of a coefficient that no scan has carried."""
+_STARTS = {marker for marker in range(256) if is_frame_header(marker) or marker == Marker.SOS}
+_DQT, _DHT, _DAC, _DRI, _SOS = Marker.DQT, Marker.DHT, Marker.DAC, Marker.DRI, Marker.SOS  # enums are slow to look up
+_NOTHING_SENT, _ALL_SENT = (np.frombuffer(bytes([each] * 64), np.int8).reshape(8, 8) for each in (NEVER_SENT, 0))
+_NO_STEPS = np.zeros((0, 0), np.int32)
+_NO_TABLE = bytes(TABLE.itemsize)
 
 
 @dataclass
@@ -39,7 +44,7 @@ class CodedPlane:
     """(H/8, W/8) `Health`."""
     missing_bits: Array
     """(8, 8) int8: for each frequency, how many low bits of the level have not arrived."""
-    steps: Array = field(default_factory=lambda: np.zeros((0, 0), np.int32))
+    steps: Array = field(default_factory=lambda: _NO_STEPS)
     """(8, 8) int32."""
 
 
@@ -57,16 +62,17 @@ class CodedPicture:
 
 def frame_header(segments: list[Segment], limits: Limits) -> FrameHeader | None:
     """The picture's header, or None for segments that only define tables."""
-    start = next((each for each in segments if is_frame_header(each.marker) or each.marker == Marker.SOS), None)
+    markers, payloads, coded = zip(*segments, strict=True) if segments else ((), (), ())
+    start = next(filter(_STARTS.__contains__, markers), None)
     if start is None and is_complete(segments):
         return None
-    if start is not None and start.marker == Marker.SOS:
+    if start == Marker.SOS:
         raise DamagedError("a JPEG picture has no frame header")
-    later_height = next((int.from_bytes(each.payload[:2]) for each in segments if each.marker == Marker.DNL), 0)
-    header = None if start is None else parse_frame_header(start.marker, start.payload, later_height)
+    later_height = int.from_bytes(payloads[markers.index(Marker.DNL)][:2]) if Marker.DNL in markers else 0
+    header = None if start is None else parse_frame_header(start, payloads[markers.index(start)], later_height)
     if header is not None:
         limits.check_picture(header.width, header.height)
-    if header is None or not (any(each.coded for each in segments) or (header.arithmetic and is_complete(segments))):
+    if header is None or not (any(coded) or (header.arithmetic and is_complete(segments))):
         raise DamagedError("a JPEG picture ends before its first scan")
     return header
 
@@ -109,29 +115,32 @@ def _parse(
     steps: dict[int, Array] = {}
     for segment in segments:
         try:
-            if segment.marker == Marker.DQT:
+            if segment.marker == _DQT:
                 steps |= parse_quantisation_tables(segment.payload)
-            elif segment.marker == Marker.DHT:
+            elif segment.marker == _DHT:
                 tables |= parse_huffman_tables(segment.payload)
-            elif segment.marker == Marker.DAC and header.arithmetic:
+            elif segment.marker == _DAC and header.arithmetic:
                 conditioning |= _arithmetic().parse_conditioning(segment.payload)
-            elif segment.marker == Marker.DRI:
+            elif segment.marker == _DRI:
                 interval = int.from_bytes(segment.payload[:2])
-            elif segment.marker == Marker.SOS:
+            elif segment.marker == _SOS:
                 scan = parse_scan_header(segment.payload, header)
                 _latch_steps(picture, [member.index for member in scan.components], steps)
-                _check_progression(picture, scan)
+                missing_bits = _progression(picture, scan)
                 picture.scans.append((scan, interval))
                 picture.size += len(segment.coded)
                 model = (
                     _arithmetic().new_model(scan, conditioning) if header.arithmetic else _choose_tables(scan, tables)
                 )
                 coded = CodedScan(scan, model, interval, segment.coded, segment is segments[-1])
-                _note_scan(picture, scan, decode_scan(header, coded, levels))
+                _note_scan(picture, scan, missing_bits, decode_scan(header, coded, levels))
         except DamagedError as error:
             picture.damage = picture.damage or str(error)
-    _latch_steps(picture, list(range(len(picture.planes))), defaults.steps | steps)
-    _check_complete(picture)
+    for plane in picture.planes:
+        if plane.missing_bits is not _ALL_SENT or not plane.steps.size:
+            _latch_steps(picture, list(range(len(picture.planes))), defaults.steps | steps)
+            _check_complete(picture)
+            break
     return picture
 
 
@@ -143,15 +152,13 @@ def _arithmetic() -> ModuleType:
 
 
 def _allocate(header: FrameHeader, buffers: BufferPool) -> tuple[CodedPicture, Array]:
-    shapes = [header.coded_shape(component) for component in header.components]
-    levels = buffers.zeros((sum(map(math.prod, shapes)),), np.int16)
-    planes = []
-    origin = 0
-    for rows, columns in shapes:
-        plane = levels[origin : origin + rows * columns].reshape(rows, columns)
-        health = np.zeros((rows // 8, columns // 8), np.int8)
-        planes.append(CodedPlane(plane, health, np.full((8, 8), NEVER_SENT, np.int8)))
-        origin += plane.size
+    total, places = header.plane_places
+    levels = buffers.lend(2 * total, 2 * total, np.int16)
+    levels.view(np.uint8).fill(0)
+    planes = [
+        CodedPlane(levels[span].reshape(shape), np.zeros(blocks, np.int8), _NOTHING_SENT, _NO_STEPS)
+        for span, shape, blocks in places
+    ]
     return CodedPicture(header, planes), levels
 
 
@@ -164,21 +171,29 @@ def _latch_steps(picture: CodedPicture, indices: list[int], steps: dict[int, Arr
             plane.steps = steps[number]
 
 
-def _check_progression(picture: CodedPicture, scan: ScanHeader) -> None:
-    planes = [picture.planes[member.index] for member in scan.components]
-    band = zigzag(8)[scan.first : scan.last + 1]
-    if any((plane.missing_bits.flat[band] != (scan.previous_shift or NEVER_SENT)).any() for plane in planes):
+def _progression(picture: CodedPicture, scan: ScanHeader) -> list[Array]:
+    """The `missing_bits` of the scan's components after it."""
+    bands = scan.first, scan.last, scan.previous_shift, scan.shift
+    return [_after_scan(picture.planes[member.index].missing_bits.tobytes(), *bands) for member in scan.components]
+
+
+@functools.lru_cache(maxsize=64)
+def _after_scan(before: bytes, first: int, last: int, previous_shift: int, shift: int) -> Array:
+    missing_bits = np.frombuffer(before, np.int8).copy()
+    band = zigzag(8)[first : last + 1]
+    if (missing_bits[band] != (previous_shift or NEVER_SENT)).any():
         raise DamagedError("a JPEG scan does not follow from the scans before it")
-    if scan.previous_shift not in (0, scan.shift + 1):
+    if previous_shift not in (0, shift + 1):
         raise DamagedError("a JPEG scan refines by more than one bit")
+    missing_bits[band] = shift
+    return missing_bits.reshape(8, 8) if missing_bits.any() else _ALL_SENT
 
 
-def _note_scan(picture: CodedPicture, scan: ScanHeader, health: Array) -> None:
+def _note_scan(picture: CodedPicture, scan: ScanHeader, missing_bits: list[Array], health: Array) -> None:
     planes = [picture.planes[member.index] for member in scan.components]
-    band = zigzag(8)[scan.first : scan.last + 1]
-    for plane in planes:
-        plane.missing_bits.flat[band] = scan.shift
-    if health.any():
+    for plane, own in zip(planes, missing_bits, strict=True):
+        plane.missing_bits = own
+    if np.count_nonzero(health):
         if scan.first > 0 or scan.previous_shift:  # earlier scans still give these blocks a picture
             health = np.minimum(health, Health.SUSPECT.value)
         for plane in planes:
@@ -187,15 +202,11 @@ def _note_scan(picture: CodedPicture, scan: ScanHeader, health: Array) -> None:
 
 
 def _choose_tables(scan: ScanHeader, tables: HuffmanTables) -> Array:
-    chosen = np.zeros((len(scan.components), 2), TABLE)
-    needs = {DC: scan.first == 0 and not scan.previous_shift, AC: scan.last > 0}
-    for slot, member in enumerate(scan.components):
-        for kind, number in (DC, member.dc_table), (AC, member.ac_table):
-            if (kind, number) in tables:
-                chosen[slot, kind : kind + 1].view(np.uint8)[:] = tables[kind, number].view(np.uint8)
-            elif needs[kind]:
-                raise DamagedError(f"a JPEG scan uses Huffman table {number}, which is not defined")
-    return chosen
+    for key in scan.needed_tables:
+        if key not in tables:
+            raise DamagedError(f"a JPEG scan uses Huffman table {key[1]}, which is not defined")
+    chosen = [tables.get(key, _NO_TABLE) for key in scan.tables]
+    return np.frombuffer(b"".join(chosen), TABLE).reshape(-1, 2)
 
 
 def _mark(plane: CodedPlane, health: Array, *, is_interleaved: bool) -> None:

@@ -1,7 +1,6 @@
 """The tables that a picture may leave out, because an earlier one defined them."""
 
-import contextlib
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ...kernels import Array
 from ..errors import DamagedError
@@ -9,22 +8,25 @@ from .headers import parse_quantisation_tables
 from .huffman import parse_huffman_tables
 from .markers import Marker, Segment
 
-HuffmanTables = dict[tuple[int, int], Array]
+HuffmanTables = dict[tuple[int, int], memoryview]
 
 
-@dataclass(frozen=True)
-class InheritedTables:
-    steps: dict[int, Array] = field(default_factory=dict)
-    huffman: HuffmanTables = field(default_factory=dict)
+_TABLE_MARKERS = {Marker.DQT, Marker.DHT}
+
+
+class InheritedTables(NamedTuple):
+    steps: dict[int, Array] = {}  # noqa: RUF012
+    huffman: HuffmanTables = {}  # noqa: RUF012
 
     def after(self, segments: list[Segment]) -> "InheritedTables":
         """These tables with those that the segments define. Decoding the picture reports any broken one."""
-        steps = dict(self.steps)
-        huffman = dict(self.huffman)
+        steps, huffman = self
         for marker, payload, _ in segments:
-            with contextlib.suppress(DamagedError):
-                if marker == Marker.DQT:
-                    steps |= parse_quantisation_tables(payload)
-                elif marker == Marker.DHT:
-                    huffman |= parse_huffman_tables(payload)
+            try:
+                if marker in _TABLE_MARKERS and marker == Marker.DQT:
+                    steps = steps | parse_quantisation_tables(payload)
+                elif marker in _TABLE_MARKERS:
+                    huffman = huffman | parse_huffman_tables(payload)
+            except DamagedError:
+                continue
         return InheritedTables(steps, huffman)

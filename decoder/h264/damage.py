@@ -22,10 +22,10 @@ from .strengths import HORIZONTAL, VERTICAL
 
 def with_wrong_motion(slices: Slices, damaged: Array | None) -> Array | None:
     """Adds to `damaged` the macroblocks of B slices whose vectors depend on lost motion or a lost frame."""
-    records = inner(slices.coded.macroblocks)
     for number, lists in enumerate(slices.lists, 1):
         colocated = lists[1][0].stored.wrong_motion if len(lists) == 2 else None
         if number in slices.misled or colocated is not None:
+            records = inner(slices.coded.macroblocks)
             in_slice = records["slice"] == number
             if not slices.coded.sps.frame_mbs_only_flag or number in slices.misled:  # the two grids may differ
                 causes = in_slice

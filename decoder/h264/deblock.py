@@ -20,7 +20,7 @@ from ...kernels.simd import (
     widen,
 )
 from .dsp.edge_filters import filter_chroma, filter_luma, filter_luma_strongly
-from .layout import CHROMA, LUMA, fetch_ahead
+from .layout import CHROMA, LUMA
 from .recon_context import ReconContext
 from .strengths import FIRST_EDGE, HORIZONTAL, VERTICAL
 from .thresholds import thresholds
@@ -36,25 +36,23 @@ _VERTICAL_IN_422 = 2  # after the rows for the two directions
 
 
 @helper
-def deblock(context: ReconContext, planes: int) -> None:
-    """Filters the edges of `context.samples` in place, in the planes that `planes` flags."""
+def deblock_row(context: ReconContext, y: int, planes: int) -> None:
+    """Filters the edges of the macroblocks that start at row `y` in place, in the planes that `planes` flags."""
     layout = context.layout
     stride = layout.stride
-    index = grid_stride = layout.width // 16 + 1
-    for y in range(0, layout.height, 16):
+    grid_stride = layout.width // 16 + 1
+    index = (y // 16 + 1) * grid_stride
+    for x in range(0, layout.width, 16):
         index += 1
-        for x in range(0, layout.width, 16):
-            edges = context.edges[index]
-            fetch_ahead(context.samples, layout, x, y, x >> 4, planes)
-            mb = context.macroblocks[index]
-            luma = layout.luma + y * stride + x
-            chroma = layout.chroma + (y >> layout.chroma_shift) * stride + (x >> 1)
-            if edges.filtered[VERTICAL]:
-                filter_vertical_edges(context, mb, context.macroblocks[index - 1], edges, luma, chroma, stride, planes)
-            if edges.filtered[HORIZONTAL]:
-                above = context.macroblocks[index - grid_stride]
-                filter_horizontal_edges(context, mb, above, edges, luma, chroma, stride, planes)
-            index += 1
+        edges = context.edges[index]
+        mb = context.macroblocks[index]
+        luma = layout.luma + y * stride + x
+        chroma = layout.chroma + (y >> layout.chroma_shift) * stride + (x >> 1)
+        if edges.filtered[VERTICAL]:
+            filter_vertical_edges(context, mb, context.macroblocks[index - 1], edges, luma, chroma, stride, planes)
+        if edges.filtered[HORIZONTAL]:
+            above = context.macroblocks[index - grid_stride]
+            filter_horizontal_edges(context, mb, above, edges, luma, chroma, stride, planes)
 
 
 @helper

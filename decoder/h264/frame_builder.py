@@ -1,7 +1,6 @@
 """Turns the access units of one sequence into stored pictures and frames."""
 
 import functools
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ from ...bitstream.h264.sps import Sps
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
 from ..codec import DecodeContext
-from ..frame import Frame
 from .access_unit import AccessUnit, Slices
 from .damage import with_wrong_motion
 from .frames import field_order, make_frame
@@ -43,7 +41,7 @@ class FrameBuilder:
         self._open: _OpenFrame | None = None
         self._has_fields = False
 
-    def add(self, unit: AccessUnit) -> Iterator[Frame]:
+    def add(self, unit: AccessUnit) -> None:
         """Takes a picture that will get no more slices. A second field must follow its first."""
         field = unit.header.picture.field
         self._has_fields |= bool(field) or unit.header.is_mbaff
@@ -63,13 +61,13 @@ class FrameBuilder:
             frame.field_coding = np.ascontiguousarray(picture.coded.macroblocks["field"])
         self.sequence.end_picture(unit, frame, is_intact=damaged is None)
         if self._open is None:
-            yield from self._give_out(unit, picture, frame)
+            self._give_out(unit, picture, frame)
             return
         self._open.pair.add(picture)
         if len(self._open.pair.pictures) == 2:
-            yield from self.end_frame()
+            self.end_frame()
 
-    def end_frame(self) -> Iterator[Frame]:
+    def end_frame(self) -> None:
         """Gives out the frame whose fields have been added, even if it has only one."""
         if self._open is None:
             return
@@ -89,19 +87,16 @@ class FrameBuilder:
             lone.samples, lone.damage = top.samples, np.ones(shape, bool)
         if maps := [each.damage for each in frame.fields if each.damage is not None]:
             frame.damage = np.logical_or.reduce(maps).repeat(2, axis=0)
-        yield from self._give_out(first, pair, frame)
+        self._give_out(first, pair, frame)
 
-    def _give_out(self, first: AccessUnit, picture: "Picture | FieldPair", stored: StoredPicture) -> Iterator[Frame]:
+    def _give_out(self, first: AccessUnit, picture: "Picture | FieldPair", stored: StoredPicture) -> None:
         header, facts = first.header, first.frame
         self.sequence.end_frame(stored)
-        placing = Placing(
-            poc=0 if header.has_mmco5 else min(facts.pocs),
-            restarts_poc=header.picture.is_idr or header.has_mmco5,
-            reorder_depth=header.pps.sps.reorder_depth,
-            is_hidden=facts.packet_info.is_hidden,
-        )
+        poc = 0 if header.has_mmco5 else min(facts.pocs)
+        restarts_poc = header.picture.is_idr or header.has_mmco5
+        placing = Placing(poc, restarts_poc, header.pps.sps.reorder_depth, facts.packet_info.is_hidden)
         order = field_order(facts, header.picture.field, has_fields=self._has_fields)
-        return self._output.add(make_frame(picture, stored, first, order), placing)
+        self._output.add(make_frame(picture, stored, first, order), placing)
 
     def _open_frame(self, first: AccessUnit) -> _OpenFrame:
         from .interlaced.field_pair import FieldPair

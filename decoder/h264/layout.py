@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...bitstream.h264.sps import Sps
+from ...bitstream.h264.sps import Sps, Window
 from ...kernels import Array, helper, inline
 from ...kernels.primitives import prefetch
 from ...kernels.simd import load, splat, store
@@ -55,6 +55,17 @@ class Layout(NamedTuple):
         """Holds a residual, and all that is worked out on the way to a sample."""
         return np.int16 if self.peak == 255 else np.int32
 
+    @functools.lru_cache(maxsize=16)  # noqa: B019
+    def windows(self, window: Window, count: int) -> list[tuple[tuple[int, int], int, tuple[int, int]]]:
+        """For the part that is shown of each of so many planes: its shape, and its offset and strides in bytes."""
+        unit = np.dtype(self.sample_type).itemsize
+        top, left, height, width = window
+        shift, strides = self.chroma_shift, (unit * self.stride, unit)
+        luma = (height, width), unit * (self.luma + top * self.stride + left), strides
+        cb = self.chroma + (top >> shift) * self.stride + (left >> 1)
+        shape = ((top + height) >> shift) - (top >> shift), ((left + width) >> 1) - (left >> 1)
+        return [luma, (shape, unit * cb, strides), (shape, unit * (cb + self.stride // 2), strides)][:count]
+
     def plane(self, samples: Array, plane: int) -> Array:
         """A 2-D view of one plane at its coded size."""
         origin = self.chroma + (plane - 1) * self.stride // 2 if plane else self.luma
@@ -63,6 +74,7 @@ class Layout(NamedTuple):
         return samples.reshape(-1, self.stride)[top : top + height, left : left + width]
 
 
+@functools.lru_cache(maxsize=16)
 def layout_for(sps: Sps, *, is_field: bool = False) -> Layout:
     height = 16 * sps.height_in_mbs >> is_field
     return Layout.of(16 * sps.width_in_mbs, height, sps.format.chroma_shift, sps.format.bit_depth)
@@ -71,28 +83,54 @@ def layout_for(sps: Sps, *, is_field: bool = False) -> Layout:
 @helper
 def extend_edges(samples: Array, layout: Layout, planes: int) -> None:
     """Fills the margins."""
-    if planes & LUMA:
-        _extend(samples, layout.luma, layout.stride, layout.width, layout.height, MARGIN, MARGIN)
-    if planes & CHROMA:
-        for origin in layout.chroma, layout.chroma + layout.stride // 2:
-            height, rows = layout.height >> layout.chroma_shift, MARGIN >> layout.chroma_shift
-            _extend(samples, origin, layout.stride, layout.width // 2, height, MARGIN // 2, rows)
+    extend_rows(samples, layout, 0, layout.height, planes)
 
 
 @helper
-def _extend(samples: Array, origin: int, stride: int, width: int, height: int, margin: int, rows: int) -> None:
-    last = origin + (height - 1) * stride
-    for row in range(origin, last + 1, stride):
+def extend_rows(samples: Array, layout: Layout, top: int, bottom: int, planes: int) -> None:
+    """Fills the margins beside some rows of luma and their chroma, and beyond them if they reach the picture's edge."""
+    if planes & LUMA:
+        _extend(samples, layout.luma, layout.stride, layout.width, layout.height, top, bottom, MARGIN, MARGIN)
+    if planes & CHROMA:
+        shift = layout.chroma_shift
+        for origin in layout.chroma, layout.chroma + layout.stride // 2:
+            width, height = layout.width // 2, layout.height >> shift
+            _extend(
+                samples,
+                origin,
+                layout.stride,
+                width,
+                height,
+                top >> shift,
+                bottom >> shift,
+                MARGIN // 2,
+                MARGIN >> shift,
+            )
+
+
+@helper
+def _extend(
+    samples: Array, origin: int, stride: int, width: int, height: int, top: int, bottom: int, margin: int, rows: int
+) -> None:
+    for row in range(origin + top * stride, origin + bottom * stride, stride):
         left = splat(samples[row], 16)
         right = splat(samples[row + width - 1], 16)
         for x in range(0, margin, 16):
             store(samples, row - margin + x, left)
             store(samples, row + width + x, right)
-    for y in range(1, rows + 1):
-        for step in range(0, width + 2 * margin, 16):
-            x = min(step - margin, width + margin - 16)
-            store(samples, origin - y * stride + x, load(samples, origin + x, 16))
-            store(samples, last + y * stride + x, load(samples, last + x, 16))
+    if top == 0:
+        _repeat_row(samples, origin - margin, -stride, width + 2 * margin, rows)
+    if bottom == height:
+        _repeat_row(samples, origin - margin + (height - 1) * stride, stride, width + 2 * margin, rows)
+
+
+@helper
+def _repeat_row(samples: Array, start: int, stride: int, length: int, count: int) -> None:
+    for step in range(0, length, 32):
+        at = start + min(step, length - 32)
+        values = load(samples, at, 32)
+        for row in range(1, count + 1):
+            store(samples, at + row * stride, values)
 
 
 @inline

@@ -1,10 +1,9 @@
 """Reconstructs pictures, on other threads if there are any, and hands the frames on in display order."""
 
-import dataclasses
 import functools
 import heapq
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ...bitstream.h264.sps import MOST_FRAMES
@@ -31,12 +30,15 @@ class Placing(NamedTuple):
 
 
 class Output:
+    """`ready` has the frames that may be shown, in display order, for the caller to take."""
+
     def __init__(self, context: DecodeContext) -> None:
         self._context = context
         self._executor = OrderedExecutor(2, context.threads) if context.threads > 1 else None
         self._ticket = 0
         self._at_work: deque[tuple[int, Frame, Placing]] = deque()
         self._queue = _DisplayQueue()
+        self.ready = self._queue.ready
 
     def reconstruct(self, picture: Picture, samples: Array) -> None:
         """Starts filling `samples`."""
@@ -52,23 +54,28 @@ class Output:
         else:
             self._ticket = self._executor.add(task_for(LUMA), task_for(CHROMA))
 
-    def add(self, frame: Frame, placing: Placing) -> Iterator[Frame]:
+    def add(self, frame: Frame, placing: Placing) -> None:
         """Takes the frame that was reconstructed last."""
-        self._at_work.append((self._ticket, frame, placing))
-        return self.settle(keep=_PICTURES_AT_WORK if self._executor else 0)
+        if self._executor is None:
+            self._pass_on(frame, placing)
+        else:
+            self._at_work.append((self._ticket, frame, placing))
+            self.settle(keep=_PICTURES_AT_WORK)
 
-    def settle(self, keep: int = 0) -> Iterator[Frame]:
-        while len(self._at_work) > keep:
+    def settle(self, keep: int = 0) -> None:
+        while self._executor is not None and len(self._at_work) > keep:
             ticket, frame, placing = self._at_work.popleft()
-            if self._executor is not None:
-                self._executor.finish(ticket)
-            if not is_placeholder(frame):
-                self._context.announce(frame)
-            yield from self._queue.add(frame, placing)
+            self._executor.finish(ticket)
+            self._pass_on(frame, placing)
 
-    def flush(self) -> Iterator[Frame]:
-        yield from self.settle()
-        yield from self._queue.flush()
+    def flush(self) -> None:
+        self.settle()
+        self._queue.flush()
+
+    def _pass_on(self, frame: Frame, placing: Placing) -> None:
+        if not is_placeholder(frame):
+            self._context.announce(frame)
+        self._queue.add(frame, placing)
 
 
 class _DisplayQueue:
@@ -78,15 +85,16 @@ class _DisplayQueue:
     """
 
     def __init__(self) -> None:
+        self.ready: deque[Frame] = deque()
         self._frames: list[tuple[int, int, Frame]] = []
         self._timestamps: list[int] = []
         self._last_poc: int | None = None
         self._least_depth = 0
         self._shown: tuple[int, ...] = ()
 
-    def add(self, frame: Frame, placing: Placing) -> Iterator[Frame]:
+    def add(self, frame: Frame, placing: Placing) -> None:
         if placing.restarts_poc:
-            yield from self.flush()
+            self.flush()
         depth = max(placing.reorder_depth, self._least_depth)
         if self._last_poc is not None and placing.poc < self._last_poc and not frame.damaged:
             self._least_depth = depth = min(depth + 1, MOST_FRAMES)  # the stream understated its reordering
@@ -94,18 +102,18 @@ class _DisplayQueue:
             heapq.heappush(self._frames, (placing.poc, frame.number, frame))
             if frame.pts is not None:
                 heapq.heappush(self._timestamps, frame.pts)
-        yield from self._release(depth)
+        self._release(depth)
 
-    def flush(self) -> Iterator[Frame]:
-        yield from self._release(0)
+    def flush(self) -> None:
+        self._release(0)
         self._last_poc = None
 
-    def _release(self, keep: int) -> Iterator[Frame]:
+    def _release(self, keep: int) -> None:
         while len(self._frames) > keep:
             poc, _, frame = heapq.heappop(self._frames)
             if isinstance(frame.side, H264SideInfo):
                 frame.side.distances.place(self._shown, None if self._last_poc is None else poc - self._last_poc)
             self._last_poc = poc
-            self._shown = frame.number, *self._shown[: _REMEMBERED - 1]
+            self._shown = (frame.number,) + self._shown[: _REMEMBERED - 1]  # noqa: RUF005
             pts = None if frame.pts is None else heapq.heappop(self._timestamps)
-            yield frame if pts == frame.pts else dataclasses.replace(frame, pts=pts)
+            self.ready.append(frame if pts == frame.pts else frame.replace(pts=pts))

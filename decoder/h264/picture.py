@@ -2,23 +2,25 @@
 
 import functools
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ...kernels import Array, by_reference, kernel
 from ...kernels.buffers import BufferPool
+from ...kernels.lazy import lazy
 from ...kernels.simd import load, select, store
 from .access_unit import FrameFacts, Slices
 from .damage import spread_damage
-from .deblock import deblock
-from .layout import CHROMA, LUMA, Layout, extend_edges, layout_for
+from .deblock import deblock_row
+from .layout import CHROMA, LUMA, Layout, extend_rows, layout_for
 from .motion import derive_motion
 from .motion_field import MotionField
 from .recon_context import SCRATCH_SIZE, ReconContext
-from .reconstruct import reconstruct
-from .references import Reference
-from .slices import SLICE, slice_table
+from .reconstruct import reconstruct_row
+from .references import Reference, StoredPicture
+from .slices import SLICE, has_damage, slice_table
 from .strengths import EDGES, derive_strengths
 
 Task = Callable[[], None]
@@ -26,6 +28,7 @@ Traces = tuple[Array, Array]
 """The arrays that receive the prediction and the residual. They are empty while a picture is decoded."""
 
 NO_EDGES = np.empty(0, EDGES)
+_EDGES_BYTES = EDGES.itemsize
 
 
 class Picture:
@@ -36,11 +39,12 @@ class Picture:
         self.layout = layout_for(coded.sps, is_field=bool(coded.field))
         self.planes = LUMA | CHROMA if coded.sps.has_chroma else LUMA
         self.buffers = buffers
-        entries = [each for both in slices.lists for entries in both for each in entries]
-        poc = min(frame.pocs)
-        self.poc_distances = {each.stored.number: poc - min(each.field_pocs) for each in entries}
         # `slices` has only the addresses of the reference pictures, so this keeps them alive.
-        self._sources = {each.source for each in entries} | ({concealer.source} if concealer else set())
+        self._references = references = set(chain.from_iterable(chain.from_iterable(slices.lists)))
+        poc = min(frame.pocs)
+        self.poc_distances = {each.stored.number: poc - min(each.field_pocs) for each in references}
+        if concealer:
+            references.add(concealer)
         self.slices = slice_table(coded.headers, slices.lists, frame.poc_of(coded.field), concealer, coded.field)
         self._field = self._motion_field(slices, frame)
         derive_motion(self._field)
@@ -52,25 +56,31 @@ class Picture:
         for name in pickled.dtype.names or ():
             self.slices[name] = pickled[name]
 
-    def _motion_field(self, slices: Slices, frame: FrameFacts) -> MotionField:
-        colocated = [both[1][0].stored for both in slices.lists if len(both) == 2]
-        kind = MotionField
-        if self.coded.field or any(each.field_coding is not None for each in colocated):
-            from .interlaced.motion import FieldMotion, InterlacedMotion
+    @lazy
+    def _sources(self) -> set[StoredPicture]:
+        return {each.source for each in self._references}
 
-            kind = FieldMotion if self.coded.field else InterlacedMotion
-        motion = self.coded.motion
-        return kind(self.coded.macroblocks.ravel(), motion.ravel(), self.slices, motion.shape[1], bool(colocated))
+    def _motion_field(self, slices: Slices, frame: FrameFacts) -> MotionField:
+        coded = self.coded
+        kind = MotionField
+        if not coded.sps.frame_mbs_only_flag:
+            kind = _kind_of_motion(slices)
+        has_two_lists = 2 in map(len, slices.lists)
+        return kind(coded.macroblocks.ravel(), coded.motion.ravel(), self.slices, coded.motion.shape[1], has_two_lists)
 
     def find_edges(self) -> Array:
         """Derives the boundary strengths, and returns the grid of `EDGES` records."""
-        edges = self.buffers.empty(self._field.macroblocks.shape, EDGES)
-        derive_strengths(MotionField(*self._field), edges, not self.layout.chroma_shift)
+        field = self._field
+        size = len(field.macroblocks) * _EDGES_BYTES
+        edges = self.buffers.lend(size, size, EDGES)
+        derive_strengths(
+            field if type(field) is MotionField else MotionField(*field), edges, not self.layout.chroma_shift
+        )
         return edges
 
     def find_damage(self, damaged: Array | None) -> Array | None:
         """(H/4, W/4) bool: the `damaged` macroblocks, and all that is predicted from damage. None for nothing."""
-        if damaged is None and all(source.damage is None for source in self._sources):
+        if damaged is None and not has_damage(self._references):
             return None
         shape = self.layout.height // 4, self.layout.width // 4
         damage = np.zeros(shape, bool) if damaged is None else damaged.repeat(4, 0).repeat(4, 1)
@@ -111,19 +121,19 @@ class Picture:
     def _make_context(
         self, slices: Array, layout: Layout, samples: Array, edges: Array, traces: Traces
     ) -> ReconContext:
-        return ReconContext(
-            macroblocks=self.coded.macroblocks.ravel(),
-            motion=self.coded.motion.ravel(),
-            slices=slices,
-            levels=self.coded.levels.ravel(),
-            edges=edges,
-            layout=layout,
-            samples=samples,
-            scratch=np.empty(SCRATCH_SIZE, layout.sample_type),
-            residual=np.empty(256, layout.working_type),
-            traced_prediction=traces[0],
-            traced_residual=traces[1],
-        )
+        coded = self.coded
+        scratch, residual = np.empty(SCRATCH_SIZE, samples.dtype), np.empty(256, traces[1].dtype)
+        syntax = coded.macroblocks.ravel(), coded.motion.ravel(), slices, coded.levels
+        return ReconContext(*syntax, edges, layout, samples, scratch, residual, *traces)
+
+
+def _kind_of_motion(slices: Slices) -> type[MotionField]:
+    field = slices.coded.field
+    if not field and all(both[1][0].stored.field_coding is None for both in slices.lists if len(both) == 2):
+        return MotionField
+    from .interlaced.motion import FieldMotion, InterlacedMotion
+
+    return FieldMotion if field else InterlacedMotion
 
 
 @functools.lru_cache(maxsize=16)
@@ -135,10 +145,14 @@ def no_traces(layout: Layout) -> Traces:
 def _reconstruct_and_deblock(arrays: ReconContext, planes: int) -> None:
     """Runs the stages in one kernel, so that a background thread needs the GIL only between pictures."""
     context = by_reference(arrays)
-    reconstruct(context, planes)
-    if len(context.edges):
-        deblock(context, planes)
-        extend_edges(context.samples, context.layout, planes)
+    height = context.layout.height
+    # Intra prediction needs the row above unfiltered, so the filter follows a row behind, while all is in the cache.
+    for y in range(0, height + 16, 16):
+        if y < height:
+            reconstruct_row(context, y, planes)
+        if y and len(context.edges):
+            deblock_row(context, y - 16, planes)
+            extend_rows(context.samples, context.layout, max(y - 24, 0), y - 8 if y < height else height, planes)
 
 
 @kernel

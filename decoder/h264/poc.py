@@ -15,13 +15,12 @@ class PocDecoder:
     def decode(self, header: SliceHeader) -> tuple[int, int]:
         sps = header.pps.sps
         picture = header.picture
-        if picture.is_idr:
+        if picture.idr_pic_id is not None:
             self._previous_msb = self._previous_lsb = self._frame_num_offset = 0
         elif picture.frame_num < self._previous_frame_num:
             self._frame_num_offset += sps.max_frame_num
         self._previous_frame_num = picture.frame_num
-        by_type = self._from_lsb, self._from_cycle, self._from_frame_num
-        top = by_type[sps.order.pic_order_cnt_type](sps, picture)
+        top = self._BY_TYPE[sps.order.pic_order_cnt_type](self, sps, picture)
         bottom = top + sps.order.offset_for_top_to_bottom_field + picture.delta_pic_order_cnt[1]
         if picture.field:
             top = bottom = top if picture.field == Field.TOP else bottom
@@ -55,3 +54,5 @@ class PocDecoder:
 
     def _from_frame_num(self, sps: Sps, picture: PictureIdentity) -> int:
         return 0 if picture.is_idr else 2 * (self._frame_num_offset + picture.frame_num) - (not picture.is_reference)
+
+    _BY_TYPE = _from_lsb, _from_cycle, _from_frame_num

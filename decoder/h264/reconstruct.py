@@ -3,64 +3,47 @@
 from collections.abc import Callable
 
 from ...bitstream.h264.intra_modes import block_neighbours
-from ...bitstream.h264.macroblock import CHROMA_DC, DECODING_ORDER, MacroblockType, is_intra
+from ...bitstream.h264.macroblock import CHROMA_DC, DECODING_ORDER, TILE_CHROMA, TILE_WIDTH, MacroblockType, is_intra
 from ...kernels import Record, helper, inline
-from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, load, load_block, splat_like, store, store_block, to_samples, widen
 from .dsp import intra
 from .dsp.intra_block import predict_4x4, predict_8x8
 from .dsp.itx import chroma_residual, luma_residual, luma_residual_8x8
 from .inter import predict_inter
-from .layout import CHROMA, LUMA, Layout, fetch_ahead
+from .layout import CHROMA, LUMA, fetch_ahead
 from .recon_context import ReconContext
+from .still_runs import copy_still_run
 
 
 @helper
-def reconstruct(context: ReconContext, planes: int) -> None:
-    """Fills the planes of `context.samples` that `planes` flags."""
+def reconstruct_row(context: ReconContext, y: int, planes: int) -> None:
+    """Fills the macroblocks that start at row `y`, in the planes of `context.samples` that `planes` flags."""
     layout = context.layout
-    index = layout.width // 16 + 1
-    for y in range(0, layout.height, 16):
-        index += 1
-        for x in range(0, layout.width, 16):
+    index = (y // 16 + 1) * (layout.width // 16 + 1) + 1
+    x = 0
+    while x < layout.width:
+        count = copy_still_run(context, index, x, y, planes)
+        if not count:
             fetch_ahead(context.samples, layout, x, y, x >> 4, planes)
-            upcoming = context.macroblocks[min(index + 2, len(context.macroblocks) - 1)]
-            _fetch_levels_ahead(context, upcoming, x + 32, y, planes)
-            reconstruct_macroblock(context, index, x, y, level_corners(layout, x, y), planes)
-            index += 1
+            reconstruct_macroblock(context, index, x, y, planes)
+            count = 1
+        index += count
+        x += 16 * count
 
 
 @inline
-def level_corners(layout: Layout, x: int, y: int) -> tuple[int, int]:
-    """Where the luma and the Cb levels start, for the macroblock that stands at (`x`, `y`) in the grid."""
-    return y * layout.width + x, (layout.height + (y >> layout.chroma_shift)) * layout.width + (x >> 1)
-
-
-@inline
-def reconstruct_macroblock(
-    context: ReconContext, index: int, x: int, y: int, corners: tuple[int, int], planes: int
-) -> None:
-    """Makes the samples from (`x`, `y`) on, from the levels at `corners`."""
+def reconstruct_macroblock(context: ReconContext, index: int, x: int, y: int, planes: int) -> None:
+    """Makes the samples from (`x`, `y`) on."""
     layout = context.layout
     mb = context.macroblocks[index]
     if not is_intra(mb.type):
         predict_inter(context, mb, context.motion[index], x, y, planes)
     if planes & LUMA and (mb.coded or is_intra(mb.type)):
-        _finish_luma(context, mb, layout.luma + y * layout.stride + x, corners[0])
+        _finish_luma(context, mb, layout.luma + y * layout.stride + x, mb.corner)
     if planes & CHROMA and (mb.cbp >= CHROMA_DC or is_intra(mb.type)):
-        _finish_chroma(context, mb, layout.chroma + (y >> layout.chroma_shift) * layout.stride + (x >> 1), corners[1])
-
-
-@inline
-def _fetch_levels_ahead(context: ReconContext, mb: Record, x: int, y: int, planes: int) -> None:
-    width = context.layout.width
-    if planes & LUMA and mb.coded:
-        for row in range(y, y + 16):
-            prefetch(context.levels, row * width + x)
-    if planes & CHROMA and mb.cbp >= CHROMA_DC:
-        corner = level_corners(context.layout, x, y)[1]
-        for half_row in range(16):
-            prefetch(context.levels, corner + half_row * (width >> 1))
+        _finish_chroma(
+            context, mb, layout.chroma + (y >> layout.chroma_shift) * layout.stride + (x >> 1), mb.corner + TILE_CHROMA
+        )
 
 
 @helper
@@ -72,7 +55,7 @@ def _finish_luma(context: ReconContext, mb: Record, at: int, corner: int) -> Non
         coded = 0xFFFF
         for y in range(16):
             store(samples, at + y * stride, splat_like(samples, 0, 16))
-            store(context.residual, 16 * y, load(context.levels, corner + y * context.layout.width, 16))
+            store(context.residual, 16 * y, load(context.levels, corner + y * TILE_WIDTH, 16))
     else:
         coded = luma_residual_8x8(context, mb, corner) if mb.transform_8x8 else luma_residual(context, mb, corner)
     if mb.type == MacroblockType.I_8X8:
@@ -130,7 +113,7 @@ def _finish_chroma(context: ReconContext, mb: Record, at: int, corner: int) -> N
     if mb.type == MacroblockType.I_PCM:
         for row in range(2 * height):
             store(samples, at + row * half_stride, splat_like(samples, 0, 8))
-            store(context.residual, 8 * row, load(context.levels, corner + row * (context.layout.width >> 1), 8))
+            store(context.residual, 8 * row, load(context.levels, corner + 8 * row, 8))
     else:
         if is_intra(mb.type):
             mode, peak = mb.chroma_mode, context.layout.peak

@@ -1,45 +1,47 @@
 """A slice's reference picture lists (clause 8.2.4)."""
 
+import bisect
 import itertools
 import operator
 from collections.abc import Callable
 
 from ...bitstream.h264.macroblock import BOTH_FIELDS, Field
-from ...bitstream.h264.slice_header import Modification, SliceHeader, SliceType
+from ...bitstream.h264.slice_header import Modification, SliceHeader
 from .references import Dpb, Reference, current_pic_num, named_by
+
+_exists, _poc = operator.attrgetter("exists"), operator.attrgetter("poc")
 
 
 def build_lists(
     header: SliceHeader, poc: int, references: Dpb, missing_reference: Callable[[], Reference]
 ) -> list[list[Reference]]:
     """Returns the slice's lists, each at its full length. `missing_reference` fills the places of lost frames."""
-    initial = _initial_lists(header, poc, references)
-    field = header.picture.field
-    lists = []
-    for entries, size, steps in zip(initial, header.num_ref_idx_active, header.modifications, strict=True):
-        modified = _modify(entries[:size], steps, header, references, missing_reference)[:size]
-        lists.append(modified + [missing_reference().in_field(field) for _ in range(size - len(modified))])
+    if not header.num_ref_idx_active:
+        return []
+    lists = _initial_lists(header, poc, references)
+    for number, size in enumerate(header.num_ref_idx_active):
+        entries = lists[number]
+        del entries[size:]
+        if steps := header.modifications[number]:
+            _modify(entries, steps, header, references, missing_reference)
+            del entries[size:]
+        if len(entries) < size:
+            entries += [missing_reference().in_field(header.picture.field)] * (size - len(entries))
     return lists
 
 
 def _initial_lists(header: SliceHeader, poc: int, references: Dpb) -> list[list[Reference]]:
     """Returns the lists in their default order, before any modification (clause 8.2.4.2)."""
-    if header.slice_type == SliceType.I:
-        return []
-    frame_num = header.picture.frame_num
-    sps = header.pps.sps
     field = header.picture.field
-    long_term = _entries([references.long_term[idx] for idx in sorted(references.long_term)], field)
-    if header.slice_type == SliceType.P:
-        by_age = sorted(references.short_term, key=lambda each: -each.pic_num(frame_num, sps))
-        return [_entries(by_age, field) + long_term]
-    existing = [each for each in references.short_term if each.exists]
-    by_distance = sorted(existing, key=lambda each: abs(each.poc - poc))
-    before = [each for each in by_distance if each.poc <= poc]
-    after = [each for each in by_distance if each.poc > poc]
-    first = _entries(before + after, field) + long_term
-    second = _entries(after + before, field) + long_term
-    if all(map(operator.is_, first, second)):
+    long_term = references.long_term
+    last = _entries([long_term[idx] for idx in sorted(long_term)], field) if long_term else []
+    if len(header.num_ref_idx_active) == 1:
+        return [_entries(references.short_term[::-1], field) + last]
+    existing = sorted(filter(_exists, references.short_term), key=_poc)
+    middle = bisect.bisect(existing, poc, key=_poc)
+    before, after = existing[:middle][::-1], existing[middle:]
+    first, second = _entries(before + after, field) + last, _entries(after + before, field) + last
+    if first == second:
         second[:2] = second[1::-1]
     return [first, second]
 
@@ -59,10 +61,11 @@ def _modify(
     header: SliceHeader,
     references: Dpb,
     missing_reference: Callable[[], Reference],
-) -> list[Reference]:
+) -> None:
     """Modifies a list: each step moves one picture to the next place, and drops its later entries (clause 8.2.4.3)."""
     field = header.picture.field
     pic_num = current_pic_num(header)
+    by_frame_num = {each.frame_num: each for each in references.short_term}
     for place, (step, value) in enumerate(steps):
         if step == Modification.LONG_TERM:
             index, fields = named_by(value, field)
@@ -71,10 +74,10 @@ def _modify(
             pic_num += value + 1 if step == Modification.ADD else -value - 1
             frame_num, fields = named_by(pic_num, field)
             frame_num %= header.pps.sps.max_frame_num
-            frame = next((each for each in references.short_term if each.frame_num == frame_num), None)
+            frame = by_frame_num.get(frame_num)
         if frame is None or (frame.marked & fields) != fields:
             frame = missing_reference()
-        chosen = frame.in_field(fields if field else Field.FRAME)
-        later = [each for each in entries[place:] if each is not chosen]
-        entries = [*entries[:place], chosen, *later]
-    return entries
+        chosen = frame.in_field(fields) if field else frame
+        while chosen in entries[place:]:
+            del entries[entries.index(chosen, place)]
+        entries.insert(place, chosen)

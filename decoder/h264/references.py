@@ -1,14 +1,17 @@
 """Which decoded pictures are kept for reference (clause 8.2.5)."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from ...bitstream.errors import DamagedError
 from ...bitstream.h264.macroblock import BOTH_FIELDS, Field
 from ...bitstream.h264.slice_header import Marking, Mmco, SliceHeader
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
+from ...kernels.lazy import lazy
+
+_frame_num = operator.attrgetter("frame_num")
 
 
 @dataclass(eq=False)
@@ -29,22 +32,22 @@ class StoredPicture:
     """The int8 `Field` of each macroblock in the grid, unless all are frame macroblocks."""
     is_field_pair: bool = False
 
-    @property
+    @lazy
     def identity(self) -> int:
         """What stands for it in `MOTION` records."""
         return 2 * self.number + self.field - Field.TOP if self.field else self.number
 
-    @cached_property
+    @lazy
     def address(self) -> int:
         """Where the samples lay when a slice table first named them. A pickled copy keeps this value."""
         return self.samples.ctypes.data
 
-    @cached_property
+    @lazy
     def motion_address(self) -> int:
         return 0 if self.motion is None else self.motion.ctypes.data
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Reference:
     """A frame that is kept, or an entry of a list: a frame, or one `field` of it."""
 
@@ -59,7 +62,7 @@ class Reference:
     """The fields that are used for reference in this way."""
     field: Field = Field.FRAME
 
-    @property
+    @lazy
     def source(self) -> StoredPicture:
         """The picture to predict from."""
         if not self.field:
@@ -71,14 +74,10 @@ class Reference:
         """The entry for one of its fields, which is the same object each time."""
         return self._fields[field - Field.TOP] if field else self
 
-    @cached_property
+    @lazy
     def _fields(self) -> "list[Reference]":
         pairs = zip((Field.TOP, Field.BOTTOM), self.field_pocs, strict=True)
         return [replace(self, field=field, poc=poc) for field, poc in pairs]
-
-    def pic_num(self, current_frame_num: int, sps: Sps) -> int:
-        """FrameNumWrap: `frame_num`, made to lie before the current one."""
-        return self.frame_num - sps.max_frame_num if self.frame_num > current_frame_num else self.frame_num
 
 
 def named_by(number: int, current: Field) -> tuple[int, int]:
@@ -108,12 +107,11 @@ class Dpb:
 
     def fill_gap(self, header: SliceHeader, missing_reference: Callable[[], Reference]) -> int:
         """Adds a frame for each frame_num that was passed over (clause 8.2.5.2), and returns how many were."""
-        sps = header.pps.sps
-        frame_num = header.picture.frame_num
-        if self._previous_frame_num in (None, frame_num):
+        frame_num, previous = header.picture.frame_num, self._previous_frame_num
+        if previous is None or previous <= frame_num <= previous + 1:
             return 0
-        assert self._previous_frame_num is not None
-        gap = (frame_num - self._previous_frame_num - 1) % sps.max_frame_num
+        sps = header.pps.sps
+        gap = (frame_num - previous - 1) % sps.max_frame_num
         for distance in range(min(gap, sps.max_num_ref_frames), 0, -1):
             self.short_term.append(replace(missing_reference(), frame_num=(frame_num - distance) % sps.max_frame_num))
             self._slide(sps)
@@ -129,8 +127,9 @@ class Dpb:
         for marking in header.markings or ():
             current = self._apply(marking, header, current)
         if current.long_term_idx is None:
-            first_field = self._unmark_short_term(current.frame_num, BOTH_FIELDS)
-            self.short_term.append(_joined(current, first_field))
+            if current.frame_num in map(_frame_num, self.short_term):
+                current = _joined(current, self._unmark_short_term(current.frame_num, BOTH_FIELDS))
+            self.short_term.append(current)
         else:
             self._mark_long_term(current)
         self._previous_frame_num = current.frame_num

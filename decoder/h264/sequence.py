@@ -1,12 +1,13 @@
 """The state that lasts from picture to picture: order counts, references, and recovery after a late start."""
 
 import math
+import operator
 
 import numpy as np
 
 from ...bitstream.errors import DamagedError
 from ...bitstream.h264.macroblock import BOTH_FIELDS, Field
-from ...bitstream.h264.slice_header import SliceHeader, SliceType
+from ...bitstream.h264.slice_header import SliceHeader
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
@@ -18,6 +19,7 @@ from .references import Dpb, Reference, StoredPicture
 
 NO_FRAME = -2
 """The number of a stored picture that is never output."""
+_exists = operator.attrgetter("exists")
 
 
 class Sequence:
@@ -25,7 +27,7 @@ class Sequence:
 
     def __init__(self, sps: Sps, context: DecodeContext, buffers: BufferPool) -> None:
         self.references = Dpb()
-        self._geometry = _geometry(sps)
+        self._sps = sps
         self._context = context
         self._buffers = buffers
         self._layout = layout_for(sps)
@@ -37,12 +39,13 @@ class Sequence:
         self._recovers_at: int | None = None
 
     def suits(self, sps: Sps) -> bool:
-        return _geometry(sps) == self._geometry
+        return sps is self._sps or _geometry(sps) == _geometry(self._sps)
 
     def begin_picture(self, header: SliceHeader, recovery_frames: int | None) -> tuple[int, int]:
         """Prepares the references for a frame or a first field, and returns the order counts of its fields."""
         sps = header.pps.sps
-        if header.picture.is_idr:
+        is_idr = header.picture.is_idr
+        if is_idr:
             self.references.clear()
             self._recovers_at = None
         if self.references.fill_gap(header, self.missing_reference) and not sps.gaps_in_frame_num_value_allowed_flag:
@@ -51,7 +54,7 @@ class Sequence:
         if recovery_frames and self._recovers_at is None:
             self._recovers_at = (header.picture.frame_num + recovery_frames) % sps.max_frame_num
         pocs = self._poc_decoder.decode(header)
-        if header.picture.is_idr or header.has_mmco5:
+        if is_idr or header.has_mmco5:
             self._first_poc = -math.inf
         elif self._latest is None or self._latest.number == NO_FRAME:
             self._first_poc = min(pocs)
@@ -67,9 +70,9 @@ class Sequence:
 
         B lists go by order counts, so a frame that never arrived leaves no hole in them, and others move up.
         """
-        if header.slice_type != SliceType.B:
+        if len(header.num_ref_idx_active) < 2:
             return False
-        has_lost_frame = any(not each.exists for each in self.references.short_term)
+        has_lost_frame = not all(map(_exists, self.references.short_term))
         return poc < self._first_poc or (has_lost_frame and not header.pps.sps.gaps_in_frame_num_value_allowed_flag)
 
     def missing_reference(self) -> Reference:

@@ -10,6 +10,7 @@ from ...bitstream.h264.macroblock import UNUSED, MacroblockType, inner
 from ...bitstream.h264.picture import CodedPicture
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
+from ...kernels.lazy import lazy
 from ..fields import is_top_first
 from ..motion import Distances
 from ..side import CodecId, Motion, PlaneSide, SideInfo, Transform, read_only
@@ -78,17 +79,17 @@ class H264PlaneSide(PlaneSide):
         self._trace = trace
         self._plane = plane
 
-    @cached_property
+    @lazy
     def levels(self) -> Array:
         return _in_picture_order(self._picture.coded.plane_levels(self._plane), self._picture.coded)
 
-    @cached_property
+    @lazy
     def steps(self) -> Array:
         steps = self._picture.buffers.empty(self.levels.shape, np.float32)
         fill_steps(self._picture.coded.macroblocks, self._picture.slices, self._plane, steps)
         return _in_picture_order(steps, self._picture.coded)
 
-    @cached_property
+    @lazy
     def transforms(self) -> Array:
         records = inner(self._picture.coded.macroblocks)
         shift = self._picture.layout.chroma_shift
@@ -118,15 +119,18 @@ class H264PlaneSide(PlaneSide):
 class H264SideInfo(SideInfo):
     distances = Distances({})  # for a frame that was pickled without
 
-    def __init__(self, picture: _Source, sps: Sps, number: int, field_order: int, *, has_pixels: bool) -> None:
+    def __init__(self, picture: _Source, sps: Sps, number: int, field_order: int, has_pixels: bool) -> None:
         trace = _Trace(picture, has_pixels)
-        planes = tuple(H264PlaneSide(picture, trace, plane) for plane in range(3 if sps.has_chroma else 1))
-        super().__init__(planes, (sps.window.height, sps.window.width), (sps.window.top, sps.window.left))
+        luma = H264PlaneSide(picture, trace, 0)
+        self.planes = (
+            (luma, H264PlaneSide(picture, trace, 1), H264PlaneSide(picture, trace, 2)) if sps.has_chroma else (luma,)
+        )
+        self.origin, self.size = sps.window[:2], sps.window[2:]
         self._picture = picture
         self._field_order = field_order
         self.distances = Distances(picture.poc_distances, number)
 
-    @cached_property
+    @lazy
     def _syntax(self) -> CodedPicture:
         return self._picture.coded
 
@@ -145,22 +149,22 @@ class H264SideInfo(SideInfo):
     def macroblock_types(self) -> Array:
         return self._field("type")
 
-    @cached_property
+    @lazy
     def field_macroblocks(self) -> Array:
         return read_only(self._field("field") != 0)
 
-    @cached_property
+    @lazy
     def intra_modes(self) -> Array:
         kinds = self.macroblock_types[..., None]
         modes = np.where(kinds == MacroblockType.I_16X16, self._field("luma_mode")[..., None], self._field("modes"))
         return _in_picture_order(_dense(np.where(_is_intra_predicted(kinds), modes, -1), 4), self._syntax)
 
-    @cached_property
+    @lazy
     def chroma_intra_modes(self) -> Array:
         has_mode = _is_intra_predicted(self.macroblock_types) & self._syntax.sps.has_chroma
         return read_only(np.where(has_mode, self._field("chroma_mode"), -1))
 
-    @cached_property
+    @lazy
     def slices(self) -> Array:
         return read_only(self._field("slice") - 1)
 
@@ -168,7 +172,7 @@ class H264SideInfo(SideInfo):
     def bits(self) -> Array:
         return self._field("bits")
 
-    @cached_property
+    @lazy
     def motion(self) -> Motion:
         pairs, references = dense_motion(self._syntax)
         sizes = _STATED_SIZES[self.macroblock_types]

@@ -1,15 +1,17 @@
 """What the compiled stages need to know of each slice."""
 
 import functools
-from collections.abc import Sequence
+import operator
+import struct
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...bitstream.h264.macroblock import Field
 from ...bitstream.h264.pps import Pps
-from ...bitstream.h264.slice_header import MOST_REFERENCES, Deblocking, SliceHeader, SliceType, WeightTable
+from ...bitstream.h264.slice_header import MOST_REFERENCES, Deblocking, SliceHeader, WeightTable
 from ...kernels import Array
 from .references import Reference
 from .scaling import level_scales
@@ -56,6 +58,12 @@ SLICE = np.dtype(
     ],
     align=True,
 )
+_ADDRESSES, _DAMAGE, _COLOCATED, _NUMBERS = (
+    (SLICE.fields or {})[name][1] for name in ("addresses", "damage", "colocated", "numbers")
+)
+_ADDRESS = struct.Struct("q")
+_PACKERS = [(struct.Struct(f"{n}q").pack_into, struct.Struct(f"{n}i").pack_into) for n in range(MOST_REFERENCES + 1)]
+_address, _identity, _damage = (operator.attrgetter(f"source.{name}") for name in ("address", "identity", "damage"))
 
 
 class _Distance(NamedTuple):
@@ -87,35 +95,56 @@ def slice_table(
 
     With `field`, it is for a field picture or for field macroblocks, and the lists' entries are fields.
     """
-    records = [_template(_settings(header, both, poc)) for header, both in zip(headers, lists, strict=True)]
-    table = np.frombuffer(bytearray().join([_CONCEALING, *records]), SLICE)
+    memory = bytearray(_CONCEALING)
     if concealer is not None:
-        _set_references(table, 0, [[concealer]])
-    for number, both in enumerate(lists, 1):
-        _set_references(table, number, both)
-        if len(both) == 2:
-            _set_colocated(table[number], both[1][0], poc, field)
-        if field and headers[0].pps.sps.format.chroma_shift:  # table 8-10
-            for list_index, entries in enumerate(both):
-                offsets = [2 * (field - each.field) for each in entries]
-                table["chroma_offsets"][number, list_index, : len(entries)] = offsets
+        _set_references(memory, 0, [[concealer]])
+    for header, both in zip(headers, lists, strict=True):
+        start = len(memory)
+        distances = (_distances(both[0], poc), _distances(both[1], poc)) if len(both) == 2 else ()
+        memory += _template(
+            header.pps, header.deblocking, header.weights, header.direct_spatial_mv_pred_flag, distances
+        )
+        _set_references(memory, start, both)
+        if distances and both[1][0].exists:
+            _ADDRESS.pack_into(memory, start + _COLOCATED, both[1][0].stored.motion_address)
+    table = np.frombuffer(memory, SLICE)
+    if headers and not headers[0].pps.sps.frame_mbs_only_flag:
+        for number, both in enumerate(lists, 1):
+            _set_for_fields(table[number], both, poc, field, headers[0].pps.sps.format.chroma_shift)
     return table
 
 
-def _set_references(table: Array, number: int, lists: ReferenceLists) -> None:
+def _set_references(memory: bytearray, start: int, lists: ReferenceLists) -> None:
+    """Writes into the bytes of the record at `start`, which takes a fraction of the time of NumPy's indexing."""
     for list_index, references in enumerate(lists):
-        sources = [each.source for each in references]
-        table["addresses"][number, list_index, : len(sources)] = [each.address for each in sources]
-        table["numbers"][number, list_index, : len(sources)] = [each.identity for each in sources]
-        for index, each in enumerate(sources):
-            if each.damage is not None:
-                table["damage"][number, list_index, index] = each.damage.ctypes.data
+        addresses, numbers = _PACKERS[len(references)]
+        first = list_index * MOST_REFERENCES
+        addresses(memory, start + _ADDRESSES + 8 * first, *map(_address, references))
+        numbers(memory, start + _NUMBERS + 4 * first, *map(_identity, references))
+        if has_damage(references):
+            maps = (0 if each is None else each.ctypes.data for each in map(_damage, references))
+            addresses(memory, start + _DAMAGE + 8 * first, *maps)
+
+
+def has_damage(references: Iterable[Reference]) -> bool:
+    return np.ndarray in map(type, map(_damage, references))
+
+
+def _distances(references: Sequence[Reference], poc: int) -> tuple[tuple[int, bool], ...]:
+    return tuple([(each.poc - poc, each.long_term_idx is not None) for each in references])
+
+
+def _set_for_fields(record: np.void, lists: ReferenceLists, poc: int, field: Field, chroma_shift: int) -> None:
+    if len(lists) == 2:
+        _set_colocated(record, lists[1][0], poc, field)
+    if field and chroma_shift:  # table 8-10
+        for list_index, entries in enumerate(lists):
+            record["chroma_offsets"][list_index, : len(entries)] = [2 * (field - each.field) for each in entries]
 
 
 def _set_colocated(record: np.void, colocated: Reference, poc: int, field: Field) -> None:
     """Table 8-6."""
     stored = colocated.stored
-    record["colocated"] = stored.motion_address if colocated.exists else 0
     if stored.field_coding is not None:
         record["colocated_fields"] = stored.field_coding.ctypes.data
         if field:
@@ -125,16 +154,10 @@ def _set_colocated(record: np.void, colocated: Reference, poc: int, field: Field
             record["colocated_parity"] = to_top >= to_bottom
 
 
-def _settings(header: SliceHeader, lists: ReferenceLists, poc: int) -> _Settings:
-    distances = tuple(
-        tuple([(each.poc - poc, each.long_term_idx is not None) for each in entries])
-        for entries in (lists if header.slice_type == SliceType.B else ())
-    )
-    return _Settings(header.pps, header.deblocking, header.weights, header.direct_spatial_mv_pred_flag, distances)
-
-
 @functools.lru_cache(maxsize=256)
-def _template(settings: _Settings) -> bytes:
+def _template(*fields: Any) -> bytes:
+    """A record for the fields of `_Settings`."""
+    settings = _Settings(*fields)
     pps = settings.pps
     record = np.zeros(1, SLICE)[0]
     record["deblocking"], record["alpha_offset"], record["beta_offset"] = settings.deblocking

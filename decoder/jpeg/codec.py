@@ -14,7 +14,7 @@ from ...bitstream.jpeg.metadata import parse_metadata
 from ...bitstream.jpeg.picture import CodedPicture, frame_header, parse_picture
 from ...bitstream.jpeg.tables import InheritedTables
 from ...kernels import Array
-from ...kernels.buffers import BufferPool
+from ...kernels.buffers import SharedPool
 from ...kernels.threads import start_helpers
 from ..codec import DecodeContext, PacketInfo, Resumption, placeholder
 from ..frame import Frame
@@ -42,7 +42,7 @@ class JpegCodec:
 
     def __init__(self, context: DecodeContext) -> None:
         self._context = context
-        self._buffers = BufferPool(spares=8)
+        self._buffers = SharedPool()
         self._splitter = PictureSplitter(context.limits)
         self._auxiliary_filter = AuxiliaryImageFilter()
         self._tables = InheritedTables()
@@ -115,9 +115,9 @@ class JpegCodec:
                 continue
             work = functools.partial(self._decode_picture, header, segments, inherited)
             threads = self._context.threads
-            helpers = start_helpers(work, threads > 1)
+            helpers = start_helpers(work, 1) if threads > 1 else None
             self._at_work.append(_Job(helpers[0].result if helpers else work, segments, packet_info, self._found - 1))
-            yield from self.settle(keep=2 * threads if threads > 1 else 0)
+            yield from self.settle(2 * threads if threads > 1 else 0)
 
     def _read_header(self, segments: list[Segment]) -> FrameHeader | None:
         """In mid-stream, one picture of an unsupported kind is taken for damage, and only a second for real."""
@@ -138,9 +138,13 @@ class JpegCodec:
 
     def _decode_picture(self, header: FrameHeader, segments: list[Segment], inherited: InheritedTables) -> _Decoded:
         picture = parse_picture(header, segments, inherited, self._buffers)
-        planes = picture.planes if self._context.pixels else []
-        decoded = [self._buffers.empty(plane.levels.shape, sample_type(header.precision)) for plane in planes]
-        for plane, pixels in zip(planes, decoded, strict=True):
+        if not self._context.pixels:
+            return picture, []
+        total, places = header.plane_places
+        size = total * (1 + (header.precision > 8))
+        samples = self._buffers.lend(size, size, sample_type(header.precision))
+        decoded = [samples[span].reshape(shape) for span, shape, _ in places]
+        for plane, pixels in zip(picture.planes, decoded, strict=True):
             reconstruct(plane.levels, plane.steps, pixels)
         return picture, decoded
 
@@ -167,7 +171,8 @@ class JpegCodec:
             (first, _), self._first_field = self._first_field, None
             yield from self._give_out(frame_of_fields(first, frame, job.packet_info.field_order), job.packet_info)
             return
-        yield from self._end_fields()
+        if self._first_field:
+            yield from self._end_fields()
         if job.packet_info.field_order:
             self._first_field = frame, job.packet_info
         else:

@@ -1,5 +1,7 @@
 """Presents a decoded JPEG picture as a `Frame`."""
 
+import functools
+
 from ...bitstream.jpeg.headers import FrameHeader
 from ...bitstream.jpeg.metadata import Metadata
 from ...bitstream.jpeg.picture import CodedPicture
@@ -34,19 +36,29 @@ def make_frame(
 ) -> Frame:
     """Builds the frame. `decoded` and `shown` are the planes before and after concealment, or empty."""
     header = picture.header
-    shapes = map(header.visible_shape, header.components)
+    windows = zip(shown, header.visible_shapes, strict=False)
+    frame = _blank_frame(header, metadata).replace(
+        planes=tuple([read_only(plane[:rows, :columns]) for plane, (rows, columns) in windows]),
+        number=number,
+        pts=packet_info.pts,
+        duration=packet_info.duration,
+        time_base=packet_info.time_base,
+        side=JpegSideInfo(picture, decoded),
+    )
+    return frame.replace(damage=read_only(damage_mask(picture))) if picture.damage else frame
+
+
+@functools.lru_cache(maxsize=2)
+def _blank_frame(header: FrameHeader, metadata: Metadata) -> Frame:
+    """What the frames of a video have in common."""
     rotation, mirrored = ORIENTATIONS[metadata.orientation]
-    frame = Frame(
-        planes=tuple(read_only(p[:rows, :columns]) for p, (rows, columns) in zip(shown, shapes, strict=False)),
+    return Frame(
+        planes=(),
         width=header.width,
         height=header.height,
         color_model=_color_model(header, metadata),
         sampling=tuple((component.horizontal, component.vertical) for component in header.components),
         bit_depth=header.precision,
-        number=number,
-        pts=packet_info.pts,
-        duration=packet_info.duration,
-        time_base=packet_info.time_base,
         key_frame=True,
         pict_type=PictureType.I,
         colorspace=BT601,
@@ -57,9 +69,7 @@ def make_frame(
         sample_aspect_ratio=metadata.sample_aspect_ratio,
         rotation=rotation,
         mirrored=mirrored,
-        side=JpegSideInfo(picture, decoded),
     )
-    return frame.replace(damage=read_only(damage_mask(picture))) if picture.damage else frame
 
 
 def _color_model(header: FrameHeader, metadata: Metadata) -> ColorModel:

@@ -1,6 +1,7 @@
 """A JPEG picture's side information."""
 
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -60,11 +61,9 @@ class JpegPlaneSide(PlaneSide):
 class JpegSideInfo(SideInfo):
     def __init__(self, picture: CodedPicture, decoded: list[Array]) -> None:
         """`decoded` holds the planes before concealment, or is empty with `pixels=False`."""
-        precision = picture.header.precision
-        planes = (
-            JpegPlaneSide(each, decoded[n] if decoded else None, precision) for n, each in enumerate(picture.planes)
-        )
-        super().__init__(tuple(planes), (picture.header.height, picture.header.width))
+        header = picture.header
+        planes = map(JpegPlaneSide, picture.planes, decoded or repeat(None), repeat(header.precision))
+        super().__init__(tuple(planes), (header.height, header.width))
         self._syntax = picture
 
     @property

@@ -8,12 +8,12 @@ sums from overflowing. So every path is exact, and all give the same result.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 
 from .. import Array
+from ..cpu_features import target_features
 from ..primitives import I8, I32, I64, call_llvm, element_pointer, primitive
 from ..simd.lanes import cut, join
 
@@ -101,17 +101,6 @@ INSTRUCTION_SETS = (
     InstructionSet("portable", set(), 4, _portable_multiply_add, _portable_widen),
 )
 """The fastest first."""
-
-
-def target_features() -> set[str]:
-    """The features that numba compiles for: this processor's, unless its environment variables say otherwise."""
-    listed = numba.config.CPU_FEATURES
-    if listed is None:
-        try:
-            listed = binding.get_host_cpu_features().flatten() if numba.config.ENABLE_AVX else ""
-        except RuntimeError:  # LLVM cannot tell on this system
-            listed = ""
-    return {each[1:] for each in listed.split(",") if each.startswith("+")}
 
 
 CHOSEN = next(each for each in INSTRUCTION_SETS if each.features <= target_features())

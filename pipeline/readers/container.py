@@ -153,11 +153,11 @@ class ContainerSource(Source):
     def _packet_info(self, item: TrackPacket) -> PacketInfo:
         if not self.has_clock:
             return PacketInfo()
-        packet_info = PacketInfo.of(item.packet)
+        packet_info = PacketInfo.of(item.packet, item.time_base)
         if item.decoder is not self._decoder:  # the container was opened anew
             self._decoder = item.decoder
             packet_info = packet_info._replace(extradata=item.decoder.extradata)
-        return packet_info if self.header.has_pts else packet_info._replace(pts=item.packet.dts, is_counted=True)
+        return packet_info if self.header.has_pts else PacketInfo(item.packet.dts, *packet_info[1:5], is_counted=True)
 
     def beside_pictures(self) -> list[str]:
         kinds = {track.kind for track in self.header.others}

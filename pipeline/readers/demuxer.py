@@ -13,7 +13,7 @@ import av
 from av.container import InputContainer
 
 from ...bitstream.errors import DamagedError, EncryptedError, Error, FileError
-from ...decoder.codec import DecodeContext
+from ...decoder.codec import DecodeContext, has_side_data
 from .boxes import reader_of
 from .byte_stream import ByteStream
 from .discontinuities import Timeline
@@ -181,9 +181,11 @@ class Demuxer:
             items = whole_pictures(items, extradata, self._context.limits)
         if self._is_live_playlist:
             items = filter(self._is_new, items)
-        for item in items:
-            self._reading.retry_policy.note_data()
-            yield item
+        return items if isinstance(self._target, ByteStream) and self._target.seekable() else map(self._noted, items)
+
+    def _noted(self, item: TrackPacket) -> TrackPacket:
+        self._reading.retry_policy.note_data()
+        return item
 
     @property
     def _is_live_playlist(self) -> bool:
@@ -207,16 +209,22 @@ class Demuxer:
         return False
 
     def _read_container(self) -> Iterator[TrackPacket]:
-        tracks = {stream.index: (track, stream.codec_context) for track, stream in self._streams.items()}
+        tracks = {
+            stream.index: (track, track == VIDEO, stream.codec_context, stream.time_base, float(stream.time_base or 0))
+            for track, stream in self._streams.items()
+        }
         self._is_last_packet_short = False
         for packet in self._demux():
-            if packet.size and packet.stream_index in tracks:
-                track, decoder = tracks[packet.stream_index]
-                if track == VIDEO and packet.has_sidedata("encryption_info"):
+            if (size := packet.size) and (known := tracks.get(packet.stream_index)):
+                track, is_video, decoder, time_base, tick = known
+                if is_video and has_side_data(packet, "encryption_info"):
                     raise EncryptedError(self._name)
                 self._is_last_packet_short = packet.is_corrupt
-                self._end_of_packets = max(self._end_of_packets, (packet.pos or 0) + packet.size)
-                yield TrackPacket(track, packet, decoder, mark=self._mark(packet) if track == VIDEO else None)
+                if (end := (packet.pos or 0) + size) > self._end_of_packets:
+                    self._end_of_packets = end
+                yield TrackPacket(
+                    track, packet, decoder, time_base, tick, None, self._mark(packet) if is_video else None
+                )
 
     def _mark(self, packet: "av.Packet[Any]") -> Mark:
         self._count += 1

@@ -75,23 +75,23 @@ class _Clock:
 
     def add(self, item: TrackPacket, time: float) -> None:
         packet = item.packet
-        if packet.duration:
-            self.step = packet.duration * packet.time_base.numerator / packet.time_base.denominator
+        if duration := packet.duration:
+            self.step = duration * item.tick
         elif self.recent and time > self.latest and not self.reorders:
             self.step = min(time - self.latest, 2 * self.step)  # one pause says little of the next frame
-        self.has_reordered |= self.may_reorder and time < self.latest
-        self.reorders |= self.has_reordered
+        if time >= self.latest:
+            self.latest = time
+        elif self.may_reorder:
+            self.reorders = self.has_reordered = True
         self.recent.append(time)
-        self.latest = max(self.latest, time)
         self.untimed = 0
         self._decoder = id(item.decoder)
-        if (dts := _dts(item)) is not None:
-            self.last_dts = dts + self.shift
+        if (dts := packet.dts) is not None:
+            self.last_dts = dts * item.tick + self.shift
 
 
 def _dts(item: TrackPacket) -> float | None:
-    dts, time_base = item.packet.dts, item.packet.time_base
-    return None if dts is None else dts * time_base.numerator / time_base.denominator
+    return None if (dts := item.packet.dts) is None else dts * item.tick
 
 
 def _move(item: TrackPacket, seconds: float) -> None:
@@ -168,6 +168,8 @@ class Timeline:
     def _judge(self, item: TrackPacket, clock: _Clock, stated: float) -> float | None:
         """Returns a better time for a wild one. At a jump, it changes the track's shift."""
         time = stated + clock.shift
+        if 0 <= time - clock.latest <= _LEAST_REACH:  # as nearly all are
+            return None
         is_behind = clock.is_behind(item, time)
         if not is_behind and time <= clock.end + clock.reach:
             return None

@@ -58,4 +58,4 @@ def _joined(parts: list[TrackPacket]) -> TrackPacket:
     packet.stream = last.packet.stream
     packet.time_base = last.packet.time_base
     packet.pts = packet.dts = last.packet.pts
-    return TrackPacket(VIDEO, packet, last.decoder)
+    return TrackPacket(VIDEO, packet, last.decoder, last.time_base, last.tick)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from av.container import InputContainer
@@ -42,16 +43,16 @@ class TrackPacket:
     packet: Any
     decoder: Any
     """PyAV's codec context, set up with what the container says. It is None for a codec that FFmpeg lacks."""
+    time_base: Fraction
+    tick: float
+    """The packet's time base, which PyAV is slow to give, and the same in seconds."""
     shift: float | None = None
     """The seconds that the repair of the clock adds to its times."""
     mark: Mark | None = None
 
     @property
     def time(self) -> float | None:
-        if (pts := self.packet.pts) is None:
-            return None
-        time_base = self.packet.time_base
-        return pts * time_base.numerator / time_base.denominator
+        return None if (pts := self.packet.pts) is None else pts * self.tick
 
 
 def video_tracks(container: InputContainer) -> list[VideoStream]:

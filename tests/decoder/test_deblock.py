@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from deadzone.bitstream.h264.macroblock import MACROBLOCK, MOTION, UNUSED, MacroblockType, grid_shape, inner
-from deadzone.decoder.h264.deblock import deblock
+from deadzone.decoder.h264.deblock import deblock_row
 from deadzone.decoder.h264.layout import CHROMA, LUMA
 from deadzone.decoder.h264.motion_field import MotionField
 from deadzone.decoder.h264.slices import SLICE
@@ -20,7 +20,8 @@ LARGEST_VECTOR = 8191, 2047
 
 @kernel
 def deblock_picture(arrays, planes):
-    deblock(by_reference(arrays), planes)
+    for y in range(0, arrays.layout.height, 16):
+        deblock_row(by_reference(arrays), y, planes)
 
 
 def random_vector(random):

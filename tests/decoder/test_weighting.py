@@ -34,7 +34,7 @@ def reference(poc=0, long_term_idx=None):
 
 
 def b_slice(bipred_idc, lists, *, weights=None, poc=0):
-    sps = Mock(direct_8x8_inference_flag=True, format=Mock(bit_depth=8, qp_offset=0))
+    sps = Mock(frame_mbs_only_flag=True, direct_8x8_inference_flag=True, format=Mock(bit_depth=8, qp_offset=0))
     header = SimpleNamespace(
         slice_type=SliceType.B,
         pps=Mock(sps=sps, scaling_lists=FLAT, weighted_bipred_idc=bipred_idc),

@@ -2,24 +2,60 @@
 
 Both functions write whole vectors, 16 luma or 8 chroma samples wide, however narrow the partition. What
 spills over lies to the right, where a later partition, a later macroblock or the margin overwrites it.
+A vector holds two rows.
 """
 
 from ....kernels import Array, inline
-from ....kernels.simd import Vector, clip_to_peak, load, load_block, store, store_block, to_samples, widen
+from ....kernels.simd import Vector, clip_to_peak, load_block, narrow, shuffler, stack, store_block, widen
+from ....kernels.simd.pairs import pair_sums
+
+Window = tuple[Vector, Vector, Vector, Vector, Vector]
+"""The rows from −2, −1, 0, 1 and 2 on, around the two that are being made."""
+
+# From runs of 16 samples: for each of the first 8, the two that lie so far to its right.
+_pairs_0, _pairs_2, _pairs_4 = (
+    shuffler(lane // 16 * 16 + lane % 16 // 2 + lane % 2 + distance for lane in range(64)) for distance in (0, 2, 4)
+)
+_between = shuffler(range(16, 48))
 
 
 @inline
-def _wide(source: Array, at: int) -> Vector:
-    return widen(load(source, at, 16))
+def _whole(source: Array, at: int, stride: int) -> Vector:
+    return widen(load_block(source, at, stride, 2, 16))
 
 
 @inline
-def _six_taps(source: Array, at: int, step: int) -> Vector:
-    """32 times the half-sample values between `at` and `at + step`."""
-    outer = _wide(source, at - 2 * step) + _wide(source, at + 3 * step)
-    middle = _wide(source, at - step) + _wide(source, at + 2 * step)
-    inner = _wide(source, at) + _wide(source, at + step)
-    return outer + ((inner << 2) - middle) * 5
+def _across(source: Array, at: int, stride: int) -> Vector:
+    """32 times the half-sample values to the right."""
+    runs = stack((load_block(source, at - 2, 8, 2, 16), load_block(source, at + stride - 2, 8, 2, 16)))
+    outer = pair_sums(_pairs_0(runs, runs), 1, -5) + pair_sums(_pairs_4(runs, runs), -5, 1)
+    return outer + pair_sums(_pairs_2(runs, runs), 20, 20)
+
+
+@inline
+def _window(before: Vector, own: Vector, after: Vector) -> Window:
+    return before, _between(before, own), own, _between(own, after), after
+
+
+@inline
+def _window_at(source: Array, at: int, stride: int) -> Window:
+    before, after = _whole(source, at - 2 * stride, stride), _whole(source, at + 2 * stride, stride)
+    return _window(before, _whole(source, at, stride), after)
+
+
+@inline
+def _slide(window: Window, rows: Vector) -> tuple[Window, Vector, Vector, Vector]:
+    """Takes the rows from 4 on. Gives the next window, and the sums of the outer, the middle and the inner taps."""
+    a, b, c, d, e = window
+    f = _between(e, rows)
+    return (c, d, e, f, rows), a + f, b + e, c + d
+
+
+@inline
+def _down(window: Window, rows: Vector) -> tuple[Window, Vector]:
+    """The next window, and 32 times the half-sample values below."""
+    window, outer, middle, inner = _slide(window, rows)
+    return window, outer + ((inner << 2) - middle) * 5
 
 
 @inline
@@ -58,21 +94,25 @@ def interpolate_luma(
     if (across | down) == 0:
         for row in range(0, height, 4):
             store_block(target, to + row * pitch, pitch, 4, load_block(source, at + row * stride, stride, 4, 16))
-    elif across == 0 or down == 0:
-        step = 1 if across else stride
-        fraction = across | down
-        for row in range(height):
+    elif down == 0:
+        for row in range(0, height, 2):
             here = at + row * stride
-            value = _rounded(_six_taps(source, here, step), peak)
-            if fraction & 1:
-                value = _mean(value, _wide(source, here + (fraction >> 1) * step))
-            store(target, to + row * pitch, to_samples(value, peak))
-    elif across & down & 1:
-        for row in range(height):
+            value = _rounded(_across(source, here, stride), peak)
+            if across & 1:
+                value = _mean(value, _whole(source, here + (across >> 1), stride))
+            store_block(target, to + row * pitch, pitch, 2, narrow(value))
+    elif across == 0 or across & down & 1:
+        window = _window_at(source, at + (across >> 1), stride)
+        for row in range(0, height, 2):
             here = at + row * stride
-            horizontal = _rounded(_six_taps(source, here + (down >> 1) * stride, 1), peak)
-            vertical = _rounded(_six_taps(source, here + (across >> 1), stride), peak)
-            store(target, to + row * pitch, to_samples(_mean(horizontal, vertical), peak))
+            nearest = window[3] if down == 3 else window[2]
+            window, taps = _down(window, _whole(source, here + 4 * stride + (across >> 1), stride))
+            value = _rounded(taps, peak)
+            if across:
+                value = _mean(value, _rounded(_across(source, here + (down >> 1) * stride, stride), peak))
+            elif down & 1:
+                value = _mean(value, nearest)
+            store_block(target, to + row * pitch, pitch, 2, narrow(value))
     else:
         _interpolate_near_centre(source, at, stride, across, down, target, to, pitch, height, peak)
 
@@ -91,28 +131,26 @@ def _interpolate_near_centre(
     peak: int,
 ) -> None:
     """Interpolates the centre position j, or one of the four that average it with a half sample beside it."""
-    a = _six_taps(source, at - 2 * stride, 1)
-    b = _six_taps(source, at - stride, 1)
-    c = _six_taps(source, at, 1)
-    d = _six_taps(source, at + stride, 1)
-    e = _six_taps(source, at + 2 * stride, 1)
-    for row in range(height):
-        here = at + row * stride
-        f = _six_taps(source, here + 3 * stride, 1)
-        value = _centre(a + f, b + e, c + d, peak)
-        if down & 1:
-            value = _mean(value, _rounded(d if down == 3 else c, peak))
-        elif across & 1:
-            value = _mean(value, _rounded(_six_taps(source, here + (across >> 1), stride), peak))
-        store(target, to + row * pitch, to_samples(value, peak))
-        a, b, c, d, e = b, c, d, e, f
+    before, after = _across(source, at - 2 * stride, stride), _across(source, at + 2 * stride, stride)
+    halves = window = _window(before, _across(source, at, stride), after)
+    if across & 1:
+        window = _window_at(source, at + (across >> 1), stride)
+    for row in range(0, height, 2):
+        coming = at + (row + 4) * stride
+        nearest = halves[3] if down == 3 else halves[2]
+        halves, outer, middle, inner = _slide(halves, _across(source, coming, stride))
+        value = _centre(outer, middle, inner, peak)
+        if across & 1:
+            window, nearest = _down(window, _whole(source, coming + (across >> 1), stride))
+        if (across | down) & 1:
+            value = _mean(value, _rounded(nearest, peak))
+        store_block(target, to + row * pitch, pitch, 2, narrow(value))
 
 
 @inline
-def _chroma_row(source: Array, at: int, stride: int, across: int) -> Vector:
-    left = widen(load_block(source, at, stride >> 1, 2, 8))
-    right = widen(load_block(source, at + 1, stride >> 1, 2, 8))
-    return left * (8 - across) + right * across
+def _chroma_rows(source: Array, at: int, stride: int, across: int) -> Vector:
+    runs = load_block(source, at, stride >> 1, 4, 16)
+    return pair_sums(_pairs_0(runs, runs), 8 - across, across)
 
 
 @inline
@@ -134,9 +172,9 @@ def interpolate_chroma(
             both = load_block(source, at + row * stride, stride >> 1, 4, 8)
             store_block(target, to + row * pitch, pitch >> 1, 4, both)
         return
-    upper = _chroma_row(source, at, stride, across)
-    for row in range(height):
-        lower = _chroma_row(source, at + (row + 1) * stride, stride, across)
-        value = (upper * (8 - down) + lower * down + 32) >> 6
-        store_block(target, to + row * pitch, pitch >> 1, 2, to_samples(value, peak))
+    upper = _chroma_rows(source, at, stride, across)
+    for row in range(0, height, 2):
+        lower = _chroma_rows(source, at + (row + 2) * stride, stride, across)
+        value = ((upper << 3) + (_between(upper, lower) - upper) * down + 32) >> 6
+        store_block(target, to + row * pitch, pitch >> 1, 4, narrow(value))
         upper = lower

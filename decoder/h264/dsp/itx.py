@@ -7,7 +7,7 @@ which is that of the levels.
 
 import numpy as np
 
-from ....bitstream.h264.macroblock import CHROMA_AC, is_intra
+from ....bitstream.h264.macroblock import CHROMA_AC, TILE_WIDTH, is_intra
 from ....kernels import Record, helper, inline
 from ....kernels.simd import (
     Vector,
@@ -89,14 +89,13 @@ def _butterflies_8(block: Vector) -> Vector:
 @helper
 def luma_residual_8x8(context: ReconContext, mb: Record, corner: int) -> int:
     """Fills `context.residual` from 8×8 blocks, two side by side. Returns a bit for each 4×4 block with levels."""
-    stride = context.layout.width
     qp = mb.qp[0] + context.slices[mb.slice].qp_offset
     table = context.slices[mb.slice].scales_8x8
     scales = ((0 if is_intra(mb.type) else 6) + qp % 6) * 64
     for top in range(0, 16, 8):
         if (mb.coded >> top) & 15:
             for y in range(8):
-                levels = i32(load(context.levels, corner + (top + y) * stride, 16))
+                levels = i32(load(context.levels, corner + (top + y) * TILE_WIDTH, 16))
                 factors = tile(i32(load(table, scales + 8 * y, 8)) << (qp // 6), 2)
                 store(context.residual, 16 * (top + y), convert_like(context.levels, (levels * factors + 32) >> 6))
             rows_done = _butterflies_8(transpose_tiles(load_block(context.residual, 16 * top, 16, 8, 16), 8))
@@ -113,7 +112,7 @@ def _hadamard_columns(block: Vector) -> Vector:
 @inline
 def _luma_dcs(context: ReconContext, mb: Record, corner: int) -> Vector:
     """Returns the 16 DC coefficients of an Intra 16×16 macroblock (clause 8.5.10)."""
-    rows = load_block(context.levels, corner, 4 * context.layout.width, 4, 16)
+    rows = load_block(context.levels, corner, 4 * TILE_WIDTH, 4, 16)
     levels = i32(_every_fourth_of_64(rows, rows))
     transformed = transpose_tiles(_hadamard_columns(transpose_tiles(_hadamard_columns(levels), 4)), 4)
     return convert_like(rows, (transformed * _dc_scale(context, mb, 0, 0) + 32) >> 6)
@@ -125,7 +124,6 @@ def luma_residual(context: ReconContext, mb: Record, corner: int) -> int:
 
     Only the strips that hold such a block are written.
     """
-    stride = context.layout.width
     factors = _scales_4x4(context, mb, 0)
     scales = _scales_of_strip(factors, factors)
     has_dcs = (mb.coded_dc & 1) != 0
@@ -134,7 +132,7 @@ def luma_residual(context: ReconContext, mb: Record, corner: int) -> int:
         store(context.residual, _WAITING_DCS, _luma_dcs(context, mb, corner))
     for strip in range(4):
         if (coded >> (4 * strip)) & 15:
-            levels = load_block(context.levels, corner + 4 * strip * stride, stride, 4, 16)
+            levels = load(context.levels, corner + 64 * strip, 64)
             dcs = load(context.residual, _WAITING_DCS + 4 * strip, 4)
             store(context.residual, 64 * strip, _inverse_strip(levels, scales, has_dcs, dcs))
     return coded
@@ -143,11 +141,7 @@ def luma_residual(context: ReconContext, mb: Record, corner: int) -> int:
 @inline
 def _paired_dcs(context: ReconContext, corner: int) -> Vector:
     """The DC levels of two strips, with the sum and the difference of each two side by side."""
-    stride = context.layout.width
-    rows = stack((
-        load_block(context.levels, corner, stride >> 1, 2, 8),
-        load_block(context.levels, corner + 4 * stride, stride >> 1, 2, 8),
-    ))  # fmt: skip
+    rows = load_block(context.levels, corner, 4 * TILE_WIDTH, 2, 16)
     levels = i32(_every_fourth_of_32(rows, rows))
     return levels * load(_ALTERNATING, 0, 8) + _swap_neighbours(levels, levels)
 
@@ -164,14 +158,13 @@ def _store_chroma_dcs(context: ReconContext, mb: Record, corner: int) -> None:
         dcs = (stack((upper + lower, upper - lower)) * tile(scales, 2)) >> 5
         store(context.residual, _WAITING_DCS, convert_like(context.residual, dcs))
     else:
-        transformed = _hadamard_columns(stack((first, _paired_dcs(context, corner + 8 * context.layout.width))))
+        transformed = _hadamard_columns(stack((first, _paired_dcs(context, corner + 8 * TILE_WIDTH))))
         store(context.residual, _WAITING_DCS, convert_like(context.residual, (transformed * tile(scales, 4) + 32) >> 6))
 
 
 @helper
 def chroma_residual(context: ReconContext, mb: Record, corner: int) -> None:
     """Fills the first 8 or 16 rows of `context.residual`, each with Cb and then Cr."""
-    stride = context.layout.width
     strips = 4 >> context.layout.chroma_shift
     _store_chroma_dcs(context, mb, corner)
     if mb.cbp < CHROMA_AC:
@@ -181,6 +174,6 @@ def chroma_residual(context: ReconContext, mb: Record, corner: int) -> None:
         return
     scales = _scales_of_strip(_scales_4x4(context, mb, 1), _scales_4x4(context, mb, 2))
     for strip in range(strips):
-        levels = load_block(context.levels, corner + 4 * strip * stride, stride >> 1, 8, 8)
+        levels = load(context.levels, corner + 64 * strip, 64)
         dcs = load(context.residual, _WAITING_DCS + 4 * strip, 4)
         store(context.residual, 64 * strip, _inverse_strip(levels, scales, True, dcs))

@@ -6,7 +6,7 @@ treated alike, as a row of chroma is 8 samples of Cb and 8 of Cr. Conforming wei
 
 from ....bitstream.h264.macroblock import UNUSED
 from ....kernels import Record, helper, inline
-from ....kernels.simd import Vector, load, load_block, narrow, splat_like, stack, store_block, to_samples, widen
+from ....kernels.simd import Vector, load, load_block, narrow, splat_like, stack, store_block, tile, to_samples, widen
 from ..recon_context import SECOND_CHROMA, SECOND_LUMA, ReconContext
 from ..slices import EQUAL_WEIGHT, Weighting
 
@@ -42,22 +42,28 @@ def combine(
         weight = splat_like(zeros, slice_.implicit_weights[first, second], 16)
         _weigh(context, at, height, is_chroma, 2 * EQUAL_WEIGHT - weight, weight, 6, zeros)
     else:
-        for row in range(height):
+        for row in range(0, height, 2):
             own, other = _rows(context, at, row, is_chroma)
-            _put_row(context, at, row, is_chroma, narrow((own + other + 1) >> 1))
+            _put_rows(context, at, row, is_chroma, narrow((own + other + 1) >> 1))
 
 
 @inline
 def _rows(context: ReconContext, at: int, row: int, is_chroma: bool) -> tuple[Vector, Vector]:
+    """Two rows of each prediction."""
     stride = context.layout.stride
-    own = load_block(context.samples, at + row * stride, stride >> 1 if is_chroma else 8, 2, 8)
-    return widen(own), widen(load(context.scratch, (SECOND_CHROMA if is_chroma else SECOND_LUMA) + 16 * row, 16))
+    at += row * stride
+    samples = context.samples
+    own = load_block(samples, at, stride >> 1, 4, 8) if is_chroma else load_block(samples, at, stride, 2, 16)
+    return widen(own), widen(load(context.scratch, (SECOND_CHROMA if is_chroma else SECOND_LUMA) + 16 * row, 32))
 
 
 @inline
-def _put_row(context: ReconContext, at: int, row: int, is_chroma: bool, value: Vector) -> None:
+def _put_rows(context: ReconContext, at: int, row: int, is_chroma: bool, value: Vector) -> None:
     stride = context.layout.stride
-    store_block(context.samples, at + row * stride, stride >> 1 if is_chroma else 8, 2, value)
+    if is_chroma:
+        store_block(context.samples, at + row * stride, stride >> 1, 4, value)
+    else:
+        store_block(context.samples, at + row * stride, stride, 2, value)
 
 
 @inline
@@ -71,8 +77,9 @@ def _weigh(
     shift: int,
     offset: Vector,
 ) -> None:
-    for row in range(height):
+    own_weights, other_weights, offsets = tile(first, 2), tile(second, 2), tile(offset, 2)
+    for row in range(0, height, 2):
         own, other = _rows(context, at, row, is_chroma)
         rounding = (1 << shift) >> 1
-        weighted = (own * first + other * second + rounding) >> shift
-        _put_row(context, at, row, is_chroma, to_samples(weighted + offset, context.layout.peak))
+        weighted = (own * own_weights + other * other_weights + rounding) >> shift
+        _put_rows(context, at, row, is_chroma, to_samples(weighted + offsets, context.layout.peak))

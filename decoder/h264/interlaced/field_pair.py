@@ -48,19 +48,20 @@ class FieldPair:
         """The second field's slices are numbered on from the first's."""
         coded = CodedPicture(self._sps, self.buffers)
         coded.motion = self.motion
+        tiles: list[Array] = []
         for field, picture in self.pictures.items():
             own = picture.coded
             coded.macroblocks.view(np.uint8)[int(field) :: 2] = own.macroblocks.view(np.uint8)[1:]
             numbers = inner(coded.macroblocks)["slice"][field - Field.TOP :: 2]
             numbers += len(coded.headers) * (numbers > 0)
-            for plane in range(3):
-                source = own.plane_levels(plane)
-                source = source.reshape(len(own.macroblocks) - 1, -1, source.shape[1])
-                coded.plane_levels(plane).reshape(len(source), 2, *source.shape[1:])[:, field - Field.TOP] = source
+            inner(coded.macroblocks)["corner"][field - Field.TOP :: 2] += sum(map(len, tiles))
+            tiles.append(own.levels[: own.levels_used])
             coded.headers += own.headers
             coded.size += own.size
             coded.missing -= len(inner(own.macroblocks).flat) - own.missing
             coded.largest_level_prefix = max(coded.largest_level_prefix, own.largest_level_prefix)
+        coded.levels = np.concatenate(tiles)
+        coded.levels_used = len(coded.levels)
         inner(coded.macroblocks)["field"][::2] = Field.TOP
         inner(coded.macroblocks)["field"][1::2] = Field.BOTTOM
         return coded

@@ -1,6 +1,7 @@
 """Takes a frame with MBAFF through the stages that make its samples."""
 
 import dataclasses
+from itertools import chain
 
 import numpy as np
 
@@ -30,7 +31,9 @@ class PairPicture(Picture):
                 for both in slices.lists
             ]
             tables.append(slice_table(headers, lists, frame.poc_of(field), None, field))
-        self._sources |= {field for each in self._sources for field in each.fields or ()}
+        self._references |= {
+            each.in_field(field) for each in chain(*chain(*slices.lists)) for field in (Field.TOP, Field.BOTTOM)
+        }
         stacked = np.frombuffer(bytearray().join(each.view(np.uint8).data for each in tables), SLICE).reshape(3, -1)
         has_two_lists = any(len(both) == 2 for both in slices.lists)
         motion = self.coded.motion

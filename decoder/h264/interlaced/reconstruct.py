@@ -8,7 +8,7 @@ from ....kernels import Array, by_reference, helper, inline, kernel
 from ....kernels.simd import load, load_block, store, store_block
 from ..layout import CHROMA, LUMA, Layout, extend_edges, fetch_ahead
 from ..recon_context import ReconContext
-from ..reconstruct import level_corners, reconstruct_macroblock
+from ..reconstruct import reconstruct_macroblock
 from .deblock import deblock_pairs
 
 
@@ -26,9 +26,8 @@ def reconstruct_and_deblock_pairs(
             is_field_pair = frame.macroblocks[index].field != 0
             for half in range(2):
                 context, top = (fields[half], y >> 1) if is_field_pair else (frame, y + 16 * half)
-                corners = level_corners(layout, x, y + 16 * half)
                 fetch_ahead(frame.samples, layout, x, y + 16 * half, x >> 4, planes)
-                reconstruct_macroblock(context, index + half * grid_stride, x, top, corners, planes)
+                reconstruct_macroblock(context, index + half * grid_stride, x, top, planes)
             for parity in range(2):
                 _copy_pair(frame, fields[parity], parity, x, y, is_field_pair, planes)
     if len(frame.edges):
