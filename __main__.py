@@ -1,6 +1,7 @@
 """`deadzone` and `python -m deadzone`."""
 
 import gc
+import os
 import sys
 
 _OBJECTS_PER_COLLECTION = 20_000  # the default, 700, slows the later imports, and collects nothing
@@ -8,6 +9,8 @@ _INTERRUPTED = 130
 
 
 def main() -> None:
+    # NumPy's products here are small, and after each one the threads of its library would spin on every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         gc.disable()  # what is imported stays
         from .cli.encoding import spell_what_cannot_be_encoded

@@ -1,5 +1,6 @@
 """Large arrays whose memory is used again once nothing refers to them."""
 
+import ctypes
 import math
 import weakref
 from collections import deque
@@ -87,7 +88,7 @@ class SharedPool(BufferPool):
     _common: ClassVar[dict[Hashable, deque[memoryview]]] = {}
 
     def __init__(self) -> None:
-        super().__init__(spares=8)
+        super().__init__(spares=12)
         self._spares = self._common
 
     def __del__(self) -> None:
@@ -96,3 +97,11 @@ class SharedPool(BufferPool):
             room -= sum(map(len, spares.copy()))
             if room < 0:
                 spares.clear()
+
+
+def address_of(array: NDArray[Any]) -> int:
+    """Where a contiguous array starts. For a writable one, this is far quicker than `array.ctypes.data`."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.view(np.uint8)))
+    except (TypeError, ValueError):
+        return array.ctypes.data

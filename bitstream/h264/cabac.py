@@ -4,7 +4,7 @@ from enum import IntEnum
 
 from ...kernels import Record, checked
 from . import arithmetic, cabac_residual
-from .arithmetic import read_bin, read_bypass, read_suffix, read_terminate
+from .arithmetic import decide, fetch, keep, read_bin, read_bypass, read_suffix, read_terminate
 from .macroblock import CHROMA_AC, CHROMA_DC, QUADRANT_BITS, MacroblockType, quadrant_of, unpack
 from .neighbours import SliceParser
 from .parser_state import BlockKind
@@ -170,11 +170,13 @@ def intra_mode(parser: SliceParser, predicted: int) -> int:
 @checked.helper
 def _unary(parser: SliceParser, first: int, second: int, last: int, most: int) -> int:
     """Counts up to `most` ones. After the first bin, the context rises from `second` to `last`."""
-    if not read_bin(parser, first):
-        return 0
-    value = 1
-    while value < most and read_bin(parser, min(second + value - 1, last)):
-        value += 1
+    data, contexts = parser.data, parser.contexts
+    engine, goes_on = decide(fetch(parser), data, contexts, first)
+    value = goes_on
+    while goes_on and value < most:
+        engine, goes_on = decide(engine, data, contexts, min(second + value - 1, last))
+        value += goes_on
+    keep(parser, engine)
     return value
 
 

@@ -1,8 +1,9 @@
 """Spreads the macroblocks' tiles of levels out over a whole plane."""
 
-from ...kernels import Array, kernel
+from ...kernels import Array, Record, inline, kernel
 from ...kernels.buffers import BufferPool
-from ...kernels.simd import load, splat_like, store
+from ...kernels.primitives import trailing_zeros
+from ...kernels.simd import load, load_block, splat_like, store_block
 from .macroblock import CHROMA_DC, TILE_CHROMA, TILE_WIDTH
 
 
@@ -16,23 +17,40 @@ def level_plane(macroblocks: Array, tiles: Array, plane: int, chroma_shift: int,
     return memory[:count].reshape(shape)
 
 
+@inline
+def _strips_with_levels(mb: Record, plane: int) -> int:
+    """A bit for each four rows."""
+    if plane:
+        return 15 * (mb.cbp >= CHROMA_DC)
+    if mb.coded_dc & 1:
+        return 15
+    any_in_row = mb.coded | (mb.coded >> 1) | (mb.coded >> 2) | (mb.coded >> 3)
+    return (any_in_row & 1) | ((any_in_row >> 3) & 2) | ((any_in_row >> 6) & 4) | ((any_in_row >> 9) & 8)
+
+
 @kernel
 def _spread(macroblocks: Array, tiles: Array, plane: int, height: int, memory: Array) -> None:
-    """After the plane, `memory` says for each macroblock whether it is written to."""
+    """After the plane, `memory` says for each macroblock which of its strips are written to."""
     rows, columns = macroblocks.shape[0] - 1, macroblocks.shape[1] - 1
     stride = (8 if plane else 16) * columns
     for row in range(rows):
         for column in range(columns):
             mb = macroblocks[row + 1, column + 1]
             mark = rows * height * stride + row * columns + column
-            has_levels = mb.cbp >= CHROMA_DC if plane else (mb.cbp & 15) | (mb.coded_dc & 1) != 0
-            if has_levels or memory[mark]:
-                memory[mark] = has_levels
-                at = row * height * stride + column * (8 if plane else 16)
-                corner = mb.corner + (TILE_CHROMA + 8 * (plane - 1) if plane else 0)
-                for y in range(height):
-                    here, source = at + y * stride, corner + y * TILE_WIDTH
-                    if plane:
-                        store(memory, here, load(tiles, source, 8) if has_levels else splat_like(tiles, 0, 8))
-                    else:
-                        store(memory, here, load(tiles, source, 16) if has_levels else splat_like(tiles, 0, 16))
+            own = _strips_with_levels(mb, plane) & ((1 << (height >> 2)) - 1)
+            strips = own | memory[mark]
+            memory[mark] = own
+            while strips:
+                strip = trailing_zeros(strips)
+                strips &= strips - 1
+                at = (row * height + 4 * strip) * stride + column * (8 if plane else 16)
+                corner = mb.corner + 4 * strip * TILE_WIDTH
+                has_levels = (own >> strip) & 1
+                if plane:
+                    corner += TILE_CHROMA + 8 * (plane - 1)
+                    chroma = load_block(tiles, corner, TILE_WIDTH, 4, 8) if has_levels else splat_like(tiles, 0, 32)
+                    store_block(memory, at, stride, 4, chroma)
+                else:
+                    store_block(
+                        memory, at, stride, 4, load(tiles, corner, 64) if has_levels else splat_like(tiles, 0, 64)
+                    )

@@ -48,6 +48,7 @@ class H264Codec:
 
     def resume(self, resumption: Resumption) -> None:
         self._number = resumption.number
+        self._output.batch = 1  # after a seek, the next picture may be the last that is wanted
         if resumption.headers is not None:
             self._parameter_sets = resumption.headers.copy()
             self._waiting_units = []

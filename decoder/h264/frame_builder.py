@@ -91,7 +91,7 @@ class FrameBuilder:
 
     def _give_out(self, first: AccessUnit, picture: "Picture | FieldPair", stored: StoredPicture) -> None:
         header, facts = first.header, first.frame
-        self.sequence.end_frame(stored)
+        self.sequence.end_frame(stored, header.picture.is_reference)
         poc = 0 if header.has_mmco5 else min(facts.pocs)
         restarts_poc = header.picture.is_idr or header.has_mmco5
         placing = Placing(poc, restarts_poc, header.pps.sps.reorder_depth, facts.packet_info.is_hidden)

@@ -2,7 +2,8 @@
 
 from ...bitstream.h264.macroblock import UNUSED, geometry, quadrant_of, unpack
 from ...kernels import Array, Record, helper, inline
-from ...kernels.primitives import borrow
+from ...kernels.primitives import borrow, prefetch, trailing_zeros
+from ...kernels.simd import bitmask, load
 from .dsp.interpolation import interpolate_chroma, interpolate_luma
 from .dsp.weighting import combine
 from .layout import CHROMA, LUMA, fetch_ahead
@@ -12,15 +13,38 @@ from .recon_context import SECOND_CHROMA, SECOND_LUMA, ReconContext
 _REACH = 20  # luma samples
 
 
+@inline
+def fetch_rare_references(context: ReconContext, index: int, left: int, top: int, planes: int) -> None:
+    """Asks for what a coming macroblock takes from other pictures than the first of a list, which few others read."""
+    motion = context.motion[index]
+    layout = context.layout
+    rare = bitmask(load(motion.indices, 0, 8) > 0)
+    while rare:
+        place = trailing_zeros(rare)
+        list_index, quadrant = place >> 2, place & 3
+        reference = motion.indices[list_index, quadrant]
+        rare &= ~(bitmask(load(motion.indices, 4 * list_index, 4) == reference) << (4 * list_index))
+        source = borrow(
+            context.slices[context.macroblocks[index].slice].addresses[list_index, reference], context.samples
+        )
+        across, down = unpack(motion.vectors[list_index, 2 * (quadrant & 1) + 4 * (quadrant & 2)])
+        x, y = left + (across >> 2) + 8, top + (down >> 2)
+        for row in range(y - 2, y + 19 if planes & LUMA else y - 2):
+            prefetch(source, layout.luma + row * layout.stride + x)
+        chroma = layout.chroma + (y >> layout.chroma_shift) * layout.stride + (x >> 1)
+        for half_row in range(18 if planes & CHROMA else 0):
+            prefetch(source, chroma + half_row * (layout.stride >> 1))
+
+
 @helper
 def predict_inter(context: ReconContext, mb: Record, motion: Record, left: int, top: int, planes: int) -> None:
     """Predicts the macroblock whose first luma sample is at (`left`, `top`)."""
     layout = context.layout
     slice_ = context.slices[mb.slice]
     for list_index in range(2):
-        if motion.indices[list_index, 0] != UNUSED:
+        if motion.indices[list_index, 0] == 0:
             across, down = unpack(motion.vectors[list_index, 0])
-            source = borrow(slice_.addresses[list_index, motion.indices[list_index, 0]], context.samples)
+            source = borrow(slice_.addresses[list_index, 0], context.samples)
             fetch_ahead(source, layout, left + (across >> 2), top + (down >> 2) + 3, left >> 4, planes)
     for number in range(mb.partition_count):
         column, row, _, blocks = geometry(mb.partitions[number])

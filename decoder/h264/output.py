@@ -35,7 +35,10 @@ class Output:
     def __init__(self, context: DecodeContext) -> None:
         self._context = context
         self._executor = OrderedExecutor(2, context.threads) if context.threads > 1 else None
+        self.batch = _PICTURES_AT_WORK
+        """How many pictures one thread reconstructs in a row, so that Python's code and the kernels' stay cached."""
         self._ticket = 0
+        self._tasks: list[Task] = []
         self._at_work: deque[tuple[int, Frame, Placing]] = deque()
         self._queue = _DisplayQueue()
         self.ready = self._queue.ready
@@ -50,22 +53,26 @@ class Output:
         if not self._context.pixels:
             return
         if self._executor is None:
-            task_for(LUMA | CHROMA)()
+            self._tasks.append(task_for(LUMA | CHROMA))
         else:
             self._ticket = self._executor.add(task_for(LUMA), task_for(CHROMA))
 
     def add(self, frame: Frame, placing: Placing) -> None:
         """Takes the frame that was reconstructed last."""
-        if self._executor is None:
-            self._pass_on(frame, placing)
-        else:
-            self._at_work.append((self._ticket, frame, placing))
+        self._at_work.append((self._ticket, frame, placing))
+        if self._executor is not None:
             self.settle(keep=_PICTURES_AT_WORK)
+        elif len(self._at_work) >= self.batch or self._context.wanted_from:
+            self.settle()
 
     def settle(self, keep: int = 0) -> None:
-        while self._executor is not None and len(self._at_work) > keep:
+        tasks, self._tasks = self._tasks, []
+        for task in tasks:
+            task()
+        while len(self._at_work) > keep:
             ticket, frame, placing = self._at_work.popleft()
-            self._executor.finish(ticket)
+            if self._executor is not None:
+                self._executor.finish(ticket)
             self._pass_on(frame, placing)
 
     def flush(self) -> None:

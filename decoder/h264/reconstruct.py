@@ -3,16 +3,27 @@
 from collections.abc import Callable
 
 from ...bitstream.h264.intra_modes import block_neighbours
-from ...bitstream.h264.macroblock import CHROMA_DC, DECODING_ORDER, TILE_CHROMA, TILE_WIDTH, MacroblockType, is_intra
+from ...bitstream.h264.macroblock import (
+    CHROMA_DC,
+    DECODING_ORDER,
+    TILE_CHROMA,
+    TILE_WIDTH,
+    MacroblockType,
+    is_intra,
+    tile_size,
+)
 from ...kernels import Record, helper, inline
+from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, load, load_block, splat_like, store, store_block, to_samples, widen
 from .dsp import intra
 from .dsp.intra_block import predict_4x4, predict_8x8
 from .dsp.itx import chroma_residual, luma_residual, luma_residual_8x8
-from .inter import predict_inter
+from .inter import fetch_rare_references, predict_inter
 from .layout import CHROMA, LUMA, fetch_ahead
 from .recon_context import ReconContext
 from .still_runs import copy_still_run
+
+_TILE = tile_size(1)
 
 
 @helper
@@ -25,6 +36,10 @@ def reconstruct_row(context: ReconContext, y: int, planes: int) -> None:
         count = copy_still_run(context, index, x, y, planes)
         if not count:
             fetch_ahead(context.samples, layout, x, y, x >> 4, planes)
+            prefetch(context.motion, index + 6)
+            prefetch(context.macroblocks, index + 6)
+            if x + 32 < layout.width:
+                fetch_rare_references(context, index + 2, x + 32, y, planes)
             reconstruct_macroblock(context, index, x, y, planes)
             count = 1
         index += count
@@ -36,6 +51,9 @@ def reconstruct_macroblock(context: ReconContext, index: int, x: int, y: int, pl
     """Makes the samples from (`x`, `y`) on."""
     layout = context.layout
     mb = context.macroblocks[index]
+    if mb.cbp:  # the tiles lie in a row
+        for ahead in range(2 * _TILE, 3 * _TILE, 32):
+            prefetch(context.levels, mb.corner + ahead)
     if not is_intra(mb.type):
         predict_inter(context, mb, context.motion[index], x, y, planes)
     if planes & LUMA and (mb.coded or is_intra(mb.type)):

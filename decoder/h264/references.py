@@ -9,6 +9,7 @@ from ...bitstream.h264.macroblock import BOTH_FIELDS, Field
 from ...bitstream.h264.slice_header import Marking, Mmco, SliceHeader
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
+from ...kernels.buffers import address_of
 from ...kernels.lazy import lazy
 
 _frame_num = operator.attrgetter("frame_num")
@@ -40,11 +41,11 @@ class StoredPicture:
     @lazy
     def address(self) -> int:
         """Where the samples lay when a slice table first named them. A pickled copy keeps this value."""
-        return self.samples.ctypes.data
+        return address_of(self.samples)
 
     @lazy
     def motion_address(self) -> int:
-        return 0 if self.motion is None else self.motion.ctypes.data
+        return 0 if self.motion is None else address_of(self.motion)
 
 
 @dataclass(eq=False)

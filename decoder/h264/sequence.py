@@ -76,7 +76,7 @@ class Sequence:
         return poc < self._first_poc or (has_lost_frame and not header.pps.sps.gaps_in_frame_num_value_allowed_flag)
 
     def missing_reference(self) -> Reference:
-        """What takes the place of a frame that is lost: the latest picture, or grey."""
+        """What takes the place of a frame that is lost: the latest reference, or grey."""
         if self._missing_reference is None:
             if self._latest is None:
                 self._latest = StoredPicture(NO_FRAME, self.new_samples())
@@ -90,9 +90,11 @@ class Sequence:
         layout = layout or self._layout
         return self._buffers.empty((layout.size if self._context.pixels else 0,), layout.sample_type)
 
-    def end_frame(self, stored: StoredPicture) -> None:
-        self._latest = stored
-        self._missing_reference = None
+    def end_frame(self, stored: StoredPicture, is_reference: bool) -> None:
+        """A seek passes over the frames that are no references, so those must not stand in for lost ones."""
+        if is_reference or self._latest is None or self._latest.number == NO_FRAME:
+            self._latest = stored
+            self._missing_reference = None
 
     def end_picture(self, unit: AccessUnit, stored: StoredPicture, *, is_intact: bool) -> None:
         """Keeps a picture of the frame `stored` for reference. `is_intact` says whether all its slices are whole."""

@@ -1,5 +1,6 @@
 """A JPEG picture's side information."""
 
+import weakref
 from functools import cached_property
 from itertools import repeat
 
@@ -16,6 +17,18 @@ def sample_type(precision: int) -> type[np.unsignedinteger]:
     return np.uint8 if precision == 8 else np.uint16
 
 
+_tilings: weakref.WeakValueDictionary[object, Array] = weakref.WeakValueDictionary()
+
+
+def _tiled(block: bytes, dtype: type, blocks: tuple[int, ...]) -> Array:
+    """The same 8×8 values in each block. The frames of a video share one array for as long as any has it."""
+    key = block, dtype, blocks
+    tiling = _tilings.get(key)
+    if tiling is None:
+        tiling = _tilings[key] = read_only(np.tile(np.frombuffer(block, dtype).reshape(8, 8), blocks))
+    return tiling
+
+
 class JpegPlaneSide(PlaneSide):
     _precision = 8  # for a frame that was pickled without
 
@@ -30,7 +43,7 @@ class JpegPlaneSide(PlaneSide):
 
     @cached_property
     def steps(self) -> Array:
-        return read_only(np.tile(self._coded.steps.astype(np.float32), self._coded.health.shape))
+        return _tiled(self._coded.steps.astype(np.float32).tobytes(), np.float32, self._coded.health.shape)
 
     @cached_property
     def transforms(self) -> Array:
@@ -39,7 +52,8 @@ class JpegPlaneSide(PlaneSide):
 
     @cached_property
     def prediction(self) -> Array:
-        return read_only(np.full(self._coded.levels.shape, 1 << (self._precision - 1), sample_type(self._precision)))
+        grey = np.full(64, 1 << (self._precision - 1), sample_type(self._precision))
+        return _tiled(grey.tobytes(), grey.dtype.type, self._coded.health.shape)
 
     @cached_property
     def residual(self) -> Array:

@@ -3,7 +3,7 @@
 from typing import Any, TypeAlias
 
 from ..decorators import inline
-from .lanes import repeat, shuffler, split, stack, tile, transpose, transpose_tiles
+from .lanes import repeat, shuffler, split, stack, swap, tile, tile_like, transpose, transpose_tiles
 from .memory import gather, load, load_block, store, store_block
 from .samples import clip_to_peak, convert_like, narrow, splat_like, widen
 from .vector import bitmask, clip, f32, i16, i32, maximum, minimum, reinterpret, rint, select, splat, sqrt, total, u8
@@ -11,8 +11,8 @@ from .vector import bitmask, clip, f32, i16, i32, maximum, minimum, reinterpret,
 __all__ = [
     "Vector", "bitmask", "clip", "clip_to_peak", "convert_like", "f32", "gather", "i16", "i32", "load", "load_block",
     "maximum", "minimum", "narrow", "reinterpret", "repeat", "rint", "saturate", "select", "shuffler", "splat",
-    "splat_like", "split", "sqrt", "stack", "store", "store_block", "tile", "to_samples", "total", "transpose",
-    "transpose_tiles", "u8", "widen",
+    "splat_like", "split", "sqrt", "stack", "store", "store_block", "swap", "tile", "tile_like", "to_samples",
+    "total", "transpose", "transpose_tiles", "u8", "widen",
 ]  # fmt: skip
 
 Vector: TypeAlias = Any

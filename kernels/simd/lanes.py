@@ -72,6 +72,23 @@ tile = _expander(lambda lane, count, times: lane % count)
 """`tile(v, 2)` is a b a b, as in NumPy."""
 
 
+@primitive
+def swap(_: Any, vector: Any, distance: Any) -> Any:
+    """Exchanges the lanes whose numbers differ only by `distance`, a constant power of two."""
+    if not isinstance(distance, types.IntegerLiteral):
+        return None
+    order = [lane ^ distance.literal_value for lane in range(vector.count)]
+    return vector(vector, distance), lambda c, builder, s, args: pick(builder, args[0], args[0], order)
+
+
+@primitive
+def tile_like(_: Any, model: Any, pattern: Any) -> Any:
+    """`pattern`, repeated until it has as many lanes as `model`."""
+    order = [lane % pattern.count for lane in range(model.count)]
+    result = VectorType(pattern.lane, model.count)
+    return result(model, pattern), lambda c, builder, s, args: pick(builder, args[1], args[1], order)
+
+
 def _interleave(builder: Any, rows: list[Any], span: int) -> list[Any]:
     """Emits one round of a transposition: zips each row with the one half the rows on, `span` lanes at a time."""
     count, half = rows[0].type.count, len(rows) // 2
@@ -90,10 +107,11 @@ def _transpose_rows(builder: Any, rows: list[Any], span: int) -> list[Any]:
 
 
 def _transpose_wide(builder: Any, rows: list[Any]) -> list[Any]:
-    """Emits an 8×8 transposition of 32-bit lanes by quarters, as shuffles across 128 bits are slow."""
+    """Emits the transposition of 8×8 squares of 32-bit lanes by quarters, as shuffles across 128 bits are slow."""
+    count = rows[0].type.count
     result = []
     for start in (0, 4):
-        lanes = [*range(start, start + 4), *range(start + 8, start + 12)]
+        lanes = [base + row + n for base in range(start, count, 8) for row in (0, count) for n in range(4)]
         result += _transpose_rows(builder, [pick(builder, rows[n], rows[n + 4], lanes) for n in range(4)], 4)
     return result
 
@@ -126,6 +144,8 @@ def transpose_tiles(_: Any, block: Any, size: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         rows = cut(builder, args[0], size.literal_value)
+        if (size.literal_value, block.lane.bitwidth) == (8, 32):
+            return join(builder, _transpose_wide(builder, rows))
         return join(builder, _transpose_rows(builder, rows, size.literal_value))
 
     return block(block, size), emit

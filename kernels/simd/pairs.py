@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 
 from ..cpu_features import target_features
-from ..primitives import I8, call_llvm, primitive
+from ..primitives import I8, I64, call_llvm, primitive
 from .lanes import cut, join, pick
 from .vector import VectorType, as_vector
 
@@ -27,10 +27,9 @@ def pair_sums(_: Any, samples: Any, even: Any, odd: Any) -> Any:
     result = VectorType(types.int16 if samples.lane == types.uint8 else types.int32, samples.count // 2)
 
     def with_instruction(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pair = ir.VectorType(I8, 2)(None)
-        for lane, factor in enumerate(args[1:]):
-            pair = builder.insert_element(pair, builder.trunc(factor, I8), ir.IntType(32)(lane))
-        factors = pick(builder, pair, pair, [0, 1] * (_BYTES // 2))
+        pair = builder.or_(builder.and_(args[1], I64(255)), builder.shl(args[2], I64(8)))
+        pairs = as_vector(context, builder, pair, types.int64, VectorType(types.int16, _BYTES // 2))
+        factors = builder.bitcast(pairs, ir.VectorType(I8, _BYTES))
         sums = ir.VectorType(ir.IntType(16), _BYTES // 2)
         parts = cut(builder, args[0], samples.count // _BYTES)
         return join(builder, [call_llvm(builder, _INSTRUCTION, sums, part, factors) for part in parts])

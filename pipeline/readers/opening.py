@@ -48,6 +48,7 @@ def _options(context: DecodeContext, *, is_live: bool) -> dict[str, str]:
 def open_file(file: Any, name: str, context: DecodeContext, *, is_transport: bool) -> InputContainer:
     """The file cannot make FFmpeg open anything else, as a playlist would."""
     options = _options(context, is_live=not file.seekable()) | {"protocol_whitelist": "none"}
+    options["skip_loop_filter"] = "all"  # only for the pictures that FFmpeg decodes to learn the stream's format
     if is_transport:  # a look at its end would mix up the tracks of joined recordings
         options["skip_estimate_duration_from_pts"] = "1"
     try:

@@ -1,4 +1,4 @@
-"""Orthonormal transforms of one 8×8 tile, held as a vector of 64 float32."""
+"""Orthonormal transforms of one 8×8 tile, held as a vector of 64 float32, or of two side by side as 128."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ...decoder.side import Transform
 from ...kernels import Array, inline
-from ...kernels.simd import Vector, load, select, shuffler, split, stack, transpose
+from ...kernels.simd import Vector, load, select, split, stack, swap, tile_like, transpose_tiles
 
 _C1, _C2, _C3, _C4, _C5, _C6, _C7 = (math.cos(k * math.pi / 16) / 2 for k in range(1, 8))
 _ROOT_HALF = math.sqrt(0.5)
@@ -40,13 +40,13 @@ def idct_columns(tile: Vector) -> Vector:
 @inline
 def dct(tile: Vector) -> Vector:
     """The DCT, left transposed to save time: row = horizontal frequency."""
-    return dct_columns(transpose(dct_columns(tile), 8))
+    return dct_columns(transpose_tiles(dct_columns(tile), 8))
 
 
 @inline
 def idct(coefficients: Vector) -> Vector:
     """The inverse of `dct`."""
-    return idct_columns(transpose(idct_columns(coefficients), 8))
+    return idct_columns(transpose_tiles(idct_columns(coefficients), 8))
 
 
 def _integer_basis() -> Array:
@@ -65,7 +65,6 @@ _ODD_4 = 1 / math.sqrt(10)
 DC_PLACES = np.array([row % 4 == 0 and column % 4 == 0 for row, column in np.ndindex(8, 8)], np.float32)
 """1 at the DC coefficients of a tile's four 4×4 blocks."""
 _SIGNS = np.array([1, 1, 1, 1, -1, -1, -1, -1], np.float32)
-_swap_halves = shuffler([4, 5, 6, 7, 0, 1, 2, 3])
 
 
 @inline
@@ -81,7 +80,7 @@ def _row_of_product(at: int, rows: tuple[Vector, ...]) -> Vector:
 def _multiply(at: int, tile: Vector) -> Vector:
     """The matrix at `_BASES.flat[at]` times the tile, transposed."""
     rows = split(tile, 8)
-    return transpose(stack((
+    return transpose_tiles(stack((
         _row_of_product(at, rows), _row_of_product(at + 8, rows), _row_of_product(at + 16, rows),
         _row_of_product(at + 24, rows), _row_of_product(at + 32, rows), _row_of_product(at + 40, rows),
         _row_of_product(at + 48, rows), _row_of_product(at + 56, rows),
@@ -92,8 +91,9 @@ def _multiply(at: int, tile: Vector) -> Vector:
 def _mix_dcs(tile: Vector) -> Vector:
     """The 2×2 Hadamard transform of the four DC coefficients. It is its own inverse."""
     r0, r1, r2, r3, r4, r5, r6, r7 = split(tile, 8)
-    upper, lower = (r0 * load(_SIGNS, 0, 8) + _swap_halves(r0, r0), r4 * load(_SIGNS, 0, 8) + _swap_halves(r4, r4))
-    is_dc = load(DC_PLACES, 0, 8) > 0
+    signs = tile_like(r0, load(_SIGNS, 0, 8))
+    upper, lower = r0 * signs + swap(r0, 4), r4 * signs + swap(r4, 4)
+    is_dc = tile_like(r0, load(DC_PLACES, 0, 8)) > 0
     return stack(
         (select(is_dc, (upper + lower) * 0.5, r0), r1, r2, r3, select(is_dc, (upper - lower) * 0.5, r4), r5, r6, r7)
     )
@@ -131,12 +131,12 @@ def to_coded(tile: Vector, transform: int) -> Vector:
     The second stage of Intra 16×16 spans four tiles, and is left out.
     """
     if transform == Transform.DCT_8X8:
-        return transpose(dct(tile), 8)
+        return transpose_tiles(dct(tile), 8)
     if transform == Transform.INTEGER_8X8:
         return _multiply(0, _multiply(0, tile))
     if transform == Transform.IDENTITY:
         return tile
-    tile = transpose(_integer_columns(transpose(_integer_columns(tile), 8)), 8)
+    tile = transpose_tiles(_integer_columns(transpose_tiles(_integer_columns(tile), 8)), 8)
     return _mix_dcs(tile) if transform == Transform.INTEGER_4X4_DC_2X2 else tile
 
 
@@ -144,10 +144,10 @@ def to_coded(tile: Vector, transform: int) -> Vector:
 def from_coded(tile: Vector, transform: int) -> Vector:
     """The inverse of `to_coded`."""
     if transform == Transform.DCT_8X8:
-        return idct(transpose(tile, 8))
+        return idct(transpose_tiles(tile, 8))
     if transform == Transform.INTEGER_8X8:
         return _multiply(64, _multiply(64, tile))
     if transform == Transform.IDENTITY:
         return tile
     tile = _mix_dcs(tile) if transform == Transform.INTEGER_4X4_DC_2X2 else tile
-    return transpose(_inverse_integer_columns(transpose(_inverse_integer_columns(tile), 8)), 8)
+    return transpose_tiles(_inverse_integer_columns(transpose_tiles(_inverse_integer_columns(tile), 8)), 8)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernels import Array, inline, kernel
 from ...kernels.buffers import BufferPool
-from ...kernels.simd import i32, load, rint, saturate, splat, store
+from ...kernels.simd import f32, i32, load, rint, saturate, splat, store
 from ...kernels.threads import run_all
 
 Result = TypeVar("Result")
@@ -87,17 +87,42 @@ def size(plane: Array) -> tuple[int, int]:
 @kernel
 def extend_edges(plane: Array) -> None:
     """Fills the margin with the nearest sample of the picture."""
-    height, width = size(plane)
-    stride = plane.shape[1]
-    for y in range(height):
-        left = splat(plane[MARGIN + y, MARGIN], MARGIN)
-        right = splat(plane[MARGIN + y, MARGIN + width - 1], MARGIN)
-        store(plane, offset(plane, y, -MARGIN), left)
-        store(plane, offset(plane, y, width), right)
+    for y in range(size(plane)[0]):
+        _extend_row(plane, y)
+    _extend_up_and_down(plane)
+
+
+@inline
+def _extend_row(plane: Array, y: int) -> None:
+    width = size(plane)[1]
+    store(plane, offset(plane, y, -MARGIN), splat(plane[MARGIN + y, MARGIN], MARGIN))
+    store(plane, offset(plane, y, width), splat(plane[MARGIN + y, MARGIN + width - 1], MARGIN))
+
+
+@inline
+def _extend_up_and_down(plane: Array) -> None:
+    height, stride = size(plane)[0], plane.shape[1]
     for y in range(MARGIN):
         for x in range(0, stride, TILE):
             store(plane, y * stride + x, load(plane, MARGIN * stride + x, TILE))
             store(plane, (MARGIN + height + y) * stride + x, load(plane, (MARGIN + height - 1) * stride + x, TILE))
+
+
+def fill_from_samples(plane: Array, samples: Array) -> None:
+    """Fills a working plane and its margin from uint8 samples of its size, whose rows are contiguous and in order."""
+    stride = samples.strides[0]
+    span = stride * (len(samples) - 1) + samples.shape[1]
+    _fill(plane, np.lib.stride_tricks.as_strided(samples, (span,), (1,), writeable=False), stride)
+
+
+@kernel
+def _fill(plane: Array, samples: Array, stride: int) -> None:
+    height, width = size(plane)
+    for y in range(height):
+        for x in range(0, width, TILE):
+            store(plane, offset(plane, y, x), f32(load(samples, y * stride + x, TILE)))
+        _extend_row(plane, y)
+    _extend_up_and_down(plane)
 
 
 @kernel
@@ -114,11 +139,12 @@ def _mix(first: Array, second: Array, share: float, result: Array) -> None:
     for y in range(height):
         for at in range(offset(result, y, 0), offset(result, y, width), TILE):
             store(result, at, load(first, at, TILE) + (load(second, at, TILE) - load(first, at, TILE)) * share)
+        _extend_row(result, y)
+    _extend_up_and_down(result)
 
 
 def mix(workspace: Workspace, first: Array, second: Array, share: float) -> Array:
     """A new working plane, `share` of the way from `first` to `second`, with its margin filled."""
     result = workspace.buffers.empty(first.shape, np.float32)
     _mix(first, second, share, result)
-    extend_edges(result)
     return result

@@ -13,7 +13,7 @@ from ...decoder.side import Motion, PlaneSide, SideInfo, Transform, read_only
 from ...kernels import Array, kernel
 from ...kernels.simd import i16, load_block, total
 from ..image.bit_depth import quantised, rescaled
-from ..image.planes import TILE, Workspace, extend_edges, inside, mix
+from ..image.planes import TILE, Workspace, extend_edges, fill_from_samples, inside, mix
 from .adapted_side import adapted
 from .codecs import CODEC_MODELS, STEPS_ONLY, CodecModel
 from .downsampling import Downsampler, Filter
@@ -65,6 +65,8 @@ class ObservedPlane(NamedTuple):
     """For a plane without `motion`, a vector for each tile that the search for its flow should try."""
     given: Array | None = None
     """The frame's own samples as a working plane, where `decoded` is that of an earlier coding."""
+    is_active: Array | None = None
+    """The tiles that need work, where the others will keep the result of the frame before. None means all."""
 
     @property
     def is_predicted(self) -> Array:
@@ -90,7 +92,8 @@ class ObservedPlane(NamedTuple):
         excess = np.zeros_like(self.steps)
         for each in self.intervals:
             is_foreign = each.plain_bounds != self.intervals[-1].plain_bounds
-            excess += project(workspace, each, each.plain_bounds if is_foreign else bounds, plane)
+            wanted = each if self.is_active is None else each._replace(is_intact=each.is_intact & self.is_active)
+            excess += project(workspace, wanted, each.plain_bounds if is_foreign else bounds, plane)
         return excess
 
     def downsampler(self, workspace: Workspace, scale: int, filter: Filter) -> Downsampler:
@@ -225,6 +228,9 @@ def _working_plane(
 ) -> Array:
     """Around the frame's own samples stands what was coded there, if that is known, or else their edge."""
     plane = workspace.plane(shape)
+    if samples.shape == shape and bit_depth == 8 and samples.strides[1] == 1 and samples.strides[0] >= shape[1]:
+        fill_from_samples(plane, samples)
+        return plane
     if samples.shape != shape:
         padding = [
             (start, whole - start - size) for start, whole, size in zip(corner, shape, samples.shape, strict=True)

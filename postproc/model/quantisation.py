@@ -1,18 +1,20 @@
 """The quantisation constraint set: the interval in which each coded coefficient lay, and the projection onto it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...decoder.side import Transform
+from ...decoder.side import Transform, read_only
 from ...kernels import Array, by_reference, helper, inline, kernel
 from ...kernels.primitives import prefetch
-from ...kernels.simd import Vector, bitmask, clip, f32, load, load_block, select, splat, store_block, total
+from ...kernels.simd import Vector, bitmask, clip, f32, load, load_block, select, splat, split, stack, store_block, tile
 from ..image.block_transforms import DC_PLACES, from_coded, to_coded
-from ..image.planes import TILE, Workspace, offset, size
+from ..image.planes import TILE, Workspace, offset
+from ..image.tile_pairs import PAIR, for_both, sums_by_tile
 
 _UNBOUNDED = 1e6
 _AHEAD = 32
+_SIDES = np.repeat(np.array([1, 2], np.int32), TILE)
 
 
 class Bounds(NamedTuple):
@@ -54,76 +56,103 @@ class Intervals(NamedTuple):
 
 
 @inline
-def coded_residual(intervals: Intervals, tile: Vector, y: int, x: int) -> tuple[Vector, Vector]:
+def coded_residual(intervals: Intervals, values: Vector, y: int, x: int) -> tuple[Vector, Vector]:
     """The tile at (`y`, `x`) as its encoder would have had it before quantising, and each interval's extra width."""
     width = intervals.levels.shape[1]
     transform = intervals.transforms[y // TILE, x // TILE]
-    residual = to_coded(tile - f32(load_block(intervals.prediction, y * width + x, width, 8, 8)), transform)
+    residual = to_coded(values - f32(load_block(intervals.prediction, y * width + x, width, 8, 8)), transform)
     if transform == Transform.INTEGER_4X4_DC_4X4:
         return residual, load(DC_PLACES, 0, 64) * _UNBOUNDED
     return residual, load(intervals.extra_width, 0, 64)
 
 
 @inline
-def _excess(intervals: Intervals, bounds: Bounds, tile: Vector, y: int, x: int) -> tuple[Vector, float]:
-    """By how much each coefficient of the tile at (`y`, `x`) lies outside its interval, and the relaxation."""
+def _excess(intervals: Intervals, bounds: Bounds, residual: Vector, transform: int, at: int) -> tuple[Vector, Vector]:
+    """By how much each coefficient of a pair of tiles lies outside its interval, and a row with their relaxations."""
     width = intervals.levels.shape[1]
-    coded = load_block(intervals.levels, y * width + x, width, 8, 8)
-    steps = load_block(intervals.steps, y * width + x, width, 8, 8)
-    residual, extra_width = coded_residual(intervals, tile, y, x)
-    if not bitmask(coded != 0):
+    coded = load_block(intervals.levels, at, width, 8, PAIR)
+    steps = load_block(intervals.steps, at, width, 8, PAIR)
+    has_dc_stage = transform == Transform.INTEGER_4X4_DC_4X4
+    extra_width = for_both(load(DC_PLACES, 0, 64) * _UNBOUNDED if has_dc_stage else load(intervals.extra_width, 0, 64))
+    r0, r1, r2, r3, r4, r5, r6, r7 = split(coded, 8)
+    columns = bitmask((r0 | r1 | r2 | r3 | r4 | r5 | r6 | r7) != 0)
+    left, right = (
+        np.float32(bounds.relaxation if columns & 255 else bounds.empty_relaxation),
+        np.float32(bounds.relaxation if columns >> 8 else bounds.empty_relaxation),
+    )
+    relaxations = stack((splat(left, 8), splat(right, 8)))
+    if not columns:
         reach = (extra_width + bounds.zero) * steps
-        return residual - clip(residual, -reach, reach), bounds.empty_relaxation
+        return residual - clip(residual, -reach, reach), relaxations
     levels = f32(coded)
-    zero = splat(np.float32(bounds.zero), 64)
+    zero = splat(np.float32(bounds.zero), 128)
     below = select(levels > 0, bounds.inward, select(levels < 0, bounds.outward, zero)) + extra_width
     above = select(levels > 0, bounds.outward, select(levels < 0, bounds.inward, zero)) + extra_width
-    excess = residual - clip(residual, (levels - below) * steps, (levels + above) * steps)
-    return excess, bounds.relaxation
+    return residual - clip(residual, (levels - below) * steps, (levels + above) * steps), relaxations
 
 
 @helper
-def _project_tile(intervals: Intervals, bounds: Bounds, plane: Array, y: int, x: int) -> float:
-    """Projects one tile onto its intervals, in place. Returns its mean square excess."""
-    at = offset(plane, y, x)
-    stride = plane.shape[1]
-    tile = load_block(plane, at, stride, 8, 8)
-    excess, relaxation = _excess(intervals, bounds, tile, y, x)
-    energy = total(excess * excess)
-    if energy > 0:
-        correction = from_coded(excess, intervals.transforms[y // TILE, x // TILE])
-        store_block(plane, at, stride, 8, tile - correction * relaxation)
-    return energy / 64
+def _project_pair(
+    intervals: Intervals, bounds: Bounds, plane: Array, y: int, x: int, sides: int, excess: Array
+) -> None:
+    """Projects the left tile, the right one or both, as bits 0 and 1 of `sides` say. They have one transform."""
+    at, stride, width = offset(plane, y, x), plane.shape[1], intervals.levels.shape[1]
+    row, column = y // TILE, x // TILE
+    transform = intervals.transforms[row, column + (sides == 2)]
+    pair = load_block(plane, at, stride, 8, PAIR)
+    residual = to_coded(pair - f32(load_block(intervals.prediction, y * width + x, width, 8, PAIR)), transform)
+    outside, relaxations = _excess(intervals, bounds, residual, transform, y * width + x)
+    is_chosen = (load(_SIDES, 0, PAIR) & sides) != 0
+    energies = select(is_chosen, sums_by_tile(outside * outside), 0)
+    for side in range(2):
+        if (sides >> side) & 1:
+            excess[row, column + side] = energies[TILE * side] / 64
+    if bitmask(energies > 0):
+        correction = from_coded(outside, transform) * tile(select(is_chosen, relaxations, 0), 8)
+        store_block(plane, at, stride, 8, pair - correction)
 
 
 @inline
 def _fetch_ahead(intervals: Intervals, plane: Array, y: int, x: int) -> None:
     """A row of tiles walks along 32 rows at once, more than the processor's own prefetcher can follow."""
     width = intervals.levels.shape[1]
-    turn = x // TILE
-    for row in range(4 * (turn & 1), 4 * (turn & 1) + 4):
-        prefetch(plane, offset(plane, y + row, x + _AHEAD))
-        prefetch(intervals.steps, (y + row) * width + x + _AHEAD)
-    for row in range(2 * (turn & 3), 2 * (turn & 3) + 2):
-        prefetch(intervals.levels, (y + row) * width + x + 2 * _AHEAD)
-    prefetch(intervals.prediction, (y + (turn & 7)) * width + x + 4 * _AHEAD)
+    turn = x // PAIR
+    for row in range(y, y + TILE):
+        prefetch(plane, offset(plane, row, x + _AHEAD))
+        prefetch(intervals.steps, row * width + x + _AHEAD)
+    for row in range(4):
+        prefetch(intervals.levels, (y + 4 * (turn & 1) + row) * width + x + 2 * _AHEAD)
+    for row in range(2):
+        prefetch(intervals.prediction, (y + 2 * (turn & 3) + row) * width + x + 4 * _AHEAD)
 
 
 @kernel
 def _project(top: int, bottom: int, arrays: Intervals, bounds: Bounds, plane: Array, excess: Array) -> None:
     intervals = by_reference(arrays)
-    for y in range(top, bottom, TILE):
-        for x in range(0, size(plane)[1], TILE):
-            _fetch_ahead(intervals, plane, y, x)
-            is_intact = intervals.is_intact[y // TILE, x // TILE]
-            excess[y // TILE, x // TILE] = _project_tile(intervals, bounds, plane, y, x) if is_intact else 0
+    columns = excess.shape[1]
+    for row in range(top // TILE, bottom // TILE):
+        for start in range(0, columns, 2):
+            column = min(start, columns - 2)  # the last of an odd number is the right one of its pair
+            sides = (intervals.is_intact[row, column] and column == start) + 2 * intervals.is_intact[row, column + 1]
+            if sides:
+                _fetch_ahead(intervals, plane, TILE * row, TILE * column)
+            is_alike = intervals.transforms[row, column] == intervals.transforms[row, column + 1]
+            while sides:
+                chosen = sides if is_alike else sides & -sides
+                _project_pair(intervals, bounds, plane, TILE * row, TILE * column, chosen, excess)
+                sides -= chosen
 
 
 def project(workspace: Workspace, intervals: Intervals, bounds: Bounds, plane: Array) -> Array:
     """Projects a working plane onto the intervals, in place. Returns each tile's mean square excess over them."""
-    excess = np.empty(intervals.is_intact.shape, np.float32)
+    columns = intervals.is_intact.shape[1]
+    if columns == 1:  # its partner constrains nothing
+        names = "levels", "steps", "prediction", "transforms"
+        wider: dict[str, Any] = {name: read_only(np.tile(getattr(intervals, name), 2)) for name in names}
+        intervals = intervals._replace(is_intact=intervals.is_intact & (True, False), **wider)
+    excess = np.zeros(intervals.is_intact.shape, np.float32)
     workspace.in_bands(_project, len(intervals.levels), intervals, bounds, plane, excess)
-    return excess
+    return excess[:, :columns]
 
 
 @kernel

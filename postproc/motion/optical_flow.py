@@ -11,14 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import Array, inline, kernel
-from ...kernels.simd import Vector, load, shuffler, splat, store, total
+from ...kernels.primitives import prefetch
+from ...kernels.simd import Vector, load, maximum, shuffler, splat, store, total
 from ..image.planes import MARGIN, TILE, Workspace, extend_edges, inside, offset, size
 
 _WINDOW = 16
 _SMALLEST_LEVEL = 32
 _COARSEST_SEARCH = 4
 _QUICK_LEVELS = 4
+_LANES = 16
+_AHEAD = 64  # samples, for prefetching
 _TAPER = np.sin(np.pi * (np.arange(_WINDOW) + 1) / (_WINDOW + 1)).astype(np.float32)
+_TAPER_SQUARED = _TAPER**2
 # Gradient energy that a tile is given for free, so that a flat one keeps its vector and follows its neighbours.
 _DAMPING = 30.0
 # Neighbours whose vectors differ by about this many samples stop pulling at each other.
@@ -38,9 +42,9 @@ class _Level(NamedTuple):
     """How far to search around zero."""
     spacing: int
     """How many tiles, each way, share a window."""
-    flow: Array
-    tensors: Array
-    """(rows, columns, 3): each tile's gradient products xx, xy, yy, over its remaining error."""
+    found: Array
+    """(5, rows, columns) in a border of zeros: each tile's x and y, and its gradient products xx, xy and yy over its
+    remaining error."""
 
 
 def build_pyramid(workspace: Workspace, plane: Array) -> Pyramid:
@@ -80,10 +84,10 @@ def refine_flow(workspace: Workspace, target: Array, source: Array, flow: Array)
 
 def _align(workspace: Workspace, target: Array, source: Array, guesses: list[Array], reach: int, spacing: int) -> Array:
     rows, columns, _ = guesses[0].shape
-    found, flow = np.empty((2, rows, columns, 2), np.float32)
-    level = _Level(target, source, np.array(guesses), reach, spacing, found, np.empty((rows, columns, 3), np.float32))
-    workspace.in_bands(_match, TILE * rows, level)
-    workspace.in_bands(_settle, TILE * rows, found, level.tensors, flow)
+    found = np.zeros((5, rows + 2, columns + 2 + _LANES), np.float32)
+    flow = np.empty((rows, columns, 2), np.float32)
+    workspace.in_bands(_match, TILE * rows, _Level(target, source, np.array(guesses), reach, spacing, found))
+    workspace.in_bands(_settle, TILE * rows, found, flow)
     return flow
 
 
@@ -137,7 +141,7 @@ def _candidate(level: _Level, row: int, column: int, number: int) -> tuple[float
         column = min(max(column + step * (side < 2), 0), columns - 1)
         return level.guesses[0, row, column, 0], level.guesses[0, row, column, 1]
     if side == 4 and column:
-        return level.flow[row, column - 1, 0], level.flow[row, column - 1, 1]
+        return level.found[0, row + 1, column], level.found[1, row + 1, column]
     place = max(side - 5, 0)
     span = 2 * level.reach + 1
     return float(place % span - level.reach), float(place // span - level.reach)
@@ -179,24 +183,26 @@ def _refine(level: _Level, row: int, column: int, across: float, down: float) ->
     for line in range(_WINDOW):
         at = here + line * stride
         lower = _row_between(level.source, there + (line + 1) * stride, across - whole_x)
-        error = (load(target, at, _WINDOW) - upper - (lower - upper) * (down - whole_y)) * _TAPER[line]
-        dx = (load(target, at + 1, _WINDOW) - load(target, at - 1, _WINDOW)) * (0.5 * _TAPER[line])
-        dy = (load(target, at + stride, _WINDOW) - load(target, at - stride, _WINDOW)) * (0.5 * _TAPER[line])
-        xx = xx + dx * dx
-        xy = xy + dx * dy
-        yy = yy + dy * dy
+        error = load(target, at, _WINDOW) - upper - (lower - upper) * (down - whole_y)
+        dx = load(target, at + 1, _WINDOW) - load(target, at - 1, _WINDOW)
+        dy = load(target, at + stride, _WINDOW) - load(target, at - stride, _WINDOW)
+        tapered_dx, tapered_dy = dx * _TAPER_SQUARED[line], dy * _TAPER_SQUARED[line]
+        xx = xx + tapered_dx * dx
+        xy = xy + tapered_dx * dy
+        yy = yy + tapered_dy * dy
         upper = lower
-        xe = xe + dx * error
-        ye = ye + dy * error
-        ee = ee + error * error
-    taper = load(_TAPER, 0, _WINDOW) * load(_TAPER, 0, _WINDOW)
+        xe = xe + tapered_dx * error
+        ye = ye + tapered_dy * error
+        ee = ee + error * _TAPER_SQUARED[line] * error
+    xx, xy, yy, xe, ye = xx * 0.25, xy * 0.25, yy * 0.25, xe * 0.5, ye * 0.5  # the differences span two samples
+    taper = load(_TAPER_SQUARED, 0, _WINDOW)
     a = total(xx * taper) + _DAMPING
     b = total(xy * taper)
     c = total(yy * taper) + _DAMPING
     scale = 1 / (total(ee * taper) + _DAMPING)
-    level.tensors[row, column, 0] = a * scale
-    level.tensors[row, column, 1] = b * scale
-    level.tensors[row, column, 2] = c * scale
+    level.found[2, row + 1, column + 1] = a * scale
+    level.found[3, row + 1, column + 1] = b * scale
+    level.found[4, row + 1, column + 1] = c * scale
     step_x, step_y = _solve(a, b, c, total(xe * taper), total(ye * taper))
     return across + min(max(step_x, -1.0), 1.0), down + min(max(step_y, -1.0), 1.0)
 
@@ -211,7 +217,11 @@ def _solve(xx: float, xy: float, yy: float, x: float, y: float) -> tuple[float, 
 @kernel
 def _match(top: int, bottom: int, level: _Level) -> None:
     for row in range(top // TILE, bottom // TILE, level.spacing):
-        for column in range(0, level.flow.shape[1], level.spacing):
+        for column in range(0, level.guesses.shape[2], level.spacing):
+            y, x = _corner(level, row, column)
+            for line in range(TILE * (2 - level.spacing), _WINDOW):
+                prefetch(level.target, offset(level.target, y + line, x + _AHEAD))
+                prefetch(level.source, offset(level.source, y + line, x + _AHEAD))
             across, down = _best_candidate(level, row, column)
             for _ in range(3):
                 before_x = across
@@ -219,33 +229,34 @@ def _match(top: int, bottom: int, level: _Level) -> None:
                 across, down = _refine(level, row, column, across, down)
                 if abs(across - before_x) + abs(down - before_y) < 0.25:
                     break
+            level.found[0, row + 1, column + 1], level.found[1, row + 1, column + 1] = across, down
             for y in range(row, min(row + level.spacing, bottom // TILE)):
-                for x in range(column, min(column + level.spacing, level.flow.shape[1])):
-                    level.flow[y, x, 0] = across
-                    level.flow[y, x, 1] = down
-                    for entry in range(3):
-                        level.tensors[y, x, entry] = level.tensors[row, column, entry]
+                for x in range(column, min(column + level.spacing, level.guesses.shape[2])):
+                    for entry in range(5):
+                        level.found[entry, y + 1, x + 1] = level.found[entry, row + 1, column + 1]
 
 
 @kernel
-def _settle(top: int, bottom: int, found: Array, tensors: Array, flow: Array) -> None:
+def _settle(top: int, bottom: int, found: Array, flow: Array) -> None:
     """Each vector becomes the one that best serves its own tile and the like-moving ones around it."""
-    rows, columns, _ = found.shape
+    stride = found.shape[2]
+    layer = found.shape[1] * stride
     for row in range(top // TILE, bottom // TILE):
-        for column in range(columns):
-            own_x, own_y = found[row, column, 0], found[row, column, 1]
-            xx = xy = yy = pull_x = pull_y = 0.0
-            for y in range(max(row - 1, 0), min(row + 2, rows)):
-                for x in range(max(column - 1, 0), min(column + 2, columns)):
-                    across, down = found[y, x, 0] - own_x, found[y, x, 1] - own_y
-                    weight = 1 / (_ALIKE**2 + across * across + down * down) ** 2
-                    a = weight * tensors[y, x, 0]
-                    b = weight * tensors[y, x, 1]
-                    c = weight * tensors[y, x, 2]
-                    xx = xx + a
-                    xy = xy + b
-                    yy = yy + c
-                    pull_x = pull_x + a * across + b * down
-                    pull_y = pull_y + b * across + c * down
-            step_x, step_y = _solve(xx, xy, yy, pull_x, pull_y)
-            flow[row, column, 0], flow[row, column, 1] = own_x + step_x, own_y + step_y
+        for column in range(0, flow.shape[1], _LANES):
+            own = (row + 1) * stride + column + 1
+            own_x, own_y = load(found, own, _LANES), load(found, layer + own, _LANES)
+            xx = xy = yy = pull_x = pull_y = splat(np.float32(0), _LANES)
+            for y in range(own - stride, own + 2 * stride, stride):
+                for at in range(y - 1, y + 2):
+                    across, down = load(found, at, _LANES) - own_x, load(found, layer + at, _LANES) - own_y
+                    distance = _ALIKE**2 + across * across + down * down
+                    weight = 1 / (distance * distance)
+                    a = weight * load(found, 2 * layer + at, _LANES)
+                    b = weight * load(found, 3 * layer + at, _LANES)
+                    c = weight * load(found, 4 * layer + at, _LANES)
+                    xx, xy, yy = xx + a, xy + b, yy + c
+                    pull_x, pull_y = pull_x + a * across + b * down, pull_y + b * across + c * down
+            inverse = 1 / maximum(xx * yy - xy * xy, xx * yy * 1e-5 + 1e-12)
+            new_x, new_y = own_x + (yy * pull_x - xy * pull_y) * inverse, own_y + (xx * pull_y - xy * pull_x) * inverse
+            for lane in range(min(_LANES, flow.shape[1] - column)):
+                flow[row, column + lane, 0], flow[row, column + lane, 1] = new_x[lane], new_y[lane]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...kernels import Array, inline, kernel
+from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, load, splat, store
 from ..image.planes import MARGIN, TILE, Workspace, inside, offset
 from .optical_flow import window_at
@@ -23,6 +24,9 @@ def _lanczos() -> Array:
 
 
 _FILTERS = _lanczos()
+_AHEAD = 64  # samples. A window has more rows than the processor's own prefetcher can follow.
+_Rows = tuple[Vector, ...]
+"""Seven rows that have been filtered along their length."""
 
 
 def resample_flow(flow: Array, tiles: tuple[int, ...], ratio: tuple[float, float]) -> Array:
@@ -58,22 +62,39 @@ def _follow_tiles(flow: Array, places: Array) -> None:
 def warp(workspace: Workspace, source: Array, flow: Array) -> Array:
     """A new working plane that shows `source` at position + vector. Its margin is not filled."""
     result = workspace.buffers.empty(source.shape, np.float32)
-
-    def band(top: int, bottom: int) -> None:
-        _warp(top, bottom, source, flow, np.empty((_WINDOW + _TAPS - 1) * _WINDOW, np.float32), result)
-
-    workspace.in_bands(band, TILE * len(flow))
+    workspace.in_bands(_warp, TILE * len(flow), source, flow, result)
     return result
 
 
 @inline
-def _filter(source: Array, at: int, step: int, taps: Vector) -> Vector:
+def _filter(source: Array, at: int, taps: Vector) -> Vector:
     even = load(source, at, _WINDOW) * taps[0]
-    odd = load(source, at + step, _WINDOW) * taps[1]
+    odd = load(source, at + 1, _WINDOW) * taps[1]
     for tap in range(2, _TAPS, 2):
-        even += load(source, at + tap * step, _WINDOW) * taps[tap]
-        odd += load(source, at + (tap + 1) * step, _WINDOW) * taps[tap + 1]
+        even += load(source, at + tap, _WINDOW) * taps[tap]
+        odd += load(source, at + tap + 1, _WINDOW) * taps[tap + 1]
     return even + odd
+
+
+@inline
+def _first_rows(source: Array, at: int, taps: Vector) -> _Rows:
+    stride = source.shape[1]
+    return (
+        _filter(source, at, taps), _filter(source, at + stride, taps), _filter(source, at + 2 * stride, taps),
+        _filter(source, at + 3 * stride, taps), _filter(source, at + 4 * stride, taps),
+        _filter(source, at + 5 * stride, taps), _filter(source, at + 6 * stride, taps),
+    )  # fmt: skip
+
+
+@inline
+def _slide(rows: _Rows, h: Vector, taps: Vector) -> tuple[_Rows, Vector]:
+    """Takes the next row. Gives the rows to go on with, and the eight filtered down their columns."""
+    a, b, c, d, e, f, g = rows
+    even, odd = (
+        a * taps[0] + c * taps[2] + e * taps[4] + g * taps[6],
+        b * taps[1] + d * taps[3] + f * taps[5] + h * taps[7],
+    )
+    return (b, c, d, e, f, g, h), even + odd
 
 
 @inline
@@ -90,49 +111,51 @@ def _source_of(source: Array, flow: Array, row: int, column: int, overhang: int)
 
 
 @kernel
-def _warp(top: int, bottom: int, source: Array, flow: Array, rows_done: Array, result: Array) -> None:
-    for at in range(offset(result, top, -TILE), offset(result, bottom, -2 * TILE), TILE):
-        store(result, at, splat(np.float32(0), TILE))
+def _warp(top: int, bottom: int, source: Array, flow: Array, result: Array) -> None:
+    stride = source.shape[1]
     for row in range(top // TILE - 1, bottom // TILE + 1):
         y = TILE * row - TILE // 2
         first = max(top - y, 0)
         last = min(bottom - y, _WINDOW)
-        for column in range(-1, flow.shape[1] + 1):
+        for line in range(max(first, TILE), last):  # which no earlier window has reached
+            for at in range(offset(result, y + line, -_WINDOW), offset(result, y + line, stride - 3 * _WINDOW), TILE):
+                store(result, at, splat(np.float32(0), TILE))
+        count = flow.shape[1] + 2
+        for turn in range(count):  # every other window first, as a load that overlaps a recent store must wait for it
+            column = (2 * turn if 2 * turn < count else 2 * (turn - (count + 1) // 2) + 1) - 1
             start, across, down = _source_of(source, flow, row, column, TILE // 2)
             horizontal = load(_FILTERS, _TAPS * across, _TAPS)
             vertical = load(_FILTERS, _TAPS * down, _TAPS)
-            for line in range(first, last + _TAPS - 1):
-                moved = _filter(source, start + line * source.shape[1], 1, horizontal)
-                store(rows_done, line * _WINDOW, moved * load(_FADE, 0, _WINDOW))
+            rows = _first_rows(source, start + first * stride, horizontal)
             for line in range(first, last):
+                prefetch(source, start + (line + _TAPS - 1) * stride + _AHEAD)
+                rows, value = _slide(rows, _filter(source, start + (line + _TAPS - 1) * stride, horizontal), vertical)
                 at = offset(result, y + line, TILE * column - TILE // 2)
-                value = _filter(rows_done, line * _WINDOW, _WINDOW, vertical)
-                store(result, at, load(result, at, _WINDOW) + value * _FADE[line])
+                store(result, at, load(result, at, _WINDOW) + value * (load(_FADE, 0, _WINDOW) * _FADE[line]))
 
 
 def warp_blocks(workspace: Workspace, source: Array, flow: Array) -> Array:
     """As `warp` in a quarter of the time: blocks of four tiles move as one, and do not overlap."""
     result = workspace.buffers.empty(source.shape, np.float32)
-
-    def band(top: int, bottom: int) -> None:
-        _warp_blocks(top, bottom, source, flow, np.empty((_WINDOW + _TAPS - 1) * _WINDOW, np.float32), result)
-
-    workspace.in_bands(band, TILE * len(flow))
+    workspace.in_bands(_warp_blocks, TILE * len(flow), source, flow, result)
     return result
 
 
 @kernel
-def _warp_blocks(top: int, bottom: int, source: Array, flow: Array, rows_done: Array, result: Array) -> None:
+def _warp_blocks(top: int, bottom: int, source: Array, flow: Array, result: Array) -> None:
+    stride = source.shape[1]
     for row in range(top // TILE, bottom // TILE, 2):
         for column in range(0, flow.shape[1], 2):
             start, across, down = _source_of(source, flow, row, column, 0)
             horizontal = load(_FILTERS, _TAPS * across, _TAPS)
             vertical = load(_FILTERS, _TAPS * down, _TAPS)
-            for line in range(_WINDOW + _TAPS - 1):
-                store(rows_done, line * _WINDOW, _filter(source, start + line * source.shape[1], 1, horizontal))
+            rows = _first_rows(source, start, horizontal)
             for line in range(_WINDOW):
                 at = offset(result, TILE * row + line, TILE * column)
-                store(result, at, _filter(rows_done, line * _WINDOW, _WINDOW, vertical))
+                prefetch(source, start + (line + _TAPS - 1) * stride + _AHEAD)
+                prefetch(result, at + _AHEAD)
+                rows, value = _slide(rows, _filter(source, start + (line + _TAPS - 1) * stride, horizontal), vertical)
+                store(result, at, value)
 
 
 def warp_adjoint(plane: Array, flow: Array) -> Array:

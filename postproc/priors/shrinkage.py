@@ -4,6 +4,7 @@ import numpy as np
 
 from ...kernels import Array, inline
 from ...kernels.simd import Vector
+from ...kernels.simd.estimates import reciprocal
 from ..image.planes import TILE
 
 IS_AC = (np.arange(TILE * TILE) > 0).astype(np.float32)
@@ -27,5 +28,5 @@ def map_at(values: Array, y: int, x: int) -> float:
 @inline
 def gains(power: Vector, variances: Vector) -> Vector:
     """A smooth threshold, c⁴ / (c⁴ + σ⁴), which does better than a hard one."""
-    power = power * power + _TINY
-    return power / (power + variances * variances)
+    noise = variances * variances
+    return 1 - noise * reciprocal(power * power + (noise + _TINY))

@@ -27,7 +27,6 @@ INTERNAL_MEMBERS = {
     "first_decoded",
     "key_places",
     "needs_every_frame",
-    "of",
     "place_at",
     "prepare",
     "read_ahead",

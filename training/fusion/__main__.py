@@ -79,9 +79,8 @@ def main():
     values, terms = load(arguments.folder, (-1, -2, -3))
     with torch.no_grad():
         gains = -10 / np.log(10) * log_errors(torch.sigmoid(model(values.float())[..., 0]), terms)
-    print(
-        f"set aside: {gains.mean():+.2f} dB; {(gains < -0.1).float().mean():.1%} lose over 0.1 dB, at worst {gains.min():+.2f}"
-    )
+    losers = (gains < -0.1).float().mean()
+    print(f"set aside: {gains.mean():+.2f} dB; {losers:.1%} lose over 0.1 dB, at worst {gains.min():+.2f}")
 
 
 main()
