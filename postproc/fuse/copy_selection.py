@@ -31,7 +31,8 @@ BELIEVABLE = 2.0
 _CLEARLY = 1.15  # more than one step of QP
 _FAR_POORER = 4.0  # times the step, at which a copy's weight is under 3%
 _BLURRIER = 0.9  # a re-encode is about as sharp as its source
-_SHARPENED = 0.45  # a correlation. A re-encode's source has about 0, and a slightly sharpened copy 0.6.
+_SHARPENED = 0.2  # a correlation. A re-encode's source has about 0, and a slightly sharpened copy 0.5.
+_RUN = 16
 _DUPLICATE = 0.002  # of the quantiser's variance
 
 
@@ -54,6 +55,10 @@ class CopySelector:
         """The share of the other's non-zero levels that a copy falls short of. 1 while too few have been seen."""
         count, short, _, _ = self._tallies[number, other]
         return short / count if count >= _FEWEST_LEVELS else 1.0
+
+    def is_source(self, number: int, other: int) -> bool:
+        """Whether the other copy seems to have been made from this one."""
+        return self.shortfall(number, other) < _EXPLAINED
 
     def exaggeration(self, number: int, others: list[int]) -> float:
         """By what factor a copy's variance is greater than its steps claim: 1 or more."""
@@ -92,9 +97,15 @@ def sharpening(first: ObservedPlane, other: ObservedPlane) -> float:
     """How what the other adds is correlated with the first one's own edges."""
     step = max(len(first.decoded) // _MOST_ROWS, 1) | 1
     above, row, below = (inside(first.decoded)[start : start - 4 or None : step] for start in (0, 2, 4))
-    edges = (4 * row[:, 2:-2] - above[:, 2:-2] - below[:, 2:-2] - row[:, :-4] - row[:, 4:]).ravel()
-    added = (inside(other.decoded)[2:-2:step] - row)[:, 2:-2].ravel()
-    return float(edges @ added / (np.linalg.norm(edges) * np.linalg.norm(added) + 1))
+    edges = 4 * row[:, 2:-2] - above[:, 2:-2] - below[:, 2:-2] - row[:, :-4] - row[:, 4:]
+    added = (inside(other.decoded)[2:-2:step] - row)[:, 2:-2]
+    # Each run of samples has one vote, so that an overlay cannot drown the rest.
+    edges, added = (each.ravel()[: each.size // _RUN * _RUN].reshape(-1, _RUN) for each in (edges, added))
+    products, edge_energies, energies = (
+        np.einsum("ij,ij->i", *pair) for pair in ((edges, added), (edges, edges), (added, added))
+    )
+    votes = np.sqrt(edge_energies)
+    return float((products / np.sqrt(energies + 1)).sum() / (votes.sum() + 1))
 
 
 def _can_judge(other: ObservedPlane, plane: ObservedPlane) -> bool:

@@ -9,16 +9,27 @@ from ..model.observation import ObservedPlane
 
 # A tile is in dispute where the mean square difference is above all three of these. They leave the gains of honest
 # copies as they were. A copy that differs everywhere is poorer than its steps claim, and `CopySelector` judges that.
-_CONSPICUOUS = 16.0**2
+_CONSPICUOUS, _GLARING = 16.0**2, 32.0**2
 _BEYOND_CODING = 5.0  # times the two quantisers' variances
 _BEYOND_THE_REST = 12.0  # times the median
-_USUAL = 0.25  # times the variances
+_USUAL, _TELLING = 0.2, 0.03  # times the variances
 
 
-def differing_tiles(reference: ObservedPlane, other: ObservedPlane) -> Array:
+def differing_tiles(reference: ObservedPlane, other: ObservedPlane, times: float = _USUAL) -> Array:
     """The tiles that differ by more than is usual for two codings."""
     differences, variances = _differences(reference, other)
-    return differences > _USUAL * variances
+    return differences > times * variances
+
+
+def pulls(reference: ObservedPlane, other: ObservedPlane, excess: Array) -> Array:
+    """For each tile, the share of the squared difference that lies beyond the other's intervals."""
+    return excess / (_differences(reference, other)[0] + 0.1)
+
+
+def telling_tiles(reference: ObservedPlane, other: ObservedPlane) -> Array:
+    """From 0 for a tile that is the same in both, and so tells nothing, to 1."""
+    differences, variances = _differences(reference, other)
+    return np.minimum(differences / (_TELLING * variances + 0.1), 1)
 
 
 def _differences(reference: ObservedPlane, other: ObservedPlane) -> tuple[Array, Array]:
@@ -29,10 +40,10 @@ def _differences(reference: ObservedPlane, other: ObservedPlane) -> tuple[Array,
     return differences * (reference.is_intact & other.is_intact), np.asarray(variances)
 
 
-def disputed_tiles(reference: ObservedPlane, other: ObservedPlane) -> Array:
+def disputed_tiles(reference: ObservedPlane, other: ObservedPlane, *, only_glaring: bool = False) -> Array:
     """One bool for each tile of luma. It takes in the tiles around, which hold an overlay's fringe."""
     differences, variances = _differences(reference, other)
-    least = max(_CONSPICUOUS, _BEYOND_THE_REST * float(np.median(differences)))
+    least = max(_GLARING if only_glaring else _CONSPICUOUS, _BEYOND_THE_REST * float(np.median(differences)))
     is_disputed = differences > np.maximum(_BEYOND_CODING * variances, least)
     if is_disputed.any():
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(is_disputed, 1), (3, 3))

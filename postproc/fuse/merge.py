@@ -9,13 +9,15 @@ import numpy as np
 
 from ...decoder.frame import Frame
 from ...kernels import Array
+from ..image.filters import dilate
 from ..image.planes import Workspace
 from ..model.observation import Observation, ObservedPlane
 from . import trust
 from .alignment import Aligned
 from .copy_selection import BELIEVABLE, CopySelector, is_sharpened
+from .credit import Credit
 from .imaging import View
-from .logo_mask import differing_tiles, disputed_tiles, without
+from .logo_mask import differing_tiles, disputed_tiles, pulls, without
 from .report import Reason, Use
 from .weighted_mean import STEP_POWER, coarseness, combine, normalised
 
@@ -24,6 +26,10 @@ _EXAMINE_EVERY = 16  # frames, where intervals are not needed for anything else
 _LEAST_SHARE = 0.04
 _TRUSTED = 0.35  # of the odds that its steps would give a copy; below that, its intervals do not count
 _CHROMA_OVER_LUMA = 10.0  # in trust, at most
+_SUSPECT_SHARE, _BESIDE_SECOND_HAND = 0.3, 0.75
+_OVERRULING = np.float32(1e6)
+_PULL_PER_WEIGHT = 0.8  # intervals that pull harder would give a copy more say than it deserves
+_UNUSUAL, _FAR_OFF = 0.7, 2.0  # times the quantisers' variances
 _LAGGING_STEP = 90.0  # at which a picture no longer shows the moment well enough to judge another
 
 Copies = dict[int, list[Aligned]]
@@ -58,6 +64,8 @@ class Merger:
         self._uses_intervals = uses_intervals
         self._selector = CopySelector()
         self._frames_together: defaultdict[frozenset[int], int] = defaultdict(int)
+        self._credits: defaultdict[tuple[int, int], Credit] = defaultdict(Credit)
+        self._pulls: dict[tuple[int, int], Array] = {}  # by copy and plane, in the present frame
         self._before: list[Array] = []
         self._after: list[Array] = []
 
@@ -68,7 +76,7 @@ class Merger:
 
     def merge(self, first: Observation, others: Copies, frames: Mapping[int, Frame], after: list[Array]) -> Merged:
         """`after` has the working planes of the first copy's next frame, if there is one."""
-        self._after = after
+        self._after, self._pulls = after, {}
         copies = {0: [Aligned(plane) for plane in first.planes]} | others
         is_examined = self.needs_intervals(frozenset(copies))
         self._frames_together[frozenset(copies)] += 1
@@ -76,7 +84,7 @@ class Merger:
         trusts = self._all_trusts(copies, sorted({0, *selected}))
         heirs = [number for number in selected if number]
         if heirs and self._may_replace_first(copies, trusts, heirs[0], is_wanted=0 in selected):
-            trusts = self._all_trusts(copies, heirs)
+            trusts = self._without_first(copies, heirs)
         selected = list(trusts)
         self._before = [plane.decoded for plane in first.planes]
         used = _worth_using(selected, self._weights(copies, trusts, selected, 0))
@@ -110,11 +118,27 @@ class Merger:
             return copies[number][0].view is None and not is_wanted
         first, heir = copies[0][0].plane, copies[number][0].plane
         share = self._weights(copies, trusts, [0, number], 0)[1].mean()
-        is_better = share > 1 - 2 * _LEAST_SHARE or (
-            not is_wanted and (share > _LEAST_SHARE or first.steps.mean() > _LAGGING_STEP)
+        is_better = share > (
+            _BESIDE_SECOND_HAND if first.is_estimated and not heir.is_estimated else 1 - 2 * _LEAST_SHARE
         )
-        has_more = (first.is_intact & ~heir.is_intact).any()
-        return bool(is_better and not (has_more or is_sharpened(first, heir) or disputed_tiles(first, heir).any()))
+        if not is_wanted:
+            is_better |= (
+                share > _SUSPECT_SHARE or first.steps.mean() > _LAGGING_STEP or self._selector.is_source(number, 0)
+            )
+        return bool(is_better) and not is_sharpened(first, heir)
+
+    def _without_first(self, copies: Copies, heirs: list[int]) -> Trusts:
+        """The first copy still has the say where the best of the others has an overlay, or damage."""
+        trusts = self._all_trusts(copies, heirs)
+        first, heir = copies[0][0].plane, copies[heirs[0]][0].plane
+        is_needed = first.is_intact & ~heir.is_intact
+        if not first.is_estimated:
+            is_needed |= disputed_tiles(first, heir, only_glaring=self._selector.is_source(heirs[0], 0))
+        if is_needed.any():
+            trusts[0] = [
+                np.where(without(each.plane, is_needed).is_intact, 1 / _OVERRULING, _OVERRULING) for each in copies[0]
+            ]
+        return trusts
 
     def _all_trusts(self, copies: Copies, numbers: list[int]) -> Trusts:
         """The first of them decides what the picture shows."""
@@ -134,8 +158,19 @@ class Merger:
                 planes[index] if planes and planes[index].shape == own.plane.decoded.shape else None
                 for planes in (self._before, self._after)
             )
-            odds = trust.odds(self._workspace, other.compared_with(self._workspace, own.plane, (before, after)))
-            ratio = odds * (coarseness(other.plane) / coarseness(own.plane)) ** STEP_POWER
+            comparison = other.compared_with(self._workspace, own.plane, (before, after))
+            odds = trust.odds(self._workspace, comparison)
+            claimed_odds = (coarseness(own.plane) / coarseness(other.plane)) ** STEP_POWER
+            credit = self._credits[selected[0], number]
+            if index == 0:
+                credit.update(own.plane, other.plane, odds, claimed_odds)
+            ratio = credit.adjusted(odds / claimed_odds)
+            self._pulls[number, index] = pulls(own.plane, other.plane, comparison.excess) / credit.factor
+            if copy[0].view is None and not credit.is_sharpened:
+                # On one grid, two honest codings look like a source and its re-encode. The selector tells those apart.
+                is_usual = ~dilate(differing_tiles(own.plane, other.plane, _UNUSUAL).astype(np.float32), 1).astype(bool)
+                ratio = np.where(is_usual, np.maximum(ratio, 1), ratio)
+                self._pulls[number, index] *= ~is_usual
             if index:
                 ratio = np.minimum(ratio, _CHROMA_OVER_LUMA * _least_in_tiles(trusts[0], own.plane))
             trusts.append(np.where(own.plane.is_intact, ratio, np.float32(1)))
@@ -163,6 +198,8 @@ class Merger:
             if len(numbers) > 1:
                 is_believed = number == numbers[0] or self._is_believed(copies, trusts, numbers[0], number)
                 is_trusted &= is_believed
+                if number != numbers[0] and (number, index) in self._pulls:
+                    is_trusted &= self._pulls[number, index] < _PULL_PER_WEIGHT * weight
                 kept = plane.intervals if self._uses_intervals and is_believed else ()
                 plane = plane._replace(
                     intervals=tuple(each._replace(is_intact=each.is_intact & is_trusted) for each in kept)
@@ -174,11 +211,10 @@ class Merger:
 
     def _is_believed(self, copies: Copies, trusts: Trusts, reference: int, number: int) -> bool:
         """Whether a copy's intervals are likely to hold for the original at all."""
-        luma = copies[number][0].plane
-        if not self._judges_all:
-            return bool(trusts[number][0].max() > BELIEVABLE ** (-STEP_POWER / 2))
-        is_trusted = np.minimum(trusts[number][0], 1)[luma.is_intact].sum() > _TRUSTED * luma.is_intact.sum()
-        return bool(is_trusted) and not is_sharpened(copies[reference][0].plane, luma)
+        if self._judges_all or copies[number][0].view is not None:
+            credit = self._credits[reference, number]
+            return credit.is_believed or (copies[number][0].view is None and not credit.is_sharpened)
+        return bool(trusts[number][0].max() > BELIEVABLE ** (-STEP_POWER / 2))
 
 
 def _least_in_tiles(luma: Array, plane: ObservedPlane) -> Array:
@@ -197,7 +233,8 @@ def _worth_using(numbers: list[int], weights: Array) -> list[int]:
 
 def _use(first: ObservedPlane, own: ObservedPlane, trusts: list[Array] | None, weights: Array | None) -> Use:
     if trusts is None:
-        return Use(0.0, 0.0, Reason.ADDS_NOTHING)
+        is_far_off = 2 * differing_tiles(first, own, _FAR_OFF).sum() > own.is_intact.sum()
+        return Use(0.0, 0.0, Reason.DISAGREES if is_far_off else Reason.ADDS_NOTHING)
     disagreeing = float(((trusts[0] < _TRUSTED / 4) & differing_tiles(first, own)).mean())
     if weights is not None:
         return Use(float(weights.mean()), disagreeing)

@@ -62,6 +62,7 @@ def paired_errors(fits: Sequence[Fit]) -> Array:
         squares = np.array([fits[number].squares for number in usable])
         least = np.fmin.reduce(squares)
         is_kept = least < _OUTLYING * (np.nanquantile(least, 0.4) + 1)
+        is_kept[is_kept] = np.nanmean(squares[:, is_kept], axis=0) < _MOST_SQUARE
         capped = np.minimum(squares[:, is_kept], _MOST_SQUARE)
         errors[usable] = np.where(np.isnan(capped), np.fmax.reduce(capped), capped).mean(axis=1) + 0.1
     return errors
@@ -155,18 +156,28 @@ def _likeness(first: Array, second: Array, weights: Array) -> float:
     return float(2 * (first * second).sum(axis=0) @ votes / (energies @ votes + 0.02 * len(votes)))
 
 
+def _meeting_edges(first: Pyramid, copy: Pyramid, geometry: Geometry, axis: int) -> list[AxisMap]:
+    """The maps along one axis that take the first copy's frame or picture to the other's."""
+    other_axis, direction = axis ^ geometry.is_transposed, int(np.sign(geometry.axes[axis].scale))
+    return [
+        AxisMap.between(own[axis], other[other_axis][::direction])
+        for own in (whole_area(first.frame), first.area)
+        for other in (whole_area(copy.frame), copy.area)
+    ]
+
+
+def has_meeting_edges(first: Pyramid, copy: Pyramid, geometry: Geometry) -> bool:
+    """Whether both show just the same picture, which no pan brings about by chance."""
+    return all(axis in _meeting_edges(first, copy, geometry, n) for n, axis in enumerate(geometry.axes))
+
+
 def round_geometries(first: Pyramid, copy: Pyramid, geometry: Geometry, reach: float) -> Iterator[Geometry]:
     """Geometries near this one that tools make, the roundest first: shifts by whole pixels, and edges that meet."""
-    order = np.s_[::-1] if geometry.is_transposed else np.s_[:]
     choices = []
     for n, axis in enumerate(geometry.axes):
         span, direction = whole_area(first.frame)[n], int(np.sign(axis.scale))
         shift = AxisMap(direction, round(float(axis(span).mean() - direction * span.mean())))
-        edges = [
-            AxisMap.between(own, other[::direction])
-            for own in (span, first.area[n])
-            for other in (whole_area(copy.frame)[order][n], copy.area[order][n])
-        ]
+        edges = _meeting_edges(first, copy, geometry, n)
         near = [each for each in (shift, *edges) if np.abs(each(span) - axis(span)).max() < reach]
         choices.append([*list(dict.fromkeys(near))[:2], axis])
     for down in choices[0]:

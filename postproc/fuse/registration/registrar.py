@@ -10,7 +10,7 @@ from ....kernels import Array
 from .cells import CELL, cell_means, cells_within
 from .geometry import IDENTITY, Geometry, intersection, picture_area, union, whole_area
 from .grade import UNGRADED, Grade, GradeTracker
-from .refinement import COARSE, FINE, MIDDLE, Fit, Pyramid, paired_errors, refine, round_geometries
+from .refinement import COARSE, FINE, MIDDLE, Fit, Pyramid, has_meeting_edges, paired_errors, refine, round_geometries
 from .search import guesses, preview_of
 
 _SURELY_ALIKE = 0.85
@@ -22,7 +22,7 @@ _CLEARLY = 1.25
 _LAG = (32.0, 100.0), (1.0, 2.0)  # at these steps, a coarse picture's lag behind the scene widens a tie by so much
 _WORSE = 2.0  # times the error of a registration that has served, which another must not exceed
 _UNMOVED, _NEARLY, _ROUGHLY = 0.2, 0.6, 2.0  # pixels
-_FEW_OUTLIERS = 0.005
+_FEW_OUTLIERS, _MANY_OUTLIERS = 0.005, 0.1
 _RINGING = 2  # pixels beside a border
 _PATCH = 16  # pixels, whose mean counts for the grade. Coding takes contrast from anything smaller.
 _PATCHES = 24  # along a side
@@ -86,12 +86,14 @@ class Registrar:
         place, fit, stands_out = _best_frame(first, copies, start.geometry, known, tie)
         copy = copies[place]
         geometry = _finest_fit(first, copy, fit.geometry, known, tie / _TIE)
-        if geometry != known:  # in a pan, another moment looks like this one, shifted
+        if known is not None and fit.error > _WORSE * tie * self._error:
+            return False
+        if geometry != known and not has_meeting_edges(first, copy, geometry):
+            # In a pan, another moment looks like this one, shifted.
             fit = refine(first, copy, geometry, MIDDLE[1:], steps=0)
             is_to_come = place == max(copies) and not is_last
-            is_worse = known is not None and fit.error > _WORSE * tie * self._error
-            must_lose = known is not None or not (stands_out or fit.outliers < _FEW_OUTLIERS)
-            if is_to_come or is_worse or any(_may_fit_better(each, copy, fit, must_lose=must_lose) for each in rivals):
+            lead = _TIE if known is not None else _lead_of_rivals(fit, stands_out=stands_out)
+            if is_to_come or any(_may_fit_better(each, copy, fit, lead) for each in rivals):
                 return False
         self._error = fit.error
         self._grades = GradeTracker()
@@ -157,28 +159,42 @@ def _rough_fit(first: Pyramid, copies: Mapping[int, Pyramid], known: Geometry | 
 def _best_frame(
     first: Pyramid, copies: Mapping[int, Pyramid], geometry: Geometry, known: Geometry | None, tie: float
 ) -> tuple[int, Fit, bool]:
-    """Each frame gets its own geometry. In a tie, a known or a round geometry wins, and then the earlier frame.
+    """Each frame gets its own geometry. In a pan they are hard to tell apart, so the usual is favoured.
+
+    That is a known or a round geometry, and the frame at which the copy stands.
 
     The last result says whether the best frame is clearly better than most.
     """
     fits = [(place, refine(first, copy, geometry, (COARSE[1], *MIDDLE), steps=3)) for place, copy in copies.items()]
     errors = paired_errors([fit for _, fit in fits])
     stands_out = bool(_CLEARLY * errors.min() < np.median(errors))
-    place, best = fits[int(errors.argmin())]
-    rounded = round_geometries(first, copies[place], best.geometry, _ROUGHLY)
-    favoured = dict.fromkeys(
-        [*filter(None, [known]), *(each for each in rounded if not set(each.axes) & set(best.geometry.axes))]
-    )
+    favoured = [known] if known else []
+    for place, fit in fits[0], fits[int(errors.argmin())]:
+        rounded = round_geometries(first, copies[place], fit.geometry, _ROUGHLY)
+        favoured += [each for each in rounded if not set(each.axes) & set(fit.geometry.axes)]
     kept = [
-        (place, refine(first, copy, each, MIDDLE[1:], steps=0)) for each in favoured for place, copy in copies.items()
+        (place, refine(first, copy, each, MIDDLE[1:], steps=0))
+        for each in dict.fromkeys(favoured)
+        for place, copy in copies.items()
     ]
-    errors = paired_errors([fit for _, fit in (*kept, *fits)])
-    errors[: len(kept)] /= tie
-    return *[*kept, *fits][int(np.argmax(errors <= _ROUNDING * errors.min()))], stands_out
+    fits = kept + fits
+    errors = paired_errors([fit for _, fit in fits])
+    is_usual = [fit.geometry == known or has_meeting_edges(first, copies[place], fit.geometry) for place, fit in kept]
+    errors[: len(kept)] /= tie * np.where(is_usual, _CLEARLY, 1)
+    errors /= [_CLEARLY if place == min(copies) and fit.geometry != known else 1 for place, fit in fits]
+    return *fits[int(errors.argmin())], stands_out
 
 
-def _may_fit_better(rival: Pyramid, copy: Pyramid, fit: Fit, *, must_lose: bool) -> bool:
-    """Whether the copy's frame may be this other one. With `must_lose`, a tie says that it may."""
+def _lead_of_rivals(fit: Fit, *, stands_out: bool) -> float:
+    """How far another frame's error must be above a new fit's. It may be below, if the fit is likely in itself."""
+    is_whole_shift = all(abs(axis.scale) == 1 and float(axis.offset).is_integer() for axis in fit.geometry.axes)
+    if signs := is_whole_shift + (fit.outliers < _FEW_OUTLIERS):
+        return float(_CLEARLY**-signs)
+    return 1 / _TIE if stands_out and fit.outliers < _MANY_OUTLIERS else _TIE
+
+
+def _may_fit_better(rival: Pyramid, copy: Pyramid, fit: Fit, lead: float) -> bool:
+    """Whether the copy's frame may be this other one. It may unless its error is `lead` times as great."""
     other = refine(rival, copy, fit.geometry, MIDDLE)
     corners = whole_area(rival.frame)
     moved = max(
@@ -188,7 +204,7 @@ def _may_fit_better(rival: Pyramid, copy: Pyramid, fit: Fit, *, must_lose: bool)
     if moved < _UNMOVED:
         return False
     own, others = paired_errors([fit, other])
-    return bool(others < own * (_TIE if must_lose else 1 / _TIE))
+    return bool(others < own * lead)
 
 
 def _finest_fit(first: Pyramid, copy: Pyramid, geometry: Geometry, known: Geometry | None, lag: float) -> Geometry:

@@ -110,7 +110,8 @@ def test_delay_threads_and_stretches(preset):
     assert len(early) == 10 - fuse.delay
     other = deadzone.Fuse(media.decode(COPIES[1])[3:], media.decode(COPIES[0]), preset=preset, threads=3)
     media.assert_same(early + list(fuse.flush()), media.decode(COPIES[0], post=[other]))
-    assert fuse.stretches == [(0, 0, 9, 0, 9, 10, 10), (1, 3, 9, 0, 6, 7, 7), (2, 0, 9, 0, 9, 10, 0)]
+    used = 7 if preset == "fast" else 6  # one frame has far coarser steps, and is judged to add nothing
+    assert fuse.stretches == [(0, 0, 9, 0, 9, 10, 10), (1, 3, 9, 0, 6, 7, used), (2, 0, 9, 0, 9, 10, 0)]
 
 
 def test_other_footage_is_named():
