@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..apps.warming.workers import compiling_ahead
 from . import groups, options
 from .reporting import reporting
 
@@ -30,6 +31,13 @@ def _group(name: str) -> Callable[..., Any] | None:
     return makers.get(name)
 
 
+def _solver_preset(command: str, values: dict[str, Any]) -> str | None:
+    """The preset that a command is likely to restore with, if it restores in this process."""
+    if "enhancing" in values:
+        return values["enhancing"].preset or ("fast" if command == "play" else "balanced")
+    return values.get("preset") or "balanced" if command in ("fuse", "multiview", "shrink") else None
+
+
 def add_command(app: typer.Typer, function: Callable[..., None]) -> None:
     """typer reads a command's options from its signature, so each set's options take the place of its name there."""
     own = inspect.signature(function).parameters
@@ -41,7 +49,8 @@ def add_command(app: typer.Typer, function: Callable[..., None]) -> None:
                 values[name] = maker(**{each: values.pop(each) for each in inspect.signature(maker).parameters})
             if "writing" in makers:
                 options.check_output(values["output"], values["writing"])
-            function(**values)
+            with compiling_ahead(_solver_preset(function.__name__, values)):
+                function(**values)
 
     parameters = [
         each.replace(kind=inspect.Parameter.KEYWORD_ONLY)

@@ -15,7 +15,7 @@ _COMMANDS = {
     "Many files, and live sources": ("batch", "serve"),
     "Decode and look inside": ("decode", "inspect", "compare"),
     "Test decoders and streams": ("conform", "diagnose", "coverage", "check"),
-    "Get started": ("demo",),
+    "Get started": ("demo", "compile"),
 }
 
 

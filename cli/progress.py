@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..decoder.frame import Frame
+from ..kernels.compilation import activity
 from ..pipeline.video import Video
 
 
@@ -21,6 +22,8 @@ def _bar(label: str, total: int | None, unit: str | None) -> Iterator[Callable[.
 
     class Figures(ProgressColumn):
         def render(self, task: Any) -> Text:
+            if activity.under_way:
+                return Text(f"compiling, {activity.done} kernels so far  {_clock(task.elapsed or 0)}")
             return Text(figures(int(task.completed), task.total, task.speed, task.elapsed or 0, unit))
 
     console = Console(stderr=True)

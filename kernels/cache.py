@@ -20,6 +20,7 @@ import platformdirs
 
 SUFFIX = ".kernel"
 DRAFT_SUFFIX = ".kernel-draft"
+CLAIM_SUFFIX = ".kernel-claim"
 UNUSED_SECONDS = 30 * 24 * 3600
 _CHECKSUM_BYTES = 32
 _STARTED_AT = time.time()
@@ -29,6 +30,16 @@ _IMPORT = re.compile(r"^(?:from\s+([\w.]+)\s+)?import\s+(\([^)]*\)|.*)", re.MULT
 def folder() -> Path:
     """Where compiled kernels live: `DEADZONE_CACHE_DIR`, or the user's cache folder."""
     return Path(os.environ.get("DEADZONE_CACHE_DIR") or platformdirs.user_cache_dir("deadzone"))
+
+
+def is_writable() -> bool:
+    with contextlib.suppress(OSError):
+        folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder().is_dir() and os.access(folder(), os.W_OK)
+
+
+def has(name: str) -> bool:
+    return os.access(folder() / (name + SUFFIX), os.R_OK)
 
 
 def read(name: str) -> bytes | None:
@@ -64,7 +75,8 @@ def write(name: str, payload: bytes) -> bool:
 def _prune() -> None:
     for path in folder().iterdir():
         with contextlib.suppress(OSError):
-            if path.suffix in (SUFFIX, DRAFT_SUFFIX) and time.time() - path.stat().st_mtime > UNUSED_SECONDS:
+            is_ours = path.suffix in (SUFFIX, DRAFT_SUFFIX, CLAIM_SUFFIX)
+            if is_ours and time.time() - path.stat().st_mtime > UNUSED_SECONDS:
                 path.unlink()
 
 

@@ -11,13 +11,16 @@ from typing import Any
 import numba
 from llvmlite.binding import Linkage
 from numba import types
-from numba.core import caching, codegen, compiler, compiler_machinery, config, ir, serialize, typed_passes
+from numba.core import caching, codegen, compiler, compiler_machinery, config, ir, serialize, sigutils, typed_passes
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
 from . import cache
+from .compilation import activity, claimed
 
 log = logging.getLogger(__name__)
+
+_COMPILING = "compiling for this machine; later runs start at once"
 
 # Compiled code never allocates, so it can do without reference counts on every array that it passes.
 _SHARED_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
@@ -36,7 +39,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     kernel_cache = _KernelCache(function, options)
     _make_symbol_unique(function)
     options |= _SHARED_OPTIONS | {"nopython": True}
-    dispatcher = CPUDispatcher(function, targetoptions=options, pipeline_class=_KernelCompiler)
+    dispatcher = _Kernel(function, targetoptions=options, pipeline_class=_KernelCompiler)
     dispatcher._cache = kernel_cache
     return dispatcher
 
@@ -65,6 +68,18 @@ class _Helper(CPUDispatcher):  # type: ignore[misc]
 
     def __call__(self, *args: Any, **kws: Any) -> Any:
         raise TypeError(f"{self.__name__} can only be called from compiled code")
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    def compile(self, signature: Any) -> Any:
+        """If another process is compiling the same, this waits for its result."""
+        arguments, _ = sigutils.normalize_signature(signature)
+        entry = self._cache.entry(arguments, self.targetctx.codegen())
+        if entry is None or cache.has(entry) or tuple(arguments) in self.overloads:
+            return super().compile(signature)
+        log.info(_COMPILING)
+        with activity.compiling(self._cache.label), claimed(cache.folder() / (entry + cache.CLAIM_SUFFIX)):
+            return super().compile(signature)
 
 
 class _IRLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -143,11 +158,11 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self._function = function
-        self._label = f"{function.__module__}.{function.__name__}"
+        self.label = f"{function.__module__}.{function.__name__}"
         self._options = sorted(options.items())
         cache.note_sources(function.__module__)
 
-    def _entry(self, signature: Any, generator: Any) -> str | None:
+    def entry(self, signature: Any, generator: Any) -> str | None:
         """The entry's name, or None for a kernel whose source is unreadable, replaced or does not define it."""
         if self._function.__closure__:
             return None
@@ -158,19 +173,19 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
         settings = config.BOUNDSCHECK, int(config.OPT), config.LOOP_VECTORIZE, config.SLP_VECTORIZE
         machine = numba.__version__, sys.implementation.cache_tag, generator.magic_tuple()
         key = repr((sources, self._options, [str(each) for each in signature], settings, machine))
-        return f"{self._label}.{hashlib.sha256(key.encode()).hexdigest()[:20]}"
+        return f"{self.label}.{hashlib.sha256(key.encode()).hexdigest()[:20]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        entry = self._entry(signature, context.codegen())
+        entry = self.entry(signature, context.codegen())
         payload = cache.read(entry) if entry else None
         if payload is None:
-            log.info("compiling for this machine; later runs start at once")
+            log.info(_COMPILING)
             return None
         rtsys.initialize(context)
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        entry = self._entry(signature, result.codegen)
+        entry = self.entry(signature, result.codegen)
         if entry is None or result.library.has_dynamic_globals:
             return
         if not cache.write(entry, serialize.dumps(result._reduce())):

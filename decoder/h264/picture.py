@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...bitstream.h264.macroblock import MACROBLOCK, MOTION
 from ...kernels import Array, by_reference, kernel
 from ...kernels.buffers import BufferPool
 from ...kernels.lazy import lazy
@@ -139,6 +140,14 @@ def _kind_of_motion(slices: Slices) -> type[MotionField]:
 @functools.lru_cache(maxsize=16)
 def no_traces(layout: Layout) -> Traces:
     return np.empty(0, layout.sample_type), np.empty(0, layout.working_type)
+
+
+def compile_reconstruction() -> None:
+    """Runs the largest kernel on no samples, so that one process can compile it while another compiles the parser."""
+    layout = Layout.of(0, 0)
+    syntax = (np.empty(0, each) for each in (MACROBLOCK, MOTION, SLICE, layout.working_type, EDGES))
+    samples, residual = traces = no_traces(layout)
+    _reconstruct_and_deblock(ReconContext._make([*syntax, layout, samples, samples, residual, *traces]), 0)
 
 
 @kernel

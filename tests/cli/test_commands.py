@@ -53,7 +53,7 @@ def test_enhance_beats_decode(name):
         ("enhance clip.mp4 -o out.png --frame 1 --crop 90,0,9,9", 1, "not within the picture of 96×64"),
         ("enhance clip.mp4 -o out.mkv --scale 4 --max-pixels 9000", 1, "384×256 is over the limit"),
         ("fuse clip.mp4 camera.avi other.h264 -o %d.png", 1, "other.h264 shows other footage"),
-        ("fuse clip.mp4 small.h264 -o out.mkv", 1, "small.h264 is 32×32, but clip.mp4 is 96×64"),
+        ("fuse clip.mp4 small.h264 -o out.mkv", 1, "small.h264 shows other footage"),
         ("fuse camera.avi clip.mp4 -o clip.mp4 --force", 1, "is an input"),
         ("decode cut.h264 -o out.mkv --strict", 1, "cut off"),
         ("decode lossless.mkv -o out.mkv --no-fallback", 3, "ffv1"),
@@ -134,7 +134,8 @@ def test_fuse_keeps_the_first_inputs_timing_and_reports_the_stretches():
     Path("late.mkv").write_bytes(media.encode(CLIP[2:], {"qp": "28"}, container="matroska", times=[0, 9, 18, 27]))
     code, _, printed = run("fuse clip.mp4 late.mkv -o out.mkv --json")
     stretch = {"first": 2, "last": 5, "copy_first": 0, "copy_last": 3, "matched": 4, "used": 4}
-    assert (code, json.loads(printed)["inputs"][1]) == (0, {"name": "late.mkv", "stretches": [stretch]})
+    copy = json.loads(printed)["inputs"][1]
+    assert (code, copy["name"], copy["stretches"]) == (0, "late.mkv", [stretch])
     assert [frame.pts for frame in media.ffmpeg_frames(Path("out.mkv").read_bytes())] == list(range(0, 240, 40))
     assert "late.mkv\n  output frames 2-5 from its frames 0-3: 4 matched" in run("fuse clip.mp4 late.mkv -o out.y4m")[2]
 

@@ -3,11 +3,13 @@
 import os
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
 
 from deadzone.kernels import cache
+from deadzone.kernels.compilation import claimed
 
 CALLEE = """
 from deadzone.kernels import helper
@@ -93,6 +95,37 @@ def test_a_cut_file_is_compiled_anew(run, tmp_path):
 
 def test_works_without_a_writable_folder(run, tmp_path):
     assert run("first(1)", DEADZONE_CACHE_DIR=str(tmp_path / "callee.py" / "below-a-file")) == ("2", True)
+
+
+def test_a_warm_cache_serves_where_nothing_can_be_written(run, tmp_path):
+    run("first(1)")
+    read_only = """
+import os, sys
+def refuse(event, args):
+    opens_to_write = event == "open" and args[2] & (os.O_WRONLY | os.O_RDWR)
+    if opens_to_write or event in ("os.utime", "os.mkdir", "os.rename"):
+        raise OSError(30, "Read-only file system")
+sys.addaudithook(refuse)
+"""
+    assert run("first(1)", before=read_only) == ("2", False)
+    assert run("second(1)", before=read_only) == ("101", True)
+    assert len(list((tmp_path / "cache").iterdir())) == 1
+
+
+def test_a_claim_makes_others_wait_and_leaves_no_file(tmp_path):
+    events = []
+
+    def second():
+        with claimed(tmp_path / "claim"):
+            events.append("second")
+
+    with claimed(tmp_path / "claim"):
+        thread = threading.Thread(target=second)
+        thread.start()
+        thread.join(0.2)
+        events.append("first")
+    thread.join()
+    assert (events, list(tmp_path.iterdir())) == (["first", "second"], [])
 
 
 def test_helpers_of_one_factory_stay_apart_across_processes(run):

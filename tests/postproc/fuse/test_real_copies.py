@@ -19,6 +19,7 @@ LARGE = media.clip(8, 240, 320)
 CLIP = copies.scaled(LARGE, 160, 120)
 LANCZOS = Image.Resampling.LANCZOS
 FOURFOLD = copies.scaled(CLIP, 640, 480, LANCZOS)
+HALF_SHIFTED = copies.scaled(copies.cropped(FOURFOLD, 2, 6, 624, 464), 156, 116, LANCZOS)
 FIRST = media.encode(CLIP, {"qp": "30", "g": "5"})
 
 
@@ -45,7 +46,7 @@ def gains(frames):
 # Each with the offset, scale, rotation and mirroring that the report must give.
 PLACEMENTS = {
     "shifted": (copies.cropped(copies.boxed(CLIP, 2, 2), 0, 4, 160, 120), (-2, 2), (1, 1), 0, False),
-    "half a sample": (copies.scaled(copies.cropped(FOURFOLD, 2, 6, 624, 464), 156, 116, LANCZOS), (0.5, 1.5), (1, 1), 0, False),
+    "half a sample": (HALF_SHIFTED, (0.5, 1.5), (1, 1), 0, False),
     "cropped": (copies.cropped(CLIP, 10, 6, 128, 104), (10, 6), (1, 1), 0, False),
     "letterboxed": (copies.boxed(CLIP, 0, 18), (0, -18), (1, 1), 0, False),
     "larger": (LARGE, (0, 0), (2, 2), 0, False),

@@ -1,0 +1,1 @@
+"""Fills the compile cache from several processes at once."""

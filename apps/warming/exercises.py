@@ -1,0 +1,100 @@
+"""Small jobs that between them call the kernels of ordinary use. A kernel is compiled for the types that it meets."""
+
+import functools
+import io
+from collections.abc import Callable, Sequence
+from typing import get_args
+
+import av
+import numpy as np
+from av.video.stream import VideoStream
+
+from ...decoder.frame import Frame
+from ...decoder.processor import PostProcessor
+from ...kernels import Array
+from ...pipeline import opening as pipeline
+from ...postproc.options import Preset
+
+_CODINGS = {
+    "mjpeg": ("mjpeg", "yuvj420p", {"qmin": "12", "qmax": "12"}),
+    "baseline": ("libx264", "yuv420p", {"qp": "34", "profile": "baseline"}),
+    "high": ("libx264", "yuv420p", {"qp": "34"}),
+    "interlaced": ("libx264", "yuv420p", {"qp": "34", "x264-params": "interlaced=1"}),
+    "deep": ("libx264", "yuv420p10le", {"qp": "34"}),
+    "mpeg4": ("mpeg4", "yuv420p", {"qmin": "12", "qmax": "12"}),
+}
+_RESTORED = "mjpeg", "high", "mpeg4"
+
+
+def _pictures(count: int, left: int) -> list[Array]:
+    """A pan over blurred noise."""
+    noise = np.random.default_rng(0).uniform(0, 255, (32, 48, 3)).astype(np.uint8)
+    world = av.VideoFrame.from_ndarray(noise, "rgb24").reformat(192, 128).to_ndarray()
+    return [world[n : n + 96, left + 2 * n : left + 2 * n + 128].copy() for n in range(count)]
+
+
+def _clip(coding: str, count: int = 6, left: int = 0) -> bytes:
+    encoder, pixel_format, options = _CODINGS[coding]
+    file = io.BytesIO()
+    with av.open(file, "w", format="matroska") as output:
+        stream = output.add_stream(encoder, 24, dict(options), width=128, height=96)
+        assert isinstance(stream, VideoStream)
+        stream.pix_fmt = pixel_format
+        for picture in _pictures(count, left):
+            output.mux(stream.encode(av.VideoFrame.from_ndarray(picture, "rgb24")))
+        output.mux(stream.encode(None))
+    return file.getvalue()
+
+
+def _decode(coding: str, *post: PostProcessor, count: int = 6) -> list[Frame]:
+    with pipeline.open(_clip(coding, count), post=post) as video:
+        return list(video)
+
+
+def _convert() -> None:
+    for frame in _decode("mjpeg"):
+        frame.to_ndarray("rgb24")
+
+
+def _reconstruct() -> None:
+    from ...decoder.h264.picture import compile_reconstruction
+
+    compile_reconstruction()
+
+
+def _restore(codings: Sequence[str], preset: Preset, scale: int = 1) -> None:
+    from ...postproc.upscale import for_scale
+
+    for coding in codings:
+        _decode(coding, for_scale(scale, preset=preset))
+
+
+def _restore_photo() -> None:
+    from ...postproc.restore import Restore
+
+    _decode("mjpeg", Restore(), count=1)
+
+
+def _deinterlace() -> None:
+    from ...postproc.fields.deinterlace import Deinterlace
+
+    _decode("interlaced", Deinterlace())
+
+
+def _fuse() -> None:
+    from ...postproc.fuse.processor import Fuse
+
+    _decode("high", Fuse(_decode("baseline"), pipeline.open(_clip("mjpeg", left=4))))
+
+
+EXERCISES: dict[str, Callable[[], object]] = {
+    "H.264 reconstruction": _reconstruct,
+    **{f"{preset} solver": functools.partial(_restore, ["mjpeg"], preset) for preset in get_args(Preset)},
+    **{f"{each} decoding": functools.partial(_decode, each) for each in ("baseline", "high", "interlaced", "deep")},
+    **{f"{preset} restoring": functools.partial(_restore, _RESTORED, preset) for preset in get_args(Preset)},
+    "enlarging": functools.partial(_restore, _RESTORED, "balanced", 2),
+    "photos": _restore_photo,
+    "deinterlacing": _deinterlace,
+    "fusing": _fuse,
+    "colour conversion": _convert,
+}
