@@ -22,7 +22,7 @@ from .strips import needs_strips, solve_in_strips
 
 log = logging.getLogger(__name__)
 
-_FAST_BANDS = 8
+_BANDS_PER_TASK = {"fast": 8, "balanced": 3, "best": 1}  # with two threads
 
 
 def check_output_options(method: str, *, deband: bool, bit_depth: int | None) -> None:
@@ -192,9 +192,9 @@ class Reconstruction(TwoPhaseProcessor):
         )
 
     def _band(self, preset: Preset) -> int:
-        """`fast` keeps two threads busy with stages and planes, and its short tasks only fight over the GIL."""
-        is_short = preset == "fast" and self._plan.scale == 1 and self._method in ESTIMATORS
-        return BAND * max(_FAST_BANDS // max(self._workspace.threads - 1, 1), 1) if is_short else BAND
+        """Stages and planes keep two threads busy, and short tasks only fight over the GIL."""
+        is_short = self._plan.scale == 1 and self._method in ESTIMATORS
+        return BAND * max(_BANDS_PER_TASK[preset] // max(self._workspace.threads - 1, 1), 1) if is_short else BAND
 
     def flush(self) -> Iterator[Frame]:
         """Yields the frames that it still holds, and forgets the past."""

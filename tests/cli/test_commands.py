@@ -137,7 +137,8 @@ def test_fuse_keeps_the_first_inputs_timing_and_reports_the_stretches():
     copy = json.loads(printed)["inputs"][1]
     assert (code, copy["name"], copy["stretches"]) == (0, "late.mkv", [stretch])
     assert [frame.pts for frame in media.ffmpeg_frames(Path("out.mkv").read_bytes())] == list(range(0, 240, 40))
-    assert "late.mkv\n  output frames 2-5 from its frames 0-3: 4 matched" in run("fuse clip.mp4 late.mkv -o out.y4m")[2]
+    shown = run("fuse clip.mp4 late.mkv -o out.y4m")[2]
+    assert re.search(r"late.mkv\n  96×64.*\n  output frames 2-5 from its frames 0-3: 4 matched", shown)
 
 
 def test_damage_is_reported_and_is_no_failure():
