@@ -90,7 +90,19 @@ def back_and_forth(clip, length):
     return [cycle[n % len(cycle)] for n in range(length)]
 
 
-def compress(clip, setting):
+def still_camera(clip, length):
+    """The first frame with sensor noise, and the footage moving in a sixteenth of it."""
+    random = np.random.default_rng(0)
+    noisy = [[to_bytes(plane + random.normal(0, 1, plane.shape)) for plane in clip[0]] for _ in range(7)]
+    frames = [[plane.copy() for plane in noisy[n % 7]] for n in range(length)]
+    for planes, moving in zip(frames, back_and_forth(clip, length), strict=True):
+        for plane, other in zip(planes, moving, strict=True):
+            window = tuple(slice(size // 2, 3 * size // 4) for size in plane.shape)
+            plane[window] = other[window]
+    return frames
+
+
+def compress(clip, setting, pix_fmt="yuv420p"):
     """MJPEG by libjpeg for a quality, or MP4 by x264 for a setting such as "high crf 28 g 12"."""
     file = io.BytesIO()
     if isinstance(setting, int):
@@ -102,7 +114,7 @@ def compress(clip, setting):
     (profile, *words), (height, width) = setting.split(), clip[0][0].shape
     options = {"profile": profile, "threads": "1"} | dict(zip(words[::2], words[1::2], strict=True))
     with av.open(file, "w", format="mp4") as container:
-        stream = container.add_stream("libx264", 30, options, width=width, height=height)
+        stream = container.add_stream("libx264", 30, options, width=width, height=height, pix_fmt=pix_fmt)
         for planes in clip:
             packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, width)
             container.mux(stream.encode(av.VideoFrame.from_ndarray(packed, "yuv420p")))

@@ -10,6 +10,7 @@ import logging
 import os
 import random
 import resource
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -42,13 +43,34 @@ def seed_streams():
         stream.slice(1, [Copy(0, (5, 9)), SKIP], mmco=[(4, 1), (3, 0, 0)], **tools)
         stream.slice(1, [SKIP], redundant=1, first=1, mmco=[(5,)], **tools)
         streams.append(bytes(stream.slice(3, [Copy(1)], list_size=2, reorder=[(2, 0)], **tools)))
+    streams += interlaced_and_deep()
     pictures = [
         b"".join(media.jpegs(clip[:3], restart_marker_blocks=2)),
         media.jpeg(photo, progressive=True),
         media.jpeg(photo.convert("CMYK"), optimize=True, progressive=True, restart_marker_blocks=3),
         jpeg_writer.write(20, 30, [(3, 2), (1, 1), (1, 2)], interleaved=False)[0],
     ]
+    pictures.append(
+        jpeg_writer.write(16, 24, [(2, 1), (1, 1), (1, 1)])[0].replace(b"\xc1\0\x11\x08", b"\xc1\0\x11\x0c")
+    )
+    if shutil.which("jpegtran"):
+        for options in ["-restart", "3B"], ["-progressive"]:
+            words = ["jpegtran", "-arithmetic", *options]
+            pictures.append(subprocess.run(words, input=media.jpeg(photo), capture_output=True, check=True).stdout)
     return [("h264", without_version_message(each)) for each in streams] + [("jpeg", each) for each in pictures]
+
+
+def interlaced_and_deep():
+    woven, _ = media.combed(5, 64, 48)
+    codings = [("cabac=0:slices=2:direct=temporal", "yuv420p"), ("ref=3", "yuv420p"), ("qp=30", "yuv422p10le")]
+    streams = [media.encode(woven, media.MBAFF | {"x264-params": f"b-adapt=0:{a}"}, pix_fmt=b) for a, b in codings]
+    streams.append(media.encode(woven, {"x264-params": "cabac=0:b-adapt=0"}, pix_fmt="yuv420p10le"))
+    fields = Stream(2, 1, profile=77, has_fields=True, references=3)
+    fields.flat(0, 10, idr=True, field=0).flat(0, 20, field=1)
+    fields.slice(1, [Copy(1, (3, 5)), SKIP], list_size=2, field=1).slice(1, [Copy(0, (-2, 1)), SKIP], field=0)
+    fields.slice(2, [Copy(0, (1, -6))] + [SKIP] * 3)
+    fields.flat(3, 50, field=0, mmco=[(1, 1)]).slice(4, [Copy(2)] * 2, list_size=3, field=0)
+    return [*streams, bytes(fields)]
 
 
 def without_version_message(stream):
@@ -80,7 +102,7 @@ def exercise(codec, data, chance):
     def touch(frame):
         for plane in frame.side.planes:
             _ = plane.steps, plane.transforms, plane.residual, plane.prediction
-        _ = frame.side.motion, frame.side.intra_modes, frame.to_ndarray("rgb24")
+        _ = frame.side.motion, frame.side.intra_modes, frame.side.field_macroblocks, frame.to_ndarray("rgb24")
         assert frame.damage.shape == (frame.height, frame.width)
 
     decoder = deadzone.Decoder(codec, limits=LIMITS, threads=chance.choice([1, 1, 2]))

@@ -200,5 +200,5 @@ class SideInfo:
 def read_only(array: Array) -> Array:
     """A view that cannot be written to."""
     view = array.view()
-    view.setflags(False)
+    view.setflags(write=False)
     return view

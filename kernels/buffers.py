@@ -102,6 +102,6 @@ class SharedPool(BufferPool):
 def address_of(array: NDArray[Any]) -> int:
     """Where a contiguous array starts. For a writable one, this is far quicker than `array.ctypes.data`."""
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.view(np.uint8)))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.view(np.uint8)))  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return array.ctypes.data

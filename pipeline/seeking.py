@@ -117,7 +117,7 @@ class Cursor:
             raise DamagedError(f"no frame of {self._source.name} can be decoded: {cause}")
 
     def _from_key(self, key: KeyPoint) -> Iterator[Placed]:
-        """Nothing, if the key frame turns out to be none."""
+        """Nothing, if the key frame turns out to be none, or is damaged: what it lacks comes from earlier frames."""
         self._source.go_to(key.mark)
         decoding = Decoding(
             self._source, self._context, fallback=self._fallback, resumption=key.resumption, mark=key.mark
@@ -132,7 +132,7 @@ class Cursor:
         first = next(
             ((n, each) for n, each in enumerate(itertools.islice(frames, _MOST_LEADING)) if each.key_frame), None
         )
-        if first is None:
+        if first is None or first[1].damaged:
             return
         given, frame = first
         stated = sum(not piece.packet_info.is_hidden for piece in pieces[1:] if piece.packet_info)

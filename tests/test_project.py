@@ -24,6 +24,7 @@ FILES = [path for layer in LAYERS for path in (ROOT / layer).rglob("*") if path.
 POSTPROC_LAYERS = [
     {"restore", "upscale", "fuse", "synthesize", "multiview", "region", "unshrink", "accumulation"},
     {"base"},
+    {"fields"},
     {"run", "strips"},
     {"assessment"},
     {"baselines"},

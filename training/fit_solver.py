@@ -11,9 +11,6 @@ import footage
 import numpy as np
 
 import deadzone
-from deadzone.postproc.fuse.merge import Merger
-from deadzone.postproc.fuse.sync.matcher import Match
-from deadzone.postproc.fuse.sync.thumbnails import RangeMapping
 from deadzone.postproc.image.planes import Workspace, inside
 from deadzone.postproc.model.noise import NoiseTracker
 from deadzone.postproc.model.observation import observe
@@ -22,6 +19,8 @@ from deadzone.postproc.solver.iteration import iterate
 from deadzone.postproc.solver.presets import make_plan
 from deadzone.postproc.solver.sliding_window import SlidingWindow
 from deadzone.postproc.solver.tuning import FITTED_FILE, fitted_tunings
+
+from .merging import merged
 
 FRAMES = 8
 SETTINGS = {
@@ -71,11 +70,7 @@ def observations(clip, setting, plan, codec):
     if not codec.startswith("fused"):
         frames = deadzone.open(footage.compress(clip, setting), threads=1)
         return [observe(WORKSPACE, frame.with_planes(frame.planes) if codec == "steps" else frame) for frame in frames]
-    merger = Merger(WORKSPACE, plan.tunings, uses_intervals=plan.effort.looks_ahead)
-    copies = zip(*(deadzone.open(footage.compress(clip, each), threads=1) for each in setting), strict=True)
-    return [
-        merger.merge({n: Match(0, frame, RangeMapping()) for n, frame in enumerate(frames)})[0] for frames in copies
-    ]
+    return merged(WORKSPACE, plan, [deadzone.open(footage.compress(clip, each), threads=1) for each in setting])
 
 
 class Case:

@@ -28,7 +28,7 @@ class FrameProducer:
     def __init__(self, reopen: Callable[[], Video], make: Callable[[Preset], Reconstruction], preset: Preset) -> None:
         self.preset = preset
         self._reopen = reopen
-        self._make = make
+        self._make_processor = make
         self._video = reopen()
         self._stopped = threading.Event()
         self._read_ahead: ReadAhead[Frame] | None = None
@@ -64,7 +64,7 @@ class FrameProducer:
     def _enhance(
         self, arrivals: Iterator[tuple[Frame, float]], preset: Preset, publish: Callable[[EncodedFrame], object]
     ) -> None:
-        processor = self._make(preset)
+        processor = self._make_processor(preset)
         waiting = deque[tuple[Frame, float]]()
         self._load_shedder = load_shedder = LoadShedder([processor])
 

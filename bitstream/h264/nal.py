@@ -116,7 +116,7 @@ class LengthPrefixSplitter:
 
     def split(self, packet: bytes) -> list[bytes]:
         """The units of a whole packet. The last may be cut off."""
-        units = []
+        units: list[bytes] = []
         start = self._prefix_bytes
         while start < len(packet):
             end = start + int.from_bytes(packet[start - self._prefix_bytes : start])

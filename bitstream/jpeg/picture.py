@@ -133,7 +133,8 @@ def _parse(
                     _arithmetic().new_model(scan, conditioning) if header.arithmetic else _choose_tables(scan, tables)
                 )
                 coded = CodedScan(scan, model, interval, segment.coded, segment is segments[-1])
-                _note_scan(picture, scan, missing_bits, decode_scan(header, coded, levels))
+                decode = _arithmetic().decode_arithmetic if header.arithmetic else None
+                _note_scan(picture, scan, missing_bits, decode_scan(header, coded, levels, decode))
         except DamagedError as error:
             picture.damage = picture.damage or str(error)
     for plane in picture.planes:

@@ -1,6 +1,7 @@
 """Walks the minimum coded units of one scan (T.81 clause A.2), and resumes after damage."""
 
 import functools
+from collections.abc import Callable
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -63,8 +64,13 @@ class CodedScan(NamedTuple):
     """No marker follows it, so data that runs out was cut off and is right up to there."""
 
 
-def decode_scan(frame: FrameHeader, scan: CodedScan, levels: Array) -> Array:
-    """Adds a scan to `levels`, the components' planes one after another. Returns each unit's `Health`."""
+def decode_scan(
+    frame: FrameHeader, scan: CodedScan, levels: Array, decode: Callable[[Job], None] | None = None
+) -> Array:
+    """Adds a scan to `levels`, the components' planes one after another. Returns each unit's `Health`.
+
+    `decode` is for an entropy coder other than Huffman's.
+    """
     header = scan.header
     components, units = _lay_out(frame, header)
     health = np.zeros(units, np.int8)
@@ -72,13 +78,8 @@ def decode_scan(frame: FrameHeader, scan: CodedScan, levels: Array) -> Array:
     fields = header.first, header.last, header.shift, header.previous_shift > 0, interval, scan.may_be_cut, 0, 0, 0, 0
     data, intervals = split_intervals(scan.data, -(-health.size // interval))
     job = Job(np.array([fields], _SCAN), components.copy(), scan.tables, data, intervals, levels, health)
-    if frame.arithmetic:
-        from .arithmetic import decode_arithmetic
-
-        decode_arithmetic(job)
-    else:
-        decode = _decode_progressive if frame.progressive else _decode_sequential
-        decode(job)
+    decode = decode or (_decode_progressive if frame.progressive else _decode_sequential)
+    decode(job)
     return health
 
 

@@ -73,10 +73,10 @@ class Reference:
 
     def in_field(self, field: int) -> "Reference":
         """The entry for one of its fields, which is the same object each time."""
-        return self._fields[field - Field.TOP] if field else self
+        return self._halves[field - Field.TOP] if field else self
 
     @lazy
-    def _fields(self) -> "list[Reference]":
+    def _halves(self) -> "list[Reference]":
         pairs = zip((Field.TOP, Field.BOTTOM), self.field_pocs, strict=True)
         return [replace(self, field=field, poc=poc) for field, poc in pairs]
 

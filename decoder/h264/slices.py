@@ -58,9 +58,8 @@ SLICE = np.dtype(
     ],
     align=True,
 )
-_ADDRESSES, _DAMAGE, _COLOCATED, _NUMBERS = (
-    (SLICE.fields or {})[name][1] for name in ("addresses", "damage", "colocated", "numbers")
-)
+_OFFSETS = {name: field[1] for name, field in (SLICE.fields or {}).items()}
+_ADDRESSES, _DAMAGE, _COLOCATED, _NUMBERS = (_OFFSETS[name] for name in ("addresses", "damage", "colocated", "numbers"))
 _ADDRESS = struct.Struct("q")
 _PACKERS = [(struct.Struct(f"{n}q").pack_into, struct.Struct(f"{n}i").pack_into) for n in range(MOST_REFERENCES + 1)]
 _address, _identity, _damage = (operator.attrgetter(f"source.{name}") for name in ("address", "identity", "damage"))

@@ -45,10 +45,10 @@ class _WovenSide(SideInfo):
 
 class _WovenPlane(PlaneSide):
     def __init__(self, top: PlaneSide, bottom: PlaneSide) -> None:
-        self._fields = top, bottom
+        self._halves = top, bottom
 
     def _woven(self, name: str) -> Array:
-        return read_only(woven(*(getattr(each, name) for each in self._fields)))
+        return read_only(woven(*(getattr(each, name) for each in self._halves)))
 
     @cached_property
     def levels(self) -> Array:

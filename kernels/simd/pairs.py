@@ -7,8 +7,8 @@ from numba import types
 
 from ..cpu_features import target_features
 from ..primitives import I8, I64, call_llvm, primitive
-from .lanes import cut, join, pick
-from .vector import VectorType, as_vector
+from .lanes import cut, join
+from .vector import VectorType, as_vector, pick
 
 _INSTRUCTIONS = {
     "avx512bw": (64, "llvm.x86.avx512.pmaddubs.w.512"),

@@ -77,7 +77,7 @@ class Deinterlace:
 
     def _start_afresh(self) -> None:
         self._detector = CombDetector()
-        self._fields: deque[Field] = deque(maxlen=6)
+        self._recent: deque[Field] = deque(maxlen=6)
         self._is_last_interlaced = False
         self._doubles: bool | None = None
 
@@ -89,15 +89,15 @@ class Deinterlace:
         if self._doubles is None:
             self._doubles = self._may_double and (is_interlaced or bool(frame.field_order))
         parities = (0, 1) if is_top_first(self._detector.field_order) else (1, 0)
-        self._fields.extend(Field(self._workspace, frame, parity) for parity in parities)
+        self._recent.extend(Field(self._workspace, frame, parity) for parity in parities)
         # The first frame has none before it to be compared with, so it follows the second.
-        was_interlaced = self._is_last_interlaced or (is_interlaced and len(self._fields) == 4)
+        was_interlaced = self._is_last_interlaced or (is_interlaced and len(self._recent) == 4)
         self._is_last_interlaced = is_interlaced
-        return iter(self._frames_from(len(self._fields) - 4, was_interlaced))
+        return iter(self._frames_from(len(self._recent) - 4, was_interlaced))
 
     def flush(self) -> Iterator[Frame]:
         """Yields the frames that it still holds, and forgets the past."""
-        frames = self._frames_from(len(self._fields) - 2, self._is_last_interlaced)
+        frames = self._frames_from(len(self._recent) - 2, self._is_last_interlaced)
         self._start_afresh()
         return iter(frames)
 
@@ -105,13 +105,13 @@ class Deinterlace:
         """What becomes of the frame whose first field is at that place."""
         if first < 0:
             return []
-        frame = self._fields[first].frame
+        frame = self._recent[first].frame
         halves = range(2 if self._doubles else 1)
         frames = [self._whole(first + half) if is_interlaced else frame.replace(field_order=0) for half in halves]
         return [_at_field_rate(each, half) for half, each in enumerate(frames)] if self._doubles else frames
 
     def _whole(self, place: int) -> Frame:
-        fields = neighbourhood(self._fields, place)
+        fields = neighbourhood(self._recent, place)
         _, before, own, after, _ = fields
         frame = own.frame
         flows = self._workspace.each(lambda n: own.flow_to((before, after)[n]), 2)

@@ -29,7 +29,8 @@ _CHROMA_OVER_LUMA = 10.0  # in trust, at most
 _SUSPECT_SHARE, _BESIDE_SECOND_HAND = 0.3, 0.75
 _OVERRULING = np.float32(1e6)
 _PULL_PER_WEIGHT = 0.8  # intervals that pull harder would give a copy more say than it deserves
-_UNUSUAL, _FAR_OFF = 0.7, 2.0  # times the quantisers' variances
+_UNUSUAL, _UNUSUAL_IF_COARSER, _FAR_OFF = 1.3, 0.7, 2.0  # times the quantisers' variances
+_COARSER = 1.4  # times the steps. So coarse a copy could hide a change in the variance that it is allowed.
 _LAGGING_STEP = 90.0  # at which a picture no longer shows the moment well enough to judge another
 
 Copies = dict[int, list[Aligned]]
@@ -168,7 +169,7 @@ class Merger:
             self._pulls[number, index] = pulls(own.plane, other.plane, comparison.excess) / credit.factor
             if copy[0].view is None and not credit.is_sharpened:
                 # On one grid, two honest codings look like a source and its re-encode. The selector tells those apart.
-                is_usual = ~dilate(differing_tiles(own.plane, other.plane, _UNUSUAL).astype(np.float32), 1).astype(bool)
+                is_usual = _usual_tiles(own.plane, other.plane)
                 ratio = np.where(is_usual, np.maximum(ratio, 1), ratio)
                 self._pulls[number, index] *= ~is_usual
             if index:
@@ -215,6 +216,13 @@ class Merger:
             credit = self._credits[reference, number]
             return credit.is_believed or (copies[number][0].view is None and not credit.is_sharpened)
         return bool(trusts[number][0].max() > BELIEVABLE ** (-STEP_POWER / 2))
+
+
+def _usual_tiles(first: ObservedPlane, other: ObservedPlane) -> Array:
+    """Those that differ, like their neighbours, by no more than two honest codings do."""
+    is_coarser = np.median(other.steps) > _COARSER * np.median(first.steps)
+    differing = differing_tiles(first, other, _UNUSUAL_IF_COARSER if is_coarser else _UNUSUAL)
+    return ~dilate(differing.astype(np.float32), 1).astype(bool)
 
 
 def _least_in_tiles(luma: Array, plane: ObservedPlane) -> Array:

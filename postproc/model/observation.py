@@ -65,8 +65,6 @@ class ObservedPlane(NamedTuple):
     """For a plane without `motion`, a vector for each tile that the search for its flow should try."""
     given: Array | None = None
     """The frame's own samples as a working plane, where `decoded` is that of an earlier coding."""
-    is_active: Array | None = None
-    """The tiles that need work, where the others will keep the result of the frame before. None means all."""
 
     @property
     def is_predicted(self) -> Array:
@@ -92,8 +90,7 @@ class ObservedPlane(NamedTuple):
         excess = np.zeros_like(self.steps)
         for each in self.intervals:
             is_foreign = each.plain_bounds != self.intervals[-1].plain_bounds
-            wanted = each if self.is_active is None else each._replace(is_intact=each.is_intact & self.is_active)
-            excess += project(workspace, wanted, each.plain_bounds if is_foreign else bounds, plane)
+            excess += project(workspace, each, each.plain_bounds if is_foreign else bounds, plane)
         return excess
 
     def downsampler(self, workspace: Workspace, scale: int, filter: Filter) -> Downsampler:

@@ -47,8 +47,6 @@ class _Job(NamedTuple):
     """The map, with one more tile before each side and two after it."""
     spectrum: Array
     shifts: Array
-    is_wanted: Array
-    """Padded in the same way."""
     result: Array
 
 
@@ -72,8 +70,6 @@ def _add_row(job: _Job, row: int, up: int, left: int, sums: Array) -> None:
     stride, length = plane.shape[1], sums.shape[2]
     spectrum = for_both(load(job.spectrum, 0, 64) * load(IS_AC, 0, 64))
     for x in range(-left, size(plane)[1], PAIR):
-        if not job.is_wanted[(y >> 3) + 1, (x >> 3) + 2]:
-            continue
         at = offset(plane, y, x)
         prefetch(plane, offset(plane, row + TILE + up, x))
         coefficients = dct(load_block(plane, at, stride, 8, PAIR))
@@ -116,21 +112,13 @@ def _write_out(job: _Job, row: int, is_own: bool, sums: Array) -> None:
             store(sums, at, splat(np.float32(0), PAIR))
 
 
-def denoise(
-    workspace: Workspace,
-    plane: Array,
-    noise: Noise,
-    shifts: Array,
-    pilot: Pilot | None = None,
-    is_wanted: Array | None = None,
-) -> Array:
-    """As `Prior.denoise`, with one grid of blocks for each of the `shifts`. It may leave out unwanted tiles."""
+def denoise(workspace: Workspace, plane: Array, noise: Noise, shifts: Array, pilot: Pilot | None = None) -> Array:
+    """As `Prior.denoise`, with one grid of blocks for each of the `shifts`."""
     result = workspace.buffers.empty(plane.shape, np.float32)
     height, width = inside(plane).shape
     guide, share = pilot or Pilot(plane, 0.0)
     variances = _padded(noise.variance)
-    wanted = np.ones(variances.shape, bool) if is_wanted is None else _padded(is_wanted)
-    job = _Job(plane, guide, min(share, 1.0), variances, noise.spectrum, shifts, wanted, result)
+    job = _Job(plane, guide, min(share, 1.0), variances, noise.spectrum, shifts, result)
 
     def band(top: int, bottom: int) -> None:
         _denoise(top, bottom, job, workspace.buffers.empty((2 * TILE, 2, (width // PAIR + 3) * PAIR), np.float32))
@@ -154,4 +142,4 @@ class SlidingDct(NamedTuple):
         grids = self.grids // 2 if observed.is_chroma or not observed.intervals else self.grids
         is_h264_chroma = observed.is_chroma and observed.codec == H264 and not observed.is_fused
         fewest = 2 if is_h264_chroma else 4  # two cost H.264's chroma only 0.03 dB
-        return denoise(workspace, plane, noise, lattice(max(grids, fewest)), pilot, observed.is_active)
+        return denoise(workspace, plane, noise, lattice(max(grids, fewest)), pilot)

@@ -148,4 +148,4 @@ def test_device_files_keep_their_pictures_times_and_rotation(row):
             media.assert_same([ours], [av_planes(theirs)])
             assert ours.rotation == theirs.rotation
             assert ours.time == theirs.time or row["file"].suffix in (".avi", ".264", ".h264")
-            assert (ours.side is None) == any(tag in row["features"] for tag in ("444", "paff", "mbaff"))
+            assert (ours.side is None) == ("444" in row["features"])

@@ -29,7 +29,7 @@ def test_a_still_in_strips_is_as_the_whole(kind, scale, monkeypatch):
     (joined,) = enhanced(STILLS[kind], scale)
     assert sizes[:2] == [240, 288] and len(sizes) == 3
     for ours, theirs in zip(joined.planes, whole.planes, strict=True):
-        assert np.abs(ours - theirs.astype(int)).mean(axis=1).max() < 0.6
+        assert np.abs(ours - theirs.astype(int)).mean(axis=1).max() < 0.6 * 2 ** (whole.bit_depth - 8)
 
 
 def test_a_still_that_was_enlarged_before_can_be_cut(monkeypatch):

@@ -5,9 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deadzone.postproc.fuse.merge import Merger
-from deadzone.postproc.fuse.sync.matcher import Match
-from deadzone.postproc.fuse.sync.thumbnails import RangeMapping
 from deadzone.postproc.image.planes import Workspace, inside, working
 from deadzone.postproc.model.downsampling import Downsampler
 from deadzone.postproc.model.estimated_steps import with_estimated_steps
@@ -18,6 +15,7 @@ from deadzone.postproc.solver.network_inputs import network_inputs
 from deadzone.postproc.solver.presets import make_plan
 from deadzone.postproc.solver.sliding_window import SlidingWindow
 
+from ..merging import merged
 from . import encoders
 from .histories import as_planes, decoded, draw_history, pick, to_bytes
 from .scenes import Scenes
@@ -140,9 +138,7 @@ def _observations(case, plan, random):
             )
             for _ in range(random.integers(2, 4))
         ]
-        merger = Merger(_WORKSPACE, plan.tunings, uses_intervals=True)
-        matches = ({n: Match(0, f, RangeMapping()) for n, f in enumerate(each)} for each in zip(*copies, strict=True))
-        return [merger.merge(each)[0] for each in matches]
+        return merged(_WORKSPACE, plan, copies)
     if case.coding == "processed":
         frames = decoded((encoders.x264 if random.random() < 0.7 else encoders.libjpeg)(clip, random))
         frames = [frame.with_planes(frame.planes) for frame in frames]

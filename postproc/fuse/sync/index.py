@@ -26,7 +26,9 @@ def signature(preview: np.void, area: Array, geometry: Geometry = IDENTITY) -> A
     """144 float32 means over a grid that covers an area of the first copy."""
     own = preview["area"][::-1] if geometry.is_transposed else preview["area"]
     down, across = (
-        averaging_matrix(SIDE * (axis(np.linspace(*span, SIGNATURE_SIDE + 1)) - start) / (stop - start), SIDE)
+        averaging_matrix(
+            SIDE * (axis(np.linspace(span[0], span[1], SIGNATURE_SIDE + 1)) - start) / (stop - start), SIDE
+        )
         for axis, span, (start, stop) in zip(geometry.axes, area, own, strict=True)
     )
     return (down @ geometry.turned(preview["picture"]) @ across.T).ravel()
