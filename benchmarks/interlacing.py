@@ -1,9 +1,9 @@
 """Deinterlacing beside FFmpeg's bwdif, and the speed of decoding interlaced and deep H.264 beside FFmpeg's."""
 
 import argparse
-import shlex
 import statistics
 import subprocess
+import tempfile
 
 import decoding
 import footage
@@ -26,8 +26,10 @@ def interlaced(clip):
 
 def bwdif(data, height, width):
     """The luma of a frame for each field."""
-    words = shlex.split("ffmpeg -v error -i cache:pipe:0 -vf bwdif=send_field:tff -fps_mode passthrough -f rawvideo -")
-    samples = subprocess.run(words, input=data, capture_output=True, check=True).stdout
+    with tempfile.NamedTemporaryFile(buffering=0) as file:
+        file.write(data)
+        words = ["ffmpeg", "-v", "error", "-i", file.name, "-vf", "bwdif=send_field:tff", "-f", "rawvideo", "-"]
+        samples = subprocess.run(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, check=True).stdout
     return np.frombuffer(samples, np.uint8).reshape(-1, 1, height * 3 // 2, width)[:, :, :height]
 
 
