@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from ..kernels import Array
 from .motion import Distances, flow_per_frame, vector_table
+from .step_tables import StepTables
 
 
 class CodecId(StrEnum):
@@ -58,6 +59,11 @@ class PlaneSide(ABC):
     @abstractmethod
     def steps(self) -> Array:
         """(H, W) float32: the step of each coefficient, in sample units of the orthonormal transform."""
+
+    @property
+    def step_tables(self) -> StepTables:
+        """`steps` in the compact form that the post-processors read. It is internal."""
+        return StepTables.of(self.steps)
 
     @property
     @abstractmethod

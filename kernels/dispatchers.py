@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, parse_assembly
 from numba import types
 from numba.core import caching, codegen, compiler, compiler_machinery, config, ir, serialize, sigutils, typed_passes
 from numba.core.registry import CPUDispatcher
@@ -71,6 +71,9 @@ class _Helper(CPUDispatcher):  # type: ignore[misc]
 
 
 class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        raise TypeError(f"{self.__name__} is a kernel, which only Python can call")
+
     def compile(self, signature: Any) -> Any:
         """If another process is compiling the same, this waits for its result."""
         arguments, _ = sigutils.normalize_signature(signature)
@@ -144,6 +147,12 @@ class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
                 function.linkage = Linkage.internal
         passes, builder = self._codegen._module_pass_manager(loop_vectorize=False)
         passes.run(self._final_module, builder)
+
+    def _get_module_for_linking(self) -> Any:
+        """Nothing links to a kernel, so its cache entry needs only the names of its functions, which load quicker."""
+        names = [each.name for each in self._final_module.functions if each.linkage == Linkage.external]
+        defined = [name for name in names if not self._final_module.get_function(name).is_declaration]
+        return parse_assembly("\n".join(f'define void @"{name}"() {{ ret void }}' for name in defined))
 
 
 class _KernelCompiler(_Compiler):

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from .threads import start_helpers
+from .threads import leaving_core_idle, start_helpers
 
 
 class _Queue:
@@ -15,25 +15,32 @@ class _Queue:
         self.waiting: deque[Callable[[], object]] = deque()
         self.finished = 0
         self.failure: BaseException | None = None
-        self._running = threading.Lock()
+        self._is_running = False
+        self._changed = threading.Condition(threading.Lock())
 
-    def run_one(self, *, wait: bool, before: float = float("inf")) -> bool:
+    def run_one(self, before: float = float("inf")) -> bool:
         """Runs the next task if its number is below `before`. False if there is none, or the queue is busy."""
-        if not self._running.acquire(blocking=wait):
-            return False
-        try:
-            if not self.waiting or self.finished >= before:
+        with self._changed:
+            if self._is_running or not self.waiting or self.finished >= before:
                 return False
-            try:
-                self.waiting.popleft()()
-            except BaseException as error:
-                self.failure = error
-                raise
-            finally:
-                self.finished += 1
-            return True
+            self._is_running = True
+        try:
+            self.waiting.popleft()()
+        except BaseException as error:
+            self.failure = error
+            raise
         finally:
-            self._running.release()
+            with self._changed:
+                self.finished += 1
+                self._is_running = False
+                self._changed.notify_all()
+        return True
+
+    def wait_for_one(self, before: int) -> None:
+        """Waits for the task that is running, if its number is below `before`."""
+        with leaving_core_idle(), self._changed:
+            if self._is_running and self.finished < before:
+                self._changed.wait()
 
 
 class OrderedExecutor:
@@ -50,22 +57,27 @@ class OrderedExecutor:
         for queue, task in zip(self._queues, tasks, strict=True):
             queue.waiting.append(task)
         self._jobs += 1
-        self._workers = [worker for worker in self._workers if not worker.done()]
-        self._workers += start_helpers(self._work, self._most_workers - len(self._workers))
+        self._recruit()
         return self._jobs
+
+    def _recruit(self) -> None:
+        self._workers = [worker for worker in self._workers if not worker.done()]
+        if len(self._workers) < self._most_workers and any(queue.waiting for queue in self._queues):
+            self._workers += start_helpers(self._work, self._most_workers - len(self._workers))
 
     def finish(self, ticket: int) -> None:
         """Returns when that job and all before it are done."""
         for queue in reversed(self._queues):
             while queue.finished < ticket:
-                if not queue.run_one(wait=False, before=ticket) and not self._help_elsewhere(queue):
-                    queue.run_one(wait=True, before=ticket)
+                if not queue.run_one(before=ticket) and not self._help_elsewhere(queue):
+                    queue.wait_for_one(before=ticket)
             if queue.failure is not None:
                 raise queue.failure
+        self._recruit()  # a worker leaves if the caller has taken the only task that could run
 
     def _help_elsewhere(self, busy: _Queue) -> bool:
-        return any(queue.run_one(wait=False) for queue in reversed(self._queues) if queue is not busy)
+        return any(queue.run_one() for queue in reversed(self._queues) if queue is not busy)
 
     def _work(self) -> None:
-        while any(queue.run_one(wait=False) for queue in self._queues):
+        while any(queue.run_one() for queue in self._queues):
             pass

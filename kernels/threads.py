@@ -4,7 +4,9 @@ import contextlib
 import functools
 import math
 import os
-from collections.abc import Callable, Sequence
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
@@ -27,37 +29,90 @@ def thread_count(threads: int | None) -> int:
     return threads or cores()
 
 
-@functools.cache
-def pool() -> ThreadPoolExecutor:
-    """The process's shared pool. Its tasks must never wait for one that has not started."""
-    return ThreadPoolExecutor(cores(), thread_name_prefix="deadzone")
+class _Pool:
+    """The process's shared threads. Their tasks must never wait for one that has not started.
 
+    Attributes:
+        idle_cores: How many cores have nothing to do, if there is one caller. More threads at work than there are cores
+            only hold each other up, as one may lose its core while it has the GIL.
+    """
+
+    def __init__(self) -> None:
+        self.executor = ThreadPoolExecutor(cores(), thread_name_prefix="deadzone")
+        self.idle_cores = cores() - 1
+        self._lock = threading.Lock()
+
+    def count_idle(self, change: int) -> None:
+        with self._lock:
+            self.idle_cores += change
+
+
+_pool = functools.cache(_Pool)
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=pool.cache_clear)  # threads do not survive a fork
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # threads do not survive a fork
 
 
 def start_helpers(work: Callable[[], Result], count: int) -> list[Future[Result]]:
     """Runs `work` on up to `count` threads: on none once Python is exiting, so the caller must be able to do it all."""
     helpers: list[Future[Result]] = []
+    pool = _pool()
+
+    def counted() -> Result:
+        try:
+            return work()
+        finally:
+            pool.count_idle(1)
+
     with contextlib.suppress(RuntimeError):
-        helpers.extend(pool().submit(work) for _ in range(count))
+        for _ in range(count):
+            helpers.append(pool.executor.submit(counted))
+            pool.count_idle(-1)
+            helpers[-1].add_done_callback(lambda helper: pool.count_idle(helper.cancelled()))
     return helpers
+
+
+@contextlib.contextmanager
+def leaving_core_idle() -> Iterator[None]:
+    """Stands around a wait for another thread, which may then start a helper."""
+    pool = _pool()
+    pool.count_idle(1)
+    try:
+        yield
+    finally:
+        pool.count_idle(-1)
+
+
+def result_of(helper: Future[Result]) -> Result:
+    with leaving_core_idle():
+        return helper.result()
 
 
 def run_all(tasks: Sequence[Callable[[], object]], threads: int) -> None:
     """Runs independent tasks on up to `threads` threads, the caller's among them, and waits for all."""
-    waiting = iter(tasks)
+    waiting = deque(tasks)
+    helpers: list[Future[None]] = []
 
-    def work() -> None:
-        for task in waiting:
+    def work(*, may_recruit: bool = False) -> None:
+        while task := _next(waiting):
+            if may_recruit and (count := min(threads - 1 - len(helpers), len(waiting), _pool().idle_cores)) > 0:
+                helpers.extend(start_helpers(work, count))
             task()
 
-    helpers = start_helpers(work, min(threads, len(tasks)) - 1)
     try:
-        work()
+        work(may_recruit=threads > 1)
     finally:
+        waiting.clear()
         helpers = [helper for helper in helpers if not helper.cancel()]  # so a task in the pool may call this too
-        wait(helpers)
+        if helpers:
+            with leaving_core_idle():
+                wait(helpers)
     for helper in helpers:
         helper.result()
+
+
+def _next(tasks: deque[Result]) -> Result | None:
+    try:
+        return tasks.popleft()
+    except IndexError:
+        return None

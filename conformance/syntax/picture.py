@@ -89,9 +89,9 @@ def in_grid_order(array: Array, coded: "H264Picture") -> Array:
 
 def coded_motion(coded: "H264Picture") -> Motion:
     """The motion in the order of the grid. A field macroblock's vectors are in its field's rows, as they are coded."""
-    from ...decoder.h264.side import dense_motion
+    from ...decoder.h264.dense_motion import dense_motion
 
-    vectors, references = dense_motion(coded)
+    vectors, references = dense_motion(coded.motion)
     is_field = (inner(coded.macroblocks)["field"] != 0).repeat(4, 0).repeat(4, 1)
     return Motion(vectors, np.where(is_field, references >> 1, references))
 

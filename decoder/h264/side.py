@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from ...bitstream.errors import Error
-from ...bitstream.h264.macroblock import UNUSED, MacroblockType, inner
+from ...bitstream.h264.macroblock import MacroblockType, inner
 from ...bitstream.h264.picture import CodedPicture
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
@@ -14,8 +14,10 @@ from ...kernels.lazy import lazy
 from ..fields import is_top_first
 from ..motion import Distances
 from ..side import CodecId, Motion, PlaneSide, SideInfo, Transform, read_only
+from ..step_tables import StepTables
+from .dense_motion import dense_motion
 from .picture import Picture
-from .steps import fill_steps
+from .steps import step_tables
 
 if TYPE_CHECKING:
     from .interlaced.field_pair import FieldPair
@@ -38,20 +40,16 @@ def _enlarged(values: Array, times: int) -> Array:
     return values.repeat(times, -1).repeat(times, -2)
 
 
-def dense_motion(coded: CodedPicture) -> tuple[Array, Array]:
-    """The vectors and references of the `MOTION` records, in the shapes of `Motion`."""
-    records = inner(coded.motion)
-    vectors = np.array([_dense(records["vectors"][:, :, list_index], 4) for list_index in (0, 1)])
-    references = np.array([_dense(records["references"][:, :, list_index], 2) for list_index in (0, 1)])
-    return vectors.view(np.int16).reshape(*vectors.shape, 2), _enlarged(np.maximum(references, UNUSED), 2)
+def _has_fields(coded: CodedPicture) -> bool:
+    return not coded.sps.frame_mbs_only_flag and bool(inner(coded.macroblocks)["field"].any())
 
 
 def _in_picture_order(array: Array, coded: CodedPicture) -> Array:
     """From the order of the grid, in which a pair's top field macroblock stands above its bottom one."""
-    if not coded.sps.frame_mbs_only_flag and (is_field := inner(coded.macroblocks)["field"] != 0).any():
+    if _has_fields(coded):
         from .interlaced.weaving import interleaved
 
-        return read_only(interleaved(array, is_field))
+        return read_only(interleaved(array, inner(coded.macroblocks)["field"] != 0))
     return read_only(array)
 
 
@@ -85,9 +83,16 @@ class H264PlaneSide(PlaneSide):
 
     @lazy
     def steps(self) -> Array:
-        steps = self._picture.buffers.empty(self.levels.shape, np.float32)
-        fill_steps(self._picture.coded.macroblocks, self._picture.slices, self._plane, steps)
-        return _in_picture_order(steps, self._picture.coded)
+        return _in_picture_order(self._tables_in_grid_order.dense(), self._picture.coded)
+
+    @property
+    def step_tables(self) -> StepTables:
+        return super().step_tables if _has_fields(self._picture.coded) else self._tables_in_grid_order
+
+    @lazy
+    def _tables_in_grid_order(self) -> StepTables:
+        picture = self._picture
+        return step_tables(picture.coded.macroblocks, picture.slices, self._plane, picture.layout.chroma_shift)
 
     @lazy
     def transforms(self) -> Array:
@@ -174,7 +179,7 @@ class H264SideInfo(SideInfo):
 
     @lazy
     def motion(self) -> Motion:
-        pairs, references = dense_motion(self._syntax)
+        pairs, references = dense_motion(self._syntax.motion)
         sizes = _STATED_SIZES[self.macroblock_types]
         if self._syntax.sps.frame_mbs_only_flag or not self.field_macroblocks.any():
             return Motion(read_only(pairs), read_only(references)).described(self.distances, sizes)

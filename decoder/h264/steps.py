@@ -1,14 +1,17 @@
-"""Expands each macroblock's QP and scaling list into a dense plane of step sizes."""
+"""Works out the step sizes that each macroblock's QP and scaling list amount to."""
 
 import numpy as np
 
 from ...bitstream.h264.macroblock import MacroblockType, is_intra
 from ...kernels import Array, Record, inline, kernel
 from ...kernels.simd import Vector, f32, load, select, splat, store, tile
+from ..step_tables import StepTables
 from .dsp.itx import CHROMA_422_DC_QP_CHANGE, scaling_list
 from .scaling import STEP_PER_SCALE_4X4, STEP_PER_SCALE_8X8
 
 _IS_DC = np.array([1, 0, 0, 0] * 2, np.int32)
+_QPS = 64  # with those that a greater depth adds
+_PCM = 4 * _QPS
 
 
 @inline
@@ -34,19 +37,42 @@ def _dc_step_of_422(mb: Record, slice_: Record, plane: int) -> float:
     return (slice_.scales_4x4[scaling_list(mb, plane), qp % 6, 0] << (qp // 6)) * STEP_PER_SCALE_4X4[0, 0] * 0.5**0.5
 
 
+@inline
+def _kind_of_table(mb: Record, slice_: Record, plane: int) -> int:
+    """Within a slice, macroblocks of one kind have the same steps."""
+    if mb.type == MacroblockType.I_PCM:
+        return _PCM
+    return 4 * (mb.qp[plane] + slice_.qp_offset) + 2 * is_intra(mb.type) + (plane == 0 and mb.transform_8x8 != 0)
+
+
 @kernel
-def fill_steps(grid: Array, slices: Array, plane: int, steps: Array) -> None:
-    """Fills `steps`, float32 at the plane's coded size. A missing macroblock's steps are 0."""
-    width = 8 if plane else 16
-    height = steps.shape[0] // (grid.shape[0] - 1)
-    stride = steps.shape[1]
-    for row in range(grid.shape[0] - 1):
+def _fill_tables(grid: Array, slices: Array, plane: int, latest: Array, tables: Array, choices: Array) -> int:
+    """Returns how many tables there are. `latest` has the slice and the number of the last table of each kind."""
+    across = 1 if plane else 2
+    down = len(choices) // (len(grid) - 1)
+    count = 0
+    for row in range(len(grid) - 1):
         for column in range(grid.shape[1] - 1):
             mb = grid[row + 1, column + 1]
-            for y in range(8):
-                values = _row_of_steps(mb, slices[mb.slice], plane, y)
-                if height > width and y & 3 == 0 and mb.type != MacroblockType.I_PCM:
-                    values = select(load(_IS_DC, 0, 8) != 0, _dc_step_of_422(mb, slices[mb.slice], plane), values)
-                for down in range(y, height, 8):
-                    for x in range(0, width, 8):
-                        store(steps, (row * height + down) * stride + column * width + x, values)
+            slice_ = slices[mb.slice]
+            kind = _kind_of_table(mb, slice_, plane)
+            if latest[kind, 0] != mb.slice:
+                latest[kind, 0], latest[kind, 1] = mb.slice, count
+                for y in range(8):
+                    values = _row_of_steps(mb, slice_, plane, y)
+                    if down > across and y & 3 == 0 and kind != _PCM:
+                        values = select(load(_IS_DC, 0, 8) != 0, _dc_step_of_422(mb, slice_, plane), values)
+                    store(tables, 64 * count + 8 * y, values)
+                count += 1
+            for y in range(row * down, row * down + down):
+                choices[y, column * across] = choices[y, column * across + across - 1] = latest[kind, 1]
+    return count
+
+
+def step_tables(grid: Array, slices: Array, plane: int, chroma_shift: int) -> StepTables:
+    """A missing macroblock's steps are 0."""
+    rows, columns = len(grid) - 1, grid.shape[1] - 1
+    choices = np.empty(((2 >> chroma_shift) * rows, columns) if plane else (2 * rows, 2 * columns), np.int32)
+    tables = np.empty((rows * columns, 64), np.float32)
+    latest = np.full((_PCM + 1, 2), -1, np.int32)
+    return StepTables(tables[: _fill_tables(grid, slices, plane, latest, tables, choices)], choices)

@@ -15,7 +15,7 @@ from ...bitstream.jpeg.picture import CodedPicture, frame_header, parse_picture
 from ...bitstream.jpeg.tables import InheritedTables
 from ...kernels import Array
 from ...kernels.buffers import SharedPool
-from ...kernels.threads import start_helpers
+from ...kernels.threads import result_of, start_helpers
 from ..codec import DecodeContext, PacketInfo, Resumption, placeholder
 from ..frame import Frame
 from ..processor import layout_of
@@ -116,7 +116,8 @@ class JpegCodec:
             work = functools.partial(self._decode_picture, header, segments, inherited)
             threads = self._context.threads
             helpers = start_helpers(work, 1) if threads > 1 else None
-            self._at_work.append(_Job(helpers[0].result if helpers else work, segments, packet_info, self._found - 1))
+            result = functools.partial(result_of, helpers[0]) if helpers else work
+            self._at_work.append(_Job(result, segments, packet_info, self._found - 1))
             yield from self.settle(2 * threads if threads > 1 else 0)
 
     def _read_header(self, segments: list[Segment]) -> FrameHeader | None:

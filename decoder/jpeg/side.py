@@ -10,6 +10,7 @@ from ...bitstream.errors import Error
 from ...bitstream.jpeg.picture import CodedPicture, CodedPlane
 from ...kernels import Array
 from ..side import CodecId, PlaneSide, SideInfo, Transform, read_only
+from ..step_tables import StepTables
 from .idct import inverse_transform
 
 
@@ -44,6 +45,11 @@ class JpegPlaneSide(PlaneSide):
     @cached_property
     def steps(self) -> Array:
         return _tiled(self._coded.steps.astype(np.float32).tobytes(), np.float32, self._coded.health.shape)
+
+    @property
+    def step_tables(self) -> StepTables:
+        table = self._coded.steps.astype(np.float32).reshape(1, -1)
+        return StepTables(table, np.zeros(self._coded.health.shape, np.int32))
 
     @cached_property
     def transforms(self) -> Array:

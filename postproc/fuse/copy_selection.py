@@ -16,7 +16,7 @@ from ...kernels.simd import f32, load_block, maximum, select, splat, total
 from ..image.planes import TILE, inside, offset
 from ..model.codecs import STEPS_ONLY
 from ..model.observation import ObservedPlane
-from ..model.quantisation import Intervals, coded_residual
+from ..model.quantisation import Intervals, coded_residual, steps_of_tile
 
 _MEMORY = 0.95  # of the tallies, from one judged frame to the next
 _MOST_TILES = 2000
@@ -144,7 +144,7 @@ def _add_shortfalls(arrays: Intervals, plane: Array, is_intact: Array, claimed: 
             x = TILE * column
             width = TILE * columns
             levels = f32(load_block(other.levels, y * width + x, width, 8, 8))
-            steps = load_block(other.steps, y * width + x, width, 8, 8)
+            steps = steps_of_tile(other, row, column)
             residual, extra_width = coded_residual(
                 other, load_block(plane, offset(plane, y, x), plane.shape[1], 8, 8), y, x
             )

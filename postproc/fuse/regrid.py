@@ -54,7 +54,8 @@ def _mapped(intervals: Intervals, shape: tuple[int, ...], gain: float, offset: f
     prediction = np.rint(np.arange(256) * gain + offset).clip(0, 255).astype(np.uint8)[intervals.prediction]
     return intervals._replace(
         levels=read_only(fitted(intervals.levels)),
-        steps=read_only(fitted(intervals.steps * np.float32(gain))),
+        step_tables=read_only(intervals.step_tables * np.float32(gain)),
+        table_choices=read_only(fitted(intervals.table_choices, TILE)),
         prediction=read_only(fitted(prediction)),
         transforms=read_only(fitted(intervals.transforms, TILE)),
         is_intact=fitted(intervals.is_intact, TILE),

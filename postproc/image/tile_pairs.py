@@ -5,6 +5,8 @@ from ...kernels.simd import Vector, shuffler, split, swap
 
 PAIR = 16
 _twice = shuffler(lane // PAIR * 8 + lane % 8 for lane in range(8 * PAIR))
+side_by_side = shuffler(lane // PAIR * 8 + lane % 8 + 64 * (lane % PAIR // 8) for lane in range(8 * PAIR))
+"""Two tiles' 64 values as a pair."""
 
 
 @inline

@@ -1,18 +1,19 @@
 """How large the coding error is, tile by tile and frequency by frequency."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...decoder.side import Motion
-from ...kernels import Array
+from ...decoder.side import read_only
+from ...kernels import Array, kernel
 from ..image.planes import TILE
-from ..motion.warp import follow_tiles
 from .observation import ObservedPlane
 
 _TYPICAL_STEP = 24.0  # only a unit, which keeps the fitted deviation and power apart
 _SMALLEST_STEP = 0.05  # stands in for the step of 0 that a lost macroblock has
 _FRAMES_REMEMBERED = 32  # twice what H.264 can refer to
+_QUARTERS = 16  # of a sample, along a block of motion
 _FREQUENCIES = np.add.outer(np.arange(TILE), np.arange(TILE)) / TILE
 
 
@@ -51,16 +52,22 @@ class NoiseTracker:
     """
 
     def __init__(self) -> None:
-        self._log_steps: dict[int, Array] = {}
+        self._numbers = np.full(_FRAMES_REMEMBERED, -1)
+        self._log_steps = np.empty((_FRAMES_REMEMBERED, 0, 0), np.float32)
 
     def carry(self, plane: ObservedPlane, model: NoiseModel) -> ObservedPlane:
         """The plane with the steps that its tiles have in effect."""
         if plane.motion is None or plane.is_carried:
             return plane._replace(is_carried=True)
-        log_steps = self._inherit(np.log(np.maximum(plane.steps, _SMALLEST_STEP)), plane, plane.motion, model)
-        self._log_steps[plane.number] = log_steps
-        if len(self._log_steps) > _FRAMES_REMEMBERED:
-            del self._log_steps[next(iter(self._log_steps))]
+        if self._log_steps.shape[1:] != plane.steps.shape:
+            self._numbers[:] = -1
+            self._log_steps = np.empty((_FRAMES_REMEMBERED, *plane.steps.shape), np.float32)
+        log_steps = np.log(np.maximum(plane.steps, _SMALLEST_STEP), dtype=np.float32, order="C")
+        vectors, references = (read_only(np.ascontiguousarray(each[0])) for each in plane.motion)
+        past = _Past(self._numbers, self._log_steps, float(model.inherited), float(model.inherited_if_empty))
+        _inherit(log_steps, plane.level_counts, vectors, references, plane.blocks_in_tile, past)
+        slot = plane.number % _FRAMES_REMEMBERED
+        self._numbers[slot], self._log_steps[slot] = plane.number, log_steps
         return plane._replace(steps=np.exp(log_steps), is_carried=True)
 
     def measure(self, plane: ObservedPlane, model: NoiseModel) -> Noise:
@@ -75,14 +82,29 @@ class NoiseTracker:
             np.exp(2 * model.slope * (_FREQUENCIES - 0.5)).astype(np.float32),
         )
 
-    def _inherit(self, own: Array, plane: ObservedPlane, motion: Motion, model: NoiseModel) -> Array:
-        across, down = plane.blocks_in_tile
-        references = motion.references[0, ::down, ::across]
-        vectors = motion.vectors[0, ::down, ::across]
-        sources = follow_tiles(vectors / np.array([2 * across, 2 * down], np.float32))
-        earlier = own
-        for number in np.unique(references):
-            if number in self._log_steps:
-                earlier = np.where(references == number, self._log_steps[number].take(sources), earlier)
-        share = np.where(plane.level_counts > 0, model.inherited, model.inherited_if_empty).astype(np.float32)
-        return own + share * (earlier - own)
+
+class _Past(NamedTuple):
+    numbers: Array
+    log_steps: Array
+    """Both have a frame at its number modulo their length."""
+    inherited: float
+    inherited_if_empty: float
+
+
+@kernel
+def _inherit(
+    own: Array, counts: Array, vectors: Array, references: Array, blocks: tuple[int, int], past: _Past
+) -> None:
+    """Moves each tile's logarithm in `own` towards that of the tile which its vector points into."""
+    across, down = blocks
+    rows, columns = own.shape
+    for row in range(rows):
+        for column in range(columns):
+            number = references[down * row, across * column]
+            slot = number & (_FRAMES_REMEMBERED - 1)
+            if number >= 0 and past.numbers[slot] == number:
+                x = column + math.floor(vectors[down * row, across * column, 0] / (_QUARTERS * across) + 0.5)
+                y = row + math.floor(vectors[down * row, across * column, 1] / (_QUARTERS * down) + 0.5)
+                earlier = past.log_steps[slot, min(max(y, 0), rows - 1), min(max(x, 0), columns - 1)]
+                share = past.inherited if counts[row, column] else past.inherited_if_empty
+                own[row, column] += share * (earlier - own[row, column])

@@ -10,6 +10,7 @@ from ...decoder.color import ColorModel
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
 from ...decoder.side import Motion, PlaneSide, SideInfo, Transform, read_only
+from ...decoder.step_tables import StepTables
 from ...kernels import Array, kernel
 from ...kernels.simd import i16, load_block, total
 from ..image.bit_depth import quantised, rescaled
@@ -182,15 +183,16 @@ def _observe_plane(
     corner = int(origin[0] / ratio[1]), int(origin[1] / ratio[0])
     shape = side.levels.shape if side else tuple(TILE * math.ceil(size / TILE) for size in samples.shape)
     decoded = _working_plane(workspace, samples, frame.bit_depth, shape, corner, exact if with_intervals else None)
-    if side:
-        steps, spread = _tile_steps(side)
+    tables = side.step_tables if side else None
+    if tables:
+        steps, spread = _tile_steps(tables)
     else:
         steps = _exported_steps(frame if is_quantised else None, shape, ratio)
         spread = 1.0
     is_intact = _intact_tiles(frame, steps.shape, ratio, origin)
     intervals: tuple[Intervals, ...] = ()
-    if with_intervals and exact:
-        intervals = (_intervals(exact, is_intact, codec),)
+    if with_intervals and exact and tables:
+        intervals = (_intervals(exact, tables, is_intact, codec),)
     elif with_intervals:
         intervals = (intervals_around(workspace, decoded, steps, is_intact),)
     counts = np.zeros(steps.shape, np.float32)
@@ -244,9 +246,11 @@ def _working_plane(
 
 def intervals_around(workspace: Workspace, decoded: Array, steps: Array, is_intact: Array) -> Intervals:
     """As if the decoded picture were a prediction to which no levels had been added."""
+    values, choices = np.unique(steps, return_inverse=True)
     return Intervals(
         levels=_owned(np.zeros(inside(decoded).shape, np.int16)),
-        steps=_owned(steps.repeat(TILE, 0).repeat(TILE, 1)),
+        step_tables=_owned(values.astype(np.float32)[:, None].repeat(TILE * TILE, 1)),
+        table_choices=_owned(choices.astype(np.int32).reshape(steps.shape)),
         prediction=_owned(workspace.to_samples(decoded)),
         transforms=_owned(np.full(steps.shape, Transform.DCT_8X8, np.uint8)),
         is_intact=is_intact,
@@ -255,10 +259,11 @@ def intervals_around(workspace: Workspace, decoded: Array, steps: Array, is_inta
     )
 
 
-def _intervals(side: PlaneSide, is_intact: Array, codec: CodecModel) -> Intervals:
+def _intervals(side: PlaneSide, tables: StepTables, is_intact: Array, codec: CodecModel) -> Intervals:
     return Intervals(
         levels=_owned(side.levels),
-        steps=_owned(side.steps),
+        step_tables=_owned(tables.tables),
+        table_choices=_owned(tables.choices),
         prediction=_owned(side.prediction),
         transforms=_owned(side.transforms[::2, ::2]),
         is_intact=is_intact,
@@ -267,10 +272,10 @@ def _intervals(side: PlaneSide, is_intact: Array, codec: CodecModel) -> Interval
     )
 
 
-def _tile_steps(side: PlaneSide) -> tuple[Array, float]:
-    steps = side.steps
-    lowest = (steps[0::TILE, 1::TILE] + steps[1::TILE, 0::TILE] + steps[1::TILE, 1::TILE]) / 3
-    return lowest, float(steps[:TILE, :TILE].mean() / lowest[0, 0]) if lowest[0, 0] else 1.0
+def _tile_steps(steps: StepTables) -> tuple[Array, float]:
+    tables, first = steps.tables, steps.choices[0, 0]
+    lowest = (tables[:, 1] + tables[:, TILE] + tables[:, TILE + 1]) / 3
+    return lowest.take(steps.choices), float(tables[first].mean() / lowest[first]) if lowest[first] else 1.0
 
 
 def _exported_steps(frame: Frame | None, shape: tuple[int, ...], ratio: tuple[float, float]) -> Array:

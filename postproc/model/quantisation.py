@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...decoder.side import Transform, read_only
+from ...decoder.step_tables import StepTables
 from ...kernels import Array, by_reference, helper, inline, kernel
 from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, bitmask, clip, f32, load, load_block, select, splat, split, stack, store_block, tile
 from ..image.block_transforms import DC_PLACES, from_coded, to_coded
 from ..image.planes import TILE, Workspace, offset
-from ..image.tile_pairs import PAIR, for_both, sums_by_tile
+from ..image.tile_pairs import PAIR, for_both, side_by_side, sums_by_tile
 
 _UNBOUNDED = 1e6
 _AHEAD = 32
@@ -43,7 +44,9 @@ class Intervals(NamedTuple):
     """One plane's side information, C-contiguous at the coded size."""
 
     levels: Array
-    steps: Array
+    step_tables: Array
+    table_choices: Array
+    """These two are the fields of `StepTables`."""
     prediction: Array
     transforms: Array
     """One `Transform` for each tile."""
@@ -53,6 +56,16 @@ class Intervals(NamedTuple):
     """(8, 8) float32: by how many steps each frequency's interval is wider, for bits that never arrived."""
     plain_bounds: Bounds
     """Its codec's bounds, for where no fitted ones apply."""
+
+    @property
+    def steps(self) -> Array:
+        """One for each coefficient."""
+        return StepTables(self.step_tables, self.table_choices).dense()
+
+
+@inline
+def steps_of_tile(intervals: Intervals, row: int, column: int) -> Vector:
+    return load(intervals.step_tables, 64 * intervals.table_choices[row, column], 64)
 
 
 @inline
@@ -67,11 +80,13 @@ def coded_residual(intervals: Intervals, values: Vector, y: int, x: int) -> tupl
 
 
 @inline
-def _excess(intervals: Intervals, bounds: Bounds, residual: Vector, transform: int, at: int) -> tuple[Vector, Vector]:
+def _excess(
+    intervals: Intervals, bounds: Bounds, residual: Vector, transform: int, row: int, column: int
+) -> tuple[Vector, Vector]:
     """By how much each coefficient of a pair of tiles lies outside its interval, and a row with their relaxations."""
     width = intervals.levels.shape[1]
-    coded = load_block(intervals.levels, at, width, 8, PAIR)
-    steps = load_block(intervals.steps, at, width, 8, PAIR)
+    coded = load_block(intervals.levels, TILE * (row * width + column), width, 8, PAIR)
+    steps = side_by_side(steps_of_tile(intervals, row, column), steps_of_tile(intervals, row, column + 1))
     has_dc_stage = transform == Transform.INTEGER_4X4_DC_4X4
     extra_width = for_both(load(DC_PLACES, 0, 64) * _UNBOUNDED if has_dc_stage else load(intervals.extra_width, 0, 64))
     r0, r1, r2, r3, r4, r5, r6, r7 = split(coded, 8)
@@ -101,7 +116,7 @@ def _project_pair(
     transform = intervals.transforms[row, column + (sides == 2)]
     pair = load_block(plane, at, stride, 8, PAIR)
     residual = to_coded(pair - f32(load_block(intervals.prediction, y * width + x, width, 8, PAIR)), transform)
-    outside, relaxations = _excess(intervals, bounds, residual, transform, y * width + x)
+    outside, relaxations = _excess(intervals, bounds, residual, transform, row, column)
     is_chosen = (load(_SIDES, 0, PAIR) & sides) != 0
     energies = select(is_chosen, sums_by_tile(outside * outside), 0)
     for side in range(2):
@@ -114,12 +129,11 @@ def _project_pair(
 
 @inline
 def _fetch_ahead(intervals: Intervals, plane: Array, y: int, x: int) -> None:
-    """A row of tiles walks along 32 rows at once, more than the processor's own prefetcher can follow."""
+    """A row of tiles walks along 24 rows at once, more than the processor's own prefetcher can follow."""
     width = intervals.levels.shape[1]
     turn = x // PAIR
     for row in range(y, y + TILE):
         prefetch(plane, offset(plane, row, x + _AHEAD))
-        prefetch(intervals.steps, row * width + x + _AHEAD)
     for row in range(4):
         prefetch(intervals.levels, (y + 4 * (turn & 1) + row) * width + x + 2 * _AHEAD)
     for row in range(2):
@@ -147,7 +161,7 @@ def project(workspace: Workspace, intervals: Intervals, bounds: Bounds, plane: A
     """Projects a working plane onto the intervals, in place. Returns each tile's mean square excess over them."""
     columns = intervals.is_intact.shape[1]
     if columns == 1:  # its partner constrains nothing
-        names = "levels", "steps", "prediction", "transforms"
+        names = "levels", "table_choices", "prediction", "transforms"
         wider: dict[str, Any] = {name: read_only(np.tile(getattr(intervals, name), 2)) for name in names}
         intervals = intervals._replace(is_intact=intervals.is_intact & (True, False), **wider)
     excess = np.zeros(intervals.is_intact.shape, np.float32)

@@ -8,8 +8,8 @@ from ...kernels import Array, inline
 from ...kernels.simd import Vector, load, load_block, splat, store, store_block
 from ..image.planes import TILE, Workspace, offset, size
 
-_PROFILE = np.sin(np.pi * (np.arange(TILE) + 1) / (TILE + 1))
-WINDOW = np.outer(_PROFILE, _PROFILE).astype(np.float32)
+PROFILE = np.sin(np.pi * (np.arange(TILE) + 1) / (TILE + 1)).astype(np.float32)
+WINDOW = np.outer(PROFILE, PROFILE)
 """A block counts for less towards its border."""
 
 

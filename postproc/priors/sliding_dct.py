@@ -11,16 +11,18 @@ import numpy as np
 
 from ...kernels import Array, by_reference, helper, inline, kernel
 from ...kernels.primitives import prefetch
-from ...kernels.simd import Vector, load, load_block, repeat, select, splat, split, store, tile
+from ...kernels.simd import Vector, load, load_block, repeat, splat, split, store, tile
 from ..image.block_transforms import dct, idct
 from ..image.planes import TILE, Workspace, inside, offset, size
 from ..image.tile_pairs import PAIR, for_both, sums_by_tile
 from ..model.codecs import H264
 from ..model.noise import Noise
 from ..model.observation import ObservedPlane
-from .overlap_add import WINDOW
+from .overlap_add import PROFILE
 from .protocol import Pilot
 from .shrinkage import IS_AC, gains
+
+_RUN = 32  # samples, which may reach into the margin
 
 
 @functools.cache
@@ -50,41 +52,53 @@ class _Job(NamedTuple):
     result: Array
 
 
+class _Sums(NamedTuple):
+    """Rows have a border of one pair of tiles."""
+
+    values: Array
+    """The weighted sum for 16 rows, each at its number modulo 16."""
+    weights: Array
+    """(2, grids, length): the weights along the last two rows of blocks of each grid, without the vertical window."""
+
+
 @kernel
-def _denoise(top: int, bottom: int, arrays: _Job, sums: Array) -> None:
-    """`sums` has the weighted sum and the sum of weights for 16 rows, each at its number modulo 16."""
-    job = by_reference(arrays)
-    for at in range(0, sums.size, PAIR):
-        store(sums, at, splat(np.float32(0), PAIR))
+def _denoise(top: int, bottom: int, arrays: _Job, buffers: _Sums) -> None:
+    job, sums = by_reference(arrays), by_reference(buffers)
+    for at in range(0, sums.values.size, PAIR):
+        store(sums.values, at, splat(np.float32(0), PAIR))
     for row in range(top, bottom + TILE, TILE):
-        for shift in range(len(job.shifts)):
-            if row - job.shifts[shift, 0] < bottom:
-                _add_row(job, row, job.shifts[shift, 0], job.shifts[shift, 1], sums)
+        for grid in range(len(job.shifts)):
+            if row - job.shifts[grid, 0] < bottom:
+                _add_row(job, row, grid, sums)
         _write_out(job, row - TILE, row > top, sums)
 
 
+@inline
+def _weights_at(sums: _Sums, row: int, grid: int) -> int:
+    return (((row >> 3) & 1) * sums.weights.shape[1] + grid) * sums.weights.shape[2] + PAIR
+
+
 @helper
-def _add_row(job: _Job, row: int, up: int, left: int, sums: Array) -> None:
-    """Adds the blocks that lie so far up and to the left of a row of tiles."""
-    plane, y = job.plane, row - up
-    stride, length = plane.shape[1], sums.shape[2]
+def _add_row(job: _Job, row: int, grid: int, sums: _Sums) -> None:
+    """Adds the blocks of a grid that lie up and to the left of a row of tiles."""
+    plane, y = job.plane, row - job.shifts[grid, 0]
+    stride, length = plane.shape[1], sums.values.shape[1]
     spectrum = for_both(load(job.spectrum, 0, 64) * load(IS_AC, 0, 64))
-    for x in range(-left, size(plane)[1], PAIR):
+    for x in range(-job.shifts[grid, 1], size(plane)[1], PAIR):
         at = offset(plane, y, x)
-        prefetch(plane, offset(plane, row + TILE + up, x))
+        prefetch(plane, offset(plane, row + TILE + job.shifts[grid, 0], x))
         coefficients = dct(load_block(plane, at, stride, 8, PAIR))
         power = coefficients * coefficients
         if job.share:
             guide = dct(load_block(job.pilot, at, stride, 8, PAIR))
             power += (guide * guide - power) * job.share
         kept = gains(power, spectrum * tile(_variances_at(job.variances, y, x), 8))
-        weights = 1 / sums_by_tile(kept * kept)
+        weights = tile(load(PROFILE, 0, TILE), 2) / sums_by_tile(kept * kept)
+        store(sums.weights, _weights_at(sums, row, grid) + x, weights)
         rows = split(idct(coefficients * kept), 8)
         for line in range(TILE):
-            window = tile(load(WINDOW, TILE * line, TILE), 2) * weights
-            to = ((y + line) & 15) * 2 * length + x + PAIR
-            store(sums, to, load(sums, to, PAIR) + rows[line] * window)
-            store(sums, to + length, load(sums, to + length, PAIR) + window)
+            to = ((y + line) & 15) * length + x + PAIR
+            store(sums.values, to, load(sums.values, to, PAIR) + rows[line] * (weights * PROFILE[line]))
 
 
 @inline
@@ -99,29 +113,33 @@ def _variances_at(variances: Array, y: int, x: int) -> Vector:
 
 
 @inline
-def _write_out(job: _Job, row: int, is_own: bool, sums: Array) -> None:
+def _write_out(job: _Job, row: int, is_own: bool, sums: _Sums) -> None:
     """Takes the means of a row of tiles that is complete, and clears its sums."""
-    length = sums.shape[2]
+    length = sums.values.shape[1]
     for y in range(row, row + TILE):
-        start = (y & 15) * 2 * length
-        for x in range(0, size(job.plane)[1] if is_own else 0, PAIR):
-            at, to = start + x + PAIR, offset(job.plane, y, x)
-            weights = load(sums, at + length, PAIR)
-            store(job.result, to, select(weights > 0, load(sums, at, PAIR) / weights, load(job.plane, to, PAIR)))
-        for at in range(start, start + 2 * length, PAIR):
-            store(sums, at, splat(np.float32(0), PAIR))
+        start = (y & 15) * length
+        for x in range(0, size(job.plane)[1] if is_own else 0, _RUN):
+            weights = splat(np.float32(0), _RUN)
+            for grid in range(len(job.shifts)):
+                line = y + job.shifts[grid, 0]
+                weights += load(sums.weights, _weights_at(sums, line, grid) + x, _RUN) * PROFILE[line & 7]
+            store(job.result, offset(job.plane, y, x), load(sums.values, start + x + PAIR, _RUN) / weights)
+        for at in range(start, start + length, PAIR):
+            store(sums.values, at, splat(np.float32(0), PAIR))
 
 
 def denoise(workspace: Workspace, plane: Array, noise: Noise, shifts: Array, pilot: Pilot | None = None) -> Array:
     """As `Prior.denoise`, with one grid of blocks for each of the `shifts`."""
     result = workspace.buffers.empty(plane.shape, np.float32)
     height, width = inside(plane).shape
+    length = (width // PAIR + 4) * PAIR
     guide, share = pilot or Pilot(plane, 0.0)
     variances = _padded(noise.variance)
     job = _Job(plane, guide, min(share, 1.0), variances, noise.spectrum, shifts, result)
 
     def band(top: int, bottom: int) -> None:
-        _denoise(top, bottom, job, workspace.buffers.empty((2 * TILE, 2, (width // PAIR + 3) * PAIR), np.float32))
+        values = workspace.buffers.empty((2 * TILE, length), np.float32)
+        _denoise(top, bottom, job, _Sums(values, np.ones((2, len(shifts), length), np.float32)))
 
     workspace.in_bands(band, height)
     return result

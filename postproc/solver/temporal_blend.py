@@ -85,7 +85,9 @@ def match_exposure(guess: Array, own: Array) -> bool:
     if abs(shift) > _FAINTEST_FADE + 5 * typical_miss / math.sqrt(len(ours)):
         theirs, ours = (each[misses <= 3 * typical_miss] for each in (theirs, ours))
         gain = (ours.std() + 1) / (theirs.std() + 1)
-        inside(guess)[:] = inside(guess) * gain + (ours.mean() - gain * theirs.mean())
+        picture = inside(guess)
+        picture *= gain
+        picture += ours.mean() - gain * theirs.mean()
     return True
 
 

@@ -65,7 +65,8 @@ def _domains(transforms: Array) -> Array:
 
 def constraints(plane: ObservedPlane) -> Constraints:
     """Equation 10. A damaged tile constrains nothing."""
-    levels, steps, prediction, transforms, is_intact, extra_width, _plain_bounds = plane.intervals[0]
+    levels, _, _, prediction, transforms, is_intact, extra_width, _ = intervals = plane.intervals[0]
+    steps = intervals.steps
     rounding: Array | float = _JPEG_ROUNDING
     if plane.codec == H264:
         rounding = _spread(np.where(plane.is_predicted, _INTER_ROUNDING, _INTRA_ROUNDING))

@@ -27,7 +27,10 @@ _evens, _odds = shuffler(range(0, 32, 2)), shuffler(range(1, 32, 2))
 def typical_step(frame: Frame) -> float:
     """The quantiser step of its low frequencies."""
     side = describing_side(frame)
-    return float(side.planes[0].steps[::8, 1::8].mean()) if side else _UNKNOWN_STEP
+    if side is None:
+        return _UNKNOWN_STEP
+    tables, choices = side.planes[0].step_tables
+    return float(tables[:, 1].take(choices).mean())
 
 
 class Thumbnail:

@@ -91,12 +91,14 @@ def _rebuild_plane(
     decoded[is_kept] = blocks[is_kept]
     prediction = np.full(blocks.shape, round(sample_range.middle), np.uint8)
     prediction[is_kept] = np.rint(sample_range.from_jpeg(blocks[is_kept] - unclipped[is_kept])).clip(0, 255)
-    scales = np.where(is_overlaid, _OVERLAID_STEP_SHARE, 1).astype(np.float32) * np.float32(sample_range.gain)
+    shares = np.array([1, _OVERLAID_STEP_SHARE], np.float32)
+    scales = shares[is_overlaid.astype(int)] * np.float32(sample_range.gain)
 
     is_intact = _intact_tiles(plane, shape, corner, tiles)
     intervals = Intervals(
         levels=read_only(_joined(levels.astype(np.int16), tiles)),
-        steps=read_only(_joined(np.outer(scales, steps), tiles)),
+        step_tables=read_only(np.outer(np.float32(sample_range.gain) * shares, steps)),
+        table_choices=read_only(is_overlaid.astype(np.int32).reshape(tiles)),
         prediction=read_only(_joined(prediction, tiles)),
         transforms=read_only(np.full(tiles, Transform.DCT_8X8, np.uint8)),
         is_intact=is_intact,
