@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 _ALIGNMENT = 64
-_SIZES = 32
+_SIZES = 64
 _MOST_KEPT = 128 << 20
 
 
@@ -52,7 +52,8 @@ class BufferPool:
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """Like `numpy.empty`, aligned to a cache line."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
-        return self.lend(size, size, dtype).reshape(shape)
+        room = size + -size % (1 << max(size.bit_length() - 3, 0))  # so that sizes which vary can share memory
+        return self.lend(room, room)[:size].view(dtype).reshape(shape)
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """Like `numpy.zeros`, aligned to a cache line."""

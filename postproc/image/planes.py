@@ -66,6 +66,11 @@ def working(workspace: Workspace, picture: Array) -> Array:
     return plane
 
 
+def or_all(is_wanted: Array | None, shape: tuple[int, ...]) -> Array:
+    """A map of wanted tiles as kernels take it."""
+    return np.ones(shape[:2], bool) if is_wanted is None else is_wanted
+
+
 def copy_of(workspace: Workspace, plane: Array) -> Array:
     result = workspace.buffers.empty(plane.shape, np.float32)
     result[:] = plane

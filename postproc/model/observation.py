@@ -66,6 +66,8 @@ class ObservedPlane(NamedTuple):
     """For a plane without `motion`, a vector for each tile that the search for its flow should try."""
     given: Array | None = None
     """The frame's own samples as a working plane, where `decoded` is that of an earlier coding."""
+    is_wanted: Array | None = None
+    """The tiles that the solver works on, where the others will keep the result of the frame before. None means all."""
 
     @property
     def is_predicted(self) -> Array:
@@ -91,7 +93,8 @@ class ObservedPlane(NamedTuple):
         excess = np.zeros_like(self.steps)
         for each in self.intervals:
             is_foreign = each.plain_bounds != self.intervals[-1].plain_bounds
-            excess += project(workspace, each, each.plain_bounds if is_foreign else bounds, plane)
+            wanted = each if self.is_wanted is None else each._replace(is_intact=each.is_intact & self.is_wanted)
+            excess += project(workspace, wanted, each.plain_bounds if is_foreign else bounds, plane)
         return excess
 
     def downsampler(self, workspace: Workspace, scale: int, filter: Filter) -> Downsampler:

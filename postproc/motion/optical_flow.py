@@ -13,7 +13,7 @@ import numpy as np
 from ...kernels import Array, inline, kernel
 from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, load, maximum, shuffler, splat, store, total
-from ..image.planes import MARGIN, TILE, Workspace, extend_edges, inside, offset, size
+from ..image.planes import MARGIN, TILE, Workspace, extend_edges, inside, offset, or_all, size
 
 _WINDOW = 16
 _SMALLEST_LEVEL = 32
@@ -42,6 +42,8 @@ class _Level(NamedTuple):
     """How far to search around zero."""
     spacing: int
     """How many tiles, each way, share a window."""
+    is_wanted: Array
+    """The other tiles are known to stand still."""
     found: Array
     """(5, rows, columns) in a border of zeros: each tile's x and y, and its gradient products xx, xy and yy over its
     remaining error."""
@@ -58,11 +60,17 @@ def build_pyramid(workspace: Workspace, plane: Array) -> Pyramid:
 
 
 def estimate_flow(
-    workspace: Workspace, target: Pyramid, source: Pyramid, seeds: list[Array], *, is_quick: bool = False
+    workspace: Workspace,
+    target: Pyramid,
+    source: Pyramid,
+    seeds: list[Array],
+    *,
+    is_quick: bool = False,
+    is_wanted: Array | None = None,
 ) -> Array:
     """Where each tile of `target` is in `source`. `seeds` are flows to try, such as the stream's own vectors.
 
-    With `is_quick`, four tiles share one window at the finest levels.
+    With `is_quick`, four tiles share one window at the finest levels. Unwanted tiles are taken to stand still.
     """
     rows, columns = (side // TILE for side in inside(target[-1]).shape)
     flow = np.zeros((rows, columns, 2), np.float32)
@@ -70,23 +78,42 @@ def estimate_flow(
         reach = _COARSEST_SEARCH if depth == len(target) - 1 else 0
         guesses = [flow, *seeds] if depth == 0 else [flow]
         spacing = 2 if is_quick and depth < _QUICK_LEVELS else 1
-        flow = _align(workspace, target[depth], source[depth], guesses, reach, spacing)
+        flow = _align(workspace, target[depth], source[depth], guesses, reach, spacing, _coarser(is_wanted, depth))
         if depth:
             rows, columns = (side // TILE for side in inside(target[depth - 1]).shape)
             flow = 2 * flow.repeat(2, 0).repeat(2, 1)[:rows, :columns]
     return flow
 
 
-def refine_flow(workspace: Workspace, target: Array, source: Array, flow: Array) -> Array:
+def _coarser(is_wanted: Array | None, depth: int) -> Array | None:
+    if is_wanted is None or not depth:
+        return is_wanted
+    for axis, count in enumerate(is_wanted.shape):
+        is_wanted = np.logical_or.reduceat(is_wanted, np.arange(0, count, 1 << depth), axis)
+    return np.ascontiguousarray(is_wanted)
+
+
+def refine_flow(
+    workspace: Workspace, target: Array, source: Array, flow: Array, is_wanted: Array | None = None
+) -> Array:
     """The same from a flow that is nearly right, at full size only."""
-    return _align(workspace, target, source, [flow], 0, 1)
+    return _align(workspace, target, source, [flow], 0, 1, is_wanted)
 
 
-def _align(workspace: Workspace, target: Array, source: Array, guesses: list[Array], reach: int, spacing: int) -> Array:
+def _align(
+    workspace: Workspace,
+    target: Array,
+    source: Array,
+    guesses: list[Array],
+    reach: int,
+    spacing: int,
+    is_wanted: Array | None,
+) -> Array:
     rows, columns, _ = guesses[0].shape
     found = np.zeros((5, rows + 2, columns + 2 + _LANES), np.float32)
     flow = np.empty((rows, columns, 2), np.float32)
-    workspace.in_bands(_match, TILE * rows, _Level(target, source, np.array(guesses), reach, spacing, found))
+    level = _Level(target, source, np.array(guesses), reach, spacing, or_all(is_wanted, flow.shape), found)
+    workspace.in_bands(_match, TILE * rows, level)
     workspace.in_bands(_settle, TILE * rows, found, flow)
     return flow
 
@@ -216,8 +243,12 @@ def _solve(xx: float, xy: float, yy: float, x: float, y: float) -> tuple[float, 
 
 @kernel
 def _match(top: int, bottom: int, level: _Level) -> None:
+    columns = level.guesses.shape[2]
     for row in range(top // TILE, bottom // TILE, level.spacing):
-        for column in range(0, level.guesses.shape[2], level.spacing):
+        for column in range(0, columns, level.spacing):
+            last_row, last_column = min(row + level.spacing, len(level.is_wanted)), min(column + level.spacing, columns)
+            if not (level.is_wanted[row, column] or level.is_wanted[last_row - 1, last_column - 1]):
+                continue
             y, x = _corner(level, row, column)
             for line in range(TILE * (2 - level.spacing), _WINDOW):
                 prefetch(level.target, offset(level.target, y + line, x + _AHEAD))
@@ -231,7 +262,7 @@ def _match(top: int, bottom: int, level: _Level) -> None:
                     break
             level.found[0, row + 1, column + 1], level.found[1, row + 1, column + 1] = across, down
             for y in range(row, min(row + level.spacing, bottom // TILE)):
-                for x in range(column, min(column + level.spacing, level.guesses.shape[2])):
+                for x in range(column, last_column):
                     for entry in range(5):
                         level.found[entry, y + 1, x + 1] = level.found[entry, row + 1, column + 1]
 

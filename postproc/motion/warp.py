@@ -7,7 +7,7 @@ import numpy as np
 from ...kernels import Array, inline, kernel
 from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, load, splat, store
-from ..image.planes import MARGIN, TILE, Workspace, inside, offset
+from ..image.planes import MARGIN, TILE, Workspace, inside, offset, or_all
 from .optical_flow import window_at
 
 _PHASES = 64
@@ -59,10 +59,13 @@ def _follow_tiles(flow: Array, places: Array) -> None:
             )
 
 
-def warp(workspace: Workspace, source: Array, flow: Array) -> Array:
-    """A new working plane that shows `source` at position + vector. Its margin is not filled."""
+def warp(workspace: Workspace, source: Array, flow: Array, is_wanted: Array | None = None) -> Array:
+    """A new working plane that shows `source` at position + vector. Its margin is not filled.
+
+    It fades to 0 towards the tiles that are not wanted.
+    """
     result = workspace.buffers.empty(source.shape, np.float32)
-    workspace.in_bands(_warp, TILE * len(flow), source, flow, result)
+    workspace.in_bands(_warp, TILE * len(flow), source, flow, or_all(is_wanted, flow.shape), result)
     return result
 
 
@@ -111,7 +114,7 @@ def _source_of(source: Array, flow: Array, row: int, column: int, overhang: int)
 
 
 @kernel
-def _warp(top: int, bottom: int, source: Array, flow: Array, result: Array) -> None:
+def _warp(top: int, bottom: int, source: Array, flow: Array, is_wanted: Array, result: Array) -> None:
     stride = source.shape[1]
     for row in range(top // TILE - 1, bottom // TILE + 1):
         y = TILE * row - TILE // 2
@@ -123,6 +126,8 @@ def _warp(top: int, bottom: int, source: Array, flow: Array, result: Array) -> N
         count = flow.shape[1] + 2
         for turn in range(count):  # every other window first, as a load that overlaps a recent store must wait for it
             column = (2 * turn if 2 * turn < count else 2 * (turn - (count + 1) // 2) + 1) - 1
+            if not is_wanted[min(max(row, 0), len(flow) - 1), min(max(column, 0), flow.shape[1] - 1)]:
+                continue
             start, across, down = _source_of(source, flow, row, column, TILE // 2)
             horizontal = load(_FILTERS, _TAPS * across, _TAPS)
             vertical = load(_FILTERS, _TAPS * down, _TAPS)
@@ -134,18 +139,22 @@ def _warp(top: int, bottom: int, source: Array, flow: Array, result: Array) -> N
                 store(result, at, load(result, at, _WINDOW) + value * (load(_FADE, 0, _WINDOW) * _FADE[line]))
 
 
-def warp_blocks(workspace: Workspace, source: Array, flow: Array) -> Array:
+def warp_blocks(workspace: Workspace, source: Array, flow: Array, is_wanted: Array | None = None) -> Array:
     """As `warp` in a quarter of the time: blocks of four tiles move as one, and do not overlap."""
     result = workspace.buffers.empty(source.shape, np.float32)
-    workspace.in_bands(_warp_blocks, TILE * len(flow), source, flow, result)
+    workspace.in_bands(_warp_blocks, TILE * len(flow), source, flow, or_all(is_wanted, flow.shape), result)
     return result
 
 
 @kernel
-def _warp_blocks(top: int, bottom: int, source: Array, flow: Array, result: Array) -> None:
+def _warp_blocks(top: int, bottom: int, source: Array, flow: Array, is_wanted: Array, result: Array) -> None:
     stride = source.shape[1]
     for row in range(top // TILE, bottom // TILE, 2):
         for column in range(0, flow.shape[1], 2):
+            if not is_wanted[row, column]:
+                for line in range(_WINDOW):
+                    store(result, offset(result, TILE * row + line, TILE * column), splat(np.float32(0), _WINDOW))
+                continue
             start, across, down = _source_of(source, flow, row, column, 0)
             horizontal = load(_FILTERS, _TAPS * across, _TAPS)
             vertical = load(_FILTERS, _TAPS * down, _TAPS)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...kernels import Array, by_reference, helper, inline, kernel
 from ...kernels.primitives import prefetch
-from ...kernels.simd import Vector, load, load_block, repeat, splat, split, store, tile
+from ...kernels.simd import Vector, load, load_block, repeat, select, splat, split, store, tile
 from ..image.block_transforms import dct, idct
 from ..image.planes import TILE, Workspace, inside, offset, size
 from ..image.tile_pairs import PAIR, for_both, sums_by_tile
@@ -47,6 +47,8 @@ class _Job(NamedTuple):
     share: float
     variances: Array
     """The map, with one more tile before each side and two after it."""
+    is_wanted: Array
+    """A map that is padded in the same way."""
     spectrum: Array
     shifts: Array
     result: Array
@@ -85,6 +87,9 @@ def _add_row(job: _Job, row: int, grid: int, sums: _Sums) -> None:
     stride, length = plane.shape[1], sums.values.shape[1]
     spectrum = for_both(load(job.spectrum, 0, 64) * load(IS_AC, 0, 64))
     for x in range(-job.shifts[grid, 1], size(plane)[1], PAIR):
+        if not (job.is_wanted[(row >> 3) + 1, (x >> 3) + 1] or job.is_wanted[(row >> 3) + 1, (x >> 3) + 2]):
+            store(sums.weights, _weights_at(sums, row, grid) + x, splat(np.float32(0), PAIR))
+            continue
         at = offset(plane, y, x)
         prefetch(plane, offset(plane, row + TILE + job.shifts[grid, 0], x))
         coefficients = dct(load_block(plane, at, stride, 8, PAIR))
@@ -123,19 +128,28 @@ def _write_out(job: _Job, row: int, is_own: bool, sums: _Sums) -> None:
             for grid in range(len(job.shifts)):
                 line = y + job.shifts[grid, 0]
                 weights += load(sums.weights, _weights_at(sums, line, grid) + x, _RUN) * PROFILE[line & 7]
-            store(job.result, offset(job.plane, y, x), load(sums.values, start + x + PAIR, _RUN) / weights)
+            mean, at = load(sums.values, start + x + PAIR, _RUN) / weights, offset(job.plane, y, x)
+            store(job.result, at, select(weights > 0, mean, load(job.plane, at, _RUN)))
         for at in range(start, start + length, PAIR):
             store(sums.values, at, splat(np.float32(0), PAIR))
 
 
-def denoise(workspace: Workspace, plane: Array, noise: Noise, shifts: Array, pilot: Pilot | None = None) -> Array:
-    """As `Prior.denoise`, with one grid of blocks for each of the `shifts`."""
+def denoise(
+    workspace: Workspace,
+    plane: Array,
+    noise: Noise,
+    shifts: Array,
+    pilot: Pilot | None = None,
+    is_wanted: Array | None = None,
+) -> Array:
+    """As `Prior.denoise`, with one grid of blocks for each of the `shifts`. Unwanted tiles may stay as they are."""
     result = workspace.buffers.empty(plane.shape, np.float32)
     height, width = inside(plane).shape
     length = (width // PAIR + 4) * PAIR
     guide, share = pilot or Pilot(plane, 0.0)
     variances = _padded(noise.variance)
-    job = _Job(plane, guide, min(share, 1.0), variances, noise.spectrum, shifts, result)
+    wanted = np.ones(variances.shape, bool) if is_wanted is None else _padded(is_wanted)
+    job = _Job(plane, guide, min(share, 1.0), variances, wanted, noise.spectrum, shifts, result)
 
     def band(top: int, bottom: int) -> None:
         values = workspace.buffers.empty((2 * TILE, length), np.float32)
@@ -160,4 +174,4 @@ class SlidingDct(NamedTuple):
         grids = self.grids // 2 if observed.is_chroma or not observed.intervals else self.grids
         is_h264_chroma = observed.is_chroma and observed.codec == H264 and not observed.is_fused
         fewest = 2 if is_h264_chroma else 4  # two cost H.264's chroma only 0.03 dB
-        return denoise(workspace, plane, noise, lattice(max(grids, fewest)), pilot)
+        return denoise(workspace, plane, noise, lattice(max(grids, fewest)), pilot, observed.is_wanted)

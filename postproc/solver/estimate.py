@@ -9,6 +9,7 @@ from ..model.downsampling import Downsampler
 from ..model.noise import Noise
 from ..model.observation import ObservedPlane
 from ..model.quantisation import Bounds
+from .activity import Activity
 
 
 class Intermediates(NamedTuple):
@@ -36,6 +37,7 @@ class Estimate:
         flows: The flows to the frame before and to the next one, where they are known.
         steps: The step in effect for each coded tile. A skipped block has its reference's.
         intermediates: Those of the last iteration, if it was asked to keep them.
+        activity: Which tiles get a new result, unless all do.
     """
 
     def __init__(
@@ -52,6 +54,7 @@ class Estimate:
         self.flows: list[Array | None] = [None, None]
         self.steps = observed.steps if steps is None else steps
         self.intermediates: Intermediates | None = None
+        self.activity: Activity | None = None
 
     def with_result(self, result: Array) -> "Estimate":
         other = copy.copy(self)

@@ -32,11 +32,13 @@ class MotionTracker:
             seeds.append(first.motion.vectors[0, ::2, ::2] * np.float32(0.25))
         elif first.flow_seed is not None:
             seeds.append(first.flow_seed)
-        self._flow = estimate_flow(self._workspace, current, previous, seeds, is_quick=is_quick)
+        self._flow = estimate_flow(
+            self._workspace, current, previous, seeds, is_quick=is_quick, is_wanted=first.is_wanted
+        )
         if not self._looks_ahead:
             return self._flow, None
         guess = -self._flow.reshape(-1, 2)[follow_tiles(-self._flow)]
-        return self._flow, refine_flow(self._workspace, previous[0], current[0], guess)
+        return self._flow, refine_flow(self._workspace, previous[0], current[0], guess, first.is_wanted)
 
 
 def flow_of_plane(flow: Array, observation: Observation, index: int, tiles: tuple[int, ...], scale: int) -> Array:

@@ -80,8 +80,10 @@ def _temporal_mean(
         flow = own.flows[direction]
         if other is None or flow is None:
             continue
-        guess = move(workspace, other.carried, flow)
-        if not match_exposure(guess, picture):  # a scene cut
+        # Where much of the later frame has not changed, there has been neither a cut nor a fade.
+        is_wanted = own.observed.is_wanted if direction == 0 or other.activity else None
+        guess = move(workspace, other.carried, flow, is_wanted)
+        if is_wanted is None and not match_exposure(guess, picture):  # a scene cut
             continue
         if iteration.keeps_intermediates:
             warped[direction] = copy_of(workspace, guess)
@@ -89,6 +91,8 @@ def _temporal_mean(
         is_still = 1 / (1 + (flow[..., 0] ** 2 + flow[..., 1] ** 2) / (_STILL * own.scale) ** 2)
         weight_scale = direction_weight * np.exp(tuning.still_weight * is_still)
         weight_scale = np.where(own.is_intact, weight_scale, _DAMAGED_WEIGHT_SCALE)
+        if own.activity:
+            weight_scale *= own.activity.is_wanted
         sources = follow_tiles(flow)
         blend.add(guess, other.variance.take(sources), excess, other.is_intact.take(sources) * weight_scale)
         stillness = np.minimum(stillness, is_still)

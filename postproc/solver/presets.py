@@ -87,6 +87,8 @@ class Plan(NamedTuple):
     for_still: "Plan | None" = None
     """The plan for a stream that turns out to have one frame."""
     output: Output = PLAIN_OUTPUT
+    skips_settled: bool = False
+    """Whether tiles that have not changed for a while keep their result."""
 
 
 EFFORTS = {
@@ -124,4 +126,5 @@ def make_plan(
     if is_learned and table == "restore balanced":  # the network makes up for nearly all that this loses
         effort = effort._replace(rough_iterations=2)
     for_still = plan(_STILL_EFFORTS[preset], f"{table} still") if preset in _STILL_EFFORTS else None
-    return plan(effort, table)._replace(for_still=for_still)
+    skips_settled = is_learned and scale == 1 and preset != "best"
+    return plan(effort, table)._replace(for_still=for_still, skips_settled=skips_settled)

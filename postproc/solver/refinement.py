@@ -41,7 +41,8 @@ def refine(workspace: Workspace, estimates: list[Estimate], networks: Networks, 
         share = 1 / strength**2
         if own.observed.is_chroma:
             share *= _trust_in_chroma(own.result)
-        plane = corrected(workspace, inputs, shipped_network(name), views=views, share=share)
+        is_wanted = own.activity.is_active if own.activity else None
+        plane = corrected(workspace, inputs, shipped_network(name), views=views, share=share, is_wanted=is_wanted)
         if (bounds := own.observed.codec.outer_bounds) is not None:
             own.project(workspace, bounds.widened(strength), plane)
         extend_edges(plane)

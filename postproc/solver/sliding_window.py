@@ -17,6 +17,7 @@ from ..model.noise import NoiseTracker
 from ..model.observation import Observation
 from ..motion.optical_flow import refine_flow
 from ..priors.debanding import deband
+from .activity import Activity, ActivityTracker, keep_settled
 from .estimate import Estimate
 from .flow_tracker import MotionTracker, flow_of_plane
 from .iteration import iterate
@@ -54,11 +55,16 @@ class SlidingWindow:
         self._plan = plan
         self._motion = MotionTracker(workspace, looks_ahead=plan.effort.looks_ahead)
         self._noise = [NoiseTracker() for _ in range(4)]
+        self._activity = [ActivityTracker() for _ in range(4)] if plan.skips_settled and finish is as_estimated else []
+        self._last_finished: list[Array] = []
         self._nodes: deque[_Node] = deque()
 
     def begin(self, observation: Observation) -> Continuation:
         """Measures a frame's noise and motion, which wait for no estimate."""
+        observation, activities = self._with_activity(observation)
         node = _Node(observation, self._first_estimates(observation))
+        for estimate, activity in zip(node.estimates, activities, strict=False):
+            estimate.activity = activity
         effort = self._plan.effort
         is_quick = effort.rough_iterations > 0 or effort.uses_reduced_quality(observation.planes[0])
         backward, forward = self._motion.follow(observation, is_quick=is_quick)
@@ -80,6 +86,14 @@ class SlidingWindow:
         for ahead in range(self._plan.effort.delay):
             yield from self._advance(len(self._nodes) - 1 + ahead)
         yield from self._finished()
+
+    def _with_activity(self, observation: Observation) -> tuple[Observation, list[Activity | None]]:
+        activities = [tracker.follow(plane) for tracker, plane in zip(self._activity, observation.planes, strict=False)]
+        if not (activities and activities[0]):  # coarse chroma can stay the same under motion
+            return observation, []
+        pairs = zip(observation.planes, activities, strict=True)
+        planes = [plane._replace(is_wanted=each.is_wanted) if each else plane for plane, each in pairs]
+        return observation._replace(planes=planes), activities
 
     def _tuning(self, kind: str) -> Tuning:
         return self._plan.tunings[kind].stronger(max(self._plan.strength, 1.0))
@@ -125,6 +139,10 @@ class SlidingWindow:
             node = self._unfinished.pop()
             refined = self._refined(node.estimates)
             finished = self._finish(node.observation, refined)
+            for estimate, plane, earlier in zip(node.estimates, finished, self._last_finished, strict=False):
+                if estimate.activity:
+                    keep_settled(plane, earlier, estimate.activity)
+            self._last_finished = finished if self._activity else []
             for estimate, copy in zip(node.estimates, refined, strict=True):
                 if copy.carried is not estimate.carried:
                     # The next frame gets the finisher's detail without the network's correction, which would build up.
@@ -174,7 +192,8 @@ class SlidingWindow:
             self._realign(node, others)
 
         is_reduced = effort.uses_reduced_quality(node.observation.planes[0])
-        keeps_intermediates = self._plan.networks is not None and node.iterations == effort.iterations - 1
+        is_last = node.iterations == effort.iterations - 1
+        keeps_intermediates = self._plan.networks is not None and is_last
 
         def improve(index: int) -> None:
             own = node.estimates[index]
@@ -182,6 +201,8 @@ class SlidingWindow:
             iteration = effort.iteration(node.iterations, own.observed, is_reduced=is_reduced)
             iteration = iteration._replace(keeps_intermediates=keeps_intermediates)
             iterate(self._workspace, own, neighbours, self._tuning(own.observed.kind), iteration)
+            if own.activity and is_last and neighbours[0]:
+                keep_settled(own.carried, neighbours[0].carried, own.activity)
 
         self._workspace.each(improve, len(node.estimates))
         node.iterations += 1
@@ -190,5 +211,7 @@ class SlidingWindow:
         own = node.estimates[0]
         for direction, (other, flow) in enumerate(zip(others, own.flows, strict=True)):
             if other is not None and flow is not None:
-                better = refine_flow(self._workspace, own.result, other.estimates[0].result, flow)
+                better = refine_flow(
+                    self._workspace, own.result, other.estimates[0].result, flow, own.observed.is_wanted
+                )
                 self._set_flow(node, direction, better, 1)

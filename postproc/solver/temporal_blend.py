@@ -38,8 +38,11 @@ def _blend(
     for row in range(top // TILE, bottom // TILE):
         for column in range(weights.shape[1]):
             at = offset(own, TILE * row, TILE * column)
-            tile = load_block(guess, at, stride, 8, 8)
             mean = load_block(so_far, at, stride, 8, 8)
+            if not most[row, column]:
+                store_block(guess, at, stride, 8, mean)
+                continue
+            tile = load_block(guess, at, stride, 8, 8)
             change = tile - load_block(own, at, stride, 8, 8)
             difference = per_difference[row, column] * total(change * change) / 64
             weight = most[row, column] / (1 + mismatch[row, column] + difference)

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from ....kernels import Array
 from ....kernels.nn import Network
 from ....kernels.threads import run_all
-from ...image.planes import TILE, Workspace, inside
+from ...image.planes import TILE, Workspace, copy_of, inside
+from .covering import covering_boxes
 from .features import CELL, SYMMETRIES, Features, Group, Inputs
 
 # The largest tile. Its width keeps the network's rows in the cache, and its height bounds the features' memory.
@@ -28,24 +30,38 @@ class _Span(NamedTuple):
     last: int
 
 
-def _spans(size: int, count: int, overlap: int) -> list[_Span]:
-    cuts = [size // TILE * n // count * TILE for n in range(count + 1)]
+def _spans(tiles: range, count: int, overlap: int, size: int) -> list[_Span]:
+    cuts = [TILE * (tiles.start + len(tiles) * n // count) for n in range(count + 1)]
     return [
         _Span(max(start - overlap, 0), start, stop, min(stop + overlap, size))
         for start, stop in itertools.pairwise(cuts)
     ]
 
 
-def corrected(workspace: Workspace, inputs: Inputs, network: Network, *, views: int = 1, share: float = 1.0) -> Array:
+def corrected(
+    workspace: Workspace,
+    inputs: Inputs,
+    network: Network,
+    *,
+    views: int = 1,
+    share: float = 1.0,
+    is_wanted: Array | None = None,
+) -> Array:
     """A new working plane: the sparse estimate plus `share` of the network's correction. Its margin is not filled.
 
-    The correction is the mean over `views` mirrorings of the picture, from 1 to 8. Damaged tiles get none.
+    The correction is the mean over `views` mirrorings of the picture, from 1 to 8. Damaged tiles get none, and those
+    that are not wanted may get none.
     """
     features = Features(inputs)
     height, width = inside(inputs.base).shape
-    result = workspace.plane((height, width))
+    result = workspace.plane((height, width)) if is_wanted is None else copy_of(workspace, inputs.base)
     overlap = TILE * math.ceil(CELL * network.reach / TILE)
-    rows = max(math.ceil(height / _TILE_HEIGHT), min(workspace.threads, height // _LEAST_TILE_HEIGHT))
+
+    def tiles_of(rows: range, columns: range) -> Iterable[tuple[_Span, _Span]]:
+        tall, wide = TILE * len(rows), TILE * len(columns)
+        down = max(math.ceil(tall / _TILE_HEIGHT), min(workspace.threads, tall // _LEAST_TILE_HEIGHT))
+        across = math.ceil(wide / _TILE_WIDTH)
+        return itertools.product(_spans(rows, down, overlap, height), _spans(columns, across, overlap, width))
 
     def correct_tile(down: _Span, across: _Span) -> None:
         shape = len(Group), (down.last - down.first) // CELL, (across.last - across.first) // CELL, 4
@@ -58,8 +74,8 @@ def corrected(workspace: Workspace, inputs: Inputs, network: Network, *, views: 
         area = np.s_[down.start : down.stop, across.start : across.stop]
         np.add(inside(inputs.base)[area], correction, out=inside(result)[area])
 
-    tiles = itertools.product(_spans(height, rows, overlap), _spans(width, math.ceil(width / _TILE_WIDTH), overlap))
-    run_all([functools.partial(correct_tile, *tile) for tile in tiles], workspace.threads)
+    boxes = [(range(height // TILE), range(width // TILE))] if is_wanted is None else covering_boxes(is_wanted)
+    run_all([functools.partial(correct_tile, *tile) for box in boxes for tile in tiles_of(*box)], workspace.threads)
     if not inputs.observed.is_intact.all():
         side = TILE * inputs.scale
         np.copyto(inside(result), inside(inputs.base), where=~inputs.observed.is_intact.repeat(side, 0).repeat(side, 1))
