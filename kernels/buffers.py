@@ -10,7 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-_ALIGNMENT = 64
+from .pages import fresh_zeros
+
 _SIZES = 64
 _MOST_KEPT = 128 << 20
 
@@ -53,7 +54,7 @@ class BufferPool:
         """Like `numpy.empty`, aligned to a cache line."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
         room = size + -size % (1 << max(size.bit_length() - 3, 0))  # so that sizes which vary can share memory
-        return self.lend(room, room)[:size].view(dtype).reshape(shape)
+        return np.ndarray(shape, dtype, self.lend(room, room))
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """Like `numpy.zeros`, aligned to a cache line."""
@@ -70,9 +71,8 @@ class BufferPool:
             if kind not in self._spares and len(self._spares) >= _SIZES:
                 self._spares.clear()
             spares = self._spares.setdefault(kind, deque(maxlen=self._most_spares))
-            block = np.zeros(size + _ALIGNMENT, np.uint8)
-            memory = block.data[-block.ctypes.data % _ALIGNMENT :][:size]
-        # Through a memoryview, NumPy makes `owner` the base of every view, where it would else be `block`.
+            memory = fresh_zeros(size)
+        # Through a memoryview, NumPy makes `owner` the base of every view, and not the memory behind it.
         owner = np.frombuffer(memory, dtype)
         loan = _Loan(owner, _give_back)
         loan.memory, loan.spares = memory, spares

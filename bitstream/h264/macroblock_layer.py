@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...kernels import Record, checked
+from ...kernels.primitives import prefetch
 from ..bits import require
 from .intra_modes import parse_intra_modes
 from .macroblock import CHROMA_DC, NO_SLICE, OUTSIDE, WHOLE_MACROBLOCK, MacroblockType
@@ -25,6 +26,7 @@ def begin_macroblock(parser: SliceParser) -> Record:
     mb = parser.macroblocks[state.index]
     require(mb.slice == NO_SLICE, "two slices overlap")
     mb.slice = state.slice
+    prefetch(parser.motion, state.index + 4)
     parser.locate(mb)
     return mb
 

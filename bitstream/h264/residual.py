@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...kernels import Record, checked
-from ...kernels.primitives import trailing_zeros
+from ...kernels.primitives import prefetch, trailing_zeros
 from ...kernels.simd import splat_like, store
 from ..bits import top, window
 from .macroblock import (
@@ -37,6 +37,8 @@ def _begin_tile(parser: SliceParser, mb: Record) -> None:
     state = parser.state
     mb.corner = state.corner
     state.corner += TILE_CHROMA + (TILE_CHROMA >> state.chroma_shift)
+    for ahead in range(0, TILE_CHROMA + TILE_CHROMA // 2, 32):
+        prefetch(parser.levels, state.corner + ahead)
     for at in range(mb.corner, state.corner, 128):
         store(parser.levels, at, splat_like(parser.levels, 0, 128))
 

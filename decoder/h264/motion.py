@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...bitstream.h264.macroblock import (
+    MOTION,
     NOT_AVAILABLE,
     UNUSED,
     WHOLE_MACROBLOCK,
@@ -15,10 +16,13 @@ from ...bitstream.h264.macroblock import (
     unpack,
 )
 from ...kernels import Record, by_reference, inline, kernel
+from ...kernels.primitives import prefetch
 from ...kernels.simd import splat, store
 from .direct import predict_direct
 from .motion_field import MotionField
 from .vector_prediction import median, neighbours, predict_vector
+
+_AHEAD = 6 * MOTION.itemsize // 4  # in vectors
 
 
 @kernel
@@ -36,6 +40,8 @@ def derive_motion(arrays: MotionField) -> None:
 def _derive(field: MotionField, index: int) -> None:
     mb = field.macroblocks[index]
     motion = field.motion[index]
+    for line in range(3):
+        prefetch(motion.vectors, _AHEAD + 16 * line)
     numbers = field.slice_of(mb).numbers
     if mb.type == MacroblockType.P_SKIP:
         _set_uniform(motion, 0, numbers[0, 0], _skip_vector(field, index))
@@ -91,4 +97,5 @@ def _resolve_references(motion: Record, numbers: Record) -> None:
     for list_index in range(2):
         for quadrant in range(4):
             reference = motion.indices[list_index, quadrant]
-            motion.references[list_index, quadrant] = UNUSED if reference < 0 else numbers[list_index, reference]
+            # A negative index gives UNUSED, which has all bits set, without a branch that would be mispredicted.
+            motion.references[list_index, quadrant] = numbers[list_index, max(reference, 0)] | (reference >> 7)

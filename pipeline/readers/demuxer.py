@@ -135,7 +135,10 @@ class Demuxer:
             return open_address(target, self._name, self._context, self._reading)
         self._stream, self._end_of_packets = target, 0
         self._part = Part(target) if self._is_transport else None
-        return open_file(self._part or target, self._name, self._context, is_transport=self._is_transport)
+        is_mp4 = self._head[4:8] == b"ftyp"
+        return open_file(
+            self._part or target, self._name, self._context, is_transport=self._is_transport, is_mp4=is_mp4
+        )
 
     def _check_encryption(self) -> None:
         try:

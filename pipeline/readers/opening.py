@@ -45,16 +45,30 @@ def _options(context: DecodeContext, *, is_live: bool) -> dict[str, str]:
     return options | ({"ignore_editlist": "1"} if context.ignores_edits else {})
 
 
-def open_file(file: Any, name: str, context: DecodeContext, *, is_transport: bool) -> InputContainer:
+def open_file(
+    file: Any, name: str, context: DecodeContext, *, is_transport: bool, is_mp4: bool = False
+) -> InputContainer:
     """The file cannot make FFmpeg open anything else, as a playlist would."""
     options = _options(context, is_live=not file.seekable()) | {"protocol_whitelist": "none"}
     options["skip_loop_filter"] = "all"  # only for the pictures that FFmpeg decodes to learn the stream's format
     if is_transport:  # a look at its end would mix up the tracks of joined recordings
         options["skip_estimate_duration_from_pts"] = "1"
     try:
-        return av.open(file, "r", options=options, metadata_errors="replace")
+        quickly = _open_h264_in_mp4(file, options) if is_mp4 and file.seekable() else None
+        return quickly or av.open(file, "r", options=options, metadata_errors="replace")
     except (av.FFmpegError, ValueError):
         raise _not_a_video(name) from None
+
+
+def _open_h264_in_mp4(file: Any, options: dict[str, str]) -> InputContainer | None:
+    """MP4 states all that is needed of H.264, so FFmpeg need not decode pictures to learn it. None for other codecs."""
+    start = file.tell()
+    container = av.open(file, "r", options=options | {"skip_frame": "all"}, metadata_errors="replace")
+    if all(each.codec_context and each.codec_context.name == "h264" for each in container.streams.video):
+        return container
+    container.close()
+    file.seek(start)
+    return None
 
 
 def open_address(address: Address, name: str, context: DecodeContext, reading: ReadOptions) -> InputContainer:
