@@ -1,4 +1,4 @@
-"""Whole commands beside FFmpeg's spp filter at 720p, and peak memory at 1080p."""
+"""Whole commands beside FFmpeg's spp filter at 720p, peak memory at 1080p, and speed by picture size."""
 
 import os
 import subprocess
@@ -8,6 +8,9 @@ import time
 from pathlib import Path
 
 import footage
+from decoding import SIZES, at_size
+
+import deadzone
 
 FRAMES = 120
 SETTINGS = {"MJPEG quality 60": 60, "Baseline CRF 28": "baseline crf 28", "High CRF 28": "high crf 28"}
@@ -33,16 +36,39 @@ def ours(folder, *words):
 def main(folder):
     clip, source = footage.read("720p/reds020.mkv"), folder / "in"
     print("| Stream | spp | `fast` | `balanced` | `decode`, MB | `balanced`, MB |\n|---|--:|--:|--:|--:|--:|")
-    for name, setting in SETTINGS.items():
-        source.write_bytes(footage.compress(footage.back_and_forth(clip, FRAMES), setting))
+    cases = [(name, setting, footage.back_and_forth) for name, setting in SETTINGS.items()]
+    cases += [(f"{name}, a still camera", SETTINGS[name], footage.still_camera) for name in list(SETTINGS)[1:]]
+    for name, setting, lengthened in cases:
+        source.write_bytes(footage.compress(lengthened(clip, FRAMES), setting))
         ours(folder, "enhance", source, "--frames", 5)
         times = [measure("ffmpeg", "-y", "-i", source, "-vf", "spp=qp=4", "-f", "yuv4mpegpipe", os.devnull)[0]]
         times += [ours(folder, "enhance", source, "--preset", preset)[0] for preset in ("fast", "balanced")]
-        source.write_bytes(footage.compress(footage.back_and_forth(footage.resize(clip, 1.5), 40), setting))
+        source.write_bytes(footage.compress(lengthened(footage.resize(clip, 1.5), 40), setting))
         cells = [FRAMES / each for each in times] + [ours(folder, verb, source)[1] for verb in ("decode", "enhance")]
         print(f"| {name} | " + " | ".join(f"{cell:.0f}" for cell in cells) + " |", flush=True)
+
+
+def sizes():
+    """In this process, so without start-up or output."""
+
+    def rate(data, count, preset):
+        start = time.perf_counter()
+        for _ in deadzone.open(data, post=[deadzone.Restore(preset)]):
+            pass
+        return count / (time.perf_counter() - start)
+
+    clip = footage.read("720p/reds020.mkv")
+    print("\n| Picture | `fast` | `balanced` |\n|---|--:|--:|")
+    for width, height in SIZES:
+        count = FRAMES if height < 720 else 40
+        data = footage.compress(
+            footage.back_and_forth(at_size(clip, width, height), count), "high crf 28 preset faster"
+        )
+        rates = [max(rate(data, count, each) for _ in range(1 + (height <= 720))) for each in ("fast", "balanced")]
+        print(f"| {width}×{height} | " + " | ".join(f"{each:.3g}" for each in rates) + " |", flush=True)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         main(Path(name))
+    sizes()

@@ -89,7 +89,7 @@ class SharedPool(BufferPool):
     _common: ClassVar[dict[Hashable, deque[memoryview]]] = {}
 
     def __init__(self) -> None:
-        super().__init__(spares=12)
+        super().__init__(spares=24)
         self._spares = self._common
 
     def __del__(self) -> None:

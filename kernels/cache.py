@@ -87,6 +87,7 @@ class _Source(NamedTuple):
 
 
 _sources: dict[str, _Source] = {}
+_near: dict[str, list[str]] = {}  # `_near_imports` of modules that have been imported to their end
 
 
 def note_sources(module_name: str) -> None:
@@ -109,7 +110,9 @@ def source_digest(module_name: str) -> str | None:
             if (digest := _sources[name].digest) is None:
                 return None
             seen[name] = digest
-            waiting += _near_imports(name)
+            if name not in _near:
+                _near[name] = _near_imports(name)
+            waiting += _near[name]
     return hashlib.sha256(b"".join(seen[name] for name in sorted(seen))).hexdigest()
 
 

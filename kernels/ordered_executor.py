@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from .threads import leaving_core_idle, start_helpers
+from .threads import idle_cores, leaving_core_idle, start_helpers
 
 
 class _Queue:
@@ -44,9 +44,13 @@ class _Queue:
 
 
 class OrderedExecutor:
-    """Each job has one task for each queue. Background threads prefer the first queues, and the caller the last."""
+    """Each job has one task for each queue. Background threads prefer the first queues, and the caller the last.
 
-    def __init__(self, queues: int, threads: int) -> None:
+    One that `gives_way` uses only the cores that are idle.
+    """
+
+    def __init__(self, queues: int, threads: int, *, gives_way: bool = False) -> None:
+        self._gives_way = gives_way
         self._queues = [_Queue() for _ in range(queues)]
         self._most_workers = min(threads - 1, queues)
         self._workers: list[Future[None]] = []
@@ -62,8 +66,9 @@ class OrderedExecutor:
 
     def _recruit(self) -> None:
         self._workers = [worker for worker in self._workers if not worker.done()]
-        if len(self._workers) < self._most_workers and any(queue.waiting for queue in self._queues):
-            self._workers += start_helpers(self._work, self._most_workers - len(self._workers))
+        count = self._most_workers - len(self._workers)
+        if count > 0 and any(queue.waiting for queue in self._queues):
+            self._workers += start_helpers(self._work, min(count, idle_cores()) if self._gives_way else count)
 
     def finish(self, ticket: int) -> None:
         """Returns when that job and all before it are done."""

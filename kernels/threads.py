@@ -53,6 +53,10 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # threads do not survive a fork
 
 
+def idle_cores() -> int:
+    return _pool().idle_cores
+
+
 def start_helpers(work: Callable[[], Result], count: int) -> list[Future[Result]]:
     """Runs `work` on up to `count` threads: on none once Python is exiting, so the caller must be able to do it all."""
     helpers: list[Future[Result]] = []
@@ -95,7 +99,7 @@ def run_all(tasks: Sequence[Callable[[], object]], threads: int) -> None:
 
     def work(*, may_recruit: bool = False) -> None:
         while task := _next(waiting):
-            if may_recruit and (count := min(threads - 1 - len(helpers), len(waiting), _pool().idle_cores)) > 0:
+            if may_recruit and (count := min(threads - 1 - len(helpers), len(waiting), idle_cores())) > 0:
                 helpers.extend(start_helpers(work, count))
             task()
 

@@ -7,7 +7,7 @@ from ..decoder.frame import Frame
 from ..decoder.processor import PostProcessor, TwoPhaseProcessor
 from ..kernels.ordered_executor import OrderedExecutor
 
-_AHEAD = 4  # frames. Fewer leave a thread idle whenever a frame is slow to decode.
+_AHEAD = 3  # frames. Fewer leave a thread idle whenever a frame is slow to decode.
 
 
 def overlapped(processor: PostProcessor, threads: int) -> PostProcessor:

@@ -18,6 +18,7 @@ from .output import Output, Placing
 from .picture import Picture
 from .references import Reference, StoredPicture
 from .sequence import NO_FRAME, Sequence
+from .tracing import Demand
 
 if TYPE_CHECKING:
     from .interlaced.field_pair import FieldPair
@@ -40,6 +41,7 @@ class FrameBuilder:
         self._output = output
         self._open: _OpenFrame | None = None
         self._has_fields = False
+        self._demand = Demand()
 
     def add(self, unit: AccessUnit) -> None:
         """Takes a picture that will get no more slices. A second field must follow its first."""
@@ -155,5 +157,6 @@ class FrameBuilder:
             if concealer is not None and concealer.field:
                 self._split(concealer.stored)
         picture = kind(slices, unit.frame, concealer, self._buffers)
+        picture.follow(self._demand)
         self._output.reconstruct(picture, samples)
         return picture

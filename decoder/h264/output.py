@@ -34,7 +34,7 @@ class Output:
 
     def __init__(self, context: DecodeContext) -> None:
         self._context = context
-        self._executor = OrderedExecutor(2, context.threads) if context.threads > 1 else None
+        self._executor = OrderedExecutor(2, context.threads, gives_way=True) if context.threads > 1 else None
         self.batch = _PICTURES_AT_WORK
         """How many pictures one thread reconstructs in a row, so that Python's code and the kernels' stay cached."""
         self._ticket = 0

@@ -11,7 +11,6 @@ from ...bitstream.h264.macroblock import MACROBLOCK, MOTION
 from ...kernels import Array, by_reference, kernel
 from ...kernels.buffers import BufferPool
 from ...kernels.lazy import lazy
-from ...kernels.simd import load, select, store
 from .access_unit import FrameFacts, Slices
 from .damage import spread_damage
 from .deblock import deblock_row
@@ -23,10 +22,9 @@ from .reconstruct import reconstruct_row
 from .references import Reference, StoredPicture
 from .slices import SLICE, has_damage, slice_table
 from .strengths import EDGES, derive_strengths
+from .tracing import Demand, Trace, begin_row, end_row
 
 Task = Callable[[], None]
-Traces = tuple[Array, Array]
-"""The arrays that receive the prediction and the residual. They are empty while a picture is decoded."""
 
 NO_EDGES = np.empty(0, EDGES)
 _EDGES_BYTES = EDGES.itemsize
@@ -34,6 +32,9 @@ _EDGES_BYTES = EDGES.itemsize
 
 class Picture:
     """A frame without MBAFF or a field, with all its slices parsed. Its motion is derived as it is made."""
+
+    _trace: Trace | None = None
+    demand: Demand | None = None
 
     def __init__(self, slices: Slices, frame: FrameFacts, concealer: Reference | None, buffers: BufferPool) -> None:
         self.coded = coded = slices.coded
@@ -49,6 +50,9 @@ class Picture:
         self.slices = slice_table(coded.headers, slices.lists, frame.poc_of(coded.field), concealer, coded.field)
         self._field = self._motion_field(slices, frame)
         derive_motion(self._field)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name not in ("_trace", "demand")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Version 0.1.0 pickled slice records with fewer fields."""
@@ -93,25 +97,31 @@ class Picture:
 
     def reconstruction_task(self, samples: Array, edges: Array, planes: int) -> Task:
         """A task that reconstructs and deblocks some planes into `samples`, which has the picture's `layout`."""
-        return self._task(samples, edges, no_traces(self.layout), planes & self.planes, is_moved=False)
+        return self._task(samples, edges, self._trace, planes, is_moved=False)
 
-    def trace(self) -> tuple[Array, Array, Array]:
-        """Reconstructs once more, and returns the unfiltered samples, prediction and residual in `layout`."""
-        samples = self.buffers.empty((self.layout.size,), self.layout.sample_type)
-        prediction, residual = traces = self._new_traces(self.layout)
-        self._task(samples, NO_EDGES, traces, self.planes, is_moved=True)()
-        _complete_prediction(samples, residual, prediction)
-        return samples, prediction, residual
+    def follow(self, demand: Demand) -> None:
+        """Comes before the reconstruction."""
+        self.demand = demand
+        if demand.covers_next_picture():
+            self._trace = Trace.empty(self.buffers, self.layout)
 
-    def _new_traces(self, layout: Layout) -> Traces:
-        shape = (layout.size,)
-        return self.buffers.empty(shape, layout.sample_type), self.buffers.zeros(shape, layout.working_type)
+    def trace(self) -> Trace:
+        """Unless it was kept as the picture was decoded, this reconstructs once more."""
+        if self.demand is not None:
+            self.demand.note()
+        if self._trace is not None:
+            return self._trace
+        trace = Trace.empty(self.buffers, self.layout)
+        self._task(trace.unfiltered, NO_EDGES, trace, self.planes, is_moved=True)()
+        return trace
 
-    def _task(self, samples: Array, edges: Array, traces: Traces, planes: int, *, is_moved: bool) -> Task:
+    def _task(self, samples: Array, edges: Array, trace: Trace | None, planes: int, *, is_moved: bool) -> Task:
         """With `is_moved`, the references' samples may lie elsewhere than they did, as after pickling or copying."""
         slices = self._relocated(self.slices) if is_moved else self.slices
-        context = self._make_context(slices, self.layout, samples, edges, traces)
-        return lambda: _reconstruct_and_deblock(context, planes & self.planes)  # `self` keeps the references alive
+        trace = trace or no_trace(self.layout)
+        context = self._make_context(slices, self.layout, samples, edges, trace)
+        # `self` keeps the references alive.
+        return lambda: _reconstruct_and_deblock(context, trace.unfiltered, planes & self.planes)
 
     def _relocated(self, slices: Array) -> Array:
         moved = slices.copy()
@@ -119,13 +129,11 @@ class Picture:
             moved["addresses"][slices["addresses"] == source.address] = source.samples.ctypes.data
         return moved
 
-    def _make_context(
-        self, slices: Array, layout: Layout, samples: Array, edges: Array, traces: Traces
-    ) -> ReconContext:
+    def _make_context(self, slices: Array, layout: Layout, samples: Array, edges: Array, trace: Trace) -> ReconContext:
         coded = self.coded
-        scratch, residual = np.empty(SCRATCH_SIZE, samples.dtype), np.empty(256, traces[1].dtype)
+        scratch, residual = np.empty(SCRATCH_SIZE, samples.dtype), np.empty(256, trace.residual.dtype)
         syntax = coded.macroblocks.ravel(), coded.motion.ravel(), slices, coded.levels
-        return ReconContext(*syntax, edges, layout, samples, scratch, residual, *traces)
+        return ReconContext(*syntax, edges, layout, samples, scratch, residual, trace.prediction, trace.residual)
 
 
 def _kind_of_motion(slices: Slices) -> type[MotionField]:
@@ -138,34 +146,32 @@ def _kind_of_motion(slices: Slices) -> type[MotionField]:
 
 
 @functools.lru_cache(maxsize=16)
-def no_traces(layout: Layout) -> Traces:
-    return np.empty(0, layout.sample_type), np.empty(0, layout.working_type)
+def no_trace(layout: Layout) -> Trace:
+    return Trace(*(np.empty(0, each) for each in (layout.sample_type, layout.sample_type, layout.working_type)))
 
 
 def compile_reconstruction() -> None:
     """Runs the largest kernel on no samples, so that one process can compile it while another compiles the parser."""
     layout = Layout.of(0, 0)
     syntax = (np.empty(0, each) for each in (MACROBLOCK, MOTION, SLICE, layout.working_type, EDGES))
-    samples, residual = traces = no_traces(layout)
-    _reconstruct_and_deblock(ReconContext._make([*syntax, layout, samples, samples, residual, *traces]), 0)
+    samples, _, residual = no_trace(layout)
+    context = ReconContext._make([*syntax, layout, samples, samples, residual, samples, residual])
+    _reconstruct_and_deblock(context, samples, 0)
 
 
 @kernel
-def _reconstruct_and_deblock(arrays: ReconContext, planes: int) -> None:
+def _reconstruct_and_deblock(arrays: ReconContext, unfiltered: Array, planes: int) -> None:
     """Runs the stages in one kernel, so that a background thread needs the GIL only between pictures."""
     context = by_reference(arrays)
     height = context.layout.height
     # Intra prediction needs the row above unfiltered, so the filter follows a row behind, while all is in the cache.
     for y in range(0, height + 16, 16):
         if y < height:
+            if len(unfiltered):
+                begin_row(context, y, planes)
             reconstruct_row(context, y, planes)
+            if len(unfiltered):
+                end_row(context, unfiltered, y, planes)
         if y and len(context.edges):
             deblock_row(context, y - 16, planes)
             extend_rows(context.samples, context.layout, max(y - 24, 0), y - 8 if y < height else height, planes)
-
-
-@kernel
-def _complete_prediction(samples: Array, residual: Array, prediction: Array) -> None:
-    """Copies the samples to `prediction` wherever no residual was added."""
-    for at in range(0, len(samples), 16):
-        store(prediction, at, select(load(residual, at, 16) == 0, load(samples, at, 16), load(prediction, at, 16)))

@@ -21,6 +21,7 @@ from ..priors.learned.error_estimator import PATCH, ErrorEstimate, estimate_erro
 from .findings import Findings
 
 _SEARCH_EVERY = 24  # frames, for an earlier JPEG
+_QUICK_SEARCH_EVERY = 96
 _ESTIMATE_EVERY = 5  # which no common pattern of B frames is in step with
 _SURVEY_BOXES = 7  # along each axis
 _FIRST_PATCHES = 36
@@ -132,8 +133,9 @@ class Assessor:
     def _as_earlier_jpeg(self, observation: Observation) -> Observation | None:
         frame = observation.frame
         rebuilt = observe_earlier(self._workspace, observation, self._earlier) if self._earlier else None
+        is_idle = self._is_quick and self._misses > _SEARCH_EVERY
         # A video whose quality changes needs a new table at once.
-        is_due = not self._misses or frame.number % _SEARCH_EVERY == 0
+        is_due = not self._misses or frame.number % (_QUICK_SEARCH_EVERY if is_idle else _SEARCH_EVERY) == 0
         if rebuilt is None and is_due and not self._is_surveyed and (found := find_earlier_jpeg(frame)):
             self._earlier = found
             rebuilt = observe_earlier(self._workspace, observation, found)

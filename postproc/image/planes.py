@@ -26,7 +26,7 @@ class Workspace:
     def __init__(self, threads: int) -> None:
         self.threads = threads
         self.band = BAND
-        self.buffers = BufferPool(spares=8)
+        self.buffers = BufferPool(spares=32)
 
     def plane(self, shape: Sequence[int]) -> Array:
         """An uninitialised working plane for a picture of that shape."""

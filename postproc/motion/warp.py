@@ -101,16 +101,26 @@ def _slide(rows: _Rows, h: Vector, taps: Vector) -> tuple[_Rows, Vector]:
 
 
 @inline
-def _source_of(source: Array, flow: Array, row: int, column: int, overhang: int) -> tuple[int, int, int]:
-    """Where the taps of a tile's window start, and their phases. A tile outside moves as the nearest one does."""
-    near_row = min(max(row, 0), flow.shape[0] - 1)
-    near_column = min(max(column, 0), flow.shape[1] - 1)
-    across = math.floor(flow[near_row, near_column, 0] * _PHASES + 0.5)
-    down = math.floor(flow[near_row, near_column, 1] * _PHASES + 0.5)
-    y = TILE * row - overhang + down // _PHASES
-    x = TILE * column - overhang + across // _PHASES
-    start = window_at(source, y, x, _TAPS // 2) - (_TAPS // 2 - 1) * (source.shape[1] + 1)
-    return start, across % _PHASES, down % _PHASES
+def _taps_of(source: Array, y: int, x: int, vector: tuple[float, float]) -> tuple[int, int, int]:
+    """Where the taps start for the window at (`y`, `x`), and their phases."""
+    across, down = math.floor(vector[0] * _PHASES + 0.5), math.floor(vector[1] * _PHASES + 0.5)
+    start = window_at(source, y + down // _PHASES, x + across // _PHASES, _TAPS // 2)
+    return start - (_TAPS // 2 - 1) * (source.shape[1] + 1), across % _PHASES, down % _PHASES
+
+
+@inline
+def _source_of(source: Array, flow: Array, row: int, column: int) -> tuple[int, int, int]:
+    """The same for the window around a tile. A tile outside moves as the nearest one does."""
+    y, x = min(max(row, 0), flow.shape[0] - 1), min(max(column, 0), flow.shape[1] - 1)
+    return _taps_of(source, TILE * row - TILE // 2, TILE * column - TILE // 2, (flow[y, x, 0], flow[y, x, 1]))
+
+
+@inline
+def _mean_of_four(flow: Array, row: int, column: int) -> tuple[float, float]:
+    below, right = min(row + 1, flow.shape[0] - 1), min(column + 1, flow.shape[1] - 1)
+    across = (flow[row, column, 0] + flow[row, right, 0]) + (flow[below, column, 0] + flow[below, right, 0])
+    down = (flow[row, column, 1] + flow[row, right, 1]) + (flow[below, column, 1] + flow[below, right, 1])
+    return across * np.float32(0.25), down * np.float32(0.25)
 
 
 @kernel
@@ -128,7 +138,7 @@ def _warp(top: int, bottom: int, source: Array, flow: Array, is_wanted: Array, r
             column = (2 * turn if 2 * turn < count else 2 * (turn - (count + 1) // 2) + 1) - 1
             if not is_wanted[min(max(row, 0), len(flow) - 1), min(max(column, 0), flow.shape[1] - 1)]:
                 continue
-            start, across, down = _source_of(source, flow, row, column, TILE // 2)
+            start, across, down = _source_of(source, flow, row, column)
             horizontal = load(_FILTERS, _TAPS * across, _TAPS)
             vertical = load(_FILTERS, _TAPS * down, _TAPS)
             rows = _first_rows(source, start + first * stride, horizontal)
@@ -155,7 +165,7 @@ def _warp_blocks(top: int, bottom: int, source: Array, flow: Array, is_wanted: A
                 for line in range(_WINDOW):
                     store(result, offset(result, TILE * row + line, TILE * column), splat(np.float32(0), _WINDOW))
                 continue
-            start, across, down = _source_of(source, flow, row, column, 0)
+            start, across, down = _taps_of(source, TILE * row, TILE * column, _mean_of_four(flow, row, column))
             horizontal = load(_FILTERS, _TAPS * across, _TAPS)
             vertical = load(_FILTERS, _TAPS * down, _TAPS)
             rows = _first_rows(source, start, horizontal)
@@ -188,7 +198,7 @@ def _spread(target: Array, at: int, step: int, phase: int, value: Vector) -> Non
 def _scatter(plane: Array, flow: Array, rows_done: Array, result: Array) -> None:
     for row in range(-1, flow.shape[0] + 1):
         for column in range(-1, flow.shape[1] + 1):
-            start, across, down = _source_of(result, flow, row, column, TILE // 2)
+            start, across, down = _source_of(result, flow, row, column)
             for line in range(_WINDOW + _TAPS - 1):
                 store(rows_done, line * _WINDOW, splat(np.float32(0), _WINDOW))
             for line in range(_WINDOW):

@@ -12,6 +12,7 @@ import numpy as np
 from ...kernels import Array, by_reference, helper, inline, kernel
 from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, load, load_block, repeat, select, splat, split, store, tile
+from ...kernels.simd.estimates import reciprocal
 from ..image.block_transforms import dct, idct
 from ..image.planes import TILE, Workspace, inside, offset, size
 from ..image.tile_pairs import PAIR, for_both, sums_by_tile
@@ -98,7 +99,7 @@ def _add_row(job: _Job, row: int, grid: int, sums: _Sums) -> None:
             guide = dct(load_block(job.pilot, at, stride, 8, PAIR))
             power += (guide * guide - power) * job.share
         kept = gains(power, spectrum * tile(_variances_at(job.variances, y, x), 8))
-        weights = tile(load(PROFILE, 0, TILE), 2) / sums_by_tile(kept * kept)
+        weights = tile(load(PROFILE, 0, TILE), 2) * reciprocal(sums_by_tile(kept * kept))
         store(sums.weights, _weights_at(sums, row, grid) + x, weights)
         rows = split(idct(coefficients * kept), 8)
         for line in range(TILE):

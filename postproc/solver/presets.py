@@ -9,7 +9,7 @@ from ..options import Preset
 from ..priors.bm3d import Bm3d
 from ..priors.sliding_dct import SlidingDct
 from .iteration import Iteration
-from .tuning import Tuning, fitted_tunings
+from .tuning import Tuning, tunings_of
 
 BitDepth = Literal[8, 10]
 _LARGE = 500_000  # samples
@@ -117,7 +117,7 @@ def make_plan(
 ) -> Plan:
     def plan(effort: Effort, table: str) -> Plan:
         networks = _NETWORKS.get(table) if is_learned else None
-        return Plan(effort, fitted_tunings()[table], scale, filter, strength, networks, output=output)
+        return Plan(effort, tunings_of(table), scale, filter, strength, networks, output=output)
 
     table = f"{'restore' if scale == 1 else 'upscale'} {preset}"
     effort = EFFORTS[preset]

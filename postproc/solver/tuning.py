@@ -1,6 +1,7 @@
 """The solver's fitted constants. Their values are in fitted.toml, and their symbols in `iteration.py`."""
 
 import functools
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -44,10 +45,20 @@ class Tuning(NamedTuple):
         return self._replace(noise=noise, bounds=self.bounds.widened(strength))
 
 
-@functools.cache
 def fitted_tunings() -> dict[str, dict[str, Tuning]]:
     """By job and preset, such as "restore fast", and then by `ObservedPlane.kind`."""
-    tables = tomllib.loads(FITTED_FILE.read_text("utf-8"))
+    return _parsed(FITTED_FILE.read_text("utf-8"))
+
+
+@functools.cache
+def tunings_of(table: str) -> dict[str, Tuning]:
+    """One entry of `fitted_tunings`. Parsing only its sections shortens every start."""
+    sections = re.split(r"(?m)^(?=\[)", FITTED_FILE.read_text("utf-8"))
+    return _parsed("".join(each for each in sections if each.startswith(f'["{table}".')))[table]
+
+
+def _parsed(text: str) -> dict[str, dict[str, Tuning]]:
+    tables = tomllib.loads(text)
     return {table: {kind: _tuning(**values) for kind, values in kinds.items()} for table, kinds in tables.items()}
 
 

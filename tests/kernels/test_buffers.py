@@ -1,6 +1,10 @@
-import numpy as np
+import multiprocessing
 
-from deadzone.kernels.buffers import BufferPool
+import numpy as np
+import pytest
+
+from deadzone.kernels.buffers import BufferPool, SharedPool
+from deadzone.kernels.pages import fresh_zeros
 
 
 def test_memory_returns_only_with_the_last_view():
@@ -16,3 +20,25 @@ def test_memory_returns_only_with_the_last_view():
     again = pool.zeros((8, 8), np.int16)
     assert again.ctypes.data == address
     assert not again.any()
+
+
+def test_shared_pools_pass_memory_on():
+    first, second = SharedPool(), SharedPool()
+    address = first.empty((12345,), np.uint8).ctypes.data
+    assert second.empty((12345,), np.uint8).ctypes.data == address
+
+
+@pytest.mark.parametrize("size", [0, 1, 40_001, 3_000_000, 9_000_000])
+def test_fresh_blocks_are_aligned_zeros_that_do_not_overlap(size):
+    blocks = [np.frombuffer(fresh_zeros(size), np.uint8) for _ in range(4)]
+    for block in blocks:
+        assert len(block) == size and not block.any() and (not size or block.ctypes.data % 64 == 0)
+        block[:] = 1
+
+
+def test_a_forked_child_writes_to_its_own_memory():
+    block = np.frombuffer(fresh_zeros(100_000), np.uint8)
+    child = multiprocessing.get_context("fork").Process(target=block.fill, args=(1,))
+    child.start()
+    child.join()
+    assert child.exitcode == 0 and not block.any()

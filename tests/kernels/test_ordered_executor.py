@@ -1,3 +1,4 @@
+import threading
 from functools import partial
 
 import pytest
@@ -22,3 +23,17 @@ def test_an_error_reaches_the_caller(threads):
     ticket = executor.add(lambda: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         executor.finish(ticket)
+
+
+def test_the_caller_goes_on_once_its_own_job_is_done():
+    """It must not wait for the later jobs that the worker has gone on to."""
+    executor = OrderedExecutor(queues=1, threads=2)
+    has_started, may_end = threading.Event(), threading.Event()
+    outcomes = []
+    first = executor.add(has_started.set)
+    assert has_started.wait(20)
+    second = executor.add(lambda: outcomes.append(may_end.wait(20)))
+    executor.finish(first)
+    may_end.set()
+    executor.finish(second)
+    assert outcomes == [True]

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from deadzone.kernels import checked, helper, kernel, simd
+from deadzone.kernels.simd.estimates import reciprocal
+from deadzone.kernels.simd.pairs import pair_sums
 
 
 @kernel
@@ -67,3 +69,37 @@ def test_a_negative_subscript_does_not_wrap():
 def test_a_helper_cannot_be_called_from_python():
     with pytest.raises(TypeError, match="compiled code"):
         helper(lambda: 0)()
+
+
+@kernel
+def sums_of_pairs(samples, out):
+    simd.store(out, 0, pair_sums(simd.load(samples, 0, 64), 20, -5))
+
+
+@kernel
+def swapped_reciprocals(values, out):
+    simd.store(out, 0, simd.swap(reciprocal(simd.load(values, 0, 32)), 4))
+
+
+@pytest.mark.parametrize(("kind", "wider", "peak"), [(np.uint8, np.int16, 255), (np.uint16, np.int32, 1023)])
+def test_pair_sums(kind, wider, peak):
+    samples, out = np.random.default_rng(0).integers(0, peak + 1, 64).astype(kind), np.empty(32, wider)
+    sums_of_pairs(samples, out)
+    np.testing.assert_array_equal(out, samples.reshape(32, 2) @ np.array([20, -5]))
+
+
+def test_reciprocal_and_swap():
+    values, out = np.geomspace(1e-9, 1e9, 32, dtype=np.float32), np.empty(32, np.float32)
+    swapped_reciprocals(values, out)
+    np.testing.assert_allclose(out, 1 / values[np.arange(32) ^ 4], rtol=2**-14)
+
+
+@kernel
+def calls_a_kernel(values, out):
+    swapped_reciprocals(values, out)
+
+
+def test_a_kernel_cannot_be_called_from_compiled_code():
+    """Its cache entry has no code to link."""
+    with pytest.raises(Exception, match="only Python can call"):
+        calls_a_kernel(np.ones(32, np.float32), np.ones(32, np.float32))

@@ -7,12 +7,14 @@ import numpy as np
 
 from ....bitstream.h264.macroblock import BOTH_FIELDS, Field
 from ....bitstream.h264.slice_header import SliceHeader
-from ....kernels import Array
+from ....kernels import Array, kernel
+from ....kernels.simd import load, select, store
 from ..access_unit import FrameFacts, Slices
-from ..layout import layout_for
-from ..picture import NO_EDGES, Picture, Task, Traces, no_traces
+from ..layout import Layout, layout_for
+from ..picture import NO_EDGES, Picture, Task, no_trace
 from ..slices import SLICE, slice_table
 from ..strengths import EDGES
+from ..tracing import Demand, Trace
 from .damage import spread_damage_in_pairs
 from .deblock import derive_pair_strengths
 from .motion import PairMotion
@@ -47,9 +49,23 @@ class PairPicture(Picture):
     def _spread_damage(self, damage: Array) -> None:
         spread_damage_in_pairs(self._field, self.find_edges(), damage)
 
-    def _task(self, samples: Array, edges: Array, traces: Traces, planes: int, *, is_moved: bool) -> Task:
+    def follow(self, demand: Demand) -> None:
+        """Pairs are traced only on request."""
+
+    def trace(self) -> Trace:
+        trace = self._new_trace(self.layout)
+        self._task(trace.unfiltered, NO_EDGES, trace, self.planes, is_moved=True)()
+        _complete_prediction(trace.unfiltered, trace.residual, trace.prediction)
+        return trace
+
+    def _new_trace(self, layout: Layout) -> Trace:
+        trace = Trace.empty(self.buffers, layout)
+        trace.residual.fill(0)
+        return trace
+
+    def _task(self, samples: Array, edges: Array, trace: Trace | None, planes: int, *, is_moved: bool) -> Task:
         tables = self._relocated(self._field.slices) if is_moved else self._field.slices
-        frame = self._make_context(tables[Field.FRAME], self.layout, samples, edges, traces)
+        frame = self._make_context(tables[Field.FRAME], self.layout, samples, edges, trace or no_trace(self.layout))
         layout = layout_for(self.coded.sps, is_field=True)
         top, bottom = (
             self._make_context(
@@ -57,7 +73,7 @@ class PairPicture(Picture):
                 layout,
                 self.buffers.empty((layout.size,), layout.sample_type),
                 NO_EDGES,
-                self._new_traces(layout) if traces[0].size else no_traces(layout),
+                self._new_trace(layout) if trace else no_trace(layout),
             )
             for field in (Field.TOP, Field.BOTTOM)
         )
@@ -70,3 +86,10 @@ def _for_fields(header: SliceHeader) -> SliceHeader:
         return header
     entries = tuple(tuple(each for each in one_list for _ in range(2)) for one_list in header.weights.entries)
     return dataclasses.replace(header, weights=header.weights._replace(entries=entries))
+
+
+@kernel
+def _complete_prediction(samples: Array, residual: Array, prediction: Array) -> None:
+    """Copies the samples to `prediction` wherever no residual was added."""
+    for at in range(0, len(samples), 16):
+        store(prediction, at, select(load(residual, at, 16) == 0, load(samples, at, 16), load(prediction, at, 16)))

@@ -92,8 +92,8 @@ def _log_ratios() -> Array:
     )
     densities = bells * steps / (deviations * np.float32(np.sqrt(2 * np.pi)))
     by_remainder = np.log((1 - _STRAY_SHARE) * densities + _STRAY_SHARE)
-    ratios = np.zeros((_LARGEST_COEFFICIENT + 1, *by_remainder.shape[1:]), np.float32)
-    for step in range(_FINEST_STEP, LARGEST_STEP + 1):
-        magnitudes = np.arange((step + 1) // 2, _LARGEST_COEFFICIENT + 1)
-        ratios[magnitudes, :, step] = by_remainder[magnitudes % step, :, step]
+    magnitudes, whole_steps = np.arange(_LARGEST_COEFFICIENT + 1, dtype=np.int32)[:, None], steps.astype(np.int32)
+    places = magnitudes % whole_steps * (LARGEST_STEP + 1) + np.arange(LARGEST_STEP + 1)
+    counts = (2 * magnitudes >= whole_steps) & (whole_steps >= _FINEST_STEP)
+    ratios = np.stack([by_remainder[:, number].ravel().take(places) * counts for number in range(len(_DEVIATIONS))], 1)
     return ratios.reshape(len(ratios), -1)

@@ -34,5 +34,8 @@ def test_overlapping_windows_match_the_twin():
 
 
 def test_blocks_match_the_twin():
-    wanted = np.block([[fetched(8 * y, 8 * x, FLOW[y, x]) for x in (0, 2)] for y in range(0, 14, 2)])
+    def mean(y, x):
+        return np.floor(FLOW[y : y + 2, x : x + 2].mean((0, 1)) * 64 + 0.5) / 64
+
+    wanted = np.block([[fetched(8 * y, 8 * x, mean(y, x)) for x in (0, 2)] for y in range(0, 14, 2)])
     np.testing.assert_allclose(inside(warp_blocks(WORKSPACE, working(WORKSPACE, PICTURE), FLOW)), wanted, atol=0.01)
