@@ -32,7 +32,7 @@ class ActivityTracker:
 
     def __init__(self) -> None:
         self._previous: Array | None = None
-        self._ages = np.zeros((0, 0), np.uint8)
+        self._ages: Array = np.zeros((0, 0), np.uint8)
 
     def follow(self, plane: ObservedPlane) -> Activity | None:
         """None if it is best to work on all of it."""

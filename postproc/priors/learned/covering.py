@@ -23,8 +23,8 @@ def covering_boxes(is_marked: Array) -> list[tuple[range, range]]:
 
 def _cut(marks: Array, top: int, left: int) -> Iterator[tuple[int, int, int, int]]:
     """Cuts along empty rows and columns for as long as there are any."""
-    for up, down in _runs(marks.any(axis=1)):
-        for start, stop in _runs(marks[up:down].any(axis=0)):
+    for up, down in _runs(marks.max(axis=1)):
+        for start, stop in _runs(marks[up:down].max(axis=0)):
             part = marks[up:down, start:stop]
             if part.shape == marks.shape:
                 yield top, top + down, left, left + stop
