@@ -32,6 +32,7 @@ BT601 = 5
 
 # The shares of red and blue in luma, by H.273 code.
 _LUMA_SHARES = {1: (0.2126, 0.0722), 4: (0.30, 0.11), BT601: (0.299, 0.114), 7: (0.212, 0.087), 9: (0.2627, 0.0593)}
+_LUMA_SHARES[10] = _LUMA_SHARES[9]  # BT.2020 with constant luminance, which this only approximates
 _FRACTION_BITS = 16
 _LANES = 16
 _pack = shuffler(lane // 3 + lane % 3 * _LANES for lane in range(3 * _LANES))

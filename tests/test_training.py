@@ -76,7 +76,7 @@ def test_a_run_that_was_stopped_ends_with_the_same_weights(module, torch, tmp_pa
 
     batches = iter(range(5))
     with monkeypatch.context() as patch, pytest.raises(StopIteration):
-        patch.setattr(optimise, "draw_batch", lambda *arguments: (next(batches), dataset.draw_batch(*arguments))[1])
+        patch.setattr(optimise, "draw_batch", lambda *a, **k: (next(batches), dataset.draw_batch(*a, **k))[1])
         optimise.train(tmp_path, "net", recipe, {"still": 1})
     resumed = optimise.train(tmp_path, "net", recipe, {"still": 1})
     assert resumed.head.weight.any()

@@ -86,7 +86,7 @@ def _bits(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
     return _heat(canvas, np.asarray(side.bits), "Bits in a macroblock", [0, 16, 64, 256, 1024])
 
 
-def _fields(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
+def _field_coding(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
     keys = [("frame", _SKY), ("field", _RED)]
     colours = np.array([colour for _, colour in keys], np.uint8)
     _tint(canvas, colours[np.asarray(side.field_macroblocks, int)], _PARTITION_TINT)
@@ -166,7 +166,7 @@ _PAINTERS: dict[Layer, Callable[[Frame, SideInfo, Array, int], Legend]] = {
     Layer.VECTORS: _vectors,
     Layer.PARTITIONS: _partitions,
     Layer.QP: _qp,
-    Layer.FIELDS: _fields,
+    Layer.FIELDS: _field_coding,
     Layer.BITS: _bits,
     Layer.LEVELS: _levels,
     Layer.RESIDUAL: _residual,

@@ -1,5 +1,7 @@
 """Frames as arrays and as PyAV frames."""
 
+import functools
+import logging
 import math
 from typing import TYPE_CHECKING
 
@@ -7,13 +9,15 @@ import numpy as np
 
 from ...bitstream.errors import Error
 from ...kernels import Array
-from ..color import ColorModel, ColorRange, cmyk_to_rgb, luma_shares, ycbcr_to_rgb
+from ..color import BT601, ColorModel, ColorRange, cmyk_to_rgb, luma_shares, ycbcr_to_rgb
 from .chroma_upsampling import upsample
 
 if TYPE_CHECKING:
     import av
 
     from ..frame import Frame
+
+log = logging.getLogger(__name__)
 
 PLANAR_FORMATS: dict[tuple[float, float], str] = {
     (1, 1): "yuv444p",
@@ -26,6 +30,9 @@ PLANAR_FORMATS: dict[tuple[float, float], str] = {
 """FFmpeg's pixel formats, by how many luma samples share a chroma sample across and down."""
 
 RGB_MATRIX = 0
+_FFMPEGS_MATRICES = 0, 1, 2, 4, 5, 6, 7, 9
+_BT2020, _BT2020_CONSTANT = 9, 10
+_NOT_YCBCR = {8: "YCgCo", 11: "SMPTE ST 2085", 14: "ICtCp"}
 _ONLY_8_BITS = "yuv411p", "yuv410p"
 
 
@@ -59,13 +66,20 @@ def to_rgb(frame: "Frame") -> Array:
     return cmyk_to_rgb(color, planes[3]) if frame.color_model == ColorModel.CMYK else color
 
 
+@functools.cache
+def _warn_of_matrix(colorspace: int) -> None:
+    log.warning("%s cannot be converted to RGB; it is taken for BT.601, so colours are wrong", _NOT_YCBCR[colorspace])
+
+
 def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
     """Lays a frame out as one new array, for `Frame.to_ndarray`."""
+    if frame.colorspace in _NOT_YCBCR and format and ("rgb" in format or "bgr" in format):
+        _warn_of_matrix(frame.colorspace)
     if format in ("rgb24", "bgr24") and frame.bit_depth == 8:
         array = to_rgb(frame)[..., :: 1 if format == "rgb24" else -1]
     else:
         try:
-            array = to_av(frame).to_ndarray(format=format, channel_last=upright)
+            array = convertible(frame).to_ndarray(format=format, channel_last=upright)
         except (AssertionError, ValueError) as error:
             raise ValueError(
                 f"{format or planar_format(frame)} gives no single array here ({error}); try 'rgb24'"
@@ -161,6 +175,14 @@ def to_av(frame: "Frame") -> "av.VideoFrame":
     result.color_range = ColorRange.JPEG if is_rgb else frame.color_range
     result.color_primaries = frame.color_primaries
     result.color_trc = frame.color_trc
+    return result
+
+
+def convertible(frame: "Frame") -> "av.VideoFrame":
+    """As `to_av`, for a conversion by FFmpeg, which refuses a frame whose matrix it lacks."""
+    result = to_av(frame)
+    if result.colorspace not in _FFMPEGS_MATRICES:
+        result.colorspace = _BT2020 if frame.colorspace == _BT2020_CONSTANT else BT601
     return result
 
 

@@ -55,7 +55,7 @@ class Fitter:
             log.warning("the picture size changes to %d×%d; such frames are scaled to the first size, %d×%d", *sizes)
         if frame.color_model == ColorModel.GRAY and not self.format.startswith("gray"):
             frame = _with_chroma(frame)  # FFmpeg takes all grey for full range
-        return frame.to_av().reformat(
+        return formats.convertible(frame).reformat(
             self.width,
             self.height,
             self.format,
