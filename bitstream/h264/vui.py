@@ -15,6 +15,7 @@ _ASPECT_RATIOS = (
 )  # fmt: skip
 _EXTENDED_SAR = 255
 _UNSPECIFIED = 2
+_LARGEST_TERM = 2**30 - 1  # so that a field rate still fits the 32-bit fractions of containers
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def _parse_timing(fields: FieldReader, found: dict[str, Any]) -> None:
         tick = fields.u("num_units_in_tick", 32)
         scale = fields.u("time_scale", 32)
         fields.flag("fixed_frame_rate_flag")
-        found["frame_rate"] = Fraction(scale, 2 * tick) if tick and scale else None
+        found["frame_rate"] = _frame_rate(tick, scale)
     has_hrd = False
     for name in "nal_hrd_parameters_present_flag", "vcl_hrd_parameters_present_flag":
         if fields.flag(name):
@@ -103,3 +104,13 @@ def _parse_hrd(fields: FieldReader) -> int:
     bits = 2 + fields.u("cpb_removal_delay_length_minus1", 5) + fields.u("dpb_output_delay_length_minus1", 5)
     fields.u("time_offset_length", 5)
     return bits
+
+
+def _frame_rate(tick: int, scale: int) -> Fraction | None:
+    """The nearest fraction with terms that are small enough, or None if there is none."""
+    if not tick or not scale:
+        return None
+    rate = Fraction(scale, 2 * tick)
+    if not Fraction(1, _LARGEST_TERM) <= rate <= _LARGEST_TERM:
+        return None
+    return rate.limit_denominator(_LARGEST_TERM) if rate < 1 else 1 / (1 / rate).limit_denominator(_LARGEST_TERM)
