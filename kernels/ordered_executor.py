@@ -64,6 +64,10 @@ class OrderedExecutor:
         self._recruit()
         return self._jobs
 
+    @property
+    def has_workers(self) -> bool:
+        return bool(self._workers)
+
     def _recruit(self) -> None:
         self._workers = [worker for worker in self._workers if not worker.done()]
         count = self._most_workers - len(self._workers)

@@ -41,6 +41,9 @@ class Target(NamedTuple):
         return place > (self.place or 0) if self.time is None else (frame.time or 0.0) > self.time + _TOLERANCE
 
 
+_ANY = Target()
+
+
 class Cursor:
     """An iterator over a source's frames, each with its place, that can be moved."""
 
@@ -49,7 +52,7 @@ class Cursor:
         self._context = context
         self._fallback = fallback
         self._frames: Iterator[Placed] = self._from_start()
-        self._target = Target()
+        self._target = _ANY
         self._index: FrameIndex | None = None
         self._is_due = False  # whether it has yet to move
         self._last: Placed | None = None
@@ -70,10 +73,10 @@ class Cursor:
         while True:
             self._last, self._is_at_start = None, False  # which they stay if decoding ends or fails
             self._last = place, frame = next(self._frames)
-            if not self._target.is_reached(place, frame):
+            if self._target is not _ANY and not self._target.is_reached(place, frame):
                 continue
             if not is_placeholder(frame):
-                self._target = Target()
+                self._target = _ANY
                 return place, frame
             self._target = Target(place=place)  # a picture that was passed over is shown late
             self._move(may_skip=False)

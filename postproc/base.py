@@ -22,7 +22,7 @@ from .strips import needs_strips, solve_in_strips
 
 log = logging.getLogger(__name__)
 
-_BANDS_PER_TASK = {"fast": 8, "balanced": 3, "best": 1}  # with two threads
+_BANDS_PER_TASK = {"fast": 4, "balanced": 3, "best": 1}  # with two threads
 
 
 def check_output_options(method: str, *, deband: bool, bit_depth: int | None) -> None:

@@ -16,6 +16,7 @@ from .picture import Picture, Task
 from .side import H264SideInfo
 
 _PICTURES_AT_WORK = 4  # enough to even out cheap and dear pictures
+_SMALL_PICTURE = 300_000  # pixels, of which twice as many pictures fit the cache
 _REMEMBERED = 64  # frames, whose distance on screen is then exact
 
 
@@ -61,9 +62,12 @@ class Output:
         """Takes the frame that was reconstructed last."""
         self._at_work.append((self._ticket, frame, placing))
         if self._executor is not None:
-            self.settle(keep=_PICTURES_AT_WORK)
-        elif len(self._at_work) >= self.batch or self._context.wanted_from:
+            self.settle(keep=_PICTURES_AT_WORK if self._executor.has_workers else 0)
+        elif len(self._at_work) >= self._batch_for(frame) or self._context.wanted_from:
             self.settle()
+
+    def _batch_for(self, frame: Frame) -> int:
+        return 2 * self.batch if self.batch > 1 and frame.width * frame.height <= _SMALL_PICTURE else self.batch
 
     def settle(self, keep: int = 0) -> None:
         tasks, self._tasks = self._tasks, []

@@ -57,9 +57,9 @@ class Appearance(NamedTuple):
         return cls(overrides, defaults, in_visual_entry(header), (stream.width, stream.height))
 
     def apply(self, frame: Frame, *, crops: bool) -> Frame:
-        changes = {name: value for name, (unknown, value) in self.defaults.items() if getattr(frame, name) == unknown}
-        changes |= {name: value for name, value in self.overrides.items() if getattr(frame, name) != value}
-        frame = frame.replace(**changes) if changes else frame
+        if self.defaults or self.overrides:
+            unknown = {name: value for name, (none, value) in self.defaults.items() if getattr(frame, name) == none}
+            frame = frame.replace(**unknown | self.overrides)
         if crops and b"clap" in self.boxes and (frame.width, frame.height) == self.size:
             return within_aperture(frame, self.boxes[b"clap"])
         return frame
