@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .pages import fresh_zeros
+from .pages import fresh_zeros, zeros_in_huge_pages
 
 _SIZES = 64
 _MOST_KEPT = 128 << 20
@@ -39,6 +39,8 @@ class BufferPool:
     here only when the last view of an array is gone, so holding an array for any time is safe. Up to `spares`
     arrays of each size wait to be used again.
     """
+
+    _allocate = staticmethod(fresh_zeros)
 
     def __init__(self, spares: int = 4) -> None:
         self._most_spares = spares
@@ -71,7 +73,7 @@ class BufferPool:
             if kind not in self._spares and len(self._spares) >= _SIZES:
                 self._spares.clear()
             spares = self._spares.setdefault(kind, deque(maxlen=self._most_spares))
-            memory = fresh_zeros(size)
+            memory = self._allocate(size)
         # Through a memoryview, NumPy makes `owner` the base of every view, and not the memory behind it.
         owner = np.frombuffer(memory, dtype)
         loan = _Loan(owner, _give_back)
@@ -87,6 +89,7 @@ class SharedPool(BufferPool):
     """
 
     _common: ClassVar[dict[Hashable, deque[memoryview]]] = {}
+    _allocate = staticmethod(zeros_in_huge_pages)
 
     def __init__(self) -> None:
         super().__init__(spares=24)

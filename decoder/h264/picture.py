@@ -102,8 +102,7 @@ class Picture:
     def follow(self, demand: Demand) -> None:
         """Comes before the reconstruction."""
         self.demand = demand
-        if demand.covers_next_picture():
-            self._trace = Trace.empty(self.buffers, self.layout)
+        self._trace = demand.next_trace(self.layout)
 
     def trace(self) -> Trace:
         """Unless it was kept as the picture was decoded, this reconstructs once more."""

@@ -29,13 +29,15 @@ class Demand:
 
     def __init__(self) -> None:
         self._credit = 0
+        self._buffers = BufferPool(spares=2 * _PICTURES_AHEAD)
 
     def note(self) -> None:
         self._credit = _PICTURES_AHEAD
 
-    def covers_next_picture(self) -> bool:
+    def next_trace(self, layout: Layout) -> Trace | None:
+        """Room for the next picture's, if it is likely to be asked for."""
         self._credit -= 1
-        return self._credit >= 0
+        return Trace.empty(self._buffers, layout) if self._credit >= 0 else None
 
 
 @inline

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from deadzone.kernels.buffers import BufferPool, SharedPool
-from deadzone.kernels.pages import fresh_zeros
+from deadzone.kernels.pages import zeros_in_huge_pages
 
 
 def test_memory_returns_only_with_the_last_view():
@@ -30,14 +30,14 @@ def test_shared_pools_pass_memory_on():
 
 @pytest.mark.parametrize("size", [0, 1, 40_001, 3_000_000, 9_000_000])
 def test_fresh_blocks_are_aligned_zeros_that_do_not_overlap(size):
-    blocks = [np.frombuffer(fresh_zeros(size), np.uint8) for _ in range(4)]
+    blocks = [np.frombuffer(zeros_in_huge_pages(size), np.uint8) for _ in range(4)]
     for block in blocks:
         assert len(block) == size and not block.any() and (not size or block.ctypes.data % 64 == 0)
         block[:] = 1
 
 
 def test_a_forked_child_writes_to_its_own_memory():
-    block = np.frombuffer(fresh_zeros(100_000), np.uint8)
+    block = np.frombuffer(zeros_in_huge_pages(100_000), np.uint8)
     child = multiprocessing.get_context("fork").Process(target=block.fill, args=(1,))
     child.start()
     child.join()
