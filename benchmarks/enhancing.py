@@ -60,7 +60,7 @@ def sizes():
     clip = footage.read("720p/reds020.mkv")
     print("\n| Picture | `fast` | `balanced` |\n|---|--:|--:|")
     for width, height in SIZES:
-        count = FRAMES if height < 720 else 40
+        count = FRAMES if height < 720 else 40 if height <= 1080 else 16
         data = footage.compress(
             footage.back_and_forth(at_size(clip, width, height), count), "high crf 28 preset faster"
         )
