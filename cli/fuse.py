@@ -68,6 +68,7 @@ def fuse(
         fusion = Fuse(
             *others, preset=preset, method=method, size=output_size, names=names, threads=threads, limits=limits
         )
+        fusion.reported_frames = frames
         transcode(
             "Fusing",
             sources[0],

@@ -19,13 +19,7 @@ class StepTables(NamedTuple):
     def of(cls, steps: Array) -> "StepTables":
         """From a step for each coefficient."""
         rows, columns = (size // _SIDE for size in steps.shape)
-        blocks = steps.reshape(rows, _SIDE, columns, _SIDE).swapaxes(1, 2)
-        return cls.one_for_each(np.array(blocks, np.float32, order="C"))
-
-    @classmethod
-    def one_for_each(cls, blocks: Array) -> "StepTables":
-        """From C-contiguous float32, whose first two axes are the blocks' rows and columns."""
-        rows, columns = blocks.shape[:2]
+        blocks = np.array(steps.reshape(rows, _SIDE, columns, _SIDE).swapaxes(1, 2), np.float32, order="C")
         return cls(blocks.reshape(-1, _SIDE**2), np.arange(rows * columns, dtype=np.int32).reshape(rows, columns))
 
     def dense(self) -> Array:

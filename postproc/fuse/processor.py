@@ -84,6 +84,8 @@ class Fuse(TwoPhaseProcessor):
         self._limits = limits or Limits()
         self._synchroniser = Synchroniser(copies, names or [f"input {number + 1}" for number in range(1 + len(copies))])
         self._report = Report(1 + len(copies))
+        self.reported_frames: int | None = None
+        """Internal: where a caller will stop, so that the report leaves out the frames that are only read ahead."""
         self._combs = CombDetector()
         self._fusions: list[Fusion] = []  # one, or one for each field
         self._weaver = Weaver()
@@ -154,7 +156,8 @@ class Fuse(TwoPhaseProcessor):
             usable = {number: match for number, match in matches.items() if has_same_rows(match)}
             merged = [fusion.merge(fields_of(usable, parity)) for parity, fusion in enumerate(self._fusions)]
             self._weaver.expect(first)
-        self._report.add(matches, merged[0].uses)
+        if self.reported_frames is None or matches[0].place < self.reported_frames:
+            self._report.add(matches, merged[0].uses)
         if self._resizer:
             self._resizer.expect(matches, merged[0].weights if count == 1 else {})
         yield from self._finished([fusion.restore(each) for fusion, each in zip(self._fusions, merged, strict=True)])
