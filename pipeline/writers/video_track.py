@@ -50,7 +50,7 @@ class VideoTrack:
         self.fitter = Fitter(first, format, is_limited=is_limited, has_square_pixels=has_square_pixels)
         self._field_marker: av.filter.Graph | None = None
         self._last_pts: int | None = None
-        self._duration = 0
+        self._duration = self._frames = 0
         assert first.time_base is not None
         self._time_base = max(first.time_base, _FINEST_TICK)
         if display_boxes:
@@ -63,7 +63,12 @@ class VideoTrack:
     def encode(self, frame: Frame | None, origin: float) -> list["av.Packet[Any]"]:
         """The packets that are ready. None ends the track."""
         packets: list[av.Packet[Any]] = self._encoder.encode(frame and self._picture(frame, origin))
+        self._frames += frame is not None
+        # x265 leaves the decoding times unset in a video too short to be reordered.
+        lacks_dts = frame is None and self._frames <= 2 and self._encoder.codec_context.name == "libx265"
         for packet in packets:
+            if lacks_dts:
+                packet.dts = packet.pts
             packet.stream = self.stream
             packet.duration = packet.duration or self._duration
         return [self._encoding.edit(packet) for packet in packets]

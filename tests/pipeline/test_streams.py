@@ -113,7 +113,9 @@ def heic(tiles, size, *properties, exif=b""):
     """A grid of 2×2 tiles, after a depth map that is larger than each."""
     coded = []
     for planes in [media.clip(1, 128, 128)[0], *tiles]:
-        data = media.encode([planes], {"x265-params": "lossless=1:log-level=none"}, container="mp4", codec="libx265")
+        data = media.encode(
+            [planes], {"x265-params": "lossless=1:bframes=0:log-level=none"}, container="mp4", codec="libx265"
+        )
         with av.open(io.BytesIO(data)) as container:
             coded.append((container.streams.video[0].codec_context.extradata, bytes(next(container.demux()))))
     kinds = [b"hvc1"] * 5 + [b"grid", b"Exif"]
