@@ -42,8 +42,11 @@ class PacketInfo(NamedTuple):
 
 
 def has_side_data(packet: Any, kind: str) -> bool:
-    """Few PyAV packets have any, and that is quicker to find out."""
-    return next(packet.iter_sidedata(), None) is not None and packet.has_sidedata(kind)
+    """PyAV is slow to look a kind up. Most packets have none, or only a transport stream's one byte."""
+    for each in packet.iter_sidedata():
+        if each.data_size > 1:
+            return bool(packet.has_sidedata(kind))
+    return False
 
 
 class Resumption(NamedTuple):

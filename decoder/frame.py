@@ -153,7 +153,7 @@ class Frame:
         """This frame with other attributes. `damage` takes a mask or None, and sets `damaged` to match."""
         if type(self) is Frame and _FIELDS.issuperset(changes):  # twenty times as quick as the general way
             frame = object.__new__(Frame)
-            frame.__dict__.update(self.__dict__, **changes)
+            object.__setattr__(frame, "__dict__", self.__dict__ | changes)
             return frame
         if "damage" in changes:
             mask = changes.pop("damage")

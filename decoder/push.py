@@ -1,8 +1,9 @@
 """The push decoder: bytes in, callbacks out, no container and no I/O."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from ..bitstream.errors import Error
 from ..bitstream.limits import Limits
 from ..kernels.threads import thread_count
 from .codec import Codec, DecodeContext, PacketInfo
@@ -74,8 +75,7 @@ class Decoder:
                 self._extradata = data.stream.codec_context.extradata
         if self._codec is None:
             self._codec = CODECS[self._name](self._context, self._extradata)
-        self._deliver(self._chain.push(self._codec.decode(bytes(memoryview(data)), packet_info)))
-        self._deliver(self._chain.push(self._codec.settle()))
+        self._deliver(self._chain.push(_decoded(self._codec, bytes(memoryview(data)), packet_info)))
 
     def flush(self) -> None:
         """Ends the stream and delivers every frame still held. Another stream may follow."""
@@ -88,6 +88,16 @@ class Decoder:
         for frame in frames:
             for callback in self._frame_callbacks:
                 callback(frame)
+
+
+def _decoded(codec: Codec, data: bytes, packet_info: PacketInfo | None) -> Iterator[Frame]:
+    """The frames before an error come out first."""
+    try:
+        yield from codec.decode(data, packet_info)
+    except Error:
+        yield from codec.settle()
+        raise
+    yield from codec.settle()
 
 
 def _checked(callback: Callback) -> Callback:

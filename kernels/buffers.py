@@ -13,7 +13,6 @@ from numpy.typing import DTypeLike, NDArray
 from .pages import fresh_zeros, zeros_in_huge_pages
 
 _SIZES = 64
-_MOST_KEPT = 128 << 20
 
 
 class _Loan(weakref.ref):  # type: ignore[type-arg]
@@ -89,6 +88,7 @@ class SharedPool(BufferPool):
     """
 
     _common: ClassVar[dict[Hashable, deque[memoryview]]] = {}
+    _most_kept = 128 << 20  # not a global, as those may be gone when Python exits
     _allocate = staticmethod(zeros_in_huge_pages)
 
     def __init__(self) -> None:
@@ -96,7 +96,7 @@ class SharedPool(BufferPool):
         self._spares = self._common
 
     def __del__(self) -> None:
-        room = _MOST_KEPT
+        room = self._most_kept
         for spares in reversed(self._spares.copy().values()):
             room -= sum(map(len, spares.copy()))
             if room < 0:
@@ -106,6 +106,7 @@ class SharedPool(BufferPool):
 def address_of(array: NDArray[Any]) -> int:
     """Where a contiguous array starts. For a writable one, this is far quicker than `array.ctypes.data`."""
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.view(np.uint8)))  # type: ignore[arg-type]
+        plain = array if array.dtype.names is None else array.view(np.uint8)  # records take long to describe
+        return ctypes.addressof(ctypes.c_char.from_buffer(plain))  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return array.ctypes.data

@@ -18,6 +18,10 @@ class _Queue:
         self._is_running = False
         self._changed = threading.Condition(threading.Lock())
 
+    @property
+    def is_ready(self) -> bool:
+        return bool(self.waiting) and not self._is_running
+
     def run_one(self, before: float = float("inf")) -> bool:
         """Runs the next task if its number is below `before`. False if there is none, or the queue is busy."""
         with self._changed:
@@ -43,8 +47,30 @@ class _Queue:
                 self._changed.wait()
 
 
+class LooseTask:
+    """A task that depends on no other."""
+
+    def __init__(self, work: Callable[[], object]) -> None:
+        self.failure: BaseException | None = None
+        self.unfinished = threading.Lock()
+        self.unfinished.acquire()
+        self._work = work
+
+    def run(self) -> None:
+        try:
+            self._work()
+        except BaseException as error:
+            self.failure = error
+            if not isinstance(error, Exception):
+                raise
+        finally:
+            self.unfinished.release()
+
+
 class OrderedExecutor:
     """Each job has one task for each queue. Background threads prefer the first queues, and the caller the last.
+
+    A thread for which no queue has work runs the tasks that are only offered, the oldest first.
 
     One that `gives_way` uses only the cores that are idle.
     """
@@ -52,7 +78,8 @@ class OrderedExecutor:
     def __init__(self, queues: int, threads: int, *, gives_way: bool = False) -> None:
         self._gives_way = gives_way
         self._queues = [_Queue() for _ in range(queues)]
-        self._most_workers = min(threads - 1, queues)
+        self._offered: deque[LooseTask] = deque()
+        self._most_workers = threads - 1
         self._workers: list[Future[None]] = []
         self._jobs = 0
 
@@ -64,6 +91,29 @@ class OrderedExecutor:
         self._recruit()
         return self._jobs
 
+    def offer(self, work: Callable[[], object]) -> LooseTask:
+        task = LooseTask(work)
+        self._offered.append(task)
+        self._recruit()
+        return task
+
+    def claim(self, task: LooseTask) -> None:
+        """Returns when an offered task is done."""
+        while task.unfinished.locked():
+            if not self._run_offered() and not self._help_elsewhere(None):
+                with leaving_core_idle(), task.unfinished:
+                    pass
+        if task.failure is not None:
+            raise task.failure
+
+    def _run_offered(self) -> bool:
+        try:
+            task = self._offered.popleft()
+        except IndexError:
+            return False
+        task.run()
+        return True
+
     @property
     def has_workers(self) -> bool:
         return bool(self._workers)
@@ -71,22 +121,22 @@ class OrderedExecutor:
     def _recruit(self) -> None:
         self._workers = [worker for worker in self._workers if not worker.done()]
         count = self._most_workers - len(self._workers)
-        if count > 0 and any(queue.waiting for queue in self._queues):
+        if count > 0 and (count := min(count, len(self._offered) + sum(each.is_ready for each in self._queues))):
             self._workers += start_helpers(self._work, min(count, idle_cores()) if self._gives_way else count)
 
     def finish(self, ticket: int) -> None:
         """Returns when that job and all before it are done."""
         for queue in reversed(self._queues):
             while queue.finished < ticket:
-                if not queue.run_one(before=ticket) and not self._help_elsewhere(queue):
+                if not queue.run_one(before=ticket) and not self._help_elsewhere(queue) and not self._run_offered():
                     queue.wait_for_one(before=ticket)
             if queue.failure is not None:
                 raise queue.failure
         self._recruit()  # a worker leaves if the caller has taken the only task that could run
 
-    def _help_elsewhere(self, busy: _Queue) -> bool:
+    def _help_elsewhere(self, busy: _Queue | None) -> bool:
         return any(queue.run_one() for queue in reversed(self._queues) if queue is not busy)
 
     def _work(self) -> None:
-        while any(queue.run_one() for queue in self._queues):
+        while any(queue.run_one() for queue in self._queues) or self._run_offered():
             pass

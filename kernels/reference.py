@@ -5,6 +5,9 @@ than in C. A reference costs one register, and its fields are loaded where they 
 
 A subclass of the named tuple may add methods, which are `helper` or `inline` functions, and integer constants. They are
 chosen as a kernel is compiled, so a kernel that is given one subclass neither compiles nor pays for those of another.
+
+A field that is a 0-dimensional array is seen as its one record. numba takes six microseconds to read a record's type
+from Python, and a twentieth of that for an array's.
 """
 
 from collections.abc import Callable
@@ -53,13 +56,18 @@ class _Method(types.BoundFunction):  # type: ignore[misc]
         return self.typing_key.get_impl_key(signature)
 
 
+def _is_one_record(field: Any) -> bool:
+    return isinstance(field, types.Array) and field.ndim == 0 and isinstance(field.dtype, types.Record)
+
+
 class _MemberTypes(AttributeTemplate):  # type: ignore[misc]
     key = _Reference
 
     def generic_resolve(self, reference: _Reference, name: str) -> Any:
         target = reference.target
         if name in target.fields:
-            return target.types[target.fields.index(name)]
+            field = target.types[target.fields.index(name)]
+            return field.dtype if _is_one_record(field) else field
         member = getattr(target.instance_class, name, None)
         if isinstance(member, Dispatcher):
             return _Method(member, reference)
@@ -71,7 +79,10 @@ def _load_field(context: Any, builder: Any, reference: _Reference, pointer: Any,
         return context.get_constant(types.int64, getattr(reference.target.instance_class, name))
     index = reference.target.fields.index(name)
     value = builder.load(cgutils.gep_inbounds(builder, pointer, 0, index))
-    return impl_ret_borrowed(context, builder, reference.target.types[index], value)
+    field = reference.target.types[index]
+    if _is_one_record(field):
+        return context.make_array(field)(context, builder, value).data
+    return impl_ret_borrowed(context, builder, field, value)
 
 
 def _by_reference(_: Any, fields: Any) -> Any:

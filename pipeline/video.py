@@ -65,7 +65,7 @@ class Video:
         self._random_access: RandomAccess | None = None
         self._lock = threading.RLock()
         self._frames = self._process(Target())
-        self._next_target = Target()
+        self._place: Target | Frame = Target()  # where to go on: at a target, or after a frame
         self._peeked: list[Frame] = []
         self._size: tuple[int, int] | None = None
         self._first: Frame | None = None
@@ -135,7 +135,7 @@ class Video:
     @property
     def is_at_start(self) -> bool:
         """Whether nothing has been read or sought yet."""
-        return not self._has_sought and self._next_target == Target()
+        return not self._has_sought and self._place == Target()
 
     @property
     def has_sought(self) -> bool:
@@ -161,7 +161,7 @@ class Video:
     def __next__(self) -> Frame:
         frame = self._peeked.pop() if self._peeked else next(self._frames)
         self._size = self._size or (frame.width, frame.height)
-        self._next_target = Target.after(frame)
+        self._place = frame
         return frame
 
     def __bool__(self) -> bool:
@@ -287,7 +287,7 @@ class Video:
     def _restart(self, target: Target) -> None:
         self._end_frames()
         self._peeked = []
-        self._next_target = target
+        self._place = target
         if self._index is not None:
             self._cursor.seek(target, self._index)
         self._frames = self._process(target)
@@ -328,7 +328,7 @@ class Video:
                 "a post-processor reads other inputs or changes the frame rate, so it can only be iterated"
             )
         else:
-            self._restart(self._next_target)
+            self._restart(Target.after(self._place) if isinstance(self._place, Frame) else self._place)
             frames = self._random_access.processed(places, self._chain)
         return [frames[place] for place in places]
 

@@ -12,7 +12,7 @@ _READ_AHEAD = 16  # bits by which the engine may be past the stop bit, as encode
 @checked.kernel
 def parse_slice(arrays: SliceParser) -> None:
     parser = by_reference(arrays)
-    state = arrays.state
+    state = parser.state
     state.start = state.position
     state.end = state.end + _READ_AHEAD
     arithmetic.start(parser, (state.position + 7) >> 3)

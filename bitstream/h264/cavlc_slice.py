@@ -10,7 +10,7 @@ from .slice_header import SliceType
 @checked.kernel
 def parse_slice(arrays: SliceParser) -> None:
     parser = by_reference(arrays)
-    state = arrays.state
+    state = parser.state
     state.start = state.position
     while True:
         if state.slice_type != SliceType.I:

@@ -10,7 +10,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ...kernels import Array, inline
+from ...kernels import Array, Record, inline
 from ...kernels.simd import Vector, load, select, store
 
 
@@ -133,6 +133,18 @@ def tile_size(chroma_shift: int) -> int:
 @inline
 def is_intra(kind: int) -> bool:
     return MacroblockType.I_4X4 <= kind <= MacroblockType.I_PCM
+
+
+@inline
+def is_skipped_whole(mb: Record) -> bool:
+    """Whether a macroblock has no levels and one motion."""
+    return (mb.type >= MacroblockType.P_SKIP) & (mb.type <= MacroblockType.B_SKIP) & (mb.partition_count == 1)
+
+
+@inline
+def strips_of(blocks: int) -> int:
+    """Given a bit for each 4×4 block, bit 4n says whether row n has any."""
+    return (blocks | (blocks >> 1) | (blocks >> 2) | (blocks >> 3)) & 0x1111
 
 
 @inline

@@ -84,7 +84,7 @@ class ParserSetup:
             *self._tables,
             contexts,
         )
-        return self._kind(np.frombuffer(state, STATE)[0], *arrays)
+        return self._kind(np.ndarray((), STATE, state), *arrays)
 
 
 parser_setup = functools.lru_cache(maxsize=32)(ParserSetup)

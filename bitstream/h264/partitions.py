@@ -7,7 +7,17 @@ import numpy as np
 from ...kernels import Record, checked
 from ...kernels.simd import load, splat, store
 from ..bits import require
-from .macroblock import UNUSED, MacroblockType, Shape, fill_vectors, geometry, pack, partition, quadrant_of
+from .macroblock import (
+    UNUSED,
+    WHOLE_MACROBLOCK,
+    MacroblockType,
+    Shape,
+    fill_vectors,
+    geometry,
+    pack,
+    partition,
+    quadrant_of,
+)
 from .neighbours import SliceParser
 from .slice_header import SliceType
 
@@ -52,6 +62,12 @@ def parse_inter_prediction(entropy: Any, parser: SliceParser, mb: Record, mb_typ
         mb.type = MacroblockType.B_DIRECT
         make_direct(parser, mb)
         return
+    motion = parser.motion[parser.state.index]
+    store(motion.indices, 0, splat(np.int8(UNUSED), 8))
+    store(motion.vectors, 0, splat(np.int32(0), 32))
+    if mb_type == 0:
+        _parse_p_16x16(entropy, parser, mb, motion)
+        return
     shape = _TYPES[kind, mb_type, 0]
     lists = 0
     mb.type = shape + (MacroblockType.B_16X16.value if kind == SliceType.B else MacroblockType.P_16X16.value)
@@ -61,12 +77,28 @@ def parse_inter_prediction(entropy: Any, parser: SliceParser, mb: Record, mb_typ
         _divide(mb, 0, 0, 4, shape)
         for quadrant in range(4):
             lists |= _TYPES[kind, mb_type, 1 + quadrant] << (2 * quadrant)
-    motion = parser.motion[parser.state.index]
-    store(motion.indices, 0, splat(np.int8(UNUSED), 8))
-    store(motion.vectors, 0, splat(np.int32(0), 32))
     has_one_reference = kind == SliceType.P and mb_type == _P_8X8_REF0
     _parse_indices(entropy, parser, motion, shape, lists, 0 if has_one_reference else parser.state.list0_size)
     _parse_differences(entropy, parser, mb, motion)
+
+
+@checked.inline
+def _parse_p_16x16(entropy: Any, parser: SliceParser, mb: Record, motion: Record) -> None:
+    """The commonest type needs none of the loops."""
+    mb.type = MacroblockType.P_16X16
+    mb.partition_count = 1
+    mb.partitions[0] = WHOLE_MACROBLOCK
+    store(motion.indices, 0, splat(np.int8(_read_index(entropy, parser, 0, parser.state.list0_size, 0)), 4))
+    across, down = entropy.mvd(parser, 0, 0, 0)
+    store(motion.vectors, 0, splat(np.int32(pack(across, down)), 16))
+
+
+@checked.inline
+def _read_index(entropy: Any, parser: SliceParser, list_index: int, list_size: int, quadrant: int) -> int:
+    size = max(list_size << parser.state.is_field_pair, 1)  # each frame gives two fields
+    index = entropy.ref_idx(parser, list_index, size, 2 * (quadrant & 1), quadrant & 2) if size > 1 else 0
+    require(index < size, "ref_idx is out of range")
+    return index
 
 
 @checked.inline
@@ -104,15 +136,12 @@ def _divide(mb: Record, left: int, top: int, size: int, shape: int) -> None:
 def _parse_indices(entropy: Any, parser: SliceParser, motion: Record, shape: int, lists: int, list0_size: int) -> None:
     for list_index in range(2 if parser.state.list1_size else 1):
         size = parser.state.list1_size if list_index else list0_size
-        size = max(size << parser.state.is_field_pair, 1)  # each frame gives two fields
         for quadrant in range(4):
             leader = quadrant & ((shape >> 1) | ((shape & 1) << 1))  # the first quadrant of the same partition
             if leader != quadrant:
                 motion.indices[list_index, quadrant] = motion.indices[list_index, leader]
             elif (lists >> (2 * quadrant + list_index)) & 1:
-                index = entropy.ref_idx(parser, list_index, size, 2 * (quadrant & 1), quadrant & 2) if size > 1 else 0
-                require(index < size, "ref_idx is out of range")
-                motion.indices[list_index, quadrant] = index
+                motion.indices[list_index, quadrant] = _read_index(entropy, parser, list_index, size, quadrant)
 
 
 @checked.inline

@@ -113,12 +113,12 @@ class CodedPicture:
         self._starts.add(header.first_mb_in_slice)
         number = len(self.headers)
         parser = setup.parser(header, rbsp, self)
-        state = parser.state
         try:
             setup.parse(parser)
-            if header.is_mbaff and state["parsed"] % 2:
+            if header.is_mbaff and parser.state["parsed"] % 2:
                 raise DamagedError("a slice ends within a macroblock pair")
         except (DamagedError, IndexError) as error:
+            state = parser.state[()]
             unfinished = [state["index"]]
             if header.is_mbaff and state["parsed"] % 2:
                 state["parsed"] -= 1
@@ -130,7 +130,7 @@ class CodedPicture:
             ran_out = max(state["position"], 8 * state["next_byte"]) > state["end"] - _NEAR_END_BITS
             raise DamagedError("a slice is cut off or corrupt" if ran_out else str(error)) from None
         finally:
-            position, end, self.levels_used, parsed, largest_level_prefix = outcome(state)
+            position, end, self.levels_used, parsed, largest_level_prefix = outcome(parser.state.base)
             self.missing -= parsed
         if position < end - _NEAR_END_BITS:  # stuffing, unless macroblocks turn out to be missing
             self._unfinished_slices.append(number)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ...kernels import Record, checked
 from ...kernels.primitives import prefetch, trailing_zeros
 from ...kernels.simd import splat_like, store
@@ -19,6 +21,9 @@ from .neighbours import SliceParser, total_coeffs_beside
 from .parser_state import BlockKind
 
 _PCM_TOTAL_COEFF = 16
+# For each pattern of coded quadrants, the part of a tile that they lie in.
+_LUMA_STARTS = np.array([0 if each & 3 else TILE_CHROMA // 2 if each else TILE_CHROMA for each in range(16)])
+_LUMA_ENDS = np.array([TILE_CHROMA if each & 12 else TILE_CHROMA // 2 for each in range(16)])
 
 
 @checked.helper
@@ -34,13 +39,16 @@ def parse_residual(entropy: Any, parser: SliceParser, mb: Record) -> None:
 
 @checked.inline
 def _begin_tile(parser: SliceParser, mb: Record) -> None:
+    """A tile overlaps its neighbours with the rows above its first levels and below its last, which nothing reads."""
     state = parser.state
-    mb.corner = state.corner
-    state.corner += TILE_CHROMA + (TILE_CHROMA >> state.chroma_shift)
-    for ahead in range(0, TILE_CHROMA + TILE_CHROMA // 2, 32):
-        prefetch(parser.levels, state.corner + ahead)
-    for at in range(mb.corner, state.corner, 128):
+    size = TILE_CHROMA + (TILE_CHROMA >> state.chroma_shift)
+    for ahead in range(0, TILE_CHROMA, 32):
+        prefetch(parser.levels, state.corner + size + ahead)
+    for at in range(state.corner, state.corner + size, 128):
         store(parser.levels, at, splat_like(parser.levels, 0, 128))
+    quadrants = 15 if mb.type == MacroblockType.I_16X16 else mb.cbp & 15
+    mb.corner = state.corner - _LUMA_STARTS[quadrants]
+    state.corner = mb.corner + (size if mb.cbp >= CHROMA_DC else _LUMA_ENDS[quadrants])
 
 
 @checked.inline
@@ -102,6 +110,9 @@ def _parse_chroma(entropy: Any, parser: SliceParser, mb: Record, left: Record, a
 def parse_pcm(entropy: Any, parser: SliceParser, mb: Record) -> None:
     """Reads the samples of an I_PCM macroblock, which are kept as its levels."""
     state = parser.state
+    # The neighbours' contexts take every block of it to have levels.
+    mb.cbp = CHROMA_AC | 15
+    mb.coded_dc = 7
     _begin_tile(parser, mb)
     position = 8 * entropy.begin_pcm(parser)
     for plane in range(3 if state.has_chroma else 1):
@@ -113,6 +124,3 @@ def parse_pcm(entropy: Any, parser: SliceParser, mb: Record) -> None:
     entropy.end_pcm(parser, position >> 3)
     for block in range(32):
         mb.total_coeff[block] = _PCM_TOTAL_COEFF
-    # The neighbours' contexts take every block of it to have levels.
-    mb.cbp = CHROMA_AC | 15
-    mb.coded_dc = 7

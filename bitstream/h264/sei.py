@@ -1,9 +1,12 @@
 """Supplemental enhancement information (clause 7.3.2.3 and annex D)."""
 
+import contextlib
 from collections.abc import Iterator
 from enum import IntEnum
+from typing import NamedTuple
 from uuid import UUID
 
+from ..errors import DamagedError
 from ..fields import FieldReader
 from .vui import Vui
 
@@ -30,7 +33,7 @@ class PicStruct(IntEnum):
     FRAME_TRIPLING = 8
 
 
-def messages(rbsp: bytes) -> Iterator[tuple[int, bytes]]:
+def _payloads(rbsp: bytes) -> Iterator[tuple[int, bytes]]:
     """Each message's type and payload. One that is cut off ends the list, as no picture depends on it."""
     at = 0
     while at + 2 < len(rbsp):
@@ -48,33 +51,35 @@ def _read_number(rbsp: bytes, at: int) -> tuple[int, int]:
     return sum(rbsp[at : end + 1]), end + 1
 
 
-def unregistered_user_data(rbsp: bytes) -> Iterator[tuple[UUID, bytes]]:
-    """Yields the UUID of each user_data_unregistered message, and the bytes that follow it (clause D.1.7)."""
-    for kind, payload in messages(rbsp):
-        if kind == USER_DATA_UNREGISTERED and len(payload) >= _UUID_BYTES:
-            yield UUID(bytes=bytes(payload[:_UUID_BYTES])), bytes(payload[_UUID_BYTES:])
+class Messages(NamedTuple):
+    """What the decoder uses of one SEI unit."""
 
-
-def extras(rbsp: bytes) -> Iterator[str]:
-    """Names those messages that a viewer would miss."""
-    for kind, payload in messages(rbsp):
-        if kind == _USER_DATA_REGISTERED and _CAPTIONS in payload[:10]:
-            yield "closed captions"
-        elif kind == _MASTERING_DISPLAY:
-            yield "HDR mastering data"
-
-
-def recovery_frame_count(rbsp: bytes) -> int | None:
-    """Returns after how many frames the output is right, or None if there is no recovery point (clause D.2.8)."""
-    for kind, payload in messages(rbsp):
-        if kind == _RECOVERY_POINT:
-            return FieldReader(payload, "H.264 recovery point").ue("recovery_frame_cnt", 65535)
-    return None
-
-
-def picture_timing(rbsp: bytes) -> bytes | None:
+    user_data: list[tuple[UUID, bytes]]
+    """The UUID of each user_data_unregistered message, and the bytes that follow it (clause D.1.7)."""
+    extras: list[str]
+    """Names the messages that a viewer would miss."""
+    picture_timing: bytes | None
     """The payload of a pic_timing message, which can be read only once its picture has named an SPS."""
-    return next((payload for kind, payload in messages(rbsp) if kind == _PICTURE_TIMING), None)
+    recovery_frame_count: int | None
+    """At a recovery point, after how many frames the output is right (clause D.2.8)."""
+
+
+def read_messages(rbsp: bytes) -> Messages:
+    user_data, extras = [], []
+    picture_timing = recovery_frame_count = None
+    for kind, payload in _payloads(rbsp):
+        if kind == _PICTURE_TIMING:
+            picture_timing = picture_timing or payload
+        elif kind == USER_DATA_UNREGISTERED and len(payload) >= _UUID_BYTES:
+            user_data.append((UUID(bytes=bytes(payload[:_UUID_BYTES])), bytes(payload[_UUID_BYTES:])))
+        elif kind == _USER_DATA_REGISTERED and _CAPTIONS in payload[:10]:
+            extras.append("closed captions")
+        elif kind == _MASTERING_DISPLAY:
+            extras.append("HDR mastering data")
+        elif kind == _RECOVERY_POINT and recovery_frame_count is None:
+            with contextlib.suppress(DamagedError):  # no picture depends on it
+                recovery_frame_count = FieldReader(payload, "H.264 recovery point").ue("recovery_frame_cnt", 65535)
+    return Messages(user_data, extras, picture_timing, recovery_frame_count)
 
 
 def pic_struct(payload: bytes | None, vui: Vui) -> PicStruct | None:

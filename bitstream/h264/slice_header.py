@@ -12,7 +12,7 @@ from ..fields import FieldReader, Memory, QuickFieldReader
 from .macroblock import BOTH_FIELDS, Field
 from .nal import NalType, NalUnit, parse_nal_unit
 from .pps import ParameterSets, Pps
-from .sei import recovery_frame_count
+from .sei import read_messages
 from .slice_groups import map_units
 
 MOST_REFERENCES = 32
@@ -220,7 +220,7 @@ def is_entry_point(units: Iterable[bytes]) -> bool:
     with contextlib.suppress(DamagedError):
         for unit in map(parse_nal_unit, units):
             if unit.nal_unit_type == NalType.SEI:
-                recovers_at_once |= recovery_frame_count(unit.rbsp) == 0
+                recovers_at_once |= read_messages(unit.rbsp).recovery_frame_count == 0
             elif unit.nal_unit_type in (NalType.SLICE, NalType.IDR_SLICE):
                 fields = QuickFieldReader(unit.rbsp, "H.264 slice header")
                 fields.ue("first_mb_in_slice")

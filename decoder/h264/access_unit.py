@@ -33,11 +33,11 @@ class FrameFacts:
 class AccessUnit:
     """Gathers a picture's primary slices, and apart from them its redundant ones, which may be cut differently."""
 
-    def __init__(self, header: SliceHeader, frame: FrameFacts, buffers: BufferPool) -> None:
+    def __init__(self, header: SliceHeader, frame: FrameFacts, buffers: BufferPool, coded: CodedPicture | None) -> None:
         self.header = header
         self.frame = frame
         self.poc = frame.poc_of(header.picture.field)
-        self.primary = Slices(header, buffers)
+        self.primary = Slices(coded or _empty_picture(header, buffers))
         self.redundant: Slices | None = None
         self._is_all_redundant = header.redundant_pic_cnt > 0
         self._buffers = buffers
@@ -46,7 +46,7 @@ class AccessUnit:
         """Where a slice of this picture belongs. None if its macroblocks are there already."""
         slices = self.primary
         if header.redundant_pic_cnt and not self._is_all_redundant:
-            slices = self.redundant = self.redundant or Slices(self.header, self._buffers)
+            slices = self.redundant = self.redundant or Slices(_empty_picture(self.header, self._buffers))
         return slices if slices.coded.lacks(header) else None
 
     def damage_beside_redundant(self) -> Array | None:
@@ -60,11 +60,15 @@ class AccessUnit:
         return own if own.any() else None
 
 
+def _empty_picture(header: SliceHeader, buffers: BufferPool) -> CodedPicture:
+    return CodedPicture(header.pps.sps, buffers, header.picture.field)
+
+
 class Slices:
     """Parsed slices, each with its reference lists."""
 
-    def __init__(self, header: SliceHeader, buffers: BufferPool) -> None:
-        self.coded = CodedPicture(header.pps.sps, buffers, header.picture.field)
+    def __init__(self, coded: CodedPicture) -> None:
+        self.coded = coded
         self.lists: list[ReferenceLists] = []
         self.misled: list[int] = []
         """The slices whose lists may be out of order, because a frame that belongs in them never arrived."""

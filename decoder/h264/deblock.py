@@ -32,6 +32,7 @@ Edge = tuple[int, int, bool]
 _LANES = np.arange(16)
 _LUMA_BITS = np.array([1 << (_LANES // 4 * 4), 1 << (_LANES // 4)], np.int16)
 _CHROMA_BITS = np.array([1 << (_LANES % 8 // 2 * 4), 1 << (_LANES % 8 // 2), 1 << (_LANES % 8 // 4 * 4)], np.int16)
+_EVEN_COLUMNS = 0x5555  # the blocks whose left edge chroma has too
 _VERTICAL_IN_422 = 2  # after the rows for the two directions
 
 
@@ -63,16 +64,12 @@ def filter_vertical_edges(
         _filter_luma_columns(context, mb, left, edges, luma, stride)
     if planes & CHROMA:
         is_422 = context.layout.chroma_shift == 0
-        for number in range(0, 4, 2):
-            for half in range(1 + is_422):
-                filtered, bs2, is_strong = _edge(edges, VERTICAL, number)
-                edge = filtered >> (8 * half), bs2 >> (8 * half), is_strong
-                if edge[0]:
-                    at = chroma + 8 * half * stride + 2 * number
-                    lanes = _VERTICAL_IN_422 if is_422 else VERTICAL
-                    columns = load_chroma_columns(context, at, stride)
-                    inner = _filter_chroma_edge(context, mb, mb if number else left, edge, lanes, columns)
-                    store_chroma_columns(context, at, stride, inner)
+        for half in range(1 + is_422):
+            filtered, bs2 = edges.filtered[VERTICAL] >> (8 * half), edges.bs2[VERTICAL] >> (8 * half)
+            if filtered & _EVEN_COLUMNS:
+                at = chroma + 8 * half * stride
+                edge = filtered, bs2, (edges.is_strong[VERTICAL] != 0) & ((filtered & FIRST_EDGE[VERTICAL]) != 0)
+                _filter_chroma_columns(context, mb, left, edge, _VERTICAL_IN_422 if is_422 else VERTICAL, at, stride)
 
 
 @helper
@@ -153,6 +150,25 @@ def _filter_luma_columns(context: ReconContext, mb: Record, left: Record, edges:
     for band in range(3):
         if needed[band]:
             store_band(context, band, at, stride)
+
+
+@inline
+def _filter_chroma_columns(
+    context: ReconContext, mb: Record, left: Record, edge: Edge, lanes: int, at: int, stride: int
+) -> None:
+    """Filters both vertical edges of 8 rows of Cb and Cr, with one transposition each way. The masks are for both."""
+    samples, to_cr = context.samples, context.layout.stride >> 1
+    rows = stack((load_block(samples, at - 2, stride, 8, 8), load_block(samples, at - 2 + to_cr, stride, 8, 8)))
+    outer, inner = split(transpose(rows, 16), 2)
+    p1, _, _, q1 = split(outer, 4)
+    p0, q0 = _filter_chroma_edge(context, mb, left, edge, lanes, outer)
+    inner_p1, inner_p0, inner_q0, inner_q1 = split(inner, 4)
+    filtered, bs2, _is_strong = edge
+    if (filtered >> 2) & FIRST_EDGE[VERTICAL]:
+        inner_p0, inner_q0 = _filter_chroma_edge(context, mb, mb, (filtered >> 2, bs2 >> 2, False), lanes, inner)
+    cb, cr = split(transpose(stack((p1, p0, q0, q1, inner_p1, inner_p0, inner_q0, inner_q1)), 8), 2)
+    store_block(samples, at - 2, stride, 8, cb)
+    store_block(samples, at - 2 + to_cr, stride, 8, cr)
 
 
 @inline

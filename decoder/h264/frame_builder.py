@@ -42,6 +42,7 @@ class FrameBuilder:
         self._open: _OpenFrame | None = None
         self._has_fields = False
         self._demand = Demand()
+        output.expect(sps)
 
     def add(self, unit: AccessUnit) -> None:
         """Takes a picture that will get no more slices. A second field must follow its first."""
@@ -57,7 +58,11 @@ class FrameBuilder:
             frame = stored = StoredPicture(unit.frame.number, self.sequence.new_samples(), unit.primary.coded.motion)
         picture = self._reconstruct(unit, unit.primary, concealer, stored.samples)
         wrong_motion = with_wrong_motion(unit.primary, damaged)
-        stored.damage = picture.find_damage(wrong_motion)
+        if wrong_motion is not None or picture.refers_to_damage:
+            self._output.await_motion()
+            stored.damage = picture.find_damage(wrong_motion)
+        else:
+            stored.damage = None
         frame.wrong_motion = frame.wrong_motion if wrong_motion is None else wrong_motion
         if unit.header.is_mbaff:
             frame.field_coding = np.ascontiguousarray(picture.coded.macroblocks["field"])
@@ -65,6 +70,7 @@ class FrameBuilder:
         if self._open is None:
             self._give_out(unit, picture, frame)
             return
+        self._output.await_motion()
         self._open.pair.add(picture)
         if len(self._open.pair.pictures) == 2:
             self.end_frame()

@@ -15,14 +15,16 @@ from ...bitstream.h264.macroblock import (
     quadrant_of,
     unpack,
 )
+from ...bitstream.h264.slice_header import MOST_REFERENCES
 from ...kernels import Record, by_reference, inline, kernel
 from ...kernels.primitives import prefetch
-from ...kernels.simd import splat, store
+from ...kernels.simd import gather, i32, load, maximum, select, splat, store
 from .direct import predict_direct
 from .motion_field import MotionField
 from .vector_prediction import median, neighbours, predict_vector
 
 _AHEAD = 6 * MOTION.itemsize // 4  # in vectors
+_LIST_STARTS = np.repeat(np.array([0, MOST_REFERENCES], np.int32), 4)
 
 
 @kernel
@@ -43,8 +45,18 @@ def _derive(field: MotionField, index: int) -> None:
     for line in range(3):
         prefetch(motion.vectors, _AHEAD + 16 * line)
     numbers = field.slice_of(mb).numbers
-    if mb.type == MacroblockType.P_SKIP:
-        _set_uniform(motion, 0, numbers[0, 0], _skip_vector(field, index))
+    is_skipped = mb.type == MacroblockType.P_SKIP
+    if is_skipped | (mb.type == MacroblockType.P_16X16):
+        is_sent = is_skipped - 1  # a mask, as the two types alternate at random
+        reference, difference = motion.indices[0, 0] & is_sent, motion.vectors[0, 0] & is_sent
+        vector = _whole_vector(field, index, reference, difference, is_skipped)
+        _set_uniform(motion, reference, numbers[0, reference], vector)
+    elif mb.direct == 15 and field.slice_of(mb).is_spatial and _is_between_still(field, index):
+        mb.partition_count = 1
+        mb.partitions[0] = WHOLE_MACROBLOCK
+        _set_uniform(motion, 0, numbers[0, 0], 0)
+        store(motion.indices, 4, splat(np.int8(0), 4))
+        store(motion.references, 4, splat(np.int32(numbers[1, 0]), 4))
     elif mb.type > MacroblockType.P_SKIP:
         if mb.direct:
             predict_direct(field, index, mb, motion)
@@ -69,14 +81,30 @@ def _set_uniform(motion: Record, reference: int, number: int, vector: int) -> No
 
 
 @inline
-def _skip_vector(field: MotionField, index: int) -> int:
-    """Returns the vector of a P_Skip macroblock (clause 8.4.1.1)."""
+def _whole_vector(field: MotionField, index: int, reference: int, difference: int, is_skipped: bool) -> int:
+    """Returns the vector of a P_L0_16x16 or P_Skip macroblock (clauses 8.4.1.1 and 8.4.1.3)."""
     left, above, corner = neighbours(field, index, 0, WHOLE_MACROBLOCK)
-    if left[0] == NOT_AVAILABLE or above[0] == NOT_AVAILABLE:
+    is_at_edge = (left[0] == NOT_AVAILABLE) | (above[0] == NOT_AVAILABLE)
+    is_beside_still = ((left[0] | left[1]) == 0) | ((above[0] | above[1]) == 0)  # with reference 0 and no motion
+    if is_skipped & (is_at_edge | is_beside_still):
         return 0
-    if (left[0] | left[1]) == 0 or (above[0] | above[1]) == 0:  # a neighbour has reference 0 and does not move
-        return 0
-    return median(left, above, corner, 0)
+    return _sum(median(left, above, corner, reference), difference)
+
+
+@inline
+def _is_between_still(field: MotionField, index: int) -> bool:
+    """Whether neighbours A and B have reference 0 and no motion in both lists, as spatial prediction then has."""
+    bits = 0
+    for list_index in range(2):
+        left, above = field.neighbour(index, list_index, -1, 0), field.neighbour(index, list_index, 0, -1)
+        bits |= left[0] | left[1] | above[0] | above[1]
+    return bits == 0
+
+
+@inline
+def _sum(prediction: int, difference: int) -> int:
+    (base_x, base_y), (across, down) = unpack(prediction), unpack(difference)
+    return pack(base_x + across, base_y + down)
 
 
 @inline
@@ -87,15 +115,12 @@ def _add_predictions(field: MotionField, index: int, mb: Record, motion: Record)
             x, y, _, _ = geometry(code)
             reference = motion.indices[list_index, quadrant_of(x, y)]
             if reference != UNUSED and not (mb.direct >> quadrant_of(x, y)) & 1:
-                base_x, base_y = unpack(predict_vector(field, index, list_index, code, reference))
-                across, down = unpack(motion.vectors[list_index, 4 * y + x])
-                fill_vectors(motion.vectors, list_index, code, pack(base_x + across, base_y + down))
+                prediction = predict_vector(field, index, list_index, code, reference)
+                fill_vectors(motion.vectors, list_index, code, _sum(prediction, motion.vectors[list_index, 4 * y + x]))
 
 
 @inline
 def _resolve_references(motion: Record, numbers: Record) -> None:
-    for list_index in range(2):
-        for quadrant in range(4):
-            reference = motion.indices[list_index, quadrant]
-            # A negative index gives UNUSED, which has all bits set, without a branch that would be mispredicted.
-            motion.references[list_index, quadrant] = numbers[list_index, max(reference, 0)] | (reference >> 7)
+    indices = i32(load(motion.indices, 0, 8))
+    named = gather(numbers, maximum(indices, 0) + load(_LIST_STARTS, 0, 8))
+    store(motion.references, 0, select(indices < 0, UNUSED, named))

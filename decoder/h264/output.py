@@ -6,17 +6,17 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ...bitstream.h264.sps import MOST_FRAMES
+from ...bitstream.h264.sps import MOST_FRAMES, Sps
 from ...kernels import Array
 from ...kernels.ordered_executor import OrderedExecutor
 from ..codec import DecodeContext, is_placeholder
 from ..frame import Frame
 from .layout import CHROMA, LUMA
-from .picture import Picture, Task
+from .picture import NO_EDGES, Picture, Task
 from .side import H264SideInfo
 
 _PICTURES_AT_WORK = 4  # enough to even out cheap and dear pictures
-_SMALL_PICTURE = 300_000  # pixels, of which twice as many pictures fit the cache
+_SMALL_PICTURE, _LARGE_PICTURE = 1200, 8200  # macroblocks. A batch must not crowd its own data out of the cache.
 _REMEMBERED = 64  # frames, whose distance on screen is then exact
 
 
@@ -31,52 +31,74 @@ class Placing(NamedTuple):
 
 
 class Output:
-    """`ready` has the frames that may be shown, in display order, for the caller to take."""
+    """Runs each picture's kernels, on other threads or else a batch at a time.
+
+    Attributes:
+        ready: The frames that may be shown, in display order, for the caller to take.
+        batch: How many pictures go through each stage in a row, so that its code stays in the processor's cache.
+    """
 
     def __init__(self, context: DecodeContext) -> None:
         self._context = context
-        self._executor = OrderedExecutor(2, context.threads, gives_way=True) if context.threads > 1 else None
-        self.batch = _PICTURES_AT_WORK
-        """How many pictures one thread reconstructs in a row, so that Python's code and the kernels' stay cached."""
+        self._shares = (LUMA, CHROMA) if context.threads > 2 else (LUMA | CHROMA,)
+        self.executor = None
+        if context.threads > 1:
+            self.executor = OrderedExecutor(len(self._shares), context.threads, gives_way=True)
+        self.batch = 1
         self._ticket = 0
+        self._edges = NO_EDGES  # which one thread uses for one picture after another
         self._tasks: list[Task] = []
         self._at_work: deque[tuple[int, Frame, Placing]] = deque()
         self._queue = _DisplayQueue()
         self.ready = self._queue.ready
 
+    def expect(self, sps: Sps) -> None:
+        """Says how large the coming pictures are."""
+        size = sps.width_in_mbs * sps.height_in_mbs
+        self.batch = 8 if size <= _SMALL_PICTURE else 4 if size <= _LARGE_PICTURE else 2
+
     def reconstruct(self, picture: Picture, samples: Array) -> None:
-        """Starts filling `samples`."""
-        if self._context.pixels:
-            self.start(functools.partial(picture.reconstruction_task, samples, picture.find_edges()))
+        """Starts deriving the motion and filling `samples`."""
+        if not self._context.pixels:
+            picture.derive(None)
+        elif self.executor is None:
+            edges = self._edges = picture.room_for_edges(self._edges)
+            self._tasks.append(functools.partial(picture.derive, edges))
+            self._tasks.append(picture.reconstruction_task(samples, edges, LUMA | CHROMA))
+        else:
+            edges = picture.room_for_edges()
+            picture.derive(edges)
+            self.start(functools.partial(picture.reconstruction_task, samples, edges))
 
     def start(self, task_for: Callable[[int], Task]) -> None:
-        """Starts the task for some planes. Luma and chroma each have a queue, in which pictures take turns."""
+        """Starts the task for some planes. With three threads or more, luma and chroma each have a queue."""
         if not self._context.pixels:
             return
-        if self._executor is None:
+        if self.executor is None:
             self._tasks.append(task_for(LUMA | CHROMA))
         else:
-            self._ticket = self._executor.add(task_for(LUMA), task_for(CHROMA))
+            self._ticket = self.executor.add(*map(task_for, self._shares))
 
     def add(self, frame: Frame, placing: Placing) -> None:
         """Takes the frame that was reconstructed last."""
         self._at_work.append((self._ticket, frame, placing))
-        if self._executor is not None:
-            self.settle(keep=_PICTURES_AT_WORK if self._executor.has_workers else 0)
-        elif len(self._at_work) >= self._batch_for(frame) or self._context.wanted_from:
+        if self.executor is not None:
+            self.settle(keep=_PICTURES_AT_WORK if self.executor.has_workers else 0)
+        elif len(self._at_work) > self.batch:
             self.settle()
 
-    def _batch_for(self, frame: Frame) -> int:
-        return 2 * self.batch if self.batch > 1 and frame.width * frame.height <= _SMALL_PICTURE else self.batch
-
-    def settle(self, keep: int = 0) -> None:
+    def await_motion(self) -> None:
+        """Returns when all pictures so far have their motion."""
         tasks, self._tasks = self._tasks, []
         for task in tasks:
             task()
+
+    def settle(self, keep: int = 0) -> None:
+        self.await_motion()
         while len(self._at_work) > keep:
             ticket, frame, placing = self._at_work.popleft()
-            if self._executor is not None:
-                self._executor.finish(ticket)
+            if self.executor is not None:
+                self.executor.finish(ticket)
             self._pass_on(frame, placing)
 
     def flush(self) -> None:

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from .motion_field import MotionField
 from .recon_context import SCRATCH_SIZE, ReconContext
 from .reconstruct import reconstruct_row
 from .references import Reference, StoredPicture
-from .slices import SLICE, has_damage, slice_table
+from .slices import SLICE, add_damage_maps, has_damage, slice_table
 from .strengths import EDGES, derive_strengths
 from .tracing import Demand, Trace, begin_row, end_row
 
@@ -31,25 +30,30 @@ _EDGES_BYTES = EDGES.itemsize
 
 
 class Picture:
-    """A frame without MBAFF or a field, with all its slices parsed. Its motion is derived as it is made."""
+    """A frame without MBAFF or a field, with all its slices parsed."""
 
     _trace: Trace | None = None
     demand: Demand | None = None
 
     def __init__(self, slices: Slices, frame: FrameFacts, concealer: Reference | None, buffers: BufferPool) -> None:
         self.coded = coded = slices.coded
-        self.layout = layout_for(coded.sps, is_field=bool(coded.field))
+        self.layout = layout_for(coded.sps, is_field=True) if coded.field else layout_for(coded.sps)
         self.planes = LUMA | CHROMA if coded.sps.has_chroma else LUMA
         self.buffers = buffers
         # `slices` has only the addresses of the reference pictures, so this keeps them alive.
-        self._references = references = set(chain.from_iterable(chain.from_iterable(slices.lists)))
+        references: set[Reference] = set()
+        self._references = references
+        for lists in slices.lists:
+            references.update(*lists)
         poc = min(frame.pocs)
         self.poc_distances = {each.stored.number: poc - min(each.field_pocs) for each in references}
         if concealer:
             references.add(concealer)
+        self.refers_to_damage = has_damage(references)
         self.slices = slice_table(coded.headers, slices.lists, frame.poc_of(coded.field), concealer, coded.field)
+        if self.refers_to_damage:
+            add_damage_maps(self.slices, slices.lists, concealer)
         self._field = self._motion_field(slices, frame)
-        derive_motion(self._field)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name not in ("_trace", "demand")}
@@ -73,27 +77,31 @@ class Picture:
         has_two_lists = 2 in map(len, slices.lists)
         return kind(coded.macroblocks.ravel(), coded.motion.ravel(), self.slices, coded.motion.shape[1], has_two_lists)
 
-    def find_edges(self) -> Array:
-        """Derives the boundary strengths, and returns the grid of `EDGES` records."""
-        field = self._field
-        size = len(field.macroblocks) * _EDGES_BYTES
-        edges = self.buffers.lend(size, size, EDGES)
-        derive_strengths(
-            field if type(field) is MotionField else MotionField(*field), edges, not self.layout.chroma_shift
-        )
+    def room_for_edges(self, spare: Array = NO_EDGES) -> Array:
+        """A grid of `EDGES` records: `spare`, if it is of the right size."""
+        count = len(self._field.macroblocks)
+        return spare if len(spare) == count else self.buffers.lend(count * _EDGES_BYTES, count * _EDGES_BYTES, EDGES)
+
+    def derive(self, edges: Array | None) -> None:
+        """Derives the motion, which earlier pictures must have by now, and with `edges` the boundary strengths."""
+        derive_motion(self._field)
+        if edges is not None:
+            self._find_edges(edges)
+
+    def _find_edges(self, edges: Array) -> Array:
+        field = self._field if type(self._field) is MotionField else MotionField(*self._field)
+        derive_strengths(field, edges, not self.layout.chroma_shift)
         return edges
 
     def find_damage(self, damaged: Array | None) -> Array | None:
         """(H/4, W/4) bool: the `damaged` macroblocks, and all that is predicted from damage. None for nothing."""
-        if damaged is None and not has_damage(self._references):
-            return None
         shape = self.layout.height // 4, self.layout.width // 4
         damage = np.zeros(shape, bool) if damaged is None else damaged.repeat(4, 0).repeat(4, 1)
         self._spread_damage(damage)
         return damage if damage.any() else None
 
     def _spread_damage(self, damage: Array) -> None:
-        spread_damage(MotionField(*self._field), self.find_edges(), damage)
+        spread_damage(MotionField(*self._field), self._find_edges(self.room_for_edges()), damage)
 
     def reconstruction_task(self, samples: Array, edges: Array, planes: int) -> Task:
         """A task that reconstructs and deblocks some planes into `samples`, which has the picture's `layout`."""
@@ -119,8 +127,11 @@ class Picture:
         slices = self._relocated(self.slices) if is_moved else self.slices
         trace = trace or no_trace(self.layout)
         context = self._make_context(slices, self.layout, samples, edges, trace)
-        # `self` keeps the references alive.
-        return lambda: _reconstruct_and_deblock(context, trace.unfiltered, planes & self.planes)
+        return functools.partial(self._run, context, trace.unfiltered, planes & self.planes)
+
+    def _run(self, context: ReconContext, unfiltered: Array, planes: int) -> None:
+        """A method, so that its task keeps the references alive."""
+        _reconstruct_and_deblock(context, unfiltered, planes)
 
     def _relocated(self, slices: Array) -> Array:
         moved = slices.copy()

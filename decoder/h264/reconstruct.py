@@ -10,10 +10,11 @@ from ...bitstream.h264.macroblock import (
     TILE_WIDTH,
     MacroblockType,
     is_intra,
+    strips_of,
     tile_size,
 )
 from ...kernels import Record, helper, inline
-from ...kernels.primitives import prefetch
+from ...kernels.primitives import prefetch, trailing_zeros
 from ...kernels.simd import Vector, load, load_block, splat_like, store, store_block, to_samples, widen
 from .dsp import intra
 from .dsp.intra_block import predict_4x4, predict_8x8
@@ -52,7 +53,7 @@ def reconstruct_macroblock(context: ReconContext, index: int, x: int, y: int, pl
     layout = context.layout
     mb = context.macroblocks[index]
     if mb.cbp:  # the tiles lie in a row
-        for ahead in range(2 * _TILE, 3 * _TILE, 32):
+        for ahead in range(2 * _TILE, 2 * _TILE + TILE_CHROMA, 32):
             prefetch(context.levels, mb.corner + ahead)
     if not is_intra(mb.type):
         predict_inter(context, mb, context.motion[index], x, y, planes)
@@ -84,11 +85,12 @@ def _finish_luma(context: ReconContext, mb: Record, at: int, corner: int) -> Non
         return
     if mb.type == MacroblockType.I_16X16:
         intra.predict_luma(samples, at, stride, mb.luma_mode, mb.neighbours, context.layout.peak)
-    for strip in range(4):
-        if (coded >> (4 * strip)) & 15:
-            here = at + 4 * strip * stride
-            prediction = load_block(samples, here, stride, 4, 16)
-            _add_4_rows(context, here, stride, prediction, load(context.residual, 64 * strip, 64))
+    strips = strips_of(coded)
+    while strips:
+        y = trailing_zeros(strips)
+        strips &= strips - 1
+        here = at + y * stride
+        _add_4_rows(context, here, stride, load_block(samples, here, stride, 4, 16), load(context.residual, 16 * y, 64))
 
 
 @inline

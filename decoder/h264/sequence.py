@@ -88,7 +88,8 @@ class Sequence:
     def new_samples(self, layout: Layout | None = None) -> Array:
         """Room for a frame, or for a picture of that layout."""
         layout = layout or self._layout
-        return self._buffers.empty((layout.size if self._context.pixels else 0,), layout.sample_type)
+        size = layout.size * (1 + (layout.peak > 255)) if self._context.pixels else 0
+        return self._buffers.lend(("samples", size), size, layout.sample_type)
 
     def end_frame(self, stored: StoredPicture, is_reference: bool) -> None:
         """A seek passes over the frames that are no references, so those must not stand in for lost ones."""

@@ -59,7 +59,7 @@ SLICE = np.dtype(
     align=True,
 )
 _OFFSETS = {name: field[1] for name, field in (SLICE.fields or {}).items()}
-_ADDRESSES, _DAMAGE, _COLOCATED, _NUMBERS = (_OFFSETS[name] for name in ("addresses", "damage", "colocated", "numbers"))
+_ADDRESSES, _COLOCATED, _NUMBERS = (_OFFSETS[name] for name in ("addresses", "colocated", "numbers"))
 _ADDRESS = struct.Struct("q")
 _PACKERS = [(struct.Struct(f"{n}q").pack_into, struct.Struct(f"{n}i").pack_into) for n in range(MOST_REFERENCES + 1)]
 _address, _identity, _damage = (operator.attrgetter(f"source.{name}") for name in ("address", "identity", "damage"))
@@ -120,9 +120,14 @@ def _set_references(memory: bytearray, start: int, lists: ReferenceLists) -> Non
         first = list_index * MOST_REFERENCES
         addresses(memory, start + _ADDRESSES + 8 * first, *map(_address, references))
         numbers(memory, start + _NUMBERS + 4 * first, *map(_identity, references))
-        if has_damage(references):
-            maps = (0 if each is None else each.ctypes.data for each in map(_damage, references))
-            addresses(memory, start + _DAMAGE + 8 * first, *maps)
+
+
+def add_damage_maps(table: Array, lists: Sequence[ReferenceLists], concealer: Reference | None) -> None:
+    """Gives a `slice_table` the addresses of its references' damage."""
+    for number, both in enumerate([[[concealer]] if concealer else [], *lists]):
+        for list_index, references in enumerate(both):
+            maps = [0 if each is None else each.ctypes.data for each in map(_damage, references)]
+            table["damage"][number, list_index, : len(maps)] = maps
 
 
 def has_damage(references: Iterable[Reference]) -> bool:

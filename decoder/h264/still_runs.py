@@ -1,6 +1,6 @@
 """Predicts runs of skipped macroblocks that do not move, which fill surveillance and low-rate video, row by row."""
 
-from ...bitstream.h264.macroblock import UNUSED, MacroblockType
+from ...bitstream.h264.macroblock import UNUSED, is_skipped_whole
 from ...kernels import Array, Record, helper, inline
 from ...kernels.primitives import borrow
 from ...kernels.simd import load, narrow, store, to_samples, widen
@@ -14,8 +14,7 @@ _LANES = 32
 
 @inline
 def _is_still(mb: Record, motion: Record) -> bool:
-    is_skipped = MacroblockType.P_SKIP <= mb.type <= MacroblockType.B_SKIP and mb.partition_count == 1
-    return is_skipped and (motion.vectors[0, 0] | motion.vectors[1, 0]) == 0
+    return is_skipped_whole(mb) and (motion.vectors[0, 0] | motion.vectors[1, 0]) == 0
 
 
 @inline

@@ -5,7 +5,7 @@ Bit n of a mask stands for the left side of 4×4 block n, or for its upper side.
 
 import numpy as np
 
-from ...bitstream.h264.macroblock import NO_SLICE, is_intra
+from ...bitstream.h264.macroblock import NO_SLICE, is_intra, is_skipped_whole
 from ...bitstream.h264.slice_header import Deblocking
 from ...kernels import Array, Record, inline, kernel
 from ...kernels.simd import Vector, bitmask, load, reinterpret, shuffler
@@ -37,9 +37,23 @@ def derive_strengths(field: MotionField, edges: Array, is_422: bool) -> None:
     stride = field.grid_stride
     for row in range(stride, len(field.macroblocks), stride):
         for index in range(row + 1, row + stride):
+            if _is_like(field, index, index - 1) and _is_like(field, index, index - stride):
+                edges[index].filtered[VERTICAL] = edges[index].filtered[HORIZONTAL] = 0
+                continue
             mode = field.slices[field.macroblocks[index].slice].deblocking
             derive_edges(field, edges[index], index, index - 1, VERTICAL, mode, is_422)
             derive_edges(field, edges[index], index, index - stride, HORIZONTAL, mode, is_422)
+
+
+@inline
+def _is_like(field: MotionField, index: int, other: int) -> bool:
+    """Whether two macroblocks are skipped whole, from the same place. Still areas have nothing else."""
+    mb, neighbour = field.macroblocks[index], field.macroblocks[other]
+    if not (is_skipped_whole(mb) & is_skipped_whole(neighbour)):
+        return False
+    own, its = field.motion[index], field.motion[other]
+    moves = (own.vectors[0, 0] ^ its.vectors[0, 0]) | (own.vectors[1, 0] ^ its.vectors[1, 0])
+    return (moves | (own.references[0, 0] ^ its.references[0, 0]) | (own.references[1, 0] ^ its.references[1, 0])) == 0
 
 
 @inline

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from uuid import UUID
 
-from ...bitstream.h264.sei import unregistered_user_data
-
 _MOST_UUIDS = 16  # so that a stream with ever new UUIDs cannot fill the memory
 
 
@@ -19,9 +17,8 @@ class UserData:
         self.in_force: Mapping[UUID, bytes] = {}
         self._coming: dict[UUID, bytes] = {}
 
-    def read(self, rbsp: bytes) -> None:
-        """Takes an SEI unit."""
-        for uuid, payload in unregistered_user_data(rbsp):
+    def add(self, messages: list[tuple[UUID, bytes]]) -> None:
+        for uuid, payload in messages:
             if uuid in self._coming or len(self._coming) < _MOST_UUIDS:
                 self._coming[uuid] = payload
 

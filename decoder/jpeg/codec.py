@@ -27,6 +27,7 @@ from .idct import reconstruct
 from .side import sample_type
 
 _Decoded = tuple[CodedPicture, list[Array]]
+_BATCH, _SMALL_PICTURE = 8, 100_000  # pictures that go through each stage in a row, and their most pixels
 
 
 class _Job(NamedTuple):
@@ -118,7 +119,10 @@ class JpegCodec:
             helpers = start_helpers(work, 1) if threads > 1 else None
             result = functools.partial(result_of, helpers[0]) if helpers else work
             self._at_work.append(_Job(result, segments, packet_info, self._found - 1))
-            yield from self.settle(2 * threads if threads > 1 else 0)
+            if threads > 1:
+                yield from self.settle(2 * threads)
+            elif len(self._at_work) >= _BATCH or header.width * header.height > _SMALL_PICTURE:
+                yield from self.settle()
 
     def _read_header(self, segments: list[Segment]) -> FrameHeader | None:
         """In mid-stream, one picture of an unsupported kind is taken for damage, and only a second for real."""

@@ -6,7 +6,7 @@ A vector holds two rows.
 """
 
 from ....kernels import Array, inline
-from ....kernels.simd import Vector, clip_to_peak, load_block, narrow, shuffler, stack, store_block, widen
+from ....kernels.simd import Vector, load_block, narrow, shuffler, stack, store_block, to_samples, widen
 from ....kernels.simd.pairs import pair_sums
 
 Window = tuple[Vector, Vector, Vector, Vector, Vector]
@@ -60,7 +60,7 @@ def _down(window: Window, rows: Vector) -> tuple[Window, Vector]:
 
 @inline
 def _rounded(taps: Vector, peak: int) -> Vector:
-    return clip_to_peak((taps + 16) >> 5, peak)
+    return to_samples((taps + 16) >> 5, peak)
 
 
 @inline
@@ -69,12 +69,12 @@ def _centre(outer: Vector, middle: Vector, inner: Vector, peak: int) -> Vector:
     first = (outer - middle) >> 2
     second = inner - middle
     half_sum = (first & second) + ((first ^ second) >> 1)
-    return clip_to_peak(((half_sum >> 1) + inner + 32) >> 6, peak)
+    return to_samples(((half_sum >> 1) + inner + 32) >> 6, peak)
 
 
 @inline
 def _mean(first: Vector, second: Vector) -> Vector:
-    return (first + second + 1) >> 1
+    return narrow((widen(first) + widen(second) + 1) >> 1)
 
 
 @inline
@@ -99,8 +99,8 @@ def interpolate_luma(
             here = at + row * stride
             value = _rounded(_across(source, here, stride), peak)
             if across & 1:
-                value = _mean(value, _whole(source, here + (across >> 1), stride))
-            store_block(target, to + row * pitch, pitch, 2, narrow(value))
+                value = _mean(value, load_block(source, here + (across >> 1), stride, 2, 16))
+            store_block(target, to + row * pitch, pitch, 2, value)
     elif across == 0 or across & down & 1:
         window = _window_at(source, at + (across >> 1), stride)
         for row in range(0, height, 2):
@@ -111,8 +111,8 @@ def interpolate_luma(
             if across:
                 value = _mean(value, _rounded(_across(source, here + (down >> 1) * stride, stride), peak))
             elif down & 1:
-                value = _mean(value, nearest)
-            store_block(target, to + row * pitch, pitch, 2, narrow(value))
+                value = _mean(value, narrow(nearest))
+            store_block(target, to + row * pitch, pitch, 2, value)
     else:
         _interpolate_near_centre(source, at, stride, across, down, target, to, pitch, height, peak)
 
@@ -144,7 +144,7 @@ def _interpolate_near_centre(
             window, nearest = _down(window, _whole(source, coming + (across >> 1), stride))
         if (across | down) & 1:
             value = _mean(value, _rounded(nearest, peak))
-        store_block(target, to + row * pitch, pitch, 2, narrow(value))
+        store_block(target, to + row * pitch, pitch, 2, value)
 
 
 @inline

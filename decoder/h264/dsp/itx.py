@@ -7,8 +7,9 @@ which is that of the levels.
 
 import numpy as np
 
-from ....bitstream.h264.macroblock import CHROMA_AC, TILE_WIDTH, is_intra
+from ....bitstream.h264.macroblock import CHROMA_AC, TILE_WIDTH, is_intra, strips_of
 from ....kernels import Record, helper, inline
+from ....kernels.primitives import trailing_zeros
 from ....kernels.simd import (
     Vector,
     convert_like,
@@ -130,11 +131,13 @@ def luma_residual(context: ReconContext, mb: Record, corner: int) -> int:
     coded = 0xFFFF if has_dcs else mb.coded
     if has_dcs:
         store(context.residual, _WAITING_DCS, _luma_dcs(context, mb, corner))
-    for strip in range(4):
-        if (coded >> (4 * strip)) & 15:
-            levels = load(context.levels, corner + 64 * strip, 64)
-            dcs = load(context.residual, _WAITING_DCS + 4 * strip, 4)
-            store(context.residual, 64 * strip, _inverse_strip(levels, scales, has_dcs, dcs))
+    strips = strips_of(coded)
+    while strips:
+        y = trailing_zeros(strips)
+        strips &= strips - 1
+        levels = load(context.levels, corner + TILE_WIDTH * y, 64)
+        dcs = load(context.residual, _WAITING_DCS + y, 4)
+        store(context.residual, 16 * y, _inverse_strip(levels, scales, has_dcs, dcs))
     return coded
 
 

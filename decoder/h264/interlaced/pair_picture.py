@@ -12,8 +12,7 @@ from ....kernels.simd import load, select, store
 from ..access_unit import FrameFacts, Slices
 from ..layout import Layout, layout_for
 from ..picture import NO_EDGES, Picture, Task, no_trace
-from ..slices import SLICE, slice_table
-from ..strengths import EDGES
+from ..slices import SLICE, add_damage_maps, slice_table
 from ..tracing import Demand, Trace
 from .damage import spread_damage_in_pairs
 from .deblock import derive_pair_strengths
@@ -33,6 +32,7 @@ class PairPicture(Picture):
                 for both in slices.lists
             ]
             tables.append(slice_table(headers, lists, frame.poc_of(field), None, field))
+            add_damage_maps(tables[-1], lists, None)
         self._references |= {
             each.in_field(field) for each in chain(*chain(*slices.lists)) for field in (Field.TOP, Field.BOTTOM)
         }
@@ -41,13 +41,12 @@ class PairPicture(Picture):
         motion = self.coded.motion
         return PairMotion(self.coded.macroblocks.ravel(), motion.ravel(), stacked, motion.shape[1], has_two_lists)
 
-    def find_edges(self) -> Array:
-        edges = self.buffers.empty(self._field.macroblocks.shape, EDGES)
+    def _find_edges(self, edges: Array) -> Array:
         derive_pair_strengths(PairMotion(*self._field), edges, not self.layout.chroma_shift)
         return edges
 
     def _spread_damage(self, damage: Array) -> None:
-        spread_damage_in_pairs(self._field, self.find_edges(), damage)
+        spread_damage_in_pairs(self._field, self._find_edges(self.room_for_edges()), damage)
 
     def follow(self, demand: Demand) -> None:
         """Pairs are traced only on request."""

@@ -1,0 +1,208 @@
+"""Sorts a stream's slices into pictures, and starts and ends each in its turn."""
+
+from collections.abc import Callable
+
+from ...bitstream.errors import DamagedError
+from ...bitstream.h264.picture import CodedPicture
+from ...bitstream.h264.pps import MissingSetError
+from ...bitstream.h264.sei import Messages, pic_struct
+from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader, SliceType
+from ...kernels.buffers import BufferPool
+from ..codec import DecodeContext, PacketInfo, Resumption, placeholder
+from .access_unit import AccessUnit, FrameFacts, Slices
+from .frame_builder import FrameBuilder
+from .frames import timing
+from .look_ahead import Event, SliceRun
+from .output import Output, Placing
+from .ref_lists import build_lists
+from .user_data import UserData
+
+NO_PACKET = PacketInfo()
+"""Says that what follows is a plain stream."""
+
+
+class Assembler:
+    """`resumption_at` describes the key picture with a given number, which is being taken.
+
+    Attributes:
+        number: That of the next frame.
+        has_started: Whether a slice has come at which decoding can start.
+    """
+
+    def __init__(
+        self, context: DecodeContext, buffers: BufferPool, output: Output, resumption_at: Callable[[int], Resumption]
+    ) -> None:
+        self.number = 0
+        self._context = context
+        self._buffers = buffers
+        self._output = output
+        self._resumption_at = resumption_at
+        self._packet_info = NO_PACKET
+        self._is_new_packet = False
+        self._builder: FrameBuilder | None = None
+        self._frame: FrameFacts | None = None
+        self._first_field: SliceHeader | None = None  # of a frame that may still get its second
+        self._open: AccessUnit | None = None
+        self._last_identity: PictureIdentity | None = None
+        self._picture_timing: bytes | None = None
+        self._recovery_frames: int | None = None
+        self._user_data = UserData()
+        self.has_started = self._has_passed_slices = False
+        self._is_passing_over = False
+
+    def take(self, event: Event) -> None:
+        if isinstance(event, SliceRun):
+            self._take_run(event)
+        elif isinstance(event, PacketInfo):
+            self._packet_info, self._is_new_packet = event, event is not NO_PACKET
+        elif isinstance(event, Messages):
+            self._take_messages(event)
+        else:
+            self._take_error(event)
+
+    def is_completed_by(self, header: SliceHeader, macroblocks: int) -> bool:
+        """Whether a next slice with so many macroblocks would hold all that its picture lacks."""
+        if self._open is not None and header.picture == self._last_identity:
+            return macroblocks == self._open.primary.coded.missing and not header.redundant_pic_cnt
+        return macroblocks == header.picture_size
+
+    def end_pictures(self) -> None:
+        """Gives out the picture and the frame that are still open."""
+        self._finish_picture()
+        self._end_frame()
+
+    def end_stream(self) -> None:
+        if self._has_passed_slices:
+            self._context.report_damage("there is no key frame with its parameter sets")
+        self._builder = self._last_identity = self._first_field = None
+        self._user_data = UserData()
+        self.has_started = self._has_passed_slices = False
+
+    def _take_messages(self, messages: Messages) -> None:
+        self._user_data.add(messages.user_data)
+        self._context.extras.update(messages.extras)
+        self._picture_timing = messages.picture_timing or self._picture_timing
+        if self._recovery_frames is None:
+            self._recovery_frames = messages.recovery_frame_count
+
+    def _take_error(self, error: DamagedError) -> None:
+        if self.has_started or not isinstance(error, MissingSetError):
+            self._context.report_damage(str(error))
+        else:
+            self._has_passed_slices = True
+
+    def _take_run(self, run: SliceRun) -> None:
+        is_new = self._open is None or run.header.picture != self._last_identity
+        if run.coded is not None and is_new and self.has_started:
+            self._finish_picture()
+            self._start_picture(run.header, run.coded)
+            if self._open is not None:
+                for header, _ in run.slices:
+                    self._add_lists(header, self._open.primary)
+                self._finish_picture()
+            return
+        for header, rbsp in run.slices:
+            if self._can_start(header):
+                self._take_slice(header, rbsp)
+
+    def _can_start(self, header: SliceHeader) -> bool:
+        """A capture may begin anywhere. Decoding starts at an intra slice or a recovery point."""
+        if not self.has_started:
+            self.has_started = header.slice_type == SliceType.I or self._recovery_frames is not None
+            if self.has_started and self._has_passed_slices:
+                self._context.notice(
+                    "the stream starts between key frames; the pictures before the first one are left out"
+                )
+            self._has_passed_slices = not self.has_started
+        return self.has_started
+
+    def _take_slice(self, header: SliceHeader, rbsp: bytes) -> None:
+        is_same_picture = header.picture == self._last_identity
+        slices = self._open.place_for(header) if self._open and is_same_picture else None
+        if slices is None:
+            if is_same_picture and (header.redundant_pic_cnt or (self._is_passing_over and header.first_mb_in_slice)):
+                return
+            self._finish_picture()
+            self._start_picture(header)
+            if self._open is None:
+                return
+            slices = self._open.primary
+        self._add_lists(header, slices)
+        try:
+            slices.coded.add_slice(header, rbsp)
+        except DamagedError as error:
+            self._context.report_damage(str(error))
+        else:
+            if not slices.coded.missing:
+                self._finish_picture()
+
+    def _add_lists(self, header: SliceHeader, slices: Slices) -> None:
+        assert self._open is not None and self._builder is not None
+        sequence, poc = self._builder.sequence, self._open.poc
+        slices.lists.append(build_lists(header, poc, sequence.references, sequence.missing_reference))
+        if sequence.may_mislead(header, poc):
+            slices.misled.append(len(slices.lists))
+
+    def _start_picture(self, header: SliceHeader, coded: CodedPicture | None = None) -> None:
+        """Opens an access unit, unless the picture is passed over. `coded` has its slices, if they are parsed."""
+        first_field, self._first_field = self._first_field, None
+        self._last_identity = header.picture
+        if first_field is not None and header.completes(first_field):
+            self._start_second_field(header, first_field)
+        else:
+            self._end_frame()
+            self._first_field = header if header.picture.field else None
+            self._start_frame(header)
+        if not self._is_passing_over:
+            assert self._frame is not None
+            self._open = AccessUnit(header, self._frame, self._buffers, coded)
+        self._is_new_packet = False
+        self._recovery_frames = self._picture_timing = None
+
+    def _start_frame(self, header: SliceHeader) -> None:
+        sps = header.pps.sps
+        structure = pic_struct(self._picture_timing, sps.vui) if self._picture_timing else None
+        packet_info = self._packet_info
+        if not self._is_new_packet and packet_info.pts is not None:  # only its first picture has that time
+            packet_info = packet_info._replace(pts=None)
+        packet_info = timing(sps, packet_info, structure)
+        self._user_data.start_picture(is_idr=header.picture.is_idr)
+        is_key = header.picture.is_idr or (self._recovery_frames == 0 and header.slice_type == SliceType.I)
+        number = self.number
+        self.number += 1
+        self._is_passing_over = self._context.on_key_picture is not None
+        if self._context.on_key_picture is not None:
+            if is_key:
+                self._context.on_key_picture(self._resumption_at(number))
+            if not packet_info.is_hidden:
+                self._output.ready.append(placeholder(number, packet_info, key_frame=is_key))
+            return
+        if self._builder is None or not self._builder.sequence.suits(sps):
+            self._output.flush()
+            self._builder = FrameBuilder(sps, self._context, self._buffers, self._output)
+        pocs = self._builder.sequence.begin_picture(header, self._recovery_frames)
+        if number < self._context.wanted_from and not header.picture.is_reference:
+            self._is_passing_over = True
+            placing = Placing(min(pocs), False, sps.reorder_depth, packet_info.is_hidden)
+            self._output.add(placeholder(number, packet_info, key_frame=False), placing)
+            return
+        self._frame = FrameFacts(number, pocs, packet_info, is_key, structure, self._user_data.in_force)
+
+    def _start_second_field(self, header: SliceHeader, first: SliceHeader) -> None:
+        if self._is_passing_over:
+            return
+        frame = self._frame
+        assert self._builder is not None and frame is not None
+        frame.pocs = self._builder.sequence.begin_second_field(header, (0, 0) if first.has_mmco5 else frame.pocs)
+        if self._is_new_packet and frame.packet_info.duration and self._packet_info.duration:
+            duration = frame.packet_info.duration + self._packet_info.duration
+            frame.packet_info = frame.packet_info._replace(duration=duration)
+
+    def _finish_picture(self) -> None:
+        current, self._open = self._open, None
+        if current is not None and self._builder is not None:
+            self._builder.add(current)
+
+    def _end_frame(self) -> None:
+        if self._builder is not None:
+            self._builder.end_frame()
