@@ -20,7 +20,7 @@ from ..postproc.model.downsampling import BLURS, Filter
 from ..postproc.model.downscale_note import read_note
 
 _ROWS_OF_FIRST_FRAME = 256  # it may be the only one
-_ROWS_OF_LATER_FRAMES = 16
+_ROWS_OF_LATER_FRAMES = 8
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, and never keep step with a grid of blocks
 
 
@@ -43,7 +43,7 @@ class FramePair(NamedTuple):
             np.abs(rescaled(new[rows], self.after, 8) - rescaled(self.matched(old, rows, columns), self.before, 8))
             for old, new in planes
         ]
-        return np.mean(differences, axis=0)
+        return differences[0] if len(differences) == 1 else np.mean(differences, axis=0)
 
     def matched(self, plane: Array, rows: Array, columns: Array) -> Array:
         """The values of a full-size plane of the input at some rows and consecutive columns of the output."""

@@ -71,6 +71,11 @@ class PlaneSide(ABC):
         """(H/4, W/4) uint8: the `Transform` of the block that covers each 4×4 cell."""
 
     @property
+    def tile_transforms(self) -> Array:
+        """`transforms` for each 8×8 tile, as the post-processors read them. It is internal."""
+        return self.transforms[::2, ::2]
+
+    @property
     @abstractmethod
     def prediction(self) -> Array:
         """(H, W) uint8: the intra or inter prediction; 128 for JPEG."""

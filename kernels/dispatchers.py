@@ -1,5 +1,6 @@
 """numba dispatchers that compile fast and cache safely. All use of numba's private API is here."""
 
+import functools
 import hashlib
 import logging
 import os
@@ -26,12 +27,30 @@ _COMPILING = "compiling for this machine; later runs start at once"
 _SHARED_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
+class _LazyHelper:
+    """Stands for a helper's dispatcher, which is made only if something has to be compiled."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self.py_func = function
+        self._options = options
+
+    @functools.cached_property
+    def _dispatcher(self) -> Any:
+        _make_symbol_unique(self.py_func)
+        return _Helper(self.py_func, targetoptions=self._options, pipeline_class=_IRCompiler)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._dispatcher._numba_type_
+
+    def __call__(self, *args: Any, **kws: Any) -> Any:
+        raise TypeError(f"{self.py_func.__name__} can only be called from compiled code")
+
+
 def helper(function: Callable[..., Any], **options: Any) -> Any:
     """A function that only compiled code can call."""
     cache.note_sources(function.__module__)
-    _make_symbol_unique(function)
-    options |= _SHARED_OPTIONS | {"nopython": True, "no_cpython_wrapper": True}
-    return _Helper(function, targetoptions=options, pipeline_class=_IRCompiler)
+    return _LazyHelper(function, options | _SHARED_OPTIONS | {"nopython": True, "no_cpython_wrapper": True})
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
@@ -65,9 +84,6 @@ class _Helper(CPUDispatcher):  # type: ignore[misc]
         result = result._replace(entry_point=object())
         self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
         self.overloads[tuple(result.signature.args)] = result
-
-    def __call__(self, *args: Any, **kws: Any) -> Any:
-        raise TypeError(f"{self.__name__} can only be called from compiled code")
 
 
 class _Kernel(CPUDispatcher):  # type: ignore[misc]

@@ -13,9 +13,8 @@ from Python, and a twentieth of that for an array's.
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from numba import types
+from numba import typeof, types
 from numba.core import cgutils
-from numba.core.dispatcher import Dispatcher
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate
 from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
@@ -42,7 +41,7 @@ def _model(manager: Any, reference: _Reference) -> Any:
 
 class _Method(types.BoundFunction):  # type: ignore[misc]
     def __init__(self, function: Any, reference: _Reference) -> None:
-        callee = types.Dispatcher(function)
+        callee = typeof(function)
 
         class Template(AbstractTemplate):  # type: ignore[misc]
             key = callee
@@ -69,7 +68,7 @@ class _MemberTypes(AttributeTemplate):  # type: ignore[misc]
             field = target.types[target.fields.index(name)]
             return field.dtype if _is_one_record(field) else field
         member = getattr(target.instance_class, name, None)
-        if isinstance(member, Dispatcher):
+        if hasattr(member, "py_func"):
             return _Method(member, reference)
         return types.int64 if isinstance(member, int) else None
 

@@ -71,7 +71,7 @@ class Run:
     def _observe(self, frame: Frame) -> Observation:
         if self._assessor and can_assess(frame):
             return self._assessor.observe(frame)
-        observation = observe(self._workspace, frame)
+        observation = observe(self._workspace, frame, with_unfiltered=self._plan.networks is not None)
         if has_steps(frame):
             self._findings.add(error_by_steps(observation.planes[0]), is_from_steps=True)
         elif self._keeps_unknown:

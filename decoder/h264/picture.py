@@ -112,12 +112,15 @@ class Picture:
         self.demand = demand
         self._trace = demand.next_trace(self.layout)
 
-    def trace(self) -> Trace:
-        """Unless it was kept as the picture was decoded, this reconstructs once more."""
+    def kept_trace(self, name: str) -> Array | None:
+        """One array of the `Trace`, if it was kept as the picture was decoded."""
         if self.demand is not None:
-            self.demand.note()
-        if self._trace is not None:
-            return self._trace
+            self.demand.note(name)
+        kept = None if self._trace is None else getattr(self._trace, name)
+        return kept if kept is not None and len(kept) else None
+
+    def trace(self) -> Trace:
+        """Reconstructs the picture once more."""
         trace = Trace.empty(self.buffers, self.layout)
         self._task(trace.unfiltered, NO_EDGES, trace, self.planes, is_moved=True)()
         return trace
@@ -177,10 +180,10 @@ def _reconstruct_and_deblock(arrays: ReconContext, unfiltered: Array, planes: in
     # Intra prediction needs the row above unfiltered, so the filter follows a row behind, while all is in the cache.
     for y in range(0, height + 16, 16):
         if y < height:
-            if len(unfiltered):
+            if len(context.traced_prediction):
                 begin_row(context, y, planes)
             reconstruct_row(context, y, planes)
-            if len(unfiltered):
+            if len(context.traced_prediction):
                 end_row(context, unfiltered, y, planes)
         if y and len(context.edges):
             deblock_row(context, y - 16, planes)

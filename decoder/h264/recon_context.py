@@ -24,6 +24,6 @@ class ReconContext(NamedTuple):
     residual: Array
     """256 working values: the current macroblock's residual, 16 to a row."""
     traced_prediction: Array
-    """Empty, or samples in `layout`: receives the prediction wherever a residual is added."""
+    """Empty, or samples in `layout`: receives by how much a residual changed a sample, modulo the type's range."""
     traced_residual: Array
-    """Empty, or working values in `layout`: receives that residual."""
+    """Empty, or working values in `layout`: receives each residual."""

@@ -151,10 +151,12 @@ def _finish_chroma(context: ReconContext, mb: Record, at: int, corner: int) -> N
 def _adder(rows: int) -> Callable[[ReconContext, int, int, Vector, Vector], None]:
     @inline
     def add(context: ReconContext, at: int, stride: int, prediction: Vector, residual: Vector) -> None:
-        if len(context.traced_residual):
-            store_block(context.traced_prediction, at, stride, rows, prediction)
-            store_block(context.traced_residual, at, stride, rows, residual)
-        store_block(context.samples, at, stride, rows, to_samples(widen(prediction) + residual, context.layout.peak))
+        samples = to_samples(widen(prediction) + residual, context.layout.peak)
+        store_block(context.samples, at, stride, rows, samples)
+        if len(context.traced_prediction):
+            store_block(context.traced_prediction, at, stride, rows, samples - prediction)
+            if len(context.traced_residual):
+                store_block(context.traced_residual, at, stride, rows, residual)
 
     return add
 

@@ -1,6 +1,5 @@
 """An H.264 picture's side information, as views and expansions of the arrays that decoding used."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -28,6 +27,15 @@ _STATED_SIZES = np.zeros((len(MacroblockType), 2), np.int8)
 """The width and height of each type's partitions, where the type says them."""
 for _size in (16, 16), (16, 8), (8, 16), (8, 8):
     _STATED_SIZES[[MacroblockType["{}_{}X{}".format(kind, *_size)] for kind in "PB"]] = _size
+
+_LUMA_TRANSFORMS = np.tile(np.array([Transform.INTEGER_4X4, Transform.INTEGER_8X8], np.uint8), (len(MacroblockType), 1))
+"""By type and transform_size_8x8_flag."""
+_LUMA_TRANSFORMS[MacroblockType.I_16X16] = Transform.INTEGER_4X4_DC_4X4
+_CHROMA_TRANSFORMS = np.array([[Transform.INTEGER_4X4_DC_2X4], [Transform.INTEGER_4X4_DC_2X2]], np.uint8).repeat(
+    len(MacroblockType), 1
+)
+"""By `chroma_shift` and type."""
+_LUMA_TRANSFORMS[MacroblockType.I_PCM] = _CHROMA_TRANSFORMS[:, MacroblockType.I_PCM] = Transform.IDENTITY
 
 
 def _dense(per_macroblock: Array, size: int) -> Array:
@@ -60,14 +68,20 @@ class _Trace:
         self._picture = picture
         self._has_pixels = has_pixels
 
-    @cached_property
+    @lazy
     def _buffers(self) -> dict[str, Array]:
+        return {}
+
+    def _buffer(self, name: str) -> Array:
         if not self._has_pixels:
             raise Error("the picture is not reconstructed with pixels=False")
-        return dict(zip(("unfiltered", "prediction", "residual"), self._picture.trace(), strict=True))
+        if name not in self._buffers:
+            kept = self._picture.kept_trace(name)
+            self._buffers |= self._picture.trace()._asdict() if kept is None else {name: kept}
+        return self._buffers[name]
 
     def plane(self, name: str, plane: int) -> Array:
-        values = self._picture.layout.plane(self._buffers[name], plane)
+        values = self._picture.layout.plane(self._buffer(name), plane)
         return read_only(values.astype(np.int16, copy=False) if name == "residual" else values)
 
 
@@ -92,21 +106,30 @@ class H264PlaneSide(PlaneSide):
     @lazy
     def _tables_in_grid_order(self) -> StepTables:
         picture = self._picture
-        return step_tables(picture.coded.macroblocks, picture.slices, self._plane, picture.layout.chroma_shift)
+        return step_tables(
+            picture.coded.macroblocks, picture.slices, self._plane, picture.layout.chroma_shift, picture.buffers
+        )
 
     @lazy
     def transforms(self) -> Array:
-        records = inner(self._picture.coded.macroblocks)
         shift = self._picture.layout.chroma_shift
-        chroma = Transform.INTEGER_4X4_DC_2X2 if shift else Transform.INTEGER_4X4_DC_2X4
-        kinds = np.full(records.shape, chroma if self._plane else Transform.INTEGER_4X4, np.uint8)
-        if self._plane == 0:
-            kinds[records["transform_8x8"] != 0] = Transform.INTEGER_8X8
-            kinds[records["type"] == MacroblockType.I_16X16] = Transform.INTEGER_4X4_DC_4X4
-        kinds[records["type"] == MacroblockType.I_PCM] = Transform.IDENTITY
+        kinds = self._macroblock_transforms()
         return _in_picture_order(
             kinds.repeat(4 >> shift, 0).repeat(2, 1) if self._plane else _enlarged(kinds, 4), self._picture.coded
         )
+
+    @property
+    def tile_transforms(self) -> Array:
+        if _has_fields(self._picture.coded) or not self._picture.layout.chroma_shift:
+            return super().tile_transforms
+        kinds = self._macroblock_transforms()
+        return kinds if self._plane else _enlarged(kinds, 2)
+
+    def _macroblock_transforms(self) -> Array:
+        records = inner(self._picture.coded.macroblocks)
+        if self._plane:
+            return _CHROMA_TRANSFORMS[self._picture.layout.chroma_shift].take(records["type"])
+        return _LUMA_TRANSFORMS.take(2 * records["type"] + records["transform_8x8"])
 
     @property
     def prediction(self) -> Array:
@@ -156,6 +179,8 @@ class H264SideInfo(SideInfo):
 
     @lazy
     def field_macroblocks(self) -> Array:
+        if self._syntax.sps.frame_mbs_only_flag:
+            return read_only(np.zeros(self.macroblock_types.shape, bool))
         return read_only(self._field("field") != 0)
 
     @lazy

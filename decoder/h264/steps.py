@@ -4,6 +4,7 @@ import numpy as np
 
 from ...bitstream.h264.macroblock import MacroblockType, is_intra
 from ...kernels import Array, Record, inline, kernel
+from ...kernels.buffers import BufferPool
 from ...kernels.simd import Vector, f32, load, select, splat, store, tile
 from ..step_tables import StepTables
 from .dsp.itx import CHROMA_422_DC_QP_CHANGE, scaling_list
@@ -69,10 +70,10 @@ def _fill_tables(grid: Array, slices: Array, plane: int, latest: Array, tables: 
     return count
 
 
-def step_tables(grid: Array, slices: Array, plane: int, chroma_shift: int) -> StepTables:
+def step_tables(grid: Array, slices: Array, plane: int, chroma_shift: int, buffers: BufferPool) -> StepTables:
     """A missing macroblock's steps are 0."""
     rows, columns = len(grid) - 1, grid.shape[1] - 1
     choices = np.empty(((2 >> chroma_shift) * rows, columns) if plane else (2 * rows, 2 * columns), np.int32)
-    tables = np.empty((rows * columns, 64), np.float32)
+    tables = buffers.empty((rows * columns, 64), np.float32)
     latest = np.full((_PCM + 1, 2), -1, np.int32)
-    return StepTables(tables[: _fill_tables(grid, slices, plane, latest, tables, choices)], choices)
+    return StepTables(tables[: _fill_tables(grid, slices, plane, latest, tables, choices)].copy(), choices)

@@ -1,5 +1,6 @@
 """Rearranging lanes. A block is one long vector that holds its rows one after another."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -87,6 +88,16 @@ def tile_like(_: Any, model: Any, pattern: Any) -> Any:
     order = [lane % pattern.count for lane in range(model.count)]
     result = VectorType(pattern.lane, model.count)
     return result(model, pattern), lambda c, builder, s, args: pick(builder, args[1], args[1], order)
+
+
+@primitive
+def tile_rows_like(_: Any, model: Any, square: Any) -> Any:
+    """A square block, repeated side by side until it has as many lanes as `model`."""
+    side = math.isqrt(square.count)
+    width = model.count // side
+    order = [lane // width * side + lane % side for lane in range(model.count)]
+    result = VectorType(square.lane, model.count)
+    return result(model, square), lambda c, builder, s, args: pick(builder, args[1], args[1], order)
 
 
 def _interleave(builder: Any, rows: list[Any], span: int) -> list[Any]:

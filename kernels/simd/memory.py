@@ -2,11 +2,14 @@
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 
-from ..primitives import I32, I64, element_pointer, primitive
+from ..primitives import I32, I64, call_llvm, element_pointer, primitive
 from .lanes import cut, join
-from .vector import VectorType
+from .vector import VectorType, as_vector
+
+RUN = 16
 
 
 def _pointer(context: Any, builder: Any, array_type: Any, array: Any, at: Any, count: int) -> Any:
@@ -45,6 +48,38 @@ def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _pointer(context, builder, array, args[0], args[1], vector.count), align=1)
+
+    return (types.none(array, types.int64, vector), emit) if _can_store(array, vector) else None
+
+
+def _within(context: Any, builder: Any, array_type: Any, array: Any, at: Any, count: int) -> tuple[Any, Any]:
+    """Emits the address of `count` elements, and a mask of those that lie before the array's end."""
+    fields = context.make_array(array_type)(context, builder, array)
+    offsets = VectorType(types.int64, count)
+    left = as_vector(context, builder, builder.sub(fields.nitems, at), types.int64, offsets)
+    return builder.gep(fields.data, [at]), builder.icmp_signed("<", left.type(list(range(count))), left)
+
+
+@primitive
+def load_run(_: Any, array: Any, at: Any) -> Any:
+    """`RUN` float32 from `at` on, for a loop over an array of any length. Those past its end are 1."""
+    vector = VectorType(types.float32, RUN)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer, mask = _within(context, builder, array, args[0], args[1], RUN)
+        ones = context.get_value_type(vector)([1.0] * RUN)
+        return call_llvm(builder, f"llvm.masked.load.v{RUN}f32.p0", ones.type, pointer, I32(4), mask, ones)
+
+    return (vector(array, types.int64), emit) if _can_load(array) and array.dtype == types.float32 else None
+
+
+@primitive
+def store_run(_: Any, array: Any, at: Any, vector: Any) -> Any:
+    """The counterpart of `load_run`. It writes nothing past the array's end."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer, mask = _within(context, builder, array, args[0], args[1], RUN)
+        call_llvm(builder, f"llvm.masked.store.v{RUN}f32.p0", ir.VoidType(), args[2], pointer, I32(4), mask)
 
     return (types.none(array, types.int64, vector), emit) if _can_store(array, vector) else None
 

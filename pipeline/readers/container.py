@@ -13,7 +13,6 @@ from av.stream import Discard, Disposition
 from ...decoder.codec import DecodeContext, PacketInfo
 from ...decoder.frame import Frame
 from ..timestamps import first_plausible
-from . import mjpeg_fields
 from .appearance import DISPLAY_BOXES, DOLBY_VISION_BOXES, Appearance
 from .byte_stream import ByteStream
 from .demuxer import Demuxer
@@ -131,6 +130,8 @@ class ContainerSource(Source):
     def _fields_in(self, item: TrackPacket) -> int:
         """The first packet that is read decides for all."""
         if self._field_order is None:
+            from . import mjpeg_fields
+
             height = self.appearance.size[1]
             self._field_order = mjpeg_fields.field_order(bytes(item.packet), height, item.decoder, self._context.limits)
         return self._field_order

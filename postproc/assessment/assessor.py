@@ -97,7 +97,7 @@ class Assessor:
         self._is_second_hand = False
 
     def observe(self, frame: Frame) -> Observation:
-        observation = observe(self._workspace, frame)
+        observation = observe(self._workspace, frame, with_unfiltered=not self._is_quick)
         if rebuilt := self._as_earlier_jpeg(observation):
             return rebuilt
         luma = observation.planes[0]

@@ -5,62 +5,85 @@ import math
 import numpy as np
 
 from ...decoder.side import Transform
-from ...kernels import Array, inline
+from ...kernels import inline
 from ...kernels.simd import Vector, load, select, split, stack, swap, tile_like, transpose_tiles
+from ...kernels.simd.lanes import tile_rows_like
 
 _C1, _C2, _C3, _C4, _C5, _C6, _C7 = (math.cos(k * math.pi / 16) / 2 for k in range(1, 8))
 _ROOT_HALF = math.sqrt(0.5)
 
 
+_SCALES = _C4, _C1, _C2, _C3, _C4, _C3, _C2, _C1
+DCT_SCALES = np.outer(_SCALES, _SCALES).astype(np.float32)
+"""What `scaled_dct` leaves out."""
+_ROW_SCALES = np.repeat(_SCALES, 8).astype(np.float32)
+_TAN_1, _TAN_2, _TAN_3 = _C7 / _C1, _C6 / _C2, _C5 / _C3
+
+
 @inline
-def dct_columns(tile: Vector) -> Vector:
+def _forward_columns(tile: Vector) -> Vector:
     x0, x1, x2, x3, x4, x5, x6, x7 = split(tile, 8)
     s0, s1, s2, s3, d0, d1, d2, d3 = x0 + x7, x1 + x6, x2 + x5, x3 + x4, x0 - x7, x1 - x6, x2 - x5, x3 - x4
     outer, inner, outer_step, inner_step = s0 + s3, s1 + s2, s0 - s3, s1 - s2
-    middle_sum, middle_step = (d1 + d2) * _ROOT_HALF, (d1 - d2) * _ROOT_HALF
-    a, b, c, d = d0 + middle_sum, d0 - middle_sum, d3 + middle_step, d3 - middle_step
+    middle_sum, middle_step = d1 + d2, d1 - d2
+    a, b = d0 + middle_sum * _ROOT_HALF, d0 + middle_sum * -_ROOT_HALF
+    c, d = d3 + middle_step * _ROOT_HALF, d3 + middle_step * -_ROOT_HALF
     return stack((
-        (outer + inner) * _C4, a * _C1 + c * _C7, outer_step * _C2 + inner_step * _C6, b * _C3 - d * _C5,
-        (outer - inner) * _C4, b * _C5 + d * _C3, outer_step * _C6 - inner_step * _C2, a * _C7 - c * _C1,
+        outer + inner, a + c * _TAN_1, outer_step + inner_step * _TAN_2, b - d * _TAN_3,
+        outer - inner, b * _TAN_3 + d, outer_step * _TAN_2 - inner_step, a * _TAN_1 - c,
     ))  # fmt: skip
 
 
 @inline
-def idct_columns(tile: Vector) -> Vector:
+def _inverse_columns(tile: Vector) -> Vector:
     f0, f1, f2, f3, f4, f5, f6, f7 = split(tile, 8)
-    outer, inner = (f0 + f4) * _C4, (f0 - f4) * _C4
-    outer_step, inner_step = f2 * _C2 + f6 * _C6, f2 * _C6 - f6 * _C2
-    a, b, c, d = f1 * _C1 + f7 * _C7, f3 * _C3 + f5 * _C5, f1 * _C7 - f7 * _C1, f5 * _C3 - f3 * _C5
-    middle_sum, middle_step = (a - b) * _ROOT_HALF, (c - d) * _ROOT_HALF
+    outer, inner, outer_step, inner_step = f0 + f4, f0 - f4, f2 + f6 * _TAN_2, f2 * _TAN_2 - f6
+    a, b, c, d = f1 + f7 * _TAN_1, f3 + f5 * _TAN_3, f1 * _TAN_1 - f7, f5 - f3 * _TAN_3
     s0, s1, s2, s3 = outer + outer_step, inner + inner_step, inner - inner_step, outer - outer_step
-    d0, d1, d2, d3 = a + b, middle_sum + middle_step, middle_sum - middle_step, c + d
-    return stack((s0 + d0, s1 + d1, s2 + d2, s3 + d3, s3 - d3, s2 - d2, s1 - d1, s0 - d0))
+    d0, d1, d2, d3 = a + b, (a - b) + (c - d), (a - b) - (c - d), c + d
+    return stack((
+        s0 + d0, s1 + d1 * _ROOT_HALF, s2 + d2 * _ROOT_HALF, s3 + d3,
+        s3 - d3, s2 + d2 * -_ROOT_HALF, s1 + d1 * -_ROOT_HALF, s0 - d0,
+    ))  # fmt: skip
+
+
+@inline
+def dct_columns(tile: Vector) -> Vector:
+    """Transforms only the columns of a single tile."""
+    return _forward_columns(tile) * load(_ROW_SCALES, 0, 64)
+
+
+@inline
+def idct_columns(tile: Vector) -> Vector:
+    return _inverse_columns(tile * load(_ROW_SCALES, 0, 64))
+
+
+@inline
+def scaled_dct(tile: Vector) -> Vector:
+    """`dct` over `DCT_SCALES`, which takes fewer multiplications."""
+    return _forward_columns(transpose_tiles(_forward_columns(tile), 8))
+
+
+@inline
+def scaled_idct(coefficients: Vector) -> Vector:
+    """`idct` of coefficients that have been multiplied by `DCT_SCALES`."""
+    return _inverse_columns(transpose_tiles(_inverse_columns(coefficients), 8))
 
 
 @inline
 def dct(tile: Vector) -> Vector:
     """The DCT, left transposed to save time: row = horizontal frequency."""
-    return dct_columns(transpose_tiles(dct_columns(tile), 8))
+    return scaled_dct(tile) * tile_rows_like(tile, load(DCT_SCALES, 0, 64))
 
 
 @inline
 def idct(coefficients: Vector) -> Vector:
     """The inverse of `dct`."""
-    return idct_columns(transpose_tiles(idct_columns(coefficients), 8))
+    return scaled_idct(coefficients * tile_rows_like(coefficients, load(DCT_SCALES, 0, 64)))
 
 
-def _integer_basis() -> Array:
-    """H.264's 8×8 transform, one unit vector in each row."""
-    left = np.array([
-        [8, 8, 8, 8], [12, 10, 6, 3], [8, 4, -4, -8], [10, -3, -12, -6],
-        [8, -8, -8, 8], [6, -12, 3, 10], [4, -8, 8, -4], [3, -6, 10, -12],
-    ])  # fmt: skip
-    rows = np.hstack([left, left[:, ::-1] * (-1) ** np.arange(8)[:, None]])
-    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
-
-
-_BASES = np.array([_integer_basis(), _integer_basis().T], np.float32)
-"""The forward and the inverse matrix."""
+# What gives the rows of H.264's transforms a length of 1.
+_FLAT_8, _EVEN_8, _ODD_8 = 1 / math.sqrt(8), 1 / math.sqrt(5), 8 / math.sqrt(578)
 _ODD_4 = 1 / math.sqrt(10)
 DC_PLACES = np.array([row % 4 == 0 and column % 4 == 0 for row, column in np.ndindex(8, 8)], np.float32)
 """1 at the DC coefficients of a tile's four 4×4 blocks."""
@@ -68,23 +91,29 @@ _SIGNS = np.array([1, 1, 1, 1, -1, -1, -1, -1], np.float32)
 
 
 @inline
-def _row_of_product(at: int, rows: tuple[Vector, ...]) -> Vector:
-    weights = load(_BASES, at, 8)
-    return (
-        rows[0] * weights[0] + rows[1] * weights[1] + rows[2] * weights[2] + rows[3] * weights[3]
-        + rows[4] * weights[4] + rows[5] * weights[5] + rows[6] * weights[6] + rows[7] * weights[7]
-    )  # fmt: skip
+def _odd_half_of_8(d0: Vector, d1: Vector, d2: Vector, d3: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+    """The matrix with the rows (12, 10, 6, 3), (10, −3, −12, −6), (6, −12, 3, 10) and (3, −6, 10, −12), normalised."""
+    a, b, c, d = d1 + d2 + d0 * 1.5, d0 - d3 - d2 * 1.5, d0 + d3 - d1 * 1.5, d1 - d2 + d3 * 1.5
+    return (a + d * 0.25) * _ODD_8, (b + c * 0.25) * _ODD_8, (c - b * 0.25) * _ODD_8, (a * 0.25 - d) * _ODD_8
 
 
 @inline
-def _multiply(at: int, tile: Vector) -> Vector:
-    """The matrix at `_BASES.flat[at]` times the tile, transposed."""
-    rows = split(tile, 8)
-    return transpose_tiles(stack((
-        _row_of_product(at, rows), _row_of_product(at + 8, rows), _row_of_product(at + 16, rows),
-        _row_of_product(at + 24, rows), _row_of_product(at + 32, rows), _row_of_product(at + 40, rows),
-        _row_of_product(at + 48, rows), _row_of_product(at + 56, rows),
-    )), 8)  # fmt: skip
+def _integer_8_columns(tile: Vector) -> Vector:
+    x0, x1, x2, x3, x4, x5, x6, x7 = split(tile, 8)
+    s0, s1, s2, s3 = x0 + x7, x1 + x6, x2 + x5, x3 + x4
+    outer, inner, wide, narrow = (s0 + s3) * _FLAT_8, (s1 + s2) * _FLAT_8, (s0 - s3) * _EVEN_8, (s1 - s2) * _EVEN_8
+    f1, f3, f5, f7 = _odd_half_of_8(x0 - x7, x1 - x6, x2 - x5, x3 - x4)
+    return stack((outer + inner, f1, wide + narrow * 0.5, f3, outer - inner, f5, wide * 0.5 - narrow, f7))
+
+
+@inline
+def _inverse_integer_8_columns(tile: Vector) -> Vector:
+    f0, f1, f2, f3, f4, f5, f6, f7 = split(tile, 8)
+    outer, inner = (f0 + f4) * _FLAT_8, (f0 - f4) * _FLAT_8
+    wide, narrow = (f2 + f6 * 0.5) * _EVEN_8, (f2 * 0.5 - f6) * _EVEN_8
+    s0, s1, s2, s3 = outer + wide, inner + narrow, inner - narrow, outer - wide
+    d0, d1, d2, d3 = _odd_half_of_8(f1, f3, f5, f7)  # it is symmetric
+    return stack((s0 + d0, s1 + d1, s2 + d2, s3 + d3, s3 - d3, s2 - d2, s1 - d1, s0 - d0))
 
 
 @inline
@@ -130,24 +159,36 @@ def to_coded(tile: Vector, transform: int) -> Vector:
 
     The second stage of Intra 16×16 spans four tiles, and is left out.
     """
-    if transform == Transform.DCT_8X8:
-        return transpose_tiles(dct(tile), 8)
-    if transform == Transform.INTEGER_8X8:
-        return _multiply(0, _multiply(0, tile))
-    if transform == Transform.IDENTITY:
-        return tile
-    tile = transpose_tiles(_integer_columns(transpose_tiles(_integer_columns(tile), 8)), 8)
-    return _mix_dcs(tile) if transform == Transform.INTEGER_4X4_DC_2X2 else tile
+    return transpose_tiles(to_transposed(tile, transform), 8)
 
 
 @inline
 def from_coded(tile: Vector, transform: int) -> Vector:
     """The inverse of `to_coded`."""
+    return from_transposed(transpose_tiles(tile, 8), transform)
+
+
+@inline
+def to_transposed(tile: Vector, transform: int) -> Vector:
+    """As `to_coded`, but left transposed to save time."""
     if transform == Transform.DCT_8X8:
-        return idct(transpose_tiles(tile, 8))
+        return dct(tile)
     if transform == Transform.INTEGER_8X8:
-        return _multiply(64, _multiply(64, tile))
+        return _integer_8_columns(transpose_tiles(_integer_8_columns(tile), 8))
     if transform == Transform.IDENTITY:
-        return tile
+        return transpose_tiles(tile, 8)
+    tile = _integer_columns(transpose_tiles(_integer_columns(tile), 8))
+    return _mix_dcs(tile) if transform == Transform.INTEGER_4X4_DC_2X2 else tile
+
+
+@inline
+def from_transposed(tile: Vector, transform: int) -> Vector:
+    """The inverse of `to_transposed`."""
+    if transform == Transform.DCT_8X8:
+        return idct(tile)
+    if transform == Transform.INTEGER_8X8:
+        return _inverse_integer_8_columns(transpose_tiles(_inverse_integer_8_columns(tile), 8))
+    if transform == Transform.IDENTITY:
+        return transpose_tiles(tile, 8)
     tile = _mix_dcs(tile) if transform == Transform.INTEGER_4X4_DC_2X2 else tile
-    return transpose_tiles(_inverse_integer_columns(transpose_tiles(_inverse_integer_columns(tile), 8)), 8)
+    return _inverse_integer_columns(transpose_tiles(_inverse_integer_columns(tile), 8))

@@ -1,5 +1,6 @@
 """How large the coding error is, tile by tile and frequency by frequency."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -7,7 +8,10 @@ import numpy as np
 
 from ...decoder.side import read_only
 from ...kernels import Array, kernel
-from ..image.planes import TILE
+from ...kernels.simd import maximum
+from ...kernels.simd.memory import RUN, load_run, store_run
+from ...kernels.simd.powers import exp, log, power
+from ..image.planes import TILE, as_map
 from .observation import ObservedPlane
 
 _TYPICAL_STEP = 24.0  # only a unit, which keeps the fitted deviation and power apart
@@ -71,16 +75,27 @@ class NoiseTracker:
         return plane._replace(steps=np.exp(log_steps), is_carried=True)
 
     def measure(self, plane: ObservedPlane, model: NoiseModel) -> Noise:
-        log_steps = np.log(np.maximum(self.carry(plane, model).steps, _SMALLEST_STEP) / _TYPICAL_STEP)
-        exponent = model.step_power * log_steps + model.activity_power * np.log1p(plane.level_counts)
-        variance = model.deviation**2 * np.exp(2 * exponent)
-        mean_steps = np.exp(log_steps) * _TYPICAL_STEP * plane.step_spread
-        variance /= 1 + variance / (model.ceiling * mean_steps) ** 2
-        variance *= (1 - plane.level_counts / (TILE * TILE + 1)) ** (2 * model.sparsity_power)
-        return Noise(
-            (variance + model.floor**2).astype(np.float32),
-            np.exp(2 * model.slope * (_FREQUENCIES - 0.5)).astype(np.float32),
-        )
+        steps, counts = (as_map(each) for each in (self.carry(plane, model).steps, plane.level_counts))
+        variance = np.empty_like(steps)
+        _variances(steps, counts, float(plane.step_spread), NoiseModel(*map(float, model)), variance)
+        return Noise(variance, _spectrum(model.slope))
+
+
+@functools.lru_cache(maxsize=16)
+def _spectrum(slope: float) -> Array:
+    return np.exp(2 * slope * (_FREQUENCIES - 0.5)).astype(np.float32)
+
+
+@kernel
+def _variances(steps: Array, counts: Array, step_spread: float, model: NoiseModel, variances: Array) -> None:
+    for at in range(0, steps.size, RUN):
+        step, count = maximum(load_run(steps, at), _SMALLEST_STEP), load_run(counts, at)
+        exponent = log(step * (1 / _TYPICAL_STEP)) * model.step_power + log(count + 1) * model.activity_power
+        variance = exp(exponent * 2) * (model.deviation * model.deviation)
+        ceiling = step * (model.ceiling * step_spread)
+        variance /= 1 + variance / (ceiling * ceiling)
+        variance *= power(1 - count * (1 / (TILE * TILE + 1)), 2 * model.sparsity_power)
+        store_run(variances, at, variance + model.floor * model.floor)
 
 
 class _Past(NamedTuple):

@@ -1,5 +1,6 @@
 """A frame as the estimators see it: working planes on the coded grid, each with its constraints."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -90,20 +91,20 @@ class ObservedPlane(NamedTuple):
 
     def project(self, workspace: Workspace, bounds: Bounds, plane: Array) -> Array:
         """Projects a working plane onto the intervals, in place. Returns each tile's mean square excess over them."""
-        excess = np.zeros_like(self.steps)
+        excesses = []
         for each in self.intervals:
             is_foreign = each.plain_bounds != self.intervals[-1].plain_bounds
             wanted = each if self.is_wanted is None else each._replace(is_intact=each.is_intact & self.is_wanted)
-            excess += project(workspace, wanted, each.plain_bounds if is_foreign else bounds, plane)
-        return excess
+            excesses.append(project(workspace, wanted, each.plain_bounds if is_foreign else bounds, plane))
+        return functools.reduce(np.add, excesses) if excesses else np.zeros_like(self.steps)
 
     def downsampler(self, workspace: Workspace, scale: int, filter: Filter) -> Downsampler:
         return Downsampler(workspace, self.decoded, scale, filter, is_cosited=self.is_cosited)
 
     def share(self) -> float:
         """How much of a restoration to keep: all, unless the plane is nearly lossless."""
-        by_steps = np.interp(self.steps.mean() * self.step_spread, _FINEST_STEPS, (0, 1))
-        return float(by_steps * np.interp(self.level_counts.mean(), _DENSEST_LEVELS, (1, 0)))
+        mean_step, mean_count = (float(each.sum()) / each.size for each in (self.steps, self.level_counts))
+        return _ramp(mean_step * self.step_spread, *_FINEST_STEPS) * (1 - _ramp(mean_count, *_DENSEST_LEVELS))
 
     def faded(self, workspace: Workspace, before: Array, after: Array, strength: float) -> Array:
         """As much of the change from `before` to `after` as `share` and a strength below 1 leave."""
@@ -111,6 +112,10 @@ class ObservedPlane(NamedTuple):
         share = self.share() * (strength if self.given is None else 1.0)
         result = after if share == 1 or before is after else mix(workspace, before, after, share)
         return result if self.given is None or strength == 1 else mix(workspace, self.given, result, strength)
+
+
+def _ramp(value: float, start: float, end: float) -> float:
+    return min(max((value - start) / (end - start), 0.0), 1.0)
 
 
 class Observation(NamedTuple):
@@ -164,21 +169,27 @@ def describing_side(frame: Frame) -> SideInfo | None:
     return adapted(frame.side) if frame.side is not None and frame.side.size == (frame.height, frame.width) else None
 
 
-def observe(workspace: Workspace, frame: Frame, *, with_intervals: bool = True) -> Observation:
+def observe(
+    workspace: Workspace, frame: Frame, *, with_intervals: bool = True, with_unfiltered: bool = True
+) -> Observation:
     """Intervals describe a decoder's own samples, so a frame that a processor has changed has only its steps."""
     is_quantised = has_steps(frame)
-    return Observation(
-        frame,
-        workspace.each(lambda n: _observe_plane(workspace, frame, n, is_quantised, with_intervals), len(frame.planes)),
-    )
+    info = describing_side(frame)
+
+    def observe_plane(index: int) -> ObservedPlane:
+        plane = _observe_plane(workspace, frame, info, index, is_quantised, with_intervals)
+        if info and with_intervals and with_unfiltered and plane.codec.is_predictive:
+            return plane._replace(unfiltered=info.planes[index].unfiltered)
+        return plane
+
+    return Observation(frame, workspace.each(observe_plane, len(frame.planes)))
 
 
 def _observe_plane(
-    workspace: Workspace, frame: Frame, index: int, is_quantised: bool, with_intervals: bool
+    workspace: Workspace, frame: Frame, info: SideInfo | None, index: int, is_quantised: bool, with_intervals: bool
 ) -> ObservedPlane:
     samples = frame.planes[index]
     ratio = ratios(frame)[index]
-    info = describing_side(frame)
     side = info.planes[index] if info else None
     exact = None if frame.is_processed else side
     codec = CODEC_MODELS[info.codec] if info and exact else STEPS_ONLY
@@ -216,7 +227,6 @@ def _observe_plane(
         is_cosited=frame.chroma_cosited and ratio[0] == 2,
         number=frame.number,
         motion=info.motion if info and exact else None,
-        unfiltered=exact.unfiltered if exact and with_intervals and codec.is_predictive else None,
     )
 
 
@@ -230,9 +240,13 @@ def _working_plane(
 ) -> Array:
     """Around the frame's own samples stands what was coded there, if that is known, or else their edge."""
     plane = workspace.plane(shape)
-    if samples.shape == shape and bit_depth == 8 and samples.strides[1] == 1 and samples.strides[0] >= shape[1]:
-        fill_from_samples(plane, samples)
-        return plane
+    if bit_depth == 8 and samples.strides[1] == 1 and samples.strides[0] >= shape[1] == samples.shape[1]:
+        if len(samples) == shape[0]:
+            fill_from_samples(plane, samples)
+            return plane
+        if side and not corner[0]:  # as with 1080 rows of 1088
+            fill_from_samples(plane, np.concatenate([samples, side.unfiltered[len(samples) :]]))
+            return plane
     if samples.shape != shape:
         padding = [
             (start, whole - start - size) for start, whole, size in zip(corner, shape, samples.shape, strict=True)
@@ -268,7 +282,7 @@ def _intervals(side: PlaneSide, tables: StepTables, is_intact: Array, codec: Cod
         step_tables=_owned(tables.tables),
         table_choices=_owned(tables.choices),
         prediction=_owned(side.prediction),
-        transforms=_owned(side.transforms[::2, ::2]),
+        transforms=_owned(side.tile_transforms),
         is_intact=is_intact,
         extra_width=_NO_EXTRA_WIDTH if side.missing_bits is None else (2.0**side.missing_bits - 1).astype(np.float32),
         plain_bounds=codec.plain_bounds,

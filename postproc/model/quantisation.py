@@ -8,8 +8,22 @@ from ...decoder.side import Transform, read_only
 from ...decoder.step_tables import StepTables
 from ...kernels import Array, by_reference, helper, inline, kernel
 from ...kernels.primitives import prefetch
-from ...kernels.simd import Vector, bitmask, clip, f32, load, load_block, select, splat, split, stack, store_block, tile
-from ..image.block_transforms import DC_PLACES, from_coded, to_coded
+from ...kernels.simd import (
+    Vector,
+    bitmask,
+    clip,
+    f32,
+    load,
+    load_block,
+    select,
+    splat,
+    split,
+    stack,
+    store_block,
+    tile,
+    transpose_tiles,
+)
+from ..image.block_transforms import DC_PLACES, from_coded, from_transposed, to_coded, to_transposed
 from ..image.planes import TILE, Workspace, offset
 from ..image.tile_pairs import PAIR, for_both, side_by_side, sums_by_tile
 
@@ -83,7 +97,10 @@ def coded_residual(intervals: Intervals, values: Vector, y: int, x: int) -> tupl
 def _excess(
     intervals: Intervals, bounds: Bounds, residual: Vector, transform: int, row: int, column: int
 ) -> tuple[Vector, Vector]:
-    """By how much each coefficient of a pair of tiles lies outside its interval, and a row with their relaxations."""
+    """By how much each coefficient of a pair of tiles lies outside its interval, and a row with their relaxations.
+
+    All is transposed but the levels.
+    """
     width = intervals.levels.shape[1]
     coded = load_block(intervals.levels, TILE * (row * width + column), width, 8, PAIR)
     steps = side_by_side(steps_of_tile(intervals, row, column), steps_of_tile(intervals, row, column + 1))
@@ -99,7 +116,7 @@ def _excess(
     if not columns:
         reach = (extra_width + bounds.zero) * steps
         return residual - clip(residual, -reach, reach), relaxations
-    levels = f32(coded)
+    levels = f32(transpose_tiles(coded, 8))
     zero = splat(np.float32(bounds.zero), 128)
     below = select(levels > 0, bounds.inward, select(levels < 0, bounds.outward, zero)) + extra_width
     above = select(levels > 0, bounds.outward, select(levels < 0, bounds.inward, zero)) + extra_width
@@ -115,7 +132,7 @@ def _project_pair(
     row, column = y // TILE, x // TILE
     transform = intervals.transforms[row, column + (sides == 2)]
     pair = load_block(plane, at, stride, 8, PAIR)
-    residual = to_coded(pair - f32(load_block(intervals.prediction, y * width + x, width, 8, PAIR)), transform)
+    residual = to_transposed(pair - f32(load_block(intervals.prediction, y * width + x, width, 8, PAIR)), transform)
     outside, relaxations = _excess(intervals, bounds, residual, transform, row, column)
     is_chosen = (load(_SIDES, 0, PAIR) & sides) != 0
     energies = select(is_chosen, sums_by_tile(outside * outside), 0)
@@ -123,7 +140,7 @@ def _project_pair(
         if (sides >> side) & 1:
             excess[row, column + side] = energies[TILE * side] / 64
     if bitmask(energies > 0):
-        correction = from_coded(outside, transform) * tile(select(is_chosen, relaxations, 0), 8)
+        correction = from_transposed(outside, transform) * tile(select(is_chosen, relaxations, 0), 8)
         store_block(plane, at, stride, 8, pair - correction)
 
 
@@ -165,6 +182,8 @@ def project(workspace: Workspace, intervals: Intervals, bounds: Bounds, plane: A
         wider: dict[str, Any] = {name: read_only(np.tile(getattr(intervals, name), 2)) for name in names}
         intervals = intervals._replace(is_intact=intervals.is_intact & (True, False), **wider)
     excess = np.zeros(intervals.is_intact.shape, np.float32)
+    tables = intervals.step_tables.reshape(-1, TILE, TILE).swapaxes(1, 2).copy().reshape(-1, TILE * TILE)
+    intervals = intervals._replace(step_tables=tables, extra_width=intervals.extra_width.T.copy())
     workspace.in_bands(_project, len(intervals.levels), intervals, bounds, plane, excess)
     return excess[:, :columns]
 

@@ -250,9 +250,11 @@ def _match(top: int, bottom: int, level: _Level) -> None:
             if not (level.is_wanted[row, column] or level.is_wanted[last_row - 1, last_column - 1]):
                 continue
             y, x = _corner(level, row, column)
+            coming = min(column + _AHEAD // TILE, columns - 1)
+            source_y, source_x = y + int(level.guesses[0, row, coming, 1]), x + int(level.guesses[0, row, coming, 0])
             for line in range(TILE * (2 - level.spacing), _WINDOW):
-                prefetch(level.target, offset(level.target, y + line, x + _AHEAD))
-                prefetch(level.source, offset(level.source, y + line, x + _AHEAD))
+                prefetch(level.target, offset(level.target, y + line + 1, x + _AHEAD))
+                prefetch(level.source, offset(level.source, source_y + line + 2, source_x + _AHEAD))
             across, down = _best_candidate(level, row, column)
             for _ in range(3):
                 before_x = across

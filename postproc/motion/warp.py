@@ -33,6 +33,9 @@ def resample_flow(flow: Array, tiles: tuple[int, ...], ratio: tuple[float, float
     """A flow for a plane of which one sample spans `ratio` (across, down) samples of the flow's own plane."""
     if ratio == (1, 1) and flow.shape[:2] == tiles:
         return flow
+    if ratio == (2, 2) and flow.shape[:2] == (2 * tiles[0], 2 * tiles[1]):  # the same, for most chroma, but quickly
+        rows = (flow[::2] + flow[1::2]).view(np.complex64)
+        return (rows[:, ::2] + rows[:, 1::2]).view(np.float32) * np.float32(1 / 8)
     for axis, span in enumerate(ratio[::-1]):
         centres = np.clip((np.arange(tiles[axis]) + 0.5) * span - 0.5, 0, flow.shape[axis] - 1)
         before = flow.take(np.floor(centres).astype(int), axis)
@@ -41,22 +44,27 @@ def resample_flow(flow: Array, tiles: tuple[int, ...], ratio: tuple[float, float
     return flow / np.array(ratio, np.float32)
 
 
-def follow_tiles(flow: Array) -> Array:
-    """For each tile, the flat index of the tile that its vector points into."""
-    places = np.empty(flow.shape[:2], np.intp)
-    _follow_tiles(flow, places)
-    return places
+@inline
+def source_tile(flow: Array, row: int, column: int) -> tuple[int, int]:
+    """The row and column of the tile that a tile's vector points into."""
+    y = row + math.floor(flow[row, column, 1] * np.float32(1 / TILE) + np.float32(0.5))
+    x = column + math.floor(flow[row, column, 0] * np.float32(1 / TILE) + np.float32(0.5))
+    return min(max(y, 0), flow.shape[0] - 1), min(max(x, 0), flow.shape[1] - 1)
+
+
+def reversed_flow(flow: Array) -> Array:
+    """Roughly the flow from its source to its target."""
+    result = np.empty_like(flow)
+    _reverse(-flow, result)
+    return result
 
 
 @kernel
-def _follow_tiles(flow: Array, places: Array) -> None:
-    rows, columns = places.shape
-    for row in range(rows):
-        for column in range(columns):
-            x = min(max(column + math.floor(flow[row, column, 0] / TILE + 0.5), 0), columns - 1)
-            places[row, column] = (
-                min(max(row + math.floor(flow[row, column, 1] / TILE + 0.5), 0), rows - 1) * columns + x
-            )
+def _reverse(negated: Array, result: Array) -> None:
+    for row in range(result.shape[0]):
+        for column in range(result.shape[1]):
+            y, x = source_tile(negated, row, column)
+            result[row, column, 0], result[row, column, 1] = negated[y, x, 0], negated[y, x, 1]
 
 
 def warp(workspace: Workspace, source: Array, flow: Array, is_wanted: Array | None = None) -> Array:

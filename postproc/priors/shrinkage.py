@@ -28,5 +28,9 @@ def map_at(values: Array, y: int, x: int) -> float:
 @inline
 def gains(power: Vector, variances: Vector) -> Vector:
     """A smooth threshold, c⁴ / (c⁴ + σ⁴), which does better than a hard one."""
-    noise = variances * variances
-    return 1 - noise * reciprocal(power * power + (noise + _TINY))
+    return gains_by_squares(power, variances * variances)
+
+
+@inline
+def gains_by_squares(power: Vector, squared_variances: Vector) -> Vector:
+    return 1 - squared_variances * reciprocal(power * power + _TINY + squared_variances)

@@ -11,9 +11,9 @@ import numpy as np
 
 from ...kernels import Array, by_reference, helper, inline, kernel
 from ...kernels.primitives import prefetch
-from ...kernels.simd import Vector, load, load_block, repeat, select, splat, split, store, tile
+from ...kernels.simd import Vector, bitmask, load, load_block, repeat, select, splat, split, store, tile
 from ...kernels.simd.estimates import reciprocal
-from ..image.block_transforms import dct, idct
+from ..image.block_transforms import DCT_SCALES, scaled_dct, scaled_idct
 from ..image.planes import TILE, Workspace, inside, offset, size
 from ..image.tile_pairs import PAIR, for_both, sums_by_tile
 from ..model.codecs import H264
@@ -21,9 +21,11 @@ from ..model.noise import Noise
 from ..model.observation import ObservedPlane
 from .overlap_add import PROFILE
 from .protocol import Pilot
-from .shrinkage import IS_AC, gains
+from .shrinkage import IS_AC, gains_by_squares
 
 _RUN = 32  # samples, which may reach into the margin
+_SQUARED_SCALES = DCT_SCALES.ravel() ** 2
+_AC_OVER_SCALES = IS_AC / _SQUARED_SCALES
 
 
 @functools.cache
@@ -86,22 +88,24 @@ def _add_row(job: _Job, row: int, grid: int, sums: _Sums) -> None:
     """Adds the blocks of a grid that lie up and to the left of a row of tiles."""
     plane, y = job.plane, row - job.shifts[grid, 0]
     stride, length = plane.shape[1], sums.values.shape[1]
-    spectrum = for_both(load(job.spectrum, 0, 64) * load(IS_AC, 0, 64))
+    spectrum = for_both(load(job.spectrum, 0, 64) * load(_AC_OVER_SCALES, 0, 64))
+    spectrum *= spectrum
     for x in range(-job.shifts[grid, 1], size(plane)[1], PAIR):
         if not (job.is_wanted[(row >> 3) + 1, (x >> 3) + 1] or job.is_wanted[(row >> 3) + 1, (x >> 3) + 2]):
             store(sums.weights, _weights_at(sums, row, grid) + x, splat(np.float32(0), PAIR))
             continue
         at = offset(plane, y, x)
         prefetch(plane, offset(plane, row + TILE + job.shifts[grid, 0], x))
-        coefficients = dct(load_block(plane, at, stride, 8, PAIR))
+        coefficients = scaled_dct(load_block(plane, at, stride, 8, PAIR))
         power = coefficients * coefficients
         if job.share:
-            guide = dct(load_block(job.pilot, at, stride, 8, PAIR))
+            guide = scaled_dct(load_block(job.pilot, at, stride, 8, PAIR))
             power += (guide * guide - power) * job.share
-        kept = gains(power, spectrum * tile(_variances_at(job.variances, y, x), 8))
+        variances = _variances_at(job.variances, y, x)
+        kept = gains_by_squares(power, spectrum * tile(variances * variances, 8))
         weights = tile(load(PROFILE, 0, TILE), 2) * reciprocal(sums_by_tile(kept * kept))
         store(sums.weights, _weights_at(sums, row, grid) + x, weights)
-        rows = split(idct(coefficients * kept), 8)
+        rows = split(scaled_idct(coefficients * kept * for_both(load(_SQUARED_SCALES, 0, 64))), 8)
         for line in range(TILE):
             to = ((y + line) & 15) * length + x + PAIR
             store(sums.values, to, load(sums.values, to, PAIR) + rows[line] * (weights * PROFILE[line]))
@@ -125,11 +129,15 @@ def _write_out(job: _Job, row: int, is_own: bool, sums: _Sums) -> None:
     for y in range(row, row + TILE):
         start = (y & 15) * length
         for x in range(0, size(job.plane)[1] if is_own else 0, _RUN):
+            at = offset(job.plane, y, x)
+            if not bitmask(load(job.is_wanted, ((row >> 3) + 1) * job.is_wanted.shape[1] + (x >> 3) + 1, 4) != 0):
+                store(job.result, at, load(job.plane, at, _RUN))
+                continue
             weights = splat(np.float32(0), _RUN)
             for grid in range(len(job.shifts)):
                 line = y + job.shifts[grid, 0]
                 weights += load(sums.weights, _weights_at(sums, line, grid) + x, _RUN) * PROFILE[line & 7]
-            mean, at = load(sums.values, start + x + PAIR, _RUN) / weights, offset(job.plane, y, x)
+            mean = load(sums.values, start + x + PAIR, _RUN) / weights
             store(job.result, at, select(weights > 0, mean, load(job.plane, at, _RUN)))
         for at in range(start, start + length, PAIR):
             store(sums.values, at, splat(np.float32(0), PAIR))
@@ -149,7 +157,7 @@ def denoise(
     length = (width // PAIR + 4) * PAIR
     guide, share = pilot or Pilot(plane, 0.0)
     variances = _padded(noise.variance)
-    wanted = np.ones(variances.shape, bool) if is_wanted is None else _padded(is_wanted)
+    wanted = np.ones(variances.shape, np.uint8) if is_wanted is None else _padded(is_wanted).view(np.uint8)
     job = _Job(plane, guide, min(share, 1.0), variances, wanted, noise.spectrum, shifts, result)
 
     def band(top: int, bottom: int) -> None:

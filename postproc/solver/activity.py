@@ -1,4 +1,4 @@
-"""Finds where a still camera's picture has not changed for a while, so that the last result can stand there.
+"""Finds where a still camera's picture has hardly changed for a while, so that the last correction can stand there.
 
 A tile is *active* if it or a neighbour has changed lately, and then gets a new result. The solver also works on a
 border around those, so that they come out as if it had worked everywhere.
@@ -9,22 +9,33 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import Array, kernel
-from ...kernels.simd import bitmask, load, load_block, store_block
+from ...kernels.simd import load_block, store_block, total
 from ..image.filters import dilate
-from ..image.planes import TILE, extend_edges, offset
+from ..image.planes import TILE, as_map, extend_edges, offset
 from ..model.observation import ObservedPlane
 
 _SETTLING_FRAMES = 3  # in which the temporal mean still moves
 _BORDER = 2  # tiles
 _MOST_WANTED = 0.8  # of the tiles; above it, skipping costs more than it saves
+_FAINT = 0.1  # steps: the RMS change that a tile may gather and stay settled
+_REST = 4  # frames for which a picture that moves all over is not looked at
 
 
 class Activity(NamedTuple):
-    """One bool for each tile, in each."""
-
     is_active: Array
     is_wanted: Array
     """The active tiles and their border."""
+    changes: Array
+    """Each tile's mean square change since the frame before."""
+    decoded: tuple[Array, Array]
+    """The working planes of the frame before and of this one."""
+
+
+class _History(NamedTuple):
+    ages: Array
+    """For how many frames each tile has been at rest."""
+    drifts: Array
+    """The sum of its mean square changes in that time."""
 
 
 class ActivityTracker:
@@ -32,50 +43,57 @@ class ActivityTracker:
 
     def __init__(self) -> None:
         self._previous: Array | None = None
-        self._ages: Array = np.zeros((0, 0), np.uint8)
+        self._history: _History | None = None
+        self._pause = 0
 
     def follow(self, plane: ObservedPlane) -> Activity | None:
         """None if it is best to work on all of it."""
         previous, self._previous = self._previous, plane.decoded
-        if previous is None:
-            self._ages = np.zeros(plane.is_intact.shape, np.uint8)
+        self._pause -= 1
+        if previous is None or self._pause > 0:
             return None
-        settled = _count_ages(plane.decoded, previous, np.ascontiguousarray(plane.is_intact), self._ages)
-        if settled < (1 - _MOST_WANTED) * self._ages.size:
+        tiles = plane.is_intact.shape
+        history = self._history = self._history or _History(np.zeros(tiles, np.uint8), np.zeros(tiles, np.float32))
+        changes = np.empty(tiles, np.float32)
+        limits = np.where(plane.is_intact, np.square(_FAINT * plane.codec.is_predictive * plane.steps), -1)
+        _count_ages(plane.decoded, previous, as_map(limits), history, changes)
+        if np.count_nonzero(history.ages) < (1 - _MOST_WANTED) * changes.size:
+            self._history, self._pause = None, _REST
             return None
-        is_active = dilate(self._ages < _SETTLING_FRAMES, 1)
+        is_active = dilate(history.ages < _SETTLING_FRAMES, 1)
         is_wanted = dilate(is_active, _BORDER)
-        return Activity(is_active, is_wanted) if is_wanted.mean() < _MOST_WANTED else None
+        is_worthwhile = np.count_nonzero(is_wanted) < _MOST_WANTED * changes.size
+        return Activity(is_active, is_wanted, changes, (previous, plane.decoded)) if is_worthwhile else None
 
 
 @kernel
-def _count_ages(plane: Array, previous: Array, is_intact: Array, ages: Array) -> int:
-    """Counts for how many frames each tile has been the same. Returns how many have settled."""
+def _count_ages(plane: Array, previous: Array, limits: Array, history: _History, changes: Array) -> None:
     stride = plane.shape[1]
-    settled = 0
-    for row in range(ages.shape[0]):
-        for column in range(ages.shape[1]):
-            at, line = offset(plane, TILE * row, TILE * column), 0
-            while line < TILE and not bitmask(load(plane, at, TILE) != load(previous, at, TILE)):
-                at += stride
-                line += 1
-            is_same = line == TILE and is_intact[row, column]
-            ages[row, column] = min(ages[row, column] + 1, _SETTLING_FRAMES) if is_same else 0
-            settled += ages[row, column] == _SETTLING_FRAMES
-    return settled
+    for row in range(changes.shape[0]):
+        for column in range(changes.shape[1]):
+            at = offset(plane, TILE * row, TILE * column)
+            change = load_block(plane, at, stride, 8, 8) - load_block(previous, at, stride, 8, 8)
+            changes[row, column] = total(change * change) / (TILE * TILE)
+            drift = history.drifts[row, column] + changes[row, column]
+            is_at_rest = drift <= limits[row, column]
+            history.drifts[row, column] = drift if is_at_rest else 0
+            history.ages[row, column] = min(history.ages[row, column] + 1, _SETTLING_FRAMES) if is_at_rest else 0
 
 
 def keep_settled(plane: Array, earlier: Array, activity: Activity) -> None:
-    """Gives the tiles of a working plane that are not active the samples of an earlier one."""
-    _copy_others(earlier, activity.is_active, plane)
+    """Gives the tiles of a working plane that are not active those of an earlier one, with the change in the input."""
+    _carry_over(earlier, activity.is_active, activity.changes, *activity.decoded, plane)
     extend_edges(plane)
 
 
 @kernel
-def _copy_others(source: Array, is_left: Array, plane: Array) -> None:
+def _carry_over(source: Array, is_left: Array, changes: Array, before: Array, after: Array, plane: Array) -> None:
     stride = plane.shape[1]
     for row in range(is_left.shape[0]):
         for column in range(is_left.shape[1]):
             if not is_left[row, column]:
                 at = offset(plane, TILE * row, TILE * column)
-                store_block(plane, at, stride, 8, load_block(source, at, stride, 8, 8))
+                tile = load_block(source, at, stride, 8, 8)
+                if changes[row, column]:
+                    tile += load_block(after, at, stride, 8, 8) - load_block(before, at, stride, 8, 8)
+                store_block(plane, at, stride, 8, tile)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from ...decoder.side import Motion
 from ...kernels import Array
 from ..image.planes import Workspace
 from ..model.observation import Observation
 from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow, refine_flow
-from ..motion.warp import follow_tiles, resample_flow
+from ..motion.warp import resample_flow, reversed_flow
 
 
 class MotionTracker:
@@ -29,7 +30,7 @@ class MotionTracker:
             return None, None
         seeds = [] if self._flow is None else [self._flow]
         if first.motion is not None:
-            seeds.append(first.motion.vectors[0, ::2, ::2] * np.float32(0.25))
+            seeds.append(_stream_flow(first.motion))
         elif first.flow_seed is not None:
             seeds.append(first.flow_seed)
         self._flow = estimate_flow(
@@ -37,8 +38,14 @@ class MotionTracker:
         )
         if not self._looks_ahead:
             return self._flow, None
-        guess = -self._flow.reshape(-1, 2)[follow_tiles(-self._flow)]
+        guess = reversed_flow(self._flow)
         return self._flow, refine_flow(self._workspace, previous[0], current[0], guess, first.is_wanted)
+
+
+def _stream_flow(motion: Motion) -> Array:
+    """The vectors of list 0."""
+    pairs = np.ascontiguousarray(motion.vectors[0]).view(np.int32)[::2, ::2]  # as one number, they are copied quickly
+    return np.multiply(pairs.copy().view(np.int16), 0.25, dtype=np.float32)
 
 
 def flow_of_plane(flow: Array, observation: Observation, index: int, tiles: tuple[int, ...], scale: int) -> Array:

@@ -15,14 +15,17 @@ Here s runs from 0 in a tile that moves to 1 in a still one, and t from 0 in the
 `BlendWeights` gives wₖ, and `Tuning` names the Greek letters.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels import Array
-from ..image.planes import Workspace, copy_of, extend_edges, mix
+from ...kernels import Array, kernel
+from ...kernels.simd.memory import RUN, load_run, store_run
+from ...kernels.simd.powers import exp, power
+from ..image.planes import Workspace, as_map, copy_of, extend_edges, mix
 from ..model.noise import Noise
-from ..motion.warp import follow_tiles, warp, warp_blocks
+from ..motion.warp import source_tile, warp, warp_blocks
 from ..priors.protocol import Pilot, Prior
 from .estimate import Estimate, Intermediates
 from .temporal_blend import Blend, match_exposure
@@ -70,7 +73,10 @@ def _temporal_mean(
     iteration: Iteration,
 ) -> tuple[Blend, Array, list[Array | None]]:
     """Equations 2 and 3. Returns the mean, s for each tile, and the warped neighbours if they are to be kept."""
-    variance = np.where(own.is_intact, own.noise.variance, np.float32(_DAMAGED_VARIANCE))
+    is_whole = own.is_intact.all()
+    variance = as_map(
+        own.noise.variance if is_whole else np.where(own.is_intact, own.noise.variance, _DAMAGED_VARIANCE)
+    )
     blend = Blend(workspace, picture, variance, tuning.blend_weights)
     stillness = np.ones_like(variance)
     move = warp_blocks if iteration.moves_blocks else warp
@@ -88,21 +94,60 @@ def _temporal_mean(
         if iteration.keeps_intermediates:
             warped[direction] = copy_of(workspace, guess)
         excess = own.project(workspace, tuning.neighbour_bounds, guess)
-        is_still = 1 / (1 + (flow[..., 0] ** 2 + flow[..., 1] ** 2) / (_STILL * own.scale) ** 2)
-        weight_scale = direction_weight * np.exp(tuning.still_weight * is_still)
-        weight_scale = np.where(own.is_intact, weight_scale, _DAMAGED_WEIGHT_SCALE)
+        its_variance, weight_scale, is_still = np.empty((3, *variance.shape), np.float32)
+        sources = _Sources(as_map(other.variance), other.is_intact, its_variance, weight_scale, is_still)
+        _follow(flow, _STILL * own.scale, float(direction_weight), float(tuning.still_weight), sources)
+        if not is_whole:
+            weight_scale = np.where(own.is_intact, weight_scale, _DAMAGED_WEIGHT_SCALE * (weight_scale > 0))
         if own.activity:
             weight_scale *= own.activity.is_wanted
-        sources = follow_tiles(flow)
-        blend.add(guess, other.variance.take(sources), excess, other.is_intact.take(sources) * weight_scale)
+        blend.add(guess, its_variance, excess, weight_scale)
         stillness = np.minimum(stillness, is_still)
     extend_edges(blend.mean)
     return blend, stillness, warped
 
 
+class _Sources(NamedTuple):
+    """A neighbour's maps, and what each tile takes from where its vector points."""
+
+    variances: Array
+    is_intact: Array
+    followed_variances: Array
+    weight_scales: Array
+    stillness: Array
+
+
+@kernel
+def _follow(flow: Array, still: float, weight: float, still_weight: float, sources: _Sources) -> None:
+    for row in range(flow.shape[0]):
+        for column in range(flow.shape[1]):
+            y, x = source_tile(flow, row, column)
+            sources.followed_variances[row, column] = sources.variances[y, x]
+            sources.weight_scales[row, column] = sources.is_intact[y, x]
+            across, down = flow[row, column, 0], flow[row, column, 1]
+            sources.stillness[row, column] = across * across + down * down
+    for at in range(0, sources.stillness.size, RUN):
+        stillness = 1 / (1 + load_run(sources.stillness, at) * (1 / (still * still)))
+        store_run(sources.stillness, at, stillness)
+        store_run(
+            sources.weight_scales, at, load_run(sources.weight_scales, at) * exp(stillness * still_weight) * weight
+        )
+
+
 def _remaining_noise(own: Estimate, weights: Array, stillness: Array, tuning: Tuning, iteration: Iteration) -> Noise:
     """Equation 4. The neighbours get its value before the decay, as `own.variance`."""
-    exponent = tuning.variance_exponent * (tuning.still_exponent_loss * stillness - 1)
-    own.variance = own.noise.variance * weights**exponent
+    own.variance = np.empty_like(weights)
+    exponents = float(tuning.variance_exponent), float(tuning.still_exponent_loss)
+    _averaged(as_map(own.noise.variance), weights, stillness, exponents, own.variance)
     log_factor = tuning.bm3d_log_variance * iteration.is_non_local - tuning.decay * iteration.progress
-    return own.noise._replace(variance=own.variance * np.float32(np.exp(log_factor)))
+    return own.noise._replace(variance=own.variance * math.exp(log_factor) if log_factor else own.variance)
+
+
+@kernel
+def _averaged(
+    variances: Array, weights: Array, stillness: Array, exponents: tuple[float, float], result: Array
+) -> None:
+    gamma, still_loss = exponents
+    for at in range(0, result.size, RUN):
+        exponent = (load_run(stillness, at) * still_loss - 1) * gamma
+        store_run(result, at, load_run(variances, at) * power(load_run(weights, at), exponent))

@@ -7,7 +7,9 @@ import numpy as np
 
 from ...kernels import Array, kernel
 from ...kernels.simd import load_block, store_block, total
-from ..image.planes import TILE, Workspace, inside, offset
+from ...kernels.simd.memory import RUN, load_run, store_run
+from ...kernels.simd.powers import power
+from ..image.planes import TILE, Workspace, as_map, inside, offset
 
 _SAMPLES = 2000
 _FAINTEST_FADE = 0.3  # levels; a quantised DC cannot correct less
@@ -30,22 +32,31 @@ class BlendWeights(NamedTuple):
 
 
 @kernel
-def _blend(
-    top: int, bottom: int, own: Array, so_far: Array, guess: Array, maps: tuple[Array, Array, Array], weights: Array
-) -> None:
-    most, mismatch, per_difference = maps
+def _weigh(own: Array, others: tuple[Array, Array, Array], weights: BlendWeights, maps: Array) -> None:
+    """Works out each tile's weight as `maps[0] / (maps[1] + maps[2] × its summed square difference)`."""
+    variances, excesses, scales = others
+    for at in range(0, own.size, RUN):
+        variance = load_run(own, at)
+        most = power(variance / load_run(variances, at), weights.variance_power) * weights.most
+        store_run(maps[0], at, most * load_run(scales, at))
+        store_run(maps[1], at, 1 + load_run(excesses, at) * weights.excess / variance)
+        store_run(maps[2], at, (weights.difference / (TILE * TILE)) / variance)
+
+
+@kernel
+def _blend(top: int, bottom: int, own: Array, so_far: Array, guess: Array, maps: Array, weights: Array) -> None:
     stride = own.shape[1]
     for row in range(top // TILE, bottom // TILE):
         for column in range(weights.shape[1]):
             at = offset(own, TILE * row, TILE * column)
             mean = load_block(so_far, at, stride, 8, 8)
-            if not most[row, column]:
+            if not maps[0, row, column]:
                 store_block(guess, at, stride, 8, mean)
                 continue
             tile = load_block(guess, at, stride, 8, 8)
             change = tile - load_block(own, at, stride, 8, 8)
-            difference = per_difference[row, column] * total(change * change) / 64
-            weight = most[row, column] / (1 + mismatch[row, column] + difference)
+            difference = maps[2, row, column] * total(change * change)
+            weight = maps[0, row, column] / (maps[1, row, column] + difference)
             weights[row, column] += weight
             store_block(guess, at, stride, 8, mean + (tile - mean) * (weight / weights[row, column]))
 
@@ -62,16 +73,14 @@ class Blend:
         self.mean = self._own = own
         self.weights = np.ones_like(variance)
         self._workspace = workspace
-        self._variance = variance
-        self._blend_weights = blend_weights
+        self._variance = as_map(variance)
+        self._blend_weights = BlendWeights(*map(float, blend_weights))
 
-    def add(self, guess: Array, variance: Array, excess: Array, weight_scale: Array | float) -> None:
+    def add(self, guess: Array, variance: Array, excess: Array, weight_scale: Array) -> None:
         """Takes over `guess` and its memory. `weight_scale` scales its weight."""
-        blend_weights = self._blend_weights
-        most = blend_weights.most * weight_scale * (self._variance / variance) ** blend_weights.variance_power
-        maps = most, blend_weights.excess * excess / self._variance, blend_weights.difference / self._variance
-        floats = tuple(np.ascontiguousarray(each, np.float32) for each in maps)
-        self._workspace.in_bands(_blend, TILE * len(self.weights), self._own, self.mean, guess, floats, self.weights)
+        maps = np.empty((3, *self.weights.shape), np.float32)
+        _weigh(self._variance, (as_map(variance), as_map(excess), as_map(weight_scale)), self._blend_weights, maps)
+        self._workspace.in_bands(_blend, TILE * len(self.weights), self._own, self.mean, guess, maps, self.weights)
         self.mean = guess
 
 

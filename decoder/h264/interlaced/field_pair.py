@@ -11,6 +11,7 @@ from ....kernels import Array
 from ....kernels.buffers import BufferPool
 from ..layout import CHROMA, LUMA, layout_for
 from ..picture import Picture
+from ..tracing import Trace
 from .weaving import weave
 
 
@@ -71,10 +72,16 @@ class FieldPair:
         first, *later = (each.slices for each in self.pictures.values())
         return np.concatenate([first, *(each[1:] for each in later)], dtype=first.dtype)
 
-    def trace(self) -> tuple[Array, Array, Array]:
+    def kept_trace(self, name: str) -> Array | None:
+        kept = {field: picture.kept_trace(name) for field, picture in self.pictures.items()}
+        top, bottom = kept[min(kept)], kept[max(kept)]
+        return None if top is None or bottom is None else self._woven(top, bottom)
+
+    def trace(self) -> Trace:
         traces = {field: picture.trace() for field, picture in self.pictures.items()}
-        top, bottom = traces[min(traces)], traces[max(traces)]
-        samples, prediction, residual = frames = [self.buffers.empty((self.layout.size,), each.dtype) for each in top]
-        for *fields, frame in zip(top, bottom, frames, strict=True):
-            weave(fields, frame, self.layout, LUMA | CHROMA)
-        return samples, prediction, residual
+        return Trace(*map(self._woven, traces[min(traces)], traces[max(traces)]))
+
+    def _woven(self, top: Array, bottom: Array) -> Array:
+        frame = self.buffers.empty((self.layout.size,), top.dtype)
+        weave([top, bottom], frame, self.layout, LUMA | CHROMA)
+        return frame

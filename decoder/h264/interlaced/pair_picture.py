@@ -7,8 +7,7 @@ import numpy as np
 
 from ....bitstream.h264.macroblock import BOTH_FIELDS, Field
 from ....bitstream.h264.slice_header import SliceHeader
-from ....kernels import Array, kernel
-from ....kernels.simd import load, select, store
+from ....kernels import Array
 from ..access_unit import FrameFacts, Slices
 from ..layout import Layout, layout_for
 from ..picture import NO_EDGES, Picture, Task, no_trace
@@ -54,11 +53,12 @@ class PairPicture(Picture):
     def trace(self) -> Trace:
         trace = self._new_trace(self.layout)
         self._task(trace.unfiltered, NO_EDGES, trace, self.planes, is_moved=True)()
-        _complete_prediction(trace.unfiltered, trace.residual, trace.prediction)
+        np.subtract(trace.unfiltered, trace.prediction, out=trace.prediction)
         return trace
 
     def _new_trace(self, layout: Layout) -> Trace:
         trace = Trace.empty(self.buffers, layout)
+        trace.prediction.fill(0)
         trace.residual.fill(0)
         return trace
 
@@ -85,10 +85,3 @@ def _for_fields(header: SliceHeader) -> SliceHeader:
         return header
     entries = tuple(tuple(each for each in one_list for _ in range(2)) for one_list in header.weights.entries)
     return dataclasses.replace(header, weights=header.weights._replace(entries=entries))
-
-
-@kernel
-def _complete_prediction(samples: Array, residual: Array, prediction: Array) -> None:
-    """Copies the samples to `prediction` wherever no residual was added."""
-    for at in range(0, len(samples), 16):
-        store(prediction, at, select(load(residual, at, 16) == 0, load(samples, at, 16), load(prediction, at, 16)))

@@ -15,7 +15,7 @@ def test_matches_the_twin():
     for weight_scale in 1.0, 0.6:
         guess = own + random.normal(0, 6, own.shape)
         its_variance, excess = random.uniform(5, 50, (2, 14, 3))
-        blend.add(working(workspace, guess), its_variance, excess, weight_scale)
+        blend.add(working(workspace, guess), its_variance, excess, np.full((14, 3), weight_scale))
         difference = twins.blocks((guess - own) ** 2, 8).mean((2, 3))
         weight = 3 * weight_scale * (variance / its_variance) ** 0.5 / (1 + (2 * excess + 0.7 * difference) / variance)
         sums += twins.blocks(guess, 8) * weight[..., None, None]
