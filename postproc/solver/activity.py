@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels import Array, kernel
+from ...kernels import Array, inline, kernel
 from ...kernels.simd import load_block, store_block, total
 from ..image.filters import dilate
 from ..image.planes import TILE, as_map, extend_edges, offset
@@ -17,7 +17,10 @@ from ..model.observation import ObservedPlane
 _SETTLING_FRAMES = 3  # in which the temporal mean still moves
 _BORDER = 2  # tiles
 _MOST_WANTED = 0.8  # of the tiles; above it, skipping costs more than it saves
-_FAINT = 0.1  # steps: the RMS change that a tile may gather and stay settled
+# The RMS change, in steps, that a tile may gather and stay settled, and the same amid settled tiles, where it comes
+# from the encoder and not from the scene. Greater values cost slow motion and fades more than 0.02 dB.
+_FAINT, _ISOLATED = 0.04, 0.3
+_REACH, _LEAST_CALM = 3, 0.6  # tiles, and the share of those within that reach which must be settled and unchanged
 _REST = 4  # frames for which a picture that moves all over is not looked at
 
 
@@ -55,8 +58,12 @@ class ActivityTracker:
         tiles = plane.is_intact.shape
         history = self._history = self._history or _History(np.zeros(tiles, np.uint8), np.zeros(tiles, np.float32))
         changes = np.empty(tiles, np.float32)
-        limits = np.where(plane.is_intact, np.square(_FAINT * plane.codec.is_predictive * plane.steps), -1)
-        _count_ages(plane.decoded, previous, as_map(limits), history, changes)
+        is_calm = np.empty(tiles, bool)
+        _measure_changes(plane.decoded, previous, history.ages, changes, is_calm)
+        # Each JPEG picture has new noise, which the temporal mean should go on taking out.
+        limits = (_FAINT**2, _ISOLATED**2) if plane.codec.is_predictive else (0.0, 0.0)
+        _count_ages(changes, is_calm, as_map(plane.steps), limits, history)
+        history.ages[~plane.is_intact] = 0
         if np.count_nonzero(history.ages) < (1 - _MOST_WANTED) * changes.size:
             self._history, self._pause = None, _REST
             return None
@@ -67,17 +74,38 @@ class ActivityTracker:
 
 
 @kernel
-def _count_ages(plane: Array, previous: Array, limits: Array, history: _History, changes: Array) -> None:
+def _measure_changes(plane: Array, previous: Array, ages: Array, changes: Array, is_calm: Array) -> None:
     stride = plane.shape[1]
     for row in range(changes.shape[0]):
         for column in range(changes.shape[1]):
             at = offset(plane, TILE * row, TILE * column)
             change = load_block(plane, at, stride, 8, 8) - load_block(previous, at, stride, 8, 8)
             changes[row, column] = total(change * change) / (TILE * TILE)
+            is_calm[row, column] = changes[row, column] == 0 and ages[row, column] == _SETTLING_FRAMES
+
+
+@inline
+def _is_isolated(is_calm: Array, row: int, column: int) -> bool:
+    calm = count = 0
+    for y in range(max(row - _REACH, 0), min(row + _REACH + 1, is_calm.shape[0])):
+        for x in range(max(column - _REACH, 0), min(column + _REACH + 1, is_calm.shape[1])):
+            calm += is_calm[y, x]
+            count += 1
+    return calm >= _LEAST_CALM * count
+
+
+@kernel
+def _count_ages(changes: Array, is_calm: Array, steps: Array, limits: tuple[float, float], history: _History) -> None:
+    faint, isolated = limits
+    for row in range(changes.shape[0]):
+        for column in range(changes.shape[1]):
+            age, unit = history.ages[row, column], steps[row, column] * steps[row, column]
             drift = history.drifts[row, column] + changes[row, column]
-            is_at_rest = drift <= limits[row, column]
+            is_at_rest = changes[row, column] == 0 or drift <= faint * unit
+            if not is_at_rest and age == _SETTLING_FRAMES and drift <= isolated * unit:
+                is_at_rest = _is_isolated(is_calm, row, column)
             history.drifts[row, column] = drift if is_at_rest else 0
-            history.ages[row, column] = min(history.ages[row, column] + 1, _SETTLING_FRAMES) if is_at_rest else 0
+            history.ages[row, column] = min(age + 1, _SETTLING_FRAMES) if is_at_rest else 0
 
 
 def keep_settled(plane: Array, earlier: Array, activity: Activity) -> None:
