@@ -12,7 +12,18 @@ from typing import Any
 import numba
 from llvmlite.binding import Linkage, parse_assembly
 from numba import types
-from numba.core import caching, codegen, compiler, compiler_machinery, config, ir, serialize, sigutils, typed_passes
+from numba.core import (
+    caching,
+    codegen,
+    compiler,
+    compiler_machinery,
+    config,
+    ir,
+    serialize,
+    sigutils,
+    typed_passes,
+    untyped_passes,
+)
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
@@ -25,6 +36,8 @@ _COMPILING = "compiling for this machine; later runs start at once"
 
 # Compiled code never allocates, so it can do without reference counts on every array that it passes.
 _SHARED_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+# It has no closures and no `with`, and LLVM does the inlining.
+_NEEDLESS_PASSES = untyped_passes.InlineClosureLikes, untyped_passes.WithLifting, untyped_passes.InlineInlinables
 
 
 class _LazyHelper:
@@ -101,15 +114,37 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
             return super().compile(signature)
 
 
-class _IRLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """A kernel is optimised once, as a whole."""
+        module.data_layout = self._codegen._data_layout
+
+
+class _IRLibrary(_Library):
     """Keeps a helper as IR. It becomes machine code once, inside each kernel that uses it."""
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalize_dynamic_globals()
+    def finalize(self) -> None:
+        """What it calls is linked only into the kernel."""
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == Linkage.external:
+                function.linkage = Linkage.linkonce_odr
+        self._shared_module = self._final_module
         self._finalized = True
+
+
+def _callers_first(libraries: list[Any]) -> list[Any]:
+    """With all the helpers that they call. LLVM links only the functions that are already asked for."""
+    finished: dict[Any, None] = {}
+
+    def visit(library: Any) -> None:
+        if library not in finished:
+            for callee in library._linking_libraries if isinstance(library, _IRLibrary) else ():
+                visit(callee)
+            finished[library] = None
+
+    for library in libraries:
+        visit(library)
+    return list(reversed(finished))
 
 
 class _UnsignedSubscripts(compiler_machinery.FunctionPass):  # type: ignore[misc]
@@ -142,6 +177,7 @@ def _unsigned(index: Any) -> Any:
 class _Compiler(compiler.Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         (passes,) = super().define_pipelines()
+        passes.passes = [each for each in passes.passes if each[0] not in _NEEDLESS_PASSES]
         passes.add_pass_after(_UnsignedSubscripts, typed_passes.NopythonTypeInference)
         passes.finalize()
         return [passes]
@@ -154,8 +190,12 @@ class _IRCompiler(_Compiler):
         return super().compile_extra(function)
 
 
-class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _KernelLibrary(_Library):
     """Makes the helpers private to their kernel, so that LLVM may drop their unused arguments."""
+
+    def finalize(self) -> None:
+        self._linking_libraries: list[Any] = _callers_first(self._linking_libraries)
+        super().finalize()
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:

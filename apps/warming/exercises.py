@@ -12,7 +12,6 @@ from av.video.stream import VideoStream
 from ...decoder.frame import Frame
 from ...decoder.processor import PostProcessor
 from ...kernels import Array
-from ...pipeline import opening as pipeline
 from ...postproc.options import Preset
 
 _CODINGS = {
@@ -46,8 +45,10 @@ def _clip(coding: str, count: int = 6, left: int = 0) -> bytes:
     return file.getvalue()
 
 
-def _decode(coding: str, *post: PostProcessor, count: int = 6) -> list[Frame]:
-    with pipeline.open(_clip(coding, count), post=post) as video:
+def _decode(coding: str, *post: PostProcessor, count: int = 6, left: int = 0) -> list[Frame]:
+    from ...pipeline import opening as pipeline
+
+    with pipeline.open(_clip(coding, count, left), post=post) as video:
         return list(video)
 
 
@@ -69,6 +70,20 @@ def _restore(codings: Sequence[str], preset: Preset, scale: int = 1) -> None:
         _decode(coding, for_scale(scale, preset=preset))
 
 
+def _solve(preset: Preset) -> None:
+    """It needs no decoder, since the solver's kernels are the same for a frame that has only steps."""
+    from ...decoder.h264.side import compile_side_information
+    from ...postproc.restore import Restore
+
+    restore = Restore(preset)
+    steps = np.full((6, 8), 20, np.float32)
+    for number, picture in enumerate(_pictures(6, 0)):
+        planes = picture[..., 0].copy(), picture[::2, ::2, 1].copy(), picture[::2, ::2, 2].copy()
+        list(restore.push(Frame(planes=planes, width=128, height=96, number=number, qp_steps=steps, is_lossy=True)))
+    list(restore.flush())
+    compile_side_information()
+
+
 def _restore_photo() -> None:
     from ...postproc.restore import Restore
 
@@ -84,12 +99,12 @@ def _deinterlace() -> None:
 def _fuse() -> None:
     from ...postproc.fuse.processor import Fuse
 
-    _decode("high", Fuse(_decode("baseline"), pipeline.open(_clip("mjpeg", left=4))))
+    _decode("high", Fuse(_decode("baseline"), _decode("mjpeg", left=4)))
 
 
 EXERCISES: dict[str, Callable[[], object]] = {
     "H.264 reconstruction": _reconstruct,
-    **{f"{preset} solver": functools.partial(_restore, ["mjpeg"], preset) for preset in get_args(Preset)},
+    **{f"{preset} solver": functools.partial(_solve, preset) for preset in get_args(Preset)},
     **{f"{each} decoding": functools.partial(_decode, each) for each in ("baseline", "high", "interlaced", "deep")},
     **{f"{preset} restoring": functools.partial(_restore, _RESTORED, preset) for preset in get_args(Preset)},
     "enlarging": functools.partial(_restore, _RESTORED, "balanced", 2),

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from ...bitstream.errors import Error
-from ...bitstream.h264.macroblock import MacroblockType, inner
+from ...bitstream.h264.level_planes import level_plane
+from ...bitstream.h264.macroblock import MACROBLOCK, MOTION, MacroblockType, grid_shape, inner
 from ...bitstream.h264.picture import CodedPicture
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
+from ...kernels.buffers import BufferPool
 from ...kernels.lazy import lazy
 from ..fields import is_top_first
 from ..motion import Distances
@@ -16,6 +18,7 @@ from ..side import CodecId, Motion, PlaneSide, SideInfo, Transform, read_only
 from ..step_tables import StepTables
 from .dense_motion import dense_motion
 from .picture import Picture
+from .slices import SLICE
 from .steps import step_tables
 
 if TYPE_CHECKING:
@@ -214,6 +217,14 @@ class H264SideInfo(SideInfo):
         delays *= 1 if is_top_first(self._field_order) or not self._field_order else -1
         sizes[self.field_macroblocks] = 0
         return Motion(read_only(pairs), read_only(references)).described(self.distances, sizes, delays)
+
+
+def compile_side_information() -> None:
+    """Runs the kernels above on one lost macroblock, so that a process can compile them without the decoder's."""
+    buffers, shape = BufferPool(), grid_shape(1, 1)
+    level_plane(np.zeros(shape, MACROBLOCK), np.zeros(0, np.int16), 0, 1, buffers)
+    step_tables(np.zeros(shape, MACROBLOCK), np.zeros(1, SLICE), 0, 1, buffers)
+    dense_motion(np.zeros(shape, MOTION))
 
 
 def _is_intra_predicted(kinds: Array) -> Array:

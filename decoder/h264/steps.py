@@ -11,6 +11,7 @@ from .dsp.itx import CHROMA_422_DC_QP_CHANGE, scaling_list
 from .scaling import STEP_PER_SCALE_4X4, STEP_PER_SCALE_8X8
 
 _IS_DC = np.array([1, 0, 0, 0] * 2, np.int32)
+_ROOT_HALF = 0.5**0.5
 _QPS = 64  # with those that a greater depth adds
 _PCM = 4 * _QPS
 
@@ -35,7 +36,7 @@ def _row_of_steps(mb: Record, slice_: Record, plane: int, y: int) -> Vector:
 @inline
 def _dc_step_of_422(mb: Record, slice_: Record, plane: int) -> float:
     qp = mb.qp[plane] + slice_.qp_offset + CHROMA_422_DC_QP_CHANGE
-    return (slice_.scales_4x4[scaling_list(mb, plane), qp % 6, 0] << (qp // 6)) * STEP_PER_SCALE_4X4[0, 0] * 0.5**0.5
+    return (slice_.scales_4x4[scaling_list(mb, plane), qp % 6, 0] << (qp // 6)) * STEP_PER_SCALE_4X4[0, 0] * _ROOT_HALF
 
 
 @inline

@@ -4,6 +4,7 @@ Lanes never promote: int16 + int16 is int16, and a scalar operand is cast to the
 gives a vector of booleans, for `select` and `bitmask`.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -33,8 +34,12 @@ register_model(VectorType)(_model)
 
 def pick(builder: Any, left: Any, right: Any, lanes: Any) -> Any:
     """Emits a shuffle: the given lanes of `left` followed by `right`."""
-    lanes = list(lanes)
-    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(I32, len(lanes)), lanes))
+    return builder.shuffle_vector(left, right, _mask(tuple(lanes)))
+
+
+@functools.cache
+def _mask(lanes: tuple[int, ...]) -> Any:
+    return ir.Constant(ir.VectorType(I32, len(lanes)), list(lanes))
 
 
 def as_vector(context: Any, builder: Any, value: Any, value_type: Any, vector: VectorType) -> Any:

@@ -113,13 +113,14 @@ def _inherit(
     """Moves each tile's logarithm in `own` towards that of the tile which its vector points into."""
     across, down = blocks
     rows, columns = own.shape
+    per_x, per_y = 1 / (_QUARTERS * across), 1 / (_QUARTERS * down)
     for row in range(rows):
         for column in range(columns):
             number = references[down * row, across * column]
             slot = number & (_FRAMES_REMEMBERED - 1)
             if number >= 0 and past.numbers[slot] == number:
-                x = column + math.floor(vectors[down * row, across * column, 0] / (_QUARTERS * across) + 0.5)
-                y = row + math.floor(vectors[down * row, across * column, 1] / (_QUARTERS * down) + 0.5)
+                x = column + math.floor(vectors[down * row, across * column, 0] * per_x + 0.5)
+                y = row + math.floor(vectors[down * row, across * column, 1] * per_y + 0.5)
                 earlier = past.log_steps[slot, min(max(y, 0), rows - 1), min(max(x, 0), columns - 1)]
                 share = past.inherited if counts[row, column] else past.inherited_if_empty
                 own[row, column] += share * (earlier - own[row, column])

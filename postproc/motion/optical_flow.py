@@ -179,7 +179,8 @@ def _best_candidate(level: _Level, row: int, column: int) -> tuple[float, float]
     y, x = _corner(level, row, column)
     best_x, best_y = _candidate(level, row, column, 0)
     least = _distance(level, y, x, round(best_x), round(best_y))
-    for number in range(1, len(level.guesses) + 5 + (2 * level.reach + 1) ** 2):
+    span = 2 * level.reach + 1
+    for number in range(1, len(level.guesses) + 5 + span * span):
         across, down = _candidate(level, row, column, number)
         if abs(across - best_x) + abs(down - best_y) > 0.75:
             distance = _distance(level, y, x, round(across), round(down))
@@ -282,7 +283,7 @@ def _settle(top: int, bottom: int, found: Array, flow: Array) -> None:
             for y in range(own - stride, own + 2 * stride, stride):
                 for at in range(y - 1, y + 2):
                     across, down = load(found, at, _LANES) - own_x, load(found, layer + at, _LANES) - own_y
-                    distance = _ALIKE**2 + across * across + down * down
+                    distance = _ALIKE * _ALIKE + across * across + down * down
                     weight = 1 / (distance * distance)
                     a = weight * load(found, 2 * layer + at, _LANES)
                     b = weight * load(found, 3 * layer + at, _LANES)
