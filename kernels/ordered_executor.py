@@ -4,8 +4,11 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from typing import Any, Generic, TypeVar
 
 from .threads import idle_cores, leaving_core_idle, start_helpers
+
+Result = TypeVar("Result")
 
 
 class _Queue:
@@ -47,10 +50,12 @@ class _Queue:
                 self._changed.wait()
 
 
-class LooseTask:
-    """A task that depends on no other."""
+class LooseTask(Generic[Result]):
+    """A task that depends on no other. `unfinished` is locked until it has a `result` or a `failure`."""
 
-    def __init__(self, work: Callable[[], object]) -> None:
+    result: Result
+
+    def __init__(self, work: Callable[[], Result]) -> None:
         self.failure: BaseException | None = None
         self.unfinished = threading.Lock()
         self.unfinished.acquire()
@@ -58,10 +63,10 @@ class LooseTask:
 
     def run(self) -> None:
         try:
-            self._work()
+            self.result = self._work()
         except BaseException as error:
             self.failure = error
-            if not isinstance(error, Exception):
+            if not isinstance(error, Exception):  # an interrupt is for the thread that it has met
                 raise
         finally:
             self.unfinished.release()
@@ -78,7 +83,7 @@ class OrderedExecutor:
     def __init__(self, queues: int, threads: int, *, gives_way: bool = False) -> None:
         self._gives_way = gives_way
         self._queues = [_Queue() for _ in range(queues)]
-        self._offered: deque[LooseTask] = deque()
+        self._offered: deque[LooseTask[Any]] = deque()
         self._most_workers = threads - 1
         self._workers: list[Future[None]] = []
         self._jobs = 0
@@ -91,20 +96,21 @@ class OrderedExecutor:
         self._recruit()
         return self._jobs
 
-    def offer(self, work: Callable[[], object]) -> LooseTask:
+    def offer(self, work: Callable[[], Result]) -> LooseTask[Result]:
         task = LooseTask(work)
         self._offered.append(task)
         self._recruit()
         return task
 
-    def claim(self, task: LooseTask) -> None:
-        """Returns when an offered task is done."""
+    def claim(self, task: LooseTask[Result]) -> Result:
+        """The result of an offered task. Until it is there, the caller runs that task or others."""
         while task.unfinished.locked():
             if not self._run_offered() and not self._help_elsewhere(None):
                 with leaving_core_idle(), task.unfinished:
                     pass
         if task.failure is not None:
             raise task.failure
+        return task.result
 
     def _run_offered(self) -> bool:
         try:

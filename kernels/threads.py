@@ -87,11 +87,6 @@ def leaving_core_idle() -> Iterator[None]:
         pool.count_idle(-1)
 
 
-def result_of(helper: Future[Result]) -> Result:
-    with leaving_core_idle():
-        return helper.result()
-
-
 def run_all(tasks: Sequence[Callable[[], object]], threads: int) -> None:
     """Runs independent tasks on up to `threads` threads, the caller's among them, and waits for all."""
     waiting = deque(tasks)

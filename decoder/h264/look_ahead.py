@@ -31,7 +31,7 @@ class SliceRun:
         self.header = header
         self.slices = [(header, rbsp)]
         self.coded: CodedPicture | None = None
-        self.task: LooseTask | None = None
+        self.task: LooseTask[None] | None = None
         self._starts = {header.first_mb_in_slice}
         self._buffers = buffers
 

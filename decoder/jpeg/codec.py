@@ -15,7 +15,7 @@ from ...bitstream.jpeg.picture import CodedPicture, frame_header, parse_picture
 from ...bitstream.jpeg.tables import InheritedTables
 from ...kernels import Array
 from ...kernels.buffers import SharedPool
-from ...kernels.threads import result_of, start_helpers
+from ...kernels.ordered_executor import OrderedExecutor
 from ..codec import DecodeContext, PacketInfo, Resumption, placeholder
 from ..frame import Frame
 from ..processor import layout_of
@@ -48,6 +48,7 @@ class JpegCodec:
         self._auxiliary_filter = AuxiliaryImageFilter()
         self._tables = InheritedTables()
         self._at_work: deque[_Job] = deque()
+        self._executor = OrderedExecutor(0, context.threads, gives_way=True) if context.threads > 1 else None
         self._number = 0
         self._previous: dict[bool, tuple[FrameHeader, list[Array]]] = {}  # by whether it is a second field
         self._first_field: tuple[Frame, PacketInfo] | None = None
@@ -115,12 +116,10 @@ class JpegCodec:
                     yield placeholder(self._number - 1, packet_info, key_frame=True)
                 continue
             work = functools.partial(self._decode_picture, header, segments, inherited)
-            threads = self._context.threads
-            helpers = start_helpers(work, 1) if threads > 1 else None
-            result = functools.partial(result_of, helpers[0]) if helpers else work
+            result = functools.partial(self._executor.claim, self._executor.offer(work)) if self._executor else work
             self._at_work.append(_Job(result, segments, packet_info, self._found - 1))
-            if threads > 1:
-                yield from self.settle(2 * threads)
+            if self._executor:
+                yield from self.settle(2 * self._context.threads if self._executor.has_workers else 0)
             elif len(self._at_work) >= _BATCH or header.width * header.height > _SMALL_PICTURE:
                 yield from self.settle()
 
