@@ -35,3 +35,10 @@ def test_records_that_were_pickled_with_the_field_names_of_0_1_0_are_read():
     formats = [records.dtype[name] for name in records.dtype.names]
     frame.side.syntax.macroblocks = records.view(np.dtype({"names": old_names, "formats": formats}, align=True))
     media.assert_same(predictions([pickled(frame)]), predictions(media.decode(H264)[:1]))
+
+
+def test_a_picture_without_any_levels_has_planes_of_zeros_after_pickling():
+    grey = [np.full_like(plane, 128) for plane in media.clip(1)[0]]
+    frame = pickle.loads(pickle.dumps(media.decode(media.encode([grey] * 3))[-1]))
+    assert not len(frame.side.syntax.levels)
+    assert not any(plane.levels.any() for plane in frame.side.planes)

@@ -28,3 +28,14 @@ def test_tracing_stops_when_nobody_asks():
     with deadzone.open(media.encode(media.clip(40))) as video:
         traces(next(video))
         assert list(video)[-1].side._picture._trace is None
+
+
+def test_only_what_is_asked_for_is_kept_and_the_rest_can_still_be_had():
+    data = media.encode(media.clip(24), {"qp": "24"})
+    wanted = traces(list(deadzone.open(data))[-1])
+    for frame in deadzone.open(data, threads=1):
+        prediction = frame.side.planes[0].prediction
+    kept = frame.side._picture._trace
+    assert np.shares_memory(prediction, kept.prediction) and not len(kept.residual) and not len(kept.unfiltered)
+    for ours, theirs in zip(traces(frame), wanted, strict=True):
+        np.testing.assert_array_equal(ours, theirs)

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import deadzone
+from deadzone.postproc.image.planes import Workspace, inside
+from deadzone.postproc.model.observation import observe
 from deadzone.postproc.priors.learned.covering import covering_boxes
 from deadzone.postproc.solver import activity
 from support import media
@@ -47,6 +49,29 @@ def test_a_cut_after_a_still_scene_leaves_no_ghost(scene, monkeypatch):
     errors = np.square(restored(data, "balanced") - truth).mean((1, 2))
     monkeypatch.setattr(activity, "_MOST_WANTED", -1)
     assert (errors < 1.02 * np.square(restored(data, "balanced") - truth).mean((1, 2))).all()
+
+
+def activities(changed):
+    """What a tracker says of a picture that stands still, and then brightens by two levels in an area."""
+    (frame,) = media.decode(media.encode(media.clip(1, HEIGHT, WIDTH), {"qp": "34"}))
+    plane = observe(Workspace(1), frame).planes[0]
+    brighter = plane.decoded.copy()
+    inside(brighter)[changed] += 2
+    tracker = activity.ActivityTracker()
+    return [tracker.follow(each) for each in [plane] * 5 + [plane._replace(decoded=brighter)]]
+
+
+def test_an_isolated_refresh_leaves_a_tile_settled_and_shows_in_its_result():
+    *_, before, after = activities(np.s_[40:48, 64:72])
+    assert not before.is_active.any() and not after.is_active.any()
+    earlier, result = np.zeros((2, *after.decoded[0].shape), np.float32)
+    activity.keep_settled(result, earlier, after)
+    assert (inside(result)[40:48, 64:72] == 2).all() and inside(result).sum() == 2 * 64
+
+
+def test_the_same_change_over_a_wide_area_wakes_it():
+    after = activities(np.s_[40:120, 64:160])[-1]
+    assert after.is_active[5:15, 8:20].all() and not after.is_active[:, 22:].any()
 
 
 @pytest.mark.parametrize("seed", range(20))
