@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...bitstream.errors import DamagedError, UnsupportedError
+from ...bitstream.errors import DamagedError, Error, UnsupportedError
 from ...bitstream.jpeg.headers import FrameHeader
 from ...bitstream.jpeg.markers import PictureSplitter, Segment
 from ...bitstream.jpeg.metadata import parse_metadata
@@ -49,6 +49,7 @@ class JpegCodec:
         self._tables = InheritedTables()
         self._at_work: deque[_Job] = deque()
         self._executor = OrderedExecutor(0, context.threads, gives_way=True) if context.threads > 1 else None
+        self._has_failed = False  # then the pictures after the cause must not come out before the error
         self._number = 0
         self._previous: dict[bool, tuple[FrameHeader, list[Array]]] = {}  # by whether it is a second field
         self._first_field: tuple[Frame, PacketInfo] | None = None
@@ -62,22 +63,30 @@ class JpegCodec:
         self._auxiliary_filter = AuxiliaryImageFilter(is_video=resumption.offset > 0)
 
     def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
+        self._has_failed = False
         self._bytes += len(data)
         yield from self._take(self._splitter.feed(data), packet_info or PacketInfo())
         if packet_info is not None:
             yield from self._end_input(packet_info)
 
     def settle(self, keep: int = 0) -> Iterator[Frame]:
-        while len(self._at_work) > keep:
-            job = self._at_work.popleft()
+        while len(self._at_work) > keep and not self._has_failed:
             try:
-                picture, decoded = job.result()
-            except DamagedError as error:
-                self._context.report_damage(str(error))
-                continue
+                yield from self._collect(self._at_work.popleft())
+            except Error:
+                self._has_failed = True
+                raise
+
+    def _collect(self, job: _Job) -> Iterator[Frame]:
+        try:
+            picture, decoded = job.result()
+        except DamagedError as error:
+            self._context.report_damage(str(error))
+        else:
             yield from self._finish(picture, decoded, job)
 
     def flush(self) -> Iterator[Frame]:
+        self._has_failed = False
         yield from self._end_input(PacketInfo())
         yield from self.settle()
         yield from self._end_fields()
