@@ -90,6 +90,16 @@ def _restore_photo() -> None:
     _decode("mjpeg", Restore(), count=1)
 
 
+def _restore_still_camera() -> None:
+    from ...postproc.restore import Restore
+
+    restore = Restore()
+    (frame,) = _decode("mjpeg", count=1)
+    for number in range(6):
+        list(restore.push(frame.replace(number=number)))
+    list(restore.flush())
+
+
 def _deinterlace() -> None:
     from ...postproc.fields.deinterlace import Deinterlace
 
@@ -108,6 +118,7 @@ EXERCISES: dict[str, Callable[[], object]] = {
     **{f"{each} decoding": functools.partial(_decode, each) for each in ("baseline", "high", "interlaced", "deep")},
     **{f"{preset} restoring": functools.partial(_restore, _RESTORED, preset) for preset in get_args(Preset)},
     "enlarging": functools.partial(_restore, _RESTORED, "balanced", 2),
+    "still cameras": _restore_still_camera,
     "photos": _restore_photo,
     "deinterlacing": _deinterlace,
     "fusing": _fuse,

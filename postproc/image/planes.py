@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernels import Array, inline, kernel
 from ...kernels.buffers import BufferPool
-from ...kernels.simd import f32, i32, load, rint, saturate, splat, store
+from ...kernels.simd import f32, i32, load, load_block, rint, saturate, splat, store, store_block
 from ...kernels.threads import run_all
 
 Result = TypeVar("Result")
@@ -77,10 +77,24 @@ def as_map(values: Array) -> Array:
     return values if is_fit else np.array(values, np.float32, order="C")
 
 
-def copy_of(workspace: Workspace, plane: Array) -> Array:
+def copy_of(workspace: Workspace, plane: Array, is_wanted: Array | None = None) -> Array:
+    """With a map of wanted tiles, the others and the margin may hold anything."""
     result = workspace.buffers.empty(plane.shape, np.float32)
-    result[:] = plane
+    if is_wanted is None:
+        result[:] = plane
+    else:
+        _copy_tiles(plane, is_wanted, result)
     return result
+
+
+@kernel
+def _copy_tiles(plane: Array, is_wanted: Array, result: Array) -> None:
+    stride = plane.shape[1]
+    for row in range(is_wanted.shape[0]):
+        for column in range(is_wanted.shape[1]):
+            if is_wanted[row, column]:
+                at = offset(plane, TILE * row, TILE * column)
+                store_block(result, at, stride, 8, load_block(plane, at, stride, 8, 8))
 
 
 @inline

@@ -74,23 +74,26 @@ def estimate_flow(
     """
     rows, columns = (side // TILE for side in inside(target[-1]).shape)
     flow = np.zeros((rows, columns, 2), np.float32)
+    masks = [is_wanted]
+    for _ in target[1:]:
+        masks.append(None if masks[-1] is None else _coarser(masks[-1]))
     for depth in reversed(range(len(target))):
         reach = _COARSEST_SEARCH if depth == len(target) - 1 else 0
         guesses = [flow, *seeds] if depth == 0 else [flow]
         spacing = 2 if is_quick and depth < _QUICK_LEVELS else 1
-        flow = _align(workspace, target[depth], source[depth], guesses, reach, spacing, _coarser(is_wanted, depth))
+        flow = _align(workspace, target[depth], source[depth], guesses, reach, spacing, masks[depth])
         if depth:
             rows, columns = (side // TILE for side in inside(target[depth - 1]).shape)
             flow = 2 * flow.repeat(2, 0).repeat(2, 1)[:rows, :columns]
     return flow
 
 
-def _coarser(is_wanted: Array | None, depth: int) -> Array | None:
-    if is_wanted is None or not depth:
-        return is_wanted
-    for axis, count in enumerate(is_wanted.shape):
-        is_wanted = np.logical_or.reduceat(is_wanted, np.arange(0, count, 1 << depth), axis)
-    return np.ascontiguousarray(is_wanted)
+def _coarser(is_wanted: Array) -> Array:
+    """For tiles of twice the size."""
+    rows, columns = is_wanted.shape
+    padded = np.zeros((rows + rows % 2, columns + columns % 2), bool)
+    padded[:rows, :columns] = is_wanted
+    return (padded[::2] | padded[1::2]).view(np.uint16) != 0
 
 
 def refine_flow(

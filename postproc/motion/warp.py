@@ -70,7 +70,7 @@ def _reverse(negated: Array, result: Array) -> None:
 def warp(workspace: Workspace, source: Array, flow: Array, is_wanted: Array | None = None) -> Array:
     """A new working plane that shows `source` at position + vector. Its margin is not filled.
 
-    It fades to 0 towards the tiles that are not wanted.
+    Tiles that are not wanted may hold anything, and those beside them fade towards 0.
     """
     result = workspace.buffers.empty(source.shape, np.float32)
     workspace.in_bands(_warp, TILE * len(flow), source, flow, or_all(is_wanted, flow.shape), result)
@@ -138,6 +138,12 @@ def _warp(top: int, bottom: int, source: Array, flow: Array, is_wanted: Array, r
         y = TILE * row - TILE // 2
         first = max(top - y, 0)
         last = min(bottom - y, _WINDOW)
+        is_needed = False
+        for near in range(max(row - 1, 0), min(row + 2, len(flow))):
+            for column in range(flow.shape[1]):
+                is_needed |= is_wanted[near, column]
+        if not is_needed:
+            continue
         for line in range(max(first, TILE), last):  # which no earlier window has reached
             for at in range(offset(result, y + line, -_WINDOW), offset(result, y + line, stride - 3 * _WINDOW), TILE):
                 store(result, at, splat(np.float32(0), TILE))
@@ -169,9 +175,10 @@ def _warp_blocks(top: int, bottom: int, source: Array, flow: Array, is_wanted: A
     stride = source.shape[1]
     for row in range(top // TILE, bottom // TILE, 2):
         for column in range(0, flow.shape[1], 2):
-            if not is_wanted[row, column]:
-                for line in range(_WINDOW):
-                    store(result, offset(result, TILE * row + line, TILE * column), splat(np.float32(0), _WINDOW))
+            below, right = min(row + 1, len(flow) - 1), min(column + 1, flow.shape[1] - 1)
+            if not (
+                is_wanted[row, column] | is_wanted[row, right] | is_wanted[below, column] | is_wanted[below, right]
+            ):
                 continue
             start, across, down = _taps_of(source, TILE * row, TILE * column, _mean_of_four(flow, row, column))
             horizontal = load(_FILTERS, _TAPS * across, _TAPS)

@@ -58,7 +58,8 @@ def iterate(
     noise = _remaining_noise(own, blend.weights, stillness, tuning, iteration)  # (4)
     own.result = iteration.prior.denoise(workspace, blend.mean, noise, pilot, own.observed)  # (5)
     if iteration.keeps_intermediates:
-        own.intermediates = Intermediates(warped, blend.mean, blend.weights, stillness, copy_of(workspace, own.result))
+        unprojected = copy_of(workspace, own.result, own.observed.is_wanted)
+        own.intermediates = Intermediates(warped, blend.mean, blend.weights, stillness, unprojected)
     own.project(workspace, tuning.bounds, own.result)
     extend_edges(own.result)
     own.carried = own.result if tuning.feedback == 1 else mix(workspace, blend.mean, own.result, tuning.feedback)  # (6)
@@ -92,7 +93,7 @@ def _temporal_mean(
         if is_wanted is None and not match_exposure(guess, picture):  # a scene cut
             continue
         if iteration.keeps_intermediates:
-            warped[direction] = copy_of(workspace, guess)
+            warped[direction] = copy_of(workspace, guess, own.observed.is_wanted)
         excess = own.project(workspace, tuning.neighbour_bounds, guess)
         its_variance, weight_scale, is_still = np.empty((3, *variance.shape), np.float32)
         sources = _Sources(as_map(other.variance), other.is_intact, its_variance, weight_scale, is_still)

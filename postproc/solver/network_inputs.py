@@ -11,8 +11,15 @@ from ..priors.learned.features import Group, Inputs
 from .estimate import Estimate
 
 
-def network_inputs(workspace: Workspace, estimates: list[Estimate], index: int, *, is_best: bool) -> Inputs:
-    """The inputs for plane `index`, whose last iteration kept its intermediates."""
+def network_inputs(
+    workspace: Workspace,
+    estimates: list[Estimate],
+    index: int,
+    *,
+    is_best: bool,
+    guides: dict[object, Array] | None = None,
+) -> Inputs:
+    """The inputs for plane `index`, whose last iteration kept its intermediates. A frame's planes share `guides`."""
     own = estimates[index]
     observed = own.observed
     kept = own.intermediates
@@ -29,13 +36,18 @@ def network_inputs(workspace: Workspace, estimates: list[Estimate], index: int, 
             coded[Group.PREDICTION] = _as_plane(workspace, observed.intervals[0].prediction)
     pictures |= coded if own.downsampler is None else _enlarged(workspace, own, coded)
 
+    guides = {} if guides is None else guides
+    grid = own.result.shape, observed.ratio, observed.corner
+    if observed.is_chroma and grid not in guides:
+        guides[grid] = _luma_on_grid(workspace, estimates[0], own)
+
     return Inputs(
         observed=observed,
         scale=own.scale,
         is_best=is_best,
         base=own.result,
         pictures=pictures,
-        guide=_luma_on_grid(workspace, estimates[0], own) if observed.is_chroma else None,
+        guide=guides[grid] if observed.is_chroma else None,
         steps=own.steps,
         weights=kept.weights,
         stillness=kept.stillness,

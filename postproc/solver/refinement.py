@@ -26,6 +26,7 @@ def _trust_in_chroma(plane: Array) -> float:
 def refine(workspace: Workspace, estimates: list[Estimate], networks: Networks, strength: float) -> list[Array]:
     """A frame's corrected working planes. The estimates stay as they are, as their neighbours may still read them."""
     strength = max(strength, 1.0)
+    guides: dict[object, Array] = {}
 
     def refine_plane(index: int) -> Array:
         own = estimates[index]
@@ -33,7 +34,7 @@ def refine(workspace: Workspace, estimates: list[Estimate], networks: Networks, 
             return own.result
         if inside(own.result).shape == (TILE, TILE):  # the network would see little but padding
             return own.result
-        inputs = network_inputs(workspace, estimates, index, is_best=networks.is_best)
+        inputs = network_inputs(workspace, estimates, index, is_best=networks.is_best, guides=guides)
         name, views = (networks.chroma, 1) if own.observed.is_chroma else (networks.luma, networks.luma_views)
         if own.observed.is_estimated and not own.observed.is_chroma:
             name = networks.estimated_luma or name

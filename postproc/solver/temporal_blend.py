@@ -44,21 +44,24 @@ def _weigh(own: Array, others: tuple[Array, Array, Array], weights: BlendWeights
 
 
 @kernel
-def _blend(top: int, bottom: int, own: Array, so_far: Array, guess: Array, maps: Array, weights: Array) -> None:
+def _blend(
+    top: int, bottom: int, own: Array, planes: tuple[Array, Array, Array], maps: Array, weights: Array, is_first: bool
+) -> None:
+    so_far, guess, result = planes
     stride = own.shape[1]
     for row in range(top // TILE, bottom // TILE):
         for column in range(weights.shape[1]):
             at = offset(own, TILE * row, TILE * column)
-            mean = load_block(so_far, at, stride, 8, 8)
             if not maps[0, row, column]:
-                store_block(guess, at, stride, 8, mean)
+                if is_first:
+                    store_block(result, at, stride, 8, load_block(so_far, at, stride, 8, 8))
                 continue
-            tile = load_block(guess, at, stride, 8, 8)
+            mean, tile = load_block(so_far, at, stride, 8, 8), load_block(guess, at, stride, 8, 8)
             change = tile - load_block(own, at, stride, 8, 8)
             difference = maps[2, row, column] * total(change * change)
             weight = maps[0, row, column] / (maps[1, row, column] + difference)
             weights[row, column] += weight
-            store_block(guess, at, stride, 8, mean + (tile - mean) * (weight / weights[row, column]))
+            store_block(result, at, stride, 8, mean + (tile - mean) * (weight / weights[row, column]))
 
 
 class Blend:
@@ -77,11 +80,13 @@ class Blend:
         self._blend_weights = BlendWeights(*map(float, blend_weights))
 
     def add(self, guess: Array, variance: Array, excess: Array, weight_scale: Array) -> None:
-        """Takes over `guess` and its memory. `weight_scale` scales its weight."""
+        """Takes over `guess` and its memory. `weight_scale` scales its weight, and where that is 0, it is not read."""
         maps = np.empty((3, *self.weights.shape), np.float32)
         _weigh(self._variance, (as_map(variance), as_map(excess), as_map(weight_scale)), self._blend_weights, maps)
-        self._workspace.in_bands(_blend, TILE * len(self.weights), self._own, self.mean, guess, maps, self.weights)
-        self.mean = guess
+        is_first = self.mean is self._own
+        planes = self.mean, guess, guess if is_first else self.mean
+        self._workspace.in_bands(_blend, TILE * len(self.weights), self._own, planes, maps, self.weights, is_first)
+        self.mean = planes[-1]
 
 
 def match_exposure(guess: Array, own: Array) -> bool:

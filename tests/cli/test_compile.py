@@ -16,7 +16,8 @@ def test_nothing_is_left_to_compile_for_ordinary_commands(tmp_path):
     clip = media.clip(5, 72, 104)
     (tmp_path / "a.264").write_bytes(media.encode(clip, {"qp": "32"}))
     (tmp_path / "b.mjpeg").write_bytes(b"".join(media.jpegs(clip, 30)))
-    for line in "enhance a.264", "enhance b.mjpeg --preset fast", "enhance a.264 --scale 2":
+    (tmp_path / "still.264").write_bytes(media.encode(clip[:1] * 8, {"qp": "32"}))
+    for line in "enhance still.264", "enhance a.264", "enhance b.mjpeg --preset fast", "enhance a.264 --scale 2":
         words = [sys.executable, "-m", "deadzone", *line.split(), "-o", "-"]
         done = subprocess.run(words, cwd=tmp_path, capture_output=True, check=True)
         assert b"compiling" not in done.stderr, line

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import deadzone
+from deadzone.kernels.buffers import BufferPool
 from deadzone.postproc.image.planes import Workspace, inside
 from deadzone.postproc.model.observation import observe
 from deadzone.postproc.priors.learned.covering import covering_boxes
@@ -40,6 +41,22 @@ def test_settled_tiles_keep_their_result_without_a_seam(codec, preset, scene, mo
     assert errors.mean() < 1.01 * errors_of_whole.mean()
     for axes in (0, 1), (0, 2):  # a seam would be a row or a column of greater error
         assert (errors.mean(axes) < 1.15 * errors_of_whole.mean(axes) + 0.5).all()
+
+
+@pytest.mark.parametrize("preset", ["fast", "balanced"])
+def test_what_the_skipped_tiles_hold_does_not_matter(preset, scene, monkeypatch):
+    data = media.encode(scene, {"qp": "34", "bf": "0"})
+    wanted = media.decode(data, post=[deadzone.Restore(preset)])
+    empty = BufferPool.empty
+
+    def poisoned(pool, shape, dtype):
+        array = empty(pool, shape, dtype)
+        if array.dtype == np.float32:
+            array.fill(np.nan)
+        return array
+
+    monkeypatch.setattr(BufferPool, "empty", poisoned)
+    media.assert_same(media.decode(data, post=[deadzone.Restore(preset)]), wanted)
 
 
 def test_a_cut_after_a_still_scene_leaves_no_ghost(scene, monkeypatch):

@@ -50,11 +50,13 @@ def corrected(
     """A new working plane: the sparse estimate plus `share` of the network's correction. Its margin is not filled.
 
     The correction is the mean over `views` mirrorings of the picture, from 1 to 8. Damaged tiles get none, and those
-    that are not wanted may get none.
+    that are not wanted may get none. Those that the solver has not worked on may hold anything.
     """
     features = Features(inputs)
     height, width = inside(inputs.base).shape
-    result = workspace.plane((height, width)) if is_wanted is None else copy_of(workspace, inputs.base)
+    result = workspace.plane((height, width))
+    if is_wanted is not None:
+        result = copy_of(workspace, inputs.base, inputs.observed.is_wanted)
     overlap = TILE * math.ceil(CELL * network.reach / TILE)
 
     def tiles_of(rows: range, columns: range) -> Iterable[tuple[_Span, _Span]]:
