@@ -1,4 +1,4 @@
-"""Whole commands beside FFmpeg's spp filter at 720p, peak memory at 1080p, and speed by picture size."""
+"""Whole commands beside FFmpeg's spp filter, peak memory, speed by picture size, and a still camera."""
 
 import os
 import subprocess
@@ -68,7 +68,27 @@ def sizes():
         print(f"| {width}×{height} | " + " | ".join(f"{each:.3g}" for each in rates) + " |", flush=True)
 
 
+def still_camera():
+    """Processor time on one thread, with the decoding."""
+
+    def milliseconds(data, preset):
+        start = time.process_time()
+        for _ in deadzone.open(data, post=[deadzone.Restore(preset, threads=1)], threads=1):
+            pass
+        return 1000 * (time.process_time() - start) / FRAMES
+
+    clip = footage.read("720p/reds020.mkv")
+    print("\n| Stream | `fast`, moving | Still | `balanced`, moving | Still |\n|---|--:|--:|--:|--:|")
+    for name in list(SETTINGS)[1:]:
+        lengthened = footage.back_and_forth(clip, FRAMES), footage.still_camera(clip, FRAMES)
+        streams = [footage.compress(each, SETTINGS[name]) for each in lengthened]
+        milliseconds(streams[1], "fast")
+        cells = [milliseconds(data, preset) for preset in ("fast", "balanced") for data in streams]
+        print(f"| {name} | " + " | ".join(f"{cell:.0f}" for cell in cells) + " |", flush=True)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         main(Path(name))
     sizes()
+    still_camera()

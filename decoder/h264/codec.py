@@ -17,6 +17,7 @@ from .look_ahead import LookAhead, SliceRun
 from .output import Output
 
 _SLICES = {NalType.SLICE, NalType.IDR_SLICE}
+_BATCHES_READ = 4  # at once by one thread, since packets and headers take little room in the cache
 _PICTURES_PER_STEP = 4  # after a seek, for each further one that is read ahead
 
 
@@ -108,8 +109,11 @@ class H264Codec:
             depth = self._depth()
             if not depth or ahead.is_crowded:
                 yield from self._catch_up()
-            elif ahead.runs > depth:
-                yield from self._catch_up(keep=depth if self._output.executor else 1)
+            elif self._output.executor is not None:
+                if ahead.runs > depth:
+                    yield from self._catch_up(keep=depth)
+            elif ahead.runs > _BATCHES_READ * depth or (ahead.runs > depth and depth < self._output.batch):
+                yield from self._catch_up(keep=1)
 
     def _read_unit(self, unit: NalUnit) -> None:
         """Parameter sets take effect at once, as each header keeps its own. All else waits for its turn."""
@@ -136,6 +140,11 @@ class H264Codec:
 
     def _catch_up(self, keep: int = 0) -> Iterator[Frame]:
         """Decodes all but the last so many pictures that have been read."""
+        while self._output.executor is None and self._ahead.runs - self._output.batch > keep:
+            yield from self._decode_batch(self._ahead.runs - self._output.batch)
+        yield from self._decode_batch(keep)
+
+    def _decode_batch(self, keep: int) -> Iterator[Frame]:
         ready = self._output.ready
         self._has_failed = True
         for event in self._ahead.take(keep):

@@ -207,10 +207,14 @@ def _filter_chroma_edge(
     context: ReconContext, mb: Record, other: Record, edge: Edge, lanes: int, rows: Vector
 ) -> tuple[Vector, Vector]:
     """The new p0 and q0, given p1, p0, q0 and q1. `lanes` is a row of `_CHROMA_BITS`."""
-    cb_alpha, cb_beta, cb_bs1, cb_bs2 = thresholds(context, mb, other, 1)
-    cr_alpha, cr_beta, cr_bs1, cr_bs2 = thresholds(context, mb, other, 2)
-    alpha, beta = _by_plane(context, cb_alpha, cr_alpha), _by_plane(context, cb_beta, cr_beta)
     bits = load(_CHROMA_BITS, 16 * lanes, 16)
-    limit = _limits(edge, bits, _by_plane(context, cb_bs1, cr_bs1), _by_plane(context, cb_bs2, cr_bs2))
+    cb_alpha, cb_beta, cb_bs1, cb_bs2 = thresholds(context, mb, other, 1)
+    if mb.qp[1] + other.qp[1] == mb.qp[2] + other.qp[2]:  # as in nearly all streams
+        alpha, beta = splat_like(context.residual, cb_alpha, 16), splat_like(context.residual, cb_beta, 16)
+        limit = _limits(edge, bits, splat_like(context.residual, cb_bs1, 16), cb_bs2)
+    else:
+        cr_alpha, cr_beta, cr_bs1, cr_bs2 = thresholds(context, mb, other, 2)
+        alpha, beta = _by_plane(context, cb_alpha, cr_alpha), _by_plane(context, cb_beta, cr_beta)
+        limit = _limits(edge, bits, _by_plane(context, cb_bs1, cr_bs1), _by_plane(context, cb_bs2, cr_bs2))
     p1, p0, q0, q1 = split(widen(rows), 4)
     return filter_chroma(p1, p0, q0, q1, alpha, beta, limit, edge[2], context.layout.peak)

@@ -46,6 +46,8 @@ class SliceRun:
         return True
 
     def parse(self) -> None:
+        if self.header.redundant_pic_cnt:
+            return
         coded = CodedPicture(self.header.pps.sps, self._buffers, self.header.picture.field)
         try:
             for header, rbsp in self.slices:
@@ -76,7 +78,7 @@ class LookAhead:
         self._events: deque[Event] = deque()
         self._packet_info: PacketInfo | None = None
         self._growing: SliceRun | None = None
-        self._unparsed: list[SliceRun] = []
+        self._unparsed: deque[SliceRun] = deque()
 
     @property
     def is_crowded(self) -> bool:
@@ -101,7 +103,7 @@ class LookAhead:
 
     def _end_run(self) -> None:
         run, self._growing = self._growing, None
-        if run is None or run.header.redundant_pic_cnt:
+        if run is None:
             return
         if self._executor is None:
             self._unparsed.append(run)
@@ -113,9 +115,8 @@ class LookAhead:
         events = self._events
         if not keep:
             self._growing = None
-        unparsed, self._unparsed = self._unparsed, []
-        for run in unparsed:
-            run.parse()
+        for _ in range(min(len(self._unparsed), self.runs - keep)):
+            self._unparsed.popleft().parse()
         while events and (self.runs > keep or not keep):
             event = events.popleft()
             if type(event) is SliceRun:
