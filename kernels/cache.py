@@ -1,4 +1,4 @@
-"""The compile cache: one checksummed, atomically written file for each compiled kernel.
+"""The compile cache: one checksummed, atomically written file for each entry, which is mostly a compiled kernel.
 
 numba's own cache misses edits to callees in other files, ignores the bounds-check setting, and raises
 for ever on a cut file. Here a key covers every source that a kernel can see, and any fault is a miss.

@@ -43,7 +43,7 @@ class H264Codec:
         self._ahead = LookAhead(buffers, self._output.executor)
         self._assembler = Assembler(context, buffers, self._output, self._position.resumption_at)
         self._resumed_at: int | None = None
-        self._has_failed = False  # then what was read after the cause must not come out before the error
+        self._has_failed = False  # after an error, `settle` decodes nothing further
         self._trials = Trials()
         self._piece_size = 0
 
@@ -69,17 +69,18 @@ class H264Codec:
             yield from self._catch_up()
             if self._is_picture_whole():
                 yield from self._read_last_unit()
-        self._output.settle()
-        yield from self._ready()
+        yield from self._settled()
 
     def flush(self) -> Iterator[Frame]:
         yield from self._read_last_unit()
+        yield from self._settled()  # so that they come out even if the last picture is an error
         self._assembler.end_pictures()
         self._output.flush()
-        yield from self._ready()
+        yield from self._settled()
         self._assembler.end_stream()
 
-    def _ready(self) -> Iterator[Frame]:
+    def _settled(self) -> Iterator[Frame]:
+        self._output.settle()
         ready = self._output.ready
         while ready:
             yield ready.popleft()
@@ -146,14 +147,16 @@ class H264Codec:
 
     def _decode_batch(self, keep: int) -> Iterator[Frame]:
         ready = self._output.ready
-        self._has_failed = True
         for event in self._ahead.take(keep):
-            self._assembler.take(event)
+            try:
+                self._assembler.take(event)
+            except Error:
+                self._has_failed = True
+                yield from self._settled()
+                raise
             if self._context.on_key_picture is not None and isinstance(event, SliceRun) and self._assembler.has_started:
                 self._position.end_of_slices = self._splitter.next_offset
             while ready:
                 yield ready.popleft()
-        self._has_failed = False
         if self._output.executor is None:
-            self._output.settle()
-            yield from self._ready()
+            yield from self._settled()

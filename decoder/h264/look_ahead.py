@@ -15,7 +15,7 @@ from ...kernels.buffers import BufferPool
 from ...kernels.ordered_executor import LooseTask, OrderedExecutor
 from ..codec import PacketInfo
 
-_MOST_WAITING = 256  # units of any kind
+_MOST_EVENTS = _MOST_SLICES = 256  # in the queue, and in a run
 
 
 class SliceRun:
@@ -25,19 +25,18 @@ class SliceRun:
         coded: The picture, if they have been parsed and are all of it.
     """
 
-    __slots__ = "_buffers", "_starts", "coded", "header", "slices", "task"
+    __slots__ = "_buffers", "_starts", "coded", "header", "slices"
 
     def __init__(self, header: SliceHeader, rbsp: bytes, buffers: BufferPool) -> None:
         self.header = header
         self.slices = [(header, rbsp)]
         self.coded: CodedPicture | None = None
-        self.task: LooseTask[None] | None = None
         self._starts = {header.first_mb_in_slice}
         self._buffers = buffers
 
     def takes(self, header: SliceHeader, rbsp: bytes) -> bool:
         """Adds a slice if it belongs here."""
-        if header.first_mb_in_slice in self._starts or header.redundant_pic_cnt or len(self.slices) == _MOST_WAITING:
+        if header.first_mb_in_slice in self._starts or header.redundant_pic_cnt or len(self.slices) == _MOST_SLICES:
             return False
         if header.picture != self.header.picture or header.pps.sps is not self.header.pps.sps:
             return False
@@ -78,11 +77,12 @@ class LookAhead:
         self._events: deque[Event] = deque()
         self._packet_info: PacketInfo | None = None
         self._growing: SliceRun | None = None
+        self._tasks: dict[SliceRun, LooseTask[None]] = {}
         self._unparsed: deque[SliceRun] = deque()
 
     @property
     def is_crowded(self) -> bool:
-        return len(self._events) > _MOST_WAITING
+        return len(self._events) > _MOST_EVENTS
 
     def add(self, event: Event) -> None:
         self._end_run()
@@ -108,7 +108,7 @@ class LookAhead:
         if self._executor is None:
             self._unparsed.append(run)
         else:
-            run.task = self._executor.offer(run.parse)
+            self._tasks[run] = self._executor.offer(run.parse)
 
     def take(self, keep: int = 0) -> Iterator[Event]:
         """Gives out the events before the last so many runs. A run that could still have grown comes unparsed."""
@@ -121,7 +121,6 @@ class LookAhead:
             event = events.popleft()
             if type(event) is SliceRun:
                 self.runs -= 1
-                if event.task is not None and self._executor is not None:
-                    self._executor.claim(event.task)
-                    event.task = None  # which refers back to the run
+                if self._executor is not None and event in self._tasks:
+                    self._executor.claim(self._tasks.pop(event))
             yield event

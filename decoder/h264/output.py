@@ -88,7 +88,7 @@ class Output:
             self.settle()
 
     def await_motion(self) -> None:
-        """Returns when all pictures so far have their motion."""
+        """Returns when all pictures so far have their motion. One thread reconstructs them on the way."""
         tasks, self._tasks = self._tasks, []
         for task in tasks:
             task()

@@ -16,7 +16,10 @@ _NAMES = "unfiltered", "prediction", "residual"
 
 
 class Trace(NamedTuple):
-    """Arrays in a picture's `layout`. One that nobody is likely to ask for is empty, but never `prediction` alone."""
+    """Arrays in a picture's `layout`. Those that nobody is likely to ask for are empty, but `prediction` never is.
+
+    Until a row of macroblocks ends, `prediction` has by how much the residual changed its samples.
+    """
 
     unfiltered: Array
     prediction: Array

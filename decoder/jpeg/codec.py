@@ -14,7 +14,7 @@ from ...bitstream.jpeg.metadata import parse_metadata
 from ...bitstream.jpeg.picture import CodedPicture, frame_header, parse_picture
 from ...bitstream.jpeg.tables import InheritedTables
 from ...kernels import Array
-from ...kernels.buffers import SharedPool
+from ...kernels.buffers import BufferPool, SharedPool
 from ...kernels.ordered_executor import OrderedExecutor
 from ..codec import DecodeContext, PacketInfo, Resumption, placeholder
 from ..frame import Frame
@@ -49,7 +49,7 @@ class JpegCodec:
         self._tables = InheritedTables()
         self._at_work: deque[_Job] = deque()
         self._executor = OrderedExecutor(0, context.threads, gives_way=True) if context.threads > 1 else None
-        self._has_failed = False  # then the pictures after the cause must not come out before the error
+        self._has_failed = False  # after an error, `settle` gives nothing further
         self._number = 0
         self._previous: dict[bool, tuple[FrameHeader, list[Array]]] = {}  # by whether it is a second field
         self._first_field: tuple[Frame, PacketInfo] | None = None
@@ -113,7 +113,11 @@ class JpegCodec:
             self._start_offset = self._splitter.next_offset if self._auxiliary_filter.is_video else None
             inherited = self._tables
             self._tables = self._tables.after(segments)
-            if (header := self._read_header(segments)) is None:
+            header, error = self._read_header(segments)
+            if error is not None:  # it takes its turn after the pictures at work
+                self._at_work.append(_Job(functools.partial(_fail, error), segments, packet_info, 0))
+                yield from self.settle()
+            if header is None:
                 continue
             if self._context.on_key_picture is not None:
                 if packet_info.field_order and self._found > 1:
@@ -124,7 +128,7 @@ class JpegCodec:
                 if not packet_info.is_hidden:
                     yield placeholder(self._number - 1, packet_info, key_frame=True)
                 continue
-            work = functools.partial(self._decode_picture, header, segments, inherited)
+            work = functools.partial(_decode_picture, header, segments, inherited, self._buffers, self._context.pixels)
             result = functools.partial(self._executor.claim, self._executor.offer(work)) if self._executor else work
             self._at_work.append(_Job(result, segments, packet_info, self._found - 1))
             if self._executor:
@@ -132,34 +136,17 @@ class JpegCodec:
             elif len(self._at_work) >= _BATCH or header.width * header.height > _SMALL_PICTURE:
                 yield from self.settle()
 
-    def _read_header(self, segments: list[Segment]) -> FrameHeader | None:
+    def _read_header(self, segments: list[Segment]) -> tuple[FrameHeader | None, Error | None]:
         """In mid-stream, one picture of an unsupported kind is taken for damage, and only a second for real."""
         try:
             header = frame_header(segments, self._context.limits)
-        except DamagedError as error:
-            self._context.report_damage(str(error))
-            return None
-        except UnsupportedError as error:
-            if self._unconfirmed_error or not (self._number or self._at_work):
-                raise
-            self._unconfirmed_error = error
-            return None
-        if self._unconfirmed_error:
-            self._unconfirmed_error = None
-            self._context.report_damage("a JPEG frame header is corrupt")
-        return header
-
-    def _decode_picture(self, header: FrameHeader, segments: list[Segment], inherited: InheritedTables) -> _Decoded:
-        picture = parse_picture(header, segments, inherited, self._buffers)
-        if not self._context.pixels:
-            return picture, []
-        total, places = header.plane_places
-        size = total * (1 + (header.precision > 8))
-        samples = self._buffers.lend(size, size, sample_type(header.precision))
-        decoded = [samples[span].reshape(shape) for span, shape, _ in places]
-        for plane, pixels in zip(picture.planes, decoded, strict=True):
-            reconstruct(plane.levels, plane.steps, pixels)
-        return picture, decoded
+        except Error as error:
+            if isinstance(error, UnsupportedError) and not self._unconfirmed_error and (self._number or self._at_work):
+                self._unconfirmed_error = error
+                return None, None
+            return None, error
+        was_corrupt, self._unconfirmed_error = self._unconfirmed_error, None
+        return header, DamagedError("a JPEG frame header is corrupt") if was_corrupt else None
 
     def _finish(self, picture: CodedPicture, decoded: list[Array], job: _Job) -> Iterator[Frame]:
         shown = decoded
@@ -205,3 +192,22 @@ class JpegCodec:
         self._context.announce(frame)
         if not packet_info.is_hidden:
             yield frame
+
+
+def _fail(error: Error) -> _Decoded:
+    raise error
+
+
+def _decode_picture(
+    header: FrameHeader, segments: list[Segment], inherited: InheritedTables, buffers: BufferPool, has_pixels: bool
+) -> _Decoded:
+    picture = parse_picture(header, segments, inherited, buffers)
+    if not has_pixels:
+        return picture, []
+    total, places = header.plane_places
+    size = total * (1 + (header.precision > 8))
+    samples = buffers.lend(size, size, sample_type(header.precision))
+    decoded = [samples[span].reshape(shape) for span, shape, _ in places]
+    for plane, pixels in zip(picture.planes, decoded, strict=True):
+        reconstruct(plane.levels, plane.steps, pixels)
+    return picture, decoded

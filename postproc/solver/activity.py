@@ -1,5 +1,6 @@
-"""Finds where a still camera's picture has hardly changed for a while, so that the last correction can stand there.
+"""Finds where a still camera's picture has hardly changed for a while, so that the solver can pass over it.
 
+There, a frame's result is that of the frame before, plus the change in the decoded samples.
 A tile is *active* if it or a neighbour has changed lately, and then gets a new result. The solver also works on a
 border around those, so that they come out as if it had worked everywhere.
 """

@@ -140,7 +140,7 @@ class SlidingWindow:
             refined = self._refined(node.estimates)
             finished = self._finish(node.observation, refined)
             for estimate, plane, earlier in zip(node.estimates, finished, self._last_finished, strict=False):
-                if estimate.activity and plane is not estimate.carried:  # which has been seen to
+                if estimate.activity and plane is not estimate.carried:  # the last iteration has done that one
                     keep_settled(plane, earlier, estimate.activity)
             self._last_finished = finished if self._activity else []
             for estimate, copy in zip(node.estimates, refined, strict=True):
