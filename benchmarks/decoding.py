@@ -13,7 +13,7 @@ from PIL import Image
 import deadzone
 
 FRAMES = 120
-ROUNDS = 7
+ROUNDS = 15
 SIZES = [(176, 144), (352, 288), (720, 576), (1280, 720), (1920, 1080), (3840, 2160)]
 SETTINGS = {
     "MJPEG, quality 60": 60,

@@ -78,7 +78,7 @@ def placeholder(number: int, packet_info: PacketInfo, *, key_frame: bool) -> Fra
     )
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, slots=True)
 class DecodeContext:
     """How to decode, and whom to tell."""
 

@@ -2,6 +2,7 @@
 
 import functools
 import heapq
+import math
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -16,7 +17,8 @@ from .picture import NO_EDGES, Picture, Task
 from .side import H264SideInfo
 
 _PICTURES_AT_WORK = 4  # enough to even out cheap and dear pictures
-_SMALL_PICTURE, _LARGE_PICTURE = 1200, 8200  # macroblocks. A batch must not crowd its own data out of the cache.
+# The most macroblocks, and the pictures in a batch, which must not crowd its own data out of the cache.
+_BATCHES = (300, 16), (1200, 8), (8200, 4), (math.inf, 2)
 _REMEMBERED = 64  # frames, whose distance on screen is then exact
 
 
@@ -55,7 +57,7 @@ class Output:
     def expect(self, sps: Sps) -> None:
         """Says how large the coming pictures are."""
         size = sps.width_in_mbs * sps.height_in_mbs
-        self.batch = 8 if size <= _SMALL_PICTURE else 4 if size <= _LARGE_PICTURE else 2
+        self.batch = next(count for most, count in _BATCHES if size <= most)
 
     def reconstruct(self, picture: Picture, samples: Array) -> None:
         """Starts deriving the motion and filling `samples`."""

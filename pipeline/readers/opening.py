@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _SEGMENTS_OF_SILENCE = 2  # a server may take one and a half (RFC 8216, 6.2.1), and FFmpeg looks every half
 _LOGIN_HINT = "check the user and password, and that it takes Basic, or Digest with MD5"
+_BESIDE_H264 = "aac", "ac3", "eac3", "alac", "pcm_s16le", "pcm_s16be", "pcm_s24le", "mov_text"  # as devices record
 # FFmpeg would study a live stream for five seconds. This is long enough to meet each audio track.
 _LIVE_OPTIONS = {"analyzeduration": "250000", "rtsp_flags": "prefer_tcp", "overrun_nonfatal": "1", "reuse": "1"}
 _WITHOUT_PARSER = {"fflags": "+noparse", "fpsprobesize": "3"}  # which cannot tell how long it has studied
@@ -61,10 +62,13 @@ def open_file(
 
 
 def _open_h264_in_mp4(file: Any, options: dict[str, str]) -> InputContainer | None:
-    """MP4 states all that is needed of H.264, so FFmpeg need not decode pictures to learn it. None for other codecs."""
+    """MP4 states all that is needed of H.264, so FFmpeg gets no decoder to study it with. None for other codecs."""
     start = file.tell()
-    container = av.open(file, "r", options=options | {"skip_frame": "all"}, metadata_errors="replace")
-    if all(each.codec_context and each.codec_context.name == "h264" for each in container.streams.video):
+    options = options | {"codec_whitelist": ",".join(_BESIDE_H264)}
+    container = av.open(file, "r", options=options, metadata_errors="replace")
+    streams = container.streams
+    decoders = [each.codec_context for each in (*streams.video, *streams.audio, *streams.subtitles)]
+    if all(each and each.name in ("h264", *_BESIDE_H264) for each in decoders):
         return container
     container.close()
     file.seek(start)
