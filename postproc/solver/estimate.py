@@ -3,6 +3,8 @@
 import copy
 from typing import NamedTuple
 
+import numpy as np
+
 from ...kernels import Array
 from ..image.planes import Workspace, copy_of
 from ..model.downsampling import Downsampler
@@ -76,5 +78,6 @@ class Estimate:
         change = copy_of(workspace, coarse)
         excess = self.observed.project(workspace, bounds, change)
         change -= coarse
-        plane += self.downsampler.pseudo_inverse(change)
+        with np.errstate(invalid="ignore", over="ignore"):  # a margin that is not filled may hold anything
+            plane += self.downsampler.pseudo_inverse(change)
         return self.on_grid(excess)
