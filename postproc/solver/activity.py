@@ -19,8 +19,8 @@ _SETTLING_FRAMES = 3  # in which the temporal mean still moves
 _BORDER = 2  # tiles
 _MOST_WANTED = 0.8  # of the tiles; above it, skipping costs more than it saves
 # The RMS change, in steps, that a tile may gather and stay settled, and the same amid settled tiles, where it comes
-# from the encoder and not from the scene. Greater values cost slow motion and fades more than 0.02 dB.
-_FAINT, _ISOLATED = 0.04, 0.3
+# from the encoder and not from the scene. These skip the most while no fitting clip, still or fading, loses 0.02 dB.
+_FAINT, _ISOLATED = 0.07, 0.3
 _REACH, _LEAST_CALM = 3, 0.6  # tiles, and the share of those within that reach which must be settled and unchanged
 _REST = 4  # frames for which a picture that moves all over is not looked at
 
