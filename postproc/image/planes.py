@@ -71,12 +71,6 @@ def or_all(is_wanted: Array | None, shape: tuple[int, ...]) -> Array:
     return np.ones(shape[:2], bool) if is_wanted is None else is_wanted
 
 
-def as_map(values: Array) -> Array:
-    """A value for each tile as kernels take it: float32, contiguous and writable."""
-    is_fit = values.dtype == np.float32 and values.flags.c_contiguous and values.flags.writeable
-    return values if is_fit else np.array(values, np.float32, order="C")
-
-
 def copy_of(workspace: Workspace, plane: Array, is_wanted: Array | None = None) -> Array:
     """With a map of wanted tiles, the others and the margin may hold anything."""
     result = workspace.buffers.empty(plane.shape, np.float32)

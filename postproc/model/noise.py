@@ -11,7 +11,8 @@ from ...kernels import Array, kernel
 from ...kernels.simd import maximum
 from ...kernels.simd.memory import RUN, load_run, store_run
 from ...kernels.simd.powers import exp, log, power
-from ..image.planes import TILE, as_map
+from ..image.filters import as_float32
+from ..image.planes import TILE
 from .observation import ObservedPlane
 
 _TYPICAL_STEP = 24.0  # only a unit, which keeps the fitted deviation and power apart
@@ -75,7 +76,7 @@ class NoiseTracker:
         return plane._replace(steps=np.exp(log_steps), is_carried=True)
 
     def measure(self, plane: ObservedPlane, model: NoiseModel) -> Noise:
-        steps, counts = (as_map(each) for each in (self.carry(plane, model).steps, plane.level_counts))
+        steps, counts = (as_float32(each) for each in (self.carry(plane, model).steps, plane.level_counts))
         variance = np.empty_like(steps)
         _variances(steps, counts, float(plane.step_spread), NoiseModel(*map(float, model)), variance)
         return Noise(variance, _spectrum(model.slope))

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...kernels import Array, inline, kernel
 from ...kernels.simd import load_block, store_block, total
-from ..image.filters import dilate
-from ..image.planes import TILE, as_map, extend_edges, offset
+from ..image.filters import as_float32, dilate
+from ..image.planes import TILE, extend_edges, offset
 from ..model.observation import ObservedPlane
 
 _SETTLING_FRAMES = 3  # in which the temporal mean still moves
@@ -63,7 +63,7 @@ class ActivityTracker:
         _measure_changes(plane.decoded, previous, history.ages, changes, is_calm)
         # Each JPEG picture has new noise, which the temporal mean should go on taking out.
         limits = (_FAINT**2, _ISOLATED**2) if plane.codec.is_predictive else (0.0, 0.0)
-        _count_ages(changes, is_calm, as_map(plane.steps), limits, history)
+        _count_ages(changes, is_calm, as_float32(plane.steps), limits, history)
         history.ages[~plane.is_intact] = 0
         if np.count_nonzero(history.ages) < (1 - _MOST_WANTED) * changes.size:
             self._history, self._pause = None, _REST

@@ -23,7 +23,8 @@ import numpy as np
 from ...kernels import Array, kernel
 from ...kernels.simd.memory import RUN, load_run, store_run
 from ...kernels.simd.powers import exp, power
-from ..image.planes import Workspace, as_map, copy_of, extend_edges, mix
+from ..image.filters import as_float32
+from ..image.planes import Workspace, copy_of, extend_edges, mix
 from ..model.noise import Noise
 from ..motion.warp import source_tile, warp, warp_blocks
 from ..priors.protocol import Pilot, Prior
@@ -75,7 +76,7 @@ def _temporal_mean(
 ) -> tuple[Blend, Array, list[Array | None]]:
     """Equations 2 and 3. Returns the mean, s for each tile, and the warped neighbours if they are to be kept."""
     is_whole = own.is_intact.all()
-    variance = as_map(
+    variance = as_float32(
         own.noise.variance if is_whole else np.where(own.is_intact, own.noise.variance, _DAMAGED_VARIANCE)
     )
     blend = Blend(workspace, picture, variance, tuning.blend_weights)
@@ -96,7 +97,7 @@ def _temporal_mean(
             warped[direction] = copy_of(workspace, guess, own.observed.is_wanted)
         excess = own.project(workspace, tuning.neighbour_bounds, guess)
         its_variance, weight_scale, is_still = np.empty((3, *variance.shape), np.float32)
-        sources = _Sources(as_map(other.variance), other.is_intact, its_variance, weight_scale, is_still)
+        sources = _Sources(as_float32(other.variance), other.is_intact, its_variance, weight_scale, is_still)
         _follow(flow, _STILL * own.scale, float(direction_weight), float(tuning.still_weight), sources)
         if not is_whole:
             weight_scale = np.where(own.is_intact, weight_scale, _DAMAGED_WEIGHT_SCALE * (weight_scale > 0))
@@ -139,7 +140,7 @@ def _remaining_noise(own: Estimate, weights: Array, stillness: Array, tuning: Tu
     """Equation 4. The neighbours get its value before the decay, as `own.variance`."""
     own.variance = np.empty_like(weights)
     exponents = float(tuning.variance_exponent), float(tuning.still_exponent_loss)
-    _averaged(as_map(own.noise.variance), weights, stillness, exponents, own.variance)
+    _averaged(as_float32(own.noise.variance), weights, stillness, exponents, own.variance)
     log_factor = tuning.bm3d_log_variance * iteration.is_non_local - tuning.decay * iteration.progress
     return own.noise._replace(variance=own.variance * math.exp(log_factor) if log_factor else own.variance)
 

@@ -9,7 +9,8 @@ from ...kernels import Array, kernel
 from ...kernels.simd import load_block, store_block, total
 from ...kernels.simd.memory import RUN, load_run, store_run
 from ...kernels.simd.powers import power
-from ..image.planes import TILE, Workspace, as_map, inside, offset
+from ..image.filters import as_float32
+from ..image.planes import TILE, Workspace, inside, offset
 
 _SAMPLES = 2000
 _FAINTEST_FADE = 0.3  # levels; a quantised DC cannot correct less
@@ -76,13 +77,18 @@ class Blend:
         self.mean = self._own = own
         self.weights = np.ones_like(variance)
         self._workspace = workspace
-        self._variance = as_map(variance)
+        self._variance = as_float32(variance)
         self._blend_weights = BlendWeights(*map(float, blend_weights))
 
     def add(self, guess: Array, variance: Array, excess: Array, weight_scale: Array) -> None:
         """Takes over `guess` and its memory. `weight_scale` scales its weight, and where that is 0, it is not read."""
         maps = np.empty((3, *self.weights.shape), np.float32)
-        _weigh(self._variance, (as_map(variance), as_map(excess), as_map(weight_scale)), self._blend_weights, maps)
+        _weigh(
+            self._variance,
+            (as_float32(variance), as_float32(excess), as_float32(weight_scale)),
+            self._blend_weights,
+            maps,
+        )
         is_first = self.mean is self._own
         planes = self.mean, guess, guess if is_first else self.mean
         self._workspace.in_bands(_blend, TILE * len(self.weights), self._own, planes, maps, self.weights, is_first)
