@@ -22,6 +22,12 @@ ARCHIVES = {"h264.npz": "inspect tiny.mp4 -o", "jpeg.npz": "inspect tiny.jpg -o"
 SHRINK = "shrink clip.mp4 --bitrate 60k --scale 1/2 --filter box --preset fast -o"
 MULTIVIEW = "multiview --rig rig/rig.toml --method hung -o"  # the published method has no fitted constants
 BATCH = "batch tree --preset fast --jobs 1 -o"
+BATCH_WITH_OPTIONS = (
+    "batch tree --preset fast --scale 2 --strength 0.5 --share --codec h264 --crf 30 --quality 80 --strip-metadata "
+    "--jobs 1 -o"
+)
+PICKLED = {"fields": "fields.mp4", "deep": "deep.mp4", "fallback": "fallback.avi"}
+"""Since 0.2.0, the second frame of each of these inputs is stored as a pickle."""
 
 _TREE_TIME = 1_700_000_000  # seconds since 1970
 

@@ -44,10 +44,11 @@ def scene(height, width, top=0.0, left=0.0):
     return (105 + waves + disc).round().astype(np.uint8)
 
 
-def write_clip(name, height, width, options):
-    """Four frames of a pan, as H.264."""
+def write_clip(name, height, width, options, codec="libx264", pix_fmt="yuv420p"):
+    """Four frames of a pan."""
     with av.open(name, "w") as container:
-        stream = container.add_stream("libx264", 25, options | {"threads": "1"}, width=width, height=height)
+        stream = container.add_stream(codec, 25, options | {"threads": "1"}, width=width, height=height)
+        stream.pix_fmt = pix_fmt
         for number in range(4):
             luma = scene(height, width, top=0.5 * number, left=2.25 * number)
             chroma = 96 + luma[::2, ::2].ravel() // 4
@@ -82,6 +83,9 @@ def write_inputs():
     write_clip("clip.mp4", 64, 96, {"qp": "30"})
     write_clip("other.mp4", 64, 96, {"qp": "31", "profile": "baseline", "g": "3"})
     write_clip("tiny.mp4", 16, 32, {"qp": "30", "x264-params": "b-adapt=0:bframes=1"})
+    write_clip("fields.mp4", 32, 32, {"qp": "30", "flags": "+ildct+ilme"})
+    write_clip("deep.mp4", 16, 32, {"qp": "30"}, pix_fmt="yuv422p10le")
+    write_clip("fallback.avi", 16, 32, {}, codec="mpeg4")
     colours = np.dstack([scene(16, 32, left=shift) for shift in (0, 3, 6)])
     Image.fromarray(colours).save("tiny.jpg", quality=50)
     write_vectors()

@@ -34,6 +34,7 @@ def record_formats(release):
     commands.succeed(commands.MULTIVIEW, release / "multiview.png")
     commands.date_tree()
     commands.succeed(commands.BATCH, release / "batch")
+    commands.succeed(commands.BATCH_WITH_OPTIONS, release / "batch-with-options")
 
 
 def write_pickle(path, frame):
@@ -46,6 +47,9 @@ def record_pickles(release):
     with deadzone.open(release / "shrunk.mp4") as video:
         predicted = next(frame for frame in video if frame.pict_type == deadzone.PictureType.P)
         write_pickle(release / "h264.pickle.gz", predicted)
+    for name, source in commands.PICKLED.items():
+        with deadzone.open(source) as video:
+            write_pickle(release / f"{name}.pickle.gz", list(video)[1])
 
 
 def main():

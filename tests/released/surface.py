@@ -20,19 +20,26 @@ PUBLIC_ROUTES = "/", "/snapshot.jpg", "/stream.mjpeg"
 INTERNAL_MEMBERS = {
     "current_preset",
     "described",
+    "exported_motion",
+    "first_decoded",
     "has_sought",
+    "is_at_field_rate",
     "is_at_start",
+    "key_places",
     "lower_preset",
     "lower_presets",
-    "first_decoded",
-    "key_places",
     "needs_every_frame",
+    "PictureType.of",
     "place_at",
     "prepare",
     "read_ahead",
+    "reported_frames",
     "source",
+    "step_tables",
     "syntax",
+    "tile_transforms",
 }
+"""Members that the manual does not document, in every class or in the one that is named."""
 INTERNAL_CONSTRUCTORS = {"PlaneSide", "PostProcessor", "SideInfo", "Video"}
 FREE_DEFAULTS = {"method"}  # a release may make a better estimator the default
 
@@ -62,6 +69,9 @@ def _describe_class(cls):
         description["values"] = {name: member.value for name, member in cls.__members__.items()}
     elif not issubclass(cls, Exception) and cls.__name__ not in INTERNAL_CONSTRUCTORS:
         description["constructor"] = describe_call(cls)
+        if dataclasses.is_dataclass(cls):  # whose internal fields are parameters too
+            for name in INTERNAL_MEMBERS:
+                description["constructor"]["parameters"].pop(name, None)
     return description
 
 
@@ -81,7 +91,8 @@ def _member_names(cls):
             names.update(field.name for field in dataclasses.fields(base))
         if inspect.isfunction(constructor := vars(base).get("__init__")):
             names.update(each.argval for each in dis.get_instructions(constructor) if each.opname == "STORE_ATTR")
-    return {name for name in names - INTERNAL_MEMBERS if not name.startswith("_") or name in _SPECIAL_METHODS}
+    names = {name for name in names if INTERNAL_MEMBERS.isdisjoint({name, f"{cls.__name__}.{name}"})}
+    return {name for name in names if not name.startswith("_") or name in _SPECIAL_METHODS}
 
 
 def _describe_member(cls, name):

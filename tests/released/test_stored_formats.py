@@ -38,6 +38,9 @@ def release(request, tmp_path, monkeypatch):
     return request.param
 
 
+after_the_first = pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name, indirect=True)
+
+
 def assert_keeps(old, new, path="", *, is_free=False):
     """`new` may have more keys than `old`, and more entries in a list of words."""
     assert type(new) is type(old), path
@@ -108,14 +111,18 @@ def read_ledger(folder):
     return version, tables, {json.loads(name): json.loads(record) for name, record in rows}
 
 
-@pytest.fixture
-def finished(release):
-    """A copy of the batch's output folder, whose files have the times that they had when it ended."""
-    folder = Path(shutil.copytree(release / "batch", "finished"))
+def copy_of_batch(stored):
+    """A copy of a batch's output folder, whose files have the times that they had when it ended."""
+    folder = Path(shutil.copytree(stored, "finished"))
     _, _, records = read_ledger(folder)
     for _, _, name, (_, modified) in records.values():
         os.utime(folder / name, ns=(modified, modified))
     return folder
+
+
+@pytest.fixture
+def finished(release):
+    return copy_of_batch(release / "batch")
 
 
 def output_times(folder):
@@ -126,6 +133,12 @@ def test_a_finished_batch_is_skipped(finished):
     before = output_times(finished)
     assert "2 already done" in commands.succeed(commands.BATCH, finished)
     assert output_times(finished) == before
+
+
+@after_the_first
+def test_a_finished_batch_with_other_options_is_skipped(release):
+    folder = copy_of_batch(release / "batch-with-options")
+    assert "2 already done" in commands.succeed(commands.BATCH_WITH_OPTIONS, folder)
 
 
 def test_a_batch_replaces_its_own_output_when_the_input_changes(finished):
@@ -184,6 +197,19 @@ def test_a_pickled_frame_equals_the_decoded_one(release, codec, source):
     assert_same_frame(release, pickle.loads(pickle.dumps(decoded)), stored)
     assert stored.side.codec == codec
     assert stored.user_data.get(NOTE_UUID) == decoded.user_data.get(NOTE_UUID)
+
+
+@after_the_first
+@pytest.mark.parametrize("name", commands.PICKLED)
+def test_other_kinds_of_pickled_frame_equal_the_decoded_ones(release, name):
+    stored = unpickled(release, name)
+    decoded = media.decode(commands.PICKLED[name], fallback=True)[1]
+    if name == "fallback":
+        assert_same_attributes(stored, decoded, recorded_attributes(release, "Frame"))
+    else:
+        assert_same_frame(release, stored, decoded)
+    np.testing.assert_array_equal(stored.motion_table(), decoded.motion_table())
+    media.assert_same(list(deadzone.Restore("fast").push(stored)), list(deadzone.Restore("fast").push(decoded)))
 
 
 def test_a_pickled_p_frame_is_reconstructed(release):

@@ -18,8 +18,8 @@ def recorded(release, part):
     return json.loads((release / "surface.json").read_text())[part]
 
 
-def test_the_first_release_is_recorded():
-    assert "0.1.0" in [release.name for release in RELEASES]
+def test_the_releases_are_recorded():
+    assert {"0.1.0", "0.2.0"} <= {release.name for release in RELEASES}
 
 
 @each_release
