@@ -8,14 +8,15 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
-import footage
 import numpy as np
 from PIL import Image
-from restoration import table
 
 import deadzone
 from deadzone.decoder.pixels.formats import av_planes
 from deadzone.postproc.image.bit_depth import rescaled
+from testbed import footage
+
+from .tables import table
 
 HEIGHT, WIDTH = 256, 384
 FRAMES = 4

@@ -2,11 +2,11 @@
 
 import sys
 
-import footage
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 import deadzone
+from testbed import footage
 
 ZOOM = 2
 FRAME = 6

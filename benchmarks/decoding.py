@@ -6,11 +6,11 @@ import statistics
 import time
 
 import av
-import footage
 import numpy as np
 from PIL import Image
 
 import deadzone
+from testbed import footage
 
 FRAMES = 120
 ROUNDS = 15

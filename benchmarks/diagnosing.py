@@ -1,17 +1,13 @@
 """How often `diagnose` names the right stage, for decoders with one fault each. Prints a Markdown table."""
 
-import sys
 import tempfile
 from pathlib import Path
 
-import footage
-from restoration import table
-
 import deadzone
 from deadzone.conformance.diagnosis.search import diagnose
+from testbed import faulty, footage, media
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support import faulty, media
+from .tables import table
 
 CLIPS = "clips/city.mkv", "clips/foreman.mkv", "clips/news.mkv"  # the thresholds were chosen on others
 

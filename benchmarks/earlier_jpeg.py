@@ -10,10 +10,8 @@ import logging
 import time
 
 import av
-import footage
 import numpy as np
 from PIL import Image
-from restoration import table
 
 import deadzone
 from deadzone.decoder.pixels.formats import av_planes
@@ -22,6 +20,9 @@ from deadzone.postproc.model.earlier_jpeg import find_earlier_jpeg, observe_earl
 from deadzone.postproc.model.observation import observe
 from deadzone.postproc.solver.presets import make_plan
 from deadzone.postproc.solver.sliding_window import SlidingWindow
+from testbed import footage
+
+from .tables import table
 
 FIRST_QUALITIES = 10, 20, 35, 50, 75
 QUALITY_TOLERANCE = 2

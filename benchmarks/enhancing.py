@@ -7,10 +7,10 @@ import tempfile
 import time
 from pathlib import Path
 
-import footage
-from decoding import SIZES, at_size
-
 import deadzone
+from testbed import footage
+
+from .decoding import SIZES, at_size
 
 FRAMES = 120
 SETTINGS = {"MJPEG quality 60": 60, "Baseline CRF 28": "baseline crf 28", "High CRF 28": "high crf 28"}

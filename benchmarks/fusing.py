@@ -8,12 +8,13 @@ import tempfile
 import time
 from pathlib import Path
 
-import footage
 import numpy as np
-from restoration import signed, table, unseen
 
 import deadzone
 from deadzone.postproc.fuse.sync.synchroniser import Synchroniser
+from testbed import footage
+
+from .tables import signed, table, unseen
 
 SAME_GOP = ["main qp 33 g 10 bf 1", "main qp 31 g 10 bf 1", "main qp 29 g 10 bf 1"]
 OTHER_GOPS = ["main qp 33 g 9 bf 0", "main qp 31 g 10 bf 1", "main qp 29 g 12 bf 2"]

@@ -14,13 +14,10 @@ import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import deadzone
-from support import jpeg_writer, media
-from support.h264_writer import SKIP, Copy, Pcm, Stream, Syntax
+from testbed import jpeg_writer, media
+from testbed.h264_writer import SKIP, Copy, Pcm, Stream, Syntax
 
 SECONDS_PER_INPUT = 120  # the first inputs also compile
 MEMORY_BYTES = 4 * 2**30
@@ -136,7 +133,8 @@ def run_batch(first, count):
         words = [
             sys.executable,
             "-Werror::RuntimeWarning",
-            __file__,
+            "-m",
+            __spec__.name,
             "--worker",
             f"--first={first}",
             f"--count={end - first}",

@@ -2,7 +2,6 @@
 
 import io
 
-import footage
 import numpy as np
 from PIL import Image
 
@@ -11,6 +10,7 @@ from deadzone.postproc.baselines.least_squares import View
 from deadzone.postproc.baselines.window import METHODS
 from deadzone.postproc.image.planes import Workspace, inside
 from deadzone.postproc.model.observation import observe
+from testbed import footage
 
 FACTORS = 0.25, 0.5, 0.75, 1.0, 1.25, 1.5
 PHASES = (0, 0), (0, 1), (1, 1), (1, 0)

@@ -5,12 +5,13 @@ import statistics
 import subprocess
 import tempfile
 
-import decoding
-import footage
 import numpy as np
-from restoration import signed, table, unseen
 
 import deadzone
+from testbed import footage
+
+from . import decoding
+from .tables import signed, table, unseen
 
 MBAFF = "flags +ildct+ilme x264-params tff=1"
 

@@ -2,15 +2,14 @@
 
 import logging
 
-import footage
-import fusing
-import multiview
 import numpy as np
-import stereo_scenes as scenes
-import synthesis
-from restoration import signed, table, unseen
 
 from deadzone.conformance.quality.metrics import psnr
+from testbed import footage
+from testbed import stereo_scenes as scenes
+
+from . import fusing, multiview, synthesis
+from .tables import signed, table, unseen
 
 METHODS = "sparse", "learned"
 

@@ -11,17 +11,14 @@ import threading
 import time
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
-import footage
 import numpy as np
 import psutil
-from restoration import table
 
 import deadzone
+from testbed import cameras, footage, media
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support import cameras, media
+from .tables import table
 
 RATE = 25
 CYCLE = 128

@@ -2,11 +2,8 @@
 
 import logging
 
-import footage
 import numpy as np
-import stereo_scenes as scenes
 from PIL import Image
-from restoration import signed, table
 
 import deadzone
 from deadzone.conformance.quality.metrics import psnr
@@ -14,6 +11,10 @@ from deadzone.postproc.motion.remap import pixel_grid, remap
 from deadzone.postproc.multiview.hung import TOLERANCE
 from deadzone.postproc.multiview.inputs import InputReader
 from deadzone.postproc.multiview.reprojection import project
+from testbed import footage
+from testbed import stereo_scenes as scenes
+
+from .tables import signed, table
 
 # Table 1's Lanczos and DCT, then table 2's.
 PAPER = {

@@ -13,11 +13,12 @@ import onnx
 import onnxruntime
 from onnx import helper, numpy_helper
 from onnxruntime import quantization
-from restoration import table
 
 from deadzone.kernels.buffers import BufferPool
 from deadzone.kernels.nn.dot import CHOSEN
 from deadzone.postproc.priors.learned.network import shipped_network
+
+from .tables import table
 
 FEATURES = np.random.default_rng(0).normal(128, 12, (15, 360, 640, 4)).round().astype(np.uint8)
 AS_FLOATS = FEATURES.transpose(0, 3, 1, 2).reshape(1, 60, 360, 640).astype(np.float32) - 128

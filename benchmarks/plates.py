@@ -4,17 +4,15 @@ With a path, it also writes a picture of one line of each case: the original, th
 """
 
 import sys
-from pathlib import Path
 
-import footage
 import numpy as np
 from PIL import Image
-from restoration import table
 
 import deadzone
+from testbed import footage
+from testbed.plates import LINES, PER_LINE, Plates
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support.plates import LINES, PER_LINE, Plates
+from .tables import table
 
 SEEDS = 10
 CASES = {

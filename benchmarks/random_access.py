@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 
 import av
-import footage
 import numpy as np
 
 import deadzone
+from testbed import footage
 
 RATE = 30
 PICKS = 40

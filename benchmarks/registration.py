@@ -1,20 +1,16 @@
 """What `Fuse` gains from a copy of another size, framing or grade, and what finding that out costs."""
 
 import argparse
-import sys
 import time
-from pathlib import Path
 from unittest import mock
 
-import footage
 import numpy as np
-from restoration import signed, table, unseen
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import deadzone
 from deadzone.postproc.fuse.registration.registrar import Registrar
-from support import copies
+from testbed import copies, footage
+
+from .tables import signed, table, unseen
 
 FIRST, SECOND = "high crf 28 g 12", "high crf 28 g 9 bf 1"
 CHANGES = {

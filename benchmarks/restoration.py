@@ -7,7 +7,6 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import footage
 import numpy as np
 from PIL import Image
 
@@ -15,6 +14,9 @@ import deadzone
 from deadzone.conformance.quality.metrics import flicker, ssim
 from deadzone.conformance.quality.vmaf import Vmaf
 from deadzone.pipeline.save import save
+from testbed import footage
+
+from .tables import signed, table, unseen
 
 PRESETS = "fast", "balanced", "best"
 FILTERS = [
@@ -25,27 +27,6 @@ FILTERS = [
     "deblock",
 ]
 GUESSED_STEP = 16.0
-
-
-def table(heading, rows):
-    print("| " + " | ".join(heading) + " |\n|---|" + "--:|" * (len(heading) - 1))
-    for setting, cells in rows:
-        name = (
-            f"MJPEG quality {setting}"
-            if isinstance(setting, int)
-            else setting.replace("qp", "QP").replace("crf", "CRF")
-        )
-        print("| " + " | ".join([name[0].upper() + name[1:], *cells]) + " |", flush=True)
-    print()
-
-
-def unseen(measure, *arguments):
-    """The mean of a measure over the clips."""
-    return np.mean([measure(footage.read(*entry), *arguments) for entry in footage.UNSEEN], axis=0)
-
-
-def signed(values):
-    return [f"{value:+.2f}" for value in values]
 
 
 def filtered(clip, graph):

@@ -1,10 +1,10 @@
 """How far a piece of a batch is from the same frames of one pass, by the length of its lead-in."""
 
-import footage
-from restoration import table
-
 import deadzone
 from deadzone.conformance.quality.metrics import psnr
+from testbed import footage
+
+from .tables import table
 
 CUT = 48
 LEAD_INS = (0, 6, 12, 24)

@@ -5,12 +5,13 @@ import logging
 import os
 
 import av
-import footage
 import numpy as np
 from PIL import Image
-from restoration import signed, table
 
 import deadzone
+from testbed import footage
+
+from .tables import signed, table
 
 FRAMES = 12
 

@@ -3,11 +3,12 @@
 import tempfile
 from pathlib import Path
 
-import footage
 import numpy as np
-from restoration import table, unseen
 
 import deadzone
+from testbed import footage
+
+from .tables import table, unseen
 
 OUTPUTS = {
     "Lossless": ("out.mkv", {}),

@@ -6,15 +6,15 @@ import itertools
 from fractions import Fraction
 from pathlib import Path
 
-import footage
-from restoration import table
-
 import deadzone
 from deadzone.apps.shrink.encode import EncodeOptions, as_original, encode, search_crf
 from deadzone.apps.shrink.rate_distortion import PLAIN, measure_curves, saving
 from deadzone.apps.shrink.sampling import take_samples
 from deadzone.apps.shrink.search import DIRECT
 from deadzone.postproc.model.downscale_note import DownscaleNote
+from testbed import footage
+
+from .tables import table
 
 FRAMES = 12
 PAPER_CLIP = "large/walk_480p.mkv"  # no fit saw it

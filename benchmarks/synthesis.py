@@ -2,12 +2,13 @@
 
 import time
 
-import footage
 import numpy as np
 from PIL import Image
-from restoration import signed, table, unseen
 
 import deadzone
+from testbed import footage
+
+from .tables import signed, table, unseen
 
 DISTANCES = 1, 2, 5, 10, 19
 METHODS = "pham", "pham-improved", "sparse"

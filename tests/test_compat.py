@@ -10,8 +10,8 @@ from PIL import Image, ImageOps
 
 import deadzone
 from deadzone import Frame, VideoCapture
-from support import media
 from support.recordings import Pipe, assert_in_step, frame_times, recording
+from testbed import media
 
 CLIP = media.clip(12)
 TURNED = media.encode(CLIP, {"g": "4"}, container="mp4", setup=lambda stream: stream.set_display_rotation(-90))

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from support import media
-from support.cameras import Camera, part
-from support.faulty import bare
+from testbed import media
+from testbed.cameras import Camera, part
+from testbed.faulty import bare
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 CLIP = media.clip()

@@ -9,8 +9,8 @@ import pytest
 from PIL import Image
 
 import deadzone
-from support import media
 from support.public_files import public_folder
+from testbed import media
 
 FLOORS = {
     ("restore", "MJPEG quality 50", "fast"): 1.79,

@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 import deadzone
-from support import media
+from testbed import media
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["cli", "apps", "conformance", "compat", "pipeline", "postproc", "decoder", "bitstream", "kernels"]
@@ -37,7 +37,7 @@ POSTPROC_LAYERS = [
     {"options"},
 ]
 SOURCES = [*ROOT.glob("*.py"), *(path for path in FILES if path.suffix == ".py")]
-NOT_IN_THE_WHEEL = ["benchmarks", "examples", "tests", "training"]
+NOT_IN_THE_WHEEL = ["benchmarks", "examples", "testbed", "tests", "training"]
 
 
 def module_name(path):

@@ -8,13 +8,13 @@ import dataclasses
 import itertools
 import logging
 
-import footage
 import numpy as np
-import stereo_scenes as scenes
 from PIL import Image
 
 import deadzone
 from deadzone.postproc.multiview import fitted
+from testbed import footage
+from testbed import stereo_scenes as scenes
 from training.fit_synthesize import fit, recorded_blends, rewrite, samples_of
 
 SAMPLES = 8000

@@ -7,7 +7,6 @@ import argparse
 import re
 from concurrent.futures import ProcessPoolExecutor
 
-import footage
 import numpy as np
 
 import deadzone
@@ -19,6 +18,7 @@ from deadzone.postproc.solver.iteration import iterate
 from deadzone.postproc.solver.presets import make_plan
 from deadzone.postproc.solver.sliding_window import SlidingWindow
 from deadzone.postproc.solver.tuning import FITTED_FILE, fitted_tunings
+from testbed import footage
 
 from .merging import merged
 

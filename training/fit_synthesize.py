@@ -8,13 +8,13 @@ import io
 import sys
 from pathlib import Path
 
-import footage
 import numpy as np
 from PIL import Image
 
 import deadzone
 from deadzone.postproc.synthesize import fitted
 from deadzone.postproc.transfer.detail_transfer import DetailTransfer, Features, GateWeights
+from testbed import footage
 
 SETTINGS = [30, 50, 75, 90, "high crf 22", "baseline qp 28"]
 FRAMES = 16

@@ -6,8 +6,8 @@ from deadzone import DamagedError
 from deadzone.bitstream.h264 import cavlc_tables
 from deadzone.bitstream.h264.nal import parse_nal_unit
 from deadzone.bitstream.h264.sps import parse_sps
-from support import media
-from support.h264_writer import Stream
+from testbed import media
+from testbed.h264_writer import Stream
 
 
 def sps_of(stream):

@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support import media, twins
-from support.h264_writer import SKIP, Pcm, Stream, Syntax, corners
+from support import twins
+from testbed import media
+from testbed.h264_writer import SKIP, Pcm, Stream, Syntax, corners
 
 # Each map type on 4×3 macroblocks: the groups, the type, its fields, slice_group_change_cycle, and the map.
 CASES = {

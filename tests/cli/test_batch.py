@@ -25,7 +25,8 @@ from deadzone.apps.batch.workers.local import LocalWorkers
 from deadzone.apps.batch.workers.protocol import CRASHED, Outcome
 from deadzone.apps.batch.workers.queue import TaskQueue
 from deadzone.cli.main import make_app
-from support import children, media
+from support import children
+from testbed import media
 
 PHOTO = media.jpeg(media.photo(), quality=30)
 GROUPS_OF_12 = {"qp": "32", "g": "12", "sc_threshold": "0"}

@@ -11,8 +11,8 @@ from deadzone.apps.change import ChangeMeter, InputRecorder
 from deadzone.apps.comparison import Comparison
 from deadzone.postproc.base import Reconstruction
 from deadzone.postproc.model.downscale_note import NOTE_UUID, DownscaleNote
-from support import media
 from support.command import run
+from testbed import media
 
 CLIP = media.clip(8)
 

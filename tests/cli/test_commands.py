@@ -11,8 +11,8 @@ from PIL import Image
 
 import deadzone
 from deadzone.pipeline.readers.byte_stream import ByteStream
-from support import media
 from support.command import run
+from testbed import media
 
 CLIP = media.clip(6)
 

@@ -9,8 +9,8 @@ import av
 import pytest
 from PIL import Image
 
-from support import media
 from support.command import run
+from testbed import media
 
 CLIP = media.clip(5, 72, 104)
 

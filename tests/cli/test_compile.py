@@ -6,8 +6,8 @@ import pytest
 from deadzone.apps.warming import workers
 from deadzone.bitstream.errors import Error
 from deadzone.decoder.h264 import picture
-from support import media
 from support.command import run
+from testbed import media
 
 
 def test_nothing_is_left_to_compile_for_ordinary_commands(tmp_path):

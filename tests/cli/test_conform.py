@@ -14,9 +14,9 @@ import pytest
 
 from deadzone.conformance.suite.formats.detect import read_suite
 from deadzone.decoder.pixels.formats import av_planes
-from support import media
 from support.command import run
-from support.faulty import bare
+from testbed import media
+from testbed.faulty import bare
 
 CLIP = media.clip(6)
 GOOD, DEEP = media.encode(CLIP), media.encode(CLIP, {}, pix_fmt="yuv444p")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from support import media
 from support.command import run
+from testbed import media
 
 SMOOTH = media.photo(8, 12).resize((96, 64), Image.Resampling.BICUBIC)
 SOURCES = {

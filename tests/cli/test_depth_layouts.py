@@ -7,8 +7,8 @@ import pytest
 import deadzone
 from deadzone.decoder.pixels.formats import full_planes
 from deadzone.postproc.model.downscale_note import NOTE_UUID, DownscaleNote
-from support import jpeg_writer, media
 from support.command import run
+from testbed import jpeg_writer, media
 
 SOURCES = {
     "4:2:0": jpeg_writer.write(32, 64, [(2, 2), (1, 1), (1, 1)])[0],

@@ -3,7 +3,8 @@ import subprocess
 
 import pytest
 
-from support import children, media
+from support import children
+from testbed import media
 
 
 @pytest.mark.parametrize("encoding", ["cp1251", "cp1252", "ascii"])

@@ -3,7 +3,7 @@ import json
 from typer.testing import CliRunner
 
 from deadzone.cli.main import make_app
-from support import media
+from testbed import media
 
 
 def test_the_report_covers_only_the_frames_that_were_written(tmp_path):

@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 
 from deadzone.apps.inspect import Layer
-from support import media
 from support.command import run
+from testbed import media
 
 CLIP = media.clip(6, 72, 104)
 H264 = media.encode(CLIP, {"qp": "30", "bf": "2", "b_strategy": "0"}, container="mp4", audio="aac")

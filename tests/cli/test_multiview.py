@@ -7,8 +7,9 @@ from PIL import Image
 from typer.testing import CliRunner
 
 from deadzone.cli.main import make_app
-from support import media, stereo
+from support import stereo
 from support.stereo import png, psnr, reduced, view
+from testbed import media
 
 TRUTH = view(0)[0]
 FLAGS = "low.png --left left.png --disparity low-map.png --disparity-scale 256"

@@ -15,10 +15,10 @@ from PIL import Image
 
 import deadzone
 from deadzone.cli.progress import FrameEstimate, figures
-from support import media
 from support.browser import chromium
 from support.command import run
 from support.recordings import assert_in_step, recording
+from testbed import media
 
 README = Path(__file__).parents[2] / "README.md"
 CLIP = media.clip(5)

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 import deadzone
-from support import children, media
+from support import children
 from support.command import run
+from testbed import media
 
 VIDEO = media.encode(media.clip(3), container="matroska")
 

@@ -15,9 +15,10 @@ import pytest
 from PIL import Image
 
 import deadzone
-from support import children, media
+from support import children
 from support.browser import chromium
-from support.cameras import Camera, part
+from testbed import media
+from testbed.cameras import Camera, part
 
 CLIP = media.clip(10, 96, 128)
 TIMEOUT = 120  # seconds: only a failing test waits this long

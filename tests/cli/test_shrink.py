@@ -13,7 +13,7 @@ from deadzone.apps.shrink.encode import to_nal_unit
 from deadzone.apps.shrink.sampling import take_samples
 from deadzone.cli.main import make_app
 from deadzone.postproc.model.downscale_note import DownscaleNote
-from support import media
+from testbed import media
 
 CLIP = media.clip(10, 96, 128)
 

@@ -7,9 +7,9 @@ import pytest
 import deadzone
 from deadzone.conformance.diagnosis.finding import Stage
 from deadzone.conformance.diagnosis.search import diagnose
-from support import faulty, media
 from support.command import run
-from support.faulty import bare
+from testbed import faulty, media
+from testbed.faulty import bare
 
 CLIP = media.clip(8, 104, 136)
 STREAM = media.encode(media.faded(CLIP), {"qp": "30", "bf": "2", "b_strategy": "0"})

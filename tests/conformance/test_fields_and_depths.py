@@ -11,10 +11,10 @@ from deadzone.apps.inspect import Layer
 from deadzone.conformance.diagnosis.search import diagnose
 from deadzone.conformance.syntax.coding_tools import tools_of
 from deadzone.conformance.syntax.h264_annex_a import audit
-from support import media
 from support.command import run
-from support.faulty import bare
-from support.h264_writer import Stream
+from testbed import media
+from testbed.faulty import bare
+from testbed.h264_writer import Stream
 
 WOVEN, _ = media.combed(4, 96, 128)
 STREAMS = {

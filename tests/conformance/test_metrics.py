@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from deadzone.conformance.quality.metrics import flicker, psnr, ssim
-from support import media
+from testbed import media
 
 ORIGINAL = media.texture(48, 64).astype(np.uint8)
 CODED = media.decode(media.jpeg(media.Image.fromarray(ORIGINAL), quality=20))[0].planes[0]

@@ -8,10 +8,10 @@ import pytest
 import deadzone
 from deadzone.conformance.syntax.coding_tools import TOOLS, tools_of
 from deadzone.conformance.syntax.h264_annex_a import audit
-from support import media
 from support.command import run
-from support.h264_writer import SKIP, Copy, DcLevel, Pcm, Stream, Syntax
 from support.public_files import public_files
+from testbed import media
+from testbed.h264_writer import SKIP, Copy, DcLevel, Pcm, Stream, Syntax
 
 CLIP = media.clip(8)
 HIGH = media.encode(CLIP, {"bf": "2", "b_strategy": "0"})

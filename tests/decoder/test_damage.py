@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import deadzone
-from support import media
-from support.h264_writer import Stream
+from testbed import media
+from testbed.h264_writer import Stream
 
 CLIP = media.clip(16, 96, 128)
 

@@ -10,8 +10,9 @@ from deadzone.decoder.h264.motion_field import MotionField
 from deadzone.decoder.h264.slices import SLICE
 from deadzone.decoder.h264.strengths import EDGES, HORIZONTAL, VERTICAL, derive_strengths
 from deadzone.kernels import by_reference, kernel
-from support import media, twins
+from support import twins
 from support.recon_context import context_with, planes_in
+from testbed import media
 
 ROWS, COLUMNS = 3, 4  # of macroblocks
 SLICES = 3

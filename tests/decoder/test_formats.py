@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from support import media
+from testbed import media
 
 
 @pytest.mark.parametrize(("matrix", "red", "blue"), [("bt709", 0.2126, 0.0722), ("smpte170m", 0.299, 0.114)])

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import deadzone
-from support import media
-from support.h264_writer import Pcm, Stream
 from support.public_files import public_files
+from testbed import media
+from testbed.h264_writer import Pcm, Stream
 
 NOT_OURS = {"444"}
 

@@ -8,8 +8,9 @@ import pytest
 import deadzone
 from deadzone import Transform
 from deadzone.decoder.fields import BOTTOM_FIRST, PROGRESSIVE, TOP_FIRST
-from support import media, twins
-from support.h264_writer import SKIP, Copy, Pcm, Stream
+from support import twins
+from testbed import media
+from testbed.h264_writer import SKIP, Copy, Pcm, Stream
 
 TOP, BOTTOM = 0, 1
 WOVEN, _ = media.combed(8, 96, 128)

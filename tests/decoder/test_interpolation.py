@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from support import media, twins
-from support.h264_writer import Copy, Pcm, Stream
+from support import twins
+from testbed import media
+from testbed.h264_writer import Copy, Pcm, Stream
 
 FRACTIONS = [(x - 8, y + 4) for x in range(8) for y in range(8)]
 FAR = [(x, y) for x in (-8190, -83, -77, 0, 189, 198, 8189) for y in (-2045, -81, 2, 127, 135, 2046)]

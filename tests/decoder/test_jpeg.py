@@ -8,9 +8,9 @@ import pytest
 from PIL import Image, ImageOps
 
 import deadzone
-from support import jpeg_writer, media
-from support.jpeg_writer import segment
 from support.public_files import public_files
+from testbed import jpeg_writer, media
+from testbed.jpeg_writer import segment
 
 NOT_PILLOWS = {"12bit", "lossless-jpeg", "dnl"}
 

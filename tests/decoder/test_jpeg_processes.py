@@ -11,9 +11,10 @@ import pytest
 
 import deadzone
 from deadzone.decoder.fields import BOTTOM_FIRST, TOP_FIRST
-from support import jpeg_writer, media, twins
-from support.jpeg_writer import segment
+from support import twins
 from support.public_files import public_files
+from testbed import jpeg_writer, media
+from testbed.jpeg_writer import segment
 
 needs_jpegtran = pytest.mark.skipif(not shutil.which("jpegtran"), reason="libjpeg-turbo's jpegtran is not installed")
 

@@ -5,7 +5,7 @@ import pytest
 
 import deadzone
 from deadzone.decoder.h264.codec import H264Codec
-from support import media
+from testbed import media
 
 CLIP = media.clip(30)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import deadzone
-from support import media
+from testbed import media
 
 COLUMNS = "source", "w", "h", "src_x", "src_y", "dst_x", "dst_y", "motion_x", "motion_y", "motion_scale"
 WORLD = media.texture(200, 260).astype(np.uint8)

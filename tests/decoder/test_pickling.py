@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 
-from support import media
+from testbed import media
 
 H264 = media.encode(media.faded(media.clip(6)), {"x264-params": "b-adapt=0"})
 

@@ -1,6 +1,6 @@
 import deadzone
-from support import media
-from support.h264_writer import Stream, corners
+from testbed import media
+from testbed.h264_writer import Stream, corners
 
 
 def shown(stream):

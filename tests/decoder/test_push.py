@@ -8,7 +8,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import deadzone
-from support import media
+from testbed import media
 
 CLIP = media.clip(4, 32, 48)
 H264 = media.encode(CLIP, media.BASELINE | {"slices": "2"})

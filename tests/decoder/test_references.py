@@ -2,8 +2,8 @@
 
 import pytest
 
-from support import media
-from support.h264_writer import Copy, Stream, corners
+from testbed import media
+from testbed.h264_writer import Copy, Stream, corners
 
 
 def reference_list(stream, frame_num, size, **tools):

@@ -3,8 +3,9 @@ import pytest
 
 import deadzone
 from deadzone import MacroblockType, Transform
-from support import media, twins
-from support.h264_writer import SKIP, Copy, Pcm, Stream
+from support import twins
+from testbed import media
+from testbed.h264_writer import SKIP, Copy, Pcm, Stream
 
 
 def streams():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import deadzone
-from support import media
+from testbed import media
 
 NAMES = "prediction", "residual", "unfiltered"
 

@@ -3,8 +3,8 @@
 from uuid import UUID
 
 import deadzone
-from support import media
-from support.h264_writer import Stream
+from testbed import media
+from testbed.h264_writer import Stream
 
 FIRST, SECOND = UUID(int=1), UUID(int=2)
 

@@ -15,8 +15,9 @@ from deadzone.decoder.h264.recon_context import SECOND_CHROMA, SECOND_LUMA
 from deadzone.decoder.h264.references import Reference, StoredPicture
 from deadzone.decoder.h264.slices import slice_table
 from deadzone.kernels import by_reference, kernel
-from support import media, twins
+from support import twins
 from support.recon_context import context_with, planes_in
+from testbed import media
 
 DEFAULT, EXPLICIT, IMPLICIT = range(3)  # weighted_bipred_idc
 SAMPLES = pytest.mark.parametrize("values", [range(256), (0, 255)], ids=["random", "extreme"])

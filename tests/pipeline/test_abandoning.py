@@ -3,7 +3,7 @@
 import gc
 
 import deadzone
-from support import media
+from testbed import media
 
 
 class Holder:

@@ -6,8 +6,8 @@ import av
 import numpy as np
 import pytest
 
-from support import media
 from support.recordings import Pipe, assert_in_step, beeps, converted, flashes, joined_flv, recording, sound_frames
+from testbed import media
 
 NAMES = ["out.mkv", "out.mp4", "out.mov", "out.webm", "out.nut"]
 

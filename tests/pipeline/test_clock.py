@@ -7,7 +7,6 @@ import pytest
 
 import deadzone
 from deadzone.pipeline.readers.options import as_rate
-from support import media
 from support.recordings import (
     B_FRAMES,
     Pipe,
@@ -20,6 +19,7 @@ from support.recordings import (
     recording,
     retimed,
 )
+from testbed import media
 
 CODINGS = {"baseline": media.BASELINE, "B frames": B_FRAMES}
 STEADY = np.arange(150) / 25

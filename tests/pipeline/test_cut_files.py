@@ -3,8 +3,8 @@
 import pytest
 
 import deadzone
-from support import media
 from support.recordings import B_FRAMES, Pipe, recording
+from testbed import media
 
 FRAGMENTED = {"movflags": "frag_keyframe+empty_moov"}
 WHOLE = {

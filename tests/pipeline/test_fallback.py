@@ -7,7 +7,7 @@ from PIL import Image
 
 import deadzone
 from deadzone.pipeline.save import save
-from support import media
+from testbed import media
 
 CLIP = media.clip(6)
 QUIET_X265 = {"x265-params": "log-level=none"}

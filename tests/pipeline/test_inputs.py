@@ -5,8 +5,8 @@ import av
 import pytest
 
 import deadzone
-from support import media
 from support.public_files import public_files
+from testbed import media
 
 CLIP = media.clip(4)
 PICTURES = media.jpegs(CLIP)

@@ -13,8 +13,9 @@ import pytest
 
 import deadzone
 from deadzone.pipeline.readers.network import RetryPolicy, public_name
-from support import children, media
-from support.cameras import Camera, RtspCamera, part, pictures_of
+from support import children
+from testbed import media
+from testbed.cameras import Camera, RtspCamera, part, pictures_of
 
 CLIP = media.clip(20)
 PICTURES = media.jpegs(CLIP[:4])

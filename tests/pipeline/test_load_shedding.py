@@ -11,8 +11,8 @@ import deadzone
 from deadzone.pipeline.realtime import load_shedding
 from deadzone.pipeline.realtime.read_ahead import ReadAhead
 from deadzone.pipeline.writers.raw import YuvWriter
-from support import media
 from support.command import run
+from testbed import media
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ import pytest
 from PIL import ExifTags, Image, ImageCms, ImageOps
 
 from deadzone.pipeline.readers.appearance import Appearance
-from support import media
 from support.recordings import box, converted, recording, with_entry_boxes
+from testbed import media
 
 TAGS = {"title": "Añejo; $(x) <b>", "creation_time": "2020-01-02T03:04:05.000000Z", "location": "+48.8577+002.2950/"}
 LINES = [(0.2, 0.5, "First"), (1.2, 0.6, "Zweite Zeile ä")]

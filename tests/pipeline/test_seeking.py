@@ -8,9 +8,9 @@ import pytest
 
 import deadzone
 from deadzone.pipeline.readers.byte_stream import ByteStream
-from support import media
 from support.public_files import public_files
 from support.recordings import Pipe, joined_flv, recording, retimed
+from testbed import media
 
 CLIP = media.clip(60, 32, 32)
 GOPS = "keyint=8:scenecut=0:b-adapt=0"

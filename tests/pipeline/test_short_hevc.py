@@ -2,7 +2,7 @@ import av
 import pytest
 
 import deadzone
-from support import media
+from testbed import media
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])

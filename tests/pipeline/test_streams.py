@@ -10,8 +10,8 @@ import pytest
 from PIL import Image
 
 import deadzone
-from support import media
 from support.recordings import Pipe, assert_in_step, box, converted, recording, with_entry_boxes
+from testbed import media
 
 CLIP = media.clip(4)
 

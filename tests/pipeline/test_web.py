@@ -10,10 +10,11 @@ import pytest
 import trustme
 
 import deadzone
-from support import children, media
-from support.cameras import Camera, RtspCamera, part, pictures_of
+from support import children
 from support.command import run
 from support.web import Site
+from testbed import media
+from testbed.cameras import Camera, RtspCamera, part, pictures_of
 
 CLIP = media.clip(20)
 PHOTO = media.jpeg(media.photo())

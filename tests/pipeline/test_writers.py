@@ -10,8 +10,8 @@ from PIL import Image, ImageCms, ImageOps
 import deadzone
 from deadzone.decoder.pixels.formats import av_planes
 from deadzone.pipeline.save import save
-from support import jpeg_writer, media
 from support.public_files import public_files
+from testbed import jpeg_writer, media
 
 CLIP = media.clip(5)
 

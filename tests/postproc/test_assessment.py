@@ -8,8 +8,8 @@ from PIL import Image
 
 import deadzone
 from deadzone.postproc.assessment import assessor
-from support import media
 from support.public_files import public_folder
+from testbed import media
 
 OTHER_CODECS = {
     "mpeg1video": {"qmin": "12", "qmax": "12", "bf": "2"},

@@ -11,8 +11,8 @@ import deadzone
 from deadzone import Deinterlace, Frame, Restore, Upscale
 from deadzone.decoder.fields import BOTTOM_FIRST, TOP_FIRST
 from deadzone.postproc.fields.combing import CombDetector
-from support import media
 from support.command import run
+from testbed import media
 
 WOVEN, FIELDS = media.combed(8, 96, 128)
 MOVING = np.s_[:, 8:56]

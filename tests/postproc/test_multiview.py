@@ -10,8 +10,9 @@ from scipy.spatial.transform import Rotation
 import deadzone
 from deadzone import Camera, Multiview, Neighbour
 from deadzone.postproc.multiview.reprojection import filled, project, sideways
-from support import media, stereo
+from support import stereo
 from support.stereo import FAR, NEAR, png, psnr, reduced, view
+from testbed import media
 
 (LEFT, LEFT_MAP), (TRUTH, MAP), (RIGHT, RIGHT_MAP) = map(view, (-1, 0, 1))
 FROM_LEFT, FROM_RIGHT = Neighbour(LEFT, "left", map=LEFT_MAP), Neighbour(RIGHT, "right", map=RIGHT_MAP)

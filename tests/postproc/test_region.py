@@ -6,7 +6,7 @@ import pytest
 import deadzone
 from deadzone.postproc.model.cropping import Box
 from deadzone.postproc.region import Region
-from support import media
+from testbed import media
 
 CLIP = media.clip(3, 200, 250)
 

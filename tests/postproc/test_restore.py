@@ -9,7 +9,7 @@ import deadzone
 from deadzone.conformance.quality.metrics import flicker
 from deadzone.postproc.options import Method, Preset
 from deadzone.postproc.upscale import for_scale
-from support import jpeg_writer, media
+from testbed import jpeg_writer, media
 
 CLIP = media.clip(8, 104, 136)
 MJPEG = b"".join(media.jpegs(CLIP, 25))

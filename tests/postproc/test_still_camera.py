@@ -7,7 +7,7 @@ from deadzone.postproc.image.planes import Workspace, inside
 from deadzone.postproc.model.observation import observe
 from deadzone.postproc.priors.learned.covering import covering_boxes
 from deadzone.postproc.solver import activity
-from support import media
+from testbed import media
 
 HEIGHT, WIDTH, FRAMES = 192, 320, 16
 

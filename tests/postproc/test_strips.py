@@ -3,7 +3,7 @@ import pytest
 
 import deadzone
 from deadzone.postproc import strips
-from support import media
+from testbed import media
 
 PHOTO = media.photo(451, 70)
 STILLS = {

@@ -7,7 +7,7 @@ from PIL import Image
 
 import deadzone
 from deadzone.postproc.synthesize.pham.tsvq import LEAF, build_tree
-from support import media
+from testbed import media
 
 CLIP = media.clip(6, 160, 192)
 OTHER = media.clip(6, 160, 192, seed=7)

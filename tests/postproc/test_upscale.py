@@ -10,7 +10,7 @@ from deadzone.postproc.baselines.window import METHODS
 from deadzone.postproc.image.planes import Workspace, inside
 from deadzone.postproc.model.observation import observe
 from deadzone.postproc.options import Preset
-from support import media
+from testbed import media
 
 CLIP = media.clip(8, 96, 144)
 

@@ -19,7 +19,7 @@ import pytest
 from PIL import Image
 
 import deadzone
-from support import media
+from testbed import media
 
 from . import RELEASES, commands
 

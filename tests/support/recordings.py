@@ -9,7 +9,7 @@ import numpy as np
 
 import deadzone
 from deadzone.decoder.pixels.formats import av_planes
-from support import media
+from testbed import media
 
 RATE = 25
 _CLIP = media.clip(25, 32, 48)

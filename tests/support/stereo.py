@@ -5,7 +5,7 @@ import io
 import numpy as np
 from PIL import Image
 
-from . import media
+from testbed import media
 
 FAR, NEAR = 3, 9  # disparities in pixels
 _BORDER = 32

@@ -1,6 +1,6 @@
 """Finds the grid and the tables of an earlier JPEG in a sample of a frame's blocks.
 
-The thresholds were chosen on the training pictures, with `benchmarks/earlier_jpeg.py --training`.
+The thresholds were chosen on the training pictures, with `python -m benchmarks.earlier_jpeg --training`.
 """
 
 import itertools

@@ -5,7 +5,7 @@ import pytest
 
 import deadzone
 from deadzone.postproc.fuse.sync.synchroniser import Synchroniser
-from support import media
+from testbed import media
 
 CLIP = [planes for seed in range(6) for planes in media.clip(60, 48, 64, seed=3 * seed)]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import deadzone
-from support import media
+from testbed import media
 
 CLIP = media.clip(10, 104, 136)
 COPIES = [

@@ -12,8 +12,8 @@ from PIL import Image
 
 import deadzone
 from deadzone.postproc.fuse.report import Reason
-from support import copies, media
 from support.command import run
+from testbed import copies, media
 
 LARGE = media.clip(8, 240, 320)
 CLIP = copies.scaled(LARGE, 160, 120)

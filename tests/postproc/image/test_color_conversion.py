@@ -5,7 +5,7 @@ import pytest
 
 import deadzone
 from deadzone.postproc.image.color_conversion import converted
-from support import media
+from testbed import media
 
 SOURCE = media.decode(media.jpeg(media.photo(), subsampling=0))[0]
 

@@ -8,7 +8,7 @@ from deadzone.postproc.baselines.least_squares import View
 from deadzone.postproc.image.planes import Workspace, inside
 from deadzone.postproc.model.downsampling import Filter
 from deadzone.postproc.model.observation import observe
-from support import media
+from testbed import media
 
 WORKSPACE = Workspace(2)
 (PLANE,) = observe(WORKSPACE, media.decode(media.jpeg(media.photo(56, 40, "L")))[0]).planes

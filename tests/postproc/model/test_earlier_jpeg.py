@@ -12,7 +12,7 @@ from deadzone.postproc.model.earlier_jpeg.tables import STANDARD_CHROMA, STANDAR
 from deadzone.postproc.model.observation import observe
 from deadzone.postproc.solver.presets import make_plan
 from deadzone.postproc.solver.sliding_window import SlidingWindow
-from support import media
+from testbed import media
 
 GREY = media.photo(160, 192, "L")
 COLOUR = media.photo(160, 192)

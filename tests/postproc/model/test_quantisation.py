@@ -4,7 +4,8 @@ import pytest
 from deadzone.postproc.image.planes import Workspace, inside
 from deadzone.postproc.model.observation import observe
 from deadzone.postproc.model.quantisation import Bounds, project
-from support import media, twins
+from support import twins
+from testbed import media
 
 WORKSPACE = Workspace(1)
 

@@ -4,7 +4,7 @@ import pytest
 from deadzone.postproc.image.planes import Workspace, extend_edges, inside
 from deadzone.postproc.motion.optical_flow import build_pyramid, estimate_flow
 from deadzone.postproc.motion.warp import warp
-from support import media
+from testbed import media
 
 WORKSPACE = Workspace(2)
 SPECTRUM = np.fft.fft2(media.texture(208, 256))

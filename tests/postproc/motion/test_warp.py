@@ -2,7 +2,7 @@ import numpy as np
 
 from deadzone.postproc.image.planes import Workspace, inside, working
 from deadzone.postproc.motion.warp import warp, warp_blocks
-from support import media
+from testbed import media
 
 WORKSPACE = Workspace(2)
 PICTURE = media.texture(112, 32)

@@ -5,7 +5,8 @@ from deadzone.postproc.model.noise import Noise
 from deadzone.postproc.priors.bm3d import Bm3d
 from deadzone.postproc.priors.overlap_add import WINDOW
 from deadzone.postproc.priors.protocol import Pilot
-from support import media, twins
+from support import twins
+from testbed import media
 
 
 def test_matches_the_twin():

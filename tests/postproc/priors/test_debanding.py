@@ -6,7 +6,7 @@ import deadzone
 from deadzone.postproc import strips
 from deadzone.postproc.model.cropping import Box
 from deadzone.postproc.region import Region
-from support import media
+from testbed import media
 
 
 def ramp(height=96, width=192, start=30, rise=8):

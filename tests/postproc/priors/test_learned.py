@@ -9,9 +9,9 @@ from deadzone.postproc.model.observation import observe
 from deadzone.postproc.priors.learned import prior
 from deadzone.postproc.priors.learned.features import SYMMETRIES, Features, Group, Inputs
 from deadzone.postproc.priors.learned.network import WEIGHTS_FOLDER, read_network, shipped_network
-from support import media
-from support.plates import SHARP, Plates
 from support.public_files import public_folder
+from testbed import media
+from testbed.plates import SHARP, Plates
 
 WORKSPACE = Workspace(2)
 CLIP = media.clip(8, 104, 136)

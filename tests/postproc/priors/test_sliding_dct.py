@@ -5,7 +5,8 @@ from deadzone.postproc.image.planes import Workspace, extend_edges, inside
 from deadzone.postproc.model.noise import Noise
 from deadzone.postproc.priors.overlap_add import WINDOW
 from deadzone.postproc.priors.sliding_dct import denoise, lattice
-from support import media, twins
+from support import twins
+from testbed import media
 
 
 @pytest.mark.parametrize("count", [4, 8, 16, 32, 64])

@@ -2,7 +2,8 @@ import numpy as np
 
 from deadzone.postproc.image.planes import Workspace, inside, working
 from deadzone.postproc.solver.temporal_blend import Blend, BlendWeights
-from support import media, twins
+from support import twins
+from testbed import media
 
 
 def test_matches_the_twin():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from bitstring import BitArray, Bits
 
-from support.media import annex_b
+from .media import annex_b
 
 SKIP = "skip"
 

@@ -3,11 +3,12 @@
 import io
 from typing import NamedTuple
 
-import footage
 import numpy as np
 from PIL import Image
 
 import deadzone
+
+from . import footage
 
 MIDDLEBURY = "barn1", "barn2", "bull", "map", "poster", "sawtooth", "venus"
 FITTING = "barn1", "poster", "sawtooth", "breakdancers"

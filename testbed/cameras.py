@@ -7,7 +7,7 @@ import socket
 import struct
 import threading
 
-from support import media
+from . import media
 
 
 class Camera:

@@ -8,7 +8,8 @@ import numpy as np
 import deadzone
 from deadzone.conformance.diagnosis.finding import Stage
 from deadzone.decoder.h264 import picture
-from support import media
+
+from . import media
 
 
 def bare(clip):
