@@ -9,6 +9,7 @@ import pytest
 from deadzone.kernels.buffers import BufferPool
 from deadzone.postproc.priors.learned.network import read_network
 from support.public_files import public_folder
+from testbed import media
 
 
 @pytest.fixture
@@ -27,6 +28,25 @@ def test_examples_are_seeded(job, module):
     public_folder()
     first, again, other = (module("examples").make_examples(job, [seed], is_set_aside=False)[0] for seed in (1, 1, 2))
     assert len(first) and first.tobytes() == again.tobytes() != other.tobytes()
+
+
+def test_examples_of_a_still_camera_hold_no_stale_memory(module, monkeypatch):
+    examples = module("examples")
+    (still,) = media.clip(1, 128, 192)
+    case = examples.Case([still] * 12, "libjpeg", "balanced", 1, "point", 1)
+    empty = BufferPool.empty
+
+    def made_over(value):
+        def filled(pool, shape, dtype):
+            array = empty(pool, shape, dtype)
+            if array.dtype == np.float32:
+                array.fill(value)
+            return array
+
+        monkeypatch.setattr(BufferPool, "empty", filled)
+        return np.concatenate(examples._solve(case, np.random.default_rng(0))[0])
+
+    assert made_over(np.nan).tobytes() == made_over(0).tobytes()
 
 
 def test_every_scene_that_is_set_aside_exists_and_is_kept_from_training(module):
