@@ -80,9 +80,9 @@ class InputRecorder:
 
     def pair(self, after: Frame) -> FramePair:
         """The next result with its input. Earlier inputs, whose results were not wanted, are forgotten."""
-        while not _is_made_from(after, self._frames[0]):
+        while self._frames[0].input_index != after.input_index:
             self._frames.popleft()
-        before = self._frames[0] if after.is_at_field_rate and after.number % 2 == 0 else self._frames.popleft()
+        before = self._frames[0]
         zoom, filter = self._enlargement(before, after)
         is_centred = filter not in BLURS or BLURS[filter].is_centred
         return FramePair(before, after, self._crop, float(zoom), is_centred)
@@ -95,12 +95,6 @@ class InputRecorder:
             if note is not None and (note.width, note.height) == (after.width, after.height):
                 return 1 / note.scale, note.filter
         return Fraction(after.width, before.width), self._filter
-
-
-def _is_made_from(after: Frame, before: Frame) -> bool:
-    if after.is_at_field_rate:
-        return after.number // 2 == before.number
-    return (after.number, after.pts) == (before.number, before.pts)
 
 
 class ChangeMeter:

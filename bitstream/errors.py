@@ -9,6 +9,10 @@ class DamagedError(Error, ValueError):
     """The input breaks its format's rules: it is cut off, corrupt or not video at all."""
 
 
+class NoVideoError(DamagedError):
+    """The input is a container, but holds no pictures."""
+
+
 class UnsupportedError(Error, NotImplementedError):
     """The input may be intact, but uses a feature that deadzone's decoders lack."""
 

@@ -1,5 +1,6 @@
 """`deadzone batch`."""
 
+import dataclasses
 import time
 from pathlib import Path
 from typing import Annotated
@@ -8,10 +9,11 @@ import typer
 
 from ..apps.batch.options import BatchOptions, PhotoFormat, VideoFormat
 from ..apps.batch.run import PIECE_FRAMES, Report, run_batch
-from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
 from ..postproc.options import Preset
 from . import options
+from .enhancing import Enhancing
+from .groups import Limiting
 from .progress import progress
 from .reporting import Status, require, say
 
@@ -20,8 +22,8 @@ def batch(
     source: Annotated[Path, typer.Argument(metavar="FOLDER", help="A tree of videos and photos.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where to mirror the tree.")],
     preset: Annotated[Preset, typer.Option(help="How much effort to spend.")] = "balanced",
-    scale: options.Scale = None,
-    strength: options.Strength = 1.0,
+    *,
+    enhancing: Enhancing,
     format: Annotated[VideoFormat, typer.Option(help="Of videos; mkv is lossless. --share makes it mp4.")] = "mkv",
     photo_format: Annotated[PhotoFormat, typer.Option(help="Of photos. --share makes png into jpg.")] = "png",
     share: options.Share = False,
@@ -41,18 +43,16 @@ def batch(
     force: Annotated[bool, typer.Option("--force", "-f", help="Do every file again, and replace outputs.")] = False,
     no_fallback: options.NoFallback = False,
     strict: options.Strict = False,
-    *,
-    limits: Limits,
+    limits: Limiting,
 ) -> None:
     """Enhance every video and photo under a folder."""
     if scheduler is not None and jobs is not None:
         raise typer.BadParameter("it cannot be used with --scheduler, whose workers set the pace", param_hint="--jobs")
     if scheduler is not None:
         require("distributed", "cluster")
+    stills = tuple(path.absolute() for path in enhancing.stills)  # a cluster's workers are in other folders
     batch_options = BatchOptions(
-        preset=preset,
-        scale=scale,
-        strength=strength,
+        enhancing=dataclasses.replace(enhancing, preset=preset, stills=stills),
         format="mp4" if share and format == "mkv" else format,
         photo_format="jpg" if share and photo_format == "png" else photo_format,
         share=share,

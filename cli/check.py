@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..bitstream.errors import Error
-from ..bitstream.limits import Limits
 from . import options
+from .groups import Limiting
 from .progress import progress
 from .reporting import show
 
@@ -31,7 +31,7 @@ def check(
     ] = None,
     as_json: options.Json = False,
     *,
-    limits: Limits,
+    limits: Limiting,
 ) -> None:
     """Check an H.264 stream against the profile and level that it declares."""
     from ..conformance.syntax.h264_annex_a import audit

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..apps.warming.workers import compiling_ahead
-from . import groups, options
+from ..apps.warming.workers import compiling_decoder_ahead
+from .groups import Group
 from .reporting import reporting
 
 _DEBUG = inspect.Parameter(
@@ -18,45 +18,25 @@ _DEBUG = inspect.Parameter(
 )
 
 
-def _group(name: str) -> Callable[..., Any] | None:
-    if name == "enhancing":  # only the commands that enhance wait for its imports
-        from .enhancing import enhancing
-
-        return enhancing
-    makers: dict[str, Callable[..., Any]] = {
-        "limits": groups.limits,
-        "reading": groups.reading,
-        "writing": groups.writing,
-    }
-    return makers.get(name)
-
-
-def _solver_preset(command: str, values: dict[str, Any]) -> str | None:
-    """The preset that a command is likely to restore with, if it restores in this process."""
-    if "enhancing" in values:
-        return values["enhancing"].preset or ("fast" if command == "play" else "balanced")
-    return values.get("preset") or "balanced" if command in ("fuse", "multiview", "shrink") else None
-
-
 def add_command(app: typer.Typer, function: Callable[..., None]) -> None:
-    """typer reads a command's options from its signature, so each set's options take the place of its name there."""
+    """typer reads a command's options from its signature, so each group's options take the place of its name there."""
     own = inspect.signature(function).parameters
-    makers = {name: maker for name in own if (maker := _group(name))}
+    groups = {name: group for name, parameter in own.items() if (group := Group.of(parameter.annotation))}
 
     def run(*, debug: bool, **values: Any) -> None:
         with reporting(debug=debug):
-            for name, maker in makers.items():
-                values[name] = maker(**{each: values.pop(each) for each in inspect.signature(maker).parameters})
-            if "writing" in makers:
-                options.check_output(values["output"], values["writing"])
-            with compiling_ahead(_solver_preset(function.__name__, values)):
-                function(**values)
+            made = {
+                name: group.make(**{each: values[each] for each in group.parameters}) for name, group in groups.items()
+            }
+            with compiling_decoder_ahead():
+                function(**{name: made[name] if name in groups else values[name] for name in own})
 
-    parameters = [
-        each.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+    parameters = {
+        each.name: each.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for name, parameter in own.items()
-        for each in (inspect.signature(makers[name]).parameters.values() if name in makers else [parameter])
-    ]
-    run.__signature__ = inspect.Signature([*parameters, _DEBUG])  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in [*parameters, _DEBUG]}
+        for each in (groups[name].parameters.values() if name in groups else [parameter])
+    }
+    parameters[_DEBUG.name] = _DEBUG
+    run.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
+    run.__annotations__ = {name: each.annotation for name, each in parameters.items()}
     app.command(function.__name__, help=function.__doc__, short_help=function.__doc__)(run)

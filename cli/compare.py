@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
-from ..bitstream.limits import Limits
 from ..pipeline import opening as pipeline
 from ..pipeline.readers.local_files import local_files
 from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import Destination
 from . import options
+from .groups import Limiting
 from .progress import progress
 from .reporting import require, say, show
 
@@ -33,7 +33,7 @@ def compare(
     ] = False,
     force: options.Force = False,
     *,
-    limits: Limits,
+    limits: Limiting,
 ) -> None:
     """Score videos or pictures against their original, in PSNR, SSIM and VMAF."""
     if [original, *candidates].count("-") > 1:

@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 
 from ..bitstream.errors import Error
-from ..bitstream.limits import Limits
 from ..kernels.threads import cores
 from ..pipeline.writers.destination import Destination
 from . import options
+from .groups import Limiting
 from .progress import progress
 from .reporting import show
 
@@ -36,7 +36,7 @@ def conform(
     junit: Annotated[Path | None, typer.Option(metavar="OUT.xml", help="Also write JUnit XML.")] = None,
     force: options.Force = False,
     *,
-    limits: Limits,
+    limits: Limiting,
 ) -> None:
     """Run conformance vectors against this decoder or another."""
     from ..conformance.suite import reports

@@ -11,6 +11,7 @@ from ..bitstream.errors import DamagedError, Error
 from ..bitstream.limits import Limits
 from ..pipeline import opening as pipeline
 from . import options
+from .groups import Limiting
 from .progress import progress
 from .reporting import show
 
@@ -21,7 +22,7 @@ def coverage(
     only: options.Only = None,
     as_json: options.Json = False,
     *,
-    limits: Limits,
+    limits: Limiting,
 ) -> None:
     """Report which coding tools a set of streams exercises, and which it never does."""
     from ..conformance.syntax.coverage import Coverage

@@ -1,10 +1,8 @@
 """`deadzone decode`."""
 
-from ..bitstream.limits import Limits
 from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS
-from ..pipeline.writers.options import WriteOptions
 from . import options
-from .groups import Reading
+from .groups import Limiting, Reading, Writing
 from .transcode import transcode
 
 
@@ -21,9 +19,9 @@ def decode(
     strict: options.Strict = False,
     threads: options.Threads = None,
     *,
-    writing: WriteOptions,
+    writing: Writing,
     reading: Reading,
-    limits: Limits,
+    limits: Limiting,
 ) -> None:
     """Decode a video or picture exactly as its standard says."""
     transcode(

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 
 import typer
 
-from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
 from ..pipeline.readers.local_files import local_files
 from ..pipeline.writers.destination import Destination
 from . import options
+from .groups import Limiting
 from .progress import progress
 from .reporting import say
 
@@ -27,7 +27,7 @@ def demo(
     codec: Annotated[Literal["mjpeg", "h264"], typer.Option(help="What to compress with.")] = "mjpeg",
     force: options.Force = False,
     *,
-    limits: Limits,
+    limits: Limiting,
 ) -> None:
     """Compress a short scene, enhance it, and show the difference."""
     from ..apps.demo import run

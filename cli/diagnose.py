@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from ..bitstream.errors import Error
-from ..bitstream.limits import Limits
 from . import options
+from .groups import Limiting
 from .reporting import show
 
 
@@ -18,7 +18,7 @@ def diagnose(
     ],
     as_json: options.Json = False,
     *,
-    limits: Limits,
+    limits: Limiting,
 ) -> None:
     """Find where another decoder's output first differs from ours, and the stage most likely at fault."""
     from ..conformance.diagnosis import finding, search

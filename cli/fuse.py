@@ -5,16 +5,16 @@ from typing import Annotated, Any
 
 import typer
 
-from ..bitstream.limits import Limits
+from ..apps.warming.workers import compiling_solver_ahead
 from ..pipeline import opening as pipeline
 from ..pipeline.readers.network import public_name
 from ..pipeline.writers.destination import STANDARD_OUTPUT, Destination
-from ..pipeline.writers.options import WriteOptions
 from ..postproc.fuse.processor import Fuse, FusionMethod
 from ..postproc.fuse.sizing import largest_size
 from ..postproc.fuse.sync.synchroniser import check_copies
 from ..postproc.options import Preset
 from . import fuse_report, options
+from .groups import Limiting, Writing
 from .transcode import transcode
 
 
@@ -42,8 +42,8 @@ def fuse(
     strict: options.Strict = False,
     threads: options.Threads = None,
     *,
-    writing: WriteOptions,
-    limits: Limits,
+    writing: Writing,
+    limits: Limiting,
 ) -> None:
     """Fuse several copies of the same footage into a better one."""
     if len(sources) < 2 or "-" in sources:
@@ -54,7 +54,7 @@ def fuse(
         raise typer.BadParameter("standard output cannot take both the video and JSON", param_hint="--json")
     output_size = None if size in (None, "largest") else options.parse_size(str(size), "--size")
     shared: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
-    with contextlib.ExitStack() as stack:
+    with compiling_solver_ahead(preset), contextlib.ExitStack() as stack:
         first, *others = videos = [stack.enter_context(pipeline.open(source, **shared)) for source in sources]
         inputs = [path for video in videos for path in video.files]
         if output != STANDARD_OUTPUT:

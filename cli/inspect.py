@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from ..apps.inspect import Layer
-from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
 from ..pipeline import opening as pipeline
@@ -16,7 +15,7 @@ from ..pipeline.video import Video
 from ..pipeline.writers.destination import Destination
 from ..pipeline.writers.options import EXTENSIONS, PICTURE_FORMATS, WriteOptions
 from . import options
-from .groups import Reading
+from .groups import Limiting, Reading
 from .progress import frame_progress
 from .reporting import say, show
 from .transcode import go_to, transcode
@@ -44,7 +43,7 @@ def inspect(
     force: options.Force = False,
     *,
     reading: Reading,
-    limits: Limits,
+    limits: Limiting,
 ) -> None:
     """Show what a bitstream holds: a summary, JSON, NumPy arrays or overlays."""
     is_drawn = output is not None and output.suffix.lower() != ".npz"

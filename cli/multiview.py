@@ -9,18 +9,18 @@ from typing import Annotated, Any, Literal, NamedTuple
 import typer
 
 from ..apps.multiview_rig import Entry, read_rig
+from ..apps.warming.workers import compiling_solver_ahead
 from ..bitstream.errors import Error
-from ..bitstream.limits import Limits
 from ..decoder.frame import Frame
 from ..pipeline import opening as pipeline
 from ..pipeline.seeking import Target
-from ..pipeline.writers.options import WriteOptions
 from ..postproc.model.downsampling import Filter
 from ..postproc.multiview.camera import Camera
 from ..postproc.multiview.inputs import Neighbour
 from ..postproc.multiview.processor import Multiview, MultiviewMethod
 from ..postproc.options import Preset
 from . import options
+from .groups import Limiting, Writing
 from .transcode import transcode
 
 
@@ -69,8 +69,8 @@ def multiview(
     strict: options.Strict = False,
     threads: options.Threads = None,
     *,
-    writing: WriteOptions,
-    limits: Limits,
+    writing: Writing,
+    limits: Limiting,
 ) -> None:
     """Enlarge one view of a scene with the detail of full-resolution views beside it."""
     if rig and {low, left, right, disparity, left_disparity, right_disparity, disparity_scale} != {None}:
@@ -81,7 +81,7 @@ def multiview(
         low, disparity, _side("left", left, left_disparity), _side("right", right, right_disparity)
     )
     shared: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
-    with contextlib.ExitStack() as stack:
+    with compiling_solver_ahead(preset), contextlib.ExitStack() as stack:
         setup = _from_rig(given) if isinstance(given, Path) else given
         place = _place_of(start, setup.low, shared)
         inputs = _Inputs(stack, shared, place)
@@ -154,7 +154,7 @@ def _place_of(start: Target | None, low: Entry, open_options: dict[str, Any]) ->
     with _blaming(low), pipeline.open(low.source, **open_options) as video:
         if not video.is_seekable:
             raise Error("--start needs a file, or else a frame as in 250f")
-        return video.place_at((video.first_decoded().time or 0) + start.time)
+        return video.random_access.input_at((video.random_access.first_decoded.time or 0) + start.time)
 
 
 class _Inputs:

@@ -12,7 +12,6 @@ import typer
 from ..pipeline.seeking import Target
 from ..pipeline.writers.destination import STANDARD_OUTPUT
 from ..pipeline.writers.options import VideoCodec, WriteOptions
-from ..postproc.options import STRONGEST
 
 
 def _parse_start(text: str) -> Target:
@@ -36,12 +35,6 @@ def check_seconds(seconds: float) -> float:
     if math.isnan(seconds):
         raise typer.BadParameter("give a number of seconds")
     return seconds
-
-
-def _check_strength(strength: float) -> float:
-    if not 0 <= strength <= STRONGEST:
-        raise typer.BadParameter(f"it must be from 0 to {STRONGEST:g}")
-    return strength
 
 
 def readable(source: str) -> str | IO[bytes]:
@@ -132,11 +125,4 @@ Reconnect = Annotated[
         metavar="SECONDS",
         help="How long to try to get a live source back; inf for ever.",
     ),
-]
-Strength = Annotated[
-    float, typer.Option(callback=_check_strength, metavar="X", help="Below 1 for less change, up to 4 for smoother.")
-]
-Scale = Annotated[
-    int | None,
-    typer.Option(min=1, max=4, metavar="N", help="Enlarge 2, 3 or 4 times.  [default: 1, or to suit shrink]"),
 ]

@@ -1,22 +1,31 @@
 """`deadzone play`."""
 
+import dataclasses
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from ..bitstream.limits import Limits
+import typer
+
+from ..apps.enhancing import steps_for
+from ..apps.warming.workers import compiling_solver_ahead
 from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
 from ..pipeline import opening as pipeline
 from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, is_url, public_name
+from ..postproc.options import Preset
 from . import options
 from .enhancing import Enhancing
-from .groups import Reading
+from .groups import Limiting, Reading
 from .reporting import printable, say
 from .transcode import go_to
 
 
 def play(
     source: options.Input,
+    *,
+    preset: Annotated[
+        Preset | None, typer.Option(help="How much effort to spend, while there is time.  [default: fast]")
+    ] = None,
     enhancing: Enhancing,
     start: options.Start = None,
     frames: options.Frames = None,
@@ -25,16 +34,16 @@ def play(
     no_fallback: options.NoFallback = False,
     strict: options.Strict = False,
     threads: options.Threads = None,
-    *,
     reading: Reading,
-    limits: Limits,
+    limits: Limiting,
 ) -> None:
     """Show the enhanced video with its sound, in real time, through mpv or ffplay."""
     from ..apps import play as player
 
     command = player.player_command(printable(public_name(source) if is_url(source) else Path(source).name))
     decoding: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
-    _, processors = enhancing.make("fast", **decoding)
+    enhancing = dataclasses.replace(enhancing, preset=preset or "fast")
+    post = steps_for(enhancing, **decoding).processors
     shown = 0
 
     def count(frame: Frame) -> None:
@@ -42,9 +51,10 @@ def play(
         shown += 1
 
     waiting: dict[str, Any] = {"timeout": timeout, "reconnect": reconnect}
-    with pipeline.open(
-        options.readable(source), post=processors, realtime=True, **waiting, **decoding, **reading
-    ) as video:
+    with (
+        compiling_solver_ahead(enhancing.preset),
+        pipeline.open(options.readable(source), post=post, realtime=True, **waiting, **decoding, **reading) as video,
+    ):
         go_to(video, start)
         player.play(video, command, frames, count)
     say(f"played {counted(shown, 'frame')}" + (f"; {video.dropped} dropped" if video.dropped else ""))

@@ -1,5 +1,6 @@
 """`deadzone serve`."""
 
+import dataclasses
 import math
 import sys
 from pathlib import Path
@@ -7,15 +8,14 @@ from typing import Annotated
 
 import typer
 
-from ..bitstream.limits import Limits
+from ..apps.enhancing import steps_for
 from ..pipeline import opening as pipeline
 from ..pipeline.readers.network import TIMEOUT_SECONDS, is_url, public_name
 from ..pipeline.video import Video
-from ..postproc.base import Reconstruction
 from ..postproc.options import Preset
-from ..postproc.upscale import for_scale
 from . import options
-from .groups import Reading
+from .enhancing import Enhancing
+from .groups import Limiting, Reading
 from .reporting import require, say, stop_gently
 
 
@@ -29,14 +29,13 @@ def serve(
         list[str] | None, typer.Option(metavar="NAME", help="A name to answer to, such as a proxy's. Repeatable.")
     ] = None,
     preset: Annotated[Preset, typer.Option(help="How much effort to spend, while there is time.")] = "fast",
-    scale: options.Scale = None,
-    strength: options.Strength = 1.0,
+    *,
+    enhancing: Enhancing,
     timeout: options.Timeout = TIMEOUT_SECONDS,
     reconnect: options.Reconnect = math.inf,
     threads: options.Threads = None,
-    *,
     reading: Reading,
-    limits: Limits,
+    limits: Limiting,
 ) -> None:
     """Enhance in real time, for a browser and for any MJPEG client. A file loops."""
 
@@ -46,9 +45,6 @@ def serve(
         return pipeline.open(
             options.readable(source), threads=threads, limits=limits, timeout=timeout, reconnect=reconnect, **reading
         )
-
-    def make(preset: Preset) -> Reconstruction:
-        return for_scale(scale, preset, strength=strength, threads=threads, limits=limits)
 
     def announce(url: str) -> None:
         stop_gently(producer.stop)
@@ -60,6 +56,7 @@ def serve(
     from ..apps.serve import routes
     from ..apps.serve.producer import FrameProducer
 
-    producer = FrameProducer(reopen, make, preset)
+    enhancing = dataclasses.replace(enhancing, preset=preset)
+    producer = FrameProducer(reopen, enhancing, steps_for(enhancing, threads=threads, limits=limits))
     title = public_name(source) if is_url(source) else Path(source).name
     asyncio.run(routes.serve(producer, title, host, port, allow_host or [], announce))

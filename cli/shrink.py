@@ -12,8 +12,8 @@ from typing import Annotated, Any
 
 import typer
 
+from ..apps.warming.workers import compiling_solver_ahead
 from ..bitstream.errors import Error
-from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
 from ..pipeline import opening as pipeline
 from ..pipeline.readers.network import public_name
@@ -23,7 +23,7 @@ from ..postproc.model.downsampling_rational import is_usable
 from ..postproc.model.downscale_note import is_valid_scale
 from ..postproc.options import Preset
 from . import options
-from .groups import Reading
+from .groups import Limiting, Reading
 from .progress import progress
 from .reporting import require, say
 
@@ -80,7 +80,7 @@ def shrink(
     force: options.Force = False,
     *,
     reading: Reading,
-    limits: Limits,
+    limits: Limiting,
 ) -> None:
     """Encode at a given bit rate, at the size that looks best once `enhance` has restored it."""
     if (output is None) != (bitrate is None) or (output is None and curve is None):
@@ -88,7 +88,7 @@ def shrink(
     if filter and not is_usable(filter, scale or Fraction(1)):
         raise typer.BadParameter(f"shrink cannot use {filter} at this scale", param_hint="--filter")
     narrowing: dict[str, Any] = {"scale": scale, "filter": filter, "preset": preset}
-    with _readable_twice(source) as path:
+    with compiling_solver_ahead(preset), _readable_twice(source) as path:
         from ..apps.shrink import rate_distortion, search
         from ..apps.shrink.encode import as_original, write_at_rate
         from ..apps.shrink.sampling import take_samples

@@ -10,11 +10,13 @@ from typing import Any, Protocol
 from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
 from ..pipeline import opening as pipeline
+from ..pipeline.iteration import Start
 from ..pipeline.save import write_video
 from ..pipeline.seeking import Target
 from ..pipeline.video import Video
 from ..pipeline.writers.destination import Destination
-from ..pipeline.writers.options import DEFAULTS, WriteOptions
+from ..pipeline.writers.options import DEFAULTS
+from .groups import Writing
 from .options import readable
 from .progress import frame_progress
 from .reporting import say, stop_gently
@@ -34,12 +36,12 @@ class Report(Protocol):
 
 
 def go_to(video: Video, start: Target | None) -> None:
-    """Follows `--start`, whose time counts from the first frame."""
+    """Follows `--start`, which counts the input's frames, or its time from the first of them."""
     if start is not None and start.time:
-        first = video.first_decoded() if video.is_seekable else next(video)
-        video.seek((first.time or 0) + start.time)
+        first = video.random_access.first_decoded if video.is_seekable else next(video)
+        video.start_at(Start(Target((first.time or 0) + start.time)))
     elif start is not None and start.place:
-        video.seek(frame=start.place)
+        video.start_at(Start(start))
 
 
 def transcode(
@@ -50,7 +52,7 @@ def transcode(
     start: Target | None = None,
     limit: int | None = None,
     force: bool,
-    writing: WriteOptions = DEFAULTS,
+    writing: Writing = DEFAULTS,
     lead_in: int = 0,
     also_read: Sequence[Path] = (),
     report: Report | None = None,

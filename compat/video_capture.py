@@ -12,7 +12,7 @@ from ..decoder.processor import PostProcessor
 from ..kernels import Array
 from ..pipeline.opening import open as open_video
 from ..pipeline.readers.probe import Input
-from ..pipeline.timestamps import own_rate, plausible_rate
+from ..pipeline.timestamps import output_rate
 from ..pipeline.video import Video
 
 log = logging.getLogger(__name__)
@@ -142,7 +142,7 @@ class VideoCapture:
             self.CAP_PROP_POS_FRAMES: self._place,
             self.CAP_PROP_FRAME_WIDTH: width,
             self.CAP_PROP_FRAME_HEIGHT: height,
-            self.CAP_PROP_FPS: video.frame_rate or plausible_rate(own_rate(first)),
+            self.CAP_PROP_FPS: output_rate(video.frame_rate, first),
             self.CAP_PROP_FOURCC: int.from_bytes(code.encode(), "little"),
             self.CAP_PROP_ORIENTATION_META: -first.rotation % 360,
             self.CAP_PROP_ORIENTATION_AUTO: self._is_upright,
@@ -164,7 +164,7 @@ class VideoCapture:
             elif propId == self.CAP_PROP_POS_AVI_RATIO and video.is_seekable:
                 place = round(value * self._count(video))
             elif propId == self.CAP_PROP_POS_MSEC and video.is_seekable:
-                place = video.place_at((first.time or 0.0) + value / 1000)
+                place = video.random_access.index_at((first.time or 0.0) + value / 1000)
             else:
                 return False
             if place != self._place:
@@ -179,7 +179,7 @@ class VideoCapture:
         try:
             return len(video)
         except TypeError:
-            return video.frame_count or 0
+            return (video.frame_count or 0) * (1 + bool(self._first and self._first.is_at_field_rate))
 
     def _next(self) -> Frame | None:
         try:

@@ -73,6 +73,7 @@ class Frame:
         user_data: The payloads of H.264's unregistered SEI messages that are in force, by UUID.
         is_processed: Whether a post-processor has changed the samples, so that they are no longer the decoder's.
         is_at_field_rate: Whether it is one of two that `Deinterlace` made of a frame.
+        input_index: For a post-processor's frame, the index in the video of the decoded frame that it was made from.
     """
 
     planes: tuple[Array, ...] = field(repr=False)
@@ -108,6 +109,7 @@ class Frame:
     user_data: Mapping[UUID, bytes] = field(default_factory=dict, repr=False)
     is_processed: bool = field(default=False, repr=False)
     is_at_field_rate: bool = field(default=False, repr=False)
+    input_index: int | None = field(default=None, repr=False)
     _damage: Array | None = field(default=None, repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -164,6 +166,19 @@ class Frame:
         """This frame with its picture and tags alone, which is small enough to send to another process."""
         is_lossy = self.is_lossy or self.side is not None
         return self.replace(side=None, qp_steps=None, block_vectors=None, exported_motion=None, is_lossy=is_lossy)
+
+    def at_field_rate(self, half: int) -> "Frame":
+        """This frame with the number and time of its first or second half. It is internal.
+
+        Motion refers to frames by their numbers, so the side information is left out.
+        """
+        return self.without_side().replace(
+            number=2 * self.number + half,
+            pts=None if self.pts is None else 2 * self.pts + half * (self.duration or 1),
+            time_base=None if self.time_base is None else self.time_base / 2,
+            key_frame=self.key_frame and not half,
+            is_at_field_rate=True,
+        )
 
     def motion_table(self) -> Array:
         """`side.motion.table()`, or the vectors that FFmpeg exported in the same columns. It may have no rows."""

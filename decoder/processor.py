@@ -1,14 +1,14 @@
-"""The post-processor protocol, and running several in a row."""
+"""The post-processor protocol, and what a processor needs of the stream that it is given."""
 
-import contextlib
-import sys
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from typing import Protocol, runtime_checkable
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar, runtime_checkable
 
-from ..bitstream.errors import Error
+from ..kernels.lane import Lane
 from .frame import Frame
+
+In = TypeVar("In", contravariant=True)
+Out = TypeVar("Out", covariant=True)
 
 
 @runtime_checkable
@@ -30,37 +30,89 @@ class PostProcessor(Protocol):
         """Yields the frames that it still holds, and forgets the past."""
 
 
-Continuation = Callable[[], Iterable[Frame]]
-"""What remains to be done for a frame. It gives the frames that are then ready."""
+class Stage(Protocol[In, Out]):
+    """Part of the work on one stream. It is dropped after its `flush` or a failure, so it needs no reset."""
 
-NO_FRAMES: Continuation = list
-"""The continuation for when nothing remains to be done."""
+    def push(self, item: In, /) -> Iterable[Out]: ...
+
+    def flush(self) -> Iterable[Out]: ...
 
 
-class TwoPhaseProcessor(ABC):
-    """A post-processor that can begin a frame while the rest of the one before still runs on another thread."""
+Stream: TypeAlias = Stage[Frame, Frame]
+
+
+class Needs(NamedTuple):
+    """The defaults serve for users' own processors."""
+
+    delay: int
+    lead_in: int = 12
+    """The earlier frames on which a result depends. For the solver, more add nothing that can be measured."""
+    every_frame: bool = False
+    """Whether it reads other inputs in step, and so cannot start in the middle."""
+    keeps_rate: bool = True
+    """Whether it gives one frame for each that it takes."""
+
+    @classmethod
+    def of_all(cls, processors: Iterable[PostProcessor]) -> "Needs":
+        """Those of processors in a row. Their memories of the past fade side by side, so the longest counts."""
+        each = [one.needs if isinstance(one, Step) else cls(one.delay) for one in processors]
+        return cls(
+            delay=sum(one.delay for one in each),
+            lead_in=max((one.lead_in for one in each), default=0),
+            every_frame=any(one.every_frame for one in each),
+            keeps_rate=all(one.keeps_rate for one in each),
+        )
+
+
+class StreamContext(NamedTuple):
+    """What a step is told of a stream that starts."""
+
+    lane: Lane
+    is_aside: bool = False
+    """Whether it only serves to pick frames, and must leave the processor as the iteration has it."""
+    doubles_rate: bool | None = None
+    """For a start in the middle of a video, whether each frame gives two there. None leaves it to the first frame."""
+
+
+class Step(ABC):
+    """A built-in post-processor. It holds its options and what outlives a stream, so it can serve several at once."""
+
+    _stream: Stream | None = None
 
     @property
     @abstractmethod
     def delay(self) -> int:
         """How many frames it holds back."""
 
-    def push(self, frame: Frame) -> Iterator[Frame]:
-        """Takes the next frame in display order, and yields those that are ready."""
-        return iter(list(self.prepare(frame)()))
+    @property
+    def needs(self) -> Needs:
+        return Needs(self.delay)
+
+    @property
+    def inner(self) -> "Step":
+        """The step that does the work, where this one only stands around it."""
+        return self
 
     @abstractmethod
+    def new_stream(self, context: StreamContext) -> Stream: ...
+
+    def push(self, frame: Frame) -> Iterator[Frame]:
+        """Takes the next frame in display order, and yields those that are ready. After an error it starts afresh."""
+        stream = self._stream or self.new_stream(StreamContext(Lane(overlaps=False)))
+        self.abort()  # which it stays if the work fails
+        frames = list(stream.push(frame))
+        self._stream = stream
+        return iter(frames)
+
     def flush(self) -> Iterator[Frame]:
         """Yields the frames that it still holds, and forgets the past."""
+        stream = self._stream
+        self.abort()
+        return iter(list(stream.flush()) if stream else ())
 
-    @abstractmethod
-    def prepare(self, frame: Frame) -> Continuation:
-        """Does what needs no earlier frame's result. The continuations must be called in order, and before `flush`."""
-
-
-def sequence(*continuations: Continuation) -> Continuation:
-    """One continuation that runs several in turn."""
-    return lambda: [frame for continuation in continuations for frame in continuation()]
+    def abort(self) -> None:
+        """Drops what `push` has taken, and computes nothing."""
+        self._stream = None
 
 
 def layout_of(frame: Frame) -> object:
@@ -74,69 +126,3 @@ def checked(processor: PostProcessor, *, pixels: bool) -> PostProcessor:
     if not pixels:
         raise ValueError("post-processors need pixels, so they cannot be used with pixels=False")
     return processor
-
-
-_abandoned: deque["Chain"] = deque()
-
-
-class Chain:
-    """Post-processors in a row."""
-
-    def __init__(self, *, pixels: bool) -> None:
-        self._pixels = pixels
-        self.processors: list[PostProcessor] = []
-        self._layout: object = None
-
-    def append(self, processor: PostProcessor) -> None:
-        self.processors.append(checked(processor, pixels=self._pixels))
-
-    def push(self, frames: Iterable[Frame]) -> Iterator[Frame]:
-        for frame in frames:
-            layout = layout_of(frame)
-            if self._layout is None:
-                _discard_abandoned()
-            elif self._layout != layout:
-                yield from self.flush()
-            self._layout = layout
-            if self.processors:
-                yield from self._pass_on([frame], 0)
-            else:
-                yield frame
-
-    def flush(self) -> Iterator[Frame]:
-        self._layout = None
-        for stage, processor in enumerate(self.processors):
-            yield from self._pass_on(processor.flush(), stage + 1)
-
-    def discard(self) -> None:
-        """Drops what the processors hold, so that they can serve another stream."""
-        if self._layout is not None and not sys.is_finalizing():
-            self._layout = None
-            for processor in self.processors:
-                with contextlib.suppress(Error):  # it would be about a stream that nobody wants any more
-                    list(processor.flush())
-
-    def discard_later(self) -> None:
-        """Has `discard` called when the next stream starts.
-
-        This is for finalisers. The garbage collector may run one while its thread holds any lock, so a processor that
-        was flushed there could wait for ever.
-        """
-        if self._layout is not None and self.processors:
-            _abandoned.append(self)
-
-    def _pass_on(self, frames: Iterable[Frame], stage: int) -> Iterator[Frame]:
-        if stage == len(self.processors):
-            yield from frames
-        else:
-            for frame in frames:
-                yield from self._pass_on(self.processors[stage].push(frame), stage + 1)
-
-
-def _discard_abandoned() -> None:
-    while _abandoned:
-        try:
-            chain = _abandoned.popleft()
-        except IndexError:  # another thread took the last one
-            return
-        chain.discard()

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from ..bitstream.errors import Error
 from ..bitstream.limits import Limits
 from ..kernels.threads import thread_count
+from .chain import Chain
 from .codec import Codec, DecodeContext, PacketInfo
 from .frame import Frame
-from .processor import Chain, PostProcessor
+from .processor import PostProcessor, checked
 from .registry import CODECS
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ class Decoder:
             threads=thread_count(threads), strict=strict, pixels=pixels, limits=limits or Limits()
         )
         self._codec: Codec | None = None
-        self._chain = Chain(pixels=pixels)
+        self._chain = Chain()
         self._frame_callbacks: list[Callable[[Frame], object]] = []
 
     def on_picture(self, callback: Callback) -> Callback:
@@ -64,7 +65,7 @@ class Decoder:
 
     def attach(self, processor: PostProcessor) -> None:
         """Adds a post-processor after those already attached."""
-        self._chain.append(processor)
+        self._chain.processors.append(checked(processor, pixels=self._context.pixels))
 
     def feed(self, data: "bytes | bytearray | memoryview | av.Packet[Any]") -> None:
         """Takes a piece of the stream, of any size, or a PyAV packet, whose timestamp the frame then has."""

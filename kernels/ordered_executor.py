@@ -31,8 +31,9 @@ class _Queue:
             if self._is_running or not self.waiting or self.finished >= before:
                 return False
             self._is_running = True
+            task = self.waiting.popleft()
         try:
-            self.waiting.popleft()()
+            task()
         except BaseException as error:
             self.failure = error
             raise
@@ -42,6 +43,10 @@ class _Queue:
                 self._is_running = False
                 self._changed.notify_all()
         return True
+
+    def clear(self) -> None:
+        with self._changed:
+            self.waiting.clear()
 
     def wait_for_one(self, before: int) -> None:
         """Waits for the task that is running, if its number is below `before`."""
@@ -139,6 +144,11 @@ class OrderedExecutor:
             if queue.failure is not None:
                 raise queue.failure
         self._recruit()  # a worker leaves if the caller has taken the only task that could run
+
+    def drop_waiting(self) -> None:
+        """Forgets the jobs that have not started. No ticket may be finished afterwards."""
+        for queue in self._queues:
+            queue.clear()
 
     def _help_elsewhere(self, busy: _Queue | None) -> bool:
         return any(queue.run_one() for queue in reversed(self._queues) if queue is not busy)

@@ -9,6 +9,7 @@ import contextlib
 import dataclasses
 import itertools
 import math
+import threading
 from collections.abc import Generator, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -48,7 +49,7 @@ _Scan = Generator[tuple[Frame, KeyPoint | None], None, None]
 
 
 class FrameIndex:
-    """Of a seekable source, whose own position it leaves alone."""
+    """Of a seekable source, whose own position it leaves alone. Any thread may call it."""
 
     def __init__(self, source: Source, context: DecodeContext, *, fallback: bool) -> None:
         self._source = source
@@ -58,10 +59,12 @@ class FrameIndex:
         self._count = 0
         self._span = math.inf, -math.inf
         self._failure: Error | None = None
+        self._lock = threading.Lock()
         self._scan: Generator[None, None, None] = self._build()
 
     def close(self) -> None:
-        self._scan.close()
+        with self._lock:
+            self._scan.close()
 
     def frame_count(self) -> int:
         """Raises the error at which decoding would end, if there is one."""
@@ -77,6 +80,7 @@ class FrameIndex:
         return max(self._span[1] - self._span[0], 0.0)
 
     def key_places(self) -> list[int]:
+        """About where the key frames are, but for the first."""
         self.frame_count()
         return [key.place for key in self._keys]
 
@@ -90,11 +94,12 @@ class FrameIndex:
 
     def _advance(self) -> bool:
         """Reads one more frame, if there is one."""
-        try:
-            return next(self._scan, False) is None
-        except BaseException:  # such as Ctrl-C, after which the count so far must not pass for the whole
-            self._scan = self._build()
-            raise
+        with self._lock:
+            try:
+                return next(self._scan, False) is None
+            except BaseException:  # such as Ctrl-C, after which the count so far must not pass for the whole
+                self._scan = self._build()
+                raise
 
     def _build(self) -> Generator[None, None, None]:
         """It yields after each frame."""

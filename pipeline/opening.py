@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 
 from ..bitstream.limits import Limits
+from ..decoder.chain import Chain
 from ..decoder.codec import DecodeContext
 from ..decoder.frame import Frame
-from ..decoder.processor import Chain, PostProcessor, checked
+from ..decoder.processor import PostProcessor, checked
 from ..kernels.threads import thread_count
-from .overlap import overlapped
 from .readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, RetryPolicy
 from .readers.options import ReadOptions, as_rate
 from .readers.probe import Input, open_source
@@ -97,11 +97,10 @@ def _open(
     realtime: bool,
 ) -> Video:
     processors = [checked(each, pixels=context.pixels) for each in post]
-    chain = Chain(pixels=context.pixels)
     opened = open_source(source, context, reading)
     context.name = opened.name if isinstance(source, str | os.PathLike) else None
-    for processor in processors:
-        chain.append(overlapped(processor, context.threads) if not opened.is_live and not realtime else processor)
+    # Overlapping holds frames back, so it is only for an input that is all there.
+    chain = Chain(processors, overlaps=context.threads > 1 and not opened.is_live and not realtime)
     opened.extras = context.extras
     load_shedder = LoadShedder(processors) if realtime else None
     return Video(opened, context, chain, reading.retry_policy, load_shedder, fallback=fallback)

@@ -121,7 +121,7 @@ def _produced(video: Video) -> Generator[Frame, None, None]:
         for frame in video:
             yield frame
         return
-    video.read_ahead()
+    video.feed.reads_ahead = True
     processed = ReadAhead(video, _WRITE_BEHIND)
     try:
         for frame, _ in processed:

@@ -41,7 +41,7 @@ class Target(NamedTuple):
         return place > (self.place or 0) if self.time is None else (frame.time or 0.0) > self.time + _TOLERANCE
 
 
-_ANY = Target()
+FIRST = Target()
 
 
 class Cursor:
@@ -52,7 +52,7 @@ class Cursor:
         self._context = context
         self._fallback = fallback
         self._frames: Iterator[Placed] = self._from_start()
-        self._target = _ANY
+        self._target = FIRST
         self._index: FrameIndex | None = None
         self._is_due = False  # whether it has yet to move
         self._last: Placed | None = None
@@ -61,6 +61,11 @@ class Cursor:
 
     def __iter__(self) -> Self:
         return self
+
+    def close(self) -> None:
+        """Closes the source, and lets go of the decoder's memory."""
+        self._frames, self._last, self._is_due = iter(()), None, False
+        self._source.close()
 
     def seek(self, target: Target, index: FrameIndex) -> None:
         """The work is done when the next frame is asked for."""
@@ -73,10 +78,10 @@ class Cursor:
         while True:
             self._last, self._is_at_start = None, False  # which they stay if decoding ends or fails
             self._last = place, frame = next(self._frames)
-            if self._target is not _ANY and not self._target.is_reached(place, frame):
+            if self._target is not FIRST and not self._target.is_reached(place, frame):
                 continue
             if not is_placeholder(frame):
-                self._target = _ANY
+                self._target = FIRST
                 return place, frame
             self._target = Target(place=place)  # a picture that was passed over is shown late
             self._move(may_skip=False)

@@ -1,32 +1,29 @@
 """The `Video` that `open()` returns."""
 
 import contextlib
-import itertools
 import math
 import operator
 import threading
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, SupportsIndex, overload
 
 from ..bitstream.errors import Error, FileError
+from ..decoder.chain import Chain, is_built_in
 from ..decoder.codec import DecodeContext
 from ..decoder.frame import Frame
-from ..decoder.processor import Chain
-from .frame_index import FrameIndex
+from .iteration import Iteration, Start
+from .processing import Origin
 from .random_access import RandomAccess
 from .readers.network import RetryPolicy
 from .readers.source import Source
-from .realtime.load_shedding import BACKLOG, LoadShedder, paced
-from .realtime.read_ahead import ReadAhead
+from .realtime.feed import Feed
+from .realtime.load_shedding import LoadShedder
 from .seeking import Cursor, Target
 
 if TYPE_CHECKING:
     import asyncio
-
-_READ_AHEAD = 4  # frames that a live source is decoded ahead of the post-processors
-_CLOSING_SECONDS = 0.5  # a source that is silent for longer is closed by its own thread
 
 
 class NoLengthError(Error, TypeError):
@@ -36,8 +33,8 @@ class NoLengthError(Error, TypeError):
 class Video:
     """An open input. Iterating gives its frames in display order, in constant memory.
 
-    A file also has a length, and gives any frame by its place: `video[n]`, `video[a:b:step]` or `video[[a, b, c]]`.
-    That does not move the iteration.
+    A file also has a length, and gives any frame by its index: `video[n]`, `video[a:b:step]` or `video[[a, b, c]]`.
+    That does not move the iteration. Both count the frames that iterating gives, also where `Deinterlace` doubles them.
     """
 
     def __init__(
@@ -50,44 +47,36 @@ class Video:
         *,
         fallback: bool,
     ) -> None:
-        self._source = source
-        self._context = context
+        self.source = source
+        """The reader behind it, for deadzone's own writers. It is internal, and changes between releases."""
         self._chain = chain
         self._retry_policy = retry_policy
-        self._load_shedder = load_shedder
-        self._fallback = fallback
-        self._reads_ahead = load_shedder is not None
-        self._read_ahead: ReadAhead[tuple[int, Frame]] | None = None
-        self._coming: asyncio.Future[Frame | None] | None = None
         self._cursor = Cursor(source, context, fallback=fallback)
-        self._decoded: Iterator[tuple[int, Frame]] = self._cursor
-        self._index = FrameIndex(source, context, fallback=fallback) if source.is_seekable else None
-        self._random_access: RandomAccess | None = None
-        self._lock = threading.RLock()
-        self._frames = self._process(Target())
-        self._place: Target | Frame = Target()  # where to go on: at a target, or after a frame
-        self._peeked: list[Frame] = []
+        self.feed = Feed(self._cursor, load_shedder, is_live=source.is_live)
+        """It is internal."""
+        self._access = RandomAccess(source, context, chain, fallback=fallback) if source.is_seekable else None
+        self._iteration = Iteration(self._cursor, self.feed, chain, self._access.index if self._access else None)
+        self._iterating = threading.RLock()
+        self._coming: asyncio.Future[Frame | None] | None = None
         self._size: tuple[int, int] | None = None
-        self._first: Frame | None = None
         self._is_closed = False
-        self._has_sought = False
-        self._arrived_at = 0.0
-        self._last: tuple[int, Frame] | None = None
+        self.has_sought = False
+        """It is internal."""
 
     @property
     def codec(self) -> str:
         """The codec's name, as FFmpeg has it."""
-        return self._source.codec
+        return self.source.codec
 
     @property
     def frame_rate(self) -> Fraction | None:
         """The frames a second that the container states, if any."""
-        return self._source.frame_rate
+        return self.source.frame_rate
 
     @property
     def frame_count(self) -> int | None:
         """The number of frames that the container states, if any."""
-        return self._source.frame_count
+        return self.source.frame_count
 
     @property
     def width(self) -> int:
@@ -102,66 +91,60 @@ class Video:
     @property
     def duration(self) -> float | None:
         """The length in seconds. A file that does not state it is read once; for a pipe it is then None."""
-        if self._source.duration is not None or self._index is None:
-            return self._source.duration
-        with self._lock:
-            return self._own_index().duration()
+        if self.source.duration is not None or self._access is None:
+            return self.source.duration
+        return self.random_access.index.duration()
 
     @property
     def metadata(self) -> dict[str, str]:
         """The container's tags, such as "title" and "creation_time"."""
-        return dict(self._source.metadata)
+        return dict(self.source.metadata)
 
     @property
     def dropped(self) -> int:
         """How many frames `realtime` has left out so far."""
-        return self._load_shedder.dropped if self._load_shedder else 0
+        return self.feed.load_shedder.dropped if self.feed.load_shedder else 0
 
     @property
     def is_seekable(self) -> bool:
         """Whether `seek` can go back. A pipe or a URL cannot."""
-        return self._source.is_seekable
+        return self.source.is_seekable
 
     @property
     def files(self) -> list[Path]:
         """The local files that it reads, which no output may replace."""
-        return self._source.files
+        return self.source.files
 
     @property
-    def source(self) -> Source:
-        """The reader behind it, for deadzone's own writers. It is internal, and changes between releases."""
-        return self._source
+    def random_access(self) -> RandomAccess:
+        """What is known of a file's frames. It is internal."""
+        name = self.source.name
+        if self._access is None:
+            raise NoLengthError(f"{name} is a pipe, a URL or live, so it has no length and can only be iterated")
+        if self._is_closed:
+            raise NoLengthError(f"{name} is closed")
+        return self._access
 
     @property
     def is_at_start(self) -> bool:
-        """Whether nothing has been read or sought yet."""
-        return not self._has_sought and self._place == Target()
-
-    @property
-    def has_sought(self) -> bool:
-        """Whether `seek` has been called."""
-        return self._has_sought
-
-    def read_ahead(self) -> None:
-        """Has a live source decoded on a thread of its own. It takes effect before the first frame or after a seek."""
-        self._reads_ahead = True
+        """Whether nothing has been read or sought yet. It is internal."""
+        return not self.has_sought and self._iteration.is_at_start
 
     def stop(self) -> None:
         """Ends a live video as if its source had ended. Any thread may call it."""
         self._retry_policy.stopped.set()
-        if self._read_ahead is not None:
-            self._read_ahead.stop()
+        self.feed.stop()
 
     def __del__(self) -> None:
-        self._chain.discard_later()
+        self._chain.abort_later()
 
     def __iter__(self) -> Self:
         return self
 
     def __next__(self) -> Frame:
-        frame = self._peeked.pop() if self._peeked else next(self._frames)
+        with self._iterating:
+            frame = self._iteration.next()
         self._size = self._size or (frame.width, frame.height)
-        self._place = frame
         return frame
 
     def __bool__(self) -> bool:
@@ -169,34 +152,32 @@ class Video:
 
     def __len__(self) -> int:
         """Where a file lists no frames, its headers are read once."""
-        with self._lock:
-            try:
-                return self._own_index().frame_count()
-            except Error as error:
-                raise NoLengthError(str(error)) from None
+        try:
+            return self.random_access.count()
+        except Error as error:
+            raise NoLengthError(str(error)) from None
 
     @overload
-    def __getitem__(self, place: SupportsIndex) -> Frame: ...
+    def __getitem__(self, index: SupportsIndex) -> Frame: ...
     @overload
-    def __getitem__(self, place: slice | Iterable[int]) -> list[Frame]: ...
-    def __getitem__(self, place: SupportsIndex | slice | Iterable[int]) -> Frame | list[Frame]:
-        """Post-processors get a few frames before each one that is wanted, and then start afresh."""
-        with self._lock:
-            if isinstance(place, slice):
-                return self._pick(range(len(self))[place])
-            if isinstance(place, Iterable) and getattr(place, "ndim", None) != 0:
-                return self._pick([self._from_start(each) for each in place])
-            return self._pick([self._from_start(place)])[0]
+    def __getitem__(self, index: slice | Iterable[int]) -> list[Frame]: ...
+    def __getitem__(self, index: SupportsIndex | slice | Iterable[int]) -> Frame | list[Frame]:
+        """Post-processors get a few frames before each one that is wanted."""
+        if isinstance(index, slice):
+            return self._pick(range(len(self))[index])
+        if isinstance(index, Iterable) and getattr(index, "ndim", None) != 0:
+            return self._pick([self._from_start(each) for each in index])
+        return self._pick([self._from_start(index)])[0]
 
     def __repr__(self) -> str:
-        facts = [repr(self._source.name), self.codec]
+        facts = [repr(self.source.name), self.codec]
         if self.is_seekable and not self._is_closed:
             with contextlib.suppress(Error):
-                first = self.first_decoded()
+                first = self.random_access.first_decoded
                 facts.append(f"{first.width}×{first.height}")
         facts += [f"{float(self.frame_rate):.5g} frames/s"] if self.frame_rate else []
-        facts += [f"{self._source.duration:.2f} s"] if self._source.duration else []
-        facts += ["closed"] if self._is_closed else ["live"] if self._source.is_live else []
+        facts += [f"{self.source.duration:.2f} s"] if self.source.duration else []
+        facts += ["closed"] if self._is_closed else ["live"] if self.source.is_live else []
         return f"<deadzone.Video {', '.join(facts)}>"
 
     def __enter__(self) -> Self:
@@ -212,7 +193,7 @@ class Video:
         """Works on another thread. If the wait is cancelled, the next one gives the frame."""
         import asyncio
 
-        self._reads_ahead = True
+        self.feed.reads_ahead = True
         self._coming = self._coming or asyncio.ensure_future(asyncio.to_thread(next, self, None))
         await asyncio.wait([self._coming])
         coming = self._coming
@@ -235,20 +216,14 @@ class Video:
     def close(self) -> None:
         """Closes the input. Frames stay valid."""
         self.stop()
-        with contextlib.suppress(ValueError):  # it is at work on another thread, and ends there
-            self._end_frames()
         self._is_closed = True
-        self._peeked = []
-        for reader in self._index, self._random_access:
-            if reader is not None:
-                reader.close()
-        if self._read_ahead is None:
-            self._source.close()
-        else:
-            self._read_ahead.close(self._source.close, wait=_CLOSING_SECONDS)
+        self._iteration.close()
+        if self._access is not None:
+            self._access.close()
+        self.feed.close(self._cursor.close)
 
     def seek(self, time: float | None = None, *, frame: int | None = None) -> None:
-        """Makes the next frame the first whose `time` is at least `time`, or the one at place `frame`, from 0.
+        """Makes the next frame the first whose `time` is at least `time`, or the one at index `frame`, from 0.
 
         It is exact: decoding restarts at an earlier key frame. Post-processors start afresh. A pipe or URL can only
         go forwards.
@@ -256,120 +231,65 @@ class Video:
         if (time is None) == (frame is None) or (frame or 0) < 0 or math.isnan(time or 0):
             raise ValueError("give either a time in seconds, or a frame counted from 0")
         target = Target(time, frame)
-        if self._index is None and self._peeked and self.is_at_start and target.is_reached(0, self._peeked[0]):
-            return
-        if self._index is None and self._last is not None and target.is_reached(*self._last):
-            raise FileError(f"cannot go back in {self._source.name}, which is not a file")
-        self._has_sought = True
-        self._restart(target)
+        if self._chain.needs.keeps_rate:
+            self.start_at(Start(target))
+        elif self._access is not None:
+            index = self.random_access.index_at(time) if time is not None else frame or 0
+            self.start_at(self.random_access.start_for(self.random_access.origin_of(index)))
+        else:  # only counting the results tells their indices
+            with self._iterating:
+                if self._iteration.has_passed(target):
+                    raise self._cannot_go_back()
+                self._iteration.read_on_to(target)
+                self.has_sought = True
 
-    def first_decoded(self) -> Frame:
-        """A file's first frame, with no post-processing and no pixels. It is internal."""
-        if self._first is None:
-            context = self._context.quiet()
-            with contextlib.closing(self._source.twin(context)) as source:
-                self._first = next(Cursor(source, context, fallback=self._fallback))[1].without_side()
-        return self._first
+    def start_at(self, start: Start) -> None:
+        """Seeks to a decoded frame, whatever the post-processors make of it. It is internal."""
+        with self._iterating:
+            if self._access is None and self.feed.latest and start.decoded.is_reached(*self.feed.latest):
+                if self.is_at_start and start.decoded.is_reached(0, self._iteration.peek() or self.feed.latest[1]):
+                    return
+                raise self._cannot_go_back()
+            self.has_sought = True
+            self._iteration.restart(start)
 
-    def key_places(self) -> list[int]:
-        """About where a file's key frames are, but for the first. It is internal."""
-        return self._own_index().key_places()
-
-    def place_at(self, time: float) -> int:
-        """The place of a file's first frame at or after a time, or else its length. It is internal."""
-        context = self._context.quiet()
-        with self._lock, contextlib.closing(self._source.twin(context)) as source:
-            cursor = Cursor(source, context, fallback=self._fallback)
-            cursor.seek(Target(time), self._own_index())
-            found = next(cursor, None)
-        return found[0] if found else len(self)
-
-    def _restart(self, target: Target) -> None:
-        self._end_frames()
-        self._peeked = []
-        self._place = target
-        if self._index is not None:
-            self._cursor.seek(target, self._index)
-        self._frames = self._process(target)
+    def _cannot_go_back(self) -> FileError:
+        return FileError(f"cannot go back in {self.source.name}, which is not a file")
 
     def _first_size(self) -> tuple[int, int]:
         if self._size is None:
-            if self._index is None or self._chain.processors:
-                self._peeked = self._peeked or list(itertools.islice(self._frames, 1))
-            first = self._peeked[0] if self._peeked else self.first_decoded() if self._index else None
+            with self._iterating:
+                first = self._iteration.peek() if self._access is None or self._chain.processors else None
+            if first is None and self._access is not None:
+                first = self._access.first_decoded
             if first is None:
-                raise self._source.ends_early()
+                raise self.source.ends_early()
             self._size = first.width, first.height
         return self._size
 
-    def _own_index(self) -> FrameIndex:
-        name = self._source.name
-        if self._index is None:
-            raise NoLengthError(f"{name} is a pipe, a URL or live, so it has no length and can only be iterated")
-        if self._is_closed:
-            raise NoLengthError(f"{name} is closed")
-        return self._index
-
     def _from_start(self, given: Any) -> int:
-        place = operator.index(given)
-        if place < 0 and (place := place + len(self)) < 0:
+        index = operator.index(given)
+        if index < 0 and (index := index + len(self)) < 0:
             raise IndexError(f"the video has only {len(self)} frames, so there is no frame {given}")
-        return place
+        return index
 
-    def _pick(self, places: Sequence[int]) -> list[Frame]:
-        index = self._own_index()
-        self._random_access = self._random_access or RandomAccess(
-            self._source, self._context, index, fallback=self._fallback
-        )
-        if not self._chain.processors:
-            frames = self._random_access.decoded(places)
-        elif any(getattr(each, "needs_every_frame", False) for each in self._chain.processors):
-            raise NoLengthError(
-                "a post-processor reads other inputs or changes the frame rate, so it can only be iterated"
-            )
-        else:
-            self._restart(Target.after(self._place) if isinstance(self._place, Frame) else self._place)
-            frames = self._random_access.processed(places, self._chain)
-        return [frames[place] for place in places]
+    def _pick(self, indices: Sequence[int]) -> list[Frame]:
+        access = self.random_access
+        if self._chain.needs.every_frame:
+            raise NoLengthError("a post-processor reads other inputs in step, so the video can only be iterated")
+        with contextlib.nullcontext() if all(map(is_built_in, self._chain.processors)) else self._lending_processors():
+            frames = access.pick(indices)
+        return [frames[index] for index in indices]
 
-    def _arrivals(self) -> Iterator[tuple[int, Frame]]:
-        """The decoded frames with their places: from a thread that reads ahead, for a live source that may."""
-        if self._source.is_live and self._reads_ahead and self._read_ahead is None:
-            on_overflow = self._load_shedder.note_drop if self._load_shedder else None
-            self._read_ahead = ReadAhead(self._decoded, BACKLOG if on_overflow else _READ_AHEAD, on_overflow)
-            self._decoded = map(self._note_arrival, self._read_ahead)
-            if self._retry_policy.stopped.is_set():
-                self._read_ahead.stop()
-        return self._decoded
-
-    def _note_arrival(self, entry: tuple[tuple[int, Frame], float]) -> tuple[int, Frame]:
-        self._arrived_at = entry[1]
-        return entry[0]
-
-    def _admitted(self, frames: Iterator[Frame]) -> Iterator[Frame]:
-        if self._load_shedder is None:
-            return frames
-        is_live = self._source.is_live
-        return self._load_shedder.admit(((frame, self._arrived_at) for frame in frames) if is_live else paced(frames))
-
-    def _frames_from(self, target: Target) -> Iterator[Frame]:
-        has_arrived = False
-        for index, frame in self._arrivals():
-            self._last = index, frame
-            has_arrived = has_arrived or target.is_reached(index, frame)
-            if has_arrived:
-                yield frame
-
-    def _process(self, target: Target) -> Generator[Frame, None, None]:
-        try:
-            yield from self._chain.push(self._admitted(self._frames_from(target)))
-            yield from self._chain.flush()
-        except GeneratorExit:  # the garbage collector may have sent it
-            raise
-        except BaseException:
-            self._chain.discard()
-            raise
-
-    def _end_frames(self) -> None:
-        self._frames.close()
-        self._chain.discard()
+    @contextlib.contextmanager
+    def _lending_processors(self) -> Iterator[None]:
+        """A user's processor serves one stream at a time, so the iteration stops, and then leads it in again."""
+        with self._iterating:
+            self._iteration.halt()
+            try:
+                yield
+            finally:
+                start = self._iteration.start
+                if (last := self._iteration.origin) is not None:
+                    start = self.random_access.start_for(Origin(last.input_index, last.part + 1))
+                self._iteration.resume(start)

@@ -1,28 +1,32 @@
-"""What the built-in post-processors share: choosing a solver, and starting afresh for each run of frames."""
+"""What `Restore`, `Upscale`, `Synthesize` and `Multiview` share: their options, and the steps around their driver."""
 
 import logging
-from collections.abc import Iterator
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
 
 from ..decoder.frame import Frame
-from ..decoder.processor import NO_FRAMES, Continuation, TwoPhaseProcessor, layout_of, sequence
+from ..decoder.processor import Stage, Step, Stream, StreamContext, layout_of
+from ..kernels.lane import Lane
 from ..kernels.threads import thread_count
+from .analyser import new_analyser
 from .assessment.assessor import Assessor, Survey
 from .assessment.findings import Findings
-from .fields.combing import CombDetector
-from .fields.deinterlace import Deinterlace, DeinterlacedRun
-from .fields.splitting import FieldRuns
-from .image.planes import BAND, Workspace
+from .assessment.rgb import in_ycbcr
+from .driver import Driver, Mapped, Runs, Series, unchanged
+from .fields.combing import FieldFinder
+from .fields.deinterlace import Deinterlace
+from .fields.splitting import by_fields, field_of
+from .image.planes import Workspace
 from .model.downsampling import Filter
 from .model.observation import has_steps
-from .options import ESTIMATORS, PRESETS, STRONGEST, Method, Preset, check_choice
-from .run import Run, Solver
-from .solver.presets import PLAIN_OUTPUT, BitDepth, Output, Plan, make_plan
+from .options import ESTIMATORS, PRESETS, STRONGEST, BitDepth, Preset, check_choice
+from .solver.jobs import Job, key_of
+from .solver.plans import PLAIN_OUTPUT, Output, Plan, plan_for
 from .solver.sliding_window import SlidingWindow
-from .strips import needs_strips, solve_in_strips
+from .strips import Strips, needs_strips
 
 log = logging.getLogger(__name__)
-
-_BANDS_PER_TASK = {"fast": 4, "balanced": 3, "best": 1}  # with two threads
 
 
 def check_output_options(method: str, *, deband: bool, bit_depth: int | None) -> None:
@@ -31,16 +35,39 @@ def check_output_options(method: str, *, deband: bool, bit_depth: int | None) ->
         raise ValueError(f"{method} runs as published, without debanding or another depth; use learned or sparse")
 
 
-class Reconstruction(TwoPhaseProcessor):
-    _has_other_pictures = False
-    """Whether pictures beside the stream take part. Then a frame is neither assessed nor cut into strips."""
+def _own_solver(workspace: Workspace, plan: Plan) -> Stage[Job, Frame]:
+    if plan.method in ESTIMATORS:
+        return SlidingWindow(workspace, plan)
+    from .baselines.window import PublishedWindow
 
+    return PublishedWindow(workspace, plan)
+
+
+class Task(NamedTuple):
+    """What a processor asks for frames of one layout."""
+
+    scale: int
+    filter: Filter
+    new_solver: Callable[[Workspace, Plan], Stage[Job, Frame]] = _own_solver
+    references: Callable[[Frame], object] | None = None
+    """Gives the other pictures that take part in a frame. With any, it is neither assessed nor cut into strips."""
+
+
+def needs_whole_pictures(scale: int, *, has_references: bool) -> bool:
+    """Whether interlaced frames must be deinterlaced first. Otherwise their fields are restored apart."""
+    return scale > 1 or has_references
+
+
+class _Run(NamedTuple):
+    plan: Plan
+    has_fields: bool
+
+
+class Reconstruction(Step):
     def __init__(
         self,
-        scale: int,
-        filter: Filter,
         preset: Preset,
-        method: Method,
+        method: str,
         strength: float,
         threads: int | None,
         *,
@@ -48,174 +75,126 @@ class Reconstruction(TwoPhaseProcessor):
         bit_depth: int | None = None,
     ) -> None:
         check_choice("preset", preset, Preset)
-        check_choice("method", method, Method)
-        check_choice("filter", filter, Filter)
         if not 0 <= strength <= STRONGEST:
             raise ValueError(f"strength must be from 0 to {STRONGEST:g}, not {strength}")
         if bit_depth is not None:
             check_choice("bit_depth", bit_depth, BitDepth)
         check_output_options(method, deband=deband, bit_depth=bit_depth)
-        output = Output(deband, None if bit_depth is None else int(bit_depth))
-        self._plan = make_plan(preset, scale, filter, strength, is_learned=method == "learned", output=output)
-        self._preset = self._own_preset = self._coming_preset = preset
+        self._preset = self.current_preset = preset
+        """The preset at work, which is below its own while it sheds load."""
         self._method = method
-        self._workspace = Workspace(thread_count(threads))
-        self._run: Run | FieldRuns | DeinterlacedRun | None = None
-        self._combs = CombDetector()
-        self._has_fields = False
+        self._strength = strength
+        self._output = Output(bool(deband), None if bit_depth is None else int(bit_depth))
+        self._threads = thread_count(threads)
         self._findings = Findings()
-        self._large_first_frame: Frame | None = None
-        self._layout: object = None
+        self._findings_aside = Findings()
+        self._deinterlaces = False
         self._has_warned = False
 
     @property
     def delay(self) -> int:
         """How many frames it holds back."""
-        deinterlacing = Deinterlace.delay if isinstance(self._run, DeinterlacedRun) else 0
-        if self._method in ESTIMATORS:
-            return self._plan.effort.delay + deinterlacing
-        from .baselines.window import RADIUS
+        effort = plan_for(self.current_preset).effort
+        own = effort.delay if self._method in ESTIMATORS else self._published_delay()
+        return own + (Deinterlace.delay if self._deinterlaces else 0)
 
-        return RADIUS + deinterlacing
+    def _published_delay(self) -> int:
+        from .baselines.window import METHODS, RADIUS
 
-    @property
-    def _needs_whole_pictures(self) -> bool:
-        """Whether interlaced frames must be deinterlaced first. Otherwise their fields are restored apart."""
-        return self._plan.scale > 1 or self._has_other_pictures
-
-    @property
-    def _assesses(self) -> bool:
-        """Whether the damage is estimated from the picture too."""
-        return self._method == "learned" and not self._has_other_pictures
-
-    @property
-    def _needs_steps(self) -> bool:
-        """Whether there is nothing to do for a frame whose quantisation is unknown."""
-        is_only_restoring = self._plan.scale == 1 and self._plan.output == PLAIN_OUTPUT
-        return is_only_restoring and not self._assesses and not self._has_other_pictures
+        return RADIUS if self._method in METHODS else 0
 
     @property
     def findings(self) -> Findings | None:
-        """How damaged the frames so far were found to be, if that is known."""
-        return self._findings if self._findings.frames else None
-
-    @property
-    def current_preset(self) -> Preset:
-        """The preset at work, which is below its own while it sheds load."""
-        return self._preset
+        """How great the coding error of the frames so far was found to be, if that is known."""
+        return next((each for each in (self._findings, self._findings_aside) if each.frames), None)
 
     @property
     def lower_presets(self) -> int:
         """How many presets there are below its own."""
-        return PRESETS.index(self._own_preset) if self._method in ESTIMATORS else 0
+        return PRESETS.index(self._preset) if self._method in ESTIMATORS else 0
 
     def lower_preset(self, count: int) -> str:
         """From the next frame on, works up to `count` presets below its own. Returns that preset."""
-        self._coming_preset = PRESETS[PRESETS.index(self._own_preset) - min(count, self.lower_presets)]
-        return self._coming_preset
+        self.current_preset = PRESETS[PRESETS.index(self._preset) - min(count, self.lower_presets)]
+        return self.current_preset
 
-    def prepare(self, frame: Frame) -> Continuation:
-        if not has_steps(frame) and self._needs_steps:
-            if not self._has_warned:
-                log.warning(
-                    "a frame whose quantisation is unknown is not restored by %s; the default method estimates it",
-                    self._method,
-                )
+    def choose_preset(self, preset: Preset) -> None:
+        """Gives it another preset of its own, from the next frame on."""
+        self._preset = self.current_preset = preset
+
+    def new_stream(self, context: StreamContext) -> Stream:
+        return Runs(self._key_of, lambda _, first: self._start(context, first))
+
+    def _key_of(self, frame: Frame) -> object:
+        """What must stay the same for the task to."""
+        return layout_of(frame)
+
+    @abstractmethod
+    def _start(self, context: StreamContext, first: Frame) -> Stream:
+        """Chooses the task, and gives `_reconstruction` of it."""
+
+    def _reconstruction(self, context: StreamContext, task: Task) -> Stream:
+        deinterlaces = needs_whole_pictures(task.scale, has_references=task.references is not None)
+        fields = FieldFinder(trusts_flags=deinterlaces)
+        findings = self._findings_aside if context.is_aside else self._findings
+        needs_steps = not deinterlaces and self._output == PLAIN_OUTPUT and self._method != "learned"
+
+        def run_of(frame: Frame) -> _Run | None:
+            if not has_steps(frame) and needs_steps:
+                return None
+            plan = plan_for(self.current_preset, self._method, task.scale, task.filter, self._strength, self._output)
+            return _Run(plan, fields.has_fields(frame))
+
+        def start(run: _Run | None, first: Frame) -> Stream:
+            if run is None:
+                self._warn_of_unknown_steps()
+                return Mapped(unchanged)
+            plan = run.plan._replace(skips_static=False) if task.references else run.plan
+            workspace = Workspace(self._threads, plan.bands_per_task)
+
+            def driver() -> Stream:
+                return _driver(workspace, plan, task, findings, context.lane)
+
+            self._deinterlaces = run.has_fields and deinterlaces
+            if run.has_fields and deinterlaces:
+                return Series(Deinterlace("frame", threads=self._threads).new_stream(context), driver())
+            if run.has_fields:
+                return by_fields(driver, lambda frame: (frame, field_of(frame, 0), field_of(frame, 1)))
+            if task.references is None and needs_strips(first, plan):
+                return Strips(driver(), plan, lambda still: _strip_solver(still, self._threads, plan, task, findings))
+            return driver()
+
+        return Runs(run_of, start)
+
+    def _warn_of_unknown_steps(self) -> None:
+        if not self._has_warned:
             self._has_warned = True
-            return sequence(self._end_run(), lambda: [frame])
-        preset = self._coming_preset
-        has_fields = self._finds_fields(frame)
-        starts_run = layout_of(frame) != self._layout or preset != self._preset or has_fields != self._has_fields
-        self._has_fields = has_fields
-        before = self._end_run() if starts_run else NO_FRAMES
-        if preset != self._preset:
-            self._preset = preset
-            self._replan(self._plan.scale, self._plan.filter)
-        self._workspace.band = self._band(preset)
-        self._layout = layout_of(frame)
-        if self._large_first_frame is not None:  # it was no still
-            first, self._large_first_frame = self._large_first_frame, None
-            return sequence(before, self._begin(first), self._begin(frame))
-        if self._run is None and not self._has_other_pictures and not has_fields and needs_strips(frame, self._plan):
-            self._large_first_frame = frame
-            return before
-        return sequence(before, self._begin(frame))
+            log.warning(
+                "a frame whose quantisation is unknown is not restored by %s; the default method estimates it",
+                self._method,
+            )
 
-    def _finds_fields(self, frame: Frame) -> bool:
-        """The deinterlacer tells for itself which frames are progressive, so it stays once it is at work."""
-        if self._needs_whole_pictures:
-            return bool(frame.field_order) or isinstance(self._run, DeinterlacedRun)
-        return bool(frame.field_order or self._has_fields) and self._combs.is_interlaced(frame)
 
-    def _begin(self, frame: Frame) -> Continuation:
-        if self._run is None and not self._has_fields:
-            self._run = self._new_run()
-        elif self._run is None and self._needs_whole_pictures:
-            self._run = DeinterlacedRun(self._new_run(), self._workspace.threads)
-        elif self._run is None:
-            self._run = FieldRuns(self._new_run)
-        return self._run.begin(frame)
+def _driver(
+    workspace: Workspace, plan: Plan, task: Task, findings: Findings, lane: Lane, survey: Survey | None = None
+) -> Stream:
+    assessor = None
+    if plan.method == "learned" and task.references is None:
+        assessor = Assessor(workspace, findings, plan, survey)
+    analyser = new_analyser(workspace, plan, findings, assessor, task.references)
+    driver = Driver(analyser, Runs(key_of, lambda key, _: task.new_solver(workspace, key.plan)), lane)
+    return in_ycbcr(driver, plan.output) if assessor and plan.scale == 1 else driver
 
-    def _new_run(self) -> Run:
-        assessor = self._new_assessor(self._workspace, self._plan)
-        keeps_unknown = not self._needs_whole_pictures
-        return Run(self._workspace, self._plan, self._new_solver, self._findings, assessor, keeps_unknown=keeps_unknown)
 
-    def _new_assessor(self, workspace: Workspace, plan: Plan, survey: Survey | None = None) -> Assessor | None:
-        if not self._assesses:
-            return None
-        return Assessor(
-            workspace, self._findings, is_quick=plan.networks is None, enlarges=plan.scale > 1, survey=survey
-        )
+def _strip_solver(
+    still: Frame, threads: int, plan: Plan, task: Task, findings: Findings
+) -> Callable[[Frame, int], Frame]:
+    survey = Survey.of(Workspace(threads), still)
 
-    def _solve_large_still(self, frame: Frame, plan: Plan) -> Frame:
-        survey = Survey.of(self._workspace, frame)
+    def solve(strip: Frame, top: int) -> Frame:
+        workspace = Workspace(threads)  # whose memory goes when the strip is done
+        driver = _driver(workspace, plan, task, findings, Lane(overlaps=False), survey.below(top))
+        (result,) = [*driver.push(strip), *driver.flush()]
+        return result
 
-        def solve(strip: Frame, top: int) -> Frame:
-            workspace = Workspace(self._workspace.threads)  # whose memory goes when the strip is done
-            assessor = self._new_assessor(workspace, plan, survey.below(top))
-            run = Run(workspace, plan, lambda: SlidingWindow(workspace, plan), self._findings, assessor)
-            (result,) = [*run.begin(strip)(), *run.flush()]
-            return result
-
-        return solve_in_strips(frame, plan, solve)
-
-    def _replan(self, scale: int, filter: Filter) -> None:
-        """Makes the plan for the next run of frames."""
-        self._plan = make_plan(
-            self._preset,
-            scale,
-            filter,
-            self._plan.strength,
-            is_learned=self._method == "learned",
-            output=self._plan.output,
-        )
-
-    def _band(self, preset: Preset) -> int:
-        """Stages and planes keep two threads busy, and short tasks only fight over the GIL."""
-        is_short = self._plan.scale == 1 and self._method in ESTIMATORS
-        return BAND * max(_BANDS_PER_TASK[preset] // max(self._workspace.threads - 1, 1), 1) if is_short else BAND
-
-    def flush(self) -> Iterator[Frame]:
-        """Yields the frames that it still holds, and forgets the past."""
-        return iter(self._end_stream()())
-
-    def _end_stream(self) -> Continuation:
-        self._combs = CombDetector()
-        self._has_fields = False
-        return self._end_run()
-
-    def _end_run(self) -> Continuation:
-        if self._large_first_frame is not None:
-            still, self._large_first_frame = self._large_first_frame, None
-            plan = self._plan
-            return lambda: [self._solve_large_still(still, plan)]
-        run, self._run = self._run, None
-        return run.flush if run else NO_FRAMES
-
-    def _new_solver(self) -> Solver:
-        if self._method in ESTIMATORS:
-            return SlidingWindow(self._workspace, self._plan)
-        from .baselines.window import PublishedWindow
-
-        return PublishedWindow(self._workspace, self._plan, self._method)
+    return solve

@@ -8,6 +8,7 @@ Estimator = Literal["learned", "sparse"]
 """deadzone's own estimator, with and without its network."""
 ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
 Method = Literal[Estimator, "gunturk", "segall", "spatial-map", "pocs", "bilinear", "sixtap"]
+BitDepth = Literal[8, 10]
 STRONGEST = 4.0
 
 

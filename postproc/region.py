@@ -1,11 +1,12 @@
 """Runs a post-processor on one region of the picture."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 
 from ..bitstream.errors import Error
 from ..decoder.frame import Frame
 from ..decoder.pixels.formats import full_planes, ratios
-from .base import Reconstruction
+from ..decoder.processor import Needs, Step, Stream, StreamContext
+from .driver import Wrapped
 from .model.cropping import Box, cut, with_context
 
 
@@ -23,37 +24,46 @@ def _as_stored(box: Box, frame: Frame) -> Box:
     return box
 
 
-class Region:
-    """Runs a reconstruction on one box of the upright picture only, and yields just that box."""
+def cropped(frame: Frame, box: Box) -> Frame:
+    """The part of a frame in a box on the upright picture."""
+    return _trimmed(frame, _as_stored(box, frame))
 
-    def __init__(self, processor: Reconstruction, box: Box) -> None:
-        self._processor = processor
+
+def _trimmed(frame: Frame, box: Box) -> Frame:
+    if any(box.left % across or box.top % down for across, down in ratios(frame)):  # chroma cannot be cut there
+        frame = frame.replace(planes=tuple(full_planes(frame)), sampling=((1, 1),) * len(frame.planes))
+    return cut(frame.replace(side=None), box)
+
+
+class Region(Step):
+    """Runs a step on one box of the upright picture only, and yields just that box."""
+
+    def __init__(self, step: Step, box: Box) -> None:
+        self._step = step
         self._box = box
-        self._wanted = self._taken = box
+
+    @property
+    def inner(self) -> Step:
+        return self._step
 
     @property
     def delay(self) -> int:
-        return self._processor.delay
+        return self._step.delay
 
     @property
-    def lower_presets(self) -> int:
-        return self._processor.lower_presets
+    def needs(self) -> Needs:
+        return self._step.needs
 
-    def lower_preset(self, count: int) -> str:
-        return self._processor.lower_preset(count)
+    def new_stream(self, context: StreamContext) -> Stream:
+        return Wrapped(self._step.new_stream(context), self._adapt)
 
-    def push(self, frame: Frame) -> Iterator[Frame]:
-        self._wanted = _as_stored(self._box, frame)
-        self._taken = with_context(self._wanted, frame)
-        return map(self._trim, self._processor.push(cut(frame, self._taken)))
+    def _adapt(self, frame: Frame) -> tuple[Frame, Callable[[Frame], Frame]]:
+        wanted = _as_stored(self._box, frame)
+        taken = with_context(wanted, frame)
+        within = wanted._replace(left=wanted.left - taken.left, top=wanted.top - taken.top)
 
-    def flush(self) -> Iterator[Frame]:
-        return map(self._trim, self._processor.flush())
+        def finish(result: Frame) -> Frame:
+            scale = result.width // taken.width
+            return _trimmed(result, Box(*(scale * each for each in within)))
 
-    def _trim(self, frame: Frame) -> Frame:
-        scale = frame.width // self._taken.width
-        left, top, width, height = self._wanted
-        box = Box(*(scale * value for value in (left - self._taken.left, top - self._taken.top, width, height)))
-        if any(box.left % across or box.top % down for across, down in ratios(frame)):  # chroma cannot be cut there
-            frame = frame.replace(planes=tuple(full_planes(frame)), sampling=((1, 1),) * len(frame.planes))
-        return cut(frame.replace(side=None), box)
+        return cut(frame, taken), finish

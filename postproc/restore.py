@@ -1,13 +1,12 @@
 """`Restore`: removes coding artefacts and brings back detail."""
 
-from collections.abc import Iterator
-
 from ..bitstream.limits import Limits
 from ..decoder.frame import Frame
-from ..decoder.processor import NO_FRAMES, Continuation, sequence
-from .base import Reconstruction
-from .model.downscale_note import DownscaleNote
-from .options import Method, Preset
+from ..decoder.processor import Stream, StreamContext, layout_of
+from .base import Reconstruction, Task
+from .driver import Mapped, Series
+from .image.planes import Workspace
+from .options import Method, Preset, check_choice
 from .unshrink import NoteReader, at_original_size, solver_filter, solver_scale
 
 
@@ -52,23 +51,17 @@ class Restore(Reconstruction):
         unshrink: bool = True,
         limits: Limits | None = None,
     ) -> None:
-        super().__init__(1, "point", preset, method, strength, threads, deband=deband, bit_depth=bit_depth)
+        check_choice("method", method, Method)
+        super().__init__(preset, method, strength, threads, deband=deband, bit_depth=bit_depth)
         self._notes = NoteReader(limits or Limits()) if unshrink else None
-        self._note: DownscaleNote | None = None
 
-    def prepare(self, frame: Frame) -> Continuation:
-        note = self._notes.read(frame) if self._notes else None
-        before = NO_FRAMES
-        if note != self._note:
-            before = self._finishing(self._end_run())
-            self._note = note
-            self._replan(solver_scale(note), solver_filter(note))
-        return sequence(before, self._finishing(super().prepare(frame)))
+    def _key_of(self, frame: Frame) -> object:
+        return layout_of(frame), self._notes and self._notes.read(frame)
 
-    def flush(self) -> Iterator[Frame]:
-        """Yields the frames that it still holds, and forgets the past."""
-        return iter(self._finishing(self._end_stream())())
-
-    def _finishing(self, continuation: Continuation) -> Continuation:
-        note = self._note
-        return lambda: [at_original_size(self._workspace, frame, note) for frame in continuation()]
+    def _start(self, context: StreamContext, first: Frame) -> Stream:
+        note = self._notes.read(first) if self._notes else None
+        if note is None:
+            return self._reconstruction(context, Task(1, "point"))
+        workspace = Workspace(self._threads)
+        stream = self._reconstruction(context, Task(solver_scale(note), solver_filter(note)))
+        return Series(stream, Mapped(lambda frame: at_original_size(workspace, frame, note)))

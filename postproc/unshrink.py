@@ -40,19 +40,17 @@ class NoteReader:
         self._limits.check_picture(note.width, note.height)
 
 
-def solver_scale(note: DownscaleNote | None) -> int:
+def solver_scale(note: DownscaleNote) -> int:
     """The solver enlarges by whole numbers. At other scales it restores the coded picture, which is then enlarged."""
-    return note.scale.denominator if note and note.scale.numerator == 1 else 1
+    return note.scale.denominator if note.scale.numerator == 1 else 1
 
 
-def solver_filter(note: DownscaleNote | None) -> Filter:
-    return cast(Filter, note.filter) if note else "point"
+def solver_filter(note: DownscaleNote) -> Filter:
+    return cast(Filter, note.filter)
 
 
-def at_original_size(workspace: Workspace, frame: Frame, note: DownscaleNote | None) -> Frame:
+def at_original_size(workspace: Workspace, frame: Frame, note: DownscaleNote) -> Frame:
     """The solver's frame, enlarged or cropped to the size that the note gives."""
-    if note is None:
-        return frame
     was_only_padded = note.scale == 1 and note.filter == "point"
     if solver_scale(note) == 1 and not was_only_padded:
         return without_note(enlarged(workspace, frame, (note.width, note.height), note.scale, solver_filter(note)))

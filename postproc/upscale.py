@@ -1,14 +1,13 @@
 """`Upscale`: multi-frame super-resolution."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from ..bitstream.limits import Limits
 from ..decoder.frame import Frame
-from ..decoder.processor import Continuation
-from .base import Reconstruction
+from ..decoder.processor import Stream, StreamContext
+from .base import Reconstruction, Task
 from .model.downsampling import Filter
 from .options import Method, Preset, check_choice
-from .restore import Restore
 
 Scale = Literal[2, 3, 4]
 
@@ -46,16 +45,12 @@ class Upscale(Reconstruction):
         limits: Limits | None = None,
     ) -> None:
         check_choice("scale", scale, Scale)
-        super().__init__(int(scale), filter, preset, method, strength, threads, deband=deband, bit_depth=bit_depth)
+        check_choice("method", method, Method)
+        check_choice("filter", filter, Filter)
+        super().__init__(preset, method, strength, threads, deband=deband, bit_depth=bit_depth)
+        self._task = Task(int(scale), filter)
         self._limits = limits or Limits()
 
-    def prepare(self, frame: Frame) -> Continuation:
-        self._limits.check_picture(frame.width * self._plan.scale, frame.height * self._plan.scale)
-        return super().prepare(frame)
-
-
-def for_scale(scale: int | None, preset: Preset, *, filter: Filter = "bicubic", **options: Any) -> Reconstruction:
-    """`Upscale` above 1, and else `Restore`, which undoes `shrink` only if no scale is asked for."""
-    if scale is not None and scale > 1:
-        return Upscale(scale, preset, filter=filter, **options)
-    return Restore(preset, unshrink=scale is None, **options)
+    def _start(self, context: StreamContext, first: Frame) -> Stream:
+        self._limits.check_picture(first.width * self._task.scale, first.height * self._task.scale)
+        return self._reconstruction(context, self._task)

@@ -22,10 +22,11 @@ ROOT = Path(__file__).parents[1]
 LAYERS = ["cli", "apps", "conformance", "compat", "pipeline", "postproc", "decoder", "bitstream", "kernels"]
 FILES = [path for layer in LAYERS for path in (ROOT / layer).rglob("*") if path.is_file() and path.suffix != ".pyc"]
 POSTPROC_LAYERS = [
+    {"steps"},
     {"restore", "upscale", "fuse", "synthesize", "multiview", "region", "unshrink", "accumulation"},
     {"base"},
     {"fields"},
-    {"run", "strips"},
+    {"analyser", "strips"},
     {"assessment"},
     {"baselines"},
     {"transfer"},
@@ -34,7 +35,7 @@ POSTPROC_LAYERS = [
     {"model"},
     {"motion"},
     {"image"},
-    {"options"},
+    {"driver", "options"},
 ]
 SOURCES = [*ROOT.glob("*.py"), *(path for path in FILES if path.suffix == ".py")]
 NOT_IN_THE_WHEEL = ["benchmarks", "examples", "testbed", "tests", "training"]

@@ -15,8 +15,9 @@ from deadzone.postproc.model.noise import NoiseTracker
 from deadzone.postproc.model.observation import observe
 from deadzone.postproc.solver.estimate import Estimate
 from deadzone.postproc.solver.iteration import iterate
-from deadzone.postproc.solver.presets import make_plan
-from deadzone.postproc.solver.sliding_window import SlidingWindow
+from deadzone.postproc.solver.jobs import Job
+from deadzone.postproc.solver.plans import plan_for
+from deadzone.postproc.solver.sliding_window import tracking_window
 from deadzone.postproc.solver.tuning import FITTED_FILE, fitted_tunings
 from testbed import footage
 
@@ -79,10 +80,15 @@ class Case:
     def __init__(self, truth, setting, plan, index, codec):
         small = truth if plan.scale == 1 else footage.resize(truth, 1 / plan.scale)
         self.truth, self.plan, self.estimates = [planes[index] for planes in truth], plan, []
-        window = SlidingWindow(WORKSPACE, plan._replace(effort=plan.effort._replace(non_local_iterations=0)))
+
+        def record(job, estimates):
+            self.estimates.append(estimates[index])
+            return [each.result for each in estimates]
+
+        quick = plan._replace(effort=plan.effort._replace(non_local_iterations=0))
+        window = tracking_window(WORKSPACE, quick, record)
         for observation in observations(small, setting, plan, codec):
-            list(window.begin(observation)())
-            self.estimates.append(window._nodes[-1].estimates[index])
+            list(window.push(Job.of(quick, observation)))
         list(window.flush())
 
     def errors(self, tuning):
@@ -103,7 +109,7 @@ class Case:
 def make_cases(table, kind):
     """Each clip at every third setting, in turn."""
     (job, preset, *is_still), (codec, channel) = table.split(), kind.split()
-    plan = make_plan(preset, 1 if job == "restore" else 2, "bicubic", 1.0, is_learned=False)
+    plan = plan_for(preset, "sparse", 1 if job == "restore" else 2, "bicubic")
     plan = plan.for_still if is_still else plan
     settings = SETTINGS[f"{job} {codec.replace('steps', 'h264')}"]
     clips = footage.fitting_stills() if is_still else footage.fitting_clips(FRAMES)

@@ -7,7 +7,7 @@ from deadzone.postproc.fuse.sync.matcher import Match
 
 def merged(workspace, plan, copies):
     """The copies are weighted by their steps."""
-    fusion = Fusion(workspace, plan, None, is_learned=False)
+    fusion = Fusion(workspace, plan._replace(method="sparse"))
     matches = (
         {number: Match(place, frame, Registration.identical(frame)) for number, frame in enumerate(frames)}
         for place, frames in enumerate(zip(*copies, strict=True))

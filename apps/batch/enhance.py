@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 from ...bitstream.errors import FileError
 from ...decoder.frame import Frame
+from ...decoder.processor import Needs
+from ...pipeline.processing import Origin
 from ...pipeline.readers.source import Source
 from ...pipeline.writers import write_frames
 from ...pipeline.writers.destination import Destination
@@ -17,8 +19,11 @@ from ...pipeline.writers.excerpt import Excerpt
 from .options import BatchOptions
 from .segment_file import read_segment_file, write_segment_file
 
-LEAD_IN = 24
-"""Frames that are enhanced before a piece and thrown away. benchmarks/seams.py measures the seam at other lengths."""
+_LEAD_INS = 2
+"""A segment gets this many times the lead-in that its steps need, as its first frame is seen right after another's.
+
+benchmarks/seams.py measures the seam at other lengths.
+"""
 
 
 class Written(NamedTuple):
@@ -26,23 +31,23 @@ class Written(NamedTuple):
 
 
 def enhance_whole(path: Path, options: BatchOptions, draft: Path, threads: int) -> Written:
-    with options.open(path, threads, enhanced=True) as video:
+    with options.open(path, threads, options.steps(threads)) as video:
         return _write(video, video.source, options, draft)
 
 
 def enhance_piece(path: Path, options: BatchOptions, start: int, stop: int | None, draft: Path, threads: int) -> None:
-    """Stores the frames from `start` up to `stop`. The processor reads on past `stop` as far as it looks ahead."""
-    first = max(start - LEAD_IN, 0)
-    with options.open(path, threads, enhanced=True) as video, Destination([], force=True).create(draft) as file:
-        if first:
-            video.seek(frame=first)
-        frames = _while_wanted(video, draft)
-        write_segment_file(itertools.islice(frames, start - first, None if stop is None else stop - first), file)
+    """Stores what is made of the input's frames from `start` up to `stop`. The steps read on, to look ahead."""
+    steps = options.steps(threads)
+    with options.open(path, threads, steps) as video, Destination([], force=True).create(draft) as file:
+        if start:
+            video.start_at(video.random_access.start_for(Origin(start), _LEAD_INS * Needs.of_all(steps).lead_in))
+        frames = itertools.takewhile(lambda frame: stop is None or (frame.input_index or 0) < stop, video)
+        write_segment_file(_while_wanted(frames, draft), file)
 
 
 def join(path: Path, options: BatchOptions, pieces: Sequence[Path], draft: Path, threads: int) -> Written:
     """Encodes the pieces as one video, with all else that the input holds."""
-    with options.open(path, threads, enhanced=False) as video:
+    with options.open(path, threads) as video:
         next(video, None)  # which finds what the stream holds beside its pictures
         return _write(itertools.chain.from_iterable(map(read_segment_file, pieces)), video.source, options, draft)
 

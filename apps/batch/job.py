@@ -1,43 +1,71 @@
-"""The tasks that make one output."""
+"""The tasks that make one output, and the segments of it that a stopped batch keeps."""
 
+import hashlib
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
+from ... import __version__
 from .enhance import enhance_piece, enhance_whole, join
 from .options import BatchOptions
+from .walk import Version
 from .workers.protocol import Outcome
 from .workers.queue import Callback, TaskQueue
 
+_KEPT = "segments-"
+
+
+def kept_folder(state: Path, name: Path, version: Version, options: BatchOptions) -> Path:
+    """Where an input's finished segments are. Its name changes with all that could change them."""
+    key = repr((name.as_posix(), *version, options.fingerprint, options.fallback, options.strict, __version__))
+    return state / f"{_KEPT}{hashlib.sha256(key.encode()).hexdigest()[:24]}"
+
+
+def remove_kept(state: Path, but: Iterable[Path]) -> None:
+    for folder in set(state.glob(f"{_KEPT}*")).difference(but):
+        shutil.rmtree(folder, ignore_errors=True)
+
 
 def schedule(
-    queue: TaskQueue, path: Path, options: BatchOptions, cuts: Sequence[int], draft: Path, on_end: Callback
+    queue: TaskQueue, path: Path, options: BatchOptions, cuts: Sequence[int], draft: Path, kept: Path, on_end: Callback
 ) -> int:
-    """Has `draft` made, and `on_end` called once. Returns the number of tasks."""
-    if not cuts:
-        queue.add(partial(enhance_whole, path, options, draft), on_end)
-        return 1
-    folder = draft.with_suffix(".pieces")
-    folder.mkdir()
-    pieces = [folder / f"{start}.spool" for start in (0, *cuts)]
-    left = len(pieces)
+    """Has `draft` made, and `on_end` called once. Returns the number of tasks.
+
+    Only this process moves a segment into `kept`, so a task that has outlived its batch cannot.
+    """
+    folder = draft.with_suffix(".segments")
+    spans = {f"{start}-{stop}.spool": (start, stop) for start, stop in zip((0, *cuts), (*cuts, None), strict=True)}
+    missing = {name for name in spans if not (kept / name).exists()}
     has_failed = False
 
     def end(outcome: Outcome) -> None:
-        shutil.rmtree(folder, ignore_errors=True)  # which also stops the other pieces, if one has failed
+        for each in folder, kept:  # which also stops the other segments, if one has failed
+            shutil.rmtree(each, ignore_errors=True)
         on_end(outcome)
 
-    def end_piece(outcome: Outcome) -> None:
-        nonlocal left, has_failed
-        if outcome.failure is None:
-            left -= 1
-        elif not has_failed:
+    def join_if_whole() -> None:
+        if not missing:  # urgent, as it frees the disk of the segments
+            queue.add(partial(join, path, options, [kept / name for name in spans], draft), end, is_urgent=True)
+
+    def end_piece(name: str, outcome: Outcome) -> None:
+        nonlocal has_failed
+        if has_failed:
+            return
+        if outcome.failure is not None:
             has_failed = True
             end(outcome)
-        if not left:  # urgent, as it frees the disk of the pieces
-            queue.add(partial(join, path, options, pieces, draft), end, is_urgent=True)
+            return
+        (folder / name).replace(kept / name)
+        missing.remove(name)
+        join_if_whole()
 
-    for start, stop, piece in zip((0, *cuts), (*cuts, None), pieces, strict=True):
-        queue.add(partial(enhance_piece, path, options, start, stop, piece), end_piece)
-    return len(pieces) + 1
+    if not cuts:
+        queue.add(partial(enhance_whole, path, options, draft), end)
+        return 1
+    folder.mkdir()
+    kept.mkdir(exist_ok=True)
+    for name in filter(missing.__contains__, spans):
+        queue.add(partial(enhance_piece, path, options, *spans[name], folder / name), partial(end_piece, name))
+    join_if_whole()
+    return len(missing) + 1

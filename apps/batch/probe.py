@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ...bitstream.errors import DamagedError
+from ...bitstream.errors import DamagedError, NoVideoError
 from ...pipeline.readers.byte_stream import ByteStream
 from ...pipeline.readers.container import ContainerSource
 from ...pipeline.readers.elementary import BareSource, recognise
@@ -29,22 +29,26 @@ class Probe(NamedTuple):
 
 def probe(path: Path, options: BatchOptions, piece_frames: int | None, threads: int) -> Probe | None:
     """None for a file that is no video or photo. With no `piece_frames`, only its start is read."""
+    if options.enhancing.stills and options.enhancing.scale is None:  # each segment could choose another scale
+        piece_frames = None
     with path.open("rb") as file:
         codec, head = recognise(ByteStream(file, str(path), owned=False))
     claims_to_be_media = codec or _SIGNATURE.match(head) or _MEDIA_NAME.fullmatch(path.name)
     try:
-        with options.open(path, threads, enhanced=False) as video:
+        with options.open(path, threads) as video:
             source = video.source
             if _is_bare(source) and not claims_to_be_media:
                 return None  # a document or archive with a picture in it
             if piece_frames and _has_length(video):
                 keys = [False] * len(video)
-                for place in video.key_places():
+                for place in video.random_access.index.key_places():
                     keys[place] = True
             else:
                 keys = [False for _ in itertools.islice(video, 2)]
-    except DamagedError as error:
-        if claims_to_be_media and not str(error).endswith("has no video track"):
+    except NoVideoError:
+        return None
+    except DamagedError:
+        if claims_to_be_media:
             raise
         return None
     return Probe(len(keys) == 1, choose_cuts(keys, piece_frames) if piece_frames else ())

@@ -12,7 +12,9 @@ from typing import TypeAlias
 from ...bitstream.errors import FileError
 from ...kernels.threads import cores
 from ...pipeline.error_text import describe
-from .job import schedule
+from ...pipeline.writers.destination import identity_of
+from ..enhancing import files_of_stills
+from .job import kept_folder, remove_kept, schedule
 from .options import BatchOptions
 from .outputs import Outputs
 from .probe import Probe, probe
@@ -54,12 +56,16 @@ def run_batch(
     piece_frames: int = PIECE_FRAMES,
 ) -> Report:
     """Runs on `jobs` local processes, or on the Dask cluster at `scheduler`. Only what stops every file is raised."""
+    if options.enhancing.stills:  # one that cannot be read stops every file
+        options.steps(threads=1)
     state = _prepare(source, output)
     jobs = jobs or cores()
     with open_state_db(state / "ledger.sqlite") as state_db, _work_folder(state) as work:
         tree = walk(source, output)
+        tree.identities.update(identity_of(path.stat()) for path in files_of_stills(options.enhancing))
         source = source.resolve()
-        batch = _Batch(source, tree, Outputs(output, state_db, tree, options, force=force), options, progress)
+        batch = _Batch(source, tree, Outputs(output, state_db, tree, options, force=force), options, progress, state)
+        remove_kept(state, but=() if force else batch.kept.values())
         # Cutting costs disk and overlap, so locally it is for a file that would leave the other jobs idle.
         cut_above = 0 if scheduler else sum(tree.files[name].size for name in batch.pending) / jobs
         with _workers(scheduler, jobs, source, work) as workers:
@@ -101,7 +107,9 @@ def _workers(scheduler: str | None, jobs: int, source: Path, work: Path) -> cont
 
 
 class _Batch:
-    def __init__(self, source: Path, tree: Tree, outputs: Outputs, options: BatchOptions, progress: Progress) -> None:
+    def __init__(
+        self, source: Path, tree: Tree, outputs: Outputs, options: BatchOptions, progress: Progress, state: Path
+    ) -> None:
         self._source = source
         self._tree = tree
         self._outputs = outputs
@@ -110,11 +118,12 @@ class _Batch:
         # The largest go first, so that small ones fill the gaps at the end.
         by_size = sorted(tree.files, key=lambda name: -tree.files[name].size)
         self.pending = [name for name in by_size if not outputs.is_done(name)]
+        self.kept = {name: kept_folder(state, name, tree.files[name], options) for name in self.pending}
         done = len(tree.files) - len(self.pending)
         self.report = Report(already_done=done, not_media=tree.others, failures=dict(tree.unreadable))
 
     def probe(self, queue: TaskQueue, cut_above: float, piece_frames: int) -> dict[Path, Probe]:
-        """The pending files that are media. Those of more than `cut_above` bytes are cut."""
+        """The pending files that are media. Those of more than `cut_above` bytes are cut, or that were before."""
         found: dict[Path, Probe] = {}
 
         def collect(name: Path, outcome: Outcome) -> None:
@@ -126,7 +135,7 @@ class _Batch:
                 found[name] = outcome.value
 
         for name in self.pending:
-            length = piece_frames if self._tree.files[name].size > cut_above else None
+            length = piece_frames if self._tree.files[name].size > cut_above or self.kept[name].exists() else None
             queue.add(partial(probe, self._source / name, self._options, length), partial(collect, name))
         with self._progress("Reading", len(self.pending)) as advance:
             queue.run_all(advance)
@@ -140,7 +149,9 @@ class _Batch:
                 self._outputs.check(name, output_name)
                 draft = work / f"{number}{output_name.suffix}"
                 on_end = partial(self._publish, name, output_name, draft)
-                steps += schedule(queue, self._source / name, self._options, found[name].cuts, draft, on_end)
+                steps += schedule(
+                    queue, self._source / name, self._options, found[name].cuts, draft, self.kept[name], on_end
+                )
         with self._progress("Enhancing", steps) as advance:
             queue.run_all(advance)
 

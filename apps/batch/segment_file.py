@@ -3,7 +3,6 @@
 A segment file is a signature and then, for each frame, a line of JSON and its planes, each deflated.
 """
 
-import dataclasses
 import json
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -20,21 +19,12 @@ from ...decoder.frame import Frame, PictureType
 _SIGNATURE = b"deadzone spool 1\n"
 _END = b"end\n"
 _DEFLATE_LEVEL = 1  # the fastest, as a segment file is read once
-# The planes are stored apart, and no video output holds the others.
-_LEFT_OUT = (
-    "planes",
-    "side",
-    "icc_profile",
-    "exif",
-    "xmp",
-    "qp_steps",
-    "block_vectors",
-    "exported_motion",
-    "is_lossy",
-    "user_data",
-    "is_processed",
+_TAGS = (
+    *("width", "height", "color_model", "sampling", "bit_depth", "field_order", "chroma_cosited"),
+    *("number", "pts", "duration", "time_base", "is_at_field_rate", "key_frame", "pict_type", "damaged"),
+    *("colorspace", "color_primaries", "color_trc", "color_range", "sample_aspect_ratio", "rotation", "mirrored"),
 )
-_TAGS = [each.name for each in dataclasses.fields(Frame) if each.name not in _LEFT_OUT and each.name[0] != "_"]
+"""What a video output takes of a frame, beside its planes."""
 _PARSERS: dict[str, Callable[[Any], object]] = {
     "color_model": ColorModel,
     "color_range": ColorRange,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...bitstream.errors import FileError
+from ...pipeline.writers.destination import identity_of
 
 STATE_FOLDER = ".deadzone-batch"
 """In an output folder: the state database, and work in progress."""
@@ -34,8 +35,7 @@ class Tree:
 
     def holds(self, path: Path) -> bool:
         """Whether an existing path is one of the files, under any name."""
-        status = path.stat()
-        return (status.st_dev, status.st_ino) in self.identities
+        return identity_of(path.stat()) in self.identities
 
 
 def walk(root: Path, leaving_out: Path) -> Tree:
@@ -64,6 +64,6 @@ def _add(tree: Tree, path: Path, name: Path) -> None:
     if path.is_file():
         status = path.stat()
         tree.files[name] = Version.of(status)
-        tree.identities.add((status.st_dev, status.st_ino))
+        tree.identities.add(identity_of(status))
     else:
         tree.others += 1

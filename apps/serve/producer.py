@@ -7,51 +7,62 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 
+from ...decoder.chain import Chain
 from ...decoder.frame import Frame
-from ...pipeline.realtime.load_shedding import BACKLOG, LoadShedder, paced
-from ...pipeline.realtime.read_ahead import ReadAhead
+from ...pipeline.processing import processed
+from ...pipeline.realtime.feed import Feed
+from ...pipeline.realtime.load_shedding import LoadShedder
+from ...pipeline.seeking import FIRST, Placed
 from ...pipeline.video import Video
-from ...postproc.base import Reconstruction
-from ...postproc.options import Preset
+from ...postproc.region import cropped
+from ...postproc.steps import EnhanceOptions, Steps
 from .frame_cache import EncodedFrame
 
 _RATE_FRAMES = 30  # over which the frame rate is measured
 
 
 class FrameProducer:
-    """`reopen` gives the source again, for a file to loop. `make` gives the processor for a preset.
+    """`reopen` gives the source again, for a file to loop.
 
     Attributes:
         preset: What viewers asked for. Any thread may set it.
     """
 
-    def __init__(self, reopen: Callable[[], Video], make: Callable[[Preset], Reconstruction], preset: Preset) -> None:
-        self.preset = preset
+    def __init__(self, reopen: Callable[[], Video], options: EnhanceOptions, steps: Steps) -> None:
+        self.preset = self._chosen = options.preset
         self._reopen = reopen
-        self._make_processor = make
+        self._crop = options.crop
+        self._steps = steps
         self._video = reopen()
         self._stopped = threading.Event()
-        self._read_ahead: ReadAhead[Frame] | None = None
-        self._numbers = itertools.count()
-        self._times: deque[float] = deque(maxlen=_RATE_FRAMES)
-        self._dropped = 0
-        self._load_shedder = LoadShedder([])
+        self._load_shedder = LoadShedder(steps.processors)
+        self._feed = Feed(enumerate(self._frames()), self._load_shedder, is_live=self._video.source.is_live)
+        self._inputs: deque[tuple[int, Frame, float]] = deque()  # each with its index, and when it was due
 
     def stop(self) -> None:
         """Makes `run` return. Any thread may call it."""
         self._stopped.set()
         self._video.stop()
-        if self._read_ahead is not None:
-            self._read_ahead.stop()
+        self._feed.stop()
 
-    def run(self, publish: Callable[[EncodedFrame], object]) -> None:
-        """Until it is stopped, or the source ends for good."""
-        if self._video.source.is_live:
-            self._read_ahead = ReadAhead(self._frames(), BACKLOG, lambda: self._load_shedder.note_drop())
-        arrivals = iter(self._read_ahead or paced(self._frames()))
-        for preset, run in itertools.groupby(arrivals, lambda _: self.preset):
-            self._enhance(run, preset, publish)
-            self._dropped += self._load_shedder.dropped
+    def run(self, publish: Callable[[EncodedFrame, float], object]) -> None:
+        """Until it is stopped, or the source ends for good. `publish` is told how many seconds to wait with a frame."""
+        times: deque[float] = deque(maxlen=_RATE_FRAMES)
+        for number, (origin, after) in enumerate(processed(self._admitted(), Chain(self._steps.processors))):
+            while self._inputs[0][0] < origin.input_index:
+                self._inputs.popleft()
+            _, before, due = self._inputs[0]
+            times.append(time.monotonic())
+            status = {
+                "preset": self._chosen,
+                "effort": self._steps.reconstruction.current_preset,
+                "rate": (len(times) - 1) / max(times[-1] - times[0], 1e-3),
+                "delay": times[-1] - due,
+                "dropped": self._load_shedder.dropped,
+            }
+            # Both fields of a frame are ready at once, and a viewer takes only the newest.
+            wait = origin.part * float((after.duration or 0) * (after.time_base or 0))
+            publish(EncodedFrame(number, cropped(before, self._crop) if self._crop else before, after, status), wait)
 
     def _frames(self) -> Iterator[Frame]:
         while True:
@@ -61,28 +72,11 @@ class FrameProducer:
                 return
             self._video = self._reopen()
 
-    def _enhance(
-        self, arrivals: Iterator[tuple[Frame, float]], preset: Preset, publish: Callable[[EncodedFrame], object]
-    ) -> None:
-        processor = self._make_processor(preset)
-        waiting = deque[tuple[Frame, float]]()
-        self._load_shedder = load_shedder = LoadShedder([processor])
-
-        def pushed() -> Iterator[Frame]:
-            for frame in load_shedder.admit(arrivals):
-                waiting.append((frame, load_shedder.due))
-                yield from processor.push(frame)
-            yield from processor.flush()
-
-        for after in pushed():
-            before, due = waiting.popleft()
-            now = time.monotonic()
-            self._times.append(now)
-            status = {
-                "preset": preset,
-                "effort": processor.current_preset,
-                "rate": (len(self._times) - 1) / max(now - self._times[0], 1e-3),
-                "delay": now - due,
-                "dropped": self._dropped + load_shedder.dropped,
-            }
-            publish(EncodedFrame(next(self._numbers), before, after, status))
+    def _admitted(self) -> Iterator[Placed]:
+        for index, frame in self._feed.frames_from(FIRST):
+            if self.preset != self._chosen:
+                self._chosen = self.preset
+                self._steps.reconstruction.choose_preset(self._chosen)
+                self._load_shedder.restore_effort()
+            self._inputs.append((index, frame, self._load_shedder.due))
+            yield index, frame

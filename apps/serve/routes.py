@@ -40,9 +40,10 @@ class Site:
         self._arrived = asyncio.Event()
 
     def publish(self, encoded: EncodedFrame) -> None:
-        self._encoded = encoded
-        self._arrived.set()
-        self._arrived = asyncio.Event()
+        if self._encoded is None or encoded.number > self._encoded.number:  # a second field may have been overtaken
+            self._encoded = encoded
+            self._arrived.set()
+            self._arrived = asyncio.Event()
 
     async def _newest(self, seen: int | None = None) -> EncodedFrame:
         """A frame other than number `seen`, or that one again after a while."""
@@ -166,7 +167,9 @@ async def serve(
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
             raise FileError(f"cannot listen on {host}, port {port}: {cause.lower()}; try --port or --host") from None
         on_ready(f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}/")
-        await asyncio.to_thread(producer.run, lambda encoded: loop.call_soon_threadsafe(site.publish, encoded))
+        await asyncio.to_thread(
+            producer.run, lambda encoded, wait: loop.call_soon_threadsafe(loop.call_later, wait, site.publish, encoded)
+        )
     finally:
         producer.stop()
         await runner.cleanup()

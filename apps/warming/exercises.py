@@ -64,10 +64,11 @@ def _reconstruct() -> None:
 
 
 def _restore(codings: Sequence[str], preset: Preset, scale: int = 1) -> None:
-    from ...postproc.upscale import for_scale
+    from ...postproc.restore import Restore
+    from ...postproc.upscale import Upscale
 
     for coding in codings:
-        _decode(coding, for_scale(scale, preset=preset))
+        _decode(coding, Upscale(scale, preset) if scale > 1 else Restore(preset))
 
 
 def _solve(preset: Preset) -> None:

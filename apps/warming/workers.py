@@ -58,17 +58,22 @@ def run_all(exercises: list[str], jobs: int, on_done: Callable[[], object]) -> N
             on_done()
 
 
-@contextlib.contextmanager
-def compiling_ahead(preset: str | None) -> Iterator[None]:
-    """If a decoder has to be compiled, other cores compile what comes after it. `preset` is the solver's, if any."""
+def compiling_decoder_ahead() -> contextlib.AbstractContextManager[None]:
+    """If H.264's parser has to be compiled, another core compiles the rest of its decoder."""
+    return _compiling_ahead("H.264 reconstruction", after=_H264_PARSERS)
 
+
+def compiling_solver_ahead(preset: str) -> contextlib.AbstractContextManager[None]:
+    """If a parser has to be compiled, another core compiles the solver."""
+    return _compiling_ahead(f"{preset} solver", after=(".bitstream.",))
+
+
+@contextlib.contextmanager
+def _compiling_ahead(exercise: str, after: tuple[str, ...]) -> Iterator[None]:
     def on_miss(kernel: str) -> None:
-        if ".bitstream." in kernel and cores() > 1 and cache.is_writable():
+        if any(each in kernel for each in after) and cores() > 1 and cache.is_writable():
             with contextlib.suppress(OSError):  # this process can compile it all
-                if any(parser in kernel for parser in _H264_PARSERS):
-                    workers.start("H.264 reconstruction")
-                if preset:
-                    workers.start(f"{preset} solver")
+                workers.start(exercise)
 
     with _Workers() as workers:
         activity.listeners.append(on_miss)

@@ -9,7 +9,7 @@ from av.container import InputContainer
 from av.stream import Disposition
 from av.video.stream import VideoStream
 
-from ...bitstream.errors import DamagedError, Error
+from ...bitstream.errors import DamagedError, Error, NoVideoError
 
 _FORMATS_OF_TEXT = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg would draw any text file as a terminal
 
@@ -72,7 +72,7 @@ def choose_video(container: InputContainer, name: str, number: int | None) -> Vi
     if container.format.name in _FORMATS_OF_TEXT:
         raise DamagedError(f"{name} is not a video or picture")
     if not tracks:
-        raise DamagedError(f"{name} has no video track")
+        raise NoVideoError(f"{name} has no video track")
     if number is None:
         return max(tracks, key=lambda s: (bool(s.disposition & Disposition.default), s.width * s.height))
     if number >= len(tracks):

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import Protocol, runtime_checkable
 
 from ...decoder.frame import Frame
+from ...decoder.processor import Step
 from ..timestamps import DEFAULT_RATE
 
 log = logging.getLogger(__name__)
@@ -57,12 +58,18 @@ class LoadShedder:
     def __init__(self, processors: Iterable[object]) -> None:
         self.dropped = 0
         self.due = 0.0
-        self._processors = [each for each in processors if isinstance(each, Adjustable)]
+        workers = (each.inner if isinstance(each, Step) else each for each in processors)
+        self._processors = [each for each in workers if isinstance(each, Adjustable)]
         self._presets_down = 0
         self._ages = [math.inf] * 3
         self._admitted_at = self._calm_since = time.monotonic()
         self._calm_needed = _CALM_SECONDS
         self._idle = 0.0
+
+    def restore_effort(self) -> None:
+        """Takes the processors back to their own presets."""
+        self._set(0)
+        self._calm_needed = _CALM_SECONDS
 
     def note_drop(self) -> None:
         if not self.dropped:

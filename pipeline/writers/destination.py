@@ -15,9 +15,9 @@ STANDARD_OUTPUT = Path("-")
 
 class Destination:
     def __init__(self, inputs: Sequence[Path], *, force: bool) -> None:
-        self._inputs = {_identity(path.stat()) for path in inputs}
+        self._inputs = {identity_of(path.stat()) for path in inputs}
         with contextlib.suppress(OSError, ValueError, AttributeError):
-            self._inputs.add(_identity(os.fstat(sys.stdin.fileno())))  # it may be redirected from a file
+            self._inputs.add(identity_of(os.fstat(sys.stdin.fileno())))  # it may be redirected from a file
         self._force = force
 
     def check(self, path: Path) -> None:
@@ -26,7 +26,7 @@ class Destination:
             raise FileError(f"{path} is a folder; name a file")
         if not path.parent.is_dir():
             raise FileError(f"the folder {path.parent} does not exist; create it first")
-        if path.is_file() and _identity(path.stat()) in self._inputs:
+        if path.is_file() and identity_of(path.stat()) in self._inputs:
             raise FileError(f"{path} is an input; choose another name for the output")
         if path.is_file() and not self._force:
             raise FileError(f"{path} exists; use --force to replace it")
@@ -36,7 +36,7 @@ class Destination:
             status = os.fstat(sys.stdout.fileno())
         except (OSError, ValueError, AttributeError):
             return
-        if stat.S_ISREG(status.st_mode) and _identity(status) in self._inputs:
+        if stat.S_ISREG(status.st_mode) and identity_of(status) in self._inputs:
             raise FileError("standard output is redirected to an input; choose another file")
 
     @contextlib.contextmanager
@@ -61,5 +61,5 @@ class Destination:
             draft.unlink(missing_ok=True)
 
 
-def _identity(status: os.stat_result) -> tuple[int, int]:
+def identity_of(status: os.stat_result) -> tuple[int, int]:
     return status.st_dev, status.st_ino

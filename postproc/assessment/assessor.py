@@ -18,6 +18,7 @@ from ..model.earlier_jpeg import EarlierJpeg, as_ycbcr, find_earlier_jpeg, obser
 from ..model.estimated_steps import with_estimated_steps
 from ..model.observation import Observation, ObservedPlane, has_steps, observe
 from ..priors.learned.error_estimator import PATCH, ErrorEstimate, estimate_error
+from ..solver.plans import Plan
 from .findings import Findings
 
 _SEARCH_EVERY = 24  # frames, for an earlier JPEG
@@ -78,17 +79,14 @@ class Survey(NamedTuple):
 class Assessor:
     """Serves one run of frames.
 
-    With `is_quick`, it does not look for second-hand damage beyond an earlier JPEG.
-    With a `survey`, it looks for nothing.
+    Unless the plan `seeks_second_hand`, it looks only for an earlier JPEG. With a `survey`, it looks for nothing.
     """
 
-    def __init__(
-        self, workspace: Workspace, findings: Findings, *, is_quick: bool, enlarges: bool, survey: Survey | None = None
-    ) -> None:
+    def __init__(self, workspace: Workspace, findings: Findings, plan: Plan, survey: Survey | None = None) -> None:
         self._workspace = workspace
         self._findings = findings
-        self._is_quick = is_quick
-        self._enlarges = enlarges
+        self._seeks_second_hand = plan.seeks_second_hand
+        self._enlarges = plan.scale > 1
         self._is_surveyed = survey is not None
         self._earlier = survey.earlier if survey else None
         self._estimate = survey.estimate if survey else None
@@ -97,12 +95,12 @@ class Assessor:
         self._is_second_hand = False
 
     def observe(self, frame: Frame) -> Observation:
-        observation = observe(self._workspace, frame, with_unfiltered=not self._is_quick)
+        observation = observe(self._workspace, frame, with_unfiltered=self._seeks_second_hand)
         if rebuilt := self._as_earlier_jpeg(observation):
             return rebuilt
         luma = observation.planes[0]
         has_intervals = luma.codec != STEPS_ONLY
-        if self._is_quick and has_steps(frame):
+        if not self._seeks_second_hand and has_steps(frame):
             self._findings.add(error_by_steps(luma), is_from_steps=True)
             return observation
 
@@ -133,7 +131,7 @@ class Assessor:
     def _as_earlier_jpeg(self, observation: Observation) -> Observation | None:
         frame = observation.frame
         rebuilt = observe_earlier(self._workspace, observation, self._earlier) if self._earlier else None
-        is_idle = self._is_quick and self._misses > _SEARCH_EVERY
+        is_idle = not self._seeks_second_hand and self._misses > _SEARCH_EVERY
         # A video whose quality changes needs a new table at once.
         is_due = not self._misses or frame.number % (_QUICK_SEARCH_EVERY if is_idle else _SEARCH_EVERY) == 0
         if rebuilt is None and is_due and not self._is_surveyed and (found := find_earlier_jpeg(frame)):

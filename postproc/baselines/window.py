@@ -10,13 +10,13 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from ...decoder.frame import Frame
-from ...decoder.processor import Continuation
 from ...kernels import Array
 from ..image.planes import TILE, Workspace, inside
 from ..model.observation import Observation
 from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow
 from ..solver.flow_tracker import flow_of_plane
-from ..solver.presets import Plan
+from ..solver.jobs import Job
+from ..solver.plans import Plan
 from . import gunturk, segall
 from .least_squares import View
 
@@ -35,21 +35,16 @@ METHODS: dict[str, Callable[[list[View]], Array]] = {
 
 
 class PublishedWindow:
-    def __init__(self, workspace: Workspace, plan: Plan, method: str) -> None:
+    def __init__(self, workspace: Workspace, plan: Plan) -> None:
         self._workspace = workspace
         self._plan = plan
-        self._method = METHODS[method]
+        self._method = METHODS[plan.method]
         self._frames: deque[tuple[Observation, Pyramid]] = deque()
         self._next = 0
 
-    def begin(self, observation: Observation) -> Continuation:
-        pyramid = build_pyramid(self._workspace, observation.planes[0].decoded)
-
-        def continuation() -> Iterator[Frame]:
-            self._frames.append((observation, pyramid))
-            return self._release(RADIUS)
-
-        return continuation
+    def push(self, job: Job) -> Iterator[Frame]:
+        self._frames.append((job.observation, build_pyramid(self._workspace, job.observation.planes[0].decoded)))
+        return self._release(RADIUS)
 
     def flush(self) -> Iterator[Frame]:
         return self._release(0)

@@ -75,6 +75,22 @@ class CombDetector:
         return _Verdict.PROGRESSIVE if progressive else _Verdict.UNDECIDED
 
 
+class FieldFinder:
+    """Tells which frames of a stream to treat as fields. It looks at the pictures only once a frame is flagged.
+
+    With `trusts_flags` it is for a deinterlacer, which tells for itself what is progressive, and so stays at work.
+    """
+
+    def __init__(self, *, trusts_flags: bool = False) -> None:
+        self._combs = None if trusts_flags else CombDetector()
+        self._has_fields = False
+
+    def has_fields(self, frame: Frame) -> bool:
+        may_have = bool(frame.field_order or self._has_fields)
+        self._has_fields = may_have and (self._combs is None or self._combs.is_interlaced(frame))
+        return self._has_fields
+
+
 def _roughness(top: Array, bottom: Array) -> Array:
     return _by_block(top[:-1] + top[1:] - 2 * bottom[:-1])
 

@@ -1,7 +1,7 @@
 """`Deinterlace`: makes whole frames of fields."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -10,14 +10,14 @@ import numpy as np
 from ...decoder.fields import is_top_first
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
-from ...decoder.processor import Continuation, sequence
+from ...decoder.processor import Needs, Step, Stream, StreamContext, layout_of
 from ...kernels import Array
 from ...kernels.threads import thread_count
+from ..driver import Runs
 from ..image.planes import TILE, Workspace, inside
 from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow
 from ..motion.warp import resample_flow
 from ..options import check_choice
-from ..run import Run
 from .combing import CombDetector
 from .missing_rows import FieldPlane, whole_picture
 
@@ -53,7 +53,7 @@ def neighbourhood(fields: Sequence[Field], place: int) -> list[Field]:
     return [at(distance) for distance in range(-2, 3)]
 
 
-class Deinterlace:
+class Deinterlace(Step):
     """Gives each field the rows that it lacks, from the fields before and after it along the motion.
 
     A field's own rows stay as they are, so put `Restore` before it to remove coding artefacts. The pictures decide what
@@ -71,35 +71,43 @@ class Deinterlace:
 
     def __init__(self, rate: Rate = "field", *, threads: int | None = None) -> None:
         check_choice("rate", rate, Rate)
-        self.needs_every_frame = self._may_double = rate == "field"
-        self._workspace = Workspace(thread_count(threads))
-        self._start_afresh()
+        self._may_double = rate == "field"
+        self._threads = thread_count(threads)
 
-    def _start_afresh(self) -> None:
+    @property
+    def needs(self) -> Needs:
+        return Needs(self.delay, keeps_rate=not self._may_double)
+
+    def new_stream(self, context: StreamContext) -> Stream:
+        doubles = context.doubles_rate if self._may_double else False
+        return Runs(layout_of, lambda *_: _Deinterlacer(Workspace(self._threads), doubles=doubles))
+
+
+class _Deinterlacer:
+    """Where `doubles` is None, the first frame decides it."""
+
+    def __init__(self, workspace: Workspace, *, doubles: bool | None) -> None:
+        self._workspace = workspace
+        self._doubles = doubles
         self._detector = CombDetector()
         self._recent: deque[Field] = deque(maxlen=6)
         self._is_last_interlaced = False
-        self._doubles: bool | None = None
 
-    def push(self, frame: Frame) -> Iterator[Frame]:
-        """Takes the next frame in display order, and yields those that are ready."""
+    def push(self, frame: Frame) -> list[Frame]:
         if not frame.planes:
             raise ValueError("post-processors need pixels, so they cannot be used with pixels=False")
         is_interlaced = self._detector.is_interlaced(frame)
         if self._doubles is None:
-            self._doubles = self._may_double and (is_interlaced or bool(frame.field_order))
+            self._doubles = is_interlaced or bool(frame.field_order)
         parities = (0, 1) if is_top_first(self._detector.field_order) else (1, 0)
         self._recent.extend(Field(self._workspace, frame, parity) for parity in parities)
         # The first frame has none before it to be compared with, so it follows the second.
         was_interlaced = self._is_last_interlaced or (is_interlaced and len(self._recent) == 4)
         self._is_last_interlaced = is_interlaced
-        return iter(self._frames_from(len(self._recent) - 4, was_interlaced))
+        return self._frames_from(len(self._recent) - 4, was_interlaced)
 
-    def flush(self) -> Iterator[Frame]:
-        """Yields the frames that it still holds, and forgets the past."""
-        frames = self._frames_from(len(self._recent) - 2, self._is_last_interlaced)
-        self._start_afresh()
-        return iter(frames)
+    def flush(self) -> list[Frame]:
+        return self._frames_from(len(self._recent) - 2, self._is_last_interlaced)
 
     def _frames_from(self, first: int, is_interlaced: bool) -> list[Frame]:
         """What becomes of the frame whose first field is at that place."""
@@ -108,7 +116,7 @@ class Deinterlace:
         frame = self._recent[first].frame
         halves = range(2 if self._doubles else 1)
         frames = [self._whole(first + half) if is_interlaced else frame.replace(field_order=0) for half in halves]
-        return [_at_field_rate(each, half) for half, each in enumerate(frames)] if self._doubles else frames
+        return [each.at_field_rate(half) for half, each in enumerate(frames)] if self._doubles else frames
 
     def _whole(self, place: int) -> Frame:
         fields = neighbourhood(self._recent, place)
@@ -125,30 +133,3 @@ class Deinterlace:
             values = np.rint(picture[: len(samples), : samples.shape[1]] * (1 << (frame.bit_depth - 8)))
             planes.append(values.clip(0, (1 << frame.bit_depth) - 1).astype(samples.dtype))
         return frame.without_side().with_planes(planes).replace(field_order=0)
-
-
-def _at_field_rate(frame: Frame, half: int) -> Frame:
-    """Numbers change, so the side information, whose motion refers to frames by them, is left out."""
-    return frame.without_side().replace(
-        number=2 * frame.number + half,
-        pts=None if frame.pts is None else 2 * frame.pts + half * (frame.duration or 1),
-        time_base=None if frame.time_base is None else frame.time_base / 2,
-        key_frame=frame.key_frame and not half,
-        is_at_field_rate=True,
-    )
-
-
-class DeinterlacedRun:
-    """Deinterlaces the frames that go into a run, one for each pair of fields."""
-
-    def __init__(self, run: Run, threads: int) -> None:
-        self._run = run
-        self._deinterlace = Deinterlace("frame", threads=threads)
-
-    def begin(self, frame: Frame) -> Continuation:
-        return sequence(*map(self._run.begin, self._deinterlace.push(frame)))
-
-    def flush(self) -> Iterator[Frame]:
-        for frame in self._deinterlace.flush():
-            yield from self._run.begin(frame)()
-        yield from self._run.flush()

@@ -3,17 +3,21 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from ...decoder.fields import woven
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
-from ...decoder.processor import Continuation
+from ...decoder.processor import Stage
 from ...kernels import Array
+from ..driver import Wrapped
 from ..model.adapted_side import AdaptedSide
 from ..model.observation import describing_side
-from ..run import Run
+
+In = TypeVar("In")
+Half = TypeVar("Half")
 
 
 def field_rows(plane: Array, parity: int, count: int) -> Array:
@@ -44,42 +48,42 @@ def field_of(frame: Frame, parity: int) -> Frame:
     )
 
 
-class FieldRuns:
-    """Restores the top fields as one video and the bottom fields as another, so that no two moments meet."""
+def by_fields(
+    new_stage: Callable[[], Stage[Half, Frame]], split: Callable[[In], tuple[Frame, Half, Half]]
+) -> Stage[In, Frame]:
+    """Restores the top fields as one video and the bottom fields as another, so that no two moments meet.
 
-    def __init__(self, new_run: Callable[[], Run]) -> None:
-        self._runs = new_run(), new_run()
-        self._weaver = Weaver()
+    `split` gives an item's frame, and what goes into the stage of its top field and of its bottom one.
+    """
 
-    def begin(self, frame: Frame) -> Continuation:
-        self._weaver.expect(frame)
-        continuations = [run.begin(field_of(frame, parity)) for parity, run in enumerate(self._runs)]
-        return lambda: self._weaver.frames(each() for each in continuations)
+    def adapt(item: In) -> tuple[tuple[Half, Half], Callable[[tuple[Frame, Frame]], Frame]]:
+        frame, top, bottom = split(item)
+        return (top, bottom), lambda results: _woven(frame, *results)
 
-    def flush(self) -> Iterator[Frame]:
-        return iter(self._weaver.frames(run.flush() for run in self._runs))
+    return Wrapped(_SideBySide(new_stage(), new_stage()), adapt)
 
 
-class Weaver:
-    """Puts restored fields together again, whenever they come."""
+def _woven(frame: Frame, top: Frame, bottom: Frame) -> Frame:
+    planes = [woven(a, b)[: len(own)] for a, b, own in zip(top.planes, bottom.planes, frame.planes, strict=True)]
+    return frame.with_planes(planes, bit_depth=top.bit_depth)
 
-    def __init__(self) -> None:
-        self._frames: deque[Frame] = deque()
+
+class _SideBySide(Generic[Half]):
+    """Two stages. Either may be ahead, since their runs can end at different frames."""
+
+    def __init__(self, top: Stage[Half, Frame], bottom: Stage[Half, Frame]) -> None:
+        self._stages = top, bottom
         self._results: tuple[deque[Frame], deque[Frame]] = deque(), deque()
 
-    def expect(self, frame: Frame) -> None:
-        self._frames.append(frame)
+    def push(self, halves: tuple[Half, Half]) -> Iterator[tuple[Frame, Frame]]:
+        return self._pairs(stage.push(half) for stage, half in zip(self._stages, halves, strict=True))
 
-    def frames(self, fields: Iterable[Iterable[Frame]]) -> list[Frame]:
-        """Takes some more top fields and bottom fields, and gives the frames that are now whole."""
-        for results, new in zip(self._results, fields, strict=True):
-            results.extend(new)
-        frames = []
-        while all(self._results):
-            frame = self._frames.popleft()
-            top, bottom = (each.popleft() for each in self._results)
-            planes = [
-                woven(a, b)[: len(own)] for a, b, own in zip(top.planes, bottom.planes, frame.planes, strict=True)
-            ]
-            frames.append(frame.with_planes(planes, bit_depth=top.bit_depth))
-        return frames
+    def flush(self) -> Iterator[tuple[Frame, Frame]]:
+        return self._pairs(stage.flush() for stage in self._stages)
+
+    def _pairs(self, new: Iterable[Iterable[Frame]]) -> Iterator[tuple[Frame, Frame]]:
+        for results, frames in zip(self._results, new, strict=True):
+            results.extend(frames)
+        tops, bottoms = self._results
+        while tops and bottoms:
+            yield tops.popleft(), bottoms.popleft()

@@ -10,11 +10,6 @@ ColorAdapter = Callable[[Frame], Frame]
 _LUMA_FIRST = {ColorModel.GRAY, ColorModel.YCBCR}
 
 
-def as_ycbcr_unless_coded(frame: Frame) -> Frame:
-    """The first copy as it is fused. An RGB JPEG stays as it is, as its intervals are in RGB."""
-    return as_ycbcr(frame) if frame.side is None else frame
-
-
 def adapter(model: ColorModel, like: ColorModel) -> ColorAdapter | None:
     """What converts a copy's frames for fusion with the first copy's, if anything can."""
     if like in _LUMA_FIRST:

@@ -1,36 +1,59 @@
 """`Fuse`: makes one better video from several compressed copies of the same footage."""
 
-import itertools
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Literal
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
-from ...decoder.processor import Continuation, TwoPhaseProcessor, layout_of
+from ...decoder.processor import Needs, Stage, Step, Stream, StreamContext, layout_of
 from ...kernels.threads import thread_count
-from ..assessment.rgb import back_in_rgb
-from ..fields.combing import CombDetector
+from ..assessment.rgb import in_ycbcr
+from ..driver import Driver, Runs, Series, Watched, Wrapped, unchanged
+from ..fields.combing import FieldFinder
 from ..fields.deinterlace import Deinterlace
-from ..fields.splitting import Weaver
+from ..fields.splitting import by_fields
 from ..image.planes import Workspace
 from ..options import ESTIMATORS, Estimator, Preset, check_choice
 from ..restore import Restore
-from ..solver.presets import make_plan
-from .colors import as_ycbcr_unless_coded
+from ..solver.plans import plan_for
 from .fields import fields_of, has_same_rows
-from .fusion import Fusion
-from .nguyen.densities import CAUCHY, LAPLACE
+from .fusion import DENSITIES, Fusion, new_restorer
+from .merge import Merged
 from .report import CopyReport, Report, Stretch
-from .sizing import Resizer, SizeChoice, largest_size
+from .sizing import Resizer, Size, SizeChoice, largest_size
+from .sync.band import Indexed, can_be_indexed
 from .sync.matcher import LOOK_AHEAD, Match
 from .sync.synchroniser import Synchroniser
 
 FusionMethod = Literal[Estimator, "nguyen", "nguyen-laplace"]
-_DENSITIES = {"nguyen": CAUCHY, "nguyen-laplace": LAPLACE}
 
 
-class Fuse(TwoPhaseProcessor):
+class _Job(NamedTuple):
+    matches: dict[int, Match]
+    has_fields: bool
+    size: Size | None
+
+
+class _Matching:
+    """The analyser of a fusion. `choose_size` gives the output's."""
+
+    def __init__(self, synchroniser: Synchroniser, choose_size: Callable[[Synchroniser], Size | None]) -> None:
+        self._synchroniser = synchroniser
+        self._choose_size = choose_size
+        self._fields = FieldFinder()
+
+    def push(self, frame: Frame) -> Iterator[_Job]:
+        return map(self._job_of, self._synchroniser.push(frame))
+
+    def flush(self) -> Iterator[_Job]:
+        return map(self._job_of, self._synchroniser.flush())
+
+    def _job_of(self, matches: dict[int, Match]) -> _Job:
+        return _Job(matches, self._fields.has_fields(matches[0].frame), self._choose_size(self._synchroniser))
+
+
+class Fuse(Step):
     """Fuses the stream that it is attached to with other copies of it. The output follows that stream's timeline.
 
     Each copy's quantiser lost something else, so the picture that fits all their intervals is nearer the original than
@@ -76,29 +99,28 @@ class Fuse(TwoPhaseProcessor):
             raise ValueError("give a name for this stream and one for each copy")
         if size not in (None, "largest") and not _is_size(size):
             raise ValueError(f"size must be a width and a height, 'largest' or None, not {size!r}")
-        self._workspace = Workspace(thread_count(threads))
+        self._copies = copies
+        self._names = names or [f"input {number + 1}" for number in range(1 + len(copies))]
+        self._threads = thread_count(threads)
         self._preset = preset
-        self._method = method
-        self._plan = make_plan(preset, 1, "point", 1.0, is_learned=method == "learned")
+        self._plan = plan_for(preset, method)._replace(skips_static=False)
         self._size = size
         self._limits = limits or Limits()
-        self._synchroniser = Synchroniser(copies, names or [f"input {number + 1}" for number in range(1 + len(copies))])
+        self._synchroniser = Synchroniser(copies, self._names)
         self._report = Report(1 + len(copies))
         self.reported_frames: int | None = None
         """Internal: where a caller will stop, so that the report leaves out the frames that are only read ahead."""
-        self._combs = CombDetector()
-        self._fusions: list[Fusion] = []  # one, or one for each field
-        self._weaver = Weaver()
-        self._deinterlace: Deinterlace | None = None
-        self._resizer: Resizer | None = None
-        self._layout: object = None
-        self._originals: deque[tuple[Frame, Frame]] = deque()  # as they are fused, and as they came
+        self._deinterlaces = False
 
     @property
     def delay(self) -> int:
         """How many frames it holds back."""
-        deinterlacing = Deinterlace.delay if self._deinterlace else 0
-        return LOOK_AHEAD + (0 if self._method in _DENSITIES else self._plan.effort.delay) + deinterlacing
+        deinterlacing = Deinterlace.delay if self._deinterlaces else 0
+        return LOOK_AHEAD + (0 if self._plan.method in DENSITIES else self._plan.effort.delay) + deinterlacing
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(self.delay, every_frame=not all(map(can_be_indexed, self._copies)))
 
     @property
     def stretches(self) -> list[Stretch]:
@@ -110,75 +132,61 @@ class Fuse(TwoPhaseProcessor):
         """What it has found so far of this stream and of each copy."""
         return self._report.copies(self._synchroniser.sizes)
 
-    def prepare(self, frame: Frame) -> Continuation:
-        converted = as_ycbcr_unless_coded(frame)
-        self._originals.append((converted, frame))
-        ready = list(self._synchroniser.push(converted))
-        if ready:
-            self._choose_size()
-        return lambda: [result for matches in ready for result in self._fuse(matches)]
+    def new_stream(self, context: StreamContext) -> Stream:
+        synchroniser = self._synchroniser_aside if context.is_aside else self._synchroniser
+        synchroniser.start_stream(is_elsewhere=context.is_aside)
+        workspace = Workspace(self._threads)
+        resizer = Resizer(workspace, self._new_restore)
+        solver = Runs(
+            lambda job: (layout_of(job.matches[0].frame), job.has_fields),
+            lambda _, first: self._new_solver(context, workspace, resizer, first),
+        )
+        driver = Driver(_Matching(synchroniser, self._choose_size), solver, context.lane)
+        return Watched(in_ycbcr(driver), at_end=synchroniser.check_confirmed)
 
-    def flush(self) -> Iterator[Frame]:
-        """Yields the frames that it still holds. It keeps its place in the copies."""
-        for matches in self._synchroniser.flush():
-            self._choose_size()
-            yield from self._fuse(matches)
-        yield from self._end_run()
-        self._combs = CombDetector()
-        self._synchroniser.check_confirmed()
+    @cached_property
+    def _synchroniser_aside(self) -> Synchroniser:
+        """It has places of its own in the copies."""
+        return Synchroniser(list(map(Indexed, self._copies)), self._names)
 
-    def _choose_size(self) -> None:
-        if self._size is not None and self._resizer is None:
-            first, *others = self._synchroniser.sizes
-            size = (
-                largest_size(first, others, self._synchroniser.registrations) if self._size == "largest" else self._size
-            )
-            self._limits.check_picture(*size)
-            self._resizer = Resizer(self._workspace, (size[0], size[1]), self._new_restore)
+    def _choose_size(self, synchroniser: Synchroniser) -> Size | None:
+        if self._size == "largest":
+            first, *others = synchroniser.sizes
+            self._size = largest_size(first, others, synchroniser.registrations)
+        if self._size is None:
+            return None
+        self._limits.check_picture(*self._size)
+        return self._size[0], self._size[1]
 
     def _new_restore(self) -> Restore:
-        method = self._method if self._method in ESTIMATORS else "sparse"
-        return Restore(preset=self._preset, method=method, threads=self._workspace.threads)
+        method = self._plan.method if self._plan.method in ESTIMATORS else "sparse"
+        return Restore(preset=self._preset, method=method, threads=self._threads)
 
-    def _fuse(self, matches: dict[int, Match]) -> Iterator[Frame]:
-        first = matches[0].frame
-        count = 2 if (first.field_order or len(self._fusions) == 2) and self._combs.is_interlaced(first) else 1
-        if layout_of(first) != self._layout or count != len(self._fusions):
-            yield from self._end_run()
-            self._layout = layout_of(first)
-            density, is_learned = _DENSITIES.get(self._method), self._method == "learned"
-            self._fusions = [Fusion(self._workspace, self._plan, density, is_learned=is_learned) for _ in range(count)]
-            if count == 2 and self._resizer:
-                self._deinterlace = Deinterlace("frame", threads=self._workspace.threads)
-        if count == 1:
-            merged = [self._fusions[0].merge(matches)]
-        else:
-            usable = {number: match for number, match in matches.items() if has_same_rows(match)}
-            merged = [fusion.merge(fields_of(usable, parity)) for parity, fusion in enumerate(self._fusions)]
-            self._weaver.expect(first)
-        if self.reported_frames is None or matches[0].place < self.reported_frames:
-            self._report.add(matches, merged[0].uses)
-        if self._resizer:
-            self._resizer.expect(matches, merged[0].weights if count == 1 else {})
-        yield from self._finished([fusion.restore(each) for fusion, each in zip(self._fusions, merged, strict=True)])
+    def _new_solver(
+        self, context: StreamContext, workspace: Workspace, resizer: Resizer, first: _Job
+    ) -> Stage[_Job, Frame]:
+        fusions = [Fusion(workspace, self._plan) for _ in range(1 + first.has_fields)]
+        restorer: Stage[Any, Frame] = new_restorer(workspace, self._plan)
+        if first.has_fields:
+            restorer = by_fields(lambda: new_restorer(workspace, self._plan), lambda parts: parts)
+        self._deinterlaces = first.has_fields and first.size is not None
+        if first.has_fields and first.size:
+            restorer = Series(restorer, Deinterlace("frame", threads=self._threads).new_stream(context))
 
-    def _end_run(self) -> Iterator[Frame]:
-        fusions, self._fusions = self._fusions, []
-        yield from self._finished([fusion.flush() for fusion in fusions])
-        deinterlace, self._deinterlace = self._deinterlace, None
-        yield from map(self._as_output, deinterlace.flush() if deinterlace else ())
+        def merge(job: _Job) -> tuple[Merged | tuple[Frame, Merged, Merged], Callable[[Frame], Frame]]:
+            matches = job.matches
+            if job.has_fields:
+                usable = {number: match for number, match in matches.items() if has_same_rows(match)}
+                merged, bottom = (fusion.merge(fields_of(usable, parity)) for parity, fusion in enumerate(fusions))
+            else:
+                merged = fusions[0].merge(matches)
+            if not context.is_aside and (self.reported_frames is None or matches[0].place < self.reported_frames):
+                self._report.add(matches, merged.uses)
+            weights = {} if job.has_fields else merged.weights
+            finish = resizer.expect(matches, weights, job.size) if job.size else unchanged
+            return (matches[0].frame, merged, bottom) if job.has_fields else merged, finish
 
-    def _finished(self, results: list[Iterator[Frame]]) -> Iterator[Frame]:
-        for frame in self._weaver.frames(results) if len(results) == 2 else itertools.chain(*results):
-            yield from map(self._as_output, self._deinterlace.push(frame) if self._deinterlace else [frame])
-
-    def _as_output(self, frame: Frame) -> Frame:
-        converted, original = self._originals.popleft()
-        frame = self._resizer.resized(frame) if self._resizer else frame
-        if converted is original:
-            return frame
-        is_same_size = (frame.width, frame.height) == (original.width, original.height)
-        return back_in_rgb(frame, converted, original, keeps_rounding=is_same_size)
+        return Wrapped(restorer, merge)
 
 
 def _is_size(size: object) -> bool:

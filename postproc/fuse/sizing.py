@@ -48,17 +48,17 @@ class _Source(NamedTuple):
 class Resizer:
     """Each larger copy is restored on its own grid, in step with the fusion."""
 
-    def __init__(self, workspace: Workspace, size: Size, new_restore: Callable[[], Restore]) -> None:
+    def __init__(self, workspace: Workspace, new_restore: Callable[[], Restore]) -> None:
         self._workspace = workspace
-        self._size = size
         self._new_restore = new_restore
         self._restorers: dict[int, tuple[Restore, deque[Frame]]] = {}
-        self._coming: deque[list[_Source]] = deque()
 
-    def expect(self, matches: Mapping[int, Match], weights: Mapping[int, Array]) -> None:
-        """Takes the copies of a frame that is yet to be restored, and their weights in it."""
+    def expect(
+        self, matches: Mapping[int, Match], weights: Mapping[int, Array], size: Size
+    ) -> Callable[[Frame], Frame]:
+        """Takes the copies of a frame that is yet to be restored, and their weights. Returns what will resize it."""
         first = matches[0].frame
-        is_enlarged = math.prod(self._size) > _LARGER * first.width * first.height
+        is_enlarged = math.prod(size) > _LARGER * first.width * first.height
         sources = []
         for number, own in weights.items():
             if is_enlarged and matches[number].registration.geometry.zoom > _LARGER:
@@ -67,25 +67,26 @@ class Resizer:
                 restore, results = self._restorers[number]
                 results.extend(restore.push(matches[number].frame))
                 sources.append(_Source(number, matches[number].registration, own))
-        self._coming.append(sources)
+        return lambda frame: self._resized(frame, size, [(each, self._restored(each.number)) for each in sources])
 
-    def resized(self, frame: Frame) -> Frame:
-        sources = [(each, self._restored(each.number)) for each in self._coming.popleft()]
-        if self._size == (frame.width, frame.height):
+    def _resized(self, frame: Frame, size: Size, sources: list[tuple[_Source, Observation]]) -> Frame:
+        if size == (frame.width, frame.height):
             return frame
         fused = observe(self._workspace, frame.without_side(), with_intervals=False)
-        planes = self._workspace.each(lambda index: self._resized_plane(fused, index, sources), len(fused.planes))
+        planes = self._workspace.each(lambda index: self._resized_plane(fused, index, size, sources), len(fused.planes))
         result = frame.with_planes(planes)
-        stretch = Fraction(frame.width * self._size[1], frame.height * self._size[0])
-        if abs(stretch - 1) < 2 / min(self._size):  # no more than rounding
+        stretch = Fraction(frame.width * size[1], frame.height * size[0])
+        if abs(stretch - 1) < 2 / min(size):  # no more than rounding
             return result
         return result.replace(sample_aspect_ratio=((frame.sample_aspect_ratio or 1) * stretch).limit_denominator(1000))
 
-    def _resized_plane(self, fused: Observation, index: int, sources: list[tuple[_Source, Observation]]) -> Array:
+    def _resized_plane(
+        self, fused: Observation, index: int, size: Size, sources: list[tuple[_Source, Observation]]
+    ) -> Array:
         workspace, frame = self._workspace, fused.frame
         small = grid_of(fused.planes[index], frame)
-        large = self._grid(small)
-        zooms = self._size[1] / frame.height, self._size[0] / frame.width
+        large = _grid(small, size)
+        zooms = size[1] / frame.height, size[0] / frame.width
         scaling = _from_output(large, small, Registration.identical(frame), zooms)
         enlarged = scaling.backward(workspace, fused.planes[index].decoded)
         result = copy_of(workspace, enlarged)
@@ -109,12 +110,13 @@ class Resizer:
             results.extend(restore.flush())
         return observe(self._workspace, results.popleft().without_side(), with_intervals=False)
 
-    def _grid(self, like: Grid) -> Grid:
-        down, across = (
-            Axis(TILE * math.ceil(pixels / axis.span / TILE), 0, axis.span, pixels)
-            for axis, pixels in zip(like, self._size[::-1], strict=True)
-        )
-        return down, across
+
+def _grid(like: Grid, size: Size) -> Grid:
+    down, across = (
+        Axis(TILE * math.ceil(pixels / axis.span / TILE), 0, axis.span, pixels)
+        for axis, pixels in zip(like, size[::-1], strict=True)
+    )
+    return down, across
 
 
 def _from_output(output: Grid, copy: Grid, registration: Registration, zooms: tuple[float, float]) -> Resampling:

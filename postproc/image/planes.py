@@ -21,11 +21,11 @@ BAND = 96
 
 
 class Workspace:
-    """A processor's memory and threads."""
+    """The memory and threads of one run. `bands_per_task` is for two threads, and more share them out."""
 
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int, bands_per_task: int = 1) -> None:
         self.threads = threads
-        self.band = BAND
+        self.band = BAND * max(bands_per_task // max(threads - 1, 1), 1)
         self.buffers = BufferPool(spares=32)
 
     def plane(self, shape: Sequence[int]) -> Array:

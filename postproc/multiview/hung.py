@@ -2,15 +2,13 @@
 depth information" (2011): the low view's DCT coefficients, completed with the high ones of the projected neighbours.
 """
 
-from collections.abc import Callable, Iterator
-
 import numpy as np
 
 from ...decoder.frame import Frame
-from ...decoder.processor import Continuation
 from ...kernels import Array
 from ..image.planes import Workspace, inside, working
-from ..model.observation import Observation, ObservedPlane
+from ..model.observation import ObservedPlane
+from ..solver.jobs import Job
 from .grid import Grid, planes_like
 from .inputs import FrameInputs
 from .reprojection import Projection, project
@@ -21,18 +19,13 @@ TOLERANCE = 1.0  # pixels, section 2.1
 class Substitution:
     """A solver for one run of frames, each of which it treats alone."""
 
-    def __init__(self, workspace: Workspace, scale: int, next_inputs: Callable[[], FrameInputs]) -> None:
+    def __init__(self, workspace: Workspace, scale: int) -> None:
         self._workspace = workspace
         self._scale = scale
-        self._next_inputs = next_inputs
 
-    def begin(self, observation: Observation) -> Continuation:
-        return lambda: [self._enlarge(observation, self._next_inputs())]
-
-    def flush(self) -> Iterator[Frame]:
-        return iter(())
-
-    def _enlarge(self, observation: Observation, inputs: FrameInputs) -> Frame:
+    def enlarge(self, job: Job) -> Frame:
+        observation = job.observation
+        inputs: FrameInputs = job.references
         views = []
         for neighbour in inputs.neighbours:
             shift, is_seen = project(neighbour.transfer, inputs.inverse_depth, neighbour.inverse_depth, TOLERANCE)

@@ -84,7 +84,7 @@ class InputReader:
     """All inputs but the low view.
 
     Attributes:
-        shape: The full resolution as (height, width), once `take` has been called.
+        shape: The full resolution as (height, width), once the first inputs have been read.
     """
 
     def __init__(
@@ -104,21 +104,31 @@ class InputReader:
             map_name = each.map_name or f"the map of {name}"
             self._maps.append(None if each.map is None else _Input(each.map, map_name, may_repeat=True))
         self.shape = 0, 0
+        self._next: FrameInputs | None = None
 
-    def take(self, low: Frame) -> tuple[int, FrameInputs]:
-        """Returns how many times larger the neighbours are, and what goes with the next frame."""
+    def peek(self, low: Frame) -> FrameInputs:
+        """What goes with the next frame, which `take` will give too."""
+        self._next = self._next or self._read(low)
+        return self._next
+
+    def take(self, low: Frame) -> FrameInputs:
+        inputs = self.peek(low)
+        self._next = None
+        return inputs
+
+    def _read(self, low: Frame) -> FrameInputs:
         frames = [_as_frame(view.take(), view.name) for view in self._views]
         if not any(self.shape):
             self.shape = frames[0].height, frames[0].width
-        scale = self._scale_over(low)
+        self.scale_over(low)  # a low view that does not fit is the first thing to say
         neighbours = []
         for frame, view, map, place in zip(frames, self._views, self._maps, self._places, strict=True):
             self._check_shape(view.name, (frame.height, frame.width))
             inverse_depth = self._inverse_depth(map, place if isinstance(place, Camera) else None) if map else None
             neighbours.append(NeighbourView(frame, self._transfer(place), inverse_depth))
-        return scale, FrameInputs(self._inverse_depth(self._map, self._camera), neighbours)
+        return FrameInputs(self._inverse_depth(self._map, self._camera), neighbours)
 
-    def _scale_over(self, low: Frame) -> int:
+    def scale_over(self, low: Frame) -> int:
         """Finds the scale, allowing for a low view whose size was rounded either way."""
         height, width = self.shape
         for scale in 2, 3, 4:

@@ -3,18 +3,18 @@
 import functools
 import logging
 import math
-from collections import deque
-from collections.abc import Callable, Iterator
 from typing import Literal
 
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
-from ...decoder.processor import Continuation
-from ..base import Reconstruction
+from ...decoder.processor import Needs, Stage, Stream, StreamContext
+from ..base import Reconstruction, Task
+from ..driver import Mapped, Series
+from ..image.planes import Workspace
 from ..model.downsampling import Filter
 from ..options import Estimator, Preset, check_choice
-from ..run import Run, Solver
-from ..solver.presets import Plan
+from ..solver.jobs import Job
+from ..solver.plans import Plan
 from ..solver.sliding_window import SlidingWindow
 from .camera import Camera
 from .inputs import FrameInputs, InputReader, Neighbour, Pictures
@@ -55,8 +55,6 @@ class Multiview(Reconstruction):
         MismatchError: From `push`, for a neighbour or a map that has the wrong size or ends too soon.
     """
 
-    _has_other_pictures = True
-
     def __init__(
         self,
         *neighbours: Neighbour,
@@ -76,68 +74,49 @@ class Multiview(Reconstruction):
             raise TypeError("give one or two neighbours, each a Neighbour")
         if not 0 < disparity_scale < math.inf:
             raise ValueError(f"disparity_scale must be above 0, not {disparity_scale}")
-        super().__init__(
-            2, downsampling or "bicubic", preset, "learned" if method == "learned" else "sparse", 1.0, threads
-        )
-        self._preset = preset
-        self._is_published = method == "hung"
-        self._has_filter = self._is_published or downsampling is not None
+        super().__init__(preset, method, 1.0, threads)
+        self._filter: Filter | None = "dct" if method == "hung" else downsampling
         self._has_checked_fit = False
         self._is_stretched: dict[tuple[int, int], bool] = {}  # by the enlarged low view's shape
         self._reader = InputReader(neighbours, map, map_name, camera, disparity_scale)
         self._limits = limits or Limits()
-        self._pending_inputs: deque[FrameInputs] = deque()
-
-    needs_every_frame = True
-    """It reads its other inputs in step, so frames cannot be picked out."""
 
     @property
-    def delay(self) -> int:
-        """How many frames it holds back."""
-        return 0 if self._is_published else super().delay
+    def needs(self) -> Needs:
+        return Needs(self.delay, every_frame=True)
 
-    def prepare(self, frame: Frame) -> Continuation:
-        scale, inputs = self._reader.take(frame)
-        self._limits.check_picture(frame.width * scale, frame.height * scale)
-        inputs = self._adapted_to_odd_size(frame, scale, inputs)
-        filter = self._plan.filter if self._has_filter else self._find_filter(frame, scale, inputs)
-        self._replan(scale, filter)
-        continuation = super().prepare(frame)
-        self._pending_inputs.append(inputs)
-        return lambda: map(self._at_full_size, continuation())
+    def _start(self, context: StreamContext, first: Frame) -> Stream:
+        from .odd_sizes import at_full_size, is_stretched, stretched
 
-    def flush(self) -> Iterator[Frame]:
-        """Yields the frames that it still holds. It keeps its place in the neighbours and maps."""
-        return map(self._at_full_size, super().flush())
+        inputs = self._reader.peek(first)
+        scale = self._reader.scale_over(first)
+        self._limits.check_picture(first.width * scale, first.height * scale)
+        enlarged = first.height * scale, first.width * scale
+        if enlarged not in self._is_stretched:
+            self._is_stretched[enlarged] = self._filter != "dct" and is_stretched(first, scale, inputs)
+        stretches = self._is_stretched[enlarged]
 
-    def _new_run(self) -> Run:
-        self._pending_inputs = deque()
-        new_solver = functools.partial(self._solver_for, self._plan, self._pending_inputs.popleft)
-        return Run(self._workspace, self._plan, new_solver, self._findings, None)
+        def adapted(inputs: FrameInputs) -> FrameInputs:
+            return stretched(inputs, enlarged) if stretches else inputs
 
-    def _solver_for(self, plan: Plan, next_inputs: Callable[[], FrameInputs]) -> Solver:
-        if self._is_published:
+        filter = self._filter = self._filter or self._find_filter(first, scale, adapted(inputs))
+        task = Task(scale, filter, self._new_solver, lambda frame: adapted(self._reader.take(frame)))
+        resize = functools.partial(at_full_size, shape=self._reader.shape, stretches=stretches)
+        return Series(self._reconstruction(context, task), Mapped(resize))
+
+    def _new_solver(self, workspace: Workspace, plan: Plan) -> Stage[Job, Frame]:
+        if plan.method == "hung":
             from .hung import Substitution
 
-            return Substitution(self._workspace, plan.scale, next_inputs)
+            return Mapped(Substitution(workspace, plan.scale).enlarge)
         from .transfer import ViewTransfer
 
-        return SlidingWindow(self._workspace, plan, ViewTransfer(self._workspace, next_inputs, self._warn_of_poor_fit))
-
-    def _adapted_to_odd_size(self, frame: Frame, scale: int, inputs: FrameInputs) -> FrameInputs:
-        from .odd_sizes import is_stretched, stretched
-
-        enlarged = frame.height * scale, frame.width * scale
-        if enlarged not in self._is_stretched:
-            is_blockwise = self._is_published or self._plan.filter == "dct"
-            self._is_stretched[enlarged] = not is_blockwise and is_stretched(frame, scale, inputs)
-        return stretched(inputs, enlarged) if self._is_stretched[enlarged] else inputs
+        return SlidingWindow(workspace, plan, ViewTransfer(workspace, self._warn_of_poor_fit))
 
     def _find_filter(self, frame: Frame, scale: int, inputs: FrameInputs) -> Filter:
         from .filter_estimation import likeliest_filter
 
-        filter = likeliest_filter(self._workspace, frame, scale, inputs)
-        self._has_filter = True
+        filter = likeliest_filter(Workspace(self._threads), frame, scale, inputs)
         log.info("taking the down-sampling to be %s", filter)
         return filter
 
@@ -147,8 +126,3 @@ class Multiview(Reconstruction):
                 "little of the neighbours fits the first frame; check the sides, disparity scale or calibration"
             )
         self._has_checked_fit = True
-
-    def _at_full_size(self, frame: Frame) -> Frame:
-        from .odd_sizes import at_full_size
-
-        return at_full_size(frame, self._reader.shape, stretches=self._is_stretched[frame.height, frame.width])

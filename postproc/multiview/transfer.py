@@ -8,8 +8,9 @@ import numpy as np
 from ...kernels import Array
 from ..image.filters import dilate, erode, resized
 from ..image.planes import Workspace
-from ..model.observation import Observation, has_steps
+from ..model.observation import has_steps
 from ..solver.estimate import Estimate
+from ..solver.jobs import Job
 from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints
 from .fitted import GATE_WEIGHTS
 from .grid import Grid, planes_like
@@ -31,16 +32,13 @@ class _Hypothesis(NamedTuple):
 class ViewTransfer:
     """A `Finisher` for one run of frames. `report` is told what share of each frame's detail was transferred."""
 
-    def __init__(
-        self, workspace: Workspace, next_inputs: Callable[[], FrameInputs], report: Callable[[float], None]
-    ) -> None:
+    def __init__(self, workspace: Workspace, report: Callable[[float], None]) -> None:
         self._workspace = workspace
-        self._next_inputs = next_inputs
         self._report = report
 
-    def __call__(self, observation: Observation, estimates: list[Estimate]) -> list[Array]:
-        inputs = self._next_inputs()
-        frame = observation.frame
+    def __call__(self, job: Job, estimates: list[Estimate]) -> list[Array]:
+        inputs: FrameInputs = job.references
+        frame = job.observation.frame
         is_exact = not has_steps(frame)
         guide = guide_of(frame)
         transfers = [DetailTransfer(self._workspace, each) for each in estimates]

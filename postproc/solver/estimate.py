@@ -59,8 +59,10 @@ class Estimate:
         self.activity: Activity | None = None
 
     def with_result(self, result: Array) -> "Estimate":
+        """A copy, which can be improved without changing this one."""
         other = copy.copy(self)
         other.result = result
+        other.flows = list(self.flows)
         return other
 
     def on_grid(self, tiles: Array) -> Array:

@@ -11,7 +11,7 @@ from ..priors.learned.network import shipped_network
 from ..priors.learned.prior import corrected
 from .estimate import Estimate
 from .network_inputs import network_inputs
-from .presets import Networks
+from .plans import Networks
 
 _CHROMA_SHARE = 0.85
 _HALVING_DETAIL = 6.0  # the mean difference between neighbours, in levels; in camera footage it is 1 or 2

@@ -2,18 +2,21 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
-from ...decoder.processor import Continuation
-from ..base import Reconstruction, check_output_options
+from ...decoder.processor import Stage, Stream, StreamContext
+from ..base import Reconstruction, Task
+from ..driver import Mapped, Watched
+from ..image.planes import Workspace
 from ..model.downsampling import Filter
 from ..options import ESTIMATORS, Estimator, Preset, check_choice
-from ..run import Solver
+from ..solver.jobs import Job
+from ..solver.plans import Plan, plan_for
 from ..solver.sliding_window import SlidingWindow
 
 if TYPE_CHECKING:
@@ -49,8 +52,6 @@ class Synthesize(Reconstruction):
         names: What to call each photo in the warning that it matched nothing.
     """
 
-    _has_other_pictures = True
-
     def __init__(
         self,
         *stills: Frame,
@@ -68,21 +69,16 @@ class Synthesize(Reconstruction):
     ) -> None:
         check_choice("method", method, SynthesisMethod)
         check_choice("scale", 1 if scale is None else scale, _Scale)
-        check_output_options(method, deband=deband, bit_depth=bit_depth)
+        check_choice("filter", filter, Filter)
         if not stills:
             raise TypeError("give at least one still")
         if names is not None and len(names) != len(stills):
             raise ValueError("give one name for each still")
-        estimator: Estimator = "learned" if method == "learned" else "sparse"
-        super().__init__(
-            int(scale or 2), filter, preset, estimator, strength, threads, deband=deband, bit_depth=bit_depth
-        )
-        self._synthesis = method
-        self._has_scale = scale is not None
+        super().__init__(preset, method, strength, threads, deband=deband, bit_depth=bit_depth)
+        self._scale = None if scale is None else int(scale)
+        self._filter = filter
         self._limits = limits or Limits()
-        self._on_stale = on_stale
-        self._is_stale = False
-        self._gone_stale: deque[Frame] = deque()
+        self._staleness = _Staleness(on_stale)
         self._has_warned_of_stills = False
         self._stills: list[Still] = []
         for number, still in enumerate(stills):
@@ -91,7 +87,7 @@ class Synthesize(Reconstruction):
     @property
     def delay(self) -> int:
         """How many frames it holds back."""
-        return super().delay + self._plan.effort.looks_ahead if self._synthesis in ESTIMATORS else 0
+        return super().delay + (self._method in ESTIMATORS and plan_for(self.current_preset).effort.looks_ahead)
 
     def add(self, still: Frame, *, name: str | None = None) -> None:
         """Takes another photo, for the frames from now on."""
@@ -99,24 +95,33 @@ class Synthesize(Reconstruction):
 
         self._stills.append(Still(still, name or f"still {len(self._stills) + 1}"))
 
-    def prepare(self, frame: Frame) -> Continuation:
-        self._call_back()
-        if not self._has_scale:
-            self._has_scale = True
-            self._replan(self._choose_scale(frame), self._plan.filter)
-        self._limits.check_picture(frame.width * self._plan.scale, frame.height * self._plan.scale)
-        return super().prepare(frame)
+    def new_stream(self, context: StreamContext) -> Stream:
+        stream = super().new_stream(context)
+        return stream if context.is_aside else Watched(stream, self._end, self._staleness.call_back)
 
-    def flush(self) -> Iterator[Frame]:
-        """Yields the frames that it still holds, and forgets the past but not the photos."""
-        has_run = self._run is not None
-        frames = list(super().flush())
-        self._call_back()
+    def _start(self, context: StreamContext, first: Frame) -> Stream:
+        scale = self._scale = self._scale or self._choose_scale(first)
+        self._limits.check_picture(first.width * scale, first.height * scale)
+        report = (_Staleness(None) if context.is_aside else self._staleness).note
+
+        def new_solver(workspace: Workspace, plan: Plan) -> Stage[Job, Frame]:
+            if plan.method in ESTIMATORS:
+                from .transfer import StillTransfer
+
+                transfer = StillTransfer(workspace, report)
+                return SlidingWindow(workspace, plan, transfer, finishes_late=plan.effort.looks_ahead)
+            from .pham.method import PatchSynthesis
+
+            return Mapped(PatchSynthesis(workspace, plan, report).synthesise)
+
+        return self._reconstruction(context, Task(scale, self._filter, new_solver, lambda _: self._stills))
+
+    def _end(self) -> None:
+        self._staleness.call_back()
         unmatched = [still.name for still in self._stills if not still.has_matched]
-        if has_run and unmatched and not self._has_warned_of_stills:
+        if unmatched and not self._has_warned_of_stills:
             self._has_warned_of_stills = True
             log.warning("no frame matches %s, so nothing was taken from there", ", ".join(unmatched))
-        return iter(frames)
 
     def _choose_scale(self, frame: Frame) -> int:
         from .keypoints import find_keypoints
@@ -134,27 +139,21 @@ class Synthesize(Reconstruction):
         log.info("the scale is %d, as the still has %.1f times the detail", scale, zoom)
         return scale
 
-    def _new_solver(self) -> Solver:
-        if self._synthesis in ESTIMATORS:
-            from .transfer import StillTransfer
 
-            still_transfer = StillTransfer(self._workspace, self._stills, self._note_share)
-            return SlidingWindow(
-                self._workspace, self._plan, still_transfer, finishes_late=self._plan.effort.looks_ahead
-            )
-        from .pham.method import PatchSynthesis
+class _Staleness:
+    """Notes on the solver's thread when the photos stop matching, to say so on the caller's."""
 
-        return PatchSynthesis(
-            self._workspace, self._plan, self._stills, self._note_share, is_improved=self._synthesis != "pham"
-        )
+    def __init__(self, on_stale: Callable[[Frame], object] | None) -> None:
+        self._on_stale = on_stale
+        self._is_stale = False
+        self._gone_stale: deque[Frame] = deque()
 
-    def _note_share(self, frame: Frame, share: float) -> None:
+    def note(self, frame: Frame, share: float) -> None:
         was_stale = self._is_stale
         self._is_stale = share < (_FRESH if was_stale else _STALE)
         if self._is_stale and not was_stale and self._on_stale:
             self._gone_stale.append(frame)
 
-    def _call_back(self) -> None:
-        """Calls `on_stale` on the caller's thread, which the solver need not be on."""
+    def call_back(self) -> None:
         while self._gone_stale and self._on_stale:
             self._on_stale(self._gone_stale.popleft())

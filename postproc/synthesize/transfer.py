@@ -11,6 +11,7 @@ from ..image.planes import Workspace, extend_edges
 from ..model.observation import Observation
 from ..motion.optical_flow import build_pyramid
 from ..solver.estimate import Estimate
+from ..solver.jobs import Job
 from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints
 from .fitted import GATE_WEIGHTS
 from .keypoints import find_keypoints
@@ -28,16 +29,18 @@ _LOST = 0.05
 class StillTransfer:
     """A `Finisher` for one run of frames. `report` is told what share of each frame's detail came from stills."""
 
-    def __init__(self, workspace: Workspace, stills: Sequence[Still], report: Callable[[Frame, float], None]) -> None:
+    def __init__(self, workspace: Workspace, report: Callable[[Frame, float], None]) -> None:
         self._workspace = workspace
-        self._stills = stills
+        self._stills: Sequence[Still] = ()
         self._report = report
         self._trackers: dict[Still, StillTracker] = {}
         self._until_registration = 0
         self._known_stills = 0
         self._share = 0.0
 
-    def __call__(self, observation: Observation, estimates: list[Estimate]) -> list[Array]:
+    def __call__(self, job: Job, estimates: list[Estimate]) -> list[Array]:
+        observation = job.observation
+        self._stills = job.references
         luma = DetailTransfer(self._workspace, estimates[0])
         self._until_registration -= 1
         are_all_tracked = all(still in self._trackers and self._trackers[still].share > _WEAK for still in self._stills)

@@ -169,7 +169,7 @@ def test_pieces_equal_one_pass(kind, format, long_video):
 
 def test_a_seam_shows_without_the_overlap(long_video, monkeypatch):
     put("long", long_video)
-    monkeypatch.setattr(enhance, "LEAD_IN", 0)
+    monkeypatch.setattr(enhance, "_LEAD_INS", 0)
     enhance.enhance_piece(Path("long"), BatchOptions(), 0, 36, Path("first"), 1)
     enhance.enhance_piece(Path("long"), BatchOptions(), 36, None, Path("second"), 1)
     enhance.join(Path("long"), BatchOptions(), [Path("first"), Path("second")], Path("joined.mkv"), 1)

@@ -29,8 +29,8 @@ def play(clock, cost, frames=500):
     source = (deadzone.Frame(planes=(), width=0, height=0, pts=n, time_base=Fraction(1, 25)) for n in range(frames))
     shedder = load_shedding.LoadShedder([restore])
     for _ in shedder.admit(load_shedding.paced(source)):
-        log.append((restore._coming_preset, clock.now - shedder.due, shedder.dropped))
-        clock.sleep(cost(restore._coming_preset, len(log)))
+        log.append((restore.current_preset, clock.now - shedder.due, shedder.dropped))
+        clock.sleep(cost(restore.current_preset, len(log)))
     return log
 
 

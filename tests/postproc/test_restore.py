@@ -8,7 +8,6 @@ import pytest
 import deadzone
 from deadzone.conformance.quality.metrics import flicker
 from deadzone.postproc.options import Method, Preset
-from deadzone.postproc.upscale import for_scale
 from testbed import jpeg_writer, media
 
 CLIP = media.clip(8, 104, 136)
@@ -169,7 +168,7 @@ def test_strength_runs_from_no_change_to_smoother():
 @pytest.mark.parametrize("method", get_args(Method))
 def test_every_method_holds_back_as_it_states_and_keeps_the_order(method):
     scale, frames = 1 + (method == "sixtap"), media.decode(H264)
-    restore = for_scale(scale, "balanced", method=method)
+    restore = deadzone.Upscale(scale, method=method) if scale > 1 else deadzone.Restore(method=method)
     early = [out for frame in frames for out in restore.push(frame)]
     assert len(early) == len(frames) - restore.delay
     results = early + list(restore.flush())
@@ -181,7 +180,7 @@ def test_every_method_holds_back_as_it_states_and_keeps_the_order(method):
 def test_a_large_picture_at_reduced_quality_still_gains(codec, monkeypatch):
     data = MJPEG if codec == "mjpeg" else H264
     full = gain(data, CLIP)
-    monkeypatch.setattr("deadzone.postproc.solver.presets._LARGE", 0)
+    monkeypatch.setattr("deadzone.postproc.solver.plans._LARGE", 0)
     assert full / 2 < gain(data, CLIP) != full
 
 

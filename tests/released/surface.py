@@ -18,26 +18,11 @@ from deadzone.cli.main import make_app
 
 PUBLIC_ROUTES = "/", "/snapshot.jpg", "/stream.mjpeg"
 INTERNAL_MEMBERS = {
-    "current_preset",
-    "described",
-    "exported_motion",
-    "first_decoded",
-    "has_sought",
-    "is_at_field_rate",
-    "is_at_start",
-    "key_places",
-    "lower_preset",
-    "lower_presets",
-    "needs_every_frame",
-    "PictureType.of",
-    "place_at",
-    "prepare",
-    "read_ahead",
-    "reported_frames",
-    "source",
-    "step_tables",
-    "syntax",
-    "tile_transforms",
+    *("at_field_rate", "exported_motion", "input_index", "is_at_field_rate"),  # of a frame
+    *("described", "step_tables", "syntax", "tile_transforms", "PictureType.of"),  # of side information
+    *("feed", "has_sought", "is_at_start", "random_access", "source", "start_at"),  # of a video
+    *("abort", "inner", "needs", "new_stream", "reported_frames"),  # of a post-processor
+    *("choose_preset", "current_preset", "lower_preset", "lower_presets"),
 }
 """Members that the manual does not document, in every class or in the one that is named."""
 INTERNAL_CONSTRUCTORS = {"PlaneSide", "PostProcessor", "SideInfo", "Video"}

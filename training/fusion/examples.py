@@ -15,7 +15,7 @@ from deadzone.postproc.fuse.regrid import on_grid_of
 from deadzone.postproc.fuse.trust import features
 from deadzone.postproc.image.planes import TILE, Workspace, inside
 from deadzone.postproc.model.observation import observe
-from deadzone.postproc.solver.presets import make_plan
+from deadzone.postproc.solver.plans import plan_for
 
 from ..prior import encoders
 from ..prior.histories import as_planes, decoded
@@ -26,7 +26,7 @@ TILES = 96
 _SIZE = 128, 160
 _FRAMES = 6
 _WORKSPACE = Workspace(threads=1)
-_TUNINGS = make_plan("balanced", 1, "point", 1.0, is_learned=True).tunings
+_PLAN = plan_for("balanced")
 
 
 def make_examples(seeds, *, is_set_aside):
@@ -93,8 +93,8 @@ def _of_clip(random, is_set_aside):
     truth = as_planes(truth)
     area = intersection(whole_area(first[0]), geometry.covered(whole_area(other[0])))
     registration = Registration(geometry, UNGRADED, area, sizes_of(first[0], other[0]))
-    aligner = Aligner(_WORKSPACE, _TUNINGS)
-    assessors = [Assessor(_WORKSPACE, Findings(), is_quick=False, enlarges=False) for _ in range(2)]
+    aligner = Aligner(_WORKSPACE, _PLAN.tunings)
+    assessors = [Assessor(_WORKSPACE, Findings(), _PLAN) for _ in range(2)]
     before = [None] * 3
     for place, (*frames, own_restored, restored) in enumerate(
         zip(first, other, _restored(first), _restored(other), strict=True)

@@ -11,9 +11,10 @@ from deadzone.postproc.model.estimated_steps import with_estimated_steps
 from deadzone.postproc.model.observation import has_steps, observe
 from deadzone.postproc.priors.learned.error_estimator import estimate_error
 from deadzone.postproc.priors.learned.features import CELL, Features, Group
+from deadzone.postproc.solver.jobs import Job
 from deadzone.postproc.solver.network_inputs import network_inputs
-from deadzone.postproc.solver.presets import make_plan
-from deadzone.postproc.solver.sliding_window import SlidingWindow
+from deadzone.postproc.solver.plans import plan_for
+from deadzone.postproc.solver.sliding_window import tracking_window
 
 from ..merging import merged
 from . import encoders
@@ -148,28 +149,28 @@ def _observations(case, plan, random):
 
 
 def _solve(case, random):
-    """Runs the solver as `Restore` or `Upscale` would. Returns each plane's patches, in one array for each frame."""
-    plan = make_plan(case.preset, case.scale, case.filter, 1.0, is_learned=True)
+    """Runs the solver as `Restore` or `Upscale` would, but on every tile, as patches are cut from whole planes.
+
+    Returns each plane's patches, in one array for each frame.
+    """
+    plan = plan_for(case.preset, "learned", case.scale, case.filter)._replace(skips_static=False)
     observations = _observations(case, plan, random)
-    truths = iter(case.truth)
-    is_restorable = (case.scale > 1 or case.frames or has_steps(each.frame) for each in observations)
     patches = [[] for _ in range(case.planes)]
 
-    class Recorder(SlidingWindow):
-        def _refined(self, estimates):
-            """Takes the network's inputs where the network would run."""
-            truth = next(truths)
-            for index in range(case.planes if next(is_restorable) else 0):
-                inputs = network_inputs(_WORKSPACE, estimates, index, is_best=case.preset == "best")
-                patches[index].append(_patches(inputs, truth[index], random))
-            return estimates
+    def record(job, estimates):
+        """Takes the network's inputs where the network would run."""
+        is_restorable = case.scale > 1 or case.frames or has_steps(job.observation.frame)
+        for index in range(case.planes if is_restorable else 0):
+            inputs = network_inputs(_WORKSPACE, estimates, index, is_best=plan.networks.is_best)
+            patches[index].append(_patches(inputs, job.references[index], random))
+        return [each.result for each in estimates]
 
-    window = Recorder(_WORKSPACE, plan)
-    for observation in observations:
+    window = tracking_window(_WORKSPACE, plan, refine=record)
+    for observation, truth in zip(observations, case.truth, strict=True):
         if case.planes == 1:
             frame = observation.frame.replace(planes=observation.frame.planes[:1], sampling=((1, 1),))
             observation = observation._replace(frame=frame, planes=observation.planes[:1])
-        list(window.begin(observation)())
+        list(window.push(Job.of(plan, observation, truth)))
     list(window.flush())
     return patches
 

@@ -4,11 +4,11 @@ import functools
 
 import av
 import numpy as np
-from footage import data_folder
 from PIL import Image
 
 from deadzone.decoder.pixels.formats import av_planes
 from deadzone.postproc.image.filters import blur
+from testbed.footage import data_folder
 
 from . import graphics
 

@@ -4,6 +4,7 @@ import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from ....decoder.frame import Frame
 from ..colors import ColorAdapter
@@ -24,11 +25,30 @@ class Entry:
     """To the frames of the first copy, by their places."""
 
 
+def can_be_indexed(copy: Iterable[Frame]) -> bool:
+    return isinstance(copy, Sequence) or (getattr(copy, "is_seekable", False) and hasattr(copy, "__getitem__"))
+
+
+class Indexed:
+    """Reads a copy by its indices, which does not move the iteration of a `Video`."""
+
+    def __init__(self, copy: Any) -> None:
+        self._copy = copy
+        self._start = 0
+
+    def seek(self, *, frame: int) -> None:
+        self._start = frame
+
+    def __iter__(self) -> Iterator[Frame]:
+        return map(self._copy.__getitem__, range(self._start, len(self._copy)))
+
+
 class Band:
     """`copy` is any iterable of frames. It can be searched if it is a sequence or has `seek(frame=n)`."""
 
     def __init__(self, copy: Iterable[Frame]) -> None:
-        self.can_search = isinstance(copy, Sequence) or getattr(copy, "is_seekable", hasattr(copy, "seek"))
+        copy = Indexed(copy) if isinstance(copy, Sequence) else copy
+        self.can_search = getattr(copy, "is_seekable", hasattr(copy, "seek"))
         self.adapt: ColorAdapter = lambda frame: frame
         self._copy = copy
         self._frames: Iterator[Frame] = iter(copy)
@@ -70,10 +90,7 @@ class Band:
 
     def _restart(self, place: int) -> None:
         self._entries.clear()
-        if isinstance(self._copy, Sequence):
-            self._frames = map(self._copy.__getitem__, range(place, len(self._copy)))
-        else:
-            if hasattr(self._copy, "seek"):
-                self._copy.seek(frame=place)
-            self._frames = iter(self._copy)
+        if hasattr(self._copy, "seek"):
+            self._copy.seek(frame=place)
+        self._frames = iter(self._copy)
         self._next_place = place

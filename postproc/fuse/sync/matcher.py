@@ -73,6 +73,11 @@ class FrameMatcher:
         if self._index is not None:
             self._index[0].close()
 
+    def lose_position(self) -> None:
+        self._recent.clear()
+        self._last = None
+        self._searched_at = -_SEARCH_EVERY
+
     def match(self, place: int, targets: Sequence[Thumbnail]) -> Match | None:
         """The copy's frame for `targets[0]`, which is frame `place`."""
         self._assume_plain(targets[0])

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ....bitstream.errors import MismatchError
 from ....decoder.frame import Frame
-from ..colors import adapter, as_ycbcr_unless_coded
+from ...assessment.rgb import as_ycbcr_unless_coded
+from ..colors import adapter
 from ..registration.registrar import Registration
 from .matcher import FLAT, LOOK_AHEAD, FrameMatcher, Match
 from .thumbnails import Thumbnail
@@ -34,6 +35,14 @@ class Synchroniser:
 
     def flush(self) -> Iterator[dict[int, Match]]:
         return self._release(0)
+
+    def start_stream(self, *, is_elsewhere: bool) -> None:
+        """The copies are searched at once if the stream starts elsewhere, or the last one did not reach its end."""
+        if is_elsewhere or self._waiting:
+            for matcher in self._matchers:
+                matcher.lose_position()
+        self._place += len(self._waiting)
+        self._waiting.clear()
 
     @property
     def registrations(self) -> list[Registration | None]:

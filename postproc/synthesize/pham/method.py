@@ -1,12 +1,11 @@
 """The method of Pham, van Vliet and Schutte, "Resolution enhancement of low quality videos using a high-resolution
 frame" (2006), as published and with the improvements of its section 5. It works on luma; chroma is only enlarged."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ....decoder.frame import Frame
-from ....decoder.processor import Continuation
 from ....decoder.side import Transform
 from ....kernels import Array
 from ...image.planes import TILE, Workspace, inside, working
@@ -14,7 +13,8 @@ from ...model.codecs import JPEG
 from ...model.observation import Observation, ObservedPlane
 from ...model.quantisation import Bounds, transform_plane
 from ...motion.remap import apply_homography, grid, remap
-from ...solver.presets import Plan
+from ...solver.jobs import Job
+from ...solver.plans import Plan
 from ..keypoints import find_keypoints
 from ..still import Still
 from ..still_tracker import tone_curve
@@ -32,32 +32,18 @@ _BOUNDS = Bounds(0.5, 0.5, 0.5, 1.0, 1.0)
 class PatchSynthesis:
     """A solver for one run of frames. `report` is told how often coherence found a good patch in each."""
 
-    def __init__(
-        self,
-        workspace: Workspace,
-        plan: Plan,
-        stills: Sequence[Still],
-        report: Callable[[Frame, float], None],
-        *,
-        is_improved: bool,
-    ) -> None:
+    def __init__(self, workspace: Workspace, plan: Plan, report: Callable[[Frame, float], None]) -> None:
         self._workspace = workspace
         self._plan = plan
-        self._stills = stills
         self._report = report
-        self._is_improved = is_improved
+        self._is_improved = plan.method == "pham-improved"
         self._training: Training | None = None
         self._poses: list[Array] = []
         self._success = 0.0
         self._until_retry = 0
 
-    def begin(self, observation: Observation) -> Continuation:
-        return lambda: [self._synthesise(observation)]
-
-    def flush(self) -> Iterator[Frame]:
-        return iter(())
-
-    def _synthesise(self, observation: Observation) -> Frame:
+    def synthesise(self, job: Job) -> Frame:
+        observation = job.observation
         workspace = self._workspace
         scale = self._plan.scale
         luma = observation.planes[0]
@@ -68,7 +54,7 @@ class PatchSynthesis:
         self._until_retry -= 1
         if self._success < _FAILING and self._until_retry <= 0:
             self._until_retry = _RETRY_EVERY
-            self._train(observation, inside(enlarged[0]))
+            self._train(job.references, observation, inside(enlarged[0]))
         results = list(enlarged)
         if self._training is not None:
             results[0] = self._paste_grids(self._training, luma, inside(enlarged[0]))
@@ -80,12 +66,12 @@ class PatchSynthesis:
         downsampler = luma._replace(decoded=coarse).downsampler(self._workspace, self._plan.scale, self._plan.filter)
         return inside(downsampler.forward(working(self._workspace, picture)))
 
-    def _train(self, observation: Observation, enlarged: Array) -> None:
+    def _train(self, stills: Sequence[Still], observation: Observation, enlarged: Array) -> None:
         """Does steps 1 and 2 of the paper, on the still that fits this frame best."""
         frame = observation.frame
         luma = observation.planes[0]
         keypoints = find_keypoints(enlarged)
-        found = {still: each for still in list(self._stills) if (each := still.find(frame, keypoints, is_affine=True))}
+        found = {still: each for still in list(stills) if (each := still.find(frame, keypoints, is_affine=True))}
         if not found:
             return
         still = max(found, key=lambda each: found[each].support)

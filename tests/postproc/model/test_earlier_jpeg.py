@@ -10,8 +10,9 @@ from deadzone.postproc.model.codecs import JPEG, QUANTISER_BOUNDS
 from deadzone.postproc.model.earlier_jpeg import as_ycbcr, find_earlier_jpeg, observe_earlier
 from deadzone.postproc.model.earlier_jpeg.tables import STANDARD_CHROMA, STANDARD_LUMA, nearest_quality
 from deadzone.postproc.model.observation import observe
-from deadzone.postproc.solver.presets import make_plan
-from deadzone.postproc.solver.sliding_window import SlidingWindow
+from deadzone.postproc.solver.jobs import Job
+from deadzone.postproc.solver.plans import plan_for
+from deadzone.postproc.solver.sliding_window import tracking_window
 from testbed import media
 
 GREY = media.photo(160, 192, "L")
@@ -44,8 +45,9 @@ def own_samples(plane, shape):
 
 
 def restored(observation):
-    window = SlidingWindow(Workspace(1), make_plan("balanced", 1, "point", 1.0, is_learned=False))
-    (frame,) = [*window.begin(observation)(), *window.flush()]
+    plan = plan_for("balanced", "sparse")
+    window = tracking_window(Workspace(1), plan)
+    (frame,) = [*window.push(Job.of(plan, observation)), *window.flush()]
     return frame.planes[0]
 
 

@@ -1,0 +1,92 @@
+"""What a solver is given of each frame, and the tracker that finds the part of it which needs no earlier result."""
+
+from typing import Any, NamedTuple
+
+from ...kernels import Array
+from ..image.planes import Workspace
+from ..model.noise import NoiseTracker
+from ..model.observation import Observation
+from .activity import ActivityTracker
+from .estimate import Estimate
+from .flow_tracker import MotionTracker, flow_of_plane
+from .plans import Plan
+
+_MOST_PLANES = 4
+
+
+class RunKey(NamedTuple):
+    """A new one ends the run of the tracker and the solver."""
+
+    grids: list[tuple[tuple[int, ...], tuple[int, int]]]
+    """Each plane's shape and corner. An earlier JPEG has a grid of its own."""
+    plan: Plan
+
+
+class Job(NamedTuple):
+    """One frame. Nobody changes a job, so the solver works on copies of its estimates."""
+
+    key: RunKey
+    observation: Observation
+    references: Any = None
+    """What goes with the frame for its finisher: other views, or the intervals of other copies."""
+    estimates: tuple[Estimate, ...] = ()
+    """Each plane's first, with its noise and its flow to the frame before."""
+    forward: Array | None = None
+    """The first plane's flow from the frame before to this one."""
+
+    @classmethod
+    def of(cls, plan: Plan, observation: Observation, references: Any = None) -> "Job":
+        """A job that is yet to be tracked."""
+        grids = [(plane.decoded.shape, plane.corner) for plane in observation.planes]
+        return cls(RunKey(grids, plan.at_size_of(observation.planes[0])), observation, references)
+
+
+def key_of(job: Job) -> RunKey:
+    return job.key
+
+
+class Tracker:
+    """Follows the noise, the motion and the static tiles through one run of jobs."""
+
+    def __init__(self, workspace: Workspace, plan: Plan) -> None:
+        self._workspace = workspace
+        self._plan = plan
+        self._motion = MotionTracker(workspace, looks_ahead=plan.effort.looks_ahead)
+        self._noise = [NoiseTracker() for _ in range(_MOST_PLANES)]
+        self._activity = [ActivityTracker() for _ in range(_MOST_PLANES if plan.skips_static else 0)]
+
+    def push(self, job: Job) -> list[Job]:
+        observation = job.observation
+        activities = [tracker.follow(plane) for tracker, plane in zip(self._activity, observation.planes, strict=False)]
+        if activities and activities[0]:
+            pairs = zip(observation.planes, activities, strict=True)
+            planes = [plane._replace(is_wanted=each.is_wanted) if each else plane for plane, each in pairs]
+            observation = observation._replace(planes=planes)
+        else:  # coarse chroma can stay the same under motion
+            activities = []
+        estimates = self.first_estimates(observation)
+        for estimate, activity in zip(estimates, activities, strict=False):
+            estimate.activity = activity
+        backward, forward = self._motion.follow(observation, is_quick=self._plan.effort.has_quick_flow)
+        if backward is not None:
+            set_flows(estimates, observation, 0, backward, self._plan.scale)
+        return [job._replace(observation=observation, estimates=tuple(estimates), forward=forward)]
+
+    def flush(self) -> list[Job]:
+        return []
+
+    def first_estimates(self, observation: Observation) -> list[Estimate]:
+        plan = self._plan
+        estimates = []
+        for plane, tracker in zip(observation.planes, self._noise, strict=False):
+            model = plan.tuning_of(plane).noise
+            carried = tracker.carry(plane, model)
+            downsampler = plane.downsampler(self._workspace, plan.scale, plan.filter) if plan.scale > 1 else None
+            estimates.append(Estimate(plane, tracker.measure(carried, model), downsampler, carried.steps))
+        return estimates
+
+
+def set_flows(estimates: list[Estimate], observation: Observation, direction: int, flow: Array, scale: int) -> None:
+    """`flow` is the first plane's, on a grid `scale` times coarser than the output's."""
+    for index, estimate in enumerate(estimates):
+        estimate.flows[direction] = flow_of_plane(flow, observation, index, estimate.variance.shape, scale)

@@ -1,0 +1,194 @@
+"""What each preset asks of the solver. No code below this table asks which preset it serves."""
+
+import functools
+from typing import NamedTuple
+
+from ..model.codecs import JPEG
+from ..model.downsampling import Filter
+from ..model.observation import ObservedPlane
+from ..options import ESTIMATORS, Preset
+from ..priors.bm3d import Bm3d
+from ..priors.sliding_dct import SlidingDct
+from .iteration import Iteration
+from .tuning import Tuning, tunings_of
+
+_LARGE = 500_000  # samples
+
+
+class Effort(NamedTuple):
+    iterations: int
+    looks_ahead: bool
+    shifts: int
+    """How many block grids the sliding DCT has for luma."""
+    realigns_before: tuple[int, ...] = ()
+    """The iterations before which the flow is refined on the estimates."""
+    non_local_iterations: int = 0
+    """How many of the last iterations use BM3D, which takes ten times as long."""
+    rough_iterations: int = 0
+    """How many of the first iterations have half the grids and the quick warp. The first flow is then quick too."""
+    has_half_grids: bool = False
+    """Whether it makes do with half the grids and a quarter of the vectors, so as to keep up with playback."""
+
+    @property
+    def delay(self) -> int:
+        return self.iterations if self.looks_ahead else 0
+
+    @property
+    def has_quick_flow(self) -> bool:
+        return self.rough_iterations > 0 or self.has_half_grids
+
+    def iteration(self, number: int, plane: ObservedPlane) -> Iteration:
+        is_non_local = number >= self.iterations - self.non_local_iterations
+        is_plain_jpeg = plane.codec == JPEG and not plane.is_fused
+        is_rough = number < self.rough_iterations
+        # The quick warp in its only iteration would cost chroma half its gain, and JPEG keeps up without it.
+        moves_blocks = is_rough or (self.has_half_grids and not is_plain_jpeg and not plane.is_chroma)
+        shifts = self.shifts // 2 if self.has_half_grids or is_rough else self.shifts
+        return Iteration(
+            progress=number / max(self.iterations - 1, 1),
+            prior=Bm3d() if is_non_local else SlidingDct(shifts),
+            is_non_local=is_non_local,
+            moves_blocks=moves_blocks,
+        )
+
+
+class Networks(NamedTuple):
+    """Which of the shipped networks correct the solver's result."""
+
+    luma: str
+    luma_views: int
+    """Over how many mirrorings of the picture the correction of luma is averaged."""
+    is_best: bool
+    """An input of the networks, which were trained on the results of two efforts."""
+    chroma: str = "chroma"
+    estimated_luma: str | None = "restore-blind"
+    """The network for luma whose steps were estimated, if that is another than `luma`."""
+
+
+class Output(NamedTuple):
+    """How the solver's result becomes samples."""
+
+    deband: bool = False
+    bit_depth: int | None = None
+    """None keeps the input's."""
+
+    def rebuilds_ramps(self, input_depth: int) -> bool:
+        """Whether bands are replaced by ramps. A greater depth asks for that too, or it would hold the same bands."""
+        return self.deband or (self.bit_depth or input_depth) > input_depth
+
+
+PLAIN_OUTPUT = Output()
+
+
+class Plan(NamedTuple):
+    effort: Effort
+    networks: Networks | None = None
+    skips_static: bool = False
+    """Whether tiles that have not changed for a while keep their result. The solver then leaves them unwritten."""
+    halves_large_grids: bool = False
+    """Whether a large picture `has_half_grids`."""
+    weighs_copies_by_steps: bool = False
+    """Whether fusion trusts the steps that its copies state, and spares itself their intervals."""
+    bands_per_task: int = 1
+    """With two threads. Stages and planes keep those busy, and short tasks only fight over the GIL."""
+    table: str = ""
+    """The name of its row, and of its fitted constants."""
+    method: str = "learned"
+    scale: int = 1
+    filter: Filter = "point"
+    strength: float = 1.0
+    output: Output = PLAIN_OUTPUT
+
+    @property
+    def tunings(self) -> dict[str, Tuning]:
+        """The fitted constants for each `ObservedPlane.kind`."""
+        return tunings_of(self.table)
+
+    def tuning_of(self, plane: ObservedPlane) -> Tuning:
+        return self.tunings[plane.kind].stronger(max(self.strength, 1.0))
+
+    @property
+    def seeks_second_hand(self) -> bool:
+        """Whether to look for an error that is older than the stream, which only a network would correct."""
+        return self.networks is not None
+
+    @property
+    def for_still(self) -> "Plan | None":
+        """The plan for a stream that turns out to have one frame, if that is another."""
+        table = f"{self.table} still"
+        return (
+            _planned(table, self.method, self.scale, self.filter, self.strength, self.output)
+            if table in _PLANS
+            else None
+        )
+
+    def at_size_of(self, luma: ObservedPlane) -> "Plan":
+        is_halved = self.halves_large_grids and luma.decoded.size > _LARGE
+        return self._replace(effort=self.effort._replace(has_half_grids=True)) if is_halved else self
+
+
+def _upscaling(luma_views: int, *, is_best: bool) -> Networks:
+    return Networks("upscale", luma_views, is_best, estimated_luma=None)
+
+
+# Enlarging realigns before its first iteration too, as aliasing misleads a flow that is found on the coded grid.
+_PLANS = {
+    "restore fast": Plan(
+        Effort(iterations=1, looks_ahead=False, shifts=8),
+        skips_static=True,
+        halves_large_grids=True,
+        weighs_copies_by_steps=True,
+        bands_per_task=4,
+    ),
+    "restore balanced": Plan(
+        Effort(iterations=3, looks_ahead=True, shifts=8, realigns_before=(1,), rough_iterations=2),
+        Networks("restore-small", luma_views=1, is_best=False),
+        skips_static=True,
+        bands_per_task=3,
+    ),
+    "restore balanced still": Plan(
+        Effort(iterations=2, looks_ahead=True, shifts=16), Networks("restore-large", luma_views=1, is_best=False)
+    ),
+    "restore best": Plan(
+        Effort(iterations=7, looks_ahead=True, shifts=16, realigns_before=(1, 3, 5)),
+        Networks("restore-large", luma_views=2, is_best=True),
+    ),
+    "restore best still": Plan(
+        Effort(iterations=3, looks_ahead=True, shifts=16, non_local_iterations=2),
+        Networks("restore-large", luma_views=8, is_best=True),
+    ),
+    "upscale fast": Plan(
+        Effort(iterations=1, looks_ahead=False, shifts=8, realigns_before=(0,)), halves_large_grids=True
+    ),
+    "upscale balanced": Plan(
+        Effort(iterations=3, looks_ahead=True, shifts=8, realigns_before=(0, 1)), _upscaling(1, is_best=False)
+    ),
+    "upscale balanced still": Plan(Effort(iterations=2, looks_ahead=True, shifts=16), _upscaling(2, is_best=False)),
+    "upscale best": Plan(
+        Effort(iterations=7, looks_ahead=True, shifts=16, realigns_before=(0, 1, 3, 5)), _upscaling(4, is_best=True)
+    ),
+    "upscale best still": Plan(
+        Effort(iterations=3, looks_ahead=True, shifts=16, non_local_iterations=2), _upscaling(8, is_best=True)
+    ),
+}
+
+
+def plan_for(
+    preset: Preset,
+    method: str = "learned",
+    scale: int = 1,
+    filter: Filter = "point",
+    strength: float = 1.0,
+    output: Output = PLAIN_OUTPUT,
+) -> Plan:
+    return _planned(f"{'restore' if scale == 1 else 'upscale'} {preset}", method, scale, filter, strength, output)
+
+
+@functools.lru_cache
+def _planned(table: str, method: str, scale: int, filter: Filter, strength: float, output: Output) -> Plan:
+    plan = _PLANS[table]
+    if method != "learned":  # only a network makes up for what the short cuts lose
+        plan = plan._replace(effort=plan.effort._replace(rough_iterations=0), networks=None, skips_static=False)
+    if method not in ESTIMATORS:
+        plan = plan._replace(bands_per_task=1)
+    return plan._replace(table=table, method=method, scale=scale, filter=filter, strength=strength, output=output)
