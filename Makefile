@@ -24,6 +24,7 @@ lint: .venv/.installed
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m compileall -q -x '/(\.|tests/)' .
 	touch $@
 
 .venv-oldest/.installed: pyproject.toml .ci/oldest.py

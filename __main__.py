@@ -3,7 +3,6 @@
 import gc
 import os
 import sys
-from pathlib import Path
 
 _OBJECTS_PER_COLLECTION = 20_000  # the default, 700, slows the later imports, and collects nothing
 _INTERRUPTED = 130
@@ -14,9 +13,6 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         gc.disable()  # what is imported stays
-        from .kernels.bytecode import keep_in_cache
-
-        keep_in_cache(Path(__file__).parent)
         from .cli.encoding import spell_what_cannot_be_encoded
         from .cli.main import make_app
 

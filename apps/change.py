@@ -15,9 +15,11 @@ from ..decoder.frame import Frame
 from ..decoder.pixels.formats import full_planes
 from ..kernels import Array
 from ..postproc.image.bit_depth import rescaled
+from ..postproc.image.resampling import cubic
 from ..postproc.model.cropping import Box
 from ..postproc.model.downsampling import BLURS, Filter
 from ..postproc.model.downscale_note import read_note
+from ..postproc.region import as_stored
 
 _ROWS_OF_FIRST_FRAME = 256  # it may be the only one
 _ROWS_OF_LATER_FRAMES = 8
@@ -48,7 +50,7 @@ class FramePair(NamedTuple):
     def matched(self, plane: Array, rows: Array, columns: Array) -> Array:
         """The values of a full-size plane of the input at some rows and consecutive columns of the output."""
         if self.crop is not None:
-            plane = _stored(upright(plane, self.before)[self.crop.area()], self.before)
+            plane = plane[as_stored(self.crop, self.before).area()]
         if self.zoom == 1:
             return plane[rows, columns[0] : columns[-1] + 1]
         middle = 0.5 if self.is_centred else 0.0
@@ -121,17 +123,6 @@ class ChangeMeter:
         self._frames += 1
 
 
-def upright(picture: Array, frame: Frame) -> Array:
-    """A view of an array that lies as the frame's planes do, turned as the frame is to be shown."""
-    turned = np.rot90(picture, frame.rotation // 90)
-    return turned[:, ::-1] if frame.mirrored else turned
-
-
-def _stored(picture: Array, frame: Frame) -> Array:
-    """The inverse of `upright`."""
-    return np.rot90(picture[:, ::-1] if frame.mirrored else picture, -frame.rotation // 90)
-
-
 def _brightness_planes(frame: Frame) -> list[Array]:
     if frame.color_model in (ColorModel.RGB, ColorModel.CMYK):
         return full_planes(frame)
@@ -144,6 +135,6 @@ def _interpolated_rows(plane: Array, places: Array) -> Array:
     result = np.zeros((len(places), plane.shape[1]), np.float32)
     for tap in range(-1, 3):
         rows = np.floor(places).astype(int) + tap
-        weights = BLURS["bicubic"].weight(rows - places).astype(np.float32)
+        weights = cubic(rows - places).astype(np.float32)
         result += weights[:, None] * plane[rows.clip(0, len(plane) - 1)]
     return result

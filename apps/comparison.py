@@ -7,11 +7,12 @@ from PIL import Image, ImageDraw, ImageFont
 
 from ..decoder.color import ColorModel
 from ..decoder.frame import Frame
+from ..decoder.pixels.formats import turned
 from ..kernels import Array
 from ..pipeline.writers.picture_formats import encode_png
 from ..postproc.image.bit_depth import quantised, rescaled
 from ..postproc.model.cropping import Box
-from .change import FramePair, upright
+from .change import FramePair
 
 _REGION = 160  # the side of the region, in pixels of the output
 _PANEL = 480  # the side to which it is enlarged, at least
@@ -48,8 +49,8 @@ class Comparison:
         before = quantised(np.stack(channels, axis=-1).astype(np.float32), 8)
         after = _rgb(pair.after)[region.area()]
         panels = {
-            "Before" if pair.zoom == 1 else "Before, enlarged bicubically": upright(before, pair.after),
-            "After" if self._frames == 1 else f"After: frame {number} of the output": upright(after, pair.after),
+            "Before" if pair.zoom == 1 else "Before, enlarged bicubically": turned(before, pair.after),
+            "After" if self._frames == 1 else f"After: frame {number} of the output": turned(after, pair.after),
         }
         return encode_png(_side_by_side(panels), pair.after.icc_profile)
 

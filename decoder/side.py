@@ -23,6 +23,13 @@ class CodecId(StrEnum):
     H264 = "h264"
 
 
+class Coding(NamedTuple):
+    codec: CodecId
+    bit_depth: int = 8
+    has_tall_dc: bool = False
+    """Whether chroma has `Transform.INTEGER_4X4_DC_2X4`."""
+
+
 class Transform(IntEnum):
     """How a block's levels map to its residual."""
 
@@ -49,6 +56,11 @@ class PlaneSide(ABC):
     transform, and `clip(prediction + residual, 0, 255)` is `unfiltered`, exactly. Above 8 bits, the samples are uint16
     and reach higher, and H.264's levels are int32.
     """
+
+    @property
+    @abstractmethod
+    def coding(self) -> Coding:
+        """What the codec is, and its depth. It is internal."""
 
     @property
     @abstractmethod
@@ -153,8 +165,8 @@ class SideInfo:
 
     @property
     def codec(self) -> CodecId:
-        """The codec that the picture was coded with. Unless a subclass says it, the transform tells."""
-        return CodecId.JPEG if self.planes[0].transforms[0, 0] == Transform.DCT_8X8 else CodecId.H264
+        """The codec that the picture was coded with."""
+        return self.planes[0].coding.codec
 
     @property
     def syntax(self) -> Any:

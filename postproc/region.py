@@ -2,31 +2,32 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from ..bitstream.errors import Error
 from ..decoder.frame import Frame
-from ..decoder.pixels.formats import full_planes, ratios
+from ..decoder.pixels.formats import full_planes, ratios, turned
 from ..decoder.processor import Needs, Step, Stream, StreamContext
 from .driver import Wrapped
 from .model.cropping import Box, cut, with_context
 
 
-def _as_stored(box: Box, frame: Frame) -> Box:
+def as_stored(box: Box, frame: Frame) -> Box:
     """A box on the upright picture, in the coordinates of the picture as it is coded."""
-    width, height = (frame.height, frame.width) if frame.rotation % 180 else (frame.width, frame.height)
+    rows, columns = (turned(each, frame) for each in np.broadcast_arrays(*np.ogrid[: frame.height, : frame.width]))
+    height, width = rows.shape
     if box.left + box.width > width or box.top + box.height > height:
         raise Error(
             f"the crop {box.width}×{box.height} at {box.left},{box.top} is not within the picture of {width}×{height}"
         )
-    if frame.mirrored:
-        box = box._replace(left=width - box.left - box.width)
-    for _ in range(frame.rotation // 90 % 4):  # turns it back clockwise
-        box, width, height = Box(height - box.top - box.height, box.left, box.height, box.width), height, width
-    return box
+    corners = [box.top, box.top + box.height - 1], [box.left, box.left + box.width - 1]
+    (top, bottom), (left, right) = (sorted(each[corners].tolist()) for each in (rows, columns))
+    return Box(left, top, right + 1 - left, bottom + 1 - top)
 
 
 def cropped(frame: Frame, box: Box) -> Frame:
     """The part of a frame in a box on the upright picture."""
-    return _trimmed(frame, _as_stored(box, frame))
+    return _trimmed(frame, as_stored(box, frame))
 
 
 def _trimmed(frame: Frame, box: Box) -> Frame:
@@ -58,7 +59,7 @@ class Region(Step):
         return Wrapped(self._step.new_stream(context), self._adapt)
 
     def _adapt(self, frame: Frame) -> tuple[Frame, Callable[[Frame], Frame]]:
-        wanted = _as_stored(self._box, frame)
+        wanted = as_stored(self._box, frame)
         taken = with_context(wanted, frame)
         within = wanted._replace(left=wanted.left - taken.left, top=wanted.top - taken.top)
 

@@ -1,4 +1,4 @@
-"""Fits the gate weights of `Multiview`, and rewrites postproc/multiview/fitted.py.
+"""Fits the gate weights of `Multiview`, and rewrites postproc/multiview/fitted.toml.
 
 It records what each projection would add on the fitting scenes, with good maps and spoilt ones, and fits as
 `fit_synthesize` does.
@@ -12,7 +12,7 @@ import numpy as np
 from PIL import Image
 
 import deadzone
-from deadzone.postproc.multiview import fitted
+from deadzone.postproc.multiview.transfer import FITTED_FILE, GATE_WEIGHTS
 from testbed import footage
 from testbed import stereo_scenes as scenes
 from training.fit_synthesize import fit, recorded_blends, rewrite, samples_of
@@ -84,10 +84,10 @@ def main():
         repeats = max(3 // len(settings), 1)  # so that a lone setting meets every filter
         cases = itertools.product(fitting_scenes(mode), settings * repeats)
         records = [record(scene, setting, next(filters)) for scene, setting in cases]
-        names = [name for name in fitted.GATE_WEIGHTS if name.startswith(group)]
-        start = [fitted.GATE_WEIGHTS[name] for name in names]
+        names = [name for name in GATE_WEIGHTS if name.startswith(group)]
+        start = [GATE_WEIGHTS[name] for name in names]
         gate_weights.update(zip(names, fit(records, start), strict=True))
-    rewrite(fitted, gate_weights)
+    rewrite(FITTED_FILE, gate_weights)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Fits the gate weights of `Synthesize`, and rewrites postproc/synthesize/fitted.py.
+"""Fits the gate weights of `Synthesize`, and rewrites postproc/synthesize/fitted.toml.
 
 It records what each reference would add on the fitting footage, and minimises the mean logarithm of the frames' errors.
 """
@@ -6,13 +6,12 @@ It records what each reference would add on the fitting footage, and minimises t
 import contextlib
 import io
 import sys
-from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
 import deadzone
-from deadzone.postproc.synthesize import fitted
+from deadzone.postproc.synthesize.transfer import FITTED_FILE, GATE_WEIGHTS
 from deadzone.postproc.transfer.detail_transfer import DetailTransfer, Features, GateWeights
 from testbed import footage
 
@@ -102,21 +101,15 @@ def fit(frames, start):
     return point
 
 
-def rewrite(module, gate_weights):
-    """Replaces the table in a fitted module. `gate_weights` has an array of (bands, features) for each name."""
-    lines = ["GATE_WEIGHTS = {"]
+def rewrite(path, gate_weights):
+    """Replaces the tables in a fitted file. `gate_weights` has an array of (bands, features) for each name."""
+    lines = path.read_text().splitlines()[:1]
     for name, bands in gate_weights.items():
-        lines.append(f'    "{name}": GateWeights(')
+        lines += ["", f'["{name}"]']
         for band, weights in zip(GateWeights._fields, bands, strict=True):
-            lines.append(f"        {band}=Features(")
-            for feature, weight in zip(Features._fields, weights, strict=True):
-                lines.append(f"            {feature}={weight:.3f},")
-            lines.append("        ),")
-        lines.append("    ),")
-    lines.append("}")
-    path = Path(module.__file__)
-    heading = path.read_text().partition("GATE_WEIGHTS")[0]
-    path.write_text(heading + "\n".join(lines) + "\n")
+            entries = (f"{feature} = {weight:.3f}" for feature, weight in zip(Features._fields, weights, strict=True))
+            lines.append(f"{band} = {{ {', '.join(entries)} }}")
+    path.write_text("\n".join(lines) + "\n")
 
 
 def main():
@@ -125,11 +118,11 @@ def main():
     records = [record(clip, setting, number) for number, (clip, setting) in enumerate(cases)]
     gate_weights = {}
     for plane in "luma", "chroma":
-        names = [name for name in fitted.GATE_WEIGHTS if name.endswith(plane)]
+        names = [name for name in GATE_WEIGHTS if name.endswith(plane)]
         frames = [frame for each in records for frame in each[plane]]
-        start = [fitted.GATE_WEIGHTS[name] for name in names]
+        start = [GATE_WEIGHTS[name] for name in names]
         gate_weights.update(zip(names, fit(frames, start), strict=True))
-    rewrite(fitted, gate_weights)
+    rewrite(FITTED_FILE, gate_weights)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from PIL import Image, ImageDraw, ImageFont
 from ...bitstream.limits import Limits
 from ...decoder.color import BT601, ColorModel, ColorRange
 from ...decoder.frame import Frame
-from ...decoder.pixels.formats import av_planes, ratios
+from ...decoder.pixels.formats import av_planes, ratios, turned
 from ...kernels import Array
 from . import Layer
 from .drawing import Legend, draw
@@ -73,7 +73,7 @@ def _panel(frame: Frame, layer: Layer) -> Array:
     canvas = np.dstack([grey.repeat(zoom, 0).repeat(zoom, 1)] * 3)
     legend = draw(layer, frame, canvas, zoom)
     shown = canvas[zoom * top : zoom * (top + frame.height), zoom * left : zoom * (left + frame.width)]
-    shown = np.rot90(shown, frame.rotation // 90)[:, :: -1 if frame.mirrored else 1]
+    shown = turned(shown, frame)
     return _with_legend(shown, legend, f"{frame.pict_type.name} frame at {frame.time or 0:.2f} s")
 
 

@@ -14,7 +14,7 @@ from ...kernels.buffers import BufferPool
 from ...kernels.lazy import lazy
 from ..fields import is_top_first
 from ..motion import Distances
-from ..side import CodecId, Motion, PlaneSide, SideInfo, Transform, read_only
+from ..side import CodecId, Coding, Motion, PlaneSide, SideInfo, Transform, read_only
 from ..step_tables import StepTables
 from .dense_motion import dense_motion
 from .picture import Picture
@@ -94,6 +94,11 @@ class H264PlaneSide(PlaneSide):
         self._trace = trace
         self._plane = plane
 
+    @property
+    def coding(self) -> Coding:
+        format = self._picture.coded.sps.format
+        return Coding(CodecId.H264, format.bit_depth, has_tall_dc=not format.chroma_shift)
+
     @lazy
     def levels(self) -> Array:
         return _in_picture_order(self._picture.coded.plane_levels(self._plane), self._picture.coded)
@@ -164,10 +169,6 @@ class H264SideInfo(SideInfo):
     @lazy
     def _syntax(self) -> CodedPicture:
         return self._picture.coded
-
-    @property
-    def codec(self) -> CodecId:
-        return CodecId.H264
 
     def _field(self, name: str) -> Array:
         return read_only(inner(self._syntax.macroblocks)[name])

@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels import Array
 from ..fields import is_top_first, woven
 from ..frame import Frame
-from ..side import CodecId, PlaneSide, SideInfo, read_only
+from ..side import Coding, PlaneSide, SideInfo, read_only
 
 
 def frame_of_fields(first: Frame, second: Frame, field_order: int) -> Frame:
@@ -34,10 +34,6 @@ class _WovenSide(SideInfo):
         self._syntax = dataclasses.replace(top.syntax, size=top.syntax.size + bottom.syntax.size)
 
     @property
-    def codec(self) -> CodecId:
-        return CodecId.JPEG
-
-    @property
     def field_macroblocks(self) -> Array:
         height, width = self.planes[0].levels.shape
         return read_only(np.ones((height // 16, -(-width // 16)), bool))
@@ -46,6 +42,10 @@ class _WovenSide(SideInfo):
 class _WovenPlane(PlaneSide):
     def __init__(self, top: PlaneSide, bottom: PlaneSide) -> None:
         self._halves = top, bottom
+
+    @property
+    def coding(self) -> Coding:
+        return self._halves[0].coding
 
     def _woven(self, name: str) -> Array:
         return read_only(woven(*(getattr(each, name) for each in self._halves)))

@@ -9,7 +9,7 @@ import numpy as np
 from ...bitstream.errors import Error
 from ...bitstream.jpeg.picture import CodedPicture, CodedPlane
 from ...kernels import Array
-from ..side import CodecId, PlaneSide, SideInfo, Transform, read_only
+from ..side import CodecId, Coding, PlaneSide, SideInfo, Transform, read_only
 from ..step_tables import StepTables
 from .idct import inverse_transform
 
@@ -37,6 +37,10 @@ class JpegPlaneSide(PlaneSide):
         self._precision = precision
         self._coded = coded
         self._pixels = pixels
+
+    @property
+    def coding(self) -> Coding:
+        return Coding(CodecId.JPEG, self._precision)
 
     @property
     def levels(self) -> Array:
@@ -85,7 +89,3 @@ class JpegSideInfo(SideInfo):
         planes = map(JpegPlaneSide, picture.planes, decoded or repeat(None), repeat(header.precision))
         super().__init__(tuple(planes), (header.height, header.width))
         self._syntax = picture
-
-    @property
-    def codec(self) -> CodecId:
-        return CodecId.JPEG

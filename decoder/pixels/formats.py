@@ -87,10 +87,13 @@ def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
     if upright:
         if array.shape[:2] != (frame.height, frame.width):
             raise ValueError("upright=True needs a format with whole pixels, such as 'rgb24'")
-        array = np.rot90(array, frame.rotation // 90)
-        if frame.mirrored:
-            array = array[:, ::-1]
+        array = turned(array, frame)
     return np.ascontiguousarray(array)
+
+
+def turned(picture: Array, frame: "Frame") -> Array:
+    """A view of an array that lies as the frame's planes do, turned and mirrored as the frame is to be shown."""
+    return np.rot90(picture, frame.rotation // 90)[:, :: -1 if frame.mirrored else 1]
 
 
 def resized(frame: "Frame", width: int, height: int) -> "Frame":

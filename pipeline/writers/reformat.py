@@ -93,7 +93,7 @@ def upright(frame: Frame) -> Frame:
     """The frame with its rotation and mirroring applied to its samples."""
     if not frame.rotation and not frame.mirrored:
         return frame
-    planes = tuple(np.rot90(plane, frame.rotation // 90)[:, :: -1 if frame.mirrored else 1] for plane in frame.planes)
+    planes = tuple(formats.turned(plane, frame) for plane in frame.planes)
     frame = frame.replace(planes=planes, side=None, damage=None, field_order=0, mirrored=False)
     if frame.rotation % 180:
         ratio = frame.sample_aspect_ratio

@@ -11,13 +11,12 @@ from ...decoder.frame import Frame
 from ...kernels import Array
 from ..image.filters import resized
 from ..image.planes import TILE, Workspace, copy_of, extend_edges, inside, working
-from ..image.resampling import BandedMatrix, resample
+from ..image.resampling import BandedMatrix, cubic, lanczos, resample, taps_at
 from ..model.observation import ObservedPlane
 from .registration.geometry import AxisMap, Geometry
 from .registration.grade import Grade
 from .registration.registrar import Registration
 
-_LOBES = 4
 _FEATHER = 3.0  # samples over which a partial copy fades in
 _LEAST_COVER = 0.4  # of a tile
 
@@ -44,27 +43,14 @@ def grid_of(plane: ObservedPlane, frame: Frame) -> Grid:
     return Axis(height, top, down, frame.height), Axis(width, left, across, frame.width)
 
 
-def _lanczos(distances: Array) -> Array:
-    return np.sinc(distances) * np.sinc(distances / _LOBES) * (distances < _LOBES)
-
-
-def _bicubic(distances: Array) -> Array:
-    """Keys' filter, by which most tools reduce."""
-    outer = -0.5 * (distances - 1) * (distances - 2) ** 2 * (distances < 2)
-    return np.where(distances < 1, (1.5 * distances - 2.5) * distances**2 + 1, outer)
-
-
 def _resampler(
     target: Axis, source: Axis, to_source: AxisMap, valid: Array, taps: Callable[[Array], Array]
 ) -> BandedMatrix:
     """It reads only the source's samples that lie between two `valid` positions."""
     first = min(math.ceil(max(valid.min(), 0) / source.span - 0.51), source.size - source.corner - 1)
     last = max(math.floor(min(valid.max(), source.pixels + source.span / 2) / source.span - 0.49), first)
-    centres = (to_source(target.positions()) / source.span - 0.5).clip(first - 1, last + 1)[:, None]
-    width = max(abs(to_source.scale) * target.span / source.span, 1.0)
-    places = np.floor(centres).astype(int) + np.arange(-int(_LOBES * width), int(_LOBES * width) + 2)
-    weights = taps(np.abs(places - centres) / width)
-    weights /= weights.sum(axis=1, keepdims=True)
+    centres = (to_source(target.positions()) / source.span - 0.5).clip(first - 1, last + 1)
+    places, weights = taps_at(centres, abs(to_source.scale) * target.span / source.span, taps)
     rows, columns = np.nonzero(np.abs(weights) > 1e-5)
     inputs = (places[rows, columns].clip(first, last) + source.corner).clip(0, source.size - 1)
     return BandedMatrix.of(rows, inputs, weights[rows, columns], (target.size, source.size))
@@ -79,11 +65,11 @@ class Resampling:
         for own, other, axis, span in zip(
             first, copy[:: -1 if geometry.is_transposed else 1], geometry.axes, np.array(area), strict=True
         ):
-            is_reduced = abs(axis.scale) * own.span / other.span < 0.98
+            is_downscaled = abs(axis.scale) * own.span / other.span < 0.98  # as most tools do with a cubic filter
             self._forward.append(
-                _resampler(other, own, axis.inverse(), np.array([0, own.pixels]), _bicubic if is_reduced else _lanczos)
+                _resampler(other, own, axis.inverse(), np.array([0, own.pixels]), cubic if is_downscaled else lanczos)
             )
-            backward = _resampler(own, other, axis, axis(span), _lanczos)
+            backward = _resampler(own, other, axis, axis(span), lanczos)
             low, high = span + np.where([span[0] < 1, span[1] > own.pixels - 1], (-1e6, 1e6), 0)
             cover = (np.minimum(own.positions() - low, high - own.positions()) / own.span / _FEATHER).clip(0, 1)
             self._backward.append(backward._replace(weights=backward.weights * cover[:, None].astype(np.float32)))

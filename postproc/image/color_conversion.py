@@ -30,14 +30,22 @@ def converted(source: Frame, like: Frame) -> list[Array]:
     return [np.einsum("p,pyx->yx", row[:3], own) + row[3] for row in mapping[:count]]
 
 
+def ycbcr_component(rgb: list[Array], index: int, colorspace: int) -> Array:
+    """Y, Cb or Cr in full range, of floating-point planes. Chroma is about zero."""
+    red_share, blue_share = luma_shares(colorspace)
+    red, green, blue = rgb
+    luma = red_share * red + (1 - red_share - blue_share) * green + blue_share * blue
+    if index == 0:
+        return luma
+    primary, share = (blue, blue_share) if index == 1 else (red, red_share)
+    return (primary - luma) / (2 - 2 * share)
+
+
 def _from_rgb(frame: Frame) -> Array:
     """(4, 4): from red, green, blue and 1 to the frame's first three planes and 1."""
     if frame.color_model not in _BY_LUMA:
         return np.eye(4)
-    red, blue = luma_shares(frame.colorspace)
-    luma = np.array([red, 1 - red - blue, blue])
-    cb = (np.eye(3)[2] - luma) / (2 - 2 * blue)
-    cr = (np.eye(3)[0] - luma) / (2 - 2 * red)
+    luma, cb, cr = (ycbcr_component(list(np.eye(3)), index, frame.colorspace) for index in range(3))
     black, tall, wide = (0, 1.0, 1.0) if frame.color_range == ColorRange.JPEG else (16, 219 / 255, 224 / 255)
     return np.array([[*luma * tall, black], [*cb * wide, 128], [*cr * wide, 128], [0, 0, 0, 1]])
 

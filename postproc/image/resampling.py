@@ -1,6 +1,7 @@
-"""Separable linear maps between working planes of different sizes."""
+"""Interpolation filters, and separable linear maps between working planes of different sizes."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,33 @@ from ...kernels.simd import load, load_block, splat, store, store_block, transpo
 from .planes import TILE, Workspace, inside, offset, size
 
 _LOBES = 4
+
+
+def cubic(distance: Any, slope: float = -0.5) -> Any:
+    """Keys, "Cubic convolution interpolation for digital image processing" (1981). It takes an array or a number."""
+    d = abs(distance)
+    inner = ((slope + 2) * d - (slope + 3)) * d * d + 1
+    outer = ((slope * d - 5 * slope) * d + 8 * slope) * d - 4 * slope
+    return inner * (d < 1) + outer * ((d >= 1) & (d < 2))
+
+
+def lanczos(distance: Array, lobes: int = _LOBES, band: float = 1.0) -> Array:
+    """`band` is the share of the frequencies that it passes."""
+    return np.sinc(band * distance) * np.sinc(distance / lobes) * (np.abs(distance) < lobes)
+
+
+def taps_at(centres: Array, step: float, filter: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """The inputs and normalised weights of outputs at any positions, `step` inputs apart. Both are (outputs, taps)."""
+    width = max(step, 1.0)  # so that reducing does not alias
+    inputs = np.floor(centres).astype(int)[:, None] + np.arange(-int(_LOBES * width), int(_LOBES * width) + 2)
+    weights = filter((inputs - centres[:, None]) / width)
+    return inputs, weights / weights.sum(axis=1, keepdims=True)
+
+
+def filter_bank(filter: Callable[[Array], Array], taps: int, phases: int) -> Array:
+    """(phases, taps) float32: the weights at each of so many positions between the two middle taps."""
+    weights = taps_at(np.arange(phases) / phases, 1, filter)[1]
+    return weights[:, _LOBES + 1 - taps // 2 :][:, :taps].astype(np.float32)
 
 
 class BandedMatrix(NamedTuple):
@@ -33,12 +61,7 @@ class BandedMatrix(NamedTuple):
 
 def resizer(inputs: int, outputs: int, step: float) -> BandedMatrix:
     """Lanczos resampling, antialiased and centred, with one output for every `step` inputs."""
-    centres = (np.arange(outputs)[:, None] + 0.5) * step - 0.5
-    width = max(step, 1.0)
-    places = np.floor(centres).astype(int) + np.arange(-int(_LOBES * width), int(_LOBES * width) + 2)
-    distances = (places - centres) / width
-    weights = np.sinc(distances) * np.sinc(distances / _LOBES) * (np.abs(distances) < _LOBES)
-    weights /= weights.sum(axis=1, keepdims=True)
+    places, weights = taps_at((np.arange(outputs) + 0.5) * step - 0.5, step, lanczos)
     rows = np.repeat(np.arange(outputs), places.shape[1])
     return BandedMatrix.of(rows, places.clip(0, inputs - 1).ravel(), weights.ravel(), (outputs, inputs))
 

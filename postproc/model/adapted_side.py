@@ -4,24 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ...decoder.side import CodecId, Motion, PlaneSide, SideInfo, Transform, read_only
+from ...decoder.side import Coding, Motion, PlaneSide, SideInfo, Transform, read_only
 from ...kernels import Array
 
 
 def adapted(side: SideInfo) -> SideInfo:
     """The side information for a whole frame. It is the same object where nothing needs to change."""
-    if side.syntax is None:  # as in one that has been adapted already
-        return side
-    is_422 = side.codec == CodecId.H264 and not side.syntax.sps.format.chroma_shift
-    is_field = side.field_macroblocks
-    is_plain = _coded_depth(side) == 8 and not is_422 and (is_field is None or not is_field.any())
+    coding, is_field = side.planes[0].coding, side.field_macroblocks
+    is_plain = coding == Coding(coding.codec) and (is_field is None or not is_field.any())
     return side if is_plain else AdaptedSide(side, None)
-
-
-def _coded_depth(side: SideInfo) -> int:
-    if side.syntax is None:
-        return 8
-    return side.syntax.sps.format.bit_depth if side.codec == CodecId.H264 else side.syntax.header.precision
 
 
 class AdaptedSide(SideInfo):
@@ -37,15 +28,10 @@ class AdaptedSide(SideInfo):
         self._rows = np.s_[:] if parity is None else np.s_[parity::2]
         is_field = whole.field_macroblocks
         self._is_foreign = None if is_field is None else (is_field != (parity is not None))[self._rows]
-        depth = _coded_depth(whole)
-        planes = tuple(_AdaptedPlane(each, self._rows, self._is_foreign, depth - 8) for each in whole.planes)
+        planes = tuple(_AdaptedPlane(each, self._rows, self._is_foreign) for each in whole.planes)
         (height, width), (top, left) = whole.size, whole.origin
         is_half = parity is not None
         super().__init__(planes, ((height + is_half) >> is_half, width), (top >> is_half, left))
-
-    @property
-    def codec(self) -> CodecId:
-        return self._whole.codec
 
     @property
     def qp(self) -> Array | None:
@@ -61,11 +47,15 @@ class AdaptedSide(SideInfo):
 
 
 class _AdaptedPlane(PlaneSide):
-    def __init__(self, whole: PlaneSide, rows: slice, is_foreign: Array | None, extra_bits: int) -> None:
+    def __init__(self, whole: PlaneSide, rows: slice, is_foreign: Array | None) -> None:
         self._whole = whole
         self._rows = rows
         self._is_foreign = is_foreign if is_foreign is not None and is_foreign.any() else None
-        self._extra_bits = extra_bits
+        self._extra_bits = whole.coding.bit_depth - 8
+
+    @property
+    def coding(self) -> Coding:
+        return Coding(self._whole.coding.codec)
 
     def _unless_foreign(self, own: Array, foreign: Array | int) -> Array:
         if self._is_foreign is None:

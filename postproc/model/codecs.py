@@ -21,6 +21,10 @@ class CodecModel(NamedTuple):
 
     They are None where there are no true intervals.
     """
+    fewest_chroma_grids: int = 4
+    """Of the sliding DCT, for one copy's own chroma."""
+    is_quick_to_solve: bool = False
+    """Whether one copy keeps up with playback without the quick warp."""
 
 
 JPEG = CodecModel(
@@ -28,6 +32,7 @@ JPEG = CodecModel(
     is_predictive=False,
     plain_bounds=Bounds(zero=0.4, inward=0.4, outward=0.35, relaxation=1.0, empty_relaxation=1.0),
     outer_bounds=QUANTISER_BOUNDS,
+    is_quick_to_solve=True,
 )
 H264 = CodecModel(
     name="h264",
@@ -35,6 +40,7 @@ H264 = CodecModel(
     plain_bounds=Bounds(zero=0.55, inward=0.2, outward=0.5, relaxation=0.7, empty_relaxation=0.4),
     # Its encoders break the quantiser's intervals with trellis quantisation and skips.
     outer_bounds=Bounds(zero=0.8, inward=0.5, outward=0.7, relaxation=0.5, empty_relaxation=0.3),
+    fewest_chroma_grids=2,  # which costs only 0.03 dB
 )
 STEPS_ONLY = CodecModel(name="steps", is_predictive=False, plain_bounds=JPEG.plain_bounds, outer_bounds=None)
 """For a frame of which only the steps are known, because FFmpeg decoded it or a processor has changed it."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
-from ...decoder.side import CodecId, Motion, PlaneSide, SideInfo
+from ...decoder.side import Coding, Motion, PlaneSide, SideInfo
 from ...kernels import Array
 from .observation import describing_side
 
@@ -74,10 +74,6 @@ class _CutSide(SideInfo):
         self._syntax = whole.syntax
 
     @property
-    def codec(self) -> CodecId:
-        return self._whole.codec
-
-    @property
     def qp(self) -> Array | None:
         whole = self._whole.qp
         return None if whole is None else whole[self._coded.area(16, 16)]
@@ -98,6 +94,10 @@ class _CutPlane(PlaneSide):
         self._whole = whole
         self._area = box.area(*ratio)
         self._cells = box.area(4 * ratio[0], 4 * ratio[1])
+
+    @property
+    def coding(self) -> Coding:
+        return self._whole.coding
 
     @property
     def levels(self) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernels import Array
 from ..image.planes import Workspace, extend_edges, inside
-from ..image.resampling import BandedMatrix, resample
+from ..image.resampling import BandedMatrix, cubic, lanczos, resample
 
 Filter = Literal["bicubic", "box", "bilinear", "lanczos", "gaussian", "svc", "point", "dct", "matched"]
 
@@ -29,11 +29,6 @@ _DCT_REACH = 2  # blocks on each side that help to enlarge one
 _FREE_MEAN = 1e6  # a variance of the mean so large that a flat picture stays flat
 
 
-def _cubic(distance: Array) -> Array:
-    d = np.abs(distance)
-    return np.where(d < 1, (1.5 * d - 2.5) * d * d + 1, np.where(d < 2, ((2.5 - 0.5 * d) * d - 4) * d + 2, 0))
-
-
 class _Blur(NamedTuple):
     weight: Callable[[Array], Array]
     """The weight at a distance, in coarse samples."""
@@ -42,11 +37,11 @@ class _Blur(NamedTuple):
 
 
 BLURS: dict[Filter, _Blur] = {
-    "bicubic": _Blur(_cubic),
+    "bicubic": _Blur(cubic),
     "box": _Blur(lambda d: np.sign(0.5 - np.abs(d)) + 1),
     "bilinear": _Blur(lambda d: np.maximum(1 - np.abs(d), 0)),
-    "lanczos": _Blur(lambda d: np.sinc(d) * np.sinc(d / 3) * (np.abs(d) < 3)),
-    "matched": _Blur(lambda d: np.sinc(_MATCHED_BAND * d) * np.sinc(d / _REACH) * (np.abs(d) < _REACH)),
+    "lanczos": _Blur(lambda d: lanczos(d, 3)),
+    "matched": _Blur(lambda d: lanczos(d, _REACH, _MATCHED_BAND)),
     "gaussian": _Blur(lambda d: np.exp(-2 * d * d)),
     "svc": _Blur(lambda d: np.interp(2 * d, np.arange(-7, 8), _SVC_TAPS), is_centred=False),
     "point": _Blur(lambda d: (np.abs(d) < 1e-6).astype(float), is_centred=False),

@@ -4,6 +4,7 @@ A place is (x, y) along an array's last axis, with whole numbers at the centres 
 repeats its nearest sample.
 """
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ...kernels import Array, inline, kernel
 from ...kernels.simd import Vector, clip, f32, gather, i32, load, minimum, shuffler, splat, store, total
 from ..image.filters import as_float32
+from ..image.resampling import cubic, filter_bank, lanczos
 
 Interpolation = Literal["nearest", "linear", "cubic", "lanczos"]
 
@@ -18,35 +20,18 @@ _LANES = 8
 _LANE_NUMBERS = np.arange(_LANES, dtype=np.int32)
 _PHASE_BITS = 8
 _PHASES = 1 << _PHASE_BITS  # the cubic and Lanczos filters round a place to one of this many between two samples
-_CUBIC_SLOPE = -0.75  # the a of Keys, "Cubic convolution interpolation for digital image processing" (1981)
+_CUBIC_SLOPE = -0.75
 
 _even_lanes = shuffler(range(0, 2 * _LANES, 2))
 _odd_lanes = shuffler(range(1, 2 * _LANES, 2))
 
 
-def _cubic(distance: Array) -> Array:
-    inner = ((_CUBIC_SLOPE + 2) * distance - (_CUBIC_SLOPE + 3)) * distance**2 + 1
-    outer = _CUBIC_SLOPE * (distance - 1) * (distance - 2) ** 2
-    return np.where(distance < 1, inner, outer)
+def _padded_bank(filter: Callable[[Array], Array], taps: int) -> tuple[Array, int]:
+    """The weights of each phase, padded with zeros to a whole vector, and the number of taps."""
+    return np.pad(filter_bank(filter, taps, _PHASES), ((0, 0), (0, _LANES - taps))), taps
 
 
-def _lanczos(distance: Array) -> Array:
-    return np.sinc(distance) * np.sinc(distance / 4)
-
-
-def _distances(taps: int) -> Array:
-    """How far each tap is from a place of each phase, as (phases, taps)."""
-    return np.abs(np.arange(taps) - (taps // 2 - 1) - np.arange(_PHASES)[:, None] / _PHASES)
-
-
-def _filter_bank(weights: Array) -> tuple[Array, int]:
-    """The normalised weights of each phase, padded with zeros to a whole vector, and the number of taps."""
-    taps = weights.shape[1]
-    normalised = weights / weights.sum(axis=1, keepdims=True)
-    return as_float32(np.pad(normalised, ((0, 0), (0, _LANES - taps)))), taps
-
-
-_FILTER_BANKS = {"cubic": _filter_bank(_cubic(_distances(4))), "lanczos": _filter_bank(_lanczos(_distances(8)))}
+_FILTER_BANKS = {"cubic": _padded_bank(lambda d: cubic(d, _CUBIC_SLOPE), 4), "lanczos": _padded_bank(lanczos, 8)}
 
 
 def grid(rows: Array, columns: Array) -> Array:

@@ -8,6 +8,7 @@ from ...kernels import Array, inline, kernel
 from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, load, splat, store
 from ..image.planes import MARGIN, TILE, Workspace, inside, offset, or_all
+from ..image.resampling import filter_bank, lanczos
 from .optical_flow import window_at
 
 _PHASES = 64
@@ -15,15 +16,7 @@ _TAPS = 8
 _WINDOW = 2 * TILE
 _FADE = (np.sin(np.pi * (np.arange(_WINDOW) + 0.5) / _WINDOW) ** 2).astype(np.float32)
 """Sums to 1 with its copy one tile on."""
-
-
-def _lanczos() -> Array:
-    distances = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_PHASES)[:, None] / _PHASES
-    weights = np.sinc(distances) * np.sinc(distances / (_TAPS // 2))
-    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
-
-
-_FILTERS = _lanczos()
+_FILTERS = filter_bank(lambda distance: lanczos(distance, _TAPS // 2), _TAPS, _PHASES)
 _AHEAD = 64  # samples. A window has more rows than the processor's own prefetcher can follow.
 _Rows = tuple[Vector, ...]
 """Seven rows that have been filtered along their length."""

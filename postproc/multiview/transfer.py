@@ -1,6 +1,7 @@
 """The default method: each neighbour is projected in several ways, and each is blended in where it fits."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,14 @@ from ..image.planes import Workspace
 from ..model.observation import has_steps
 from ..solver.estimate import Estimate
 from ..solver.jobs import Job
-from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints
-from .fitted import GATE_WEIGHTS
+from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints, read_gate_weights
 from .grid import Grid, planes_like
 from .inputs import FrameInputs, NeighbourView
 from .refinement import NARROW_WINDOWS, TOLERANCE, WIDE_WINDOWS, coverage, exposure_matched, guide_of, refined
 from .reprojection import Projection, filled, project
 
+FITTED_FILE = Path(__file__).with_name("fitted.toml")
+GATE_WEIGHTS = read_gate_weights(FITTED_FILE)
 # A map's edges may be 2 pixels from the picture's. With 1, exact maps gain 0.1 dB and rough ones lose 0.9.
 _EDGE_RADIUS = 2
 _BACK_PROJECTIONS = 4  # these leave less error than rounding does

@@ -16,7 +16,6 @@ from ...kernels.simd.estimates import reciprocal
 from ..image.block_transforms import DCT_SCALES, scaled_dct, scaled_idct
 from ..image.planes import TILE, Workspace, inside, offset, size
 from ..image.tile_pairs import PAIR, for_both, sums_by_tile
-from ..model.codecs import H264
 from ..model.noise import Noise
 from ..model.observation import ObservedPlane
 from .overlap_add import PROFILE
@@ -181,6 +180,5 @@ class SlidingDct(NamedTuple):
         self, workspace: Workspace, plane: Array, noise: Noise, pilot: Pilot | None, observed: ObservedPlane
     ) -> Array:
         grids = self.grids // 2 if observed.is_chroma or not observed.intervals else self.grids
-        is_h264_chroma = observed.is_chroma and observed.codec == H264 and not observed.is_fused
-        fewest = 2 if is_h264_chroma else 4  # two cost H.264's chroma only 0.03 dB
+        fewest = observed.codec.fewest_chroma_grids if observed.is_chroma and not observed.is_fused else 4
         return denoise(workspace, plane, noise, lattice(max(grids, fewest)), pilot, observed.is_wanted)

@@ -3,7 +3,6 @@
 import functools
 from typing import NamedTuple
 
-from ..model.codecs import JPEG
 from ..model.downsampling import Filter
 from ..model.observation import ObservedPlane
 from ..options import ESTIMATORS, Preset
@@ -39,10 +38,10 @@ class Effort(NamedTuple):
 
     def iteration(self, number: int, plane: ObservedPlane) -> Iteration:
         is_non_local = number >= self.iterations - self.non_local_iterations
-        is_plain_jpeg = plane.codec == JPEG and not plane.is_fused
+        keeps_up = plane.codec.is_quick_to_solve and not plane.is_fused
         is_rough = number < self.rough_iterations
-        # The quick warp in its only iteration would cost chroma half its gain, and JPEG keeps up without it.
-        moves_blocks = is_rough or (self.has_half_grids and not is_plain_jpeg and not plane.is_chroma)
+        # The quick warp in its only iteration would cost chroma half its gain.
+        moves_blocks = is_rough or (self.has_half_grids and not keeps_up and not plane.is_chroma)
         shifts = self.shifts // 2 if self.has_half_grids or is_rough else self.shifts
         return Iteration(
             progress=number / max(self.iterations - 1, 1),

@@ -1,6 +1,7 @@
 """The default synthesis: the best stills, warped onto each frame's reconstruction and blended in where they fit."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from ..model.observation import Observation
 from ..motion.optical_flow import build_pyramid
 from ..solver.estimate import Estimate
 from ..solver.jobs import Job
-from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints
-from .fitted import GATE_WEIGHTS
+from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints, read_gate_weights
 from .keypoints import find_keypoints
 from .still import Still
 from .still_tracker import StillTracker, places_of_plane
 
+FITTED_FILE = Path(__file__).with_name("fitted.toml")
+GATE_WEIGHTS = read_gate_weights(FITTED_FILE)
 _MOST_TRACKERS = 2  # as a rule the key frames before and after
 _MOTION_MODELS = "rigid", "local"
 _REGISTER_EVERY = 8  # frames

@@ -4,7 +4,9 @@ A fit is judged after the imaging model, on the coded grid: on the fine one, ali
 coded picture shows only noisily (the base) and what it does not show at all (the detail) are weighed apart.
 """
 
+import tomllib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +52,11 @@ class GateWeights(NamedTuple):
 
     detail: Features
     base: Features
+
+
+def read_gate_weights(path: Path) -> dict[str, GateWeights]:
+    tables = tomllib.loads(path.read_text("utf-8"))
+    return {name: GateWeights(Features(**each["detail"]), Features(**each["base"])) for name, each in tables.items()}
 
 
 class WarpedReference(NamedTuple):

@@ -19,7 +19,7 @@ from deadzone.cli.main import make_app
 PUBLIC_ROUTES = "/", "/snapshot.jpg", "/stream.mjpeg"
 INTERNAL_MEMBERS = {
     *("at_field_rate", "exported_motion", "input_index", "is_at_field_rate"),  # of a frame
-    *("described", "step_tables", "syntax", "tile_transforms", "PictureType.of"),  # of side information
+    *("coding", "described", "step_tables", "syntax", "tile_transforms", "PictureType.of"),  # of side information
     *("feed", "has_sought", "is_at_start", "random_access", "source", "start_at"),  # of a video
     *("abort", "inner", "needs", "new_stream", "reported_frames"),  # of a post-processor
     *("choose_preset", "current_preset", "lower_preset", "lower_presets"),

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ....decoder.color import BT601, ColorModel, ColorRange, luma_shares
+from ....decoder.color import BT601, ColorModel, ColorRange
 from ....decoder.frame import Frame
 from ....decoder.pixels.formats import full_planes
 from ....decoder.side import read_only
 from ....kernels import Array
+from ...image.color_conversion import ycbcr_component
 from ...image.planes import TILE
 
 PATCH = 2 * TILE - 1
@@ -64,13 +65,8 @@ def as_ycbcr(frame: Frame) -> Frame:
 
 def _from_rgb(rgb: list[Array], index: int, bit_depth: int) -> Array:
     """Y, Cb or Cr, as float32."""
-    red_share, blue_share = luma_shares(BT601)
-    red, green, blue = (each.astype(np.float32) for each in rgb)
-    luma = red_share * red + (1 - red_share - blue_share) * green + blue_share * blue
-    if index == 0:
-        return luma
-    primary, share = (blue, blue_share) if index == 1 else (red, red_share)
-    return (primary - luma) / (2 - 2 * share) + (1 << (bit_depth - 1))
+    component = ycbcr_component([each.astype(np.float32) for each in rgb], index, BT601)
+    return component + (1 << (bit_depth - 1)) if index else component
 
 
 def draw_patches(frame: Frame, index: int, count: int) -> Array:

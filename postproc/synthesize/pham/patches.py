@@ -14,6 +14,7 @@ from ....kernels import Array, helper, inline, kernel
 from ....kernels.simd import load, store
 from ...image.block_transforms import dct
 from ...image.planes import TILE
+from ...image.resampling import cubic
 from .tsvq import Tree, build_tree
 
 Pose = tuple[float, float, float]
@@ -68,10 +69,8 @@ def _bilinear(picture: Array, x: float, y: float) -> float:
     return upper + (y - row) * (lower - upper)
 
 
-@inline
-def _cubic_weight(distance: float) -> float:
-    d = abs(distance)
-    return (1.25 * d - 2.25) * d * d + 1 if d < 1 else ((3.75 - 0.75 * d) * d - 6) * d + 3
+_cubic = inline(cubic)
+_SLOPE = -0.75
 
 
 @helper
@@ -81,8 +80,9 @@ def bicubic(picture: Array, x: float, y: float) -> float:
     for row in range(math.floor(y) - 1, math.floor(y) + 3):
         line = 0.0
         for column in range(math.floor(x) - 1, math.floor(x) + 3):
-            line += picture[min(max(row, 0), height - 1), min(max(column, 0), width - 1)] * _cubic_weight(x - column)
-        value += line * _cubic_weight(y - row)
+            sample = picture[min(max(row, 0), height - 1), min(max(column, 0), width - 1)]
+            line += sample * _cubic(x - column, _SLOPE)
+        value += line * _cubic(y - row, _SLOPE)
     return value
 
 
