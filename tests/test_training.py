@@ -1,26 +1,109 @@
-"""The training of the learned prior. The tests that need PyTorch skip without the `train` extra."""
+"""Training. The tests that need PyTorch skip without it, unless DEADZONE_TEST_TRAINING is set, as `.ci/run` does."""
 
 import importlib
+import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import deadzone
 from deadzone.kernels.buffers import BufferPool
-from deadzone.postproc.priors.learned.network import read_network
+from deadzone.postproc.fuse import trust
+from deadzone.postproc.priors.learned.network import WEIGHTS_FOLDER, read_network
 from support.public_files import public_folder
 from testbed import media
+from training import provenance
 
 
 @pytest.fixture
-def module(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1])
+def module():
     return lambda name: importlib.import_module(f"training.prior.{name}")
 
 
 @pytest.fixture
 def torch():
+    if os.environ.get("DEADZONE_TEST_TRAINING"):
+        return importlib.import_module("torch")
     return pytest.importorskip("torch", reason="PyTorch is in the train extra")
+
+
+@pytest.fixture(scope="module")
+def footage(tmp_path_factory):
+    """A folder of generated footage, with one scene of each kind to train on and one to set aside."""
+    folder = tmp_path_factory.mktemp("data")
+    for kind in "video", "stills":
+        (folder / "train" / kind).mkdir(parents=True)
+    for seed, name in enumerate(["waves", "intel_car"]):
+        clip = media.encode(media.clip(12, 240, 320, seed), {"qp": "4"}, container="matroska")
+        (folder / "train/video" / f"{name}.mkv").write_bytes(clip)
+        media.photo(500 + seed, 600).save(folder / "train/stills" / f"{name}.png")
+    return folder
+
+
+def train(footage, *words):
+    command = [sys.executable, "-m", *map(str, words), "--tiny"]
+    variables = os.environ | {"DEADZONE_DATA": str(footage)}
+    return subprocess.run(command, cwd=Path(__file__).parents[1], env=variables, capture_output=True, text=True)
+
+
+def test_a_tiny_run_makes_every_network_and_a_rerun_keeps_what_is_better(footage, torch, module, tmp_path):
+    work, output = tmp_path / "work", tmp_path / "weights"
+    done = train(footage, "training.prior", work, "--output", output)
+    assert done.returncode == 0, done.stderr
+    assert {path.name for path in output.iterdir()} == {path.name for path in WEIGHTS_FOLDER.glob("*.npz")}
+    assert all(read_network(path).cost for path in output.iterdir())
+
+    shutil.copy(WEIGHTS_FOLDER / "deinterlace.npz", output)
+    made = {path: path.stat().st_mtime_ns for path in [*work.glob("*/*.npy"), *work.glob("*.pt")]}
+    done = train(footage, "training.prior", work, "--output", output, "--only", "deinterlace")
+    assert done.returncode == 0 and "deinterlace.npz stays" in done.stdout, done.stderr
+    assert (output / "deinterlace.npz").read_bytes() == (WEIGHTS_FOLDER / "deinterlace.npz").read_bytes()
+    assert made == {path: path.stat().st_mtime_ns for path in [*work.glob("*/*.npy"), *work.glob("*.pt")]}
+
+
+def test_a_tiny_run_of_the_fusion_keeps_what_is_better(footage, torch, tmp_path):
+    output = shutil.copy(trust.WEIGHTS_FILE, tmp_path)
+    done = train(footage, "training.fusion", tmp_path / "work", "--output", output)
+    assert done.returncode == 0 and "trust.npz stays" in done.stdout, done.stderr
+    assert Path(output).read_bytes() == trust.WEIGHTS_FILE.read_bytes()
+    assert "another --output" in train(footage, "training.fusion", tmp_path / "work").stderr
+
+
+@pytest.mark.parametrize(("old", "new", "kept"), [("1", "2", "2"), ("2", "1", "2"), ("1", "nan", "1"), ("", "0", "0")])
+def test_weights_give_way_only_to_better_ones(old, new, kept, tmp_path):
+    def score(path):
+        if not path.read_text():
+            raise deadzone.FileError("these weights do not load")
+        return float(path.read_text())
+
+    (tmp_path / "shipped").write_text(old)
+    (tmp_path / "candidate").write_text(new)
+    provenance.ship_if_better(tmp_path / "candidate", tmp_path / "shipped", score)
+    assert (tmp_path / "shipped").read_text() == kept
+
+
+def test_examples_are_kept_under_all_that_made_them(footage, module, tmp_path, monkeypatch):
+    dataset, root = module("dataset"), Path(__file__).parents[1]
+    for folder in "postproc", "training":
+        shutil.copytree(root / folder, tmp_path / folder)
+    monkeypatch.setenv("DEADZONE_DATA", str(shutil.copytree(footage, tmp_path / "data")))
+    monkeypatch.setattr(provenance, "_PRODUCT", tmp_path)
+    monkeypatch.setattr(provenance, "_TRAINING", tmp_path / "training")
+    monkeypatch.setattr(dataset, "WEIGHTS_FOLDER", tmp_path / WEIGHTS_FOLDER.resolve().relative_to(root.resolve()))
+    monkeypatch.setattr(dataset, "key_of_examples", provenance.key_of_examples.__wrapped__)
+
+    def folder_after_changing(path):
+        path.write_bytes(path.read_bytes() + b" ")
+        return dataset.Examples.of(tmp_path, "blind video", 2, 1, 1).folder
+
+    names = "training/prior/recipes.py", "training/prior/encoders.py", "postproc/solver/fitted.toml"
+    paths = [tmp_path / name for name in (*names, "postproc/solver/iteration.py", "data/train/stills/waves.png")]
+    folders = [folder_after_changing(path) for path in (paths[0], *paths, dataset.WEIGHTS_FOLDER / "error.npz")]
+    assert folders[0] == folders[1] and len(set(folders)) == len(folders) - 1
 
 
 @pytest.mark.parametrize("job", ["video", "still", "upscale video", "upscale still"])
@@ -87,17 +170,17 @@ def test_a_run_that_was_stopped_ends_with_the_same_weights(module, torch, tmp_pa
     optimise, dataset = module("optimise"), module("dataset")
     recipe = module("recipes").Recipe("luma", width=16, blocks=1, steps=6, shares={"still": 1.0})
     monkeypatch.setattr(optimise, "_STEPS_PER_CHECKPOINT", 2)
-    np.save(
-        dataset.shard_path(tmp_path, "still", "luma", 0),
-        module("examples").make_examples("still", [1], is_set_aside=False)[0],
-    )
-    whole = optimise.train(tmp_path, "net", recipe, {"still": 1})
-    optimise.checkpoint_path(tmp_path, "net").unlink()
+    examples = dataset.Examples.of(tmp_path, "still", 2, 1, 0)
+    dataset.make_shard(examples, 0)
+    run = optimise.Run.of(tmp_path, "net", recipe, [examples])
+    assert run.checkpoint != optimise.Run.of(tmp_path, "net", recipe._replace(steps=7), [examples]).checkpoint
+    whole = optimise.train(run)
+    run.checkpoint.unlink()
 
     batches = iter(range(5))
     with monkeypatch.context() as patch, pytest.raises(StopIteration):
         patch.setattr(optimise, "draw_batch", lambda *a, **k: (next(batches), dataset.draw_batch(*a, **k))[1])
-        optimise.train(tmp_path, "net", recipe, {"still": 1})
-    resumed = optimise.train(tmp_path, "net", recipe, {"still": 1})
+        optimise.train(run)
+    resumed = optimise.train(run)
     assert resumed.head.weight.any()
     assert all(torch.equal(*pair) for pair in zip(whole.parameters(), resumed.parameters(), strict=True))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...bitstream.errors import FileError
 from ...kernels import Array, inline, kernel
 from ...kernels.simd import Vector, load_block, total
 from ..image.filters import blur, dilate
@@ -48,17 +49,22 @@ class Comparison(NamedTuple):
 def odds(workspace: Workspace, comparison: Comparison) -> Array:
     """For each tile, the copy's weight over the first copy's."""
     values = features(workspace, comparison)
-    shape = values.shape[1:]
-    values = values.reshape(len(values), -1)
-    for number, (weights, bias) in enumerate(_layers()):
+    logarithms = log_odds(read_layers(), values.reshape(len(values), -1)).reshape(values.shape[1:])
+    return np.exp(logarithms.clip(-2 * _MOST_LOG_ODDS, _MOST_LOG_ODDS))
+
+
+def log_odds(layers: list[tuple[Array, Array]], values: Array) -> Array:
+    """The perceptron, from (features, tiles) to (1, tiles)."""
+    for number, (weights, bias) in enumerate(layers):
         values = weights @ (np.maximum(values, 0) if number else values) + bias[:, None]
-    return np.exp(values.reshape(shape).clip(-2 * _MOST_LOG_ODDS, _MOST_LOG_ODDS))
+    return values
 
 
 @functools.cache
-def _layers() -> list[tuple[Array, Array]]:
-    with np.load(WEIGHTS_FILE, allow_pickle=False) as file:
-        assert file["version"] == VERSION
+def read_layers(path: Path = WEIGHTS_FILE) -> list[tuple[Array, Array]]:
+    with np.load(path, allow_pickle=False) as file:
+        if file["version"] != VERSION:
+            raise FileError(f"the weights {path} have version {file['version']}, and not {VERSION}")
         return [(file[f"{n}.weights"], file[f"{n}.bias"]) for n in range(LAYERS)]
 
 

@@ -2,35 +2,62 @@
 
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from deadzone.postproc.priors.learned.features import SYMMETRIES
+from deadzone.postproc.priors.learned.network import WEIGHTS_FOLDER
 
+from ..provenance import key_of, key_of_examples
 from .error_examples import ERROR_JOBS, make_error_examples
 from .examples import make_examples
 from .field_examples import FIELD_JOB, make_field_examples
 
-CLIPS_PER_VIDEO_SHARD = 50
-CLIPS_PER_STILL_SHARD = 250
+_SOURCES = (
+    "merging.py",
+    *(f"prior/{name}.py" for name in ("*examples", "dataset", "encoders", "graphics", "histories", "scenes")),
+)
 
 
-def shard_path(folder, job, plane, number):
-    """Shards with negative numbers are from the scenes that are set aside."""
-    return folder / f"{job.replace(' ', '-')}.{plane}.{number}.npy"
+class Examples(NamedTuple):
+    """Those of one job. Shards with negative numbers are from the scenes that are set aside."""
+
+    job: str
+    folder: Path
+    """Its name has the key of all that made them."""
+    clips_per_shard: int
+    training: range
+    set_aside: range
+
+    @classmethod
+    def of(cls, work, job, clips_per_shard, training, set_aside):
+        """Those that today's sources make, with so many shards for training and so many set aside."""
+        estimator = WEIGHTS_FOLDER / "error.npz" if "blind" in job else None
+        key = key_of(key_of_examples(*_SOURCES), estimator, clips_per_shard)
+        folder = work / f"{job.replace(' ', '-')}.{key}"
+        return cls(job, folder, clips_per_shard, range(training), range(-1, -1 - set_aside, -1))
+
+    def path(self, plane, number):
+        return self.folder / f"{plane}.{number}.npy"
+
+    def load(self, plane, numbers):
+        """The shards that hold any example."""
+        return [shard for number in numbers if len(shard := np.load(self.path(plane, number), mmap_mode="r"))]
 
 
-def make_shards(folder, wanted, processes):
-    """Makes each (job, number) that is not there yet."""
-    folder.mkdir(parents=True, exist_ok=True)
-    missing = [(job, number) for job, number in wanted if not shard_path(folder, job, "luma", number).exists()]
+def make_shards(all_examples, processes):
+    """Makes those that are not there yet."""
+    wanted = [(each, number) for each in all_examples for number in (*each.training, *each.set_aside)]
+    missing = [(each, number) for each, number in wanted if not each.path("luma", number).exists()]
     with ProcessPoolExecutor(processes, get_context("spawn")) as pool:
-        for task in [pool.submit(_make_shard, folder, *each) for each in missing]:
+        for task in [pool.submit(make_shard, *each) for each in missing]:
             task.result()
 
 
-def _make_shard(folder, job, number):
-    count = CLIPS_PER_STILL_SHARD if "still" in job else CLIPS_PER_VIDEO_SHARD
+def make_shard(examples, number):
+    job, count = examples.job, examples.clips_per_shard
     seeds = range(abs(number) * count, (abs(number) + 1) * count)
     if job in ERROR_JOBS:
         by_plane = {"luma": make_error_examples(job, seeds, is_set_aside=number < 0)}
@@ -39,20 +66,18 @@ def _make_shard(folder, job, number):
     else:
         luma, chroma = make_examples(job, seeds, is_set_aside=number < 0)
         by_plane = {"chroma": chroma, "luma": luma}  # luma last, as it marks the shard as made
-    for plane, examples in by_plane.items():
-        path = shard_path(folder, job, plane, number)
-        np.save(draft := path.with_name(f"draft-{path.name}"), examples)
+    examples.folder.mkdir(parents=True, exist_ok=True)
+    for plane, shard in by_plane.items():
+        path = examples.path(plane, number)
+        np.save(draft := path.with_name(f"draft-{path.name}"), shard)
         draft.replace(path)
-
-
-def load_shards(folder, job, plane, numbers):
-    return [np.load(shard_path(folder, job, plane, number), mmap_mode="r") for number in numbers]
 
 
 def draw_batch(shards, shares, size, random, *, is_symmetric=True):
     """Examples, under one random symmetry. `shards` has a list for each job, and `shares` says how common each is."""
     chosen = []
-    for job in random.choice(len(shards), size, p=shares):
+    chances = np.array(shares) * [len(each) > 0 for each in shards]
+    for job in random.choice(len(shards), size, p=chances / chances.sum()):
         shard = shards[job][random.integers(len(shards[job]))]
         place = random.integers(len(shard))
         chosen.append(shard[place : place + 1])

@@ -101,4 +101,4 @@ def quantise(model, features):
 
 def write_weights(path, convolutions):
     arrays = {f"{n}.{name}": array for n, each in enumerate(convolutions) for name, array in each._asdict().items()}
-    np.savez_compressed(path, version=VERSION, blocks=len(convolutions) // 2 - 1, **arrays)
+    np.savez_compressed(path, version=VERSION, architecture="residual", blocks=len(convolutions) // 2 - 1, **arrays)

@@ -1,6 +1,8 @@
 """Trains one network. It saves its state often, and carries on from there when it is started again."""
 
 import time
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -8,9 +10,11 @@ import torch.nn.functional as functional
 
 from deadzone.postproc.priors.learned.error_estimator import LEAST_ERROR
 
-from .dataset import draw_batch, load_shards
+from ..provenance import key_of, training_sources
+from .dataset import draw_batch
 from .model import Model, as_tensor
 from .muon import Muon
+from .recipes import Recipe
 
 _BATCH = 16
 _MUON_RATE = 0.012
@@ -20,20 +24,31 @@ _WARM_UP_STEPS = 100
 _FALLING_SHARE = 0.8  # of the steps, over which the rate falls to zero
 _STEPS_PER_CHECKPOINT = 500
 _ROUNDING_ERROR = 0.1  # in squared levels: what the output loses anyway
+_SOURCES = "prior/model.py", "prior/muon.py", "prior/optimise.py", "prior/winograd.py"
 
 
-def checkpoint_path(folder, name):
-    return folder / f"{name}.pt"
+class Run(NamedTuple):
+    """The training of one network."""
 
+    name: str
+    recipe: Recipe
+    examples: list
+    """Those of each of the recipe's jobs."""
+    checkpoint: Path
+    """Its name has the key of the recipe, the examples, the optimiser and the run that it starts from."""
+    parent: "Run | None"
 
-def read_model(folder, name, recipe):
-    model = Model(recipe.width, recipe.blocks)
-    model.load_state_dict(torch.load(checkpoint_path(folder, name))["model"])
-    return model
+    @classmethod
+    def of(cls, work, name, recipe, examples, parent=None):
+        made_of = [(each.folder.name, each.training) for each in examples], parent and parent.checkpoint.name
+        key = key_of(recipe, made_of, *training_sources(*_SOURCES))
+        return cls(name, recipe, examples, work / f"{name}.{key}.pt", parent)
 
-
-def training_shards(folder, recipe, shard_counts):
-    return [load_shards(folder, job, recipe.plane, range(shard_counts[job])) for job in recipe.shares]
+    def draw_batches(self):
+        """A function of a size and a random generator."""
+        shards = [each.load(self.recipe.plane, each.training) for each in self.examples]
+        shares = list(self.recipe.shares.values())
+        return lambda size, random: draw_batch(shards, shares, size, random, is_symmetric=self.recipe.is_symmetric)
 
 
 def correction_loss(model, batch):
@@ -53,13 +68,14 @@ def estimation_loss(model, batch):
     return of_error + functional.binary_cross_entropy_with_logits(output[:, 1::2].mean(dim=(1, 2)), share)
 
 
-def train(folder, name, recipe, shard_counts):
+def train(run):
+    """The run that it starts from is trained first, as far as that is not done."""
+    name, recipe, path = run.name, run.recipe, run.checkpoint
     torch.manual_seed(0)
-    model = read_model(folder, recipe.starts_from, recipe) if recipe.starts_from else Model(recipe.width, recipe.blocks)
+    model = train(run.parent) if run.parent else Model(recipe.width, recipe.blocks)
     matrices = [each for each in model.parameters() if each.ndim == 2 and each is not model.head.weight]
     others = [each for each in model.parameters() if each.ndim == 1 or each is model.head.weight]
     optimisers = Muon(matrices, _MUON_RATE, _WEIGHT_DECAY), torch.optim.Adam(others, betas=(0.9, 0.99), fused=True)
-    path = checkpoint_path(folder, name)
     done = seconds = 0
     if path.exists():
         state = torch.load(path)
@@ -68,14 +84,12 @@ def train(folder, name, recipe, shard_counts):
         for optimiser, saved in zip(optimisers, state["optimisers"], strict=True):
             optimiser.load_state_dict(saved)
 
-    shards = training_shards(folder, recipe, shard_counts)
+    draw = run.draw_batches()
     started = time.process_time() - seconds
     loss_of = estimation_loss if recipe.estimates_error else correction_loss
     losses = []
     for step in range(done, recipe.steps):
-        random = np.random.default_rng([step, *name.encode()])
-        batch = draw_batch(shards, list(recipe.shares.values()), _BATCH, random, is_symmetric=recipe.is_symmetric)
-        loss = loss_of(model, batch)
+        loss = loss_of(model, draw(_BATCH, np.random.default_rng([step, *name.encode()])))
         loss.backward()
         losses.append(loss.item())
         pace = min((step + 1) / _WARM_UP_STEPS, 1, (1 - step / recipe.steps) / _FALLING_SHARE)

@@ -6,7 +6,8 @@ TRAINING_SHARDS = {
     "video": 48, "still": 20, "upscale video": 16, "upscale still": 4,
     "blind video": 16, "blind still": 4, "error video": 28, "error still": 12, "interlaced video": 32,
 }  # fmt: skip
-SET_ASIDE_SHARDS = {job: (-1, -2, -3) if job in ("video", "error video") else (-1,) for job in TRAINING_SHARDS}
+SET_ASIDE_SHARDS = {job: 3 if job in ("video", "error video") else 1 for job in TRAINING_SHARDS}
+CLIPS_PER_SHARD = {job: 250 if "still" in job else 50 for job in TRAINING_SHARDS}
 
 
 class Recipe(NamedTuple):

@@ -1,9 +1,11 @@
 """Goes from the footage in $DEADZONE_DATA/train to the weights that deadzone ships.
 
-Everything is seeded. The examples and checkpoints stay in the work folder, so a run that was stopped carries on.
+Everything is seeded. Examples and checkpoints stay in the work folder under the key of what made them, so a run that
+was stopped carries on, and one after a change starts afresh. Weights are replaced only by ones that validate better.
 """
 
 import argparse
+import functools
 import os
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -13,14 +15,16 @@ import numpy as np
 import torch
 
 from deadzone.kernels.threads import cores
-from deadzone.postproc.priors.learned.network import WEIGHTS_FOLDER, read_network
+from deadzone.postproc.priors.learned.network import WEIGHTS_FOLDER
 
-from .dataset import draw_batch, make_shards
+from ..provenance import ship_if_better
+from .dataset import Examples, make_shards
 from .export import quantise, write_weights
-from .optimise import train, training_shards
-from .recipes import RECIPES, SET_ASIDE_SHARDS, TRAINING_SHARDS
-from .validate import report_estimates, report_gains
+from .optimise import Run, train
+from .recipes import CLIPS_PER_SHARD, RECIPES, SET_ASIDE_SHARDS, TRAINING_SHARDS
+from .validate import score
 
+_TINY_CLIPS, _TINY_STEPS, _TINY_PATCHES = 2, 3, 16
 _CALIBRATION_PATCHES = 192
 # Each process has one core. The last two keep glibc from handing every large tensor back to the system.
 _WORKER_ENVIRONMENT = {
@@ -31,34 +35,35 @@ _WORKER_ENVIRONMENT = {
 }
 
 
-def export(folder, name, model, output):
-    recipe = RECIPES[name]
-    shards = training_shards(folder, recipe, TRAINING_SHARDS)
-    shares, random = list(recipe.shares.values()), np.random.default_rng(0)
-    batch = draw_batch(shards, shares, _CALIBRATION_PATCHES, random, is_symmetric=recipe.is_symmetric)
-    path = output / f"{name}.npz"
-    write_weights(path, quantise(model, batch["features"]))
-    report = report_estimates if recipe.estimates_error else report_gains
-    report(folder, name, recipe, SET_ASIDE_SHARDS, read_network(path))
+def plan_run(work, name, *, is_tiny):
+    recipe = RECIPES[name]._replace(steps=_TINY_STEPS) if is_tiny else RECIPES[name]
+
+    def examples_of(job):
+        sizes = (_TINY_CLIPS, 1, 1) if is_tiny else (CLIPS_PER_SHARD[job], TRAINING_SHARDS[job], SET_ASIDE_SHARDS[job])
+        return Examples.of(work, job, *sizes)
+
+    parent = plan_run(work, recipe.starts_from, is_tiny=is_tiny) if recipe.starts_from else None
+    return Run.of(work, name, recipe, list(map(examples_of, recipe.shares)), parent)
 
 
-def make_networks(folder, names, output):
+def make_networks(runs, output, patches):
     torch.set_flush_denormal(True)
-    for name in names:
-        export(folder, name, train(folder, name, RECIPES[name], TRAINING_SHARDS), output)
+    for run in runs:
+        candidate = run.checkpoint.with_suffix(".npz")
+        write_weights(
+            candidate, quantise(train(run), run.draw_batches()(patches, np.random.default_rng(0))["features"])
+        )
+        ship_if_better(candidate, output / f"{run.name}.npz", functools.partial(score, run))
 
 
-def run_stage(folder, names, output):
-    jobs = sorted({job for name in names for job in RECIPES[name].shares})
-    wanted = [(job, n) for job in jobs for n in (*range(TRAINING_SHARDS[job]), *SET_ASIDE_SHARDS[job])]
-    make_shards(folder, wanted, cores())
-
-    chains = {}  # a network that starts from another waits for it
-    for name, recipe in RECIPES.items():
-        if name in names:
-            chains.setdefault(recipe.starts_from or name, []).append(name)
+def run_stage(runs, output, patches):
+    needed = [*runs, *(run.parent for run in runs if run.parent)]
+    make_shards({examples for run in needed for examples in run.examples}, cores())
+    families = {}  # the networks that start from the same one share a process, so that it is trained once
+    for run in runs:
+        families.setdefault((run.parent or run).name, []).append(run)
     with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
-        for task in [pool.submit(make_networks, folder, chain, output) for chain in chains.values()]:
+        for task in [pool.submit(make_networks, family, output, patches) for family in families.values()]:
             task.result()
 
 
@@ -67,12 +72,15 @@ def main():
     parser.add_argument("folder", type=Path, help="the work folder, which needs about 12 GB")
     parser.add_argument("--only", nargs="+", choices=RECIPES, default=list(RECIPES), help="the networks to make")
     parser.add_argument("--output", type=Path, default=WEIGHTS_FOLDER, help="the folder for the weights")
+    parser.add_argument("--tiny", action="store_true", help="only try every stage, on a few clips and steps")
     args = parser.parse_args()
+    if args.tiny and args.output.resolve() == WEIGHTS_FOLDER.resolve():
+        parser.error("--tiny validates on too little to replace the shipped weights, so give another --output")
     os.environ.update(_WORKER_ENVIRONMENT)
     args.output.mkdir(parents=True, exist_ok=True)
 
     # The examples with estimated steps are made with the package's own estimator, so that comes first.
     for is_estimator in True, False:
-        run_stage(
-            args.folder, [name for name in args.only if RECIPES[name].estimates_error == is_estimator], args.output
-        )
+        names = [name for name in args.only if RECIPES[name].estimates_error == is_estimator]
+        runs = [plan_run(args.folder, name, is_tiny=args.tiny) for name in names]
+        run_stage(runs, args.output, _TINY_PATCHES if args.tiny else _CALIBRATION_PATCHES)

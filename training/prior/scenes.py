@@ -4,7 +4,7 @@ import functools
 
 import av
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
 
 from deadzone.decoder.pixels.formats import av_planes
 from deadzone.postproc.image.filters import blur
@@ -36,7 +36,7 @@ def _video(path):
 
 @functools.cache
 def _photo(path):
-    return Image.open(path).convert("RGB")
+    return ImageOps.fit(Image.open(path).convert("RGB"), (graphics.SIZE, graphics.SIZE), Image.Resampling.LANCZOS)
 
 
 class Scenes:

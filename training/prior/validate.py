@@ -1,4 +1,4 @@
-"""Scores a network on the scenes that were set aside."""
+"""Scores a network on the scenes that were set aside. A higher score is better."""
 
 from collections import defaultdict
 
@@ -6,50 +6,62 @@ import numpy as np
 
 from deadzone.kernels.buffers import BufferPool
 from deadzone.postproc.priors.learned.error_estimator import LEAST_ERROR
+from deadzone.postproc.priors.learned.network import read_network
 
-from .dataset import load_shards
-
-
-def gains(folder, recipe, numbers, correct):
-    """By job and coding, each clip's gain over the sparse estimate in dB. `correct` maps features to a correction."""
-    errors = defaultdict(lambda: defaultdict(lambda: np.zeros(2)))
-    for job in recipe.shares:
-        for shard in load_shards(folder, job, recipe.plane, numbers[job]):
-            for example in shard[::3]:
-                target = example["target"].astype(np.float32)
-                remaining = target - correct(np.array(example["features"]))
-                rounding = 1 / 12 / example["unit"] ** 2
-                pair = np.mean(target**2) + rounding, np.mean(remaining**2) + rounding
-                errors[job, str(example["label"])][int(example["clip"])] += pair
-    return {kind: [10 * np.log10(before / after) for before, after in clips.values()] for kind, clips in errors.items()}
+_DECIBELS_PER_SHARE = 4.3  # the two count as they do in the loss, which has the natural logarithm
 
 
-def report_estimates(folder, name, recipe, numbers, network):
-    """By job and coding: how far the clips' estimated PSNR is off, and what share of their error is called earlier."""
-    buffers = BufferPool()
-    sums = defaultdict(lambda: defaultdict(lambda: np.zeros(3)))
-    for job in recipe.shares:
-        for example in np.concatenate(load_shards(folder, job, recipe.plane, numbers[job])):
-            output = network(buffers, np.array(example["features"]))
-            estimate = np.exp(output[0::2].mean()) * example["unit"] ** 2
-            values = example["error"] + LEAST_ERROR, estimate, estimate / (1 + np.exp(-output[1::2].mean()))
-            sums[job, str(example["label"])][int(example["clip"])] += values
-    for (job, coding), clips in sorted(sums.items()):
-        true, estimated, earlier = np.transpose(list(clips.values()))
-        misses, shares = (
-            np.percentile(each, [10, 50, 90]).round(2)
-            for each in (10 * np.log10(estimated / true), earlier / estimated)
-        )
-        print(
-            f"{name}: {job}, {coding}, {len(clips)} clips: deciles 1, 5, 9: off by {misses} dB, share {shares}",
-            flush=True,
-        )
+def score(run, path):
+    """Prints figures for each job and coding. The score weighs the jobs as training does, and is in dB."""
+    network, buffers = read_network(path), BufferPool()
+    of_job = _estimates if run.recipe.estimates_error else _gains
+    scores, shares = [], []
+    for examples, share in zip(run.examples, run.recipe.shares.values(), strict=True):
+        if shards := examples.load(run.recipe.plane, examples.set_aside):
+            title = f"{path.name}: {examples.job}"
+            scores.append(np.mean(of_job(title, shards, lambda each: network(buffers, np.array(each["features"])))))
+            shares.append(share)
+    if not scores:
+        raise SystemExit(f"no example for {run.name} is set aside, so it cannot be validated")
+    return np.average(scores, weights=shares)
 
 
-def report_gains(folder, name, recipe, numbers, network):
-    buffers = BufferPool()
-    for (job, coding), each in sorted(
-        gains(folder, recipe, numbers, lambda features: network(buffers, features)).items()
-    ):
-        figures = f"mean {np.mean(each):+.3f}, median {np.median(each):+.3f}, worst {min(each):+.3f} dB"
-        print(f"{name}: {job}, {coding}, {len(each)} clips: {figures}", flush=True)
+def _sums_by_clip(examples, values_of):
+    """For each coding, an array with a row for each value and a column for each clip."""
+    sums = defaultdict(lambda: defaultdict(float))
+    for example in examples:
+        sums[str(example["label"])][int(example["clip"])] += np.array(values_of(example))
+    return {coding: np.transpose(list(clips.values())) for coding, clips in sorted(sums.items())}
+
+
+def _gains(title, shards, output_of):
+    """Each clip's gain over the sparse estimate."""
+
+    def errors(example):
+        target, rounding = example["target"].astype(np.float32), 1 / 12 / example["unit"] ** 2
+        return np.mean(target**2) + rounding, np.mean((target - output_of(example)) ** 2) + rounding
+
+    scores = []
+    for coding, (before, after) in _sums_by_clip((each for shard in shards for each in shard[::3]), errors).items():
+        gains = 10 * np.log10(before / after)
+        figures = f"mean {np.mean(gains):+.3f}, median {np.median(gains):+.3f}, worst {min(gains):+.3f} dB"
+        print(f"{title}, {coding}, {len(gains)} clips: {figures}", flush=True)
+        scores += list(gains)
+    return scores
+
+
+def _estimates(title, shards, output_of):
+    """For each clip, the negative of how far its estimated PSNR and the earlier share of its error are off."""
+
+    def errors(example):
+        output, true = output_of(example), example["error"] + LEAST_ERROR
+        estimate = np.exp(output[0::2].mean()) * example["unit"] ** 2
+        return true, true * example["earlier_share"], estimate, estimate / (1 + np.exp(-output[1::2].mean()))
+
+    scores = []
+    for coding, (true, true_earlier, total, earlier) in _sums_by_clip(np.concatenate(shards), errors).items():
+        misses, shares = 10 * np.log10(total / true), earlier / total
+        deciles = [np.percentile(each, [10, 50, 90]).round(2) for each in (misses, shares)]
+        print(f"{title}, {coding}, {len(true)} clips: deciles 1, 5, 9: off by {deciles[0]} dB, share {deciles[1]}")
+        scores += list(-np.abs(misses) - _DECIBELS_PER_SHARE * np.abs(shares - true_earlier / true))
+    return scores
