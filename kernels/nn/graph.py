@@ -15,6 +15,7 @@ class Operation(IntEnum):
     LOAD = 0
     CONVOLVE = 1
     GATE = 2
+    STORE = 3
 
 
 class Convolution(NamedTuple):
@@ -51,15 +52,17 @@ class Layer(NamedTuple):
 
 
 class Graph:
-    """Each method adds a layer. The last one must be `gate`.
+    """Each method adds a layer. `gate` and `store` add outputs, of which there must be at least one.
 
     Attributes:
         input: The network's input, which has `groups` times four channels. Its zero is `SIGNED_ZERO`.
+        outputs: The layer of each output, by its name.
     """
 
     def __init__(self, groups: int) -> None:
         self.input = Tensor(0, 4 * groups, SIGNED_ZERO)
         self.layers = [Layer(Operation.LOAD, self.input)]
+        self.outputs: dict[str, int] = {}
 
     def convolve(
         self, source: Tensor, convolution: Convolution, *, add: Tensor | None = None, rectifies: bool = False
@@ -75,11 +78,19 @@ class Graph:
         self.layers.append(Layer(Operation.CONVOLVE, output, source, add, convolution))
         return output
 
-    def gate(self, gates: Tensor) -> None:
-        """The network's output: a gated sum of the input, and a pixel shuffle that gives each place 2×2 samples.
+    def gate(self, name: str, gates: Tensor) -> None:
+        """An output: a gated sum of the input, and a pixel shuffle that gives each place 2×2 samples.
 
         Sample s is gates[s] + Σ gates[4 (k + 1) + s] × (input[4 k + s] − zero), over as many k as there are gates.
         """
         if gates == self.input or gates.channels > self.input.channels + 4:
             raise ValueError("the gates do not fit the network's input")
+        self.outputs[name] = len(self.layers)
         self.layers.append(Layer(Operation.GATE, Tensor(len(self.layers), 4, 0), self.input, gates))
+
+    def store(self, name: str, tensor: Tensor) -> None:
+        """An output: the sums of a convolution as they are, such as the state of a recurrent network."""
+        if self.layers[tensor.layer].operation != Operation.CONVOLVE:
+            raise ValueError("only a convolution has sums to store")
+        self.outputs[name] = len(self.layers)
+        self.layers.append(Layer(Operation.STORE, Tensor(len(self.layers), tensor.channels, 0), skip=tensor))

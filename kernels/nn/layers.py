@@ -32,6 +32,8 @@ LAYER = np.dtype([
     ("bytes_rows", np.int64),  # in the ring, after which stands one row of padding. 0 if no layer reads them.
     ("sums_start", np.int64),
     ("sums_rows", np.int64),
+    ("output_start", np.int64),  # for an output, where it starts in `Program.output`
+    ("output_pitch", np.int64),
 ])  # fmt: skip
 
 _SUMS = PLACES * OUTPUTS
@@ -56,7 +58,7 @@ class Program(NamedTuple):
     input: Array
     """(groups, rows, columns) int32."""
     output: Array
-    """(2 × rows, at least 2 × columns, rounded up to `PLACES`) float32."""
+    """float32. Each output has channels × rows × columns, the last rounded up to `PLACES`."""
 
 
 @inline
@@ -166,7 +168,17 @@ def _gate(program: Program, layer: Record, row: int) -> None:
         for x in range(0, layer.width, PLACES):
             left = _gated_sample(program, gates, gates_start + x, input_start + x, 2 * down)
             right = _gated_sample(program, gates, gates_start + x, input_start + x, 2 * down + 1)
-            store(program.output, (2 * row + down) * program.output.shape[1] + 2 * x, _interleave(left, right))
+            at = layer.output_start + 2 * ((2 * row + down) * layer.output_pitch + x)
+            store(program.output, at, _interleave(left, right))
+
+
+@helper
+def _store(program: Program, layer: Record, row: int) -> None:
+    sums_start = _sums_row(program.layers[layer.skip], row)
+    for channel in range(layer.channels):
+        start = layer.output_start + (channel * layer.height + row) * layer.output_pitch
+        for x in range(0, layer.width, PLACES):
+            store(program.output, start + x, load(program.sums, sums_start + channel * layer.pitch + x, PLACES))
 
 
 @inline
@@ -188,7 +200,9 @@ def run(arrays: Program) -> None:
             _load(program, layer, row)
         elif layer.operation == Operation.CONVOLVE:
             _convolve(program, layer, row)
-        else:
+        elif layer.operation == Operation.GATE:
             _gate(program, layer, row)
+        else:
+            _store(program, layer, row)
         if layer.bytes_rows:
             _pad(program, layer, _bytes_row(layer, row))

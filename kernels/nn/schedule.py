@@ -9,7 +9,7 @@ import numpy as np
 from .. import Array
 from ..buffers import BufferPool
 from .dot import OUTPUTS, PLACES
-from .graph import Graph, Layer
+from .graph import Graph, Layer, Operation
 from .layers import LAYER, MARGIN, NONE, Program, run
 
 _WIDTH_MULTIPLE = 4
@@ -21,6 +21,7 @@ class _Schedule(NamedTuple):
     steps: Array
     byte_words: int
     sum_count: int
+    output_count: int
 
 
 class Network:
@@ -33,6 +34,7 @@ class Network:
 
     def __init__(self, graph: Graph) -> None:
         self.layers = tuple(graph.layers)
+        self._outputs = dict(graph.outputs)
         self._records = np.zeros(len(self.layers), LAYER)
         weights: list[Array] = []
         terms: list[Array] = []
@@ -59,15 +61,20 @@ class Network:
         self._schedule = functools.lru_cache(_SCHEDULES_KEPT)(self._make_schedule)
 
     def __call__(self, buffers: BufferPool, features: Array, rows: range | None = None) -> Array:
-        """The output, as (2 × rows, 2 × columns) float32. If `rows` are given, it holds nothing for other rows.
+        """The first of the `outputs`."""
+        return next(iter(self.outputs(buffers, features, rows).values()))
 
-        `features` is C-contiguous (groups, rows, columns, 4) uint8. The columns are a multiple of 4.
+    def outputs(self, buffers: BufferPool, features: Array, rows: range | None = None) -> dict[str, Array]:
+        """By name: (2 × rows, 2 × columns) float32 for a gate, and (channels, rows, columns) for a store.
+
+        `features` is C-contiguous (groups, rows, columns, 4) uint8. The columns are a multiple of 4. If `rows` are
+        given, the outputs hold nothing for other rows.
         """
         groups, height, width, _ = features.shape
         if 4 * groups != self.layers[0].output.channels or width % _WIDTH_MULTIPLE:
             raise ValueError(f"the network cannot take features of the shape {features.shape}")
         schedule = self._schedule(height, width, range(height) if rows is None else rows)
-        output = buffers.empty((2 * height, 2 * _rounded_up(width, PLACES)), np.float32)
+        output = buffers.empty((schedule.output_count,), np.float32)
         program = Program(
             layers=schedule.layers,
             steps=schedule.steps,
@@ -81,7 +88,7 @@ class Network:
             output=output,
         )
         run(program)
-        return output[:, : 2 * width]
+        return {name: _view_of(output, schedule.layers[number]) for name, number in self._outputs.items()}
 
     def _make_schedule(self, height: int, width: int, rows: range) -> _Schedule:
         records = self._records.copy()
@@ -95,7 +102,20 @@ class Network:
             if record["bytes_rows"]:
                 byte_words += (int(record["bytes_rows"]) + 1) * channels // 4 * pitch + MARGIN
             sum_count += int(record["sums_rows"]) * channels * pitch
-        return _Schedule(records, np.array(steps, np.int64).reshape(-1, 2), byte_words, sum_count)
+        records["output_pitch"] = _rounded_up(width, PLACES)
+        output_count = 0
+        for number in self._outputs.values():
+            records["output_start"][number] = output_count
+            output_count += self.layers[number].output.channels * height * _rounded_up(width, PLACES)
+        return _Schedule(records, np.array(steps, np.int64).reshape(-1, 2), byte_words, sum_count, output_count)
+
+
+def _view_of(output: Array, record: np.void) -> Array:
+    channels, height, width, pitch = (int(record[name]) for name in ("channels", "height", "width", "output_pitch"))
+    own = output[record["output_start"] :][: channels * height * pitch]
+    if record["operation"] == Operation.GATE:
+        return own.reshape(2 * height, 2 * pitch)[:, : 2 * width]
+    return own.reshape(channels, height, pitch)[..., :width]
 
 
 def _rounded_up(value: int, multiple: int) -> int:

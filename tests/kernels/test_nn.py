@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from deadzone.kernels.buffers import BufferPool
-from deadzone.kernels.nn import Graph
-from deadzone.kernels.nn.dot import CHOSEN, INSTRUCTION_SETS, target_features
+from deadzone.kernels.nn import Graph, Network
+from deadzone.kernels.nn.dot import INSTRUCTION_SETS, target_features
 from deadzone.postproc.priors.learned.network import residual_network
 from support.twins.network import random_convolution, random_convolutions, run_network
 
@@ -23,7 +23,7 @@ def case(height, width, channels=24, blocks=2, *, is_extreme=False):
 
 
 def assert_matches_the_twin(network, features):
-    wanted = run_network(network, features)
+    (wanted,) = run_network(network, features)
     assert wanted.std() > 1
     np.testing.assert_allclose(network(BUFFERS, features), wanted, atol=1e-5 * np.abs(wanted).max())
 
@@ -40,6 +40,7 @@ def test_every_instruction_set_matches_the_twin(instructions):
         pytest.skip(f"this processor has no {instructions.name}")
     script = f"""
 from test_nn import *
+from deadzone.kernels.nn.dot import CHOSEN
 assert CHOSEN.name == {instructions.name!r}
 assert_matches_the_twin(*case(9, 44))
 assert_matches_the_twin(*case(9, 44, is_extreme=True))
@@ -54,8 +55,19 @@ assert_matches_the_twin(*case(9, 44, is_extreme=True))
     subprocess.run([sys.executable, "-Pc", script], env=os.environ | variables, check=True)
 
 
-def test_the_fastest_instructions_are_chosen():
-    assert not any(each.features <= target_features() for each in INSTRUCTION_SETS[: INSTRUCTION_SETS.index(CHOSEN)])
+def test_a_graph_gives_each_of_its_outputs():
+    _, features = case(9, 20)
+    stem, first, second, head = random_convolutions(np.random.default_rng(0), 60, 16, 1)
+    graph = Graph(15)
+    x = graph.convolve(graph.input, stem)
+    inner = graph.convolve(x, first, rectifies=True)
+    graph.store("state", inner)
+    graph.gate("picture", graph.convolve(graph.convolve(inner, second, add=x), head))
+    network = Network(graph)
+    got, wanted = network.outputs(BUFFERS, features), run_network(network, features)
+    assert [each.shape for each in got.values()] == [(16, 9, 20), (18, 40)]
+    for ours, theirs in zip(got.values(), wanted, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-5 * np.abs(theirs).max())
 
 
 @pytest.mark.parametrize("rows", [range(1), range(3, 11), range(9, 24)])

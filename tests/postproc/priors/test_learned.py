@@ -84,7 +84,8 @@ def test_the_weights_are_small_and_all_open():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "version 2"),
+        ({"version": 3}, "version 3"),
+        ({"version": 2, "architecture": "spiral"}, "spiral"),
         ({"0.bias": np.array([print], object)}, "allow_pickle"),
         ({"1.weights": np.zeros((32, 3, 3, 8), np.int8)}, "do not fit"),
         ({"blocks": 40}, "not a file"),

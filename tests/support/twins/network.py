@@ -24,8 +24,8 @@ def random_convolutions(random, inputs, width, blocks, **options):
 
 
 def run_network(network, features):
-    """Each tensor's bytes are kept less their zero."""
-    values, sums = {}, {}
+    """The outputs, in their order. Each tensor's bytes are kept less their zero."""
+    values, sums, outputs = {}, {}, []
     for number, (operation, output, source, skip, convolution) in enumerate(network.layers):
         x = values[source.layer] if source else np.concatenate(features, axis=2) - 128.0
         height, width, _ = x.shape
@@ -40,6 +40,8 @@ def run_network(network, features):
             gates = sums[skip.layer]
             gated = gates[..., 4:] * x[..., : skip.channels - 4]
             cells = gates[..., :4] + gated.reshape(height, width, -1, 4).sum(axis=2)
-            return cells.reshape(height, width, 2, 2).swapaxes(1, 2).reshape(2 * height, 2 * width)
+            outputs.append(cells.reshape(height, width, 2, 2).swapaxes(1, 2).reshape(2 * height, 2 * width))
+        elif operation == Operation.STORE:
+            outputs.append(sums[skip.layer].transpose(2, 0, 1))
         values[number] = x
-    raise ValueError("the network has no output")
+    return outputs
