@@ -1,8 +1,8 @@
-"""What the codecs have in common: the context that they decode in, and how input reaches them."""
+"""What the codecs have in common: their options, whom they tell of what they meet, and how input reaches them."""
 
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
@@ -78,33 +78,20 @@ def placeholder(number: int, packet_info: PacketInfo, *, key_frame: bool) -> Fra
     )
 
 
-@dataclass(kw_only=True, slots=True)
-class DecodeContext:
-    """How to decode, and whom to tell."""
+@dataclass(kw_only=True, slots=True, eq=False)
+class Diagnostics:
+    """What decoding has met in one input, and whom to tell."""
 
-    threads: int = 1
     strict: bool = False
-    pixels: bool = True
-    limits: Limits = field(default_factory=Limits)
-    picture_callbacks: list[Callable[[Frame], object]] = field(default_factory=list)
-    on_key_picture: Callable[[Resumption], object] | None = None
-    """With it, only headers are read. Each picture gives a `placeholder` in decoding order, after this call if any."""
-    wanted_from: int = 0
-    """A picture with a lower number, to which no other refers, may give a `placeholder` in its place."""
-    ignores_edits: bool = False
-    """Whether to give the frames that an edit list hides."""
+    is_quiet: bool = False
     name: str | None = None
     """What to call the input in warnings."""
+    picture_callbacks: list[Callable[[Frame], object]] = field(default_factory=list)
     first_damage: str | None = None
     extras: set[str] = field(default_factory=set)
     """What the input was found to hold that frames do not carry, in words for its user."""
-    is_quiet: bool = False
     _has_pictures: bool = False
     _noticed: set[str] = field(default_factory=set)
-
-    def quiet(self) -> "DecodeContext":
-        """A context for a further pass over the same input, which tells nobody and bears with damage."""
-        return DecodeContext(limits=self.limits, ignores_edits=self.ignores_edits, pixels=False, is_quiet=True)
 
     def notice(self, message: str, *arguments: object, is_warning: bool = True) -> None:
         """Gives a warning, unless one of its kind has been given for this input."""
@@ -140,6 +127,22 @@ class DecodeContext:
             log.warning("damaged input%s: %s; what is lost is concealed", name, self.first_damage)
 
 
+@dataclass(frozen=True, kw_only=True, slots=True)
+class DecodeOptions:
+    threads: int = 1
+    pixels: bool = True
+    limits: Limits = field(default_factory=Limits)
+    ignores_edits: bool = False
+    """Whether to give the frames that an edit list hides."""
+    on_key_picture: Callable[[Resumption], object] | None = None
+    """With it, only headers are read. Each picture gives a `placeholder` in decoding order, after this call if any."""
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+
+    def quiet(self) -> "DecodeOptions":
+        """Those for a further pass over the same input, which tells nobody and bears with damage."""
+        return replace(self, threads=1, pixels=False, on_key_picture=None, diagnostics=Diagnostics(is_quiet=True))
+
+
 class Codec(Protocol):
     """Turns bytes into frames in display order. The work is done as each iterator is consumed."""
 
@@ -151,6 +154,12 @@ class Codec(Protocol):
 
     def resume(self, resumption: Resumption) -> None:
         """Says that the first data will be those of a key picture in the middle of the stream."""
+
+    def is_entry_point(self, data: bytes, packet_info: PacketInfo | None) -> bool:
+        """Whether decoding can start at a packet that its container calls a key frame."""
+
+    def skip_to(self, number: int) -> None:
+        """Lets a picture with a lower number, to which no other refers, give a `placeholder` and not be decoded."""
 
     def settle(self) -> Iterator[Frame]:
         """Waits for the pictures that are at work."""

@@ -7,7 +7,7 @@ from ..bitstream.errors import Error
 from ..bitstream.limits import Limits
 from ..kernels.threads import thread_count
 from .chain import Chain
-from .codec import Codec, DecodeContext, PacketInfo
+from .codec import Codec, DecodeOptions, Diagnostics, PacketInfo
 from .frame import Frame
 from .processor import PostProcessor, checked
 from .registry import CODECS
@@ -46,8 +46,11 @@ class Decoder:
             raise ValueError(f"codec must be one of {', '.join(CODECS)}, not {codec!r}")
         self._name = codec
         self._extradata = extradata
-        self._context = DecodeContext(
-            threads=thread_count(threads), strict=strict, pixels=pixels, limits=limits or Limits()
+        self._options = DecodeOptions(
+            threads=thread_count(threads),
+            pixels=pixels,
+            limits=limits or Limits(),
+            diagnostics=Diagnostics(strict=strict),
         )
         self._codec: Codec | None = None
         self._chain = Chain()
@@ -55,7 +58,7 @@ class Decoder:
 
     def on_picture(self, callback: Callback) -> Callback:
         """Calls `callback(frame)` in decoding order, as soon as a picture is reconstructed."""
-        self._context.picture_callbacks.append(_checked(callback))
+        self._options.diagnostics.picture_callbacks.append(_checked(callback))
         return callback
 
     def on_frame(self, callback: Callback) -> Callback:
@@ -65,7 +68,7 @@ class Decoder:
 
     def attach(self, processor: PostProcessor) -> None:
         """Adds a post-processor after those already attached."""
-        self._chain.processors.append(checked(processor, pixels=self._context.pixels))
+        self._chain.processors.append(checked(processor, pixels=self._options.pixels))
 
     def feed(self, data: "bytes | bytearray | memoryview | av.Packet[Any]") -> None:
         """Takes a piece of the stream, of any size, or a PyAV packet, whose timestamp the frame then has."""
@@ -75,7 +78,7 @@ class Decoder:
             if self._codec is None and self._extradata is None and data.stream is not None:
                 self._extradata = data.stream.codec_context.extradata
         if self._codec is None:
-            self._codec = CODECS[self._name](self._context, self._extradata)
+            self._codec = CODECS[self._name](self._options, self._extradata)
         self._deliver(self._chain.push(_decoded(self._codec, bytes(memoryview(data)), packet_info)))
 
     def flush(self) -> None:
@@ -83,7 +86,7 @@ class Decoder:
         if self._codec is not None:
             self._deliver(self._chain.push(self._codec.flush()))
         self._deliver(self._chain.flush())
-        self._context.end_stream()
+        self._options.diagnostics.end_stream()
 
     def _deliver(self, frames: Iterable[Frame]) -> None:
         for frame in frames:

@@ -2,20 +2,20 @@
 
 from collections.abc import Callable
 
-from .codec import Codec, DecodeContext
+from .codec import Codec, DecodeOptions
 
 
-def _h264(context: DecodeContext, extradata: bytes | None) -> Codec:
+def _h264(options: DecodeOptions, extradata: bytes | None) -> Codec:
     from .h264.codec import H264Codec
 
-    return H264Codec(context, extradata)
+    return H264Codec(options, extradata)
 
 
-def _jpeg(context: DecodeContext, extradata: bytes | None) -> Codec:
+def _jpeg(options: DecodeOptions, extradata: bytes | None) -> Codec:
     from .jpeg.codec import JpegCodec
 
-    return JpegCodec(context)
+    return JpegCodec(options)
 
 
-CODECS: dict[str, Callable[[DecodeContext, bytes | None], Codec]] = {"h264": _h264, "jpeg": _jpeg, "mjpeg": _jpeg}
-"""What makes each codec from a context and a container's codec header, by FFmpeg's name for it."""
+CODECS: dict[str, Callable[[DecodeOptions, bytes | None], Codec]] = {"h264": _h264, "jpeg": _jpeg, "mjpeg": _jpeg}
+"""What makes each codec from its options and a container's codec header, by FFmpeg's name for it."""

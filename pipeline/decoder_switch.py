@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..bitstream.errors import DamagedError, EncryptedError, Error, UnsupportedError
-from ..decoder.codec import DecodeContext, Resumption
+from ..decoder.codec import Codec, DecodeOptions, Resumption
 from ..decoder.frame import Frame
 from ..decoder.registry import CODECS
 from .readers.source import Piece, Source
@@ -25,17 +25,19 @@ class Decoding:
     def __init__(
         self,
         source: Source,
-        context: DecodeContext,
+        options: DecodeOptions,
         *,
         fallback: bool,
         resumption: Resumption | None = None,
         mark: Any = None,
     ) -> None:
+        self._codec: Codec | None = None
+        self._wanted_from = 0
         self.piece = Piece(b"")
         self._resumption = resumption
         self._mark = mark
         self._source = source
-        self._context = context
+        self._options = options
         self._fallback = fallback
         self._pieces = source.pieces()
         self._delivered = 0
@@ -56,6 +58,19 @@ class Decoding:
         self._pieces = itertools.chain(seen, self._pieces)
         return seen[:count]
 
+    def is_entry_point(self, piece: Piece) -> bool:
+        return self._source.codec not in CODECS or self._own_codec().is_entry_point(piece.data, piece.packet_info)
+
+    def skip_to(self, number: int) -> None:
+        """As `Codec.skip_to`. The fallback decodes every picture."""
+        self._wanted_from = number
+        if self._codec is not None:
+            self._codec.skip_to(number)
+
+    def _own_codec(self) -> Codec:
+        self._codec = self._codec or CODECS[self._source.codec](self._options, self._source.extradata)
+        return self._codec
+
     def frames(self) -> Iterator[Frame]:
         return self._source.assemble(self._pictures())
 
@@ -70,15 +85,20 @@ class Decoding:
             if not self._fallback:
                 raise
             if self._source.codec in _LOSSLESS_CODECS:
-                self._context.notice("FFmpeg decodes %s (%s)", self._source.name, self._source.codec, is_warning=False)
+                self._options.diagnostics.notice(
+                    "FFmpeg decodes %s (%s)", self._source.name, self._source.codec, is_warning=False
+                )
             else:
-                self._context.notice("%s, so FFmpeg decodes %s, with no side information", error, self._source.name)
+                self._options.diagnostics.notice(
+                    "%s, so FFmpeg decodes %s, with no side information", error, self._source.name
+                )
             yield from self._decode_with_ffmpeg(str(error))
 
     def _decode_natively(self) -> Iterator[Frame]:
         if self._source.codec not in CODECS:
             raise UnsupportedError(f"the codec is {self._source.codec}, and only JPEG and H.264 are decoded natively")
-        codec = CODECS[self._source.codec](self._context, self._source.extradata)
+        codec = self._own_codec()
+        codec.skip_to(self._wanted_from)
         if self._resumption:
             codec.resume(self._resumption)
         size = 0
@@ -111,7 +131,7 @@ class Decoding:
         if self._source.is_seekable:
             self._source.go_to(self._mark)
             pieces = self._source.pieces()
-        codec = FallbackCodec(self._source, self._context)
+        codec = FallbackCodec(self._source, self._options)
 
         def decode() -> Iterator[Frame]:
             for piece in pieces:

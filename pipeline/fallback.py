@@ -11,7 +11,7 @@ from av.sidedata.sidedata import SideDataContainer
 from av.video.codeccontext import VideoCodecContext
 
 from ..bitstream.errors import UnsupportedError
-from ..decoder.codec import DecodeContext, PacketInfo
+from ..decoder.codec import DecodeOptions, PacketInfo
 from ..decoder.color import ColorModel, ColorRange
 from ..decoder.frame import Frame, PictureType
 from ..decoder.pixels.importing import attributes_of
@@ -40,8 +40,8 @@ _BOTTOM_FIRST = 3
 
 
 class FallbackCodec:
-    def __init__(self, source: Source, context: DecodeContext) -> None:
-        self._context = context
+    def __init__(self, source: Source, options: DecodeOptions) -> None:
+        self._options = options
         self._name = source.codec
         self._number = 0
         self._packet_info = PacketInfo()
@@ -51,16 +51,18 @@ class FallbackCodec:
         self._exported_steps = ExportedSteps(source.codec)
         codec_context: Any = source.ffmpeg_decoder() or av.CodecContext.create(source.codec, "r")
         if not codec_context.is_open:  # after a seek, it is
-            _set_up(codec_context, source, context)
-        context.limits.check_picture(codec_context.width, codec_context.height)
+            _set_up(codec_context, source, options)
+        options.limits.check_picture(codec_context.width, codec_context.height)
         self._codec_context: VideoCodecContext = codec_context
 
     def decode(self, piece: Piece) -> Iterator[Frame]:
         self._packet_info = piece.packet_info or PacketInfo()
         if self._name in PILLOW_FORMATS:
-            self._photo = photo_metadata(piece.data, self._name, self._context.extras)
-        if self._name == "tiff" and (rgb := rgb_of_jpeg_tiff(piece.data, self._context.limits)) is not None:
-            self._context.notice("Pillow decodes this TIFF file, as FFmpeg gets its colours wrong", is_warning=False)
+            self._photo = photo_metadata(piece.data, self._name, self._options.diagnostics.extras)
+        if self._name == "tiff" and (rgb := rgb_of_jpeg_tiff(piece.data, self._options.limits)) is not None:
+            self._options.diagnostics.notice(
+                "Pillow decodes this TIFF file, as FFmpeg gets its colours wrong", is_warning=False
+            )
             yield from self._take([av.VideoFrame.from_ndarray(rgb, "rgb24")])
             return
         if self._name == "png" and (plain := png_without_exif(piece.data)) is not piece.data:
@@ -85,29 +87,31 @@ class FallbackCodec:
             cause = (error.strerror or "unknown error").lower()
             if not self._number and not isinstance(error, av.InvalidDataError):
                 raise UnsupportedError(f"FFmpeg cannot decode it either ({cause})") from None
-            self._context.report_damage(f"FFmpeg rejects a packet ({cause})")
+            self._options.diagnostics.report_damage(f"FFmpeg rejects a packet ({cause})")
             return
         yield from self._take(frames)
 
     def _take(self, frames: list[av.VideoFrame]) -> Iterator[Frame]:
         for frame in frames:
-            self._context.limits.check_picture(frame.width, frame.height)
+            self._options.limits.check_picture(frame.width, frame.height)
             if frame.is_corrupt:
-                self._context.report_damage("FFmpeg found a picture corrupt")
+                self._options.diagnostics.report_damage("FFmpeg found a picture corrupt")
             result = self._convert(frame)
             self._number += 1
-            self._context.announce(result)
+            self._options.diagnostics.announce(result)
             yield result
 
     def _convert(self, decoded: av.VideoFrame) -> Frame:
-        attributes = attributes_of(decoded, pixels=self._context.pixels)
+        attributes = attributes_of(decoded, pixels=self._options.pixels)
         model, depth = attributes["color_model"], attributes["bit_depth"]
         if model == ColorModel.GRAY and self._name in _PICTURE_CODECS and not decoded.color_range:
             attributes["color_range"] = ColorRange.JPEG
         side_data = {} if self._name in _CODECS_WITH_NAMED_PROFILES else _side_data(decoded)
-        self._context.extras.update(words for name, words in _EXTRAS.items() if side_data.get(name) is not None)
+        self._options.diagnostics.extras.update(
+            words for name, words in _EXTRAS.items() if side_data.get(name) is not None
+        )
         if not self._number and _is_translucent(decoded):
-            self._context.extras.add("transparency")
+            self._options.diagnostics.extras.add("transparency")
         if matrix := side_data.get("DISPLAYMATRIX"):
             orientation = matrix_orientation(memoryview(bytes(matrix)).cast("i").tolist())
             attributes["rotation"], attributes["mirrored"] = orientation
@@ -155,16 +159,16 @@ class FallbackCodec:
         return _TOP_FIRST if _is_top_field_first(decoded) else _BOTTOM_FIRST
 
 
-def _set_up(codec_context: Any, source: Source, context: DecodeContext) -> None:
+def _set_up(codec_context: Any, source: Source, options: DecodeOptions) -> None:
     codec_context.options = {
         "export_side_data": "venc_params+mvs",
-        "max_pixels": str(min(context.limits.pixels, 2**31 - 1)),
+        "max_pixels": str(min(options.limits.pixels, 2**31 - 1)),
     }
     # With frame threads, FFmpeg may export a picture's steps while another thread still writes them.
     # They also hold frames back.
     is_in_step = source.codec in (*EXPORTING_CODECS, *PILLOW_FORMATS) or source.is_live
     codec_context.thread_type = "SLICE" if is_in_step else "AUTO"
-    codec_context.thread_count = context.threads
+    codec_context.thread_count = options.threads
 
 
 def _is_translucent(frame: av.VideoFrame) -> bool:

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from ..bitstream.errors import Error, UnsupportedError
 from ..bitstream.h264.pps import may_have_field_pictures
-from ..decoder.codec import DecodeContext, Resumption, placeholder
+from ..decoder.codec import DecodeOptions, Resumption, placeholder
 from ..decoder.frame import Frame
 from .decoder_switch import Decoding
 from .readers.source import Piece, Source
@@ -51,9 +51,9 @@ _Scan = Generator[tuple[Frame, KeyPoint | None], None, None]
 class FrameIndex:
     """Of a seekable source, whose own position it leaves alone. Any thread may call it."""
 
-    def __init__(self, source: Source, context: DecodeContext, *, fallback: bool) -> None:
+    def __init__(self, source: Source, options: DecodeOptions, *, fallback: bool) -> None:
         self._source = source
-        self._context = context.quiet()
+        self._options = options.quiet()
         self._fallback = fallback
         self._keys: list[KeyPoint] = []
         self._count = 0
@@ -108,7 +108,7 @@ class FrameIndex:
         for scan in [self._headers, self._packets, self._decoded] if self._fallback else [self._headers]:
             self._keys, self._count, self._span, self._failure = [], 0, (math.inf, -math.inf), None
             try:
-                with contextlib.closing(self._source.twin(self._context)) as source:
+                with contextlib.closing(self._source.twin(self._options)) as source:
                     for frame, key in scan(source):
                         self._add(frame, key)
                         yield
@@ -135,11 +135,11 @@ class FrameIndex:
         if listed[1] > 1:
             if self._source.codec not in _FRAME_IN_EACH_PACKET | _ALSO_IN_MP4:
                 return False
-            if self._source.codec == "h264" and may_have_field_pictures(self._source.extradata, self._context.limits):
+            if self._source.codec == "h264" and may_have_field_pictures(self._source.extradata, self._options.limits):
                 return False  # a sample may then be half a frame
-            with contextlib.closing(self._source.twin(self._context)) as source:
+            with contextlib.closing(self._source.twin(self._options)) as source:
                 try:  # pictures that lead the very first one are given by some decoders, and not by others
-                    leading = Decoding(source, self._context, fallback=False).look_ahead()[1:]
+                    leading = Decoding(source, self._options, fallback=False).look_ahead()[1:]
                 except Error:
                     return False
             if any(piece.packet_info and not piece.packet_info.is_hidden for piece in leading):
@@ -163,8 +163,8 @@ class FrameIndex:
 
     def _headers(self, source: Source) -> _Scan:
         resumptions: list[Resumption] = []
-        context = dataclasses.replace(self._context, on_key_picture=resumptions.append)
-        decoding = Decoding(source, context, fallback=False)
+        options = dataclasses.replace(self._options, on_key_picture=resumptions.append)
+        decoding = Decoding(source, options, fallback=False)
         clock = self._clock()
         for untimed in decoding.frames():
             frame = clock.with_timestamp(untimed)
@@ -192,14 +192,14 @@ class FrameIndex:
                 yield frame, self._key(frame, piece, Resumption(number)) if is_key else None
 
     def _first_pts(self) -> int | None:
-        with contextlib.closing(self._source.twin(self._context)) as source:
-            return next((frame.pts for frame in Decoding(source, self._context, fallback=True).frames()), None)
+        with contextlib.closing(self._source.twin(self._options)) as source:
+            return next((frame.pts for frame in Decoding(source, self._options, fallback=True).frames()), None)
 
     def _decoded(self, source: Source) -> _Scan:
         """Key frames come out in the order in which their packets go in."""
         from .fallback import FallbackCodec
 
-        codec = FallbackCodec(source, self._context)
+        codec = FallbackCodec(source, self._options)
         clock = self._clock()
         waiting: list[Piece] = []
         for piece in itertools.chain(source.pieces(), [None]):

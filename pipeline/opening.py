@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from ..bitstream.limits import Limits
 from ..decoder.chain import Chain
-from ..decoder.codec import DecodeContext
+from ..decoder.codec import DecodeOptions, Diagnostics
 from ..decoder.frame import Frame
 from ..decoder.processor import PostProcessor, checked
 from ..kernels.threads import thread_count
@@ -66,7 +66,9 @@ def open(
         UnsupportedError: Raised by iteration, with the name of a feature that no permitted decoder has.
         LimitError: Raised by iteration.
     """
-    context = DecodeContext(threads=thread_count(threads), strict=strict, pixels=pixels, limits=limits or Limits())
+    options = DecodeOptions(
+        threads=thread_count(threads), pixels=pixels, limits=limits or Limits(), diagnostics=Diagnostics(strict=strict)
+    )
     reading = ReadOptions(
         fps=None if fps is None else as_rate(fps),
         track=track,
@@ -75,32 +77,32 @@ def open(
         trust=Trust(ca_file, insecure),
         retry_policy=RetryPolicy(timeout, reconnect),
     )
-    return _open(source, context, post, reading, fallback=fallback, realtime=realtime)
+    return _open(source, options, post, reading, fallback=fallback, realtime=realtime)
 
 
 def open_vector(
     source: Input, limits: Limits, *, pixels: bool = True, on_picture: Callable[[Frame], object] | None = None
 ) -> Video:
     """Every coded frame, from deadzone's own decoder. `on_picture` gets them in decoding order."""
-    callbacks = [on_picture] if on_picture else []
-    context = DecodeContext(pixels=pixels, limits=limits, picture_callbacks=callbacks, ignores_edits=True)
-    return _open(source, context, (), ReadOptions(), fallback=False, realtime=False)
+    diagnostics = Diagnostics(picture_callbacks=[on_picture] if on_picture else [])
+    options = DecodeOptions(pixels=pixels, limits=limits, diagnostics=diagnostics, ignores_edits=True)
+    return _open(source, options, (), ReadOptions(), fallback=False, realtime=False)
 
 
 def _open(
     source: Input,
-    context: DecodeContext,
+    options: DecodeOptions,
     post: Iterable[PostProcessor],
     reading: ReadOptions,
     *,
     fallback: bool,
     realtime: bool,
 ) -> Video:
-    processors = [checked(each, pixels=context.pixels) for each in post]
-    opened = open_source(source, context, reading)
-    context.name = opened.name if isinstance(source, str | os.PathLike) else None
+    processors = [checked(each, pixels=options.pixels) for each in post]
+    opened = open_source(source, options, reading)
+    options.diagnostics.name = opened.name if isinstance(source, str | os.PathLike) else None
     # Overlapping holds frames back, so it is only for an input that is all there.
-    chain = Chain(processors, overlaps=context.threads > 1 and not opened.is_live and not realtime)
-    opened.extras = context.extras
+    chain = Chain(processors, overlaps=options.threads > 1 and not opened.is_live and not realtime)
+    opened.extras = options.diagnostics.extras
     load_shedder = LoadShedder(processors) if realtime else None
-    return Video(opened, context, chain, reading.retry_policy, load_shedder, fallback=fallback)
+    return Video(opened, options, chain, reading.retry_policy, load_shedder, fallback=fallback)

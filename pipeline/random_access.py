@@ -2,7 +2,6 @@
 
 import bisect
 import contextlib
-import dataclasses
 import itertools
 import threading
 from collections.abc import Iterable, Iterator
@@ -10,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..decoder.chain import Chain, is_built_in
-from ..decoder.codec import DecodeContext
+from ..decoder.codec import DecodeOptions
 from ..decoder.frame import Frame
 from ..decoder.processor import Needs, layout_of
 from .frame_index import FrameIndex
@@ -35,10 +34,10 @@ class RandomAccess:
     An index counts the results of `chain`'s processors, unless it is called an input's. Any thread may call it.
     """
 
-    def __init__(self, source: Source, context: DecodeContext, chain: Chain, *, fallback: bool) -> None:
-        self.index = FrameIndex(source, context, fallback=fallback)
+    def __init__(self, source: Source, options: DecodeOptions, chain: Chain, *, fallback: bool) -> None:
+        self.index = FrameIndex(source, options, fallback=fallback)
         self._source = source
-        self._context = context
+        self._options = options
         self._fallback = fallback
         self._chain = Chain(chain.processors, overlaps=chain.overlaps, is_aside=True)
         self._lock = threading.RLock()
@@ -56,12 +55,12 @@ class RandomAccess:
     @cached_property
     def first_decoded(self) -> Frame:
         """The first frame, with no post-processing and no pixels."""
-        with contextlib.closing(self._new_cursor(self._context.quiet())) as cursor:
+        with contextlib.closing(self._new_cursor(self._options.quiet())) as cursor:
             return next(cursor)[1].without_side()
 
     def input_at(self, time: float) -> int:
         """The index of the first decoded frame at or after a time, or else their count."""
-        with contextlib.closing(self._new_cursor(self._context.quiet())) as cursor:
+        with contextlib.closing(self._new_cursor(self._options.quiet())) as cursor:
             cursor.seek(Target(time), self.index)
             found = next(cursor, None)
         return found[0] if found else self.index.frame_count()
@@ -113,11 +112,11 @@ class RandomAccess:
                     return
         raise _ends_before(waiting[-1][1])
 
-    def _new_cursor(self, context: DecodeContext) -> Cursor:
-        return Cursor(self._source.twin(context), context, fallback=self._fallback)
+    def _new_cursor(self, options: DecodeOptions) -> Cursor:
+        return Cursor(self._source.twin(options), options, fallback=self._fallback)
 
     def _moved(self, target: Target) -> Cursor:
-        self._cursor = self._cursor or self._new_cursor(dataclasses.replace(self._context))
+        self._cursor = self._cursor or self._new_cursor(self._options)
         self._cursor.seek(target, self.index)
         return self._cursor
 

@@ -5,13 +5,11 @@ from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 from ..bitstream.errors import DamagedError
-from ..bitstream.h264.nal import NalSplitter
-from ..bitstream.h264.slice_header import is_entry_point
-from ..decoder.codec import DecodeContext, is_placeholder
+from ..decoder.codec import DecodeOptions, is_placeholder
 from ..decoder.frame import Frame
 from .decoder_switch import Decoding
 from .frame_index import FrameIndex, KeyPoint
-from .readers.source import Piece, Source
+from .readers.source import Source
 from .timestamps import Clock
 
 _TOLERANCE = 1e-6  # seconds
@@ -47,10 +45,12 @@ FIRST = Target()
 class Cursor:
     """An iterator over a source's frames, each with its place, that can be moved."""
 
-    def __init__(self, source: Source, context: DecodeContext, *, fallback: bool) -> None:
+    def __init__(self, source: Source, options: DecodeOptions, *, fallback: bool) -> None:
         self._source = source
-        self._context = context
+        self._options = options
         self._fallback = fallback
+        self._decoding: Decoding | None = None
+        self._wanted_from = 0  # the number of the first picture that must be decoded even if none refers to it
         self._frames: Iterator[Placed] = self._from_start()
         self._target = FIRST
         self._index: FrameIndex | None = None
@@ -64,7 +64,7 @@ class Cursor:
 
     def close(self) -> None:
         """Closes the source, and lets go of the decoder's memory."""
-        self._frames, self._last, self._is_due = iter(()), None, False
+        self._frames, self._decoding, self._last, self._is_due = iter(()), None, None, False
         self._source.close()
 
     def seek(self, target: Target, index: FrameIndex) -> None:
@@ -95,7 +95,9 @@ class Cursor:
 
         def pass_over_to_target() -> None:
             """Pictures to which none refers are not decoded on the way."""
-            self._context.wanted_from = target.place + self._hidden if target.place and may_skip else 0
+            self._wanted_from = target.place + self._hidden if target.place and may_skip else 0
+            if self._decoding is not None:
+                self._decoding.skip_to(self._wanted_from)
 
         time = None if target.time is None else target.time + _TOLERANCE
         for key in self._index.keys_before(target.place, time):
@@ -116,22 +118,28 @@ class Cursor:
     def _clock(self) -> Clock:
         return Clock(self._source.frame_rate, has_clock=self._source.has_clock)
 
+    def _start_decoding(self, key: KeyPoint | None) -> Decoding:
+        resumption, mark = (key.resumption, key.mark) if key else (None, None)
+        self._decoding = Decoding(
+            self._source, self._options, fallback=self._fallback, resumption=resumption, mark=mark
+        )
+        self._decoding.skip_to(self._wanted_from)
+        return self._decoding
+
     def _from_start(self) -> Iterator[Placed]:
         clock = self._clock()
-        for place, frame in enumerate(Decoding(self._source, self._context, fallback=self._fallback).frames()):
+        for place, frame in enumerate(self._start_decoding(None).frames()):
             yield place, clock.with_timestamp(self._source.describe(frame))
         if clock.is_unused:
-            cause = self._context.first_damage or "it has no coded picture"
+            cause = self._options.diagnostics.first_damage or "it has no coded picture"
             raise DamagedError(f"no frame of {self._source.name} can be decoded: {cause}")
 
     def _from_key(self, key: KeyPoint) -> Iterator[Placed]:
         """Nothing, if the key frame turns out to be none, or is damaged: what it lacks comes from earlier frames."""
         self._source.go_to(key.mark)
-        decoding = Decoding(
-            self._source, self._context, fallback=self._fallback, resumption=key.resumption, mark=key.mark
-        )
+        decoding = self._start_decoding(key)
         pieces = decoding.look_ahead()
-        if not pieces or not (key.resumption.headers or self._is_entry_point(pieces[0])):
+        if not pieces or not (key.resumption.headers or decoding.is_entry_point(pieces[0])):
             return
         clock = self._clock()
         if key.stamp:
@@ -149,11 +157,3 @@ class Cursor:
         for place, each in enumerate(itertools.chain([frame], frames), start):
             is_from_fallback = each.side is None and not is_placeholder(each)
             yield place, each.replace(number=place, pts=(each.pts or 0) - late_by) if is_from_fallback else each
-
-    def _is_entry_point(self, piece: Piece) -> bool:
-        """Containers call some pictures of H.264 key frames that are not."""
-        if self._source.codec != "h264":
-            return True
-        splitter = NalSplitter(self._context.limits)
-        splitter.configure((piece.packet_info and piece.packet_info.extradata) or self._source.extradata or b"")
-        return is_entry_point(splitter.packet(piece.data))

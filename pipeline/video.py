@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self, SupportsIndex, overload
 
 from ..bitstream.errors import Error, FileError
 from ..decoder.chain import Chain, is_built_in
-from ..decoder.codec import DecodeContext
+from ..decoder.codec import DecodeOptions
 from ..decoder.frame import Frame
 from .iteration import Iteration, Start
 from .processing import Origin
@@ -40,7 +40,7 @@ class Video:
     def __init__(
         self,
         source: Source,
-        context: DecodeContext,
+        options: DecodeOptions,
         chain: Chain,
         retry_policy: RetryPolicy,
         load_shedder: LoadShedder | None,
@@ -51,10 +51,10 @@ class Video:
         """The reader behind it, for deadzone's own writers. It is internal, and changes between releases."""
         self._chain = chain
         self._retry_policy = retry_policy
-        self._cursor = Cursor(source, context, fallback=fallback)
+        self._cursor = Cursor(source, options, fallback=fallback)
         self.feed = Feed(self._cursor, load_shedder, is_live=source.is_live)
         """It is internal."""
-        self._access = RandomAccess(source, context, chain, fallback=fallback) if source.is_seekable else None
+        self._access = RandomAccess(source, options, chain, fallback=fallback) if source.is_seekable else None
         self._iteration = Iteration(self._cursor, self.feed, chain, self._access.index if self._access else None)
         self._iterating = threading.RLock()
         self._coming: asyncio.Future[Frame | None] | None = None

@@ -9,15 +9,12 @@ from typing import NamedTuple
 
 from ...bitstream.errors import DamagedError, NoVideoError
 from ...pipeline.readers.byte_stream import ByteStream
-from ...pipeline.readers.container import ContainerSource
-from ...pipeline.readers.elementary import BareSource, recognise
-from ...pipeline.readers.source import Source
+from ...pipeline.readers.elementary import recognise
 from ...pipeline.video import Video
 from .options import BatchOptions
 
 _MOST_PIECES = 64  # outside MP4, each reads the headers of all that comes before it, so they are few
 _SIGNATURE = re.compile(rb"\xff\xd8\xff|\x89PNG|GIF8[79]a|....ftyp|\x1a\x45\xdf\xa3|RIFF....(AVI |WEBP)|FLV\x01", re.S)
-_BARE_FORMATS = {"h264", "mjpeg", "jpeg_pipe"}  # FFmpeg finds these in the middle of any file
 _MEDIA_NAME = re.compile(r"(?!\._).*\.(jpe?g|png|mp4|m4v|mov|mkv|webm|avi|m2?ts|mjpe?g|h?264)", re.I | re.S)
 
 
@@ -36,8 +33,7 @@ def probe(path: Path, options: BatchOptions, piece_frames: int | None, threads: 
     claims_to_be_media = codec or _SIGNATURE.match(head) or _MEDIA_NAME.fullmatch(path.name)
     try:
         with options.open(path, threads) as video:
-            source = video.source
-            if _is_bare(source) and not claims_to_be_media:
+            if video.source.is_bare and not claims_to_be_media:
                 return None  # a document or archive with a picture in it
             if piece_frames and _has_length(video):
                 keys = [False] * len(video)
@@ -52,12 +48,6 @@ def probe(path: Path, options: BatchOptions, piece_frames: int | None, threads: 
             raise
         return None
     return Probe(len(keys) == 1, choose_cuts(keys, piece_frames) if piece_frames else ())
-
-
-def _is_bare(source: Source) -> bool:
-    return (
-        source.header.format in _BARE_FORMATS if isinstance(source, ContainerSource) else isinstance(source, BareSource)
-    )
 
 
 def _has_length(video: Video) -> bool:

@@ -8,7 +8,7 @@ from ...bitstream.h264.pps import MissingSetError
 from ...bitstream.h264.sei import Messages, pic_struct
 from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader, SliceType
 from ...kernels.buffers import BufferPool
-from ..codec import DecodeContext, PacketInfo, Resumption, placeholder
+from ..codec import DecodeOptions, PacketInfo, Resumption, placeholder
 from .access_unit import AccessUnit, FrameFacts, Slices
 from .frame_builder import FrameBuilder
 from .frames import timing
@@ -30,10 +30,10 @@ class Assembler:
     """
 
     def __init__(
-        self, context: DecodeContext, buffers: BufferPool, output: Output, resumption_at: Callable[[int], Resumption]
+        self, options: DecodeOptions, buffers: BufferPool, output: Output, resumption_at: Callable[[int], Resumption]
     ) -> None:
-        self.number = 0
-        self._context = context
+        self.number = self.wanted_from = 0
+        self._options = options
         self._buffers = buffers
         self._output = output
         self._resumption_at = resumption_at
@@ -73,21 +73,21 @@ class Assembler:
 
     def end_stream(self) -> None:
         if self._has_passed_slices:
-            self._context.report_damage("there is no key frame with its parameter sets")
+            self._options.diagnostics.report_damage("there is no key frame with its parameter sets")
         self._builder = self._last_identity = self._first_field = None
         self._user_data = UserData()
         self.has_started = self._has_passed_slices = False
 
     def _take_messages(self, messages: Messages) -> None:
         self._user_data.add(messages.user_data)
-        self._context.extras.update(messages.extras)
+        self._options.diagnostics.extras.update(messages.extras)
         self._picture_timing = messages.picture_timing or self._picture_timing
         if self._recovery_frames is None:
             self._recovery_frames = messages.recovery_frame_count
 
     def _take_error(self, error: DamagedError) -> None:
         if self.has_started or not isinstance(error, MissingSetError):
-            self._context.report_damage(str(error))
+            self._options.diagnostics.report_damage(str(error))
         else:
             self._has_passed_slices = True
 
@@ -110,7 +110,7 @@ class Assembler:
         if not self.has_started:
             self.has_started = header.slice_type == SliceType.I or self._recovery_frames is not None
             if self.has_started and self._has_passed_slices:
-                self._context.notice(
+                self._options.diagnostics.notice(
                     "the stream starts between key frames; the pictures before the first one are left out"
                 )
             self._has_passed_slices = not self.has_started
@@ -131,7 +131,7 @@ class Assembler:
         try:
             slices.coded.add_slice(header, rbsp)
         except DamagedError as error:
-            self._context.report_damage(str(error))
+            self._options.diagnostics.report_damage(str(error))
         else:
             if not slices.coded.missing:
                 self._finish_picture()
@@ -170,18 +170,18 @@ class Assembler:
         is_key = header.picture.is_idr or (self._recovery_frames == 0 and header.slice_type == SliceType.I)
         number = self.number
         self.number += 1
-        self._is_passing_over = self._context.on_key_picture is not None
-        if self._context.on_key_picture is not None:
+        self._is_passing_over = self._options.on_key_picture is not None
+        if self._options.on_key_picture is not None:
             if is_key:
-                self._context.on_key_picture(self._resumption_at(number))
+                self._options.on_key_picture(self._resumption_at(number))
             if not packet_info.is_hidden:
                 self._output.ready.append(placeholder(number, packet_info, key_frame=is_key))
             return
         if self._builder is None or not self._builder.sequence.suits(sps):
             self._output.flush()
-            self._builder = FrameBuilder(sps, self._context, self._buffers, self._output)
+            self._builder = FrameBuilder(sps, self._options, self._buffers, self._output)
         pocs = self._builder.sequence.begin_picture(header, self._recovery_frames)
-        if number < self._context.wanted_from and not header.picture.is_reference:
+        if number < self.wanted_from and not header.picture.is_reference:
             self._is_passing_over = True
             placing = Placing(min(pocs), False, sps.reorder_depth, packet_info.is_hidden)
             self._output.add(placeholder(number, packet_info, key_frame=False), placing)

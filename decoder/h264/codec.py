@@ -8,9 +8,9 @@ from ...bitstream.h264.nal import NalSplitter, NalType, NalUnit, parse_nal_unit
 from ...bitstream.h264.picture_end import Trials
 from ...bitstream.h264.pps import ParameterSets
 from ...bitstream.h264.sei import read_messages
-from ...bitstream.h264.slice_header import parse_slice_header
+from ...bitstream.h264.slice_header import is_entry_point, parse_slice_header
 from ...kernels.buffers import SharedPool
-from ..codec import DecodeContext, PacketInfo, Resumption
+from ..codec import DecodeOptions, PacketInfo, Resumption
 from ..frame import Frame
 from .assembler import NO_PACKET, Assembler
 from .look_ahead import LookAhead, SliceRun
@@ -33,15 +33,16 @@ class _Position:
 
 
 class H264Codec:
-    def __init__(self, context: DecodeContext, extradata: bytes | None) -> None:
+    def __init__(self, options: DecodeOptions, extradata: bytes | None) -> None:
         buffers = SharedPool()
-        self._context = context
-        self._splitter = NalSplitter(context.limits)
-        self._position = _Position(ParameterSets(context.limits))
+        self._options = options
+        self._extradata = extradata
+        self._splitter = NalSplitter(options.limits)
+        self._position = _Position(ParameterSets(options.limits))
         self._waiting_units = self._splitter.configure(extradata or b"")
-        self._output = Output(context)
+        self._output = Output(options)
         self._ahead = LookAhead(buffers, self._output.executor)
-        self._assembler = Assembler(context, buffers, self._output, self._position.resumption_at)
+        self._assembler = Assembler(options, buffers, self._output, self._position.resumption_at)
         self._resumed_at: int | None = None
         self._has_failed = False  # after an error, `settle` decodes nothing further
         self._trials = Trials()
@@ -52,6 +53,14 @@ class H264Codec:
         if resumption.headers is not None:
             self._position.parameter_sets = resumption.headers.copy()
             self._waiting_units = []
+
+    def is_entry_point(self, data: bytes, packet_info: PacketInfo | None) -> bool:
+        splitter = NalSplitter(self._options.limits)
+        splitter.configure((packet_info and packet_info.extradata) or self._extradata or b"")
+        return is_entry_point(splitter.packet(data))
+
+    def skip_to(self, number: int) -> None:
+        self._assembler.wanted_from = number
 
     def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
         self._has_failed = False
@@ -132,11 +141,11 @@ class H264Codec:
 
     def _depth(self) -> int:
         """How many pictures may wait. Soon after a seek, the next may be the last that is wanted."""
-        if self._context.on_key_picture is not None:
+        if self._options.on_key_picture is not None:
             return 0
-        if self._resumed_at is None and not self._context.wanted_from:
+        if self._resumed_at is None and not self._assembler.wanted_from:
             return self._output.batch
-        since_seek = self._assembler.number - max(self._resumed_at or 0, self._context.wanted_from)
+        since_seek = self._assembler.number - max(self._resumed_at or 0, self._assembler.wanted_from)
         return min(max(since_seek // _PICTURES_PER_STEP, 0), self._output.batch)
 
     def _catch_up(self, keep: int = 0) -> Iterator[Frame]:
@@ -154,7 +163,7 @@ class H264Codec:
                 self._has_failed = True
                 yield from self._settled()
                 raise
-            if self._context.on_key_picture is not None and isinstance(event, SliceRun) and self._assembler.has_started:
+            if self._options.on_key_picture is not None and isinstance(event, SliceRun) and self._assembler.has_started:
                 self._position.end_of_slices = self._splitter.next_offset
             while ready:
                 yield ready.popleft()

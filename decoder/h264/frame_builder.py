@@ -9,7 +9,7 @@ from ...bitstream.h264.macroblock import MOTION, Field, grid_shape
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
-from ..codec import DecodeContext
+from ..codec import DecodeOptions
 from .access_unit import AccessUnit, Slices
 from .damage import with_wrong_motion
 from .frames import field_order, make_frame
@@ -33,10 +33,10 @@ class _OpenFrame(NamedTuple):
 
 
 class FrameBuilder:
-    def __init__(self, sps: Sps, context: DecodeContext, buffers: BufferPool, output: Output) -> None:
-        self.sequence = Sequence(sps, context, buffers)
+    def __init__(self, sps: Sps, options: DecodeOptions, buffers: BufferPool, output: Output) -> None:
+        self.sequence = Sequence(sps, options, buffers)
         self._sps = sps
-        self._context = context
+        self._options = options
         self._buffers = buffers
         self._output = output
         self._open: _OpenFrame | None = None
@@ -89,7 +89,7 @@ class FrameBuilder:
             lambda planes: functools.partial(weave, (top.samples, bottom.samples), frame.samples, pair.layout, planes)
         )
         if top is bottom:
-            self._context.notice("a field has no partner, so its rows are repeated to make a frame")
+            self._options.diagnostics.notice("a field has no partner, so its rows are repeated to make a frame")
             shape = pair.layout.height // 8, pair.layout.width // 4
             lone = next(each for each in frame.fields if each is not top)
             lone.samples, lone.damage = top.samples, np.ones(shape, bool)
@@ -148,7 +148,7 @@ class FrameBuilder:
             concealer = Reference(StoredPicture(NO_FRAME, samples))
             damaged = unit.damage_beside_redundant()
         if damaged is not None:
-            self._context.report_damage("a picture lacks some of its macroblocks")
+            self._options.diagnostics.report_damage("a picture lacks some of its macroblocks")
         return concealer if unit.primary.coded.missing else None, damaged
 
     def _reconstruct(self, unit: AccessUnit, slices: Slices, concealer: Reference | None, samples: Array) -> Picture:

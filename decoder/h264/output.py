@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...bitstream.h264.sps import MOST_FRAMES, Sps
 from ...kernels import Array
 from ...kernels.ordered_executor import OrderedExecutor
-from ..codec import DecodeContext, is_placeholder
+from ..codec import DecodeOptions, is_placeholder
 from ..frame import Frame
 from .layout import CHROMA, LUMA
 from .picture import NO_EDGES, Picture, Task
@@ -40,12 +40,12 @@ class Output:
         batch: How many pictures go through each stage in a row, so that its code stays in the processor's cache.
     """
 
-    def __init__(self, context: DecodeContext) -> None:
-        self._context = context
-        self._shares = (LUMA, CHROMA) if context.threads > 2 else (LUMA | CHROMA,)
+    def __init__(self, options: DecodeOptions) -> None:
+        self._options = options
+        self._shares = (LUMA, CHROMA) if options.threads > 2 else (LUMA | CHROMA,)
         self.executor = None
-        if context.threads > 1:
-            self.executor = OrderedExecutor(len(self._shares), context.threads, gives_way=True)
+        if options.threads > 1:
+            self.executor = OrderedExecutor(len(self._shares), options.threads, gives_way=True)
         self.batch = 1
         self._ticket = 0
         self._edges = NO_EDGES  # which one thread uses for one picture after another
@@ -61,7 +61,7 @@ class Output:
 
     def reconstruct(self, picture: Picture, samples: Array) -> None:
         """Starts deriving the motion and filling `samples`."""
-        if not self._context.pixels:
+        if not self._options.pixels:
             picture.derive(None)
         elif self.executor is None:
             edges = self._edges = picture.room_for_edges(self._edges)
@@ -74,7 +74,7 @@ class Output:
 
     def start(self, task_for: Callable[[int], Task]) -> None:
         """Starts the task for some planes. With three threads or more, luma and chroma each have a queue."""
-        if not self._context.pixels:
+        if not self._options.pixels:
             return
         if self.executor is None:
             self._tasks.append(task_for(LUMA | CHROMA))
@@ -109,7 +109,7 @@ class Output:
 
     def _pass_on(self, frame: Frame, placing: Placing) -> None:
         if not is_placeholder(frame):
-            self._context.announce(frame)
+            self._options.diagnostics.announce(frame)
         self._queue.add(frame, placing)
 
 

@@ -11,7 +11,7 @@ from ...bitstream.h264.slice_header import SliceHeader
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
-from ..codec import DecodeContext
+from ..codec import DecodeOptions
 from .access_unit import AccessUnit
 from .layout import Layout, layout_for
 from .poc import PocDecoder
@@ -25,10 +25,10 @@ _exists = operator.attrgetter("exists")
 class Sequence:
     """Holds the references and order counts for as long as the picture size and format stay the same."""
 
-    def __init__(self, sps: Sps, context: DecodeContext, buffers: BufferPool) -> None:
+    def __init__(self, sps: Sps, options: DecodeOptions, buffers: BufferPool) -> None:
         self.references = Dpb()
         self._sps = sps
-        self._context = context
+        self._options = options
         self._buffers = buffers
         self._layout = layout_for(sps)
         self._poc_decoder = PocDecoder()
@@ -50,7 +50,7 @@ class Sequence:
             self._recovers_at = None
         if self.references.fill_gap(header, self.missing_reference) and not sps.gaps_in_frame_num_value_allowed_flag:
             self._recovers_at = None
-            self._context.report_damage("frame_num skips, so pictures are lost")
+            self._options.diagnostics.report_damage("frame_num skips, so pictures are lost")
         if recovery_frames and self._recovers_at is None:
             self._recovers_at = (header.picture.frame_num + recovery_frames) % sps.max_frame_num
         pocs = self._poc_decoder.decode(header)
@@ -88,7 +88,7 @@ class Sequence:
     def new_samples(self, layout: Layout | None = None) -> Array:
         """Room for a frame, or for a picture of that layout."""
         layout = layout or self._layout
-        size = layout.size * (1 + (layout.peak > 255)) if self._context.pixels else 0
+        size = layout.size * (1 + (layout.peak > 255)) if self._options.pixels else 0
         return self._buffers.lend(("samples", size), size, layout.sample_type)
 
     def end_frame(self, stored: StoredPicture, is_reference: bool) -> None:
@@ -109,7 +109,7 @@ class Sequence:
             current = Reference(stored, header.picture.frame_num, unit.poc, field_pocs=unit.frame.pocs, marked=fields)
             self.references.add(header, current)
         except DamagedError as error:
-            self._context.report_damage(str(error))
+            self._options.diagnostics.report_damage(str(error))
         if header.picture.frame_num == self._recovers_at:
             # The stream promises a right picture from here on, which tracking by whole cells could not tell.
             self._recovers_at = None

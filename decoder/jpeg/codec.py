@@ -16,7 +16,7 @@ from ...bitstream.jpeg.tables import InheritedTables
 from ...kernels import Array
 from ...kernels.buffers import BufferPool, SharedPool
 from ...kernels.ordered_executor import OrderedExecutor
-from ..codec import DecodeContext, PacketInfo, Resumption, placeholder
+from ..codec import DecodeOptions, PacketInfo, Resumption, placeholder
 from ..frame import Frame
 from ..processor import layout_of
 from .auxiliary_images import AuxiliaryImageFilter
@@ -41,14 +41,14 @@ class _Job(NamedTuple):
 class JpegCodec:
     """Pictures depend on each other only for their tables, so threads take a whole picture each."""
 
-    def __init__(self, context: DecodeContext) -> None:
-        self._context = context
+    def __init__(self, options: DecodeOptions) -> None:
+        self._options = options
         self._buffers = SharedPool()
-        self._splitter = PictureSplitter(context.limits)
+        self._splitter = PictureSplitter(options.limits)
         self._auxiliary_filter = AuxiliaryImageFilter()
         self._tables = InheritedTables()
         self._at_work: deque[_Job] = deque()
-        self._executor = OrderedExecutor(0, context.threads, gives_way=True) if context.threads > 1 else None
+        self._executor = OrderedExecutor(0, options.threads, gives_way=True) if options.threads > 1 else None
         self._has_failed = False  # after an error, `settle` gives nothing further
         self._number = 0
         self._previous: dict[bool, tuple[FrameHeader, list[Array]]] = {}  # by whether it is a second field
@@ -61,6 +61,12 @@ class JpegCodec:
         self._number = resumption.number
         self._tables = resumption.headers or self._tables
         self._auxiliary_filter = AuxiliaryImageFilter(is_video=resumption.offset > 0)
+
+    def is_entry_point(self, data: bytes, packet_info: PacketInfo | None) -> bool:
+        return True
+
+    def skip_to(self, number: int) -> None:
+        """Decoding can resume at any picture, so none lies on the way."""
 
     def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
         self._has_failed = False
@@ -81,7 +87,7 @@ class JpegCodec:
         try:
             picture, decoded = job.result()
         except DamagedError as error:
-            self._context.report_damage(str(error))
+            self._options.diagnostics.report_damage(str(error))
         else:
             yield from self._finish(picture, decoded, job)
 
@@ -93,7 +99,7 @@ class JpegCodec:
         self._previous = {}
         if error := self._unconfirmed_error:
             self._unconfirmed_error = None
-            self._context.report_damage(f"the last picture's header is corrupt, or else {error}")
+            self._options.diagnostics.report_damage(f"the last picture's header is corrupt, or else {error}")
 
     def _end_input(self, packet_info: PacketInfo) -> Iterator[Frame]:
         """Ends a packet, or the stream."""
@@ -104,7 +110,7 @@ class JpegCodec:
         self._found = 0
         self._bytes = 0
         if is_lost:
-            self._context.report_damage("a frame holds no JPEG picture")
+            self._options.diagnostics.report_damage("a frame holds no JPEG picture")
 
     def _take(self, pictures: Iterable[list[Segment]], packet_info: PacketInfo) -> Iterator[Frame]:
         for segments in self._auxiliary_filter.frames_among(pictures):
@@ -119,27 +125,27 @@ class JpegCodec:
                 yield from self.settle()
             if header is None:
                 continue
-            if self._context.on_key_picture is not None:
+            if self._options.on_key_picture is not None:
                 if packet_info.field_order and self._found > 1:
                     continue
                 if offset is not None:
-                    self._context.on_key_picture(Resumption(self._number, offset, inherited))
+                    self._options.on_key_picture(Resumption(self._number, offset, inherited))
                 self._number += 1
                 if not packet_info.is_hidden:
                     yield placeholder(self._number - 1, packet_info, key_frame=True)
                 continue
-            work = functools.partial(_decode_picture, header, segments, inherited, self._buffers, self._context.pixels)
+            work = functools.partial(_decode_picture, header, segments, inherited, self._buffers, self._options.pixels)
             result = functools.partial(self._executor.claim, self._executor.offer(work)) if self._executor else work
             self._at_work.append(_Job(result, segments, packet_info, self._found - 1))
             if self._executor:
-                yield from self.settle(2 * self._context.threads if self._executor.has_workers else 0)
+                yield from self.settle(2 * self._options.threads if self._executor.has_workers else 0)
             elif len(self._at_work) >= _BATCH or header.width * header.height > _SMALL_PICTURE:
                 yield from self.settle()
 
     def _read_header(self, segments: list[Segment]) -> tuple[FrameHeader | None, Error | None]:
         """In mid-stream, one picture of an unsupported kind is taken for damage, and only a second for real."""
         try:
-            header = frame_header(segments, self._context.limits)
+            header = frame_header(segments, self._options.limits)
         except Error as error:
             if isinstance(error, UnsupportedError) and not self._unconfirmed_error and (self._number or self._at_work):
                 self._unconfirmed_error = error
@@ -152,7 +158,7 @@ class JpegCodec:
         shown = decoded
         is_second_field = bool(job.packet_info.field_order and job.place)
         if picture.damage:
-            self._context.report_damage(picture.damage)
+            self._options.diagnostics.report_damage(picture.damage)
             header, previous = self._previous.get(is_second_field, (None, None))
             previous = previous if header == picture.header else None
             shown = [
@@ -161,11 +167,11 @@ class JpegCodec:
         self._previous[is_second_field] = picture.header, shown
         metadata = parse_metadata(job.segments)
         if metadata.has_comment:
-            self._context.extras.add("the picture's title or comments")
+            self._options.diagnostics.extras.add("the picture's title or comments")
         if metadata.has_iptc:
-            self._context.extras.add("IPTC data")
+            self._options.diagnostics.extras.add("IPTC data")
         if metadata.has_auxiliary_images:
-            self._context.extras.add("further pictures, such as a preview or gain map")
+            self._options.diagnostics.extras.add("further pictures, such as a preview or gain map")
         frame = make_frame(picture, metadata, decoded, shown, self._number, job.packet_info)
         if is_second_field and self._first_field and layout_of(self._first_field[0]) == layout_of(frame):
             (first, _), self._first_field = self._first_field, None
@@ -182,14 +188,14 @@ class JpegCodec:
         """A field without its partner stands for both."""
         if self._first_field is not None:
             (field, packet_info), self._first_field = self._first_field, None
-            self._context.report_damage("a frame lacks one of its two fields")
+            self._options.diagnostics.report_damage("a frame lacks one of its two fields")
             frame = frame_of_fields(field, field, packet_info.field_order)
             yield from self._give_out(frame.replace(damage=np.ones((frame.height, frame.width), bool)), packet_info)
 
     def _give_out(self, frame: Frame, packet_info: PacketInfo) -> Iterator[Frame]:
         frame = frame if frame.number == self._number else frame.replace(number=self._number)
         self._number += 1
-        self._context.announce(frame)
+        self._options.diagnostics.announce(frame)
         if not packet_info.is_hidden:
             yield frame
 

@@ -10,7 +10,7 @@ from typing import Any
 import av
 from av.stream import Discard, Disposition
 
-from ...decoder.codec import DecodeContext, PacketInfo
+from ...decoder.codec import DecodeOptions, PacketInfo
 from ...decoder.frame import Frame
 from ..timestamps import first_plausible
 from .appearance import DISPLAY_BOXES, DOLBY_VISION_BOXES, Appearance
@@ -18,7 +18,7 @@ from .byte_stream import ByteStream
 from .demuxer import Demuxer
 from .opening import Address
 from .options import ReadOptions
-from .other_tracks import MetOnTheWay, OtherTracks, ReadApart
+from .other_tracks import Contents, MetOnTheWay, OtherTracks, ReadApart
 from .sample_table import sample_table
 from .source import ListedKey, Piece, Source
 from .tracks import VIDEO, Mark, TrackPacket, video_tracks
@@ -26,6 +26,7 @@ from .tracks import VIDEO, Mark, TrackPacket, video_tracks
 _LEAD_SECONDS = 15  # for a subtitle that is already showing
 _RATE_TOLERANCE = 0.01
 _TECHNICAL_TAGS = {"major_brand", "minor_version", "compatible_brands", "encoder", "software", "duration"}
+_BARE_FORMATS = "h264", "mjpeg", "jpeg_pipe"
 _NAVIGATION_TRACKS = "dvd_nav_packet", "epg"
 
 
@@ -40,17 +41,18 @@ class ContainerSource(Source):
     has_tracks = True
 
     def __init__(
-        self, target: ByteStream | Address, head: bytes, name: str, context: DecodeContext, reading: ReadOptions
+        self, target: ByteStream | Address, head: bytes, name: str, options: DecodeOptions, reading: ReadOptions
     ) -> None:
         self._target = target
         self._head = head
-        self._context = context
+        self._options = options
         self._reading = reading
-        self.header = self._demuxer = Demuxer(target, head, name, context, reading)
+        self.header = self._demuxer = Demuxer(target, head, name, options, reading)
         video = self.header.video
         is_seekable = isinstance(target, ByteStream) and target.seekable()
         super().__init__(name, video.codec_context.codec.canonical_name, is_seekable=is_seekable)
         self.is_live = self.header.is_live
+        self.is_bare = self.header.format in _BARE_FORMATS
         self.is_device = isinstance(target, Address) and target.is_device
         self.has_clock = self.header.has_clock
         self.extradata = video.codec_context.extradata
@@ -72,16 +74,16 @@ class ContainerSource(Source):
         others = [f"{n} ({each.width}×{each.height})" for n, each in enumerate(tracks) if each is not self.header.video]
         if others:
             message = "%s has %d video tracks; left out: track %s; --track picks another"
-            self._context.notice(message, self.name, len(tracks), ", ".join(others))
+            self._options.diagnostics.notice(message, self.name, len(tracks), ", ".join(others))
 
     @property
     def share_read(self) -> float | None:
         return self._position / self._target.size if isinstance(self._target, ByteStream) and self.is_seekable else None
 
-    def new_pass(self, context: DecodeContext) -> Demuxer:
+    def new_pass(self, options: DecodeOptions) -> Demuxer:
         """Opens a file again, apart from any pass that is under way."""
         assert isinstance(self._target, ByteStream)
-        return Demuxer(self._target.view(), self._head, self.name, context, self._reading)
+        return Demuxer(self._target.view(), self._head, self.name, options, self._reading)
 
     def go_to(self, mark: Mark | None) -> None:
         if mark is None or not self._demuxer.go_to(mark):
@@ -92,11 +94,11 @@ class ContainerSource(Source):
     def _start_again(self) -> None:
         if self._demuxer is not self.header:
             self._demuxer.close()
-        self._demuxer = self.new_pass(self._context)
+        self._demuxer = self.new_pass(self._options)
         self._decoder = self._demuxer.video.codec_context
 
-    def _detach(self, context: DecodeContext) -> None:
-        self._context = context
+    def _detach(self, options: DecodeOptions) -> None:
+        self._options = options
         self._demuxer = self.header
         self._is_twin = True
 
@@ -133,21 +135,24 @@ class ContainerSource(Source):
             from . import mjpeg_fields
 
             height = self.appearance.size[1]
-            self._field_order = mjpeg_fields.field_order(bytes(item.packet), height, item.decoder, self._context.limits)
+            self._field_order = mjpeg_fields.field_order(bytes(item.packet), height, item.decoder, self._options.limits)
         return self._field_order
 
-    def open_other_tracks(self, start: float) -> OtherTracks:
-        """The audio and subtitles, from a time or earlier. The caller closes them."""
+    def contents(self) -> Contents:
+        header = self.header
+        facts = header.others, self.metadata, self.appearance.boxes, header.starts_anywhere, self.is_seekable
+        return Contents(header.container, header.video, *facts, self._open_tracks, self._read_until, self._never_kept)
+
+    def _open_tracks(self, start: float) -> OtherTracks:
         if self._met is None:
-            demuxer = self.new_pass(self._context.quiet())
+            demuxer = self.new_pass(self._options.quiet())
             if start > 2 * _LEAD_SECONDS and demuxer.has_exact_times and not self._demuxer.has_shifted:
                 demuxer.seek_time(start - _LEAD_SECONDS)
             return ReadApart(demuxer)
         self._met.keep_all()
         return self._met
 
-    def read_other_tracks_until(self, time: float) -> None:
-        """Says that no more pictures are wanted, but the other tracks up to a time."""
+    def _read_until(self, time: float) -> None:
         if self._met is not None and not self.is_live:
             self._met.read_on(self._demuxer.packets, time)
 
@@ -169,10 +174,9 @@ class ContainerSource(Source):
             "tags": self.metadata,
         }
         display = [words for kind, words in DISPLAY_BOXES.items() if kind in self.appearance.boxes]
-        return [words for words, is_held in held.items() if is_held] + display + self.never_kept()
+        return [words for words, is_held in held.items() if is_held] + display + self._never_kept()
 
-    def never_kept(self) -> list[str]:
-        """What it holds that no output can, in words for the user."""
+    def _never_kept(self) -> list[str]:
         streams = self.header.container.streams
         # Chapters and the time code have tracks of their own in MP4, and are kept in other ways.
         data = [each for each in streams.data if each.discard != Discard.all and "timecode" not in each.metadata]
@@ -185,7 +189,7 @@ class ContainerSource(Source):
         return [words for words, is_held in held.items() if is_held] + sorted(self.extras)
 
     def describe(self, frame: Frame) -> Frame:
-        return self.appearance.apply(frame, crops=not self._context.ignores_edits)
+        return self.appearance.apply(frame, crops=not self._options.ignores_edits)
 
     def close(self) -> None:
         if self._demuxer is not self.header:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from ...bitstream.jpeg.markers import PICTURE_START
-from ...decoder.codec import DecodeContext
+from ...decoder.codec import DecodeOptions
 from ...decoder.frame import Frame
 from .byte_stream import ByteStream
 from .source import Piece, Source
@@ -54,6 +54,8 @@ def recognise(stream: ByteStream) -> tuple[str | None, bytes]:
 class BareSource(Source):
     """JPEG pictures one after another, with or without multipart headers between them, or Annex B H.264."""
 
+    is_bare = True
+
     def __init__(self, stream: ByteStream, codec: str) -> None:
         super().__init__(stream.label, codec, is_seekable=stream.seekable())
         self._stream = stream
@@ -69,7 +71,7 @@ class BareSource(Source):
     def go_to(self, mark: int | None) -> None:
         self._stream.seek(mark or 0)
 
-    def _detach(self, context: DecodeContext) -> None:
+    def _detach(self, options: DecodeOptions) -> None:
         self._stream = self._stream.view()
 
     def close(self) -> None:

@@ -14,7 +14,7 @@ import av
 import numpy as np
 
 from ...bitstream.errors import DamagedError, EncryptedError, UnsupportedError
-from ...decoder.codec import DecodeContext, PacketInfo
+from ...decoder.codec import DecodeOptions, PacketInfo
 from ...decoder.color import ColorRange
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
@@ -113,10 +113,10 @@ class _Items:
 
 
 class HeifSource(Source):
-    def __init__(self, stream: ByteStream, meta: Box, context: DecodeContext) -> None:
+    def __init__(self, stream: ByteStream, meta: Box, options: DecodeOptions) -> None:
         self._stream = stream
-        self._context = context
-        context.limits.check_unit(meta.end - meta.content)
+        self._options = options
+        options.limits.check_unit(meta.end - meta.content)
         self._items = items = _Items(stream.read_at(meta.content, meta.end - meta.content))
         self._is_grid = items.kinds.get(items.primary) == b"grid"
         self._tiles = items.references.get((b"dimg", items.primary), []) if self._is_grid else [items.primary]
@@ -133,16 +133,16 @@ class HeifSource(Source):
         self._frame_count = 1
         used = {items.primary, *self._tiles, *(item for kind, item in items.references if kind == b"thmb")}
         if any(kind in _CODECS and item not in used for item, kind in items.kinds.items()):
-            context.extras.add("further pictures, such as transparency or a depth or gain map")
+            options.diagnostics.extras.add("further pictures, such as transparency or a depth or gain map")
 
     def _header_of(self, item: int) -> bytes | None:
         return dict(self._items.properties[item]).get(self._header_kind)
 
     def _data(self, item: int) -> bytes:
         method, extents = self._items.extents.get(item, (0, []))
-        self._context.limits.check_unit(sum(length for _, length in extents))
+        self._options.limits.check_unit(sum(length for _, length in extents))
         read = reader_of(self._items.item_data) if method == _IN_ITEM_DATA else self._stream.read_at
-        return b"".join(read(offset, length or self._context.limits.unit_bytes) for offset, length in extents)
+        return b"".join(read(offset, length or self._options.limits.unit_bytes) for offset, length in extents)
 
     def pieces(self) -> Iterator[Piece]:
         for tile in self._tiles:
@@ -165,7 +165,7 @@ class HeifSource(Source):
         grid = _Fields(self._data(self._items.primary), is_full=False)
         size = 4 if grid.number(2) & 1 else 2
         rows, columns, width, height = grid.number(1) + 1, grid.number(1) + 1, grid.number(size), grid.number(size)
-        self._context.limits.check_picture(columns * first.width, rows * first.height)
+        self._options.limits.check_picture(columns * first.width, rows * first.height)
         if not 0 < width <= columns * first.width or not 0 < height <= rows * first.height:
             raise DamagedError(f"the tiles of {self.name} do not cover its picture")
         planes = [np.empty((rows * len(each), columns * each.shape[1]), each.dtype) for each in first.planes]
@@ -208,7 +208,7 @@ class HeifSource(Source):
     def listed_key_frames(self) -> tuple[list[ListedKey], int]:
         return [], 1
 
-    def _detach(self, context: DecodeContext) -> None:
+    def _detach(self, options: DecodeOptions) -> None:
         self._stream = self._stream.view()
 
     def close(self) -> None:

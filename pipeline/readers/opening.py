@@ -9,7 +9,7 @@ import av
 from av.container import InputContainer
 
 from ...bitstream.errors import DamagedError, FileError
-from ...decoder.codec import DecodeContext
+from ...decoder.codec import DecodeOptions
 from .network import LoginError
 from .options import ReadOptions
 from .rtp_pictures import can_do_without_parser
@@ -41,31 +41,31 @@ class Address(NamedTuple):
         return self.format is not None
 
 
-def _options(context: DecodeContext, *, is_live: bool) -> dict[str, str]:
-    options = {"max_pixels": str(min(context.limits.pixels, 2**31 - 1))} | (_LIVE_OPTIONS if is_live else {})
-    return options | ({"ignore_editlist": "1"} if context.ignores_edits else {})
+def _settings(options: DecodeOptions, *, is_live: bool) -> dict[str, str]:
+    settings = {"max_pixels": str(min(options.limits.pixels, 2**31 - 1))} | (_LIVE_OPTIONS if is_live else {})
+    return settings | ({"ignore_editlist": "1"} if options.ignores_edits else {})
 
 
 def open_file(
-    file: Any, name: str, context: DecodeContext, *, is_transport: bool, is_mp4: bool = False
+    file: Any, name: str, options: DecodeOptions, *, is_transport: bool, is_mp4: bool = False
 ) -> InputContainer:
     """The file cannot make FFmpeg open anything else, as a playlist would."""
-    options = _options(context, is_live=not file.seekable()) | {"protocol_whitelist": "none"}
-    options["skip_loop_filter"] = "all"  # only for the pictures that FFmpeg decodes to learn the stream's format
+    settings = _settings(options, is_live=not file.seekable()) | {"protocol_whitelist": "none"}
+    settings["skip_loop_filter"] = "all"  # only for the pictures that FFmpeg decodes to learn the stream's format
     if is_transport:  # a look at its end would mix up the tracks of joined recordings
-        options["skip_estimate_duration_from_pts"] = "1"
+        settings["skip_estimate_duration_from_pts"] = "1"
     try:
-        quickly = _open_h264_in_mp4(file, options) if is_mp4 and file.seekable() else None
-        return quickly or av.open(file, "r", options=options, metadata_errors="replace")
+        quickly = _open_h264_in_mp4(file, settings) if is_mp4 and file.seekable() else None
+        return quickly or av.open(file, "r", options=settings, metadata_errors="replace")
     except (av.FFmpegError, ValueError):
         raise _not_a_video(name) from None
 
 
-def _open_h264_in_mp4(file: Any, options: dict[str, str]) -> InputContainer | None:
+def _open_h264_in_mp4(file: Any, settings: dict[str, str]) -> InputContainer | None:
     """MP4 states all that is needed of H.264, so FFmpeg gets no decoder to study it with. None for other codecs."""
     start = file.tell()
-    options = options | {"codec_whitelist": ",".join(_BESIDE_H264)}
-    container = av.open(file, "r", options=options, metadata_errors="replace")
+    settings = settings | {"codec_whitelist": ",".join(_BESIDE_H264)}
+    container = av.open(file, "r", options=settings, metadata_errors="replace")
     streams = container.streams
     decoders = [each.codec_context for each in (*streams.video, *streams.audio, *streams.subtitles)]
     if all(each and each.name in ("h264", *_BESIDE_H264) for each in decoders):
@@ -75,12 +75,12 @@ def _open_h264_in_mp4(file: Any, options: dict[str, str]) -> InputContainer | No
     return None
 
 
-def open_address(address: Address, name: str, context: DecodeContext, reading: ReadOptions) -> InputContainer:
+def open_address(address: Address, name: str, options: DecodeOptions, reading: ReadOptions) -> InputContainer:
     try:
         if address.file is not None:
-            options = _options(context, is_live=False) | {"merge_pmt_versions": "1", "protocol_whitelist": "none"}
-            return av.open(cast(Any, address.file), "r", options=options, metadata_errors="replace")
-        return _connect(address, context, reading)
+            settings = _settings(options, is_live=False) | {"merge_pmt_versions": "1", "protocol_whitelist": "none"}
+            return av.open(cast(Any, address.file), "r", options=settings, metadata_errors="replace")
+        return _connect(address, options, reading)
     except av.HTTPUnauthorizedError:
         raise LoginError(f"cannot open {name}: the server says 401 unauthorized; {_LOGIN_HINT}") from None
     except (av.FFmpegError, ValueError) as error:
@@ -96,22 +96,22 @@ def open_address(address: Address, name: str, context: DecodeContext, reading: R
         raise FileError(f"cannot open {name}: {cause}") from None
 
 
-def _connect(address: Address, context: DecodeContext, reading: ReadOptions) -> InputContainer:
-    options = _options(context, is_live=address.is_live) | {"merge_pmt_versions": "1"}
-    options |= _capture_options(reading) if address.is_device else reading.trust.ffmpeg_options()
+def _connect(address: Address, options: DecodeOptions, reading: ReadOptions) -> InputContainer:
+    settings = _settings(options, is_live=address.is_live) | {"merge_pmt_versions": "1"}
+    settings |= _capture_options(reading) if address.is_device else reading.trust.ffmpeg_options()
     timeout = reading.retry_policy.timeout + _SEGMENTS_OF_SILENCE * address.segment_seconds
     opening = functools.partial(
         av.open, address.location, "r", address.format, timeout=timeout, metadata_errors="replace"
     )
     if address.format == "v4l2":  # a camera's own JPEG has the steps that restoration needs
         with contextlib.suppress(av.FFmpegError):
-            return opening(options=options | {"input_format": "mjpeg"})
+            return opening(options=settings | {"input_format": "mjpeg"})
     if address.location.lower().startswith(("rtsp:", "rtsps:")):
-        container = opening(options=options | _WITHOUT_PARSER)
+        container = opening(options=settings | _WITHOUT_PARSER)
         if can_do_without_parser(container):
             return container
         container.close()
-    return opening(options=options)
+    return opening(options=settings)
 
 
 def _capture_options(reading: ReadOptions) -> dict[str, str]:

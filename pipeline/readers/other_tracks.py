@@ -4,7 +4,8 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 from .demuxer import Demuxer
 from .tracks import VIDEO, TrackId, TrackPacket
@@ -55,6 +56,26 @@ class OtherTracks(ABC):
     def close(self) -> None:
         """Says that no more is wanted."""
         return
+
+
+class Contents(NamedTuple):
+    """Describes what an input holds beside its frames, for a writer. The streams are PyAV's."""
+
+    container: Any
+    """For its chapters and attachments."""
+    video: Any
+    others: dict[TrackId, Any]
+    tags: dict[str, str]
+    display_boxes: dict[bytes, bytes]
+    starts_anywhere: bool
+    """Whether the time at which its clock starts means nothing."""
+    is_seekable: bool
+    open_tracks: Callable[[float], OtherTracks]
+    """Gives the audio and subtitles, from a time or earlier. The caller closes them."""
+    read_tracks_until: Callable[[float], None]
+    """Says that no more pictures are wanted, but the other tracks up to a time."""
+    never_kept: Callable[[], list[str]]
+    """Gives what it has been found to hold that no output can, in words for the user."""
 
 
 class ReadApart(OtherTracks):

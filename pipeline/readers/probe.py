@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias, cast
 
 from ...bitstream.errors import DamagedError, Error, FileError, MismatchError
-from ...decoder.codec import DecodeContext
+from ...decoder.codec import DecodeOptions
 from .boxes import Box, boxes
 from .byte_stream import ByteStream
 from .elementary import BareSource, CameraSource, find_codec, recognise
@@ -28,42 +28,42 @@ _MOST_BEFORE_MEDIA = 1 << 20  # bytes
 _DEVICE = re.compile(r"(avfoundation|dshow):(?!//)(.+)")
 
 
-def open_source(given: Input, context: DecodeContext, reading: ReadOptions) -> Source:
-    source = _open(given, context, reading)
+def open_source(given: Input, options: DecodeOptions, reading: ReadOptions) -> Source:
+    source = _open(given, options, reading)
     if reading.track and not source.has_tracks:
         source.close()
         raise Error(f"{source.name} has only video track 0, and no track {reading.track}")
     if reading.capture_size and not source.is_device:
-        context.notice("%s is no capture device, so the given size is not used", source.name)
+        options.diagnostics.notice("%s is no capture device, so the given size is not used", source.name)
     if reading.fps and not source.has_clock:
         source.frame_rate = reading.fps
     elif reading.fps and not source.is_device:
-        context.notice("%s has its own timestamps, so the given frame rate is not used", source.name)
+        options.diagnostics.notice("%s has its own timestamps, so the given frame rate is not used", source.name)
     source.files = [*(source.files or local_files(given)), *local_files(reading.like)]
     return source
 
 
-def _open(given: Input, context: DecodeContext, reading: ReadOptions) -> Source:
+def _open(given: Input, options: DecodeOptions, reading: ReadOptions) -> Source:
     if isinstance(given, bytes | bytearray | memoryview):
-        return _from_stream(ByteStream(io.BytesIO(given), "the input", owned=True), context, reading)
+        return _from_stream(ByteStream(io.BytesIO(given), "the input", owned=True), options, reading)
     if isinstance(given, str) and is_url(given):
-        return _from_url(given, context, reading)
+        return _from_url(given, options, reading)
     if device := _device(given):
-        return _from_address(*device, str(given), context, reading, is_live=True)
+        return _from_address(*device, str(given), options, reading, is_live=True)
     if isinstance(given, str | os.PathLike):
-        return _from_path(Path(given), context, reading)
+        return _from_path(Path(given), options, reading)
     if not hasattr(given, "read"):
         raise TypeError(f"expected a path, URL, bytes or binary file object, not {type(given).__name__}")
-    return _from_stream(ByteStream(given, "the input", owned=False), context, reading)
+    return _from_stream(ByteStream(given, "the input", owned=False), options, reading)
 
 
 def _from_address(
-    location: str, format: str | None, name: str, context: DecodeContext, reading: ReadOptions, **facts: Any
+    location: str, format: str | None, name: str, options: DecodeOptions, reading: ReadOptions, **facts: Any
 ) -> Source:
     from .container import ContainerSource
     from .opening import Address
 
-    return ContainerSource(Address(location, format, **facts), b"", name, context, reading)
+    return ContainerSource(Address(location, format, **facts), b"", name, options, reading)
 
 
 def _device(given: Input) -> tuple[str, str] | None:
@@ -76,18 +76,18 @@ def _device(given: Input) -> tuple[str, str] | None:
     return (match[2], match[1]) if match else None
 
 
-def _from_url(url: str, context: DecodeContext, reading: ReadOptions) -> Source:
+def _from_url(url: str, options: DecodeOptions, reading: ReadOptions) -> Source:
     name = public_name(url)
     scheme = url.partition(":")[0].lower()
     if scheme in ("http", "https"):
-        return _from_http(url, name, context, reading)
+        return _from_http(url, name, options, reading)
     if path := file_url_path(url):
         url = f"file://{path.absolute()}"
     is_live = scheme not in ("file", "ftp", "sftp") and not local_files(url)
-    return _from_address(url, None, name, context, reading, is_live=is_live)
+    return _from_address(url, None, name, options, reading, is_live=is_live)
 
 
-def _from_http(url: str, name: str, context: DecodeContext, reading: ReadOptions) -> Source:
+def _from_http(url: str, name: str, options: DecodeOptions, reading: ReadOptions) -> Source:
     from .http import HttpBody, HttpFile, media_playlist
     from .http_request import get
 
@@ -98,32 +98,32 @@ def _from_http(url: str, name: str, context: DecodeContext, reading: ReadOptions
         if is_multipart:
             return CameraSource(stream)
         if not Playlist.is_one(stream.peek_beyond(0, io.DEFAULT_BUFFER_SIZE) or b""):
-            return _from_stream(stream, context, reading)
+            return _from_stream(stream, options, reading)
     else:
         file = HttpFile(url, reading, response)
         if not Playlist.is_one(file.peek()):
-            return _from_address(url, None, name, context, reading, is_live=False, file=file)
+            return _from_address(url, None, name, options, reading, is_live=False, file=file)
     response.close()
     playlist = media_playlist(url, reading)
     is_live = not playlist.is_complete
-    return _from_address(url, None, name, context, reading, is_live=is_live, segment_seconds=playlist.segment_seconds)
+    return _from_address(url, None, name, options, reading, is_live=is_live, segment_seconds=playlist.segment_seconds)
 
 
-def _from_path(path: Path, context: DecodeContext, reading: ReadOptions) -> Source:
+def _from_path(path: Path, options: DecodeOptions, reading: ReadOptions) -> Source:
     try:
         numbered = None if path.exists() else NumberedFiles.parse(path)
         if numbered and (files := numbered.existing()):
-            return NumberedSource(str(path), _codec_of(files[0], context), files, context.limits)
+            return NumberedSource(str(path), _codec_of(files[0], options), files, options.limits)
         file = path.open("rb")
     except OSError as error:
         raise FileError.of(f"open {path}", error) from None
-    source = _from_stream(ByteStream(file, str(path), owned=True), context, reading)
+    source = _from_stream(ByteStream(file, str(path), owned=True), options, reading)
     source.files = [path]
     return source
 
 
-def _codec_of(path: Path, context: DecodeContext) -> str:
-    with contextlib.suppress(DamagedError), contextlib.closing(_from_path(path, context, ReadOptions())) as source:
+def _codec_of(path: Path, options: DecodeOptions) -> str:
+    with contextlib.suppress(DamagedError), contextlib.closing(_from_path(path, options, ReadOptions())) as source:
         return source.codec
     return "mjpeg"  # a damaged first file is only a lost frame
 
@@ -140,7 +140,7 @@ def _copied_to_disk(pipe: ByteStream) -> ByteStream:
     return ByteStream(file, pipe.label, owned=True)
 
 
-def _from_stream(stream: ByteStream, context: DecodeContext, reading: ReadOptions) -> Source:
+def _from_stream(stream: ByteStream, options: DecodeOptions, reading: ReadOptions) -> Source:
     try:
         codec, head = recognise(stream)
         if not head:
@@ -149,15 +149,15 @@ def _from_stream(stream: ByteStream, context: DecodeContext, reading: ReadOption
             return BareSource(stream, codec)
         if _MP4.match(head):
             stream = stream if b"moov" in head or stream.seekable() else _copied_to_disk(stream)
-            if stream.seekable() and (source := _without_movie(stream, context, reading)):
+            if stream.seekable() and (source := _without_movie(stream, options, reading)):
                 return source
-        return _from_container(stream, head, context, reading)
+        return _from_container(stream, head, options, reading)
     except BaseException:
         stream.release()
         raise
 
 
-def _without_movie(stream: ByteStream, context: DecodeContext, reading: ReadOptions) -> Source | None:
+def _without_movie(stream: ByteStream, options: DecodeOptions, reading: ReadOptions) -> Source | None:
     """A HEIF picture, or a video that has lost its index. None for a whole MP4 or QuickTime file."""
     size = stream.size
     found: dict[bytes, Box] = {}
@@ -168,7 +168,7 @@ def _without_movie(stream: ByteStream, context: DecodeContext, reading: ReadOpti
     if b"meta" in found and b"pict" in stream.read_at(found[b"meta"].content, 64):
         from .heif import HeifSource
 
-        return HeifSource(stream, found[b"meta"], context)
+        return HeifSource(stream, found[b"meta"], options)
     # A recorder writes the size of the media data last, so the box may be unreadable.
     start = found[b"mdat"].content if b"mdat" in found else stream.read_at(0, _MOST_BEFORE_MEDIA).find(b"mdat") + 4
     if start < 8:
@@ -177,18 +177,18 @@ def _without_movie(stream: ByteStream, context: DecodeContext, reading: ReadOpti
     from .recovery import recover
 
     if reading.like is None:
-        return recover(stream.skip(start), context, None)
-    with contextlib.closing(_from_path(Path(reading.like), context.quiet(), ReadOptions())) as like:
+        return recover(stream.skip(start), options, None)
+    with contextlib.closing(_from_path(Path(reading.like), options.quiet(), ReadOptions())) as like:
         if not isinstance(like, ContainerSource):
             raise MismatchError(f"{like.name} is no whole MP4 or QuickTime file, so it has nothing to lend")
-        return recover(stream.skip(start), context, like)
+        return recover(stream.skip(start), options, like)
 
 
-def _from_container(stream: ByteStream, head: bytes, context: DecodeContext, reading: ReadOptions) -> Source:
+def _from_container(stream: ByteStream, head: bytes, options: DecodeOptions, reading: ReadOptions) -> Source:
     from .container import ContainerSource  # only now is PyAV loaded
 
     try:
-        return ContainerSource(stream, head, stream.label, context, reading)
+        return ContainerSource(stream, head, stream.label, options, reading)
     except DamagedError:
         codec = find_codec(head)  # a capture may start in the middle of a picture
         if codec is None or _MP4.match(head) or not stream.seekable():

@@ -14,7 +14,7 @@ from ...bitstream.h264.nal import NalSplitter, NalType, parse_nal_unit
 from ...bitstream.h264.picture import CodedPicture
 from ...bitstream.h264.pps import ParameterSets
 from ...bitstream.h264.slice_header import parse_slice_header
-from ...decoder.codec import DecodeContext
+from ...decoder.codec import DecodeOptions
 from ...decoder.frame import Frame
 from ...kernels.buffers import BufferPool
 from .byte_stream import ByteStream
@@ -33,11 +33,11 @@ _NOT_IN_A_UNIT = re.compile(rb"\0\0[\0\2]")
 _JPEG = re.compile(rb"\xff\xd8\xff[\xc0-\xfe].{0,2000}?\xff\xdb\x00[\x43\x84\xc5]", re.S)
 
 
-def recover(media: ByteStream, context: DecodeContext, like: ContainerSource | None) -> Source:
+def recover(media: ByteStream, options: DecodeOptions, like: ContainerSource | None) -> Source:
     """`media` starts at the media data. `like` is a whole file from the same camera."""
     if like is not None and like.codec not in ("h264", "mjpeg"):
         raise MismatchError(f"{like.name} has {like.codec} video, and only H.264 and MJPEG can be recovered")
-    source: Source = _RecoveredH264(media, context, like)
+    source: Source = _RecoveredH264(media, options, like)
     assert isinstance(source, _RecoveredH264)
     if (like and like.codec == "mjpeg") or not next(source.units(_PROBE_BYTES), None):
         if (like and like.codec == "h264") or not _JPEG.search(media.read_at(0, _PROBE_BYTES)):
@@ -47,17 +47,19 @@ def recover(media: ByteStream, context: DecodeContext, like: ContainerSource | N
             raise DamagedError(f"{media.label} is cut off before its index, and no picture can be read without; {cure}")
         source = BareSource(media, "mjpeg")
     source.frame_rate = like.frame_rate if like else None
-    context.report_damage("the file is cut off before its index; its pictures are recovered, without any sound")
+    options.diagnostics.report_damage(
+        "the file is cut off before its index; its pictures are recovered, without any sound"
+    )
     return source
 
 
 class _RecoveredH264(Source):
-    def __init__(self, media: ByteStream, context: DecodeContext, like: ContainerSource | None) -> None:
+    def __init__(self, media: ByteStream, options: DecodeOptions, like: ContainerSource | None) -> None:
         super().__init__(media.label, "h264", is_seekable=True)
         self._media = media
-        self._limits = context.limits
+        self._limits = options.limits
         self._appearance = like.appearance if like else None
-        self._lent = NalSplitter(context.limits).configure(like.extradata or b"") if like else []
+        self._lent = NalSplitter(options.limits).configure(like.extradata or b"") if like else []
         self._buffers = BufferPool()
         self._size = media.size
         self._position = 0
@@ -148,7 +150,7 @@ class _RecoveredH264(Source):
     def describe(self, frame: Frame) -> Frame:
         return self._appearance.apply(frame, crops=True) if self._appearance else frame
 
-    def _detach(self, context: DecodeContext) -> None:
+    def _detach(self, options: DecodeOptions) -> None:
         self._media = self._media.view()
 
     def close(self) -> None:

@@ -5,11 +5,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from ...bitstream.errors import Error
-from ...decoder.codec import DecodeContext, PacketInfo
+from ...decoder.codec import DecodeOptions, PacketInfo
 from ...decoder.frame import Frame
+
+if TYPE_CHECKING:
+    from .other_tracks import Contents
 
 
 class Piece(NamedTuple):
@@ -51,6 +54,8 @@ class Source(ABC):
 
     has_tracks = False
     """Whether it is of a kind that can have more than one."""
+    is_bare = False
+    """Whether it is coded pictures and nothing else, as can be found in the middle of any file."""
     is_device = False
     """Whether it is a camera of this machine, which can be asked for a rate and size."""
 
@@ -87,14 +92,14 @@ class Source(ABC):
         """Has `pieces` start at a piece's mark, at an offset if pieces have none, or at the start for None."""
         self._mark = mark
 
-    def twin(self, context: DecodeContext) -> Self:
+    def twin(self, options: DecodeOptions) -> Self:
         """A seekable source once more, at its start and with a position of its own. Closing it closes no file."""
         twin = copy.copy(self)
-        twin._detach(context)
+        twin._detach(options)
         twin.go_to(None)
         return twin
 
-    def _detach(self, context: DecodeContext) -> None:
+    def _detach(self, options: DecodeOptions) -> None:
         """Replaces what a copy must not share."""
         return
 
@@ -113,6 +118,10 @@ class Source(ABC):
     def beside_pictures(self) -> list[str]:
         """All that it holds but its frames, in words for the user."""
         return sorted(self.extras)
+
+    def contents(self) -> "Contents | None":
+        """What a writer can carry over beside the frames, if anything."""
+        return None
 
     def describe(self, frame: Frame) -> Frame:
         """The frame with what only the container knows of it."""

@@ -7,7 +7,7 @@ from typing import Any
 import av
 from av.container import OutputContainer
 
-from ..readers.container import ContainerSource
+from ..readers.other_tracks import Contents
 from ..readers.tracks import TrackId, TrackPacket
 from . import subtitles, tags
 from .audio import ChangedAudioError, ConvertedAudio, CopiedAudio, add_audio_track
@@ -28,11 +28,11 @@ class Companions:
         left_out: What the output cannot hold, in words for the user.
     """
 
-    def __init__(self, source: ContainerSource, excerpt: Excerpt, start: float, seconds: float) -> None:
+    def __init__(self, contents: Contents, excerpt: Excerpt, start: float, seconds: float) -> None:
         self.left_out: list[str] = []
-        self._source = source
+        self._contents = contents
         self._tracks: dict[TrackId, CopiedAudio | ConvertedAudio | subtitles.Subtitles] = {}
-        self._supply = source.open_other_tracks(start if excerpt.starts_late else 0) if source.header.others else None
+        self._supply = contents.open_tracks(start if excerpt.starts_late else 0) if contents.others else None
         self._early: list[TrackPacket] = []
         if excerpt.starts_late:
             self.span = Span(start, start, start + seconds)
@@ -40,7 +40,7 @@ class Companions:
         self._early = list(self._supply.until(start)) if self._supply else []
         times = (item.time for item in self._early if item.track.kind == "audio")
         earliest = min([start, *(time for time in times if time is not None)])
-        is_arbitrary = source.header.starts_anywhere or abs(earliest) > _LATEST_PLAIN_START
+        is_arbitrary = contents.starts_anywhere or abs(earliest) > _LATEST_PLAIN_START
         self.span = Span(earliest if is_arbitrary else 0.0, -math.inf, start + seconds)
 
     @property
@@ -52,7 +52,7 @@ class Companions:
         self._output = output
         self._is_piped = is_piped
         surveys = self._survey()
-        for key, stream in self._source.header.others.items():
+        for key, stream in self._contents.others.items():
             try:
                 if key.kind == "audio":
                     self._add_audio(key, stream, surveys, options)
@@ -63,21 +63,21 @@ class Companions:
             if key in self._tracks:
                 tags.copy_track_tags(stream, self._tracks[key].stream, keeps_all=not options.strip_metadata)
         if not options.strip_metadata:
-            tags.copy_chapters(self._source, output, self.span)
+            tags.copy_chapters(self._contents, output, self.span)
             if output.format.name == "matroska":
-                tags.copy_attachments(self._source, output)
-            elif self._source.header.container.streams.attachments:
+                tags.copy_attachments(self._contents, output)
+            elif self._contents.container.streams.attachments:
                 self.left_out.append("attached files")
 
     def _survey(self) -> dict[TrackId, Survey] | None:
         """Only a file can be heard ahead. MP4 states its audio exactly, so a glance is enough."""
-        if not self._source.is_seekable or not any(key.kind == "audio" for key in self._source.header.others):
+        if not self._contents.is_seekable or not any(key.kind == "audio" for key in self._contents.others):
             return None
-        with contextlib.closing(self._source.open_other_tracks(max(self.span.start, 0))) as tracks:
-            if "mp4" not in self._source.header.format:
+        with contextlib.closing(self._contents.open_tracks(max(self.span.start, 0))) as tracks:
+            if "mp4" not in self._contents.container.format.name:
                 return survey_audio(tracks, self.span._replace(end=self.span.end + _SURVEY_MARGIN))
             surveys = survey_audio(tracks, self.span._replace(end=self.span.origin + _SURVEY_MARGIN))
-            return {key: surveys.get(key, Survey()) for key in self._source.header.others}
+            return {key: surveys.get(key, Survey()) for key in self._contents.others}
 
     def _add_audio(
         self, key: TrackId, stream: Any, surveys: dict[TrackId, Survey] | None, options: WriteOptions
@@ -110,7 +110,7 @@ class Companions:
 
     def finish(self, end: float) -> None:
         if self._tracks:
-            self._source.read_other_tracks_until(end)
+            self._contents.read_tracks_until(end)
         self.write_until(end)
         for key in list(self._tracks):
             self._write(key, None)

@@ -7,6 +7,8 @@ import re
 from fractions import Fraction
 from typing import IO
 
+from ...bitstream.errors import Error
+
 PLACEHOLDER = "aspectratio"
 MUXER_OPTIONS = {"write_crc32": "0"}
 
@@ -23,9 +25,11 @@ _TRACK = re.compile(
 def set_display_aspect(file: IO[bytes], ratio: Fraction) -> None:
     """Rewrites a finished file's header in place."""
     file.seek(0)
-    if track := _TRACK.search(file.read(_HEADER_BYTES)):
-        width, height = ratio.limit_denominator(1 << 15).as_integer_ratio()
-        display = _DISPLAY_WIDTH + width.to_bytes(4) + _DISPLAY_HEIGHT + height.to_bytes(4)
-        size = bytes([track["size"][0] + len(display)])
-        file.seek(track.start())
-        file.write(track["between"] + size + track["video"] + display + _UNIT_IS_RATIO)
+    track = _TRACK.search(file.read(_HEADER_BYTES))
+    if track is None:
+        raise Error("this FFmpeg writes a Matroska header that cannot be given its aspect ratio; try .mp4 or .mov")
+    width, height = ratio.limit_denominator(1 << 15).as_integer_ratio()
+    display = _DISPLAY_WIDTH + width.to_bytes(4) + _DISPLAY_HEIGHT + height.to_bytes(4)
+    size = bytes([track["size"][0] + len(display)])
+    file.seek(track.start())
+    file.write(track["between"] + size + track["video"] + display + _UNIT_IS_RATIO)

@@ -14,7 +14,6 @@ from ...bitstream.errors import Error
 from ...decoder.color import ColorRange
 from ...decoder.frame import Frame
 from ..readers.appearance import DISPLAY_BOXES
-from ..readers.container import ContainerSource
 from ..readers.source import Source
 from ..timestamps import output_rate
 from . import matroska_aspect, tags
@@ -49,12 +48,13 @@ class _Pipe:
 class Muxer:
     """Nothing is written until the first frame has settled what the video track is like.
 
+    `target` is a file, or an address that FFmpeg opens.
     With `is_for_player`, the pictures need no tags to be shown rightly.
     """
 
     def __init__(
         self,
-        file: IO[bytes],
+        target: IO[bytes] | str,
         format: str,
         source: Source | None,
         excerpt: Excerpt,
@@ -63,15 +63,15 @@ class Muxer:
         *,
         is_for_player: bool = False,
     ) -> None:
-        self._file = file
+        self._target = target
         self._format = format
         self._source = source
-        self._container = source if isinstance(source, ContainerSource) else None
+        self._contents = source.contents() if source else None
         self._excerpt = excerpt
         self._options = options
         self._encoding = encoding or choose_encoding(options, format)
         self._is_for_player = is_for_player
-        self._is_editable = file.readable() and file.seekable()
+        self._editable = target if not isinstance(target, str) and target.readable() and target.seekable() else None
         self._output: OutputContainer | None = None
         self._video: VideoTrack | None = None
         self._companions: Companions | None = None
@@ -93,18 +93,18 @@ class Muxer:
             if self._companions:
                 self._companions.finish(math.inf if self._excerpt.frames is None else self._end)
             self._output.close()
-        if self._display_aspect:
-            matroska_aspect.set_display_aspect(self._file, self._display_aspect)
-        if self._is_editable and self._format in ("mp4", "mov"):
-            move_index_to_front(self._file)
+        if self._editable and self._display_aspect:
+            matroska_aspect.set_display_aspect(self._editable, self._display_aspect)
+        if self._editable and self._format in ("mp4", "mov"):
+            move_index_to_front(self._editable)
         self._hint_at_sharing(self._video)
         left_out = (
             self._left_out + sorted(self._video.left_out) + (self._companions.left_out if self._companions else [])
         )
-        if self._container is None:
+        if self._contents is None:
             return left_out + (self._source.beside_pictures() if self._source else [])
         kept = [DISPLAY_BOXES[kind] for kind in self._display_boxes()]
-        return left_out + [each for each in self._container.never_kept() if each not in kept]
+        return left_out + [each for each in self._contents.never_kept() if each not in kept]
 
     def close(self) -> None:
         """Lets go of the output, finished or not."""
@@ -125,39 +125,40 @@ class Muxer:
         self._rate = output_rate(self._source.frame_rate if self._source else None, first)
         self._origin = time if self._excerpt.starts_late else 0.0
         metadata = {}
-        if self._container:
+        if self._contents:
             seconds = math.inf if self._excerpt.frames is None else float(self._excerpt.frames / self._rate)
-            self._companions = Companions(self._container, self._excerpt, time, seconds)
+            self._companions = Companions(self._contents, self._excerpt, time, seconds)
             self._origin = self._companions.span.origin
             if not self._options.strip_metadata:
-                metadata = tags.tags_of(self._container, is_from_start=not self._excerpt.starts_late)
+                metadata = tags.tags_of(self._contents, is_from_start=not self._excerpt.starts_late)
         self._output = self._open(metadata)
         self._video = self._add_video(self._output, first)
         if self._companions:
-            self._companions.add_to(self._output, self._options, is_piped=not self._is_editable)
+            self._companions.add_to(self._output, self._options, is_piped=not self._editable)
         self._note_losses(first)
         return self._video
 
     def _open(self, metadata: dict[str, str]) -> OutputContainer:
         options = dict(_LONGEST_INTERLEAVING)
         if self._format in ("mp4", "mov"):
-            flags = [] if self._is_editable else ["frag_keyframe", "delay_moov", "default_base_moof"]
+            flags = [] if self._editable else ["frag_keyframe", "delay_moov", "default_base_moof"]
             flags += ["use_metadata_tags"] if tags.needs_named_tags(self._format, metadata) else []
             options |= {"movflags": "+".join(flags) or "0", "strict": "unofficial", "write_tmcd": "0"}
-            if metadata.get("timecode") and self._is_editable:
+            if metadata.get("timecode") and self._editable:
                 options["write_tmcd"] = "auto" if _is_timecode(metadata["timecode"], self._rate) else "0"
         elif self._format == "mkv":
             options |= matroska_aspect.MUXER_OPTIONS
         format = "matroska" if self._format == "mkv" else self._format
-        output = av.open(self._file if self._is_editable else _Pipe(self._file), "w", format, None, options)
+        target = self._target if self._editable or isinstance(self._target, str) else _Pipe(self._target)
+        output = av.open(target, "w", format, None, options)
         output.metadata.update(metadata)
         return output
 
     def _display_boxes(self) -> dict[bytes, bytes]:
-        if self._container is None or self._format == "nut" or self._encoding.codec == "raw":
+        if self._contents is None or self._format == "nut" or self._encoding.codec == "raw":
             return {}
         wanted = list(DISPLAY_BOXES)[:3] if self._format == "mov" else DISPLAY_BOXES
-        return {kind: content for kind, content in self._container.appearance.boxes.items() if kind in wanted}
+        return {kind: content for kind, content in self._contents.display_boxes.items() if kind in wanted}
 
     def _add_video(self, output: OutputContainer, first: Frame) -> VideoTrack:
         video = VideoTrack(
@@ -169,13 +170,13 @@ class Muxer:
             is_baked=self._is_for_player or self._format in ("nut", "webm"),
             has_square_pixels=self._is_for_player or self._format == "webm",
         )
-        if self._container:
-            tags.copy_track_tags(self._container.header.video, video.stream, keeps_all=not self._options.strip_metadata)
+        if self._contents:
+            tags.copy_track_tags(self._contents.video, video.stream, keeps_all=not self._options.strip_metadata)
             video.stream.disposition = av.stream.Disposition.default.value
         fitter = video.fitter
         if fitter.sample_aspect_ratio not in (None, 1) and self._format in ("mkv", "nut"):
             assert fitter.sample_aspect_ratio is not None
-            if self._format == "mkv" and self._is_editable:
+            if self._format == "mkv" and self._editable:
                 self._left_out += ["the video track's title"] if "title" in video.stream.metadata else []
                 video.stream.metadata["title"] = matroska_aspect.PLACEHOLDER
                 self._display_aspect = fitter.sample_aspect_ratio * fitter.width / fitter.height
@@ -186,8 +187,8 @@ class Muxer:
     def _note_losses(self, first: Frame) -> None:
         if not self._options.strip_metadata and (first.exif or first.xmp or first.icc_profile):
             self._left_out.append("the photo's EXIF, XMP or ICC data")
-        if self._container:
-            boxes = set(self._container.appearance.boxes) - set(self._display_boxes())
+        if self._contents:
+            boxes = set(self._contents.display_boxes) - set(self._display_boxes())
             self._left_out += [words for kind, words in DISPLAY_BOXES.items() if kind in boxes]
         if self._rate > _FINEST_MATROSKA_RATE and self._format in ("mkv", "webm"):
             self._left_out.append("times finer than a millisecond, which .mp4 keeps")
@@ -195,7 +196,7 @@ class Muxer:
             log.warning("the video stays HDR, in 8 bits, and looks pale where a player ignores that")
 
     def _hint_at_sharing(self, video: VideoTrack) -> None:
-        is_default = self._options.codec is None and not self._options.share and self._is_editable
+        is_default = self._options.codec is None and not self._options.share and self._editable
         audio = self._companions.audio_codecs if self._companions else set()
         is_plain = video.fitter.format == "yuv420p" and video.fitter.color_range != ColorRange.JPEG
         plays = self._format in ("mp4", "mov", "webm") and is_plain and audio <= _AUDIO_FOR_ANY_PLAYER

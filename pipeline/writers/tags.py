@@ -7,7 +7,7 @@ from typing import Any
 import av
 from av.container import OutputContainer
 
-from ..readers.container import ContainerSource
+from ..readers.other_tracks import Contents
 from .excerpt import Span
 
 _MP4_TAGS = {
@@ -31,12 +31,12 @@ _APPLE_LOCATION = "com.apple.quicktime.location.ISO6709"
 _MILLISECOND = Fraction(1, 1000)
 
 
-def tags_of(source: ContainerSource, *, is_from_start: bool) -> dict[str, str]:
+def tags_of(contents: Contents, *, is_from_start: bool) -> dict[str, str]:
     """FFmpeg gives some tags a second time with their language, as in "location-eng"."""
-    tags = {key: text for key, text in source.metadata.items() if source.metadata.get(key.rpartition("-")[0]) != text}
+    tags = {key: text for key, text in contents.tags.items() if contents.tags.get(key.rpartition("-")[0]) != text}
     if location := next((text for key, text in tags.items() if key.lower() == _APPLE_LOCATION.lower()), None):
         tags.setdefault("location", location)
-    if timecode := source.header.video.metadata.get("timecode"):
+    if timecode := contents.video.metadata.get("timecode"):
         tags.setdefault("timecode", timecode)
     return {key: text for key, text in tags.items() if is_from_start or key != "timecode"}
 
@@ -55,13 +55,13 @@ def copy_track_tags(source: Any, stream: Any, *, keeps_all: bool) -> None:
     stream.disposition = source.disposition.value
 
 
-def copy_chapters(source: ContainerSource, output: OutputContainer, span: Span) -> None:
+def copy_chapters(contents: Contents, output: OutputContainer, span: Span) -> None:
     """Those that reach into the span, cut to it."""
     chapters: list[Any] = []
-    listed: list[Any] = list(source.header.container.chapters())
+    listed: list[Any] = list(contents.container.chapters())
     spans = [[float(each[key] * (each["time_base"] or 0)) for key in ("start", "end")] for each in listed]
     # Where a clock starts late, chapters may still count from 0.
-    first = (source.header.container.start_time or 0) / av.time_base
+    first = (contents.container.start_time or 0) / av.time_base
     offset = first if all(end <= first for _, end in spans) else 0
     for chapter, (start, end) in zip(listed, spans, strict=True):
         start, end = start + offset, end + offset
@@ -73,7 +73,7 @@ def copy_chapters(source: ContainerSource, output: OutputContainer, span: Span) 
         output.set_chapters(chapters)
 
 
-def copy_attachments(source: ContainerSource, output: OutputContainer) -> None:
+def copy_attachments(contents: Contents, output: OutputContainer) -> None:
     """Such as the fonts of subtitles."""
-    for stream in source.header.container.streams.attachments:
+    for stream in contents.container.streams.attachments:
         output.add_attachment(stream.name or "attachment", stream.mimetype or "application/octet-stream", stream.data)

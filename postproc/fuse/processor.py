@@ -41,7 +41,7 @@ class _Matching:
     def __init__(self, synchroniser: Synchroniser, choose_size: Callable[[Synchroniser], Size | None]) -> None:
         self._synchroniser = synchroniser
         self._choose_size = choose_size
-        self._fields = FieldFinder()
+        self._field_finder = FieldFinder()
 
     def push(self, frame: Frame) -> Iterator[_Job]:
         return map(self._job_of, self._synchroniser.push(frame))
@@ -50,7 +50,7 @@ class _Matching:
         return map(self._job_of, self._synchroniser.flush())
 
     def _job_of(self, matches: dict[int, Match]) -> _Job:
-        return _Job(matches, self._fields.has_fields(matches[0].frame), self._choose_size(self._synchroniser))
+        return _Job(matches, self._field_finder.has_fields(matches[0].frame), self._choose_size(self._synchroniser))
 
 
 class Fuse(Step):

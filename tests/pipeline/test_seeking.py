@@ -122,7 +122,7 @@ def test_public_files_by_place(row):
 
 def decoded_pictures(video):
     decoded = []
-    video.random_access._context.picture_callbacks.append(decoded.append)
+    video.random_access._options.diagnostics.picture_callbacks.append(decoded.append)
     return decoded
 
 
