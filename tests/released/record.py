@@ -1,4 +1,4 @@
-"""Records the installed version of deadzone. Run `python -m released.record` in tests/, and commit the new folder."""
+"""Records the installed deadzone. Run `python -m tests.released.record` at the root, and commit its folder."""
 
 import contextlib
 import gzip
@@ -11,13 +11,14 @@ import tempfile
 from pathlib import Path
 
 import deadzone
+from testbed.public_names import describe_names
 
 from . import FOLDER, commands, inputs, surface
 
 
 def record_surface(release):
     description = {
-        "names": surface.describe_names(),
+        "names": describe_names(),
         "commands": surface.describe_commands(),
         "routes": surface.describe_routes("tiny.mp4"),
     }

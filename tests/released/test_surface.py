@@ -8,6 +8,7 @@ import pytest
 import typer
 
 import deadzone
+from testbed.public_names import describe_call, describe_names
 
 from . import RELEASES, surface
 
@@ -24,7 +25,7 @@ def test_the_releases_are_recorded():
 
 @each_release
 def test_names_members_and_signatures_stay(release):
-    assert list(surface.breaks(recorded(release, "names"), surface.describe_names())) == []
+    assert list(surface.breaks(recorded(release, "names"), describe_names())) == []
 
 
 @each_release
@@ -60,8 +61,8 @@ def test_a_post_processor_needs_no_new_member(release):
     ],
 )
 def test_only_an_incompatible_signature_is_a_break(changed, is_compatible):
-    old = surface.describe_call(lambda a, b=1, *, c=2: None)
-    assert any(surface.breaks(old, surface.describe_call(changed))) != is_compatible
+    old = describe_call(lambda a, b=1, *, c=2: None)
+    assert any(surface.breaks(old, describe_call(changed))) != is_compatible
 
 
 def described_command(flags=("--size", "-s"), most=4, choices=Literal["a", "b"], default="a"):
