@@ -1,4 +1,4 @@
-"""Records the installed deadzone. Run `python -m tests.released.record` at the root, and commit its folder."""
+"""Records the installed deadzone. Run `PYTHONPATH=tests python -m released.record` at the root, and commit."""
 
 import contextlib
 import gzip
