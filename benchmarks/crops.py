@@ -1,4 +1,4 @@
-"""Writes the README's before-and-after crops, from two clips that were set aside from training."""
+"""Writes the README's before-and-after crops, from a clip that was set aside from training."""
 
 import sys
 

@@ -47,9 +47,9 @@ SPOILERS = {
 }
 
 
-def fused(copies, method="sparse", **options):
+def fused(copies, **options):
     first, *others = copies
-    return footage.decode(first, deadzone.Fuse(*map(deadzone.open, others), method=method, **options))
+    return footage.decode(first, deadzone.Fuse(*map(deadzone.open, others), **options))
 
 
 def gains(truth, settings):
@@ -63,7 +63,7 @@ def gains(truth, settings):
         weights = np.linalg.pinv(errors @ errors.T).sum(axis=1)
         weighted.append([footage.to_bytes(np.tensordot(weights / weights.sum(), frames, 1))])
     results = [
-        footage.decode(copies[np.argmax(scores)], deadzone.Restore(method="sparse")),
+        footage.decode(copies[np.argmax(scores)], deadzone.Restore()),
         footage.to_bytes(lumas.mean(axis=1, keepdims=True)),
         weighted,
     ]
@@ -80,7 +80,7 @@ def gain_table():
 def spoiler_table():
     def change(truth, spoil):
         good = footage.compress(truth, SAME_RATE[2])
-        other, alone = spoil(truth, good), footage.score(footage.decode(good, deadzone.Restore(method="sparse")), truth)
+        other, alone = spoil(truth, good), footage.score(footage.decode(good, deadzone.Restore()), truth)
         return [footage.score(fused(copies), truth) - alone for copies in ((good, other), (other, good))]
 
     clips = [footage.read(*entry) for entry in footage.UNSEEN]

@@ -42,7 +42,8 @@ def errors(picture, factor):
         flow = np.tile(np.float32([across, down]), (len(picture) // 8, picture.shape[1] // 8, 1))
         views.append(View(workspace, plane, plane.downsampler(workspace, 2, "point"), flow))
     results = {name: inside(METHODS[name](views)) for name in ("bilinear", "pocs", "spatial-map", "gunturk")}
-    results["sparse"] = footage.decode(data, deadzone.Upscale(2, "best", filter="point", method="sparse"))[0][0]
+    for preset in ("balanced", "best"):
+        results[preset] = footage.decode(data, deadzone.Upscale(2, preset, filter="point"))[0][0]
     return {name: np.mean((footage.to_bytes(result) - picture.astype(float)) ** 2) for name, result in results.items()}
 
 

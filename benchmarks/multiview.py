@@ -52,7 +52,7 @@ def as_in_the_paper(scene):
     low = scenes.halved(scene.truth, "dct")
     data = scenes.coded(low, None)
     pictures = [doubled(scenes.halved(scene.truth, "lanczos")), scenes.dct_resized(low, 4, 8), spatial(scene)]
-    pictures += [scenes.enlarged(scene, data, downsampling="dct", method=each)[0] for each in ("hung", "sparse")]
+    pictures += [scenes.enlarged(scene, data, downsampling="dct", method=each)[0] for each in ("hung", "learned")]
     return [psnr(picture, scene.truth) for picture in pictures]
 
 
@@ -65,15 +65,15 @@ def paper_tables():
             yield f"{name}*" if name in scenes.FITTING else name, cells
 
     table(["Table 1", "Lanczos, paper", "Ours", "DCT, paper", "Ours"], rows(0, 1))
-    table(["Table 2", "Spatial, paper", "Ours", "DCT, paper", "`hung`", "`sparse`"], rows(2, 3, 4))
+    table(["Table 2", "Spatial, paper", "Ours", "DCT, paper", "`hung`", "`learned`"], rows(2, 3, 4))
 
 
 def gains(scene, setting, filter):
     """Returns the gains of `Upscale` and both methods over Lanczos enlargement of the decoded low view."""
     data = scenes.coded(scenes.halved(scene.truth, filter), setting)
     pictures = [
-        footage.decode(data, deadzone.Upscale(2, filter=filter, method="sparse"))[0][0],
-        *(scenes.enlarged(scene, data, downsampling=filter, method=each)[0] for each in ("hung", "sparse")),
+        footage.decode(data, deadzone.Upscale(2, filter=filter))[0][0],
+        *(scenes.enlarged(scene, data, downsampling=filter, method=each)[0] for each in ("hung", "learned")),
     ]
     baseline = psnr(doubled(footage.decode(data)[0][0]), scene.truth)
     return np.array([psnr(each, scene.truth) for each in pictures]) - baseline
@@ -96,7 +96,7 @@ def coded_table():
     rows = (
         (name, signed(np.mean([gains(each, *how) for each in some], axis=0))) for name, (some, *how) in cases.items()
     )
-    table(["Low view", "`Upscale`", "`hung`", "`sparse`"], rows)
+    table(["Low view", "`Upscale`", "`hung`", "`learned`"], rows)
 
 
 if __name__ == "__main__":

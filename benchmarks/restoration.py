@@ -81,14 +81,14 @@ def worth(truth, setting):
     plain, sparse, learned = (footage.score([frame.planes for frame in clip], truth) for clip in clips)
     before, after = (flicker([f.planes[0] for f in clip], [planes[0] for planes in truth]) for clip in clips[1:])
     saved = saved_share(truth, setting, len(data), learned)
-    return [sparse - plain, learned - plain, *(vmaf(clip, truth) for clip in clips), after / before, saved]
+    return [sparse - plain, *(vmaf(clip, truth) for clip in clips), after / before, saved]
 
 
 def worth_table():
     rows = ((each, unseen(worth, each)) for each in (20, 50, "baseline qp 32", "high crf 28", "high crf 18"))
-    heading = ["Stream", "`sparse`", "`learned`", "VMAF, plain", "`sparse`", "`learned`", "Flicker", "Bits saved"]
+    heading = ["Stream", "Gain of `sparse`", "VMAF, plain", "`sparse`", "`learned`", "Flicker", "Bits saved"]
     cells = (
-        (name, [*signed(m[:2]), *(f"{v:.1f}" for v in m[2:5]), f"× {m[5]:.2f}", f"{m[6]:.0%}"]) for name, m in rows
+        (name, [*signed(m[:1]), *(f"{v:.1f}" for v in m[1:4]), f"× {m[4]:.2f}", f"{m[5]:.0%}"]) for name, m in rows
     )
     table(heading, cells)
 

@@ -1,4 +1,4 @@
-"""How far a piece of a batch is from the same frames of one pass, by the length of its lead-in."""
+"""How far a segment of a batch is from the same frames of one pass, by the length of its lead-in."""
 
 import deadzone
 from deadzone.conformance.quality.metrics import psnr

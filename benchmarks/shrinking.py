@@ -21,9 +21,9 @@ PAPER_CLIP = "large/walk_480p.mkv"  # no fit saw it
 RATES = 125_000, 250_000, 500_000, 1_000_000, 2_000_000
 HALF = Fraction(1, 2)
 ROWS = {
-    "Direct": (Fraction(1), "point", [None, "sparse"]),
-    "2×2 mean (figure 1)": (HALF, "box", ["segall", "sparse"]),
-    "13 taps (figure 4)": (HALF, "svc", ["sixtap", "segall", "sparse"]),
+    "Direct": (Fraction(1), "point", [None, "learned"]),
+    "2×2 mean (figure 1)": (HALF, "box", ["segall", "learned"]),
+    "13 taps (figure 4)": (HALF, "svc", ["sixtap", "segall", "learned"]),
 }
 
 

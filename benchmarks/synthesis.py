@@ -1,5 +1,6 @@
 """What `Synthesize` gains over Lanczos by distance from the still, and how long it takes. Prints Markdown tables."""
 
+import argparse
 import time
 
 import numpy as np
@@ -11,7 +12,7 @@ from testbed import footage
 from .tables import signed, table, unseen
 
 DISTANCES = 1, 2, 5, 10, 19
-METHODS = "pham", "pham-improved", "sparse"
+METHODS = "pham", "pham-improved", "learned"
 
 
 def setting_of(truth):
@@ -22,9 +23,7 @@ def setting_of(truth):
 def gains(truth, method):
     data, still = setting_of(truth)
     lanczos = footage.resize(footage.decode(data), 2, Image.Resampling.LANCZOS)
-    result = footage.decode(
-        data, deadzone.Synthesize(still, scale=2, method=method) if method else deadzone.Upscale(2, method="sparse")
-    )
+    result = footage.decode(data, deadzone.Synthesize(still, scale=2, method=method) if method else deadzone.Upscale(2))
     each = [footage.score([a], [t]) - footage.score([b], [t]) for a, b, t in zip(result, lanczos, truth, strict=True)]
     return [*(each[n] for n in DISTANCES), np.mean(each[1:])]
 
@@ -41,8 +40,20 @@ def times(name):
     return [f"{without:.1f} s", f"{with_still:.1f} s", f"{with_still / without:.1f}"]
 
 
-if __name__ == "__main__":
+def gain_table():
     rows = ((f"`{method}`" if method else "No still", signed(unseen(gains, method))) for method in (None, *METHODS))
     table(["Method", *(f"Frame {n}" for n in DISTANCES), "Frames 1 to 19"], rows)
+
+
+def speed_table():
     clips = {"352×288": "clips/foreman.mkv", "720p": "720p/reds020.mkv"}
     table(["Output, 40 frames", "No still", "With one", "Ratio"], ((size, times(name)) for size, name in clips.items()))
+
+
+TABLES = {"gains": gain_table, "speed": speed_table}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="+", choices=TABLES)
+    for name in parser.parse_args().tables:
+        TABLES[name]()
