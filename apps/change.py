@@ -130,11 +130,11 @@ def _brightness_planes(frame: Frame) -> list[Array]:
     return [luma if luma.shape == (frame.height, frame.width) else full_planes(frame)[0]]
 
 
-def _interpolated_rows(plane: Array, places: Array) -> Array:
-    """The plane's rows at fractional places, by bicubic interpolation."""
-    result = np.zeros((len(places), plane.shape[1]), np.float32)
+def _interpolated_rows(plane: Array, positions: Array) -> Array:
+    """The plane's rows at fractional positions, by bicubic interpolation."""
+    result = np.zeros((len(positions), plane.shape[1]), np.float32)
     for tap in range(-1, 3):
-        rows = np.floor(places).astype(int) + tap
-        weights = cubic(rows - places).astype(np.float32)
+        rows = np.floor(positions).astype(int) + tap
+        weights = cubic(rows - positions).astype(np.float32)
         result += weights[:, None] * plane[rows.clip(0, len(plane) - 1)]
     return result

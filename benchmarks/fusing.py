@@ -103,7 +103,7 @@ def alignment_counts(truth, seed):
     other = deadzone.open(footage.compress([truth[n] for n in other_frames], SAME_RATE[1]))
     synchroniser = Synchroniser([other], ["first", "other"])
     found = [matches for frame in first for matches in synchroniser.push(frame)] + list(synchroniser.flush())
-    pairs = [(n, other_frames[each[1].place]) for n, each in zip(first_frames, found, strict=True) if 1 in each]
+    pairs = [(n, other_frames[each[1].frame_index]) for n, each in zip(first_frames, found, strict=True) if 1 in each]
     right = sum(wanted == matched for wanted, matched in pairs)
     return len(set(first_frames) & set(other_frames)), right, len(pairs) - right
 

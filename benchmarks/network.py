@@ -16,7 +16,7 @@ from onnxruntime import quantization
 
 from deadzone.kernels.buffers import BufferPool
 from deadzone.kernels.nn.dot import CHOSEN
-from deadzone.postproc.priors.learned.network import shipped_network
+from deadzone.postproc.networks.network import shipped_network
 
 from .tables import table
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..apps.batch.options import BatchOptions, PhotoFormat, VideoFormat
-from ..apps.batch.run import PIECE_FRAMES, Report, run_batch
+from ..apps.batch.run import SEGMENT_FRAMES, Report, run_batch
 from ..conformance.reporting.text import counted
 from ..postproc.options import Preset
 from . import options
@@ -37,9 +37,12 @@ def batch(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, which must share both folders.")
     ] = None,
-    piece_frames: Annotated[
-        int, typer.Option(min=1, metavar="N", help="The least length of the pieces that a long video is cut into.")
-    ] = PIECE_FRAMES,
+    segment_frames: Annotated[
+        int,
+        typer.Option(
+            "--piece-frames", min=1, metavar="N", help="The least length of the segments that a long video is cut into."
+        ),
+    ] = SEGMENT_FRAMES,
     force: Annotated[bool, typer.Option("--force", "-f", help="Do every file again, and replace outputs.")] = False,
     no_fallback: options.NoFallback = False,
     strict: options.Strict = False,
@@ -70,7 +73,14 @@ def batch(
         )
     started = time.perf_counter()
     report = run_batch(
-        source, output, batch_options, progress, force=force, jobs=jobs, scheduler=scheduler, piece_frames=piece_frames
+        source,
+        output,
+        batch_options,
+        progress,
+        force=force,
+        jobs=jobs,
+        scheduler=scheduler,
+        segment_frames=segment_frames,
     )
     _sum_up(report, source.resolve(), output, time.perf_counter() - started)
     if report.failures:

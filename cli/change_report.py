@@ -70,7 +70,7 @@ class ChangeReport:
             listener(pair)
 
     def clauses(self) -> list[str]:
-        """How damaged the input was, if that is known, and how much it changed."""
+        """How great the input's coding error was, if that is known, and how much it changed."""
         mean = self._meter.mean
         amount = f"{mean:.1f}" if mean >= _LEAST_CHANGE else f"less than {_LEAST_CHANGE}"
         change = f"the picture changed by {amount} levels on average"

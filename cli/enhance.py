@@ -73,7 +73,7 @@ def enhance(
             "Enhancing",
             source,
             output,
-            start=start if frame is None else Target(place=frame - lead_in),
+            start=start if frame is None else Target(frame_index=frame - lead_in),
             lead_in=lead_in,
             limit=frames if frame is None else 1,
             force=force,

@@ -83,8 +83,8 @@ def multiview(
     shared: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
     with compiling_solver_ahead(preset), contextlib.ExitStack() as stack:
         setup = _from_rig(given) if isinstance(given, Path) else given
-        place = _place_of(start, setup.low, shared)
-        inputs = _Inputs(stack, shared, place)
+        first = _index_of(start, setup.low, shared)
+        inputs = _Inputs(stack, shared, first)
         if rig:
             inputs.files.append(rig)
             inputs.check(setup.low)
@@ -105,7 +105,7 @@ def multiview(
             "Enlarging",
             source,
             output,
-            start=Target(place=place),
+            start=Target(frame_index=first),
             limit=frames,
             force=force,
             writing=writing,
@@ -147,10 +147,10 @@ def _blaming(entry: Entry) -> Iterator[None]:
         raise type(error)(f"{entry.label}: {error}") from error
 
 
-def _place_of(start: Target | None, low: Entry, open_options: dict[str, Any]) -> int:
+def _index_of(start: Target | None, low: Entry, open_options: dict[str, Any]) -> int:
     """The inputs go together frame by frame, whatever their clocks say."""
     if start is None or not start.time:
-        return (start.place if start else None) or 0
+        return (start.frame_index if start else None) or 0
     with _blaming(low), pipeline.open(low.source, **open_options) as video:
         if not video.is_seekable:
             raise Error("--start needs a file, or else a frame as in 250f")
@@ -158,10 +158,10 @@ def _place_of(start: Target | None, low: Entry, open_options: dict[str, Any]) ->
 
 
 class _Inputs:
-    """Opens inputs so that their errors name the flag or entry, and notes their files. They start at `place`."""
+    """Opens inputs so that their errors name the flag or entry, and notes their files. They start at frame `first`."""
 
-    def __init__(self, stack: contextlib.ExitStack, open_options: dict[str, Any], place: int) -> None:
-        self._place = place
+    def __init__(self, stack: contextlib.ExitStack, open_options: dict[str, Any], first: int) -> None:
+        self._first = first
         self._stack = stack
         self._options = open_options
         self.files: list[Path] = []
@@ -177,8 +177,8 @@ class _Inputs:
 
         def read() -> Iterator[Frame]:
             with _blaming(entry):
-                if self._place and not (video.is_seekable and len(video) == 1):  # one map may serve for all
-                    video.seek(frame=self._place)
+                if self._first and not (video.is_seekable and len(video) == 1):  # one map may serve for all
+                    video.seek(frame=self._first)
                 yield from video
 
         return read()

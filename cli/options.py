@@ -16,10 +16,10 @@ from ..pipeline.writers.options import VideoCodec, WriteOptions
 
 def _parse_start(text: str) -> Target:
     if frame := re.fullmatch(r"([0-9]{1,12})f", text):
-        return Target(place=int(frame[1]))
+        return Target(frame_index=int(frame[1]))
     if not re.fullmatch(r"([0-9]{1,6}:){0,2}[0-9]{0,12}\.?[0-9]{1,12}", text):
         raise typer.BadParameter("give seconds as in 90 or 1:30.5, or a frame as in 250f")
-    return Target(time=sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":")))))
+    return Target(time=sum(float(part) * 60**index for index, part in enumerate(reversed(text.split(":")))))
 
 
 def check_output(output: Path, writing: WriteOptions) -> None:

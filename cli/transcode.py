@@ -40,7 +40,7 @@ def go_to(video: Video, start: Target | None) -> None:
     if start is not None and start.time:
         first = video.random_access.first_decoded if video.is_seekable else next(video)
         video.start_at(Start(Target((first.time or 0) + start.time)))
-    elif start is not None and start.place:
+    elif start is not None and start.frame_index:
         video.start_at(Start(start))
 
 

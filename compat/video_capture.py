@@ -56,7 +56,7 @@ class VideoCapture:
         self._first: Frame | None = None
         self._coming: Frame | None = None
         self._frame: Frame | None = None
-        self._place = 0
+        self._index = 0
         self._time = 0.0
         self._is_upright = True
         if source is not None:
@@ -78,7 +78,7 @@ class VideoCapture:
             log.warning("%s", error)
             return False
         self._first = self._coming = self._next()
-        self._place, self._time = 0, 0.0
+        self._index, self._time = 0, 0.0
         if self._first is None:
             self.release()
         return self.isOpened()
@@ -107,7 +107,7 @@ class VideoCapture:
         """Moves to the next frame, if there is one."""
         self._frame, self._coming = self._coming or self._next(), None
         if self._frame is not None and self._first is not None:
-            self._place += 1
+            self._index += 1
             self._time = (self._frame.time or 0.0) - (self._first.time or 0.0)
         return self._frame is not None
 
@@ -136,10 +136,10 @@ class VideoCapture:
         code = _FOUR_CHARACTER_CODES.get(video.codec, video.codec)[:4]
         if propId in (self.CAP_PROP_FRAME_COUNT, self.CAP_PROP_POS_AVI_RATIO):
             count = self._count(video)
-            return float(count) if propId == self.CAP_PROP_FRAME_COUNT else self._place / (count or math.inf)
+            return float(count) if propId == self.CAP_PROP_FRAME_COUNT else self._index / (count or math.inf)
         values: dict[int, Any] = {
             self.CAP_PROP_POS_MSEC: 1000 * self._time,
-            self.CAP_PROP_POS_FRAMES: self._place,
+            self.CAP_PROP_POS_FRAMES: self._index,
             self.CAP_PROP_FRAME_WIDTH: width,
             self.CAP_PROP_FRAME_HEIGHT: height,
             self.CAP_PROP_FPS: output_rate(video.frame_rate, first),
@@ -160,19 +160,19 @@ class VideoCapture:
         value = max(value, 0)
         try:
             if propId == self.CAP_PROP_POS_FRAMES:
-                place = int(value)
+                index = int(value)
             elif propId == self.CAP_PROP_POS_AVI_RATIO and video.is_seekable:
-                place = round(value * self._count(video))
+                index = round(value * self._count(video))
             elif propId == self.CAP_PROP_POS_MSEC and video.is_seekable:
-                place = video.random_access.index_at((first.time or 0.0) + value / 1000)
+                index = video.random_access.index_at((first.time or 0.0) + value / 1000)
             else:
                 return False
-            if place != self._place:
-                video.seek(frame=place)
+            if index != self._index:
+                video.seek(frame=index)
                 self._coming = None
         except Error:
             return False
-        self._place = place
+        self._index = index
         return True
 
     def _count(self, video: Video) -> int:

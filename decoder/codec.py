@@ -147,7 +147,7 @@ class Codec(Protocol):
     """Turns bytes into frames in display order. The work is done as each iterator is consumed."""
 
     def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
-        """Takes any piece of the stream or, with `packet_info`, one whole packet.
+        """Takes any chunk of the stream or, with `packet_info`, one whole packet.
 
         With several threads, the last few pictures may still be at work when it returns.
         """
@@ -161,7 +161,7 @@ class Codec(Protocol):
     def skip_to(self, number: int) -> None:
         """Lets a picture with a lower number, to which no other refers, give a `placeholder` and not be decoded."""
 
-    def settle(self) -> Iterator[Frame]:
+    def finish_pending(self) -> Iterator[Frame]:
         """Waits for the pictures that are at work."""
 
     def flush(self) -> Iterator[Frame]:

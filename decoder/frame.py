@@ -51,7 +51,7 @@ class Frame:
         bit_depth: The bits in a sample.
         field_order: 0 for a progressive frame, and else FFmpeg's code for the order of its fields.
         chroma_cosited: Whether chroma samples stand in line with the left luma column, and not between two.
-        number: The picture's place in decoding order, from 0. Motion refers to frames by it.
+        number: The picture's index in decoding order, from 0. Motion refers to frames by it.
         pts, duration, time_base: When and how long to show it, in units of `time_base` seconds, where known.
         key_frame: Whether decoding can start here.
         pict_type: I, P or B.

@@ -71,7 +71,7 @@ class Decoder:
         self._chain.processors.append(checked(processor, pixels=self._options.pixels))
 
     def feed(self, data: "bytes | bytearray | memoryview | av.Packet[Any]") -> None:
-        """Takes a piece of the stream, of any size, or a PyAV packet, whose timestamp the frame then has."""
+        """Takes a chunk of the stream, of any size, or a PyAV packet, whose timestamp the frame then has."""
         packet_info = None
         if not isinstance(data, bytes | bytearray | memoryview) and hasattr(data, "pts"):
             packet_info = PacketInfo.of(data)
@@ -99,9 +99,9 @@ def _decoded(codec: Codec, data: bytes, packet_info: PacketInfo | None) -> Itera
     try:
         yield from codec.decode(data, packet_info)
     except Error:
-        yield from codec.settle()
+        yield from codec.finish_pending()
         raise
-    yield from codec.settle()
+    yield from codec.finish_pending()
 
 
 def _checked(callback: Callback) -> Callback:

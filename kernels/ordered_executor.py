@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future as Helper
 from typing import Any, Generic, TypeVar
 
 from .threads import idle_cores, leaving_core_idle, start_helpers
@@ -55,7 +55,7 @@ class _Queue:
                 self._changed.wait()
 
 
-class LooseTask(Generic[Result]):
+class Future(Generic[Result]):
     """A task that depends on no other. `unfinished` is locked until it has a `result` or a `failure`."""
 
     result: Result
@@ -80,7 +80,7 @@ class LooseTask(Generic[Result]):
 class OrderedExecutor:
     """Each job has one task for each queue. Background threads prefer the first queues, and the caller the last.
 
-    A thread for which no queue has work runs the tasks that are only offered, the oldest first.
+    A thread for which no queue has work runs the tasks that are submitted alone, the oldest first.
 
     One that `gives_way` uses only the cores that are idle.
     """
@@ -88,9 +88,9 @@ class OrderedExecutor:
     def __init__(self, queues: int, threads: int, *, gives_way: bool = False) -> None:
         self._gives_way = gives_way
         self._queues = [_Queue() for _ in range(queues)]
-        self._offered: deque[LooseTask[Any]] = deque()
+        self._submitted: deque[Future[Any]] = deque()
         self._most_workers = threads - 1
-        self._workers: list[Future[None]] = []
+        self._workers: list[Helper[None]] = []
         self._jobs = 0
 
     def add(self, *tasks: Callable[[], object]) -> int:
@@ -101,25 +101,25 @@ class OrderedExecutor:
         self._recruit()
         return self._jobs
 
-    def offer(self, work: Callable[[], Result]) -> LooseTask[Result]:
-        task = LooseTask(work)
-        self._offered.append(task)
+    def submit(self, work: Callable[[], Result]) -> Future[Result]:
+        task = Future(work)
+        self._submitted.append(task)
         self._recruit()
         return task
 
-    def claim(self, task: LooseTask[Result]) -> Result:
-        """The result of an offered task. Until it is there, the caller runs that task or others."""
+    def result(self, task: Future[Result]) -> Result:
+        """The result of a submitted task. Until it is there, the caller runs that task or others."""
         while task.unfinished.locked():
-            if not self._run_offered() and not self._help_elsewhere(None):
+            if not self._run_submitted() and not self._help_elsewhere(None):
                 with leaving_core_idle(), task.unfinished:
                     pass
         if task.failure is not None:
             raise task.failure
         return task.result
 
-    def _run_offered(self) -> bool:
+    def _run_submitted(self) -> bool:
         try:
-            task = self._offered.popleft()
+            task = self._submitted.popleft()
         except IndexError:
             return False
         task.run()
@@ -132,14 +132,14 @@ class OrderedExecutor:
     def _recruit(self) -> None:
         self._workers = [worker for worker in self._workers if not worker.done()]
         count = self._most_workers - len(self._workers)
-        if count > 0 and (count := min(count, len(self._offered) + sum(each.is_ready for each in self._queues))):
+        if count > 0 and (count := min(count, len(self._submitted) + sum(each.is_ready for each in self._queues))):
             self._workers += start_helpers(self._work, min(count, idle_cores()) if self._gives_way else count)
 
     def finish(self, ticket: int) -> None:
         """Returns when that job and all before it are done."""
         for queue in reversed(self._queues):
             while queue.finished < ticket:
-                if not queue.run_one(before=ticket) and not self._help_elsewhere(queue) and not self._run_offered():
+                if not queue.run_one(before=ticket) and not self._help_elsewhere(queue) and not self._run_submitted():
                     queue.wait_for_one(before=ticket)
             if queue.failure is not None:
                 raise queue.failure
@@ -154,5 +154,5 @@ class OrderedExecutor:
         return any(queue.run_one() for queue in reversed(self._queues) if queue is not busy)
 
     def _work(self) -> None:
-        while any(queue.run_one() for queue in self._queues) or self._run_offered():
+        while any(queue.run_one() for queue in self._queues) or self._run_submitted():
             pass

@@ -8,7 +8,7 @@ from ..bitstream.errors import DamagedError, EncryptedError, Error, UnsupportedE
 from ..decoder.codec import Codec, DecodeOptions, Resumption
 from ..decoder.frame import Frame
 from ..decoder.registry import CODECS
-from .readers.source import Piece, Source
+from .readers.source import Chunk, Source
 
 _LOSSLESS_CODECS = {"rawvideo", "ffv1", "png", "bmp", "ppm", "pgm"}  # which have no side information to lose
 _MOST_LEADING = 128  # pictures
@@ -16,10 +16,10 @@ _REPLAY_BYTES = 16 * 2**20  # of a pipe, kept in case FFmpeg has to start it ove
 
 
 class Decoding:
-    """One pass over a source that stands at its start, or at the `mark` of the key picture to resume at.
+    """One pass over a source that stands at its start, or at the `position` of the key picture to resume at.
 
     Attributes:
-        piece: The one that was read last.
+        chunk: The one that was read last.
     """
 
     def __init__(
@@ -29,37 +29,37 @@ class Decoding:
         *,
         fallback: bool,
         resumption: Resumption | None = None,
-        mark: Any = None,
+        position: Any = None,
     ) -> None:
         self._codec: Codec | None = None
         self._wanted_from = 0
-        self.piece = Piece(b"")
+        self.chunk = Chunk(b"")
         self._resumption = resumption
-        self._mark = mark
+        self._position = position
         self._source = source
         self._options = options
         self._fallback = fallback
-        self._pieces = source.pieces()
+        self._chunks = source.chunks()
         self._delivered = 0
-        self._replay: list[Piece] = []
+        self._replay: list[Chunk] = []
         self._replay_is_whole = True
 
-    def look_ahead(self) -> list[Piece]:
-        """The first piece, and those after it that are shown before it. Decoding will still get them."""
-        seen = list(itertools.islice(self._pieces, 1))
+    def look_ahead(self) -> list[Chunk]:
+        """The first chunk, and those after it that are shown before it. Decoding will still get them."""
+        seen = list(itertools.islice(self._chunks, 1))
         first = seen[0].packet_info if seen else None
         count = len(seen)
-        for piece in self._pieces if first and first.pts is not None else ():
-            seen.append(piece)
-            pts = piece.packet_info.pts if piece.packet_info else None
+        for chunk in self._chunks if first and first.pts is not None else ():
+            seen.append(chunk)
+            pts = chunk.packet_info.pts if chunk.packet_info else None
             if first is None or first.pts is None or pts is None or pts >= first.pts or count > _MOST_LEADING:
                 break
             count += 1
-        self._pieces = itertools.chain(seen, self._pieces)
+        self._chunks = itertools.chain(seen, self._chunks)
         return seen[:count]
 
-    def is_entry_point(self, piece: Piece) -> bool:
-        return self._source.codec not in CODECS or self._own_codec().is_entry_point(piece.data, piece.packet_info)
+    def is_entry_point(self, chunk: Chunk) -> bool:
+        return self._source.codec not in CODECS or self._own_codec().is_entry_point(chunk.data, chunk.packet_info)
 
     def skip_to(self, number: int) -> None:
         """As `Codec.skip_to`. The fallback decodes every picture."""
@@ -103,40 +103,40 @@ class Decoding:
             codec.resume(self._resumption)
         size = 0
         try:
-            for piece in self._pieces:
-                self.piece = piece
-                self._remember(piece, size)
-                yield from codec.decode(piece.data, piece.packet_info)
-                size += len(piece.data)
-                if not self._source.is_seekable:  # it may be live, so nothing waits for the next piece
-                    yield from codec.settle()
+            for chunk in self._chunks:
+                self.chunk = chunk
+                self._remember(chunk, size)
+                yield from codec.decode(chunk.data, chunk.packet_info)
+                size += len(chunk.data)
+                if not self._source.is_seekable:  # it may be live, so nothing waits for the next chunk
+                    yield from codec.finish_pending()
             yield from codec.flush()
         except Error as error:
             if not isinstance(error, UnsupportedError) or not self._fallback:
-                yield from codec.settle()
+                yield from codec.finish_pending()
             raise
 
-    def _remember(self, piece: Piece, size: int) -> None:
-        """Keeps a pipe's pieces: all of them at first, and later only the current one."""
+    def _remember(self, chunk: Chunk, size: int) -> None:
+        """Keeps a pipe's chunks: all of them at first, and later only the current one."""
         if self._fallback and not self._source.is_seekable:
             if size > _REPLAY_BYTES:
                 self._replay = []
                 self._replay_is_whole = False
-            self._replay.append(piece)
+            self._replay.append(chunk)
 
     def _decode_with_ffmpeg(self, reason: str) -> Iterator[Frame]:
         from .fallback import FallbackCodec
 
-        pieces: Iterator[Piece] = itertools.chain(self._replay, self._pieces)
+        chunks: Iterator[Chunk] = itertools.chain(self._replay, self._chunks)
         if self._source.is_seekable:
-            self._source.go_to(self._mark)
-            pieces = self._source.pieces()
+            self._source.go_to(self._position)
+            chunks = self._source.chunks()
         codec = FallbackCodec(self._source, self._options)
 
         def decode() -> Iterator[Frame]:
-            for piece in pieces:
-                self.piece = piece
-                yield from codec.decode(piece)
+            for chunk in chunks:
+                self.chunk = chunk
+                yield from codec.decode(chunk)
             yield from codec.flush()
 
         repeated = self._delivered if self._replay_is_whole else 0

@@ -18,7 +18,7 @@ from ..decoder.pixels.importing import attributes_of
 from .fallback_exports import EXPORTING_CODECS, ExportedSteps, exported_table, exported_vectors
 from .readers.appearance import matrix_orientation
 from .readers.photo_metadata import PILLOW_FORMATS, photo_metadata, png_without_exif, rgb_of_jpeg_tiff
-from .readers.source import Piece, Source
+from .readers.source import Chunk, Source
 
 _CODECS_WITH_CENTRED_CHROMA = {"mjpeg", "mpeg1video", "h261", "h263", "flv1", "theora", "vp8", "webp"}
 _PICTURE_CODECS = {
@@ -55,24 +55,24 @@ class FallbackCodec:
         options.limits.check_picture(codec_context.width, codec_context.height)
         self._codec_context: VideoCodecContext = codec_context
 
-    def decode(self, piece: Piece) -> Iterator[Frame]:
-        self._packet_info = piece.packet_info or PacketInfo()
+    def decode(self, chunk: Chunk) -> Iterator[Frame]:
+        self._packet_info = chunk.packet_info or PacketInfo()
         if self._name in PILLOW_FORMATS:
-            self._photo = photo_metadata(piece.data, self._name, self._options.diagnostics.extras)
-        if self._name == "tiff" and (rgb := rgb_of_jpeg_tiff(piece.data, self._options.limits)) is not None:
+            self._photo = photo_metadata(chunk.data, self._name, self._options.diagnostics.extras)
+        if self._name == "tiff" and (rgb := rgb_of_jpeg_tiff(chunk.data, self._options.limits)) is not None:
             self._options.diagnostics.notice(
                 "Pillow decodes this TIFF file, as FFmpeg gets its colours wrong", is_warning=False
             )
             yield from self._take([av.VideoFrame.from_ndarray(rgb, "rgb24")])
             return
-        if self._name == "png" and (plain := png_without_exif(piece.data)) is not piece.data:
-            piece = Piece(plain, self._packet_info, av.Packet(plain))
-        if piece.packet is not None:
-            piece.packet.pts = self._packet_info.pts
-            packets = [piece.packet]
+        if self._name == "png" and (plain := png_without_exif(chunk.data)) is not chunk.data:
+            chunk = Chunk(plain, self._packet_info, av.Packet(plain))
+        if chunk.packet is not None:
+            chunk.packet.pts = self._packet_info.pts
+            packets = [chunk.packet]
         else:
-            self._is_parsing = piece.packet_info is None
-            packets = self._codec_context.parse(piece.data) if self._is_parsing else [av.Packet(piece.data)]
+            self._is_parsing = chunk.packet_info is None
+            packets = self._codec_context.parse(chunk.data) if self._is_parsing else [av.Packet(chunk.data)]
         for packet in packets:
             yield from self._decode(packet)
 

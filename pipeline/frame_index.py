@@ -19,7 +19,7 @@ from ..bitstream.h264.pps import may_have_field_pictures
 from ..decoder.codec import DecodeOptions, Resumption, placeholder
 from ..decoder.frame import Frame
 from .decoder_switch import Decoding
-from .readers.source import Piece, Source
+from .readers.source import Chunk, Source
 from .timestamps import Clock
 
 _FRAME_IN_EACH_PACKET = {"hevc", "vp9", "av1", "mpeg1video", "mpeg2video"}
@@ -30,14 +30,14 @@ _MOST_BEFORE_FIRST = 1000  # packets of a capture that starts between key frames
 class KeyPoint(NamedTuple):
     """A key frame at which decoding can start."""
 
-    place: int
+    frame_index: int
     """How many frames are decoded before it and shown or, with `is_exact`, how many are shown before it."""
     time: float
     """No later than when it is shown."""
-    mark: Any
+    position: Any
     resumption: Resumption
     stamp: tuple[int, Fraction] | None = None
-    """The pts and time base of the frame at `place`, for a source that does not state them."""
+    """The pts and time base of the frame at `frame_index`, for a source that does not state them."""
     is_exact: bool = False
 
 
@@ -79,14 +79,14 @@ class FrameIndex:
         self.frame_count()
         return max(self._span[1] - self._span[0], 0.0)
 
-    def key_places(self) -> list[int]:
+    def key_indices(self) -> list[int]:
         """About where the key frames are, but for the first."""
         self.frame_count()
-        return [key.place for key in self._keys]
+        return [key.frame_index for key in self._keys]
 
-    def keys_before(self, place: int | None, time: float | None) -> Iterator[KeyPoint]:
-        """Those that may lie at or before a place or a time, the latest first."""
-        column, limit = (0, place or 0) if time is None else (1, time)
+    def keys_before(self, index: int | None, time: float | None) -> Iterator[KeyPoint]:
+        """Those that may lie at or before an index or a time, the latest first."""
+        column, limit = (0, index or 0) if time is None else (1, time)
         while (self._count - 1 if time is None else self._span[1] - 1) < limit and self._advance():
             pass
         keys = self._keys
@@ -122,7 +122,7 @@ class FrameIndex:
 
     def _add(self, frame: Frame, key: KeyPoint | None) -> None:
         if key is not None and self._count and not (self._keys and key.time < self._keys[-1].time):
-            self._keys.append(key._replace(place=self._count))
+            self._keys.append(key._replace(frame_index=self._count))
         self._count += 1
         start = frame.time or 0.0
         end = start + float((frame.duration or 0) * (frame.time_base or 0))
@@ -142,21 +142,23 @@ class FrameIndex:
                     leading = Decoding(source, self._options, fallback=False).look_ahead()[1:]
                 except Error:
                     return False
-            if any(piece.packet_info and not piece.packet_info.is_hidden for piece in leading):
+            if any(chunk.packet_info and not chunk.packet_info.is_hidden for chunk in leading):
                 return False
         keys, self._count = listed
-        self._keys = [KeyPoint(key.place, key.time, key.mark, Resumption(key.number)) for key in keys if key.place]
+        self._keys = [
+            KeyPoint(key.frame_index, key.time, key.position, Resumption(key.number)) for key in keys if key.frame_index
+        ]
         return True
 
-    def _key(self, frame: Frame, piece: Piece, resumption: Resumption, *, is_exact: bool = False) -> KeyPoint | None:
+    def _key(self, frame: Frame, chunk: Chunk, resumption: Resumption, *, is_exact: bool = False) -> KeyPoint | None:
         """`frame` has its time."""
         assert frame.pts is not None and frame.time_base is not None and frame.time is not None
-        info = piece.packet_info
+        info = chunk.packet_info
         if self._source.has_clock and (info is None or info.pts is None):
             return None
-        mark = resumption.offset if info is None else piece.mark
+        position = resumption.offset if info is None else chunk.position
         stamp = (frame.pts, frame.time_base) if is_exact or not self._source.has_clock else None
-        return KeyPoint(0, frame.time, mark, resumption, stamp, is_exact)
+        return KeyPoint(0, frame.time, position, resumption, stamp, is_exact)
 
     def _clock(self) -> Clock:
         return Clock(self._source.frame_rate, has_clock=self._source.has_clock)
@@ -170,7 +172,7 @@ class FrameIndex:
             frame = clock.with_timestamp(untimed)
             starts_packet = untimed.pts is not None or not source.has_clock
             is_key = bool(resumptions) and resumptions[-1].number == frame.number and starts_packet
-            yield frame, self._key(frame, decoding.piece, resumptions[-1]) if is_key else None
+            yield frame, self._key(frame, decoding.chunk, resumptions[-1]) if is_key else None
             resumptions.clear()
 
     def _packets(self, source: Source) -> _Scan:
@@ -181,15 +183,15 @@ class FrameIndex:
             raise _UncountableError
         first_pts = None if is_intra else self._first_pts()
         clock = self._clock()
-        for number, piece in enumerate(source.pieces()):
-            info = piece.packet_info
+        for number, chunk in enumerate(source.chunks()):
+            info = chunk.packet_info
             if info is None or (not is_intra and (info.pts is None or info.is_counted)):
                 raise _UncountableError
             is_lost = first_pts is not None and number < _MOST_BEFORE_FIRST and (info.pts or 0) < first_pts
             if not info.is_hidden and not is_lost:
                 frame = clock.with_timestamp(placeholder(number, info, key_frame=False))
-                is_key = is_intra or piece.packet.is_keyframe
-                yield frame, self._key(frame, piece, Resumption(number)) if is_key else None
+                is_key = is_intra or chunk.packet.is_keyframe
+                yield frame, self._key(frame, chunk, Resumption(number)) if is_key else None
 
     def _first_pts(self) -> int | None:
         with contextlib.closing(self._source.twin(self._options)) as source:
@@ -201,11 +203,11 @@ class FrameIndex:
 
         codec = FallbackCodec(source, self._options)
         clock = self._clock()
-        waiting: list[Piece] = []
-        for piece in itertools.chain(source.pieces(), [None]):
-            if piece and piece.packet and piece.packet.is_keyframe and not piece.packet.is_discard:
-                waiting.append(piece)
-            for untimed in codec.decode(piece) if piece else codec.flush():
+        waiting: list[Chunk] = []
+        for chunk in itertools.chain(source.chunks(), [None]):
+            if chunk and chunk.packet and chunk.packet.is_keyframe and not chunk.packet.is_discard:
+                waiting.append(chunk)
+            for untimed in codec.decode(chunk) if chunk else codec.flush():
                 frame = clock.with_timestamp(untimed)
                 is_key = frame.key_frame and len(waiting) == 1  # with more, it is not sure which this is
                 yield frame, self._key(frame, waiting[0], Resumption(0), is_exact=True) if is_key else None

@@ -10,7 +10,7 @@ from ..decoder.frame import Frame
 from .frame_index import FrameIndex
 from .processing import Origin, processed
 from .realtime.feed import Feed
-from .seeking import FIRST, Cursor, Placed, Target
+from .seeking import FIRST, Cursor, IndexedFrame, Target
 
 
 class Start(NamedTuple):
@@ -38,7 +38,7 @@ class Iteration:
         self._index = index
         self._results = _results(feed, chain, self.start)
         self._peeked: Frame | None = None
-        self._given: Placed | None = None  # the last frame that was taken, after the count of those before it
+        self._given: IndexedFrame | None = None  # the last frame that was taken, after the count of those before it
         self._wanted = FIRST
 
     @property

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..decoder.chain import Chain
 from ..decoder.frame import Frame
-from .seeking import Placed
+from .seeking import IndexedFrame
 
 _MOST_HELD = 1024  # frames, for a processor whose results can be told only by their times
 
@@ -21,7 +21,7 @@ class Origin(NamedTuple):
 
 
 def processed(
-    decoded: Iterable[Placed], chain: Chain, *, doubles_rate: bool | None = None
+    decoded: Iterable[IndexedFrame], chain: Chain, *, doubles_rate: bool | None = None
 ) -> Generator[tuple[Origin, Frame], None, None]:
     """A frame that a user's processor has made anew is from the input of its time, or else from the next in turn."""
     waiting: deque[tuple[int, float | None]] = deque(maxlen=_MOST_HELD)

@@ -16,7 +16,7 @@ from .frame_index import FrameIndex
 from .iteration import Start
 from .processing import Origin, processed
 from .readers.source import Source
-from .seeking import Cursor, Placed, Target
+from .seeking import Cursor, IndexedFrame, Target
 
 
 class _Run(NamedTuple):
@@ -42,7 +42,7 @@ class RandomAccess:
         self._chain = Chain(chain.processors, overlaps=chain.overlaps, is_aside=True)
         self._lock = threading.RLock()
         self._cursor: Cursor | None = None
-        self._latest: Placed | None = None
+        self._latest: IndexedFrame | None = None
         self._runs: list[_Run] = []
         self._surveyed = 0  # the input up to which the runs are known
 
@@ -100,7 +100,7 @@ class RandomAccess:
     def start_for(self, origin: Origin, lead_in: int | None = None) -> Start:
         """The start that gives the results from `origin` on as one pass over the whole video would."""
         first = max(origin.input_index - (self._chain.needs.lead_in if lead_in is None else lead_in), 0)
-        return Start(Target(place=first), origin, doubles_rate=self._run_of(first).parts > 1 if first else None)
+        return Start(Target(frame_index=first), origin, doubles_rate=self._run_of(first).parts > 1 if first else None)
 
     def _pick_in_one_pass(self, waiting: list[tuple[Origin, int]]) -> Iterator[tuple[int, Frame]]:
         """Takes the last of those that wait, and those that follow it closely."""
@@ -123,7 +123,7 @@ class RandomAccess:
     def _decoded(self, input_index: int) -> Frame:
         with self._lock:
             if self._latest is None or self._latest[0] != input_index:
-                self._latest = next(self._moved(Target(place=input_index)), None)
+                self._latest = next(self._moved(Target(frame_index=input_index)), None)
             if self._latest is None:
                 raise _ends_before(input_index)
             return self._latest[1]
@@ -139,7 +139,7 @@ class RandomAccess:
                 self._runs = [_Run(0, 0, None, 1)]
                 return self._runs[0]
             self._runs = self._runs or [self._run_from(0, 0)]
-            keys = (key.place for key in self.index.keys_before(input_index, None))
+            keys = (key.frame_index for key in self.index.keys_before(input_index, None))
             for key in sorted(itertools.takewhile(lambda each: each > self._surveyed, keys)):
                 last = self._runs[-1]
                 with contextlib.suppress(IndexError):  # a damaged file may list more than it holds
@@ -154,7 +154,7 @@ class RandomAccess:
         """It tries the built-in steps, as those before a deinterlacer decide what that sees."""
         layout = layout_of(self._decoded(first_input))
         steps = (each for each in self._chain.processors if is_built_in(each) and not Needs.of_all([each]).every_frame)
-        _, first = next(processed(self._moved(Target(place=first_input)), Chain(steps, is_aside=True)))
+        _, first = next(processed(self._moved(Target(frame_index=first_input)), Chain(steps, is_aside=True)))
         return _Run(first_input, first_result, layout, 1 + first.is_at_field_rate)
 
 

@@ -15,35 +15,35 @@ from .timestamps import Clock
 _TOLERANCE = 1e-6  # seconds
 _MOST_LEADING = 128  # frames that may be decoded after a key frame and shown before it
 
-Placed = tuple[int, Frame]
-"""A frame after its place in display order."""
+IndexedFrame = tuple[int, Frame]
+"""A frame after its index in display order."""
 
 
 class Target(NamedTuple):
-    """The first frame at or after a time, or the frame at a place in display order."""
+    """The first frame at or after a time, or the frame at an index in display order."""
 
     time: float | None = None
-    place: int | None = None
+    frame_index: int | None = None
 
     @classmethod
     def after(cls, frame: Frame) -> "Target":
         return cls(time=(frame.time or 0.0) + 2 * _TOLERANCE)
 
-    def is_reached(self, place: int, frame: Frame) -> bool:
+    def is_reached(self, index: int, frame: Frame) -> bool:
         if self.time is None:
-            return place >= (self.place or 0)
+            return index >= (self.frame_index or 0)
         return frame.time is not None and frame.time >= self.time - _TOLERANCE
 
-    def is_passed(self, place: int, frame: Frame) -> bool:
+    def is_passed(self, index: int, frame: Frame) -> bool:
         """Whether an earlier frame may be the one."""
-        return place > (self.place or 0) if self.time is None else (frame.time or 0.0) > self.time + _TOLERANCE
+        return index > (self.frame_index or 0) if self.time is None else (frame.time or 0.0) > self.time + _TOLERANCE
 
 
 FIRST = Target()
 
 
 class Cursor:
-    """An iterator over a source's frames, each with its place, that can be moved."""
+    """An iterator over a source's frames, each with its index, that can be moved."""
 
     def __init__(self, source: Source, options: DecodeOptions, *, fallback: bool) -> None:
         self._source = source
@@ -51,11 +51,11 @@ class Cursor:
         self._fallback = fallback
         self._decoding: Decoding | None = None
         self._wanted_from = 0  # the number of the first picture that must be decoded even if none refers to it
-        self._frames: Iterator[Placed] = self._from_start()
+        self._frames: Iterator[IndexedFrame] = self._from_start()
         self._target = FIRST
         self._index: FrameIndex | None = None
         self._is_due = False  # whether it has yet to move
-        self._last: Placed | None = None
+        self._last: IndexedFrame | None = None
         self._is_at_start = True
         self._hidden = 0  # how many more pictures than frames come before the last key frame
 
@@ -71,19 +71,19 @@ class Cursor:
         """The work is done when the next frame is asked for."""
         self._target, self._index, self._is_due = target, index, True
 
-    def __next__(self) -> Placed:
+    def __next__(self) -> IndexedFrame:
         if self._is_due:
             self._move(may_skip=True)
             self._is_due = False
         while True:
             self._last, self._is_at_start = None, False  # which they stay if decoding ends or fails
-            self._last = place, frame = next(self._frames)
-            if self._target is not FIRST and not self._target.is_reached(place, frame):
+            self._last = index, frame = next(self._frames)
+            if self._target is not FIRST and not self._target.is_reached(index, frame):
                 continue
             if not is_placeholder(frame):
                 self._target = FIRST
-                return place, frame
-            self._target = Target(place=place)  # a picture that was passed over is shown late
+                return index, frame
+            self._target = Target(frame_index=index)  # a picture that was passed over is shown late
             self._move(may_skip=False)
 
     def _move(self, *, may_skip: bool) -> None:
@@ -95,16 +95,16 @@ class Cursor:
 
         def pass_over_to_target() -> None:
             """Pictures to which none refers are not decoded on the way."""
-            self._wanted_from = target.place + self._hidden if target.place and may_skip else 0
+            self._wanted_from = target.frame_index + self._hidden if target.frame_index and may_skip else 0
             if self._decoding is not None:
                 self._decoding.skip_to(self._wanted_from)
 
         time = None if target.time is None else target.time + _TOLERANCE
-        for key in self._index.keys_before(target.place, time):
-            if is_ahead and key.place <= reached:
+        for key in self._index.keys_before(target.frame_index, time):
+            if is_ahead and key.frame_index <= reached:
                 break
             is_ahead = False
-            self._hidden = key.resumption.number - key.place
+            self._hidden = key.resumption.number - key.frame_index
             pass_over_to_target()
             frames = self._from_key(key)
             if (first := next(frames, None)) and not target.is_passed(*first):
@@ -119,27 +119,27 @@ class Cursor:
         return Clock(self._source.frame_rate, has_clock=self._source.has_clock)
 
     def _start_decoding(self, key: KeyPoint | None) -> Decoding:
-        resumption, mark = (key.resumption, key.mark) if key else (None, None)
+        resumption, position = (key.resumption, key.position) if key else (None, None)
         self._decoding = Decoding(
-            self._source, self._options, fallback=self._fallback, resumption=resumption, mark=mark
+            self._source, self._options, fallback=self._fallback, resumption=resumption, position=position
         )
         self._decoding.skip_to(self._wanted_from)
         return self._decoding
 
-    def _from_start(self) -> Iterator[Placed]:
+    def _from_start(self) -> Iterator[IndexedFrame]:
         clock = self._clock()
-        for place, frame in enumerate(self._start_decoding(None).frames()):
-            yield place, clock.with_timestamp(self._source.describe(frame))
+        for index, frame in enumerate(self._start_decoding(None).frames()):
+            yield index, clock.with_timestamp(self._source.describe(frame))
         if clock.is_unused:
             cause = self._options.diagnostics.first_damage or "it has no coded picture"
             raise DamagedError(f"no frame of {self._source.name} can be decoded: {cause}")
 
-    def _from_key(self, key: KeyPoint) -> Iterator[Placed]:
+    def _from_key(self, key: KeyPoint) -> Iterator[IndexedFrame]:
         """Nothing, if the key frame turns out to be none, or is damaged: what it lacks comes from earlier frames."""
-        self._source.go_to(key.mark)
+        self._source.go_to(key.position)
         decoding = self._start_decoding(key)
-        pieces = decoding.look_ahead()
-        if not pieces or not (key.resumption.headers or decoding.is_entry_point(pieces[0])):
+        chunks = decoding.look_ahead()
+        if not chunks or not (key.resumption.headers or decoding.is_entry_point(chunks[0])):
             return
         clock = self._clock()
         if key.stamp:
@@ -151,9 +151,9 @@ class Cursor:
         if first is None or first[1].damaged:
             return
         given, frame = first
-        stated = sum(not piece.packet_info.is_hidden for piece in pieces[1:] if piece.packet_info)
-        start = key.place + (0 if key.is_exact else max(given, stated))
+        stated = sum(not chunk.packet_info.is_hidden for chunk in chunks[1:] if chunk.packet_info)
+        start = key.frame_index + (0 if key.is_exact else max(given, stated))
         late_by = (frame.pts or 0) - key.stamp[0] if key.is_exact and key.stamp else 0
-        for place, each in enumerate(itertools.chain([frame], frames), start):
+        for index, each in enumerate(itertools.chain([frame], frames), start):
             is_from_fallback = each.side is None and not is_placeholder(each)
-            yield place, each.replace(number=place, pts=(each.pts or 0) - late_by) if is_from_fallback else each
+            yield index, each.replace(number=index, pts=(each.pts or 0) - late_by) if is_from_fallback else each

@@ -45,11 +45,13 @@ def accumulate(frames: Iterable[Frame]) -> Iterator[Accumulated]:
 
 
 def _kept(numbers: list[int], anchor: int) -> list[int]:
-    return [each for place, each in enumerate(numbers) if len(numbers) - place <= _MOST_REFERENCES or each == anchor]
+    return [
+        each for position, each in enumerate(numbers) if len(numbers) - position <= _MOST_REFERENCES or each == anchor
+    ]
 
 
-def _nearest(places: Array) -> Array:
-    return np.rint(places).clip(0, np.array(places.shape[1::-1]) - 1).astype(np.intp)
+def _nearest(positions: Array) -> Array:
+    return np.rint(positions).clip(0, np.array(positions.shape[1::-1]) - 1).astype(np.intp)
 
 
 def _traced(here: Array, vectors: Array, references: Array, traces: dict[int, Array]) -> Array:

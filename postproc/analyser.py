@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from ..decoder.frame import Frame
 from ..decoder.processor import Stage
-from .assessment.assessor import Assessor, can_assess, error_by_steps
 from .assessment.findings import Findings
+from .assessment.selector import ObservationSelector, can_assess, error_by_steps
 from .driver import Mapped, Runs, Series
 from .image.planes import Workspace
 from .model.estimated_steps import with_estimated_steps
@@ -21,17 +21,17 @@ def new_analyser(
     workspace: Workspace,
     plan: Plan,
     findings: Findings,
-    assessor: Assessor | None,
+    selector: ObservationSelector | None,
     references: Callable[[Frame], object] | None,
 ) -> Stage[Frame, Job]:
-    """Without an `assessor`, the solver gets what the stream says and no more. `references` gives a frame's own.
+    """Without a `selector`, the solver gets what the stream says and no more. `references` gives a frame's own.
 
-    The assessor outlives a change of grid, while the tracker does not.
+    The selector outlives a change of grid, while the tracker does not.
     """
 
     def observed(frame: Frame) -> Observation:
-        if assessor and can_assess(frame):
-            return assessor.observe(frame)
+        if selector and can_assess(frame):
+            return selector.observe(frame)
         observation = observe(workspace, frame, with_unfiltered=plan.networks is not None)
         if has_steps(frame):
             findings.add(error_by_steps(observation.planes[0]), is_from_steps=True)

@@ -10,9 +10,9 @@ from ..decoder.processor import Stage, Step, Stream, StreamContext, layout_of
 from ..kernels.lane import Lane
 from ..kernels.threads import thread_count
 from .analyser import new_analyser
-from .assessment.assessor import Assessor, Survey
 from .assessment.findings import Findings
 from .assessment.rgb import in_ycbcr
+from .assessment.selector import ObservationSelector, Survey
 from .driver import Driver, Mapped, Runs, Series, unchanged
 from .fields.combing import FieldFinder
 from .fields.deinterlace import Deinterlace
@@ -178,12 +178,12 @@ class Reconstruction(Step):
 def _driver(
     workspace: Workspace, plan: Plan, task: Task, findings: Findings, lane: Lane, survey: Survey | None = None
 ) -> Stream:
-    assessor = None
+    selector = None
     if plan.method == "learned" and task.references is None:
-        assessor = Assessor(workspace, findings, plan, survey)
-    analyser = new_analyser(workspace, plan, findings, assessor, task.references)
+        selector = ObservationSelector(workspace, findings, plan, survey)
+    analyser = new_analyser(workspace, plan, findings, selector, task.references)
     driver = Driver(analyser, Runs(key_of, lambda key, _: task.new_solver(workspace, key.plan)), lane)
-    return in_ycbcr(driver, plan.output) if assessor and plan.scale == 1 else driver
+    return in_ycbcr(driver, plan.output) if selector and plan.scale == 1 else driver
 
 
 def _strip_solver(

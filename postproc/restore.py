@@ -18,9 +18,9 @@ class Restore(Reconstruction):
     picture. The stream's own step sizes set how hard it works, so a finely coded input is barely touched. The typical
     artefact is smoothness: grain and faint texture that quantisation removed do not come back.
 
-    Where the stream does not tell of the damage, as in a re-encode or another codec, the damage is estimated from the
+    Where the stream does not tell of the coding error, as in a re-encode or another codec, that is estimated from the
     picture, and the intervals of an earlier JPEG are rebuilt if they show. It does poorly on a copy that was enlarged
-    after it was damaged.
+    after it was coded.
 
     The model is that of Gunturk, Altunbasak and Mersereau, "Super-resolution reconstruction of compressed video using
     transform-domain statistics" (2004), with intervals for its Gaussian noise and a sparse prior for its quadratic one.

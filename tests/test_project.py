@@ -31,7 +31,7 @@ POSTPROC_LAYERS = [
     {"baselines"},
     {"transfer"},
     {"solver"},
-    {"priors"},
+    {"networks", "priors"},
     {"model"},
     {"motion"},
     {"image"},

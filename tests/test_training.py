@@ -13,7 +13,7 @@ import pytest
 import deadzone
 from deadzone.kernels.buffers import BufferPool
 from deadzone.postproc.fuse import trust
-from deadzone.postproc.priors.learned.network import WEIGHTS_FOLDER, read_network
+from deadzone.postproc.networks.network import WEIGHTS_FOLDER, read_network
 from support.public_files import public_folder
 from testbed import media
 from training import provenance

@@ -9,7 +9,7 @@ def merged(workspace, plan, copies):
     """The copies are weighted by their steps."""
     fusion = Fusion(workspace, plan._replace(method="sparse"))
     matches = (
-        {number: Match(place, frame, Registration.identical(frame)) for number, frame in enumerate(frames)}
-        for place, frames in enumerate(zip(*copies, strict=True))
+        {number: Match(index, frame, Registration.identical(frame)) for number, frame in enumerate(frames)}
+        for index, frames in enumerate(zip(*copies, strict=True))
     )
     return [fusion.merge(each).observation for each in matches]

@@ -1,4 +1,4 @@
-"""The work on one file: whole, or in pieces that are then joined.
+"""The work on one file: whole, or in segments that are then joined.
 
 Each function writes only `draft`, and by a rename, so it may be killed, repeated or run twice at once.
 """
@@ -35,7 +35,7 @@ def enhance_whole(path: Path, options: BatchOptions, draft: Path, threads: int) 
         return _write(video, video.source, options, draft)
 
 
-def enhance_piece(path: Path, options: BatchOptions, start: int, stop: int | None, draft: Path, threads: int) -> None:
+def enhance_segment(path: Path, options: BatchOptions, start: int, stop: int | None, draft: Path, threads: int) -> None:
     """Stores what is made of the input's frames from `start` up to `stop`. The steps read on, to look ahead."""
     steps = options.steps(threads)
     with options.open(path, threads, steps) as video, Destination([], force=True).create(draft) as file:
@@ -45,11 +45,11 @@ def enhance_piece(path: Path, options: BatchOptions, start: int, stop: int | Non
         write_segment_file(_while_wanted(frames, draft), file)
 
 
-def join(path: Path, options: BatchOptions, pieces: Sequence[Path], draft: Path, threads: int) -> Written:
-    """Encodes the pieces as one video, with all else that the input holds."""
+def join(path: Path, options: BatchOptions, segments: Sequence[Path], draft: Path, threads: int) -> Written:
+    """Encodes the segments as one video, with all else that the input holds."""
     with options.open(path, threads) as video:
         next(video, None)  # which finds what the stream holds beside its pictures
-        return _write(itertools.chain.from_iterable(map(read_segment_file, pieces)), video.source, options, draft)
+        return _write(itertools.chain.from_iterable(map(read_segment_file, segments)), video.source, options, draft)
 
 
 def _write(frames: Iterable[Frame], source: Source, options: BatchOptions, draft: Path) -> Written:

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from ... import __version__
-from .enhance import enhance_piece, enhance_whole, join
+from .enhance import enhance_segment, enhance_whole, join
 from .options import BatchOptions
 from .walk import Version
 from .workers.protocol import Outcome
@@ -48,7 +48,7 @@ def schedule(
         if not missing:  # urgent, as it frees the disk of the segments
             queue.add(partial(join, path, options, [kept / name for name in spans], draft), end, is_urgent=True)
 
-    def end_piece(name: str, outcome: Outcome) -> None:
+    def end_segment(name: str, outcome: Outcome) -> None:
         nonlocal has_failed
         if has_failed:
             return
@@ -66,6 +66,6 @@ def schedule(
     folder.mkdir()
     kept.mkdir(exist_ok=True)
     for name in filter(missing.__contains__, spans):
-        queue.add(partial(enhance_piece, path, options, *spans[name], folder / name), partial(end_piece, name))
+        queue.add(partial(enhance_segment, path, options, *spans[name], folder / name), partial(end_segment, name))
     join_if_whole()
     return len(missing) + 1

@@ -13,7 +13,7 @@ from ...pipeline.readers.elementary import recognise
 from ...pipeline.video import Video
 from .options import BatchOptions
 
-_MOST_PIECES = 64  # outside MP4, each reads the headers of all that comes before it, so they are few
+_MOST_SEGMENTS = 64  # outside MP4, each reads the headers of all that comes before it, so they are few
 _SIGNATURE = re.compile(rb"\xff\xd8\xff|\x89PNG|GIF8[79]a|....ftyp|\x1a\x45\xdf\xa3|RIFF....(AVI |WEBP)|FLV\x01", re.S)
 _MEDIA_NAME = re.compile(r"(?!\._).*\.(jpe?g|png|mp4|m4v|mov|mkv|webm|avi|m2?ts|mjpe?g|h?264)", re.I | re.S)
 
@@ -21,13 +21,13 @@ _MEDIA_NAME = re.compile(r"(?!\._).*\.(jpe?g|png|mp4|m4v|mov|mkv|webm|avi|m2?ts|
 class Probe(NamedTuple):
     is_photo: bool
     cuts: tuple[int, ...] = ()
-    """The places of the frames at which the second and later pieces start."""
+    """The indices of the frames at which the second and later segments start."""
 
 
-def probe(path: Path, options: BatchOptions, piece_frames: int | None, threads: int) -> Probe | None:
-    """None for a file that is no video or photo. With no `piece_frames`, only its start is read."""
+def probe(path: Path, options: BatchOptions, segment_frames: int | None, threads: int) -> Probe | None:
+    """None for a file that is no video or photo. With no `segment_frames`, only its start is read."""
     if options.enhancing.stills and options.enhancing.scale is None:  # each segment could choose another scale
-        piece_frames = None
+        segment_frames = None
     with path.open("rb") as file:
         codec, head = recognise(ByteStream(file, str(path), owned=False))
     claims_to_be_media = codec or _SIGNATURE.match(head) or _MEDIA_NAME.fullmatch(path.name)
@@ -35,10 +35,10 @@ def probe(path: Path, options: BatchOptions, piece_frames: int | None, threads: 
         with options.open(path, threads) as video:
             if video.source.is_bare and not claims_to_be_media:
                 return None  # a document or archive with a picture in it
-            if piece_frames and _has_length(video):
+            if segment_frames and _has_length(video):
                 keys = [False] * len(video)
-                for place in video.random_access.index.key_places():
-                    keys[place] = True
+                for index in video.random_access.index.key_indices():
+                    keys[index] = True
             else:
                 keys = [False for _ in itertools.islice(video, 2)]
     except NoVideoError:
@@ -47,7 +47,7 @@ def probe(path: Path, options: BatchOptions, piece_frames: int | None, threads: 
         if claims_to_be_media:
             raise
         return None
-    return Probe(len(keys) == 1, choose_cuts(keys, piece_frames) if piece_frames else ())
+    return Probe(len(keys) == 1, choose_cuts(keys, segment_frames) if segment_frames else ())
 
 
 def _has_length(video: Video) -> bool:
@@ -58,11 +58,11 @@ def _has_length(video: Video) -> bool:
         return False
 
 
-def choose_cuts(keys: Sequence[bool], piece_frames: int) -> tuple[int, ...]:
-    """Key frames at least `piece_frames` apart, which leave at least half as many for the last piece."""
-    length = max(piece_frames, math.ceil(len(keys) / _MOST_PIECES))
+def choose_cuts(keys: Sequence[bool], segment_frames: int) -> tuple[int, ...]:
+    """Key frames at least `segment_frames` apart, which leave at least half as many for the last segment."""
+    length = max(segment_frames, math.ceil(len(keys) / _MOST_SEGMENTS))
     cuts = [0]
-    for place, is_key in enumerate(keys):
-        if is_key and cuts[-1] + length <= place <= len(keys) - length / 2:
-            cuts.append(place)
+    for index, is_key in enumerate(keys):
+        if is_key and cuts[-1] + length <= index <= len(keys) - length / 2:
+            cuts.append(index)
     return tuple(cuts[1:])

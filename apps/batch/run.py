@@ -25,8 +25,8 @@ from .workers.local import LocalWorkers
 from .workers.protocol import Outcome, Workers
 from .workers.queue import TaskQueue
 
-PIECE_FRAMES = 500
-"""The least length of a piece. The overlap then adds about a twentieth to the work."""
+SEGMENT_FRAMES = 500
+"""The least length of a segment. The overlap then adds about a twentieth to the work."""
 
 Progress: TypeAlias = Callable[[str, int], contextlib.AbstractContextManager[Callable[[], object]]]
 """Given a stage's name and its number of steps, it gives a function to call after each."""
@@ -53,7 +53,7 @@ def run_batch(
     force: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
-    piece_frames: int = PIECE_FRAMES,
+    segment_frames: int = SEGMENT_FRAMES,
 ) -> Report:
     """Runs on `jobs` local processes, or on the Dask cluster at `scheduler`. Only what stops every file is raised."""
     if options.enhancing.stills:  # one that cannot be read stops every file
@@ -70,7 +70,7 @@ def run_batch(
         cut_above = 0 if scheduler else sum(tree.files[name].size for name in batch.pending) / jobs
         with _workers(scheduler, jobs, source, work) as workers:
             queue = TaskQueue(workers)
-            found = batch.probe(queue, cut_above, piece_frames)
+            found = batch.probe(queue, cut_above, segment_frames)
             batch.enhance(queue, found, work)
     return batch.report
 
@@ -122,7 +122,7 @@ class _Batch:
         done = len(tree.files) - len(self.pending)
         self.report = Report(already_done=done, not_media=tree.others, failures=dict(tree.unreadable))
 
-    def probe(self, queue: TaskQueue, cut_above: float, piece_frames: int) -> dict[Path, Probe]:
+    def probe(self, queue: TaskQueue, cut_above: float, segment_frames: int) -> dict[Path, Probe]:
         """The pending files that are media. Those of more than `cut_above` bytes are cut, or that were before."""
         found: dict[Path, Probe] = {}
 
@@ -135,7 +135,7 @@ class _Batch:
                 found[name] = outcome.value
 
         for name in self.pending:
-            length = piece_frames if self._tree.files[name].size > cut_above or self.kept[name].exists() else None
+            length = segment_frames if self._tree.files[name].size > cut_above or self.kept[name].exists() else None
             queue.add(partial(probe, self._source / name, self._options, length), partial(collect, name))
         with self._progress("Reading", len(self.pending)) as advance:
             queue.run_all(advance)

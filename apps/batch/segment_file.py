@@ -1,4 +1,4 @@
-"""Holds a piece's frames until the join, with their exact times and tags, which a container would round or drop.
+"""Holds a segment's frames until the join, with their exact times and tags, which a container would round or drop.
 
 A segment file is a signature and then, for each frame, a line of JSON and its planes, each deflated.
 """
@@ -54,12 +54,12 @@ def _plain(value: Any) -> object:
 def read_segment_file(path: Path) -> Iterator[Frame]:
     with path.open("rb") as file:
         if file.readline() != _SIGNATURE:
-            raise FileError("a piece was written by another version of deadzone; install the same on every worker")
+            raise FileError("a segment was written by another version of deadzone; install the same on every worker")
         try:
             while (line := file.readline()) != _END:
                 yield _read_frame(line, file)
         except (ValueError, zlib.error):
-            raise FileError(f"the piece {path} is damaged; run the batch again") from None
+            raise FileError(f"the segment {path} is damaged; run the batch again") from None
 
 
 def _read_frame(line: bytes, file: IO[bytes]) -> Frame:

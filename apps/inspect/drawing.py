@@ -43,8 +43,8 @@ _LINE_QUARTERS = 5  # the width of a vector's line, in quarter pixels
 def _colour_scale(stops: bytes) -> Array:
     """Interpolates RGB triples to a (256, 3) uint8 table."""
     channels = np.frombuffer(stops, np.uint8).reshape(-1, 3).T
-    places = np.linspace(0, 255, channels.shape[1])
-    table = np.column_stack([np.interp(np.arange(256), places, channel) for channel in channels])
+    positions = np.linspace(0, 255, channels.shape[1])
+    table = np.column_stack([np.interp(np.arange(256), positions, channel) for channel in channels])
     return np.rint(table).astype(np.uint8)
 
 
@@ -72,9 +72,9 @@ def _tint(canvas: Array, colours: Array, share: float = _TINT) -> None:
 
 def _heat(canvas: Array, values: Array, title: str, marks: list[int], share: float = _TINT) -> Legend:
     """The marks are evenly spaced on the colour scale, and the same in every frame."""
-    places = np.linspace(0, 255, len(marks))
-    _tint(canvas, _VIRIDIS[np.interp(values, marks, places).astype(int)], share)
-    colours = _VIRIDIS[places.astype(int)].tolist()
+    positions = np.linspace(0, 255, len(marks))
+    _tint(canvas, _VIRIDIS[np.interp(values, marks, positions).astype(int)], share)
+    colours = _VIRIDIS[positions.astype(int)].tolist()
     return Legend(title, [(str(mark), tuple(colour)) for mark, colour in zip(marks, colours, strict=True)])
 
 
@@ -120,7 +120,7 @@ def _partitions(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legen
     _tint(canvas, np.array(colours, np.uint8)[np.searchsorted(firsts, kinds, "right") - 1], _PARTITION_TINT)
     sizes = np.select([kinds == MacroblockType.I_4X4, kinds == MacroblockType.I_8X8], [1, 2], 4)
     sizes = sizes.repeat(4, 0).repeat(4, 1)
-    has_top, has_left = (places % sizes == 0 for places in np.indices(sizes.shape))
+    has_top, has_left = (positions % sizes == 0 for positions in np.indices(sizes.shape))
     for step in range(4):
         has_top[parts.y, parts.x + np.minimum(step, parts.width - 1)] = True
         has_left[parts.y + np.minimum(step, parts.height - 1), parts.x] = True

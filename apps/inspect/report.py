@@ -50,8 +50,8 @@ def as_json(video: Video, frames: Iterable[Frame]) -> Iterator[str]:
 def as_text(video: Video, frames: Iterable[Frame]) -> list[str]:
     totals = _Totals()
     history_rows = []
-    for place, frame in enumerate(frames):
-        if place == 0:
+    for index, frame in enumerate(frames):
+        if index == 0:
             history_rows = history.as_rows(video, frame)
         totals.add(frame)
     rows = [

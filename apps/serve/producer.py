@@ -12,7 +12,7 @@ from ...decoder.frame import Frame
 from ...pipeline.processing import processed
 from ...pipeline.realtime.feed import Feed
 from ...pipeline.realtime.load_shedding import LoadShedder
-from ...pipeline.seeking import FIRST, Placed
+from ...pipeline.seeking import FIRST, IndexedFrame
 from ...pipeline.video import Video
 from ...postproc.region import cropped
 from ...postproc.steps import EnhanceOptions, Steps
@@ -72,7 +72,7 @@ class FrameProducer:
                 return
             self._video = self._reopen()
 
-    def _admitted(self) -> Iterator[Placed]:
+    def _admitted(self) -> Iterator[IndexedFrame]:
         for index, frame in self._feed.frames_from(FIRST):
             if self.preset != self._chosen:
                 self._chosen = self.preset

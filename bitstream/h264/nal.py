@@ -1,4 +1,4 @@
-"""NAL units from a byte stream that arrives in pieces: Annex B, or length-prefixed as in MP4."""
+"""NAL units from a byte stream that arrives in chunks: Annex B, or length-prefixed as in MP4."""
 
 import re
 from collections.abc import Iterator
@@ -174,7 +174,7 @@ class NalSplitter:
         return [unit for unit in units if unit]
 
     def feed(self, chunk: bytes) -> Iterator[bytes]:
-        """Takes any piece of the stream, and yields the units that it completes."""
+        """Takes any chunk of the stream, and yields the units that it completes."""
         return (self._prefixed or self._annex_b).feed(chunk)
 
     def flush(self) -> Iterator[bytes]:

@@ -15,21 +15,21 @@ from .pps import ParameterSets
 from .slice_header import SliceHeader, parse_slice_header
 
 _SLICES = NalType.SLICE, NalType.IDR_SLICE
-_FULL_PIECE = 512  # bytes. A piece this long, and as long as the one before, was cut by the transport.
+_FULL_CHUNK = 512  # bytes. A chunk this long, and as long as the one before, was cut by the transport.
 _FREE_TRIALS = 16
 _MOST_REPEATS = 4  # after those, how many times over one unit may be parsed
 
 
 class Trials:
-    """Parses unfinished units, but never so often that a stream in small pieces is slowed."""
+    """Parses unfinished units, but never so often that a stream in small chunks is slowed."""
 
     def __init__(self) -> None:
         self._buffers = BufferPool(spares=1)
-        self._piece_size = self._unit_size = self._count = self._parsed_bytes = 0
+        self._chunk_size = self._unit_size = self._count = self._parsed_bytes = 0
 
-    def last_slice(self, data: bytes, piece_size: int, parameter_sets: ParameterSets) -> tuple[SliceHeader, int] | None:
-        """The header and the count of macroblocks, if a unit that has grown by a piece reads as a whole slice."""
-        if not self._is_worth_trying(len(data), piece_size) or data[0] & 31 not in _SLICES:
+    def last_slice(self, data: bytes, chunk_size: int, parameter_sets: ParameterSets) -> tuple[SliceHeader, int] | None:
+        """The header and the count of macroblocks, if a unit that has grown by a chunk reads as a whole slice."""
+        if not self._is_worth_trying(len(data), chunk_size) or data[0] & 31 not in _SLICES:
             return None
         if data[-1] == 0:  # it may belong to the next start code
             return None
@@ -42,12 +42,12 @@ class Trials:
                 return header, before - picture.missing
         return None
 
-    def _is_worth_trying(self, unit_size: int, piece_size: int) -> bool:
-        is_cut = piece_size == self._piece_size and piece_size >= _FULL_PIECE and unit_size > piece_size
-        if unit_size != self._unit_size + piece_size:
+    def _is_worth_trying(self, unit_size: int, chunk_size: int) -> bool:
+        is_cut = chunk_size == self._chunk_size and chunk_size >= _FULL_CHUNK and unit_size > chunk_size
+        if unit_size != self._unit_size + chunk_size:
             self._count = self._parsed_bytes = 0
-        self._piece_size, self._unit_size = piece_size, unit_size
-        is_dear = self._parsed_bytes > _MOST_REPEATS * unit_size or piece_size == 1
+        self._chunk_size, self._unit_size = chunk_size, unit_size
+        is_dear = self._parsed_bytes > _MOST_REPEATS * unit_size or chunk_size == 1
         if unit_size < 2 or is_cut or (self._count >= _FREE_TRIALS and is_dear):
             return False
         self._count += 1
@@ -74,14 +74,14 @@ class PictureEnd:
         for data in self._splitter.flush():
             self._note(data)
 
-    def is_reached_with(self, piece: bytes) -> bool:
-        """Takes the next piece. A picture whose slices may come in any order is found to end only if it has one."""
-        for data in self._splitter.feed(piece):
+    def is_reached_with(self, chunk: bytes) -> bool:
+        """Takes the next chunk. A picture whose slices may come in any order is found to end only if it has one."""
+        for data in self._splitter.feed(chunk):
             self.has_slices |= data[0] & 31 in _SLICES
             self._note(data)
         unfinished = self._splitter.unfinished
         self.has_slices |= bool(unfinished) and unfinished[0] & 31 in _SLICES
-        found = self._trials.last_slice(unfinished, len(piece), self._parameter_sets)
+        found = self._trials.last_slice(unfinished, len(chunk), self._parameter_sets)
         if found is None:
             return False
         header, count = found

@@ -1,4 +1,4 @@
-"""Finds pictures and their marker segments in a byte stream that arrives in pieces (T.81 annex B)."""
+"""Finds pictures and their marker segments in a byte stream that arrives in chunks (T.81 annex B)."""
 
 import re
 import struct

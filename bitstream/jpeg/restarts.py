@@ -44,9 +44,9 @@ def _intervals_ahead(coded: Array, at: int, size: int, current: int) -> int:
 def _unstuff(coded: Array, size: int, data: Array, intervals: Array) -> None:
     source = target = current = 0
     while source < size:
-        piece = load(coded, source, _LANES)
-        store(data, target, piece)
-        plain = min(trailing_zeros(bitmask(piece == 0xFF)), _LANES, size - source)
+        chunk = load(coded, source, _LANES)
+        store(data, target, chunk)
+        plain = min(trailing_zeros(bitmask(chunk == 0xFF)), _LANES, size - source)
         source += plain
         target += plain
         if source == size or plain == _LANES:

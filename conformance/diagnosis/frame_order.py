@@ -34,18 +34,18 @@ class Digests:
 
     def wrong_sequence(self) -> Finding | None:
         """For outputs that differ. None if their first wrong frame merely stands in for ours."""
-        place = next(n for n, (a, b) in enumerate(zip(self._ours, self._theirs, strict=False)) if a != b)
-        wanted, given = self._ours[place], self._theirs[place]
-        comes_later = wanted in self._theirs[place:]
-        if given in self._ours[place:] and not comes_later:
-            return Finding(Stage.FRAME_COUNT, f"the output lacks frame {place}")
-        if given in self._ours[place:]:
+        index = next(n for n, (a, b) in enumerate(zip(self._ours, self._theirs, strict=False)) if a != b)
+        wanted, given = self._ours[index], self._theirs[index]
+        comes_later = wanted in self._theirs[index:]
+        if given in self._ours[index:] and not comes_later:
+            return Finding(Stage.FRAME_COUNT, f"the output lacks frame {index}")
+        if given in self._ours[index:]:
             return Finding(
-                Stage.ORDER, f"the output has frame {self._ours.index(given, place)} where frame {place} belongs"
+                Stage.ORDER, f"the output has frame {self._ours.index(given, index)} where frame {index} belongs"
             )
-        if given in self._ours[:place] and comes_later:
+        if given in self._ours[:index] and comes_later:
             return Finding(
-                Stage.FRAME_COUNT, f"the output repeats frame {self._ours.index(given)} before frame {place}"
+                Stage.FRAME_COUNT, f"the output repeats frame {self._ours.index(given)} before frame {index}"
             )
         return None
 

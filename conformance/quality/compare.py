@@ -127,7 +127,7 @@ class Comparison:
     """Frames are paired by count.
 
     Attributes:
-        worst: The place of the first candidate's worst frame, and that frame of each input that has it, by name.
+        worst: The index of the first candidate's worst frame, and that frame of each input that has it, by name.
     """
 
     def __init__(
@@ -153,14 +153,14 @@ class Comparison:
             each.finish()
             each.check_length(count, truth if count != frames else None)
 
-    def _add(self, place: int, truth: Frame) -> None:
+    def _add(self, index: int, truth: Frame) -> None:
         present = [(each, frame) for each in self.candidates if (frame := each.read(truth))]
         for each, frame in present:
             each.add(truth, frame)
         errors = self.candidates[0].errors
-        if len(errors) > place and errors[-1][-1] > self._largest_error:
+        if len(errors) > index and errors[-1][-1] > self._largest_error:
             self._largest_error = errors[-1][-1]
-            self.worst = place, [(self.name, truth), *((each.name, frame) for each, frame in present)]
+            self.worst = index, [(self.name, truth), *((each.name, frame) for each, frame in present)]
 
     def notes(self) -> list[str]:
         return [note for each in self.candidates for note in each.matcher.notes]

@@ -44,9 +44,9 @@ class H264Codec:
         self._ahead = LookAhead(buffers, self._output.executor)
         self._assembler = Assembler(options, buffers, self._output, self._position.resumption_at)
         self._resumed_at: int | None = None
-        self._has_failed = False  # after an error, `settle` decodes nothing further
+        self._has_failed = False  # after an error, `finish_pending` decodes nothing further
         self._trials = Trials()
-        self._piece_size = 0
+        self._chunk_size = 0
 
     def resume(self, resumption: Resumption) -> None:
         self._assembler.number = self._resumed_at = resumption.number
@@ -64,7 +64,7 @@ class H264Codec:
 
     def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
         self._has_failed = False
-        self._piece_size = len(data) if packet_info is None else 0
+        self._chunk_size = len(data) if packet_info is None else 0
         headers, self._waiting_units = self._waiting_units, []
         self._ahead.add_packet(packet_info or NO_PACKET)
         if packet_info is None:
@@ -73,33 +73,33 @@ class H264Codec:
             headers = self._splitter.configure(packet_info.extradata)
         return self._read_units(headers + self._splitter.packet(data))
 
-    def settle(self) -> Iterator[Frame]:
+    def finish_pending(self) -> Iterator[Frame]:
         if not self._has_failed:
             yield from self._catch_up()
             if self._is_picture_whole():
                 yield from self._read_last_unit()
-        yield from self._settled()
+        yield from self._finished()
 
     def flush(self) -> Iterator[Frame]:
         yield from self._read_last_unit()
-        yield from self._settled()  # so that they come out even if the last picture is an error
+        yield from self._finished()  # so that they come out even if the last picture is an error
         self._assembler.end_pictures()
         self._output.flush()
-        yield from self._settled()
+        yield from self._finished()
         self._assembler.end_stream()
 
-    def _settled(self) -> Iterator[Frame]:
-        self._output.settle()
+    def _finished(self) -> Iterator[Frame]:
+        self._output.finish_pending()
         ready = self._output.ready
         while ready:
             yield ready.popleft()
 
     def _is_picture_whole(self) -> bool:
         """Whether the unit that no start code has ended yet holds all the macroblocks that its picture lacks."""
-        piece_size, self._piece_size = self._piece_size, 0
-        if not piece_size:
+        chunk_size, self._chunk_size = self._chunk_size, 0
+        if not chunk_size:
             return False
-        found = self._trials.last_slice(self._splitter.unfinished, piece_size, self._position.parameter_sets)
+        found = self._trials.last_slice(self._splitter.unfinished, chunk_size, self._position.parameter_sets)
         return found is not None and self._assembler.is_completed_by(*found)
 
     def _read_last_unit(self) -> Iterator[Frame]:
@@ -161,11 +161,11 @@ class H264Codec:
                 self._assembler.take(event)
             except Error:
                 self._has_failed = True
-                yield from self._settled()
+                yield from self._finished()
                 raise
             if self._options.on_key_picture is not None and isinstance(event, SliceRun) and self._assembler.has_started:
                 self._position.end_of_slices = self._splitter.next_offset
             while ready:
                 yield ready.popleft()
         if self._output.executor is None:
-            yield from self._settled()
+            yield from self._finished()

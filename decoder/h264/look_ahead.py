@@ -12,7 +12,7 @@ from ...bitstream.h264.picture import CodedPicture
 from ...bitstream.h264.sei import Messages
 from ...bitstream.h264.slice_header import SliceHeader
 from ...kernels.buffers import BufferPool
-from ...kernels.ordered_executor import LooseTask, OrderedExecutor
+from ...kernels.ordered_executor import Future, OrderedExecutor
 from ..codec import PacketInfo
 
 _MOST_EVENTS = _MOST_SLICES = 256  # in the queue, and in a run
@@ -77,7 +77,7 @@ class LookAhead:
         self._events: deque[Event] = deque()
         self._packet_info: PacketInfo | None = None
         self._growing: SliceRun | None = None
-        self._tasks: dict[SliceRun, LooseTask[None]] = {}
+        self._tasks: dict[SliceRun, Future[None]] = {}
         self._unparsed: deque[SliceRun] = deque()
 
     @property
@@ -89,7 +89,7 @@ class LookAhead:
         self._events.append(event)
 
     def add_packet(self, packet_info: PacketInfo) -> None:
-        """Pieces of a plain stream all have the same `packet_info`, and a picture may go on from one to the next."""
+        """Chunks of a plain stream all have the same `packet_info`, and a picture may go on from one to the next."""
         if packet_info is not self._packet_info:
             self.add(packet_info)
             self._packet_info = packet_info
@@ -108,7 +108,7 @@ class LookAhead:
         if self._executor is None:
             self._unparsed.append(run)
         else:
-            self._tasks[run] = self._executor.offer(run.parse)
+            self._tasks[run] = self._executor.submit(run.parse)
 
     def take(self, keep: int = 0) -> Iterator[Event]:
         """Gives out the events before the last so many runs. A run that could still have grown comes unparsed."""
@@ -122,5 +122,5 @@ class LookAhead:
             if type(event) is SliceRun:
                 self.runs -= 1
                 if self._executor is not None and event in self._tasks:
-                    self._executor.claim(self._tasks.pop(event))
+                    self._executor.result(self._tasks.pop(event))
             yield event

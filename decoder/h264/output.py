@@ -85,9 +85,9 @@ class Output:
         """Takes the frame that was reconstructed last."""
         self._at_work.append((self._ticket, frame, placing))
         if self.executor is not None:
-            self.settle(keep=_PICTURES_AT_WORK if self.executor.has_workers else 0)
+            self.finish_pending(keep=_PICTURES_AT_WORK if self.executor.has_workers else 0)
         elif len(self._at_work) > self.batch:
-            self.settle()
+            self.finish_pending()
 
     def await_motion(self) -> None:
         """Returns when all pictures so far have their motion. One thread reconstructs them on the way."""
@@ -95,7 +95,7 @@ class Output:
         for task in tasks:
             task()
 
-    def settle(self, keep: int = 0) -> None:
+    def finish_pending(self, keep: int = 0) -> None:
         self.await_motion()
         while len(self._at_work) > keep:
             ticket, frame, placing = self._at_work.popleft()
@@ -104,7 +104,7 @@ class Output:
             self._pass_on(frame, placing)
 
     def flush(self) -> None:
-        self.settle()
+        self.finish_pending()
         self._queue.flush()
 
     def _pass_on(self, frame: Frame, placing: Placing) -> None:

@@ -49,7 +49,7 @@ class JpegCodec:
         self._tables = InheritedTables()
         self._at_work: deque[_Job] = deque()
         self._executor = OrderedExecutor(0, options.threads, gives_way=True) if options.threads > 1 else None
-        self._has_failed = False  # after an error, `settle` gives nothing further
+        self._has_failed = False  # after an error, `finish_pending` gives nothing further
         self._number = 0
         self._previous: dict[bool, tuple[FrameHeader, list[Array]]] = {}  # by whether it is a second field
         self._first_field: tuple[Frame, PacketInfo] | None = None
@@ -75,7 +75,7 @@ class JpegCodec:
         if packet_info is not None:
             yield from self._end_input(packet_info)
 
-    def settle(self, keep: int = 0) -> Iterator[Frame]:
+    def finish_pending(self, keep: int = 0) -> Iterator[Frame]:
         while len(self._at_work) > keep and not self._has_failed:
             try:
                 yield from self._collect(self._at_work.popleft())
@@ -94,7 +94,7 @@ class JpegCodec:
     def flush(self) -> Iterator[Frame]:
         self._has_failed = False
         yield from self._end_input(PacketInfo())
-        yield from self.settle()
+        yield from self.finish_pending()
         yield from self._end_fields()
         self._previous = {}
         if error := self._unconfirmed_error:
@@ -122,7 +122,7 @@ class JpegCodec:
             header, error = self._read_header(segments)
             if error is not None:  # it takes its turn after the pictures at work
                 self._at_work.append(_Job(functools.partial(_fail, error), segments, packet_info, 0))
-                yield from self.settle()
+                yield from self.finish_pending()
             if header is None:
                 continue
             if self._options.on_key_picture is not None:
@@ -135,12 +135,12 @@ class JpegCodec:
                     yield placeholder(self._number - 1, packet_info, key_frame=True)
                 continue
             work = functools.partial(_decode_picture, header, segments, inherited, self._buffers, self._options.pixels)
-            result = functools.partial(self._executor.claim, self._executor.offer(work)) if self._executor else work
+            result = functools.partial(self._executor.result, self._executor.submit(work)) if self._executor else work
             self._at_work.append(_Job(result, segments, packet_info, self._found - 1))
             if self._executor:
-                yield from self.settle(2 * self._options.threads if self._executor.has_workers else 0)
+                yield from self.finish_pending(2 * self._options.threads if self._executor.has_workers else 0)
             elif len(self._at_work) >= _BATCH or header.width * header.height > _SMALL_PICTURE:
-                yield from self.settle()
+                yield from self.finish_pending()
 
     def _read_header(self, segments: list[Segment]) -> tuple[FrameHeader | None, Error | None]:
         """In mid-stream, one picture of an unsupported kind is taken for damage, and only a second for real."""

@@ -20,8 +20,8 @@ from .opening import Address
 from .options import ReadOptions
 from .other_tracks import Contents, MetOnTheWay, OtherTracks, ReadApart
 from .sample_table import sample_table
-from .source import ListedKey, Piece, Source
-from .tracks import VIDEO, Mark, TrackPacket, video_tracks
+from .source import Chunk, ListedKey, Source
+from .tracks import VIDEO, PacketPosition, TrackPacket, video_tracks
 
 _LEAD_SECONDS = 15  # for a subtitle that is already showing
 _RATE_TOLERANCE = 0.01
@@ -64,7 +64,7 @@ class ContainerSource(Source):
         self._met = None if is_seekable else MetOnTheWay(list(self.header.others))
         self._stated_count: int | None = video.frames or None
         self._is_twin = False
-        self._position = 0
+        self._offset = 0
         self._field_order: int | None = None
         if reading.track is None:
             self._mention_other_videos()
@@ -78,18 +78,18 @@ class ContainerSource(Source):
 
     @property
     def share_read(self) -> float | None:
-        return self._position / self._target.size if isinstance(self._target, ByteStream) and self.is_seekable else None
+        return self._offset / self._target.size if isinstance(self._target, ByteStream) and self.is_seekable else None
 
     def new_pass(self, options: DecodeOptions) -> Demuxer:
         """Opens a file again, apart from any pass that is under way."""
         assert isinstance(self._target, ByteStream)
         return Demuxer(self._target.view(), self._head, self.name, options, self._reading)
 
-    def go_to(self, mark: Mark | None) -> None:
-        if mark is None or not self._demuxer.go_to(mark):
+    def go_to(self, position: PacketPosition | None) -> None:
+        if position is None or not self._demuxer.go_to(position):
             self._start_again()
             videos = (item for item in self._demuxer.packets if item.track == VIDEO)
-            deque(itertools.islice(videos, mark.number if mark else 0), maxlen=0)
+            deque(itertools.islice(videos, position.number if position else 0), maxlen=0)
 
     def _start_again(self) -> None:
         if self._demuxer is not self.header:
@@ -117,17 +117,17 @@ class ContainerSource(Source):
     def ffmpeg_decoder(self) -> Any:
         return self._demuxer.video.codec_context
 
-    def pieces(self) -> Iterator[Piece]:
+    def chunks(self) -> Iterator[Chunk]:
         for item in self._demuxer.packets:
             if self._met is not None:
                 self._met.add(item)
             if item.track == VIDEO:
-                mark = item.mark._replace(shift=item.shift) if item.mark and item.shift else item.mark
-                piece = Piece(bytes(item.packet), self._packet_info(item), item.packet, mark)
-                self._position = item.packet.pos or self._position
-                if self.codec == "mjpeg" and piece.packet_info is not None:
-                    piece = piece._replace(packet_info=piece.packet_info._replace(field_order=self._fields_in(item)))
-                yield piece
+                position = item.position._replace(shift=item.shift) if item.position and item.shift else item.position
+                chunk = Chunk(bytes(item.packet), self._packet_info(item), item.packet, position)
+                self._offset = item.packet.pos or self._offset
+                if self.codec == "mjpeg" and chunk.packet_info is not None:
+                    chunk = chunk._replace(packet_info=chunk.packet_info._replace(field_order=self._fields_in(item)))
+                yield chunk
 
     def _fields_in(self, item: TrackPacket) -> int:
         """The first packet that is read decides for all."""

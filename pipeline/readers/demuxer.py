@@ -16,7 +16,7 @@ from .discontinuities import Timeline
 from .opening import Address
 from .options import ReadOptions
 from .rtp_pictures import whole_pictures
-from .tracks import VIDEO, Mark, TrackId, TrackPacket, choose_video, other_tracks, video_tracks
+from .tracks import VIDEO, PacketPosition, TrackId, TrackPacket, choose_video, other_tracks, video_tracks
 from .transport import scrambled_pids
 
 _MAY_JUMP: Any = av.format.Flags.ts_discont.value
@@ -68,7 +68,7 @@ class Demuxer:
         self.starts_anywhere = bool(self.container.format.flags & _MAY_JUMP) or self._containers.reconnects
         self.has_exact_times = not self.starts_anywhere and any(map(self.format.count, _FORMATS_WITH_EXACT_TIMES))
         self.has_shifted = False
-        self._last_position: int | None = None
+        self._last_offset: int | None = None
         self._count = 0  # of the video's packets
         self._codec = self.video.codec_context.codec.canonical_name
         self._video_id = self.video.id
@@ -84,37 +84,40 @@ class Demuxer:
         with contextlib.suppress(av.FFmpegError):
             self.container.seek(round(time * av.time_base))
 
-    def go_to(self, mark: Mark) -> bool:
+    def go_to(self, position: PacketPosition) -> bool:
         """Has `packets` carry on from a video packet. After False, this pass is of no more use."""
-        if mark.position is None or self._containers.current is not self.container:
+        if position.offset is None or self._containers.current is not self.container:
             return False
         for lead in 0, _SEEK_LEAD:
             try:
                 if self.starts_anywhere or not self.has_clock:
-                    start = max(mark.position - lead * _BYTES_PER_LEAD, 0)
+                    start = max(position.offset - lead * _BYTES_PER_LEAD, 0)
                     self.container.seek(start, unsupported_byte_offset=True)
                 else:
-                    earlier = (mark.timestamp or 0) - round(lead / (self.video.time_base or 1))
+                    earlier = (position.timestamp or 0) - round(lead / (self.video.time_base or 1))
                     self.container.seek(earlier, stream=self.video)
             except av.FFmpegError:
                 return False
             packets = self._read()
             for item in packets:
-                position = item.packet.pos if item.track == VIDEO else None
-                if position is not None and self._is_at(item, mark):
-                    self._count = mark.number + 1
-                    item.mark = mark
-                    self.packets = self._repaired(itertools.chain([item], packets), mark.shift)
+                offset = item.packet.pos if item.track == VIDEO else None
+                if offset is not None and self._is_at(item, position):
+                    self._count = position.number + 1
+                    item.position = position
+                    self.packets = self._repaired(itertools.chain([item], packets), position.shift)
                     return True
-                if position is not None and position > mark.position:
+                if offset is not None and offset > position.offset:
                     break
         return False
 
-    def _is_at(self, item: TrackPacket, mark: Mark) -> bool:
+    def _is_at(self, item: TrackPacket, position: PacketPosition) -> bool:
         """After a seek to a byte, the first packet may be only the end of a picture."""
         packet = item.packet
-        is_same = (packet.pos, packet.size) == (mark.position, mark.size) and self._containers.current is self.container
-        return is_same and not packet.is_discard and (not self.starts_anywhere or packet.pts == mark.timestamp)
+        is_same = (packet.pos, packet.size) == (
+            position.offset,
+            position.size,
+        ) and self._containers.current is self.container
+        return is_same and not packet.is_discard and (not self.starts_anywhere or packet.pts == position.timestamp)
 
     def _check_encryption(self, head: bytes) -> None:
         try:
@@ -177,15 +180,15 @@ class Demuxer:
                 if (end := (packet.pos or 0) + size) > self._containers.end_of_packets:
                     self._containers.end_of_packets = end
                 yield TrackPacket(
-                    track, packet, decoder, time_base, tick, None, self._mark(packet) if is_video else None
+                    track, packet, decoder, time_base, tick, None, self._position_of(packet) if is_video else None
                 )
 
-    def _mark(self, packet: "av.Packet[Any]") -> Mark:
+    def _position_of(self, packet: "av.Packet[Any]") -> PacketPosition:
         self._count += 1
-        is_findable = self._containers.current is self.container and packet.pos != self._last_position
-        self._last_position = packet.pos
+        is_findable = self._containers.current is self.container and packet.pos != self._last_offset
+        self._last_offset = packet.pos
         timestamp = packet.pts if self.has_pts and packet.pts is not None else packet.dts
-        return Mark(self._count - 1, packet.pos if is_findable else None, packet.size, timestamp)
+        return PacketPosition(self._count - 1, packet.pos if is_findable else None, packet.size, timestamp)
 
     def _demux(self) -> Iterator["av.Packet[Any]"]:
         retry_policy = self._retry_policy

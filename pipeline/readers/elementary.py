@@ -10,9 +10,9 @@ from ...bitstream.jpeg.markers import PICTURE_START
 from ...decoder.codec import DecodeOptions
 from ...decoder.frame import Frame
 from .byte_stream import ByteStream
-from .source import Piece, Source
+from .source import Chunk, Source
 
-_PIECE_BYTES = 1 << 16
+_CHUNK_BYTES = 1 << 16
 _PROBE_BYTES = 1 << 16
 _SHORTEST_MILLISECONDS = 8  # between frames that arrive in a burst
 _TELLING_BYTES = 16
@@ -64,12 +64,12 @@ class BareSource(Source):
     def share_read(self) -> float | None:
         return self._stream.tell() / self._stream.size if self.is_seekable else None
 
-    def pieces(self) -> Iterator[Piece]:
-        while data := self._stream.read(_PIECE_BYTES):
-            yield Piece(data)
+    def chunks(self) -> Iterator[Chunk]:
+        while data := self._stream.read(_CHUNK_BYTES):
+            yield Chunk(data)
 
-    def go_to(self, mark: int | None) -> None:
-        self._stream.seek(mark or 0)
+    def go_to(self, position: int | None) -> None:
+        self._stream.seek(position or 0)
 
     def _detach(self, options: DecodeOptions) -> None:
         self._stream = self._stream.view()

@@ -22,7 +22,7 @@ from ...decoder.side import read_only
 from .appearance import within_aperture
 from .boxes import Box, boxes, reader_of
 from .byte_stream import ByteStream
-from .source import ListedKey, Piece, Source
+from .source import Chunk, ListedKey, Source
 
 _CODECS = {b"hvc1": ("hevc", b"hvcC"), b"av01": ("av1", b"av1C"), b"avc1": ("h264", b"avcC"), b"jpeg": ("mjpeg", b"")}
 _IN_ITEM_DATA = 1  # the construction_method of an item that lies within the meta box
@@ -144,12 +144,12 @@ class HeifSource(Source):
         read = reader_of(self._items.item_data) if method == _IN_ITEM_DATA else self._stream.read_at
         return b"".join(read(offset, length or self._options.limits.unit_bytes) for offset, length in extents)
 
-    def pieces(self) -> Iterator[Piece]:
+    def chunks(self) -> Iterator[Chunk]:
         for tile in self._tiles:
             data = self._data(tile) or b"\0"
             if self.codec == "hevc" and (header := self._header_of(tile)) and header != self.extradata:
                 data = _hevc_parameter_sets(header) + data
-            yield Piece(data, PacketInfo())
+            yield Chunk(data, PacketInfo())
 
     def ffmpeg_decoder(self) -> Any:
         decoder = av.CodecContext.create("libdav1d" if self.codec == "av1" else self.codec, "r")

@@ -8,7 +8,7 @@ from pathlib import Path
 from ...bitstream.errors import FileError
 from ...bitstream.limits import Limits
 from ...decoder.codec import PacketInfo
-from .source import Piece, Source
+from .source import Chunk, Source
 
 _NUMBER_FIELD = re.compile(r"%(0\d{1,2})d|%d(?![a-zA-Z])")  # "100%done.png" is a plain name
 
@@ -46,15 +46,15 @@ class NumberedSource(Source):
         self._frame_count = len(files)
         self._limits = limits
 
-    def pieces(self) -> Iterator[Piece]:
-        for place, path in itertools.islice(enumerate(self._paths), self._mark, None):
+    def chunks(self) -> Iterator[Chunk]:
+        for index, path in itertools.islice(enumerate(self._paths), self._position, None):
             try:
                 self._limits.check_unit(path.stat().st_size)
                 data = path.read_bytes()
             except OSError as error:
                 raise FileError.of(f"read {path}", error) from None
             # An empty file is a lost frame, and no end of the stream.
-            yield Piece(data or b"\0", PacketInfo(), mark=place)
+            yield Chunk(data or b"\0", PacketInfo(), position=index)
 
     def close(self) -> None:
         """No file stays open."""

@@ -20,7 +20,7 @@ from ...kernels.buffers import BufferPool
 from .byte_stream import ByteStream
 from .container import ContainerSource
 from .elementary import BareSource
-from .source import Piece, Source
+from .source import Chunk, Source
 
 _CHUNK_BYTES = 1 << 18
 _PROBE_BYTES = 1 << 24
@@ -62,19 +62,19 @@ class _RecoveredH264(Source):
         self._lent = NalSplitter(options.limits).configure(like.extradata or b"") if like else []
         self._buffers = BufferPool()
         self._size = media.size
-        self._position = 0
+        self._offset = 0
         self._chunk = 0, b""
 
     @property
     def share_read(self) -> float | None:
-        return self._position / self._size
+        return self._offset / self._size
 
-    def pieces(self) -> Iterator[Piece]:
-        to_skip = self._mark or 0
+    def chunks(self) -> Iterator[Chunk]:
+        to_skip = self._position or 0
         for unit in itertools.chain(self._lent, self.units(self._size)):
             data = b"\0\0\0\1" + unit
             if to_skip < len(data):
-                yield Piece(data[to_skip:])
+                yield Chunk(data[to_skip:])
             to_skip = max(to_skip - len(data), 0)
 
     def units(self, end: int) -> Iterator[bytes]:
@@ -91,7 +91,7 @@ class _RecoveredH264(Source):
             is_in_step = bool(units)
             if units:
                 sets = trial
-                self._position = at = at + sum(4 + len(unit) for unit in units)
+                self._offset = at = at + sum(4 + len(unit) for unit in units)
                 yield from units
             else:
                 at = self._next_candidate(at + 1)

@@ -6,7 +6,7 @@ from .boxes import boxes
 from .byte_stream import ByteStream
 from .demuxer import Demuxer
 from .source import ListedKey
-from .tracks import Mark
+from .tracks import PacketPosition
 
 _IS_KEY, _IS_HIDDEN = 1, 2  # FFmpeg's flags of an entry
 
@@ -23,11 +23,11 @@ def sample_table(demuxer: Demuxer, stream: ByteStream) -> tuple[list[ListedKey],
     if not len(flags) or flags.min() < 0 or not flags[0] & _IS_KEY:
         return None
     is_shown = flags & _IS_HIDDEN == 0
-    places = np.cumsum(is_shown) - is_shown
+    indices = np.cumsum(is_shown) - is_shown
     tick = float(demuxer.video.time_base or 0)
     keys = []
     for number in np.flatnonzero(flags == _IS_KEY).tolist():
         entry = entries[number]
-        mark = Mark(number, entry.pos, entry.size, entry.timestamp)
-        keys.append(ListedKey(number, int(places[number]), entry.timestamp * tick, mark))
+        position = PacketPosition(number, entry.pos, entry.size, entry.timestamp)
+        keys.append(ListedKey(number, int(indices[number]), entry.timestamp * tick, position))
     return keys, int(is_shown.sum())

@@ -15,25 +15,25 @@ if TYPE_CHECKING:
     from .other_tracks import Contents
 
 
-class Piece(NamedTuple):
+class Chunk(NamedTuple):
     """Part of a coded stream: a whole packet if it has `packet_info`, else any run of bytes."""
 
     data: bytes
     packet_info: PacketInfo | None = None
     packet: Any = None
     """The PyAV packet, if there is one, for the fallback."""
-    mark: Any = None
+    position: Any = None
     """What `Source.go_to` takes to come back to a whole packet."""
 
 
 class ListedKey(NamedTuple):
     number: int
     """How many pictures are coded before it."""
-    place: int
+    frame_index: int
     """How many of those are shown."""
     time: float
     """No later than when it is shown."""
-    mark: Any
+    position: Any
 
 
 class Source(ABC):
@@ -67,7 +67,7 @@ class Source(ABC):
         self.extradata: bytes | None = None
         self.frame_rate: Fraction | None = None
         self._frame_count: int | None = None
-        self._mark: Any = None
+        self._position: Any = None
         self.duration: float | None = None
         self.metadata: dict[str, str] = {}
         self.extras: set[str] = set()
@@ -85,12 +85,12 @@ class Source(ABC):
         return None
 
     @abstractmethod
-    def pieces(self) -> Iterator[Piece]:
+    def chunks(self) -> Iterator[Chunk]:
         """The stream, in decoding order."""
 
-    def go_to(self, mark: Any) -> None:
-        """Has `pieces` start at a piece's mark, at an offset if pieces have none, or at the start for None."""
-        self._mark = mark
+    def go_to(self, position: Any) -> None:
+        """Has `chunks` start at a chunk's position, at an offset if chunks have none, or at the start for None."""
+        self._position = position
 
     def twin(self, options: DecodeOptions) -> Self:
         """A seekable source once more, at its start and with a position of its own. Closing it closes no file."""

@@ -24,13 +24,13 @@ class TrackId(NamedTuple):
 VIDEO = TrackId("video", 0)
 
 
-class Mark(NamedTuple):
+class PacketPosition(NamedTuple):
     """What finds a video packet again."""
 
     number: int
     """How many come before it."""
-    position: int | None
-    """Its offset in the file, unless it lies in a later part of a transport stream."""
+    offset: int | None
+    """In the file, unless it lies in a later part of a transport stream."""
     size: int
     timestamp: int | None
     """As the container has it."""
@@ -48,7 +48,7 @@ class TrackPacket:
     """The packet's time base, which PyAV is slow to give, and the same in seconds."""
     shift: float | None = None
     """The seconds that the repair of the clock adds to its times."""
-    mark: Mark | None = None
+    position: PacketPosition | None = None
 
     @property
     def time(self) -> float | None:

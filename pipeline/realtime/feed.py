@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from ...decoder.frame import Frame
-from ..seeking import Placed, Target
+from ..seeking import IndexedFrame, Target
 from .load_shedding import BACKLOG, LoadShedder, paced
 from .read_ahead import ReadAhead
 
@@ -19,17 +19,17 @@ class Feed:
         latest: The frame that was decoded last.
     """
 
-    def __init__(self, decoded: Iterator[Placed], load_shedder: LoadShedder | None, *, is_live: bool) -> None:
+    def __init__(self, decoded: Iterator[IndexedFrame], load_shedder: LoadShedder | None, *, is_live: bool) -> None:
         self.load_shedder = load_shedder
         self.reads_ahead = load_shedder is not None
-        self.latest: Placed | None = None
+        self.latest: IndexedFrame | None = None
         self._decoded = decoded
         self._is_live = is_live
-        self._read_ahead: ReadAhead[Placed] | None = None
+        self._read_ahead: ReadAhead[IndexedFrame] | None = None
         self._arrived_at = 0.0
         self._is_stopped = False
 
-    def frames_from(self, target: Target) -> Iterator[Placed]:
+    def frames_from(self, target: Target) -> Iterator[IndexedFrame]:
         frames = self._reaching(target)
         if self.load_shedder is not None:
             timed = ((frame, self._arrived_at) for frame in frames) if self._is_live else paced(frames)
@@ -59,7 +59,7 @@ class Feed:
             if has_arrived:
                 yield frame
 
-    def _arrivals(self) -> Iterator[Placed]:
+    def _arrivals(self) -> Iterator[IndexedFrame]:
         if self._is_live and self.reads_ahead and self._read_ahead is None:
             on_overflow = self.load_shedder.note_drop if self.load_shedder else None
             self._read_ahead = ReadAhead(self._decoded, BACKLOG if on_overflow else _READ_AHEAD, on_overflow)
@@ -67,6 +67,6 @@ class Feed:
                 self._read_ahead.stop()
         return self._decoded if self._read_ahead is None else map(self._note_arrival, self._read_ahead)
 
-    def _note_arrival(self, entry: tuple[Placed, float]) -> Placed:
+    def _note_arrival(self, entry: tuple[IndexedFrame, float]) -> IndexedFrame:
         decoded, self._arrived_at = entry
         return decoded

@@ -1,1 +1,1 @@
-"""Finds how damaged a picture really is, where its last bitstream does not say."""
+"""Finds how great a picture's coding error really is, where its last bitstream does not say."""

@@ -4,7 +4,7 @@ import math
 
 from ..model.earlier_jpeg import EarlierJpeg
 
-# The least PSNR, in dB, of each grade of damage.
+# The least PSNR, in dB, of each grade of coding error.
 _GRADES = {"light": 38.0, "moderate": 32.0, "heavy": -math.inf}
 _CLEAN = 45.0
 _LEAST_ERROR = 0.01
@@ -41,12 +41,12 @@ class Findings:
         return self._decibels / self.frames
 
     def describe(self) -> str:
-        """How damaged the input was found to be, as a clause."""
+        """How great the coding error was found to be, as a clause."""
         subject = "judging by its steps, the input" if self._is_from_steps else "the input"
         if self.psnr >= _CLEAN:
             return f"{subject} is already clean"
         grade = next(name for name, least in _GRADES.items() if self.psnr >= least)
-        text = f"{subject} has {grade} coding damage (about {self.psnr:.0f} dB)"
+        text = f"{subject} has {grade} coding error (about {self.psnr:.0f} dB)"
         if 2 * self._frames_second_hand <= self.frames:
             return text
         return (

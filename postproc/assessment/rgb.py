@@ -1,4 +1,4 @@
-"""Takes an RGB picture to YCbCr, in which nearly every codec damaged it, and brings the restored picture back."""
+"""Takes an RGB picture to YCbCr, in which nearly every codec coded it, and brings the restored picture back."""
 
 from collections.abc import Callable
 

@@ -44,11 +44,15 @@ class Field:
         return estimate_flow(self._workspace, self._pyramid, other._pyramid, [])
 
 
-def neighbourhood(fields: Sequence[Field], place: int) -> list[Field]:
+def neighbourhood(fields: Sequence[Field], field_index: int) -> list[Field]:
     """Five fields around one. At either end, those on its other side stand in."""
 
     def at(distance: int) -> Field:
-        return next(fields[each] for each in (place + distance, place - distance, place) if 0 <= each < len(fields))
+        return next(
+            fields[each]
+            for each in (field_index + distance, field_index - distance, field_index)
+            if 0 <= each < len(fields)
+        )
 
     return [at(distance) for distance in range(-2, 3)]
 
@@ -110,7 +114,7 @@ class _Deinterlacer:
         return self._frames_from(len(self._recent) - 2, self._is_last_interlaced)
 
     def _frames_from(self, first: int, is_interlaced: bool) -> list[Frame]:
-        """What becomes of the frame whose first field is at that place."""
+        """What becomes of the frame whose first field is at that index."""
         if first < 0:
             return []
         frame = self._recent[first].frame
@@ -118,8 +122,8 @@ class _Deinterlacer:
         frames = [self._whole(first + half) if is_interlaced else frame.replace(field_order=0) for half in halves]
         return [each.at_field_rate(half) for half, each in enumerate(frames)] if self._doubles else frames
 
-    def _whole(self, place: int) -> Frame:
-        fields = neighbourhood(self._recent, place)
+    def _whole(self, field_index: int) -> Frame:
+        fields = neighbourhood(self._recent, field_index)
         _, before, own, after, _ = fields
         frame = own.frame
         flows = self._workspace.each(lambda n: own.flow_to((before, after)[n]), 2)

@@ -17,8 +17,8 @@ from ...kernels import Array
 from ...kernels.threads import run_all
 from ..image.planes import TILE, Workspace, inside, working
 from ..motion.warp import warp
-from ..priors.learned.features import CELL, PER_UNIT, ZERO, Group
-from ..priors.learned.network import shipped_network
+from ..networks.features import CELL, PER_UNIT, ZERO, Group
+from ..networks.network import shipped_network
 
 _HALFWAY = np.array([3, -20, 97, 97, -20, 3], np.float32) / 160  # Lanczos, with three lobes
 _PHASE_GAIN = 32

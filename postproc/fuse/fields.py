@@ -28,5 +28,7 @@ def fields_of(matches: Mapping[int, Match], parity: int) -> dict[int, Match]:
             area=np.ceil(area / [[2], [1]]),
             sizes=sizes_of(first, field),
         )
-        fields[number] = Match(match.place, field, registration, match.following and field_of(match.following, parity))
+        fields[number] = Match(
+            match.frame_index, field, registration, match.following and field_of(match.following, parity)
+        )
     return fields

@@ -8,8 +8,8 @@ import numpy as np
 from ...decoder.frame import Frame
 from ...decoder.processor import Stage, layout_of
 from ...kernels import Array
-from ..assessment.assessor import Assessor, can_assess
 from ..assessment.findings import Findings
+from ..assessment.selector import ObservationSelector, can_assess
 from ..driver import Mapped, Runs, Series
 from ..image.planes import Workspace, copy_of, extend_edges, inside
 from ..model.codecs import H264
@@ -43,7 +43,7 @@ class Fusion:
         self._aligner = Aligner(workspace, plan.tunings)
         uses_intervals = not plan.weighs_copies_by_steps
         self._merger = Merger(workspace, judges_all=self._is_learned and uses_intervals, uses_intervals=uses_intervals)
-        self._assessors: dict[tuple[int, int, int], Assessor] = {}
+        self._selectors: dict[tuple[int, int, int], ObservationSelector] = {}
 
     def merge(self, matches: Mapping[int, Match]) -> Merged:
         is_exact = self._density is not None or len(matches) == 1 or self._merger.needs_intervals(frozenset(matches))
@@ -77,9 +77,9 @@ class Fusion:
         ):
             return self._aligner.carried(number, observe(self._workspace, frame, with_intervals=is_exact))
         key = number, frame.width, frame.height
-        if key not in self._assessors:
-            self._assessors[key] = Assessor(self._workspace, Findings(), self._plan)
-        return self._aligner.carried(number, self._assessors[key].observe(frame))
+        if key not in self._selectors:
+            self._selectors[key] = ObservationSelector(self._workspace, Findings(), self._plan)
+        return self._aligner.carried(number, self._selectors[key].observe(frame))
 
     def _as_published(self, first: Observation, others: dict[int, list[ObservedPlane]]) -> Merged:
         """It can use only the copies whose blocks coincide with the first one's."""

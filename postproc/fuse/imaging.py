@@ -50,9 +50,9 @@ def _resampler(
     first = min(math.ceil(max(valid.min(), 0) / source.span - 0.51), source.size - source.corner - 1)
     last = max(math.floor(min(valid.max(), source.pixels + source.span / 2) / source.span - 0.49), first)
     centres = (to_source(target.positions()) / source.span - 0.5).clip(first - 1, last + 1)
-    places, weights = taps_at(centres, abs(to_source.scale) * target.span / source.span, taps)
+    positions, weights = taps_at(centres, abs(to_source.scale) * target.span / source.span, taps)
     rows, columns = np.nonzero(np.abs(weights) > 1e-5)
-    inputs = (places[rows, columns].clip(first, last) + source.corner).clip(0, source.size - 1)
+    inputs = (positions[rows, columns].clip(first, last) + source.corner).clip(0, source.size - 1)
     return BandedMatrix.of(rows, inputs, weights[rows, columns], (target.size, source.size))
 
 

@@ -15,9 +15,9 @@ from ..model.observation import Observation, ObservedPlane
 from . import trust
 from .alignment import Aligned
 from .copy_selection import BELIEVABLE, CopySelector, is_sharpened
-from .credit import Credit
 from .imaging import View
 from .logo_mask import differing_tiles, disputed_tiles, pulls, without
+from .reliability import Reliability
 from .report import Reason, Use
 from .weighted_mean import STEP_POWER, coarseness, combine, normalised
 
@@ -65,7 +65,7 @@ class Merger:
         self._uses_intervals = uses_intervals
         self._selector = CopySelector()
         self._frames_together: defaultdict[frozenset[int], int] = defaultdict(int)
-        self._credits: defaultdict[tuple[int, int], Credit] = defaultdict(Credit)
+        self._reliabilities: defaultdict[tuple[int, int], Reliability] = defaultdict(Reliability)
         self._pulls: dict[tuple[int, int], Array] = {}  # by copy and plane, in the present frame
         self._before: list[Array] = []
         self._after: list[Array] = []
@@ -162,12 +162,12 @@ class Merger:
             comparison = other.compared_with(self._workspace, own.plane, (before, after))
             odds = trust.odds(self._workspace, comparison)
             claimed_odds = (coarseness(own.plane) / coarseness(other.plane)) ** STEP_POWER
-            credit = self._credits[selected[0], number]
+            reliability = self._reliabilities[selected[0], number]
             if index == 0:
-                credit.update(own.plane, other.plane, odds, claimed_odds)
-            ratio = credit.adjusted(odds / claimed_odds)
-            self._pulls[number, index] = pulls(own.plane, other.plane, comparison.excess) / credit.factor
-            if copy[0].view is None and not credit.is_sharpened:
+                reliability.update(own.plane, other.plane, odds, claimed_odds)
+            ratio = reliability.adjusted(odds / claimed_odds)
+            self._pulls[number, index] = pulls(own.plane, other.plane, comparison.excess) / reliability.factor
+            if copy[0].view is None and not reliability.is_sharpened:
                 # On one grid, two honest codings look like a source and its re-encode. The selector tells those apart.
                 is_usual = _usual_tiles(own.plane, other.plane)
                 ratio = np.where(is_usual, np.maximum(ratio, 1), ratio)
@@ -213,8 +213,8 @@ class Merger:
     def _is_believed(self, copies: Copies, trusts: Trusts, reference: int, number: int) -> bool:
         """Whether a copy's intervals are likely to hold for the original at all."""
         if self._judges_all or copies[number][0].view is not None:
-            credit = self._credits[reference, number]
-            return credit.is_believed or (copies[number][0].view is None and not credit.is_sharpened)
+            reliability = self._reliabilities[reference, number]
+            return reliability.is_believed or (copies[number][0].view is None and not reliability.is_sharpened)
         return bool(trusts[number][0].max() > BELIEVABLE ** (-STEP_POWER / 2))
 
 

@@ -146,7 +146,7 @@ class Fuse(Step):
 
     @cached_property
     def _synchroniser_aside(self) -> Synchroniser:
-        """It has places of its own in the copies."""
+        """It has positions of its own in the copies."""
         return Synchroniser(list(map(Indexed, self._copies)), self._names)
 
     def _choose_size(self, synchroniser: Synchroniser) -> Size | None:
@@ -180,7 +180,7 @@ class Fuse(Step):
                 merged, bottom = (fusion.merge(fields_of(usable, parity)) for parity, fusion in enumerate(fusions))
             else:
                 merged = fusions[0].merge(matches)
-            if not context.is_aside and (self.reported_frames is None or matches[0].place < self.reported_frames):
+            if not context.is_aside and (self.reported_frames is None or matches[0].frame_index < self.reported_frames):
                 self._report.add(matches, merged.uses)
             weights = {} if job.has_fields else merged.weights
             finish = resizer.expect(matches, weights, job.size) if job.size else unchanged

@@ -124,7 +124,7 @@ class Report:
             tally.reasons[use.reason] += 1
             if number in matches:
                 tally.registration = matches[number].registration
-                self._extend(number, matches[0].place, matches[number].place, is_used=use.reason is None)
+                self._extend(number, matches[0].frame_index, matches[number].frame_index, is_used=use.reason is None)
 
     def copies(self, sizes: list[tuple[int, int]]) -> list[CopyReport]:
         return [
@@ -139,16 +139,16 @@ class Report:
             for tally, size in zip(self._tallies, sizes, strict=False)
         ]
 
-    def _extend(self, copy: int, place: int, copy_place: int, *, is_used: bool) -> None:
+    def _extend(self, copy: int, index: int, copy_index: int, *, is_used: bool) -> None:
         run = self._open.get(copy)
-        if run is not None and place - run.last <= _LONGEST_GAP and 0 <= copy_place - run.copy_last <= _LONGEST_GAP:
+        if run is not None and index - run.last <= _LONGEST_GAP and 0 <= copy_index - run.copy_last <= _LONGEST_GAP:
             self._open[copy] = run._replace(
-                last=place, copy_last=copy_place, matched=run.matched + 1, used=run.used + is_used
+                last=index, copy_last=copy_index, matched=run.matched + 1, used=run.used + is_used
             )
         else:
             if run is not None:
                 self._closed.append(run)
-            self._open[copy] = Stretch(copy, place, place, copy_place, copy_place, 1, int(is_used))
+            self._open[copy] = Stretch(copy, index, index, copy_index, copy_index, 1, int(is_used))
 
     def stretches(self) -> list[Stretch]:
         return sorted([*self._closed, *self._open.values()])

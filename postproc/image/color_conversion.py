@@ -50,7 +50,7 @@ def _from_rgb(frame: Frame) -> Array:
     return np.array([[*luma * tall, black], [*cb * wide, 128], [*cr * wide, 128], [0, 0, 0, 1]])
 
 
-def sample_places(like: Frame, index: int, shape: tuple[int, ...]) -> tuple[Array, Array]:
+def sample_positions(like: Frame, index: int, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """The rows and the columns, in pixels, at which the samples of a plane of that shape stand."""
     across, down = ratios(like)[index]
     phase = 0 if like.chroma_cosited and across == 2 else (across - 1) / 2

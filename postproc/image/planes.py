@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ Result = TypeVar("Result")
 
 TILE = 8
 """Planes are whole tiles of this size. Maps of noise and motion have one entry for each tile."""
+TileMask: TypeAlias = Array
+"""One bool for each tile: whether to work on it. None stands for all. Only kernels look at its entries."""
 MARGIN = 32
 BAND = 96
 """Rows in one task, unless a workspace has a multiple. Results never depend on the number of threads."""
@@ -66,27 +68,27 @@ def working(workspace: Workspace, picture: Array) -> Array:
     return plane
 
 
-def or_all(is_wanted: Array | None, shape: tuple[int, ...]) -> Array:
-    """A map of wanted tiles as kernels take it."""
-    return np.ones(shape[:2], bool) if is_wanted is None else is_wanted
+def or_all(mask: TileMask | None, shape: tuple[int, ...]) -> Array:
+    """A mask as kernels take it."""
+    return np.ones(shape[:2], bool) if mask is None else mask
 
 
-def copy_of(workspace: Workspace, plane: Array, is_wanted: Array | None = None) -> Array:
-    """With a map of wanted tiles, the others and the margin may hold anything."""
+def copy_of(workspace: Workspace, plane: Array, mask: TileMask | None = None) -> Array:
+    """With a mask, the other tiles and the margin may hold anything."""
     result = workspace.buffers.empty(plane.shape, np.float32)
-    if is_wanted is None:
+    if mask is None:
         result[:] = plane
     else:
-        _copy_tiles(plane, is_wanted, result)
+        _copy_tiles(plane, mask, result)
     return result
 
 
 @kernel
-def _copy_tiles(plane: Array, is_wanted: Array, result: Array) -> None:
+def _copy_tiles(plane: Array, mask: TileMask, result: Array) -> None:
     stride = plane.shape[1]
-    for row in range(is_wanted.shape[0]):
-        for column in range(is_wanted.shape[1]):
-            if is_wanted[row, column]:
+    for row in range(mask.shape[0]):
+        for column in range(mask.shape[1]):
+            if mask[row, column]:
                 at = offset(plane, TILE * row, TILE * column)
                 store_block(result, at, stride, 8, load_block(plane, at, stride, 8, 8))
 

@@ -47,7 +47,7 @@ class BandedMatrix(NamedTuple):
 
     @classmethod
     def of(cls, outputs: Array, inputs: Array, values: Array, shape: tuple[int, int]) -> "BandedMatrix":
-        """From its entries. Those at the same place add up."""
+        """From its entries. Those at the same position add up."""
         first = np.full(shape[0], shape[1] - 1)
         last = np.zeros(shape[0], int)
         np.minimum.at(first, outputs, inputs)
@@ -61,9 +61,9 @@ class BandedMatrix(NamedTuple):
 
 def resizer(inputs: int, outputs: int, step: float) -> BandedMatrix:
     """Lanczos resampling, antialiased and centred, with one output for every `step` inputs."""
-    places, weights = taps_at((np.arange(outputs) + 0.5) * step - 0.5, step, lanczos)
-    rows = np.repeat(np.arange(outputs), places.shape[1])
-    return BandedMatrix.of(rows, places.clip(0, inputs - 1).ravel(), weights.ravel(), (outputs, inputs))
+    positions, weights = taps_at((np.arange(outputs) + 0.5) * step - 0.5, step, lanczos)
+    rows = np.repeat(np.arange(outputs), positions.shape[1])
+    return BandedMatrix.of(rows, positions.clip(0, inputs - 1).ravel(), weights.ravel(), (outputs, inputs))
 
 
 def resample(workspace: Workspace, plane: Array, down: BandedMatrix, across: BandedMatrix) -> Array:

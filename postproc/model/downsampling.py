@@ -83,8 +83,8 @@ def _dct_axis(count: int, scale: int) -> _Axis:
     blocks = count // _DCT_BLOCK
     forward = _dct_basis(_DCT_BLOCK).T @ _dct_basis(size)[:_DCT_BLOCK] / np.sqrt(scale)
     seen = np.kron(np.eye(2 * _DCT_REACH + 1), forward)
-    places = np.arange(seen.shape[1])
-    prior = _FREE_MEAN - np.abs(places[:, None] - places)  # the covariance for the same falling spectrum
+    positions = np.arange(seen.shape[1])
+    prior = _FREE_MEAN - np.abs(positions[:, None] - positions)  # the covariance for the same falling spectrum
     pseudo_inverse = np.linalg.solve(seen @ prior @ seen.T, seen @ prior).T[_DCT_REACH * size :][:size]
     return _axis(count, scale, "box", False)._replace(
         forward=_blockwise(forward, blocks, size),
@@ -95,8 +95,8 @@ def _dct_axis(count: int, scale: int) -> _Axis:
 
 def _dct_basis(size: int) -> Array:
     """Orthonormal, with one frequency in each row."""
-    frequency, place = np.mgrid[:size, :size]
-    return np.cos(np.pi * (place + 0.5) * frequency / size) * np.sqrt(np.where(frequency, 2, 1) / size)
+    frequency, position = np.mgrid[:size, :size]
+    return np.cos(np.pi * (position + 0.5) * frequency / size) * np.sqrt(np.where(frequency, 2, 1) / size)
 
 
 def _blockwise(matrix: Array, blocks: int, step: int) -> BandedMatrix:

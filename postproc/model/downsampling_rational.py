@@ -55,9 +55,9 @@ def _enlarger(inputs: int, outputs: int, scale: Fraction, filter: Filter, is_cos
     solved = np.linalg.solve(reduce @ prior @ reduce.T + _DAMPING * np.eye(len(coarse)), reduce @ prior).T
     periods, phases = np.divmod(np.arange(outputs), fine_period)
     weights = solved[reach + phases] / solved[reach + phases].sum(axis=1, keepdims=True)
-    places = (periods[:, None] * coarse_period + coarse).clip(0, inputs - 1)
+    positions = (periods[:, None] * coarse_period + coarse).clip(0, inputs - 1)
     return BandedMatrix.of(
-        np.repeat(np.arange(outputs), len(coarse)), places.ravel(), weights.ravel(), (outputs, inputs)
+        np.repeat(np.arange(outputs), len(coarse)), positions.ravel(), weights.ravel(), (outputs, inputs)
     )
 
 

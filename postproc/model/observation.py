@@ -15,7 +15,7 @@ from ...decoder.step_tables import StepTables
 from ...kernels import Array, kernel
 from ...kernels.simd import i16, load_block, total
 from ..image.bit_depth import quantised, rescaled
-from ..image.planes import TILE, Workspace, extend_edges, fill_from_samples, inside, mix
+from ..image.planes import TILE, TileMask, Workspace, extend_edges, fill_from_samples, inside, mix
 from .adapted_side import adapted
 from .codecs import CODEC_MODELS, STEPS_ONLY, CodecModel
 from .downsampling import Downsampler, Filter
@@ -67,7 +67,7 @@ class ObservedPlane(NamedTuple):
     """For a plane without `motion`, a vector for each tile that the search for its flow should try."""
     given: Array | None = None
     """The frame's own samples as a working plane, where `decoded` is that of an earlier coding."""
-    is_wanted: Array | None = None
+    mask: TileMask | None = None
     """The tiles that the solver works on, where the others will keep the result of the frame before. None means all."""
 
     @property
@@ -94,7 +94,7 @@ class ObservedPlane(NamedTuple):
         excesses = []
         for each in self.intervals:
             is_foreign = each.plain_bounds != self.intervals[-1].plain_bounds
-            wanted = each if self.is_wanted is None else each._replace(is_intact=each.is_intact & self.is_wanted)
+            wanted = each if self.mask is None else each._replace(is_intact=each.is_intact & self.mask)
             excesses.append(project(workspace, wanted, each.plain_bounds if is_foreign else bounds, plane))
         return functools.reduce(np.add, excesses) if excesses else np.zeros_like(self.steps)
 

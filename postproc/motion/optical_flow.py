@@ -13,7 +13,7 @@ import numpy as np
 from ...kernels import Array, inline, kernel
 from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, load, maximum, shuffler, splat, store, total
-from ..image.planes import MARGIN, TILE, Workspace, extend_edges, inside, offset, or_all, size
+from ..image.planes import MARGIN, TILE, TileMask, Workspace, extend_edges, inside, offset, or_all, size
 
 _WINDOW = 16
 _SMALLEST_LEVEL = 32
@@ -42,7 +42,7 @@ class _Level(NamedTuple):
     """How far to search around zero."""
     spacing: int
     """How many tiles, each way, share a window."""
-    is_wanted: Array
+    mask: TileMask
     """The other tiles are known to stand still."""
     found: Array
     """(5, rows, columns) in a border of zeros: each tile's x and y, and its gradient products xx, xy and yy over its
@@ -66,7 +66,7 @@ def estimate_flow(
     seeds: list[Array],
     *,
     is_quick: bool = False,
-    is_wanted: Array | None = None,
+    mask: TileMask | None = None,
 ) -> Array:
     """Where each tile of `target` is in `source`. `seeds` are flows to try, such as the stream's own vectors.
 
@@ -74,7 +74,7 @@ def estimate_flow(
     """
     rows, columns = (side // TILE for side in inside(target[-1]).shape)
     flow = np.zeros((rows, columns, 2), np.float32)
-    masks = [is_wanted]
+    masks = [mask]
     for _ in target[1:]:
         masks.append(None if masks[-1] is None else _coarser(masks[-1]))
     for depth in reversed(range(len(target))):
@@ -88,19 +88,17 @@ def estimate_flow(
     return flow
 
 
-def _coarser(is_wanted: Array) -> Array:
+def _coarser(mask: TileMask) -> Array:
     """For tiles of twice the size."""
-    rows, columns = is_wanted.shape
+    rows, columns = mask.shape
     padded = np.zeros((rows + rows % 2, columns + columns % 2), bool)
-    padded[:rows, :columns] = is_wanted
+    padded[:rows, :columns] = mask
     return (padded[::2] | padded[1::2]).view(np.uint16) != 0
 
 
-def refine_flow(
-    workspace: Workspace, target: Array, source: Array, flow: Array, is_wanted: Array | None = None
-) -> Array:
+def refine_flow(workspace: Workspace, target: Array, source: Array, flow: Array, mask: TileMask | None = None) -> Array:
     """The same from a flow that is nearly right, at full size only."""
-    return _align(workspace, target, source, [flow], 0, 1, is_wanted)
+    return _align(workspace, target, source, [flow], 0, 1, mask)
 
 
 def _align(
@@ -110,12 +108,12 @@ def _align(
     guesses: list[Array],
     reach: int,
     spacing: int,
-    is_wanted: Array | None,
+    mask: TileMask | None,
 ) -> Array:
     rows, columns, _ = guesses[0].shape
     found = np.zeros((5, rows + 2, columns + 2 + _LANES), np.float32)
     flow = np.empty((rows, columns, 2), np.float32)
-    level = _Level(target, source, np.array(guesses), reach, spacing, or_all(is_wanted, flow.shape), found)
+    level = _Level(target, source, np.array(guesses), reach, spacing, or_all(mask, flow.shape), found)
     workspace.in_bands(_match, TILE * rows, level)
     workspace.in_bands(_settle, TILE * rows, found, flow)
     return flow
@@ -172,9 +170,9 @@ def _candidate(level: _Level, row: int, column: int, number: int) -> tuple[float
         return level.guesses[0, row, column, 0], level.guesses[0, row, column, 1]
     if side == 4 and column:
         return level.found[0, row + 1, column], level.found[1, row + 1, column]
-    place = max(side - 5, 0)
+    position = max(side - 5, 0)
     span = 2 * level.reach + 1
-    return float(place % span - level.reach), float(place // span - level.reach)
+    return float(position % span - level.reach), float(position // span - level.reach)
 
 
 @inline
@@ -250,8 +248,8 @@ def _match(top: int, bottom: int, level: _Level) -> None:
     columns = level.guesses.shape[2]
     for row in range(top // TILE, bottom // TILE, level.spacing):
         for column in range(0, columns, level.spacing):
-            last_row, last_column = min(row + level.spacing, len(level.is_wanted)), min(column + level.spacing, columns)
-            if not (level.is_wanted[row, column] or level.is_wanted[last_row - 1, last_column - 1]):
+            last_row, last_column = min(row + level.spacing, len(level.mask)), min(column + level.spacing, columns)
+            if not (level.mask[row, column] or level.mask[last_row - 1, last_column - 1]):
                 continue
             y, x = _corner(level, row, column)
             coming = min(column + _AHEAD // TILE, columns - 1)

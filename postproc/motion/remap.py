@@ -1,7 +1,7 @@
-"""Samples a picture at arbitrary places, and moves such places by a homography.
+"""Samples a picture at arbitrary positions, and moves such positions by a homography.
 
-A place is (x, y) along an array's last axis, with whole numbers at the centres of samples. Beyond its edges, a picture
-repeats its nearest sample.
+A position is (x, y) along an array's last axis, with whole numbers at the centres of samples. Beyond its edges, a
+picture repeats its nearest sample.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ Interpolation = Literal["nearest", "linear", "cubic", "lanczos"]
 _LANES = 8
 _LANE_NUMBERS = np.arange(_LANES, dtype=np.int32)
 _PHASE_BITS = 8
-_PHASES = 1 << _PHASE_BITS  # the cubic and Lanczos filters round a place to one of this many between two samples
+_PHASES = 1 << _PHASE_BITS  # the cubic and Lanczos filters round a position to one of this many between two samples
 _CUBIC_SLOPE = -0.75
 
 _even_lanes = shuffler(range(0, 2 * _LANES, 2))
@@ -35,29 +35,29 @@ _FILTER_BANKS = {"cubic": _padded_bank(lambda d: cubic(d, _CUBIC_SLOPE), 4), "la
 
 
 def grid(rows: Array, columns: Array) -> Array:
-    """The places at which these rows and columns cross, as (rows, columns, 2) float32."""
+    """The positions at which these rows and columns cross, as (rows, columns, 2) float32."""
     return np.stack(np.meshgrid(columns.astype(np.float32), rows.astype(np.float32)), axis=-1)
 
 
 def pixel_grid(shape: tuple[int, ...]) -> Array:
-    """The place of each sample in a picture of that shape."""
+    """The position of each sample in a picture of that shape."""
     return grid(np.arange(shape[0]), np.arange(shape[1]))
 
 
-def apply_homography(matrix: Array, places: Array) -> Array:
-    """Maps places by a (3, 3) matrix. The result is float32."""
-    result = np.empty(places.shape, np.float32)
-    _apply_homography(np.array(matrix, np.float64, order="C"), as_float32(places).ravel(), result.ravel())
+def apply_homography(matrix: Array, positions: Array) -> Array:
+    """Maps positions by a (3, 3) matrix. The result is float32."""
+    result = np.empty(positions.shape, np.float32)
+    _apply_homography(np.array(matrix, np.float64, order="C"), as_float32(positions).ravel(), result.ravel())
     return result
 
 
-def remap(picture: Array, places: Array, interpolation: Interpolation) -> Array:
-    """The float32 values of a picture at the given places. A picture's third axis, if it has one, is kept."""
+def remap(picture: Array, positions: Array, interpolation: Interpolation) -> Array:
+    """The float32 values of a picture at the given positions. A picture's third axis, if it has one, is kept."""
     if picture.ndim == 3:
         channels = np.moveaxis(picture, -1, 0)
-        return np.stack([remap(channel, places, interpolation) for channel in channels], axis=-1)
+        return np.stack([remap(channel, positions, interpolation) for channel in channels], axis=-1)
     plane = as_float32(picture)
-    points = as_float32(places).reshape(-1, 2)
+    points = as_float32(positions).reshape(-1, 2)
     count = len(points)
     if interpolation == "nearest":
         points = np.rint(points)
@@ -68,16 +68,16 @@ def remap(picture: Array, places: Array, interpolation: Interpolation) -> Array:
         _remap_linear(plane, points, result)
     else:
         _remap_filtered(plane, points, *_FILTER_BANKS[interpolation], result)
-    return result[:count].reshape(places.shape[:-1])
+    return result[:count].reshape(positions.shape[:-1])
 
 
 @kernel
-def _apply_homography(matrix: Array, places: Array, result: Array) -> None:
+def _apply_homography(matrix: Array, positions: Array, result: Array) -> None:
     x_row = matrix[0, 0], matrix[0, 1], matrix[0, 2]
     y_row = matrix[1, 0], matrix[1, 1], matrix[1, 2]
     w_row = matrix[2, 0], matrix[2, 1], matrix[2, 2]
-    for number in range(len(places) // 2):
-        x, y = places[2 * number], places[2 * number + 1]
+    for number in range(len(positions) // 2):
+        x, y = positions[2 * number], positions[2 * number + 1]
         w = w_row[0] * x + w_row[1] * y + w_row[2]
         scale = 1 / w if w != 0 else 0.0
         result[2 * number] = (x_row[0] * x + x_row[1] * y + x_row[2]) * scale
@@ -85,8 +85,8 @@ def _apply_homography(matrix: Array, places: Array, result: Array) -> None:
 
 
 @inline
-def _load_places(points: Array, first: int) -> tuple[Vector, Vector]:
-    """The x and the y of a vector's worth of places."""
+def _load_positions(points: Array, first: int) -> tuple[Vector, Vector]:
+    """The x and the y of a vector's worth of positions."""
     low, high = load(points, 2 * first, _LANES), load(points, 2 * first + _LANES, _LANES)
     return _even_lanes(low, high), _odd_lanes(low, high)
 
@@ -101,7 +101,7 @@ def _between(plane: Array, first: Vector, second: Vector, share: Vector) -> Vect
 def _remap_linear(plane: Array, points: Array, result: Array) -> None:
     height, width = plane.shape
     for first in range(0, len(result), _LANES):
-        x, y = _load_places(points, first)
+        x, y = _load_positions(points, first)
         x, y = clip(x, 0, width - 1), clip(y, 0, height - 1)  # this also turns NaN into 0
         left, top = i32(x), i32(y)
         right, bottom = minimum(left + 1, width - 1), minimum(top + 1, height - 1)
@@ -137,7 +137,7 @@ def _filter_columns(plane: Array, top: int, left: int, bank: Array, phase: int, 
 def _remap_filtered(plane: Array, points: Array, bank: Array, taps: int, result: Array) -> None:
     height, width = plane.shape
     for first in range(0, len(result), _LANES):
-        x, y = _load_places(points, first)
+        x, y = _load_positions(points, first)
         lefts, x_phases = _first_taps(x, width, taps)
         tops, y_phases = _first_taps(y, height, taps)
         for lane in range(_LANES):

@@ -7,7 +7,7 @@ import numpy as np
 from ...kernels import Array, inline, kernel
 from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, load, splat, store
-from ..image.planes import MARGIN, TILE, Workspace, inside, offset, or_all
+from ..image.planes import MARGIN, TILE, TileMask, Workspace, inside, offset, or_all
 from ..image.resampling import filter_bank, lanczos
 from .optical_flow import window_at
 
@@ -60,13 +60,13 @@ def _reverse(negated: Array, result: Array) -> None:
             result[row, column, 0], result[row, column, 1] = negated[y, x, 0], negated[y, x, 1]
 
 
-def warp(workspace: Workspace, source: Array, flow: Array, is_wanted: Array | None = None) -> Array:
+def warp(workspace: Workspace, source: Array, flow: Array, mask: TileMask | None = None) -> Array:
     """A new working plane that shows `source` at position + vector. Its margin is not filled.
 
     Tiles that are not wanted may hold anything, and those beside them fade towards 0.
     """
     result = workspace.buffers.empty(source.shape, np.float32)
-    workspace.in_bands(_warp, TILE * len(flow), source, flow, or_all(is_wanted, flow.shape), result)
+    workspace.in_bands(_warp, TILE * len(flow), source, flow, or_all(mask, flow.shape), result)
     return result
 
 
@@ -125,7 +125,7 @@ def _mean_of_four(flow: Array, row: int, column: int) -> tuple[float, float]:
 
 
 @kernel
-def _warp(top: int, bottom: int, source: Array, flow: Array, is_wanted: Array, result: Array) -> None:
+def _warp(top: int, bottom: int, source: Array, flow: Array, mask: TileMask, result: Array) -> None:
     stride = source.shape[1]
     for row in range(top // TILE - 1, bottom // TILE + 1):
         y = TILE * row - TILE // 2
@@ -134,7 +134,7 @@ def _warp(top: int, bottom: int, source: Array, flow: Array, is_wanted: Array, r
         is_needed = False
         for near in range(max(row - 1, 0), min(row + 2, len(flow))):
             for column in range(flow.shape[1]):
-                is_needed |= is_wanted[near, column]
+                is_needed |= mask[near, column]
         if not is_needed:
             continue
         for line in range(max(first, TILE), last):  # which no earlier window has reached
@@ -143,7 +143,7 @@ def _warp(top: int, bottom: int, source: Array, flow: Array, is_wanted: Array, r
         count = flow.shape[1] + 2
         for turn in range(count):  # every other window first, as a load that overlaps a recent store must wait for it
             column = (2 * turn if 2 * turn < count else 2 * (turn - (count + 1) // 2) + 1) - 1
-            if not is_wanted[min(max(row, 0), len(flow) - 1), min(max(column, 0), flow.shape[1] - 1)]:
+            if not mask[min(max(row, 0), len(flow) - 1), min(max(column, 0), flow.shape[1] - 1)]:
                 continue
             start, across, down = _source_of(source, flow, row, column)
             horizontal = load(_FILTERS, _TAPS * across, _TAPS)
@@ -156,22 +156,20 @@ def _warp(top: int, bottom: int, source: Array, flow: Array, is_wanted: Array, r
                 store(result, at, load(result, at, _WINDOW) + value * (load(_FADE, 0, _WINDOW) * _FADE[line]))
 
 
-def warp_blocks(workspace: Workspace, source: Array, flow: Array, is_wanted: Array | None = None) -> Array:
+def warp_blocks(workspace: Workspace, source: Array, flow: Array, mask: TileMask | None = None) -> Array:
     """As `warp` in a quarter of the time: blocks of four tiles move as one, and do not overlap."""
     result = workspace.buffers.empty(source.shape, np.float32)
-    workspace.in_bands(_warp_blocks, TILE * len(flow), source, flow, or_all(is_wanted, flow.shape), result)
+    workspace.in_bands(_warp_blocks, TILE * len(flow), source, flow, or_all(mask, flow.shape), result)
     return result
 
 
 @kernel
-def _warp_blocks(top: int, bottom: int, source: Array, flow: Array, is_wanted: Array, result: Array) -> None:
+def _warp_blocks(top: int, bottom: int, source: Array, flow: Array, mask: TileMask, result: Array) -> None:
     stride = source.shape[1]
     for row in range(top // TILE, bottom // TILE, 2):
         for column in range(0, flow.shape[1], 2):
             below, right = min(row + 1, len(flow) - 1), min(column + 1, flow.shape[1] - 1)
-            if not (
-                is_wanted[row, column] | is_wanted[row, right] | is_wanted[below, column] | is_wanted[below, right]
-            ):
+            if not (mask[row, column] | mask[row, right] | mask[below, column] | mask[below, right]):
                 continue
             start, across, down = _taps_of(source, TILE * row, TILE * column, _mean_of_four(flow, row, column))
             horizontal = load(_FILTERS, _TAPS * across, _TAPS)

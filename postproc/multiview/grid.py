@@ -5,7 +5,7 @@ import numpy as np
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
 from ...kernels import Array
-from ..image.color_conversion import converted, sample_places
+from ..image.color_conversion import converted, sample_positions
 from ..image.planes import inside
 from ..model.observation import ObservedPlane
 from ..motion.remap import Interpolation, grid, remap
@@ -26,7 +26,9 @@ def _subsampled(plane: Array, like: Frame, index: int) -> Array:
     across, down = ratios(like)[index]
     if across == down == 1:
         return plane
-    rows, columns = sample_places(like, index, (int(np.ceil(len(plane) / down)), int(np.ceil(plane.shape[1] / across))))
+    rows, columns = sample_positions(
+        like, index, (int(np.ceil(len(plane) / down)), int(np.ceil(plane.shape[1] / across)))
+    )
     return remap(plane, grid(rows, columns), "linear")
 
 
@@ -39,7 +41,7 @@ class Grid:
             np.arange(size * scale) - start * scale
             for size, start in zip(inside(plane.decoded).shape, plane.corner, strict=True)
         )
-        self._places = grid(self._rows, self._columns)
+        self._positions = grid(self._rows, self._columns)
 
     def from_pixels(self, field: Array) -> Array:
         """Takes a field from the pixels of the full resolution to this grid's samples."""
@@ -53,6 +55,6 @@ class Grid:
         return field.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
 
     def warp(self, source: Array, shift: Array, interpolation: Interpolation = "lanczos") -> Array:
-        """Samples a plane of `planes_like` at each place plus `shift`, which is on this grid and in pixels."""
-        places = self._places + shift / self._ratio
-        return remap(source, places, interpolation)
+        """Samples a plane of `planes_like` at each position plus `shift`, which is on this grid and in pixels."""
+        positions = self._positions + shift / self._ratio
+        return remap(source, positions, interpolation)

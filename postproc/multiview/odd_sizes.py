@@ -17,11 +17,11 @@ from .inputs import FrameInputs
 from .refinement import TOLERANCE, guide_of
 from .reprojection import filled, project
 
-_LIGHTING = 2.0  # coarse samples. Smoother differences say nothing of place.
+_LIGHTING = 2.0  # coarse samples. Smoother differences say nothing of position.
 
 
 def _stretch_matrix(before: tuple[int, ...], after: tuple[int, ...]) -> Array:
-    """The (4, 4) matrix from a pixel of a picture of one shape to its place in the same picture at another."""
+    """The (4, 4) matrix from a pixel of a picture of one shape to its position in the same picture at another."""
     steps = np.divide(after, before)[::-1]
     matrix = np.diag([*steps, 1, 1])
     matrix[:2, 2] = (steps - 1) / 2

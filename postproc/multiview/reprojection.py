@@ -9,12 +9,12 @@ import numpy as np
 
 from ...kernels import Array
 
-_OUTSIDE = -1e4  # stands for a place behind the camera
+_OUTSIDE = -1e4  # stands for a position behind the camera
 
 
 class Projection(NamedTuple):
     shift: Array
-    """(height, width, 2) float32: from each pixel to its place in the neighbour, as (x, y)."""
+    """(height, width, 2) float32: from each pixel to its position in the neighbour, as (x, y)."""
     is_seen: Array
     """(height, width) bool."""
 
@@ -48,12 +48,12 @@ def project(transfer: Array, inverse_depth: Array, their_inverse_depth: Array | 
     x, y, arriving = _moved(transfer, columns, rows, inverse_depth)
     whole_x, whole_y = np.floor(x + 0.5), np.floor(y + 0.5)
     is_inside = (whole_x >= 0) & (whole_x < width) & (whole_y >= 0) & (whole_y < height)
-    places = whole_y.clip(0, height - 1).astype(np.intp) * width + whole_x.clip(0, width - 1).astype(np.intp)
+    positions = whole_y.clip(0, height - 1).astype(np.intp) * width + whole_x.clip(0, width - 1).astype(np.intp)
     z_buffer = np.zeros(inverse_depth.size, np.float32)
-    np.maximum.at(z_buffer, places[is_inside], arriving[is_inside])
+    np.maximum.at(z_buffer, positions[is_inside], arriving[is_inside])
     if their_inverse_depth is not None:
         z_buffer = np.where(their_inverse_depth.ravel() > 0, their_inverse_depth.ravel(), z_buffer)
-    back_x, back_y, _ = _moved(np.linalg.inv(transfer), whole_x, whole_y, z_buffer[places])
+    back_x, back_y, _ = _moved(np.linalg.inv(transfer), whole_x, whole_y, z_buffer[positions])
     is_consistent = np.hypot(back_x - columns, back_y - rows) < tolerance
     return Projection(np.stack([x - columns, y - rows], axis=-1), is_inside & is_consistent)
 

@@ -19,12 +19,12 @@ from .protocol import Pilot
 from .shrinkage import IS_AC, gains, map_at
 
 _GROUP = 8
-_REACH = 7  # less than a tile, so that no two blocks of a pair share their place on the grid
+_REACH = 7  # less than a tile, so that no two blocks of a pair share their position on the grid
 _STRIDE = 3
 
 
 class _Group(NamedTuple):
-    places: Array
+    positions: Array
     """(8, 2): each block's row and column, the most alike first."""
     distances: Array
     blocks: Array
@@ -42,26 +42,26 @@ def _find_group(pilot: Array, y: int, x: int, group: _Group) -> None:
         for column in range(x - _REACH, x + _REACH + 1):
             change = load_block(pilot, offset(pilot, row, column), stride, 8, 8) - own
             distance = total(change * change) + abs(row - y) + abs(column - x)  # of equals, the nearest
-            place = _GROUP
-            while place and distance < group.distances[place - 1]:
-                place -= 1
-                if place + 1 < _GROUP:
-                    group.distances[place + 1] = group.distances[place]
-                    group.places[place + 1, 0] = group.places[place, 0]
-                    group.places[place + 1, 1] = group.places[place, 1]
-            if place < _GROUP:
-                group.distances[place] = distance
-                group.places[place, 0] = row
-                group.places[place, 1] = column
+            position = _GROUP
+            while position and distance < group.distances[position - 1]:
+                position -= 1
+                if position + 1 < _GROUP:
+                    group.distances[position + 1] = group.distances[position]
+                    group.positions[position + 1, 0] = group.positions[position, 0]
+                    group.positions[position + 1, 1] = group.positions[position, 1]
+            if position < _GROUP:
+                group.distances[position] = distance
+                group.positions[position, 0] = row
+                group.positions[position, 1] = column
 
 
 @helper
-def _transform(plane: Array, places: Array, blocks: Array) -> None:
+def _transform(plane: Array, positions: Array, blocks: Array) -> None:
     for member in range(_GROUP):
         store(
             blocks,
             64 * member,
-            dct(load_block(plane, offset(plane, places[member, 0], places[member, 1]), plane.shape[1], 8, 8)),
+            dct(load_block(plane, offset(plane, positions[member, 0], positions[member, 1]), plane.shape[1], 8, 8)),
         )
     for part in range(0, 64, 8):
         store_block(blocks, part, 64, 8, dct_columns(load_block(blocks, part, 64, 8, 8)))
@@ -101,11 +101,11 @@ def _denoise_groups(
     for y in range(top - TILE - _REACH, bottom + _REACH):
         for x in range(-TILE // 2, width if y % _STRIDE == 0 else -TILE, _STRIDE):
             _find_group(pilot, y, x, group)
-            _transform(plane, group.places, group.blocks)
-            _transform(pilot, group.places, group.guides)
+            _transform(plane, group.positions, group.blocks)
+            _transform(pilot, group.positions, group.guides)
             weight = _shrink_group(group, share, noise.spectrum, map_at(noise.variance, y, x))
             for member in range(_GROUP):
-                row, column = group.places[member, 0], group.places[member, 1]
+                row, column = group.positions[member, 0], group.positions[member, 1]
                 if top - TILE < row < bottom and -TILE < column < width:
                     add_block(sums, row - top, column, idct(load(group.blocks, 64 * member, 64)), weight)
     write_mean(sums, top, bottom, result)
@@ -123,7 +123,7 @@ class Bm3d:
 
         def band(top: int, bottom: int) -> None:
             group = _Group(
-                places=np.zeros((_GROUP, 2), int),
+                positions=np.zeros((_GROUP, 2), int),
                 distances=np.empty(_GROUP, np.float32),
                 blocks=np.empty((_GROUP, 64), np.float32),
                 guides=np.empty((_GROUP, 64), np.float32),

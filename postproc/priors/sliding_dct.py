@@ -14,7 +14,7 @@ from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, bitmask, load, load_block, repeat, select, splat, split, store, tile
 from ...kernels.simd.estimates import reciprocal
 from ..image.block_transforms import DCT_SCALES, scaled_dct, scaled_idct
-from ..image.planes import TILE, Workspace, inside, offset, size
+from ..image.planes import TILE, TileMask, Workspace, inside, offset, size
 from ..image.tile_pairs import PAIR, for_both, sums_by_tile
 from ..model.noise import Noise
 from ..model.observation import ObservedPlane
@@ -49,7 +49,7 @@ class _Job(NamedTuple):
     share: float
     variances: Array
     """The map, with one more tile before each side and two after it."""
-    is_wanted: Array
+    mask: TileMask
     """A map that is padded in the same way."""
     spectrum: Array
     shifts: Array
@@ -90,7 +90,7 @@ def _add_row(job: _Job, row: int, grid: int, sums: _Sums) -> None:
     spectrum = for_both(load(job.spectrum, 0, 64) * load(_AC_OVER_SCALES, 0, 64))
     spectrum *= spectrum
     for x in range(-job.shifts[grid, 1], size(plane)[1], PAIR):
-        if not (job.is_wanted[(row >> 3) + 1, (x >> 3) + 1] or job.is_wanted[(row >> 3) + 1, (x >> 3) + 2]):
+        if not (job.mask[(row >> 3) + 1, (x >> 3) + 1] or job.mask[(row >> 3) + 1, (x >> 3) + 2]):
             store(sums.weights, _weights_at(sums, row, grid) + x, splat(np.float32(0), PAIR))
             continue
         at = offset(plane, y, x)
@@ -129,7 +129,7 @@ def _write_out(job: _Job, row: int, is_own: bool, sums: _Sums) -> None:
         start = (y & 15) * length
         for x in range(0, size(job.plane)[1] if is_own else 0, _RUN):
             at = offset(job.plane, y, x)
-            if not bitmask(load(job.is_wanted, ((row >> 3) + 1) * job.is_wanted.shape[1] + (x >> 3) + 1, 4) != 0):
+            if not bitmask(load(job.mask, ((row >> 3) + 1) * job.mask.shape[1] + (x >> 3) + 1, 4) != 0):
                 store(job.result, at, load(job.plane, at, _RUN))
                 continue
             weights = splat(np.float32(0), _RUN)
@@ -148,7 +148,7 @@ def denoise(
     noise: Noise,
     shifts: Array,
     pilot: Pilot | None = None,
-    is_wanted: Array | None = None,
+    mask: TileMask | None = None,
 ) -> Array:
     """As `Prior.denoise`, with one grid of blocks for each of the `shifts`. Unwanted tiles may stay as they are."""
     result = workspace.buffers.empty(plane.shape, np.float32)
@@ -156,7 +156,7 @@ def denoise(
     length = (width // PAIR + 4) * PAIR
     guide, share = pilot or Pilot(plane, 0.0)
     variances = _padded(noise.variance)
-    wanted = np.ones(variances.shape, np.uint8) if is_wanted is None else _padded(is_wanted).view(np.uint8)
+    wanted = np.ones(variances.shape, np.uint8) if mask is None else _padded(mask).view(np.uint8)
     job = _Job(plane, guide, min(share, 1.0), variances, wanted, noise.spectrum, shifts, result)
 
     def band(top: int, bottom: int) -> None:
@@ -181,4 +181,4 @@ class SlidingDct(NamedTuple):
     ) -> Array:
         grids = self.grids // 2 if observed.is_chroma or not observed.intervals else self.grids
         fewest = observed.codec.fewest_chroma_grids if observed.is_chroma and not observed.is_fused else 4
-        return denoise(workspace, plane, noise, lattice(max(grids, fewest)), pilot, observed.is_wanted)
+        return denoise(workspace, plane, noise, lattice(max(grids, fewest)), pilot, observed.mask)

@@ -12,22 +12,22 @@ import numpy as np
 from ...kernels import Array, inline, kernel
 from ...kernels.simd import load_block, store_block, total
 from ..image.filters import as_float32, dilate
-from ..image.planes import TILE, extend_edges, offset
+from ..image.planes import TILE, TileMask, extend_edges, offset
 from ..model.observation import ObservedPlane
 
-_SETTLING_FRAMES = 3  # in which the temporal mean still moves
+_FRAMES_UNTIL_STATIC = 3  # in which the temporal mean still moves
 _BORDER = 2  # tiles
-_MOST_WANTED = 0.8  # of the tiles; above it, skipping costs more than it saves
-# The RMS change, in steps, that a tile may gather and stay settled, and the same amid settled tiles, where it comes
+_MOST_MASKED = 0.8  # of the tiles; above it, skipping costs more than it saves
+# The RMS change, in steps, that a tile may gather and stay static, and the same amid static tiles, where it comes
 # from the encoder and not from the scene. These skip the most while no fitting clip, still or fading, loses 0.02 dB.
 _FAINT, _ISOLATED = 0.07, 0.3
-_REACH, _LEAST_CALM = 3, 0.6  # tiles, and the share of those within that reach which must be settled and unchanged
+_REACH, _LEAST_UNCHANGED = 3, 0.6  # tiles, and the share of those within that reach which must be static and unchanged
 _REST = 4  # frames for which a picture that moves all over is not looked at
 
 
 class Activity(NamedTuple):
     is_active: Array
-    is_wanted: Array
+    mask: TileMask
     """The active tiles and their border."""
     changes: Array
     """Each tile's mean square change since the frame before."""
@@ -59,57 +59,59 @@ class ActivityTracker:
         tiles = plane.is_intact.shape
         history = self._history = self._history or _History(np.zeros(tiles, np.uint8), np.zeros(tiles, np.float32))
         changes = np.empty(tiles, np.float32)
-        is_calm = np.empty(tiles, bool)
-        _measure_changes(plane.decoded, previous, history.ages, changes, is_calm)
+        is_unchanged = np.empty(tiles, bool)
+        _measure_changes(plane.decoded, previous, history.ages, changes, is_unchanged)
         # Each JPEG picture has new noise, which the temporal mean should go on taking out.
         limits = (_FAINT**2, _ISOLATED**2) if plane.codec.is_predictive else (0.0, 0.0)
-        _count_ages(changes, is_calm, as_float32(plane.steps), limits, history)
+        _count_ages(changes, is_unchanged, as_float32(plane.steps), limits, history)
         history.ages[~plane.is_intact] = 0
-        if np.count_nonzero(history.ages) < (1 - _MOST_WANTED) * changes.size:
+        if np.count_nonzero(history.ages) < (1 - _MOST_MASKED) * changes.size:
             self._history, self._pause = None, _REST
             return None
-        is_active = dilate(history.ages < _SETTLING_FRAMES, 1)
-        is_wanted = dilate(is_active, _BORDER)
-        is_worthwhile = np.count_nonzero(is_wanted) < _MOST_WANTED * changes.size
-        return Activity(is_active, is_wanted, changes, (previous, plane.decoded)) if is_worthwhile else None
+        is_active = dilate(history.ages < _FRAMES_UNTIL_STATIC, 1)
+        mask = dilate(is_active, _BORDER)
+        is_worthwhile = np.count_nonzero(mask) < _MOST_MASKED * changes.size
+        return Activity(is_active, mask, changes, (previous, plane.decoded)) if is_worthwhile else None
 
 
 @kernel
-def _measure_changes(plane: Array, previous: Array, ages: Array, changes: Array, is_calm: Array) -> None:
+def _measure_changes(plane: Array, previous: Array, ages: Array, changes: Array, is_unchanged: Array) -> None:
     stride = plane.shape[1]
     for row in range(changes.shape[0]):
         for column in range(changes.shape[1]):
             at = offset(plane, TILE * row, TILE * column)
             change = load_block(plane, at, stride, 8, 8) - load_block(previous, at, stride, 8, 8)
             changes[row, column] = total(change * change) / (TILE * TILE)
-            is_calm[row, column] = changes[row, column] == 0 and ages[row, column] == _SETTLING_FRAMES
+            is_unchanged[row, column] = changes[row, column] == 0 and ages[row, column] == _FRAMES_UNTIL_STATIC
 
 
 @inline
-def _is_isolated(is_calm: Array, row: int, column: int) -> bool:
-    calm = count = 0
-    for y in range(max(row - _REACH, 0), min(row + _REACH + 1, is_calm.shape[0])):
-        for x in range(max(column - _REACH, 0), min(column + _REACH + 1, is_calm.shape[1])):
-            calm += is_calm[y, x]
+def _is_isolated(is_unchanged: Array, row: int, column: int) -> bool:
+    unchanged = count = 0
+    for y in range(max(row - _REACH, 0), min(row + _REACH + 1, is_unchanged.shape[0])):
+        for x in range(max(column - _REACH, 0), min(column + _REACH + 1, is_unchanged.shape[1])):
+            unchanged += is_unchanged[y, x]
             count += 1
-    return calm >= _LEAST_CALM * count
+    return unchanged >= _LEAST_UNCHANGED * count
 
 
 @kernel
-def _count_ages(changes: Array, is_calm: Array, steps: Array, limits: tuple[float, float], history: _History) -> None:
+def _count_ages(
+    changes: Array, is_unchanged: Array, steps: Array, limits: tuple[float, float], history: _History
+) -> None:
     faint, isolated = limits
     for row in range(changes.shape[0]):
         for column in range(changes.shape[1]):
             age, unit = history.ages[row, column], steps[row, column] * steps[row, column]
             drift = history.drifts[row, column] + changes[row, column]
             is_at_rest = changes[row, column] == 0 or drift <= faint * unit
-            if not is_at_rest and age == _SETTLING_FRAMES and drift <= isolated * unit:
-                is_at_rest = _is_isolated(is_calm, row, column)
+            if not is_at_rest and age == _FRAMES_UNTIL_STATIC and drift <= isolated * unit:
+                is_at_rest = _is_isolated(is_unchanged, row, column)
             history.drifts[row, column] = drift if is_at_rest else 0
-            history.ages[row, column] = min(age + 1, _SETTLING_FRAMES) if is_at_rest else 0
+            history.ages[row, column] = min(age + 1, _FRAMES_UNTIL_STATIC) if is_at_rest else 0
 
 
-def keep_settled(plane: Array, earlier: Array, activity: Activity) -> None:
+def keep_static(plane: Array, earlier: Array, activity: Activity) -> None:
     """Gives the tiles of a working plane that are not active those of an earlier one, with the change in the input."""
     _carry_over(earlier, activity.is_active, activity.changes, *activity.decoded, plane)
     extend_edges(plane)

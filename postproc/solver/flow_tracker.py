@@ -33,13 +33,11 @@ class MotionTracker:
             seeds.append(_stream_flow(first.motion))
         elif first.flow_seed is not None:
             seeds.append(first.flow_seed)
-        self._flow = estimate_flow(
-            self._workspace, current, previous, seeds, is_quick=is_quick, is_wanted=first.is_wanted
-        )
+        self._flow = estimate_flow(self._workspace, current, previous, seeds, is_quick=is_quick, mask=first.mask)
         if not self._looks_ahead:
             return self._flow, None
         guess = reversed_flow(self._flow)
-        return self._flow, refine_flow(self._workspace, previous[0], current[0], guess, first.is_wanted)
+        return self._flow, refine_flow(self._workspace, previous[0], current[0], guess, first.mask)
 
 
 def _stream_flow(motion: Motion) -> Array:

@@ -59,7 +59,7 @@ def iterate(
     noise = _remaining_noise(own, blend.weights, stillness, tuning, iteration)  # (4)
     own.result = iteration.prior.denoise(workspace, blend.mean, noise, pilot, own.observed)  # (5)
     if iteration.keeps_intermediates:
-        unprojected = copy_of(workspace, own.result, own.observed.is_wanted)
+        unprojected = copy_of(workspace, own.result, own.observed.mask)
         own.intermediates = Intermediates(warped, blend.mean, blend.weights, stillness, unprojected)
     own.project(workspace, tuning.bounds, own.result)
     extend_edges(own.result)
@@ -89,12 +89,12 @@ def _temporal_mean(
         if other is None or flow is None:
             continue
         # Where much of the later frame has not changed, there has been neither a cut nor a fade.
-        is_wanted = own.observed.is_wanted if direction == 0 or other.activity else None
-        guess = move(workspace, other.carried, flow, is_wanted)
-        if is_wanted is None and not match_exposure(guess, picture):  # a scene cut
+        mask = own.observed.mask if direction == 0 or other.activity else None
+        guess = move(workspace, other.carried, flow, mask)
+        if mask is None and not match_exposure(guess, picture):  # a scene cut
             continue
         if iteration.keeps_intermediates:
-            warped[direction] = copy_of(workspace, guess, own.observed.is_wanted)
+            warped[direction] = copy_of(workspace, guess, own.observed.mask)
         excess = own.project(workspace, tuning.neighbour_bounds, guess)
         its_variance, weight_scale, is_still = np.empty((3, *variance.shape), np.float32)
         sources = _Sources(as_float32(other.variance), other.is_intact, its_variance, weight_scale, is_still)
@@ -102,7 +102,7 @@ def _temporal_mean(
         if not is_whole:
             weight_scale = np.where(own.is_intact, weight_scale, _DAMAGED_WEIGHT_SCALE * (weight_scale > 0))
         if own.activity:
-            weight_scale *= own.activity.is_wanted
+            weight_scale *= own.activity.mask
         blend.add(guess, its_variance, excess, weight_scale)
         stillness = np.minimum(stillness, is_still)
     extend_edges(blend.mean)

@@ -60,7 +60,7 @@ class Tracker:
         activities = [tracker.follow(plane) for tracker, plane in zip(self._activity, observation.planes, strict=False)]
         if activities and activities[0]:
             pairs = zip(observation.planes, activities, strict=True)
-            planes = [plane._replace(is_wanted=each.is_wanted) if each else plane for plane, each in pairs]
+            planes = [plane._replace(mask=each.mask) if each else plane for plane, each in pairs]
             observation = observation._replace(planes=planes)
         else:  # coarse chroma can stay the same under motion
             activities = []

@@ -1,4 +1,4 @@
-"""Gathers what the solver knows of a plane, for the learned prior."""
+"""Gathers what the solver knows of a plane, for the refinement network."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from ...kernels import Array
 from ..image.filters import resized
 from ..image.planes import Workspace, inside, working
-from ..priors.learned.features import Group, Inputs
+from ..networks.features import Group, Inputs
 from .estimate import Estimate
 
 

@@ -1,4 +1,4 @@
-"""The solver's last step, with the learned prior N: x ← P(x + N(x, y, z, Wₖ cₖ, …)).
+"""The solver's last step, with the refinement network N: x ← P(x + N(x, y, z, Wₖ cₖ, …)).
 
 `iteration.py` explains the symbols. P here has the quantiser's own intervals, which are wider than the fitted ones.
 """
@@ -7,8 +7,8 @@ import numpy as np
 
 from ...kernels import Array
 from ..image.planes import TILE, Workspace, extend_edges, inside
-from ..priors.learned.network import shipped_network
-from ..priors.learned.prior import corrected
+from ..networks.correction import corrected
+from ..networks.network import shipped_network
 from .estimate import Estimate
 from .network_inputs import network_inputs
 from .plans import Networks
@@ -42,8 +42,8 @@ def refine(workspace: Workspace, estimates: list[Estimate], networks: Networks, 
         share = 1 / strength**2
         if own.observed.is_chroma:
             share *= _trust_in_chroma(own.result)
-        is_wanted = own.activity.is_active if own.activity else None
-        plane = corrected(workspace, inputs, shipped_network(name), views=views, share=share, is_wanted=is_wanted)
+        active = own.activity.is_active if own.activity else None
+        plane = corrected(workspace, inputs, shipped_network(name), views=views, share=share, active=active)
         if (bounds := own.observed.codec.outer_bounds) is not None:
             own.project(workspace, bounds.widened(strength), plane)
         extend_edges(plane)

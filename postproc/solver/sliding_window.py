@@ -16,7 +16,7 @@ from ..driver import Series
 from ..image.planes import Workspace
 from ..motion.optical_flow import refine_flow
 from ..priors.debanding import deband
-from .activity import keep_settled
+from .activity import keep_static
 from .estimate import Estimate
 from .iteration import iterate
 from .jobs import Job, Tracker, set_flows
@@ -38,7 +38,7 @@ class SlidingWindow:
     """Serves one run of tracked jobs.
 
     Args:
-        refine: What to run in place of the plan's networks.
+        refine: What to run in node_index of the plan's networks.
         finish: What to run after them.
         finishes_late: Whether a frame is finished beside the next one's first iterations, which adds a frame of delay.
     """
@@ -85,8 +85,8 @@ class SlidingWindow:
         frames: list[Frame] = []
 
         def early_iterations() -> None:
-            for place in range(min(front, len(self._nodes) - 1), max(done, -1), -1):
-                self._run_iteration(place)
+            for node_index in range(min(front, len(self._nodes) - 1), max(done, -1), -1):
+                self._run_iteration(node_index)
 
         finishing = [lambda: frames.extend(self._finished())] if self._unfinished else []
         run_all([*finishing, early_iterations], self._workspace.threads)
@@ -106,7 +106,7 @@ class SlidingWindow:
             finished = self._finish(node.job, refined) if self._finish else [each.result for each in refined]
             for estimate, plane, earlier in zip(node.estimates, finished, self._last_finished, strict=False):
                 if estimate.activity and plane is not estimate.carried:  # the last iteration has done that one
-                    keep_settled(plane, earlier, estimate.activity)
+                    keep_static(plane, earlier, estimate.activity)
             self._last_finished = finished if self._plan.skips_static else []
             for estimate, copy in zip(node.estimates, refined, strict=True):
                 if copy.carried is not estimate.carried:
@@ -153,10 +153,12 @@ class SlidingWindow:
             estimate.intermediates = None
         return [estimate.with_result(result) for estimate, result in zip(estimates, results, strict=True)]
 
-    def _run_iteration(self, place: int) -> None:
+    def _run_iteration(self, node_index: int) -> None:
         effort = self._plan.effort
-        node = self._nodes[place]
-        others = [self._nodes[each] if 0 <= each < len(self._nodes) else None for each in (place - 1, place + 1)]
+        node = self._nodes[node_index]
+        others = [
+            self._nodes[each] if 0 <= each < len(self._nodes) else None for each in (node_index - 1, node_index + 1)
+        ]
         if node.iterations in effort.realigns_before:
             self._realign(node, others)
 
@@ -171,7 +173,7 @@ class SlidingWindow:
             )
             iterate(self._workspace, own, neighbours, self._plan.tuning_of(own.observed), iteration)
             if own.activity and is_last and neighbours[0]:
-                keep_settled(own.carried, neighbours[0].carried, own.activity)
+                keep_static(own.carried, neighbours[0].carried, own.activity)
 
         self._workspace.each(improve, len(node.estimates))
         node.iterations += 1
@@ -180,9 +182,7 @@ class SlidingWindow:
         own = node.estimates[0]
         for direction, (other, flow) in enumerate(zip(others, own.flows, strict=True)):
             if other is not None and flow is not None:
-                better = refine_flow(
-                    self._workspace, own.result, other.estimates[0].result, flow, own.observed.is_wanted
-                )
+                better = refine_flow(self._workspace, own.result, other.estimates[0].result, flow, own.observed.mask)
                 set_flows(node.estimates, node.observation, direction, better, 1)
 
 

@@ -36,7 +36,7 @@ _DESCRIPTOR_LENGTH = 128
 
 
 class Keypoints(NamedTuple):
-    places: Array
+    positions: Array
     """(count, 2) float64, as (x, y) in the picture's pixels."""
     descriptors: Array
     """(count, 128) uint8."""
@@ -63,7 +63,7 @@ def find_keypoints(luma: Array, budget: Budget = FRAME_BUDGET) -> Keypoints:
     except RuntimeError:  # it found no keypoint
         return none
     rows_and_columns = (np.asarray(sift.positions) + 0.5) * luma.shape / shape - 0.5
-    return none._replace(places=rows_and_columns[:, ::-1], descriptors=np.asarray(sift.descriptors))
+    return none._replace(positions=rows_and_columns[:, ::-1], descriptors=np.asarray(sift.descriptors))
 
 
 def _normalised(picture: Array) -> Array:

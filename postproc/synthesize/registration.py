@@ -1,4 +1,4 @@
-"""Fits a transform to pairs of places, of which many may be wrong: matched keypoints, or the vectors of a flow.
+"""Fits a transform to pairs of positions, of which many may be wrong: matched keypoints, or the vectors of a flow.
 
 RANSAC is from Fischler and Bolles, "Random sample consensus" (1981).
 """
@@ -45,9 +45,9 @@ def zoom_of(matrix: Array, centre: Array) -> tuple[float, float]:
 
 def register(frame: Keypoints, photo: Keypoints, least_zoom: float, *, is_affine: bool = False) -> Placement | None:
     """Finds where a frame lies in a photo. Returns None where the two do not show the same scene."""
-    if min(len(frame.places), len(photo.places)) < _FEWEST_INLIERS:
+    if min(len(frame.positions), len(photo.positions)) < _FEWEST_INLIERS:
         return None
-    in_frame, in_photo = _matched_places(frame, photo)
+    in_frame, in_photo = _matched_positions(frame, photo)
     tolerance = max(_TOLERANCE, _LEAST_TOLERANCE * frame.spacing)
     found = _consensus(in_photo, in_frame, tolerance, _FEWEST_INLIERS, is_affine=True)
     if found is None:
@@ -64,10 +64,10 @@ def register(frame: Keypoints, photo: Keypoints, least_zoom: float, *, is_affine
     return Placement(to_photo, support) if is_plausible else None
 
 
-def _matched_places(frame: Keypoints, photo: Keypoints) -> tuple[Array, Array]:
-    """The places of distinctive matches in the frame and in the photo. Each place in the frame counts once."""
+def _matched_positions(frame: Keypoints, photo: Keypoints) -> tuple[Array, Array]:
+    """The positions of distinctive matches in the frame and in the photo. Each position in the frame counts once."""
     matches = match_descriptors(frame.descriptors, photo.descriptors, cross_check=True, max_ratio=_LOWE_RATIO)
-    in_frame, in_photo = frame.places[matches[:, 0]], photo.places[matches[:, 1]]
+    in_frame, in_photo = frame.positions[matches[:, 0]], photo.positions[matches[:, 1]]
     _, distinct = np.unique(in_frame.round(), axis=0, return_index=True)
     return in_frame[distinct], in_photo[distinct]
 
@@ -97,18 +97,18 @@ def _consensus(
     return model.params / model.params[2, 2], int(is_inlier.sum())
 
 
-def _is_collinear(places: Array) -> bool:
-    return bool(np.linalg.matrix_rank(places - places.mean(axis=0), tol=1.0) < 2)
+def _is_collinear(positions: Array) -> bool:
+    return bool(np.linalg.matrix_rank(positions - positions.mean(axis=0), tol=1.0) < 2)
 
 
-def dominant_motion(places: Array, vectors: Array) -> Array:
+def dominant_motion(positions: Array, vectors: Array) -> Array:
     """The affine (3, 3) matrix that most of a flow's vectors follow. Both arrays are (count, 2), in pixels.
 
     This runs for every frame, so it is a RANSAC that makes all its trials at once. scikit-image makes them one by one.
     """
-    centre = places.mean(axis=0, dtype=float)
-    design = np.column_stack([places - centre, np.ones(len(places))])
-    samples = np.random.default_rng(0).integers(len(places), size=(_FLOW_TRIALS, 3))
+    centre = positions.mean(axis=0, dtype=float)
+    design = np.column_stack([positions - centre, np.ones(len(positions))])
+    samples = np.random.default_rng(0).integers(len(positions), size=(_FLOW_TRIALS, 3))
     trials = np.linalg.pinv(design[samples]) @ vectors[samples]
     errors = design @ trials - vectors
     is_inlier = errors[..., 0] ** 2 + errors[..., 1] ** 2 < _FLOW_TOLERANCE**2

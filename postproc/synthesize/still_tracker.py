@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...kernels import Array
-from ..image.color_conversion import sample_places
+from ..image.color_conversion import sample_positions
 from ..image.filters import blur, correlate, resized
 from ..image.planes import TILE, Workspace, working
 from ..model.observation import Observation
@@ -18,7 +18,7 @@ from .still import PreparedStill
 
 _FIRST_STEPS = 3  # of Gauss-Newton, which refine the registration by keypoints
 _WINDOW = 2.5  # a deviation in coarse samples. A second step, wider or narrower, gained under 0.1 dB.
-_DAMPING = 0.1  # gradient energy, over the noise, that a place is given for free
+_DAMPING = 0.1  # gradient energy, over the noise, that a position is given for free
 _OUTLIER = 4.0  # a mismatch, over the noise, at which a sample counts half
 _LIGHTING = 4.0  # a deviation in coarse samples. Smoother differences are a change of light.
 _SLOPE = np.array([-1, 9, -45, 0, 45, -9, 1], np.float32) / 60
@@ -32,7 +32,7 @@ _SAMPLES = 1500  # that the tone curve is fitted to
 class StillTracker:
     """Follows the camera with a matrix and all other motion with a flow.
 
-    A place x on the output lies at `matrix`(x + flow) in the still.
+    A position x on the output lies at `matrix`(x + flow) in the still.
 
     Attributes:
         share: How much of the last frame's detail it gave, from 0 to 1.
@@ -62,28 +62,28 @@ class StillTracker:
             self._flow = backward + remap(self._flow, earlier, "linear")
             self._move_camera(self._flow)
         if not self._age:
-            self.match_tone(0, detail_transfer, *self.view(0, self._places(), detail_transfer))
+            self.match_tone(0, detail_transfer, *self.view(0, self._positions(), detail_transfer))
             for _ in range(_FIRST_STEPS):
-                self._refine_camera(detail_transfer, *self.view(0, self._places(), detail_transfer, is_rough=True))
+                self._refine_camera(detail_transfer, *self.view(0, self._positions(), detail_transfer, is_rough=True))
         self._age += 1
-        picture, cover = self.view(0, self._places(), detail_transfer, is_rough=True)
+        picture, cover = self.view(0, self._positions(), detail_transfer, is_rough=True)
         warped_pyramid = build_pyramid(self._workspace, working(self._workspace, picture))
         self._flow = estimate_flow(self._workspace, pyramid, warped_pyramid, [self._flow, np.zeros_like(self._flow)])
         self._refine_camera(detail_transfer, picture, cover)
         flow = resized(self._flow, detail_transfer.coarse.shape)
         flow += self._local_step(detail_transfer, flow)
         self._flow = resized(flow, self._flow.shape)
-        return [self._places(), self._places(flow)]
+        return [self._positions(), self._positions(flow)]
 
-    def _places(self, flow: Array | None = None) -> Array:
+    def _positions(self, flow: Array | None = None) -> Array:
         if flow is None:
             return apply_homography(self._matrix, self._pixels)
         moved = resized(flow, self._pixels.shape)
         moved += self._pixels
         return apply_homography(self._matrix, moved)
 
-    def _sample(self, index: int, places: Array, interpolation: Interpolation) -> Array:
-        picture = remap(self._planes[index], places, interpolation)
+    def _sample(self, index: int, positions: Array, interpolation: Interpolation) -> Array:
+        picture = remap(self._planes[index], positions, interpolation)
         result: Array = np.full_like(picture, self._tones[index][0])
         for coefficient in self._tones[index][1:].astype(np.float32):
             result *= picture
@@ -91,16 +91,16 @@ class StillTracker:
         return result
 
     def view(
-        self, index: int, places: Array, detail_transfer: DetailTransfer, *, is_rough: bool = False
+        self, index: int, positions: Array, detail_transfer: DetailTransfer, *, is_rough: bool = False
     ) -> tuple[Array, Array]:
-        """Returns a plane of the still at those places, and its cover on the coded grid."""
-        coarse = resized(places, detail_transfer.coarse.shape)
+        """Returns a plane of the still at those positions, and its cover on the coded grid."""
+        coarse = resized(positions, detail_transfer.coarse.shape)
         height, width = self._planes[index].shape
         edge_distance = np.minimum(
             np.minimum(coarse[..., 0], width - 1 - coarse[..., 0]),
             np.minimum(coarse[..., 1], height - 1 - coarse[..., 1]),
         )
-        picture = self._sample(index, places, "linear" if is_rough else "cubic")
+        picture = self._sample(index, positions, "linear" if is_rough else "cubic")
         cover = (edge_distance > -0.25).astype(np.float32)
         if self._is_intact is not None:
             cover *= remap(self._is_intact, coarse, "nearest")
@@ -114,7 +114,7 @@ class StillTracker:
         return index < len(self._planes)
 
     def match_tone(self, index: int, detail_transfer: DetailTransfer, picture: Array, confidence: Array) -> None:
-        """Moves a plane's tone curve to the stream's, given a view of it and the confidence in each place."""
+        """Moves a plane's tone curve to the stream's, given a view of it and the confidence in each position."""
         correction = tone_curve(detail_transfer.downsample(picture), detail_transfer.coarse, confidence)
         self._tones[index] = np.polyfit(_LEVELS, np.polyval(correction, np.polyval(self._tones[index], _LEVELS)), 3)
 
@@ -132,9 +132,9 @@ class StillTracker:
         return error, across, down, weight
 
     def _local_step(self, detail_transfer: DetailTransfer, flow: Array) -> Array:
-        """Takes one Gauss-Newton step for each place, as in the method of Lucas and Kanade (1981)."""
+        """Takes one Gauss-Newton step for each position, as in the method of Lucas and Kanade (1981)."""
         error, across, down, weight = self._mismatch(
-            detail_transfer, *self.view(0, self._places(flow), detail_transfer, is_rough=True)
+            detail_transfer, *self.view(0, self._positions(flow), detail_transfer, is_rough=True)
         )
         pairs = (across, across), (across, down), (down, down), (across, error), (down, error)
         xx, xy, yy, xe, ye = (blur(first * second * weight, _WINDOW) for first, second in pairs)
@@ -170,7 +170,7 @@ class StillTracker:
 
 
 def tone_curve(theirs: Array, ours: Array, confidence: Array) -> Array:
-    """The cubic that takes one picture's levels to the other's, fitted so that places that differ count for little."""
+    """The cubic that takes one picture's levels to the other's, fitted so that parts that differ count for little."""
     step = max(int((confidence.size / _SAMPLES) ** 0.5), 1)
     theirs, ours = (blur(each, 1.5)[::step, ::step].ravel().astype(float) for each in (theirs, ours))
     weight = confidence[::step, ::step].ravel().astype(float)
@@ -183,9 +183,9 @@ def tone_curve(theirs: Array, ours: Array, confidence: Array) -> Array:
     return np.polyfit(_LEVELS, _LEVELS + np.polyval(fitted, (_LEVELS - 128) / 64), 3)
 
 
-def places_of_plane(places: Array, observation: Observation, index: int, shape: tuple[int, ...]) -> Array:
-    """Resamples the places of the first plane's samples for another plane."""
-    if shape == places.shape[:2]:
-        return places
-    at = grid(*sample_places(observation.frame, index, shape))
-    return remap(places, at, "linear")
+def positions_of_plane(positions: Array, observation: Observation, index: int, shape: tuple[int, ...]) -> Array:
+    """Resamples the positions of the first plane's samples for another plane."""
+    if shape == positions.shape[:2]:
+        return positions
+    at = grid(*sample_positions(observation.frame, index, shape))
+    return remap(positions, at, "linear")

@@ -16,7 +16,7 @@ from ..solver.jobs import Job
 from ..transfer.detail_transfer import DetailTransfer, WarpedReference, project_onto_constraints, read_gate_weights
 from .keypoints import find_keypoints
 from .still import Still
-from .still_tracker import StillTracker, places_of_plane
+from .still_tracker import StillTracker, positions_of_plane
 
 FITTED_FILE = Path(__file__).with_name("fitted.toml")
 GATE_WEIGHTS = read_gate_weights(FITTED_FILE)
@@ -87,8 +87,8 @@ class StillTransfer:
         ]
 
         def reference(number: int) -> WarpedReference:
-            tracker, places, kind = wanted[number]
-            return WarpedReference(*tracker.view(0, places, luma), GATE_WEIGHTS[f"{kind} luma"], tracker.noises[0])
+            tracker, positions, kind = wanted[number]
+            return WarpedReference(*tracker.view(0, positions, luma), GATE_WEIGHTS[f"{kind} luma"], tracker.noises[0])
 
         references = self._workspace.each(reference, len(wanted))
         blended_luma, shares = luma.blend(references)
@@ -101,10 +101,10 @@ class StillTransfer:
         def blend_chroma(index: int) -> Array:
             chroma = DetailTransfer(self._workspace, estimates[index])
             warped = []
-            for tracker, (_, luma_places), confidence in zip(trackers, views, confidences, strict=True):
+            for tracker, (_, luma_positions), confidence in zip(trackers, views, confidences, strict=True):
                 if tracker.has_plane(index):
-                    places = places_of_plane(luma_places, observation, index, chroma.fine.shape)
-                    picture, cover = tracker.view(index, places, chroma, is_rough=True)
+                    positions = positions_of_plane(luma_positions, observation, index, chroma.fine.shape)
+                    picture, cover = tracker.view(index, positions, chroma, is_rough=True)
                     cover *= resized(confidence, cover.shape)
                     warped.append(WarpedReference(picture, cover, GATE_WEIGHTS["local chroma"], tracker.noises[index]))
                     if tracker.is_tone_due:

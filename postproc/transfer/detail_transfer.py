@@ -25,7 +25,7 @@ _LARGEST_SCORE = 30  # keeps exponentials finite
 
 
 class Features(NamedTuple):
-    """One weight for each feature that tells whether a reference is right at a place.
+    """One weight for each feature that tells whether a reference is right at a position.
 
     A feature that is an energy is the logarithm of its ratio to the quantiser's variance.
     """
@@ -81,7 +81,7 @@ class Candidate(NamedTuple):
 
 
 def _above_noise(values: Array, noise: float) -> Array:
-    """Applies a Wiener filter, with the signal's energy taken from around each place."""
+    """Applies a Wiener filter, with the signal's energy taken from around each position."""
     return values * np.maximum(1 - np.float32(noise) / (blur(values**2, 3.0) + np.float32(_SMALL)), 0)
 
 

@@ -7,8 +7,8 @@ UNITS = [b"\x67abc", b"\x68\0\0\3\1", b"\x65" + bytes(range(1, 200))]
 
 
 def split(splitter, data, size):
-    pieces = (data[at : at + size] for at in range(0, len(data), size))
-    return [unit for piece in pieces for unit in splitter.feed(piece)] + list(splitter.flush())
+    chunks = (data[at : at + size] for at in range(0, len(data), size))
+    return [unit for chunk in chunks for unit in splitter.feed(chunk)] + list(splitter.flush())
 
 
 def avcc(prefix_bytes):

@@ -153,7 +153,7 @@ def test_refuses_a_state_database_that_is_busy_newer_or_damaged():
 
 
 @pytest.mark.parametrize(("kind", "format"), [("mp4", "mkv"), ("mp4", "mp4"), ("h264", "mkv"), ("avi", "mkv")])
-def test_pieces_equal_one_pass(kind, format, long_video):
+def test_segments_equal_one_pass(kind, format, long_video):
     if kind == "avi":
         options = {"container": "avi", "codec": "mjpeg", "pix_fmt": "yuvj420p", "audio": "pcm_s16le"}
         put("in/long", media.encode(media.clip(108), {"qmin": "12"}, **options))
@@ -170,8 +170,8 @@ def test_pieces_equal_one_pass(kind, format, long_video):
 def test_a_seam_shows_without_the_overlap(long_video, monkeypatch):
     put("long", long_video)
     monkeypatch.setattr(enhance, "_LEAD_INS", 0)
-    enhance.enhance_piece(Path("long"), BatchOptions(), 0, 36, Path("first"), 1)
-    enhance.enhance_piece(Path("long"), BatchOptions(), 36, None, Path("second"), 1)
+    enhance.enhance_segment(Path("long"), BatchOptions(), 0, 36, Path("first"), 1)
+    enhance.enhance_segment(Path("long"), BatchOptions(), 36, None, Path("second"), 1)
     enhance.join(Path("long"), BatchOptions(), [Path("first"), Path("second")], Path("joined.mkv"), 1)
     enhance.enhance_whole(Path("long"), BatchOptions(), Path("whole.mkv"), 1)
     assert worst_frame_db("joined.mkv", "whole.mkv") < SEAMLESS_DB
@@ -236,7 +236,7 @@ def test_cluster_survives_a_killed_worker(dask, long_video):
     put("in/bad.mp4", long_video[:200])
     workers = dask.run(os.getpid)
 
-    def hold_at_first_piece():
+    def hold_at_first_segment():
         from deadzone.apps.batch import enhance
 
         def hold(frames, file):
@@ -247,7 +247,7 @@ def test_cluster_survives_a_killed_worker(dask, long_video):
         enhance.write_segment_file = hold
 
     marker, victim = str(Path("held").resolve()), min(workers)
-    dask.run(hold_at_first_piece, workers=[victim])
+    dask.run(hold_at_first_segment, workers=[victim])
     with start(f"in -o out --piece-frames 24 --scheduler {dask.scheduler.address}") as process:
         wait_for(lambda: Path(marker).exists() or process.poll() is not None)
         os.kill(workers[victim], signal.SIGKILL)

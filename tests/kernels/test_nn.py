@@ -9,7 +9,7 @@ import pytest
 from deadzone.kernels.buffers import BufferPool
 from deadzone.kernels.nn import Graph, Network
 from deadzone.kernels.nn.dot import INSTRUCTION_SETS, target_features
-from deadzone.postproc.priors.learned.network import residual_network
+from deadzone.postproc.networks.network import residual_network
 from support.twins.network import random_convolution, random_convolutions, run_network
 
 BUFFERS = BufferPool()

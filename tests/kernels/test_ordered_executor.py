@@ -40,17 +40,17 @@ def test_the_caller_goes_on_once_its_own_job_is_done():
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_each_offered_task_runs_once_and_gives_its_result(threads):
+def test_each_submitted_task_runs_once_and_gives_its_result(threads):
     executor, runs = OrderedExecutor(0, threads), []
-    tasks = [executor.offer(lambda n=n: runs.append(n) or n * n) for n in range(50)]
-    assert [executor.claim(task) for task in reversed(tasks)] == [n * n for n in reversed(range(50))]
+    tasks = [executor.submit(lambda n=n: runs.append(n) or n * n) for n in range(50)]
+    assert [executor.result(task) for task in reversed(tasks)] == [n * n for n in reversed(range(50))]
     assert sorted(runs) == list(range(50))
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_an_offered_task_fails_only_for_the_one_who_claims_it(threads):
+def test_a_submitted_task_fails_only_for_the_one_who_asks_for_its_result(threads):
     executor = OrderedExecutor(0, threads)
-    failing, later = executor.offer(lambda: 1 / 0), executor.offer(lambda: 5)
-    assert executor.claim(later) == 5
+    failing, later = executor.submit(lambda: 1 / 0), executor.submit(lambda: 5)
+    assert executor.result(later) == 5
     with pytest.raises(ZeroDivisionError):
-        executor.claim(failing)
+        executor.result(failing)

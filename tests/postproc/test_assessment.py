@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 import deadzone
-from deadzone.postproc.assessment import assessor
+from deadzone.postproc.assessment import selector
 from support.public_files import public_folder
 from testbed import media
 
@@ -65,11 +65,11 @@ def test_another_codec_gains_in_every_predicted_frame(codec, clip, caplog):
 
 
 def test_a_re_encode_gains_more_than_by_its_own_steps(clip, monkeypatch):
-    monkeypatch.setattr(assessor, "find_earlier_jpeg", lambda frame: None)  # an intra frame of MPEG is much like one
+    monkeypatch.setattr(selector, "find_earlier_jpeg", lambda frame: None)  # an intra frame of MPEG is much like one
     data = re_encoded(media.encode(clip, {"qmin": "16", "qmax": "16"}, codec="mpeg4", container="avi"))
     assert "mostly from an earlier coding" in restored(data)[1].describe()
     gain = gains(data, clip).mean()
-    monkeypatch.setattr(assessor, "_BECOMES_SECOND_HAND", (1, np.inf))
+    monkeypatch.setattr(selector, "_BECOMES_SECOND_HAND", (1, np.inf))
     assert gain > gains(data, clip).mean() + 0.15
 
 
@@ -97,8 +97,8 @@ def test_an_original_is_left_alone(preset, clip):
 
 
 def test_the_estimate_is_steady(clip, monkeypatch):
-    errors, apply = [], assessor.with_estimated_steps
-    monkeypatch.setattr(assessor, "with_estimated_steps", lambda *given: errors.append(given[-1]) or apply(*given))
+    errors, apply = [], selector.with_estimated_steps
+    monkeypatch.setattr(selector, "with_estimated_steps", lambda *given: errors.append(given[-1]) or apply(*given))
     restored(media.encode(clip + clip[::-1], OTHER_CODECS["libx265"], codec="libx265", container="matroska"))
     assert len(errors) == 3 * 14 and np.abs(np.diff(np.log(errors))).max() < 0.1
 
@@ -144,8 +144,8 @@ def test_the_strips_of_a_large_photo_share_one_finding(format, monkeypatch):
     data = saved(copy, format, quality=85)
     whole, _ = restored(data)
     monkeypatch.setattr("deadzone.postproc.strips._STRIP_PIXELS", 1000)
-    searched, search = [], assessor.find_earlier_jpeg
-    monkeypatch.setattr(assessor, "find_earlier_jpeg", lambda frame: searched.append(frame.height) or search(frame))
+    searched, search = [], selector.find_earlier_jpeg
+    monkeypatch.setattr(selector, "find_earlier_jpeg", lambda frame: searched.append(frame.height) or search(frame))
     joined, findings = restored(data)
     assert searched == [451] and "quality 20" in findings.describe()
     assert media.psnr(joined, whole) > 45

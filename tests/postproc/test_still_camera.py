@@ -5,7 +5,7 @@ import deadzone
 from deadzone.kernels.buffers import BufferPool
 from deadzone.postproc.image.planes import Workspace, inside
 from deadzone.postproc.model.observation import observe
-from deadzone.postproc.priors.learned.covering import covering_boxes
+from deadzone.postproc.networks.covering import covering_boxes
 from deadzone.postproc.solver import activity
 from testbed import media
 
@@ -28,13 +28,13 @@ def restored(data, preset, **options):
 
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
 @pytest.mark.parametrize("codec", ["h264", "mjpeg"])
-def test_settled_tiles_keep_their_result_without_a_seam(codec, preset, scene, monkeypatch):
+def test_static_tiles_keep_their_result_without_a_seam(codec, preset, scene, monkeypatch):
     data = media.encode(scene, {"qp": "34", "bf": "0"}) if codec == "h264" else b"".join(media.jpegs(scene, 30))
     skipping = restored(data, preset)
     assert np.array_equal(skipping, restored(data, preset, threads=1))
     assert np.array_equal(skipping[-1, 120:], skipping[-6, 120:])
 
-    monkeypatch.setattr(activity, "_MOST_WANTED", -1)
+    monkeypatch.setattr(activity, "_MOST_MASKED", -1)
     whole = restored(data, preset)
     truth = np.array([planes[0] for planes in scene])
     errors, errors_of_whole = (np.square(each - truth)[8:] for each in (skipping, whole))
@@ -64,7 +64,7 @@ def test_a_cut_after_a_still_scene_leaves_no_ghost(scene, monkeypatch):
     data = media.encode(scene + other, {"qp": "30", "bf": "0"})
     truth = np.array([planes[0] for planes in scene + other])
     errors = np.square(restored(data, "balanced") - truth).mean((1, 2))
-    monkeypatch.setattr(activity, "_MOST_WANTED", -1)
+    monkeypatch.setattr(activity, "_MOST_MASKED", -1)
     assert (errors < 1.02 * np.square(restored(data, "balanced") - truth).mean((1, 2))).all()
 
 
@@ -78,11 +78,11 @@ def activities(changed):
     return [tracker.follow(each) for each in [plane] * 5 + [plane._replace(decoded=brighter)]]
 
 
-def test_an_isolated_refresh_leaves_a_tile_settled_and_shows_in_its_result():
+def test_an_isolated_refresh_leaves_a_tile_static_and_shows_in_its_result():
     *_, before, after = activities(np.s_[40:48, 64:72])
     assert not before.is_active.any() and not after.is_active.any()
     earlier, result = np.zeros((2, *after.decoded[0].shape), np.float32)
-    activity.keep_settled(result, earlier, after)
+    activity.keep_static(result, earlier, after)
     assert (inside(result)[40:48, 64:72] == 2).all() and inside(result).sum() == 2 * 64
 
 

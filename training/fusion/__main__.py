@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from deadzone.postproc.fuse.trust import LAYERS, VERSION, WEIGHTS_FILE, log_odds, read_layers
-from deadzone.postproc.priors.learned.network import WEIGHTS_FOLDER
+from deadzone.postproc.networks.network import WEIGHTS_FOLDER
 
 from ..provenance import key_of, key_of_examples, ship_if_better
 from .examples import make_examples

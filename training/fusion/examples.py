@@ -5,8 +5,8 @@ import logging
 import numpy as np
 
 import deadzone
-from deadzone.postproc.assessment.assessor import Assessor
 from deadzone.postproc.assessment.findings import Findings
+from deadzone.postproc.assessment.selector import ObservationSelector
 from deadzone.postproc.fuse.alignment import Aligner
 from deadzone.postproc.fuse.registration.geometry import intersection, whole_area
 from deadzone.postproc.fuse.registration.grade import UNGRADED
@@ -94,12 +94,12 @@ def _of_clip(random, is_set_aside):
     area = intersection(whole_area(first[0]), geometry.covered(whole_area(other[0])))
     registration = Registration(geometry, UNGRADED, area, sizes_of(first[0], other[0]))
     aligner = Aligner(_WORKSPACE, _PLAN.tunings)
-    assessors = [Assessor(_WORKSPACE, Findings(), _PLAN) for _ in range(2)]
+    selectors = [ObservationSelector(_WORKSPACE, Findings(), _PLAN) for _ in range(2)]
     before = [None] * 3
     for place, (*frames, own_restored, restored) in enumerate(
         zip(first, other, _restored(first), _restored(other), strict=True)
     ):
-        own, copy = (aligner.carried(n, assessors[n].observe(frame)) for n, frame in enumerate(frames))
+        own, copy = (aligner.carried(n, selectors[n].observe(frame)) for n, frame in enumerate(frames))
         if any(inside(plane.decoded).shape != true.shape for plane, true in zip(own.planes, truth[0], strict=True)):
             return
         if random.random() < 0.75:

@@ -1,1 +1,1 @@
-"""Trains the learned prior. `python -m training.prior` goes from footage to weights."""
+"""Trains the refinement network. `python -m training.prior` goes from footage to weights."""

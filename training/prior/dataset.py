@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deadzone.postproc.priors.learned.features import SYMMETRIES
-from deadzone.postproc.priors.learned.network import WEIGHTS_FOLDER
+from deadzone.postproc.networks.features import SYMMETRIES
+from deadzone.postproc.networks.network import WEIGHTS_FOLDER
 
 from ..provenance import key_of, key_of_examples
 from .error_examples import ERROR_JOBS, make_error_examples

@@ -6,8 +6,8 @@ import numpy as np
 
 from deadzone.postproc.image.planes import Workspace
 from deadzone.postproc.model.observation import observe
-from deadzone.postproc.priors.learned.error_estimator import PATCH, decoded_features
-from deadzone.postproc.priors.learned.features import CELL, Group
+from deadzone.postproc.networks.error_estimator import PATCH, decoded_features
+from deadzone.postproc.networks.features import CELL, Group
 
 from .histories import SIZE, draw_history, pick
 

@@ -9,8 +9,8 @@ from deadzone.postproc.image.planes import Workspace, inside, working
 from deadzone.postproc.model.downsampling import Downsampler
 from deadzone.postproc.model.estimated_steps import with_estimated_steps
 from deadzone.postproc.model.observation import has_steps, observe
-from deadzone.postproc.priors.learned.error_estimator import estimate_error
-from deadzone.postproc.priors.learned.features import CELL, Features, Group
+from deadzone.postproc.networks.error_estimator import estimate_error
+from deadzone.postproc.networks.features import CELL, Features, Group
 from deadzone.postproc.solver.jobs import Job
 from deadzone.postproc.solver.network_inputs import network_inputs
 from deadzone.postproc.solver.plans import plan_for

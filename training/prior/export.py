@@ -6,8 +6,8 @@ import torch.nn.functional as functional
 
 from deadzone.kernels.nn import Convolution
 from deadzone.kernels.nn.dot import WEIGHT_BUDGET
-from deadzone.postproc.priors.learned.features import PER_UNIT
-from deadzone.postproc.priors.learned.network import VERSION
+from deadzone.postproc.networks.features import PER_UNIT
+from deadzone.postproc.networks.network import VERSION
 
 from .model import INPUT_GAINS, OUTPUT_GAIN, as_tensor
 

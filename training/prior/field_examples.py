@@ -9,7 +9,7 @@ from deadzone.postproc.fields.deinterlace import Field, neighbourhood
 from deadzone.postproc.fields.missing_rows import UNIT, features_of
 from deadzone.postproc.image.filters import blur
 from deadzone.postproc.image.planes import Workspace
-from deadzone.postproc.priors.learned.features import CELL
+from deadzone.postproc.networks.features import CELL
 
 from . import encoders
 from .examples import EXAMPLE, PATCH

@@ -74,7 +74,7 @@ def draw_history(random, coding, planes, *, is_still, is_set_aside):
 
 
 def _original(clip, random):
-    """The footage is sharper and cleaner than most that people call an original, which must not pass for damage.
+    """The footage is sharper and cleaner than most that people call an original, which must not pass for an error.
 
     So many clips get a soft lens and a camera's edge enhancement, and some the fine coding that a master has had.
     """

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from deadzone.postproc.priors.learned.features import PER_UNIT, PICTURE_GROUPS, ZERO, Group
+from deadzone.postproc.networks.features import PER_UNIT, PICTURE_GROUPS, ZERO, Group
 
 from .winograd import residual_block
 

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 import torch.nn.functional as functional
 
-from deadzone.postproc.priors.learned.error_estimator import LEAST_ERROR
+from deadzone.postproc.networks.error_estimator import LEAST_ERROR
 
 from ..provenance import key_of, training_sources
 from .dataset import draw_batch
@@ -60,7 +60,7 @@ def correction_loss(model, batch):
 
 
 def estimation_loss(model, batch):
-    """For the logarithm of the error it is absolute, so that an original is called one and not slightly damaged."""
+    """For the logarithm of the error it is absolute, so that an original is called one and not slightly wrong."""
     output = model(as_tensor(batch["features"]))
     log_error = torch.from_numpy(np.log((batch["error"] + LEAST_ERROR) / batch["unit"] ** 2))
     share = torch.from_numpy(batch["earlier_share"].copy())

@@ -15,7 +15,7 @@ import numpy as np
 import torch
 
 from deadzone.kernels.threads import cores
-from deadzone.postproc.priors.learned.network import WEIGHTS_FOLDER
+from deadzone.postproc.networks.network import WEIGHTS_FOLDER
 
 from ..provenance import ship_if_better
 from .dataset import Examples, make_shards

@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 from deadzone.kernels.buffers import BufferPool
-from deadzone.postproc.priors.learned.error_estimator import LEAST_ERROR
-from deadzone.postproc.priors.learned.network import read_network
+from deadzone.postproc.networks.error_estimator import LEAST_ERROR
+from deadzone.postproc.networks.network import read_network
 
 _DECIBELS_PER_SHARE = 4.3  # the two count as they do in the loss, which has the natural logarithm
 

@@ -79,13 +79,13 @@ class Pyramid:
     def area(self) -> Array:
         return picture_area(self.frame)
 
-    def sample(self, places: Array, spacings: Array) -> Array:
+    def sample(self, positions: Array, spacings: Array) -> Array:
         """The values at (y, x) positions, from a picture whose samples are about so many pixels apart."""
         size = np.array(self.frame.planes[0].shape)
         shape = np.ceil(size / np.maximum(2 ** (np.rint(4 * np.log2(spacings)) / 4), 1)).astype(int)
         if tuple(shape) not in self._levels:
             self._levels[tuple(shape)] = blur(resized(luma_of(self.frame), shape), _BLUR)
-        return remap(self._levels[tuple(shape)], (places * (shape / size) - 0.5)[..., ::-1], "cubic")
+        return remap(self._levels[tuple(shape)], (positions * (shape / size) - 0.5)[..., ::-1], "cubic")
 
 
 def refine(first: Pyramid, copy: Pyramid, geometry: Geometry, levels: Sequence[int], steps: int = _MOST_STEPS) -> Fit:
@@ -108,13 +108,13 @@ def _refine_at(first: Pyramid, copy: Pyramid, geometry: Geometry, level: int, st
     points = points[is_shown]
     if size_of(common) < _LEAST_OVERLAP * size_of(first.area) or len(points) < 20:
         return Fit(geometry)
-    places = points + _CROSS * spacings
-    wanted, wanted_slopes = _with_slopes(first.sample(places, spacings))
+    positions = points + _CROSS * spacings
+    wanted, wanted_slopes = _with_slopes(first.sample(positions, spacings))
     relative = ((points - common.mean(axis=1)) / np.diff(common).T).T
     order = np.s_[..., ::-1] if geometry.is_transposed else np.s_[...]
     weights = np.ones(len(points))
     for step in range(steps + 1):
-        mapped = np.stack([axis(places[..., n]) for n, axis in enumerate(geometry.axes)], axis=-1)
+        mapped = np.stack([axis(positions[..., n]) for n, axis in enumerate(geometry.axes)], axis=-1)
         seen, slopes = _with_slopes(copy.sample(mapped[order], (spacings * scales)[order]))
         powers = np.vander(seen / 128 - 1, 4).T
         for _ in range(1 if step else 3):

@@ -71,27 +71,27 @@ class Registrar:
         self._error = np.inf
 
     def register(self, targets: Sequence[Frame], frames: Mapping[int, Frame], step: float, *, is_last: bool) -> bool:
-        """Looks for `targets[0]` among the copy's frames, by their places. Returns whether the registration changed.
+        """Looks for `targets[0]` among the copy's frames, by their indices. Returns whether the registration changed.
 
         The other targets are just before or after it. `is_last` says that no frame of the copy follows these.
         """
         first, *rivals = map(Pyramid, targets)
-        copies = {place: Pyramid(frame) for place, frame in frames.items()}
+        copies = {position: Pyramid(frame) for position, frame in frames.items()}
         known = self._known_geometry(targets[0], next(iter(frames.values())))
         start = _rough_fit(first, copies, known)
         self.is_same_footage |= start.likeness > _SAME_FOOTAGE
         if start.likeness < _ALIKE:
             return False
         tie = _TIE * float(np.interp(step, *_LAG))
-        place, fit, stands_out = _best_frame(first, copies, start.geometry, known, tie)
-        copy = copies[place]
+        position, fit, stands_out = _best_frame(first, copies, start.geometry, known, tie)
+        copy = copies[position]
         geometry = _finest_fit(first, copy, fit.geometry, known, tie / _TIE)
         if known is not None and fit.error > _WORSE * tie * self._error:
             return False
         if geometry != known and not has_meeting_edges(first, copy, geometry):
             # In a pan, another moment looks like this one, shifted.
             fit = refine(first, copy, geometry, MIDDLE[1:], steps=0)
-            is_to_come = place == max(copies) and not is_last
+            is_to_come = position == max(copies) and not is_last
             lead = _TIE if known is not None else _lead_of_rivals(fit, stands_out=stands_out)
             if is_to_come or any(_may_fit_better(each, copy, fit, lead) for each in rivals):
                 return False
@@ -148,9 +148,9 @@ def _rough_fit(first: Pyramid, copies: Mapping[int, Pyramid], known: Geometry | 
         nearest = min(copies.values(), key=lambda each: refine(first, each, known, COARSE[1:], steps=0).error)
         fits.append(refine(first, nearest, known, (*COARSE, MIDDLE[0])))
     if not fits or fits[0].likeness < _SURELY_ALIKE:
-        previews = [(place, preview_of(each.frame)) for place, each in list(copies.items())[::3]]
+        previews = [(position, preview_of(each.frame)) for position, each in list(copies.items())[::3]]
         for guess in guesses(preview_of(first.frame), previews):
-            fits.append(refine(first, copies[guess.place], guess.geometry, (*COARSE, MIDDLE[0])))
+            fits.append(refine(first, copies[guess.frame_index], guess.geometry, (*COARSE, MIDDLE[0])))
             if fits[-1].likeness >= _SURELY_ALIKE:
                 break
     return max(fits, key=lambda each: each.likeness, default=Fit(IDENTITY))
@@ -165,23 +165,27 @@ def _best_frame(
 
     The last result says whether the best frame is clearly better than most.
     """
-    fits = [(place, refine(first, copy, geometry, (COARSE[1], *MIDDLE), steps=3)) for place, copy in copies.items()]
+    fits = [
+        (position, refine(first, copy, geometry, (COARSE[1], *MIDDLE), steps=3)) for position, copy in copies.items()
+    ]
     errors = paired_errors([fit for _, fit in fits])
     stands_out = bool(_CLEARLY * errors.min() < np.median(errors))
     favoured = [known] if known else []
-    for place, fit in fits[0], fits[int(errors.argmin())]:
-        rounded = round_geometries(first, copies[place], fit.geometry, _ROUGHLY)
+    for position, fit in fits[0], fits[int(errors.argmin())]:
+        rounded = round_geometries(first, copies[position], fit.geometry, _ROUGHLY)
         favoured += [each for each in rounded if not set(each.axes) & set(fit.geometry.axes)]
     kept = [
-        (place, refine(first, copy, each, MIDDLE[1:], steps=0))
+        (position, refine(first, copy, each, MIDDLE[1:], steps=0))
         for each in dict.fromkeys(favoured)
-        for place, copy in copies.items()
+        for position, copy in copies.items()
     ]
     fits = kept + fits
     errors = paired_errors([fit for _, fit in fits])
-    is_usual = [fit.geometry == known or has_meeting_edges(first, copies[place], fit.geometry) for place, fit in kept]
+    is_usual = [
+        fit.geometry == known or has_meeting_edges(first, copies[position], fit.geometry) for position, fit in kept
+    ]
     errors[: len(kept)] /= tie * np.where(is_usual, _CLEARLY, 1)
-    errors /= [_CLEARLY if place == min(copies) and fit.geometry != known else 1 for place, fit in fits]
+    errors /= [_CLEARLY if position == min(copies) and fit.geometry != known else 1 for position, fit in fits]
     return *fits[int(errors.argmin())], stands_out
 
 

@@ -19,7 +19,7 @@ PREVIEW = np.dtype([("area", "f4", (2, 2)), ("picture", "u1", (SIDE, SIDE))])
 _CELLS = 12  # along a window's side
 _SIZES = 1.0, 0.95, 0.88, 0.8, 0.72, 0.64, 0.57, 0.5, 0.44
 _STRIDE = 0.06  # of a window's size
-# Windows that one picture offers, to be looked for at every place in the other. Small ones avoid overlays and crops.
+# Windows that one picture offers, to be looked for at every position in the other. Small ones avoid overlays and crops.
 _FEW_WINDOWS = np.array(
     [[(0, 1)] * 2, [(0.15, 0.85)] * 2, [(0.27, 0.73)] * 2, *itertools.product([(0.05, 0.55), (0.45, 0.95)], repeat=2)]
 )
@@ -35,7 +35,7 @@ _NEW_VIEW = 0.85  # the correlation below which a frame shows something new
 
 class Guess(NamedTuple):
     score: float
-    place: int
+    frame_index: int
     geometry: Geometry
 
 
@@ -51,29 +51,29 @@ def preview_of(frame: Frame) -> np.void:
 
 
 def distinct_views(previews: Iterable[np.void]) -> Iterator[tuple[int, np.void]]:
-    """The frames, with their places, that look unlike the last one given."""
+    """The frames, with their indices, that look unlike the last one given."""
     last = np.zeros(_CELLS**2, np.float32)
     whole = _window_matrices(_FEW_WINDOWS[0, :1])[0]
-    for place, preview in enumerate(previews):
+    for index, preview in enumerate(previews):
         pattern = _normalised(whole @ preview["picture"] @ whole.T)
         if pattern @ last < _NEW_VIEW * (pattern @ pattern):
             last = pattern
-            yield place, preview
+            yield index, preview
 
 
 def guesses(first: np.void, candidates: Iterable[tuple[int, np.void]]) -> list[Guess]:
-    """The likeliest geometries, best first. `candidates` are the previews of a copy's frames, with their places."""
+    """The likeliest geometries, best first. `candidates` are the previews of a copy's frames, with their indices."""
     patterns = _all_patterns(first)
     best: list[tuple[Guess, np.void]] = []
-    for place, preview in candidates:
-        found = [(Guess(score, place, each), preview) for score, each in _compare(first, patterns, preview)]
+    for index, preview in candidates:
+        found = [(Guess(score, index, each), preview) for score, each in _compare(first, patterns, preview)]
         best = sorted([*best, *found], key=lambda pair: -pair[0].score)[: 4 * _FINALISTS]
     results = [guess for guess, _ in best]
     if best:  # the first copy may be the one that shows less
         guess, preview = best[0]
         for score, each in _compare(preview, _all_patterns(preview), first):
             down, across = (axis.inverse() for axis in each.axes[:: -1 if each.is_transposed else 1])
-            results.append(Guess(score, guess.place, Geometry(down, across, each.is_transposed)))
+            results.append(Guess(score, guess.frame_index, Geometry(down, across, each.is_transposed)))
     return sorted(results, reverse=True)[:_FINALISTS]
 
 
@@ -123,7 +123,7 @@ def _few_matrices() -> tuple[Array, Array]:
 
 
 def _compare(searched: np.void, patterns: Array, other: np.void) -> Iterator[tuple[float, Geometry]]:
-    """For each of the other picture's few windows: its score at its best place, and the geometry that this implies."""
+    """For each of the other picture's few windows: its best score, and the geometry that its position implies."""
     spans = _all_spans()
     rows, columns = _few_matrices()
     pictures = np.array(
@@ -132,12 +132,14 @@ def _compare(searched: np.void, patterns: Array, other: np.void) -> Iterator[tup
     windows = _normalised(rows @ pictures[:, None].astype(np.float32) @ columns)
     scores = windows.reshape(-1, _CELLS**2) @ patterns.T
     scores -= (_SMALL_WINDOW_COST * (1 - np.outer(np.diff(spans), np.diff(spans)))).ravel().astype(np.float32)
-    places = scores.argmax(axis=1).reshape(len(_ORIENTATIONS), -1)
-    best = scores.max(axis=1).reshape(places.shape) - _SMALL_WINDOW_COST * (1 - np.diff(_FEW_WINDOWS).prod(axis=(1, 2)))
+    positions = scores.argmax(axis=1).reshape(len(_ORIENTATIONS), -1)
+    best = scores.max(axis=1).reshape(positions.shape) - _SMALL_WINDOW_COST * (
+        1 - np.diff(_FEW_WINDOWS).prod(axis=(1, 2))
+    )
     for window, orientation in enumerate(best.argmax(axis=0)):
         if best[orientation, window] > _LEAST_SCORE:
             is_transposed, *steps = _ORIENTATIONS[orientation]
-            own = spans[list(divmod(places[orientation, window], len(spans)))]
+            own = spans[list(divmod(positions[orientation, window], len(spans)))]
             area = other["area"][::-1] if is_transposed else other["area"]
             down, across = (
                 AxisMap.between(

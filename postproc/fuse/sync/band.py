@@ -17,12 +17,12 @@ _READ_ON = 250  # frames that are quicker to decode than to seek past
 
 @dataclass
 class Entry:
-    place: int
+    frame_index: int
     frame: Frame
     thumbnail: Thumbnail | None = None
     """Under the present registration."""
     distances: dict[int, float] = field(default_factory=dict)
-    """To the frames of the first copy, by their places."""
+    """To the frames of the first copy, by their indices."""
 
 
 def can_be_indexed(copy: Iterable[Frame]) -> bool:
@@ -52,7 +52,7 @@ class Band:
         self.adapt: ColorAdapter = lambda frame: frame
         self._copy = copy
         self._frames: Iterator[Frame] = iter(copy)
-        self._next_place = 0
+        self._next_index = 0
         self._entries: deque[Entry] = deque()
         self._previews: Previews | None = None
 
@@ -63,13 +63,13 @@ class Band:
     def entries(self) -> list[Entry]:
         """There are fewer than `SIZE` only at the copy's end."""
         for frame in itertools.islice(self._frames, SIZE - len(self._entries)):
-            self._entries.append(Entry(self._next_place, self.adapt(frame)))
-            self._next_place += 1
+            self._entries.append(Entry(self._next_index, self.adapt(frame)))
+            self._next_index += 1
         return list(self._entries)
 
     @property
     def start(self) -> int:
-        return self._entries[0].place if self._entries else self._next_place
+        return self._entries[0].frame_index if self._entries else self._next_index
 
     def previews(self) -> Previews:
         """Those of the whole copy, which the first call decodes."""
@@ -80,17 +80,17 @@ class Band:
             self._restart(here)
         return self._previews
 
-    def move_to(self, place: int) -> None:
-        while self._entries and self._entries[0].place < place:
+    def move_to(self, index: int) -> None:
+        while self._entries and self._entries[0].frame_index < index:
             self._entries.popleft()
-        if not self._entries and 0 <= place - self._next_place <= _READ_ON:
-            self._next_place += sum(1 for _ in itertools.islice(self._frames, place - self._next_place))
-        elif not self._entries or self._entries[0].place > place:
-            self._restart(place)
+        if not self._entries and 0 <= index - self._next_index <= _READ_ON:
+            self._next_index += sum(1 for _ in itertools.islice(self._frames, index - self._next_index))
+        elif not self._entries or self._entries[0].frame_index > index:
+            self._restart(index)
 
-    def _restart(self, place: int) -> None:
+    def _restart(self, index: int) -> None:
         self._entries.clear()
         if hasattr(self._copy, "seek"):
-            self._copy.seek(frame=place)
+            self._copy.seek(frame=index)
         self._frames = iter(self._copy)
-        self._next_place = place
+        self._next_index = index

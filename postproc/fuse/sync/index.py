@@ -66,23 +66,23 @@ class SignatureIndex:
         self._order = np.argsort(keys, kind="stable")
         self._keys = np.asarray(keys)[self._order]
 
-    def _read(self, place: int, count: int = 1) -> Array:
-        self._file.seek(place * _BYTES)
+    def _read(self, index: int, count: int = 1) -> Array:
+        self._file.seek(index * _BYTES)
         return np.frombuffer(self._file.read(count * _BYTES), np.float32).reshape(-1, _SIZE)
 
     def find(self, signatures: Sequence[Array], near: int) -> tuple[int, float] | None:
-        """The place at which this run of frames fits best, and its mean square miss. Of equals, the one nearest."""
+        """The index at which this run of frames fits best, and its mean square miss. Of equals, the one nearest."""
         middle = int(np.searchsorted(self._keys, signatures[0] @ _KEY))
-        places = self._order[max(middle - _CANDIDATES // 2, 0) : middle + _CANDIDATES // 2].tolist()
-        if not places:
+        indices = self._order[max(middle - _CANDIDATES // 2, 0) : middle + _CANDIDATES // 2].tolist()
+        if not indices:
             return None
-        misses = _misses(np.concatenate([self._read(place) for place in places]), signatures[0])
-        finalists = [places[n] for n in np.lexsort((np.abs(np.subtract(places, near)), misses))[:_FINALISTS]]
+        misses = _misses(np.concatenate([self._read(index) for index in indices]), signatures[0])
+        finalists = [indices[n] for n in np.lexsort((np.abs(np.subtract(indices, near)), misses))[:_FINALISTS]]
 
-        def miss(place: int) -> float:
+        def miss(index: int) -> float:
             """The frame rates may differ, so each later frame may match any of those that follow."""
-            run = self._read(place, 3 * len(signatures))
+            run = self._read(index, 3 * len(signatures))
             return float(np.mean([_misses(run[: 1 + 3 * n], each).min() for n, each in enumerate(signatures)]))
 
-        best, _, place = min((miss(place), abs(place - near), place) for place in finalists)
-        return place, best
+        best, _, index = min((miss(index), abs(index - near), index) for index in finalists)
+        return index, best

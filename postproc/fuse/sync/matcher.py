@@ -26,7 +26,7 @@ from .thumbnails import Thumbnail, typical_step
 LOOK_AHEAD = 3
 """Frames of the first copy that the path goes through, beyond the one being matched."""
 
-_BEHIND = 3  # frames before the place that the index names, as it may be a little off
+_BEHIND = 3  # frames before the one that the search finds, as it may be a little off
 _SEARCH_EVERY = 4  # frames, while there is no match
 _STRAY_COST = 0.1  # in the logarithm of distance, for a step that is not one frame on: it decides only ties
 _LAGGING_STEPS = 48.0, 160.0  # QP 38 to 48, over which the inertia rises
@@ -50,7 +50,7 @@ FLAT = 4.0
 
 
 class Match(NamedTuple):
-    place: int
+    frame_index: int
     frame: Frame
     registration: Registration
     following: Frame | None = None
@@ -78,36 +78,36 @@ class FrameMatcher:
         self._last = None
         self._searched_at = -_SEARCH_EVERY
 
-    def match(self, place: int, targets: Sequence[Thumbnail]) -> Match | None:
-        """The copy's frame for `targets[0]`, which is frame `place`."""
+    def match(self, index: int, targets: Sequence[Thumbnail]) -> Match | None:
+        """The copy's frame for `targets[0]`, which is frame `frame_index`."""
         self._assume_plain(targets[0])
-        found = self._best_in_band(place, targets)
+        found = self._best_in_band(index, targets)
         is_lost = found is None and (not self._recent or self._misses >= _MISSES_BEFORE_SEARCH)
-        is_due = place >= (self._register_at if is_lost else self._check_at) and (is_lost or found is not None)
-        if is_due and self._register(place, targets):
-            found = self._best_in_band(place, targets)
+        is_due = index >= (self._register_at if is_lost else self._check_at) and (is_lost or found is not None)
+        if is_due and self._register(index, targets):
+            found = self._best_in_band(index, targets)
         is_convincing = found is not None and (
             bool(self._recent) or found[1] < _SURPRISE * self._noise(targets[0], found[0])
         )
-        may_search = self.band.can_search and place >= self._searched_at + _SEARCH_EVERY
+        may_search = self.band.can_search and index >= self._searched_at + _SEARCH_EVERY
         if may_search and not is_convincing and (not self._recent or self._misses >= _MISSES_BEFORE_SEARCH):
-            self._searched_at = place
+            self._searched_at = index
             if self._search(targets):
                 self._recent.clear()
-                self._register(place, targets)
-            found = self._best_in_band(place, targets) or self._search_views(place, targets)
+                self._register(index, targets)
+            found = self._best_in_band(index, targets) or self._search_views(index, targets)
         self._misses = self._misses + 1 if found is None else 0
-        self._last = place, targets[0]
+        self._last = index, targets[0]
         return None if found is None else self._accept(targets[0], *found)
 
     def _accept(self, target: Thumbnail, entry: Entry, distance: float) -> Match:
         self._recent.append(distance)
-        self.band.move_to(entry.place)
+        self.band.move_to(entry.frame_index)
         self._matches += 1
         if self._matches % _FOLLOW_EVERY == 0:
             self.registrar.follow(target.frame, entry.frame, max(target.step, typical_step(entry.frame)))
         assert self.registrar.registration is not None
-        return Match(entry.place, entry.frame, self.registrar.registration)
+        return Match(entry.frame_index, entry.frame, self.registrar.registration)
 
     def _assume_plain(self, target: Thumbnail) -> None:
         """A copy of the same size is taken to be unchanged until more is known, which serves for blank frames too."""
@@ -126,19 +126,19 @@ class FrameMatcher:
             self.registrar.registration = min(choices, key=lambda each: target.distance(target.of_copy(own, each)))
             self._forget_thumbnails()
 
-    def _register(self, place: int, targets: Sequence[Thumbnail]) -> bool:
+    def _register(self, index: int, targets: Sequence[Thumbnail]) -> bool:
         """Returns whether the registration has changed."""
         entries = self.band.entries()
         if not entries or targets[0].cells.var() <= FLAT:
             return False
         own = entries[0].frame
-        frames = {each.place: each.frame for each in entries if each.frame.planes[0].shape == own.planes[0].shape}
+        frames = {each.frame_index: each.frame for each in entries if each.frame.planes[0].shape == own.planes[0].shape}
         nearby = [*targets, *([self._last[1]] if self._last else [])]
         wanted = [each.frame for each in nearby if each.cells.shape == targets[0].cells.shape]
         step = max(targets[0].step, typical_step(own))
         has_changed = self.registrar.register(wanted, frames, step, is_last=len(frames) < SIZE)
-        self._register_at = place + min(1 + self._misses // 4, _LONGEST_WAIT)
-        self._check_at = place + int(np.clip(2 * self._matches, *_CHECK_AFTER))
+        self._register_at = index + min(1 + self._misses // 4, _LONGEST_WAIT)
+        self._check_at = index + int(np.clip(2 * self._matches, *_CHECK_AFTER))
         if has_changed:
             self._recent.clear()
             self._forget_thumbnails()
@@ -148,15 +148,15 @@ class FrameMatcher:
         for entry in self.band.entries():
             entry.thumbnail, entry.distances = None, {}
 
-    def _distance(self, entry: Entry, place: int, target: Thumbnail, is_clear: Array | None) -> float:
+    def _distance(self, entry: Entry, index: int, target: Thumbnail, is_clear: Array | None) -> float:
         if is_clear is not None and is_clear.shape == target.cells.shape:
             return target.distance(entry.thumbnail, is_clear)
-        if place not in entry.distances:
-            entry.distances[place] = target.distance(entry.thumbnail)
-            entry.distances.pop(place - LOOK_AHEAD - 2, None)
-        return entry.distances[place]
+        if index not in entry.distances:
+            entry.distances[index] = target.distance(entry.thumbnail)
+            entry.distances.pop(index - LOOK_AHEAD - 2, None)
+        return entry.distances[index]
 
-    def _best_in_band(self, place: int, targets: Sequence[Thumbnail]) -> tuple[Entry, float] | None:
+    def _best_in_band(self, index: int, targets: Sequence[Thumbnail]) -> tuple[Entry, float] | None:
         """The matching frame, and its distance."""
         entries, registration = self.band.entries(), self.registrar.registration
         if registration is None:
@@ -166,9 +166,9 @@ class FrameMatcher:
         entries = [each for each in entries if each.thumbnail and each.thumbnail.cells.shape == targets[0].cells.shape]
         if not entries:
             return None
-        is_clear = self._clear_cells(place, targets[0], entries)
+        is_clear = self._clear_cells(index, targets[0], entries)
         distances = np.array(
-            [[self._distance(e, place + n, t, is_clear) for e in entries] for n, t in enumerate(targets)]
+            [[self._distance(e, index + n, t, is_clear) for e in entries] for n, t in enumerate(targets)]
         )
         inertia = _inertia(targets[0].frame, entries[0].frame)
         column = _first_of_best_path(distances, 1 if self._recent else 0, _STRAY_COST + inertia)
@@ -184,9 +184,9 @@ class FrameMatcher:
         has_rival = distance > _RIVAL * math.exp(inertia) * min(rivals, default=math.inf)
         return (entry, distance) if is_alike and is_believable and not has_rival else None
 
-    def _clear_cells(self, place: int, target: Thumbnail, entries: list[Entry]) -> Array | None:
+    def _clear_cells(self, index: int, target: Thumbnail, entries: list[Entry]) -> Array | None:
         """The cells to compare, if an overlay makes up most of the distance."""
-        least = min(self._distance(each, place, target, None) for each in entries)
+        least = min(self._distance(each, index, target, None) for each in entries)
         if least < _SURPRISE * self._noise(target, entries[0]):
             return None
         thumbnails = [each.thumbnail for each in entries if each.thumbnail]
@@ -211,28 +211,28 @@ class FrameMatcher:
             registration = registration._replace(area=intersection(registration.area, previews[0]["area"]))
             own = (signature(each, registration.area, registration.geometry) for each in self.band.previews())
             self._index = SignatureIndex(registration.grade.apply(0, {0: each}) for each in own), registration
-        index, indexed = self._index
+        signature_index, indexed = self._index
         signatures = [signature(each, indexed.area) for each in previews]
         here = self.band.start
-        place, miss = index.find(signatures, here) or (here, math.inf)
-        if miss > _UNLIKE / 4 * float(signatures[0].var()) + 1 or here <= place < here + SIZE - LOOK_AHEAD:
+        index, miss = signature_index.find(signatures, here) or (here, math.inf)
+        if miss > _UNLIKE / 4 * float(signatures[0].var()) + 1 or here <= index < here + SIZE - LOOK_AHEAD:
             return False
-        self.band.move_to(max(place - _BEHIND, 0))
+        self.band.move_to(max(index - _BEHIND, 0))
         return True
 
-    def _search_views(self, place: int, targets: Sequence[Thumbnail]) -> tuple[Entry, float] | None:
+    def _search_views(self, index: int, targets: Sequence[Thumbnail]) -> tuple[Entry, float] | None:
         """Looks through the whole copy under any geometry. The longer that fails, the less often it is tried."""
-        if place < self._search_views_at or targets[0].cells.var() <= FLAT:
+        if index < self._search_views_at or targets[0].cells.var() <= FLAT:
             return None
         best = guesses(preview_of(targets[0].frame), distinct_views(self.band.previews()))[:1]
-        self._search_views_at = place + max(2 * _SEARCH_EVERY, self._misses // 2)
+        self._search_views_at = index + max(2 * _SEARCH_EVERY, self._misses // 2)
         here = self.band.start
-        for start in [max(each.place + shift, 0) for each in best for shift in (-_BEHIND, SIZE // 2, -SIZE)]:
+        for start in [max(each.frame_index + shift, 0) for each in best for shift in (-_BEHIND, SIZE // 2, -SIZE)]:
             self.band.move_to(start)
-            self._register(place, targets)
+            self._register(index, targets)
             if self._search(targets):
-                self._register(place, targets)
-            if found := self._best_in_band(place, targets):
+                self._register(index, targets)
+            if found := self._best_in_band(index, targets):
                 return found
         self.band.move_to(here)
         return None

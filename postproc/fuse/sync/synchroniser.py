@@ -18,7 +18,7 @@ class Synchroniser:
         self._matchers = [FrameMatcher(copy) for copy in copies]
         self._names = names
         self._waiting: deque[Thumbnail] = deque()
-        self._place = 0
+        self._index = 0
         self._has_detail = False
         self.sizes: list[tuple[int, int]] = []
         """The width and height of each copy, the first too, as it starts."""
@@ -28,7 +28,7 @@ class Synchroniser:
 
     def push(self, frame: Frame) -> Iterator[dict[int, Match]]:
         """For each frame that is now ready: the same frame in every copy that has it, by the copy's number."""
-        if not self._place and not self._waiting:
+        if not self._index and not self._waiting:
             self._check_formats(frame)
         self._waiting.append(Thumbnail(frame))
         return self._release(LOOK_AHEAD)
@@ -41,7 +41,7 @@ class Synchroniser:
         if is_elsewhere or self._waiting:
             for matcher in self._matchers:
                 matcher.lose_position()
-        self._place += len(self._waiting)
+        self._index += len(self._waiting)
         self._waiting.clear()
 
     @property
@@ -54,7 +54,7 @@ class Synchroniser:
         for number in sorted(self.unconfirmed):
             if self._matchers[number - 1].registrar.is_same_footage:
                 continue
-            if self._has_detail or (self._place and number not in self._matched):
+            if self._has_detail or (self._index and number not in self._matched):
                 raise MismatchError(
                     f"{self._names[number]} shows other footage: no frame of it matches {self._names[0]}"
                 )
@@ -83,17 +83,17 @@ class Synchroniser:
     def _release(self, keep: int) -> Iterator[dict[int, Match]]:
         while len(self._waiting) > keep:
             targets = list(self._waiting)
-            place = self._place
-            found = (matcher.match(place, targets) for matcher in self._matchers)
+            index = self._index
+            found = (matcher.match(index, targets) for matcher in self._matchers)
             matches = {number: match for number, match in enumerate(found, 1) if match is not None}
             self._matched |= matches.keys()
             if self.unconfirmed and targets[0].cells.var() > FLAT:
                 self._has_detail = True
                 self.unconfirmed -= matches.keys()
             self._waiting.popleft()
-            self._place += 1
+            self._index += 1
             frame, following = targets[0].frame, targets[1].frame if len(targets) > 1 else None
-            yield {0: Match(place, frame, Registration.identical(frame), following)} | matches
+            yield {0: Match(index, frame, Registration.identical(frame), following)} | matches
 
 
 def check_copies(first: Iterable[Frame], copies: Sequence[Iterable[Frame]], names: Sequence[str]) -> Synchroniser:

@@ -55,7 +55,7 @@ class _LastCoding(NamedTuple):
 
 
 class _Hypothesis(NamedTuple):
-    is_range_reduced: bool
+    is_limited_range: bool
     coefficients: Array
     evidence: Evidence
     table: FittedTable
@@ -74,14 +74,14 @@ def find_earlier_jpeg(frame: Frame) -> EarlierJpeg | None:
         return None
     patches = draw_patches(frame, 0, _FITTED_BLOCKS)
     reductions = [False] if _is_full_range(frame) else [False, True]
-    hypotheses = [_fit_luma(patches, offset, last, is_range_reduced=each) for each in reductions]
+    hypotheses = [_fit_luma(patches, offset, last, is_limited_range=each) for each in reductions]
     best = max(hypotheses, key=_merit)
     if not _is_jpeg(best, may_be_noisy=frame.color_model != ColorModel.RGB) or _may_be_own_mpeg(
         frame, offset, best.table.steps
     ):
         return None
     luma = best.table.steps
-    found = EarlierJpeg(offset, _as_table(luma), (), nearest_quality(luma), is_range_reduced=best.is_range_reduced)
+    found = EarlierJpeg(offset, _as_table(luma), (), nearest_quality(luma), is_limited_range=best.is_limited_range)
     return found if frame.color_model == ColorModel.GRAY else _with_chroma(found, frame, best.table.standard)
 
 
@@ -130,7 +130,7 @@ def _find_grid(patches: Array, last: _LastCoding) -> tuple[int, int] | None:
         return None
     rows = _sparsest_phases(patches[:, :, ::4].transpose(0, 2, 1))
     columns = _sparsest_phases(patches[:, ::4])
-    full_range = SampleRange.of(is_chroma=False, is_reduced=False)
+    full_range = SampleRange.of(is_chroma=False, is_limited_range=False)
     totals = {}
     for offset in itertools.product(rows, columns):
         evidence = last.weigh(_coefficients(patches, offset, full_range), offset, _LOW_FREQUENCIES)
@@ -150,10 +150,10 @@ def _sparsest_phases(lines: Array) -> list[int]:
     return costs.argsort()[:_PHASES_TRIED].tolist()
 
 
-def _fit_luma(patches: Array, offset: tuple[int, int], last: _LastCoding, *, is_range_reduced: bool) -> _Hypothesis:
-    coefficients = _coefficients(patches, offset, SampleRange.of(is_chroma=False, is_reduced=is_range_reduced))
+def _fit_luma(patches: Array, offset: tuple[int, int], last: _LastCoding, *, is_limited_range: bool) -> _Hypothesis:
+    coefficients = _coefficients(patches, offset, SampleRange.of(is_chroma=False, is_limited_range=is_limited_range))
     evidence = last.weigh(coefficients, offset)
-    return _Hypothesis(is_range_reduced, coefficients, evidence, fit_table(evidence, STANDARD_LUMA))
+    return _Hypothesis(is_limited_range, coefficients, evidence, fit_table(evidence, STANDARD_LUMA))
 
 
 def _merit(hypothesis: _Hypothesis) -> float:
@@ -206,7 +206,7 @@ def _with_chroma(found: EarlierJpeg, frame: Frame, standard: int | None) -> Earl
         for start, span in zip(found.offset, spans, strict=True)
     ]
     patches = [draw_patches(frame, index, _CHROMA_BLOCKS) for index in (1, 2)]
-    sample_range = SampleRange.of(is_chroma=True, is_reduced=found.is_range_reduced)
+    sample_range = SampleRange.of(is_chroma=True, is_limited_range=found.is_limited_range)
     most = 0.0
     for offset in itertools.product(*starts):
         offset = offset[0], offset[1]

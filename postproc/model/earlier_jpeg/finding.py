@@ -18,7 +18,7 @@ class EarlierJpeg(NamedTuple):
     """The quality at which libjpeg's table is nearest to `luma`."""
     chroma_offset: tuple[int, int] = (0, 0)
     """The row and column, in pixels, at which some block of chroma starts. It may lie outside the frame."""
-    is_range_reduced: bool = False
+    is_limited_range: bool = False
     """Whether the JPEG's samples were converted from full to studio range. The tables are those from before that."""
 
     def describe(self) -> str:

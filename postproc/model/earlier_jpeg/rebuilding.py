@@ -47,7 +47,7 @@ def observe_earlier(workspace: Workspace, observation: Observation, earlier: Ear
             shape=observation.frame.planes[index].shape,
             corner=(int(-starts[0] % TILE), int(-starts[1] % TILE)),
             steps=np.array(table, np.float32),
-            sample_range=SampleRange.of(is_chroma=index > 0, is_reduced=earlier.is_range_reduced),
+            sample_range=SampleRange.of(is_chroma=index > 0, is_limited_range=earlier.is_limited_range),
         )
         if rebuilt is None and index == 0:
             return None

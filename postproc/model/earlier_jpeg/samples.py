@@ -26,8 +26,8 @@ class SampleRange(NamedTuple):
     gain: float
 
     @classmethod
-    def of(cls, *, is_chroma: bool, is_reduced: bool) -> "SampleRange":
-        if not is_reduced:
+    def of(cls, *, is_chroma: bool, is_limited_range: bool) -> "SampleRange":
+        if not is_limited_range:
             return cls(middle=128, gain=1)
         if is_chroma:
             return cls(middle=128, gain=224 / 255)

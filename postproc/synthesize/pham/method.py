@@ -161,7 +161,7 @@ def _energies(blocks: Blocks) -> Array:
 
 
 def _followed(poses: Array, luma: ObservedPlane, scale: int) -> Array:
-    """Each block's pose in the frame before, at the place that the stream's vector points to."""
+    """Each block's pose in the frame before, at the position that the stream's vector points to."""
     if luma.motion is None:
         return poses
     rows, columns, _ = poses.shape

@@ -21,7 +21,7 @@ Pose = tuple[float, float, float]
 TILT = math.pi / 16
 TILTS = 2
 """How many tilts are tried on either side of upright."""
-# The first ten AC coefficients in zigzag order, as (row, column), at their places in what `dct` gives.
+# The first ten AC coefficients in zigzag order, as (row, column), at their positions in what `dct` gives.
 SEARCHED = np.array(
     [TILE * u + v for v, u in ((0, 1), (1, 0), (2, 0), (1, 1), (0, 2), (0, 3), (1, 2), (2, 1), (3, 0), (4, 0))]
 )
@@ -31,7 +31,7 @@ _MOST_PAIRS = 2**17  # in the tree, evenly spread. Coherence reaches those in be
 class Texture(NamedTuple):
     sharp: Array
     seen: Array
-    """Blurred but not decimated: at each place, the coarse sample whose first fine sample is there."""
+    """Blurred but not decimated: at each position, the coarse sample whose first fine sample is there."""
     scale: int
 
 
@@ -104,9 +104,9 @@ def describe(texture: Texture, pose: Pose, coefficients: Array) -> None:
     x, y, tilt = pose
     cosine, sine = scale * math.cos(tilt), scale * math.sin(tilt)
     phase = (scale - 1) / 2
-    for place in range(TILE * TILE):
-        across, down = place % TILE - (TILE - 1) / 2, place // TILE - (TILE - 1) / 2
-        coefficients[place] = _bilinear(
+    for position in range(TILE * TILE):
+        across, down = position % TILE - (TILE - 1) / 2, position // TILE - (TILE - 1) / 2
+        coefficients[position] = _bilinear(
             texture.seen, x - phase + across * cosine - down * sine, y - phase + across * sine + down * cosine
         )
     store(coefficients, 0, dct(load(coefficients, 0, 64)))

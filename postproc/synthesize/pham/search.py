@@ -112,9 +112,9 @@ def _try(search: _Search, row: int, column: int, pose: Pose) -> float:
     while rank and cost <= best[rank - 1, _COST]:
         rank -= 1
     if rank < len(best) and cost != best[rank, _COST]:
-        for place in range(len(best) - 1, rank, -1):
+        for position in range(len(best) - 1, rank, -1):
             for field in range(_FIELDS):
-                best[place, field] = best[place - 1, field]
+                best[position, field] = best[position - 1, field]
         best[rank, _COST] = cost
         best[rank, _MEAN] = mean
         best[rank, _X], best[rank, _Y], best[rank, _TILT] = pose
@@ -124,8 +124,8 @@ def _try(search: _Search, row: int, column: int, pose: Pose) -> float:
 @helper
 def _try_around(search: _Search, row: int, column: int, pose: Pose) -> None:
     scale = search.training.texture.scale
-    for place in range(9):
-        _try(search, row, column, moved(pose, scale * (place % 3 - 1.0), scale * (place // 3 - 1.0)))
+    for position in range(9):
+        _try(search, row, column, moved(pose, scale * (position % 3 - 1.0), scale * (position // 3 - 1.0)))
     for turn in range(-1, 2, 2):
         _try(search, row, column, (pose[0], pose[1], min(max(pose[2] + turn * TILT, -TILTS * TILT), TILTS * TILT)))
 

@@ -10,11 +10,11 @@ from testbed import media
 CLIP = [planes for seed in range(6) for planes in media.clip(60, 48, 64, seed=3 * seed)]
 
 
-def line_up(first_places, other_places, wrap=deadzone.open):
-    first = deadzone.open(media.encode([CLIP[n] for n in first_places], {"qp": "24", "g": "30"}))
-    lineup = Synchroniser([wrap(media.encode([CLIP[n] for n in other_places], {"qp": "26", "g": "25"}))], ["a", "b"])
+def line_up(first_indices, other_indices, wrap=deadzone.open):
+    first = deadzone.open(media.encode([CLIP[n] for n in first_indices], {"qp": "24", "g": "30"}))
+    lineup = Synchroniser([wrap(media.encode([CLIP[n] for n in other_indices], {"qp": "26", "g": "25"}))], ["a", "b"])
     found = [matches for frame in first for matches in lineup.push(frame)] + list(lineup.flush())
-    return [other_places[each[1].place] if 1 in each else None for each in found]
+    return [other_indices[each[1].frame_index] if 1 in each else None for each in found]
 
 
 CASES = {
@@ -51,7 +51,7 @@ def test_a_similar_moment_is_no_match_before_the_copy_starts():
     first, other = (deadzone.open(media.encode(clip, {"qp": "20"})) for clip in (brighter, brighter[6:]))
     lineup = Synchroniser([other], ["a", "b"])
     found = [matches for frame in first for matches in lineup.push(frame)] + list(lineup.flush())
-    assert [each[1].place if 1 in each else None for each in found] == [None] * 6 + list(range(20))
+    assert [each[1].frame_index if 1 in each else None for each in found] == [None] * 6 + list(range(20))
 
 
 class Pipe(io.BytesIO):

@@ -189,17 +189,17 @@ def test_a_finding_follows_a_cut():
     assert rebuilt(part, found.cut(20, 10)) is not None and rebuilt(part, found) is None
 
 
-@pytest.mark.parametrize("is_reduced", [False, True])
-def test_mjpeg_is_rebuilt_in_every_plane_and_frame_of_h264(is_reduced):
+@pytest.mark.parametrize("is_limited_range", [False, True])
+def test_mjpeg_is_rebuilt_in_every_plane_and_frame_of_h264(is_limited_range):
     firsts = media.decode(b"".join(media.jpegs(CLIP, 20)))
     clip = media.planes_of(firsts)
-    if is_reduced:
+    if is_limited_range:
         scales = (16, 219 / 255), *[(128 - 128 * 224 / 255, 224 / 255)] * 2
         clip = [[np.rint(a + b * p).astype(np.uint8) for p, (a, b) in zip(f, scales, strict=True)] for f in clip]
     frames = as_h264(clip)
     found = find_earlier_jpeg(frames[0])
     assert (found.luma, *found.chroma) == tuple(table_of(firsts[0], index) for index in range(3))
-    assert found.is_range_reduced == is_reduced
+    assert found.is_limited_range == is_limited_range
     for frame, first, samples in zip(frames, firsts, clip, strict=True):
         for plane, side in zip(rebuilt(frame, found).planes, first.side.planes, strict=True):
             assert plane.codec == JPEG and np.mean(plane.intervals[0].levels == side.levels) > 0.995

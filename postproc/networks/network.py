@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ....bitstream.errors import FileError
-from ....kernels import Array
-from ....kernels.nn import Convolution, Graph, Network
+from ...bitstream.errors import FileError
+from ...kernels import Array
+from ...kernels.nn import Convolution, Graph, Network
 from .features import Group
 
 VERSION = 2

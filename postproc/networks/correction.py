@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels import Array
-from ....kernels.nn import Network
-from ....kernels.threads import run_all
-from ...image.planes import TILE, Workspace, copy_of, inside
+from ...kernels import Array
+from ...kernels.nn import Network
+from ...kernels.threads import run_all
+from ..image.planes import TILE, TileMask, Workspace, copy_of, inside
 from .covering import covering_boxes
 from .features import CELL, SYMMETRIES, Features, Group, Inputs
 
@@ -45,18 +45,18 @@ def corrected(
     *,
     views: int = 1,
     share: float = 1.0,
-    is_wanted: Array | None = None,
+    active: TileMask | None = None,
 ) -> Array:
     """A new working plane: the sparse estimate plus `share` of the network's correction. Its margin is not filled.
 
     The correction is the mean over `views` mirrorings of the picture, from 1 to 8. Damaged tiles get none, and those
-    that are not wanted may get none. Those that the solver has not worked on may hold anything.
+    that are not `active` may get none. Those that the solver has not worked on may hold anything.
     """
     features = Features(inputs)
     height, width = inside(inputs.base).shape
     result = workspace.plane((height, width))
-    if is_wanted is not None:
-        result = copy_of(workspace, inputs.base, inputs.observed.is_wanted)
+    if active is not None:
+        result = copy_of(workspace, inputs.base, inputs.observed.mask)
     overlap = TILE * math.ceil(CELL * network.reach / TILE)
 
     def tiles_of(rows: range, columns: range) -> Iterable[tuple[_Span, _Span]]:
@@ -76,7 +76,7 @@ def corrected(
         area = np.s_[down.start : down.stop, across.start : across.stop]
         np.add(inside(inputs.base)[area], correction, out=inside(result)[area])
 
-    boxes = [(range(height // TILE), range(width // TILE))] if is_wanted is None else covering_boxes(is_wanted)
+    boxes = [(range(height // TILE), range(width // TILE))] if active is None else covering_boxes(active)
     run_all([functools.partial(correct_tile, *tile) for box in boxes for tile in tiles_of(*box)], workspace.threads)
     if not inputs.observed.is_intact.all():
         side = TILE * inputs.scale

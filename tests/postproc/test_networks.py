@@ -6,9 +6,9 @@ from deadzone.conformance.quality.metrics import flicker
 from deadzone.postproc.image.planes import Workspace, inside, working
 from deadzone.postproc.model.codecs import QUANTISER_BOUNDS
 from deadzone.postproc.model.observation import observe
-from deadzone.postproc.priors.learned import prior
-from deadzone.postproc.priors.learned.features import SYMMETRIES, Features, Group, Inputs
-from deadzone.postproc.priors.learned.network import WEIGHTS_FOLDER, read_network, shipped_network
+from deadzone.postproc.networks import prior
+from deadzone.postproc.networks.features import SYMMETRIES, Features, Group, Inputs
+from deadzone.postproc.networks.network import WEIGHTS_FOLDER, read_network, shipped_network
 from support.public_files import public_folder
 from testbed import media
 from testbed.plates import SHARP, Plates

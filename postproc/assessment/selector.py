@@ -17,7 +17,7 @@ from ..model.cropping import Box, cut, with_context
 from ..model.earlier_jpeg import EarlierJpeg, as_ycbcr, find_earlier_jpeg, observe_earlier
 from ..model.estimated_steps import with_estimated_steps
 from ..model.observation import Observation, ObservedPlane, has_steps, observe
-from ..priors.learned.error_estimator import PATCH, ErrorEstimate, estimate_error
+from ..networks.error_estimator import PATCH, ErrorEstimate, estimate_error
 from ..solver.plans import Plan
 from .findings import Findings
 
@@ -76,7 +76,7 @@ class Survey(NamedTuple):
         return self._replace(earlier=self.earlier.cut(top, 0) if self.earlier else None)
 
 
-class Assessor:
+class ObservationSelector:
     """Serves one run of frames.
 
     Unless the plan `seeks_second_hand`, it looks only for an earlier JPEG. With a `survey`, it looks for nothing.

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....decoder.side import Transform
-from ....kernels import Array, inline, kernel
-from ....kernels.simd import Vector, clip, i32, load, rint, shuffler, store, u8
-from ...image.planes import TILE, offset
-from ...model.codecs import H264, JPEG
-from ...model.observation import ObservedPlane
+from ...decoder.side import Transform
+from ...kernels import Array, inline, kernel
+from ...kernels.simd import Vector, clip, i32, load, rint, shuffler, store, u8
+from ..image.planes import TILE, offset
+from ..model.codecs import H264, JPEG
+from ..model.observation import ObservedPlane
 
 CELL = 2
 ZERO = 128

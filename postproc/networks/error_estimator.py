@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....decoder.frame import Frame
-from ....kernels import Array
-from ...image.planes import TILE, Workspace, inside
-from ...model.observation import ObservedPlane, has_steps
+from ...decoder.frame import Frame
+from ...kernels import Array
+from ..image.planes import TILE, Workspace, inside
+from ..model.observation import ObservedPlane, has_steps
 from .features import CELL, Features, Group, Inputs
 from .network import shipped_network
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels import Array
+from ...kernels import Array
 
 _UNIT = 4  # tiles. Boxes are whole units, so that few sizes occur.
 _OVERLAP = 1  # units that the network reads beyond a box, on both sides together
