@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint
+.PHONY: demo test test-quick test-oldest train-tools lint
 
 demo: .venv/.installed
 	$(BIN)/deadzone demo --force
 
 test: .venv/.installed
 	$(BIN)/pytest --numprocesses 2
+
+test-quick: .venv/.installed
+	$(BIN)/pytest --numprocesses 2 -m "not slow"
+
+# PyTorch, without which the tests of training skip. It is pinned, so that an installed CPU build serves.
+train-tools: .venv/.installed
+	$(BIN)/pip install --quiet "torch==2.13.0"
 
 # With the oldest av, numba and numpy that pyproject.toml allows.
 test-oldest: .venv-oldest/.installed

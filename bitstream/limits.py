@@ -12,7 +12,7 @@ class Limits:
     Attributes:
         pixels: The most pixels in one picture.
         scans: The most scans in one JPEG picture.
-        unit_bytes: The most bytes in one NAL unit or JPEG scan.
+        unit_bytes: The most bytes in one NAL unit or JPEG picture.
     """
 
     pixels: int = 200_000_000

@@ -98,6 +98,7 @@ class VideoCapture:
         return "deadzone"
 
     def __enter__(self) -> Self:
+        """Leaving the block closes the source."""
         return self
 
     def __exit__(self, *exception: object) -> None:

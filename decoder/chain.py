@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 from ..bitstream.errors import Error
-from ..kernels.lane import Lane
+from ..kernels.job_queue import JobQueue
 from .frame import Frame
 from .processor import Needs, PostProcessor, Step, Stream, StreamContext, layout_of
 
@@ -32,7 +32,7 @@ class Chain:
         self.overlaps = overlaps
         self._is_aside = is_aside
         self._streams: list[Stream] = []
-        self._lanes: list[Lane] = []
+        self._queues: list[JobQueue] = []
         self._layout: object = None
 
     @property
@@ -60,16 +60,16 @@ class Chain:
         with self._aborting_at_failure():
             for number, stream in enumerate(self._streams):
                 yield from self._pass_on(stream.flush(), number + 1)
-        self._streams, self._lanes, self._layout = [], [], None
+        self._streams, self._queues, self._layout = [], [], None
 
     def abort(self) -> None:
         """Drops what the processors hold. Nothing is solved, and only users' own processors are flushed."""
-        started, lanes = self.processors[: len(self._streams)], self._lanes
-        self._streams, self._lanes, self._layout = [], [], None
+        started, queues = self.processors[: len(self._streams)], self._queues
+        self._streams, self._queues, self._layout = [], [], None
         if sys.is_finalizing():
             return
-        for lane in lanes:
-            lane.abort()
+        for queue in queues:
+            queue.abort()
         for processor in (each for each in started if not is_built_in(each)):
             if isinstance(processor, Step):
                 processor.abort()
@@ -87,8 +87,8 @@ class Chain:
     def _stream_of(self, processor: PostProcessor, doubles_rate: bool | None) -> Stream:
         if not isinstance(processor, Step) or not is_built_in(processor):
             return processor
-        self._lanes.append(Lane(overlaps=self.overlaps))
-        return processor.new_stream(StreamContext(self._lanes[-1], self._is_aside, doubles_rate))
+        self._queues.append(JobQueue(overlaps=self.overlaps))
+        return processor.new_stream(StreamContext(self._queues[-1], self._is_aside, doubles_rate))
 
     @contextlib.contextmanager
     def _aborting_at_failure(self) -> Iterator[None]:

@@ -24,7 +24,9 @@ class ColorRange(IntEnum):
 
     UNSPECIFIED = 0
     MPEG = 1
+    """Studio range."""
     JPEG = 2
+    """Full range."""
 
 
 BT601 = 5

@@ -70,7 +70,8 @@ class Frame:
             fallback's decoder exports motion vectors.
         exported_motion: Those vectors themselves, for `motion_table`.
         is_lossy: Whether the fallback decoded it from a codec that is usually lossy.
-        user_data: The payloads of H.264's unregistered SEI messages that are in force, by UUID.
+        user_data: The payloads of H.264's unregistered SEI messages that are in force, by UUID. One holds until the
+            next with its UUID, or the next IDR picture. At most 16 are kept.
         is_processed: Whether a post-processor has changed the samples, so that they are no longer the decoder's.
         is_at_field_rate: Whether it is one of two that `Deinterlace` made of a frame.
         input_index: For a post-processor's frame, the index in the video of the decoded frame that it was made from.
@@ -189,7 +190,8 @@ class Frame:
     def with_planes(self, planes: Sequence[Array], *, bit_depth: int | None = None) -> "Frame":
         """This frame with other samples, as a post-processor yields it. The size and the bit depth may change.
 
-        `side` still describes the coded picture. A frame of another size has no `user_data`.
+        It is marked `is_processed`, and `side` still describes the coded picture.
+        A frame of another size has no `user_data`.
         """
         if bit_depth is None:
             bit_depth = self.bit_depth

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Protocol, TypeAlias, TypeVar, runtime_checkable
 
-from ..kernels.lane import Lane
+from ..kernels.job_queue import JobQueue
 from .frame import Frame
 
 In = TypeVar("In", contravariant=True)
@@ -67,7 +67,7 @@ class Needs(NamedTuple):
 class StreamContext(NamedTuple):
     """What a step is told of a stream that starts."""
 
-    lane: Lane
+    queue: JobQueue
     is_aside: bool = False
     """Whether it only serves to pick frames, and must leave the processor as the iteration has it."""
     doubles_rate: bool | None = None
@@ -98,7 +98,7 @@ class Step(ABC):
 
     def push(self, frame: Frame) -> Iterator[Frame]:
         """Takes the next frame in display order, and yields those that are ready. After an error it starts afresh."""
-        stream = self._stream or self.new_stream(StreamContext(Lane(overlaps=False)))
+        stream = self._stream or self.new_stream(StreamContext(JobQueue(overlaps=False)))
         self.abort()  # which it stays if the work fails
         frames = list(stream.push(frame))
         self._stream = stream

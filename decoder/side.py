@@ -165,7 +165,7 @@ class SideInfo:
 
     @property
     def codec(self) -> CodecId:
-        """The codec that the picture was coded with."""
+        """The codec that the picture was coded with. It equals "jpeg" or "h264"."""
         return self.planes[0].coding.codec
 
     @property

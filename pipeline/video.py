@@ -75,17 +75,17 @@ class Video:
 
     @property
     def frame_count(self) -> int | None:
-        """The number of frames that the container states, if any."""
+        """The number of frames that the container states, if any. Those that an edit list hides do not count."""
         return self.source.frame_count
 
     @property
     def width(self) -> int:
-        """The width of the first frame, after any post-processors and before rotation."""
+        """The width of the first frame, after any post-processors and before rotation. A pipe waits for it."""
         return self._first_size()[0]
 
     @property
     def height(self) -> int:
-        """Its height."""
+        """The height of the first frame, after any post-processors and before rotation."""
         return self._first_size()[1]
 
     @property
@@ -139,9 +139,11 @@ class Video:
         self._chain.abort_later()
 
     def __iter__(self) -> Self:
+        """Gives the frames in display order."""
         return self
 
     def __next__(self) -> Frame:
+        """Gives the next frame."""
         with self._iterating:
             frame = self._iteration.next()
         self._size = self._size or (frame.width, frame.height)
@@ -181,12 +183,14 @@ class Video:
         return f"<deadzone.Video {', '.join(facts)}>"
 
     def __enter__(self) -> Self:
+        """Leaving the block closes the input."""
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
 
     def __aiter__(self) -> Self:
+        """Gives the frames in display order."""
         return self
 
     async def __anext__(self) -> Frame:
@@ -203,6 +207,7 @@ class Video:
         return frame
 
     async def __aenter__(self) -> Self:
+        """Leaving the block closes the input."""
         return self
 
     async def __aexit__(self, *exception: object) -> None:

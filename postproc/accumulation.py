@@ -16,6 +16,7 @@ class Accumulated(NamedTuple):
     """A frame in terms of its key frame alone: `rgb[y, x] == key[y - dy, x - dx] + residual[y, x]`, exactly."""
 
     frame: Frame
+    """The frame itself."""
     motion: Array
     """(height, width, 2) int16: the (dx, dy) by which each pixel has moved since the key frame."""
     residual: Array

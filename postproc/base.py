@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..decoder.frame import Frame
 from ..decoder.processor import Stage, Step, Stream, StreamContext, layout_of
-from ..kernels.lane import Lane
+from ..kernels.job_queue import JobQueue
 from ..kernels.threads import thread_count
 from .analyser import new_analyser
 from .assessment.findings import Findings
@@ -153,7 +153,7 @@ class Reconstruction(Step):
             workspace = Workspace(self._threads, plan.bands_per_task)
 
             def driver() -> Stream:
-                return _driver(workspace, plan, task, findings, context.lane)
+                return _driver(workspace, plan, task, findings, context.queue)
 
             self._deinterlaces = run.has_fields and deinterlaces
             if run.has_fields and deinterlaces:
@@ -176,13 +176,13 @@ class Reconstruction(Step):
 
 
 def _driver(
-    workspace: Workspace, plan: Plan, task: Task, findings: Findings, lane: Lane, survey: Survey | None = None
+    workspace: Workspace, plan: Plan, task: Task, findings: Findings, queue: JobQueue, survey: Survey | None = None
 ) -> Stream:
     selector = None
     if plan.method == "learned" and task.references is None:
         selector = ObservationSelector(workspace, findings, plan, survey)
     analyser = new_analyser(workspace, plan, findings, selector, task.references)
-    driver = Driver(analyser, Runs(key_of, lambda key, _: task.new_solver(workspace, key.plan)), lane)
+    driver = Driver(analyser, Runs(key_of, lambda key, _: task.new_solver(workspace, key.plan)), queue)
     return in_ycbcr(driver, plan.output) if selector and plan.scale == 1 else driver
 
 
@@ -193,7 +193,7 @@ def _strip_solver(
 
     def solve(strip: Frame, top: int) -> Frame:
         workspace = Workspace(threads)  # whose memory goes when the strip is done
-        driver = _driver(workspace, plan, task, findings, Lane(overlaps=False), survey.below(top))
+        driver = _driver(workspace, plan, task, findings, JobQueue(overlaps=False), survey.below(top))
         (result,) = [*driver.push(strip), *driver.flush()]
         return result
 

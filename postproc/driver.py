@@ -1,7 +1,7 @@
 """Drives a stream through a solver: where a run ends, which input an output belongs to, and which thread works.
 
 A processor is a nest of these stages around a `Driver`. None of them cleans up: after a failure, the chain aborts
-their lane and drops them all.
+their queue and drops them all.
 """
 
 from collections import deque
@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 
 from ..decoder.frame import Frame
 from ..decoder.processor import Stage, Stream
-from ..kernels.lane import Lane
+from ..kernels.job_queue import JobQueue
 
 In = TypeVar("In")
 Inner = TypeVar("Inner")
@@ -20,20 +20,20 @@ Job = TypeVar("Job")
 
 
 class Driver(Generic[Job]):
-    """The analyser remembers inputs, and runs on the caller's thread. The solver remembers results, and runs in `lane`.
+    """The analyser remembers inputs, on the caller's thread. The solver remembers results, and runs in `queue`.
 
     They share only the jobs, which nobody changes once they are handed over.
     """
 
-    def __init__(self, analyser: Stage[Frame, Job], solver: Stage[Job, Frame], lane: Lane) -> None:
+    def __init__(self, analyser: Stage[Frame, Job], solver: Stage[Job, Frame], queue: JobQueue) -> None:
         self._analyser = analyser
         self._solver = solver
-        self._lane = lane
+        self._queue = queue
         self._results: deque[Callable[[], list[Frame]]] = deque()
 
     def push(self, frame: Frame) -> Iterator[Frame]:
         self._results.extend(map(self._submit, self._analyser.push(frame)))
-        return self._collect(keep=self._lane.ahead)
+        return self._collect(keep=self._queue.ahead)
 
     def flush(self) -> Iterator[Frame]:
         self._results.extend(map(self._submit, self._analyser.flush()))
@@ -42,7 +42,7 @@ class Driver(Generic[Job]):
 
     def _submit(self, job: Job) -> Callable[[], list[Frame]]:
         solver = self._solver
-        return self._lane.submit(lambda: list(solver.push(job)))
+        return self._queue.submit(lambda: list(solver.push(job)))
 
     def _collect(self, keep: int) -> Iterator[Frame]:
         while len(self._results) > keep:

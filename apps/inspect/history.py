@@ -42,7 +42,7 @@ def as_json(video: Video, frame: Frame) -> dict[str, Any]:
             "quality": earlier.quality,
             "grid": {"x": column, "y": row},
             "steps": [None if each is None else np.reshape(each, (8, 8)).tolist() for each in tables],
-            "range_reduced": earlier.is_range_reduced,
+            "range_reduced": earlier.is_limited_range,
         }
     }
 

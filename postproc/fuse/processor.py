@@ -67,7 +67,8 @@ class Fuse(Step):
 
     Args:
         copies: The other copies, each an open `Video` or a list of frames. A pipe, or any other iterable of frames,
-            serves if it starts within a few frames of this stream, as it cannot be searched.
+            serves if it starts within a few frames of this stream, as it cannot be searched. A `flush` keeps
+            its position in them.
         preset: As for `Restore`. "fast" weighs the copies by their steps alone, and uses no neighbouring frames.
         method: "learned" is the above, and "sparse" the same without the network.
             "nguyen" and "nguyen-laplace" are the paper's, with its two densities.
@@ -141,7 +142,7 @@ class Fuse(Step):
             lambda job: (layout_of(job.matches[0].frame), job.has_fields),
             lambda _, first: self._new_solver(context, workspace, resizer, first),
         )
-        driver = Driver(_Matching(synchroniser, self._choose_size), solver, context.lane)
+        driver = Driver(_Matching(synchroniser, self._choose_size), solver, context.queue)
         return Watched(in_ycbcr(driver), at_end=synchroniser.check_confirmed)
 
     @cached_property

@@ -167,6 +167,80 @@ def test_segments_equal_one_pass(kind, format, long_video):
     assert worst_frame_db(f"out/long.{format}", f"whole.{format}") > (SEAMLESS_DB if format == "mkv" else 45)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--method sparse --deband --depth 10",
+        "--scale 2 --filter box --crop 8,8,40,24",
+        "--deinterlace",
+        "--still photo.jpg --scale 2",
+    ],
+)
+def test_it_takes_the_picture_options_of_enhance(options):
+    put("in/a.mp4", media.encode(media.combed(4)[0], media.MBAFF | {"qp": "32"}, container="mp4"))
+    put("photo.jpg", PHOTO)
+    assert run("batch in -o out -j 1 --preset fast")[0] == 0
+    assert "wrote 1 file" in run(f"batch in -o out -j 1 --preset fast {options}")[1]
+    assert "1 already done" in run(f"batch in -o out -j 1 --preset fast {options}")[1]
+    assert run(f"enhance in/a.mp4 -o whole.mkv --preset fast {options}")[0] == 0
+    media.assert_same(*(media.decode(name, fallback=True) for name in ("out/a.mkv", "whole.mkv")))
+
+
+def test_a_still_is_an_input_too():
+    put("in/a.jpg", PHOTO)
+    put("out/a.png", PHOTO)
+    assert "is an input" in run("batch in -o out -j 1 --still out/a.png --force")[1]
+    status, said = run("batch in -o out -j 1 --still absent.jpg")
+    assert status == 1 and "absent.jpg" in said and "failed" not in said
+    put("photo.jpg", PHOTO)
+    for _ in range(2):
+        Path("photo.jpg").touch()
+        assert "wrote 1 file" in run("batch in -o other -j 1 --preset fast --still photo.jpg")[1]
+
+
+@pytest.mark.parametrize("is_flagged", [True, False], ids=["doubled", "combed only later"])
+def test_segments_keep_the_rate_of_one_pass(is_flagged):
+    clip = media.combed(40)[0] if is_flagged else media.clip(4) + media.combed(36)[0]
+    put("in/long", media.encode(clip, GROUPS_OF_12 | (media.MBAFF if is_flagged else {}), container="mp4"))
+    assert run("batch in -o out -j 2 --piece-frames 12 --preset fast --deinterlace")[0] == 0
+    assert run("enhance in/long -o whole.mkv --preset fast --deinterlace")[0] == 0
+    assert len(media.decode("out/long.mkv", fallback=True)) == 40 * (1 + is_flagged)
+    assert all_but_pixels("out/long.mkv") == all_but_pixels("whole.mkv")
+    assert worst_frame_db("out/long.mkv", "whole.mkv") > 50
+
+
+@pytest.mark.parametrize(("change", "redone"), [("", 1), (" --strength 0.5", 3), (" --force", 3), (None, 3)])
+def test_a_stopped_batch_keeps_its_finished_segments_while_they_hold(change, redone, long_video, monkeypatch):
+    made, room = [], 2
+
+    class InProcess(TaskQueue):
+        def __init__(self, workers):
+            self.tasks = []
+
+        def add(self, task, callback, is_urgent=False):
+            self.tasks.append((task, callback))
+
+        def run_all(self, advance):
+            while self.tasks:
+                task, callback = self.tasks.pop(0)
+                if task.func is enhance.enhance_segment:
+                    if len(made) == room:
+                        raise KeyboardInterrupt
+                    made.append(task)
+                callback(Outcome(task(1)))
+
+    monkeypatch.setattr("deadzone.apps.batch.run.TaskQueue", InProcess)
+    put("in/long.mp4", long_video)
+    line = "batch in -o out -j 2 --preset fast --piece-frames 36"
+    assert run(line)[0] == 130 and len(files()) == 2
+    made, room = [], 3
+    if change is None:
+        Path("in/long.mp4").touch()
+    assert run(line + (change or ""))[0] == 0
+    assert len(made) == redone and files() == ["long.mkv"]
+    assert len(media.decode("out/long.mkv", fallback=True)) == 108
+
+
 def test_a_seam_shows_without_the_overlap(long_video, monkeypatch):
     put("long", long_video)
     monkeypatch.setattr(enhance, "_LEAD_INS", 0)
@@ -203,7 +277,7 @@ def test_ctrl_c_leaves_no_file_or_process(long_video):
         os.killpg(process.pid, signal.SIGINT)
         text = process.communicate()[1]
     assert process.returncode == 130 and text.endswith("interrupted\n") and "Traceback" not in text
-    assert not files()
+    assert not [name for name in files() if not name.startswith(".deadzone-batch/segments-")]
     with pytest.raises(ProcessLookupError):
         os.killpg(process.pid, 0)
 

@@ -10,7 +10,9 @@ from support.command import run
 from testbed import media
 
 
-def test_nothing_is_left_to_compile_for_ordinary_commands(tmp_path):
+@pytest.mark.slow
+def test_nothing_is_left_to_compile_for_ordinary_commands(tmp_path, monkeypatch):
+    monkeypatch.setenv("DEADZONE_CACHE_DIR", str(tmp_path / "empty"))
     status, said, _ = run("compile")
     assert status == 0 and "the compiled code is in" in said
     clip = media.clip(5, 72, 104)

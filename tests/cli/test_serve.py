@@ -15,6 +15,8 @@ import pytest
 from PIL import Image
 
 import deadzone
+from deadzone.apps.serve.producer import FrameProducer
+from deadzone.postproc.steps import EnhanceOptions, build_steps
 from support import children
 from support.browser import chromium
 from testbed import media
@@ -98,6 +100,31 @@ def test_requests_choose_nothing_else(url, path, options, status):
     with pytest.raises(urllib.error.HTTPError) as refusal:
         fetch(url + path, **options)
     assert refusal.value.code == status
+
+
+def test_it_takes_the_picture_options_of_enhance(tmp_path):
+    (tmp_path / "a.mp4").write_bytes(media.encode(media.combed(6)[0], media.MBAFF, container="mp4"))
+    flags = "--crop 8,8,40,24 --scale 2 --filter box --deinterlace --method sparse --deband --depth 10"
+    with serving(tmp_path / "a.mp4", *flags.split()) as url:
+        form = fetch(url + "pair")
+    sizes = [Image.open(io.BytesIO(form[found.start() :])).size for found in re.finditer(b"\xff\xd8\xff", form)]
+    assert sizes == [(40, 24), (80, 48)]
+
+
+def test_both_fields_are_served_in_their_turn_beside_the_frame_that_they_came_from():
+    data = media.encode(media.combed(4)[0], media.MBAFF, container="mp4")
+    options, waits, numbers = EnhanceOptions(preset="fast", deinterlace="field"), [], []
+    producer = FrameProducer(lambda: deadzone.open(data), options, build_steps(options, 1, deadzone.Limits()))
+
+    def publish(encoded, wait):
+        waits.append(wait)
+        numbers.append((encoded._before.number, encoded._after.number // 2))
+        if len(waits) == 12:
+            producer.stop()
+
+    producer.run(publish)
+    assert waits[:12] == pytest.approx([0, 0.02] * 6)
+    assert all(before == after for before, after in numbers)
 
 
 def test_the_default_host_is_loopback(url):

@@ -7,6 +7,15 @@ import pytest
 from deadzone.kernels import threads
 
 
+@pytest.fixture(autouse=True)
+def pool_of_two(monkeypatch):
+    """On one core no helper would start."""
+    monkeypatch.setattr(threads, "cores", lambda: 2)
+    threads._pool.cache_clear()
+    yield
+    threads._pool.cache_clear()
+
+
 def two_at_once():
     barrier = threading.Barrier(2, timeout=20)
     threads.run_all([barrier.wait] * 2, 2)

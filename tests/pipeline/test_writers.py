@@ -1,5 +1,8 @@
+import contextlib
 import io
 import itertools
+import socket
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import av
@@ -10,6 +13,9 @@ from PIL import Image, ImageCms, ImageOps
 import deadzone
 from deadzone.decoder.pixels.formats import av_planes
 from deadzone.pipeline.save import save
+from deadzone.pipeline.writers.excerpt import Excerpt
+from deadzone.pipeline.writers.matroska_aspect import set_display_aspect
+from deadzone.pipeline.writers.muxer import Muxer
 from support.public_files import public_files
 from testbed import jpeg_writer, media
 
@@ -149,3 +155,20 @@ def test_device_files_keep_their_pictures_times_and_rotation(row):
             assert ours.rotation == theirs.rotation
             assert ours.time == theirs.time or row["file"].suffix in (".avi", ".264", ".h264")
             assert (ours.side is None) == ("444" in row["features"])
+
+
+def test_a_muxer_writes_to_an_address():
+    frames = media.decode(media.encode(media.clip(3)))
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor(1) as pool:
+        server.settimeout(60)
+        received = pool.submit(lambda: server.accept()[0].makefile("rb").read())
+        with contextlib.closing(Muxer(f"tcp://127.0.0.1:{server.getsockname()[1]}", "mkv", None, Excerpt())) as muxer:
+            for frame in frames:
+                muxer.write(frame)
+            muxer.finish()
+        media.assert_same(media.decode(received.result(), fallback=True), frames)
+
+
+def test_an_aspect_ratio_that_cannot_be_set_is_an_error():
+    with pytest.raises(deadzone.Error, match="aspect ratio"):
+        set_display_aspect(io.BytesIO(bytes(100)), Fraction(16, 9))

@@ -32,7 +32,7 @@ def public_files(folder, wanted=lambda features: True):
     with Path(root, "manifest.tsv").open(newline="") as manifest:
         rows = list(csv.DictReader(manifest, delimiter="\t"))
     parameters = [
-        pytest.param(row | {"file": Path(root, row["path"])}, id=Path(row["path"]).name)
+        pytest.param(row | {"file": Path(root, row["path"])}, id=Path(row["path"]).name, marks=pytest.mark.slow)
         for row in rows
         if row["path"].startswith(folder) and wanted(set(row["features"].split(",")))
     ]

@@ -11,7 +11,7 @@ Result = TypeVar("Result")
 _AHEAD = 3  # Fewer leave a thread idle whenever a frame is slow to decode.
 
 
-class Lane:
+class JobQueue:
     """Each job builds on the last, so none starts after a failure or an `abort`.
 
     Attributes:
