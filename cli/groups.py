@@ -9,8 +9,10 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from ..bitstream.limits import Limits
+from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS
 from ..pipeline.readers.options import as_rate
-from ..pipeline.writers.options import Format, WriteOptions
+from ..pipeline.seeking import Target
+from ..pipeline.writers.options import DEFAULTS, Format, WriteOptions
 from . import options
 
 
@@ -19,13 +21,24 @@ class Group(NamedTuple):
 
     make: Callable[..., Any]
 
-    @classmethod
-    def of(cls, annotation: object) -> "Group | None":
-        return next((each for each in getattr(annotation, "__metadata__", ()) if isinstance(each, cls)), None)
 
-    @property
-    def parameters(self) -> Mapping[str, inspect.Parameter]:
-        return inspect.signature(self.make).parameters
+def _group_of(parameter: inspect.Parameter) -> Group | None:
+    return next((each for each in getattr(parameter.annotation, "__metadata__", ()) if isinstance(each, Group)), None)
+
+
+def options_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """A function's parameters, with each group's options in the place of its name."""
+    found: dict[str, inspect.Parameter] = {}
+    for name, parameter in inspect.signature(function).parameters.items():
+        group = _group_of(parameter)
+        found |= options_of(group.make) if group else {name: parameter.replace(kind=parameter.KEYWORD_ONLY)}
+    return found
+
+
+def call(function: Callable[..., Any], values: Mapping[str, Any]) -> Any:
+    """Calls it with the values of its `options_of`."""
+    groups = {name: _group_of(parameter) for name, parameter in inspect.signature(function).parameters.items()}
+    return function(**{name: call(group.make, values) if group else values[name] for name, group in groups.items()})
 
 
 def _limit(what: str) -> Any:
@@ -38,6 +51,9 @@ def _limits(
     max_unit_bytes: Annotated[int, _limit("bytes in a NAL unit or JPEG picture")] = Limits.unit_bytes,
 ) -> Limits:
     return Limits(pixels=max_pixels, scans=max_scans, unit_bytes=max_unit_bytes)
+
+
+Limiting = Annotated[Limits, Group(_limits)]
 
 
 def _parse_rate(text: str) -> Fraction:
@@ -73,8 +89,21 @@ def _reading(
     return {"fps": fps, "track": track, "like": like, "capture_size": size, "ca_file": ca_file, "insecure": insecure}
 
 
+class Output(NamedTuple):
+    """Which frames to write, where and how."""
+
+    path: Path
+    start: Target | None
+    frames: int | None
+    force: bool
+    options: WriteOptions = DEFAULTS
+
+
 def _writing(
     output: options.Output,
+    start: options.Start = None,
+    frames: options.Frames = None,
+    force: options.Force = False,
     share: options.Share = False,
     codec: options.Codec = None,
     crf: options.Crf = None,
@@ -84,16 +113,32 @@ def _writing(
         typer.Option(help="In place of the extension's; nut and mkv pipe sound too.  [default for -: y4m]"),
     ] = None,
     strip_metadata: options.StripMetadata = False,
-) -> WriteOptions:
+) -> Output:
     writing = WriteOptions(
         format=format, share=share, codec=codec, crf=crf, quality=quality, strip_metadata=strip_metadata
     )
     options.check_output(output, writing)
-    return writing
+    return Output(output, start, frames, force, writing)
 
 
-Limiting = Annotated[Limits, Group(_limits)]
+def _decoding(
+    no_fallback: options.NoFallback = False,
+    strict: options.Strict = False,
+    threads: options.Threads = None,
+    *,
+    limits: Limiting,
+) -> dict[str, Any]:
+    return {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
+
+
+def _waiting(
+    timeout: options.Timeout = TIMEOUT_SECONDS, reconnect: options.Reconnect = RECONNECT_SECONDS
+) -> dict[str, Any]:
+    return {"timeout": timeout, "reconnect": reconnect}
+
+
+# Each of these three is arguments for `open()`.
+Decoding = Annotated[dict[str, Any], Group(_decoding)]
 Reading = Annotated[dict[str, Any], Group(_reading)]
-"""Arguments for `open()`."""
-Writing = Annotated[WriteOptions, Group(_writing)]
-"""It is checked against the command's `output`."""
+Waiting = Annotated[dict[str, Any], Group(_waiting)]
+Writing = Annotated[Output, Group(_writing)]

@@ -15,7 +15,7 @@ from ..pipeline.video import Video
 from ..pipeline.writers.destination import Destination
 from ..pipeline.writers.options import EXTENSIONS, PICTURE_FORMATS, WriteOptions
 from . import options
-from .groups import Limiting, Reading
+from .groups import Limiting, Output, Reading
 from .progress import frame_progress
 from .reporting import say, show
 from .transcode import go_to, transcode
@@ -55,18 +55,8 @@ def inspect(
         from ..apps.inspect.overlay import Overlay
 
         post = [Overlay(overlay or [], limits, as_rgb=WriteOptions().format_of(output) in PICTURE_FORMATS)]
-        transcode(
-            "Drawing",
-            source,
-            output,
-            start=start,
-            limit=frames,
-            force=force,
-            post=post,
-            fallback=False,
-            limits=limits,
-            **reading,
-        )
+        drawn = Output(output, start, frames, force)
+        transcode("Drawing", source, drawn, post=post, fallback=False, limits=limits, **reading)
         return
     from ..apps.inspect import npz, report
 

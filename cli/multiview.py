@@ -19,8 +19,7 @@ from ..postproc.multiview.camera import Camera
 from ..postproc.multiview.inputs import Neighbour
 from ..postproc.multiview.processor import Multiview, MultiviewMethod
 from ..postproc.options import Preset
-from . import options
-from .groups import Limiting, Writing
+from .groups import Decoding, Writing
 from .transcode import transcode
 
 
@@ -38,7 +37,7 @@ class _Setup(NamedTuple):
 
 
 def multiview(
-    output: options.Output,
+    output: Writing,
     low: Annotated[str | None, typer.Argument(metavar="LOW", help="The picture or video to enlarge.")] = None,
     left: Annotated[str | None, typer.Option(metavar="HIGH", help="The rectified view to its left.")] = None,
     right: Annotated[str | None, typer.Option(metavar="HIGH", help="The rectified view to its right.")] = None,
@@ -62,15 +61,8 @@ def multiview(
     method: Annotated[
         MultiviewMethod, typer.Option(help="sparse leaves out the network; the rest are published methods.")
     ] = "learned",
-    start: options.Start = None,
-    frames: options.Frames = None,
-    force: options.Force = False,
-    no_fallback: options.NoFallback = False,
-    strict: options.Strict = False,
-    threads: options.Threads = None,
     *,
-    writing: Writing,
-    limits: Limiting,
+    decoding: Decoding,
 ) -> None:
     """Enlarge one view of a scene with the detail of full-resolution views beside it."""
     if rig and {low, left, right, disparity, left_disparity, right_disparity, disparity_scale} != {None}:
@@ -80,11 +72,10 @@ def multiview(
     given = rig or _from_flags(
         low, disparity, _side("left", left, left_disparity), _side("right", right, right_disparity)
     )
-    shared: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
     with compiling_solver_ahead(preset), contextlib.ExitStack() as stack:
         setup = _from_rig(given) if isinstance(given, Path) else given
-        first = _index_of(start, setup.low, shared)
-        inputs = _Inputs(stack, shared, first)
+        first = _index_of(output.start, setup.low, decoding)
+        inputs = _Inputs(stack, decoding, first)
         if rig:
             inputs.files.append(rig)
             inputs.check(setup.low)
@@ -97,22 +88,11 @@ def multiview(
             downsampling=downsampling,
             preset=preset,
             method=method,
-            threads=threads,
-            limits=limits,
+            threads=decoding["threads"],
+            limits=decoding["limits"],
         )
-        source = setup.low.source
-        transcode(
-            "Enlarging",
-            source,
-            output,
-            start=Target(frame_index=first),
-            limit=frames,
-            force=force,
-            writing=writing,
-            also_read=inputs.files,
-            post=[processor],
-            **shared,
-        )
+        output = output._replace(start=Target(frame_index=first))
+        transcode("Enlarging", setup.low.source, output, also_read=inputs.files, post=[processor], **decoding)
 
 
 def _side(place: Literal["left", "right"], view: str | None, map: str | None) -> _Side | None:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -11,11 +11,11 @@ from ..apps.warming.workers import compiling_solver_ahead
 from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
 from ..pipeline import opening as pipeline
-from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, is_url, public_name
+from ..pipeline.readers.network import is_url, public_name
 from ..postproc.options import Preset
 from . import options
 from .enhancing import Enhancing
-from .groups import Limiting, Reading
+from .groups import Decoding, Reading, Waiting
 from .reporting import printable, say
 from .transcode import go_to
 
@@ -29,19 +29,14 @@ def play(
     enhancing: Enhancing,
     start: options.Start = None,
     frames: options.Frames = None,
-    timeout: options.Timeout = TIMEOUT_SECONDS,
-    reconnect: options.Reconnect = RECONNECT_SECONDS,
-    no_fallback: options.NoFallback = False,
-    strict: options.Strict = False,
-    threads: options.Threads = None,
+    waiting: Waiting,
     reading: Reading,
-    limits: Limiting,
+    decoding: Decoding,
 ) -> None:
     """Show the enhanced video with its sound, in real time, through mpv or ffplay."""
     from ..apps import play as player
 
     command = player.player_command(printable(public_name(source) if is_url(source) else Path(source).name))
-    decoding: dict[str, Any] = {"fallback": not no_fallback, "strict": strict, "threads": threads, "limits": limits}
     enhancing = dataclasses.replace(enhancing, preset=preset or "fast")
     post = steps_for(enhancing, **decoding).processors
     shown = 0
@@ -50,7 +45,6 @@ def play(
         nonlocal shown
         shown += 1
 
-    waiting: dict[str, Any] = {"timeout": timeout, "reconnect": reconnect}
     with (
         compiling_solver_ahead(enhancing.preset),
         pipeline.open(options.readable(source), post=post, realtime=True, **waiting, **decoding, **reading) as video,

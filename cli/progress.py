@@ -76,11 +76,12 @@ class FrameEstimate:
     def after(self, frame: Frame) -> int | None:
         source = self._video.source
         self._count += 1
+        parts = 1 + frame.is_at_field_rate
         if self._count == 1 and self._video.has_sought:
             self._first_share, self._first_time = source.share_read or 0.0, frame.time or 0.0
         if source.frame_count and not self._video.has_sought:
-            return max(source.frame_count, self._count)
+            return max(parts * source.frame_count, self._count)
         if source.duration and source.frame_rate:
-            return max(round((source.duration - self._first_time) * source.frame_rate), self._count)
+            return max(round((source.duration - self._first_time) * parts * source.frame_rate), self._count)
         share = (source.share_read or 0.0) - self._first_share
         return round(self._count * (1 - self._first_share) / share) if share > 0 else None

@@ -15,8 +15,7 @@ from ..pipeline.save import write_video
 from ..pipeline.seeking import Target
 from ..pipeline.video import Video
 from ..pipeline.writers.destination import Destination
-from ..pipeline.writers.options import DEFAULTS
-from .groups import Writing
+from .groups import Output
 from .options import readable
 from .progress import frame_progress
 from .reporting import say, stop_gently
@@ -47,18 +46,15 @@ def go_to(video: Video, start: Target | None) -> None:
 def transcode(
     label: str,
     source: str,
-    output: Path,
+    output: Output,
     *,
-    start: Target | None = None,
-    limit: int | None = None,
-    force: bool,
-    writing: Writing = DEFAULTS,
     lead_in: int = 0,
     also_read: Sequence[Path] = (),
     report: Report | None = None,
     **open_options: Any,
 ) -> None:
-    """The first `lead_in` frames from `start` are processed and not written."""
+    """The first `lead_in` frames from the output's start are processed and not written."""
+    path, start, limit, force, writing = output
     started = time.perf_counter()
     frames = damaged = 0
     with (
@@ -68,8 +64,8 @@ def transcode(
     ):
         if report is not None:
             stack.enter_context(report.watching(Destination([*video.files, *also_read], force=force)))
-        if lead_in and output.is_file():  # before the work, and not after
-            Destination([*video.files, *also_read], force=force).check(output)
+        if lead_in and path.is_file():  # before the work, and not after
+            Destination([*video.files, *also_read], force=force).check(path)
         go_to(video, start)
         for _ in itertools.islice(video, lead_in):
             pass
@@ -84,8 +80,8 @@ def transcode(
             if frames == 1 and video.source.is_live:  # from here on there is a file worth ending well
                 stop_gently(video.stop)
 
-        write_video(video, output, force=force, frames=limit, also_read=also_read, on_written=count, options=writing)
-    summary = f"wrote {counted(frames, 'frame')} to {output} in {time.perf_counter() - started:.1f} s"
+        write_video(video, path, force=force, frames=limit, also_read=also_read, on_written=count, options=writing)
+    summary = f"wrote {counted(frames, 'frame')} to {path} in {time.perf_counter() - started:.1f} s"
     if damaged:
         summary += f"; {damaged} with damage"
     if video.dropped:

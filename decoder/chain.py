@@ -57,6 +57,8 @@ class Chain:
                 yield from self._pass_on([frame], 0)
 
     def flush(self) -> Iterator[Frame]:
+        """A user's processor is told of the end even if it has had no frame."""
+        self._streams = self._streams or [each for each in self.processors if not is_built_in(each)]
         with self._aborting_at_failure():
             for number, stream in enumerate(self._streams):
                 yield from self._pass_on(stream.flush(), number + 1)
@@ -64,13 +66,14 @@ class Chain:
 
     def abort(self) -> None:
         """Drops what the processors hold. Nothing is solved, and only users' own processors are flushed."""
-        started, queues = self.processors[: len(self._streams)], self._queues
+        own = [each for each in self.processors if any(each is stream for stream in self._streams)]
+        queues = self._queues
         self._streams, self._queues, self._layout = [], [], None
         if sys.is_finalizing():
             return
         for queue in queues:
             queue.abort()
-        for processor in (each for each in started if not is_built_in(each)):
+        for processor in own:
             if isinstance(processor, Step):
                 processor.abort()
             with contextlib.suppress(Error):  # it would be about a stream that nobody wants any more

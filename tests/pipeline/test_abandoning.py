@@ -28,3 +28,10 @@ def test_the_collector_runs_no_processor_and_the_next_stream_finds_it_empty():
     gc.collect()
     assert holder.flushes == 0 and holder.held  # the collector can strike while the thread pool's lock is held
     assert len(list(deadzone.open(data, post=[holder]))) == 5
+
+
+def test_a_users_processor_is_flushed_at_the_end_of_an_empty_stream():
+    decoder, holder = deadzone.Decoder("h264"), Holder()
+    decoder.attach(holder)
+    decoder.flush()
+    assert holder.flushes == 1
