@@ -18,8 +18,9 @@ from deadzone.decoder.pixels.formats import av_planes
 from deadzone.postproc.image.planes import Workspace
 from deadzone.postproc.model.earlier_jpeg import find_earlier_jpeg, observe_earlier
 from deadzone.postproc.model.observation import observe
-from deadzone.postproc.solver.presets import make_plan
-from deadzone.postproc.solver.sliding_window import SlidingWindow
+from deadzone.postproc.solver.jobs import Job
+from deadzone.postproc.solver.plans import plan_for
+from deadzone.postproc.solver.sliding_window import tracking_window
 from testbed import footage
 
 from .tables import table
@@ -194,13 +195,14 @@ def false_rows(find, stills, clips):
 def restored(frames, *, uses_earlier):
     """By the solver alone, so that the figures do not depend on a network."""
     workspace = Workspace(1)
-    window = SlidingWindow(workspace, make_plan("balanced", 1, "point", 1.0, is_learned=False))
+    plan = plan_for("balanced", "sparse")
+    window = tracking_window(workspace, plan)
     earlier = find_earlier_jpeg(frames[0]) if uses_earlier else None
     results = []
     for frame in frames:
         observation = observe(workspace, frame)
         rebuilt = observe_earlier(workspace, observation, earlier) if earlier else None
-        results += window.begin(rebuilt or observation)()
+        results += window.push(Job.of(plan, rebuilt or observation))
     return [frame.planes for frame in (*results, *window.flush())]
 
 

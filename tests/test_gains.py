@@ -12,6 +12,8 @@ import deadzone
 from support.public_files import public_folder
 from testbed import media
 
+pytestmark = pytest.mark.slow
+
 FLOORS = {
     ("restore", "MJPEG quality 50", "fast"): 1.79,
     ("restore", "MJPEG quality 50", "balanced"): 2.8,

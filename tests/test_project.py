@@ -4,6 +4,7 @@ import ast
 import graphlib
 import importlib.util
 import itertools
+import pkgutil
 import re
 import shutil
 import subprocess
@@ -142,6 +143,7 @@ def test_no_underscored_name_is_read_across_folders():
     assert trespasses == []
 
 
+@pytest.mark.slow
 def test_the_wheel_has_every_file_and_one_name(tmp_path):
     source = tmp_path / "source"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__"))
@@ -187,6 +189,15 @@ def test_links_in_the_docs_lead_somewhere():
                 headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
                 anchors = [each.lower().replace("'", "").replace(" ", "-") for each in headings]
                 assert anchor in anchors, (page.name, anchor)
+
+
+@pytest.mark.parametrize("folder", ["benchmarks", "training"])
+def test_the_scripts_import_only_names_that_exist(folder):
+    names = {name for path in (ROOT / folder).rglob("*.py") for name in imported_names(path)}
+    own = [name for name in names if name.startswith("deadzone.") and name.split(".")[1] in LAYERS]
+    assert own
+    for name in own:
+        pkgutil.resolve_name(name)
 
 
 def test_the_root_is_light_and_shows_only_the_public_names():

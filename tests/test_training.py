@@ -18,6 +18,8 @@ from support.public_files import public_folder
 from testbed import media
 from training import provenance
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def module():

@@ -12,6 +12,8 @@ from PIL import Image
 from support.command import run
 from testbed import media
 
+pytestmark = pytest.mark.slow
+
 CLIP = media.clip(5, 72, 104)
 
 

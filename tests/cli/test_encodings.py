@@ -6,6 +6,8 @@ import pytest
 from support import children
 from testbed import media
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("encoding", ["cp1251", "cp1252", "ascii"])
 def test_output_in_a_narrow_encoding(tmp_path, encoding):

@@ -20,6 +20,8 @@ from support.command import run
 from support.recordings import assert_in_step, recording
 from testbed import media
 
+pytestmark = pytest.mark.slow
+
 README = Path(__file__).parents[2] / "README.md"
 CLIP = media.clip(5)
 
@@ -198,6 +200,12 @@ def test_the_total_is_known_from_a_count_a_duration_or_a_size(container):
         estimate = FrameEstimate(video)
         totals = [estimate.after(frame) for frame in video]
     assert totals[150] == pytest.approx(300, rel=0.1)
+
+
+def test_the_total_counts_both_fields_of_a_frame():
+    data = media.encode(media.combed(4)[0], media.MBAFF, container="mp4")
+    with deadzone.open(data, post=[deadzone.Deinterlace()]) as video:
+        assert FrameEstimate(video).after(next(video)) == 8
 
 
 def test_help_groups_the_commands():

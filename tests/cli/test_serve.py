@@ -22,6 +22,8 @@ from support.browser import chromium
 from testbed import media
 from testbed.cameras import Camera, part
 
+pytestmark = pytest.mark.slow
+
 CLIP = media.clip(10, 96, 128)
 TIMEOUT = 120  # seconds: only a failing test waits this long
 COMMAND = [sys.executable, "-m", "deadzone", "serve"]

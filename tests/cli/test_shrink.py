@@ -15,6 +15,8 @@ from deadzone.cli.main import make_app
 from deadzone.postproc.model.downscale_note import DownscaleNote
 from testbed import media
 
+pytestmark = pytest.mark.slow
+
 CLIP = media.clip(10, 96, 128)
 
 

@@ -16,6 +16,8 @@ from testbed import media
 from testbed.faulty import bare
 from testbed.h264_writer import Stream
 
+pytestmark = pytest.mark.slow
+
 WOVEN, _ = media.combed(4, 96, 128)
 STREAMS = {
     "mbaff": media.encode(WOVEN, media.MBAFF | {"qp": "30"}),

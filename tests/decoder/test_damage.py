@@ -134,7 +134,8 @@ def test_limits_hold_under_a_cap_on_memory_and_time(data, limit, tmp_path):
     assert limit.encode() + b";" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_short_seeded_fuzz():
-    fuzzer = Path(__file__).parents[2] / "benchmarks" / "fuzz.py"
-    done = subprocess.run([sys.executable, fuzzer, "--count", "1500"], capture_output=True, text=True)
+    words = [sys.executable, "-m", "benchmarks.fuzz", "--count", "1500"]
+    done = subprocess.run(words, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert done.stdout.strip() == "1500 inputs, 0 failures"

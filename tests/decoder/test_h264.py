@@ -52,6 +52,7 @@ def test_random_x264_settings_equal_ffmpeg(seed):
     media.assert_same(frames, [planes[: len(frames[0].planes)] for planes in media.ffmpeg_clip(data)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_random_interlaced_and_deep_x264_settings_equal_ffmpeg(seed):
     chance = random.Random(seed)

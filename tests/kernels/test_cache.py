@@ -11,6 +11,8 @@ import pytest
 from deadzone.kernels import cache
 from deadzone.kernels.compilation import claimed
 
+pytestmark = pytest.mark.slow
+
 CALLEE = """
 from deadzone.kernels import helper
 

@@ -34,6 +34,7 @@ def test_matches_the_twin(size, is_extreme):
     assert_matches_the_twin(*case(*size, is_extreme=is_extreme))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("instructions", INSTRUCTION_SETS, ids=lambda each: each.name)
 def test_every_instruction_set_matches_the_twin(instructions):
     if not instructions.features <= target_features():

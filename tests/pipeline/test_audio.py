@@ -9,6 +9,8 @@ import pytest
 from support.recordings import Pipe, assert_in_step, beeps, converted, flashes, joined_flv, recording, sound_frames
 from testbed import media
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["out.mkv", "out.mp4", "out.mov", "out.webm", "out.nut"]
 
 

@@ -21,6 +21,8 @@ from support.recordings import (
 )
 from testbed import media
 
+pytestmark = pytest.mark.slow
+
 CODINGS = {"baseline": media.BASELINE, "B frames": B_FRAMES}
 STEADY = np.arange(150) / 25
 

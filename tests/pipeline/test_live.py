@@ -17,6 +17,8 @@ from support import children
 from testbed import media
 from testbed.cameras import Camera, RtspCamera, part, pictures_of
 
+pytestmark = pytest.mark.slow
+
 CLIP = media.clip(20)
 PICTURES = media.jpegs(CLIP[:4])
 PLAIN = media.decode(b"".join(PICTURES))

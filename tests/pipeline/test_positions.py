@@ -17,6 +17,8 @@ from deadzone.kernels.threads import cores, start_helpers
 from deadzone.postproc.image.planes import Workspace
 from testbed import media
 
+pytestmark = pytest.mark.slow
+
 CLIP = media.clip(30)
 CODING = {"qp": "32", "g": "8"}
 DATA = media.encode(CLIP, CODING, container="mp4")

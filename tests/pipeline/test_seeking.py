@@ -12,6 +12,8 @@ from support.public_files import public_files
 from support.recordings import Pipe, joined_flv, recording, retimed
 from testbed import media
 
+pytestmark = pytest.mark.slow
+
 CLIP = media.clip(60, 32, 32)
 GOPS = "keyint=8:scenecut=0:b-adapt=0"
 OPEN = {"x264-params": GOPS + ":open-gop=1"}

@@ -13,6 +13,8 @@ import deadzone
 from support.recordings import Pipe, assert_in_step, box, converted, recording, with_entry_boxes
 from testbed import media
 
+pytestmark = pytest.mark.slow
+
 CLIP = media.clip(4)
 
 

@@ -16,6 +16,8 @@ from support.web import Site
 from testbed import media
 from testbed.cameras import Camera, RtspCamera, part, pictures_of
 
+pytestmark = pytest.mark.slow
+
 CLIP = media.clip(20)
 PHOTO = media.jpeg(media.photo())
 LOGIN = "me", "pässwort:€"

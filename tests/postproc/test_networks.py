@@ -6,7 +6,7 @@ from deadzone.conformance.quality.metrics import flicker
 from deadzone.postproc.image.planes import Workspace, inside, working
 from deadzone.postproc.model.codecs import QUANTISER_BOUNDS
 from deadzone.postproc.model.observation import observe
-from deadzone.postproc.networks import prior
+from deadzone.postproc.networks import correction
 from deadzone.postproc.networks.features import SYMMETRIES, Features, Group, Inputs
 from deadzone.postproc.networks.network import WEIGHTS_FOLDER, read_network, shipped_network
 from support.public_files import public_folder
@@ -60,17 +60,17 @@ def test_mirrored_features_are_those_of_the_mirrored_picture(symmetry):
 @pytest.mark.parametrize("name", ["restore-small", "restore-large"])
 def test_tiles_leave_no_seam(name, views, monkeypatch):
     inputs, network = inputs_of(88, 136), shipped_network(name)
-    whole = inside(prior.corrected(WORKSPACE, inputs, network, views=views))
+    whole = inside(correction.corrected(WORKSPACE, inputs, network, views=views))
     assert np.abs(whole - inside(inputs.base)).mean() > 0.1
-    monkeypatch.setattr(prior, "_TILE_WIDTH", 40)
-    monkeypatch.setattr(prior, "_TILE_HEIGHT", 24)
-    np.testing.assert_array_equal(inside(prior.corrected(WORKSPACE, inputs, network, views=views)), whole)
+    monkeypatch.setattr(correction, "_TILE_WIDTH", 40)
+    monkeypatch.setattr(correction, "_TILE_HEIGHT", 24)
+    np.testing.assert_array_equal(inside(correction.corrected(WORKSPACE, inputs, network, views=views)), whole)
 
 
 def test_a_damaged_tile_is_not_corrected():
     inputs = inputs_of()
     inputs.observed.is_intact[2, 3] = False
-    is_same = inside(prior.corrected(WORKSPACE, inputs, shipped_network("restore-small"))) == inside(inputs.base)
+    is_same = inside(correction.corrected(WORKSPACE, inputs, shipped_network("restore-small"))) == inside(inputs.base)
     assert is_same[16:24, 24:32].all() and is_same.sum() < 80
 
 

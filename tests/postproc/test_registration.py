@@ -44,11 +44,11 @@ def test_another_scene_is_not_placed(photo):
 
 
 def test_matches_that_are_scattered_or_in_one_line_give_no_placement(photo):
-    count = len(photo.places)
+    count = len(photo.positions)
     scattered = np.random.default_rng(0).uniform(0, 1000, (count, 2))
     in_line = np.arange(count)[:, None] * np.array([2.0, 1.0])
-    for places in scattered, in_line:
-        assert register(Keypoints(places, photo.descriptors, 1000, 1.0), photo, 0.0) is None
+    for positions in scattered, in_line:
+        assert register(Keypoints(positions, photo.descriptors, 1000, 1.0), photo, 0.0) is None
 
 
 @pytest.mark.parametrize(
@@ -58,27 +58,27 @@ def test_matches_that_are_scattered_or_in_one_line_give_no_placement(photo):
 )
 def test_a_tiny_or_featureless_picture_has_no_keypoints(picture, photo):
     keypoints = find_keypoints(picture)
-    assert len(keypoints.places) == 0
+    assert len(keypoints.positions) == 0
     assert register(keypoints, photo, 0.7) is None
 
 
 def test_the_budget_bounds_the_number_of_keypoints(photo):
     few = find_keypoints(PHOTO, SMALL_BUDGET._replace(extrema=50))
-    assert 25 < len(np.unique(few.places, axis=0)) < 65
-    assert len(photo.places) > 200
+    assert 25 < len(np.unique(few.positions, axis=0)) < 65
+    assert len(photo.positions) > 200
 
 
 def test_the_dominant_motion_ignores_an_object_that_moves_by_itself():
     matrix = np.array([[1.01, -0.02, 9], [0.02, 1.01, -6], [0, 0, 1]])
-    places = 16 * pixel_grid((18, 22))
-    wanted = apply_homography(matrix, places)
-    vectors = wanted - places + np.random.default_rng(0).normal(0, 0.1, places.shape)
+    positions = 16 * pixel_grid((18, 22))
+    wanted = apply_homography(matrix, positions)
+    vectors = wanted - positions + np.random.default_rng(0).normal(0, 0.1, positions.shape)
     vectors[3:15, 2:12] += 4, 3
-    found = dominant_motion(places.reshape(-1, 2), vectors.reshape(-1, 2))
-    np.testing.assert_allclose(apply_homography(found, places), wanted, atol=0.1)
+    found = dominant_motion(positions.reshape(-1, 2), vectors.reshape(-1, 2))
+    np.testing.assert_allclose(apply_homography(found, positions), wanted, atol=0.1)
 
 
 def test_one_row_of_vectors_gives_a_plain_translation():
-    places = 8 * pixel_grid((1, 6))[0] + 3.5
-    found = dominant_motion(places, np.tile([2.0, -1.0], (6, 1)))
+    positions = 8 * pixel_grid((1, 6))[0] + 3.5
+    found = dominant_motion(positions, np.tile([2.0, -1.0], (6, 1)))
     np.testing.assert_allclose(found, [[1, 0, 2], [0, 1, -1], [0, 0, 1]], atol=1e-9)

@@ -9,6 +9,8 @@ import deadzone
 from deadzone.postproc.synthesize.pham.tsvq import LEAF, build_tree
 from testbed import media
 
+pytestmark = pytest.mark.slow
+
 CLIP = media.clip(6, 160, 192)
 OTHER = media.clip(6, 160, 192, seed=7)
 

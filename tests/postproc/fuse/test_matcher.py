@@ -7,6 +7,8 @@ import deadzone
 from deadzone.postproc.fuse.sync.synchroniser import Synchroniser
 from testbed import media
 
+pytestmark = pytest.mark.slow
+
 CLIP = [planes for seed in range(6) for planes in media.clip(60, 48, 64, seed=3 * seed)]
 
 

@@ -4,6 +4,8 @@ import pytest
 import deadzone
 from testbed import media
 
+pytestmark = pytest.mark.slow
+
 CLIP = media.clip(10, 104, 136)
 COPIES = [
     media.encode(CLIP, {"profile": "baseline", "qp": str(qp), "g": str(gop)}) for qp, gop in ((29, 3), (30, 4), (31, 7))

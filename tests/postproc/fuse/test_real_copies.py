@@ -15,6 +15,8 @@ from deadzone.postproc.fuse.report import Reason
 from support.command import run
 from testbed import copies, media
 
+pytestmark = pytest.mark.slow
+
 LARGE = media.clip(8, 240, 320)
 CLIP = copies.scaled(LARGE, 160, 120)
 LANCZOS = Image.Resampling.LANCZOS
