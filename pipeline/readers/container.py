@@ -109,7 +109,7 @@ class ContainerSource(Source):
     def listed_key_frames(self) -> tuple[list[ListedKey], int] | None:
         return self._sample_table
 
-    @property
+    @functools.cached_property
     def frame_count(self) -> int | None:
         """An edit list may hide some of the pictures that MP4 counts."""
         return self._sample_table[1] if self._sample_table else self._stated_count

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from ...bitstream.jpeg.markers import PICTURE_START
-from ...decoder.codec import DecodeOptions
 from ...decoder.frame import Frame
 from .byte_stream import ByteStream
-from .source import Chunk, Source
+from .source import Chunk, StreamSource
 
 _CHUNK_BYTES = 1 << 16
 _PROBE_BYTES = 1 << 16
@@ -51,14 +50,10 @@ def recognise(stream: ByteStream) -> tuple[str | None, bytes]:
     return None, head
 
 
-class BareSource(Source):
+class BareSource(StreamSource):
     """JPEG pictures one after another, with or without multipart headers between them, or Annex B H.264."""
 
     is_bare = True
-
-    def __init__(self, stream: ByteStream, codec: str) -> None:
-        super().__init__(stream.label, codec, is_seekable=stream.seekable())
-        self._stream = stream
 
     @property
     def share_read(self) -> float | None:
@@ -70,12 +65,6 @@ class BareSource(Source):
 
     def go_to(self, position: int | None) -> None:
         self._stream.seek(position or 0)
-
-    def _detach(self, options: DecodeOptions) -> None:
-        self._stream = self._stream.view()
-
-    def close(self) -> None:
-        self._stream.release()
 
 
 class CameraSource(BareSource):

@@ -22,7 +22,7 @@ from ...decoder.side import read_only
 from .appearance import within_aperture
 from .boxes import Box, boxes, reader_of
 from .byte_stream import ByteStream
-from .source import Chunk, ListedKey, Source
+from .source import Chunk, ListedKey, StreamSource
 
 _CODECS = {b"hvc1": ("hevc", b"hvcC"), b"av01": ("av1", b"av1C"), b"avc1": ("h264", b"avcC"), b"jpeg": ("mjpeg", b"")}
 _IN_ITEM_DATA = 1  # the construction_method of an item that lies within the meta box
@@ -112,9 +112,8 @@ class _Items:
                 self.properties[item] += [listed[place - 1] for place in places if 0 < place <= len(listed)]
 
 
-class HeifSource(Source):
+class HeifSource(StreamSource):
     def __init__(self, stream: ByteStream, meta: Box, options: DecodeOptions) -> None:
-        self._stream = stream
         self._options = options
         options.limits.check_unit(meta.end - meta.content)
         self._items = items = _Items(stream.read_at(meta.content, meta.end - meta.content))
@@ -128,9 +127,9 @@ class HeifSource(Source):
         if kind not in _CODECS:
             raise UnsupportedError(f"a HEIF picture of the kind {kind.decode('latin-1')!r} is not supported")
         codec, self._header_kind = _CODECS[kind]
-        super().__init__(stream.label, codec, is_seekable=True)
+        super().__init__(stream, codec)
         self.extradata = self._header_of(self._tiles[0])
-        self._frame_count = 1
+        self.frame_count = 1
         used = {items.primary, *self._tiles, *(item for kind, item in items.references if kind == b"thmb")}
         if any(kind in _CODECS and item not in used for item, kind in items.kinds.items()):
             options.diagnostics.extras.add("further pictures, such as transparency or a depth or gain map")
@@ -207,12 +206,6 @@ class HeifSource(Source):
 
     def listed_key_frames(self) -> tuple[list[ListedKey], int]:
         return [], 1
-
-    def _detach(self, options: DecodeOptions) -> None:
-        self._stream = self._stream.view()
-
-    def close(self) -> None:
-        self._stream.release()
 
 
 def _colour(colr: bytes) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from ...kernels.buffers import BufferPool
 from .byte_stream import ByteStream
 from .container import ContainerSource
 from .elementary import BareSource
-from .source import Chunk, Source
+from .source import Chunk, Source, StreamSource
 
 _CHUNK_BYTES = 1 << 18
 _PROBE_BYTES = 1 << 24
@@ -53,10 +53,9 @@ def recover(media: ByteStream, options: DecodeOptions, like: ContainerSource | N
     return source
 
 
-class _RecoveredH264(Source):
+class _RecoveredH264(StreamSource):
     def __init__(self, media: ByteStream, options: DecodeOptions, like: ContainerSource | None) -> None:
-        super().__init__(media.label, "h264", is_seekable=True)
-        self._media = media
+        super().__init__(media, "h264")
         self._limits = options.limits
         self._appearance = like.appearance if like else None
         self._lent = NalSplitter(options.limits).configure(like.extradata or b"") if like else []
@@ -99,7 +98,7 @@ class _RecoveredH264(Source):
     def _read(self, at: int, size: int) -> bytes:
         start, chunk = self._chunk
         if not start <= at <= at + size <= start + len(chunk):
-            start, chunk = self._chunk = at, self._media.read_at(at, max(size, _CHUNK_BYTES))
+            start, chunk = self._chunk = at, self._stream.read_at(at, max(size, _CHUNK_BYTES))
         return chunk[at - start : at - start + size]
 
     def _next_candidate(self, at: int) -> int | None:
@@ -149,12 +148,6 @@ class _RecoveredH264(Source):
 
     def describe(self, frame: Frame) -> Frame:
         return self._appearance.apply(frame, crops=True) if self._appearance else frame
-
-    def _detach(self, options: DecodeOptions) -> None:
-        self._media = self._media.view()
-
-    def close(self) -> None:
-        self._media.release()
 
 
 def _note_parameter_set(sets: ParameterSets, unit: bytes) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from ...bitstream.errors import Error
 from ...decoder.codec import DecodeOptions, PacketInfo
 from ...decoder.frame import Frame
+from .byte_stream import ByteStream
 
 if TYPE_CHECKING:
     from .other_tracks import Contents
@@ -43,7 +44,7 @@ class Source(ABC):
         name: What to call the input in messages.
         codec: FFmpeg's name of the codec.
         extradata: The container's codec header.
-        frame_rate, duration: What the container states, if anything.
+        frame_rate, frame_count, duration: What the container states, if anything.
         metadata: The container's tags.
         extras: What it has been found to hold that frames do not carry, in words for its user.
         has_clock: Whether its frames come with their times.
@@ -52,6 +53,7 @@ class Source(ABC):
         files: The local files that are read, which no output may replace.
     """
 
+    frame_count: int | None = None
     has_tracks = False
     """Whether it is of a kind that can have more than one."""
     is_bare = False
@@ -66,18 +68,12 @@ class Source(ABC):
         self.codec = codec
         self.extradata: bytes | None = None
         self.frame_rate: Fraction | None = None
-        self._frame_count: int | None = None
         self._position: Any = None
         self.duration: float | None = None
         self.metadata: dict[str, str] = {}
         self.extras: set[str] = set()
         self.has_clock = False
         self.files: list[Path] = []
-
-    @property
-    def frame_count(self) -> int | None:
-        """What the container states, if anything."""
-        return self._frame_count
 
     @property
     def share_read(self) -> float | None:
@@ -134,3 +130,17 @@ class Source(ABC):
     def assemble(self, frames: Iterator[Frame]) -> Iterator[Frame]:
         """Makes whole frames where the coded pictures are only tiles."""
         return frames
+
+
+class StreamSource(Source):
+    """One that reads a file, pipe or buffer by itself, without FFmpeg."""
+
+    def __init__(self, stream: ByteStream, codec: str) -> None:
+        super().__init__(stream.label, codec, is_seekable=stream.seekable())
+        self._stream = stream
+
+    def _detach(self, options: DecodeOptions) -> None:
+        self._stream = self._stream.view()
+
+    def close(self) -> None:
+        self._stream.release()
