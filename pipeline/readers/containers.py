@@ -55,9 +55,9 @@ class Containers(ABC):
     def open_next(self, codec: str, *, has_ended_cleanly: bool) -> bool:
         """Moves to the next container that has video of that codec, if there is one."""
 
-    @abstractmethod
     def new_packets(self, packets: Iterator[TrackPacket]) -> Iterator[TrackPacket]:
         """Those packets of `current` that no earlier container has given."""
+        return map(self._noted, packets) if self.is_live else packets
 
     def is_cut_off(self) -> bool:
         return False
@@ -109,9 +109,6 @@ class Parts(Containers):
         found = _FLV_HEADER.search(self._stream.read_at(self.end_of_packets, _MOST_AFTER_PACKETS))
         return self._stream.view(self.end_of_packets + found.start()) if found else None
 
-    def new_packets(self, packets: Iterator[TrackPacket]) -> Iterator[TrackPacket]:
-        return map(self._noted, packets) if self.is_live else packets
-
     def is_cut_off(self) -> bool:
         whole = self._whole
         read, size = (whole.read_at, whole.size) if whole.seekable() else (reader_of(self._head), whole.tell())
@@ -148,7 +145,7 @@ class Connections(Containers):
 
     def new_packets(self, packets: Iterator[TrackPacket]) -> Iterator[TrackPacket]:
         """A playlist that is opened again starts with segments that have been read."""
-        return map(self._noted, filter(self._is_new, packets) if self._is_live_playlist else packets)
+        return super().new_packets(filter(self._is_new, packets) if self._is_live_playlist else packets)
 
     def _is_new(self, item: TrackPacket) -> bool:
         identity = item.track, item.packet.pts, zlib.crc32(item.packet)

@@ -2,7 +2,6 @@
 
 import contextlib
 import http.client
-import io
 import os
 import urllib.parse
 
@@ -14,10 +13,9 @@ from .playlist import Playlist
 
 _TAIL_BYTES = 128
 _SKIP_BYTES = 1 << 18  # a seek this far ahead reads on, in place of asking again
-_LONGEST_PLAYLIST = 1 << 24  # bytes
 
 
-class HttpBody(io.RawIOBase):
+class HttpBody:
     """An endless body, which carries on over a new connection when one is lost."""
 
     def __init__(self, url: str, reading: ReadOptions, response: http.client.HTTPResponse) -> None:
@@ -29,13 +27,10 @@ class HttpBody(io.RawIOBase):
         self._last_boundary = (response.headers.get_boundary() or "").lstrip("-").encode(errors="replace") + b"--"
 
     def _connect(self) -> None:
-        self._hang_up()
+        self.close()
         self._response = get(self._url, self._reading)
 
-    def readable(self) -> bool:
-        return True
-
-    def read(self, size: int = -1) -> bytes:
+    def read(self, size: int) -> bytes:
         """What has arrived, up to `size` bytes."""
         retry_policy = self._reading.retry_policy
         while self._response is not None:
@@ -50,17 +45,13 @@ class HttpBody(io.RawIOBase):
                     return data
                 has_ended = not self._is_multipart or self._tail.rstrip().endswith(self._last_boundary)
             if has_ended or not retry_policy.retry(public_name(self._url), self._connect):
-                self._hang_up()
+                self.close()
         return b""
 
-    def _hang_up(self) -> None:
+    def close(self) -> None:
         response, self._response = self._response, None
         if response is not None:
             response.close()
-
-    def close(self) -> None:
-        self._hang_up()
-        super().close()
 
 
 class HttpFile:
@@ -139,7 +130,7 @@ def _fetch_playlist(url: str, reading: ReadOptions) -> tuple[Playlist, str]:
     """With the address that its entries are relative to, which keeps the login while it stays on one server."""
     with get(url, reading) as response:
         try:
-            playlist = Playlist.parse(response.read(_LONGEST_PLAYLIST))
+            playlist = Playlist.read(response)
         except FAILURES:
             raise FileError(f"lost {public_name(url)} before the end of the playlist") from None
     given, final = urllib.parse.urlsplit(url), urllib.parse.urlsplit(response.url)

@@ -9,7 +9,6 @@ from .numbered import NumberedFiles
 from .playlist import Playlist
 
 _WRAPPING_SCHEMES = {"async", "cache", "concat", "crypto", "file", "subfile"}  # FFmpeg's, which take a path
-_LONGEST_PLAYLIST = 1 << 24  # bytes
 
 
 def file_url_path(url: str) -> Path | None:
@@ -52,6 +51,6 @@ def _named_files(source: object) -> list[Path]:
 def _listed_in(path: Path) -> list[Path]:
     with contextlib.suppress(OSError), path.open("rb") as file:
         if Playlist.is_one(file.peek()):
-            entries = Playlist.parse(file.read(_LONGEST_PLAYLIST)).entries
+            entries = Playlist.read(file).entries
             return [file_url_path(entry) or path.parent / entry for entry in entries]
     return []

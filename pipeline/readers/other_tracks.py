@@ -2,7 +2,6 @@
 
 import math
 import threading
-from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ _LOOSEST_INTERLEAVING = 10  # seconds
 _KEPT_UNTIL_WANTED = 4000  # packets, which is over a minute of common audio
 
 
-class OtherTracks(ABC):
+class OtherTracks:
     """A packet without a time goes with the one before it in its track."""
 
     def __init__(self, tracks: list[TrackId]) -> None:
@@ -49,13 +48,12 @@ class OtherTracks(ABC):
             return True
         return self._reached[VIDEO] > time + _LOOSEST_INTERLEAVING
 
-    @abstractmethod
     def _fetch(self, time: float) -> bool:
         """Reads on for a while. Returns whether there may be more before the time."""
+        return False
 
     def close(self) -> None:
         """Says that no more is wanted."""
-        return
 
 
 class Contents(NamedTuple):
@@ -113,9 +111,6 @@ class MetOnTheWay(OtherTracks):
         """Audio may lie further into the input than its pictures do."""
         while not self._has_all(time) and (item := next(packets, None)):
             self.add(item)
-
-    def _fetch(self, time: float) -> bool:
-        return False
 
     def close(self) -> None:
         with self._lock:

@@ -1,8 +1,9 @@
 """What must be known of an HLS playlist (RFC 8216) before FFmpeg follows it."""
 
 import re
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
+_LONGEST = 1 << 24  # bytes
 _START = re.compile(rb"(\xef\xbb\xbf)?\s*#EXTM3U")
 _TARGET_DURATION = re.compile(r"^#EXT-X-TARGETDURATION:\s*(\d{1,5})", re.MULTILINE)
 _END = re.compile(r"^#EXT-X-(ENDLIST|PLAYLIST-TYPE:\s*VOD)", re.MULTILINE)
@@ -22,8 +23,8 @@ class Playlist(NamedTuple):
         return _START.match(head) is not None
 
     @classmethod
-    def parse(cls, data: bytes) -> "Playlist":
-        text = data.decode("utf-8-sig", errors="replace")
+    def read(cls, file: IO[bytes]) -> "Playlist":
+        text = file.read(_LONGEST).decode("utf-8-sig", errors="replace")
         lines = (line.strip() for line in text.splitlines())
         entries = [line for line in lines if line and not line.startswith("#")] + _TAGGED_ENTRY.findall(text)
         duration = _TARGET_DURATION.search(text)
