@@ -13,6 +13,7 @@ from av.video.codeccontext import VideoCodecContext
 from ..bitstream.errors import UnsupportedError
 from ..decoder.codec import DecodeOptions, PacketInfo
 from ..decoder.color import ColorModel, ColorRange
+from ..decoder.fields import BOTTOM_FIRST, TOP_FIRST
 from ..decoder.frame import Frame, PictureType
 from ..decoder.pixels.importing import attributes_of
 from .fallback_exports import EXPORTING_CODECS, ExportedSteps, exported_table, exported_vectors
@@ -35,8 +36,6 @@ _EXTRAS = {
     "DOVI_METADATA": "Dolby Vision data",
 }
 _INTERLACED_ORDERS = range(2, 6)  # AVFieldOrder's four
-_TOP_FIRST = 2
-_BOTTOM_FIRST = 3
 
 
 class FallbackCodec:
@@ -156,7 +155,7 @@ class FallbackCodec:
         order = getattr(self._codec_context, "field_order", 0)  # PyAV has it from 18.1 on
         if order in _INTERLACED_ORDERS:
             return order
-        return _TOP_FIRST if _is_top_field_first(decoded) else _BOTTOM_FIRST
+        return TOP_FIRST if _is_top_field_first(decoded) else BOTTOM_FIRST
 
 
 def _set_up(codec_context: Any, source: Source, options: DecodeOptions) -> None:

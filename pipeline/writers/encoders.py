@@ -41,7 +41,7 @@ _ENCODINGS = [
     Encoding("av1", "libsvtav1", {"crf": "15", "preset": "8"}, ("yuv420p",)),
     Encoding("prores", "prores_ks", {}, ("yuv444p", "yuv422p")),
     Encoding("ffv1", "ffv1", {}),
-    Encoding("raw", "rawvideo", {}, ("gray", "yuv420p", "yuv422p", "yuv444p")),
+    Encoding("raw", "rawvideo", {}, _ALL_LAYOUTS),
 ]
 
 
@@ -56,8 +56,8 @@ def choose_encoding(options: WriteOptions, container: str) -> Encoding:
     if options.crf is not None:
         crf = options.crf if codec in ("h264", "hevc") else max(round(options.crf), codec == "av1")
         encoding = encoding._replace(options=encoding.options | {"crf": f"{crf:g}"})
-    if options.crf is not None and codec == "h264" and not options.share:  # a small file is wanted, so take care
-        encoding = encoding._replace(options={"crf": encoding.options["crf"], "preset": "medium"})
+        if codec == "h264" and not options.share:  # a small file is wanted, so take care
+            encoding = encoding._replace(options={"crf": encoding.options["crf"], "preset": "medium"})
     if codec == "av1":
         os.environ.setdefault("SVT_LOG", "0")  # else it prints a page of settings
     return encoding

@@ -51,26 +51,23 @@ class YuvWriter:
         return self._source.beside_pictures() if self._source else []
 
 
-class Y4mWriter:
+class Y4mWriter(YuvWriter):
     def __init__(self, file: IO[bytes], source: Source | None) -> None:
-        self._file = file
-        self._source = source
+        super().__init__(file, source)
         self._rate = source.frame_rate if source else None
         self._due = 0.0
         self._fitter: Fitter | None = None
 
     def write(self, frame: Frame) -> None:
-        if self._fitter is None:
-            self._start(frame)
-        assert self._fitter is not None
+        self._fitter = self._fitter or self._start(frame)
         self._check_time(frame)
         self._file.write(b"FRAME\n")
         _write_planes(self._file, self._fitter.planes(frame))
         self._file.flush()
 
-    def _start(self, first: Frame) -> None:
+    def _start(self, first: Frame) -> Fitter:
         layout = planar_layout(first) if planar_layout(first) in _Y4M_LAYOUTS else "yuv444p"
-        self._fitter = Fitter(first, format_name(layout, first.bit_depth))
+        fitter = Fitter(first, format_name(layout, first.bit_depth))
         self._rate = output_rate(self._rate, first)
         self._due = first.time or 0
         tag = _Y4M_LAYOUTS[layout]
@@ -82,10 +79,11 @@ class Y4mWriter:
         self._file.write(
             f"YUV4MPEG2 W{first.width} H{first.height} F{self._rate.numerator}:{self._rate.denominator} "
             f"I{_Y4M_FIELDS[first.field_order]} A{aspect[0]}:{aspect[1]} C{tag}"
-            f"{_Y4M_RANGES.get(self._fitter.color_range, '')}\n".encode()
+            f"{_Y4M_RANGES.get(fitter.color_range, '')}\n".encode()
         )
         if first.rotation or first.mirrored:
             log.warning("Y4M cannot record the picture's rotation; .mkv, .mp4 and .png keep it")
+        return fitter
 
     def _check_time(self, frame: Frame) -> None:
         assert self._rate is not None
@@ -93,7 +91,3 @@ class Y4mWriter:
             log.warning("the frame rate varies, which Y4M cannot record; .mkv and .mp4 keep each frame's time")
             self._due = math.nan  # once is enough
         self._due += float(1 / self._rate)
-
-    def finish(self) -> list[str]:
-        self._file.flush()
-        return self._source.beside_pictures() if self._source else []

@@ -8,6 +8,7 @@ import av
 import av.filter
 from av.container import OutputContainer
 
+from ...decoder.fields import is_top_first
 from ...decoder.frame import Frame
 from ...kernels.cgroups import cpu_quota
 from ...kernels.threads import cores
@@ -15,7 +16,6 @@ from .encoders import Encoding, pixel_format
 from .mp4_edits import with_sample_entry_boxes
 from .reformat import Fitter, padded, upright
 
-_TOP_FIRST_ORDERS = 2, 4  # AVFieldOrder's
 _NOTICEABLE_SECONDS = 0.2
 _FINEST_TICK = Fraction(1, 1_000_000)
 
@@ -105,14 +105,12 @@ class VideoTrack:
             width=fitter.width,
             height=fitter.height,
         )
-        self._describe(stream.codec_context, first)
+        self._describe(stream.codec_context, first, output)
         stream.codec_context.thread_type = "AUTO"
         stream.codec_context.thread_count = 0 if cpu_quota() is None else cores()  # FFmpeg knows of no quota
-        if self._encoding.codec == "hevc" and output.format.name in ("mp4", "mov"):
-            stream.codec_context.codec_tag = "hvc1"  # Apple's players take no other
         return stream
 
-    def _describe(self, context: Any, first: Frame) -> None:
+    def _describe(self, context: Any, first: Frame, output: OutputContainer) -> None:
         context.pix_fmt = self.fitter.format
         context.colorspace = self.fitter.colorspace
         context.color_range = self.fitter.color_range
@@ -120,6 +118,8 @@ class VideoTrack:
         context.color_trc = first.color_trc
         if self.fitter.sample_aspect_ratio:
             context.sample_aspect_ratio = self.fitter.sample_aspect_ratio
+        if self._encoding.codec == "hevc" and output.format.name in ("mp4", "mov"):
+            context.codec_tag = "hvc1"  # Apple's players take no other
 
     def _field_options(self, first: Frame, *, is_tagged: bool) -> dict[str, str]:
         """MP4 has no tag for the order of fields, so H.264 must be coded as interlaced."""
@@ -137,7 +137,7 @@ class VideoTrack:
                 colorspace=str(fitter.colorspace),
                 range=str(int(fitter.color_range)),
             )
-            order = "tff" if first.field_order in _TOP_FIRST_ORDERS else "bff"
+            order = "tff" if is_top_first(first.field_order) else "bff"
             graph.link_nodes(source, graph.add("setfield", order), graph.add("buffersink")).configure()
             return options | {"flags": "+ildct+ilme", "x264-params": f"{order}=1"}
         if not is_tagged:
@@ -157,11 +157,9 @@ class VideoTrack:
         with av.open(io.BytesIO(with_sample_entry_boxes(file.getvalue(), boxes))) as template:
             stream: Any = output.add_stream_from_template(template.streams.video[0], opaque=True)
         stream.time_base = self._time_base
-        self._describe(stream.codec_context, first)
+        self._describe(stream.codec_context, first, output)
         stream.codec_context.framerate = rate
         stream.codec_context.extradata = encoder.codec_context.extradata
-        if self._encoding.codec == "hevc" and output.format.name in ("mp4", "mov"):
-            stream.codec_context.codec_tag = "hvc1"
         if first.field_order and hasattr(stream.codec_context, "field_order"):
             stream.codec_context.field_order = first.field_order
         return encoder, stream
