@@ -5,7 +5,6 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
@@ -22,18 +21,12 @@ _OTHER_FORMATS = re.compile(
 )
 
 
-class CandidateFrames(Protocol):
-    def read(self, like: Sequence[Array]) -> list[Array]:
-        """The next picture's planes, or none at the end. Bare planes are taken to have the shapes of `like`."""
-
-    def has_more(self) -> bool: ...
-
-
 class BarePlanes:
     def __init__(self, file: io.BufferedReader) -> None:
         self._file = file
 
     def read(self, like: Sequence[Array]) -> list[Array]:
+        """The next picture's planes, or none at the end. They are taken to have the shapes of `like`."""
         chunks = [(self._file.read(plane.nbytes), plane) for plane in like]
         if any(len(data) < plane.nbytes for data, plane in chunks):
             return []
@@ -44,6 +37,8 @@ class BarePlanes:
 
 
 class _Decoded:
+    """A video that is read as `BarePlanes` are."""
+
     def __init__(self, video: Video) -> None:
         self._video = video
 
@@ -55,13 +50,16 @@ class _Decoded:
         return next(self._video, None) is not None
 
 
-@contextlib.contextmanager
-def open_candidate(path: Path, limits: Limits) -> Iterator[CandidateFrames]:
+def open_binary(path: str | Path) -> io.BufferedReader:
     try:
-        file = path.open("rb")
+        return Path(path).open("rb")
     except OSError as error:
         raise FileError.of(f"open {path}", error) from None
-    with file:
+
+
+@contextlib.contextmanager
+def open_candidate(path: Path, limits: Limits) -> Iterator[BarePlanes | _Decoded]:
+    with open_binary(path) as file:
         if _OTHER_FORMATS.match(file.peek()):
             raise FileError(f"{path} does not hold a decoder's own samples; give bare planes, Y4M or lossless Matroska")
         if file.peek().startswith(_SIGNATURES):

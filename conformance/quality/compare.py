@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...bitstream.errors import FileError, MismatchError
+from ...bitstream.errors import MismatchError
 from ...bitstream.limits import Limits
 from ...decoder.frame import Frame
 from ...decoder.processor import layout_of
@@ -16,7 +16,7 @@ from ...kernels import Array
 from ...pipeline import opening as pipeline
 from ...pipeline.readers.probe import Input
 from ...pipeline.writers.raw import bare_planes
-from ..candidate import BarePlanes
+from ..candidate import BarePlanes, open_binary
 from ..reporting.text import counted
 from .common_format import Matcher
 from .metrics import PLANE_NAMES, decibels, mean_square_error, ssim
@@ -33,10 +33,7 @@ def open_candidate(source: Input, limits: Limits, stack: contextlib.ExitStack, *
     if not (isinstance(source, str) and source.lower().endswith(".yuv") and Path(source).is_file()):
         video = stack.enter_context(pipeline.open(source, limits=limits))
         return lambda _: next(video, None)
-    try:
-        file = BarePlanes(stack.enter_context(Path(source).open("rb")))  # noqa: SIM115
-    except OSError as error:
-        raise FileError.of(f"open {source}", error) from None
+    file = BarePlanes(stack.enter_context(open_binary(source)))
 
     def read(like: Frame) -> Frame | None:
         if not file.has_more():

@@ -9,8 +9,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
-import threading
-import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -24,23 +23,15 @@ _UNSUPPORTED_STATUS = 3
 _POLL_SECONDS = 0.05
 _TAIL_BYTES = 1000
 
-
-class Deadline:
-    def __init__(self, seconds: float, stopped: threading.Event) -> None:
-        self._seconds = seconds
-        self._end = time.monotonic() + seconds
-        self._stopped = stopped
-
-    def check(self) -> None:
-        if self._stopped.is_set() or time.monotonic() > self._end:
-            raise Error(f"it did not end within {self._seconds:g} s")
+Deadline = Callable[[], None]
+"""It raises `Error` once the time is up."""
 
 
 def own_md5(stream: Path, limits: Limits, deadline: Deadline) -> str:
     checksum = hashlib.md5(usedforsecurity=False)
     with open_vector(stream, limits) as video:
         for frame in video:
-            deadline.check()
+            deadline()
             for plane in bare_planes(frame, is_h264=video.codec == "h264"):
                 checksum.update(np.ascontiguousarray(plane).data)
     return checksum.hexdigest()
@@ -88,7 +79,7 @@ def _wait(process: "subprocess.Popen[bytes]", deadline: Deadline) -> int:
         while True:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 return process.wait(_POLL_SECONDS)
-            deadline.check()
+            deadline()
     finally:
         with contextlib.suppress(OSError, AttributeError):
             os.killpg(process.pid, signal.SIGKILL)

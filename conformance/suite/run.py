@@ -47,7 +47,13 @@ class Runner:
         return Result(vector.name, verdict, detail, time.monotonic() - started)
 
     def _deadline(self) -> Deadline:
-        return Deadline(self._seconds, self._stopped)
+        end = time.monotonic() + self._seconds
+
+        def check() -> None:
+            if self._stopped.is_set() or time.monotonic() > end:
+                raise Error(f"it did not end within {self._seconds:g} s")
+
+        return check
 
     def _try_own(self, vector: Vector) -> str | None:
         if (md5 := own_md5(vector.stream, self._limits, self._deadline())) == vector.right_md5():
@@ -68,7 +74,7 @@ class Runner:
 
     def _headline(self, vector: Vector, pixels: Path) -> str | None:
         with contextlib.suppress(Error):
-            finding = diagnose(vector.stream, pixels, self._limits, self._deadline().check)
+            finding = diagnose(vector.stream, pixels, self._limits, self._deadline())
             return finding.headline if finding else None
         return None
 

@@ -27,20 +27,13 @@ def parse_manifest(text: str, path: Path, folder: Path) -> list[Vector]:
 
 def _rows(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[str]]]:
     """Each with its line's number. A quote that is never closed is an ordinary character, and swallows no rows."""
-
-    def read(quoting: int) -> list[tuple[int, list[str]]]:
-        file = io.StringIO(text, newline=None)
-        reader = csv.reader(file, delimiter=delimiter, strict=True, quoting=quoting)  # type: ignore[arg-type]
-        return [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-
-    try:
-        return iter(read(csv.QUOTE_MINIMAL))
-    except csv.Error:
-        pass
-    try:
-        return iter(read(csv.QUOTE_NONE))
-    except csv.Error as error:
-        raise DamagedError(f"{path} is no suite: {error}") from None
+    for quoting in csv.QUOTE_MINIMAL, csv.QUOTE_NONE:
+        reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, strict=True, quoting=quoting)
+        try:
+            return iter([(reader.line_num, [cell.strip() for cell in row]) for row in reader])
+        except csv.Error as error:
+            cause = error
+    raise DamagedError(f"{path} is no suite: {cause}")
 
 
 def _vectors(rows: Iterator[tuple[int, list[str]]], names: list[str], path: Path, folder: Path) -> Iterator[Vector]:
