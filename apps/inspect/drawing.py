@@ -1,6 +1,5 @@
 """Draws one kind of side information over a picture at its coded size."""
 
-from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -58,10 +57,25 @@ class Legend(NamedTuple):
 
 def draw(layer: Layer, frame: Frame, canvas: Array, zoom: int) -> Legend:
     """`canvas` is RGB, and has `zoom` pixels for each coded one."""
-    assert frame.side is not None
+    side = frame.side
+    assert side is not None
     if h264_syntax(frame) is None and layer not in (Layer.LEVELS, Layer.RESIDUAL):
         raise Error(f"JPEG has no overlay of {layer}; use --overlay levels or --overlay residual")
-    return _PAINTERS[layer](frame, frame.side, canvas, zoom)
+    match layer:
+        case Layer.VECTORS:
+            return _vectors(side, canvas, zoom)
+        case Layer.PARTITIONS:
+            return _partitions(side, canvas, zoom)
+        case Layer.FIELDS:
+            return _field_coding(side, canvas)
+        case Layer.QP:
+            return _heat(canvas, np.asarray(side.qp), "QP", [10, 20, 30, 40, 51])
+        case Layer.BITS:
+            return _heat(canvas, np.asarray(side.bits), "Bits in a macroblock", [0, 16, 64, 256, 1024])
+        case Layer.LEVELS:
+            return _levels(frame, side, canvas)
+        case Layer.RESIDUAL:
+            return _residual(frame, side, canvas)
 
 
 def _tint(canvas: Array, colours: Array, share: float = _TINT) -> None:
@@ -78,45 +92,31 @@ def _heat(canvas: Array, values: Array, title: str, marks: list[int], share: flo
     return Legend(title, [(str(mark), tuple(colour)) for mark, colour in zip(marks, colours, strict=True)])
 
 
-def _qp(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
-    return _heat(canvas, np.asarray(side.qp), "QP", [10, 20, 30, 40, 51])
-
-
-def _bits(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
-    return _heat(canvas, np.asarray(side.bits), "Bits in a macroblock", [0, 16, 64, 256, 1024])
-
-
-def _field_coding(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
+def _field_coding(side: SideInfo, canvas: Array) -> Legend:
     keys = [("frame", _SKY), ("field", _RED)]
     colours = np.array([colour for _, colour in keys], np.uint8)
     _tint(canvas, colours[np.asarray(side.field_macroblocks, int)], _PARTITION_TINT)
     return Legend("Macroblock coding", keys)
 
 
-def _levels(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
+def _levels(frame: Frame, side: SideInfo, canvas: Array) -> Legend:
     coded = h264_syntax(frame)
     levels = in_grid_order(side.planes[0].levels, coded) if coded else side.planes[0].levels
     counts = np.count_nonzero(levels.reshape(len(levels) // 8, 8, -1, 8), axis=(1, 3))
     return _heat(canvas, counts, "Non-zero levels in 8x8", [0, 2, 6, 16, 40])
 
 
-def _residual(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
+def _residual(frame: Frame, side: SideInfo, canvas: Array) -> Legend:
     reach = 128 if side.motion is None else 32  # JPEG's residual is the whole picture
     reach <<= frame.bit_depth - 8
     return _heat(canvas, side.planes[0].residual, "Luma residual", [reach * n // 2 for n in range(-2, 3)], 1.0)
 
 
-def _partitions_of(frame: Frame) -> Partitions:
-    coded = h264_syntax(frame)
-    assert coded is not None
-    return Partitions.of(coded)
-
-
-def _partitions(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
+def _partitions(side: SideInfo, canvas: Array, zoom: int) -> Legend:
     """An intra macroblock is divided into its transform blocks."""
     colours, firsts = zip(*_KINDS.values(), strict=True)
     kinds = np.asarray(side.macroblock_types)
-    parts = _partitions_of(frame)
+    parts = Partitions.of(side.syntax)
     _tint(canvas, np.array(colours, np.uint8)[np.searchsorted(firsts, kinds, "right") - 1], _PARTITION_TINT)
     sizes = np.select([kinds == MacroblockType.I_4X4, kinds == MacroblockType.I_8X8], [1, 2], 4)
     sizes = sizes.repeat(4, 0).repeat(4, 1)
@@ -130,10 +130,10 @@ def _partitions(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legen
     return Legend("Partitions", [(name, colour) for name, (colour, _) in _KINDS.items()])
 
 
-def _vectors(frame: Frame, side: SideInfo, canvas: Array, zoom: int) -> Legend:
+def _vectors(side: SideInfo, canvas: Array, zoom: int) -> Legend:
     motion = coded_motion(side.syntax)
     motion.vectors[..., 1] <<= np.asarray(side.field_macroblocks).repeat(4, 0).repeat(4, 1)
-    parts = _partitions_of(frame)
+    parts = Partitions.of(side.syntax)
     keys = [("list 0", _YELLOW), ("list 1", _SKY)]
     centres = np.stack([16 * parts.x + 8 * parts.width, 16 * parts.y + 8 * parts.height], axis=-1)
     picture = Image.fromarray((canvas * _DIMMING).astype(np.uint8))
@@ -160,14 +160,3 @@ def _draw_lines(picture: Image.Image, lines: Array, colour: Colour) -> None:
     for line in (lines + _QUARTERS // 2).tolist():  # from a pixel's corner to its centre
         pen.line(line, fill=255, width=_LINE_QUARTERS)
     picture.paste(colour, mask=mask.reduce(_QUARTERS))
-
-
-_PAINTERS: dict[Layer, Callable[[Frame, SideInfo, Array, int], Legend]] = {
-    Layer.VECTORS: _vectors,
-    Layer.PARTITIONS: _partitions,
-    Layer.QP: _qp,
-    Layer.FIELDS: _field_coding,
-    Layer.BITS: _bits,
-    Layer.LEVELS: _levels,
-    Layer.RESIDUAL: _residual,
-}

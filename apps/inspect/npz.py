@@ -21,21 +21,24 @@ _DEFLATE_LEVEL = 1
 _OF_A_PLANE = "levels", "steps", "transforms", "prediction", "residual"
 _OF_H264 = "qp", "macroblock_types", "intra_modes", "chroma_intra_modes", "slices", "bits", "field_macroblocks"
 
+_Arrays = dict[str, Array]
+_Shapes = dict[str, tuple[tuple[int, ...], str]]
+
 
 def write_archive(frames: Iterable[Frame], codec: str, file: IO[bytes], scratch: Path) -> int:
     """Returns the number of frames. An array's header needs that number, so until then it waits in `scratch`."""
     total = runs = 0
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=_DEFLATE_LEVEL) as archive:
-        for runs, (_, run) in enumerate(itertools.groupby(map(_arrays, frames), _shapes), 1):
+        for runs, (shapes, run) in enumerate(itertools.groupby(map(_arrays, frames), _shapes), 1):
             prefix = f"run{runs - 1}/" if runs > 1 else ""
-            total += _write_run(run, prefix, archive, scratch)
+            total += _write_run(run, shapes, prefix, archive, scratch)
         for name, value in {"version": VERSION, "codec": codec, "runs": runs}.items():
             with archive.open(f"{name}.npy", "w") as member:
                 np.save(member, np.asarray(value))
     return total
 
 
-def _arrays(frame: Frame) -> dict[str, Array]:
+def _arrays(frame: Frame) -> _Arrays:
     side = frame.side
     assert side is not None
     values = {name: getattr(frame, name) for name in ("number", "key_frame", "damaged")}
@@ -51,31 +54,26 @@ def _arrays(frame: Frame) -> dict[str, Array]:
     return {name: np.asarray(value) for name, value in values.items()}
 
 
-def _shapes(arrays: dict[str, Array]) -> dict[str, tuple[tuple[int, ...], str]]:
+def _shapes(arrays: _Arrays) -> _Shapes:
     return {name: (array.shape, array.dtype.str) for name, array in arrays.items()}
 
 
-def _write_run(run: Iterable[dict[str, Array]], prefix: str, archive: zipfile.ZipFile, scratch: Path) -> int:
+def _write_run(run: Iterable[_Arrays], shapes: _Shapes, prefix: str, archive: zipfile.ZipFile, scratch: Path) -> int:
     with contextlib.ExitStack() as stack:
-        temporaries: dict[str, tuple[IO[bytes], gzip.GzipFile]] = {}
+        packed = {name: stack.enter_context(tempfile.TemporaryFile(dir=scratch)) for name in shapes}
+        packers = {
+            name: stack.enter_context(gzip.GzipFile(None, "wb", _DEFLATE_LEVEL, packed[name])) for name in packed
+        }
         count = 0
-        shapes = {}
         for arrays in run:
             count += 1
-            shapes = _shapes(arrays)
             for name, array in arrays.items():
-                if name not in temporaries:
-                    temporary = stack.enter_context(tempfile.TemporaryFile(dir=scratch))
-                    temporaries[name] = (
-                        temporary,
-                        stack.enter_context(gzip.GzipFile(None, "wb", _DEFLATE_LEVEL, temporary)),
-                    )
-                temporaries[name][1].write(array.tobytes())
-        for name, (packed, packer) in temporaries.items():
-            packer.close()
-            packed.seek(0)
-            header = {"descr": shapes[name][1], "fortran_order": False, "shape": (count, *shapes[name][0])}
+                packers[name].write(array.tobytes())
+        for name, (shape, dtype) in shapes.items():
+            packers[name].close()
+            packed[name].seek(0)
+            header = {"descr": dtype, "fortran_order": False, "shape": (count, *shape)}
             with archive.open(f"{prefix}{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array_header_1_0(member, header)
-                shutil.copyfileobj(gzip.GzipFile(None, "rb", fileobj=packed), member)
+                shutil.copyfileobj(gzip.GzipFile(None, "rb", fileobj=packed[name]), member)
     return count
