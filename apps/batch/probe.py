@@ -36,18 +36,15 @@ def probe(path: Path, options: BatchOptions, segment_frames: int | None, threads
             if video.source.is_bare and not claims_to_be_media:
                 return None  # a document or archive with a picture in it
             if segment_frames and _has_length(video):
-                keys = [False] * len(video)
-                for index in video.random_access.index.key_indices():
-                    keys[index] = True
-            else:
-                keys = [False for _ in itertools.islice(video, 2)]
+                cuts = _choose_cuts(video.random_access.index.key_indices(), len(video), segment_frames)
+                return Probe(len(video) == 1, cuts)
+            return Probe(is_photo=len(list(itertools.islice(video, 2))) == 1)
     except NoVideoError:
         return None
     except DamagedError:
         if claims_to_be_media:
             raise
         return None
-    return Probe(len(keys) == 1, choose_cuts(keys, segment_frames) if segment_frames else ())
 
 
 def _has_length(video: Video) -> bool:
@@ -58,11 +55,11 @@ def _has_length(video: Video) -> bool:
         return False
 
 
-def choose_cuts(keys: Sequence[bool], segment_frames: int) -> tuple[int, ...]:
+def _choose_cuts(keys: Sequence[int], frames: int, segment_frames: int) -> tuple[int, ...]:
     """Key frames at least `segment_frames` apart, which leave at least half as many for the last segment."""
-    length = max(segment_frames, math.ceil(len(keys) / _MOST_SEGMENTS))
+    length = max(segment_frames, math.ceil(frames / _MOST_SEGMENTS))
     cuts = [0]
-    for index, is_key in enumerate(keys):
-        if is_key and cuts[-1] + length <= index <= len(keys) - length / 2:
+    for index in sorted(keys):
+        if cuts[-1] + length <= index <= frames - length / 2:
             cuts.append(index)
     return tuple(cuts[1:])

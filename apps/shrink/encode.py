@@ -65,20 +65,16 @@ def as_original(frames: Iterable[Frame]) -> Iterator[Frame]:
         )
 
 
-def downscaled(workspace: Workspace, frame: Frame, note: DownscaleNote) -> Frame:
-    """An original, reduced as the note says."""
-    return reduced(workspace, frame, note.coded_size, note.scale, cast(Filter, note.filter))
-
-
 def encode(
     file: IO[bytes], originals: Iterable[Frame], encode_options: EncodeOptions, source: Source | None = None
 ) -> tuple[int, int]:
     """Writes an MP4 file, with the source's audio. Returns the video's bits in its first packet and in all."""
+    note = encode_options.note
     first = total = 0
 
     def label(packet: "av.Packet[Any]") -> "av.Packet[Any]":
         nonlocal first, total
-        packet = _with_note(packet, encode_options.note) if packet.is_keyframe else packet
+        packet = _with_note(packet, note) if packet.is_keyframe else packet
         first = first or 8 * packet.size
         total += 8 * packet.size
         return packet
@@ -95,7 +91,7 @@ def encode(
     encoding = Encoding("h264", "libx264", options, ("yuv420p", "yuv444p"), edit=label)
     with contextlib.closing(Muxer(file, "mp4", source, whole, WriteOptions(codec="h264"), encoding)) as muxer:
         for frame in originals:
-            muxer.write(downscaled(workspace, frame, encode_options.note))
+            muxer.write(reduced(workspace, frame, note.coded_size, note.scale, cast(Filter, note.filter)))
         say_left_out(muxer.finish())
     return first, total
 
