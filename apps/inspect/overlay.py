@@ -1,6 +1,5 @@
 """A post-processor that lays out a panel, with its legend, for each layer of side information."""
 
-import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 
@@ -9,7 +8,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from ...bitstream.limits import Limits
-from ...decoder.color import BT601, ColorModel, ColorRange
+from ...decoder.color import BT601, ColorRange
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import av_planes, ratios, turned
 from ...kernels import Array
@@ -52,14 +51,12 @@ class Overlay:
         return iter(())
 
     def _as_frame(self, frame: Frame, picture: Array) -> Frame:
-        height, width, _ = picture.shape
-        timing = {name: getattr(frame, name) for name in ("number", "pts", "duration", "time_base")}
-        result = Frame(planes=(), width=width, height=height, colorspace=BT601, color_range=ColorRange.MPEG, **timing)
+        tags = {name: getattr(frame, name) for name in ("number", "pts", "duration", "time_base")}
+        tags |= {"colorspace": BT601, "color_range": ColorRange.MPEG}
         if self._as_rgb:
-            planes = tuple(np.ascontiguousarray(picture.transpose(2, 0, 1)))
-            return dataclasses.replace(result, planes=planes, color_model=ColorModel.RGB, sampling=((1, 1),) * 3)
+            return Frame.from_ndarray(picture, "rgb24", **tags)
         converted = av.VideoFrame.from_ndarray(picture, "rgb24").reformat(format="yuv420p", dst_colorspace="ITU601")
-        return dataclasses.replace(result, planes=tuple(av_planes(converted)))
+        return Frame(planes=tuple(av_planes(converted)), width=converted.width, height=converted.height, **tags)
 
 
 def _panel(frame: Frame, layer: Layer) -> Array:

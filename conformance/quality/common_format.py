@@ -108,7 +108,4 @@ def _range(frame: Frame) -> str:
 
 
 def _as_rgb(frame: Frame) -> Frame:
-    picture = frame.to_ndarray("rgb24", upright=True)
-    planes = tuple(np.moveaxis(picture, -1, 0))
-    height, width, _ = picture.shape
-    return Frame(planes=planes, width=width, height=height, color_model=ColorModel.RGB, sampling=((1, 1),) * 3)
+    return Frame.from_ndarray(frame.to_ndarray("rgb24", upright=True))
