@@ -63,12 +63,12 @@ def _reconstruct() -> None:
     compile_reconstruction()
 
 
-def _restore(codings: Sequence[str], preset: Preset, scale: int = 1) -> None:
+def _restore(codings: Sequence[str], preset: Preset, scale: int = 1, count: int = 6) -> None:
     from ...postproc.restore import Restore
     from ...postproc.upscale import Upscale
 
     for coding in codings:
-        _decode(coding, Upscale(scale, preset) if scale > 1 else Restore(preset))
+        _decode(coding, Upscale(scale, preset) if scale > 1 else Restore(preset), count=count)
 
 
 def _solve(preset: Preset) -> None:
@@ -83,12 +83,6 @@ def _solve(preset: Preset) -> None:
         list(restore.push(Frame(planes=planes, width=128, height=96, number=number, qp_steps=steps, is_lossy=True)))
     list(restore.flush())
     compile_side_information()
-
-
-def _restore_photo() -> None:
-    from ...postproc.restore import Restore
-
-    _decode("mjpeg", Restore(), count=1)
 
 
 def _restore_still_camera() -> None:
@@ -120,7 +114,7 @@ EXERCISES: dict[str, Callable[[], object]] = {
     **{f"{preset} restoring": functools.partial(_restore, _RESTORED, preset) for preset in get_args(Preset)},
     "enlarging": functools.partial(_restore, _RESTORED, "balanced", 2),
     "still cameras": _restore_still_camera,
-    "photos": _restore_photo,
+    "photos": functools.partial(_restore, ["mjpeg"], "balanced", count=1),
     "deinterlacing": _deinterlace,
     "fusing": _fuse,
     "colour conversion": _convert,
