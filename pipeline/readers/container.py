@@ -62,7 +62,7 @@ class ContainerSource(Source):
         self.appearance = Appearance.of(video)
         self._decoder = video.codec_context
         self._met = None if is_seekable else MetOnTheWay(list(self.header.others))
-        self._stated_count: int | None = video.frames or None
+        self._frame_count = video.frames or None
         self._is_twin = False
         self._offset = 0
         self._field_order: int | None = None
@@ -109,10 +109,10 @@ class ContainerSource(Source):
     def listed_key_frames(self) -> tuple[list[ListedKey], int] | None:
         return self._sample_table
 
-    @functools.cached_property
+    @property
     def frame_count(self) -> int | None:
         """An edit list may hide some of the pictures that MP4 counts."""
-        return self._sample_table[1] if self._sample_table else self._stated_count
+        return self._sample_table[1] if self._sample_table else self._frame_count
 
     def ffmpeg_decoder(self) -> Any:
         return self._demuxer.video.codec_context

@@ -129,7 +129,7 @@ class HeifSource(StreamSource):
         codec, self._header_kind = _CODECS[kind]
         super().__init__(stream, codec)
         self.extradata = self._header_of(self._tiles[0])
-        self.frame_count = 1
+        self._frame_count = 1
         used = {items.primary, *self._tiles, *(item for kind, item in items.references if kind == b"thmb")}
         if any(kind in _CODECS and item not in used for item, kind in items.kinds.items()):
             options.diagnostics.extras.add("further pictures, such as transparency or a depth or gain map")

@@ -43,7 +43,7 @@ class NumberedSource(Source):
     def __init__(self, name: str, codec: str, files: list[Path], limits: Limits) -> None:
         super().__init__(name, codec, is_seekable=True)
         self.files = self._paths = files
-        self.frame_count = len(files)
+        self._frame_count = len(files)
         self._limits = limits
 
     def chunks(self) -> Iterator[Chunk]:

@@ -44,7 +44,7 @@ class Source(ABC):
         name: What to call the input in messages.
         codec: FFmpeg's name of the codec.
         extradata: The container's codec header.
-        frame_rate, frame_count, duration: What the container states, if anything.
+        frame_rate, duration: What the container states, if anything.
         metadata: The container's tags.
         extras: What it has been found to hold that frames do not carry, in words for its user.
         has_clock: Whether its frames come with their times.
@@ -53,7 +53,6 @@ class Source(ABC):
         files: The local files that are read, which no output may replace.
     """
 
-    frame_count: int | None = None
     has_tracks = False
     """Whether it is of a kind that can have more than one."""
     is_bare = False
@@ -68,12 +67,18 @@ class Source(ABC):
         self.codec = codec
         self.extradata: bytes | None = None
         self.frame_rate: Fraction | None = None
+        self._frame_count: int | None = None
         self._position: Any = None
         self.duration: float | None = None
         self.metadata: dict[str, str] = {}
         self.extras: set[str] = set()
         self.has_clock = False
         self.files: list[Path] = []
+
+    @property
+    def frame_count(self) -> int | None:
+        """What the container states, if anything."""
+        return self._frame_count
 
     @property
     def share_read(self) -> float | None:
