@@ -1,70 +1,16 @@
 """Reading header fields by name, so that an error says which one was wrong."""
 
 from collections.abc import Callable
-from typing import Generic, TypeVar, cast
-
-from bitstring import Bits, Reader
+from typing import Generic, TypeVar
 
 from .errors import DamagedError
 
 _LARGEST_CODE = 2**32 - 2
 _SIGNED_RANGE = 2**31 - 1
 _MOST_LENGTHS, _MOST_RESULTS = 20, 64
+_WINDOW_BYTES = 32
 
 Result = TypeVar("Result")
-
-
-class FieldReader:
-    """Reads the descriptors of H.264 clause 7.2, and checks each value's range."""
-
-    def __init__(self, data: bytes, structure: str) -> None:
-        self._reader = Reader(Bits.from_bytes(data))
-        self._data = data
-        self._structure = structure
-
-    @property
-    def position(self) -> int:
-        """How many bits have been read."""
-        return self._reader.pos
-
-    def error(self, problem: str) -> DamagedError:
-        """An error that names the structure being read."""
-        return DamagedError(f"{self._structure}: {problem}")
-
-    def _read(self, name: str, descriptor: str, low: int, high: int) -> int:
-        try:
-            value = cast(int, self._reader.read_value(descriptor))
-        except ValueError:
-            raise self.error(f"ends before {name}") from None
-        return self._checked(name, value, low, high)
-
-    def _checked(self, name: str, value: int, low: int, high: int) -> int:
-        if not low <= value <= high:
-            shown = value if value.bit_length() <= 64 else "huge"
-            raise self.error(f"{name} is {shown}, outside {low}..{high}")
-        return value
-
-    def flag(self, name: str) -> bool:
-        return bool(self._read(name, "u1", 0, 1))
-
-    def u(self, name: str, bits: int, high: int = _LARGEST_CODE + 1) -> int:
-        """An unsigned number of `bits` bits."""
-        return self._read(name, f"u{bits}", 0, high) if bits else 0
-
-    def ue(self, name: str, high: int = _LARGEST_CODE) -> int:
-        """An unsigned Exp-Golomb code."""
-        return self._read(name, "ue", 0, high)
-
-    def se(self, name: str, low: int = -_SIGNED_RANGE, high: int = _SIGNED_RANGE) -> int:
-        """A signed Exp-Golomb code."""
-        return self._read(name, "se", low, high)
-
-    def has_more(self) -> bool:
-        """more_rbsp_data(): whether anything stands before the stop bit."""
-        return self.position < payload_bits(self._data)
-
-    def is_at_stop_bit(self) -> bool:
-        return self.position == payload_bits(self._data)
 
 
 class Memory(Generic[Result]):
@@ -83,23 +29,58 @@ class Memory(Generic[Result]):
         results[bits] = result
 
 
-class QuickFieldReader(FieldReader):
-    """The same for headers that every slice has. It reads from one integer, in a fifth of the time."""
+class FieldReader:
+    """Reads the descriptors of H.264 clause 7.2, and checks each value's range.
 
-    _WINDOW_BYTES = 32
+    It keeps the next bits in one integer, which is quick enough for the headers that every slice has.
+    """
 
     def __init__(self, data: bytes, structure: str) -> None:
         self._data = data
         self._structure = structure
-        self._taken = min(self._WINDOW_BYTES, len(data))
+        self._taken = min(_WINDOW_BYTES, len(data))
         self._left = 8 * self._taken  # how many bits `_bits` holds
-        self._bits = int.from_bytes(data[: self._WINDOW_BYTES])
+        self._bits = int.from_bytes(data[:_WINDOW_BYTES])
 
     @property
     def position(self) -> int:
+        """How many bits have been read."""
         return 8 * self._taken - self._left
 
-    def recalled(self, memory: "Memory[Result]", parse: Callable[..., Result], *arguments: object) -> Result:
+    def error(self, problem: str) -> DamagedError:
+        """An error that names the structure being read."""
+        return DamagedError(f"{self._structure}: {problem}")
+
+    def flag(self, name: str) -> bool:
+        return bool(self.u(name, 1))
+
+    def u(self, name: str, bits: int, high: int = _LARGEST_CODE + 1) -> int:
+        """An unsigned number of `bits` bits."""
+        while bits > self._left:
+            self._refill(name)
+        self._left = left = self._left - bits
+        value = self._bits >> left
+        self._bits -= value << left
+        return value if value <= high else self._checked(name, value, 0, high)
+
+    def ue(self, name: str, high: int = _LARGEST_CODE) -> int:
+        """An unsigned Exp-Golomb code."""
+        value = self._code(name)
+        return value if value <= high else self._checked(name, value, 0, high)
+
+    def se(self, name: str, low: int = -_SIGNED_RANGE, high: int = _SIGNED_RANGE) -> int:
+        """A signed Exp-Golomb code."""
+        code = self._code(name)
+        return self._checked(name, (code + 1) >> 1 if code & 1 else -(code >> 1), low, high)
+
+    def has_more(self) -> bool:
+        """more_rbsp_data(): whether anything stands before the stop bit."""
+        return self.position < payload_bits(self._data)
+
+    def is_at_stop_bit(self) -> bool:
+        return self.position == payload_bits(self._data)
+
+    def recalled(self, memory: Memory[Result], parse: Callable[..., Result], *arguments: object) -> Result:
         """What `parse(self, *arguments)` gives. It is not called if the next bits are some that it has read before."""
         bits, left = self._bits, self._left
         for length, results in memory.by_length:
@@ -113,16 +94,11 @@ class QuickFieldReader(FieldReader):
             memory.add(length, bits >> (left - length), result)
         return result
 
-    def flag(self, name: str) -> bool:
-        return bool(self.u(name, 1))
-
-    def ue(self, name: str, high: int = _LARGEST_CODE) -> int:
-        value = self._code(name)
-        return value if value <= high else self._checked(name, value, 0, high)
-
-    def se(self, name: str, low: int = -_SIGNED_RANGE, high: int = _SIGNED_RANGE) -> int:
-        code = self._code(name)
-        return self._checked(name, (code + 1) >> 1 if code & 1 else -(code >> 1), low, high)
+    def _checked(self, name: str, value: int, low: int, high: int) -> int:
+        if not low <= value <= high:
+            shown = value if value.bit_length() <= 64 else "huge"
+            raise self.error(f"{name} is {shown}, outside {low}..{high}")
+        return value
 
     def _code(self, name: str) -> int:
         while not self._bits:
@@ -130,16 +106,9 @@ class QuickFieldReader(FieldReader):
         length = 2 * (self._left - self._bits.bit_length()) + 1
         return self.u(name, length, 1 << length) - 1
 
-    def u(self, name: str, bits: int, high: int = _LARGEST_CODE + 1) -> int:
-        while bits > self._left:
-            self._refill(name)
-        self._left = left = self._left - bits
-        value = self._bits >> left
-        self._bits -= value << left
-        return value if value <= high else self._checked(name, value, 0, high)
-
     def _refill(self, name: str) -> None:
-        more = self._data[self._taken : 2 * self._taken]
+        """Takes as much again as is unread, so that neither a long header nor a long code takes quadratic time."""
+        more = self._data[self._taken : self._taken + max(self._left // 8, _WINDOW_BYTES)]
         if not more:
             raise self.error(f"ends before {name}")
         self._taken += len(more)

@@ -5,7 +5,7 @@ import functools
 from dataclasses import dataclass
 
 from ..errors import DamagedError, UnsupportedError
-from ..fields import FieldReader, QuickFieldReader
+from ..fields import FieldReader
 from ..limits import Limits
 from .nal import NalSplitter, NalType, parse_nal_unit
 from .scaling_lists import DEFAULT, FLAT, ScalingLists, parse_scaling_lists
@@ -68,7 +68,7 @@ class ParameterSets:
         return is_too_large or is_other_kind or _missing_feature(sps) is not None
 
     def add_pps(self, rbsp: bytes) -> None:
-        identifier, sps_identifier = _parse_identifiers(QuickFieldReader(rbsp, _STRUCTURE))
+        identifier, sps_identifier = _parse_identifiers(FieldReader(rbsp, _STRUCTURE))
         self._active.clear()
         self._pictures[identifier] = sps_identifier, rbsp
 

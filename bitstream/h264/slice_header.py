@@ -8,7 +8,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from ..errors import DamagedError
-from ..fields import FieldReader, Memory, QuickFieldReader
+from ..fields import FieldReader, Memory
 from .macroblock import BOTH_FIELDS, Field
 from .nal import NalType, NalUnit, parse_nal_unit
 from .pps import ParameterSets, Pps
@@ -155,7 +155,7 @@ _STARTS: Memory[tuple[int, SliceType, int]] = Memory()
 
 
 def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHeader:
-    fields = QuickFieldReader(unit.rbsp, "H.264 slice header")
+    fields = FieldReader(unit.rbsp, "H.264 slice header")
     first_mb, kind, identifier = fields.recalled(_STARTS, _parse_start)
     pps = parameter_sets.activate(identifier)
     sps = pps.sps
@@ -222,7 +222,7 @@ def is_entry_point(units: Iterable[bytes]) -> bool:
             if unit.nal_unit_type == NalType.SEI:
                 recovers_at_once |= read_messages(unit.rbsp).recovery_frame_count == 0
             elif unit.nal_unit_type in (NalType.SLICE, NalType.IDR_SLICE):
-                fields = QuickFieldReader(unit.rbsp, "H.264 slice header")
+                fields = FieldReader(unit.rbsp, "H.264 slice header")
                 fields.ue("first_mb_in_slice")
                 is_intra = fields.ue("slice_type") % 5 == SliceType.I
                 return is_intra and (recovers_at_once or unit.nal_unit_type == NalType.IDR_SLICE)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...kernels.lazy import lazy
 from ..errors import DamagedError, Error, UnsupportedError
-from ..fields import FieldReader, payload_bits
+from ..fields import FieldReader
 from .levels import LEVELS
 from .scaling_lists import DEFAULT, ScalingLists, parse_scaling_lists
 from .vui import Vui, parse_vui
@@ -152,7 +152,7 @@ def parse_sps(rbsp: bytes) -> Sps:
         direct_8x8_inference_flag=fields.flag("direct_8x8_inference_flag"),
         window=_parse_window(fields, Window(0, 0, 16 * height, 16 * width), sample_format, frames_only),
         vui=parse_vui(fields) if fields.flag("vui_parameters_present_flag") else Vui(),
-        ends_cleanly=fields.position == payload_bits(rbsp),
+        ends_cleanly=fields.is_at_stop_bit(),
     )
 
 
