@@ -38,19 +38,13 @@ def read_signed(parser: SliceParser) -> int:
     return (code + 1) >> 1 if code & 1 else -(code >> 1)
 
 
+mb_type = sub_mb_type = intra_chroma_pred_mode = read_unsigned
+mb_qp_delta = read_signed
+
+
 @checked.inline
 def mb_field_decoding_flag(parser: SliceParser, field_neighbours: int) -> int:
     return read_bits(parser, 1)
-
-
-@checked.inline
-def mb_type(parser: SliceParser) -> int:
-    return read_unsigned(parser)
-
-
-@checked.inline
-def sub_mb_type(parser: SliceParser) -> int:
-    return read_unsigned(parser)
 
 
 @checked.inline
@@ -66,11 +60,6 @@ def intra_mode(parser: SliceParser, predicted: int) -> int:
     is_predicted = bits >= 8
     state.position += 1 if is_predicted else 4
     return predicted if is_predicted else bits + (bits >= predicted)
-
-
-@checked.inline
-def intra_chroma_pred_mode(parser: SliceParser) -> int:
-    return read_unsigned(parser)
 
 
 @checked.inline
@@ -90,11 +79,6 @@ def coded_block_pattern(parser: SliceParser, mb: Record) -> int:
     code = read_unsigned(parser)
     require(code < (48 if parser.state.has_chroma else 16), "coded_block_pattern is out of range")
     return tables.CODED_BLOCK_PATTERNS[1 - parser.state.has_chroma, 0 if is_intra(mb.type) else 1, code]
-
-
-@checked.inline
-def mb_qp_delta(parser: SliceParser) -> int:
-    return read_signed(parser)
 
 
 @checked.inline

@@ -138,17 +138,12 @@ class SliceHeader:
         return own.field == BOTH_FIELDS ^ other.field and is_same_frame and may_follow
 
 
-class _Dialect:
-    """The runs of fields that slices of one kind have had. Most recur from picture to picture."""
-
-    def __init__(self) -> None:
-        self.references: Memory[tuple[tuple[Any, ...], bool]] = Memory()
-        self.coding: Memory[tuple[Any, ...]] = Memory()
-
-
 @functools.lru_cache(maxsize=128)
-def _dialect(pps: Pps, kind: SliceType, is_reference: bool, is_idr: bool, is_mbaff: bool) -> _Dialect:
-    return _Dialect()
+def _memories(
+    pps: Pps, kind: SliceType, is_reference: bool, is_idr: bool, is_mbaff: bool
+) -> tuple[Memory[tuple[tuple[Any, ...], bool]], Memory[tuple[Any, ...]]]:
+    """The runs of fields that slices of one kind have had. Most recur from picture to picture."""
+    return Memory(), Memory()
 
 
 _STARTS: Memory[tuple[int, SliceType, int]] = Memory()
@@ -168,9 +163,9 @@ def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHea
     is_mbaff = sps.mb_adaptive_frame_field_flag and not picture.field
     if first_mb and first_mb << (is_mbaff or bool(picture.field)) >= sps.width_in_mbs * sps.height_in_mbs:
         raise fields.error("first_mb_in_slice is outside the picture")
-    dialect = _dialect(pps, kind, picture.is_reference, is_idr, is_mbaff)
-    references, has_mmco5 = fields.recalled(dialect.references, _parse_references, kind, pps, picture, is_mbaff)
-    coding = fields.recalled(dialect.coding, _parse_coding, kind, pps)
+    known_references, known_coding = _memories(pps, kind, picture.is_reference, is_idr, is_mbaff)
+    references, has_mmco5 = fields.recalled(known_references, _parse_references, kind, pps, picture, is_mbaff)
+    coding = fields.recalled(known_coding, _parse_coding, kind, pps)
     return SliceHeader(
         first_mb << is_mbaff, kind, pps, picture, *references, *coding, fields.position, is_mbaff, has_mmco5
     )  # type: ignore[call-arg]

@@ -5,7 +5,7 @@ import operator
 import struct
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,17 +70,6 @@ class _Distance(NamedTuple):
 
     poc: int
     is_long_term: bool
-
-
-class _Settings(NamedTuple):
-    """All that a record holds but the references' addresses and numbers. It recurs from picture to picture."""
-
-    pps: Pps
-    deblocking: tuple[Deblocking, int, int]
-    weights: WeightTable | None
-    is_spatial: bool
-    distances: tuple[tuple[tuple[int, bool], ...], ...]
-    """In a B slice, the `_Distance` of each entry of each list."""
 
 
 def slice_table(
@@ -159,23 +148,30 @@ def _set_colocated(record: np.void, colocated: Reference, poc: int, field: Field
 
 
 @functools.lru_cache(maxsize=256)
-def _template(*fields: Any) -> bytes:
-    """A record for the fields of `_Settings`."""
-    settings = _Settings(*fields)
-    pps = settings.pps
+def _template(
+    pps: Pps,
+    deblocking: tuple[Deblocking, int, int],
+    weights: WeightTable | None,
+    is_spatial: bool,
+    distances: tuple[tuple[tuple[int, bool], ...], ...],
+) -> bytes:
+    """All that a record holds but the references' addresses and numbers. It recurs from picture to picture.
+
+    In a B slice, `distances` has the `_Distance` of each entry of each list.
+    """
     record = np.zeros(1, SLICE)[0]
-    record["deblocking"], record["alpha_offset"], record["beta_offset"] = settings.deblocking
+    record["deblocking"], record["alpha_offset"], record["beta_offset"] = deblocking
     record["scales_4x4"], record["scales_8x8"] = level_scales(pps.scaling_lists)
     record["qp_offset"] = pps.sps.format.qp_offset
-    if settings.weights is not None:
-        _set_explicit_weights(record, settings.weights, pps.sps.format.bit_depth)
-    if settings.distances:
-        list0, list1 = ([_Distance(*each) for each in entries] for entries in settings.distances)
-        _set_direct_prediction(record, settings, list0, list1[0])
+    if weights is not None:
+        _set_explicit_weights(record, weights, pps.sps.format.bit_depth)
+    if distances:
+        list0, list1 = ([_Distance(*each) for each in entries] for entries in distances)
+        _set_direct_prediction(record, pps, is_spatial, list0, list1[0])
         if pps.weighted_bipred_idc == _IMPLICIT_BIPRED_IDC:
             record["weighting"] = Weighting.IMPLICIT
-            weights = [[_implicit_weight(first, second) for second in list1] for first in list0]
-            record["implicit_weights"][: len(list0), : len(list1)] = weights
+            implicit = [[_implicit_weight(first, second) for second in list1] for first in list0]
+            record["implicit_weights"][: len(list0), : len(list1)] = implicit
     return bytes(record.tobytes())
 
 
@@ -209,11 +205,13 @@ def _distance_scale(first: _Distance, second: _Distance) -> int | None:
     return min(max(scale, -1024), 1023)
 
 
-def _set_direct_prediction(record: np.void, settings: _Settings, list0: list[_Distance], colocated: _Distance) -> None:
+def _set_direct_prediction(
+    record: np.void, pps: Pps, is_spatial: bool, list0: list[_Distance], colocated: _Distance
+) -> None:
     record["colocated_is_short_term"] = not colocated.is_long_term
-    record["is_spatial"] = settings.is_spatial
-    record["direct_8x8_inference"] = settings.pps.sps.direct_8x8_inference_flag
-    if not settings.is_spatial:
+    record["is_spatial"] = is_spatial
+    record["direct_8x8_inference"] = pps.sps.direct_8x8_inference_flag
+    if not is_spatial:
         scales = [_distance_scale(each, colocated) for each in list0]
         record["list0_size"] = len(scales)
         record["distance_scales"][: len(scales)] = [_UNSCALED if scale is None else scale for scale in scales]

@@ -1,6 +1,7 @@
 """A coded frame as a linear view of the picture that is wanted, and quadratic costs over such views."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ SMALLEST_CHANGE = 0.001
 """The descent ends when an iteration changes the picture by less than this mean square."""
 
 
+@dataclass(eq=False)
 class View:
     """H: warp, blur, decimate. Pictures here are plain 2-D float32 arrays, with no margin.
 
@@ -25,13 +27,10 @@ class View:
         flow: On the fine grid, where each tile of this frame is in the picture. None for the picture's own frame.
     """
 
-    def __init__(
-        self, workspace: Workspace, plane: ObservedPlane, downsampler: Downsampler, flow: Array | None
-    ) -> None:
-        self.workspace = workspace
-        self.plane = plane
-        self.downsampler = downsampler
-        self.flow = flow
+    workspace: Workspace
+    plane: ObservedPlane
+    downsampler: Downsampler
+    flow: Array | None
 
     def working(self, picture: Array) -> Array:
         """A picture as a working plane."""

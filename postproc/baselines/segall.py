@@ -5,8 +5,6 @@ is that of the coded residual, and the weights are round figures that are not fi
 printed with the prediction term alone; the term for the decoded frame is that of Segall's own method.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...bitstream.errors import Error
@@ -29,7 +27,7 @@ def joint_map(views: list[View]) -> Array:
     own = views[0]
     picture = inside(bilinear(views))
     terms = [term for view in views for term in _data_terms(view)]
-    terms.append(Term(_laplacian, _laplacian, _times(SMOOTHNESS), 0.0))
+    terms.append(Term(_laplacian, _laplacian, lambda bends: SMOOTHNESS * bends, 0.0))
     terms.append(Term(own.apply, own.adjoint, lambda coarse: BOUNDARIES * _across_boundaries(coarse), 0.0))
     for alternation in range(_ALTERNATIONS):
         if alternation:
@@ -37,10 +35,6 @@ def joint_map(views: list[View]) -> Array:
                 view.flow = _better_flow(view, picture)
         picture = descend(picture, terms, _PICTURE_STEPS)
     return own.working(picture)
-
-
-def _times(weight: float) -> Callable[[Array], Array]:
-    return lambda values: weight * values
 
 
 def _data_terms(view: View) -> list[Term]:

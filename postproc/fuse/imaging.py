@@ -79,11 +79,6 @@ class Resampling:
         self.is_covered = np.outer(*covers) > _LEAST_COVER
         """For each tile of the first copy."""
 
-    @staticmethod
-    @functools.lru_cache(maxsize=64)
-    def between(first: Grid, copy: Grid, geometry: Geometry, area: tuple[tuple[float, ...], ...]) -> "Resampling":
-        return Resampling(first, copy, geometry, area)
-
     def forward(self, workspace: Workspace, plane: Array) -> Array:
         return self._turned(workspace, resample(workspace, plane, *self._forward))
 
@@ -97,6 +92,9 @@ class Resampling:
 
     def _turned(self, workspace: Workspace, plane: Array) -> Array:
         return working(workspace, inside(plane).T) if self._geometry.is_transposed else plane
+
+
+cached_resampling = functools.lru_cache(maxsize=64)(Resampling)
 
 
 def graded(workspace: Workspace, planes: Sequence[ObservedPlane], frame: Frame, index: int, grade: Grade) -> Array:
@@ -134,7 +132,7 @@ class View:
         self._workspace = workspace
         self.own = own = planes[index]
         area = tuple(map(tuple, registration.area.tolist()))
-        self.resampling = Resampling.between(first, grid_of(own, frame), registration.geometry, area)
+        self.resampling = cached_resampling(first, grid_of(own, frame), registration.geometry, area)
         self._graded = graded(workspace, planes, frame, index, registration.grade)
         self._slopes = None if self._graded is own.decoded else registration.grade.slopes(index, inside(own.decoded))
 

@@ -14,7 +14,7 @@ from ..image.filters import blur, resized
 from ..image.planes import TILE, Workspace, copy_of, inside
 from ..model.observation import Observation, observe
 from ..restore import Restore
-from .imaging import Axis, Grid, Resampling, graded, grid_of
+from .imaging import Axis, Grid, Resampling, cached_resampling, graded, grid_of
 from .registration.geometry import AxisMap
 from .registration.registrar import Registration
 from .sync.matcher import Match
@@ -123,4 +123,4 @@ def _from_output(output: Grid, copy: Grid, registration: Registration, zooms: tu
     geometry = registration.geometry
     down, across = (AxisMap(axis.scale / zoom, axis.offset) for axis, zoom in zip(geometry.axes, zooms, strict=True))
     area = tuple(tuple(span * zoom) for span, zoom in zip(registration.area, zooms, strict=True))
-    return Resampling.between(output, copy, geometry._replace(down=down, across=across), area)
+    return cached_resampling(output, copy, geometry._replace(down=down, across=across), area)
