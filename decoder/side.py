@@ -112,6 +112,24 @@ class PlaneSide(ABC):
         return None
 
 
+def _derived_array(name: str) -> Any:
+    return property(lambda self: self._derived(name))
+
+
+class DerivedPlaneSide(PlaneSide):
+    """Makes each of its arrays by one rule from the same array of other planes. It is internal."""
+
+    levels = _derived_array("levels")
+    steps = _derived_array("steps")
+    transforms = _derived_array("transforms")
+    prediction = _derived_array("prediction")
+    residual = _derived_array("residual")
+    unfiltered = _derived_array("unfiltered")
+
+    @abstractmethod
+    def _derived(self, name: str) -> Array: ...
+
+
 class _MotionArrays(NamedTuple):
     vectors: Array
     """(2, H/4, W/4, 2) int16: (x, y) in quarter samples of the frame. The source is at position + vector."""

@@ -1,14 +1,13 @@
 """Weaves the two pictures of an interlaced MJPEG frame."""
 
 import dataclasses
-from functools import cached_property
 
 import numpy as np
 
 from ...kernels import Array
 from ..fields import is_top_first, woven
 from ..frame import Frame
-from ..side import Coding, PlaneSide, SideInfo, read_only
+from ..side import Coding, DerivedPlaneSide, PlaneSide, SideInfo, read_only
 
 
 def frame_of_fields(first: Frame, second: Frame, field_order: int) -> Frame:
@@ -39,7 +38,7 @@ class _WovenSide(SideInfo):
         return read_only(np.ones((height // 16, -(-width // 16)), bool))
 
 
-class _WovenPlane(PlaneSide):
+class _WovenPlane(DerivedPlaneSide):
     def __init__(self, top: PlaneSide, bottom: PlaneSide) -> None:
         self._halves = top, bottom
 
@@ -47,29 +46,8 @@ class _WovenPlane(PlaneSide):
     def coding(self) -> Coding:
         return self._halves[0].coding
 
-    def _woven(self, name: str) -> Array:
-        return read_only(woven(*(getattr(each, name) for each in self._halves)))
-
-    @cached_property
-    def levels(self) -> Array:
-        return self._woven("levels")
-
-    @cached_property
-    def steps(self) -> Array:
-        return self._woven("steps")
-
-    @cached_property
-    def transforms(self) -> Array:
-        return self._woven("transforms")
-
-    @cached_property
-    def prediction(self) -> Array:
-        return self._woven("prediction")
-
-    @cached_property
-    def residual(self) -> Array:
-        return self._woven("residual")
-
-    @cached_property
-    def unfiltered(self) -> Array:
-        return self._woven("unfiltered")
+    def _derived(self, name: str) -> Array:
+        woven_so_far: dict[str, Array] = vars(self)
+        if name not in woven_so_far:
+            woven_so_far[name] = read_only(woven(*(getattr(each, name) for each in self._halves)))
+        return woven_so_far[name]

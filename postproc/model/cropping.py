@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
-from ...decoder.side import Coding, Motion, PlaneSide, SideInfo
+from ...decoder.side import Coding, DerivedPlaneSide, Motion, PlaneSide, SideInfo
 from ...kernels import Array
 from .observation import describing_side
 
@@ -89,7 +89,7 @@ class _CutSide(SideInfo):
         return None if whole is None else Motion(*(each[:, *self._coded.area(4, 4)] for each in whole))
 
 
-class _CutPlane(PlaneSide):
+class _CutPlane(DerivedPlaneSide):
     def __init__(self, whole: PlaneSide, box: Box, ratio: tuple[float, float]) -> None:
         self._whole = whole
         self._area = box.area(*ratio)
@@ -99,29 +99,9 @@ class _CutPlane(PlaneSide):
     def coding(self) -> Coding:
         return self._whole.coding
 
-    @property
-    def levels(self) -> Array:
-        return self._whole.levels[self._area]
-
-    @property
-    def steps(self) -> Array:
-        return self._whole.steps[self._area]
-
-    @property
-    def transforms(self) -> Array:
-        return self._whole.transforms[self._cells]
-
-    @property
-    def prediction(self) -> Array:
-        return self._whole.prediction[self._area]
-
-    @property
-    def residual(self) -> Array:
-        return self._whole.residual[self._area]
-
-    @property
-    def unfiltered(self) -> Array:
-        return self._whole.unfiltered[self._area]
+    def _derived(self, name: str) -> Array:
+        whole: Array = getattr(self._whole, name)
+        return whole[self._cells if name == "transforms" else self._area]
 
     @property
     def missing_bits(self) -> Array | None:
