@@ -48,8 +48,7 @@ class CopySelector:
                 if other_number != number and _can_judge(other, plane):
                     tally = self._tallies[number, other_number]
                     tally *= _MEMORY
-                    claimed = plane.steps**2 * np.float32(plane.step_spread / 12)
-                    _add_shortfalls(other.intervals[0], plane.decoded, plane.is_intact, claimed, tally)
+                    _add_shortfalls(other.intervals[0], plane.decoded, plane.is_intact, plane.variances, tally)
 
     def shortfall(self, number: int, other: int) -> float:
         """The share of the other's non-zero levels that a copy falls short of. 1 while too few have been seen."""

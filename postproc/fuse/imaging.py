@@ -10,7 +10,7 @@ import numpy as np
 from ...decoder.frame import Frame
 from ...kernels import Array
 from ..image.filters import resized
-from ..image.planes import TILE, Workspace, copy_of, extend_edges, inside, working
+from ..image.planes import TILE, Workspace, copy_of, extend_edges, inside, padded_at, working
 from ..image.resampling import BandedMatrix, cubic, lanczos, resample, taps_at
 from ..model.observation import ObservedPlane
 from .registration.geometry import AxisMap, Geometry
@@ -108,8 +108,7 @@ def graded(workspace: Workspace, planes: Sequence[ObservedPlane], frame: Frame, 
         picture = resized(
             inside(planes[other].decoded)[top : top + height, left : left + width], frame.planes[index].shape
         )
-        ends = np.subtract(samples[index].shape, picture.shape) - own.corner
-        samples[other] = np.pad(picture, list(zip(own.corner, ends, strict=True)), "edge")
+        samples[other] = padded_at(picture, own.corner, samples[index].shape)
     return working(workspace, grade.apply(index, samples))
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...kernels import Array, kernel
 from ...kernels.simd import load_block, total
-from ..image.planes import TILE, offset
+from ..image.filters import dilate
+from ..image.planes import TILE, offset, over_tiles
 from ..model.observation import ObservedPlane
 
 # A tile is in dispute where the mean square difference is above all three of these. They leave the gains of honest
@@ -36,8 +37,7 @@ def _differences(reference: ObservedPlane, other: ObservedPlane) -> tuple[Array,
     """For each tile, the mean square difference where both are intact, and the two quantisers' variances."""
     differences = np.empty_like(reference.steps)
     _mean_square_differences(reference.decoded, other.decoded, differences)
-    variances = sum(each.steps**2 * np.float32(each.step_spread / 12) for each in (reference, other))
-    return differences * (reference.is_intact & other.is_intact), np.asarray(variances)
+    return differences * (reference.is_intact & other.is_intact), reference.variances + other.variances
 
 
 def disputed_tiles(reference: ObservedPlane, other: ObservedPlane, *, only_glaring: bool = False) -> Array:
@@ -46,8 +46,7 @@ def disputed_tiles(reference: ObservedPlane, other: ObservedPlane, *, only_glari
     least = max(_GLARING if only_glaring else _CONSPICUOUS, _BEYOND_THE_REST * float(np.median(differences)))
     is_disputed = differences > np.maximum(_BEYOND_CODING * variances, least)
     if is_disputed.any():
-        windows = np.lib.stride_tricks.sliding_window_view(np.pad(is_disputed, 1), (3, 3))
-        is_disputed = windows.any(axis=(2, 3)) & reference.is_intact
+        is_disputed = dilate(is_disputed, 1) & reference.is_intact
     return is_disputed
 
 
@@ -55,10 +54,7 @@ def without(plane: ObservedPlane, tiles: Array) -> ObservedPlane:
     """The plane with no say where those tiles of luma are."""
     if not tiles.any():
         return plane
-    for axis, span in enumerate(plane.ratio[::-1]):
-        starts = (np.arange(plane.is_intact.shape[axis]) * span).astype(int)
-        tiles = np.logical_or.reduceat(tiles, starts.clip(max=tiles.shape[axis] - 1), axis)
-    is_kept = np.ascontiguousarray(~tiles)
+    is_kept = np.ascontiguousarray(~over_tiles(np.logical_or, tiles, plane.is_intact.shape, plane.ratio[::-1]))
     intervals = tuple(each._replace(is_intact=each.is_intact & is_kept) for each in plane.intervals)
     return plane._replace(is_intact=plane.is_intact & is_kept, intervals=intervals)
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...decoder.frame import Frame
 from ...kernels import Array
 from ..image.filters import dilate
-from ..image.planes import Workspace
+from ..image.planes import Workspace, over_tiles
 from ..model.observation import Observation, ObservedPlane
 from . import trust
 from .alignment import Aligned
@@ -173,7 +173,8 @@ class Merger:
                 ratio = np.where(is_usual, np.maximum(ratio, 1), ratio)
                 self._pulls[number, index] *= ~is_usual
             if index:
-                ratio = np.minimum(ratio, _CHROMA_OVER_LUMA * _least_in_tiles(trusts[0], own.plane))
+                luma = over_tiles(np.minimum, trusts[0], own.plane.steps.shape, own.plane.ratio[::-1])
+                ratio = np.minimum(ratio, _CHROMA_OVER_LUMA * luma)
             trusts.append(np.where(own.plane.is_intact, ratio, np.float32(1)))
         return trusts
 
@@ -222,14 +223,7 @@ def _usual_tiles(first: ObservedPlane, other: ObservedPlane) -> Array:
     """Those that differ, like their neighbours, by no more than two honest codings do."""
     is_coarser = np.median(other.steps) > _COARSER * np.median(first.steps)
     differing = differing_tiles(first, other, _UNUSUAL_IF_COARSER if is_coarser else _UNUSUAL)
-    return ~dilate(differing.astype(np.float32), 1).astype(bool)
-
-
-def _least_in_tiles(luma: Array, plane: ObservedPlane) -> Array:
-    for axis, span in enumerate(plane.ratio[::-1]):
-        starts = (np.arange(plane.steps.shape[axis]) * span).astype(int)
-        luma = np.minimum.reduceat(luma, starts.clip(max=luma.shape[axis] - 1), axis)
-    return luma
+    return ~dilate(differing, 1)
 
 
 def _worth_using(numbers: list[int], weights: Array) -> list[int]:

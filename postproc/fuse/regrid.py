@@ -5,7 +5,7 @@ import numpy as np
 from ...decoder.frame import Frame
 from ...decoder.side import read_only
 from ...kernels import Array
-from ..image.planes import TILE, Workspace, inside, working
+from ..image.planes import TILE, Workspace, inside, padded_at, working
 from ..model.observation import ObservedPlane
 from ..model.quantisation import Intervals
 
@@ -37,9 +37,7 @@ def regrid(
 
 def on_grid_of(workspace: Workspace, frame: Frame, index: int, like: ObservedPlane) -> Array:
     """A frame's samples as a working plane, padded as that plane of a frame with the same layout is."""
-    samples = frame.planes[index]
-    ends = np.subtract(inside(like.decoded).shape, samples.shape) - like.corner
-    padded = np.pad(samples, list(zip(like.corner, ends, strict=True)), "edge")
+    padded = padded_at(frame.planes[index], like.corner, inside(like.decoded).shape)
     return working(workspace, padded if frame.bit_depth == 8 else padded / (1 << (frame.bit_depth - 8)))
 
 

@@ -93,9 +93,7 @@ def _tile_features(workspace: Workspace, comparison: Comparison) -> tuple[list[A
     before, after = (first.decoded if each is None else each for each in neighbours)
     _sum_up(first.decoded, copy.decoded, before, after, sums)
     mean, squares, own_slopes, slopes, added_slopes, own_bends, bends, added_bends, *along = sums
-    variance, copy_variance = (
-        each.steps**2 * np.float32(each.step_spread / 12) + np.float32(0.1) for each in (first, copy)
-    )
+    variance, copy_variance = (each.variances + np.float32(0.1) for each in (first, copy))
     excess = first.project(workspace, first.codec.plain_bounds, copy_of(workspace, copy.decoded))
     floor = np.float32(0.002) * variance + np.float32(0.02)
 

@@ -15,7 +15,17 @@ from ...decoder.step_tables import StepTables
 from ...kernels import Array, kernel
 from ...kernels.simd import i16, load_block, total
 from ..image.bit_depth import quantised, rescaled
-from ..image.planes import TILE, TileMask, Workspace, extend_edges, fill_from_samples, inside, mix
+from ..image.planes import (
+    TILE,
+    TileMask,
+    Workspace,
+    extend_edges,
+    fill_from_samples,
+    inside,
+    mix,
+    over_tiles,
+    padded_at,
+)
 from .adapted_side import adapted
 from .codecs import CODEC_MODELS, STEPS_ONLY, CodecModel
 from .downsampling import Downsampler, Filter
@@ -77,6 +87,11 @@ class ObservedPlane(NamedTuple):
             return np.zeros_like(self.is_intact)
         across, down = self.blocks_in_tile
         return np.maximum(*self.motion.references[:, ::down, ::across]) >= 0
+
+    @property
+    def variances(self) -> Array:
+        """For each tile, the quantiser's variance that its step claims."""
+        return self.steps**2 * np.float32(self.step_spread / 12)
 
     @property
     def blocks_in_tile(self) -> tuple[int, int]:
@@ -248,10 +263,7 @@ def _working_plane(
             fill_from_samples(plane, np.concatenate([samples, side.unfiltered[len(samples) :]]))
             return plane
     if samples.shape != shape:
-        padding = [
-            (start, whole - start - size) for start, whole, size in zip(corner, shape, samples.shape, strict=True)
-        ]
-        inside(plane)[:] = side.unfiltered if side else np.pad(samples, padding, "edge")
+        inside(plane)[:] = side.unfiltered if side else padded_at(samples, corner, shape)
         if side and bit_depth > 8:
             inside(plane)[:] *= 1 << (bit_depth - 8)
     inside(plane)[corner[0] :, corner[1] :][: samples.shape[0], : samples.shape[1]] = samples
@@ -311,10 +323,7 @@ def _owned(array: Array) -> Array:
 def _intact_tiles(frame: Frame, tiles: tuple[int, ...], ratio: tuple[float, float], origin: tuple[int, int]) -> Array:
     if not frame.damaged:
         return np.ones(tiles, bool)
-    damage = frame.damage
-    for axis, span in enumerate(ratio[::-1]):
-        starts = (np.arange(tiles[axis]) * TILE * span).astype(int) - origin[axis]
-        damage = np.logical_or.reduceat(damage, np.clip(starts, 0, damage.shape[axis] - 1), axis)
+    damage = over_tiles(np.logical_or, frame.damage, tiles, [TILE * span for span in ratio[::-1]], origin)
     return np.ascontiguousarray(~damage)
 
 

@@ -10,6 +10,7 @@ from ....decoder.frame import Frame
 from ....decoder.pixels.formats import full_planes
 from ....decoder.side import read_only
 from ....kernels import Array
+from ...image.bit_depth import quantised
 from ...image.color_conversion import ycbcr_component
 from ...image.planes import TILE
 
@@ -50,10 +51,9 @@ def as_ycbcr(frame: Frame) -> Frame:
     if frame.color_model != ColorModel.RGB:
         return frame
     rgb = full_planes(frame)
-    largest = (1 << frame.bit_depth) - 1
-    planes = (np.rint(_from_rgb(rgb, index, frame.bit_depth)).clip(0, largest) for index in range(3))
+    planes = (quantised(_from_rgb(rgb, index, frame.bit_depth), frame.bit_depth) for index in range(3))
     return frame.replace(
-        planes=tuple(read_only(plane.astype(rgb[0].dtype)) for plane in planes),
+        planes=tuple(map(read_only, planes)),
         color_model=ColorModel.YCBCR,
         sampling=((1, 1),) * 3,
         colorspace=BT601,

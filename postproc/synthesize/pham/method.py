@@ -9,9 +9,9 @@ from ....decoder.frame import Frame
 from ....decoder.side import Transform
 from ....kernels import Array
 from ...image.planes import TILE, Workspace, inside, working
-from ...model.codecs import JPEG
+from ...model.codecs import JPEG, QUANTISER_BOUNDS
 from ...model.observation import Observation, ObservedPlane
-from ...model.quantisation import Bounds, transform_plane
+from ...model.quantisation import transform_plane
 from ...motion.remap import apply_homography, grid, remap
 from ...solver.jobs import Job
 from ...solver.plans import Plan
@@ -26,7 +26,6 @@ _SURROUND = 2 * TILE  # coarse samples of the still that are taken beyond the fr
 _RETRY_EVERY = 8  # frames, while the still does not match
 _FAILING = 0.2  # the success rate of coherence at which the still is registered again
 _FLAT = 1.0  # a block's energy, in squared steps, below which there is nothing to search on
-_BOUNDS = Bounds(0.5, 0.5, 0.5, 1.0, 1.0)
 
 
 class PatchSynthesis:
@@ -116,7 +115,7 @@ class PatchSynthesis:
     def _constrained(self, luma: ObservedPlane, picture: Array) -> Array:
         seen = self._reduce(luma, picture)
         projected = working(self._workspace, seen)
-        luma.project(self._workspace, _BOUNDS, projected)
+        luma.project(self._workspace, QUANTISER_BOUNDS, projected)
         downsampler = luma.downsampler(self._workspace, self._plan.scale, self._plan.filter)
         correction = downsampler.pseudo_inverse(working(self._workspace, inside(projected) - seen))
         return working(self._workspace, picture + inside(correction))
