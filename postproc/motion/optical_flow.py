@@ -13,6 +13,7 @@ import numpy as np
 from ...kernels import Array, inline, kernel
 from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, load, maximum, shuffler, splat, store, total
+from ..image.filters import blur
 from ..image.planes import MARGIN, TILE, TileMask, Workspace, extend_edges, inside, offset, or_all, size
 
 _WINDOW = 16
@@ -99,6 +100,17 @@ def _coarser(mask: TileMask) -> Array:
 def refine_flow(workspace: Workspace, target: Array, source: Array, flow: Array, mask: TileMask | None = None) -> Array:
     """The same from a flow that is nearly right, at full size only."""
     return _align(workspace, target, source, [flow], 0, 1, mask)
+
+
+def local_moves(across: Array, down: Array, error: Array, weights: Array, window: float, damping: float) -> Array:
+    """The move that best explains the error around each sample, as (rows, columns, 2), given the picture's slopes.
+
+    `window` is a Gaussian's deviation, and `damping` the gradient energy that each sample is given for free.
+    """
+    pairs = (across, across), (across, down), (down, down), (across, error), (down, error)
+    xx, xy, yy, xe, ye = (blur(first * second * weights, window) for first, second in pairs)
+    xx, yy = xx + damping, yy + damping
+    return np.stack([yy * xe - xy * ye, xx * ye - xy * xe], axis=-1) / (xx * yy - xy * xy)[..., None]
 
 
 def _align(

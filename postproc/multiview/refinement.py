@@ -10,6 +10,7 @@ from ...decoder.color import ColorModel
 from ...decoder.frame import Frame
 from ...kernels import Array
 from ..image.filters import blur, correlate, resized
+from ..motion.optical_flow import local_moves
 from ..transfer.detail_transfer import DetailTransfer
 from .grid import Grid
 
@@ -63,16 +64,7 @@ def refined(
         energy = blur(mismatch**2, 1.0)
         typical = np.median(energy) + detail_transfer.variance / _OUTLIER
         gradients = correlate(picture, across=_DERIVATIVE), correlate(picture, down=_DERIVATIVE)
-        slopes = [detail_transfer.downsample(each) for each in gradients]
-        step = _least_squares(slopes, mismatch, cover / (typical + energy / _OUTLIER), window)
-        shift = shift + resized(step, picture.shape)
+        across, down = map(detail_transfer.downsample, gradients)
+        step = local_moves(across, down, mismatch, cover / (typical + energy / _OUTLIER), window, _STIFFNESS)
+        shift = shift + resized(step.clip(-_LONGEST_STEP, _LONGEST_STEP), picture.shape)
     return shift
-
-
-def _least_squares(slopes: list[Array], mismatch: Array, weights: Array, window: float) -> Array:
-    """The move that best explains the mismatch around each sample, as (rows, columns, 2)."""
-    x, y = slopes
-    xx, xy, yy, xm, ym = (blur(weights * each, window) for each in (x * x, x * y, y * y, x * mismatch, y * mismatch))
-    xx, yy = xx + _STIFFNESS, yy + _STIFFNESS
-    step = np.stack([yy * xm - xy * ym, xx * ym - xy * xm], axis=-1) / (xx * yy - xy * xy)[..., None]
-    return step.clip(-_LONGEST_STEP, _LONGEST_STEP)

@@ -10,7 +10,7 @@ from ..image.color_conversion import sample_positions
 from ..image.filters import blur, correlate, resized
 from ..image.planes import TILE, Workspace, working
 from ..model.observation import Observation
-from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow
+from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow, local_moves
 from ..motion.remap import Interpolation, apply_homography, grid, pixel_grid, remap
 from ..transfer.detail_transfer import DetailTransfer
 from .registration import dominant_motion
@@ -136,11 +136,7 @@ class StillTracker:
         error, across, down, weight = self._mismatch(
             detail_transfer, *self.view(0, self._positions(flow), detail_transfer, is_rough=True)
         )
-        pairs = (across, across), (across, down), (down, down), (across, error), (down, error)
-        xx, xy, yy, xe, ye = (blur(first * second * weight, _WINDOW) for first, second in pairs)
-        xx, yy = xx + _DAMPING, yy + _DAMPING
-        step = np.stack([yy * xe - xy * ye, xx * ye - xy * xe], axis=-1) / (xx * yy - xy * xy)[..., None]
-        return step.clip(-1, 1)
+        return local_moves(across, down, error, weight, _WINDOW, _DAMPING).clip(-1, 1)
 
     def _refine_camera(self, detail_transfer: DetailTransfer, picture: Array, cover: Array) -> None:
         """Takes one Gauss-Newton step on an affine correction, in which what moves by itself counts for little."""

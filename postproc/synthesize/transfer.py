@@ -33,7 +33,6 @@ class StillTransfer:
 
     def __init__(self, workspace: Workspace, report: Callable[[Frame, float], None]) -> None:
         self._workspace = workspace
-        self._stills: Sequence[Still] = ()
         self._report = report
         self._trackers: dict[Still, StillTracker] = {}
         self._until_registration = 0
@@ -42,12 +41,12 @@ class StillTransfer:
 
     def __call__(self, job: Job, estimates: list[Estimate]) -> list[Array]:
         observation = job.observation
-        self._stills = job.references
+        stills: Sequence[Still] = job.references
         luma = DetailTransfer(self._workspace, estimates[0])
         self._until_registration -= 1
-        are_all_tracked = all(still in self._trackers and self._trackers[still].share > _WEAK for still in self._stills)
-        if (self._until_registration <= 0 and not are_all_tracked) or self._known_stills < len(self._stills):
-            self._register(observation.frame, luma)
+        are_all_tracked = all(still in self._trackers and self._trackers[still].share > _WEAK for still in stills)
+        if (self._until_registration <= 0 and not are_all_tracked) or self._known_stills < len(stills):
+            self._register(list(stills), observation.frame, luma)
         results = [each.result for each in estimates]
         if self._trackers:
             results = self._transfer(observation, estimates, luma)
@@ -59,9 +58,8 @@ class StillTransfer:
         self._trackers = {still: each for still, each in self._trackers.items() if each.share > _LOST}
         return results
 
-    def _register(self, frame: Frame, luma: DetailTransfer) -> None:
+    def _register(self, stills: list[Still], frame: Frame, luma: DetailTransfer) -> None:
         """Starts tracking the stills that share the most keypoints with this frame."""
-        stills = list(self._stills)
         keypoints = find_keypoints(luma.fine)
         self._until_registration = _REGISTER_EVERY
         self._known_stills = len(stills)
