@@ -9,8 +9,8 @@ import numpy as np
 
 from ...decoder.frame import Frame
 from ...kernels import Array
-from ..image.filters import resized
-from ..image.planes import TILE, Workspace, copy_of, extend_edges, inside, padded_at, working
+from ..image.filters import padded_at, resized
+from ..image.planes import TILE, Workspace, copy_of, extend_edges, inside, working
 from ..image.resampling import BandedMatrix, cubic, lanczos, resample, taps_at
 from ..model.observation import ObservedPlane
 from .registration.geometry import AxisMap, Geometry
@@ -148,7 +148,7 @@ class View:
         extend_edges(decoded)
         slopes = np.float32(1) if self._slopes is None else self._slopes[TILE // 2 :: TILE, TILE // 2 :: TILE]
         tiles = self.resampling.tiles
-        return self.own._replace(
+        return self.own.moved()._replace(
             decoded=decoded,
             intervals=(),
             is_intact=tiles(self.own.is_intact) & self.resampling.is_covered,
@@ -156,10 +156,6 @@ class View:
             level_counts=tiles(self.own.level_counts),
             ratio=first.ratio,
             corner=first.corner,
-            motion=None,
-            unfiltered=None,
-            flow_seed=None,
-            given=None,
         ), tiles(excess * slopes**2)
 
     def correction(self, plane: Array) -> Array:

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...kernels import Array, kernel
 from ...kernels.simd import load_block, total
-from ..image.filters import dilate
-from ..image.planes import TILE, offset, over_tiles
+from ..image.filters import dilate, over_tiles
+from ..image.planes import TILE, offset
 from ..model.observation import ObservedPlane
 
 # A tile is in dispute where the mean square difference is above all three of these. They leave the gains of honest

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...decoder.frame import Frame
 from ...kernels import Array
-from ..image.filters import dilate
-from ..image.planes import Workspace, over_tiles
+from ..image.filters import dilate, over_tiles
+from ..image.planes import Workspace
 from ..model.observation import Observation, ObservedPlane
 from . import trust
 from .alignment import Aligned

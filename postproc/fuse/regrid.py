@@ -5,7 +5,8 @@ import numpy as np
 from ...decoder.frame import Frame
 from ...decoder.side import read_only
 from ...kernels import Array
-from ..image.planes import TILE, Workspace, inside, padded_at, working
+from ..image.filters import padded_at
+from ..image.planes import TILE, Workspace, inside, working
 from ..model.observation import ObservedPlane
 from ..model.quantisation import Intervals
 
@@ -22,16 +23,12 @@ def regrid(
         rows, columns = (np.arange(size // unit) for size in shape)
         return values.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
 
-    return plane._replace(
+    return plane.moved()._replace(
         decoded=working(workspace, fitted(inside(plane.decoded)) * gain + offset),
         intervals=tuple(_mapped(each, shape, gain, offset) for each in plane.intervals),
         steps=fitted(plane.steps, TILE) * np.float32(gain),
         level_counts=fitted(plane.level_counts, TILE),
         is_intact=fitted(plane.is_intact, TILE),
-        motion=None,
-        unfiltered=None,
-        flow_seed=None,
-        given=None,
     )
 
 

@@ -113,8 +113,7 @@ class _Tally:
 
 class Report:
     def __init__(self, count: int) -> None:
-        self._closed: list[Stretch] = []
-        self._open: dict[int, Stretch] = {}
+        self._stretches: list[list[Stretch]] = [[] for _ in range(count)]
         self._tallies = [_Tally() for _ in range(count)]
 
     def add(self, matches: Mapping[int, Match], uses: Mapping[int, Use]) -> None:
@@ -140,15 +139,12 @@ class Report:
         ]
 
     def _extend(self, copy: int, index: int, copy_index: int, *, is_used: bool) -> None:
-        run = self._open.get(copy)
+        runs = self._stretches[copy]
+        run = runs[-1] if runs else None
         if run is not None and index - run.last <= _LONGEST_GAP and 0 <= copy_index - run.copy_last <= _LONGEST_GAP:
-            self._open[copy] = run._replace(
-                last=index, copy_last=copy_index, matched=run.matched + 1, used=run.used + is_used
-            )
+            runs[-1] = run._replace(last=index, copy_last=copy_index, matched=run.matched + 1, used=run.used + is_used)
         else:
-            if run is not None:
-                self._closed.append(run)
-            self._open[copy] = Stretch(copy, index, index, copy_index, copy_index, 1, int(is_used))
+            runs.append(Stretch(copy, index, index, copy_index, copy_index, 1, int(is_used)))
 
     def stretches(self) -> list[Stretch]:
-        return sorted([*self._closed, *self._open.values()])
+        return sorted(run for runs in self._stretches for run in runs)

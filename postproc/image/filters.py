@@ -67,6 +67,22 @@ def erode(plane: Array, radius: int) -> Array:
     return _over_square(np.minimum, plane, radius)
 
 
+def padded_at(picture: Array, corner: tuple[int, int], shape: Sequence[int]) -> Array:
+    """A picture that stands at `corner` in one of that shape, and repeats its edge to fill it."""
+    ends = np.subtract(shape, picture.shape) - corner
+    return np.pad(picture, list(zip(corner, ends, strict=True)), "edge")
+
+
+def over_tiles(
+    combine: np.ufunc, values: Array, tiles: Sequence[int], spans: Sequence[float], origin: Sequence[int] = (0, 0)
+) -> Array:
+    """Combines the values under each tile, which spans so many down and across. The first value is at `origin`."""
+    for axis in 0, 1:
+        starts = (np.arange(tiles[axis]) * spans[axis]).astype(int) - origin[axis]
+        values = combine.reduceat(values, starts.clip(0, values.shape[axis] - 1), axis)
+    return values
+
+
 def _over_square(extreme: np.ufunc, plane: Array, radius: int) -> Array:
     height, width = plane.shape
     padded = np.pad(plane, radius, "edge")

@@ -68,22 +68,6 @@ def working(workspace: Workspace, picture: Array) -> Array:
     return plane
 
 
-def padded_at(picture: Array, corner: tuple[int, int], shape: Sequence[int]) -> Array:
-    """A picture that stands at `corner` in one of that shape, and repeats its edge to fill it."""
-    ends = np.subtract(shape, picture.shape) - corner
-    return np.pad(picture, list(zip(corner, ends, strict=True)), "edge")
-
-
-def over_tiles(
-    combine: np.ufunc, values: Array, tiles: Sequence[int], spans: Sequence[float], origin: Sequence[int] = (0, 0)
-) -> Array:
-    """Combines the values under each tile, which spans so many down and across. The first value is at `origin`."""
-    for axis in 0, 1:
-        starts = (np.arange(tiles[axis]) * spans[axis]).astype(int) - origin[axis]
-        values = combine.reduceat(values, starts.clip(0, values.shape[axis] - 1), axis)
-    return values
-
-
 def or_all(mask: TileMask | None, shape: tuple[int, ...]) -> Array:
     """A mask as kernels take it."""
     return np.ones(shape[:2], bool) if mask is None else mask

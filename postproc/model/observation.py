@@ -15,17 +15,8 @@ from ...decoder.step_tables import StepTables
 from ...kernels import Array, kernel
 from ...kernels.simd import i16, load_block, total
 from ..image.bit_depth import quantised, rescaled
-from ..image.planes import (
-    TILE,
-    TileMask,
-    Workspace,
-    extend_edges,
-    fill_from_samples,
-    inside,
-    mix,
-    over_tiles,
-    padded_at,
-)
+from ..image.filters import over_tiles, padded_at
+from ..image.planes import TILE, TileMask, Workspace, extend_edges, fill_from_samples, inside, mix
 from .adapted_side import adapted
 from .codecs import CODEC_MODELS, STEPS_ONLY, CodecModel
 from .downsampling import Downsampler, Filter
@@ -103,6 +94,10 @@ class ObservedPlane(NamedTuple):
         """Which of the fitted tunings suits it."""
         codec = f"fused-{self.codec.name}" if self.is_fused else self.codec.name
         return f"{codec} {'chroma' if self.is_chroma else 'luma'}"
+
+    def moved(self) -> "ObservedPlane":
+        """This plane without what holds only on its own grid and in its own range."""
+        return self._replace(motion=None, unfiltered=None, flow_seed=None, given=None)
 
     def project(self, workspace: Workspace, bounds: Bounds, plane: Array) -> Array:
         """Projects a working plane onto the intervals, in place. Returns each tile's mean square excess over them."""
