@@ -11,6 +11,7 @@ from .parser_state import BlockKind
 from .slice_header import MOST_REFERENCES, SliceType
 
 residual_block = cabac_residual.residual_block
+end_pcm = arithmetic.start
 
 
 class _Context(IntEnum):
@@ -266,8 +267,3 @@ def residual_8x8(parser: SliceParser, mb: Record, quadrant: int, at: int) -> Non
 def begin_pcm(parser: SliceParser) -> int:
     """Returns the byte at which I_PCM samples start."""
     return (arithmetic.position(parser) + 7) >> 3
-
-
-@checked.inline
-def end_pcm(parser: SliceParser, byte: int) -> None:
-    arithmetic.start(parser, byte)

@@ -13,10 +13,10 @@ _LONGEST_LEVEL_PREFIX = 21  # 11 more than the bit depth
 
 
 @checked.inline
-def read_bits(parser: SliceParser, count: int) -> int:
+def read_flag(parser: SliceParser) -> int:
     state = parser.state
-    value = top(window(parser.data, state.position), count)
-    state.position += count
+    value = top(window(parser.data, state.position), 1)
+    state.position += 1
     return value
 
 
@@ -40,16 +40,12 @@ def read_signed(parser: SliceParser) -> int:
 
 mb_type = sub_mb_type = intra_chroma_pred_mode = read_unsigned
 mb_qp_delta = read_signed
+transform_size_8x8_flag = read_flag
 
 
 @checked.inline
 def mb_field_decoding_flag(parser: SliceParser, field_neighbours: int) -> int:
-    return read_bits(parser, 1)
-
-
-@checked.inline
-def transform_size_8x8_flag(parser: SliceParser) -> int:
-    return read_bits(parser, 1)
+    return read_flag(parser)
 
 
 @checked.inline
@@ -64,7 +60,7 @@ def intra_mode(parser: SliceParser, predicted: int) -> int:
 
 @checked.inline
 def ref_idx(parser: SliceParser, list_index: int, size: int, x: int, y: int) -> int:
-    return 1 - read_bits(parser, 1) if size == 2 else read_unsigned(parser)
+    return 1 - read_flag(parser) if size == 2 else read_unsigned(parser)
 
 
 @checked.inline

@@ -143,18 +143,8 @@ class NalSplitter:
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
-        self._annex_b = AnnexBSplitter(limits)
+        self.annex_b = AnnexBSplitter(limits)
         self._prefixed: LengthPrefixSplitter | None = None
-
-    @property
-    def next_offset(self) -> int:
-        """In an Annex B stream, where the unit starts that follows the one that was given last."""
-        return self._annex_b.next_offset
-
-    @property
-    def unfinished(self) -> bytes:
-        """In an Annex B stream, as much of the last unit as has arrived."""
-        return self._annex_b.unfinished
 
     def configure(self, extradata: bytes) -> list[bytes]:
         """Takes an avcC record (ISO/IEC 14496-15) or Annex B data, and returns the parameter sets in it."""
@@ -175,14 +165,14 @@ class NalSplitter:
 
     def feed(self, chunk: bytes) -> Iterator[bytes]:
         """Takes any chunk of the stream, and yields the units that it completes."""
-        return (self._prefixed or self._annex_b).feed(chunk)
+        return (self._prefixed or self.annex_b).feed(chunk)
 
     def flush(self) -> Iterator[bytes]:
         """Ends the stream, and yields its last unit."""
-        return (self._prefixed or self._annex_b).flush()
+        return (self._prefixed or self.annex_b).flush()
 
     def packet(self, packet: bytes) -> list[bytes]:
         """All the units of a container's packet."""
         if self._prefixed and self._prefixed.fits(packet):
             return self._prefixed.split(packet)
-        return self._annex_b.split(packet)
+        return self.annex_b.split(packet)

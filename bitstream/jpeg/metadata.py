@@ -29,7 +29,6 @@ _STUDIO_RANGE_COMMENT = b"CS=ITU601"
 @dataclass(eq=False)
 class Metadata:
     has_jfif: bool = False
-    has_exif: bool = False
     has_auxiliary_images: bool = False
     """Further pictures after this one (CIPA multi-picture format) are previews, other views or gain maps."""
     is_studio_range: bool = False
@@ -64,8 +63,7 @@ def _parse(segments: tuple[Segment, ...]) -> Metadata:
             if not unit and any(each.marker == Marker.COM and _FFMPEG_COMMENT in each.payload for each in segments):
                 across, down = down, across
             metadata.sample_aspect_ratio = Fraction(down, across) if across and down else None
-        elif marker == Marker.APP1 and payload.startswith(_EXIF) and not metadata.has_exif:
-            metadata.has_exif = True
+        elif marker == Marker.APP1 and payload.startswith(_EXIF) and metadata.exif is None:
             metadata.exif = payload[len(_EXIF) + 1 :]
             metadata.orientation = exif_orientation(metadata.exif)
         elif marker == Marker.APP1 and payload.startswith(_XMP):

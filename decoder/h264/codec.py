@@ -99,7 +99,7 @@ class H264Codec:
         chunk_size, self._chunk_size = self._chunk_size, 0
         if not chunk_size:
             return False
-        found = self._trials.last_slice(self._splitter.unfinished, chunk_size, self._position.parameter_sets)
+        found = self._trials.last_slice(self._splitter.annex_b.unfinished, chunk_size, self._position.parameter_sets)
         return found is not None and self._assembler.is_completed_by(*found)
 
     def _read_last_unit(self) -> Iterator[Frame]:
@@ -164,7 +164,7 @@ class H264Codec:
                 yield from self._finished()
                 raise
             if self._options.on_key_picture is not None and isinstance(event, SliceRun) and self._assembler.has_started:
-                self._position.end_of_slices = self._splitter.next_offset
+                self._position.end_of_slices = self._splitter.annex_b.next_offset
             while ready:
                 yield ready.popleft()
         if self._output.executor is None:

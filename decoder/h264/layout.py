@@ -81,12 +81,6 @@ def layout_for(sps: Sps, *, is_field: bool = False) -> Layout:
 
 
 @helper
-def extend_edges(samples: Array, layout: Layout, planes: int) -> None:
-    """Fills the margins."""
-    extend_rows(samples, layout, 0, layout.height, planes)
-
-
-@helper
 def extend_rows(samples: Array, layout: Layout, top: int, bottom: int, planes: int) -> None:
     """Fills the margins beside some rows of luma and their chroma, and beyond them if they reach the picture's edge."""
     if planes & LUMA:

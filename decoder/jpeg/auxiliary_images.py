@@ -25,7 +25,7 @@ class AuxiliaryImageFilter:
             if self._count == 1:
                 metadata = parse_metadata(segments)
                 self._is_closed = metadata.has_auxiliary_images
-                self.is_video = not metadata.has_exif and not self._is_closed
+                self.is_video = metadata.exif is None and not self._is_closed
             elif not self.is_video:
                 is_video = not self._is_closed and _layout(segments) == _layout(self._last) != b""
                 if is_video and self._count > 2:

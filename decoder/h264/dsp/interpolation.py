@@ -155,16 +155,7 @@ def _chroma_rows(source: Array, at: int, stride: int, across: int) -> Vector:
 
 @inline
 def interpolate_chroma(
-    source: Array,
-    at: int,
-    stride: int,
-    across: int,
-    down: int,
-    target: Array,
-    to: int,
-    pitch: int,
-    height: int,
-    peak: int,
+    source: Array, at: int, stride: int, across: int, down: int, target: Array, to: int, pitch: int, height: int
 ) -> None:
     """Copies rows of Cb and Cr from `source[at]` to `target[to]`, moved `across` and `down` eighths of a sample."""
     if (across | down) == 0:

@@ -6,7 +6,7 @@ coded in, just as in a frame or field picture, and is then copied to the other f
 
 from ....kernels import Array, by_reference, helper, inline, kernel
 from ....kernels.simd import load, load_block, store, store_block
-from ..layout import CHROMA, LUMA, Layout, extend_edges, fetch_ahead
+from ..layout import CHROMA, LUMA, Layout, extend_rows, fetch_ahead
 from ..recon_context import ReconContext
 from ..reconstruct import reconstruct_macroblock
 from .deblock import deblock_pairs
@@ -32,7 +32,7 @@ def reconstruct_and_deblock_pairs(
                 _copy_pair(frame, fields[parity], parity, x, y, is_field_pair, planes)
     if len(frame.edges):
         deblock_pairs(frame, planes)
-        extend_edges(frame.samples, layout, planes)
+        extend_rows(frame.samples, layout, 0, layout.height, planes)
 
 
 @inline
