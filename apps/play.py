@@ -10,9 +10,8 @@ from ..bitstream.errors import Error
 from ..decoder.frame import Frame
 from ..pipeline.realtime.read_ahead import ReadAhead
 from ..pipeline.video import Video
-from ..pipeline.writers.excerpt import Excerpt
 from ..pipeline.writers.muxer import Muxer
-from ..pipeline.writers.options import WriteOptions
+from ..pipeline.writers.options import Excerpt, WriteOptions
 
 _WAITING_FRAMES = 25  # so that a player that is slow to start does not make the enhancement seem late
 _UNCOMPRESSED = WriteOptions(codec="raw")

@@ -11,10 +11,11 @@ import numpy as np
 from PIL import Image
 
 import deadzone
-from deadzone.conformance.quality.metrics import flicker, ssim
+from deadzone.conformance.quality.metrics import ssim
 from deadzone.conformance.quality.vmaf import Vmaf
 from deadzone.pipeline.save import save
 from testbed import footage
+from testbed.footage import flicker
 
 from .tables import signed, table, unseen
 

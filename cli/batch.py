@@ -10,6 +10,7 @@ import typer
 from ..apps.batch.options import BatchOptions, PhotoFormat, VideoFormat
 from ..apps.batch.run import SEGMENT_FRAMES, Report, run_batch
 from ..conformance.reporting.text import counted
+from ..pipeline.writers.options import WriteOptions
 from ..postproc.options import Preset
 from . import options
 from .enhancing import Enhancing
@@ -58,11 +59,7 @@ def batch(
         enhancing=dataclasses.replace(enhancing, preset=preset, stills=stills),
         format="mp4" if share and format == "mkv" else format,
         photo_format="jpg" if share and photo_format == "png" else photo_format,
-        share=share,
-        codec=codec,
-        crf=crf,
-        quality=quality,
-        strip_metadata=strip_metadata,
+        output=WriteOptions(share=share, codec=codec, crf=crf, quality=quality, strip_metadata=strip_metadata),
         fallback=not no_fallback,
         strict=strict,
         limits=limits,

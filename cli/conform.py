@@ -41,7 +41,7 @@ def conform(
     """Run conformance vectors against this decoder or another."""
     from ..conformance.suite import reports
     from ..conformance.suite.decoders import Command
-    from ..conformance.suite.formats.detect import read_suite
+    from ..conformance.suite.formats import read_suite
     from ..conformance.suite.run import Runner
 
     try:

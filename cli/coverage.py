@@ -39,7 +39,7 @@ def coverage(
 
 
 def _streams(source: Path, folder: Path | None, only: str | None, limits: Limits) -> Iterator[tuple[str, Path]]:
-    from ..conformance.suite.formats.detect import read_suite
+    from ..conformance.suite.formats import read_suite
 
     if not source.is_dir():
         with contextlib.suppress(DamagedError), pipeline.open(source, limits=limits):

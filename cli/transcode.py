@@ -5,7 +5,7 @@ import itertools
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
@@ -20,18 +20,8 @@ from .options import readable
 from .progress import frame_progress
 from .reporting import say, stop_gently
 
-
-class Report(Protocol):
-    """Follows the frames that are written, and adds to the last line."""
-
-    def watching(self, destination: Destination) -> contextlib.AbstractContextManager[None]:
-        """Stands around the work. Any file of its own goes through `destination`."""
-
-    def add(self, frame: Frame) -> None:
-        """Takes a frame that has been written."""
-
-    def clauses(self) -> list[str]:
-        """What it has to say at the end."""
+if TYPE_CHECKING:
+    from .change_report import ChangeReport
 
 
 def go_to(video: Video, start: Target | None) -> None:
@@ -50,7 +40,7 @@ def transcode(
     *,
     lead_in: int = 0,
     also_read: Sequence[Path] = (),
-    report: Report | None = None,
+    report: "ChangeReport | None" = None,
     **open_options: Any,
 ) -> None:
     """The first `lead_in` frames from the output's start are processed and not written."""

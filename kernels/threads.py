@@ -8,9 +8,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from pathlib import Path, PurePosixPath
 from typing import TypeVar
-
-from .cgroups import cpu_quota
 
 Result = TypeVar("Result")
 
@@ -115,3 +114,32 @@ def _next(tasks: deque[Result]) -> Result | None:
         return tasks.popleft()
     except IndexError:
         return None
+
+
+@functools.cache
+def cpu_quota(root: Path = Path("/")) -> float | None:
+    """The fewest processors that this process's control groups allow, as `docker run --cpus` sets them, or None."""
+    try:
+        memberships = (root / "proc/self/cgroup").read_text(errors="replace").splitlines()
+    except OSError:
+        return None
+    folders = (folder for line in memberships for folder in _folders(root / "sys/fs/cgroup", line))
+    return min(filter(None, map(_quota_in, folders)), default=None)
+
+
+def _folders(mounts: Path, membership: str) -> Iterator[Path]:
+    """A container may see its own group as the top folder, so that is among them."""
+    controllers, _, group = membership.partition(":")[2].partition(":")
+    if not controllers or "cpu" in controllers.split(","):
+        path = PurePosixPath(group.lstrip("/"))
+        for mount in {controllers, controllers and "cpu"}:
+            yield from (mounts / mount / each for each in (path, *path.parents))
+
+
+def _quota_in(folder: Path) -> float | None:
+    """Version 2 has one file, which says "max" for no limit. Version 1 has two, and says −1."""
+    for names in ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]:
+        with contextlib.suppress(OSError, ValueError, ZeroDivisionError):
+            quota, period = (int(word) for name in names for word in (folder / name).read_text().split())
+            return quota / period if quota > 0 else None
+    return None

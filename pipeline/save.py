@@ -17,8 +17,7 @@ from .timestamps import own_rate, plausible_rate
 from .video import Video
 from .writers import write_frames
 from .writers.destination import Destination
-from .writers.excerpt import Excerpt
-from .writers.options import DEFAULTS, Format, VideoCodec, WriteOptions
+from .writers.options import DEFAULTS, Excerpt, Format, VideoCodec, WriteOptions
 
 _WRITE_BEHIND = 2  # frames
 

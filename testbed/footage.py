@@ -130,3 +130,9 @@ def decode(data, *post):
 def score(clip, truth, planes=(0,), metric=psnr):
     """The mean over the frames, of luma by default."""
     return np.mean([metric(a[n], b[n]) for a, b in zip(clip, truth, strict=True) for n in planes])
+
+
+def flicker(planes, originals):
+    """The root mean square change of the error from one frame to the next, in sample levels."""
+    errors = np.array(planes, np.float32) - np.array(originals, np.float32)
+    return float(np.sqrt(np.mean(np.square(np.diff(errors, axis=0)))))

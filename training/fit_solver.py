@@ -5,6 +5,7 @@ It maximises the mean PSNR over the fitting footage, by damped Gauss-Newton step
 
 import argparse
 import re
+import tomllib
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -18,7 +19,7 @@ from deadzone.postproc.solver.iteration import iterate
 from deadzone.postproc.solver.jobs import Job
 from deadzone.postproc.solver.plans import plan_for
 from deadzone.postproc.solver.sliding_window import tracking_window
-from deadzone.postproc.solver.tuning import FITTED_FILE, fitted_tunings
+from deadzone.postproc.solver.tuning import FITTED_FILE, tunings_of
 from testbed import footage
 
 from .merging import merged
@@ -121,7 +122,7 @@ def make_cases(table, kind):
 
 
 def fit(table, kind, steps):
-    start, cases = fitted_tunings()[table][kind], make_cases(table, kind)
+    start, cases = tunings_of(table)[kind], make_cases(table, kind)
     names, values = zip(*flatten(start), strict=True)
     low = [0.0 if name in SHARES else 0.005 if name in POSITIVE else -np.inf for name in names]
     high = [1.0 if name in SHARES else np.inf for name in names]
@@ -181,7 +182,7 @@ def main():
     parser.add_argument("pattern", help='a regular expression for what to fit, such as "restore best, jpeg"')
     parser.add_argument("--steps", type=int, default=4)
     args = parser.parse_args()
-    tables = {table: dict(kinds) for table, kinds in fitted_tunings().items()}
+    tables = {table: dict(tunings_of(table)) for table in tomllib.loads(FITTED_FILE.read_text("utf-8"))}
     chosen = [
         (table, kind) for table in tables for kind in tables[table] if re.search(args.pattern, f"{table}, {kind}")
     ]

@@ -1,12 +1,12 @@
 """The work on one file: whole, or in segments that are then joined.
 
 Each function writes only `draft`, and by a rename, so it may be killed, repeated or run twice at once.
+Those that write an output return how many of its frames are damaged.
 """
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from ...bitstream.errors import FileError
 from ...decoder.frame import Frame
@@ -15,7 +15,7 @@ from ...pipeline.processing import Origin
 from ...pipeline.readers.source import Source
 from ...pipeline.writers import write_frames
 from ...pipeline.writers.destination import Destination
-from ...pipeline.writers.excerpt import Excerpt
+from ...pipeline.writers.options import Excerpt
 from .options import BatchOptions
 from .segment_file import read_segment_file, write_segment_file
 
@@ -26,11 +26,7 @@ benchmarks/seams.py measures the seam at other lengths.
 """
 
 
-class Written(NamedTuple):
-    damaged_frames: int
-
-
-def enhance_whole(path: Path, options: BatchOptions, draft: Path, threads: int) -> Written:
+def enhance_whole(path: Path, options: BatchOptions, draft: Path, threads: int) -> int:
     with options.open(path, threads, options.steps(threads)) as video:
         return _write(video, video.source, options, draft)
 
@@ -45,14 +41,14 @@ def enhance_segment(path: Path, options: BatchOptions, start: int, stop: int | N
         write_segment_file(_while_wanted(frames, draft), file)
 
 
-def join(path: Path, options: BatchOptions, segments: Sequence[Path], draft: Path, threads: int) -> Written:
+def join(path: Path, options: BatchOptions, segments: Sequence[Path], draft: Path, threads: int) -> int:
     """Encodes the segments as one video, with all else that the input holds."""
     with options.open(path, threads) as video:
         next(video, None)  # which finds what the stream holds beside its pictures
         return _write(itertools.chain.from_iterable(map(read_segment_file, segments)), video.source, options, draft)
 
 
-def _write(frames: Iterable[Frame], source: Source, options: BatchOptions, draft: Path) -> Written:
+def _write(frames: Iterable[Frame], source: Source, options: BatchOptions, draft: Path) -> int:
     damaged = 0
 
     def count(frame: Frame) -> None:
@@ -61,7 +57,7 @@ def _write(frames: Iterable[Frame], source: Source, options: BatchOptions, draft
 
     writing = options.writing(is_photo=draft.suffix == options.extension(is_photo=True))
     write_frames(_while_wanted(frames, draft), source, draft, Excerpt(), Destination([], force=True), count, writing)
-    return Written(damaged)
+    return damaged
 
 
 def _while_wanted(frames: Iterable[Frame], draft: Path) -> Iterator[Frame]:

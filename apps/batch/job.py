@@ -10,8 +10,7 @@ from ... import __version__
 from .enhance import enhance_segment, enhance_whole, join
 from .options import BatchOptions
 from .walk import Version
-from .workers.protocol import Outcome
-from .workers.queue import Callback, TaskQueue
+from .workers.protocol import Callback, Outcome, TaskQueue
 
 _KEPT = "segments-"
 

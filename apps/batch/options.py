@@ -1,8 +1,8 @@
 """What a batch does to each file."""
 
-import dataclasses
 import functools
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,7 +10,7 @@ from ...bitstream.limits import Limits
 from ...decoder.processor import Step
 from ...pipeline import opening as pipeline
 from ...pipeline.video import Video
-from ...pipeline.writers.options import VideoCodec, WriteOptions
+from ...pipeline.writers.options import DEFAULTS, WriteOptions
 from ...postproc.steps import EnhanceOptions
 from ..enhancing import files_of_stills, steps_for
 from .walk import Version
@@ -19,26 +19,23 @@ VideoFormat = Literal["mkv", "mp4", "mov", "webm"]
 PhotoFormat = Literal["png", "jpg", "webp", "tif"]
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class BatchOptions:
     """The options of `deadzone enhance`, and the formats that are written."""
 
-    enhancing: EnhanceOptions = dataclasses.field(default_factory=EnhanceOptions)
+    enhancing: EnhanceOptions = field(default_factory=EnhanceOptions)
     format: VideoFormat = "mkv"
     photo_format: PhotoFormat = "png"
-    share: bool = False
-    codec: VideoCodec | None = None
-    crf: float | None = None
-    quality: int | None = None
-    strip_metadata: bool = False
+    output: WriteOptions = DEFAULTS
+    """Videos take its codec and rate factor, and photos its quality."""
     fallback: bool = True
     strict: bool = False
-    limits: Limits = dataclasses.field(default_factory=Limits)
+    limits: Limits = field(default_factory=Limits)
 
     @functools.cached_property
     def fingerprint(self) -> str:
         """The options on which an output's content depends. One that version 1 lacked appears only when it is set."""
-        later = {name: getattr(self, name) for name in ("share", "codec", "crf", "quality", "strip_metadata")}
+        later = {name: getattr(self.output, name) for name in ("share", "codec", "crf", "quality", "strip_metadata")}
         chosen = "".join(
             f" {name}={value}" for name, value in later.items() if value is not None and value is not False
         )
@@ -49,9 +46,7 @@ class BatchOptions:
         return f".{self.photo_format if is_photo else self.format}"
 
     def writing(self, *, is_photo: bool) -> WriteOptions:
-        if is_photo:
-            return WriteOptions(share=self.share, quality=self.quality, strip_metadata=self.strip_metadata)
-        return WriteOptions(share=self.share, codec=self.codec, crf=self.crf, strip_metadata=self.strip_metadata)
+        return replace(self.output, codec=None, crf=None) if is_photo else replace(self.output, quality=None)
 
     def steps(self, threads: int) -> list[Step]:
         return steps_for(self.enhancing, threads=threads, **self._decoding()).processors

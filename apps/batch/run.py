@@ -16,14 +16,12 @@ from ...pipeline.writers.destination import identity_of
 from ..enhancing import files_of_stills
 from .job import kept_folder, remove_kept, schedule
 from .options import BatchOptions
-from .outputs import Outputs
+from .outputs import Outputs, open_state_db
 from .probe import Probe, probe
-from .state_db import open_state_db
 from .walk import STATE_FOLDER, Tree, walk
 from .workers.dask_cluster import connect
 from .workers.local import LocalWorkers
-from .workers.protocol import Outcome, Workers
-from .workers.queue import TaskQueue
+from .workers.protocol import Outcome, TaskQueue, Workers
 
 SEGMENT_FRAMES = 500
 """The least length of a segment. The overlap then adds about a twentieth to the work."""
@@ -162,8 +160,8 @@ class _Batch:
         with self._failing_alone(name):
             self._outputs.publish(name, output_name, draft)
             self.report.enhanced += 1
-            if outcome.value.damaged_frames:
-                self.report.concealed[name] = outcome.value.damaged_frames
+            if outcome.value:
+                self.report.concealed[name] = outcome.value
 
     @contextlib.contextmanager
     def _failing_alone(self, name: Path) -> Iterator[None]:

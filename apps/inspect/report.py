@@ -17,7 +17,7 @@ from ...decoder.pixels.formats import planar_format
 from ...pipeline.timestamps import first_plausible, own_rate, plausible_rate
 from ...pipeline.video import Video
 from ...postproc.model.downscale_note import read_note
-from . import history, statistics
+from . import statistics
 
 _WIDTH = 100
 _MOST_KINDS = 4
@@ -38,7 +38,7 @@ def as_json(video: Video, frames: Iterable[Frame]) -> Iterator[str]:
         yield line if last_headers is None else line + ","
         entry = statistics.statistics(frame)
         if last_headers is None:
-            entry |= history.as_json(video, frame)
+            entry |= statistics.history_as_json(video, frame)
         headers = statistics.headers(frame)
         if headers != last_headers:
             entry["headers"] = headers
@@ -52,7 +52,7 @@ def as_text(video: Video, frames: Iterable[Frame]) -> list[str]:
     history_rows = []
     for index, frame in enumerate(frames):
         if index == 0:
-            history_rows = history.as_rows(video, frame)
+            history_rows = statistics.history_as_rows(video, frame)
         totals.add(frame)
     rows = [
         ["Codec", "; ".join([_CODECS.get(video.codec, video.codec), *totals.declared])],

@@ -19,9 +19,8 @@ from ...pipeline.readers.source import Source
 from ...pipeline.video import Video
 from ...pipeline.writers import say_left_out
 from ...pipeline.writers.encoders import Encoding
-from ...pipeline.writers.excerpt import Excerpt
 from ...pipeline.writers.muxer import Muxer
-from ...pipeline.writers.options import WriteOptions
+from ...pipeline.writers.options import Excerpt, WriteOptions
 from ...pipeline.writers.reformat import Fitter
 from ...postproc.image.planes import Workspace
 from ...postproc.model.downsampling import Filter

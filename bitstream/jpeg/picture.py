@@ -22,8 +22,7 @@ from .headers import (
 from .huffman import TABLE, parse_huffman_tables
 from .markers import Marker, Segment
 from .scan import CodedScan, Health, decode_scan
-from .tables import HuffmanTables, InheritedTables
-from .typical_tables import TYPICAL_TABLES
+from .tables import TYPICAL_TABLES, HuffmanTables, InheritedTables
 
 NEVER_SENT = 16
 """The `missing_bits` of a coefficient that no scan has carried."""

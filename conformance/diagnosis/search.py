@@ -16,8 +16,7 @@ from ..candidate import open_candidate
 from ..syntax.coding_tools import tools_of
 from .block import Block
 from .finding import Finding, Stage
-from .frame_order import Digests
-from .output_format import wrong_layout
+from .output_faults import Digests, wrong_layout
 from .stages import likeliest_stage
 
 

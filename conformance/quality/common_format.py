@@ -1,15 +1,11 @@
 """Brings two frames to one form, and names every difference that it had to bridge."""
 
 import dataclasses
-import math
-
-import numpy as np
-from PIL import Image
 
 from ...bitstream.errors import MismatchError
 from ...decoder.color import ColorModel, ColorRange
 from ...decoder.frame import UNSPECIFIED, Frame
-from ...decoder.pixels.formats import planar, planar_format, ratios
+from ...decoder.pixels.formats import planar, planar_format, resized
 from ...pipeline.writers.reformat import Fitter
 from .metrics import mean_square_error
 
@@ -48,7 +44,7 @@ class Matcher:
             if not self._may_scale:
                 raise MismatchError(f"{self._name} is {sizes}; give --scale to score it at the original's size")
             self.note(f"is {sizes}, so it is scaled with Lanczos")
-            candidate = _scaled_like(original, candidate)
+            candidate = resized(candidate, original.width, original.height, is_lanczos=True)
         if original.color_model not in _BY_LUMA:
             return original, candidate
         matrices = {_SAME_AS_BT601.get(each.colorspace, each.colorspace) for each in (original, candidate)}
@@ -61,17 +57,6 @@ class Matcher:
         planes = Fitter(original, planar_format(original)).planes(candidate)
         original = dataclasses.replace(original, planes=tuple(planar(original)))
         return original, dataclasses.replace(original, planes=tuple(planes))
-
-
-def _scaled_like(original: Frame, candidate: Frame) -> Frame:
-    """Each plane is scaled on its own, so the form and the range stay."""
-    width, height = original.width, original.height
-    planes = []
-    for plane, (across, down) in zip(candidate.planes, ratios(candidate), strict=True):
-        size = math.ceil(width / across), math.ceil(height / down)
-        scaled = Image.fromarray(plane.astype(np.float32)).resize(size, Image.Resampling.LANCZOS)
-        planes.append(np.asarray(scaled).round().clip(0, (1 << candidate.bit_depth) - 1).astype(plane.dtype))
-    return candidate.replace(planes=tuple(planes), width=width, height=height, side=None, damage=None)
 
 
 def _turned_like(original: Frame, candidate: Frame) -> Frame:

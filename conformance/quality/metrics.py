@@ -1,7 +1,6 @@
 """Picture quality against an original."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -56,9 +55,3 @@ def ssim(plane: Array, original: Array, bit_depth: int = 8) -> float:
     return float(
         np.mean((2 * sum_a * sum_b + c1) * (2 * covariance + c2) / ((sum_a**2 + sum_b**2 + c1) * (variances + c2)))
     )
-
-
-def flicker(planes: Sequence[Array], originals: Sequence[Array]) -> float:
-    """The root mean square change of the error from one frame to the next, in sample levels."""
-    errors = np.array(planes, np.float32) - np.array(originals, np.float32)
-    return float(np.sqrt(np.mean(np.square(np.diff(errors, axis=0)))))

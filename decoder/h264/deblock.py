@@ -22,8 +22,7 @@ from ...kernels.simd import (
 from .dsp.edge_filters import filter_chroma, filter_luma, filter_luma_strongly
 from .layout import CHROMA, LUMA
 from .recon_context import ReconContext
-from .strengths import FIRST_EDGE, HORIZONTAL, VERTICAL
-from .thresholds import thresholds
+from .strengths import FIRST_EDGE, HORIZONTAL, VERTICAL, thresholds
 
 Edge = tuple[int, int, bool]
 """One edge's `filtered` and `bs2` masks, shifted to the place of the first edge, and whether its bS is 4."""

@@ -212,7 +212,7 @@ class H264SideInfo(SideInfo):
         sizes = _STATED_SIZES[self.macroblock_types]
         if self._syntax.sps.frame_mbs_only_flag or not self.field_macroblocks.any():
             return Motion(read_only(pairs), read_only(references)).described(self.distances, sizes)
-        from .interlaced.side import motion_in_frame
+        from .interlaced.weaving import motion_in_frame
 
         pairs, references, delays = motion_in_frame(pairs, references, self._field("field"))
         delays *= 1 if is_top_first(self._field_order) or not self._field_order else -1

@@ -20,9 +20,8 @@ from ..codec import DecodeOptions, PacketInfo, Resumption, placeholder
 from ..frame import Frame
 from ..processor import layout_of
 from .auxiliary_images import AuxiliaryImageFilter
-from .conceal import conceal
 from .fields import frame_of_fields
-from .frames import make_frame
+from .frames import conceal, make_frame
 from .idct import reconstruct
 from .side import sample_type
 

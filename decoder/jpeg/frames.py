@@ -1,16 +1,18 @@
-"""Presents a decoded JPEG picture as a `Frame`."""
+"""Presents a decoded JPEG picture as a `Frame`, with its lost blocks hidden and marked."""
 
 import functools
 
+import numpy as np
+
 from ...bitstream.jpeg.headers import FrameHeader
 from ...bitstream.jpeg.metadata import Metadata
-from ...bitstream.jpeg.picture import CodedPicture
+from ...bitstream.jpeg.picture import CodedPicture, CodedPlane
+from ...bitstream.jpeg.scan import Health
 from ...kernels import Array
 from ..codec import PacketInfo
 from ..color import BT601, ColorModel, ColorRange
 from ..frame import Frame, PictureType
 from ..side import read_only
-from .conceal import damage_mask
 from .side import JpegSideInfo
 
 # For each EXIF orientation: degrees anticlockwise, and whether to mirror after that.
@@ -84,3 +86,22 @@ def _color_model(header: FrameHeader, metadata: Metadata) -> ColorModel:
         return ColorModel.YCBCR if metadata.adobe_transform else ColorModel.RGB
     is_named_rgb = bytes(component.identifier for component in header.components) == b"RGB"
     return ColorModel.RGB if is_named_rgb else ColorModel.YCBCR
+
+
+def conceal(plane: CodedPlane, pixels: Array, previous: Array | None) -> Array:
+    """`pixels` with its lost blocks taken from the previous frame, or grey where there is none."""
+    lost = (plane.health == Health.LOST).repeat(8, 0).repeat(8, 1)
+    grey = np.uint8(128) if pixels.dtype == np.uint8 else np.uint16(2048)
+    return np.where(lost, grey if previous is None else previous, pixels)
+
+
+def damage_mask(picture: CodedPicture) -> Array:
+    """(height, width) bool: the pixels that a damaged block of any plane covers."""
+    header = picture.header
+    horizontal, vertical = header.largest_sampling
+    mask = np.zeros((header.height, header.width), bool)
+    for component, plane in zip(header.components, picture.planes, strict=True):
+        rows = np.arange(header.height) * component.vertical // (8 * vertical)
+        columns = np.arange(header.width) * component.horizontal // (8 * horizontal)
+        mask |= (plane.health != Health.INTACT).take(columns, 1).take(rows, 0)
+    return mask

@@ -96,17 +96,17 @@ def turned(picture: Array, frame: "Frame") -> Array:
     return np.rot90(picture, frame.rotation // 90)[:, :: -1 if frame.mirrored else 1]
 
 
-def resized(frame: "Frame", width: int, height: int) -> "Frame":
-    """Each plane is scaled with a bicubic filter, which is widened so as not to alias when it reduces."""
+def resized(frame: "Frame", width: int, height: int, *, is_lanczos: bool = False) -> "Frame":
+    """Each plane is scaled with a bicubic or Lanczos filter, which is widened so as not to alias when it reduces."""
     from PIL import Image
 
     _require_pixels(frame)
+    filter = Image.Resampling.LANCZOS if is_lanczos else Image.Resampling.BICUBIC
 
     def scaled(plane: Array, across: float, down: float) -> Array:
-        size = math.ceil(width / across), math.ceil(height / down)
-        picture = Image.fromarray(plane if frame.bit_depth == 8 else plane.astype(np.float32))
-        samples = np.asarray(picture.resize(size, Image.Resampling.BICUBIC))
-        return samples if frame.bit_depth == 8 else samples.round().clip(0, 2**frame.bit_depth - 1).astype(plane.dtype)
+        picture = Image.fromarray(plane if frame.bit_depth == 8 and not is_lanczos else plane.astype(np.float32))
+        samples = np.asarray(picture.resize((math.ceil(width / across), math.ceil(height / down)), filter))
+        return samples if picture.mode == "L" else samples.round().clip(0, 2**frame.bit_depth - 1).astype(plane.dtype)
 
     planes = tuple(scaled(plane, *ratio) for plane, ratio in zip(frame.planes, ratios(frame), strict=True))
     return frame.replace(planes=planes, width=width, height=height, side=None, damage=None)

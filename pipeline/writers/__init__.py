@@ -11,8 +11,7 @@ from ...bitstream.errors import Error, FileError
 from ...decoder.frame import Frame
 from ..readers.source import Source
 from .destination import Destination
-from .excerpt import Excerpt
-from .options import DEFAULTS, PICTURE_FORMATS, WriteOptions
+from .options import DEFAULTS, PICTURE_FORMATS, Excerpt, WriteOptions
 from .raw import Y4mWriter, YuvWriter
 
 log = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ from av.container import OutputContainer
 
 from ..readers.tracks import TrackPacket
 from .audio_survey import Survey, header_of
-from .excerpt import Span
+from .options import Span
 
 log = logging.getLogger(__name__)
 

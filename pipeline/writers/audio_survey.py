@@ -7,7 +7,7 @@ import av
 
 from ..readers.other_tracks import OtherTracks
 from ..readers.tracks import TrackId, TrackPacket
-from .excerpt import Span
+from .options import Span
 
 _DECODED_EVERY = 8  # packets. A change that is over sooner is not worth converting for.
 

@@ -12,8 +12,7 @@ from ..readers.tracks import TrackId, TrackPacket
 from . import subtitles, tags
 from .audio import ChangedAudioError, ConvertedAudio, CopiedAudio, add_audio_track
 from .audio_survey import Survey, survey_audio
-from .excerpt import Excerpt, Span
-from .options import WriteOptions
+from .options import Excerpt, Span, WriteOptions
 
 _LATEST_PLAIN_START = 1.0  # seconds. A later one is the time of day or a camera's uptime.
 _SURVEY_MARGIN = 2.0  # seconds, as an excerpt's end is only estimated

@@ -16,12 +16,11 @@ from ...decoder.frame import Frame
 from ..readers.appearance import DISPLAY_BOXES
 from ..readers.source import Source
 from ..timestamps import output_rate
-from . import matroska_aspect, tags
+from . import tags
 from .companions import Companions
+from .container_edits import ASPECT_OPTIONS, ASPECT_PLACEHOLDER, move_index_to_front, set_display_aspect
 from .encoders import Encoding, choose_encoding
-from .excerpt import Excerpt
-from .mp4_edits import move_index_to_front
-from .options import DEFAULTS, WriteOptions
+from .options import DEFAULTS, Excerpt, WriteOptions
 from .video_track import VideoTrack
 
 log = logging.getLogger(__name__)
@@ -94,7 +93,7 @@ class Muxer:
                 self._companions.finish(math.inf if self._excerpt.frames is None else self._end)
             self._output.close()
         if self._editable and self._display_aspect:
-            matroska_aspect.set_display_aspect(self._editable, self._display_aspect)
+            set_display_aspect(self._editable, self._display_aspect)
         if self._editable and self._format in ("mp4", "mov"):
             move_index_to_front(self._editable)
         self._hint_at_sharing(self._video)
@@ -147,7 +146,7 @@ class Muxer:
             if metadata.get("timecode") and self._editable:
                 options["write_tmcd"] = "auto" if _is_timecode(metadata["timecode"], self._rate) else "0"
         elif self._format == "mkv":
-            options |= matroska_aspect.MUXER_OPTIONS
+            options |= ASPECT_OPTIONS
         format = "matroska" if self._format == "mkv" else self._format
         target = self._target if self._editable or isinstance(self._target, str) else _Pipe(self._target)
         output = av.open(target, "w", format, None, options)
@@ -178,7 +177,7 @@ class Muxer:
             assert fitter.sample_aspect_ratio is not None
             if self._format == "mkv" and self._editable:
                 self._left_out += ["the video track's title"] if "title" in video.stream.metadata else []
-                video.stream.metadata["title"] = matroska_aspect.PLACEHOLDER
+                video.stream.metadata["title"] = ASPECT_PLACEHOLDER
                 self._display_aspect = fitter.sample_aspect_ratio * fitter.width / fitter.height
             elif self._encoding.codec not in _STATE_THEIR_ASPECT:
                 self._left_out.append(f"the pixels' aspect ratio of {fitter.sample_aspect_ratio}")

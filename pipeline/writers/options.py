@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 from .destination import STANDARD_OUTPUT
 
@@ -72,3 +72,20 @@ class WriteOptions:
 
 
 DEFAULTS = WriteOptions()
+
+
+class Excerpt(NamedTuple):
+    starts_late: bool = False
+    """The frames start after a seek, so the output's clock starts at the first of them."""
+    frames: int | None = None
+
+
+class Span(NamedTuple):
+    """An output's stretch of the input's clock, in seconds."""
+
+    origin: float
+    """What becomes the time 0."""
+    start: float
+    """Nothing before it is wanted."""
+    end: float
+    """About where it will end."""

@@ -7,7 +7,7 @@ import av
 from av.container import OutputContainer
 
 from ..readers.tracks import TrackPacket
-from .excerpt import Span
+from .options import Span
 
 _HELD = {
     "matroska": {"subrip", "ass", "webvtt", "dvd_subtitle", "dvb_subtitle", "hdmv_pgs_subtitle"},

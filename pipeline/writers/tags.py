@@ -8,7 +8,7 @@ import av
 from av.container import OutputContainer
 
 from ..readers.other_tracks import Contents
-from .excerpt import Span
+from .options import Span
 
 _MP4_TAGS = {
     "album", "album_artist", "artist", "comment", "composer", "copyright", "creation_time", "date", "description",

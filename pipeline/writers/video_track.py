@@ -10,10 +10,9 @@ from av.container import OutputContainer
 
 from ...decoder.fields import is_top_first
 from ...decoder.frame import Frame
-from ...kernels.cgroups import cpu_quota
-from ...kernels.threads import cores
+from ...kernels.threads import cores, cpu_quota
+from .container_edits import with_sample_entry_boxes
 from .encoders import Encoding, pixel_format
-from .mp4_edits import with_sample_entry_boxes
 from .reformat import Fitter, padded, upright
 
 _NOTICEABLE_SECONDS = 0.2

@@ -14,8 +14,7 @@ from ...kernels import Array
 from ..image.planes import TILE, Workspace, inside
 from ..model.observation import Observation
 from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow
-from ..solver.flow_tracker import flow_of_plane
-from ..solver.jobs import Job
+from ..solver.jobs import Job, flow_of_plane
 from ..solver.plans import Plan
 from . import gunturk, segall
 from .least_squares import View

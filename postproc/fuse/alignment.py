@@ -3,14 +3,19 @@
 from collections import defaultdict
 from typing import NamedTuple
 
+import numpy as np
+
+from ...decoder.frame import Frame
+from ...decoder.side import read_only
 from ...kernels import Array
-from ..image.planes import Workspace, copy_of
+from ..image.filters import padded_at
+from ..image.planes import TILE, Workspace, copy_of, inside, working
 from ..model.noise import NoiseTracker
 from ..model.observation import Observation, ObservedPlane
+from ..model.quantisation import Intervals
 from ..solver.tuning import Tuning
 from .imaging import View, grid_of
 from .registration.registrar import Registration
-from .regrid import regrid
 from .trust import Comparison, Neighbours
 
 
@@ -56,3 +61,49 @@ class Aligner:
             return Aligned(seen, view, excess, None if registration.has_same_grid and zoom == 1 else zoom)
 
         return self._workspace.each(align_plane, min(len(copy.planes), len(first.planes)))
+
+
+def regrid(
+    workspace: Workspace, plane: ObservedPlane, like: ObservedPlane, gain: float, offset: float
+) -> ObservedPlane:
+    """The two have the same sampling and corner, but may be padded differently."""
+    shape = inside(like.decoded).shape
+    if plane.decoded.shape == like.decoded.shape and (gain, offset) == (1, 0):
+        return plane
+
+    def fitted(values: Array, unit: int = 1) -> Array:
+        rows, columns = (np.arange(size // unit) for size in shape)
+        return values.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
+
+    return plane.moved()._replace(
+        decoded=working(workspace, fitted(inside(plane.decoded)) * gain + offset),
+        intervals=tuple(_mapped(each, shape, gain, offset) for each in plane.intervals),
+        steps=fitted(plane.steps, TILE) * np.float32(gain),
+        level_counts=fitted(plane.level_counts, TILE),
+        is_intact=fitted(plane.is_intact, TILE),
+    )
+
+
+def on_grid_of(workspace: Workspace, frame: Frame, index: int, like: ObservedPlane) -> Array:
+    """A frame's samples as a working plane, padded as that plane of a frame with the same layout is."""
+    padded = padded_at(frame.planes[index], like.corner, inside(like.decoded).shape)
+    return working(workspace, padded if frame.bit_depth == 8 else padded / (1 << (frame.bit_depth - 8)))
+
+
+def _mapped(intervals: Intervals, shape: tuple[int, ...], gain: float, offset: float) -> Intervals:
+    def fitted(values: Array, unit: int = 1) -> Array:
+        """Cut or padded with zeros, which for a tile means that it is not intact."""
+        result = np.zeros([size // unit for size in shape], values.dtype)
+        common = values[: len(result), : result.shape[1]]
+        result[: len(common), : common.shape[1]] = common
+        return result
+
+    prediction = np.rint(np.arange(256) * gain + offset).clip(0, 255).astype(np.uint8)[intervals.prediction]
+    return intervals._replace(
+        levels=read_only(fitted(intervals.levels)),
+        step_tables=read_only(intervals.step_tables * np.float32(gain)),
+        table_choices=read_only(fitted(intervals.table_choices, TILE)),
+        prediction=read_only(fitted(prediction)),
+        transforms=read_only(fitted(intervals.transforms, TILE)),
+        is_intact=fitted(intervals.is_intact, TILE),
+    )

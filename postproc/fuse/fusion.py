@@ -11,6 +11,7 @@ from ...kernels import Array
 from ..assessment.findings import Findings
 from ..assessment.selector import ObservationSelector, can_assess
 from ..driver import Mapped, Runs, Series
+from ..fields.splitting import field_of
 from ..image.planes import Workspace, copy_of, extend_edges, inside
 from ..model.codecs import H264
 from ..model.observation import Observation, ObservedPlane, observe
@@ -18,11 +19,11 @@ from ..solver.estimate import Estimate
 from ..solver.jobs import Job, RunKey
 from ..solver.plans import Plan
 from ..solver.sliding_window import tracking_window
-from .alignment import Aligner
+from .alignment import Aligner, on_grid_of
 from .merge import Constraint, Merged, Merger
-from .nguyen.densities import CAUCHY, LAPLACE
-from .nguyen.method import fuse_plane
-from .regrid import on_grid_of
+from .nguyen import CAUCHY, LAPLACE, fuse_plane
+from .registration.geometry import AxisMap
+from .registration.registrar import sizes_of
 from .report import Reason, Use
 from .sync.matcher import Match
 from .weighted_mean import add_weighted
@@ -132,3 +133,27 @@ def _constrained(workspace: Workspace, job: Job, estimates: list[Estimate]) -> l
         return moved
 
     return workspace.each(constrained, len(estimates))
+
+
+def has_same_rows(match: Match) -> bool:
+    """Whether its rows are the first copy's, so that it still has the fields."""
+    geometry = match.registration.geometry
+    return not geometry.is_transposed and geometry.down.scale == 1 and float(geometry.down.offset).is_integer()
+
+
+def fields_of(matches: Mapping[int, Match], parity: int) -> dict[int, Match]:
+    first = field_of(matches[0].frame, parity)
+    fields = {}
+    for number, match in matches.items():
+        geometry, area = match.registration.geometry, match.registration.area
+        shift, own_parity = divmod(int(geometry.down.offset) + parity, 2)
+        field = field_of(match.frame, own_parity) if number else first
+        registration = match.registration._replace(
+            geometry=geometry._replace(down=AxisMap(1, shift)),
+            area=np.ceil(area / [[2], [1]]),
+            sizes=sizes_of(first, field),
+        )
+        fields[number] = Match(
+            match.frame_index, field, registration, match.following and field_of(match.following, parity)
+        )
+    return fields

@@ -17,8 +17,8 @@ from .alignment import Aligned
 from .copy_selection import BELIEVABLE, CopySelector, is_sharpened
 from .imaging import View
 from .logo_mask import differing_tiles, disputed_tiles, pulls, without
-from .reliability import Reliability
 from .report import Reason, Use
+from .trust import Reliability
 from .weighted_mean import STEP_POWER, coarseness, combine, normalised
 
 _EXAMINE_FIRST = 3

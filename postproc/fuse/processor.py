@@ -1,6 +1,6 @@
 """`Fuse`: makes one better video from several compressed copies of the same footage."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -9,7 +9,7 @@ from ...decoder.frame import Frame
 from ...decoder.processor import Needs, Stage, Step, Stream, StreamContext, layout_of
 from ...kernels.threads import thread_count
 from ..assessment.rgb import in_ycbcr
-from ..driver import Driver, Runs, Series, Watched, Wrapped, unchanged
+from ..driver import Driver, Mapped, Runs, Series, Watched, Wrapped, unchanged
 from ..fields.combing import FieldFinder
 from ..fields.deinterlace import Deinterlace
 from ..fields.splitting import by_fields
@@ -17,8 +17,7 @@ from ..image.planes import Workspace
 from ..options import ESTIMATORS, Estimator, Preset, check_choice
 from ..restore import Restore
 from ..solver.plans import plan_for
-from .fields import fields_of, has_same_rows
-from .fusion import DENSITIES, Fusion, new_restorer
+from .fusion import DENSITIES, Fusion, fields_of, has_same_rows, new_restorer
 from .merge import Merged
 from .report import CopyReport, Report, Stretch
 from .sizing import Resizer, Size, SizeChoice, largest_size
@@ -33,24 +32,6 @@ class _Job(NamedTuple):
     matches: dict[int, Match]
     has_fields: bool
     size: Size | None
-
-
-class _Matching:
-    """The analyser of a fusion. `choose_size` gives the output's."""
-
-    def __init__(self, synchroniser: Synchroniser, choose_size: Callable[[Synchroniser], Size | None]) -> None:
-        self._synchroniser = synchroniser
-        self._choose_size = choose_size
-        self._field_finder = FieldFinder()
-
-    def push(self, frame: Frame) -> Iterator[_Job]:
-        return map(self._job_of, self._synchroniser.push(frame))
-
-    def flush(self) -> Iterator[_Job]:
-        return map(self._job_of, self._synchroniser.flush())
-
-    def _job_of(self, matches: dict[int, Match]) -> _Job:
-        return _Job(matches, self._field_finder.has_fields(matches[0].frame), self._choose_size(self._synchroniser))
 
 
 class Fuse(Step):
@@ -142,7 +123,11 @@ class Fuse(Step):
             lambda job: (layout_of(job.matches[0].frame), job.has_fields),
             lambda _, first: self._new_solver(context, workspace, resizer, first),
         )
-        driver = Driver(_Matching(synchroniser, self._choose_size), solver, context.queue)
+        fields = FieldFinder()
+        jobs: Stage[dict[int, Match], _Job] = Mapped(
+            lambda matches: _Job(matches, fields.has_fields(matches[0].frame), self._size_for(synchroniser))
+        )
+        driver = Driver(Series(synchroniser, jobs), solver, context.queue)
         return Watched(in_ycbcr(driver), at_end=synchroniser.check_confirmed)
 
     @cached_property
@@ -150,7 +135,7 @@ class Fuse(Step):
         """It has positions of its own in the copies."""
         return Synchroniser(list(map(Indexed, self._copies)), self._names)
 
-    def _choose_size(self, synchroniser: Synchroniser) -> Size | None:
+    def _size_for(self, synchroniser: Synchroniser) -> Size | None:
         if self._size == "largest":
             first, *others = synchroniser.sizes
             self._size = largest_size(first, others, synchroniser.registrations)

@@ -20,7 +20,8 @@ from ..image.filters import blur, dilate
 from ..image.planes import TILE, Workspace, copy_of, offset
 from ..model.codecs import JPEG, STEPS_ONLY
 from ..model.observation import ObservedPlane
-from .copy_selection import sharpening
+from .copy_selection import is_sharpened, sharpening
+from .logo_mask import disputed_tiles, telling_tiles
 
 VERSION = 1
 WEIGHTS_FILE = Path(__file__).with_name("trust.npz")
@@ -32,6 +33,12 @@ _MOST_LOG_ODDS = 6.0
 
 Neighbours = tuple[Array | None, Array | None]
 """The same plane in the first copy's frame before and in its next, as working planes."""
+_MEMORY = 0.75  # from one frame to the next
+_RELIABILITIES, _FACTORS = (0.1, 0.45, 0.6, 0.8), (0.25, 0.7, 1.0, 2.5)
+"""What a copy's trust is multiplied by, at each reliability."""
+_BELIEVED = 0.45
+_SHARPENED_RELIABILITY = 0.4
+_GREATEST_JUMP = 1.3
 
 
 class Comparison(NamedTuple):
@@ -171,3 +178,36 @@ def _with_derivatives(plane: Array, at: int) -> tuple[Vector, Vector, Vector, Ve
     left, right = load_block(plane, at - 1, stride, 8, 8), load_block(plane, at + 1, stride, 8, 8)
     above, below = load_block(plane, at - stride, stride, 8, 8), load_block(plane, at + stride, stride, 8, 8)
     return tile, (right - left) * 0.5, (below - above) * 0.5, (left + right + above + below) * 0.25 - tile
+
+
+class Reliability:
+    """The weight that a copy has deserved so far, over the weight that its steps claim.
+
+    `trust` sees one frame at a time, and is trained to be wary. A copy that has been honest for a while gets the
+    benefit of the doubt. One that was changed in some unknown way stays suspect, even where its steps look tempting.
+    `is_believed` says whether the copy's intervals are likely to hold for the original.
+    """
+
+    def __init__(self) -> None:
+        self.is_believed = self.is_sharpened = False
+        self._deserved = self._claimed = 0.0
+        self.factor = 1.0
+
+    def update(self, first: ObservedPlane, copy: ObservedPlane, odds: Array, claimed_odds: Array) -> None:
+        """Takes one frame's luma, with the copy's odds by `trust` and by its steps."""
+        counts = telling_tiles(first, copy) * ~disputed_tiles(first, copy)
+        deserved, claimed = (float((counts * each / (1 + each)).mean()) + 1e-4 for each in (odds, claimed_odds))
+        self._deserved = _MEMORY * self._deserved + deserved
+        self._claimed = _MEMORY * self._claimed + claimed
+        reliability = self._deserved / self._claimed
+        self.is_sharpened = is_sharpened(first, copy)
+        if self.is_sharpened:
+            reliability = min(reliability, _SHARPENED_RELIABILITY)
+        self.is_believed = reliability > _BELIEVED
+        self.factor = float(np.interp(reliability, _RELIABILITIES, _FACTORS))
+        if not self.is_believed:
+            self.factor *= min(_GREATEST_JUMP * reliability * claimed / deserved, 1.0)
+
+    def adjusted(self, trust: Array) -> Array:
+        """Reliability alone never raises a tile's trust above 1."""
+        return np.minimum(trust * np.float32(self.factor), np.maximum(trust, 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...decoder.side import Transform
 from ...kernels import inline
-from ...kernels.simd import Vector, load, select, split, stack, swap, tile_like, transpose_tiles
+from ...kernels.simd import Vector, load, select, shuffler, split, stack, swap, tile_like, transpose_tiles
 from ...kernels.simd.lanes import tile_rows_like
 
 _C1, _C2, _C3, _C4, _C5, _C6, _C7 = (math.cos(k * math.pi / 16) / 2 for k in range(1, 8))
@@ -18,6 +18,10 @@ DCT_SCALES = np.outer(_SCALES, _SCALES).astype(np.float32)
 """What `scaled_dct` leaves out."""
 _ROW_SCALES = np.repeat(_SCALES, 8).astype(np.float32)
 _TAN_1, _TAN_2, _TAN_3 = _C7 / _C1, _C6 / _C2, _C5 / _C3
+PAIR = 16
+_twice = shuffler(lane // PAIR * 8 + lane % 8 for lane in range(8 * PAIR))
+side_by_side = shuffler(lane // PAIR * 8 + lane % 8 + 64 * (lane % PAIR // 8) for lane in range(8 * PAIR))
+"""Two tiles' 64 values as a pair."""
 
 
 @inline
@@ -192,3 +196,19 @@ def from_transposed(tile: Vector, transform: int) -> Vector:
         return transpose_tiles(tile, 8)
     tile = _mix_dcs(tile) if transform == Transform.INTEGER_4X4_DC_2X2 else tile
     return _inverse_integer_columns(transpose_tiles(_inverse_integer_columns(tile), 8))
+
+
+@inline
+def for_both(values: Vector) -> Vector:
+    """One tile's 64 values, in each of two."""
+    return _twice(values, values)
+
+
+@inline
+def sums_by_tile(pair: Vector) -> Vector:
+    """One row, in which each tile's lanes all hold its sum."""
+    r0, r1, r2, r3, r4, r5, r6, r7 = split(pair, 8)
+    sums = (r0 + r1) + (r2 + r3) + ((r4 + r5) + (r6 + r7))
+    sums += swap(sums, 4)
+    sums += swap(sums, 2)
+    return sums + swap(sums, 1)

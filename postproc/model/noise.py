@@ -9,8 +9,8 @@ import numpy as np
 from ...decoder.side import read_only
 from ...kernels import Array, kernel
 from ...kernels.simd import maximum
+from ...kernels.simd.estimates import exp, log, power
 from ...kernels.simd.memory import RUN, load_run, store_run
-from ...kernels.simd.powers import exp, log, power
 from ..image.filters import as_float32
 from ..image.planes import TILE
 from .observation import ObservedPlane

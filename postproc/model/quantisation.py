@@ -23,9 +23,18 @@ from ...kernels.simd import (
     tile,
     transpose_tiles,
 )
-from ..image.block_transforms import DC_PLACES, from_coded, from_transposed, to_coded, to_transposed
+from ..image.block_transforms import (
+    DC_PLACES,
+    PAIR,
+    for_both,
+    from_coded,
+    from_transposed,
+    side_by_side,
+    sums_by_tile,
+    to_coded,
+    to_transposed,
+)
 from ..image.planes import TILE, Workspace, offset
-from ..image.tile_pairs import PAIR, for_both, side_by_side, sums_by_tile
 
 _UNBOUNDED = 1e6
 _AHEAD = 32

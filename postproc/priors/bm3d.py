@@ -9,18 +9,55 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import Array, helper, inline, kernel
-from ...kernels.simd import load, load_block, splat, store, store_block, total
+from ...kernels.simd import Vector, load, load_block, splat, store, store_block, total
 from ..image.block_transforms import dct, dct_columns, idct, idct_columns
 from ..image.planes import TILE, Workspace, inside, offset, size
 from ..model.noise import Noise
 from ..model.observation import ObservedPlane
-from .overlap_add import Sums, add_block, clear, write_mean
-from .protocol import Pilot
-from .shrinkage import IS_AC, gains, map_at
+from .shrinkage import IS_AC, PROFILE, Pilot, gains, map_at
 
+WINDOW = np.outer(PROFILE, PROFILE)
 _GROUP = 8
 _REACH = 7  # less than a tile, so that no two blocks of a pair share their position on the grid
 _STRIDE = 3
+
+
+class Sums(NamedTuple):
+    """One band's weighted sum of blocks, with a border of one tile."""
+
+    values: Array
+    weights: Array
+
+    @classmethod
+    def empty(cls, workspace: Workspace, height: int, width: int) -> "Sums":
+        shape = height + 2 * TILE, width + 2 * TILE
+        return cls(*workspace.buffers.empty((2, *shape), np.float32))
+
+
+@inline
+def clear(sums: Sums) -> None:
+    for at in range(0, sums.values.size, TILE):
+        store(sums.values, at, splat(np.float32(0), TILE))
+        store(sums.weights, at, splat(np.float32(0), TILE))
+
+
+@inline
+def add_block(sums: Sums, y: int, x: int, block: Vector, weight: float) -> None:
+    """`y` counts from the band's top."""
+    stride = sums.values.shape[1]
+    window = load(WINDOW, 0, 64) * weight
+    at = (y + TILE) * stride + x + TILE
+    store_block(sums.values, at, stride, 8, load_block(sums.values, at, stride, 8, 8) + block * window)
+    store_block(sums.weights, at, stride, 8, load_block(sums.weights, at, stride, 8, 8) + window)
+
+
+@inline
+def write_mean(sums: Sums, top: int, bottom: int, result: Array) -> None:
+    stride = sums.values.shape[1]
+    for y in range(bottom - top):
+        for x in range(0, size(result)[1], TILE):
+            at = (y + TILE) * stride + x + TILE
+            store(result, offset(result, top + y, x), load(sums.values, at, TILE) / load(sums.weights, at, TILE))
 
 
 class _Group(NamedTuple):

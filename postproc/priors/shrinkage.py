@@ -1,5 +1,7 @@
 """The shrinkage rule that the transform-domain priors share, and the variance that it is given."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...kernels import Array, inline
@@ -8,7 +10,17 @@ from ...kernels.simd.estimates import reciprocal
 from ..image.planes import TILE
 
 IS_AC = (np.arange(TILE * TILE) > 0).astype(np.float32)
+PROFILE = np.sin(np.pi * (np.arange(TILE) + 1) / (TILE + 1)).astype(np.float32)
+"""A block counts for less towards its border."""
 _TINY = 1e-12
+
+
+class Pilot(NamedTuple):
+    """An earlier estimate, which helps to tell signal from noise."""
+
+    plane: Array
+    share: float
+    """How far it decides, from 0 to 1. The noisy plane decides the rest."""
 
 
 @inline

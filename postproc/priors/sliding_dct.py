@@ -13,14 +13,11 @@ from ...kernels import Array, by_reference, helper, inline, kernel
 from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, bitmask, load, load_block, repeat, select, splat, split, store, tile
 from ...kernels.simd.estimates import reciprocal
-from ..image.block_transforms import DCT_SCALES, scaled_dct, scaled_idct
+from ..image.block_transforms import DCT_SCALES, PAIR, for_both, scaled_dct, scaled_idct, sums_by_tile
 from ..image.planes import TILE, TileMask, Workspace, inside, offset, size
-from ..image.tile_pairs import PAIR, for_both, sums_by_tile
 from ..model.noise import Noise
 from ..model.observation import ObservedPlane
-from .overlap_add import PROFILE
-from .protocol import Pilot
-from .shrinkage import IS_AC, gains_by_squares
+from .shrinkage import IS_AC, PROFILE, Pilot, gains_by_squares
 
 _RUN = 32  # samples, which may reach into the margin
 _SQUARED_SCALES = DCT_SCALES.ravel() ** 2
@@ -150,7 +147,7 @@ def denoise(
     pilot: Pilot | None = None,
     mask: TileMask | None = None,
 ) -> Array:
-    """As `Prior.denoise`, with one grid of blocks for each of the `shifts`. Unwanted tiles may stay as they are."""
+    """A new plane, with no margin filled, without what the noise could explain. Masked tiles may stay as they are."""
     result = workspace.buffers.empty(plane.shape, np.float32)
     height, width = inside(plane).shape
     length = (width // PAIR + 4) * PAIR

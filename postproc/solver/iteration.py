@@ -21,13 +21,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import Array, kernel
+from ...kernels.simd.estimates import exp, power
 from ...kernels.simd.memory import RUN, load_run, store_run
-from ...kernels.simd.powers import exp, power
 from ..image.filters import as_float32
 from ..image.planes import Workspace, copy_of, extend_edges, mix
 from ..model.noise import Noise
 from ..motion.warp import source_tile, warp, warp_blocks
-from ..priors.protocol import Pilot, Prior
+from ..priors.bm3d import Bm3d
+from ..priors.shrinkage import Pilot
+from ..priors.sliding_dct import SlidingDct
 from .estimate import Estimate, Intermediates
 from .temporal_blend import Blend, match_exposure
 from .tuning import Tuning
@@ -40,8 +42,7 @@ _DAMAGED_WEIGHT_SCALE = 5.0  # so an intact neighbour all but replaces it
 class Iteration(NamedTuple):
     progress: float
     """t: from 0 in the first iteration to 1 in the last."""
-    prior: Prior
-    is_non_local: bool
+    prior: SlidingDct | Bm3d
     moves_blocks: bool
     """Whether to use the quick warp."""
     keeps_intermediates: bool = False
@@ -141,7 +142,7 @@ def _remaining_noise(own: Estimate, weights: Array, stillness: Array, tuning: Tu
     own.variance = np.empty_like(weights)
     exponents = float(tuning.variance_exponent), float(tuning.still_exponent_loss)
     _averaged(as_float32(own.noise.variance), weights, stillness, exponents, own.variance)
-    log_factor = tuning.bm3d_log_variance * iteration.is_non_local - tuning.decay * iteration.progress
+    log_factor = tuning.bm3d_log_variance * isinstance(iteration.prior, Bm3d) - tuning.decay * iteration.progress
     return own.noise._replace(variance=own.variance * math.exp(log_factor) if log_factor else own.variance)
 
 

@@ -46,7 +46,6 @@ class Effort(NamedTuple):
         return Iteration(
             progress=number / max(self.iterations - 1, 1),
             prior=Bm3d() if is_non_local else SlidingDct(shifts),
-            is_non_local=is_non_local,
             moves_blocks=moves_blocks,
         )
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...kernels import Array, kernel
 from ...kernels.simd import load_block, store_block, total
+from ...kernels.simd.estimates import power
 from ...kernels.simd.memory import RUN, load_run, store_run
-from ...kernels.simd.powers import power
 from ..image.filters import as_float32
 from ..image.planes import TILE, Workspace, inside, offset
 

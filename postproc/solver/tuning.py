@@ -45,21 +45,12 @@ class Tuning(NamedTuple):
         return self._replace(noise=noise, bounds=self.bounds.widened(strength))
 
 
-def fitted_tunings() -> dict[str, dict[str, Tuning]]:
-    """By job and preset, such as "restore fast", and then by `ObservedPlane.kind`."""
-    return _parsed(FITTED_FILE.read_text("utf-8"))
-
-
 @functools.cache
 def tunings_of(table: str) -> dict[str, Tuning]:
-    """One entry of `fitted_tunings`. Parsing only its sections shortens every start."""
+    """Those of a plan's table, by `ObservedPlane.kind`. Parsing only its sections shortens every start."""
     sections = re.split(r"(?m)^(?=\[)", FITTED_FILE.read_text("utf-8"))
-    return _parsed("".join(each for each in sections if each.startswith(f'["{table}".')))[table]
-
-
-def _parsed(text: str) -> dict[str, dict[str, Tuning]]:
-    tables = tomllib.loads(text)
-    return {table: {kind: _tuning(**values) for kind, values in kinds.items()} for table, kinds in tables.items()}
+    kinds = tomllib.loads("".join(each for each in sections if each.startswith(f'["{table}".')))[table]
+    return {kind: _tuning(**values) for kind, values in kinds.items()}
 
 
 def _tuning(**values: Any) -> Tuning:

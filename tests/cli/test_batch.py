@@ -18,12 +18,11 @@ from typer.testing import CliRunner
 
 from deadzone.apps.batch import enhance
 from deadzone.apps.batch.options import BatchOptions
+from deadzone.apps.batch.outputs import open_state_db
 from deadzone.apps.batch.probe import probe
-from deadzone.apps.batch.state_db import open_state_db
 from deadzone.apps.batch.workers import dask_cluster
 from deadzone.apps.batch.workers.local import LocalWorkers
-from deadzone.apps.batch.workers.protocol import CRASHED, Outcome
-from deadzone.apps.batch.workers.queue import TaskQueue
+from deadzone.apps.batch.workers.protocol import CRASHED, Outcome, TaskQueue
 from deadzone.cli.main import make_app
 from support import children
 from testbed import media

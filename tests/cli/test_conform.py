@@ -12,7 +12,7 @@ import av
 import psutil
 import pytest
 
-from deadzone.conformance.suite.formats.detect import read_suite
+from deadzone.conformance.suite.formats import read_suite
 from deadzone.decoder.pixels.formats import av_planes
 from support.command import run
 from testbed import media

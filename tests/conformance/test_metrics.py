@@ -4,8 +4,9 @@ import av
 import numpy as np
 import pytest
 
-from deadzone.conformance.quality.metrics import flicker, psnr, ssim
+from deadzone.conformance.quality.metrics import psnr, ssim
 from testbed import media
+from testbed.footage import flicker
 
 ORIGINAL = media.texture(48, 64).astype(np.uint8)
 CODED = media.decode(media.jpeg(media.Image.fromarray(ORIGINAL), quality=20))[0].planes[0]

@@ -1,7 +1,7 @@
 import pytest
 
 from deadzone.kernels import threads
-from deadzone.kernels.cgroups import cpu_quota
+from deadzone.kernels.threads import cpu_quota
 
 V1 = "4:cpu,cpuacct:/docker/abc\n3:cpuset:/\n"
 

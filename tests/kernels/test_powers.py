@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from deadzone.kernels import kernel
+from deadzone.kernels.simd.estimates import exp, log, power
 from deadzone.kernels.simd.memory import RUN, load_run, store_run
-from deadzone.kernels.simd.powers import exp, log, power
 
 
 @kernel

@@ -13,9 +13,9 @@ from PIL import Image, ImageCms, ImageOps
 import deadzone
 from deadzone.decoder.pixels.formats import av_planes
 from deadzone.pipeline.save import save
-from deadzone.pipeline.writers.excerpt import Excerpt
-from deadzone.pipeline.writers.matroska_aspect import set_display_aspect
+from deadzone.pipeline.writers.container_edits import set_display_aspect
 from deadzone.pipeline.writers.muxer import Muxer
+from deadzone.pipeline.writers.options import Excerpt
 from support.public_files import public_files
 from testbed import jpeg_writer, media
 

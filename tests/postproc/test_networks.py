@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import deadzone
-from deadzone.conformance.quality.metrics import flicker
 from deadzone.postproc.image.planes import Workspace, inside, working
 from deadzone.postproc.model.codecs import QUANTISER_BOUNDS
 from deadzone.postproc.model.observation import observe
@@ -11,6 +10,7 @@ from deadzone.postproc.networks.features import SYMMETRIES, Features, Group, Inp
 from deadzone.postproc.networks.network import WEIGHTS_FOLDER, read_network, shipped_network
 from support.public_files import public_folder
 from testbed import media
+from testbed.footage import flicker
 from testbed.plates import SHARP, Plates
 
 WORKSPACE = Workspace(2)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import deadzone
-from deadzone.conformance.quality.metrics import flicker
 from deadzone.postproc.options import Method, Preset
 from testbed import jpeg_writer, media
+from testbed.footage import flicker
 
 CLIP = media.clip(8, 104, 136)
 MJPEG = b"".join(media.jpegs(CLIP, 25))

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import deadzone
-from deadzone.postproc.synthesize.pham.tsvq import LEAF, build_tree
+from deadzone.postproc.synthesize.pham.patches import LEAF, build_tree
 from testbed import media
 
 pytestmark = pytest.mark.slow

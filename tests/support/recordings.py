@@ -73,7 +73,7 @@ def box(kind, *parts):
 
 def with_entry_boxes(mp4, **contents):
     """An MP4 file whose index is last, with further boxes in its first sample entry."""
-    from deadzone.pipeline.writers.mp4_edits import with_sample_entry_boxes
+    from deadzone.pipeline.writers.container_edits import with_sample_entry_boxes
 
     return with_sample_entry_boxes(mp4, {kind.encode(): content for kind, content in contents.items()})
 

@@ -12,8 +12,8 @@ from deadzone.postproc.model.observation import has_steps, observe
 from deadzone.postproc.networks.error_estimator import estimate_error
 from deadzone.postproc.networks.features import CELL, Features, Group
 from deadzone.postproc.solver.jobs import Job
-from deadzone.postproc.solver.network_inputs import network_inputs
 from deadzone.postproc.solver.plans import plan_for
+from deadzone.postproc.solver.refinement import network_inputs
 from deadzone.postproc.solver.sliding_window import tracking_window
 
 from ..merging import merged

@@ -17,8 +17,7 @@ from ..deblock import (
 from ..dsp.edge_filters import filter_chroma, filter_luma, filter_luma_strongly
 from ..layout import CHROMA, LUMA
 from ..recon_context import ReconContext
-from ..strengths import FIRST_EDGE, HORIZONTAL, VERTICAL, derive_edges, is_cut_off
-from ..thresholds import thresholds
+from ..strengths import FIRST_EDGE, HORIZONTAL, VERTICAL, derive_edges, is_cut_off, thresholds
 from .motion import PairMotion
 
 # Where the 16 lanes of each threshold of a mixed edge stand in `ReconContext.residual`.

@@ -1,11 +1,14 @@
-"""Copies samples between a frame and its fields, each in its own layout."""
+"""Copies samples and motion between a frame and its fields, each in its own layout."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ....bitstream.h264.macroblock import Field
 from ....kernels import Array
 from ..layout import CHROMA, LUMA, MARGIN, Layout
+
+_QUARTERS_IN_A_ROW = 4
 
 
 def _regions(samples: Array, layout: Layout, planes: int) -> Iterator[tuple[Array, int]]:
@@ -55,3 +58,24 @@ def interleaved(array: Array, is_field: Array) -> Array:
         return in_turn
     mask = is_field.repeat(height, 0).repeat(width, 1)
     return np.where(mask.reshape(mask.shape + (1,) * (array.ndim - 2)), in_turn, array)
+
+
+def motion_in_frame(vectors: Array, identities: Array, fields: Array) -> tuple[Array, Array, Array]:
+    """Takes the motion in the order of the grid, and each macroblock's `Field`.
+
+    Returns:
+        Vectors in the frame's rows, the numbers of the frames pointed to, and by how many frames of time a block is
+        later in its frame than its source is in that one, if the top fields come first.
+    """
+    cells = fields.repeat(4, 0).repeat(4, 1)
+    points_to_field = (cells != Field.FRAME) & (identities >= 0)
+    rows_down = np.where(points_to_field, (identities & 1) - (cells - Field.TOP), 0)
+    vectors = vectors.copy()
+    vectors[..., 1] = np.where(points_to_field, 2 * vectors[..., 1] + _QUARTERS_IN_A_ROW * rows_down, vectors[..., 1])
+    numbers = np.where(points_to_field, identities >> 1, identities)
+    delays = rows_down.astype(np.float32) / -2
+    is_field = fields != Field.FRAME
+    vectors, numbers, delays = (
+        np.array([interleaved(one_list, is_field) for one_list in both]) for both in (vectors, numbers, delays)
+    )
+    return vectors, numbers, delays

@@ -10,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ....decoder.frame import Frame
+from ....decoder.pixels.formats import ratios
 from ....kernels import Array
 
 _DARKEST_PICTURE = 28  # levels. Studio black is 16, and a border rings a little.
 _LEAST_PICTURE = 0.25  # of a side. Less is a dark scene, and no border.
 _PROBES = 64
+CELL = 4
+"""Pixels. Averaging takes out most of the coding noise, and leaves the motion."""
 
 
 class AxisMap(NamedTuple):
@@ -117,3 +120,25 @@ def averaging_matrix(edges: Array, size: int) -> Array:
     samples = np.arange(size)
     overlaps = (np.minimum(stops[..., None], samples + 1) - np.maximum(starts[..., None], samples)).clip(min=0)
     return (overlaps / np.maximum(overlaps.sum(axis=-1, keepdims=True), 1e-9)).astype(np.float32)
+
+
+def cell_means(frame: Frame, index: int, geometry: Geometry, rows: Array, columns: Array) -> Array:
+    """For the cells that start at those rows and columns of the first copy, on the scale of 8-bit samples."""
+    values = geometry.turned(frame.planes[index])
+    spans = ratios(frame)[index][:: 1 if geometry.is_transposed else -1]
+    for axis, starts, span in zip(geometry.axes, (rows, columns), spans, strict=True):
+        width = CELL * abs(axis.scale) / span
+        lows = np.minimum(axis(starts), axis(starts + CELL))[:, None] / span
+        samples = np.floor(lows).astype(int) + np.arange(int(np.ceil(width)) + 1)
+        shares = (np.minimum(lows + width, samples + 1) - np.maximum(lows, samples)).clip(min=0) / width
+        taps = values[samples.clip(0, len(values) - 1)].astype(np.float32)
+        values = (shares.astype(np.float32)[:, None] @ taps)[:, 0].T
+    return values / np.float32(1 << (frame.bit_depth - 8))
+
+
+def cells_within(area: Array, rows: Array, columns: Array, size: int = CELL) -> Array:
+    down, across = (
+        (starts > low - 0.5) & (starts + size < high + 0.5)
+        for starts, (low, high) in zip((rows, columns), area, strict=True)
+    )
+    return np.outer(down, across)

@@ -7,8 +7,7 @@ import numpy as np
 
 from ....decoder.frame import Frame
 from ....kernels import Array
-from .cells import CELL, cell_means, cells_within
-from .geometry import IDENTITY, Geometry, intersection, picture_area, union, whole_area
+from .geometry import CELL, IDENTITY, Geometry, cell_means, cells_within, intersection, picture_area, union, whole_area
 from .grade import UNGRADED, Grade, GradeTracker
 from .refinement import COARSE, FINE, MIDDLE, Fit, Pyramid, has_meeting_edges, paired_errors, refine, round_geometries
 from .search import guesses, preview_of

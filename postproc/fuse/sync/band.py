@@ -2,17 +2,27 @@
 
 import itertools
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ....decoder.color import ColorModel
 from ....decoder.frame import Frame
-from ..colors import ColorAdapter
+from ...model.earlier_jpeg import as_ycbcr
 from .index import Previews
 from .thumbnails import Thumbnail
 
+ColorAdapter = Callable[[Frame], Frame]
+_LUMA_FIRST = {ColorModel.GRAY, ColorModel.YCBCR}
 SIZE = 10
 _READ_ON = 250  # frames that are quicker to decode than to seek past
+
+
+def adapter(model: ColorModel, like: ColorModel) -> ColorAdapter | None:
+    """What converts a copy's frames for fusion with the first copy's, if anything can."""
+    if like in _LUMA_FIRST:
+        return as_ycbcr if model in (*_LUMA_FIRST, ColorModel.RGB) else None
+    return (lambda frame: frame) if model == like else None
 
 
 @dataclass

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from ....bitstream.errors import MismatchError
 from ....decoder.frame import Frame
 from ...assessment.rgb import as_ycbcr_unless_coded
-from ..colors import adapter
 from ..registration.registrar import Registration
+from .band import adapter
 from .matcher import FLAT, LOOK_AHEAD, FrameMatcher, Match
 from .thumbnails import Thumbnail
 

@@ -11,8 +11,7 @@ from ....kernels import Array, kernel
 from ....kernels.simd import f32, i16, load_block, shuffler, split, store
 from ...image.filters import dilate
 from ...model.observation import describing_side
-from ..registration.cells import CELL, cell_means, cells_within
-from ..registration.geometry import luma_of
+from ..registration.geometry import CELL, cell_means, cells_within, luma_of
 from ..registration.registrar import Registration, sizes_of
 
 _MOST_ROWS = 96

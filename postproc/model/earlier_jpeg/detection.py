@@ -14,11 +14,19 @@ from ....decoder.pixels.formats import ratios
 from ....decoder.side import CodecId
 from ....kernels import Array
 from ...image.planes import TILE
-from .finding import EarlierJpeg, Table
-from .lattice import COSINES, Evidence, agreement, coded_values, to_coefficients, weigh_steps
+from .lattice import (
+    COSINES,
+    SURE,
+    Evidence,
+    FittedTable,
+    agreement,
+    coded_values,
+    fit_table,
+    to_coefficients,
+    weigh_steps,
+)
 from .samples import PATCH, SampleRange, draw_patches, is_clipped
-from .table_fitting import SURE, FittedTable, fit_table
-from .tables import MPEG_DC_STEP, STANDARD_CHROMA, STANDARD_LUMA, nearest_quality
+from .tables import MPEG_DC_STEP, STANDARD_CHROMA, STANDARD_LUMA, EarlierJpeg, Table, nearest_quality
 
 _SCREENED_BLOCKS = 768
 _FITTED_BLOCKS = 3072

@@ -8,9 +8,9 @@ from ...image.planes import TILE, Workspace, inside, working
 from ..codecs import JPEG
 from ..observation import Observation, ObservedPlane
 from ..quantisation import Intervals
-from .finding import EarlierJpeg
 from .lattice import agreement, coded_values, to_blocks, to_coefficients
 from .samples import HIGHEST, LOWEST, SampleRange, is_clipped
+from .tables import EarlierJpeg
 
 # These were chosen on the training pictures, by the gain of a restoration.
 _CHECKED_BLOCKS = 2048

@@ -6,8 +6,7 @@ import numpy as np
 
 from ....kernels import Array, by_reference, helper, inline, kernel
 from ...image.planes import TILE
-from .patches import SEARCHED, TILT, TILTS, Pose, Training, bicubic, describe, moved
-from .tsvq import LEAF, find_leaf
+from .patches import LEAF, SEARCHED, TILT, TILTS, Pose, Training, bicubic, describe, find_leaf, moved
 
 _OVERLAP_WEIGHT = 0.05  # the paper's α
 GOOD_ENOUGH = 4.0

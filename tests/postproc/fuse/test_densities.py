@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from deadzone.postproc.fuse.nguyen.densities import CAUCHY, LAPLACE
+from deadzone.postproc.fuse.nguyen import CAUCHY, LAPLACE
 
 LOG_SHAPES = {LAPLACE: lambda x, b: -np.abs(x) / b, CAUCHY: lambda x, b: -np.log(b * b + x * x)}
 BOTH = pytest.mark.parametrize("density", [LAPLACE, CAUCHY], ids=["laplace", "cauchy"])

@@ -2,9 +2,8 @@ import numpy as np
 
 from deadzone.postproc.image.planes import Workspace, inside, working
 from deadzone.postproc.model.noise import Noise
-from deadzone.postproc.priors.bm3d import Bm3d
-from deadzone.postproc.priors.overlap_add import WINDOW
-from deadzone.postproc.priors.protocol import Pilot
+from deadzone.postproc.priors.bm3d import WINDOW, Bm3d
+from deadzone.postproc.priors.shrinkage import Pilot
 from support import twins
 from testbed import media
 

@@ -3,7 +3,7 @@ import pytest
 
 from deadzone.postproc.image.planes import Workspace, extend_edges, inside
 from deadzone.postproc.model.noise import Noise
-from deadzone.postproc.priors.overlap_add import WINDOW
+from deadzone.postproc.priors.bm3d import WINDOW
 from deadzone.postproc.priors.sliding_dct import denoise, lattice
 from support import twins
 from testbed import media

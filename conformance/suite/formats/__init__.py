@@ -1,1 +1,0 @@
-"""The ways in which a suite of vectors can be listed."""

@@ -1,1 +1,0 @@
-"""The fusion method of Nguyen, Chen and Tan (2010), as published."""
