@@ -14,12 +14,12 @@ from ...decoder.codec import DecodeOptions, PacketInfo
 from ...decoder.frame import Frame
 from ..timestamps import first_plausible
 from .appearance import DISPLAY_BOXES, DOLBY_VISION_BOXES, Appearance
-from .boxes import sample_table
 from .byte_stream import ByteStream
 from .demuxer import Demuxer
 from .opening import Address
 from .options import ReadOptions
 from .other_tracks import Contents, MetOnTheWay, OtherTracks, ReadApart
+from .sample_table import sample_table
 from .source import Chunk, ListedKey, Source
 from .tracks import VIDEO, PacketPosition, TrackPacket, video_tracks
 
