@@ -1,13 +1,11 @@
 """Compresses a short clip, restores it, and scores both against the original."""
 
-import io
 import itertools
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
 import av
 import numpy as np
-from av.video.stream import VideoStream
 
 from ...bitstream.limits import Limits
 from ...conformance.quality.metrics import psnr
@@ -55,7 +53,7 @@ def opening_of(source: Input, limits: Limits) -> list[av.VideoFrame]:
 
 def run_trial(clip: list[av.VideoFrame], codec: TrialCodec, on_frame: Callable[[], object]) -> Trial:
     originals = [frame.reformat(format=_ENCODERS[codec][1]) for frame in clip]
-    data = _compress(originals, codec)
+    data = scene.encoded(originals, *_ENCODERS[codec], format=codec)
     with pipeline.open(data, fallback=False) as video:
         plain = list(video)
     restored = []
@@ -64,18 +62,6 @@ def run_trial(clip: list[av.VideoFrame], codec: TrialCodec, on_frame: Callable[[
             restored.append(frame)
             on_frame()
     return Trial(len(data), _score(plain, originals), _score(restored, originals), _join(plain[-1], restored[-1]))
-
-
-def _compress(frames: list[av.VideoFrame], codec: TrialCodec) -> bytes:
-    encoder, pixel_format, options = _ENCODERS[codec]
-    file = io.BytesIO()
-    with av.open(file, "w", format=codec) as output:
-        stream = output.add_stream(encoder, 24, dict(options), width=frames[0].width, height=frames[0].height)
-        assert isinstance(stream, VideoStream)
-        stream.pix_fmt = pixel_format
-        for frame in [*frames, None]:
-            output.mux(stream.encode(frame))
-    return file.getvalue()
 
 
 def _score(frames: Iterable[Frame], originals: list[av.VideoFrame]) -> float:

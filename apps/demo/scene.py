@@ -1,9 +1,12 @@
 """A synthetic landscape with natural statistics, seen by a drifting camera. The demo needs no download with it."""
 
+import io
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import av
 import numpy as np
+from av.video.stream import VideoStream
 
 from ...kernels import Array
 
@@ -100,3 +103,14 @@ def render(frames: int) -> Iterator[Array]:
             np.copyto(picture, layer.color[view], where=layer.covers[view][..., None])
         total = sum(picture[y::_FINE, x::_FINE] for y, x in np.ndindex(_FINE, _FINE))
         yield np.rint(total / _FINE**2).astype(np.uint8)
+
+
+def encoded(frames: list[av.VideoFrame], encoder: str, pix_fmt: str, options: dict[str, str], *, format: str) -> bytes:
+    file = io.BytesIO()
+    with av.open(file, "w", format=format) as output:
+        stream = output.add_stream(encoder, 24, dict(options), width=frames[0].width, height=frames[0].height)
+        assert isinstance(stream, VideoStream)
+        stream.pix_fmt = pix_fmt
+        for frame in [*frames, None]:
+            output.mux(stream.encode(frame))
+    return file.getvalue()

@@ -1,18 +1,17 @@
 """Small jobs that between them call the kernels of ordinary use. A kernel is compiled for the types that it meets."""
 
 import functools
-import io
 from collections.abc import Callable, Sequence
 from typing import get_args
 
 import av
 import numpy as np
-from av.video.stream import VideoStream
 
 from ...decoder.frame import Frame
 from ...decoder.processor import PostProcessor
 from ...kernels import Array
 from ...postproc.options import Preset
+from ..demo.scene import encoded
 
 _CODINGS = {
     "mjpeg": ("mjpeg", "yuvj420p", {"qmin": "12", "qmax": "12"}),
@@ -33,16 +32,8 @@ def _pictures(count: int, left: int) -> list[Array]:
 
 
 def _clip(coding: str, count: int = 6, left: int = 0) -> bytes:
-    encoder, pixel_format, options = _CODINGS[coding]
-    file = io.BytesIO()
-    with av.open(file, "w", format="matroska") as output:
-        stream = output.add_stream(encoder, 24, dict(options), width=128, height=96)
-        assert isinstance(stream, VideoStream)
-        stream.pix_fmt = pixel_format
-        for picture in _pictures(count, left):
-            output.mux(stream.encode(av.VideoFrame.from_ndarray(picture, "rgb24")))
-        output.mux(stream.encode(None))
-    return file.getvalue()
+    frames = [av.VideoFrame.from_ndarray(picture, "rgb24") for picture in _pictures(count, left)]
+    return encoded(frames, *_CODINGS[coding], format="matroska")
 
 
 def _decode(coding: str, *post: PostProcessor, count: int = 6, left: int = 0) -> list[Frame]:

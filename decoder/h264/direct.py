@@ -5,7 +5,8 @@ import numpy as np
 from ...bitstream.h264.macroblock import BLOCK_BITS, QUADRANT_BITS, UNUSED, WHOLE_MACROBLOCK
 from ...kernels import Record, helper, inline
 from ...kernels.simd import Vector, bitmask, i16, i32, load, reinterpret, repeat, select, splat, store
-from .motion_field import MotionField, median, neighbours, of_blocks
+from .motion_field import MotionField, of_blocks
+from .vector_prediction import median, neighbours
 
 _BLOCKS_OF_QUADRANTS = np.array(
     [sum(QUADRANT_BITS << first for n, first in enumerate((0, 2, 8, 10)) if (mask >> n) & 1) for mask in range(16)]

@@ -20,7 +20,8 @@ from ...kernels import Record, by_reference, inline, kernel
 from ...kernels.primitives import prefetch
 from ...kernels.simd import gather, i32, load, maximum, select, splat, store
 from .direct import predict_direct
-from .motion_field import MotionField, median, neighbours, predict_vector
+from .motion_field import MotionField
+from .vector_prediction import median, neighbours, predict_vector
 
 _AHEAD = 6 * MOTION.itemsize // 4  # in vectors
 _LIST_STARTS = np.repeat(np.array([0, MOST_REFERENCES], np.int32), 4)
