@@ -75,7 +75,7 @@ class ChangeReport:
         amount = f"{mean:.1f}" if mean >= _LEAST_CHANGE else f"less than {_LEAST_CHANGE}"
         change = f"the picture changed by {amount} levels on average"
         findings = self._solver.findings
-        return [change] if findings is None else [findings.describe(), change]
+        return [*(findings.clauses() if findings else ()), change]
 
     @contextlib.contextmanager
     def _naming_errors(self) -> Iterator[None]:

@@ -57,7 +57,7 @@ def enhance(
         enhancing = dataclasses.replace(enhancing, deinterlace="frame")
     with compiling_solver_ahead(enhancing.preset):
         steps = steps_for(enhancing, **decoding)
-        recorder = InputRecorder(enhancing.crop, enhancing.filter)
+        recorder = InputRecorder(enhancing.crop, enhancing.filter or "bicubic")
         lead_in = min(frame or 0, Needs.of_all(steps.processors).lead_in)
         if frame is not None:
             output = output._replace(start=Target(frame_index=frame - lead_in), frames=1)

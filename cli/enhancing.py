@@ -10,7 +10,7 @@ from ..postproc.base import check_output_options
 from ..postproc.fields.deinterlace import Rate
 from ..postproc.model.cropping import Box
 from ..postproc.model.downsampling import Filter
-from ..postproc.options import STRONGEST, BitDepth, Method
+from ..postproc.options import NOISIEST, STRONGEST, BitDepth, Method
 from ..postproc.steps import AnyMethod, EnhanceOptions
 from ..postproc.synthesize.processor import SynthesisMethod
 from .groups import Group
@@ -20,6 +20,12 @@ def _check_strength(strength: float) -> float:
     if not 0 <= strength <= STRONGEST:
         raise typer.BadParameter(f"it must be from 0 to {STRONGEST:g}")
     return strength
+
+
+def _check_level(level: float | None) -> float | None:
+    if level is not None and not 0 <= level <= NOISIEST:
+        raise typer.BadParameter(f"it must be from 0 to {NOISIEST:g}")
+    return level
 
 
 def _parse_crop(text: str) -> Box:
@@ -50,12 +56,21 @@ def _enhancing(
         float,
         typer.Option(callback=_check_strength, metavar="X", help="Below 1 for less change, up to 4 for smoother."),
     ] = 1.0,
+    denoise: Annotated[bool, typer.Option("--denoise", help="Remove the camera's noise too.")] = False,
+    denoise_level: Annotated[
+        float | None,
+        typer.Option(
+            callback=_check_level,
+            metavar="X",
+            help="The noise's deviation in levels; 0 is off.  [default: found]",
+        ),
+    ] = None,
     crop: Annotated[
         Box | None,
         typer.Option(parser=_parse_crop, metavar="X,Y,W,H", help="Work on this region of the upright input only."),
     ] = None,
     filter: Annotated[
-        Filter | None, typer.Option(help="With --scale: the blur that came before decimation.  [default: bicubic]")
+        Filter | None, typer.Option(help="With --scale: the blur that came before decimation.  [default: found]")
     ] = None,
     method: Annotated[
         AnyMethod, typer.Option(help="sparse leaves out the network; the rest are published methods.")
@@ -80,15 +95,19 @@ def _enhancing(
         raise typer.BadParameter(f"{method} {'cannot use' if stills else 'needs'} --still", param_hint="--method")
     if filter and not stills and (scale or 1) == 1:
         raise typer.BadParameter("it needs --scale or --still", param_hint="--filter")
+    level = denoise if denoise_level is None else denoise_level
+    if level and stills:
+        raise typer.BadParameter("it cannot be used with --still", param_hint="--denoise")
     try:
-        check_output_options(method, deband=deband, bit_depth=depth)
+        check_output_options(method, deband=deband, bit_depth=depth, denoise=level)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--method") from None
     return EnhanceOptions(
         scale=scale,
         strength=strength,
         method=method,
-        filter=filter or "bicubic",
+        filter=filter,
+        denoise=level,
         deband=deband,
         bit_depth=depth,
         crop=crop,

@@ -1,9 +1,12 @@
 """What `Restore`, `Upscale`, `Synthesize` and `Multiview` share: their options, and the steps around their driver."""
 
 import logging
+import numbers
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
 
 from ..decoder.frame import Frame
 from ..decoder.processor import Stage, Step, Stream, StreamContext, layout_of
@@ -20,7 +23,7 @@ from .fields.splitting import by_fields, field_of
 from .image.planes import Workspace
 from .model.downsampling import Filter
 from .model.observation import has_steps
-from .options import ESTIMATORS, PRESETS, STRONGEST, BitDepth, Preset, check_choice
+from .options import ESTIMATORS, NOISIEST, PRESETS, STRONGEST, BitDepth, Denoise, Preset, check_choice
 from .solver.jobs import Job, key_of
 from .solver.plans import PLAIN_OUTPUT, Output, Plan, plan_for
 from .solver.sliding_window import SlidingWindow
@@ -29,10 +32,19 @@ from .strips import Strips, needs_strips
 log = logging.getLogger(__name__)
 
 
-def check_output_options(method: str, *, deband: bool, bit_depth: int | None) -> None:
+def check_output_options(method: str, *, deband: bool, bit_depth: int | None, denoise: Denoise = False) -> None:
     """Raises `ValueError` if a published method is asked for what its paper does not have."""
-    if method not in ESTIMATORS and (deband or bit_depth is not None):
-        raise ValueError(f"{method} runs as published, without debanding or another depth; use learned or sparse")
+    if method not in ESTIMATORS and (deband or denoise or bit_depth is not None):
+        extras = "denoising" if denoise else "debanding or another depth"
+        raise ValueError(f"{method} runs as published, without {extras}; use learned or sparse")
+
+
+def _checked_denoise(denoise: object) -> Denoise:
+    if isinstance(denoise, bool | np.bool_):
+        return bool(denoise)
+    if not isinstance(denoise, numbers.Real) or not 0 <= float(denoise) <= NOISIEST:
+        raise ValueError(f"denoise must be True, False or a level from 0 to {NOISIEST:g}, not {denoise!r}")
+    return float(denoise)
 
 
 def _own_solver(workspace: Workspace, plan: Plan) -> Stage[Job, Frame]:
@@ -47,7 +59,7 @@ class Task(NamedTuple):
     """What a processor asks for frames of one layout."""
 
     scale: int
-    filter: Filter
+    filter: Filter | None
     new_solver: Callable[[Workspace, Plan], Stage[Job, Frame]] = _own_solver
     references: Callable[[Frame], object] | None = None
     """Gives the other pictures that take part in a frame. With any, it is neither assessed nor cut into strips."""
@@ -73,13 +85,15 @@ class Reconstruction(Step):
         *,
         deband: bool = False,
         bit_depth: int | None = None,
+        denoise: Denoise = False,
     ) -> None:
         check_choice("preset", preset, Preset)
         if not 0 <= strength <= STRONGEST:
             raise ValueError(f"strength must be from 0 to {STRONGEST:g}, not {strength}")
         if bit_depth is not None:
             check_choice("bit_depth", bit_depth, BitDepth)
-        check_output_options(method, deband=deband, bit_depth=bit_depth)
+        self._denoise = _checked_denoise(denoise)
+        check_output_options(method, deband=deband, bit_depth=bit_depth, denoise=self._denoise)
         self._preset = self.current_preset = preset
         """The preset at work, which is below its own while it sheds load."""
         self._method = method
@@ -105,8 +119,8 @@ class Reconstruction(Step):
 
     @property
     def findings(self) -> Findings | None:
-        """How great the coding error of the frames so far was found to be, if that is known."""
-        return next((each for each in (self._findings, self._findings_aside) if each.frames), None)
+        """What was found of the coding error and the camera in the frames so far, if anything."""
+        return next((each for each in (self._findings, self._findings_aside) if each.clauses()), None)
 
     @property
     def lower_presets(self) -> int:
@@ -137,13 +151,13 @@ class Reconstruction(Step):
         deinterlaces = needs_whole_pictures(task.scale, has_references=task.references is not None)
         fields = FieldFinder(trusts_flags=deinterlaces)
         findings = self._findings_aside if context.is_aside else self._findings
-        needs_steps = not deinterlaces and self._output == PLAIN_OUTPUT and self._method != "learned"
+        needs_steps = not (deinterlaces or self._denoise) and self._output == PLAIN_OUTPUT and self._method != "learned"
 
         def run_of(frame: Frame) -> _Run | None:
             if not has_steps(frame) and needs_steps:
                 return None
-            plan = plan_for(self.current_preset, self._method, task.scale, task.filter, self._strength, self._output)
-            return _Run(plan, fields.has_fields(frame))
+            asked = task.scale, task.filter, self._strength, self._output, self._denoise
+            return _Run(plan_for(self.current_preset, self._method, *asked), fields.has_fields(frame))
 
         def start(run: _Run | None, first: Frame) -> Stream:
             if run is None:
@@ -181,7 +195,7 @@ def _driver(
     selector = None
     if plan.method == "learned" and task.references is None:
         selector = ObservationSelector(workspace, findings, plan, survey)
-    analyser = new_analyser(workspace, plan, findings, selector, task.references)
+    analyser = new_analyser(workspace, plan, findings, selector, task.references, survey.camera if survey else None)
     driver = Driver(analyser, Runs(key_of, lambda key, _: task.new_solver(workspace, key.plan)), queue)
     return in_ycbcr(driver, plan.output) if selector and plan.scale == 1 else driver
 
@@ -189,7 +203,7 @@ def _driver(
 def _strip_solver(
     still: Frame, threads: int, plan: Plan, task: Task, findings: Findings
 ) -> Callable[[Frame, int], Frame]:
-    survey = Survey.of(Workspace(threads), still)
+    survey = Survey.of(Workspace(threads), still, keeps_rgb=plan.scale > 1 or still.side is not None)
 
     def solve(strip: Frame, top: int) -> Frame:
         workspace = Workspace(threads)  # whose memory goes when the strip is done

@@ -10,6 +10,9 @@ ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
 Method = Literal[Estimator, "gunturk", "segall", "spatial-map", "pocs", "bilinear", "sixtap"]
 BitDepth = Literal[8, 10]
 STRONGEST = 4.0
+Denoise = bool | float
+"""True has the noise's level found from the pictures, and a number gives it."""
+NOISIEST = 50.0
 
 
 def check_choice(name: str, value: object, choices: Any) -> None:

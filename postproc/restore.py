@@ -27,10 +27,12 @@ class Restore(Reconstruction):
 
     Args:
         preset: "fast" uses only the past and has no delay; "balanced" looks 3 frames ahead, and "best" 7.
-        strength: From 0 to 4. Below 1, only that share of the change is made. Above 1, the picture gets smoother and
-            strays further from the intervals. 1 is the most faithful.
+        strength: From 0 to 4. Below 1, only that share of the change is made. Above 1, the result is smoothed
+            further, whatever the intervals say. 1 is the most faithful.
         method: "learned" is the above, and "sparse" uses no network and only what the stream says. "fast" never
             corrects with a network. The others are published methods, and ignore `preset`.
+        denoise: True also removes the camera's noise, whose level it finds. A number gives that level, as a standard
+            deviation in levels of 8 bits.
         deband: Rebuilds smooth ramps where skies and dark gradients have bands, and dithers them.
         bit_depth: 8 or 10, for the frames that it yields. None keeps the input's. A greater depth than the input's
             rebuilds the ramps too, and holds them without dither.
@@ -45,6 +47,7 @@ class Restore(Reconstruction):
         *,
         strength: float = 1.0,
         method: Method = "learned",
+        denoise: bool | float = False,
         deband: bool = False,
         bit_depth: int | None = None,
         threads: int | None = None,
@@ -52,7 +55,7 @@ class Restore(Reconstruction):
         limits: Limits | None = None,
     ) -> None:
         check_choice("method", method, Method)
-        super().__init__(preset, method, strength, threads, deband=deband, bit_depth=bit_depth)
+        super().__init__(preset, method, strength, threads, deband=deband, bit_depth=bit_depth, denoise=denoise)
         self._notes = NoteReader(limits or Limits()) if unshrink else None
 
     def _key_of(self, frame: Frame) -> object:

@@ -12,7 +12,7 @@ from .base import Reconstruction, needs_whole_pictures
 from .fields.deinterlace import Deinterlace, Rate
 from .model.cropping import Box
 from .model.downsampling import Filter
-from .options import Method, Preset
+from .options import Denoise, Method, Preset
 from .region import Region
 from .restore import Restore
 from .synthesize.processor import SynthesisMethod, Synthesize
@@ -29,7 +29,8 @@ class EnhanceOptions:
     """None suits the stills or the note of `shrink`, and is 1 without either."""
     strength: float = 1.0
     method: AnyMethod = "learned"
-    filter: Filter = "bicubic"
+    filter: Filter | None = None
+    denoise: Denoise = False
     deband: bool = False
     bit_depth: int | None = None
     crop: Box | None = None
@@ -64,11 +65,12 @@ def build_steps(options: EnhanceOptions, threads: int | None, limits: Limits, st
     reconstruction: Reconstruction
     if options.stills:
         still_names = list(map(str, options.stills))
-        reconstruction = Synthesize(*stills, scale=scale, filter=options.filter, names=still_names, **shared)
+        filter = options.filter or "bicubic"
+        reconstruction = Synthesize(*stills, scale=scale, filter=filter, names=still_names, **shared)
     elif scale is not None and scale > 1:
-        reconstruction = Upscale(scale, filter=options.filter, **shared)
+        reconstruction = Upscale(scale, filter=options.filter, denoise=options.denoise, **shared)
     else:
-        reconstruction = Restore(unshrink=scale is None and options.crop is None, **shared)
+        reconstruction = Restore(unshrink=scale is None and options.crop is None, denoise=options.denoise, **shared)
     processors: list[Step] = [reconstruction if options.crop is None else Region(reconstruction, options.crop)]
     if options.deinterlace is not None:
         # Restoring needs the fields as they were coded. A crop could swap them.

@@ -76,6 +76,12 @@ def _solve(preset: Preset) -> None:
     compile_side_information()
 
 
+def _denoise() -> None:
+    from ...postproc.restore import Restore
+
+    _decode("high", Restore(denoise=4.0, strength=2))
+
+
 def _restore_still_camera() -> None:
     from ...postproc.restore import Restore
 
@@ -104,6 +110,7 @@ EXERCISES: dict[str, Callable[[], object]] = {
     **{f"{each} decoding": functools.partial(_decode, each) for each in ("baseline", "high", "interlaced", "deep")},
     **{f"{preset} restoring": functools.partial(_restore, _RESTORED, preset) for preset in get_args(Preset)},
     "enlarging": functools.partial(_restore, _RESTORED, "balanced", 2),
+    "denoising": _denoise,
     "still cameras": _restore_still_camera,
     "photos": functools.partial(_restore, ["mjpeg"], "balanced", count=1),
     "deinterlacing": _deinterlace,

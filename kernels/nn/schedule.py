@@ -30,6 +30,7 @@ class Network:
     Attributes:
         reach: How many places away the input can affect the output.
         cost: Multiply-adds for each place.
+        groups: How many groups of four channels its input has.
     """
 
     def __init__(self, graph: Graph) -> None:
@@ -39,6 +40,7 @@ class Network:
         weights: list[Array] = []
         terms: list[Array] = []
         self.cost = 0
+        self.groups = graph.input.channels // 4
         for record, layer in zip(self._records, self.layers, strict=True):
             record["operation"] = layer.operation
             record["source"] = layer.source.layer if layer.source else NONE
@@ -71,7 +73,7 @@ class Network:
         given, the outputs hold nothing for other rows.
         """
         groups, height, width, _ = features.shape
-        if 4 * groups != self.layers[0].output.channels or width % _WIDTH_MULTIPLE:
+        if groups != self.groups or width % _WIDTH_MULTIPLE:
             raise ValueError(f"the network cannot take features of the shape {features.shape}")
         schedule = self._schedule(height, width, range(height) if rows is None else rows)
         output = buffers.empty((schedule.output_count,), np.float32)

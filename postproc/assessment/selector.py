@@ -11,14 +11,17 @@ import numpy as np
 
 from ...decoder.color import ColorModel
 from ...decoder.frame import Frame
+from ...kernels import Array
 from ..image.planes import Workspace
 from ..model.codecs import STEPS_ONLY
 from ..model.cropping import Box, cut, with_context
 from ..model.earlier_jpeg import EarlierJpeg, as_ycbcr, find_earlier_jpeg, observe_earlier
 from ..model.estimated_steps import with_estimated_steps
 from ..model.observation import Observation, ObservedPlane, has_steps, observe
+from ..networks.camera_estimator import gather_evidence
 from ..networks.error_estimator import PATCH, ErrorEstimate, estimate_error
 from ..solver.plans import Plan
+from .block_edges import block_edges
 from .findings import Findings
 
 _SEARCH_EVERY = 24  # frames, for an earlier JPEG
@@ -33,8 +36,12 @@ _PATCHES_REMEMBERED = 54  # the weight of the past in the running estimate
 # was compressed long ago reach shares of 0.9.
 _BECOMES_SECOND_HAND = 0.94, 28.0
 _STAYS_SECOND_HAND = 0.88, 20.0
+# The network can take texture for an older coding. So more of that than a small mean square counts only as far as the
+# picture has block edges: from the most that fine codings of the set-aside scenes show, to what most coarse ones do.
+_DOUBTFUL_ERROR = 8.0
+_TELLING_EDGES = 0.1, 0.2
+_EDGES_REMEMBERED = 0.9  # from one estimate to the next, as predicted pictures move the edges off the grid
 _FAINTEST_IN_LOSSLESS = 5.0  # the mean square error below which a lossless picture is taken for an original
-_STEP_PER_ERROR = 5.0  # a typical step over the RMS error, for JPEG and H.264 that were coded once
 _LEAST_ERROR_WHEN_ENLARGING = 1.5  # below it, a picture of unknown steps is enlarged as a lossless one is
 
 
@@ -47,10 +54,9 @@ def _is_tiny(frame: Frame) -> bool:
     return min(frame.width, frame.height) < PATCH
 
 
-def error_by_steps(plane: ObservedPlane) -> float:
-    """A rough mean square error, from the steps alone."""
-    typical_step = math.exp(np.log(np.maximum(plane.steps, 0.1)).mean()) * math.sqrt(plane.step_spread)
-    return (typical_step / _STEP_PER_ERROR) ** 2
+def _borne_out(estimate: ErrorEstimate, edges: float) -> ErrorEstimate:
+    unproven = max(estimate.earlier - _DOUBTFUL_ERROR, 0) * float(np.interp(edges, _TELLING_EDGES, (1, 0)))
+    return ErrorEstimate(estimate.total - unproven, estimate.earlier - unproven)
 
 
 class Survey(NamedTuple):
@@ -58,18 +64,26 @@ class Survey(NamedTuple):
 
     earlier: EarlierJpeg | None
     estimate: ErrorEstimate
+    camera: Array
+    """Each plane's evidence of the camera."""
 
     @classmethod
-    def of(cls, workspace: Workspace, frame: Frame) -> "Survey":
-        """It observes only small boxes, so its memory does not grow with the picture."""
-        estimates = []
+    def of(cls, workspace: Workspace, frame: Frame, *, keeps_rgb: bool) -> "Survey":
+        """It observes only small boxes, so its memory does not grow with the picture.
+
+        `keeps_rgb` says that an RGB picture will be solved as such, and not in YCbCr.
+        """
+        estimates, evidence = [], []
         for number, (top, left) in enumerate(np.ndindex(_SURVEY_BOXES, _SURVEY_BOXES)):
             x = (2 * left + 1) * frame.width // (2 * _SURVEY_BOXES)
             y = (2 * top + 1) * frame.height // (2 * _SURVEY_BOXES)
-            part = as_ycbcr(cut(frame, with_context(Box(x, y, 1, 1), frame)))
-            luma = observe(workspace, part).planes[0]
-            estimates.append(estimate_error(workspace, part, luma, range(number, number + 1)))
-        return cls(find_earlier_jpeg(frame), ErrorEstimate(*np.mean(estimates, axis=0).tolist()))
+            part, patch = cut(frame, with_context(Box(x, y, 1, 1), frame)), range(number, number + 1)
+            converted = as_ycbcr(part)
+            estimates.append(estimate_error(workspace, converted, observe(workspace, converted).planes[0], patch))
+            solved = observe(workspace, part if keeps_rgb else converted)
+            evidence.append([gather_evidence(workspace, solved.frame, each, None, patch) for each in solved.planes])
+        estimate = _borne_out(ErrorEstimate(*np.mean(estimates, axis=0).tolist()), block_edges(frame.planes[0]))
+        return cls(find_earlier_jpeg(frame), estimate, np.mean(evidence, axis=0))
 
     def below(self, top: int) -> "Survey":
         """The same for the part of the picture that starts at that row."""
@@ -92,6 +106,7 @@ class ObservationSelector:
         self._estimate = survey.estimate if survey else None
         self._misses = 0  # frames in a row that no earlier JPEG has fitted
         self._patches = 0
+        self._edges = 0.0
         self._is_second_hand = False
 
     def observe(self, frame: Frame) -> Observation:
@@ -101,7 +116,7 @@ class ObservationSelector:
         luma = observation.planes[0]
         has_intervals = luma.codec != STEPS_ONLY
         if not self._seeks_second_hand and has_steps(frame):
-            self._findings.add(error_by_steps(luma), is_from_steps=True)
+            self._findings.add(luma.error_by_steps, is_from_steps=True)
             return observation
 
         total, earlier = self._follow_error(frame, luma)
@@ -123,6 +138,9 @@ class ObservationSelector:
             count = _FIRST_PATCHES if self._estimate is None else _LATER_PATCHES
             first = frame.number // _ESTIMATE_EVERY * _LATER_PATCHES
             new = estimate_error(self._workspace, frame, luma, range(first, first + count))
+            if new.earlier > _DOUBTFUL_ERROR:
+                self._edges = max(block_edges(frame.planes[0]), _EDGES_REMEMBERED * self._edges)
+                new = _borne_out(new, self._edges)
             mean = np.average([self._estimate or new, new], axis=0, weights=[self._patches, count])
             self._estimate = ErrorEstimate(*mean.tolist())
             self._patches = min(self._patches + count, _PATCHES_REMEMBERED)
@@ -142,7 +160,7 @@ class ObservationSelector:
             self._earlier = None
         if rebuilt is None:
             return None
-        error = error_by_steps(rebuilt.planes[0])
+        error = rebuilt.planes[0].error_by_steps
         self._findings.add(error, earlier=self._earlier)
         planes = [
             with_estimated_steps(self._workspace, frame, new, math.sqrt(error)) if new is old else new

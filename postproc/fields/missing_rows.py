@@ -87,7 +87,7 @@ def features_of(workspace: Workspace, fields: Sequence[FieldPlane], flows: Seque
         *(_PHASE_GAIN * each for each in phases),
         np.diff(known, axis=1, append=known[:, -1:]),
     ]
-    features = np.full((len(Group), len(known) // CELL, known.shape[1] // CELL, CELL, CELL), ZERO, np.uint8)
+    features = np.full((Group.NOISE, len(known) // CELL, known.shape[1] // CELL, CELL, CELL), ZERO, np.uint8)
     for group, values in zip(features, maps, strict=False):
         values += ZERO + 0.5
         group.swapaxes(1, 2)[:] = values.clip(0, 255).astype(np.uint8).reshape(len(group), CELL, -1, CELL)

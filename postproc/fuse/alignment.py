@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...decoder.frame import Frame
 from ...decoder.side import read_only
 from ...kernels import Array
-from ..image.filters import padded_at
 from ..image.planes import TILE, Workspace, copy_of, inside, working
 from ..model.noise import NoiseTracker
 from ..model.observation import Observation, ObservedPlane
@@ -82,12 +80,6 @@ def regrid(
         level_counts=fitted(plane.level_counts, TILE),
         is_intact=fitted(plane.is_intact, TILE),
     )
-
-
-def on_grid_of(workspace: Workspace, frame: Frame, index: int, like: ObservedPlane) -> Array:
-    """A frame's samples as a working plane, padded as that plane of a frame with the same layout is."""
-    padded = padded_at(frame.planes[index], like.corner, inside(like.decoded).shape)
-    return working(workspace, padded if frame.bit_depth == 8 else padded / (1 << (frame.bit_depth - 8)))
 
 
 def _mapped(intervals: Intervals, shape: tuple[int, ...], gain: float, offset: float) -> Intervals:

@@ -14,12 +14,12 @@ from ..driver import Mapped, Runs, Series
 from ..fields.splitting import field_of
 from ..image.planes import Workspace, copy_of, extend_edges, inside
 from ..model.codecs import H264
-from ..model.observation import Observation, ObservedPlane, observe
+from ..model.observation import Observation, ObservedPlane, observe, on_grid_of
 from ..solver.estimate import Estimate
 from ..solver.jobs import Job, RunKey
 from ..solver.plans import Plan
 from ..solver.sliding_window import tracking_window
-from .alignment import Aligner, on_grid_of
+from .alignment import Aligner
 from .merge import Constraint, Merged, Merger
 from .nguyen import CAUCHY, LAPLACE, fuse_plane
 from .registration.geometry import AxisMap

@@ -7,14 +7,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...kernels import Array
-from ..image.planes import Workspace, extend_edges, inside
+from ..image.filters import blur
+from ..image.planes import Workspace, extend_edges, inside, working
 from ..image.resampling import BandedMatrix, cubic, lanczos, resample
+from .camera import Lens, Optics
 
 Filter = Literal["bicubic", "box", "bilinear", "lanczos", "gaussian", "svc", "point", "dct", "matched"]
 
 _SVC_TAPS = [0, 2, 0, -4, -3, 5, 19, 26, 19, 5, -3, -4, 0, 2, 0]  # Molina et al., equation 19
 _REACH = 4  # of the widest filter, in coarse samples
-_INVERSE_REACH = 20
+_INVERSE_REACH = 20  # which is even
 _FAINTEST_TAP = 0.003
 _SPECTRUM_SAMPLES = 128
 # Holds back the inverse where the blur leaves almost nothing. It also makes a wrong choice of filter cost little.
@@ -26,6 +28,8 @@ _FLAT_BELOW = 0.1
 _MATCHED_BAND = 0.85
 _DCT_BLOCK = 4  # coarse samples, as in Hung, Dorea, Garcia and de Queiroz
 _DCT_REACH = 2  # blocks on each side that help to enlarge one
+_PROBES = np.array([0.25, 0.65])  # frequencies, in cycles a coarse sample
+_UNSHARPENING_ROUNDS = 2  # which leave an error of under 1%
 _FREE_MEAN = 1e6  # a variance of the mean so large that a flat picture stays flat
 
 
@@ -53,27 +57,60 @@ class _Axis(NamedTuple):
     adjoint: BandedMatrix
     pseudo_inverse: BandedMatrix
     interpolate: BandedMatrix
+    response: Array
+    """How much of each of the `_PROBES` it passes."""
+
+
+def taps_of(filter: Filter | Optics, scale: int, *, is_cosited: bool = False) -> tuple[Array, Array]:
+    """Offsets from a coarse sample's first fine one, and their weights in an even coarse sample and in an odd one."""
+    offsets = np.arange(-_REACH * scale, (_REACH + 1) * scale)
+    distances = offsets - _phase(filter, scale, is_cosited)
+    if isinstance(filter, Optics):
+        taps = np.array([_optical_taps(filter, distances - way * filter.unevenness * scale, scale) for way in (1, -1)])
+    else:
+        taps = np.tile(BLURS[filter].weight(distances / scale), (2, 1))
+    first, last = np.flatnonzero(taps.any(axis=0))[[0, -1]]
+    return offsets[first : last + 1], taps[:, first : last + 1] / taps.sum(axis=1, keepdims=True)
+
+
+def _phase(filter: Filter | Optics, scale: int, is_cosited: bool) -> float:
+    is_centred = isinstance(filter, Optics) or BLURS[filter].is_centred
+    return (scale - 1) / (4 if is_cosited else 2) if is_centred else 0
+
+
+def _optical_taps(optics: Optics, distances: Array, scale: int) -> Array:
+    """A position between two fine samples is interpolated linearly, which makes up a part of the blur."""
+    between = distances[0] % 1
+    variance = max((optics.blur * scale) ** 2 - between * (1 - between), 1e-3)
+    whole = np.arange(-_REACH * scale, _REACH * scale + 1)
+    gaussian = np.exp(-0.5 * whole**2 / variance)
+    before, own, after = (np.interp(distances + shift, whole, gaussian, 0, 0) for shift in (-scale, 0, scale))
+    taps = own + optics.boost * (own / 2 - (before + after) / 4)
+    return np.where(np.abs(taps) > _FAINTEST_TAP * taps.max(), taps, 0)
+
+
+def response_of(taps: Array, frequencies: Array, scale: int) -> Array:
+    """How much fine taps pass of each frequency, which is in cycles a coarse sample."""
+    return np.abs(np.exp(-2j * np.pi * np.outer(frequencies / scale, np.arange(len(taps)))) @ taps)
 
 
 @functools.lru_cache(maxsize=16)
-def _axis(count: int, scale: int, filter: Filter, is_cosited: bool) -> _Axis:
+def _axis(count: int, scale: int, filter: Filter | Optics, is_cosited: bool) -> _Axis:
     """The maps for `count` coarse samples."""
     if filter == "dct":
         return _dct_axis(count, scale)
-    blur = BLURS[filter]
-    phase = (scale - 1) / (4 if is_cosited else 2) if blur.is_centred else 0
-    offsets = np.arange(-_REACH * scale, (_REACH + 1) * scale)
-    taps = blur.weight((offsets - phase) / scale)
-    offsets = offsets[taps != 0]
-    taps = taps[taps != 0] / taps.sum()
-    coarse = np.repeat(np.arange(count), len(taps))
+    offsets, taps = taps_of(filter, scale, is_cosited=is_cosited)
+    coarse = np.repeat(np.arange(count), len(offsets))
     fine = np.clip(coarse * scale + np.tile(offsets, count), 0, count * scale - 1)
+    weights = np.resize(taps, len(coarse))
     tent = np.arange(-scale, 2 * scale)
+    tents = np.tile(np.maximum(1 - np.abs(tent - _phase(filter, scale, is_cosited)) / scale, 0), (2, 1))
     return _Axis(
-        forward=BandedMatrix.of(coarse, fine, np.tile(taps, count), (count, count * scale)),
-        adjoint=BandedMatrix.of(fine, coarse, np.tile(taps, count), (count * scale, count)),
+        forward=BandedMatrix.of(coarse, fine, weights, (count, count * scale)),
+        adjoint=BandedMatrix.of(fine, coarse, weights, (count * scale, count)),
         pseudo_inverse=_interpolator(*_inverse(offsets, taps, scale), count, scale),
-        interpolate=_interpolator(tent, np.maximum(1 - np.abs(tent - phase) / scale, 0), count, scale),
+        interpolate=_interpolator(tent, tents, count, scale),
+        response=response_of(taps[0], _PROBES, scale),
     )
 
 
@@ -81,7 +118,7 @@ def _dct_axis(count: int, scale: int) -> _Axis:
     """Each block keeps the lowest frequencies of its DCT. That works within a plane, so siting plays no part."""
     size = _DCT_BLOCK * scale
     blocks = count // _DCT_BLOCK
-    forward = _dct_basis(_DCT_BLOCK).T @ _dct_basis(size)[:_DCT_BLOCK] / np.sqrt(scale)
+    forward = dct_basis(_DCT_BLOCK).T @ dct_basis(size)[:_DCT_BLOCK] / np.sqrt(scale)
     seen = np.kron(np.eye(2 * _DCT_REACH + 1), forward)
     positions = np.arange(seen.shape[1])
     prior = _FREE_MEAN - np.abs(positions[:, None] - positions)  # the covariance for the same falling spectrum
@@ -93,7 +130,7 @@ def _dct_axis(count: int, scale: int) -> _Axis:
     )
 
 
-def _dct_basis(size: int) -> Array:
+def dct_basis(size: int) -> Array:
     """Orthonormal, with one frequency in each row."""
     frequency, position = np.mgrid[:size, :size]
     return np.cos(np.pi * (position + 0.5) * frequency / size) * np.sqrt(np.where(frequency, 2, 1) / size)
@@ -108,22 +145,23 @@ def _blockwise(matrix: Array, blocks: int, step: int) -> BandedMatrix:
 
 
 def _inverse(offsets: Array, taps: Array, scale: int) -> tuple[Array, Array]:
-    """The kernel CAᵀ(ACAᵀ + damping)⁻¹: the likeliest change to a sharp picture that moves one coarse sample."""
-    kernel = np.zeros(_SPECTRUM_SAMPLES * scale)
-    kernel[offsets] = taps
-    spectrum = np.fft.fft(kernel)
-    prior = 1 / ((np.fft.fftfreq(len(kernel)) * scale) ** 2 + _FLAT_BELOW**2)
-    seen = (np.abs(spectrum) ** 2 * prior).reshape(scale, -1).sum(axis=0)
-    damping = prior.reshape(scale, -1).max(axis=0)
+    """CAᵀ(ACAᵀ + damping)⁻¹: the likeliest change to a sharp picture that moves an even or an odd coarse sample."""
+    coarse = np.arange(_SPECTRUM_SAMPLES)
+    forward = np.zeros((len(coarse), len(coarse) * scale))
+    forward[coarse[:, None], (coarse[:, None] * scale + offsets) % forward.shape[1]] = taps[coarse % 2]
+    prior = 1 / ((np.fft.fftfreq(forward.shape[1]) * scale) ** 2 + _FLAT_BELOW**2)
+    correlated = np.fft.ifft(np.fft.fft(forward) * prior).real
+    damping = np.fft.ifft(prior.reshape(scale, -1).max(axis=0)).real[coarse[:, None] - coarse] * _DAMPING / scale
+    both = np.linalg.solve(correlated @ forward.T + damping, np.eye(len(coarse), 2)).T @ correlated
     reach = np.arange((1 - _INVERSE_REACH) * scale, _INVERSE_REACH * scale)
-    inverse = np.fft.ifft(spectrum * prior / np.tile(seen + _DAMPING * damping, scale)).real[reach]
-    first, last = np.flatnonzero(np.abs(inverse) > _FAINTEST_TAP)[[0, -1]]
-    return reach[first : last + 1], inverse[first : last + 1]
+    inverse = np.array([both[0, reach], both[1, reach + scale]])
+    first, last = np.flatnonzero(np.abs(inverse).max(axis=0) > _FAINTEST_TAP * scale)[[0, -1]]
+    return reach[first : last + 1], inverse[:, first : last + 1]
 
 
 def _interpolator(offsets: Array, taps: Array, count: int, scale: int) -> BandedMatrix:
-    """Each coarse sample adds `taps` at `offsets` from its first fine one. A flat picture stays flat."""
-    coarse = np.repeat(np.arange(-_INVERSE_REACH, count + _INVERSE_REACH), len(taps))
+    """Each coarse sample adds its row of `taps` at `offsets` from its first fine one. A flat picture stays flat."""
+    coarse = np.repeat(np.arange(-_INVERSE_REACH, count + _INVERSE_REACH), len(offsets))
     fine = coarse * scale + np.resize(offsets, len(coarse))
     values = np.resize(taps, len(coarse))
     is_inside = (fine >= 0) & (fine < count * scale)
@@ -134,32 +172,61 @@ def _interpolator(offsets: Array, taps: Array, count: int, scale: int) -> Banded
 
 
 class Downsampler:
-    """The model for one plane. Each map gives a new working plane with its margin filled."""
+    """The model for one plane. Each map gives a new working plane with its margin filled.
 
-    def __init__(self, workspace: Workspace, like: Array, scale: int, filter: Filter, *, is_cosited: bool) -> None:
+    Attributes:
+        lens: None for a named filter.
+        sharpness: How much it passes of a quarter of a cycle for each coarse sample.
+        aliasing: How much its optics pass of a frequency beyond the coarse grid's highest, over that.
+    """
+
+    def __init__(
+        self, workspace: Workspace, like: Array, scale: int, filter: Filter | Lens, *, is_cosited: bool
+    ) -> None:
         height, width = inside(like).shape
         self.scale = scale
         self._workspace = workspace
         filter = filter if scale > 1 else "point"
-        self._down = _axis(height, scale, filter, False)
-        self._across = _axis(width, scale, filter, is_cosited)
+        self.lens = filter if isinstance(filter, Lens) else None
+        down, across = (filter.down, filter.across) if isinstance(filter, Lens) else (filter, filter)
+        self._halo, self._radius = (self.lens.halo, self.lens.halo_radius) if self.lens else (0.0, 0.0)
+        self._down = _axis(height, scale, down, False)
+        self._across = _axis(width, scale, across, is_cosited)
+        middle, beyond = (self._down.response + self._across.response) / 2
+        self.sharpness = float(middle * (1 + self._halo * (1 - np.exp(-2 * (np.pi * self._radius * _PROBES[0]) ** 2))))
+        self.aliasing = float(beyond / middle)
 
     def _apply(self, plane: Array, down: BandedMatrix, across: BandedMatrix) -> Array:
         result = resample(self._workspace, plane, down, across)
         extend_edges(result)
         return result
 
+    def _sharpened(self, coarse: Array) -> Array:
+        if not self._halo:
+            return coarse
+        picture = inside(coarse)
+        return working(self._workspace, picture + np.float32(self._halo) * (picture - blur(picture, self._radius)))
+
+    def _unsharpened(self, coarse: Array) -> Array:
+        """Solves u + halo × (u − blurred u) = coarse by iteration, from a start that is right for slow changes."""
+        if not self._halo:
+            return coarse
+        picture = result = inside(coarse)
+        for radius in self._radius * (1 + self._halo) ** 0.5, *[self._radius] * _UNSHARPENING_ROUNDS:
+            result = picture + np.float32(self._halo / (1 + self._halo)) * (blur(result, radius) - picture)
+        return working(self._workspace, result)
+
     def forward(self, fine: Array) -> Array:
-        """A: blurs and decimates."""
-        return self._apply(fine, self._down.forward, self._across.forward)
+        """A: blurs and decimates, and sharpens if the lens does."""
+        return self._sharpened(self._apply(fine, self._down.forward, self._across.forward))
 
     def adjoint(self, coarse: Array) -> Array:
         """Aᵀ, exactly."""
-        return self._apply(coarse, self._down.adjoint, self._across.adjoint)
+        return self._apply(self._sharpened(coarse), self._down.adjoint, self._across.adjoint)
 
     def pseudo_inverse(self, coarse: Array) -> Array:
         """Nearly the pseudo-inverse of A."""
-        return self._apply(coarse, self._down.pseudo_inverse, self._across.pseudo_inverse)
+        return self._apply(self._unsharpened(coarse), self._down.pseudo_inverse, self._across.pseudo_inverse)
 
     def interpolate(self, coarse: Array) -> Array:
         """Bilinear interpolation onto the fine grid."""

@@ -30,6 +30,7 @@ def with_estimated_steps(workspace: Workspace, frame: Frame, plane: ObservedPlan
         motion=None,
         unfiltered=None,
         is_estimated=True,
+        stated_steps=plane.steps if plane.codec == STEPS_ONLY and frame.qp_steps is not None else None,
         flow_seed=None if plane.is_chroma else _stream_vectors(frame, plane),
     )
 

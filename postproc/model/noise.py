@@ -1,4 +1,4 @@
-"""How large the coding error is, tile by tile and frequency by frequency."""
+"""How large the error is, tile by tile and frequency by frequency: the coding's, and any noise to be removed."""
 
 import functools
 import math
@@ -13,9 +13,11 @@ from ...kernels.simd.estimates import exp, log, power
 from ...kernels.simd.memory import RUN, load_run, store_run
 from ..image.filters import as_float32
 from ..image.planes import TILE
+from .downsampling import dct_basis
 from .observation import ObservedPlane
 
 _TYPICAL_STEP = 24.0  # only a unit, which keeps the fitted deviation and power apart
+_TYPICAL_LEVEL = 8.0  # the same for noise
 _SMALLEST_STEP = 0.05  # stands in for the step of 0 that a lost macroblock has
 _FRAMES_REMEMBERED = 32  # twice what H.264 can refer to
 _QUARTERS = 16  # of a sample, along a block of motion
@@ -41,6 +43,20 @@ class NoiseModel(NamedTuple):
     inherited: float
     """How far a predicted tile with levels takes after its reference's step, and not its own: 0 to 1."""
     inherited_if_empty: float
+
+
+class SensorModel(NamedTuple):
+    """What a sensor's noise means to the solver."""
+
+    deviation: float = 0.0
+    """At a typical level, and over that level."""
+    level_power: float = 0.0
+    slope: float = 0.0
+    coding_share: float = 1.0
+    """How much of the coding error's variance counts beside noise that is far greater."""
+    margin: float = 0.0
+    """By how many of the noise's deviations the result's intervals are wider."""
+    neighbour_margin: float = 0.0
 
 
 class Noise(NamedTuple):
@@ -80,6 +96,26 @@ class NoiseTracker:
         variance = np.empty_like(steps)
         _variances(steps, counts, float(plane.step_spread), NoiseModel(*map(float, model)), variance)
         return Noise(variance, _spectrum(model.slope))
+
+
+def with_sensor(coding: Noise, plane: ObservedPlane, model: SensorModel, scale: int) -> Noise:
+    """Adds the noise that is to be removed from the plane, if any."""
+    if (sensor := plane.sensor) is None:
+        return coding
+    deviation = model.deviation * (sensor.level / _TYPICAL_LEVEL) ** model.level_power
+    variance = coding.variance * np.float32(1 - sensor.share * (1 - model.coding_share))
+    variance += np.square(sensor.levels(plane.decoded) * np.float32(deviation))
+    down, across = (_powers(each, scale) for each in sensor.correlations)
+    own = np.outer(across, down) * _spectrum(model.slope)
+    return Noise(variance, as_float32(coding.spectrum + sensor.share * (own - coding.spectrum)))
+
+
+@functools.lru_cache(maxsize=16)
+def _powers(correlation: float, scale: int) -> Array:
+    """The variances of a tile's DCT along one axis, for noise whose neighbouring coded samples correlate so."""
+    distances = np.abs(np.subtract.outer(np.arange(TILE), np.arange(TILE))) / scale
+    covariance = max(correlation, 0.02) ** distances**1.5
+    return np.einsum("fa,ab,fb->f", dct_basis(TILE), covariance, dct_basis(TILE))
 
 
 @functools.lru_cache(maxsize=16)

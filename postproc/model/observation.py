@@ -16,8 +16,9 @@ from ...kernels import Array, kernel
 from ...kernels.simd import i16, load_block, total
 from ..image.bit_depth import quantised, rescaled
 from ..image.filters import over_tiles, padded_at
-from ..image.planes import TILE, TileMask, Workspace, extend_edges, fill_from_samples, inside, mix
+from ..image.planes import TILE, TileMask, Workspace, extend_edges, fill_from_samples, inside, mix, working
 from .adapted_side import adapted
+from .camera import Lens, SensorNoise
 from .codecs import CODEC_MODELS, STEPS_ONLY, CodecModel
 from .downsampling import Downsampler, Filter
 from .quantisation import Bounds, Intervals, project
@@ -25,8 +26,10 @@ from .quantisation import Bounds, Intervals, project
 # Between these mean steps the change is faded in. Below them the coding error is near that of rounding, and the prior
 # harmed as many test clips as it helped.
 _FINEST_STEPS = 2.0, 4.0
-# And between these mean counts of levels in a tile it is faded out: such a picture is not sparse.
+_FAINTEST_NOISE = 0.25, 0.75  # and the same between these levels of noise
+# Between these mean counts of levels in a tile, the sparse prior alone is faded out: such a picture is not sparse.
 _DENSEST_LEVELS = 30.0, 40.0
+_STEP_PER_ERROR = 5.0  # a typical step over the RMS error, for JPEG and H.264 that were coded once
 _NO_EXTRA_WIDTH = np.zeros((TILE, TILE), np.float32)
 _MACROBLOCK = 16
 _UNKNOWN_STEP = 4.0  # what `Upscale` assumes of an input that says nothing: good, but not lossless
@@ -70,6 +73,12 @@ class ObservedPlane(NamedTuple):
     """The frame's own samples as a working plane, where `decoded` is that of an earlier coding."""
     mask: TileMask | None = None
     """The tiles that the solver works on, where the others will keep the result of the frame before. None means all."""
+    stated_steps: Array | None = None
+    """Where `steps` were estimated, those that the fallback's decoder gave, if it gave any."""
+    sensor: SensorNoise | None = None
+    """The noise that is to be removed."""
+    lens: Lens | None = None
+    """The one that was found, for a plane that is enlarged with no named filter."""
 
     @property
     def is_predicted(self) -> Array:
@@ -83,6 +92,12 @@ class ObservedPlane(NamedTuple):
     def variances(self) -> Array:
         """For each tile, the quantiser's variance that its step claims."""
         return self.steps**2 * np.float32(self.step_spread / 12)
+
+    @property
+    def error_by_steps(self) -> float:
+        """A rough mean square of the coding error, from the steps alone."""
+        typical_step = math.exp(np.log(np.maximum(self.steps, 0.1)).mean()) * math.sqrt(self.step_spread)
+        return (typical_step / _STEP_PER_ERROR) ** 2
 
     @property
     def blocks_in_tile(self) -> tuple[int, int]:
@@ -108,18 +123,21 @@ class ObservedPlane(NamedTuple):
             excesses.append(project(workspace, wanted, each.plain_bounds if is_foreign else bounds, plane))
         return functools.reduce(np.add, excesses) if excesses else np.zeros_like(self.steps)
 
-    def downsampler(self, workspace: Workspace, scale: int, filter: Filter) -> Downsampler:
-        return Downsampler(workspace, self.decoded, scale, filter, is_cosited=self.is_cosited)
+    def downsampler(self, workspace: Workspace, scale: int, filter: Filter | None) -> Downsampler:
+        """With no filter and no lens, as for chroma, it is bicubic."""
+        return Downsampler(workspace, self.decoded, scale, filter or self.lens or "bicubic", is_cosited=self.is_cosited)
 
-    def share(self) -> float:
-        """How much of a restoration to keep: all, unless the plane is nearly lossless."""
+    def share(self, *, is_corrected: bool = True) -> float:
+        """How much of a restoration to keep: all, unless the plane is nearly lossless, or dense and not corrected."""
         mean_step, mean_count = (float(each.sum()) / each.size for each in (self.steps, self.level_counts))
-        return _ramp(mean_step * self.step_spread, *_FINEST_STEPS) * (1 - _ramp(mean_count, *_DENSEST_LEVELS))
+        share = _ramp(mean_step * self.step_spread, *_FINEST_STEPS)
+        share *= 1 if is_corrected else 1 - _ramp(mean_count, *_DENSEST_LEVELS)
+        return max(share, _ramp(self.sensor.level, *_FAINTEST_NOISE)) if self.sensor else share
 
-    def faded(self, workspace: Workspace, before: Array, after: Array, strength: float) -> Array:
-        """As much of the change from `before` to `after` as `share` and a strength below 1 leave."""
+    def faded(self, workspace: Workspace, before: Array, after: Array, share: float, strength: float) -> Array:
+        """As much of the change from `before` to `after` as a share and a strength below 1 leave."""
         strength = min(strength, 1.0)
-        share = self.share() * (strength if self.given is None else 1.0)
+        share *= strength if self.given is None else 1.0
         result = after if share == 1 or before is after else mix(workspace, before, after, share)
         return result if self.given is None or strength == 1 else mix(workspace, self.given, result, strength)
 
@@ -139,19 +157,25 @@ class Observation(NamedTuple):
         scale: int,
         strength: float,
         *,
+        is_corrected: bool = False,
         bit_depth: int | None = None,
+        smooth: Callable[[int, Array], Array] | None = None,
         deband: Callable[[int, Array], tuple[Array, Array | None]] | None = None,
     ) -> Frame:
         """The frame with a new picture, given each working plane before and after reconstruction.
 
-        `deband` takes a plane's index and its picture. It gives the picture to round, and where to dither it.
+        `smooth` and `deband` take a plane's index. The first changes its working plane. The second takes its picture,
+        and gives the picture to round and where to dither it.
         """
         bit_depth = bit_depth or self.frame.bit_depth
         samples = []
         for index, (plane, (before, after)) in enumerate(zip(self.planes, pairs, strict=True)):
-            result = plane.faded(workspace, before, after, strength) if scale == 1 else after
-            if scale > 1 and strength < 1:
-                result = mix(workspace, before, after, strength)
+            if scale == 1:
+                result = plane.faded(workspace, before, after, plane.share(is_corrected=is_corrected), strength)
+            else:
+                result = mix(workspace, before, after, strength) if strength < 1 else after
+            if smooth:
+                result = smooth(index, result)
             if deband is None and bit_depth == self.frame.bit_depth:
                 whole = workspace.to_samples(result, bit_depth)
             else:
@@ -266,6 +290,12 @@ def _working_plane(
         inside(plane)[:] /= 1 << (bit_depth - 8)
     extend_edges(plane)
     return plane
+
+
+def on_grid_of(workspace: Workspace, frame: Frame, index: int, like: ObservedPlane) -> Array:
+    """A frame's samples as a working plane, padded as that plane of a frame with the same layout is."""
+    padded = padded_at(frame.planes[index], like.corner, inside(like.decoded).shape)
+    return working(workspace, padded if frame.bit_depth == 8 else padded / (1 << (frame.bit_depth - 8)))
 
 
 def intervals_around(workspace: Workspace, decoded: Array, steps: Array, is_intact: Array) -> Intervals:

@@ -58,9 +58,8 @@ class Bounds(NamedTuple):
     """The share of an excess that is removed, in a tile that has levels."""
     empty_relaxation: float
     """The same in a tile without any, which an encoder may have skipped unseen."""
-
-    def widened(self, factor: float) -> "Bounds":
-        return self._replace(zero=self.zero * factor, inward=self.inward * factor, outward=self.outward * factor)
+    margin: float = 0.0
+    """What is added to every reach, in levels, where the intervals hold a noisy picture and not the wanted one."""
 
 
 class Intervals(NamedTuple):
@@ -123,13 +122,14 @@ def _excess(
     )
     relaxations = stack((splat(left, 8), splat(right, 8)))
     if not columns:
-        reach = (extra_width + bounds.zero) * steps
+        reach = (extra_width + bounds.zero) * steps + bounds.margin
         return residual - clip(residual, -reach, reach), relaxations
     levels = f32(transpose_tiles(coded, 8))
     zero = splat(np.float32(bounds.zero), 128)
     below = select(levels > 0, bounds.inward, select(levels < 0, bounds.outward, zero)) + extra_width
     above = select(levels > 0, bounds.outward, select(levels < 0, bounds.inward, zero)) + extra_width
-    return residual - clip(residual, (levels - below) * steps, (levels + above) * steps), relaxations
+    lowest, highest = (levels - below) * steps - bounds.margin, (levels + above) * steps + bounds.margin
+    return residual - clip(residual, lowest, highest), relaxations
 
 
 @helper

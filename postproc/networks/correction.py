@@ -13,7 +13,7 @@ from ...kernels.nn import Network
 from ...kernels.threads import run_all
 from ..image.planes import TILE, TileMask, Workspace, copy_of, inside
 from .covering import covering_boxes
-from .features import CELL, SYMMETRIES, Features, Group, Inputs
+from .features import CELL, SYMMETRIES, Features, Inputs
 
 # The largest tile. Its width keeps the network's rows in the cache, and its height bounds the features' memory.
 _TILE_WIDTH = 1408
@@ -44,10 +44,9 @@ def corrected(
     network: Network,
     *,
     views: int = 1,
-    share: float = 1.0,
     active: TileMask | None = None,
 ) -> Array:
-    """A new working plane: the sparse estimate plus `share` of the network's correction. Its margin is not filled.
+    """A new working plane: the sparse estimate plus the network's correction. Its margin is not filled.
 
     The correction is the mean over `views` mirrorings of the picture, from 1 to 8. Damaged tiles get none, and those
     that are not `active` may get none. Those that the solver has not worked on may hold anything.
@@ -66,13 +65,13 @@ def corrected(
         return itertools.product(_spans(rows, down, overlap, height), _spans(columns, across, overlap, width))
 
     def correct_tile(down: _Span, across: _Span) -> None:
-        shape = len(Group), (down.last - down.first) // CELL, (across.last - across.first) // CELL, 4
+        shape = network.groups, (down.last - down.first) // CELL, (across.last - across.first) // CELL, 4
         tile = workspace.buffers.empty(shape, np.uint8)
         features.write(down.first, across.first, tile)
         wanted_rows = range((down.start - down.first) // CELL, (down.stop - down.first) // CELL)
         correction = _sum_over_views(workspace, network, tile, wanted_rows, views)
         correction = correction[:, across.start - across.first : across.stop - across.first]
-        correction *= np.float32(share * features.unit / views)
+        correction *= np.float32(features.unit / views)
         area = np.s_[down.start : down.stop, across.start : across.stop]
         np.add(inside(inputs.base)[area], correction, out=inside(result)[area])
 

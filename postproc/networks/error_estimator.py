@@ -31,22 +31,21 @@ class ErrorEstimate(NamedTuple):
     """The part of it that was there before the last coding."""
 
 
-def decoded_features(frame: Frame, plane: ObservedPlane) -> Features:
-    """The features of a frame's luma, which no solver has touched."""
+def decoded_features(
+    frame: Frame, plane: ObservedPlane, pictures: dict[Group, Array] | None = None, guide: Array | None = None
+) -> Features:
+    """The features of a frame's plane, which no solver has touched."""
     if frame.is_lossy and not has_steps(frame):
         plane = plane._replace(steps=np.full_like(plane.steps, _UNKNOWN_LOSSY_STEP))
     ones = np.ones_like(plane.steps)
-    return Features(Inputs(plane, 1, False, plane.decoded, {}, None, plane.steps, weights=ones, stillness=ones))
+    return Features(Inputs(plane, 1, False, plane.decoded, pictures or {}, guide, plane.steps, ones, ones))
 
 
 def estimate_error(workspace: Workspace, frame: Frame, plane: ObservedPlane, patches: range) -> ErrorEstimate:
-    """The mean over some of an endless, evenly spread sequence of patches."""
+    """The mean over those patches."""
     network, features = shipped_network("error"), decoded_features(frame, plane)
-    size = np.minimum(inside(plane.decoded).shape, PATCH)
-    patch = np.empty((len(Group), *size // CELL, 4), np.uint8)
     estimates = []
-    for top, left in _corners(inside(plane.decoded).shape - size, patches):
-        features.write(top, left, patch)
+    for patch in patches_of(features, plane, patches):
         output = network(workspace.buffers, patch)
         total = max(np.exp(output[0::2].mean()) * features.unit**2 - LEAST_ERROR, 0)
         earlier_share = (1 + np.tanh(output[1::2].mean() / 2)) / 2
@@ -54,7 +53,12 @@ def estimate_error(workspace: Workspace, frame: Frame, plane: ObservedPlane, pat
     return ErrorEstimate(*map(float, np.mean(estimates, axis=0)))
 
 
-def _corners(room: Array, patches: range) -> Iterator[list[int]]:
-    for number in patches:
-        fractions = (0.5 + number * _PLASTIC_STEPS) % 1
-        yield ((fractions * (room // TILE + 1)).astype(int) * TILE).tolist()
+def patches_of(features: Features, plane: ObservedPlane, numbers: range) -> Iterator[Array]:
+    """Some of an endless, evenly spread sequence of patches. Each takes the memory of the one before."""
+    size = np.minimum(inside(plane.decoded).shape, PATCH)
+    places = (inside(plane.decoded).shape - size) // TILE + 1
+    patch = np.empty((Group.NOISE, *size // CELL, 4), np.uint8)
+    for number in numbers:
+        top, left = (((0.5 + number * _PLASTIC_STEPS) % 1 * places).astype(int) * TILE).tolist()
+        features.write(top, left, patch)
+        yield patch

@@ -17,6 +17,7 @@ from ...kernels import Array, inline, kernel
 from ...kernels.simd import Vector, clip, i32, load, rint, shuffler, store, u8
 from ..image.planes import TILE, offset
 from ..model.codecs import H264, JPEG
+from ..model.downsampling import Downsampler
 from ..model.observation import ObservedPlane
 
 CELL = 2
@@ -25,6 +26,7 @@ PER_UNIT = 32
 _LIMIT = 4.0  # a difference approaches this many units, and never reaches it
 _SMALLEST_STEP = 0.5
 _ALIASING = 8.0  # what each step of scale adds to the error, as if to the quantiser's step
+_NOISE_PER_STEP = 0.35  # and the same for each unit of the variance of noise that is to be removed
 _RUN = 8  # samples in one vector
 _fold = shuffler([_RUN * row + CELL * cell + column for cell in range(4) for row in (0, 1) for column in (0, 1)])
 
@@ -48,6 +50,9 @@ class Group(IntEnum):
     JOB = 12
     PLACE_ACROSS = 13
     PLACE_DOWN = 14
+    NOISE = 15
+    LENS = 16
+    """A network reads the groups up to some place, so one that has no use for the last ones does not pay for them."""
 
 
 PICTURE_GROUPS = Group.BRIGHTNESS + 1
@@ -63,6 +68,7 @@ _DIFFERENCE_GAINS = {
 }
 _HIGH_PASS_GAIN = 0.5
 _GUIDE_GAIN = 0.25
+_UNEVENNESS_GAIN = 5.0
 
 
 class Inputs(NamedTuple):
@@ -84,6 +90,7 @@ class Inputs(NamedTuple):
     """For each of the output's tiles, the sum of the weights in the temporal mean."""
     stillness: Array
     """For each of the output's tiles, from 0 where it moves to 1 where it does not."""
+    downsampler: Downsampler | None = None
 
 
 class Features:
@@ -96,8 +103,9 @@ class Features:
     def __init__(self, inputs: Inputs) -> None:
         observed = inputs.observed
         self._inputs = inputs
-        typical_step = float(np.exp(_log(inputs.steps).mean()))
-        self.unit = math.sqrt(typical_step * math.sqrt(observed.step_spread) + _ALIASING * (inputs.scale - 1))
+        self._typical_step = typical_step = float(np.exp(_log(inputs.steps).mean()))
+        others = _ALIASING * (inputs.scale - 1) + (_NOISE_PER_STEP * observed.sensor.level**2 if observed.sensor else 0)
+        self.unit = math.sqrt(typical_step * math.sqrt(observed.step_spread) + others)
         is_8x8 = np.zeros_like(observed.is_intact)
         if observed.intervals:
             is_8x8 = observed.intervals[-1].transforms == Transform.INTEGER_8X8
@@ -129,11 +137,38 @@ class Features:
         scale = self._inputs.scale
         return tiles if scale == 1 else tiles.repeat(scale, 0).repeat(scale, 1)
 
+    @functools.cached_property
+    def _noise_words(self) -> Array:
+        observed = self._inputs.observed
+        sensor, stated = observed.sensor, observed.stated_steps
+        zeros = np.zeros_like(observed.steps)
+        return _words(
+            self._on_grid(2 * sensor.levels(observed.decoded) / self.unit if sensor else zeros),
+            2 * sum(sensor.correlations) if sensor else 0,
+            self._on_grid(zeros if stated is None else 2 + _log(stated) - math.log(self._typical_step)),
+            observed.is_estimated,
+        )
+
+    def _lens_words(self, top: int, left: int, rows: int, columns: int) -> Array:
+        """The last two facts say how near a cell is to a pair of coded samples that lie close together."""
+        downsampler, period = self._inputs.downsampler, 2 * self._inputs.scale
+        if downsampler is None:
+            return _words(0, 0, 0, 0)
+        lens = downsampler.lens
+        down, across = (
+            _UNEVENNESS_GAIN * unevenness * np.cos(2 * np.pi * (start + CELL * (np.arange(count) + 0.5)) / period)
+            for unevenness, start, count in (
+                (lens.down.unevenness if lens else 0, top, rows),
+                (lens.across.unevenness if lens else 0, left, columns),
+            )
+        )
+        return _words(3 * downsampler.aliasing - 0.6, 3 * math.log(downsampler.sharpness), across, down[:, None])
+
     def write(self, top: int, left: int, features: Array) -> None:
         """Fills C-contiguous `features` with those from a corner on. The area is whole tiles of the plane."""
         inputs = self._inputs
         words = features.view(np.uint32)[..., 0]
-        flat = features.reshape(len(Group), features.shape[1], -1)
+        flat = features.reshape(len(features), features.shape[1], -1)
         for group, gain in _DIFFERENCE_GAINS.items():
             if group in inputs.pictures:
                 _write_difference(inputs.pictures[group], inputs.base, gain / self.unit, top, left, flat[group])
@@ -146,7 +181,8 @@ class Features:
 
         cells = TILE // CELL
         rows, columns = words.shape[1:]
-        for group, tiles in self._tile_words.items():
+        noise = {Group.NOISE: self._noise_words} if len(features) > Group.NOISE else {}
+        for group, tiles in (self._tile_words | noise).items():
             part = tiles[top // TILE :, left // TILE :][: rows // cells, : columns // cells]
             words[group].reshape(-1, cells, columns)[:] = part.repeat(cells, 1)[:, None]
         for group, word in self._plane_words.items():
@@ -154,6 +190,8 @@ class Features:
         places = _places(inputs.scale)
         words[Group.PLACE_ACROSS] = places.take(left // CELL + np.arange(columns), mode="wrap")
         words[Group.PLACE_DOWN] = places.take(top // CELL + np.arange(rows), mode="wrap")[:, None]
+        if len(features) > Group.LENS:
+            words[Group.LENS] = self._lens_words(top, left, rows, columns)
 
 
 def _log(steps: Array) -> Array:
@@ -203,6 +241,8 @@ class Symmetry(NamedTuple):
         if self.transposes:
             both = [Group.PLACE_ACROSS, Group.PLACE_DOWN]
             result[..., both, :, :, :] = result[..., both[::-1], :, :, :]
+            unevenness = result[..., Group.LENS :, :, :, 2:]
+            unevenness[:] = unevenness[..., ::-1].copy()
         return result
 
     def of_picture(self, picture: Array) -> Array:

@@ -2,7 +2,8 @@
 
 A weights file is a NumPy .npz with no pickles in it, so that it cannot run code. It has `version` and the name
 of its `architecture`. Version 1 names none, and is "residual". That one has the count of its `blocks`, and for the nth
-convolution the four arrays of a `Convolution`: `n.weights`, `n.scale`, `n.bias` and `n.gain`.
+convolution the four arrays of a `Convolution`: `n.weights`, `n.scale`, `n.bias` and `n.gain`. "pooled" has the same,
+and `dense.n.weights` and `dense.n.bias` for each layer of the perceptron that reads the mean of its features.
 """
 
 import functools
@@ -14,31 +15,57 @@ import numpy as np
 
 from ...bitstream.errors import FileError
 from ...kernels import Array
+from ...kernels.buffers import BufferPool
 from ...kernels.nn import Convolution, Graph, Network
-from .features import Group
 
 VERSION = 2
 """The version of the file's layout and of the features that its network was trained on."""
+POOLED_FLOOR = 0.02
+"""It is added to the mean of each feature, so that every one has a logarithm."""
 WEIGHTS_FOLDER = Path(__file__).with_name("weights")
 
 
-def residual_network(convolutions: Sequence[Convolution]) -> Network:
-    """From the stem's convolution, two for each residual block, and the head's."""
-    stem, *inner, head = convolutions
-    graph = Graph(len(Group))
+class PooledNetwork(Network):
+    """Its output is features for each cell, and `verdict` makes the estimates of their mean over a whole clip."""
+
+    def __init__(self, graph: Graph, dense: Sequence[tuple[Array, Array]]) -> None:
+        super().__init__(graph)
+        self._dense = dense
+
+    def pooled(self, buffers: BufferPool, features: Array) -> Array:
+        return np.maximum(self(buffers, features), 0).mean(axis=(1, 2))
+
+    def verdict(self, pooled: Array, facts: Sequence[float]) -> Array:
+        values = np.concatenate([np.log(pooled + POOLED_FLOOR), facts])
+        for weights, bias in self._dense[:-1]:
+            values = np.maximum(values @ weights + bias, 0)
+        return values @ self._dense[-1][0] + self._dense[-1][1]
+
+
+def convolutions_in(file: Mapping[str, Array]) -> list[Convolution]:
+    """The stem's, two for each residual block, and the head's."""
+    numbers = range(2 * int(file["blocks"]) + 2)
+    return [Convolution(*(file[f"{n}.{name}"] for name in Convolution._fields)) for n in numbers]
+
+
+def dense_layers_in(file: Mapping[str, Array]) -> list[tuple[Array, Array]]:
+    count = sum(name.startswith("dense.") for name in file) // 2
+    return [(file[f"dense.{n}.weights"], file[f"dense.{n}.bias"]) for n in range(count)]
+
+
+def _network_in(file: Mapping[str, Array], architecture: str) -> Network:
+    stem, *inner, head = convolutions_in(file)
+    graph = Graph(stem.weights.shape[-1] // 4)
     x = graph.convolve(graph.input, stem)
     for first, second in zip(inner[::2], inner[1::2], strict=True):
         x = graph.convolve(graph.convolve(x, first, rectifies=True), second, add=x)
+    if architecture == "pooled":
+        graph.store("features", graph.convolve(x, head))
+        return PooledNetwork(graph, dense_layers_in(file))
+    if architecture != "residual":
+        raise ValueError(f"its architecture {architecture!r} is unknown")
     graph.gate("picture", graph.convolve(x, head))
     return Network(graph)
-
-
-def _read_residual(file: Mapping[str, Array]) -> Network:
-    numbers = range(2 * int(file["blocks"]) + 2)
-    return residual_network([Convolution(*(file[f"{n}.{name}"] for name in Convolution._fields)) for n in numbers])
-
-
-_ARCHITECTURES = {"residual": _read_residual}
 
 
 def read_network(path: Path) -> Network:
@@ -46,10 +73,7 @@ def read_network(path: Path) -> Network:
         with np.load(path, allow_pickle=False) as file:
             if file["version"] not in (1, VERSION):
                 raise ValueError(f"it has version {file['version']}, and not {VERSION}")
-            architecture = "residual" if file["version"] == 1 else str(file["architecture"])
-            if architecture not in _ARCHITECTURES:
-                raise ValueError(f"its architecture {architecture!r} is unknown")
-            return _ARCHITECTURES[architecture](file)
+            return _network_in(file, "residual" if file["version"] == 1 else str(file["architecture"]))
     except (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile) as error:
         raise FileError(f"cannot read the weights {path} ({error}); install deadzone again") from None
 

@@ -59,7 +59,7 @@ def deband(
         bit_depth: That of the coded samples.
         strength: Below 1, only that share of the change is made.
     """
-    share = observed.share()
+    share = observed.share(is_corrected=False)
     scale = len(picture) // len(inside(observed.decoded))
     ramps = find_ramps(picture, steps * share, observed.ratio, scale)
     weights = ramps.weights * min(strength, 1.0)

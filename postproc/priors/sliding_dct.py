@@ -5,6 +5,7 @@ their sparsity as in Guleryuz, "Weighted averaging for denoising with overcomple
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,15 @@ from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, bitmask, load, load_block, repeat, select, splat, split, store, tile
 from ...kernels.simd.estimates import reciprocal
 from ..image.block_transforms import DCT_SCALES, PAIR, for_both, scaled_dct, scaled_idct, sums_by_tile
-from ..image.planes import TILE, TileMask, Workspace, inside, offset, size
+from ..image.planes import TILE, TileMask, Workspace, extend_edges, inside, offset, size
 from ..model.noise import Noise
 from ..model.observation import ObservedPlane
 from .shrinkage import IS_AC, PROFILE, Pilot, gains_by_squares
 
 _RUN = 32  # samples, which may reach into the margin
+_THRESHOLD_PER_ERROR = 4.0  # for each unit of strength above 1
+_LEAST_ERROR = 1.0  # levels, so that strength smooths an original too
+_SMOOTHING_GRIDS = 16
 _SQUARED_SCALES = DCT_SCALES.ravel() ** 2
 _AC_OVER_SCALES = IS_AC / _SQUARED_SCALES
 
@@ -162,6 +166,17 @@ def denoise(
 
     workspace.in_bands(band, height)
     return result
+
+
+def smoothed(workspace: Workspace, plane: Array, observed: ObservedPlane, strength: float) -> Array:
+    """What a strength above 1 makes of a finished working plane, whatever the intervals say. It is a new plane."""
+    noise = observed.sensor.level if observed.sensor else 0.0
+    error = max(math.sqrt(observed.error_by_steps + noise**2), _LEAST_ERROR)
+    scale = len(inside(plane)) // len(inside(observed.decoded))
+    threshold = _THRESHOLD_PER_ERROR * (strength - 1) * error * scale
+    variance = np.full([side // TILE for side in inside(plane).shape], threshold**2, np.float32)
+    extend_edges(plane)
+    return denoise(workspace, plane, Noise(variance, np.ones((TILE, TILE), np.float32)), lattice(_SMOOTHING_GRIDS))
 
 
 def _padded(tiles: Array) -> Array:

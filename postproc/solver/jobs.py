@@ -7,7 +7,7 @@ import numpy as np
 from ...decoder.side import Motion
 from ...kernels import Array
 from ..image.planes import Workspace
-from ..model.noise import NoiseTracker
+from ..model.noise import NoiseTracker, with_sensor
 from ..model.observation import Observation
 from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow, refine_flow
 from ..motion.warp import resample_flow, reversed_flow
@@ -83,10 +83,11 @@ class Tracker:
         plan = self._plan
         estimates = []
         for plane, tracker in zip(observation.planes, self._noise, strict=False):
-            model = plan.tuning_of(plane).noise
-            carried = tracker.carry(plane, model)
+            tuning = plan.tuning_of(plane)
+            carried = tracker.carry(plane, tuning.noise)
+            noise = with_sensor(tracker.measure(carried, tuning.noise), plane, tuning.sensor, plan.scale)
             downsampler = plane.downsampler(self._workspace, plan.scale, plan.filter) if plan.scale > 1 else None
-            estimates.append(Estimate(plane, tracker.measure(carried, model), downsampler, carried.steps))
+            estimates.append(Estimate(plane, noise, downsampler, carried.steps))
         return estimates
 
 

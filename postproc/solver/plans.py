@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..model.downsampling import Filter
 from ..model.observation import ObservedPlane
-from ..options import ESTIMATORS, Preset
+from ..options import ESTIMATORS, Denoise, Preset
 from ..priors.bm3d import Bm3d
 from ..priors.sliding_dct import SlidingDct
 from .iteration import Iteration
@@ -59,8 +59,13 @@ class Networks(NamedTuple):
     is_best: bool
     """An input of the networks, which were trained on the results of two efforts."""
     chroma: str = "chroma"
-    estimated_luma: str | None = "restore-blind"
-    """The network for luma whose steps were estimated, if that is another than `luma`."""
+    estimated_luma: str = "restore-blind"
+    noisy_luma: str = "denoise"
+
+    def name_for(self, plane: ObservedPlane) -> str:
+        if plane.is_chroma:
+            return self.chroma
+        return self.noisy_luma if plane.sensor else self.estimated_luma if plane.is_estimated else self.luma
 
 
 class Output(NamedTuple):
@@ -93,9 +98,11 @@ class Plan(NamedTuple):
     """The name of its row, and of its fitted constants."""
     method: str = "learned"
     scale: int = 1
-    filter: Filter = "point"
+    filter: Filter | None = "point"
+    """None has the lens found from the pictures."""
     strength: float = 1.0
     output: Output = PLAIN_OUTPUT
+    denoise: Denoise = False
 
     @property
     def tunings(self) -> dict[str, Tuning]:
@@ -103,7 +110,9 @@ class Plan(NamedTuple):
         return tunings_of(self.table)
 
     def tuning_of(self, plane: ObservedPlane) -> Tuning:
-        return self.tunings[plane.kind].stronger(max(self.strength, 1.0))
+        tuning = self.tunings[plane.kind]
+        noisy = self.tunings["noisy chroma" if plane.is_chroma else "noisy luma"]
+        return tuning.towards(noisy, plane.sensor) if plane.sensor else tuning
 
     @property
     def seeks_second_hand(self) -> bool:
@@ -114,11 +123,8 @@ class Plan(NamedTuple):
     def for_still(self) -> "Plan | None":
         """The plan for a stream that turns out to have one frame, if that is another."""
         table = f"{self.table} still"
-        return (
-            _planned(table, self.method, self.scale, self.filter, self.strength, self.output)
-            if table in _PLANS
-            else None
-        )
+        asked = self.method, self.scale, self.filter, self.strength, self.output, self.denoise
+        return _planned(table, *asked) if table in _PLANS else None
 
     def at_size_of(self, luma: ObservedPlane) -> "Plan":
         is_halved = self.halves_large_grids and luma.decoded.size > _LARGE
@@ -126,7 +132,7 @@ class Plan(NamedTuple):
 
 
 def _upscaling(luma_views: int, *, is_best: bool) -> Networks:
-    return Networks("upscale", luma_views, is_best, estimated_luma=None)
+    return Networks("upscale", luma_views, is_best, estimated_luma="upscale", noisy_luma="upscale")
 
 
 # Enlarging realigns before its first iteration too, as aliasing misleads a flow that is found on the coded grid.
@@ -175,18 +181,25 @@ def plan_for(
     preset: Preset,
     method: str = "learned",
     scale: int = 1,
-    filter: Filter = "point",
+    filter: Filter | None = "point",
     strength: float = 1.0,
     output: Output = PLAIN_OUTPUT,
+    denoise: Denoise = False,
 ) -> Plan:
-    return _planned(f"{'restore' if scale == 1 else 'upscale'} {preset}", method, scale, filter, strength, output)
+    table = f"{'restore' if scale == 1 else 'upscale'} {preset}"
+    return _planned(table, method, scale, filter, strength, output, denoise)
 
 
-@functools.lru_cache
-def _planned(table: str, method: str, scale: int, filter: Filter, strength: float, output: Output) -> Plan:
+@functools.lru_cache(typed=True)  # as True is no level of 1
+def _planned(
+    table: str, method: str, scale: int, filter: Filter | None, strength: float, output: Output, denoise: Denoise
+) -> Plan:
     plan = _PLANS[table]
     if method != "learned":  # only a network makes up for what the short cuts lose
         plan = plan._replace(effort=plan.effort._replace(rough_iterations=0), networks=None, skips_static=False)
+        filter = filter or "bicubic"
     if method not in ESTIMATORS:
         plan = plan._replace(bands_per_task=1)
-    return plan._replace(table=table, method=method, scale=scale, filter=filter, strength=strength, output=output)
+    return plan._replace(
+        table=table, method=method, scale=scale, filter=filter, strength=strength, output=output, denoise=denoise
+    )

@@ -16,6 +16,7 @@ from ..driver import Series
 from ..image.planes import Workspace
 from ..motion.optical_flow import refine_flow
 from ..priors.debanding import deband
+from ..priors.sliding_dct import smoothed
 from .activity import keep_static
 from .estimate import Estimate
 from .iteration import iterate
@@ -38,7 +39,7 @@ class SlidingWindow:
     """Serves one run of tracked jobs.
 
     Args:
-        refine: What to run in node_index of the plan's networks.
+        refine: What to run in place of the plan's networks.
         finish: What to run after them.
         finishes_late: Whether a frame is finished beside the next one's first iterations, which adds a frame of delay.
     """
@@ -120,9 +121,14 @@ class SlidingWindow:
                 results,
                 self._plan.scale,
                 self._plan.strength,
+                is_corrected=self._plan.networks is not None,
                 bit_depth=output.bit_depth,
+                smooth=functools.partial(self._smoothed, node) if self._plan.strength > 1 else None,
                 deband=functools.partial(self._deband, node) if rebuilds_ramps else None,
             )
+
+    def _smoothed(self, node: _Node, index: int, plane: Array) -> Array:
+        return smoothed(self._workspace, plane, node.estimates[index].observed, self._plan.strength)
 
     def _deband(self, node: _Node, index: int, picture: Array) -> tuple[Array, Array | None]:
         """One plane's picture with its ramps rebuilt, and where to dither it."""
@@ -148,7 +154,7 @@ class SlidingWindow:
         else:
             from .refinement import refine
 
-            results = refine(self._workspace, estimates, self._plan.networks, self._plan.strength)
+            results = refine(self._workspace, estimates, self._plan.networks)
         for estimate in estimates:
             estimate.intermediates = None
         return [estimate.with_result(result) for estimate, result in zip(estimates, results, strict=True)]

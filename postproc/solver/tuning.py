@@ -4,9 +4,10 @@ import functools
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
-from ..model.noise import NoiseModel
+from ..model.camera import SensorNoise
+from ..model.noise import NoiseModel, SensorModel
 from ..model.quantisation import Bounds
 from .temporal_blend import BlendWeights
 
@@ -38,21 +39,33 @@ class Tuning(NamedTuple):
     """β: how much of the denoising is handed on. All of it would smooth a still scene ever more."""
     pilot: float
     """How far the last iteration's result decides which coefficients the prior keeps."""
+    sensor: SensorModel = SensorModel()
+    """Only the tunings for noisy planes have one. They have no use for the first three fields."""
 
-    def stronger(self, strength: float) -> "Tuning":
-        """Assumes `strength` times the noise, and lets the result stray that much further from its levels."""
-        noise = self.noise._replace(deviation=self.noise.deviation * strength, ceiling=self.noise.ceiling * strength)
-        return self._replace(noise=noise, bounds=self.bounds.widened(strength))
+    def towards(self, noisy: "Tuning", noise: SensorNoise) -> "Tuning":
+        """The tuning for a plane with noise: this one's for its coding, and the rest between the two by its share."""
+
+        def between(own: Any, other: Any) -> Any:
+            is_nested = isinstance(own, tuple)
+            return type(own)(*map(between, own, other)) if is_nested else own + noise.share * (other - own)
+
+        return cast(Tuning, between(self, noisy))._replace(
+            noise=self.noise,
+            neighbour_bounds=self.neighbour_bounds._replace(margin=noisy.sensor.neighbour_margin * noise.level),
+            bounds=self.bounds._replace(margin=noisy.sensor.margin * noise.level),
+            sensor=noisy.sensor,
+        )
 
 
 @functools.cache
 def tunings_of(table: str) -> dict[str, Tuning]:
-    """Those of a plan's table, by `ObservedPlane.kind`. Parsing only its sections shortens every start."""
+    """Those of a plan's table, by kind of plane. Parsing only its sections shortens every start."""
     sections = re.split(r"(?m)^(?=\[)", FITTED_FILE.read_text("utf-8"))
     kinds = tomllib.loads("".join(each for each in sections if each.startswith(f'["{table}".')))[table]
-    return {kind: _tuning(**values) for kind, values in kinds.items()}
+    return {kind: _tuning(**kinds["steps luma"] | values) for kind, values in kinds.items()}
 
 
 def _tuning(**values: Any) -> Tuning:
     parts = {"noise": NoiseModel, "neighbour_bounds": Bounds, "bounds": Bounds, "blend_weights": BlendWeights}
+    parts["sensor"] = SensorModel
     return Tuning(**{name: parts[name](**value) if name in parts else value for name, value in values.items()})

@@ -1,0 +1,70 @@
+"""What the camera did to the picture before any encoder saw it: its lens and sampling, and its sensor's noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels import Array
+from ..image.planes import TILE, inside
+
+MID_GREY = 128
+_ALIASED_BLUR, _CLEARLY_UNEVEN = 0.3, 0.07
+_SOFT, _SHARPENED = 0.75, 1.25  # of a quarter of a cycle for each coded sample
+
+
+class Optics(NamedTuple):
+    """A lens along one axis. At f cycles a coded sample it passes exp(−2 (π blur f)²) × (1 + boost × sin²(π f))."""
+
+    blur: float
+    """In coded samples. A camera that skips lines has nearly none, and a bicubic reduction about a half."""
+    boost: float
+    """The sharpening between neighbouring coded samples, which takes no aliasing away."""
+    unevenness: float
+    """By how many coded samples each even one and the next lie nearer to their middle than they should."""
+
+
+class Lens(NamedTuple):
+    """How the scene became samples. After both axes' optics comes an unsharp mask, whose radius is in coded samples."""
+
+    down: Optics
+    across: Optics
+    halo: float
+    halo_radius: float
+
+    def describe(self) -> str:
+        axes = self.down, self.across
+        passed = np.mean([np.exp(-2 * (np.pi * each.blur / 4) ** 2) * (1 + each.boost / 2) for each in axes])
+        passed *= 1 + self.halo * (1 - np.exp(-2 * (np.pi * self.halo_radius / 4) ** 2))
+        traits = {
+            "aliased": min(each.blur for each in axes) < _ALIASED_BLUR,
+            "unevenly spaced": max(abs(each.unevenness) for each in axes) > _CLEARLY_UNEVEN,
+            "soft": passed < _SOFT,
+            "sharpened": passed > _SHARPENED,
+        }
+        return " and ".join(name for name, is_so in traits.items() if is_so) or "clean"
+
+    def shifted(self, rows: int, columns: int) -> "Lens":
+        """The same lens for a grid that starts so many samples away."""
+        down, across = (
+            each._replace(unevenness=-each.unevenness) if by % 2 else each
+            for each, by in ((self.down, rows), (self.across, columns))
+        )
+        return self._replace(down=down, across=across)
+
+
+class SensorNoise(NamedTuple):
+    """The noise in one plane, as it went into the encoder."""
+
+    level: float
+    """The standard deviation at mid grey, in levels of 8 bits."""
+    slope: float = 0.0
+    """The change in the level's logarithm from black to mid grey, and from there to white."""
+    correlations: tuple[float, float] = (0.0, 0.0)
+    """Between neighbouring samples, down and across."""
+    share: float = 1.0
+    """Its variance over the sum of that and the coding error's."""
+
+    def levels(self, plane: Array) -> Array:
+        """The standard deviation in each tile of a working plane."""
+        brightness = sum(inside(plane)[y::TILE, x::TILE] for y, x in ((1, 2), (2, 6), (5, 1), (6, 5))) / 4
+        return np.float32(self.level) * np.exp((brightness - MID_GREY) * np.float32(self.slope / MID_GREY))
