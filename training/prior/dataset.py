@@ -11,13 +11,17 @@ from deadzone.postproc.networks.features import SYMMETRIES
 from deadzone.postproc.networks.network import WEIGHTS_FOLDER
 
 from ..provenance import key_of, key_of_examples
+from .camera_examples import CAMERA_JOB, make_camera_examples
 from .error_examples import ERROR_JOBS, make_error_examples
 from .examples import make_examples
 from .field_examples import FIELD_JOB, make_field_examples
 
 _SOURCES = (
     "merging.py",
-    *(f"prior/{name}.py" for name in ("*examples", "dataset", "encoders", "graphics", "histories", "scenes")),
+    *(
+        f"prior/{name}.py"
+        for name in ("*examples", "cameras", "dataset", "encoders", "graphics", "histories", "scenes")
+    ),
 )
 
 
@@ -34,8 +38,9 @@ class Examples(NamedTuple):
     @classmethod
     def of(cls, work, job, clips_per_shard, training, set_aside):
         """Those that today's sources make, with so many shards for training and so many set aside."""
-        estimator = WEIGHTS_FOLDER / "error.npz" if "blind" in job else None
-        key = key_of(key_of_examples(*_SOURCES), estimator, clips_per_shard)
+        estimators = ("error", "camera") if job.startswith(("blind", "noisy", "upscale")) else ()
+        weights = (WEIGHTS_FOLDER / f"{name}.npz" for name in estimators)
+        key = key_of(key_of_examples(*_SOURCES), *weights, clips_per_shard)
         folder = work / f"{job.replace(' ', '-')}.{key}"
         return cls(job, folder, clips_per_shard, range(training), range(-1, -1 - set_aside, -1))
 
@@ -61,6 +66,8 @@ def make_shard(examples, number):
     seeds = range(abs(number) * count, (abs(number) + 1) * count)
     if job in ERROR_JOBS:
         by_plane = {"luma": make_error_examples(job, seeds, is_set_aside=number < 0)}
+    elif job == CAMERA_JOB:
+        by_plane = {"luma": make_camera_examples(seeds, is_set_aside=number < 0)}
     elif job == FIELD_JOB:
         by_plane = {"luma": make_field_examples(seeds, is_set_aside=number < 0)}
     else:
@@ -88,4 +95,8 @@ def draw_batch(shards, shares, size, random, *, is_symmetric=True):
     batch["features"] = symmetry.of_features(batch["features"])
     if "target" in batch.dtype.names:
         batch["target"] = symmetry.of_picture(batch["target"]).copy()
+    if "response" in batch.dtype.names and symmetry.transposes:
+        batch["response"] = batch["response"].swapaxes(1, 2).copy()
+        for name in "correlations", "unevenness":
+            batch[name] = batch[name][:, ::-1].copy()
     return batch

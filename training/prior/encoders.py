@@ -12,7 +12,7 @@ _X264_PRESETS = "ultrafast", "superfast", "veryfast", "veryfast", "fast", "mediu
 
 def libjpeg(clip, random, quality=None):
     """JPEG with the usual tables, or now and then with flatter ones, such as cameras and mozjpeg have."""
-    quality = quality or round(random.uniform(5, 30) if random.random() < 0.3 else random.uniform(15, 96))
+    quality = quality or round(random.uniform(5, 30) if random.random() < 0.3 else random.uniform(15, 98))
     options = {"quality": quality}
     if random.random() < 0.15:
         frequencies = np.hypot(*np.indices((8, 8))).ravel()
@@ -47,7 +47,7 @@ def ffmpeg_mjpeg(clip, random):
 
 def x264(clip, random, coarseness=None):
     """Its fastest presets code much as the simple encoders in cameras do."""
-    coarseness = coarseness or random.triangular(12, 28, 44)
+    coarseness = coarseness or random.triangular(10, 27, 44)
     options = {
         "preset": random.choice(_X264_PRESETS),
         "profile": random.choice(["baseline", "main", "high"], p=[0.35, 0.1, 0.55]),
@@ -64,7 +64,7 @@ def x264(clip, random, coarseness=None):
 
 def mpeg(clip, random):
     """MPEG-2 or MPEG-4 part 2, of which the fallback gives only the steps."""
-    scale = str(round(np.exp(random.uniform(np.log(2), np.log(20)))))
+    scale = str(round(np.exp(random.uniform(np.log(2), np.log(28)))))
     options = {"qmin": scale, "qmax": scale, "bf": str(random.choice([0, 2])), "g": str(random.choice([12, 30]))}
     return _ffmpeg(clip, str(random.choice(["mpeg2video", "mpeg4"])), options)
 
@@ -102,6 +102,15 @@ def av1(clip, random):
 
 def webp(clip, random):
     return _ffmpeg(clip, "libwebp", {"quality": str(round(random.uniform(5, 90)))}, container="webp")
+
+
+def for_a_camera(coding, clip, random):
+    """As the function of that name, but mostly with the finer steps at which a camera's defects still show."""
+    if coding == "libjpeg" and random.random() < 0.6:
+        return libjpeg(clip, random, int(random.integers(55, 96)))
+    if coding == "x264" and random.random() < 0.6:
+        return x264(clip, random, random.uniform(14, 28))
+    return globals()[coding](clip, random)
 
 
 def lossless(clip, random):

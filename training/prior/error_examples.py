@@ -9,10 +9,11 @@ from deadzone.postproc.model.observation import observe
 from deadzone.postproc.networks.error_estimator import PATCH, decoded_features
 from deadzone.postproc.networks.features import CELL, Group
 
-from .histories import SIZE, draw_history, pick
+from .cameras import pick
+from .histories import SIZE, draw_history
 
 ERROR_EXAMPLE = np.dtype([
-    ("features", np.uint8, (len(Group), PATCH // CELL, PATCH // CELL, 4)),
+    ("features", np.uint8, (Group.NOISE, PATCH // CELL, PATCH // CELL, 4)),
     ("error", np.float32),  # the mean square, in levels
     ("earlier_share", np.float32),
     ("unit", np.float32),
@@ -22,14 +23,14 @@ ERROR_EXAMPLE = np.dtype([
 
 ERROR_JOBS = {
     "error video": {
-        "x264": 0.28, "re-encoded": 0.25, "lossless": 0.12, "x265": 0.1, "vp9": 0.07, "av1": 0.04, "mpeg": 0.07,
-        "other_mpeg": 0.04, "processed": 0.03,
+        "x264": 0.27, "re-encoded": 0.23, "lossless": 0.14, "x265": 0.08, "vp9": 0.06, "av1": 0.03, "mpeg": 0.08,
+        "other_mpeg": 0.04, "processed": 0.03, "libjpeg": 0.04,
     },
     "error still": {
         "libjpeg": 0.25, "ffmpeg_mjpeg": 0.03, "re-encoded": 0.3, "lossless": 0.27, "webp": 0.1, "x265": 0.05,
     },
 }  # fmt: skip
-_PATCHES = {"error video": 14, "error still": 4}
+_PATCHES = {"error video": 8, "error still": 4}
 _WORKSPACE = Workspace(threads=1)
 
 

@@ -5,20 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deadzone.postproc.image.planes import Workspace, inside, working
-from deadzone.postproc.model.downsampling import Downsampler
+from deadzone.postproc.assessment.camera_finder import CameraFinder
+from deadzone.postproc.assessment.findings import Findings
+from deadzone.postproc.assessment.selector import ObservationSelector
+from deadzone.postproc.driver import Runs, Series
+from deadzone.postproc.image.planes import Workspace, inside
 from deadzone.postproc.model.estimated_steps import with_estimated_steps
 from deadzone.postproc.model.observation import has_steps, observe
 from deadzone.postproc.networks.error_estimator import estimate_error
 from deadzone.postproc.networks.features import CELL, Features, Group
-from deadzone.postproc.solver.jobs import Job
+from deadzone.postproc.solver.jobs import Job, key_of
 from deadzone.postproc.solver.plans import plan_for
 from deadzone.postproc.solver.refinement import network_inputs
 from deadzone.postproc.solver.sliding_window import tracking_window
 
 from ..merging import merged
 from . import encoders
-from .histories import as_planes, decoded, draw_history, pick, to_bytes
+from .cameras import Sampling, draw_level, draw_sampling, pick, with_noise
+from .histories import as_original, as_planes, decoded, draw_history, filmed, to_bytes
 from .scenes import Scenes
 
 PATCH = 64
@@ -26,6 +30,7 @@ EXAMPLE = np.dtype([
     ("features", np.uint8, (len(Group), PATCH // CELL, PATCH // CELL, 4)),
     ("target", np.float16, (PATCH, PATCH)),  # in the features' unit
     ("plane_error", np.float32),  # the mean square of the target over the whole plane
+    ("plain_error", np.float32),  # that of the plain decode in this patch, which a result should never exceed
     ("unit", np.float32),
     ("clip", np.int32),
     ("label", "U24"),
@@ -34,8 +39,16 @@ EXAMPLE = np.dtype([
 JOBS = {
     "video": {"x264": 0.5, "libjpeg": 0.29, "ffmpeg_mjpeg": 0.04, "mpeg": 0.05, "processed": 0.04, "fused": 0.08},
     "still": {"libjpeg": 0.88, "ffmpeg_mjpeg": 0.04, "x264": 0.06, "processed": 0.02},
-    "upscale video": {"x264": 0.45, "libjpeg": 0.4, "mpeg": 0.03, "processed": 0.03, "lossless": 0.09},
-    "upscale still": {"libjpeg": 0.6, "x264": 0.05, "lossless": 0.35},
+    "upscale video": {
+        "x264": 0.3, "libjpeg": 0.36, "ffmpeg_mjpeg": 0.03, "mpeg": 0.14, "other_mpeg": 0.04, "x265": 0.02, "vp9": 0.02,
+        "av1": 0.01, "processed": 0.02, "lossless": 0.06,
+    },
+    "upscale still": {"libjpeg": 0.6, "x264": 0.04, "webp": 0.06, "lossless": 0.3},
+    "noisy video": {
+        "x264": 0.42, "libjpeg": 0.32, "ffmpeg_mjpeg": 0.04, "mpeg": 0.1, "other_mpeg": 0.02, "x265": 0.03,
+        "lossless": 0.07,
+    },
+    "noisy still": {"libjpeg": 0.68, "webp": 0.05, "x265": 0.04, "lossless": 0.23},
     "blind video": {
         "re-encoded": 0.2, "x265": 0.2, "vp9": 0.14, "av1": 0.05, "mpeg": 0.2, "other_mpeg": 0.05, "processed": 0.05,
         "lossless": 0.11,
@@ -43,10 +56,11 @@ JOBS = {
     "blind still": {"re-encoded": 0.55, "webp": 0.25, "x265": 0.08, "lossless": 0.12},
 }  # fmt: skip
 """For each job, how often each way of coding occurs."""
-_BEST_SHARE = {"video": 0.15, "still": 0.5, "upscale video": 0.25, "upscale still": 0.2}
+_BEST_SHARE = {"video": 0.15, "still": 0.5, "upscale video": 0.25, "upscale still": 0.2, "noisy video": 0.1}
 _LEAST_ERROR = 1.0  # in levels; with less, the result is faded out
 _PATCHES_PER_CLIP = 32
-_FILTERS = ["bicubic"] * 8 + ["lanczos", "matched", "matched", "box", "bilinear", "gaussian", "svc", "dct"]
+_NAMED_FILTERS = [*["bicubic", "matched"] * 3, "dct", "dct", "lanczos", "box", "bilinear", "gaussian", "svc", "point"]
+_NAMED_SHARE = 0.17
 _WORKSPACE = Workspace(threads=1)
 
 
@@ -57,10 +71,14 @@ class Case(NamedTuple):
     coding: str
     preset: str
     scale: int
-    filter: str
+    filter: str | None
     planes: int
     frames: list | None = None
     """The decoded frames, for a case in which the steps are estimated from the picture."""
+    recorded: list | None = None
+    """What a camera made of the truth. The solver then gets what the product finds out about it."""
+    denoise: bool | float = False
+    kind: str = ""
 
 
 def make_examples(job, seeds, *, is_set_aside):
@@ -71,48 +89,49 @@ def make_examples(job, seeds, *, is_set_aside):
         random = np.random.default_rng([list(JOBS).index(job), seed, is_set_aside])
         case = _draw_case(job, random, is_set_aside)
         for index, examples in enumerate(_solve(case, random)):
-            if examples:
+            if sum(map(len, examples)):
                 chosen = _choose(np.concatenate(examples), random)
                 chosen["clip"] = seed
-                chosen["label"] = f"{case.coding} ×{case.scale}" if case.scale > 1 else case.coding
+                chosen["label"] = f"{case.kind} ×{case.scale}" if case.scale > 1 else case.coding
                 (chroma if index else luma).append(chosen)
     return [np.concatenate([np.empty(0, EXAMPLE), *each]) for each in (luma, chroma)]
 
 
 def _draw_case(job, random, is_set_aside):
     coding = pick(random, JOBS[job])
-    scale = int(random.choice([2, 3, 4], p=[0.7, 0.17, 0.13])) if "upscale" in job else 1
     planes = 3 if random.random() < 0.25 else 1
     is_still = "still" in job
+    preset = "best" if random.random() < _BEST_SHARE.get(job, 0.1) else "balanced"
     if "blind" in job:
         truth, _, frames = draw_history(random, coding, planes, is_still=is_still, is_set_aside=is_set_aside)
-        return Case(truth, coding, "best" if random.random() < 0.1 else "balanced", 1, "point", planes, frames)
-    size = (192, 192) if is_still or scale > 1 else (128, 192)
-    scenes = Scenes(random, size, planes, is_set_aside=is_set_aside)
+        return Case(truth, coding, preset, 1, "point", planes, frames)
+    scale = int(random.choice([2, 3, 4], p=[0.47, 0.36, 0.17])) if "upscale" in job else 1
+    is_noisy = "noisy" in job or (scale > 1 and random.random() < 0.14)
+    size = {1: (192, 192) if is_still else (128, 192), 2: (192, 256), 3: (192, 288), 4: (256, 320)}[scale]
+    frames = 9 if coding == "libjpeg" or scale > 1 else 21  # without prediction, later frames are like these
+    is_clean = is_noisy or (scale > 1 and random.random() < 0.5)
+    scenes = Scenes(random, size, planes, is_set_aside=is_set_aside, is_clean=is_clean, most_frames=frames)
     clip = scenes.still() if is_still else scenes.video()
-    if coding == "libjpeg":
-        clip = clip[:9]  # without prediction, later frames are like these
-    is_subsampled = coding != "libjpeg" or random.random() < 0.85
-    truth = as_planes(clip, is_subsampled=is_subsampled)
-    preset = "best" if random.random() < _BEST_SHARE[job] else "balanced"
-    return Case(truth, coding, preset, scale, str(random.choice(_FILTERS)) if scale > 1 else "point", planes)
+    is_subsampled = coding != "libjpeg" or scale > 1 or random.random() < 0.85
+    truth = as_original(clip, random) if "noisy" in job else as_planes(clip, is_subsampled=is_subsampled)
+    case = Case(truth, coding, preset, scale, "point", planes)
+    return _with_camera(case, random, is_noisy=is_noisy) if is_noisy or scale > 1 else case
 
 
-def _downsampled(case, random):
-    """Now and then with another filter than the solver assumes, as users seldom know theirs."""
-    filter = case.filter
-    if filter == "bicubic" and random.random() < 0.2:
-        filter = str(random.choice(["lanczos", "box"]))
-
-    def one(plane):
-        coarse = _WORKSPACE.plane([size // case.scale for size in plane.shape])
-        downsampler = Downsampler(_WORKSPACE, coarse, case.scale, filter, is_cosited=False)
-        return to_bytes(inside(downsampler.forward(working(_WORKSPACE, plane))))
-
-    def flat(plane):
-        return plane[:: case.scale, :: case.scale]
-
-    return [[one(p) if n < case.planes else flat(p) for n, p in enumerate(planes)] for planes in case.truth]
+def _with_camera(case, random, *, is_noisy):
+    recorded = case.truth
+    if case.scale > 1:
+        filter = str(random.choice(_NAMED_FILTERS)) if random.random() < _NAMED_SHARE else None
+        sampling = Sampling("named", case.scale, filter) if filter else draw_sampling(random, case.scale)
+        recorded = filmed(recorded, sampling, case.planes)
+        case = case._replace(filter=filter, kind="noisy" if is_noisy else sampling.kind)
+    if is_noisy:
+        level = draw_level(random)
+        recorded, _ = with_noise(recorded, random, level, case.planes)
+        case = case._replace(denoise=random.random() < 0.75 or level * float(np.exp(random.normal(0, 0.1))))
+    elif random.random() < 0.2:  # noise that nobody has asked to remove must not be enlarged into detail
+        recorded, _ = with_noise(recorded, random, random.uniform(0.5, 3), case.planes)
+    return case._replace(recorded=[list(map(to_bytes, frame)) for frame in recorded])
 
 
 def _estimated(case):
@@ -129,7 +148,7 @@ def _estimated(case):
 def _observations(case, plan, random):
     if case.frames:
         return _estimated(case)
-    clip = case.truth if case.scale == 1 else _downsampled(case, random)
+    clip = case.recorded or case.truth
     if case.coding == "fused":
         coarseness = random.uniform(20, 38)
         is_jpeg = random.random() < 0.2
@@ -143,8 +162,12 @@ def _observations(case, plan, random):
     if case.coding == "processed":
         frames = decoded((encoders.x264 if random.random() < 0.7 else encoders.libjpeg)(clip, random))
         frames = [frame.with_planes(frame.planes) for frame in frames]
+    elif case.recorded:
+        frames = decoded(encoders.for_a_camera(case.coding, clip, random))
     else:
         frames = decoded(getattr(encoders, case.coding)(clip, random))
+    if case.recorded:
+        return list(map(ObservationSelector(_WORKSPACE, Findings(), plan).observe, frames))
     return [observe(_WORKSPACE, frame) for frame in frames]
 
 
@@ -153,19 +176,22 @@ def _solve(case, random):
 
     Returns each plane's patches, in one array for each frame.
     """
-    plan = plan_for(case.preset, "learned", case.scale, case.filter)._replace(skips_static=False)
+    plan = plan_for(case.preset, "learned", case.scale, case.filter, denoise=case.denoise)._replace(skips_static=False)
     observations = _observations(case, plan, random)
     patches = [[] for _ in range(case.planes)]
 
     def record(job, estimates):
         """Takes the network's inputs where the network would run."""
-        is_restorable = case.scale > 1 or case.frames or has_steps(job.observation.frame)
-        for index in range(case.planes if is_restorable else 0):
+        luma = estimates[0].observed
+        is_restorable = luma.sensor if case.denoise else case.frames or has_steps(job.observation.frame)
+        for index in range(case.planes if is_restorable or case.scale > 1 else 0):
             inputs = network_inputs(_WORKSPACE, estimates, index, is_best=plan.networks.is_best)
             patches[index].append(_patches(inputs, job.references[index], random))
         return [each.result for each in estimates]
 
-    window = tracking_window(_WORKSPACE, plan, refine=record)
+    window = Runs(key_of, lambda *_: tracking_window(_WORKSPACE, plan, refine=record))
+    if case.denoise or case.filter is None:
+        window = Series(CameraFinder(_WORKSPACE, Findings(), plan), window)
     for observation, truth in zip(observations, case.truth, strict=True):
         if case.planes == 1:
             frame = observation.frame.replace(planes=observation.frame.planes[:1], sampling=((1, 1),))
@@ -177,14 +203,21 @@ def _solve(case, random):
 
 def _patches(inputs, truth, random):
     features = Features(inputs)
+    if any(inputs.observed.corner):  # an earlier JPEG was found where there is none
+        return np.empty(0, EXAMPLE)
     target = (truth - inside(inputs.base)[: len(truth), : truth.shape[1]]) / features.unit
     corners = list(np.ndindex(len(truth) // PATCH, truth.shape[1] // PATCH))
-    examples = np.empty(len(corners), EXAMPLE)
+    examples = np.zeros(len(corners), EXAMPLE)
     examples["unit"] = features.unit
     examples["plane_error"] = np.mean(target**2)
     for example, (row, column) in zip(examples, corners, strict=True):
         features.write(PATCH * row, PATCH * column, example["features"])
-        example["target"] = target[PATCH * row :, PATCH * column :][:PATCH, :PATCH]
+        area = np.s_[PATCH * row : PATCH * (row + 1), PATCH * column : PATCH * (column + 1)]
+        example["target"], example["plain_error"] = target[area], np.inf
+        if inputs.scale == 1:
+            example["plain_error"] = np.mean(
+                ((truth[area] - inside(inputs.observed.decoded)[area]) / features.unit) ** 2
+            )
     return examples
 
 

@@ -1,4 +1,4 @@
-"""Turns a trained model into 8-bit activations and weights, and writes the file that deadzone reads."""
+"""Rounds a trained model to 8 bits, writes the file that deadzone reads, and reads it back."""
 
 import numpy as np
 import torch
@@ -7,9 +7,9 @@ import torch.nn.functional as functional
 from deadzone.kernels.nn import Convolution
 from deadzone.kernels.nn.dot import WEIGHT_BUDGET
 from deadzone.postproc.networks.features import PER_UNIT
-from deadzone.postproc.networks.network import VERSION
+from deadzone.postproc.networks.network import VERSION, convolutions_in, dense_layers_in
 
-from .model import INPUT_GAINS, OUTPUT_GAIN, as_tensor
+from .model import OUTPUT_GAIN, Pooled
 
 _CLIPPED = 2e-5  # the share of a channel's values that may fall outside a byte's range
 _DAMPING = 0.01
@@ -83,7 +83,8 @@ def quantise(model, features):
         convolutions.append(Convolution(*(each.detach().numpy() for each in (weights, scale, layer.bias, gain))))
         return y, gain
 
-    x, gain = convolve(model.stem, as_tensor(features) * INPUT_GAINS, PER_UNIT / INPUT_GAINS)
+    inputs = model.inputs(features.reshape(-1, *features.shape[-4:]))
+    x, gain = convolve(model.stem, inputs * model.input_gains, PER_UNIT / model.input_gains)
     for block in model.blocks:
         if not _is_alive(block, x):  # it only adds its bias, which the layer before can do
             x = x + block.second.bias
@@ -95,10 +96,42 @@ def quantise(model, features):
     convolve(model.head, x, gain)
 
     head = convolutions.pop()
-    of_bytes = np.where(np.arange(len(head.scale)) < 4, OUTPUT_GAIN, OUTPUT_GAIN / PER_UNIT).astype(np.float32)
-    return [*convolutions, head._replace(scale=head.scale * of_bytes, bias=head.bias * of_bytes)]
+    factors = _head_factors(model)
+    return [*convolutions, head._replace(scale=head.scale * factors, bias=head.bias * factors)]
 
 
-def write_weights(path, convolutions):
+def _head_factors(model):
+    """The product's gates multiply bytes, and have no gain of their own."""
+    outputs = np.arange(len(model.head.bias))
+    factors = 1 if isinstance(model, Pooled) else np.where(outputs < 4, OUTPUT_GAIN, OUTPUT_GAIN / PER_UNIT)
+    return np.float32(factors)
+
+
+def write_weights(path, model, features):
+    """A batch of `features` sets the ranges."""
+    convolutions = quantise(model, features)
     arrays = {f"{n}.{name}": array for n, each in enumerate(convolutions) for name, array in each._asdict().items()}
-    np.savez_compressed(path, version=VERSION, architecture="residual", blocks=len(convolutions) // 2 - 1, **arrays)
+    for n, layer in enumerate(getattr(model, "dense", ())):
+        arrays |= {f"dense.{n}.weights": layer.weight.detach().numpy(), f"dense.{n}.bias": layer.bias.detach().numpy()}
+    architecture = "pooled" if isinstance(model, Pooled) else "residual"
+    np.savez_compressed(path, version=VERSION, architecture=architecture, blocks=len(convolutions) // 2 - 1, **arrays)
+
+
+@torch.no_grad()
+def read_into(model, path):
+    """Gives a model of the same width a file's weights. Further groups and blocks of its own start without effect."""
+    with np.load(path) as file:
+        *trunk, head = convolutions_in(file)
+        dense = dense_layers_in(file)
+    inner = [layer for block in model.blocks for layer in (block.first, block.second)]
+    for layer in model.stem, *inner[1::2]:
+        layer.weight.zero_()
+    factors = _head_factors(model)
+    head = head._replace(scale=head.scale / factors, bias=head.bias / factors)
+    gain = (PER_UNIT / model.input_gains).numpy()
+    for layer, each in *zip([model.stem, *inner], trunk, strict=False), (model.head, head):
+        weights = each.weights * each.scale[:, None, None, None] * gain[: each.weights.shape[-1]]
+        weights = torch.from_numpy(weights.reshape(len(weights), -1).T)
+        layer.weight[: len(weights)], layer.bias[:], gain = weights, torch.from_numpy(each.bias), each.gain
+    for layer, (weights, bias) in zip(getattr(model, "dense", ()), dense, strict=True):
+        layer.weight[:], layer.bias[:] = torch.from_numpy(weights), torch.from_numpy(bias)

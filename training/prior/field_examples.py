@@ -9,7 +9,7 @@ from deadzone.postproc.fields.deinterlace import Field, neighbourhood
 from deadzone.postproc.fields.missing_rows import UNIT, features_of
 from deadzone.postproc.image.filters import blur
 from deadzone.postproc.image.planes import Workspace
-from deadzone.postproc.networks.features import CELL
+from deadzone.postproc.networks.features import CELL, Group
 
 from . import encoders
 from .examples import EXAMPLE, PATCH
@@ -70,4 +70,5 @@ def _patches(fields, truth, random, seed, label):
     for _ in range(_PATCHES_PER_FIELD):
         top, left = (CELL * random.integers(0, (size - PATCH) // CELL + 1) for size in base.shape)
         cells = features[:, top // CELL : (top + PATCH) // CELL, left // CELL : (left + PATCH) // CELL]
-        yield cells, target[top : top + PATCH, left : left + PATCH], np.mean(target**2) / 8, UNIT, seed, label
+        cells = np.pad(cells, [(0, len(Group) - len(cells))] + [(0, 0)] * 3)
+        yield cells, target[top : top + PATCH, left : left + PATCH], np.mean(target**2) / 8, np.inf, UNIT, seed, label

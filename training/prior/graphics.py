@@ -1,4 +1,4 @@
-"""Draws what the training footage lacks: pages of text, flat cartoons, and regular textures."""
+"""Draws what the training footage lacks: pages of text, flat cartoons, codes, pixel art and dense textures."""
 
 import functools
 import string
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
 SIZE = 384
 _OVERSAMPLING = 2
@@ -98,3 +98,64 @@ def with_weave(photo, random):
             wave = np.sin(distance * np.float32(2 * np.pi / np.exp(random.uniform(np.log(2.8), np.log(12)))))
             values = values * (1 + np.float32(random.uniform(0.05, 0.35)) * wave * mask)[..., None]
     return Image.fromarray(values.clip(0, 255).astype(np.uint8))
+
+
+def pattern(photo, random):
+    """Sharp squares or bars that were drawn on purpose, all over or on a part of the photo."""
+    cell = int(random.choice([1, 2, 2, 3, 4, 4, 5, 6, 8, 8, 8, 12, 16]))
+    count = -(-SIZE // cell)
+    kind = random.choice(["code", "chessboard", "bars", "pixel art", "mosaic", "dither"])
+    # A small photo is repeated, so that its cells are as varied as those of a large one.
+    side = int(np.clip(count * np.exp(random.uniform(0, 1.6)), 8, SIZE))
+    small = photo.resize((side, side), random.choice([Image.Resampling.NEAREST, Image.Resampling.BOX]))
+    cells = np.pad(np.asarray(small), [(0, max(count - side, 0))] * 2 + [(0, 0)], "symmetric")[:count, :count]
+    if kind == "pixel art":
+        step = int(random.choice([16, 24, 32, 48, 64]))
+        cells = cells // step * step
+    elif kind == "dither":
+        cells = np.asarray(Image.fromarray(cells).convert("1").convert("RGB"))
+    elif kind != "mosaic":
+        bits = random.random((count, 1) if kind == "bars" else (count, count)) < random.uniform(0.35, 0.65)
+        bits = np.indices(bits.shape).sum(0) % 2 if kind == "chessboard" else np.broadcast_to(bits, (count, count))
+        greys = [(int(random.integers(0, 70)),) * 3, (int(random.integers(150, 256)),) * 3]
+        cells = np.array(greys if random.random() < 0.7 else [_colour(random), _colour(random)])[bits.astype(int)]
+    drawn = Image.fromarray(np.uint8(cells).repeat(cell, 0).repeat(cell, 1)[:SIZE, :SIZE])
+    if random.random() < 0.7:
+        return drawn
+    result = photo.copy() if random.random() < 0.5 else page(random)
+    result.paste(drawn.crop((0, 0, *random.integers(80, 260, 2))), tuple((8 * random.integers(0, 20, 2)).tolist()))
+    return result
+
+
+def foliage(photo, random):
+    """Small shapes that hide each other, as leaves, grass and gravel do, over a photo and under its light."""
+    side = _OVERSAMPLING * SIZE
+    picture = photo.resize((side, side))
+    draw = ImageDraw.Draw(picture)
+    size = np.exp(random.uniform(np.log(1.8), np.log(9)))
+    count = int(min(random.uniform(0.4, 1.5) * side**2 / (2 * size**2), 14_000))
+    centres = random.uniform(0, side, (count, 2))
+    radii = size * np.exp(random.normal(0, 0.45, (count, 1))) * [1, random.uniform(0.15, 1)]
+    angles = random.normal(random.uniform(0, np.pi), random.choice([0.3, 3]), count)
+    along, across = (np.stack([np.cos(angles + turn), np.sin(angles + turn)], 1) for turn in (0, np.pi / 2))
+    along, across = 1.5 * along * radii[:, :1], 1.5 * across * radii[:, 1:]
+    corners = np.hstack([centres + along, centres + across, centres - along, centres - across])
+    under = np.asarray(photo)[tuple((centres[:, ::-1] / _OVERSAMPLING).astype(int).T)]
+    lights = np.exp(random.normal(0, random.uniform(0.15, 0.7), (count, 1)))
+    colours = ((under + np.array(_colour(random, 30))) / 2 * lights + random.normal(0, 6, (count, 3))).clip(0, 255)
+    for points, colour in zip(corners.tolist(), colours.astype(int).tolist(), strict=True):
+        draw.polygon(points, tuple(colour))
+    picture = picture.resize((SIZE, SIZE), Image.Resampling.LANCZOS)
+    return picture.filter(ImageFilter.GaussianBlur(random.uniform(0.4, 1.2))) if random.random() < 0.35 else picture
+
+
+def collage(photos):
+    """Four or nine photos side by side. Reduced so, their detail is as dense as that of a distant scene."""
+    count = round(len(photos) ** 0.5)
+    side = SIZE // count
+    picture = Image.new("RGB", (SIZE, SIZE))
+    for number, photo in enumerate(photos):
+        picture.paste(
+            photo.resize((side, side), Image.Resampling.LANCZOS), (number % count * side, number // count * side)
+        )
+    return picture

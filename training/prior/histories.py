@@ -9,6 +9,7 @@ import deadzone
 from deadzone.postproc.image.filters import blur, correlate
 
 from . import encoders
+from .cameras import gaussian, pick
 from .scenes import Scenes
 
 SIZE = 128, 192
@@ -45,14 +46,20 @@ def to_bytes(values):
     return np.rint(values).clip(0, 255).astype(np.uint8)
 
 
-def pick(random, chances):
-    return str(random.choice(list(chances), p=list(chances.values())))
+def filmed(clip, sampling, planes):
+    """A clip of planes as a camera samples it, as floats. Only the first `planes` are more than flat."""
+    scale = sampling.scale
+    return [
+        [sampling.reduce(p, is_chroma=n > 0) if n < planes else p[::scale, ::scale] for n, p in enumerate(frame)]
+        for frame in clip
+    ]
 
 
 def draw_history(random, coding, planes, *, is_still, is_set_aside):
     is_reframed = coding == "re-encoded" and random.random() < 0.5
     scenes = Scenes(random, tuple(side + _BORDER * is_reframed for side in SIZE), planes, is_set_aside=is_set_aside)
-    truth = _original(scenes.still() if is_still else scenes.video()[:12], random)
+    clip = scenes.still() if is_still else scenes.video()[:12]
+    truth = as_planes(clip) if scenes.is_exact else as_original(clip, random)
     if coding == "processed":
         frames = decoded(encoders.x264(truth, random))
         return History(truth, truth, [frame.with_planes(frame.planes) for frame in frames])
@@ -73,14 +80,14 @@ def draw_history(random, coding, planes, *, is_still, is_set_aside):
     return History(truth, copy, decoded(last))
 
 
-def _original(clip, random):
+def as_original(clip, random):
     """The footage is sharper and cleaner than most that people call an original, which must not pass for an error.
 
     So many clips get a soft lens and a camera's edge enhancement, and some the fine coding that a master has had.
     """
     luma = clip[:, 0]
     if random.random() < 0.55:
-        down, across = (_gaussian(random.uniform(0.3, 1.3)) for _ in range(2))
+        down, across = (gaussian(random.uniform(0.3, 1.3)) for _ in range(2))
         enhancement = np.float32(random.uniform(0, 1.5) if random.random() < 0.4 else 0)
         for plane in luma:
             soft = correlate(plane, down=down, across=across)
@@ -89,11 +96,6 @@ def _original(clip, random):
     if random.random() < 0.2:
         planes = [list(frame.planes) for frame in decoded(encoders.x264(planes, random, random.uniform(14, 24)))]
     return planes
-
-
-def _gaussian(deviation):
-    taps = np.exp(-0.5 * (np.arange(-4, 5) / deviation) ** 2)
-    return taps / taps.sum()
 
 
 def _random_reframing(random):

@@ -2,46 +2,46 @@
 
 from typing import NamedTuple
 
+from deadzone.postproc.networks.features import Group
+
 TRAINING_SHARDS = {
-    "video": 48, "still": 20, "upscale video": 16, "upscale still": 4,
-    "blind video": 16, "blind still": 4, "error video": 28, "error still": 12, "interlaced video": 32,
+    "video": 48, "still": 16, "upscale video": 60, "upscale still": 4, "noisy video": 30, "noisy still": 4,
+    "blind video": 16, "blind still": 4, "error video": 28, "error still": 16, "camera video": 70,
+    "interlaced video": 32,
 }  # fmt: skip
-SET_ASIDE_SHARDS = {job: 3 if job in ("video", "error video") else 1 for job in TRAINING_SHARDS}
+SET_ASIDE_SHARDS = {job: 1 if "still" in job else 3 for job in TRAINING_SHARDS}
 CLIPS_PER_SHARD = {job: 250 if "still" in job else 50 for job in TRAINING_SHARDS}
 
 
 class Recipe(NamedTuple):
-    plane: str
     width: int
     blocks: int
     steps: int
     shares: dict[str, float]
     """How often each job's examples are drawn."""
-    starts_from: str | None = None
-    estimates_error: bool = False
-    """Whether it estimates the coding error, where the others correct it."""
+    groups: int = int(Group.NOISE)
+    """How many groups of features it reads."""
+    plane: str = "luma"
+    task: str = "correction"
+    """Or what it estimates: "error" or "camera"."""
+    pace: float = 0.15
+    """Of the learning rates, for a run that goes on from weights. A short run at a high one ends worse."""
     is_symmetric: bool = True
     """Whether an example may be mirrored and transposed."""
 
 
+_WITH_NOISE, _WITH_LENS = int(Group.LENS), len(Group)
+_WITH_CHROMA = {
+    "video": 0.42, "still": 0.14, "upscale video": 0.2, "upscale still": 0.02, "noisy video": 0.18, "noisy still": 0.04,
+}  # fmt: skip
 RECIPES = {
-    "restore-large": Recipe("luma", width=48, blocks=6, steps=38_000, shares={"video": 0.62, "still": 0.38}),
-    "restore-small": Recipe("luma", width=32, blocks=4, steps=100_000, shares={"video": 0.92, "still": 0.08}),
-    "upscale": Recipe(
-        "luma", 32, 4, steps=18_000, shares={"upscale video": 0.8, "upscale still": 0.2}, starts_from="restore-small"
-    ),
-    "restore-blind": Recipe(
-        "luma", 32, 4, steps=12_000, shares={"blind video": 0.88, "blind still": 0.12}, starts_from="restore-small"
-    ),
-    "error": Recipe(
-        "luma", 32, 3, steps=16_000, shares={"error video": 0.65, "error still": 0.35}, estimates_error=True
-    ),
-    "deinterlace": Recipe("luma", 32, 3, steps=16_000, shares={"interlaced video": 1.0}, is_symmetric=False),
-    "chroma": Recipe(
-        "chroma",
-        32,
-        2,
-        steps=20_000,
-        shares={"video": 0.55, "still": 0.2, "upscale video": 0.2, "upscale still": 0.05},
-    ),
+    "error": Recipe(32, 3, 12_000, {"error video": 0.6, "error still": 0.4}, task="error"),
+    "camera": Recipe(32, 4, 24_000, {"camera video": 1.0}, task="camera"),
+    "restore-large": Recipe(48, 5, 12_000, {"video": 0.58, "still": 0.42}),
+    "restore-small": Recipe(32, 4, 30_000, {"video": 0.92, "still": 0.08}),
+    "restore-blind": Recipe(32, 4, 12_000, {"blind video": 0.85, "blind still": 0.15}, _WITH_NOISE),
+    "denoise": Recipe(32, 4, 20_000, {"noisy video": 0.85, "noisy still": 0.15}, _WITH_NOISE),
+    "upscale": Recipe(32, 6, 40_000, {"upscale video": 0.9, "upscale still": 0.1}, _WITH_LENS),
+    "chroma": Recipe(32, 2, 20_000, _WITH_CHROMA, _WITH_NOISE, plane="chroma"),
+    "deinterlace": Recipe(32, 3, 16_000, {"interlaced video": 1.0}, is_symmetric=False),
 }

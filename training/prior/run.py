@@ -1,7 +1,8 @@
 """Goes from the footage in $DEADZONE_DATA/train to the weights that deadzone ships.
 
-Everything is seeded. Examples and checkpoints stay in the work folder under the key of what made them, so a run that
-was stopped carries on, and one after a change starts afresh. Weights are replaced only by ones that validate better.
+Each run goes on from the weights that are shipped. Everything is seeded.
+Examples and checkpoints stay in the work folder under the key of what made them, so a run that was stopped carries on,
+and one after a change starts afresh. Weights are replaced only by ones that validate better.
 """
 
 import argparse
@@ -19,7 +20,7 @@ from deadzone.postproc.networks.network import WEIGHTS_FOLDER
 
 from ..provenance import ship_if_better
 from .dataset import Examples, make_shards
-from .export import quantise, write_weights
+from .export import write_weights
 from .optimise import Run, train
 from .recipes import CLIPS_PER_SHARD, RECIPES, SET_ASIDE_SHARDS, TRAINING_SHARDS
 from .validate import score
@@ -35,43 +36,37 @@ _WORKER_ENVIRONMENT = {
 }
 
 
-def plan_run(work, name, *, is_tiny):
+def plan_run(work, name, *, is_tiny, is_afresh):
     recipe = RECIPES[name]._replace(steps=_TINY_STEPS) if is_tiny else RECIPES[name]
 
     def examples_of(job):
         sizes = (_TINY_CLIPS, 1, 1) if is_tiny else (CLIPS_PER_SHARD[job], TRAINING_SHARDS[job], SET_ASIDE_SHARDS[job])
         return Examples.of(work, job, *sizes)
 
-    parent = plan_run(work, recipe.starts_from, is_tiny=is_tiny) if recipe.starts_from else None
-    return Run.of(work, name, recipe, list(map(examples_of, recipe.shares)), parent)
+    start = None if is_afresh else WEIGHTS_FOLDER / f"{name}.npz"
+    return Run.of(work, name, recipe, list(map(examples_of, recipe.shares)), start)
 
 
-def make_networks(runs, output, patches):
+def make_network(run, output, patches):
     torch.set_flush_denormal(True)
-    for run in runs:
-        candidate = run.checkpoint.with_suffix(".npz")
-        write_weights(
-            candidate, quantise(train(run), run.draw_batches()(patches, np.random.default_rng(0))["features"])
-        )
-        ship_if_better(candidate, output / f"{run.name}.npz", functools.partial(score, run))
+    candidate = run.checkpoint.with_suffix(".npz")
+    write_weights(candidate, train(run), run.draw_batches()(patches, np.random.default_rng(0))["features"])
+    ship_if_better(candidate, output / f"{run.name}.npz", functools.partial(score, run))
 
 
 def run_stage(runs, output, patches):
-    needed = [*runs, *(run.parent for run in runs if run.parent)]
-    make_shards({examples for run in needed for examples in run.examples}, cores())
-    families = {}  # the networks that start from the same one share a process, so that it is trained once
-    for run in runs:
-        families.setdefault((run.parent or run).name, []).append(run)
+    make_shards({examples for run in runs for examples in run.examples}, cores())
     with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
-        for task in [pool.submit(make_networks, family, output, patches) for family in families.values()]:
+        for task in [pool.submit(make_network, run, output, patches) for run in runs]:
             task.result()
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m training.prior", description=__doc__)
-    parser.add_argument("folder", type=Path, help="the work folder, which needs about 12 GB")
+    parser.add_argument("folder", type=Path, help="the work folder, which needs about 30 GB")
     parser.add_argument("--only", nargs="+", choices=RECIPES, default=list(RECIPES), help="the networks to make")
     parser.add_argument("--output", type=Path, default=WEIGHTS_FOLDER, help="the folder for the weights")
+    parser.add_argument("--afresh", action="store_true", help="start from random weights, which needs longer runs")
     parser.add_argument("--tiny", action="store_true", help="only try every stage, on a few clips and steps")
     args = parser.parse_args()
     if args.tiny and args.output.resolve() == WEIGHTS_FOLDER.resolve():
@@ -79,8 +74,8 @@ def main():
     os.environ.update(_WORKER_ENVIRONMENT)
     args.output.mkdir(parents=True, exist_ok=True)
 
-    # The examples with estimated steps are made with the package's own estimator, so that comes first.
+    # Many examples are made with the package's own estimators, so those come first.
     for is_estimator in True, False:
-        names = [name for name in args.only if RECIPES[name].estimates_error == is_estimator]
-        runs = [plan_run(args.folder, name, is_tiny=args.tiny) for name in names]
+        names = [name for name in args.only if (RECIPES[name].task != "correction") == is_estimator]
+        runs = [plan_run(args.folder, name, is_tiny=args.tiny, is_afresh=args.afresh) for name in names]
         run_stage(runs, args.output, _TINY_PATCHES if args.tiny else _CALIBRATION_PATCHES)

@@ -7,24 +7,33 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from deadzone.decoder.pixels.formats import av_planes
-from deadzone.postproc.image.filters import blur
+from deadzone.postproc.image.filters import blur, resized
+from deadzone.postproc.motion.remap import pixel_grid, remap
 from testbed.footage import data_folder
 
 from . import graphics
+from .cameras import pick
 
 SET_ASIDE = (
     "aosp_facade", "intel_car", "openmpf_ferrari", "openmpf_hikers", "sam2_dog", "vedit_d006", "vedit_i007",
     "gb82_city", "gb82_girl", "gb82_path", "gb82_dog", "elem_mrlee", "elem_morskieoko", "clic_22ea12c9",
-    "clic_8bb119b8", "clic_c80999cd", "gb82sc_imessage", "synth_screen_imessage",
+    "clic_8bb119b8", "clic_c80999cd", "gb82sc_imessage", "synth_screen_imessage", "opencv_box",
 )  # fmt: skip
 """The scenes for choosing designs, by the start of their names. No weights are trained on them."""
 
+_PICTURES = {
+    "photo": 0.46, "collage": 0.08, "foliage": 0.13, "weave": 0.06, "captioned": 0.03, "page": 0.07, "cartoon": 0.07,
+    "pattern": 0.1,
+}  # fmt: skip
+_MOST_FRAMES = 16
 _KERNELS = Image.Resampling.LANCZOS, Image.Resampling.LANCZOS, Image.Resampling.BICUBIC, Image.Resampling.BOX
 
 
 @functools.cache
 def files(folder, *, is_set_aside):
-    paths = sorted((data_folder() / "train" / folder).iterdir())
+    """The long clips count as videos."""
+    folders = [folder, "long"] if folder == "video" else [folder]
+    paths = sorted(path for each in folders for path in (data_folder() / "train").glob(f"{each}/*"))
     return [path for path in paths if path.name.startswith(SET_ASIDE) == is_set_aside]
 
 
@@ -40,19 +49,28 @@ def _photo(path):
 
 
 class Scenes:
-    """Draws scenes with one generator. `planes` is 1 to leave the chroma flat, which saves time."""
+    """Draws scenes with one generator. `planes` is 1 to leave the chroma flat, which saves time.
 
-    def __init__(self, random, size, planes, *, is_set_aside):
+    A scene that `is_clean` has no noise of its own. After each, `is_exact` says whether it was a drawn pattern whose
+    samples are to stay as they are.
+    """
+
+    def __init__(self, random, size, planes, *, is_set_aside, is_clean=False, most_frames=21):
         self._random = random
         self._size = size
         self._planes = planes
         self._is_set_aside = is_set_aside
+        self._is_clean = is_clean
+        self._most_frames = most_frames
+        self.is_exact = False
 
     def video(self):
-        if self._random.random() < 0.62:
-            return self._graded(self._filmed(), is_drawn=False)
+        if self._random.random() < 0.55:
+            return self._graded(self._filmed(min(self._most_frames, _MOST_FRAMES)), is_drawn=False)
         picture, is_drawn = self._picture()
-        clip = self._under_a_camera(picture, self._random.integers(10, 22), is_drawn=is_drawn)
+        clip = self._under_a_camera(picture, min(self._random.integers(10, 22), self._most_frames), is_drawn=is_drawn)
+        if not is_drawn and self._random.random() < 0.25:
+            self._flutter(clip)
         for _ in range(self._random.integers(0, 3)):
             self._add_object(clip)
         return self._graded(clip, is_drawn=is_drawn)
@@ -73,11 +91,12 @@ class Scenes:
     def _zoom(self, height, width, most):
         """How many source samples one of the clip's spans. More gives sharper pictures."""
         most = min(most, height / self._size[0], width / self._size[1])
-        return 1.0 if self._random.random() < 0.35 or most <= 1 else self._random.uniform(1, most)
+        return 1.0 if self.is_exact or self._random.random() < 0.35 or most <= 1 else self._random.uniform(1, most)
 
-    def _filmed(self, most_frames=None):
+    def _filmed(self, most_frames):
         random = self._random
-        frames = _video(self._choose("video"))[:: random.choice([1, -1])][:most_frames]
+        frames = _video(self._choose("video"))[:: random.choice([1, -1])]
+        frames = frames[random.integers(max(len(frames) - most_frames, 0) + 1) :][:most_frames]
         height, width = frames[0][0].shape
         extent = np.array(self._size[::-1]) * self._zoom(height, width, 2.2)
         corner = np.floor(random.uniform(0, 1, 2) * np.maximum(np.array([width, height]) - extent, 0) / 2) * 2
@@ -94,11 +113,18 @@ class Scenes:
     def _picture(self):
         """A picture, and whether it is drawn."""
         random = self._random
-        kind = random.choice(["photo", "weave", "captioned", "page", "cartoon"], p=[0.7, 0.08, 0.04, 0.08, 0.1])
+        kind = pick(random, _PICTURES)
         if kind in ("page", "cartoon"):
             return getattr(graphics, kind)(random), True
         path = self._choose("stills")
         photo = _photo(path)
+        if kind == "pattern":
+            self.is_exact = random.random() < 0.8
+            return graphics.pattern(photo, random), True
+        if kind == "foliage":
+            photo = graphics.foliage(photo, random)
+        if kind == "collage":
+            photo = graphics.collage([_photo(self._choose("stills")) for _ in range(random.choice([4, 9]))])
         if kind == "weave":
             photo = graphics.with_weave(photo, random)
         if kind == "captioned":
@@ -120,8 +146,12 @@ class Scenes:
         room = np.maximum(whole - extent, 0)
         path = (path - path.min(axis=0)) * np.minimum(1, room / (np.ptp(path, axis=0) + 1e-6))
         path += np.floor(random.uniform(0, 1, 2) * np.maximum(room - path.max(axis=0), 0))
-        if is_drawn and random.random() < 0.6:  # a screen scrolls by whole samples
+        if self.is_exact or (is_drawn and random.random() < 0.6):  # a screen scrolls by whole samples
             path = np.floor(path)
+        if (
+            self.is_exact and is_still and random.random() < 0.6
+        ):  # on the codec's grid, squares look most like its blocks
+            path -= path % 8
         kernel = _KERNELS[random.integers(4 if is_still else 3)]
         boxes = [
             np.minimum([*at, *at + extent * size], [*whole, *whole]) for at, size in zip(path, growth, strict=True)
@@ -130,11 +160,22 @@ class Scenes:
             return np.array([[self._view(band, boxes[0], kernel) for band in bands]]).repeat(frames, axis=0)
         return np.array([[self._view(band, box, kernel) for band in bands] for box in boxes])
 
+    def _flutter(self, clip):
+        """Moves small parts against each other, as wind and water do."""
+        random = self._random
+        cells = [max(side // int(random.integers(6, 30)), 2) for side in self._size]
+        shifts = np.cumsum(random.normal(0, random.uniform(0.1, 0.7), (len(clip), *cells, 2)), axis=0)
+        for frame, shift in zip(clip, shifts, strict=True):
+            positions = pixel_grid(self._size) + resized(shift, self._size)
+            frame[:] = [remap(plane, positions, "lanczos") for plane in frame]
+
     def _add_object(self, clip):
         """Lays a moving ellipse of other footage over the clip."""
         random = self._random
         is_filmed = random.random() < 0.5
-        other = self._filmed() if is_filmed else self._under_a_camera(self._picture()[0], len(clip))
+        other = (
+            self._filmed(len(clip)) if is_filmed else self._under_a_camera(_photo(self._choose("stills")), len(clip))
+        )
         turns = np.abs((np.arange(len(clip)) + len(other) - 1) % (2 * len(other) - 2) - len(other) + 1)
         centre = random.uniform(0, 1, 2) * self._size
         velocity = random.normal(0, 1.5, 2)
@@ -159,10 +200,12 @@ class Scenes:
         if random.random() < 0.08:
             luma[:] = 255 - luma
         clip[:, 1:] = 128 + (clip[:, 1:] - 128) * random.uniform(0.6, 1.6) * random.choice([1, 1, 1, -1])
-        if self._planes > 1 and random.random() < 0.25:
+        if self._planes > 1 and random.random() < 0.3:
             clip[:, 1:] += self._colour_detail(luma)
-        if random.random() < (0.1 if is_drawn else 0.65):
-            clip += self._noise(clip.shape)
+        if self._is_clean and not is_drawn and len(clip) > 1 and random.random() < 0.15:
+            clip += self._noise(clip[:1].shape)  # fine texture, which stays in place
+        elif not self._is_clean and random.random() < (0.1 if is_drawn else 0.6):
+            clip += self._noise(clip.shape) * (3 if random.random() < 0.12 else 1)
         if random.random() < 0.5:
             clip = clip[..., ::-1]
         flat = np.full((len(clip), 3 - self._planes, *self._size), 128, np.float32)
