@@ -75,6 +75,11 @@ def jpeg(picture, **options):
     return file.getvalue()
 
 
+def saved(array, kind, quality=95):
+    Image.fromarray(array).save(file := io.BytesIO(), kind, quality=quality)
+    return file.getvalue()
+
+
 def jpegs(frames, quality=50, **options):
     def image(luma, *chroma):
         return Image.merge(

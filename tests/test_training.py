@@ -13,6 +13,7 @@ import pytest
 import deadzone
 from deadzone.kernels.buffers import BufferPool
 from deadzone.postproc.fuse import trust
+from deadzone.postproc.networks import camera_estimator
 from deadzone.postproc.networks.network import WEIGHTS_FOLDER, read_network
 from support.public_files import public_folder
 from testbed import media
@@ -54,14 +55,14 @@ def train(footage, *words):
 
 def test_a_tiny_run_makes_every_network_and_a_rerun_keeps_what_is_better(footage, torch, module, tmp_path):
     work, output = tmp_path / "work", tmp_path / "weights"
-    done = train(footage, "training.prior", work, "--output", output)
+    done = train(footage, "training.prior", work, "--output", output, "--afresh")
     assert done.returncode == 0, done.stderr
     assert {path.name for path in output.iterdir()} == {path.name for path in WEIGHTS_FOLDER.glob("*.npz")}
     assert all(read_network(path).cost for path in output.iterdir())
 
     shutil.copy(WEIGHTS_FOLDER / "deinterlace.npz", output)
     made = {path: path.stat().st_mtime_ns for path in [*work.glob("*/*.npy"), *work.glob("*.pt")]}
-    done = train(footage, "training.prior", work, "--output", output, "--only", "deinterlace")
+    done = train(footage, "training.prior", work, "--output", output, "--only", "deinterlace", "--afresh")
     assert done.returncode == 0 and "deinterlace.npz stays" in done.stdout, done.stderr
     assert (output / "deinterlace.npz").read_bytes() == (WEIGHTS_FOLDER / "deinterlace.npz").read_bytes()
     assert made == {path: path.stat().st_mtime_ns for path in [*work.glob("*/*.npy"), *work.glob("*.pt")]}
@@ -108,7 +109,7 @@ def test_examples_are_kept_under_all_that_made_them(footage, module, tmp_path, m
     assert folders[0] == folders[1] and len(set(folders)) == len(folders) - 1
 
 
-@pytest.mark.parametrize("job", ["video", "still", "upscale video", "upscale still"])
+@pytest.mark.parametrize("job", ["video", "still", "upscale video", "upscale still", "noisy video"])
 def test_examples_are_seeded(job, module):
     public_folder()
     first, again, other = (module("examples").make_examples(job, [seed], is_set_aside=False)[0] for seed in (1, 1, 2))
@@ -151,26 +152,45 @@ def test_the_winograd_block_equals_plain_convolutions(module, torch):
         weights = layer.weight.view(3, 3, 16, 16).permute(3, 2, 0, 1)
         return torch.nn.functional.conv2d(x.permute(0, 3, 1, 2), weights, layer.bias, padding=1).permute(0, 2, 3, 1)
 
+    assert (block(x.bfloat16()) - block(x)).std() < 0.01 * block(x).std()
     results = block(x), x + convolve(block.second, convolve(block.first, x).relu())
     gradients = (torch.autograd.grad(y.square().sum(), [x, *block.parameters()]) for y in results)
     for ours, theirs in results, *zip(*gradients, strict=True):
         assert (ours - theirs).abs().max() < 1e-4 * theirs.abs().max()
 
 
-def test_exported_weights_give_what_the_model_gives(module, torch, tmp_path):
+def random_features(*shape):
+    return np.random.default_rng(0).normal(128, 15, (*shape, 16, 16, 4)).round().astype(np.uint8)
+
+
+def test_exported_weights_give_what_the_model_gives_and_training_can_go_on_from_them(module, torch, tmp_path):
     torch.manual_seed(0)
-    model = module("model").Model(width=16, blocks=2)
+    model, larger = module("model").Model(16, blocks=2, groups=15), module("model").Model(16, blocks=3, groups=17)
     torch.nn.init.normal_(model.head.weight, std=0.3)
-    features = np.random.default_rng(0).normal(128, 15, (16, 15, 16, 16, 4)).round().astype(np.uint8)
-    module("export").write_weights(tmp_path / "weights.npz", module("export").quantise(model, features))
-    wanted = model(module("model").as_tensor(features[:1]))[0].detach().numpy()
-    assert (read_network(tmp_path / "weights.npz")(BufferPool(), features[0]) - wanted).std() < 0.03 * wanted.std()
+    features = random_features(16, 17)
+    module("export").write_weights(tmp_path / "weights.npz", model, features)
+    module("export").read_into(larger, tmp_path / "weights.npz")
+    wanted, continued = (each(features[:1])[0].detach().numpy() for each in (model, larger))
+    for got in read_network(tmp_path / "weights.npz")(BufferPool(), features[0, :15]), continued:
+        assert (got - wanted).std() < 0.03 * wanted.std()
+
+
+def test_an_exported_pooled_network_gives_the_models_verdict(module, torch, tmp_path):
+    torch.manual_seed(0)
+    model, bags = module("model").Pooled(16, blocks=1, groups=15), random_features(4, 4, 15)
+    torch.nn.init.normal_(model.last.weight, std=0.1)
+    module("export").write_weights(tmp_path / "weights.npz", model, bags)
+    network = read_network(tmp_path / "weights.npz")
+    evidence = np.mean([camera_estimator.evidence_in(BufferPool(), network, patch) for patch in bags[0]], axis=0)
+    facts = camera_estimator.facts_of(3, is_chroma=False)
+    wanted = [each.item() for each in model(bags[:1], torch.tensor([facts]))]
+    assert camera_estimator.verdict_on(evidence, facts, network) == pytest.approx(wanted, abs=0.02)
 
 
 def test_a_run_that_was_stopped_ends_with_the_same_weights(module, torch, tmp_path, monkeypatch):
     public_folder()
     optimise, dataset = module("optimise"), module("dataset")
-    recipe = module("recipes").Recipe("luma", width=16, blocks=1, steps=6, shares={"still": 1.0})
+    recipe = module("recipes").Recipe(width=16, blocks=1, steps=6, shares={"still": 1.0})
     monkeypatch.setattr(optimise, "_STEPS_PER_CHECKPOINT", 2)
     examples = dataset.Examples.of(tmp_path, "still", 2, 1, 0)
     dataset.make_shard(examples, 0)

@@ -12,7 +12,7 @@ from deadzone.apps.comparison import Comparison
 from deadzone.postproc.base import Reconstruction
 from deadzone.postproc.model.downscale_note import NOTE_UUID, DownscaleNote
 from support.command import run
-from testbed import media
+from testbed import defects, media
 
 CLIP = media.clip(8)
 
@@ -136,3 +136,28 @@ def test_a_refusal_leaves_no_file(line, status, message):
     result = run(f"enhance {line}")
     assert result[0] == status and message in result[1]
     assert {path: path.read_bytes() for path in Path().iterdir()} == files
+
+
+@pytest.mark.parametrize(
+    ("level", "options", "words"),
+    [
+        (9, "", r"its noise is about [\d.]+ levels, which --denoise removes;"),
+        (9, "--denoise --preset fast", r"its noise is about [\d.]+ levels;"),
+        (9, "--denoise-level 6", r"its noise is about [\d.]+ levels, and 6 was assumed;"),
+        (9, "--denoise --denoise-level 0", "which --denoise removes"),
+        (0, "", r"coding error \(about \d+ dB\); the picture changed"),
+        (0, "--scale 2", "; its sampling looks [a-z ]+;"),
+    ],
+)
+def test_the_last_line_tells_of_the_camera(level, options, words):
+    Path("camera.mjpeg").write_bytes(b"".join(media.jpegs(defects.noisy(CLIP, level), 80)))
+    status, said, _ = run(f"enhance camera.mjpeg -o out.mkv {options}".strip())
+    assert status == 0 and re.search(words, said.splitlines()[-1]), said
+
+
+@pytest.mark.parametrize(
+    "options", ["--denoise-level -1", "--denoise-level nan", "--denoise --method pocs", "--denoise --still a.png"]
+)
+def test_denoising_that_cannot_be_done_is_refused(options):
+    status, said, _ = run(f"enhance clip.mp4 -o out.mkv {options}")
+    assert status == 2 and "denois" in said
