@@ -7,13 +7,13 @@ import numpy as np
 import deadzone
 from deadzone.postproc.assessment.findings import Findings
 from deadzone.postproc.assessment.selector import ObservationSelector
-from deadzone.postproc.fuse.alignment import Aligner, on_grid_of
+from deadzone.postproc.fuse.alignment import Aligner
 from deadzone.postproc.fuse.registration.geometry import intersection, whole_area
 from deadzone.postproc.fuse.registration.grade import UNGRADED
 from deadzone.postproc.fuse.registration.registrar import Registration, sizes_of
 from deadzone.postproc.fuse.trust import features
 from deadzone.postproc.image.planes import TILE, Workspace, inside
-from deadzone.postproc.model.observation import observe
+from deadzone.postproc.model.observation import observe, on_grid_of
 from deadzone.postproc.solver.plans import plan_for
 
 from ..prior import encoders

@@ -149,6 +149,18 @@ def foliage(photo, random):
     return picture.filter(ImageFilter.GaussianBlur(random.uniform(0.4, 1.2))) if random.random() < 0.35 else picture
 
 
+def rough(photo, random):
+    """Texture with no edges or shapes of its own, as of rock, water and lawn. Only its motion tells it from noise."""
+    frequencies = np.hypot(np.fft.fftfreq(SIZE)[:, None], np.fft.rfftfreq(SIZE)) + random.uniform(0.005, 0.1)
+    spectra = np.fft.rfft2(random.standard_normal((3, SIZE, SIZE))) / frequencies ** random.uniform(0.3, 1.7)
+    fields = np.fft.irfft2(spectra, (SIZE, SIZE)).transpose(1, 2, 0)
+    colourfulness = random.choice([0.1, 0.3, 1.0])
+    contrasts = np.exp(random.uniform(np.log(6), np.log(40))) * np.array([1, colourfulness, colourfulness])
+    under = 128 + random.uniform(0.3, 1) * (np.asarray(photo.convert("YCbCr"), float) - 128)
+    planes = (under + contrasts * fields / fields.std()).clip(0, 255).astype(np.uint8)
+    return Image.merge("YCbCr", [Image.fromarray(planes[..., n]) for n in range(3)])
+
+
 def collage(photos):
     """Four or nine photos side by side. Reduced so, their detail is as dense as that of a distant scene."""
     count = round(len(photos) ** 0.5)

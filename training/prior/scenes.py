@@ -22,8 +22,8 @@ SET_ASIDE = (
 """The scenes for choosing designs, by the start of their names. No weights are trained on them."""
 
 _PICTURES = {
-    "photo": 0.46, "collage": 0.08, "foliage": 0.13, "weave": 0.06, "captioned": 0.03, "page": 0.07, "cartoon": 0.07,
-    "pattern": 0.1,
+    "photo": 0.36, "collage": 0.07, "foliage": 0.1, "rough": 0.16, "weave": 0.05, "captioned": 0.03, "page": 0.06,
+    "cartoon": 0.06, "pattern": 0.11,
 }  # fmt: skip
 _MOST_FRAMES = 16
 _KERNELS = Image.Resampling.LANCZOS, Image.Resampling.LANCZOS, Image.Resampling.BICUBIC, Image.Resampling.BOX
@@ -121,6 +121,8 @@ class Scenes:
         if kind == "pattern":
             self.is_exact = random.random() < 0.8
             return graphics.pattern(photo, random), True
+        if kind == "rough":
+            return graphics.rough(photo, random), False
         if kind == "foliage":
             photo = graphics.foliage(photo, random)
         if kind == "collage":
