@@ -64,6 +64,8 @@ class FallbackCodec:
             )
             yield from self._take([av.VideoFrame.from_ndarray(rgb, "rgb24")])
             return
+        # FFmpeg adds a PNG picture to the one before, unless its packet is a key frame's.
+        is_key = chunk.packet.is_keyframe if chunk.packet is not None else self._name == "png"
         if self._name == "png" and (plain := png_without_exif(chunk.data)) is not chunk.data:
             chunk = Chunk(plain, self._packet_info, av.Packet(plain))
         if chunk.packet is not None:
@@ -73,6 +75,7 @@ class FallbackCodec:
             self._is_parsing = chunk.packet_info is None
             packets = self._codec_context.parse(chunk.data) if self._is_parsing else [av.Packet(chunk.data)]
         for packet in packets:
+            packet.is_keyframe |= is_key
             yield from self._decode(packet)
 
     def flush(self) -> Iterator[Frame]:

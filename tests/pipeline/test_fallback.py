@@ -142,3 +142,20 @@ def test_the_field_order_is_read_and_written(order, code, mkv_tag, y4m_tag, tmp_
             save(video, tmp_path / name)
     assert b"\x9d\x81%c" % mkv_tag in (tmp_path / "out.mkv").read_bytes()[:1000]  # the FieldOrder element
     assert y4m_tag in (tmp_path / "out.y4m").read_bytes()[:100]
+
+
+@pytest.mark.parametrize("ending", ["png", "exif.png", "bmp", "tif", "webp", "ppm"])
+def test_each_numbered_picture_stands_alone(ending, tmp_path):
+    pictures = [np.asarray(media.photo()) // n for n in (1, 2, 3)]
+    (exif := Image.Exif())[0x10F] = "a maker"
+    for number, picture in enumerate(pictures):
+        options = {"exif": exif} if "exif" in ending else {"lossless": True}
+        Image.fromarray(picture).save(tmp_path / f"{number}.{ending}", **options)
+    frames = media.decode(tmp_path / f"%d.{ending}", fallback=True)
+    np.testing.assert_array_equal([each.to_ndarray("rgb24") for each in frames], pictures)
+
+
+def test_joined_png_pictures_stand_alone():
+    pictures = [np.asarray(media.photo()) // n for n in (1, 2, 3)]
+    frames = media.decode(b"".join(media.saved(each, "PNG") for each in pictures), fallback=True)
+    np.testing.assert_array_equal([each.to_ndarray("rgb24") for each in frames], pictures)
