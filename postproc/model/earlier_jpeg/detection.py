@@ -32,6 +32,8 @@ _SCREENED_BLOCKS = 768
 _FITTED_BLOCKS = 3072
 _CHROMA_BLOCKS = 768
 _FEWEST_BLOCKS = 16
+_HIGH_DIAGONAL, _HIGH_SHARE = 6, 0.12  # of the sizes of all levels, which JPEGs of photos stay under
+_FEWEST_KINDS, _CLOSE_AGREEMENT = 128, 0.7
 _PHASES_TRIED = 2  # along each axis: the last coding's grid may show more than the earlier one
 _LOW_FREQUENCIES = np.array([1, 8, 9, 2, 16, 10, 17, 3, 24])
 _FEWEST_SCREENED_STEPS = 2
@@ -181,12 +183,26 @@ def _is_jpeg(hypothesis: _Hypothesis, *, may_be_noisy: bool) -> bool:
     low = _LOW_FREQUENCIES[is_shown[_LOW_FREQUENCIES]]
     if len(low) < _FEWEST_SHOWN_STEPS or agreement(coded_values(coefficients[:, 1:], steps[1:])) < _LEAST_AGREEMENT:
         return False
+    if _may_be_drawn(coefficients, steps):
+        return False
     is_dc_on_lattice = is_shown[0] and agreement(coded_values(coefficients[:, 0], steps[0])) >= _LEAST_DC_AGREEMENT
     if table.standard is not None:
         noise = np.median(evidence.deviations[low, steps[low]])
         is_dc_hidden = may_be_noisy and steps[0] == MPEG_DC_STEP and steps[0] < _VISIBLE_STEP * noise
         return bool(is_dc_on_lattice or is_dc_hidden)
     return bool(is_dc_on_lattice and is_shown.sum() >= _FEWEST_FREE_STEPS and _rises(steps, is_shown))
+
+
+def _may_be_drawn(coefficients: Array, steps: Array) -> bool:
+    """Codes and pixel art have few kinds of block, which fit some table by chance.
+
+    Their hard edges have large levels at the highest frequencies. So has a JPEG of text, but in many kinds of block.
+    """
+    sizes = np.abs(np.rint(coefficients / steps))
+    if sizes[:, _DIAGONALS >= _HIGH_DIAGONAL].sum() < _HIGH_SHARE * sizes[:, 1:].sum():
+        return False
+    kinds = len(np.unique((sizes @ _HASH_WEIGHTS).round(6)))
+    return kinds < _FEWEST_KINDS or agreement(coded_values(coefficients[:, 1:], steps[1:])) < _CLOSE_AGREEMENT
 
 
 def _rises(steps: Array, is_shown: Array) -> bool:
