@@ -41,8 +41,8 @@ def spatial(scene):
     reader = InputReader(
         [scene.neighbour], options["map"], "map", options.get("camera"), options.get("disparity_scale", 1)
     )
-    inverse_depth, (neighbour,) = reader.take(frame)[1]
-    shift, is_seen = project(neighbour.transfer, inverse_depth, neighbour.inverse_depth, TOLERANCE)
+    (neighbour,) = reader.take(frame)
+    shift, is_seen = project(neighbour.transfer, neighbour.low_inverse_depth, neighbour.inverse_depth, TOLERANCE)
     warped = np.rint(remap(neighbour.frame.planes[0], pixel_grid(is_seen.shape) + shift, "linear")).astype(np.uint8)
     projected = np.where(is_seen, warped, doubled(low))
     return footage.to_bytes(doubled(low) + (projected - doubled(scenes.halved(projected, "lanczos")).astype(float)))
@@ -82,13 +82,16 @@ def gains(scene, setting, filter):
 def coded_table():
     unseen = [scenes.load(name) for name in scenes.MIDDLEBURY if name not in scenes.FITTING]
     mapless = [each._replace(neighbour=deadzone.Neighbour(each.neighbour.frames, "left")) for each in unseen]
+    bare = [each._replace(options={}) for each in mapless]
     dancers = [scenes.load("breakdancers", dancers_reduced=2)]
     cases = {
         "uncompressed": (unseen, None, "dct"),
         "uncompressed, no map of the neighbour": (mapless, None, "dct"),
+        "uncompressed, no map at all": (bare, None, "dct"),
         "uncompressed, bicubic": (unseen, None, "bicubic"),
         "JPEG quality 90": (unseen, 90, "dct"),
         "JPEG quality 50": (unseen, 50, "dct"),
+        "JPEG quality 50, no map at all": (bare, 50, "dct"),
         "H.264 qp 28": (unseen, "high qp 28", "dct"),
         "Breakdancers* at 512×384": (dancers, None, "dct"),
         "Breakdancers* at 512×384, JPEG quality 75": (dancers, 75, "dct"),

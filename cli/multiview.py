@@ -31,7 +31,7 @@ class _Side(NamedTuple):
 
 class _Setup(NamedTuple):
     low: Entry
-    map: Entry
+    map: Entry | None
     camera: Camera | None
     sides: list[_Side]
 
@@ -42,7 +42,8 @@ def multiview(
     left: Annotated[str | None, typer.Option(metavar="HIGH", help="The rectified view to its left.")] = None,
     right: Annotated[str | None, typer.Option(metavar="HIGH", help="The rectified view to its right.")] = None,
     disparity: Annotated[
-        str | None, typer.Option(metavar="MAP", help="LOW's disparity at full resolution, with 0 for unknown.")
+        str | None,
+        typer.Option(metavar="MAP", help="LOW's disparity at full resolution; 0 is unknown.  [default: found]"),
     ] = None,
     left_disparity: Annotated[str | None, typer.Option(metavar="MAP", help="The left view's disparity.")] = None,
     right_disparity: Annotated[str | None, typer.Option(metavar="MAP", help="The right view's disparity.")] = None,
@@ -81,7 +82,7 @@ def multiview(
             inputs.check(setup.low)
         processor = Multiview(
             *map(inputs.neighbour, setup.sides),
-            map=inputs.frames(setup.map),
+            map=setup.map and inputs.frames(setup.map),
             map_name=str(setup.map),
             camera=setup.camera,
             disparity_scale=disparity_scale or 1.0,
@@ -108,9 +109,10 @@ def _from_flags(low: str | None, disparity: str | None, *sides: _Side | None) ->
         raise typer.BadParameter("give the view to enlarge, or --rig", param_hint="LOW")
     if not any(sides):
         raise typer.BadParameter("give a full-resolution view on one side or both", param_hint="--left or --right")
-    if disparity is None:
-        raise typer.BadParameter("give the low view's disparity map", param_hint="--disparity")
-    return _Setup(Entry(low, "LOW"), Entry(disparity, "--disparity"), None, [side for side in sides if side])
+    if disparity is None and any(side and side.map for side in sides):
+        raise typer.BadParameter("give it with a neighbour's disparity, or give neither", param_hint="--disparity")
+    map = None if disparity is None else Entry(disparity, "--disparity")
+    return _Setup(Entry(low, "LOW"), map, None, [side for side in sides if side])
 
 
 def _from_rig(path: Path) -> _Setup:

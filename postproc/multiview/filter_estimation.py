@@ -31,13 +31,13 @@ def likeliest_filter(workspace: Workspace, frame: Frame, scale: int, inputs: Fra
     if has_steps(frame):
         return "bicubic"
     guide = guide_of(frame)
-    neighbour = inputs.neighbours[0]
+    neighbour = inputs[0]
     plane = observe(workspace, frame, with_intervals=False).planes[guide]
     estimate = Estimate(plane, Noise(plane.steps, plane.steps), plane.downsampler(workspace, scale, "bicubic"))
     detail_transfer = DetailTransfer(workspace, estimate)
     grid = Grid(plane, scale)
     source = planes_like(neighbour.frame, frame)[guide]
-    projection = project(neighbour.transfer, filled(inputs.inverse_depth), neighbour.inverse_depth, TOLERANCE)
+    projection = project(neighbour.transfer, filled(neighbour.low_inverse_depth), neighbour.inverse_depth, TOLERANCE)
     shift, is_seen = map(grid.from_pixels, projection)
     shift = refined(detail_transfer, grid, source, shift, is_seen, WIDE_WINDOWS)
     picture = working(workspace, exposure_matched(detail_transfer, grid.warp(source, shift), is_seen))

@@ -27,9 +27,11 @@ class Substitution:
         observation = job.observation
         inputs: FrameInputs = job.references
         views = []
-        for neighbour in inputs.neighbours:
-            shift, is_seen = project(neighbour.transfer, inputs.inverse_depth, neighbour.inverse_depth, TOLERANCE)
-            projection = Projection(shift, is_seen & (inputs.inverse_depth > 0))
+        for neighbour in inputs:
+            shift, is_seen = project(
+                neighbour.transfer, neighbour.low_inverse_depth, neighbour.inverse_depth, TOLERANCE
+            )
+            projection = Projection(shift, is_seen & (neighbour.low_inverse_depth > 0))
             views.append((planes_like(neighbour.frame, observation.frame), projection))
         pairs = []
         for index, plane in enumerate(observation.planes):

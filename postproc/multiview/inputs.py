@@ -1,5 +1,6 @@
 """Reads the neighbours and the maps in step with the low view, and checks that they belong together."""
 
+import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, NamedTuple, TypeAlias
@@ -12,9 +13,12 @@ from ...kernels import Array
 from .camera import Camera, inverse_depth_of, projection_matrix
 from .reprojection import sideways
 
+log = logging.getLogger(__name__)
+
 Picture: TypeAlias = Frame | Array
 Pictures: TypeAlias = Picture | Iterable[Picture]
 _DIRECTIONS = {"left": 1, "right": -1}
+_MOST_VERTICAL_OFFSET = 1.0  # pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +50,12 @@ class NeighbourView(NamedTuple):
 
     frame: Frame
     transfer: Array
+    low_inverse_depth: Array
     inverse_depth: Array | None
 
 
-class FrameInputs(NamedTuple):
-    """All that goes with one frame of the low view."""
-
-    inverse_depth: Array
-    neighbours: list[NeighbourView]
+FrameInputs: TypeAlias = list[NeighbourView]
+"""All that goes with one frame of the low view."""
 
 
 class _Input:
@@ -88,13 +90,21 @@ class InputReader:
     """
 
     def __init__(
-        self, neighbours: Sequence[Neighbour], map: Pictures, map_name: str, camera: Camera | None, divisor: float
+        self,
+        neighbours: Sequence[Neighbour],
+        map: Pictures | None,
+        map_name: str,
+        camera: Camera | None,
+        divisor: float,
     ) -> None:
         if any(isinstance(each.place, Camera) != (camera is not None) for each in neighbours):
             raise ValueError("give a Camera for the low view and every neighbour, or for none")
+        if map is None and (camera or any(each.map is not None for each in neighbours)):
+            raise ValueError("the low view's map can be left out only for rectified neighbours that have none either")
         self._camera = camera
         self._divisor = divisor
-        self._map = _Input(map, map_name, may_repeat=True)
+        self._map = None if map is None else _Input(map, map_name, may_repeat=True)
+        self._is_first = True
         self._places = [each.place for each in neighbours]
         self._views: list[_Input] = []
         self._maps: list[_Input | None] = []
@@ -121,12 +131,41 @@ class InputReader:
         if not any(self.shape):
             self.shape = frames[0].height, frames[0].width
         self.scale_over(low)  # a low view that does not fit is the first thing to say
-        neighbours = []
-        for frame, view, map, place in zip(frames, self._views, self._maps, self._places, strict=True):
+        for frame, view in zip(frames, self._views, strict=True):
             self._check_shape(view.name, (frame.height, frame.width))
-            inverse_depth = self._inverse_depth(map, place if isinstance(place, Camera) else None) if map else None
-            neighbours.append(NeighbourView(frame, self._transfer(place), inverse_depth))
-        return FrameInputs(self._inverse_depth(self._map, self._camera), neighbours)
+        if self._map is None:
+            neighbours = [self._matched(low, *each) for each in zip(frames, self._views, self._places, strict=True)]
+            self._is_first = False
+            return neighbours
+        theirs = [
+            self._inverse_depth(map, place if isinstance(place, Camera) else None) if map else None
+            for map, place in zip(self._maps, self._places, strict=True)
+        ]
+        ours = self._inverse_depth(self._map, self._camera)
+        return [
+            NeighbourView(frame, self._transfer(place), ours, inverse_depth)
+            for frame, place, inverse_depth in zip(frames, self._places, theirs, strict=True)
+        ]
+
+    def _matched(self, low: Frame, frame: Frame, view: _Input, place: str | Camera) -> NeighbourView:
+        """A disparity may be 0 or less where the cameras converge, so the least of it goes into the transfer."""
+        from .disparity import estimate_disparity, vertical_offset
+        from .grid import planes_like
+        from .refinement import guide_of
+
+        ours, theirs = (planes_like(each, low)[guide_of(low)] for each in (low, frame))
+        if self._is_first and (offset := vertical_offset(ours, theirs) or 0) > _MOST_VERTICAL_OFFSET:
+            log.warning(
+                "%s and the low view are not rectified: their rows are about %.1f pixels apart, so little may fit",
+                view.name,
+                offset,
+            )
+        transfer = self._transfer(place)
+        direction = transfer[0, 3]
+        disparity = np.float32(direction) * estimate_disparity(ours, theirs, self.scale_over(low))
+        least = disparity.min() - 1
+        transfer[0, 2] = direction * least
+        return NeighbourView(frame, transfer, disparity - least, None)
 
     def scale_over(self, low: Frame) -> int:
         """Finds the scale, allowing for a low view whose size was rounded either way."""

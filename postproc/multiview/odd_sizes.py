@@ -38,26 +38,30 @@ def _cut_or_padded(plane: Array, shape: tuple[int, ...]) -> Array:
 
 def stretched(inputs: FrameInputs, enlarged: tuple[int, int]) -> FrameInputs:
     """Adapts the inputs to a low view that covers the whole picture when it has the shape `enlarged`."""
-    stretch = _stretch_matrix(enlarged, inputs.inverse_depth.shape)
-    return FrameInputs(
-        _resampled(inputs.inverse_depth, stretch, inputs.inverse_depth.shape, "nearest"),
-        [neighbour._replace(transfer=neighbour.transfer @ stretch) for neighbour in inputs.neighbours],
-    )
+    shape = inputs[0].low_inverse_depth.shape
+    stretch = _stretch_matrix(enlarged, shape)
+    return [
+        each._replace(
+            transfer=each.transfer @ stretch,
+            low_inverse_depth=_resampled(each.low_inverse_depth, stretch, shape, "nearest"),
+        )
+        for each in inputs
+    ]
 
 
 def is_stretched(low: Frame, scale: int, inputs: FrameInputs) -> bool:
     """Whether the first neighbour fits the low view better if that was stretched than if it was cut or padded."""
     enlarged = low.height * scale, low.width * scale
-    if enlarged == inputs.inverse_depth.shape:
+    if enlarged == inputs[0].low_inverse_depth.shape:
         return False
     guide = guide_of(low)
     ours = planes_like(low, low)[guide]
-    source = planes_like(inputs.neighbours[0].frame, low)[guide]
+    source = planes_like(inputs[0].frame, low)[guide]
 
     def correlation(candidate: FrameInputs) -> float:
-        neighbour = candidate.neighbours[0]
+        neighbour = candidate[0]
         shift, is_seen = project(
-            neighbour.transfer, filled(candidate.inverse_depth), neighbour.inverse_depth, TOLERANCE
+            neighbour.transfer, filled(neighbour.low_inverse_depth), neighbour.inverse_depth, TOLERANCE
         )
         picture = remap(source, pixel_grid(is_seen.shape) + shift, "lanczos")
         theirs = resized(_cut_or_padded(picture, enlarged), ours.shape)

@@ -42,6 +42,7 @@ class Multiview(Reconstruction):
             and keeps its place at a `flush`.
         map: The low view's disparity or, with `camera`, its depth, at full resolution: a frame, a 2-D array, or an
             iterable of those. A single one serves for all frames. A disparity of 0 is unknown.
+            None has it estimated for rectified neighbours, with a warning if they turn out not to be rectified.
         camera: The low view's, where the neighbours have theirs.
         disparity_scale: The value in a map that stands for a disparity of one pixel of the full resolution.
         downsampling: How the low view was reduced: `Upscale`'s `filter`. None finds it from the first frame if that is
@@ -58,7 +59,7 @@ class Multiview(Reconstruction):
     def __init__(
         self,
         *neighbours: Neighbour,
-        map: Pictures,
+        map: Pictures | None = None,
         camera: Camera | None = None,
         disparity_scale: float = 1.0,
         downsampling: Filter | None = None,

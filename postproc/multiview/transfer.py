@@ -47,12 +47,12 @@ class ViewTransfer:
         grids = [Grid(each.observed, each.scale) for each in estimates]
 
         def hypotheses_of(number: int) -> list[_Hypothesis]:
-            neighbour = inputs.neighbours[number]
+            neighbour = inputs[number]
             planes = planes_like(neighbour.frame, frame)
-            projections = _projections(transfers[guide], grids[guide], planes[guide], inputs.inverse_depth, neighbour)
+            projections = _projections(transfers[guide], grids[guide], planes[guide], neighbour)
             return [_Hypothesis(kind, planes, projection) for kind, projection in projections.items()]
 
-        hypotheses = [each for some in self._workspace.each(hypotheses_of, len(inputs.neighbours)) for each in some]
+        hypotheses = [each for some in self._workspace.each(hypotheses_of, len(inputs)) for each in some]
 
         def transfer_to_plane(index: int, confidences: list[Array] | None) -> tuple[Array, list[Array]]:
             references = [
@@ -86,9 +86,10 @@ class ViewTransfer:
 
 
 def _projections(
-    detail_transfer: DetailTransfer, grid: Grid, source: Array, inverse_depth: Array, neighbour: NeighbourView
+    detail_transfer: DetailTransfer, grid: Grid, source: Array, neighbour: NeighbourView
 ) -> dict[str, Projection]:
     """Projects by the map: corrected smoothly, corrected closely, and with its edges moved either way."""
+    inverse_depth = neighbour.low_inverse_depth
     complete = filled(inverse_depth)
     plain = project(neighbour.transfer, complete, neighbour.inverse_depth, TOLERANCE)
     start, is_seen = map(grid.from_pixels, plain)

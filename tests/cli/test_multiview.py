@@ -102,7 +102,7 @@ def assert_fails(line, status, message):
         ("--rig absent.toml", 1, "cannot open the rig absent.toml"),
         ("--rig low.png", 1, "low.png is no rig"),
         ("--rig rig/rig.toml low.png", 2, "--rig"),
-        ("low.png --left left.png", 2, "--disparity"),
+        ("low.png --left left.png --left-disparity left-map.png", 2, "--disparity"),
         ("low.png --disparity low-map.png", 2, "--left or --right"),
         (f"{FLAGS} --right-disparity right-map.png", 2, "needs --right"),
         (f"{FLAGS} --disparity-scale 0", 2, "above 0"),

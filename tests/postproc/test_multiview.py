@@ -1,4 +1,5 @@
 import gc
+import re
 import weakref
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import deadzone
 from deadzone import Camera, Multiview, Neighbour
+from deadzone.postproc.multiview import disparity
 from deadzone.postproc.multiview.reprojection import filled, project, sideways
 from support import stereo
 from support.stereo import FAR, NEAR, png, psnr, reduced, view
@@ -275,3 +277,44 @@ def test_wrong_arguments_are_refused_at_once():
         Multiview(FROM_LEFT, map=MAP, camera=Camera(np.eye(3), np.eye(3), np.zeros(3), depth_unit=1))
     with pytest.raises(ValueError, match="left, right"):
         Neighbour(LEFT, "above")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_without_maps_it_keeps_most_of_the_gain(method, caplog):
+    found = gain(Neighbour(LEFT, "left"), Neighbour(RIGHT, "right"), map=None, method=method)
+    assert found > 0.6 * gain(FROM_LEFT, FROM_RIGHT, method=method) > 2
+    assert "rectified" not in caplog.text
+
+
+@pytest.mark.parametrize("shift", [0, 6, 14])
+def test_the_disparity_is_found_whatever_its_sign(shift):
+    """Cameras that converge see far things further the other way."""
+    low, high = reduced(TRUTH).astype(np.float32), np.roll(LEFT, -shift, 1).astype(np.float32)
+    assert np.percentile(np.abs(disparity.estimate_disparity(low, 0.7 * high + 20, 2) + shift - MAP), 75) < 0.5
+
+
+def test_the_disparity_is_the_same_in_strips(monkeypatch):
+    pictures = reduced(view(0, 256)[0]).astype(np.float32), view(-1, 256)[0].astype(np.float32)
+    whole = disparity.estimate_disparity(*pictures, 2)
+    monkeypatch.setattr(disparity, "_MOST_CELLS", 1000)
+    assert np.mean(np.abs(disparity.estimate_disparity(*pictures, 2) - whole) < 0.2) > 0.98
+
+
+@pytest.mark.parametrize("rows", [2, 7])
+def test_a_pair_that_is_not_rectified_is_named_and_does_no_harm(rows, caplog):
+    left, truth = (view(position, 128, 192)[0] for position in (-1, 0))
+    neighbour = Neighbour(np.roll(left, rows, 0), "left", name="left.png")
+    assert gain(neighbour, data=png(reduced(truth)), truth=truth, map=None) > -0.3
+    (said,) = re.findall(r"left.png and the low view are not rectified: their rows are about (\S+) pixels", caplog.text)
+    assert float(said) == pytest.approx(rows, abs=0.4)
+
+
+def test_a_flat_or_tiny_pair_needs_no_map():
+    for shape in (64, 96), (2, 2):
+        flat = np.full(shape, 90, np.uint8)
+        assert (enlarged(Neighbour(flat, "left"), data=png(reduced(flat)), map=None) == 90).all()
+
+
+def test_only_rectified_neighbours_without_maps_can_do_without_the_low_views():
+    with pytest.raises(ValueError, match="can be left out only"):
+        Multiview(FROM_LEFT)
