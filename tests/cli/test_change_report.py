@@ -71,7 +71,7 @@ def test_a_crop_of_a_turned_video_is_paired_with_its_own_pixels(rotation, mirror
 
 
 def test_the_findings_come_before_the_change(monkeypatch):
-    monkeypatch.setattr(Reconstruction, "findings", SimpleNamespace(describe=lambda: "the input is odd"))
+    monkeypatch.setattr(Reconstruction, "findings", SimpleNamespace(clauses=lambda: ["the input is odd"]))
     assert " s; the input is odd; the picture changed by" in run("enhance clip.mp4 -o out.yuv --preset fast")[1]
 
 

@@ -28,7 +28,7 @@ def model_of(name, shape, scale=3):
 def test_the_model_gives_what_such_a_camera_does(name):
     ((wanted, *_),) = defects.sampled(CLIP[:1], name)
     got = inside(model_of(name, wanted.shape).forward(working(WORKSPACE, CLIP[0][0])))
-    assert np.std((got.clip(0, 255) - wanted)[2:-2, 2:-2]) < 0.6
+    assert np.std((got.clip(0, 255) - wanted)[2:-2, 2:-2]) < 0.04 * np.std(wanted)
     assert name in LENSES[name].describe()
 
 

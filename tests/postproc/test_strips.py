@@ -3,6 +3,7 @@ import pytest
 
 import deadzone
 from deadzone.postproc import strips
+from deadzone.postproc.assessment.camera_finder import CameraFinder
 from testbed import media
 
 PHOTO = media.photo(451, 70)
@@ -15,8 +16,10 @@ STILLS = {
 }
 
 
-def enhanced(data, scale):
-    return media.decode(data, fallback=True, post=[deadzone.Upscale(scale) if scale > 1 else deadzone.Restore()])
+def enhanced(data, scale, filter="bicubic"):
+    """The filter is named, as the survey for strips looks at other patches, and so finds a slightly different lens."""
+    step = deadzone.Upscale(scale, filter=filter) if scale > 1 else deadzone.Restore()
+    return media.decode(data, fallback=True, post=[step])
 
 
 @pytest.mark.parametrize("scale", [1, 3])
@@ -30,6 +33,14 @@ def test_a_still_in_strips_is_as_the_whole(kind, scale, monkeypatch):
     assert sizes[:2] == [240, 288] and len(sizes) == 3
     for ours, theirs in zip(joined.planes, whole.planes, strict=True):
         assert np.abs(ours - theirs.astype(int)).mean(axis=1).max() < 0.6 * 2 ** (whole.bit_depth - 8)
+
+
+def test_all_strips_have_one_lens(monkeypatch):
+    monkeypatch.setattr(strips, "_STRIP_PIXELS", 1000)
+    lenses, follow = [], CameraFinder._follow_lens
+    monkeypatch.setattr(CameraFinder, "_follow_lens", lambda self, found: lenses.append(found) or follow(self, found))
+    enhanced(STILLS["4:2:0"], 3, filter=None)
+    assert len(lenses) == 3 and len(set(lenses)) == 1
 
 
 def test_a_still_that_was_enlarged_before_can_be_cut(monkeypatch):

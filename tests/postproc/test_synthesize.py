@@ -82,7 +82,9 @@ def test_a_photo_as_cameras_save_it(name):
 
 
 def test_an_unrelated_still_warns_and_changes_nothing(caplog):
-    media.assert_same(run(MJPEG, UNRELATED, names=["cat.jpg"]), media.decode(MJPEG, post=[deadzone.Upscale(2)]))
+    media.assert_same(
+        run(MJPEG, UNRELATED, names=["cat.jpg"]), media.decode(MJPEG, post=[deadzone.Upscale(2, filter="bicubic")])
+    )
     assert [each for each in caplog.messages if "cat.jpg" in each] == [
         "no frame matches cat.jpg, so nothing was taken from there"
     ]
