@@ -1,5 +1,7 @@
 """The public names."""
 
+from .apps.stack.run import stack
+from .apps.stack.stacked import Stacked
 from .bitstream.errors import DamagedError, Error, FileError, LimitError, MismatchError, UnsupportedError
 from .bitstream.h264.macroblock import MacroblockType
 from .bitstream.limits import Limits
@@ -47,6 +49,7 @@ __all__ = [
     "PostProcessor",
     "Restore",
     "SideInfo",
+    "Stacked",
     "Synthesize",
     "Transform",
     "UnsupportedError",
@@ -57,4 +60,5 @@ __all__ = [
     "imread",
     "open",
     "save",
+    "stack",
 ]

@@ -44,6 +44,9 @@ def errors(picture, factor):
     results = {name: inside(METHODS[name](views)) for name in ("bilinear", "pocs", "spatial-map", "gunturk")}
     for preset in ("balanced", "best"):
         results[preset] = footage.decode(data, deadzone.Upscale(2, preset, filter="point"))[0][0]
+    # The corners put the result's samples on those of the picture, and `blur` says what the others are told too.
+    corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * np.array(picture.shape[::-1]) / 2 + 0.25
+    results["stack"] = deadzone.stack(data, corners=corners, scale=2, blur=0).frame.planes[0]
     return {name: np.mean((footage.to_bytes(result) - picture.astype(float)) ** 2) for name, result in results.items()}
 
 

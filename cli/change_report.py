@@ -1,38 +1,16 @@
 """What `enhance` tells of its work: the end of its last line, and the picture of `--compare`."""
 
 import contextlib
-import os
-import re
-import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-
-import typer
 
 from ..apps.change import ChangeMeter, FramePair, InputRecorder
 from ..bitstream.errors import FileError
 from ..decoder.frame import Frame
-from ..pipeline.readers.numbered import NumberedFiles
-from ..pipeline.writers.destination import STANDARD_OUTPUT, Destination
+from ..pipeline.writers.destination import Destination
 from ..postproc.base import Reconstruction
 
 _LEAST_CHANGE = 0.1  # levels. Only some rows are measured, so it cannot be said that nothing changed.
-
-
-def check_is_apart(comparison: Path, output: Path) -> None:
-    """Refuses a name for `--compare` that the main output will have too."""
-    target = Path(os.path.realpath(comparison))
-    outputs = [output]
-    if numbered := NumberedFiles.parse(output):
-        digits = re.findall(r"(?=([0-9]+))", target.name)
-        numbers = {int(run[:length]) for run in digits for length in range(1, len(run) + 1)}
-        outputs += [numbered.path(number) for number in numbers]
-    is_same = str(target) in map(os.path.realpath, outputs)
-    if output == STANDARD_OUTPUT:
-        with contextlib.suppress(OSError, ValueError):
-            is_same = os.path.samestat(os.fstat(sys.stdout.fileno()), comparison.stat())
-    if is_same:
-        raise typer.BadParameter("it is the output's name too; choose another", param_hint="--compare")
 
 
 class ChangeReport:

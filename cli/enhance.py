@@ -13,7 +13,7 @@ from ..decoder.processor import Needs
 from ..pipeline.seeking import Target
 from ..postproc.options import Preset
 from . import options
-from .change_report import ChangeReport, check_is_apart
+from .change_report import ChangeReport
 from .enhancing import Enhancing
 from .groups import Decoding, Reading, Waiting, Writing
 from .reporting import say
@@ -48,8 +48,10 @@ def enhance(
     """Decode, and restore what compression took. It can also enlarge."""
     if frame is not None and (output.start is not None or output.frames is not None):
         raise typer.BadParameter("it cannot be used with --start or --frames", param_hint="--frame")
+    if frame is not None and enhancing.crop:
+        say("to read a plate or small print, deadzone stack takes the same --frame and --crop, and uses more frames")
     if compare is not None:
-        check_is_apart(compare, output.path)
+        options.check_is_apart(compare, output.path, "--compare")
     if enhancing.deband and enhancing.bit_depth != 10 and output.options.format_of(output.path) == "mp4":
         say("warning: an .mp4 of 8 bits loses the dither, and its bands come back; add --depth 10, or write .mkv")
     enhancing = dataclasses.replace(enhancing, preset=preset or ("balanced" if frame is None else "best"))

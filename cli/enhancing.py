@@ -1,6 +1,5 @@
 """The picture options, which `enhance`, `play`, `serve` and `batch` share. Each has its own default `--preset`."""
 
-import re
 from pathlib import Path
 from typing import Annotated, get_args
 
@@ -14,6 +13,7 @@ from ..postproc.options import NOISIEST, STRONGEST, BitDepth, Method
 from ..postproc.steps import AnyMethod, EnhanceOptions
 from ..postproc.synthesize.processor import SynthesisMethod
 from .groups import Group
+from .options import parse_crop
 
 
 def _check_strength(strength: float) -> float:
@@ -26,13 +26,6 @@ def _check_level(level: float | None) -> float | None:
     if level is not None and not 0 <= level <= NOISIEST:
         raise typer.BadParameter(f"it must be from 0 to {NOISIEST:g}")
     return level
-
-
-def _parse_crop(text: str) -> Box:
-    match = re.fullmatch(r"([0-9]{1,6}),([0-9]{1,6}),([1-9][0-9]{0,5}),([1-9][0-9]{0,5})", text.replace(" ", ""))
-    if match is None:
-        raise typer.BadParameter("give left, top, width and height in pixels, as in 320,200,160,90")
-    return Box(*map(int, match.groups()))
 
 
 def _check_depth(depth: int | None) -> int | None:
@@ -67,7 +60,7 @@ def _enhancing(
     ] = None,
     crop: Annotated[
         Box | None,
-        typer.Option(parser=_parse_crop, metavar="X,Y,W,H", help="Work on this region of the upright input only."),
+        typer.Option(parser=parse_crop, metavar="X,Y,W,H", help="Work on this region of the upright input only."),
     ] = None,
     filter: Annotated[
         Filter | None, typer.Option(help="With --scale: the blur that came before decimation.  [default: found]")

@@ -70,9 +70,7 @@ def _reading(
             parser=_parse_rate, metavar="RATE", help="The rate of an input without timestamps, or a camera's."
         ),
     ] = None,
-    track: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Which video track to read, counted from 0.")
-    ] = None,
+    track: options.Track = None,
     like: Annotated[
         Path | None,
         typer.Option(metavar="GOOD.mp4", help="For an MP4 without its index: a whole file from the same camera."),

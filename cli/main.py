@@ -11,7 +11,7 @@ from .. import __version__
 from .command import add_command
 
 _COMMANDS = {
-    "Improve a video or photo": ("enhance", "play", "fuse", "multiview", "shrink"),
+    "Improve a video or photo": ("enhance", "stack", "play", "fuse", "multiview", "shrink"),
     "Many files, and live sources": ("batch", "serve"),
     "Decode and look inside": ("decode", "inspect", "compare"),
     "Test decoders and streams": ("conform", "diagnose", "coverage", "check"),

@@ -1,6 +1,8 @@
 """Arguments that several commands share."""
 
+import contextlib
 import math
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -9,9 +11,11 @@ from typing import IO, Annotated
 
 import typer
 
+from ..pipeline.readers.numbered import NumberedFiles
 from ..pipeline.seeking import Target
 from ..pipeline.writers.destination import STANDARD_OUTPUT
 from ..pipeline.writers.options import VideoCodec, WriteOptions
+from ..postproc.model.cropping import Box
 
 
 def _parse_start(text: str) -> Target:
@@ -29,6 +33,29 @@ def check_output(output: Path, writing: WriteOptions) -> None:
         raise typer.BadParameter(re.sub(r"\b(share|crf|quality|^codec)\b", r"--\1", str(error))) from None
     if output == STANDARD_OUTPUT and sys.stdout.isatty():
         raise typer.BadParameter("standard output is a terminal; pipe it to a player or a file", param_hint="--output")
+
+
+def check_is_apart(extra: Path, output: Path, option: str) -> None:
+    """Refuses a name for an extra file that the main output will have too."""
+    target = Path(os.path.realpath(extra))
+    outputs = [output]
+    if numbered := NumberedFiles.parse(output):
+        digits = re.findall(r"(?=([0-9]+))", target.name)
+        numbers = {int(run[:length]) for run in digits for length in range(1, len(run) + 1)}
+        outputs += [numbered.path(number) for number in numbers]
+    is_same = str(target) in map(os.path.realpath, outputs)
+    if output == STANDARD_OUTPUT:
+        with contextlib.suppress(OSError, ValueError):
+            is_same = os.path.samestat(os.fstat(sys.stdout.fileno()), extra.stat())
+    if is_same:
+        raise typer.BadParameter("it is the output's name too; choose another", param_hint=option)
+
+
+def parse_crop(text: str) -> Box:
+    match = re.fullmatch(r"([0-9]{1,6}),([0-9]{1,6}),([1-9][0-9]{0,5}),([1-9][0-9]{0,5})", text.replace(" ", ""))
+    if match is None:
+        raise typer.BadParameter("give left, top, width and height in pixels, as in 320,200,160,90")
+    return Box(*map(int, match.groups()))
 
 
 def check_seconds(seconds: float) -> float:
@@ -92,6 +119,7 @@ Start = Annotated[
     ),
 ]
 Frames = Annotated[int | None, typer.Option(min=1, metavar="N", help="How many frames to write.")]
+Track = Annotated[int | None, typer.Option(min=0, metavar="N", help="Which video track to read, counted from 0.")]
 Force = Annotated[bool, typer.Option("--force", "-f", help="Replace an existing output.")]
 NoFallback = Annotated[
     bool,

@@ -104,6 +104,12 @@ def _fuse() -> None:
     _decode("high", Fuse(_decode("baseline"), _decode("mjpeg", left=4)))
 
 
+def _stack() -> None:
+    from ..stack.run import stack
+
+    stack(_clip("high"), 2, (48, 32, 24, 16))
+
+
 EXERCISES: dict[str, Callable[[], object]] = {
     "H.264 reconstruction": _reconstruct,
     **{f"{preset} solver": functools.partial(_solve, preset) for preset in get_args(Preset)},
@@ -115,5 +121,6 @@ EXERCISES: dict[str, Callable[[], object]] = {
     "photos": functools.partial(_restore, ["mjpeg"], "balanced", count=1),
     "deinterlacing": _deinterlace,
     "fusing": _fuse,
+    "stacking": _stack,
     "colour conversion": _convert,
 }
