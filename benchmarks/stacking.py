@@ -77,8 +77,8 @@ def speed_table():
 
 
 def write_picture(path):
-    drive = drives.drive(7, FRAMES, width=27, text="KX58RDN")
-    lanczos, _, stacked = pictures(drive, 70)
+    drive = drives.drive(7, FRAMES, width=29, text="KX47RDN")
+    lanczos, _, stacked = pictures(drive, 80)
     picture = Image.fromarray(np.hstack([lanczos, np.full((len(lanczos), 3), 255, np.uint8), stacked]))
     picture.resize((3 * picture.width, 3 * picture.height), Image.Resampling.BICUBIC).save(path, optimize=True)
 

@@ -3,6 +3,7 @@
 import dataclasses
 import dis
 import enum
+import functools
 import inspect
 import typing
 
@@ -16,7 +17,7 @@ INTERNAL_MEMBERS = {
     *("choose_preset", "current_preset", "lower_preset", "lower_presets"),
 }
 """Members that are neither documented nor promised, in every class or in the one that is named."""
-INTERNAL_CONSTRUCTORS = {"PlaneSide", "PostProcessor", "SideInfo", "Video"}
+INTERNAL_CONSTRUCTORS = {"PlaneSide", "PostProcessor", "SideInfo", "Stacked", "Video"}
 FREE_DEFAULTS = {"method", "filter"}  # a release may make a better estimator, or an estimate, the default
 
 _SPECIAL_METHODS = {
@@ -73,7 +74,7 @@ def _member_names(cls):
 def _describe_member(cls, name):
     """A field and a property are both attributes, because a reader cannot tell them apart."""
     member = getattr(cls, name, None)
-    if not inspect.isroutine(member):
+    if not inspect.isroutine(member) or isinstance(member, functools.cached_property):
         return {"kind": "attribute"}
     if name in _SPECIAL_METHODS:
         return {"kind": "method"}
