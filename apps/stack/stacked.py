@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 REPORT_VERSION = 1
 _LEAST_ADDED = 0.5  # frames' worth of new observations
 _LEAST_MOTION = 0.1  # pixels, as a standard deviation
-_MOST_DOUBTED = 0.01  # of the region
+_MOST_DOUBTED, _MOST_UNSTEADY = 0.01, 0.05  # of the region
 
 
 class Stacked:
@@ -48,7 +48,7 @@ class Stacked:
         canvas = layout.canvas(chosen, self._guide)
         self._estimate = JointEstimate(self._sightings, self._guide, canvas, options["blur"], options["noise"])
         self.frame = self._solved(self._estimate.used)
-        self.notices = list(self._notices())
+        self.notices = list(self._notices(is_damaged=gatherer.is_damaged))
 
     def _solved(self, sightings: Sequence["Sighting"]) -> Frame:
         estimate, is_all = self._estimate, len(sightings) == len(self._estimate.used)
@@ -60,15 +60,19 @@ class Stacked:
         ]
         return self._layout.result(self._tags, pictures)
 
-    def _notices(self) -> Iterator[str]:
+    def _notices(self, *, is_damaged: bool) -> Iterator[str]:
         index, used = self._options["frame"], self._estimate.used
         others = [each for each in used if each.frame_index != index]
+        if is_damaged:
+            yield f"frame {index} is damaged in the region, so what it shows there may be concealment; try another"
         if all(each.frame_index == index for each in self._sightings):
             yield f"there is no frame to stack beside frame {index}, so the result is only that one, deconvolved"
         elif sum(each.weight for each in others) < _LEAST_ADDED:
             yield f"the other frames add nothing, so the result is hardly more than frame {index}, deconvolved"
         elif np.std([each.pose[:2] for each in used], axis=0).max() < _LEAST_MOTION:
             yield "the region does not move, so the frames lower the noise and add no detail"
+        if self._estimate.unsteady > _MOST_UNSTEADY:
+            yield f"a part of the region does not move with the rest, so there it is frame {index} alone, or a smear"
         if self._estimate.doubted > _MOST_DOUBTED:
             yield f"a part of the region differs between frame {index} and most others, and the result follows those"
 

@@ -59,16 +59,16 @@ def _detail(picture: Array) -> Array:
 
 
 def _reduced(high: Array, shape: tuple[int, ...], scale: int, phase: int) -> Array:
-    """The detail of the samples that start `phase` pixels to the right."""
+    """The samples that start `phase` pixels to the right."""
     rows, columns = (np.arange(side * scale).clip(0, size - 1) for side, size in zip(shape, high.shape, strict=True))
     shifted = high[rows][:, np.minimum(columns + phase, high.shape[1] - 1)]
-    return _detail(resized(shifted, shape))
+    return resized(shifted, shape)
 
 
 def _matched(low: Array, high: Array, scale: int, disparities: range) -> Array:
     """The disparity of each of the low view's samples, in pixels of `high`."""
     ours = _detail(low)
-    phases = [_reduced(high, low.shape, scale, phase) for phase in range(scale)]
+    phases = [_detail(_reduced(high, low.shape, scale, phase)) for phase in range(scale)]
     gain = (np.abs(ours).mean() + 1e-3) / (np.abs(phases[0]).mean() + 1e-3)
     weights = _COST_SCALE / (blur(np.abs(ours), _LIGHTING) + _NOISE)
     height, width = low.shape
@@ -133,14 +133,20 @@ def _least(sums: Array) -> Array:
     return (best + (before - after) / np.maximum(2 * (before + after - 2 * own), 1))[..., 0]
 
 
-def vertical_offset(low: Array, high: Array) -> float | None:
-    """How many pixels above or below its own row a typical block is found in `high`, if enough are found."""
+def vertical_offset(low: Array, high: Array, scale: int) -> float:
+    """By how many pixels the rows of the views are surely apart. The low one may have been stretched or cut."""
+    offsets = [_vertical_offset(low, each) for each in (resized(high, low.shape), _reduced(high, low.shape, scale, 0))]
+    return scale * min(offsets)
+
+
+def _vertical_offset(low: Array, reduced: Array) -> float:
+    """How far above or below its own row most blocks are found, or 0 if too few are."""
     from skimage.feature import match_template
 
-    ours, theirs = _detail(low), _detail(resized(high, low.shape))
+    ours, theirs = _detail(low), _detail(reduced)
     height, width = low.shape
-    if min(height, width) < _BLOCK:
-        return None
+    if min(height, width) < 2 * _BLOCK:
+        return 0.0
     down, across = height // 8 + 2, int(_WIDEST * width)
     offsets = []
     for row, column in np.ndindex(_BLOCKS_ALONG, _BLOCKS_ALONG):
@@ -150,4 +156,4 @@ def vertical_offset(low: Array, high: Array) -> float | None:
         scores = match_template(area, ours[top : top + _BLOCK, left : left + _BLOCK]).max(axis=1)
         if scores.max() > _SURE_MATCH:
             offsets.append(abs(first + _least(-scores[None] * 1000)[0] - top))
-    return float(np.median(offsets)) * len(high) / height if len(offsets) >= _FEWEST_MATCHES else None
+    return float(np.percentile(offsets, 35)) if len(offsets) >= _FEWEST_MATCHES else 0.0

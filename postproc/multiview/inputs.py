@@ -154,7 +154,7 @@ class InputReader:
         from .refinement import guide_of
 
         ours, theirs = (planes_like(each, low)[guide_of(low)] for each in (low, frame))
-        if self._is_first and (offset := vertical_offset(ours, theirs) or 0) > _MOST_VERTICAL_OFFSET:
+        if self._is_first and (offset := vertical_offset(ours, theirs, self.scale_over(low))) > _MOST_VERTICAL_OFFSET:
             log.warning(
                 "%s and the low view are not rectified: their rows are about %.1f pixels apart, so little may fit",
                 view.name,

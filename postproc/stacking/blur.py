@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 USUAL_BLUR = 0.45
-_BLURS = np.array([0.16, 0.25, 0.33, 0.41, 0.5, 0.61, 0.74, 0.9, 1.1, 1.35, 1.65, 2.0])
+_BLURS = np.array([0.25, 0.33, 0.41, 0.5, 0.61, 0.74, 0.9, 1.1, 1.35, 1.65, 2.0])
 _CAUTION = 0.96  # too much blur deforms letters, and too little only softens them
 _CLEARLY_WORSE = 0.08  # in the logarithm of the misfit
 

@@ -11,7 +11,7 @@ from ...decoder.pixels.formats import ratios
 from ...kernels import Array
 from ..image.planes import Workspace
 from ..model.cropping import Box
-from .geometry import Canvas, homography_of, mapped, onto_box, pose_of
+from .geometry import Canvas, corners_of, homography_of, mapped, onto_box, pose_of
 from .moments import Moment, Window, moments_of, windows_of
 from .tracking import Reason, Tracker
 
@@ -39,6 +39,7 @@ class Gatherer:
     Attributes:
         guide: The plane in which the region is followed: luma, or else the one with most contrast.
         sightings: That moment's first, and then the others as they were met.
+        is_damaged: Whether the chosen frame is, in the region.
         ends: For each direction that stopped early, the frame's index and the reason.
     """
 
@@ -53,6 +54,7 @@ class Gatherer:
             planes = zip(frame.planes, ratios(frame), strict=True)
             self.guide = int(np.argmax([plane[box.area(*ratio)].std() / np.prod(ratio) for plane, ratio in planes]))
         self.sightings = [self._sighting(self._chosen, self._pose.copy(), None)]
+        self.is_damaged = self._chosen.is_damaged_at(corners_of(onto_box(box)))
         self.ends: list[tuple[int, Reason]] = []
 
     def follow(self, frames: Iterable[tuple[int, Frame]], *, is_forwards: bool) -> None:
@@ -60,11 +62,16 @@ class Gatherer:
         tracker = Tracker(self._chosen, self._pose, self.guide)
         neighbours = {each.parity: each for each in (self._chosen, *([] if is_forwards else self._second_field))}
         samples = 0
+        unlike: list[Sighting] = []
 
         def take(moment: Moment) -> Reason | None:
             nonlocal samples
             found = tracker.follow(moment)
+            is_unlike = isinstance(found, Reason) and found == Reason.CUT
+            while unlike and not is_unlike:  # so that was a flash, and no cut
+                unlike.pop().reason = Reason.HIDDEN
             self.sightings.append(self._sighting(moment, found, neighbours.get(moment.parity)))
+            unlike.extend(self.sightings[-1:] if is_unlike else ())
             neighbours[moment.parity] = moment
             samples += sum(each.samples.size for each in self.sightings[-1].windows[self.guide :][:1])
             return tracker.end
@@ -79,7 +86,7 @@ class Gatherer:
             for moment in moments_of(frame, index)[:: 1 if is_forwards else -1]:
                 end = end or take(moment)
             if end:
-                self.ends.append((index, end))
+                self.ends.append((unlike[0].frame_index if end == Reason.CUT else index, end))
                 return
 
     def _sighting(self, moment: Moment, found: Array | Reason, neighbour: Moment | None) -> Sighting:

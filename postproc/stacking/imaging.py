@@ -13,6 +13,7 @@ from .geometry import BLUR, Canvas, homography_of, jacobian, mapped
 _LANES = 8
 _PHASES = 64
 _REACH = 2.9  # deviations
+_SHARPEST = 0.6  # the least share of the lens's variance that a moment has
 _BLUR_STEPS = 32  # for each sample of the canvas
 
 
@@ -39,7 +40,7 @@ class Imaging:
         self.is_within = (np.abs(self.points[..., 0]) <= 1) & (np.abs(self.points[..., 1]) <= 1)
         # A slanted blur is replaced by the widest upright one that fits into it, as too little does the least harm.
         to_moment = jacobian(homography_of(pose), np.zeros(2)) @ canvas.to_region[:2, :2]
-        self.blur = (1 / np.maximum(blur + pose[BLUR], 1e-6) @ to_moment**2) ** -0.5
+        self.blur = (1 / np.maximum(blur + pose[BLUR], _SHARPEST * blur + 1e-6) @ to_moment**2) ** -0.5
         (across, taps_across), (down, taps_down) = (_taps(round(each * _BLUR_STEPS)) for each in self.blur)
         places = self.points * from_region.diagonal()[:2].astype(np.float32) + from_region[:2, 2].astype(np.float32)
         whole, phases = np.divmod(np.rint(places.clip(-1, 2**20) * _PHASES).astype(np.int32), _PHASES)

@@ -3,24 +3,25 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 
 from ...kernels import Array
 from ..image.filters import blur as blurred
 from .blur import USUAL_BLUR, estimate_blur
 from .gathering import Sighting
-from .geometry import BLUR, EXPOSURE, LEAN, Canvas, Term, homography_of, mapped, pose_of
+from .geometry import BLUR, EXPOSURE, LEAN, Canvas, Term, homography_of, pose_of
 from .imaging import spare
 from .likelihood import View, likeliest_noise
-from .registration import Fit, Template, deviations_of, exposed, local_misfit, smoothed, trust_in
-from .solver import contrast_of, mean_of, solve
+from .registration import Fit, Template, deviations_of, exposed, smoothed
+from .solver import Solution, contrast_of, mean_of, solve
 from .tracking import Reason
+from .trust import set_trust
 
 _ROUND_ITERATIONS, _TRIAL_ITERATIONS, _LAST_ITERATIONS = 8, 12, 20
-_FIRST_NOISE = 3.0
+_FIRST_NOISE, _MOST_NOISE_EACH, _NOISIEST = 3.0, 5.0, 60.0
 _FEWEST_FOR_BLUR, _MOST_FOR_BLUR = 4, 24  # moments
 _HELD_OUT_EVERY = 4
-_LEAST_TRUST = 0.75  # over the region
+_LEAST_TRUST = 0.75  # over the region, beside that of the better moments
+_SOME_DISAGREEMENT, _MOST_DISAGREEMENT = 0.05, 0.25  # of the region
 _LEAST_NOVELTY = 0.02
 _MOST_EXTRA_BLUR = 0.3  # the variance in pixels, beyond that of the sharper moments
 _DEVIATIONS = deviations_of(shift=1, linear=1, lean=0.1, gain=1, offset=50, blur=0.5)
@@ -33,6 +34,7 @@ class JointEstimate:
         picture: On the canvas.
         blur, noise: Those that were given, or else found.
         doubted: The share of the region in which the chosen frame disagrees with the others.
+        unsteady: The share in which those disagree with each other.
     """
 
     def __init__(
@@ -42,7 +44,7 @@ class JointEstimate:
         self._finds_noise = noise is None
         self.blur = USUAL_BLUR if blur is None else blur
         self.noise = _FIRST_NOISE if noise is None else noise
-        self.doubted = 0.0
+        self.doubted = self.unsteady = 0.0
         usual = np.median([each.pose[BLUR] for each in self.used], axis=0)
         for each in self.used:  # the tracker's blurs are rough, so only those that stand out are kept
             extra = each.pose[BLUR] - usual
@@ -55,6 +57,8 @@ class JointEstimate:
         if blur is None and len(self.used) >= _FEWEST_FOR_BLUR:
             self._find_blur()
         self._improve()
+        if self.unsteady + self.doubted > _MOST_DISAGREEMENT:
+            self._keep_to_chosen(USUAL_BLUR if blur is None else blur)
         self._solve(_LAST_ITERATIONS)
 
     @property
@@ -67,9 +71,9 @@ class JointEstimate:
         picture, noise = mean_of(views, canvas), self.noise
         contrast = contrast_of(picture, canvas.scale)
         solution = solve(views, picture, canvas.scale, contrast, noise, _ROUND_ITERATIONS)
-        _set_trust(views, canvas, solution.picture)
+        set_trust(views, canvas, solution.picture)
         if index != self._guide and self._finds_noise:
-            noise = likeliest_noise(views, *solution)
+            noise = _noise_in(views, solution)
         return solve(views, solution.picture, canvas.scale, contrast, noise, _LAST_ITERATIONS).picture
 
     def _new_views(self, sightings: Sequence[Sighting], index: int, canvas: Canvas, blur: float) -> list[View]:
@@ -87,26 +91,27 @@ class JointEstimate:
         solution = solve(self._views, self.picture, self._canvas.scale, self._contrast, self.noise, iterations)
         self.picture = solution.picture
         if self._finds_noise:
-            self.noise = likeliest_noise(self._views, *solution)
+            self.noise = _noise_in(self._views, solution)
 
     def _improve(self) -> None:
         self._solve(_ROUND_ITERATIONS)
-        self._register(_set_trust(self._views, self._canvas, self.picture))
+        self._register(set_trust(self._views, self._canvas, self.picture).usual_misfits)
         used = self.used
         views = self._new_views(used, self._guide, self._canvas, self.blur)
-        _set_trust(views, self._canvas, self.picture)
+        self.unsteady = set_trust(views, self._canvas, self.picture).unsteady
+        trusts = [_mean(view.trust, view.is_seen * view.imaging.is_within) for view in views]
+        least_trust = _LEAST_TRUST * np.percentile(trusts[1:] or trusts, 75)
         sharp = np.percentile([each.pose[BLUR].mean() for each in used], 25)
-        for sighting, view in zip(used, views, strict=True):
+        for sighting, view, trust in zip(used, views, trusts, strict=True):
             within = view.is_seen * view.imaging.is_within
-            trust, novelty = (_mean(each, within) for each in (view.trust, view.window.novelty))
             sighting.weight = _mean(view.trust * view.window.novelty, within)
             if sighting is used[0]:
                 self.doubted = _mean(view.trust < 0.25, within)
             elif sighting.pose[BLUR].mean() > sharp + _MOST_EXTRA_BLUR + self.blur**2 / 2:
                 sighting.reason = Reason.BLURRED
-            elif trust < _LEAST_TRUST:
+            elif trust < least_trust:
                 sighting.reason = Reason.HIDDEN
-            elif novelty < _LEAST_NOVELTY:
+            elif _mean(view.window.novelty, within) < _LEAST_NOVELTY:
                 sighting.reason = Reason.REPEATED
         self._views = [view for sighting, view in zip(used, views, strict=True) if sighting.reason is None]
 
@@ -135,6 +140,16 @@ class JointEstimate:
         for sighting, pose in zip(used, found, strict=True):
             sighting.pose = pose_of(homography_of(pose) @ back, pose)
 
+    def _keep_to_chosen(self, blur: float) -> None:
+        """What was followed is no one rigid thing, so a mix of its moments would show what never was."""
+        chosen, *others = self.used
+        for each in others:
+            each.reason = Reason.UNLIKE
+        chosen.pose[BLUR], self.blur = 0, blur
+        self.unsteady = self.doubted = 0.0
+        self._views = self._new_views([chosen], self._guide, self._canvas, blur)
+        self.picture = mean_of(self._views, self._canvas)
+
     def _find_blur(self) -> None:
         every = -(-len(self._views) // _MOST_FOR_BLUR)
         canvas, picture = self._canvas, blurred(self.picture, self._canvas.scale / 2)
@@ -152,32 +167,16 @@ class JointEstimate:
             return float(np.mean(misfits))
 
         self.blur = estimate_blur(misfit_with)
+        if self.unsteady + self.doubted > _SOME_DISAGREEMENT:  # then a wide blur fits by hiding that
+            self.blur = min(self.blur, USUAL_BLUR)
         self._views = self._new_views(self.used, self._guide, canvas, self.blur)
-        _set_trust(self._views, canvas, self.picture)
+        set_trust(self._views, canvas, self.picture)
+
+
+def _noise_in(views: Sequence[View], solution: Solution) -> float:
+    """Too few moments cannot tell noise from fine detail."""
+    return min(likeliest_noise(views, *solution), _MOST_NOISE_EACH * len(views), _NOISIEST)
 
 
 def _mean(values: Array, weights: Array) -> float:
     return float((values * weights).sum() / (weights.sum() + 1e-6))
-
-
-def _set_trust(views: list[View], canvas: Canvas, picture: Array) -> list[Array]:
-    """Judges each sample by the misfit that is usual at its place in the region. Returns that for each view."""
-    flat, step = spare(picture), max(round(2 * canvas.scale), 1)
-    to_places = np.linalg.inv(canvas.to_region @ np.diag([step, step, 1]))
-    rows, columns = (np.arange(size // step + 1) for size in canvas.shape)
-    places = mapped(np.linalg.inv(to_places), np.stack(np.meshgrid(columns, rows), axis=-1))
-    misfits = [local_misfit(view.residual(flat), view.is_seen) for view in views]
-    at_places = [
-        _sampled(misfit, mapped(np.linalg.inv(view.window.to_pixels) @ homography_of(view.pose), places))
-        for view, misfit in zip(views, misfits, strict=True)
-    ]
-    usual = np.median(at_places, axis=0)
-    usual = np.maximum(usual, np.percentile(usual, 60)) + np.float32(0.1)
-    found = [_sampled(usual, mapped(to_places, view.imaging.points)) for view in views]
-    for view, misfit, own in zip(views, misfits, found, strict=True):
-        view.trust = view.is_seen * trust_in(misfit, own)
-    return found
-
-
-def _sampled(values: Array, points: Array) -> Array:
-    return map_coordinates(values, [points[..., 1], points[..., 0]], order=1, mode="nearest")

@@ -35,6 +35,7 @@ _REACHES = {
     H264: _Reaches(0.7, 0.3, 0.6, 0.25),
     STEPS_ONLY: _Reaches(0.0, 0.0, 0.0, 0.25),
 }
+_MUCH_DAMAGE = 0.25
 
 
 class Moment(NamedTuple):
@@ -60,6 +61,15 @@ class Moment(NamedTuple):
         limits = self.frame.planes[index].shape[::-1]
         start, end = (each.clip(0, limits).astype(int) for each in (np.ceil(points.min(0)), points.max(0) + 1))
         return Box(*start.tolist(), *(end - start).tolist()) if (end > start).all() else None
+
+    def is_damaged_at(self, pixels: Array) -> bool:
+        """Whether much of the box around those points is."""
+        box = self.box_around(self.finest_plane, pixels)
+        return self.frame.damaged and box is not None and bool(self.frame.damage[box.area()].mean() > _MUCH_DAMAGE)
+
+    @property
+    def finest_plane(self) -> int:
+        return ratios(self.frame).index(min(ratios(self.frame)))
 
     def samples(self, index: int, box: Box) -> tuple[Array, Array]:
         """Those in a box, on the scale of 8 bits, and their map to pixels."""
@@ -97,11 +107,16 @@ class Window(NamedTuple):
     novelty: Array
     """Whether it is a new observation, and does not just repeat another frame."""
 
+    @property
+    def coding_error(self) -> float:
+        """The most that its mean square can be."""
+        return float(np.mean((self.highest - self.lowest) ** 2 / 12 + self.vagueness**2))
+
 
 def windows_of(workspace: Workspace, moment: Moment, pixels: Array, neighbour: Moment | None) -> list[Window]:
     """For each plane, the tiles that span those points. A block that repeats the `neighbour` is no new observation."""
     frame = moment.frame
-    wanted = moment.box_around(ratios(frame).index(min(ratios(frame))), pixels)
+    wanted = moment.box_around(moment.finest_plane, pixels)
     assert wanted is not None
     box = with_context(wanted, frame)
     part = cut(frame, box)
@@ -126,16 +141,17 @@ def by_sample(tiles: Array) -> Array:
 def _window(
     plane: ObservedPlane, tiles: tuple[slice, slice], is_shown: Array, neighbour: Array | None, *, is_quantised: bool
 ) -> Window:
-    """Without a `neighbour`, a skipped block stands for the observation that it repeats."""
+    """Without a `neighbour` it is the chosen frame's, whose skipped and damaged blocks count as they were decoded."""
     area = tuple(slice(TILE * each.start, TILE * each.stop) for each in tiles)
     (intervals,), samples = plane.intervals, inside(plane.decoded)[area].copy()
     transforms, levels = np.array(intervals.transforms[tiles]), intervals.levels[area]
     steps = intervals._replace(table_choices=intervals.table_choices[tiles]).steps * np.float32(is_quantised)
     is_skipped = (plane.is_predicted & (plane.level_counts == 0))[tiles]
+    is_intact = by_sample(plane.is_intact[tiles])
     is_new = np.ones(transforms.shape, bool)
     has_interval = by_sample(transforms != Transform.INTEGER_4X4_DC_4X4) | (_tiled(DC_PLACES, transforms) == 0)
     if neighbour is None:
-        has_interval &= ~by_sample(is_skipped)
+        has_interval &= ~by_sample(is_skipped) & is_intact
     else:
         is_same = (samples == inside(neighbour)[area]) | ~is_shown[area]
         is_new = ~is_skipped & ~is_same.reshape(len(transforms), TILE, -1, TILE).all(axis=(1, 3))
@@ -157,7 +173,7 @@ def _window(
         lowest=np.where(has_interval, middle - below * steps, 0).astype(np.float32),
         highest=np.where(has_interval, middle + above * steps, 0).astype(np.float32),
         vagueness=steps * np.where(has_interval, reaches.vagueness, _REACHES[STEPS_ONLY].vagueness).astype(np.float32),
-        is_shown=is_shown[area] & by_sample(plane.is_intact[tiles]),
+        is_shown=is_shown[area] & (is_intact | (neighbour is None)),
         novelty=by_sample(is_new),
     )
 

@@ -23,7 +23,7 @@ _PULL = 0.1  # the correlation that a match loses for being at the end of the se
 _ITERATIONS = 8
 _SETTLED = 0.02  # pixels
 _LEAST_CORRELATION = 0.5
-_MISFIT_RATIO, _MISFIT_ALLOWANCE = 2.5, 0.06  # of one minus the correlation, beside that of recent moments
+_GOOD, _CLOSE = (2.5, 0.06), (1.3, 0.02)  # a factor and an allowance, on the recent misfits: one minus the correlation
 _LEAST_SHOWN, _MOSTLY_SHOWN = 0.6, 0.75  # of the region, in the picture
 _MOST_CLIPPED = 0.2  # the share of samples, beyond that in the chosen frame
 _EXTRA_BLURS = -0.25, 9.0  # variances in pixels, beyond that of the chosen frame
@@ -32,14 +32,17 @@ _PATIENCE = 15  # frames in a row in which the region is not found
 _REMEMBERED = 5
 _THUMBNAIL = 24, 32
 _CUT_CORRELATION = 0.5
+_UNLIKE_AFTER_CUT = 3  # moments in a row, as a flash spoils fewer
 
 
 class Reason(StrEnum):
     """Why a moment is left out."""
 
     HIDDEN = "hidden"
+    DAMAGED = "damaged"
     BLURRED = "blurred"
     OVEREXPOSED = "over-exposed"
+    UNLIKE = "not one rigid thing"
     REPEATED = "no new observation"
     LOST = "lost"
     OUTSIDE = "outside the picture"
@@ -76,25 +79,31 @@ class Tracker:
         self._thumbnail = _thumbnail(chosen.frame, guide)
         self._found = [(chosen.time, pose)]
         self._misfits: list[float] = []
+        self._unlike = 0
         self._clipped = self._refined(chosen, pose, pose, 1).clipped
         self.end: Reason | None = None
 
     def follow(self, moment: Moment) -> Array | Reason:
-        """The region's pose in the next moment, or why that is of no use."""
+        """The region's pose in the next moment, or why that is of no use. A cut is sure only once it has stopped."""
         expected = self._expected(moment.time)
         if not _SIZES[0] < size_of(expected) / self._size < _SIZES[1]:
             return self._stop(Reason.RESIZED)
         match = self._match(moment, expected, _NEAR) if len(self._found) > 1 else None
         if match is None or not self._is_good(match):
             wide = self._match(moment, expected, _FAR)
-            match = wide if match is None or self._is_good(wide) else match
+            match = wide if match is None or self._is_close(wide) else match
         thumbnail = _thumbnail(moment.frame, self._guide)
         if not self._is_good(match) and self._share_shown(moment, expected) < _MOSTLY_SHOWN:
             return self._miss(moment, Reason.OUTSIDE)
         if match.clipped > self._clipped + _MOST_CLIPPED:
             return self._miss(moment, Reason.OVEREXPOSED)
-        if _correlations(np.pad(thumbnail, 6, "edge"), self._thumbnail, np.ones(_THUMBNAIL)).max() < _CUT_CORRELATION:
-            return self._stop(Reason.CUT)
+        likeness = _correlations(np.pad(thumbnail, 6, "edge"), self._thumbnail, np.ones(_THUMBNAIL)).max()
+        if likeness < _CUT_CORRELATION and not self._is_close(match):
+            self._unlike += 1
+            return self._stop(Reason.CUT) if self._unlike == _UNLIKE_AFTER_CUT else Reason.CUT
+        self._unlike = 0
+        if moment.is_damaged_at(corners_of(homography_of(match.pose if self._is_good(match) else expected))):
+            return self._miss(moment, Reason.DAMAGED)
         if not self._is_good(match):
             return self._miss(moment, Reason.HIDDEN)
         self._thumbnail = thumbnail
@@ -117,8 +126,13 @@ class Tracker:
         return float(np.prod(np.ptp(corners.clip(0, limits), axis=0) / np.ptp(corners, axis=0)))
 
     def _is_good(self, match: _Match) -> bool:
-        usual = _MISFIT_RATIO * np.median(self._misfits) + _MISFIT_ALLOWANCE if self._misfits else 1
+        usual = _GOOD[0] * np.median(self._misfits) + _GOOD[1] if self._misfits else 1
         return bool(match.correlation > max(_LEAST_CORRELATION, 1 - usual)) and match.shown >= _LEAST_SHOWN
+
+    def _is_close(self, match: _Match) -> bool:
+        """Whether it is good enough to believe a jump, or to tell that there was no cut."""
+        usual = _CLOSE[0] * np.median(self._misfits or [0]) + _CLOSE[1]
+        return self._is_good(match) and bool(1 - match.correlation < usual)
 
     def _expected(self, time: float) -> Array:
         """The place goes on at its recent speed, and the shape at a part of that, as it is found less surely."""

@@ -133,7 +133,41 @@ def test_it_stops_at_a_cut_though_the_same_vehicle_goes_on():
     other = media.texture(128, 224, seed=9).astype(np.uint8)
     later = drives.drive(1, 17, size=(64, 112), scenery=other, text="8BB8BB8").clip
     still = stacked(mjpeg(CLIP[:12] + later[12:]))
-    assert left_out(still) == {12: "after a cut"} and still.report["frames"][-1]["frame"] == 12
+    assert left_out(still) == dict.fromkeys((12, 13, 14), "after a cut") and still.report["frames"][-1]["frame"] == 14
+    assert "stopped at frame 12 (after a cut)" in still.summary()
+
+
+def test_a_flash_or_a_change_elsewhere_is_no_cut():
+    def half_white(luma):
+        luma[:16] = luma[48:] = 255
+        return luma
+
+    assert left_out(stacked(mjpeg(changed({4: half_white, 11: np.zeros_like})))) == {11: "hidden"}
+
+
+def test_damage_is_named_and_the_chosen_frame_is_shown_all_the_same():
+    pictures = media.jpegs(CLIP, 90)
+    for number in 3, FRAME:
+        pictures[number] = pictures[number][: len(pictures[number]) // 2]
+    assert left_out(stacked(b"".join(pictures), frame=FRAME + 1))[3] == "damaged"
+    still = stacked(b"".join(pictures), first=FRAME, last=FRAME)
+    assert "is damaged in the region" in still.notices[0] and still.frame.planes[0].std() > 10
+
+
+def test_what_moves_otherwise_is_taken_from_the_chosen_frame():
+    left, top, width, height = CROP
+    flags = [media.texture(height, 12, seed).astype(np.uint8) for seed in range(len(CLIP))]
+
+    def with_flag(luma, number):
+        x, y = np.rint(DRIVE.corners[number, 1] - DRIVE.corners[FRAME, 1] + (left + width, top)).astype(int)
+        luma[y : y + height, x : x + 12] = flags[number]
+        return luma
+
+    clip = changed({n: lambda luma, n=n: with_flag(luma, n) for n in range(len(CLIP))})
+    still = stacked(mjpeg(clip), crop=(left, top, width + 10, height))
+    assert any("does not move with the rest" in each for each in still.notices) and len(left_out(still)) < 3
+    shown = enlarged(still.frame.planes[0][:, -32:], flags[0][:, :8])
+    assert np.corrcoef(shown.ravel(), flags[FRAME][:, 2:10].ravel())[0, 1] > 0.7
 
 
 def test_it_stops_at_a_change_of_size():
