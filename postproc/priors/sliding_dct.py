@@ -17,12 +17,13 @@ from ...kernels.simd.estimates import reciprocal
 from ..image.block_transforms import DCT_SCALES, PAIR, for_both, scaled_dct, scaled_idct, sums_by_tile
 from ..image.planes import TILE, TileMask, Workspace, extend_edges, inside, offset, size
 from ..model.noise import Noise
-from ..model.observation import ObservedPlane
+from ..model.observation import ObservedPlane, intervals_around
 from .shrinkage import IS_AC, PROFILE, Pilot, gains_by_squares
 
 _RUN = 32  # samples, which may reach into the margin
 _THRESHOLD_PER_ERROR = 4.0  # for each unit of strength above 1
 _LEAST_ERROR = 1.0  # levels, so that strength smooths an original too
+_DEBLOCKING = 0.25  # of the step. On the set-aside scenes, less left block edges and more cost detail.
 _SMOOTHING_GRIDS = 16
 _SQUARED_SCALES = DCT_SCALES.ravel() ** 2
 _AC_OVER_SCALES = IS_AC / _SQUARED_SCALES
@@ -177,6 +178,15 @@ def smoothed(workspace: Workspace, plane: Array, observed: ObservedPlane, streng
     variance = np.full([side // TILE for side in inside(plane).shape], threshold**2, np.float32)
     extend_edges(plane)
     return denoise(workspace, plane, Noise(variance, np.ones((TILE, TILE), np.float32)), lattice(_SMOOTHING_GRIDS))
+
+
+def deblocked(workspace: Workspace, plane: ObservedPlane) -> ObservedPlane:
+    """The plane as if its codec had a deblocking filter, with its intervals around that picture."""
+    noise = Noise(np.square(plane.steps * np.float32(_DEBLOCKING)), np.ones((TILE, TILE), np.float32))
+    decoded = denoise(workspace, plane.decoded, noise, lattice(_SMOOTHING_GRIDS))
+    extend_edges(decoded)
+    intervals = intervals_around(workspace, decoded, plane.steps, plane.is_intact)
+    return plane._replace(decoded=decoded, intervals=(intervals,), unfiltered=inside(plane.decoded))
 
 
 def _padded(tiles: Array) -> Array:

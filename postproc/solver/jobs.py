@@ -7,10 +7,12 @@ import numpy as np
 from ...decoder.side import Motion
 from ...kernels import Array
 from ..image.planes import Workspace
+from ..model.codecs import STEPS_ONLY
 from ..model.noise import NoiseTracker, with_sensor
 from ..model.observation import Observation
 from ..motion.optical_flow import Pyramid, build_pyramid, estimate_flow, refine_flow
 from ..motion.warp import resample_flow, reversed_flow
+from ..priors.sliding_dct import deblocked
 from .activity import ActivityTracker
 from .estimate import Estimate
 from .plans import Plan
@@ -81,9 +83,13 @@ class Tracker:
 
     def first_estimates(self, observation: Observation) -> list[Estimate]:
         plan = self._plan
+        has_stated_steps = observation.frame.qp_steps is not None and not observation.frame.is_processed
         estimates = []
         for plane, tracker in zip(observation.planes, self._noise, strict=False):
             tuning = plan.tuning_of(plane)
+            # The enlarged grid's prior spans too little of a block to remove its edges, unless true intervals help.
+            if plan.scale > 1 and plane.codec == STEPS_ONLY and (plane.is_estimated or has_stated_steps):
+                plane = deblocked(self._workspace, plane)
             carried = tracker.carry(plane, tuning.noise)
             noise = with_sensor(tracker.measure(carried, tuning.noise), plane, tuning.sensor, plan.scale)
             downsampler = plane.downsampler(self._workspace, plan.scale, plan.filter) if plan.scale > 1 else None

@@ -60,12 +60,15 @@ class Networks(NamedTuple):
     """An input of the networks, which were trained on the results of two efforts."""
     chroma: str = "chroma"
     estimated_luma: str = "restore-blind"
-    noisy_luma: str = "denoise"
+    noisy_luma: str | None = "denoise"
+    """None where the others know noise too."""
 
     def name_for(self, plane: ObservedPlane) -> str:
         if plane.is_chroma:
             return self.chroma
-        return self.noisy_luma if plane.sensor else self.estimated_luma if plane.is_estimated else self.luma
+        if plane.sensor and self.noisy_luma:
+            return self.noisy_luma
+        return self.estimated_luma if plane.is_estimated else self.luma
 
 
 class Output(NamedTuple):
@@ -132,7 +135,7 @@ class Plan(NamedTuple):
 
 
 def _upscaling(luma_views: int, *, is_best: bool) -> Networks:
-    return Networks("upscale", luma_views, is_best, estimated_luma="upscale", noisy_luma="upscale")
+    return Networks("upscale", luma_views, is_best, estimated_luma="upscale-blind", noisy_luma=None)
 
 
 # Enlarging realigns before its first iteration too, as aliasing misleads a flow that is found on the coded grid.

@@ -39,11 +39,8 @@ EXAMPLE = np.dtype([
 JOBS = {
     "video": {"x264": 0.5, "libjpeg": 0.29, "ffmpeg_mjpeg": 0.04, "mpeg": 0.05, "processed": 0.04, "fused": 0.08},
     "still": {"libjpeg": 0.88, "ffmpeg_mjpeg": 0.04, "x264": 0.06, "processed": 0.02},
-    "upscale video": {
-        "x264": 0.3, "libjpeg": 0.36, "ffmpeg_mjpeg": 0.03, "mpeg": 0.14, "other_mpeg": 0.04, "x265": 0.02, "vp9": 0.02,
-        "av1": 0.01, "processed": 0.02, "lossless": 0.06,
-    },
-    "upscale still": {"libjpeg": 0.6, "x264": 0.04, "webp": 0.06, "lossless": 0.3},
+    "upscale video": {"x264": 0.38, "libjpeg": 0.48, "ffmpeg_mjpeg": 0.04, "processed": 0.02, "lossless": 0.08},
+    "upscale still": {"libjpeg": 0.65, "x264": 0.04, "lossless": 0.31},
     "noisy video": {
         "x264": 0.42, "libjpeg": 0.32, "ffmpeg_mjpeg": 0.04, "mpeg": 0.1, "other_mpeg": 0.02, "x265": 0.03,
         "lossless": 0.07,
@@ -54,6 +51,10 @@ JOBS = {
         "lossless": 0.11,
     },
     "blind still": {"re-encoded": 0.55, "webp": 0.25, "x265": 0.08, "lossless": 0.12},
+    "upscale other video": {
+        "mpeg": 0.56, "other_mpeg": 0.16, "x265": 0.13, "vp9": 0.09, "av1": 0.03, "processed": 0.03,
+    },
+    "upscale other still": {"webp": 0.7, "x265": 0.3},
 }  # fmt: skip
 """For each job, how often each way of coding occurs."""
 _BEST_SHARE = {"video": 0.15, "still": 0.5, "upscale video": 0.25, "upscale still": 0.2, "noisy video": 0.1}
@@ -108,7 +109,7 @@ def _draw_case(job, random, is_set_aside):
     scale = int(random.choice([2, 3, 4], p=[0.47, 0.36, 0.17])) if "upscale" in job else 1
     is_noisy = "noisy" in job or (scale > 1 and random.random() < 0.14)
     size = {1: (192, 192) if is_still else (128, 192), 2: (192, 256), 3: (192, 288), 4: (256, 320)}[scale]
-    frames = 9 if coding == "libjpeg" or scale > 1 else 21  # without prediction, later frames are like these
+    frames = 13 if "other" in job else 9 if coding == "libjpeg" or scale > 1 else 21  # later ones are like these
     is_clean = is_noisy or (scale > 1 and random.random() < 0.5)
     scenes = Scenes(random, size, planes, is_set_aside=is_set_aside, is_clean=is_clean, most_frames=frames)
     clip = scenes.still() if is_still else scenes.video()
