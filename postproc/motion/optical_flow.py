@@ -28,6 +28,7 @@ _TAPER_SQUARED = _TAPER**2
 _DAMPING = 30.0
 # Neighbours whose vectors differ by about this many samples stop pulling at each other.
 _ALIKE = 0.5
+_EVENING_REACH = 2  # tiles
 _evens, _odds = shuffler(range(0, 16, 2)), shuffler(range(1, 16, 2))
 
 Pyramid = list[Array]
@@ -100,6 +101,20 @@ def _coarser(mask: TileMask) -> Array:
 def refine_flow(workspace: Workspace, target: Array, source: Array, flow: Array, mask: TileMask | None = None) -> Array:
     """The same from a flow that is nearly right, at full size only."""
     return _align(workspace, target, source, [flow], 0, 1, mask)
+
+
+def evened(flow: Array, alike: float) -> Array:
+    """The mean of the vectors around each tile, without those that differ from its own by much more than `alike`."""
+    (rows, columns), side = flow.shape[:2], 2 * _EVENING_REACH + 1
+    own = flow.transpose(2, 0, 1).copy()
+    padded = np.pad(own, [(0, 0), *[(_EVENING_REACH, _EVENING_REACH)] * 2], "edge")
+    sums, counts = np.zeros_like(own), np.zeros_like(own[0])
+    for y, x in np.ndindex(side, side):
+        other = padded[:, y : y + rows, x : x + columns]
+        weights = 1 / np.square(1 + np.square(other - own).sum(axis=0) / np.float32(alike**2))
+        sums += weights * other
+        counts += weights
+    return np.ascontiguousarray((sums / counts).transpose(1, 2, 0))
 
 
 def local_moves(across: Array, down: Array, error: Array, weights: Array, window: float, damping: float) -> Array:

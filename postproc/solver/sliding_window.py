@@ -14,7 +14,7 @@ from ...kernels import Array
 from ...kernels.threads import run_all
 from ..driver import Series
 from ..image.planes import Workspace
-from ..motion.optical_flow import refine_flow
+from ..motion.optical_flow import evened, refine_flow
 from ..priors.debanding import deband
 from ..priors.sliding_dct import smoothed
 from .activity import keep_static
@@ -25,6 +25,8 @@ from .plans import Plan
 
 Finisher = Callable[[Job, list[Estimate]], list[Array]]
 """Gives new working planes for a frame whose iterations are done."""
+# Aliasing misleads each tile's flow by about so many coded samples for each unit above that of a clean reduction.
+_DOUBT, _HARMLESS_ALIASING = 2.0, 0.25
 
 
 class _Node:
@@ -186,9 +188,11 @@ class SlidingWindow:
 
     def _realign(self, node: _Node, others: list[_Node | None]) -> None:
         own = node.estimates[0]
+        doubt = _DOUBT * own.scale * (own.downsampler.aliasing - _HARMLESS_ALIASING) if own.downsampler else 0
         for direction, (other, flow) in enumerate(zip(others, own.flows, strict=True)):
             if other is not None and flow is not None:
                 better = refine_flow(self._workspace, own.result, other.estimates[0].result, flow, own.observed.mask)
+                better = evened(better, doubt) if doubt > 0 else better
                 set_flows(node.estimates, node.observation, direction, better, 1)
 
 
