@@ -41,6 +41,7 @@ _STAYS_SECOND_HAND = 0.88, 20.0
 _DOUBTFUL_ERROR = 8.0
 _TELLING_EDGES = 0.1, 0.2
 _EDGES_REMEMBERED = 0.9  # from one estimate to the next, as predicted pictures move the edges off the grid
+_MOST_ERROR = 0.1  # that a coding can leave, over the square of its stated step
 _FAINTEST_IN_LOSSLESS = 5.0  # the mean square error below which a lossless picture is taken for an original
 _LEAST_ERROR_WHEN_ENLARGING = 1.5  # below it, a picture of unknown steps is enlarged as a lossless one is
 
@@ -122,6 +123,8 @@ class ObservationSelector:
         total, earlier = self._follow_error(frame, luma)
         if not has_steps(frame) and not frame.is_lossy and (total < _FAINTEST_IN_LOSSLESS or _is_tiny(frame)):
             total = 0.0
+        if frame.qp_steps is not None:  # a key frame may be coded far more finely than the running mean has it
+            total = min(total, earlier + _MOST_ERROR * float(np.square(frame.qp_steps).mean()))
         least_share, least_error = _STAYS_SECOND_HAND if self._is_second_hand else _BECOMES_SECOND_HAND
         self._is_second_hand = has_steps(frame) and earlier > max(least_share * total, least_error)
         self._findings.add(total, is_second_hand=self._is_second_hand)
