@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import deadzone
 from deadzone.postproc import strips
 from testbed import defects, media
 
-CLIP = media.clip(10, 96, 128)
+ROUGH = media.clip(10, 96, 128)
+CLIP = [[ndimage.gaussian_filter(plane, 0.9) for plane in planes] for planes in ROUGH]  # as through a lens
 NOISY = defects.noisy(CLIP, 8)
 STREAMS = {
     "mjpeg": b"".join(media.jpegs(NOISY, 85)),
@@ -29,6 +31,11 @@ def test_it_removes_noise_from_luma_and_chroma(name, preset, least):
     result = restored(STREAMS[name], preset, denoise=True)
     assert gain(STREAMS[name], result) > least
     assert gain(STREAMS[name], result, (1, 2)) > 1
+
+
+def test_texture_as_strong_as_the_noise_still_gains():
+    data = media.encode(defects.noisy(ROUGH, 8), {"crf": "18"})
+    assert gain(data, restored(data, denoise=True), truth=ROUGH) > 1.5
 
 
 @pytest.mark.parametrize("name", ["mjpeg", "lossless"])
@@ -84,7 +91,7 @@ def test_a_moving_square_leaves_no_trail():
 
 @pytest.mark.parametrize("kind", ["JPEG", "PNG"])
 def test_a_photo_is_denoised_whole_and_in_strips(kind, monkeypatch):
-    truth = np.asarray(media.photo(448, 192), float)
+    truth = ndimage.gaussian_filter(np.asarray(media.photo(448, 192), float), (1.2, 1.2, 0))
     noisy = (truth + np.random.default_rng(0).normal(0, 9, (*truth.shape[:2], 1))).round().clip(0, 255)
     data = media.saved(np.uint8(noisy), kind)
 

@@ -152,7 +152,7 @@ def foliage(photo, random):
 def rough(photo, random):
     """Texture with no edges or shapes of its own, as of rock, water and lawn. Only its motion tells it from noise."""
     frequencies = np.hypot(np.fft.fftfreq(SIZE)[:, None], np.fft.rfftfreq(SIZE)) + random.uniform(0.005, 0.1)
-    spectra = np.fft.rfft2(random.standard_normal((3, SIZE, SIZE))) / frequencies ** random.uniform(0.3, 1.7)
+    spectra = np.fft.rfft2(random.standard_normal((3, SIZE, SIZE))) / frequencies ** random.uniform(0, 1.7)
     fields = np.fft.irfft2(spectra, (SIZE, SIZE)).transpose(1, 2, 0)
     colourfulness = random.choice([0.1, 0.3, 1.0])
     contrasts = np.exp(random.uniform(np.log(6), np.log(40))) * np.array([1, colourfulness, colourfulness])
