@@ -29,7 +29,9 @@ _LOOKS_REMEMBERED = 10  # the weight of the past in the evidence
 _BECOMES_NOISY = 1.3, 0.42
 _STAYS_NOISY = 1.1, 0.33
 _LEAST_CHANGE = 0.03  # in any of a lens's numbers, for the solver to be given the new one
-_FAINTEST_HALO = 0.04
+# Coarse coding rings as sharpening does, and undoing a halo that is not there costs more than leaving one. So a halo
+# counts from so much for each level of the coding's error, and in full from twice that.
+_DOUBTFUL_HALO = 0.07
 
 
 def seeks_camera(plan: Plan) -> bool:
@@ -128,8 +130,10 @@ class CameraFinder:
         def numbers(lens: Lens) -> Array:
             return np.array([*lens.down, *lens.across, lens.halo])
 
+        doubt = _DOUBTFUL_HALO * math.sqrt(self._coding_errors[0])
+        found = found._replace(halo=float(np.clip(2 * (found.halo - doubt), 0, found.halo)))
         if self._lens is None or np.abs(numbers(found) - numbers(self._lens)).max() > _LEAST_CHANGE:
-            self._lens = found._replace(halo=0.0) if found.halo < _FAINTEST_HALO else found
+            self._lens = found
             self._findings.lens = self._lens
 
     def _with_camera(self, job: Job) -> Job:

@@ -23,7 +23,7 @@ from .shrinkage import IS_AC, PROFILE, Pilot, gains_by_squares
 _RUN = 32  # samples, which may reach into the margin
 _THRESHOLD_PER_ERROR = 4.0  # for each unit of strength above 1
 _LEAST_ERROR = 1.0  # levels, so that strength smooths an original too
-_DEBLOCKING = 0.25  # of the step. On the set-aside scenes, less left block edges and more cost detail.
+_DEBLOCKING = 0.45, 0.28  # of the step, for luma and chroma. Less left block edges, and more cost detail.
 _SMOOTHING_GRIDS = 16
 _SQUARED_SCALES = DCT_SCALES.ravel() ** 2
 _AC_OVER_SCALES = IS_AC / _SQUARED_SCALES
@@ -182,7 +182,7 @@ def smoothed(workspace: Workspace, plane: Array, observed: ObservedPlane, streng
 
 def deblocked(workspace: Workspace, plane: ObservedPlane) -> ObservedPlane:
     """The plane as if its codec had a deblocking filter, with its intervals around that picture."""
-    noise = Noise(np.square(plane.steps * np.float32(_DEBLOCKING)), np.ones((TILE, TILE), np.float32))
+    noise = Noise(np.square(plane.steps * np.float32(_DEBLOCKING[plane.is_chroma])), np.ones((TILE, TILE), np.float32))
     decoded = denoise(workspace, plane.decoded, noise, lattice(_SMOOTHING_GRIDS))
     extend_edges(decoded)
     intervals = intervals_around(workspace, decoded, plane.steps, plane.is_intact)
