@@ -23,7 +23,8 @@ from .shrinkage import IS_AC, PROFILE, Pilot, gains_by_squares
 _RUN = 32  # samples, which may reach into the margin
 _THRESHOLD_PER_ERROR = 4.0  # for each unit of strength above 1
 _LEAST_ERROR = 1.0  # levels, so that strength smooths an original too
-_DEBLOCKING = 0.45, 0.28  # of the step, for luma and chroma. Less left block edges, and more cost detail.
+_DEBLOCKING = 0.45, 0.3  # of the step, for luma and chroma. Less left block edges, and more cost detail.
+_SLACK = 1.7, 3.0  # by how much the intervals around that picture are wider
 _SMOOTHING_GRIDS = 16
 _SQUARED_SCALES = DCT_SCALES.ravel() ** 2
 _AC_OVER_SCALES = IS_AC / _SQUARED_SCALES
@@ -185,7 +186,7 @@ def deblocked(workspace: Workspace, plane: ObservedPlane) -> ObservedPlane:
     noise = Noise(np.square(plane.steps * np.float32(_DEBLOCKING[plane.is_chroma])), np.ones((TILE, TILE), np.float32))
     decoded = denoise(workspace, plane.decoded, noise, lattice(_SMOOTHING_GRIDS))
     extend_edges(decoded)
-    intervals = intervals_around(workspace, decoded, plane.steps, plane.is_intact)
+    intervals = intervals_around(workspace, decoded, plane.steps * _SLACK[plane.is_chroma], plane.is_intact)
     return plane._replace(decoded=decoded, intervals=(intervals,), unfiltered=inside(plane.decoded))
 
 
