@@ -8,7 +8,7 @@ from ...decoder.color import ColorModel
 from ...decoder.frame import Frame
 from ...kernels import Array
 from ..image.planes import Workspace, inside
-from ..model.camera import Lens, SensorNoise
+from ..model.camera import CLEAN, Lens, SensorNoise
 from ..model.observation import Observation, ObservedPlane, observe, on_grid_of
 from ..motion.optical_flow import build_pyramid, estimate_flow
 from ..motion.warp import warp
@@ -29,9 +29,6 @@ _LOOKS_REMEMBERED = 10  # the weight of the past in the evidence
 _BECOMES_NOISY = 1.3, 0.42
 _STAYS_NOISY = 1.1, 0.33
 _LEAST_CHANGE = 0.03  # in any of a lens's numbers, for the solver to be given the new one
-# Coarse coding rings as sharpening does, and undoing a halo that is not there costs more than leaving one. So a halo
-# counts from so much for each level of the coding's error, and in full from twice that.
-_DOUBTFUL_HALO = 0.07
 
 
 def seeks_camera(plan: Plan) -> bool:
@@ -130,9 +127,9 @@ class CameraFinder:
         def numbers(lens: Lens) -> Array:
             return np.array([*lens.down, *lens.across, lens.halo])
 
-        doubt = _DOUBTFUL_HALO * math.sqrt(self._coding_errors[0])
-        found = found._replace(halo=float(np.clip(2 * (found.halo - doubt), 0, found.halo)))
-        if self._lens is None or np.abs(numbers(found) - numbers(self._lens)).max() > _LEAST_CHANGE:
+        found = found.beyond_doubt()
+        has_changed = self._lens is None or np.abs(numbers(found) - numbers(self._lens)).max() > _LEAST_CHANGE
+        if has_changed or found == CLEAN:
             self._lens = found
             self._findings.lens = self._lens
 
@@ -142,7 +139,9 @@ class CameraFinder:
         origin = frame.side.origin if frame.side else (0, 0)
 
         def described(index: int, plane: ObservedPlane) -> ObservedPlane:
-            lens = self._lens.shifted(*np.subtract(plane.corner, origin)) if self._lens else None
+            lens = (
+                self._lens.shifted(*np.subtract(plane.corner, origin)) if self._lens and self._lens != CLEAN else None
+            )
             sensor = self._sensors[index] if self._plan.denoise else None
             if sensor and plane.is_chroma:
                 sensor = sensor._replace(slope=0.0)

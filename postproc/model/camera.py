@@ -10,6 +10,11 @@ from ..image.planes import TILE, inside
 MID_GREY = 128
 _ALIASED_BLUR, _CLEARLY_UNEVEN = 0.3, 0.07
 _SOFT, _SHARPENED = 0.75, 1.25  # of a quarter of a cycle for each coded sample
+_TELLING, _TELLING_WEIGHTS = np.array([0.25, 0.375, 0.65]), np.array([1, 1, 0.5])  # cycles for each coded sample
+_FAINT, _FAINTEST_HALO = 0.2, 0.04
+# Between these distances in the logarithm of the response, a lens is believed more and more. Clean reductions come near
+# the first of each pair, and more so on the sharp side, as many masters were sharpened.
+_SURELY_SOFTER, _SURELY_SHARPER = (0.07, 0.16), (0.17, 0.28)
 
 
 class Optics(NamedTuple):
@@ -31,10 +36,34 @@ class Lens(NamedTuple):
     halo: float
     halo_radius: float
 
+    def _responses(self, frequencies: Array) -> Array:
+        """How much it passes of each, down and across."""
+        blurred = np.exp(-2 * (np.pi * self.halo_radius * np.minimum(frequencies, 1 - frequencies)) ** 2)
+        return (1 + self.halo * (1 - blurred)) * np.array([
+            np.exp(-2 * (np.pi * each.blur * frequencies) ** 2) * (1 + each.boost * np.sin(np.pi * frequencies) ** 2)
+            for each in (self.down, self.across)
+        ])  # fmt: skip
+
+    def beyond_doubt(self) -> "Lens":
+        """The lens as far as it differs from a clean one by more than a scene's own sharpness could make it seem to."""
+        ours, clean = (np.log(each._responses(_TELLING) + _FAINT) for each in (self, CLEAN))
+        distance = np.sqrt(np.mean(np.square((ours - clean) * _TELLING_WEIGHTS), axis=1)).max()
+        share = float(np.interp(distance, _SURELY_SOFTER if (ours - clean).sum() < 0 else _SURELY_SHARPER, (0, 1)))
+        down, across = (
+            Optics(
+                usual.blur + share * (own.blur - usual.blur),
+                usual.boost + share * (own.boost - usual.boost),
+                own.unevenness if abs(own.unevenness) > _CLEARLY_UNEVEN else 0.0,
+            )
+            for own, usual in ((self.down, CLEAN.down), (self.across, CLEAN.across))
+        )
+        halo = share * self.halo
+        lens = CLEAN._replace(down=down, across=across)
+        return lens._replace(halo=halo, halo_radius=self.halo_radius) if halo > _FAINTEST_HALO else lens
+
     def describe(self) -> str:
         axes = self.down, self.across
-        passed = np.mean([np.exp(-2 * (np.pi * each.blur / 4) ** 2) * (1 + each.boost / 2) for each in axes])
-        passed *= 1 + self.halo * (1 - np.exp(-2 * (np.pi * self.halo_radius / 4) ** 2))
+        passed = self._responses(np.array([0.25])).mean()
         traits = {
             "aliased": min(each.blur for each in axes) < _ALIASED_BLUR,
             "unevenly spaced": max(abs(each.unevenness) for each in axes) > _CLEARLY_UNEVEN,
@@ -50,6 +79,10 @@ class Lens(NamedTuple):
             for each, by in ((self.down, rows), (self.across, columns))
         )
         return self._replace(down=down, across=across)
+
+
+CLEAN = Lens(Optics(0.5, 0.6, 0.0), Optics(0.5, 0.6, 0.0), 0.0, 1.0)
+"""It is within 1% of the bicubic filter, which serves in its place."""
 
 
 class SensorNoise(NamedTuple):

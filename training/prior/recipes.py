@@ -32,8 +32,8 @@ class Recipe(NamedTuple):
 
 _WITH_NOISE, _WITH_LENS = int(Group.LENS), len(Group)
 _WITH_CHROMA = {
-    "video": 0.36, "still": 0.13, "upscale video": 0.14, "upscale still": 0.02, "upscale other video": 0.16,
-    "noisy video": 0.16, "noisy still": 0.03,
+    "video": 0.3, "still": 0.11, "upscale video": 0.11, "upscale still": 0.02, "upscale other video": 0.31,
+    "noisy video": 0.13, "noisy still": 0.02,
 }  # fmt: skip
 RECIPES = {
     "error": Recipe(32, 3, 12_000, {"error video": 0.6, "error still": 0.4}, task="error"),
