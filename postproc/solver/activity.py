@@ -22,6 +22,7 @@ _MOST_MASKED = 0.8  # of the tiles; above it, skipping costs more than it saves
 # from the encoder and not from the scene. These skip the most while no fitting clip, still or fading, loses 0.02 dB.
 _FAINT, _ISOLATED = 0.07, 0.3
 _REACH, _LEAST_UNCHANGED = 3, 0.6  # tiles, and the share of those within that reach which must be static and unchanged
+_STEADYING = 0.65  # the share of the result before that an unchanged tile keeps, if it is solved again
 _REST = 4  # frames for which a picture that moves all over is not looked at
 
 
@@ -128,3 +129,25 @@ def _carry_over(source: Array, is_left: Array, changes: Array, before: Array, af
                 if changes[row, column]:
                     tile += load_block(after, at, stride, 8, 8) - load_block(before, at, stride, 8, 8)
                 store_block(plane, at, stride, 8, tile)
+
+
+def steady(plane: Array, earlier: Array, before: Array, observed: ObservedPlane) -> None:
+    """Moves a corrected working plane towards an earlier one where the input has hardly changed since `before`.
+
+    A network's correction varies with the frame's type and its neighbours, which would flicker in a still scene.
+    """
+    _steady(earlier, before, observed.decoded, as_float32(np.square(observed.steps * _FAINT)), plane)
+    extend_edges(plane)
+
+
+@kernel
+def _steady(source: Array, before: Array, after: Array, limits: Array, plane: Array) -> None:
+    stride = plane.shape[1]
+    for row in range(limits.shape[0]):
+        for column in range(limits.shape[1]):
+            at = offset(plane, TILE * row, TILE * column)
+            change = load_block(after, at, stride, 8, 8) - load_block(before, at, stride, 8, 8)
+            share = _STEADYING / (1 + total(change * change) / (TILE * TILE * limits[row, column] + 1e-6)) ** 2
+            own = load_block(plane, at, stride, 8, 8)
+            carried = load_block(source, at, stride, 8, 8) + change
+            store_block(plane, at, stride, 8, own + (carried - own) * np.float32(share))

@@ -17,7 +17,7 @@ from ..image.planes import Workspace
 from ..motion.optical_flow import evened, refine_flow
 from ..priors.debanding import deband
 from ..priors.sliding_dct import smoothed
-from .activity import keep_static
+from .activity import keep_static, steady
 from .estimate import Estimate
 from .iteration import iterate
 from .jobs import Job, Tracker, set_flows
@@ -64,7 +64,7 @@ class SlidingWindow:
         self._finishes_late = finishes_late
         self._nodes: deque[_Node] = deque()
         self._unfinished: list[_Node] = []
-        self._last_finished: list[Array] = []
+        self._last_finished: list[tuple[Array, Array]] = []  # each plane, and its input
 
     def push(self, job: Job) -> Iterator[Frame]:
         if job.forward is not None:
@@ -107,10 +107,13 @@ class SlidingWindow:
             node = self._unfinished.pop()
             refined = self._refined(node)
             finished = self._finish(node.job, refined) if self._finish else [each.result for each in refined]
-            for estimate, plane, earlier in zip(node.estimates, finished, self._last_finished, strict=False):
+            for estimate, plane, (earlier, before) in zip(node.estimates, finished, self._last_finished, strict=False):
+                if self._plan.networks and not self._finish and plane is not estimate.result:
+                    steady(plane, earlier, before, estimate.observed)
                 if estimate.activity and plane is not estimate.carried:  # the last iteration has done that one
                     keep_static(plane, earlier, estimate.activity)
-            self._last_finished = finished if self._plan.skips_static else []
+            if self._plan.skips_static or (self._plan.networks and self._plan.scale == 1):
+                self._last_finished = list(zip(finished, (each.start for each in node.estimates), strict=True))
             for estimate, copy in zip(node.estimates, refined, strict=True):
                 if copy.carried is not estimate.carried:
                     # The next frame gets the finisher's detail without the network's correction, which would build up.

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import deadzone
+from support.public_files import public_folder
 from testbed import media
 
 RANDOM = np.random.default_rng(0)
@@ -68,3 +69,14 @@ def test_more_strength_changes_more_and_is_smoother(name, scale):
     plain = plain if scale == 1 else results[0]  # smoothing first takes back the sharpening of an enlargement
     assert (np.diff([np.mean((each - plain) ** 2) for each in results]) > 0).all()
     assert (np.diff([np.abs(np.diff(each, 2)).mean() for each in results]) < 0).all()
+
+
+@pytest.mark.parametrize("preset", ["balanced", "best"])
+def test_a_still_scene_flickers_no_more_than_its_plain_decode(preset):
+    clip = media.ffmpeg_clip((public_folder() / "clips/news.mkv").read_bytes())[:8]
+    data, truth = media.encode(clip, {"crf": "18"}), np.array([planes[0] for planes in clip], float)
+
+    def flicker(post):
+        return np.abs(np.diff([each.planes[0] for each in media.decode(data, post=post)] - truth, axis=0)).mean()
+
+    assert flicker([deadzone.Restore(preset)]) < 0.99 * flicker([])
