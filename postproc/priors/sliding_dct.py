@@ -15,6 +15,7 @@ from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, bitmask, load, load_block, repeat, select, splat, split, store, tile
 from ...kernels.simd.estimates import reciprocal
 from ..image.block_transforms import DCT_SCALES, PAIR, for_both, scaled_dct, scaled_idct, sums_by_tile
+from ..image.filters import blur
 from ..image.planes import TILE, TileMask, Workspace, extend_edges, inside, offset, size
 from ..model.noise import Noise
 from ..model.observation import ObservedPlane, intervals_around
@@ -23,8 +24,9 @@ from .shrinkage import IS_AC, PROFILE, Pilot, gains_by_squares
 _RUN = 32  # samples, which may reach into the margin
 _THRESHOLD_PER_ERROR = 4.0  # for each unit of strength above 1
 _LEAST_ERROR = 1.0  # levels, so that strength smooths an original too
-_DEBLOCKING = 0.45, 0.3  # of the step, for luma and chroma. Less left block edges, and more cost detail.
+_DEBLOCKING = 0.45, 0.34  # of the step, for luma and chroma. Less left block edges, and more cost detail.
 _SLACK = 1.7, 3.0  # by how much the intervals around that picture are wider
+_FLAT_CHROMA_STEP, _STEP_PER_DETAIL = 8.0, 8.0  # about 1.5 times what the set-aside scenes have
 _SMOOTHING_GRIDS = 16
 _SQUARED_SCALES = DCT_SCALES.ravel() ** 2
 _AC_OVER_SCALES = IS_AC / _SQUARED_SCALES
@@ -183,6 +185,10 @@ def smoothed(workspace: Workspace, plane: Array, observed: ObservedPlane, streng
 
 def deblocked(workspace: Workspace, plane: ObservedPlane) -> ObservedPlane:
     """The plane as if its codec had a deblocking filter, with its intervals around that picture."""
+    if plane.is_chroma:  # its steps follow luma's, but where it has little detail it cannot have lost much
+        picture = inside(plane.decoded)
+        most = _FLAT_CHROMA_STEP + _STEP_PER_DETAIL * np.std(picture - blur(picture, 2.0))
+        plane = plane._replace(steps=np.minimum(plane.steps, np.float32(most)))
     noise = Noise(np.square(plane.steps * np.float32(_DEBLOCKING[plane.is_chroma])), np.ones((TILE, TILE), np.float32))
     decoded = denoise(workspace, plane.decoded, noise, lattice(_SMOOTHING_GRIDS))
     extend_edges(decoded)

@@ -62,6 +62,12 @@ class Networks(NamedTuple):
     estimated_luma: str = "restore-blind"
     noisy_luma: str | None = "denoise"
     """None where the others know noise too."""
+    estimated_chroma_views: int = 1
+
+    def views_for(self, plane: ObservedPlane) -> int:
+        if plane.is_chroma:
+            return self.estimated_chroma_views if plane.is_estimated else 1
+        return self.luma_views
 
     def name_for(self, plane: ObservedPlane) -> str:
         if plane.is_chroma:
@@ -135,7 +141,9 @@ class Plan(NamedTuple):
 
 
 def _upscaling(luma_views: int, *, is_best: bool) -> Networks:
-    return Networks("upscale", luma_views, is_best, estimated_luma="upscale-blind", noisy_luma=None)
+    return Networks(
+        "upscale", luma_views, is_best, estimated_luma="upscale-blind", noisy_luma=None, estimated_chroma_views=4
+    )
 
 
 # Enlarging realigns before its first iteration too, as aliasing misleads a flow that is found on the coded grid.

@@ -31,7 +31,7 @@ def refine(workspace: Workspace, estimates: list[Estimate], networks: Networks) 
             return own.result
         inputs = network_inputs(workspace, estimates, index, is_best=networks.is_best, guides=guides)
         network, sensor = shipped_network(networks.name_for(own.observed)), own.observed.sensor
-        views = 1 if own.observed.is_chroma else networks.luma_views
+        views = networks.views_for(own.observed)
         active = own.activity.is_active if own.activity else None
         plane = corrected(workspace, inputs, network, views=views, active=active)
         if (bounds := own.observed.codec.outer_bounds) is not None:
