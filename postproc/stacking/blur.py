@@ -10,7 +10,6 @@ import numpy as np
 
 USUAL_BLUR = 0.45
 _BLURS = np.array([0.25, 0.33, 0.41, 0.5, 0.61, 0.74, 0.9, 1.1, 1.35, 1.65, 2.0])
-_CAUTION = 0.96  # too much blur deforms letters, and too little only softens them
 _CLEARLY_WORSE = 0.08  # in the logarithm of the misfit
 
 
@@ -26,4 +25,4 @@ def estimate_blur(misfit_with: Callable[[float], float]) -> float:
     if not 0 < best < len(costs) - 1:
         return float(_BLURS[best])
     bend, slope, _ = np.polyfit(logs[best - 1 : best + 2], costs[best - 1 : best + 2], 2)
-    return float(_CAUTION * np.exp(-slope / (2 * bend)))
+    return float(np.exp(-slope / (2 * bend)))
