@@ -14,7 +14,7 @@ _TELLING, _TELLING_WEIGHTS = np.array([0.25, 0.375, 0.65]), np.array([1, 1, 0.5]
 _FAINT, _FAINTEST_HALO = 0.2, 0.04
 # Between these distances in the logarithm of the response, a lens is believed more and more. Clean reductions come near
 # the first of each pair, and more so on the sharp side, as many masters were sharpened.
-_SURELY_SOFTER, _SURELY_SHARPER = (0.07, 0.16), (0.17, 0.28)
+_SURELY_SOFTER, _SURELY_SHARPER = (0.07, 0.13), (0.17, 0.28)
 
 
 class Optics(NamedTuple):

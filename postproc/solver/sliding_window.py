@@ -14,6 +14,7 @@ from ...kernels import Array
 from ...kernels.threads import run_all
 from ..driver import Series
 from ..image.planes import Workspace
+from ..model.codecs import JPEG
 from ..motion.optical_flow import evened, refine_flow
 from ..priors.debanding import deband
 from ..priors.sliding_dct import smoothed
@@ -108,7 +109,8 @@ class SlidingWindow:
             refined = self._refined(node)
             finished = self._finish(node.job, refined) if self._finish else [each.result for each in refined]
             for estimate, plane, (earlier, before) in zip(node.estimates, finished, self._last_finished, strict=False):
-                if self._plan.networks and not self._finish and plane is not estimate.result:
+                is_corrected = self._plan.networks and not self._finish and plane is not estimate.result
+                if is_corrected and estimate.observed.codec != JPEG:  # whose own flicker the solver more than removes
                     steady(plane, earlier, before, estimate.observed)
                 if estimate.activity and plane is not estimate.carried:  # the last iteration has done that one
                     keep_static(plane, earlier, estimate.activity)
