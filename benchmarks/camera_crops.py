@@ -10,6 +10,7 @@ from PIL import Image
 import deadzone
 from testbed import defects, footage
 
+from .cameras import DENOISERS
 from .crops import panel
 
 FRAME = 6
@@ -33,9 +34,10 @@ def row(truth, panels):
 
 def noise(truth):
     data = footage.compress(defects.noisy(truth, 10, in_white=0.8), 80)
-    filtered = through_ffmpeg(data, "fftdnoiz=sigma=18:prev=1:next=1")
+    tried = (through_ffmpeg(data, graph) for graph in DENOISERS)
+    filtered = max(tried, key=lambda each: footage.score(footage.decode(each), truth))
     denoised = data, deadzone.Restore(denoise=True)
-    return row(truth, {"As decoded": [data], "FFmpeg's fftdnoiz": [filtered], "enhance --denoise": denoised})
+    return row(truth, {"As decoded": [data], "FFmpeg's best denoiser": [filtered], "enhance --denoise": denoised})
 
 
 def lenses(truth):

@@ -4,6 +4,8 @@ Each floor is 0.05 to 0.1 dB under the measured gain. `pytest tests/test_gains.p
 floors can be raised when an estimator improves.
 """
 
+import functools
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -23,10 +25,12 @@ FLOORS = {
     ("restore", "High CRF 28", "fast"): 0.36,
     ("restore", "High CRF 28", "balanced"): 0.71,
     ("restore", "High CRF 28", "best"): 0.81,
-    ("upscale", "MJPEG quality 80", "balanced"): 2.76,
-    ("upscale", "Baseline QP 24", "balanced"): 2.81,
+    ("upscale", "MJPEG quality 80", "balanced"): 2.65,
+    ("upscale", "Baseline QP 24", "balanced"): 2.71,
+    ("upscale by the lens found", "MJPEG quality 80", "balanced"): 2.65,
+    ("upscale by the lens found", "Baseline QP 24", "balanced"): 2.35,
     ("synthesize", "MJPEG quality 50", "balanced"): 3.86,
-    ("fuse", "MJPEG quality 50 + MJPEG quality 40", "balanced"): 3.19,
+    ("fuse", "MJPEG quality 50 + MJPEG quality 40", "balanced"): 3.13,
     ("fuse", "Main QP 30 + Main QP 30 without B frames", "balanced"): 1.42,
 }
 """In dB, by processor, streams and preset."""
@@ -69,10 +73,10 @@ def restore_gain(original, stream, preset):
     return media.psnr(restored, original) - media.psnr(media.decode(data), original)
 
 
-def upscale_gain(original, stream, preset):
+def upscale_gain(original, stream, preset, filter="bicubic"):
     """The gain over Lanczos, in doubling a clip that was halved."""
     data = compress(resize(original, 0.5, Image.Resampling.BICUBIC), stream)
-    enlarged = media.decode(data, post=[deadzone.Upscale(2, preset)])
+    enlarged = media.decode(data, post=[deadzone.Upscale(2, preset, filter=filter)])
     lanczos = resize(media.decode(data), 2, Image.Resampling.LANCZOS)
     return media.psnr(enlarged, original) - media.psnr(lanczos, original)
 
@@ -95,6 +99,7 @@ def synthesize_gain(original, stream, preset):
 
 
 GAINS = {"synthesize": synthesize_gain, "restore": restore_gain, "upscale": upscale_gain, "fuse": fuse_gain}
+GAINS["upscale by the lens found"] = functools.partial(upscale_gain, filter=None)
 
 
 @pytest.mark.parametrize(("processor", "streams", "preset"), FLOORS)

@@ -10,11 +10,11 @@ from ..image.planes import TILE, inside
 MID_GREY = 128
 _ALIASED_BLUR, _CLEARLY_UNEVEN = 0.3, 0.07
 _SOFT, _SHARPENED = 0.75, 1.25  # of a quarter of a cycle for each coded sample
-_TELLING, _TELLING_WEIGHTS = np.array([0.25, 0.375, 0.65]), np.array([1, 1, 0.5])  # cycles for each coded sample
+_TELLING = np.array([0.25, 0.375, 0.65])  # cycles for each coded sample; the last is aliased
 _FAINT, _FAINTEST_HALO = 0.2, 0.04
 # Between these distances in the logarithm of the response, a lens is believed more and more. Clean reductions come near
 # the first of each pair, and more so on the sharp side, as many masters were sharpened.
-_SURELY_SOFTER, _SURELY_SHARPER = (0.07, 0.13), (0.17, 0.28)
+_SURELY_SOFTER, _SURELY_SHARPER, _SURELY_ALIASED = (0.08, 0.14), (0.22, 0.33), (0.35, 0.65)
 
 
 class Optics(NamedTuple):
@@ -47,8 +47,12 @@ class Lens(NamedTuple):
     def beyond_doubt(self) -> "Lens":
         """The lens as far as it differs from a clean one by more than a scene's own sharpness could make it seem to."""
         ours, clean = (np.log(each._responses(_TELLING) + _FAINT) for each in (self, CLEAN))
-        distance = np.sqrt(np.mean(np.square((ours - clean) * _TELLING_WEIGHTS), axis=1)).max()
-        share = float(np.interp(distance, _SURELY_SOFTER if (ours - clean).sum() < 0 else _SURELY_SHARPER, (0, 1)))
+        detail, aliasing = np.split(ours - clean, [2], axis=1)
+        share = max(
+            float(np.interp(-detail.mean(axis=1).min(), _SURELY_SOFTER, (0, 1))),
+            float(np.interp(detail.mean(axis=1).max(), _SURELY_SHARPER, (0, 1))),
+            float(np.interp(aliasing.max(), _SURELY_ALIASED, (0, 1))),
+        )
         down, across = (
             Optics(
                 usual.blur + share * (own.blur - usual.blur),

@@ -29,6 +29,7 @@ _FINEST_STEPS = 2.0, 4.0
 _FAINTEST_NOISE = 0.25, 0.75  # and the same between these levels of noise
 # Between these mean counts of levels in a tile, the sparse prior alone is faded out: such a picture is not sparse.
 _DENSEST_LEVELS = 30.0, 40.0
+_DENSEST_CHROMA = 47.0, 53.0  # the same with the network, which has seen hardly any chroma so dense
 _STEP_PER_ERROR = 5.0  # a typical step over the RMS error, for JPEG and H.264 that were coded once
 _NO_EXTRA_WIDTH = np.zeros((TILE, TILE), np.float32)
 _MACROBLOCK = 16
@@ -128,10 +129,11 @@ class ObservedPlane(NamedTuple):
         return Downsampler(workspace, self.decoded, scale, filter or self.lens or "bicubic", is_cosited=self.is_cosited)
 
     def share(self, *, is_corrected: bool = True) -> float:
-        """How much of a restoration to keep: all, unless the plane is nearly lossless, or dense and not corrected."""
+        """How much of a restoration to keep: all, unless the plane is nearly lossless, or too dense."""
         mean_step, mean_count = (float(each.sum()) / each.size for each in (self.steps, self.level_counts))
         share = _ramp(mean_step * self.step_spread, *_FINEST_STEPS)
-        share *= 1 if is_corrected else 1 - _ramp(mean_count, *_DENSEST_LEVELS)
+        if self.is_chroma or not is_corrected:
+            share *= 1 - _ramp(mean_count, *(_DENSEST_CHROMA if is_corrected else _DENSEST_LEVELS))
         return max(share, _ramp(self.sensor.level, *_FAINTEST_NOISE)) if self.sensor else share
 
     def faded(self, workspace: Workspace, before: Array, after: Array, share: float, strength: float) -> Array:

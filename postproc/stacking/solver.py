@@ -17,8 +17,8 @@ from .likelihood import Likelihood, View, dot, joined, misses
 from .registration import MID_GREY
 
 # These two were chosen on generated plates, by day and by night. A prior that favours sharp edges more did worse.
-_PRIOR_WEIGHT = 0.28
-_PRIOR_KNEE = 0.5  # over the picture's mean slope
+_PRIOR_WEIGHT = 0.3
+_PRIOR_KNEE = 1.0  # over the picture's mean slope
 _WALL = 0.1  # the stiffness against leaving the range of samples, over that of the likelihood
 _LEAST_CONTRAST = 0.25
 _STEP_TOLERANCE = 0.2  # the share of its slope that the objective may keep after a step

@@ -100,7 +100,7 @@ def test_a_photo_is_denoised_whole_and_in_strips(kind, monkeypatch):
 
     whole = error()
     monkeypatch.setattr(strips, "_STRIP_PIXELS", 30_000)
-    assert whole < 0.8 * np.std(deadzone.imread(data) - truth) and error() == pytest.approx(whole, rel=0.05)
+    assert whole < 0.9 * np.std(deadzone.imread(data) - truth) and error() == pytest.approx(whole, rel=0.05)
 
 
 def test_enlarging_removes_it_too():

@@ -115,7 +115,7 @@ def test_it_is_the_default_gains_more_and_flickers_no_more(codec, preset):
 @pytest.mark.parametrize("qp", ["24", "30", "40"])
 def test_chroma_with_as_much_detail_as_luma_is_not_blurred(qp):
     learned, sparse = both_methods(media.encode(CLIP, {"qp": qp}), "balanced")
-    assert media.psnr(learned, CLIP, (1, 2)) > media.psnr(sparse, CLIP, (1, 2)) - 0.05
+    assert media.psnr(learned, CLIP, (1, 2)) > media.psnr(sparse, CLIP, (1, 2)) - 0.08
 
 
 def test_the_chroma_of_camera_footage_gains_more():

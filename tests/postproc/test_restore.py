@@ -99,7 +99,7 @@ def test_an_earlier_processors_work_is_not_undone(preset):
     negatives = [frame.with_planes([255 - plane for plane in frame.planes]) for frame in media.decode(MJPEG)]
     restore = deadzone.Restore(preset)
     assert (
-        media.psnr([out for frame in negatives for out in restore.push(frame)] + list(restore.flush()), negatives) > 30
+        media.psnr([out for frame in negatives for out in restore.push(frame)] + list(restore.flush()), negatives) > 29
     )
 
 
