@@ -20,10 +20,11 @@ from ..solver.temporal_blend import match_exposure
 from .findings import Findings
 
 _LOOK_EVERY = 5  # frames, which no common pattern of B frames is in step with
-_GLANCE_EVERY = 47  # where the level is only reported
+_GLANCE_EVERY = 47  # where the level is only reported, and for the quick plans after so many frames
+_SETTLED = 20
 _FIRST_LOOKS = 3  # frames that are all looked at
 _MOST_PATCHES = 20  # in one look
-_LOOKS_REMEMBERED = 10  # the weight of the past in the evidence
+_LOOKS_REMEMBERED, _GLANCES_REMEMBERED = 10, 3  # the weight of the past in the evidence
 # The least level and share at which noise that was found is treated as such, and stays so. Below them, the plain
 # restoration did better on the set-aside scenes.
 _BECOMES_NOISY = 1.3, 0.42
@@ -66,7 +67,7 @@ class CameraFinder:
         if self._frames == 1:
             return [] if self._plan.effort.looks_ahead else self.flush()
         is_early = self._frames <= (_FIRST_LOOKS if self._is_applied else 2)
-        if is_early or self._frames % (_LOOK_EVERY if self._is_applied else _GLANCE_EVERY) == 0:
+        if is_early or self._frames % (_LOOK_EVERY if self._looks_often else _GLANCE_EVERY) == 0:
             self._look(job.observation, previous)
         return self.flush()
 
@@ -76,12 +77,20 @@ class CameraFinder:
             self._look(jobs[0].observation, None)
         return list(map(self._with_camera, jobs)) if self._is_applied else jobs
 
+    @property
+    def _looks_often(self) -> bool:
+        return self._is_applied and (self._plan.networks is not None or self._frames <= _SETTLED)
+
+    def _weight(self) -> float:
+        """That of the latest look in the running means."""
+        return 1 / min(max(self._looks, 1), _LOOKS_REMEMBERED if self._looks_often else _GLANCES_REMEMBERED)
+
     def _look(self, chosen: Observation, previous: Frame | None) -> None:
         if not self._is_surveyed:
             self._gather(chosen.frame, previous)
         assert self._evidence is not None
         errors = np.array([plane.error_by_steps for plane in chosen.planes])
-        weight = 1 / min(max(self._looks, 1), _LOOKS_REMEMBERED)
+        weight = self._weight()
         self._coding_errors = self._coding_errors + weight * (errors - self._coding_errors) if self._sensors else errors
         verdicts = [
             verdict_on(evidence, facts_of(self._plan.scale, is_chroma=plane.is_chroma))
@@ -93,7 +102,8 @@ class CameraFinder:
         )
         if self._plan.filter is None:
             is_rgb = chosen.frame.color_model == ColorModel.RGB and len(verdicts) > 1
-            self._follow_lens(verdicts[is_rgb].lens)
+            kept_noise = 0.0 if self._plan.denoise and self._sensors[is_rgb] else verdicts[is_rgb].noise.level
+            self._follow_lens(verdicts[is_rgb].lens.beyond_doubt(kept_noise))
 
     def _gather(self, frame: Frame, previous: Frame | None) -> None:
         """It looks at what the stream itself says, whichever account of the coding the solver is given."""
@@ -110,7 +120,7 @@ class CameraFinder:
             patches = range(self._looks * _MOST_PATCHES, self._looks * _MOST_PATCHES + count)
             found.append(gather_evidence(workspace, frame, plane, earlier[index] if earlier else None, patches))
         self._looks += earlier is not None
-        weight = 1 / min(max(self._looks, 1), _LOOKS_REMEMBERED)
+        weight = self._weight()
         past = np.array(found) if self._evidence is None else self._evidence
         self._evidence = past + weight * (found - past)
 
@@ -127,7 +137,6 @@ class CameraFinder:
         def numbers(lens: Lens) -> Array:
             return np.array([*lens.down, *lens.across, lens.halo])
 
-        found = found.beyond_doubt()
         has_changed = self._lens is None or np.abs(numbers(found) - numbers(self._lens)).max() > _LEAST_CHANGE
         if has_changed or found == CLEAN:
             self._lens = found

@@ -11,6 +11,7 @@ MID_GREY = 128
 _ALIASED_BLUR, _CLEARLY_UNEVEN = 0.3, 0.07
 _SOFT, _SHARPENED = 0.75, 1.25  # of a quarter of a cycle for each coded sample
 _TELLING = np.array([0.25, 0.375, 0.65])  # cycles for each coded sample; the last is aliased
+_TOO_NOISY = 2.0, 4.0
 _FAINT, _FAINTEST_HALO = 0.2, 0.04
 # Between these distances in the logarithm of the response, a lens is believed more and more. Clean reductions come near
 # the first of each pair, and more so on the sharp side, as many masters were sharpened.
@@ -44,12 +45,15 @@ class Lens(NamedTuple):
             for each in (self.down, self.across)
         ])  # fmt: skip
 
-    def beyond_doubt(self) -> "Lens":
-        """The lens as far as it differs from a clean one by more than a scene's own sharpness could make it seem to."""
+    def beyond_doubt(self, noise: float) -> "Lens":
+        """The lens as far as it differs from a clean one by more than a scene's own sharpness could make it seem to.
+
+        `noise` is the level of any that stays in the picture, which undoing a blur would multiply.
+        """
         ours, clean = (np.log(each._responses(_TELLING) + _FAINT) for each in (self, CLEAN))
         detail, aliasing = np.split(ours - clean, [2], axis=1)
         share = max(
-            float(np.interp(-detail.mean(axis=1).min(), _SURELY_SOFTER, (0, 1))),
+            float(np.interp(-detail.mean(axis=1).min(), _SURELY_SOFTER, (0, 1)) * np.interp(noise, _TOO_NOISY, (1, 0))),
             float(np.interp(detail.mean(axis=1).max(), _SURELY_SHARPER, (0, 1))),
             float(np.interp(aliasing.max(), _SURELY_ALIASED, (0, 1))),
         )

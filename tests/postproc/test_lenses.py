@@ -83,3 +83,9 @@ def test_a_real_camera_that_reads_pairs_of_columns_is_recognised():
 def test_a_lens_follows_its_grid():
     lens = LENSES["unevenly spaced"]
     assert lens.shifted(3, 4) == lens and lens.shifted(0, 5).across.unevenness == -1 / 3
+
+
+def test_noise_that_stays_is_not_multiplied_by_undoing_a_soft_lens():
+    data = media.encode(defects.noisy(defects.sampled(CLIP, "soft"), 7), {"crf": "16"})
+    (found, lens), (named, _) = enlarged(data), enlarged(data, filter="bicubic")
+    assert "soft" not in lens.describe() and media.psnr(found, CLIP) > media.psnr(named, CLIP) - 0.3
