@@ -48,8 +48,6 @@ def enhance(
     """Decode, and restore what compression took. It can also enlarge."""
     if frame is not None and (output.start is not None or output.frames is not None):
         raise typer.BadParameter("it cannot be used with --start or --frames", param_hint="--frame")
-    if frame is not None and enhancing.crop:
-        say("to read a plate or small print, deadzone stack takes the same --frame and --crop, and uses more frames")
     if compare is not None:
         options.check_is_apart(compare, output.path, "--compare")
     if enhancing.deband and enhancing.bit_depth != 10 and output.options.format_of(output.path) == "mp4":
@@ -76,3 +74,5 @@ def enhance(
             **decoding,
             **reading,
         )
+    if frame is not None and enhancing.crop:
+        say("to read a plate or small print, deadzone stack takes the same --frame and --crop, and uses more frames")

@@ -18,7 +18,7 @@ INTERNAL_MEMBERS = {
 }
 """Members that are neither documented nor promised, in every class or in the one that is named."""
 INTERNAL_CONSTRUCTORS = {"PlaneSide", "PostProcessor", "SideInfo", "Stacked", "Video"}
-FREE_DEFAULTS = {"method", "filter"}  # a release may make a better estimator, or an estimate, the default
+FREE_DEFAULTS = {"method"}  # a release may make a better estimator the default
 
 _SPECIAL_METHODS = {
     f"__{name}__" for name in ("iter", "next", "enter", "exit", "aiter", "anext", "aenter", "aexit", "len", "getitem")

@@ -102,8 +102,7 @@ class CameraFinder:
         )
         if self._plan.filter is None:
             is_rgb = chosen.frame.color_model == ColorModel.RGB and len(verdicts) > 1
-            kept_noise = 0.0 if self._plan.denoise and self._sensors[is_rgb] else verdicts[is_rgb].noise.level
-            self._follow_lens(verdicts[is_rgb].lens.beyond_doubt(kept_noise))
+            self._follow_lens(verdicts[is_rgb].lens.beyond_doubt(verdicts[is_rgb].noise.level))
 
     def _gather(self, frame: Frame, previous: Frame | None) -> None:
         """It looks at what the stream itself says, whichever account of the coding the solver is given."""

@@ -48,7 +48,7 @@ class Lens(NamedTuple):
     def beyond_doubt(self, noise: float) -> "Lens":
         """The lens as far as it differs from a clean one by more than a scene's own sharpness could make it seem to.
 
-        `noise` is the level of any that stays in the picture, which undoing a blur would multiply.
+        `noise` is the sensor's level. Undoing a blur multiplies it, and more than denoising takes away.
         """
         ours, clean = (np.log(each._responses(_TELLING) + _FAINT) for each in (self, CLEAN))
         detail, aliasing = np.split(ours - clean, [2], axis=1)

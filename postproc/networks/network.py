@@ -10,6 +10,7 @@ import functools
 import zipfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -53,19 +54,29 @@ def dense_layers_in(file: Mapping[str, Array]) -> list[tuple[Array, Array]]:
     return [(file[f"dense.{n}.weights"], file[f"dense.{n}.bias"]) for n in range(count)]
 
 
-def _network_in(file: Mapping[str, Array], architecture: str) -> Network:
-    stem, *inner, head = convolutions_in(file)
+def _trunk(convolutions: Sequence[Convolution]) -> tuple[Graph, Any]:
+    stem, *inner, head = convolutions
     graph = Graph(stem.weights.shape[-1] // 4)
     x = graph.convolve(graph.input, stem)
     for first, second in zip(inner[::2], inner[1::2], strict=True):
         x = graph.convolve(graph.convolve(x, first, rectifies=True), second, add=x)
-    if architecture == "pooled":
-        graph.store("features", graph.convolve(x, head))
-        return PooledNetwork(graph, dense_layers_in(file))
-    if architecture != "residual":
-        raise ValueError(f"its architecture {architecture!r} is unknown")
-    graph.gate("picture", graph.convolve(x, head))
+    return graph, graph.convolve(x, head)
+
+
+def residual_network(convolutions: Sequence[Convolution]) -> Network:
+    graph, head = _trunk(convolutions)
+    graph.gate("picture", head)
     return Network(graph)
+
+
+def _network_in(file: Mapping[str, Array], architecture: str) -> Network:
+    if architecture == "residual":
+        return residual_network(convolutions_in(file))
+    if architecture != "pooled":
+        raise ValueError(f"its architecture {architecture!r} is unknown")
+    graph, head = _trunk(convolutions_in(file))
+    graph.store("features", head)
+    return PooledNetwork(graph, dense_layers_in(file))
 
 
 def read_network(path: Path) -> Network:

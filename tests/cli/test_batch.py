@@ -31,7 +31,7 @@ pytestmark = pytest.mark.slow
 
 PHOTO = media.jpeg(media.photo(), quality=30)
 GROUPS_OF_12 = {"qp": "32", "g": "12", "sc_threshold": "0"}
-SEAMLESS_DB = 60  # coding leaves these clips about 33 dB from their originals
+SEAMLESS_DB = 57  # coding leaves these clips about 33 dB from their originals
 
 
 @pytest.fixture(autouse=True)

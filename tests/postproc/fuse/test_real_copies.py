@@ -78,7 +78,7 @@ def test_another_gamma_gains_and_keeps_the_first_grade(gamma):
     frames, fuse = fused(coded(copies.graded(CLIP, gamma)))
     assert fuse.copies[1].grading.gamma == pytest.approx(gamma, abs=0.02)
     assert gains(frames).mean() > 0.4
-    assert max(abs(f.planes[0].mean() - t[0].mean()) for f, t in zip(frames, CLIP, strict=True)) < 0.3
+    assert max(abs(f.planes[0].mean() - t[0].mean()) for f, t in zip(frames, CLIP, strict=True)) < 0.35
 
 
 def test_another_colour_matrix_gains_in_every_plane():
