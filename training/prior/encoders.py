@@ -57,8 +57,9 @@ def x264(clip, random, coarseness=None):
         options["g"] = str(random.integers(1, 13))
     if random.random() < 0.2:
         options["tune"] = random.choice(["psnr", "zerolatency", "film", "animation"])
+    options["x264-params"] = "cpu-independent=1"  # with AVX-512, its output otherwise varies from run to run
     if random.random() < 0.15:
-        options["x264-params"] = "no-deblock=0:trellis=0:psy=0:ref=1"
+        options["x264-params"] += ":no-deblock=0:trellis=0:psy=0:ref=1"
     return _ffmpeg(clip, "libx264", {name: str(value) for name, value in options.items()})
 
 
