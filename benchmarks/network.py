@@ -21,12 +21,12 @@ from deadzone.postproc.networks.network import shipped_network
 from .tables import table
 
 FEATURES = np.random.default_rng(0).normal(128, 12, (15, 360, 640, 4)).round().astype(np.uint8)
-AS_FLOATS = FEATURES.transpose(0, 3, 1, 2).reshape(1, 60, 360, 640).astype(np.float32) - 128
+NAMES = "tiny-h264", "small-h264", "restore-small", "restore-large"
 
 
-def as_onnx(network):
+def as_onnx(network, floats):
     """The network's convolutions in float32. The gated sum after them is left out, which favours ONNX Runtime."""
-    nodes, constants, gains = [], [], {0: np.ones(60, np.float32)}
+    nodes, constants, gains = [], [], {0: np.ones(floats.shape[1], np.float32)}
     for number, (_, output, source, skip, convolution) in enumerate(network.layers[1:-1], 1):
         weights, scale, bias, gains[number] = convolution
         real = (weights * gains[source.layer] * scale[:, None, None, None]).transpose(0, 3, 1, 2)
@@ -38,15 +38,15 @@ def as_onnx(network):
             nodes.append(helper.make_node("Add", [name, f"x{skip.layer}"], [f"x{number}"]))
         elif not output.zero:
             nodes.append(helper.make_node("Relu", [name], [f"x{number}"]))
-    first = helper.make_tensor_value_info("x0", onnx.TensorProto.FLOAT, AS_FLOATS.shape)
+    first = helper.make_tensor_value_info("x0", onnx.TensorProto.FLOAT, floats.shape)
     last = helper.make_tensor_value_info(nodes[-1].output[0], onnx.TensorProto.FLOAT, None)
     graph = helper.make_graph(nodes, "network", [first], [last], constants)
     return helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=9)
 
 
 class OneInput(quantization.CalibrationDataReader):
-    def __init__(self):
-        self._inputs = iter([{"x0": AS_FLOATS}])
+    def __init__(self, floats):
+        self._inputs = iter([{"x0": floats}])
 
     def get_next(self):
         return next(self._inputs, None)
@@ -61,26 +61,28 @@ def fastest(work):
     return min(seconds() for _ in range(5))
 
 
-def in_onnx_runtime(path):
+def in_onnx_runtime(path, floats):
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     session = onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
-    return fastest(lambda: session.run(None, {"x0": AS_FLOATS}))
+    return fastest(lambda: session.run(None, {"x0": floats}))
 
 
 def row(name, folder):
     network, buffers = shipped_network(name), BufferPool()
-    onnx.save(as_onnx(network), folder / "float.onnx")
+    features = FEATURES[: network.groups]
+    floats = features.transpose(0, 3, 1, 2).reshape(1, -1, 360, 640).astype(np.float32) - 128
+    onnx.save(as_onnx(network, floats), folder / "float.onnx")
     quantization.quantize_static(
         folder / "float.onnx",
         folder / "int8.onnx",
-        OneInput(),
+        OneInput(floats),
         per_channel=True,
         activation_type=quantization.QuantType.QUInt8,
     )
     times = [
-        fastest(lambda: network(buffers, FEATURES)),
-        *(in_onnx_runtime(folder / f"{n}.onnx") for n in ("int8", "float")),
+        fastest(lambda: network(buffers, features)),
+        *(in_onnx_runtime(folder / f"{n}.onnx", floats) for n in ("int8", "float")),
     ]
     return [f"{network.cost / 4:,.0f}", *(f"{1000 * each:.0f} ms" for each in times)]
 
@@ -89,4 +91,4 @@ if __name__ == "__main__":
     logging.disable(logging.WARNING)
     heading = ["Network", "Multiply-adds a sample", f"deadzone, {CHOSEN.name}", "ONNX Runtime, int8", "float32"]
     with tempfile.TemporaryDirectory() as folder:
-        table(heading, ((f"`{name}`", row(name, Path(folder))) for name in ("restore-small", "restore-large")))
+        table(heading, ((f"`{name}`", row(name, Path(folder))) for name in NAMES))

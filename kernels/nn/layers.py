@@ -1,7 +1,8 @@
 """The kernels of a network. Each makes one row of one layer.
 
-A tensor lives in a ring of a few rows. A row of bytes has a line of int32 words for each group of four channels, and a
-row of sums has a line of float32 for each channel. So a vector holds neighbouring places, and weights are broadcast.
+A tensor lives in a ring of a few rows. A row of bytes has a line of int32 words for each group of four channels. A row
+of sums has, for each `PLACES` places, their float32 channel by channel. So a vector holds neighbouring places, and
+weights are broadcast.
 """
 
 from typing import NamedTuple
@@ -9,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import Array, Record, by_reference, helper, inline, kernel
-from ..simd import Vector, clip, f32, i32, load, shuffler, splat, store
-from .dot import HAS_WIDE_SUMS, OUTPUTS, PLACES, multiply_add, widened
+from ..simd import Vector, f32, load, shuffler, splat, store, store_block
+from .dot import HAS_WIDE_SUMS, OUTPUTS, PLACES, as_words, multiply_add, spread, widened
 from .graph import SIGNED_ZERO, Operation
 
 MARGIN = 16
@@ -37,6 +38,8 @@ LAYER = np.dtype([
 ])  # fmt: skip
 
 _SUMS = PLACES * OUTPUTS
+_GROUPS = OUTPUTS // 4
+_Rows = tuple[int, int, int]
 _RUN = 4  # the width is a multiple of this
 _interleave = shuffler([place // 2 + place % 2 * PLACES for place in range(2 * PLACES)])
 
@@ -48,13 +51,9 @@ class Program(NamedTuple):
     weights: Array
     """int32 words. For each `OUTPUTS` channels of a layer: (group, row, column, output)."""
     terms: Array
-    """(channels, 3) float32: the scale, bias and gain of every layer's channels."""
+    """(3, channels) float32: the scale, bias and gain of every layer's channels."""
     bytes: Array
     sums: Array
-    offsets: Array
-    """Scratch: where the line of each tap and group starts."""
-    totals: Array
-    """Scratch: the dot products of `PLACES` places and `OUTPUTS` channels."""
     input: Array
     """(groups, rows, columns) int32."""
     output: Array
@@ -85,78 +84,85 @@ def _load(program: Program, layer: Record, row: int) -> None:
     start = _bytes_row(layer, row)
     for group in range(layer.channels // 4):
         source = (group * layer.height + row) * layer.width
-        for x in range(0, layer.width, _RUN):
-            store(program.bytes, start + group * layer.pitch + x, load(program.input, source + x, _RUN))
+        line, words, given, whole = start + group * layer.pitch, program.bytes, program.input, layer.width & -PLACES
+        for x in range(0, whole, PLACES):
+            store(words, line + x, load(given, source + x, PLACES))
+        for x in range(whole, layer.width, _RUN):
+            store(words, line + x, load(given, source + x, _RUN))
 
 
 @inline
-def _find_taps(program: Program, layer: Record, row: int) -> int:
-    """Fills `offsets` in the order of the weights, and returns how many there are."""
-    source, reach = program.layers[layer.source], layer.size // 2
-    groups = source.channels // 4
-    for down in range(layer.size):
-        start = _bytes_row(source, row + down - reach) - reach
+def _three_taps(sums: Vector, words: Array, at: int, weights: Array, first: int) -> Vector:
+    sums = multiply_add(sums, load(words, at - 1, PLACES), weights, first)
+    sums = multiply_add(sums, load(words, at, PLACES), weights, first + OUTPUTS)
+    return multiply_add(sums, load(words, at + 1, PLACES), weights, first + 2 * OUTPUTS)
+
+
+@inline
+def _nine_taps(sums: Vector, words: Array, rows: _Rows, at: int, weights: Array, first: int) -> Vector:
+    sums = _three_taps(sums, words, rows[0] + at, weights, first)
+    sums = _three_taps(sums, words, rows[1] + at, weights, first + 3 * OUTPUTS)
+    return _three_taps(sums, words, rows[2] + at, weights, first + 6 * OUTPUTS)
+
+
+@inline
+def _dot_products(program: Program, layer: Record, rows: _Rows, x: int, first_channel: int) -> Vector:
+    """Those of `PLACES` places and `OUTPUTS` channels."""
+    words, weights, pitch = program.bytes, program.weights, layer.pitch
+    groups = program.layers[layer.source].channels // 4
+    first = layer.weights + first_channel * groups * layer.size * layer.size
+    totals = zeros = splat(np.int32(0), _SUMS)
+    if layer.size == 1:
         for group in range(groups):
-            for across in range(layer.size):
-                program.offsets[(group * layer.size + down) * layer.size + across] = (
-                    start + group * source.pitch + across
-                )
-    return groups * layer.size * layer.size
-
-
-@inline
-def _sum_taps(words: Array, offsets: Array, x: int, weights: Array, at: int, first: int, count: int) -> Vector:
-    sums = splat(np.int32(0), _SUMS)
-    for tap in range(first, first + count):
-        sums = multiply_add(sums, load(words, offsets[tap] + x, PLACES), weights, at + tap * OUTPUTS)
-    return widened(sums)
+            taps = load(words, rows[1] + group * pitch + x, PLACES)
+            if HAS_WIDE_SUMS:
+                totals = multiply_add(totals, taps, weights, first + group * OUTPUTS)
+            else:
+                totals += widened(multiply_add(zeros, taps, weights, first + group * OUTPUTS))
+        return totals
+    if HAS_WIDE_SUMS:
+        for group in range(groups):
+            totals = _nine_taps(totals, words, rows, group * pitch + x, weights, first + 9 * OUTPUTS * group)
+        return totals
+    for group in range(groups):
+        totals += widened(_nine_taps(zeros, words, rows, group * pitch + x, weights, first + 9 * OUTPUTS * group))
+    return totals
 
 
 @helper
 def _convolve(program: Program, layer: Record, row: int) -> None:
-    taps = _find_taps(program, layer, row)
-    words, sums, weights, terms = program.bytes, program.sums, program.weights, program.terms
-    offsets, totals = program.offsets, program.totals
+    source = program.layers[layer.source]
+    rows = _bytes_row(source, row - 1), _bytes_row(source, row), _bytes_row(source, row + 1)
+    words, sums, terms = program.bytes, program.sums, program.terms
     has_skip, keeps_sums, keeps_bytes = layer.skip != NONE, layer.sums_rows > 0, layer.bytes_rows > 0
     skip_start = _sums_row(program.layers[layer.skip], row) if has_skip else 0
     sums_start = _sums_row(layer, row)
     bytes_start = _bytes_row(layer, row) if keeps_bytes else 0
-    pitch, first_weight, first_term = layer.pitch, layer.weights, layer.terms
-    taps_per_group = layer.size * layer.size
-    rounded_zero = np.float32(layer.zero + 0.5)
+    pitch, channels, first_term, count = layer.pitch, layer.channels, layer.terms, terms.shape[1]
+    zero = np.float32(layer.zero)
     for x in range(0, layer.width, PLACES):
-        for first in range(0, layer.channels, OUTPUTS):
-            at = first_weight + first * taps
-            if HAS_WIDE_SUMS:
-                store(totals, 0, _sum_taps(words, offsets, x, weights, at, 0, taps))
-            else:
-                store(totals, 0, splat(np.int32(0), _SUMS))
-                for tap in range(0, taps, taps_per_group):
-                    sums_of_group = _sum_taps(words, offsets, x, weights, at, tap, taps_per_group)
-                    store(totals, 0, load(totals, 0, _SUMS) + sums_of_group)
-            for group in range(first // 4, (first + OUTPUTS) // 4):
-                word = splat(np.int32(0), PLACES)
-                for byte in range(4):
-                    channel = 4 * group + byte
-                    term = first_term + channel
-                    value = f32(load(totals, (channel - first) * PLACES, PLACES)) * terms[term, 0] + terms[term, 1]
-                    if has_skip:
-                        value += load(sums, skip_start + channel * pitch + x, PLACES)
-                    if keeps_sums:
-                        store(sums, sums_start + channel * pitch + x, value)
-                    word |= i32(clip(value * terms[term, 2] + rounded_zero, 0, 255)) << (8 * byte)
-                if keeps_bytes:
-                    store(words, bytes_start + group * pitch + x, word)
+        for first in range(0, channels, OUTPUTS):
+            at, term = x * channels + first * PLACES, first_term + first
+            values = f32(_dot_products(program, layer, rows, x, first)) * spread(terms, term) + spread(
+                terms, count + term
+            )
+            if has_skip:
+                values += load(sums, skip_start + at, _SUMS)
+            if keeps_sums:
+                store(sums, sums_start + at, values)
+            if keeps_bytes:
+                packed = as_words(values * spread(terms, 2 * count + term) + zero)
+                store_block(words, bytes_start + first // 4 * pitch + x, pitch, _GROUPS, packed)
 
 
 @inline
 def _gated_sample(program: Program, gates: Record, gates_at: int, input_at: int, sample: int) -> Vector:
     """One of the four samples of `PLACES` places. The input has the pitch of the gates."""
-    value = load(program.sums, gates_at + sample * gates.pitch, PLACES)
+    value = load(program.sums, gates_at + sample * PLACES, PLACES)
     for group in range(gates.channels // 4 - 1):
         word = load(program.bytes, input_at + group * gates.pitch, PLACES)
         factor = f32(((word >> (8 * sample)) & 255) - SIGNED_ZERO)
-        value += factor * load(program.sums, gates_at + (4 * group + 4 + sample) * gates.pitch, PLACES)
+        value += factor * load(program.sums, gates_at + (4 * group + 4 + sample) * PLACES, PLACES)
     return value
 
 
@@ -166,8 +172,8 @@ def _gate(program: Program, layer: Record, row: int) -> None:
     gates_start, input_start = _sums_row(gates, row), _bytes_row(program.layers[layer.source], row)
     for down in range(2):
         for x in range(0, layer.width, PLACES):
-            left = _gated_sample(program, gates, gates_start + x, input_start + x, 2 * down)
-            right = _gated_sample(program, gates, gates_start + x, input_start + x, 2 * down + 1)
+            left = _gated_sample(program, gates, gates_start + x * gates.channels, input_start + x, 2 * down)
+            right = _gated_sample(program, gates, gates_start + x * gates.channels, input_start + x, 2 * down + 1)
             at = layer.output_start + 2 * ((2 * row + down) * layer.output_pitch + x)
             store(program.output, at, _interleave(left, right))
 
@@ -178,7 +184,11 @@ def _store(program: Program, layer: Record, row: int) -> None:
     for channel in range(layer.channels):
         start = layer.output_start + (channel * layer.height + row) * layer.output_pitch
         for x in range(0, layer.width, PLACES):
-            store(program.output, start + x, load(program.sums, sums_start + channel * layer.pitch + x, PLACES))
+            store(
+                program.output,
+                start + x,
+                load(program.sums, sums_start + x * layer.channels + channel * PLACES, PLACES),
+            )
 
 
 @inline

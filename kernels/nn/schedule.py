@@ -57,8 +57,7 @@ class Network:
                 terms.append(np.stack([scale, bias - of_zeros, gain], axis=1))
                 self.cost += kernel.size
         self._weights = np.concatenate(weights)
-        self._terms = np.concatenate(terms).astype(np.float32)
-        self._most_taps = 9 * int(self._records["channels"].max()) // 4
+        self._terms = np.concatenate(terms).T.astype(np.float32, order="C")
         self.reach = max(_margins(self.layers))
         self._schedule = functools.lru_cache(_SCHEDULES_KEPT)(self._make_schedule)
 
@@ -84,8 +83,6 @@ class Network:
             terms=self._terms,
             bytes=buffers.empty((schedule.byte_words,), np.int32),
             sums=buffers.empty((schedule.sum_count,), np.float32),
-            offsets=np.empty(self._most_taps, np.int64),
-            totals=buffers.empty((PLACES * OUTPUTS,), np.int32),
             input=features.view(np.int32).reshape(groups, height, width),
             output=output,
         )
@@ -109,7 +106,7 @@ class Network:
         for number in self._outputs.values():
             records["output_start"][number] = output_count
             output_count += self.layers[number].output.channels * height * _rounded_up(width, PLACES)
-        return _Schedule(records, np.array(steps, np.int64).reshape(-1, 2), byte_words, sum_count, output_count)
+        return _Schedule(records, steps, byte_words, sum_count, output_count)
 
 
 def _view_of(output: Array, record: np.void) -> Array:
@@ -142,7 +139,7 @@ def _margins(layers: Sequence[Layer]) -> list[int]:
     return margins
 
 
-def _order(layers: Sequence[Layer], height: int, rows: range, records: Array) -> list[tuple[int, int]]:
+def _order(layers: Sequence[Layer], height: int, rows: range, records: Array) -> Array:
     """The layers and rows to make. Each layer runs ahead of the output by its margin.
 
     It sets each ring's size in `records`: a ring reaches back to the oldest row that a reader still needs.
@@ -153,9 +150,6 @@ def _order(layers: Sequence[Layer], height: int, rows: range, records: Array) ->
             if tensor:
                 needed = margins[tensor.layer] - margin + reach + 1
                 records[ring][tensor.layer] = max(records[ring][tensor.layer], needed)
-    return [
-        (number, front + margin)
-        for front in range(rows.start - 2 * max(margins), rows.stop)
-        for number, margin in enumerate(margins)
-        if max(rows.start - margin, 0) <= front + margin < height
-    ]
+    wanted = np.add.outer(np.arange(rows.start - 2 * max(margins), rows.stop), margins)
+    is_made = (wanted >= np.maximum(rows.start - np.array(margins), 0)) & (wanted < height)
+    return np.stack([np.nonzero(is_made)[1], wanted[is_made]], axis=1)

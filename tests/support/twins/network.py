@@ -35,7 +35,7 @@ def run_network(network, features):
             padded = np.pad(x, [(size // 2,) * 2] * 2 + [(0, 0)])
             total = sum(padded[y : y + height, c : c + width] @ weights[:, y, c].T for y, c in np.ndindex(size, size))
             sums[number] = total * scale + bias + (sums[skip.layer] if skip else 0)
-            x = np.floor(sums[number] * gain + 0.5).clip(-output.zero, 255 - output.zero)
+            x = np.rint(sums[number] * gain).clip(-output.zero, 255 - output.zero)
         elif operation == Operation.GATE:
             gates = sums[skip.layer]
             gated = gates[..., 4:] * x[..., : skip.channels - 4]
