@@ -34,16 +34,22 @@ class _Pool:
     Attributes:
         idle_cores: How many cores have nothing to do, if there is one caller. More threads at work than there are cores
             only hold each other up, as one may lose its core while it has the GIL.
+        runs: The calls of `run_all` that a core may join when it falls idle.
     """
 
     def __init__(self) -> None:
-        self.executor = ThreadPoolExecutor(cores(), thread_name_prefix="deadzone")
+        self.executor = ThreadPoolExecutor(2 * cores(), thread_name_prefix="deadzone")  # as some wait for helpers
+        self.runs: list[_Run] = []
         self.idle_cores = cores() - 1
         self._lock = threading.Lock()
 
     def count_idle(self, change: int) -> None:
         with self._lock:
             self.idle_cores += change
+
+    def fill_idle_cores(self) -> None:
+        for run in self.runs[::-1]:
+            run.recruit()
 
 
 _pool = functools.cache(_Pool)
@@ -66,6 +72,7 @@ def start_helpers(work: Callable[[], Result], count: int) -> list[Future[Result]
             return work()
         finally:
             pool.count_idle(1)
+            pool.fill_idle_cores()
 
     with contextlib.suppress(RuntimeError):
         for _ in range(count):
@@ -77,34 +84,61 @@ def start_helpers(work: Callable[[], Result], count: int) -> list[Future[Result]
 
 @contextlib.contextmanager
 def leaving_core_idle() -> Iterator[None]:
-    """Stands around a wait for another thread, which may then start a helper."""
+    """Stands around a wait for another thread, which may then get a helper."""
     pool = _pool()
     pool.count_idle(1)
     try:
+        pool.fill_idle_cores()
         yield
     finally:
         pool.count_idle(-1)
 
 
-def run_all(tasks: Sequence[Callable[[], object]], threads: int) -> None:
-    """Runs independent tasks on up to `threads` threads, the caller's among them, and waits for all."""
-    waiting = deque(tasks)
-    helpers: list[Future[None]] = []
+class _Run:
+    """Independent tasks, and the helpers that share them with their caller."""
 
-    def work(*, may_recruit: bool = False) -> None:
-        while task := _next(waiting):
-            if may_recruit and (count := min(threads - 1 - len(helpers), len(waiting), idle_cores())) > 0:
-                helpers.extend(start_helpers(work, count))
+    def __init__(self, tasks: Sequence[Callable[[], object]], threads: int) -> None:
+        self.waiting = deque(tasks)
+        self._most_helpers = threads - 1
+        self._helpers: list[Future[None]] = []
+        self._lock = threading.Lock()
+
+    def recruit(self) -> None:
+        """Any thread may call it."""
+        with self._lock:
+            if (count := min(self._most_helpers - len(self._helpers), len(self.waiting), idle_cores())) > 0:
+                self._helpers += start_helpers(self._help, count)
+
+    def _help(self) -> None:
+        while task := _next(self.waiting):
             task()
 
-    try:
-        work(may_recruit=threads > 1)
-    finally:
-        waiting.clear()
-        helpers = [helper for helper in helpers if not helper.cancel()]  # so a task in the pool may call this too
-        if helpers:
+    def close(self) -> list[Future[None]]:
+        """Drops the tasks that wait, and gives the helpers that have started, once they are done."""
+        with self._lock:
+            self.waiting.clear()
+        started = [helper for helper in self._helpers if not helper.cancel()]  # so a task in the pool may have a run
+        if not all(helper.done() for helper in started):
             with leaving_core_idle():
-                wait(helpers)
+                wait(started)
+        return started
+
+
+def run_all(tasks: Sequence[Callable[[], object]], threads: int) -> None:
+    """Runs independent tasks on up to `threads` threads, the caller's among them, and waits for all."""
+    if threads == 1 or len(tasks) == 1:
+        for each in tasks:
+            each()
+        return
+    run, runs = _Run(tasks, threads), _pool().runs
+    runs.append(run)
+    try:
+        while task := _next(run.waiting):
+            run.recruit()
+            task()
+    finally:
+        runs.remove(run)
+        helpers = run.close()
     for helper in helpers:
         helper.result()
 

@@ -38,3 +38,20 @@ def test_a_forked_child_gets_a_working_pool():
     child.start()
     child.join()
     assert child.exitcode == 0
+
+
+def test_a_core_that_falls_idle_joins_a_run_that_has_begun(monkeypatch):
+    monkeypatch.setattr(threads._pool(), "idle_cores", 0)
+    has_begun, has_helped = threading.Event(), threading.Event()
+
+    def first():
+        has_begun.set()
+        return has_helped.wait(20)
+
+    results = []
+    caller = threading.Thread(target=threads.run_all, args=([lambda: results.append(first()), has_helped.set], 2))
+    caller.start()
+    has_begun.wait()
+    with threads.leaving_core_idle():
+        caller.join()
+    assert results == [True]
