@@ -1,4 +1,4 @@
-"""Whole commands beside FFmpeg's spp filter, peak memory, speed by picture size, and a still camera."""
+"""Whole commands beside FFmpeg's spp filter, peak memory, and a still camera."""
 
 import os
 import subprocess
@@ -9,8 +9,6 @@ from pathlib import Path
 
 import deadzone
 from testbed import footage
-
-from .decoding import SIZES, at_size
 
 FRAMES = 120
 SETTINGS = {"MJPEG quality 60": 60, "Baseline CRF 28": "baseline crf 28", "High CRF 28": "high crf 28"}
@@ -48,26 +46,6 @@ def main(folder):
         print(f"| {name} | " + " | ".join(f"{cell:.0f}" for cell in cells) + " |", flush=True)
 
 
-def sizes():
-    """In this process, so without start-up or output."""
-
-    def rate(data, count, preset):
-        start = time.perf_counter()
-        for _ in deadzone.open(data, post=[deadzone.Restore(preset)]):
-            pass
-        return count / (time.perf_counter() - start)
-
-    clip = footage.read("720p/reds020.mkv")
-    print("\n| Picture | `fast` | `balanced` |\n|---|--:|--:|")
-    for width, height in SIZES:
-        count = FRAMES if height < 720 else 40 if height <= 1080 else 16
-        data = footage.compress(
-            footage.back_and_forth(at_size(clip, width, height), count), "high crf 28 preset faster"
-        )
-        rates = [max(rate(data, count, each) for _ in range(1 + (height <= 720))) for each in ("fast", "balanced")]
-        print(f"| {width}×{height} | " + " | ".join(f"{each:.3g}" for each in rates) + " |", flush=True)
-
-
 def still_camera():
     """Processor time on one thread, with the decoding."""
 
@@ -90,5 +68,4 @@ def still_camera():
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         main(Path(name))
-    sizes()
     still_camera()

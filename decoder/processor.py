@@ -115,6 +115,27 @@ class Step(ABC):
         self._stream = None
 
 
+class Rung(NamedTuple):
+    """One effort at which a step can work."""
+
+    name: str
+    cost: float
+    """Its time for a frame, beside that of the others."""
+    delay: int
+
+
+@runtime_checkable
+class Adjustable(Protocol):
+    """A step that can spend less effort, to keep up with a source."""
+
+    rungs: list[Rung]
+    """The greatest effort first."""
+    first_rung: int
+    """Where to start. Any but 0 says that nobody has named an effort, and that the best which keeps up is sought."""
+    rung: Rung
+    """The effort from the next frame on."""
+
+
 def layout_of(frame: Frame) -> object:
     """What must stay the same for frames to belong to one run."""
     return frame.width, frame.height, frame.sampling, frame.color_model, frame.bit_depth

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..decoder.frame import Frame
-from ..decoder.processor import Stage, Step, Stream, StreamContext, layout_of
+from ..decoder.processor import Rung, Stage, Step, Stream, StreamContext, layout_of
 from ..kernels.job_queue import JobQueue
 from ..kernels.threads import thread_count
 from .analyser import new_analyser
@@ -30,6 +30,8 @@ from .solver.sliding_window import SlidingWindow
 from .strips import Strips, needs_strips
 
 log = logging.getLogger(__name__)
+
+_WITHOUT_NETWORK = Rung("fast without its network", cost=0.5, delay=0)
 
 
 def check_output_options(method: str, *, deband: bool, bit_depth: int | None, denoise: Denoise = False) -> None:
@@ -76,6 +78,9 @@ class _Run(NamedTuple):
 
 
 class Reconstruction(Step):
+    _usual_scale = 2
+    """It says which plans give the costs of the presets."""
+
     def __init__(
         self,
         preset: Preset,
@@ -94,9 +99,8 @@ class Reconstruction(Step):
             check_choice("bit_depth", bit_depth, BitDepth)
         self._denoise = _checked_denoise(denoise)
         check_output_options(method, deband=deband, bit_depth=bit_depth, denoise=self._denoise)
-        self._preset = self.current_preset = preset
-        """The preset at work, which is below its own while it sheds load."""
         self._method = method
+        self.choose_preset(preset)
         self._strength = strength
         self._output = Output(bool(deband), None if bit_depth is None else int(bit_depth))
         self._threads = thread_count(threads)
@@ -108,8 +112,7 @@ class Reconstruction(Step):
     @property
     def delay(self) -> int:
         """How many frames it holds back."""
-        effort = plan_for(self.current_preset).effort
-        own = effort.delay if self._method in ESTIMATORS else self._published_delay()
+        own = self.rung.delay if self._method in ESTIMATORS else self._published_delay()
         return own + (Deinterlace.delay if self._deinterlaces else 0)
 
     def _published_delay(self) -> int:
@@ -122,19 +125,18 @@ class Reconstruction(Step):
         """What was found of the coding error and the camera in the frames so far, if anything."""
         return next((each for each in (self._findings, self._findings_aside) if each.clauses()), None)
 
-    @property
-    def lower_presets(self) -> int:
-        """How many presets there are below its own."""
-        return PRESETS.index(self._preset) if self._method in ESTIMATORS else 0
-
-    def lower_preset(self, count: int) -> str:
-        """From the next frame on, works up to `count` presets below its own. Returns that preset."""
-        self.current_preset = PRESETS[PRESETS.index(self._preset) - min(count, self.lower_presets)]
-        return self.current_preset
-
-    def choose_preset(self, preset: Preset) -> None:
-        """Gives it another preset of its own, from the next frame on."""
-        self._preset = self.current_preset = preset
+    def choose_preset(self, preset: Preset | None) -> None:
+        """Gives it another preset, from the next frame on. None starts with "fast", for a `Governor` to go on from."""
+        presets = PRESETS[PRESETS.index(preset or "best") :: -1]
+        plans = {each: plan_for(each, self._method, self._usual_scale) for each in presets}
+        self._presets = {Rung(each, plan.cost, plan.effort.delay): each for each, plan in plans.items()}
+        self.first_rung = len(presets) - 1 if preset is None else 0
+        if plans["fast"].networks:
+            self._presets[_WITHOUT_NETWORK] = "fast"
+        self.rungs = list(self._presets)
+        if self._method not in ESTIMATORS:
+            self.rungs, self.first_rung = [self.rungs[self.first_rung]], 0
+        self.rung = self.rungs[self.first_rung]
 
     def new_stream(self, context: StreamContext) -> Stream:
         return Runs(self._key_of, lambda _, first: self._start(context, first))
@@ -157,13 +159,16 @@ class Reconstruction(Step):
             if not has_steps(frame) and needs_steps:
                 return None
             asked = task.scale, task.filter, self._strength, self._output, self._denoise
-            return _Run(plan_for(self.current_preset, self._method, *asked), fields.has_fields(frame))
+            plan = plan_for(self._presets[self.rung], self._method, *asked)
+            return _Run(
+                plan._replace(networks=None) if self.rung == _WITHOUT_NETWORK else plan, fields.has_fields(frame)
+            )
 
         def start(run: _Run | None, first: Frame) -> Stream:
             if run is None:
                 self._warn_of_unknown_steps()
                 return Mapped(unchanged)
-            plan = run.plan._replace(skips_static=False) if task.references else run.plan
+            plan = run.plan.for_finisher if task.references else run.plan
             workspace = Workspace(self._threads, plan.bands_per_task)
 
             def driver() -> Stream:

@@ -29,8 +29,8 @@ class Restore(Reconstruction):
         preset: "fast" uses only the past and has no delay; "balanced" looks 3 frames ahead, and "best" 7.
         strength: From 0 to 4. Below 1, only that share of the change is made. Above 1, the result is smoothed
             further, whatever the intervals say. 1 is the most faithful.
-        method: "learned" is the above, and "sparse" uses no network and only what the stream says. "fast" never
-            corrects with a network. The others are published methods, and ignore `preset`.
+        method: "learned" is the above, and "sparse" uses no network and only what the stream says. The others are
+            published methods, and ignore `preset`.
         denoise: True also removes the camera's noise, whose level it finds. A number gives that level, as a standard
             deviation in levels of 8 bits.
         deband: Rebuilds smooth ramps where skies and dark gradients have bands, and dithers them.
@@ -40,6 +40,8 @@ class Restore(Reconstruction):
         unshrink: A stream that `deadzone shrink` reduced comes out at its original size, unless this is False.
         limits: Its `pixels` bounds that size.
     """
+
+    _usual_scale = 1
 
     def __init__(
         self,

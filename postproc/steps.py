@@ -24,7 +24,8 @@ _IN_EVERY_FINGERPRINT = "preset", "scale", "strength"
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class EnhanceOptions:
-    preset: Preset = "balanced"
+    preset: Preset | None = "balanced"
+    """None is the best that keeps up in real time."""
     scale: int | None = None
     """None suits the stills or the note of `shrink`, and is 1 without either."""
     strength: float = 1.0
@@ -59,8 +60,9 @@ class Steps(NamedTuple):
 
 def build_steps(options: EnhanceOptions, threads: int | None, limits: Limits, stills: Sequence[Frame] = ()) -> Steps:
     """`stills` are the pictures in the options' files."""
-    names = "preset", "strength", "method", "deband", "bit_depth"
+    names = "strength", "method", "deband", "bit_depth"
     shared: dict[str, Any] = {name: getattr(options, name) for name in names} | {"threads": threads, "limits": limits}
+    shared["preset"] = options.preset or "fast"
     scale = options.scale
     reconstruction: Reconstruction
     if options.stills:
@@ -71,6 +73,7 @@ def build_steps(options: EnhanceOptions, threads: int | None, limits: Limits, st
         reconstruction = Upscale(scale, filter=options.filter, denoise=options.denoise, **shared)
     else:
         reconstruction = Restore(unshrink=scale is None and options.crop is None, denoise=options.denoise, **shared)
+    reconstruction.choose_preset(options.preset)
     processors: list[Step] = [reconstruction if options.crop is None else Region(reconstruction, options.crop)]
     if options.deinterlace is not None:
         # Restoring needs the fields as they were coded. A crop could swap them.

@@ -18,7 +18,7 @@ _StripSolver = Callable[[Frame, int], Frame]
 
 def needs_strips(frame: Frame, plan: Plan) -> bool:
     """Whether the frame is to be solved in strips if it turns out to be a still."""
-    return plan.networks is not None and frame.width * frame.height * plan.scale**2 > 2 * _STRIP_PIXELS
+    return plan.is_thorough and frame.width * frame.height * plan.scale**2 > 2 * _STRIP_PIXELS
 
 
 class Strips:

@@ -109,7 +109,7 @@ def test_examples_are_kept_under_all_that_made_them(footage, module, tmp_path, m
     assert folders[0] == folders[1] and len(set(folders)) == len(folders) - 1
 
 
-@pytest.mark.parametrize("job", ["video", "still", "upscale video", "upscale still", "noisy video"])
+@pytest.mark.parametrize("job", ["video", "still", "upscale video", "upscale still", "noisy video", "fast h264 video"])
 def test_examples_are_seeded(job, module):
     public_folder()
     first, again, other = (module("examples").make_examples(job, [seed], is_set_aside=False)[0] for seed in (1, 1, 2))
@@ -143,13 +143,14 @@ def test_every_scene_that_is_set_aside_exists_and_is_kept_from_training(module):
         assert not any(name.startswith(start) for name in trained_on)
 
 
-def test_the_winograd_block_equals_plain_convolutions(module, torch):
+@pytest.mark.parametrize("inner", [16, 32, 8])
+def test_the_winograd_block_equals_plain_convolutions(inner, module, torch):
     torch.manual_seed(0)
-    block, x = module("model").Block(16), torch.randn(3, 8, 12, 16, requires_grad=True)
+    block, x = module("model").Block(32, inner), torch.randn(3, 8, 12, 32, requires_grad=True)
     torch.nn.init.normal_(block.first.bias)
 
     def convolve(layer, x):
-        weights = layer.weight.view(3, 3, 16, 16).permute(3, 2, 0, 1)
+        weights = layer.weight.view(3, 3, x.shape[3], -1).permute(3, 2, 0, 1)
         return torch.nn.functional.conv2d(x.permute(0, 3, 1, 2), weights, layer.bias, padding=1).permute(0, 2, 3, 1)
 
     assert (block(x.bfloat16()) - block(x)).std() < 0.01 * block(x).std()
@@ -163,9 +164,40 @@ def random_features(*shape):
     return np.random.default_rng(0).normal(128, 15, (*shape, 16, 16, 4)).round().astype(np.uint8)
 
 
+def recipe_of(module, blocks, groups, **others):
+    return module("recipes").Recipe(16, blocks, 0, {}, tuple(groups), **others)
+
+
+def test_a_narrow_network_on_some_groups_is_exported_with_their_names(module, torch, tmp_path):
+    torch.manual_seed(0)
+    groups, features = (0, 1, 3, 7, 9, 13), random_features(16, 17)
+    model = module("model").Model(recipe_of(module, 2, groups, gated=3, inner=8))
+    torch.nn.init.normal_(model.head.weight, std=0.3)
+    module("export").write_weights(tmp_path / "weights.npz", model, features)
+    network, wanted = read_network(tmp_path / "weights.npz"), model(features[:1])[0].detach().numpy()
+    assert network.features == groups
+    assert (network(BufferPool(), features[0, list(groups)]) - wanted).std() < 0.03 * wanted.std()
+
+
+def test_a_teacher_moves_the_targets_and_keeps_its_own_loss(module, torch):
+    random, teacher = np.random.default_rng(0), read_network(WEIGHTS_FOLDER / "restore-large.npz")
+    examples = np.zeros(2, module("examples").EXAMPLE)
+    examples["features"] = random.normal(128, 15, examples["features"].shape)
+    taught = np.array([teacher(BufferPool(), each["features"][:15]).copy() for each in examples])
+    examples["target"], examples["unit"], examples["plain_error"] = taught + random.normal(0, 1, taught.shape), 4, 0.9
+
+    def loss():
+        return module("losses").correction_loss(lambda _: torch.from_numpy(taught), examples).item()
+
+    before = loss()
+    module("distillation").teach(examples, "restore-large")
+    assert (examples["target"] - taught).std() == pytest.approx(0.3, abs=0.01)
+    assert loss() == pytest.approx(before, abs=0.01)
+
+
 def test_exported_weights_give_what_the_model_gives_and_training_can_go_on_from_them(module, torch, tmp_path):
     torch.manual_seed(0)
-    model, larger = module("model").Model(16, blocks=2, groups=15), module("model").Model(16, blocks=3, groups=17)
+    model, larger = (module("model").Model(recipe_of(module, *each)) for each in ((2, range(15)), (3, range(17))))
     torch.nn.init.normal_(model.head.weight, std=0.3)
     features = random_features(16, 17)
     module("export").write_weights(tmp_path / "weights.npz", model, features)
@@ -177,7 +209,7 @@ def test_exported_weights_give_what_the_model_gives_and_training_can_go_on_from_
 
 def test_an_exported_pooled_network_gives_the_models_verdict(module, torch, tmp_path):
     torch.manual_seed(0)
-    model, bags = module("model").Pooled(16, blocks=1, groups=15), random_features(4, 4, 15)
+    model, bags = module("model").Pooled(recipe_of(module, 1, range(15))), random_features(4, 4, 15)
     torch.nn.init.normal_(model.last.weight, std=0.1)
     module("export").write_weights(tmp_path / "weights.npz", model, bags)
     network = read_network(tmp_path / "weights.npz")
@@ -196,13 +228,13 @@ def test_a_run_that_was_stopped_ends_with_the_same_weights(module, torch, tmp_pa
     dataset.make_shard(examples, 0)
     run = optimise.Run.of(tmp_path, "net", recipe, [examples])
     assert run.checkpoint != optimise.Run.of(tmp_path, "net", recipe._replace(steps=7), [examples]).checkpoint
-    whole = optimise.train(run)
+    whole = optimise.train(run, run.draw_batches())
     run.checkpoint.unlink()
 
     batches = iter(range(5))
     with monkeypatch.context() as patch, pytest.raises(StopIteration):
         patch.setattr(optimise, "draw_batch", lambda *a, **k: (next(batches), dataset.draw_batch(*a, **k))[1])
-        optimise.train(run)
-    resumed = optimise.train(run)
+        optimise.train(run, run.draw_batches())
+    resumed = optimise.train(run, run.draw_batches())
     assert resumed.head.weight.any()
     assert all(torch.equal(*pair) for pair in zip(whole.parameters(), resumed.parameters(), strict=True))

@@ -34,7 +34,7 @@ _LEAST_CHANGE = 0.03  # in any of a lens's numbers, for the solver to be given t
 
 def seeks_camera(plan: Plan) -> bool:
     """Whether the plan needs the camera, or can afford to tell of its noise."""
-    return bool(plan.denoise) or plan.filter is None or (plan.networks is not None and plan.scale == 1)
+    return bool(plan.denoise) or plan.filter is None or (plan.is_thorough and plan.scale == 1)
 
 
 class CameraFinder:
@@ -79,7 +79,7 @@ class CameraFinder:
 
     @property
     def _looks_often(self) -> bool:
-        return self._is_applied and (self._plan.networks is not None or self._frames <= _SETTLED)
+        return self._is_applied and (self._plan.is_thorough or self._frames <= _SETTLED)
 
     def _weight(self) -> float:
         """That of the latest look in the running means."""

@@ -94,13 +94,14 @@ class Survey(NamedTuple):
 class ObservationSelector:
     """Serves one run of frames.
 
-    Unless the plan `seeks_second_hand`, it looks only for an earlier JPEG. With a `survey`, it looks for nothing.
+    Unless the plan `is_thorough`, it looks only for an earlier JPEG. With a `survey`, it looks for nothing.
     """
 
     def __init__(self, workspace: Workspace, findings: Findings, plan: Plan, survey: Survey | None = None) -> None:
         self._workspace = workspace
         self._findings = findings
-        self._seeks_second_hand = plan.seeks_second_hand
+        self._seeks_second_hand = plan.is_thorough
+        self._has_networks = plan.networks is not None
         self._enlarges = plan.scale > 1
         self._is_surveyed = survey is not None
         self._earlier = survey.earlier if survey else None
@@ -111,7 +112,7 @@ class ObservationSelector:
         self._is_second_hand = False
 
     def observe(self, frame: Frame) -> Observation:
-        observation = observe(self._workspace, frame, with_unfiltered=self._seeks_second_hand)
+        observation = observe(self._workspace, frame, with_unfiltered=self._has_networks)
         if rebuilt := self._as_earlier_jpeg(observation):
             return rebuilt
         luma = observation.planes[0]

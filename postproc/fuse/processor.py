@@ -85,7 +85,7 @@ class Fuse(Step):
         self._names = names or [f"input {number + 1}" for number in range(1 + len(copies))]
         self._threads = thread_count(threads)
         self._preset = preset
-        self._plan = plan_for(preset, method)._replace(skips_static=False)
+        self._plan = plan_for(preset, method).for_finisher
         self._size = size
         self._limits = limits or Limits()
         self._synchroniser = Synchroniser(copies, self._names)

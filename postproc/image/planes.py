@@ -131,9 +131,14 @@ def _extend_up_and_down(plane: Array) -> None:
 
 def fill_from_samples(plane: Array, samples: Array) -> None:
     """Fills a working plane and its margin from uint8 samples of its size, whose rows are contiguous and in order."""
-    stride = samples.strides[0]
-    span = stride * (len(samples) - 1) + samples.shape[1]
-    _fill(plane, np.lib.stride_tricks.as_strided(samples, (span,), (1,), writeable=False), stride)
+    _fill(plane, *flat_rows(samples))
+
+
+def flat_rows(rows: Array) -> tuple[Array, int]:
+    """An array whose rows are contiguous and in order, as kernels take it: one flat view, and the stride of a row."""
+    stride = rows.strides[0] // rows.itemsize
+    span = stride * (len(rows) - 1) + rows.shape[1]
+    return np.lib.stride_tricks.as_strided(rows, (span,), (rows.itemsize,), writeable=False), stride
 
 
 @kernel

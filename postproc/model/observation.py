@@ -90,6 +90,11 @@ class ObservedPlane(NamedTuple):
         return np.maximum(*self.motion.references[:, ::down, ::across]) >= 0
 
     @property
+    def is_plain(self) -> bool:
+        """Whether one set of true intervals tells all of its error."""
+        return self.codec != STEPS_ONLY and not (self.sensor or self.is_estimated or self.is_fused)
+
+    @property
     def variances(self) -> Array:
         """For each tile, the quantiser's variance that its step claims."""
         return self.steps**2 * np.float32(self.step_spread / 12)

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels import Array
-from ...kernels.nn import Network
+from ...kernels import Array, kernel
+from ...kernels.simd import load, store
 from ...kernels.threads import run_all
-from ..image.planes import TILE, TileMask, Workspace, copy_of, inside
+from ..image.planes import TILE, TileMask, Workspace, copy_of, flat_rows, inside, offset
 from .covering import covering_boxes
 from .features import CELL, SYMMETRIES, Features, Inputs
+from .network import TrainedNetwork
 
 # The largest tile. Its width keeps the network's rows in the cache, and its height bounds the features' memory.
 _TILE_WIDTH = 1408
@@ -41,7 +42,7 @@ def _spans(tiles: range, count: int, overlap: int, size: int) -> list[_Span]:
 def corrected(
     workspace: Workspace,
     inputs: Inputs,
-    network: Network,
+    network: TrainedNetwork,
     *,
     views: int = 1,
     active: TileMask | None = None,
@@ -53,9 +54,9 @@ def corrected(
     """
     features = Features(inputs)
     height, width = inside(inputs.base).shape
-    result = workspace.plane((height, width))
-    if active is not None:
-        result = copy_of(workspace, inputs.base, inputs.observed.mask)
+    result = (
+        workspace.plane((height, width)) if active is None else copy_of(workspace, inputs.base, inputs.observed.mask)
+    )
     overlap = TILE * math.ceil(CELL * network.reach / TILE)
 
     def tiles_of(rows: range, columns: range) -> Iterable[tuple[_Span, _Span]]:
@@ -67,13 +68,12 @@ def corrected(
     def correct_tile(down: _Span, across: _Span) -> None:
         shape = network.groups, (down.last - down.first) // CELL, (across.last - across.first) // CELL, 4
         tile = workspace.buffers.empty(shape, np.uint8)
-        features.write(down.first, across.first, tile)
+        features.write(down.first, across.first, tile, network.features)
         wanted_rows = range((down.start - down.first) // CELL, (down.stop - down.first) // CELL)
         correction = _sum_over_views(workspace, network, tile, wanted_rows, views)
         correction = correction[:, across.start - across.first : across.stop - across.first]
-        correction *= np.float32(features.unit / views)
-        area = np.s_[down.start : down.stop, across.start : across.stop]
-        np.add(inside(inputs.base)[area], correction, out=inside(result)[area])
+        area = down.start, across.start, *correction.shape
+        _add(inputs.base, *flat_rows(correction), features.unit / views, area, result)
 
     boxes = [(range(height // TILE), range(width // TILE))] if active is None else covering_boxes(active)
     run_all([functools.partial(correct_tile, *tile) for box in boxes for tile in tiles_of(*box)], workspace.threads)
@@ -83,10 +83,19 @@ def corrected(
     return result
 
 
-def _sum_over_views(workspace: Workspace, network: Network, features: Array, rows: range, views: int) -> Array:
+def _sum_over_views(workspace: Workspace, network: TrainedNetwork, features: Array, rows: range, views: int) -> Array:
     """The network's output for some rows of cells."""
     samples = slice(CELL * rows.start, CELL * rows.stop)
     total = network(workspace.buffers, features, rows)[samples]
     for symmetry in SYMMETRIES[1:views]:
         total += symmetry.undo(network(workspace.buffers, symmetry.of_features(features)))[samples]
     return total
+
+
+@kernel
+def _add(base: Array, correction: Array, stride: int, gain: float, area: tuple[int, ...], result: Array) -> None:
+    top, left, height, width = area
+    for y in range(height):
+        for x in range(0, width, TILE):
+            at = offset(base, top + y, left + x)
+            store(result, at, load(base, at, TILE) + load(correction, y * stride + x, TILE) * gain)

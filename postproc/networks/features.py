@@ -7,32 +7,37 @@ different facts.
 
 import functools
 import math
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from ...decoder.side import Transform
-from ...kernels import Array, inline, kernel
-from ...kernels.simd import Vector, clip, i32, load, rint, shuffler, store, u8
-from ..image.planes import TILE, offset
+from ...kernels import Array, by_reference, inline, kernel
+from ...kernels.simd import Vector, clip, i32, load, shuffler, splat, store
+from ..image.planes import TILE, inside, offset
 from ..model.codecs import H264, JPEG
 from ..model.downsampling import Downsampler
 from ..model.observation import ObservedPlane
 
 CELL = 2
+_CELLS_IN_TILE = TILE // CELL
 ZERO = 128
 PER_UNIT = 32
 _LIMIT = 4.0  # a difference approaches this many units, and never reaches it
 _SMALLEST_STEP = 0.5
 _ALIASING = 8.0  # what each step of scale adds to the error, as if to the quantiser's step
 _NOISE_PER_STEP = 0.35  # and the same for each unit of the variance of noise that is to be removed
-_RUN = 8  # samples in one vector
-_fold = shuffler([_RUN * row + CELL * cell + column for cell in range(4) for row in (0, 1) for column in (0, 1)])
+_FIRST_THREE_BYTES = 0xFFFFFF
+_evens, _odds = shuffler(range(0, TILE, 2)), shuffler(range(1, TILE, 2))
 
 
 class Group(IntEnum):
-    """The groups of features. Up to `PREDICTION`, each is a picture's difference from the sparse estimate."""
+    """The groups of features. Up to `PREDICTION`, each is a picture's difference from the sparse estimate.
+
+    A network names those that it reads, so that it does not pay for the others.
+    """
 
     MEAN = 0
     PREVIOUS = 1
@@ -52,12 +57,12 @@ class Group(IntEnum):
     PLACE_DOWN = 14
     NOISE = 15
     LENS = 16
-    """A network reads the groups up to some place, so one that has no use for the last ones does not pay for them."""
 
 
+_GROUPS = tuple(Group)
 PICTURE_GROUPS = Group.BRIGHTNESS + 1
 # These bring the groups to about the same spread.
-_DIFFERENCE_GAINS = {
+_GAINS = {
     Group.MEAN: 3.0,
     Group.PREVIOUS: 1.0,
     Group.NEXT: 1.0,
@@ -65,8 +70,8 @@ _DIFFERENCE_GAINS = {
     Group.UNPROJECTED: 4.0,
     Group.UNFILTERED: 1.5,
     Group.PREDICTION: 1.0,
+    Group.HIGH_PASS: 0.5,
 }
-_HIGH_PASS_GAIN = 0.5
 _GUIDE_GAIN = 0.25
 _UNEVENNESS_GAIN = 5.0
 
@@ -93,6 +98,30 @@ class Inputs(NamedTuple):
     downsampler: Downsampler | None = None
 
 
+class _Kind(IntEnum):
+    """How a group is made."""
+
+    DIFFERENCE = 0
+    HIGH_PASS = 1
+    """Each sample less the mean of the 3×3 around it."""
+    BRIGHTNESS = 2
+    BY_TILE = 3
+    BY_LINE = 4
+    """The bytes that a cell's column gives, together with those of its row."""
+
+
+class _Sources(NamedTuple):
+    """All but `base` have an entry for each group that can be made of them."""
+
+    kinds: Array
+    pictures: tuple[Array, ...]
+    gains: Array
+    base: Array
+    tiles: tuple[Array, ...]
+    columns: Array
+    rows: Array
+
+
 class Features:
     """Makes the features of any part of one plane.
 
@@ -101,97 +130,90 @@ class Features:
     """
 
     def __init__(self, inputs: Inputs) -> None:
-        observed = inputs.observed
+        observed, base = inputs.observed, inputs.base
         self._inputs = inputs
-        self._typical_step = typical_step = float(np.exp(_log(inputs.steps).mean()))
+        log_steps = _log(inputs.steps)
+        self._log_step = float(log_steps.mean())
         others = _ALIASING * (inputs.scale - 1) + (_NOISE_PER_STEP * observed.sensor.level**2 if observed.sensor else 0)
-        self.unit = math.sqrt(typical_step * math.sqrt(observed.step_spread) + others)
-        is_8x8 = np.zeros_like(observed.is_intact)
-        if observed.intervals:
-            is_8x8 = observed.intervals[-1].transforms == Transform.INTEGER_8X8
-        self._tile_words = {
-            Group.QUANTISATION: _words(
-                self._on_grid(2 * (_log(observed.steps) - math.log(typical_step))),
-                self._on_grid(2 * (_log(inputs.steps) - math.log(typical_step))),
-                self._on_grid(np.log1p(observed.level_counts) - 1),
-                self._on_grid(is_8x8),
-            ),
-            Group.MOTION: _words(
-                self._on_grid(observed.is_predicted),
-                np.log(inputs.weights) - 1,
-                inputs.stillness,
-                float(Group.PREVIOUS in inputs.pictures) + 0.5 * (Group.NEXT in inputs.pictures) - 1,
-            ),
-        }
-        self._plane_words = {
-            Group.CODEC: _words(
-                2 * math.log(self.unit) - 3,
-                math.log(observed.step_spread),
-                observed.codec == JPEG,
-                observed.codec == H264,
-            ),
-            Group.JOB: _words(inputs.scale > 1, max(inputs.scale - 2, 0), observed.is_fused, inputs.is_best),
-        }
+        self.unit = math.sqrt(math.exp(self._log_step) * math.sqrt(observed.step_spread) + others)
+
+        pictures = {group: (_Kind.DIFFERENCE, each, _GAINS[group]) for group, each in inputs.pictures.items()}
+        pictures[Group.HIGH_PASS] = _Kind.HIGH_PASS, base, _GAINS[Group.HIGH_PASS]
+        pictures[Group.BRIGHTNESS] = _Kind.BRIGHTNESS, base, 0
+        if inputs.guide is not None:
+            pictures[Group.PREDICTION] = _Kind.HIGH_PASS, inputs.guide, _GUIDE_GAIN
+        kinds, gains = np.full(len(Group), _Kind.BY_LINE), np.zeros(PICTURE_GROUPS, np.float32)
+        for group, (kind, _, gain) in pictures.items():
+            kinds[group], gains[group] = kind, gain / self.unit
+        tiles = self._tile_words(log_steps)
+        kinds[list(tiles)] = _Kind.BY_TILE
+        self._sources = _Sources(
+            kinds,
+            tuple(pictures[group][1] if group in pictures else base for group in _GROUPS[:PICTURE_GROUPS]),
+            gains,
+            base,
+            tuple(tiles.get(group, tiles[Group.MOTION]) for group in _GROUPS),
+            *self._line_words(),
+        )
+
+    def write(self, top: int, left: int, features: Array, groups: Sequence[int] | None = None) -> None:
+        """Fills C-contiguous `features` with those groups, or the first ones, from a corner on.
+
+        The area is whole tiles of the plane.
+        """
+        _write(self._sources, np.array(groups or range(len(features))), top, left, features.view(np.int32))
 
     def _on_grid(self, tiles: Array) -> Array:
         scale = self._inputs.scale
         return tiles if scale == 1 else tiles.repeat(scale, 0).repeat(scale, 1)
 
-    @functools.cached_property
-    def _noise_words(self) -> Array:
-        observed = self._inputs.observed
+    def _tile_words(self, log_steps: Array) -> dict[Group, Array]:
+        inputs, observed = self._inputs, self._inputs.observed
         sensor, stated = observed.sensor, observed.stated_steps
-        zeros = np.zeros_like(observed.steps)
-        return _words(
-            self._on_grid(2 * sensor.levels(observed.decoded) / self.unit if sensor else zeros),
-            2 * sum(sensor.correlations) if sensor else 0,
-            self._on_grid(zeros if stated is None else 2 + _log(stated) - math.log(self._typical_step)),
-            observed.is_estimated,
-        )
-
-    def _lens_words(self, top: int, left: int, rows: int, columns: int) -> Array:
-        """The last two facts say how near a cell is to a pair of coded samples that lie close together."""
-        downsampler, period = self._inputs.downsampler, 2 * self._inputs.scale
-        if downsampler is None:
-            return _words(0, 0, 0, 0)
-        lens = downsampler.lens
-        down, across = (
-            _UNEVENNESS_GAIN * unevenness * np.cos(2 * np.pi * (start + CELL * (np.arange(count) + 0.5)) / period)
-            for unevenness, start, count in (
-                (lens.down.unevenness if lens else 0, top, rows),
-                (lens.across.unevenness if lens else 0, left, columns),
+        is_8x8 = observed.intervals[-1].transforms == Transform.INTEGER_8X8 if observed.intervals else False
+        own_steps = 2 * (_log(observed.steps) - self._log_step)
+        quantisation = _words(own_steps, 2 * (log_steps - self._log_step), np.log1p(observed.level_counts) - 1, is_8x8)
+        neighbours = float(Group.PREVIOUS in inputs.pictures) + 0.5 * (Group.NEXT in inputs.pictures) - 1
+        motion = _words(self._on_grid(observed.is_predicted), np.log(inputs.weights) - 1, inputs.stillness, neighbours)
+        words = {Group.QUANTISATION: self._on_grid(quantisation), Group.MOTION: motion}
+        if sensor or stated is not None:
+            words[Group.NOISE] = self._on_grid(
+                _words(
+                    2 * sensor.levels(observed.decoded) / self.unit if sensor else 0,
+                    2 * sum(sensor.correlations) if sensor else 0,
+                    0 if stated is None else 2 + _log(stated) - self._log_step,
+                    observed.is_estimated,
+                )
             )
-        )
-        return _words(3 * downsampler.aliasing - 0.6, 3 * math.log(downsampler.sharpness), across, down[:, None])
+        return words
 
-    def write(self, top: int, left: int, features: Array) -> None:
-        """Fills C-contiguous `features` with those from a corner on. The area is whole tiles of the plane."""
-        inputs = self._inputs
-        words = features.view(np.uint32)[..., 0]
-        flat = features.reshape(len(features), features.shape[1], -1)
-        for group, gain in _DIFFERENCE_GAINS.items():
-            if group in inputs.pictures:
-                _write_difference(inputs.pictures[group], inputs.base, gain / self.unit, top, left, flat[group])
-            else:
-                features[group] = ZERO
-        if inputs.guide is not None:
-            _write_high_pass(inputs.guide, _GUIDE_GAIN / self.unit, top, left, flat[Group.PREDICTION])
-        _write_high_pass(inputs.base, _HIGH_PASS_GAIN / self.unit, top, left, flat[Group.HIGH_PASS])
-        _write_brightness(inputs.base, top, left, flat[Group.BRIGHTNESS])
+    def _line_words(self) -> tuple[Array, Array]:
+        """For each group, a word for each column of cells and one for each row."""
+        inputs, observed = self._inputs, self._inputs.observed
+        height, width = (side // CELL for side in inside(inputs.base).shape)
+        facts = np.zeros((len(Group), 4))
+        is_jpeg, is_h264 = observed.codec == JPEG, observed.codec == H264
+        facts[Group.CODEC] = 2 * math.log(self.unit) - 3, math.log(observed.step_spread), is_jpeg, is_h264
+        facts[Group.JOB] = inputs.scale > 1, max(inputs.scale - 2, 0), observed.is_fused, inputs.is_best
+        facts[Group.NOISE, 3] = observed.is_estimated
+        columns, rows = _words(*facts.T)[:, None].repeat(width, 1), np.zeros((len(Group), height), np.int32)
+        columns[Group.PLACE_ACROSS] = _places(inputs.scale, width)
+        columns[Group.PLACE_DOWN], rows[Group.PLACE_DOWN] = 0, _places(inputs.scale, height)
+        if inputs.downsampler is not None:
+            columns[Group.LENS], rows[Group.LENS] = _lens_words(inputs.downsampler, height, width)
+        return columns, rows
 
-        cells = TILE // CELL
-        rows, columns = words.shape[1:]
-        noise = {Group.NOISE: self._noise_words} if len(features) > Group.NOISE else {}
-        for group, tiles in (self._tile_words | noise).items():
-            part = tiles[top // TILE :, left // TILE :][: rows // cells, : columns // cells]
-            words[group].reshape(-1, cells, columns)[:] = part.repeat(cells, 1)[:, None]
-        for group, word in self._plane_words.items():
-            words[group] = word
-        places = _places(inputs.scale)
-        words[Group.PLACE_ACROSS] = places.take(left // CELL + np.arange(columns), mode="wrap")
-        words[Group.PLACE_DOWN] = places.take(top // CELL + np.arange(rows), mode="wrap")[:, None]
-        if len(features) > Group.LENS:
-            words[Group.LENS] = self._lens_words(top, left, rows, columns)
+
+def _lens_words(downsampler: Downsampler, height: int, width: int) -> tuple[Array, Array]:
+    """The last two facts say how near a cell is to a pair of coded samples that lie close together."""
+    lens, period = downsampler.lens, 2 * downsampler.scale
+    unevenness = (lens.down.unevenness, lens.across.unevenness) if lens else (0, 0)
+    down, across = (
+        _UNEVENNESS_GAIN * each * np.cos(2 * np.pi * CELL * (np.arange(count) + 0.5) / period)
+        for each, count in zip(unevenness, (height, width), strict=True)
+    )
+    by_column = _words(3 * downsampler.aliasing - 0.6, 3 * math.log(downsampler.sharpness), across, 0)
+    return by_column & _FIRST_THREE_BYTES, _words(0, 0, 0, down) & ~_FIRST_THREE_BYTES
 
 
 def _log(steps: Array) -> Array:
@@ -199,15 +221,32 @@ def _log(steps: Array) -> Array:
 
 
 def _words(*four_facts: Array | float) -> Array:
-    """Four numbers or maps as the four bytes of uint32."""
-    values = np.stack(np.broadcast_arrays(*four_facts), axis=-1).astype(np.float32)
-    return np.rint(values * PER_UNIT + ZERO).clip(1, 255).astype(np.uint8).view(np.uint32)[..., 0]
+    """Four numbers or maps as the four bytes of int32."""
+    shape = np.broadcast_shapes(*map(np.shape, four_facts))
+    facts, words = np.empty((4, *shape), np.float32), np.empty(shape, np.int32)
+    for index, fact in enumerate(four_facts):
+        facts[index] = fact
+    _pack(facts.reshape(4, -1), words.reshape(-1))
+    return words
 
 
-@functools.cache
-def _places(scale: int) -> Array:
-    """Where each cell is within a coded tile, and within a 4×4 block or a coded sample, as cosines and sines."""
-    centres = CELL * (np.arange(TILE * scale // CELL) + 0.5)
+@kernel
+def _pack(facts: Array, words: Array) -> None:
+    for at in range(len(words)):
+        word = 0
+        for index in range(4):
+            byte = min(max(facts[index, at] * np.float32(PER_UNIT) + np.float32(ZERO), np.float32(1)), np.float32(255))
+            word |= round(byte) << 8 * index
+        words[at] = word
+
+
+@functools.lru_cache
+def _places(scale: int, count: int) -> Array:
+    """Where each of so many cells is within a coded tile, and within a 4×4 block or a coded sample.
+
+    The facts are cosines and sines.
+    """
+    centres = CELL * (np.arange(count) + 0.5) % (TILE * scale)
     coarse = 2 * np.pi * centres / (TILE * scale)
     fine = 2 * np.pi * centres / (4 * scale if scale <= CELL else scale)
     return _words(np.cos(coarse), np.sin(coarse), np.cos(fine), np.sin(fine))
@@ -265,53 +304,57 @@ SYMMETRIES = tuple(
 
 
 @inline
-def _cells(plane: Array, at: int) -> Vector:
-    """Four cells side by side, each with its four samples together."""
-    return _fold(load(plane, at, _RUN), load(plane, at + plane.shape[1], _RUN))
-
-
-@inline
-def _as_bytes(values: Vector) -> Vector:
-    return u8(i32(rint(clip(values, 1, 255))))
+def _as_words(upper: Vector, lower: Vector) -> Vector:
+    """A tile's row of cells, from its two rows of values for bytes."""
+    columns = i32(clip(upper, 1, 255) + 0.5) | (i32(clip(lower, 1, 255) + 0.5) << 16)
+    return _evens(columns, columns) | (_odds(columns, columns) << 8)
 
 
 @inline
 def _limited(differences: Vector) -> Vector:
-    return _as_bytes(differences * PER_UNIT / (abs(differences) * (1 / _LIMIT) + 1) + ZERO)
-
-
-@kernel
-def _write_difference(picture: Array, base: Array, gain: float, top: int, left: int, group: Array) -> None:
-    rows, row_bytes = group.shape
-    for row in range(rows):
-        for x in range(0, row_bytes // CELL, _RUN):
-            at = offset(base, top + CELL * row, left + x)
-            store(group, row * row_bytes + CELL * x, _limited((_cells(picture, at) - _cells(base, at)) * gain))
+    return differences * PER_UNIT / (abs(differences) * (1 / _LIMIT) + 1) + ZERO
 
 
 @inline
 def _sum_of_three(plane: Array, at: int) -> Vector:
-    return load(plane, at - 1, _RUN) + load(plane, at, _RUN) + load(plane, at + 1, _RUN)
+    return load(plane, at - 1, TILE) + load(plane, at, TILE) + load(plane, at + 1, TILE)
+
+
+@inline
+def _write_picture(sources: _Sources, group: int, first: int, words: Array, start: int) -> None:
+    """One row of cells, from the sample `first` on to the word `start` on."""
+    kind, picture, gain, base = sources.kinds[group], sources.pictures[group], sources.gains[group], sources.base
+    stride = base.shape[1]
+    for cell in range(0, words.shape[2], _CELLS_IN_TILE):
+        at = first + CELL * cell
+        upper, lower = load(picture, at, TILE), load(picture, at + stride, TILE)
+        if kind == _Kind.DIFFERENCE:
+            upper = _limited((upper - load(base, at, TILE)) * gain)
+            lower = _limited((lower - load(base, at + stride, TILE)) * gain)
+        elif kind == _Kind.HIGH_PASS:
+            middle = _sum_of_three(picture, at) + _sum_of_three(picture, at + stride)
+            upper = _limited((upper - (middle + _sum_of_three(picture, at - stride)) * (1 / 9)) * gain)
+            lower = _limited((lower - (middle + _sum_of_three(picture, at + 2 * stride)) * (1 / 9)) * gain)
+        store(words, start + cell, _as_words(upper, lower))
 
 
 @kernel
-def _write_high_pass(plane: Array, gain: float, top: int, left: int, group: Array) -> None:
-    """Each sample less the mean of the 3×3 around it."""
-    rows, row_bytes = group.shape
-    stride = plane.shape[1]
+def _write(arrays: _Sources, groups: Array, top: int, left: int, words: Array) -> None:
+    """Row by row, so that the groups share each row of the base while it is in the cache."""
+    sources = by_reference(arrays)
+    _, rows, columns, _ = words.shape
     for row in range(rows):
-        for x in range(0, row_bytes // CELL, _RUN):
-            at = offset(plane, top + CELL * row, left + x)
-            middle = _sum_of_three(plane, at) + _sum_of_three(plane, at + stride)
-            sums = _fold(middle + _sum_of_three(plane, at - stride), middle + _sum_of_three(plane, at + 2 * stride))
-            store(group, row * row_bytes + CELL * x, _limited((_cells(plane, at) - sums * (1 / 9)) * gain))
-
-
-@kernel
-def _write_brightness(plane: Array, top: int, left: int, group: Array) -> None:
-    rows, row_bytes = group.shape
-    for row in range(rows):
-        for x in range(0, row_bytes // CELL, _RUN):
-            store(
-                group, row * row_bytes + CELL * x, _as_bytes(_cells(plane, offset(plane, top + CELL * row, left + x)))
-            )
+        y = top + CELL * row
+        for place in range(len(groups)):
+            group, start = groups[place], (place * rows + row) * columns
+            if sources.kinds[group] == _Kind.BY_TILE:
+                tiles = sources.tiles[group]
+                for cell in range(0, columns, _CELLS_IN_TILE):
+                    word = tiles[y // TILE, (left + CELL * cell) // TILE]
+                    store(words, start + cell, splat(word, _CELLS_IN_TILE))
+            elif sources.kinds[group] == _Kind.BY_LINE:
+                first, word = group * sources.columns.shape[1] + left // CELL, sources.rows[group, y // CELL]
+                for cell in range(0, columns, _CELLS_IN_TILE):
+                    store(words, start + cell, load(sources.columns, first + cell, _CELLS_IN_TILE) | word)
+            else:
+                _write_picture(sources, group, offset(sources.base, y, left), words, start)

@@ -3,7 +3,8 @@
 A weights file is a NumPy .npz with no pickles in it, so that it cannot run code. It has `version` and the name
 of its `architecture`. Version 1 names none, and is "residual". That one has the count of its `blocks`, and for the nth
 convolution the four arrays of a `Convolution`: `n.weights`, `n.scale`, `n.bias` and `n.gain`. "pooled" has the same,
-and `dense.n.weights` and `dense.n.bias` for each layer of the perceptron that reads the mean of its features.
+and `dense.n.weights` and `dense.n.bias` for each layer of the perceptron that reads the mean of its features. `groups`
+lists the groups of features that it reads. Without that, they are the first ones.
 """
 
 import functools
@@ -26,7 +27,17 @@ POOLED_FLOOR = 0.02
 WEIGHTS_FOLDER = Path(__file__).with_name("weights")
 
 
-class PooledNetwork(Network):
+class TrainedNetwork(Network):
+    """`features` are the groups that it reads."""
+
+    def __init__(self, graph: Graph, features: Sequence[int] = ()) -> None:
+        super().__init__(graph)
+        self.features = tuple(features or range(self.groups))
+        if len(self.features) != self.groups:
+            raise ValueError("its groups of features do not fit its first layer")
+
+
+class PooledNetwork(TrainedNetwork):
     """Its output is features for each cell, and `verdict` makes the estimates of their mean over a whole clip."""
 
     def __init__(self, graph: Graph, dense: Sequence[tuple[Array, Array]]) -> None:
@@ -63,15 +74,15 @@ def _trunk(convolutions: Sequence[Convolution]) -> tuple[Graph, Any]:
     return graph, graph.convolve(x, head)
 
 
-def residual_network(convolutions: Sequence[Convolution]) -> Network:
+def residual_network(convolutions: Sequence[Convolution], features: Sequence[int] = ()) -> TrainedNetwork:
     graph, head = _trunk(convolutions)
     graph.gate("picture", head)
-    return Network(graph)
+    return TrainedNetwork(graph, features)
 
 
-def _network_in(file: Mapping[str, Array], architecture: str) -> Network:
+def _network_in(file: Mapping[str, Array], architecture: str) -> TrainedNetwork:
     if architecture == "residual":
-        return residual_network(convolutions_in(file))
+        return residual_network(convolutions_in(file), file["groups"].tolist() if "groups" in file else ())
     if architecture != "pooled":
         raise ValueError(f"its architecture {architecture!r} is unknown")
     graph, head = _trunk(convolutions_in(file))
@@ -79,7 +90,7 @@ def _network_in(file: Mapping[str, Array], architecture: str) -> Network:
     return PooledNetwork(graph, dense_layers_in(file))
 
 
-def read_network(path: Path) -> Network:
+def read_network(path: Path) -> TrainedNetwork:
     try:
         with np.load(path, allow_pickle=False) as file:
             if file["version"] not in (1, VERSION):
@@ -90,5 +101,5 @@ def read_network(path: Path) -> Network:
 
 
 @functools.cache
-def shipped_network(name: str) -> Network:
+def shipped_network(name: str) -> TrainedNetwork:
     return read_network(WEIGHTS_FOLDER / f"{name}.npz")

@@ -16,6 +16,7 @@ Here s runs from 0 in a tile that moves to 1 in a still one, and t from 0 in the
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from ...kernels import Array, kernel
 from ...kernels.simd.estimates import exp, power
 from ...kernels.simd.memory import RUN, load_run, store_run
 from ..image.filters import as_float32
-from ..image.planes import Workspace, copy_of, extend_edges, mix
+from ..image.planes import TileMask, Workspace, copy_of, extend_edges, mix
 from ..model.noise import Noise
 from ..motion.warp import source_tile, warp, warp_blocks
 from ..priors.bm3d import Bm3d
@@ -56,7 +57,10 @@ def iterate(
     pilot = None if is_first else Pilot(own.result, tuning.pilot)
 
     picture = own.start if is_first else mix(workspace, own.carried, own.start, tuning.input_mix)  # (1)
-    blend, stillness, warped = _temporal_mean(workspace, own, picture, neighbours, tuning, iteration)  # (2), (3)
+    move = warp_blocks if iteration.moves_blocks else warp
+    blend, stillness, warped = _temporal_mean(
+        workspace, own, picture, neighbours, tuning, move, keeps_warped=iteration.keeps_intermediates
+    )  # (2), (3)
     noise = _remaining_noise(own, blend.weights, stillness, tuning, iteration)  # (4)
     own.result = iteration.prior.denoise(workspace, blend.mean, noise, pilot, own.observed)  # (5)
     if iteration.keeps_intermediates:
@@ -67,13 +71,23 @@ def iterate(
     own.carried = own.result if tuning.feedback == 1 else mix(workspace, blend.mean, own.result, tuning.feedback)  # (6)
 
 
+def compare(
+    workspace: Workspace, own: Estimate, neighbours: list[Estimate | None], tuning: Tuning, sparse: Array
+) -> None:
+    """Equations 2 and 3 alone, for a network to improve a corrected result further. `sparse` is the one before that."""
+    blend, stillness, warped = _temporal_mean(workspace, own, own.result, neighbours, tuning, warp, keeps_warped=True)
+    own.intermediates = Intermediates(warped, blend.mean, blend.weights, stillness, sparse)
+
+
 def _temporal_mean(
     workspace: Workspace,
     own: Estimate,
     picture: Array,
     neighbours: list[Estimate | None],
     tuning: Tuning,
-    iteration: Iteration,
+    move: Callable[[Workspace, Array, Array, TileMask | None], Array],
+    *,
+    keeps_warped: bool,
 ) -> tuple[Blend, Array, list[Array | None]]:
     """Equations 2 and 3. Returns the mean, s for each tile, and the warped neighbours if they are to be kept."""
     is_whole = own.is_intact.all()
@@ -82,7 +96,6 @@ def _temporal_mean(
     )
     blend = Blend(workspace, picture, variance, tuning.blend_weights)
     stillness = np.ones_like(variance)
-    move = warp_blocks if iteration.moves_blocks else warp
     warped: list[Array | None] = [None, None]
     for direction, direction_weight in enumerate((1.0, tuning.next_frame_weight)):
         other = neighbours[direction]
@@ -94,7 +107,7 @@ def _temporal_mean(
         guess = move(workspace, other.carried, flow, mask)
         if mask is None and not match_exposure(guess, picture):  # a scene cut
             continue
-        if iteration.keeps_intermediates:
+        if keeps_warped:
             warped[direction] = copy_of(workspace, guess, own.observed.mask)
         excess = own.project(workspace, tuning.neighbour_bounds, guess)
         its_variance, weight_scale, is_still = np.empty((3, *variance.shape), np.float32)

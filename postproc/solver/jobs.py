@@ -130,7 +130,9 @@ class MotionTracker:
         if not self._looks_ahead:
             return self._flow, None
         guess = reversed_flow(self._flow)
-        return self._flow, refine_flow(self._workspace, previous[0], current[0], guess, first.mask)
+        return self._flow, guess if is_quick else refine_flow(
+            self._workspace, previous[0], current[0], guess, first.mask
+        )
 
 
 def _stream_flow(motion: Motion) -> Array:

@@ -39,7 +39,9 @@ def refine(workspace: Workspace, estimates: list[Estimate], networks: Networks) 
         extend_edges(plane)
         return plane
 
-    return [refine_plane(index) for index in range(len(estimates))]
+    parts = [0], range(1, len(estimates))  # chroma's planes share their guide
+    first, others = workspace.each(lambda part: list(map(refine_plane, parts[part])), 2)
+    return first + others
 
 
 def network_inputs(

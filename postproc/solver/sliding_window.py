@@ -16,16 +16,19 @@ from ..driver import Series
 from ..image.planes import Workspace
 from ..model.codecs import JPEG
 from ..motion.optical_flow import evened, refine_flow
+from ..motion.warp import reversed_flow
 from ..priors.debanding import deband
 from ..priors.sliding_dct import smoothed
 from .activity import keep_static, steady
 from .estimate import Estimate
-from .iteration import iterate
+from .iteration import compare, iterate
 from .jobs import Job, Tracker, set_flows
-from .plans import Plan
+from .plans import SECOND_PASS, Networks, Plan
 
 Finisher = Callable[[Job, list[Estimate]], list[Array]]
 """Gives new working planes for a frame whose iterations are done."""
+Refiner = Callable[[Job, list[Estimate], Networks], list[Array]]
+"""The same in place of those networks."""
 # Aliasing misleads each tile's flow by about so many coded samples for each unit above that of a clean reduction.
 _DOUBT, _HARMLESS_ALIASING = 2.0, 0.25
 
@@ -36,6 +39,7 @@ class _Node:
         self.observation = job.observation
         self.estimates = [each.with_result(each.result) for each in job.estimates]
         self.iterations = 0
+        self.corrected: list[Estimate] = []
 
 
 class SlidingWindow:
@@ -53,11 +57,11 @@ class SlidingWindow:
         plan: Plan,
         finish: Finisher | None = None,
         *,
-        refine: Finisher | None = None,
+        refine: Refiner | None = None,
         finishes_late: bool = False,
     ) -> None:
-        if plan.skips_static and (finish or refine):
-            raise ValueError("a finisher reads whole planes, so its plan must not skip static tiles")
+        if finish and plan != plan.for_finisher:
+            raise ValueError("a finisher needs the plan that is `for_finisher`")
         self._workspace = workspace
         self._plan = plan
         self._refine = refine
@@ -106,7 +110,7 @@ class SlidingWindow:
     def _finished(self) -> Iterator[Frame]:
         while self._unfinished:
             node = self._unfinished.pop()
-            refined = self._refined(node)
+            refined = node.corrected or self._refined(node.job, node.estimates, self._plan.networks)
             finished = self._finish(node.job, refined) if self._finish else [each.result for each in refined]
             for estimate, plane, (earlier, before) in zip(node.estimates, finished, self._last_finished, strict=False):
                 is_corrected = self._plan.networks and not self._finish and plane is not estimate.result
@@ -117,7 +121,7 @@ class SlidingWindow:
             if self._plan.skips_static or (self._plan.networks and self._plan.scale == 1):
                 self._last_finished = list(zip(finished, (each.start for each in node.estimates), strict=True))
             for estimate, copy in zip(node.estimates, refined, strict=True):
-                if copy.carried is not estimate.carried:
+                if self._finish and copy.carried is not estimate.carried:
                     # The next frame gets the finisher's detail without the network's correction, which would build up.
                     estimate.carried = copy.carried - copy.result + estimate.result
             results = [(each.start, plane) for each, plane in zip(node.estimates, finished, strict=True)]
@@ -151,17 +155,16 @@ class SlidingWindow:
         )
         return ramps.picture, ramps.weights if self._plan.output.deband else None
 
-    def _refined(self, node: _Node) -> list[Estimate]:
-        """The estimates with the networks' results, if the plan has any."""
-        estimates = node.estimates
-        if self._plan.networks is None:
+    def _refined(self, job: Job, estimates: list[Estimate], networks: Networks | None) -> list[Estimate]:
+        """The estimates with the networks' results, if there are any."""
+        if networks is None:
             return estimates
         if self._refine:
-            results = self._refine(node.job, estimates)
+            results = self._refine(job, estimates, networks)
         else:
             from .refinement import refine
 
-            results = refine(self._workspace, estimates, self._plan.networks)
+            results = refine(self._workspace, estimates, networks)
         for estimate in estimates:
             estimate.intermediates = None
         return [estimate.with_result(result) for estimate, result in zip(estimates, results, strict=True)]
@@ -172,14 +175,19 @@ class SlidingWindow:
         others = [
             self._nodes[each] if 0 <= each < len(self._nodes) else None for each in (node_index - 1, node_index + 1)
         ]
+        if node.iterations == effort.sparse_iterations:
+            self._revisit(node, [other.corrected[0] if other else None for other in others])
+            return
         if node.iterations in effort.realigns_before:
             self._realign(node, others)
 
-        is_last = node.iterations == effort.iterations - 1
+        is_last = node.iterations == effort.sparse_iterations - 1
         keeps_intermediates = self._plan.networks is not None and is_last
 
         def improve(index: int) -> None:
             own = node.estimates[index]
+            if effort.leaves_out(node.iterations, own.observed):
+                return
             neighbours = [other.estimates[index] if other else None for other in others]
             iteration = effort.iteration(node.iterations, own.observed)._replace(
                 keeps_intermediates=keeps_intermediates
@@ -190,19 +198,34 @@ class SlidingWindow:
 
         self._workspace.each(improve, len(node.estimates))
         node.iterations += 1
+        if is_last and effort.revisits:
+            node.corrected = self._refined(node.job, node.estimates, self._plan.networks)
+            node.corrected[0].carried = node.corrected[0].result
+
+    def _revisit(self, node: _Node, neighbours: list[Estimate | None]) -> None:
+        """The frame before has had this pass too, so a correction can be handed on from frame to frame."""
+        own = node.corrected[0]
+        if own.observed.is_plain:
+            compare(self._workspace, own, neighbours, self._plan.tuning_of(own.observed), node.estimates[0].result)
+            own.result = own.carried = self._refined(node.job, [own], SECOND_PASS)[0].result
 
     def _realign(self, node: _Node, others: list[_Node | None]) -> None:
         own = node.estimates[0]
         doubt = _DOUBT * own.scale * (own.downsampler.aliasing - _HARMLESS_ALIASING) if own.downsampler else 0
         for direction, (other, flow) in enumerate(zip(others, own.flows, strict=True)):
-            if other is not None and flow is not None:
-                better = refine_flow(self._workspace, own.result, other.estimates[0].result, flow, own.observed.mask)
-                better = evened(better, doubt) if doubt > 0 else better
-                set_flows(node.estimates, node.observation, direction, better, 1)
+            if other is None or flow is None:
+                continue
+            its = other.estimates[0]
+            towards_own = its.flows[1] if direction == 0 and not its.activity else None  # it has just been refined
+            if towards_own is not None and self._plan.effort.has_quick_flow:
+                better = reversed_flow(towards_own)
+            else:
+                better = refine_flow(self._workspace, own.result, its.result, flow, own.observed.mask)
+            set_flows(node.estimates, node.observation, direction, evened(better, doubt) if doubt > 0 else better, 1)
 
 
 def tracking_window(
-    workspace: Workspace, plan: Plan, finish: Finisher | None = None, *, refine: Finisher | None = None
+    workspace: Workspace, plan: Plan, finish: Finisher | None = None, *, refine: Refiner | None = None
 ) -> Stage[Job, Frame]:
     """A solver for one run of jobs that are yet to be tracked, all on one thread."""
     return Series(Tracker(workspace, plan), SlidingWindow(workspace, plan, finish, refine=refine))

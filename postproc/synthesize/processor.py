@@ -16,7 +16,7 @@ from ..image.planes import Workspace
 from ..model.downsampling import Filter
 from ..options import ESTIMATORS, Estimator, Preset, check_choice
 from ..solver.jobs import Job
-from ..solver.plans import Plan, plan_for
+from ..solver.plans import Plan
 from ..solver.sliding_window import SlidingWindow
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ class Synthesize(Reconstruction):
     @property
     def delay(self) -> int:
         """How many frames it holds back."""
-        return super().delay + (self._method in ESTIMATORS and plan_for(self.current_preset).effort.looks_ahead)
+        return super().delay + (self._method in ESTIMATORS and self.rung.delay > 0)
 
     def add(self, still: Frame, *, name: str | None = None) -> None:
         """Takes another photo, for the frames from now on."""

@@ -8,6 +8,7 @@ from deadzone.postproc.model.observation import observe
 from deadzone.postproc.networks import correction
 from deadzone.postproc.networks.features import SYMMETRIES, Features, Group, Inputs
 from deadzone.postproc.networks.network import WEIGHTS_FOLDER, read_network, shipped_network
+from deadzone.postproc.solver.sliding_window import SlidingWindow
 from support.public_files import public_folder
 from testbed import media
 from testbed.footage import flicker
@@ -49,6 +50,13 @@ def test_the_pictures_among_the_features_match_the_twin():
         assert np.abs(pictures[group] - picture).max() < 0.51
 
 
+def test_some_groups_equal_those_among_all():
+    inputs, groups = inputs_of(), [Group.MEAN, Group.PREVIOUS, Group.DECODED, Group.HIGH_PASS, Group.MOTION]
+    some = np.empty((len(groups), 8, 12, 4), np.uint8)
+    Features(inputs).write(16, 8, some, groups)
+    np.testing.assert_array_equal(some, features_of(inputs)[groups, 8:16, 4:16])
+
+
 @pytest.mark.parametrize("symmetry", SYMMETRIES)
 def test_mirrored_features_are_those_of_the_mirrored_picture(symmetry):
     mirrored = symmetry.of_features(features_of(inputs_of()))
@@ -57,7 +65,7 @@ def test_mirrored_features_are_those_of_the_mirrored_picture(symmetry):
 
 
 @pytest.mark.parametrize("views", [1, 2])
-@pytest.mark.parametrize("name", ["restore-small", "restore-large"])
+@pytest.mark.parametrize("name", ["tiny-h264", "small-jpeg", "restore-large"])
 def test_tiles_leave_no_seam(name, views, monkeypatch):
     inputs, network = inputs_of(88, 136), shipped_network(name)
     whole = inside(correction.corrected(WORKSPACE, inputs, network, views=views))
@@ -102,7 +110,7 @@ def both_methods(data, preset):
     return [media.decode(data, post=[deadzone.Restore(preset, method=each)]) for each in ("learned", "sparse")]
 
 
-@pytest.mark.parametrize("preset", ["balanced", "best"])
+@pytest.mark.parametrize("preset", ["fast", "balanced", "best"])
 @pytest.mark.parametrize("codec", STREAMS)
 def test_it_is_the_default_gains_more_and_flickers_no_more(codec, preset):
     learned, sparse = both_methods(STREAMS[codec], preset)
@@ -110,6 +118,17 @@ def test_it_is_the_default_gains_more_and_flickers_no_more(codec, preset):
     assert media.psnr(learned, CLIP) > media.psnr(sparse, CLIP) + 0.05
     truth = [planes[0] for planes in CLIP]
     assert flicker([f.planes[0] for f in learned], truth) <= flicker([f.planes[0] for f in sparse], truth)
+
+
+@pytest.mark.parametrize("codec", STREAMS)
+def test_the_second_pass_of_best_gains_and_builds_nothing_up(codec, monkeypatch):
+    clip = media.clip(1, 64, 96) * 40
+    data = media.encode(clip, {"qp": "32"}) if codec == "h264" else b"".join(media.jpegs(clip, 25))
+    twice = media.decode(data, post=[deadzone.Restore("best")])
+    monkeypatch.setattr(SlidingWindow, "_revisit", lambda *_: None)
+    once = media.decode(data, post=[deadzone.Restore("best")])
+    assert media.psnr(twice, clip) > media.psnr(once, clip)
+    assert media.psnr(twice[28:32], clip[:4]) > media.psnr(twice[8:12], clip[:4]) - 0.03
 
 
 @pytest.mark.parametrize("qp", ["24", "30", "40"])
@@ -129,10 +148,11 @@ def test_it_adds_no_delay(preset):
     assert deadzone.Restore(preset).delay == deadzone.Restore(preset, method="sparse").delay
 
 
-def test_a_restored_jpeg_lies_within_its_intervals_but_for_rounding():
+@pytest.mark.parametrize("preset", ["fast", "best"])
+def test_a_restored_jpeg_lies_within_its_intervals_but_for_rounding(preset):
     data = media.jpeg(media.photo(64, 96, "L"), quality=15)
     (plane,) = observe(WORKSPACE, media.decode(data)[0]).planes
-    (restored,) = media.decode(data, post=[deadzone.Restore("best")])
+    (restored,) = media.decode(data, post=[deadzone.Restore(preset)])
     assert plane.project(WORKSPACE, QUANTISER_BOUNDS, working(WORKSPACE, restored.planes[0])).mean() < 1 / 12
 
 

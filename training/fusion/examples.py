@@ -25,7 +25,7 @@ TILES = 96
 _SIZE = 128, 160
 _FRAMES = 6
 _WORKSPACE = Workspace(threads=1)
-_PLAN = plan_for("balanced")
+_PLAN = plan_for("balanced").for_finisher
 
 
 def make_examples(seeds, *, is_set_aside):

@@ -24,6 +24,12 @@ _SOURCES = (
     ),
 )
 
+_MADE_WITH = {
+    **dict.fromkeys(("blind", "noisy", "upscale"), ("error", "camera")),
+    "revisited": ("restore-large", "revisit"),
+}
+"""The shipped networks that take part in the jobs which have a word in their names."""
+
 
 class Examples(NamedTuple):
     """Those of one job. Shards with negative numbers are from the scenes that are set aside."""
@@ -38,8 +44,7 @@ class Examples(NamedTuple):
     @classmethod
     def of(cls, work, job, clips_per_shard, training, set_aside):
         """Those that today's sources make, with so many shards for training and so many set aside."""
-        estimators = ("error", "camera") if job.startswith(("blind", "noisy", "upscale")) else ()
-        weights = (WEIGHTS_FOLDER / f"{name}.npz" for name in estimators)
+        weights = (WEIGHTS_FOLDER / f"{name}.npz" for word in job.split() for name in _MADE_WITH.get(word, ()))
         key = key_of(key_of_examples(*_SOURCES), *weights, clips_per_shard)
         folder = work / f"{job.replace(' ', '-')}.{key}"
         return cls(job, folder, clips_per_shard, range(training), range(-1, -1 - set_aside, -1))
@@ -48,8 +53,8 @@ class Examples(NamedTuple):
         return self.folder / f"{plane}.{number}.npy"
 
     def load(self, plane, numbers):
-        """The shards that hold any example."""
-        return [shard for number in numbers if len(shard := np.load(self.path(plane, number), mmap_mode="r"))]
+        """The shards that hold any example. A change to one does not reach its file."""
+        return [shard for number in numbers if len(shard := np.load(self.path(plane, number), mmap_mode="c"))]
 
 
 def make_shards(all_examples, processes):

@@ -14,9 +14,10 @@ from deadzone.postproc.model.estimated_steps import with_estimated_steps
 from deadzone.postproc.model.observation import has_steps, observe
 from deadzone.postproc.networks.error_estimator import estimate_error
 from deadzone.postproc.networks.features import CELL, Features, Group
+from deadzone.postproc.options import PRESETS
 from deadzone.postproc.solver.jobs import Job, key_of
-from deadzone.postproc.solver.plans import plan_for
-from deadzone.postproc.solver.refinement import network_inputs
+from deadzone.postproc.solver.plans import SECOND_PASS, plan_for
+from deadzone.postproc.solver.refinement import network_inputs, refine
 from deadzone.postproc.solver.sliding_window import tracking_window
 
 from ..merging import merged
@@ -55,9 +56,16 @@ JOBS = {
         "mpeg": 0.56, "other_mpeg": 0.16, "x265": 0.13, "vp9": 0.09, "av1": 0.03, "processed": 0.03,
     },
     "upscale other still": {"webp": 0.7, "x265": 0.3},
+    "revisited video": {"x264": 0.68, "libjpeg": 0.27, "ffmpeg_mjpeg": 0.03, "processed": 0.02},
+    "fast h264 video": {"x264": 1.0},
+    "fast jpeg video": {"libjpeg": 0.88, "ffmpeg_mjpeg": 0.12},
+    "fast jpeg still": {"libjpeg": 1.0},
+    "fast mpeg video": {"mpeg": 0.7, "processed": 0.3},
 }  # fmt: skip
 """For each job, how often each way of coding occurs."""
-_BEST_SHARE = {"video": 0.15, "still": 0.5, "upscale video": 0.25, "upscale still": 0.2, "noisy video": 0.1}
+JOBS |= {f"fast {job}": JOBS[job] for job in ("noisy video", "blind video")}
+JOBS |= {f"balanced {job}": JOBS[f"fast {job}"] for job in ("h264 video", "jpeg video")}
+_BEST_SHARE = {"video": 0.15, "still": 0.5, "upscale video": 0.25, "upscale still": 0.2, "revisited video": 1.0}
 _LEAST_ERROR = 1.0  # in levels; with less, the result is faded out
 _PATCHES_PER_CLIP = 32
 _NAMED_FILTERS = [*["bicubic", "matched"] * 3, "dct", "dct", "lanczos", "box", "bilinear", "gaussian", "svc", "point"]
@@ -89,7 +97,7 @@ def make_examples(job, seeds, *, is_set_aside):
     for seed in seeds:
         random = np.random.default_rng([list(JOBS).index(job), seed, is_set_aside])
         case = _draw_case(job, random, is_set_aside)
-        for index, examples in enumerate(_solve(case, random)):
+        for index, examples in enumerate(_solve(case, random, is_second_pass="revisited" in job)):
             if sum(map(len, examples)):
                 chosen = _choose(np.concatenate(examples), random)
                 chosen["clip"] = seed
@@ -100,9 +108,10 @@ def make_examples(job, seeds, *, is_set_aside):
 
 def _draw_case(job, random, is_set_aside):
     coding = pick(random, JOBS[job])
-    planes = 3 if random.random() < 0.25 else 1
+    planes = 3 if random.random() < 0.25 and "revisited" not in job else 1
     is_still = "still" in job
     preset = "best" if random.random() < _BEST_SHARE.get(job, 0.1) else "balanced"
+    preset = next((each for each in PRESETS if job.startswith(each)), preset)
     if "blind" in job:
         truth, _, frames = draw_history(random, coding, planes, is_still=is_still, is_set_aside=is_set_aside)
         return Case(truth, coding, preset, 1, "point", planes, frames)
@@ -172,23 +181,26 @@ def _observations(case, plan, random):
     return [observe(_WORKSPACE, frame) for frame in frames]
 
 
-def _solve(case, random):
+def _solve(case, random, *, is_second_pass=False):
     """Runs the solver as `Restore` or `Upscale` would, but on every tile, as patches are cut from whole planes.
 
     Returns each plane's patches, in one array for each frame.
     """
     plan = plan_for(case.preset, "learned", case.scale, case.filter, denoise=case.denoise)._replace(skips_static=False)
+    if plan.halves_large_grids and random.random() < 0.5:
+        plan = plan._replace(effort=plan.effort._replace(has_half_grids=True))
     observations = _observations(case, plan, random)
     patches = [[] for _ in range(case.planes)]
 
-    def record(job, estimates):
+    def record(job, estimates, networks):
         """Takes the network's inputs where the network would run."""
         luma = estimates[0].observed
         is_restorable = luma.sensor if case.denoise else case.frames or has_steps(job.observation.frame)
-        for index in range(case.planes if is_restorable or case.scale > 1 else 0):
-            inputs = network_inputs(_WORKSPACE, estimates, index, is_best=plan.networks.is_best)
+        is_wanted = (is_restorable or case.scale > 1) and (networks == SECOND_PASS) == is_second_pass
+        for index in range(case.planes if is_wanted else 0):
+            inputs = network_inputs(_WORKSPACE, estimates, index, is_best=networks.is_best)
             patches[index].append(_patches(inputs, job.references[index], random))
-        return [each.result for each in estimates]
+        return refine(_WORKSPACE, estimates, networks) if is_second_pass else [each.result for each in estimates]
 
     window = Runs(key_of, lambda *_: tracking_window(_WORKSPACE, plan, refine=record))
     if case.denoise or case.filter is None:

@@ -113,6 +113,7 @@ def write_weights(path, model, features):
     arrays = {f"{n}.{name}": array for n, each in enumerate(convolutions) for name, array in each._asdict().items()}
     for n, layer in enumerate(getattr(model, "dense", ())):
         arrays |= {f"dense.{n}.weights": layer.weight.detach().numpy(), f"dense.{n}.bias": layer.bias.detach().numpy()}
+    arrays["groups"] = np.array(model.groups)
     architecture = "pooled" if isinstance(model, Pooled) else "residual"
     np.savez_compressed(path, version=VERSION, architecture=architecture, blocks=len(convolutions) // 2 - 1, **arrays)
 

@@ -8,6 +8,8 @@ from deadzone.postproc.networks.error_estimator import LEAST_ERROR
 
 from .cameras import FREQUENCIES
 
+PLANE_SHARE = 0.3
+"""Of the whole plane's error. It is added to a patch's, which keeps the easiest ones from counting most."""
 _ROUNDING_ERROR = 0.1  # in squared levels: what the output loses anyway
 _HARM = 2.0  # how much more it costs to end worse than the plain decode, or to find error in an original
 _LEAST_RESPONSE = 0.2  # below it, a frequency is lost anyway
@@ -25,8 +27,7 @@ def _field(batch, name):
 def correction_loss(model, batch):
     """The mean logarithm of the patches' squared errors, which is close to their mean PSNR. Nothing else is asked."""
     errors = (model(batch["features"]) - _field(batch, "target")).square().mean(dim=(1, 2))
-    # A share of the whole plane's error keeps the easiest patches from counting most.
-    floor = 0.3 * _field(batch, "plane_error") + _ROUNDING_ERROR / _field(batch, "unit") ** 2
+    floor = PLANE_SHARE * _field(batch, "plane_error") + _ROUNDING_ERROR / _field(batch, "unit") ** 2
     losses, plain = (torch.log(each + floor) for each in (errors, _field(batch, "plain_error")))
     return (losses + _HARM * (losses - plain).relu()).mean()
 

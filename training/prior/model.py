@@ -10,16 +10,13 @@ from deadzone.postproc.networks.camera_estimator import RANGES, Verdict, alterna
 from deadzone.postproc.networks.features import PER_UNIT, PICTURE_GROUPS, ZERO, Group
 from deadzone.postproc.networks.network import POOLED_FLOOR
 
-from .winograd import residual_block
+from .winograd import residual_block, suits_winograd
 
 PRECISION = torch.bfloat16 if "avx512bf16" in target_features() else torch.float32
 """Of the activations. Where the processor has instructions for bfloat16, those beat Winograd's algorithm in float32."""
-GATED_GROUPS = 7
 _POOLED, _HIDDEN = 48, 96
 OUTPUT_GAIN = 0.25  # slows the head's learning to the pace of the rest
-INPUT_GAINS = torch.tensor([2.0] * Group.BRIGHTNESS + [0.25] + [0.5] * (len(Group) - PICTURE_GROUPS)).repeat_interleave(
-    4
-)
+INPUT_GAINS = torch.tensor([2.0] * Group.BRIGHTNESS + [0.25] + [0.5] * (len(Group) - PICTURE_GROUPS))
 """At the start of training, the differences should count for more than the facts about them."""
 
 
@@ -45,30 +42,30 @@ class Convolution(nn.Module):
 
 
 class Block(nn.Module):
-    def __init__(self, width):
+    def __init__(self, width, inner):
         super().__init__()
-        self.first = Convolution(width, width, taps=9)
-        self.second = Convolution(width, width, taps=9, gain=0.1)
+        self.first = Convolution(width, inner, taps=9)
+        self.second = Convolution(inner, width, taps=9, gain=0.1)
 
     def forward(self, x):
-        if x.dtype == torch.bfloat16:
+        if x.dtype == torch.bfloat16 or not suits_winograd(*self.second.by_tap().shape[1:]):
             return x + self.second(self.first(x).relu_())
         return residual_block(x, self.first.by_tap(), self.first.bias, self.second.by_tap(), self.second.bias)
 
 
 class Trunk(nn.Module):
-    """It reads the first `groups` of the features. Its subclasses add a `head`, and name their `last` layer."""
+    """It has the sizes of a `Recipe`. Its subclasses add a `head`, and name their `last` layer."""
 
-    def __init__(self, width, blocks, groups):
+    def __init__(self, recipe):
         super().__init__()
-        self.groups = groups
-        self.input_gains = INPUT_GAINS[: 4 * groups]
-        self.stem = Convolution(4 * groups, width)
-        self.blocks = nn.Sequential(*(Block(width) for _ in range(blocks)))
+        self.groups = list(map(int, recipe.groups))
+        self.input_gains = INPUT_GAINS[self.groups].repeat_interleave(4)
+        self.stem = Convolution(4 * len(self.groups), recipe.width)
+        self.blocks = nn.Sequential(*(Block(recipe.width, recipe.inner or recipe.width) for _ in range(recipe.blocks)))
 
     def inputs(self, features):
         """From (batch, groups, rows, columns, 4) bytes to (batch, rows, columns, channels)."""
-        words = np.ascontiguousarray(features).view(np.uint32)[:, : self.groups, ..., 0]
+        words = np.ascontiguousarray(features).view(np.uint32)[..., 0][:, self.groups]
         channels_last = np.ascontiguousarray(words.transpose(0, 2, 3, 1)).view(np.uint8)
         return torch.from_numpy(channels_last).float().sub_(ZERO).div_(PER_UNIT)
 
@@ -79,9 +76,9 @@ class Trunk(nn.Module):
 class Pooled(Trunk):
     """Makes one `Verdict` of each bag of patches."""
 
-    def __init__(self, width, blocks, groups):
-        super().__init__(width, blocks, groups)
-        self.head = Convolution(width, _POOLED)
+    def __init__(self, recipe):
+        super().__init__(recipe)
+        self.head = Convolution(recipe.width, _POOLED)
         inputs = _POOLED + len(facts_of(1, is_chroma=False)) + 2  # and the alternations
         layers = Convolution(inputs, _HIDDEN, gain=0.5), Convolution(_HIDDEN, _HIDDEN)
         self.dense = nn.ModuleList([*layers, Convolution(_HIDDEN, len(RANGES), gain=0.0)])
@@ -102,9 +99,10 @@ class Pooled(Trunk):
 
 
 class Model(Trunk):
-    def __init__(self, width, blocks, groups):
-        super().__init__(width, blocks, groups)
-        self.head = Convolution(width, 4 * (1 + GATED_GROUPS), gain=0.0)
+    def __init__(self, recipe):
+        super().__init__(recipe)
+        self.gated = recipe.gated
+        self.head = Convolution(recipe.width, 4 * (1 + self.gated), gain=0.0)
 
     @property
     def last(self):
@@ -116,6 +114,6 @@ class Model(Trunk):
         count, rows, columns, _ = features.shape
         gates = self.headed(features)
         # Each sample is its own output, plus a further output times each of the first groups of its features.
-        factors = torch.cat([torch.ones_like(features[..., :4]), features[..., : 4 * GATED_GROUPS]], dim=3)
-        cells = (gates * factors) @ (OUTPUT_GAIN * torch.eye(4).repeat(1 + GATED_GROUPS, 1))
+        factors = functional.pad(features[..., : 4 * self.gated], (4, 0), value=1.0)
+        cells = (gates * factors) @ (OUTPUT_GAIN * torch.eye(4).repeat(1 + self.gated, 1))
         return cells.view(count, rows, columns, 2, 2).transpose(2, 3).reshape(count, 2 * rows, 2 * columns)

@@ -1,5 +1,6 @@
 """Trains one network. It saves its state often, and carries on from there when it is started again."""
 
+import itertools
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -7,9 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from deadzone.postproc.networks.network import WEIGHTS_FOLDER
+
 from ..provenance import key_of, training_sources
 from . import losses
 from .dataset import draw_batch
+from .distillation import teach
 from .export import read_into
 from .model import Model, Pooled
 from .muon import Muon
@@ -21,7 +25,7 @@ _WEIGHT_DECAY = 0.02
 _WARM_UP_STEPS = 100
 _FALLING_SHARE = 0.8  # of the steps, over which the rate falls to zero
 _STEPS_PER_CHECKPOINT = 500
-_SOURCES = [f"prior/{name}.py" for name in ("losses", "model", "muon", "optimise", "winograd")]
+_SOURCES = [f"prior/{name}.py" for name in ("distillation", "losses", "model", "muon", "optimise", "winograd")]
 _TASKS = {  # the model, its loss and the size of a batch
     "correction": (Model, losses.correction_loss, 16),
     "error": (Model, losses.estimation_loss, 16),
@@ -44,21 +48,25 @@ class Run(NamedTuple):
     @classmethod
     def of(cls, work, name, recipe, examples, start=None):
         made_of = [(each.folder.name, each.training) for each in examples]
-        key = key_of(recipe, made_of, start, *training_sources(*_SOURCES))
+        teacher = recipe.teacher and WEIGHTS_FOLDER / f"{recipe.teacher}.npz"
+        key = key_of(recipe, made_of, start, teacher, *training_sources(*_SOURCES))
         return cls(name, recipe, examples, work / f"{name}.{key}.pt", start)
 
     def draw_batches(self):
         """A function of a size and a random generator."""
         shards = [each.load(self.recipe.plane, each.training) for each in self.examples]
+        for shard in itertools.chain(*shards) if self.recipe.teacher else ():
+            teach(shard, self.recipe.teacher)
         shares = list(self.recipe.shares.values())
         return lambda size, random: draw_batch(shards, shares, size, random, is_symmetric=self.recipe.is_symmetric)
 
 
-def train(run):
+def train(run, draw):
+    """`draw` is what `Run.draw_batches` gives."""
     name, recipe, path = run.name, run.recipe, run.checkpoint
     torch.manual_seed(0)
     new_model, loss_of, batch_size = _TASKS[recipe.task]
-    model = new_model(recipe.width, recipe.blocks, recipe.groups)
+    model = new_model(recipe)
     if run.start:
         read_into(model, run.start)
     matrices = [each for each in model.parameters() if each.ndim == 2 and each is not model.last.weight]
@@ -72,7 +80,6 @@ def train(run):
         for optimiser, saved in zip(optimisers, state["optimisers"], strict=True):
             optimiser.load_state_dict(saved)
 
-    draw = run.draw_batches()
     started = time.process_time() - seconds
     recent = []
     for step in range(done, recipe.steps):

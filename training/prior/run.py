@@ -50,7 +50,8 @@ def plan_run(work, name, *, is_tiny, is_afresh):
 def make_network(run, output, patches):
     torch.set_flush_denormal(True)
     candidate = run.checkpoint.with_suffix(".npz")
-    write_weights(candidate, train(run), run.draw_batches()(patches, np.random.default_rng(0))["features"])
+    draw = run.draw_batches()
+    write_weights(candidate, train(run, draw), draw(patches, np.random.default_rng(0))["features"])
     ship_if_better(candidate, output / f"{run.name}.npz", functools.partial(score, run))
 
 

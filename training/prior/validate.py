@@ -32,7 +32,7 @@ def score(run, path):
 
 
 def _output(network, example):
-    return network(_BUFFERS, np.array(example["features"][: network.groups]))
+    return network(_BUFFERS, example["features"][list(network.features)])
 
 
 def _sums_by_clip(examples, values_of):

@@ -13,7 +13,8 @@ import torch
 from deadzone.kernels import inline, kernel
 from deadzone.kernels.simd import load, maximum, select, splat, store
 
-_LANES = 16
+_LANES = 8
+_SCRATCH = np.empty(36 * _LANES, np.float32)
 _TILES_AT_ONCE = 64  # so that the transformed tiles stay in the cache
 _SUM_OF_TILE = 7  # the point (1, 1), at which A adds up a tile's samples
 _G = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
@@ -139,38 +140,38 @@ def _transform_output(points, bias, mode, other, scratch, y):
                     store(y, at, value)
 
 
-class _Convolver:
-    """Works on a few pictures at a time, given as NumPy arrays."""
-
-    def __init__(self, tiles, channels):
-        # A spare tile of zeros keeps the 36 planes from falling on the same cache sets.
-        self._inputs, self._outputs = torch.zeros(2, 36, tiles + 1, channels)
-        self._input_array, self._output_array = self._inputs.numpy(), self._outputs.numpy()
-        self._scratch = torch.empty(36 * _LANES).numpy()
-
-    def convolve(self, x, weights, bias, mode, other, y):
-        _transform_input(x, self._scratch, self._input_array)
-        torch.bmm(self._inputs, weights, out=self._outputs)
-        _transform_output(self._output_array, bias, mode, other, self._scratch, y)
-
-    def add_gradients(self, x, dy, weight_gradient, bias_gradient):
-        _transform_input(x, self._scratch, self._input_array)
-        _transform_gradient(dy, self._scratch, self._output_array)
-        weight_gradient.baddbmm_(self._inputs.mT, self._outputs)
-        bias_gradient += self._outputs[_SUM_OF_TILE].sum(0)
+@functools.cache
+def _points(tiles, channels, _role):
+    """A spare tile of zeros keeps the 36 planes from falling on the same cache sets."""
+    return torch.zeros(36, tiles + 1, channels)
 
 
-_convolver = functools.cache(_Convolver)
+def _transformed_input(x):
+    points = _points(x[..., 0].size // 16, x.shape[3], "input")
+    _transform_input(x, _SCRATCH, points.numpy())
+    return points
+
+
+def _convolve(x, weights, bias, mode, other, y):
+    inputs, outputs = _transformed_input(x), _points(y[..., 0].size // 16, y.shape[3], "output")
+    torch.bmm(inputs, weights, out=outputs)
+    _transform_output(outputs.numpy(), bias, mode, other, _SCRATCH, y)
+
+
+def _add_gradients(x, dy, weight_gradient, bias_gradient):
+    inputs, outputs = _transformed_input(x), _points(dy[..., 0].size // 16, dy.shape[3], "output")
+    _transform_gradient(dy, _SCRATCH, outputs.numpy())
+    weight_gradient.baddbmm_(inputs.mT, outputs)
+    bias_gradient += outputs[_SUM_OF_TILE].sum(0)
 
 
 def _parts(*tensors):
-    """For each part of a batch: its convolver, and that part of each tensor as an array."""
-    count, height, width, channels = tensors[0].shape
-    tiles = height * width // 16
-    step = max(_TILES_AT_ONCE // tiles, 1)
+    """A few pictures of each tensor at a time, as NumPy arrays."""
+    count, height, width, _ = tensors[0].shape
+    step = max(_TILES_AT_ONCE // (height * width // 16), 1)
     arrays = [tensor.detach().numpy() for tensor in tensors]
     for start in range(0, count, step):
-        yield _convolver(min(step, count - start) * tiles, channels), *(each[start : start + step] for each in arrays)
+        yield [each[start : start + step] for each in arrays]
 
 
 def _transformed(weights):
@@ -182,31 +183,35 @@ class _ResidualBlock(torch.autograd.Function):
     @staticmethod
     def forward(context, x, first, first_bias, second, second_bias):
         x = x.contiguous()
-        hidden, y = torch.empty_like(x), torch.empty_like(x)
+        hidden, y = torch.empty(*x.shape[:3], len(first_bias)), torch.empty_like(x)
         context.save_for_backward(x, hidden, first, second)
         first, second = _transformed(first), _transformed(second)
         first_bias, second_bias = first_bias.detach().numpy(), second_bias.detach().numpy()
-        for convolver, x_part, hidden_part, y_part in _parts(x, hidden, y):
-            convolver.convolve(x_part, first, first_bias, _RECTIFY, x_part, hidden_part)
-            convolver.convolve(hidden_part, second, second_bias, _ADD, x_part, y_part)
+        for x_part, hidden_part, y_part in _parts(x, hidden, y):
+            _convolve(x_part, first, first_bias, _RECTIFY, hidden_part, hidden_part)
+            _convolve(hidden_part, second, second_bias, _ADD, x_part, y_part)
         return y
 
     @staticmethod
     def backward(context, dy):
         x, hidden, first, second = context.saved_tensors
-        channels = x.shape[3]
         dx = torch.empty_like(x)
-        weight_gradients, bias_gradients = torch.zeros(2, 36, channels, channels), torch.zeros(2, channels)
+        of_first, of_second = ((torch.zeros(36, *w.shape[1:]), torch.zeros(w.shape[2])) for w in (first, second))
         first, second = (_transformed(each.flip(0).mT) for each in (first, second))  # the adjoint convolutions
-        no_bias = np.zeros(channels, np.float32)
-        for convolver, x_part, hidden_part, dy_part, dx_part in _parts(x, hidden, dy.contiguous(), dx):
-            convolver.add_gradients(hidden_part, dy_part, weight_gradients[1], bias_gradients[1])
-            # The hidden layer's gradient passes through `dx_part`, which is transformed before it is overwritten.
-            convolver.convolve(dy_part, second, no_bias, _MASK, hidden_part, dx_part)
-            convolver.add_gradients(x_part, dx_part, weight_gradients[0], bias_gradients[0])
-            convolver.convolve(dx_part, first, no_bias, _ADD, dy_part, dx_part)
-        first, second = (torch.tensordot(_WEIGHT_TRANSFORM.T, each, 1) for each in weight_gradients)
-        return dx, first, bias_gradients[0], second, bias_gradients[1]
+        no_bias = np.zeros(max(first.shape[1:]), np.float32)
+        for x_part, hidden_part, dy_part, dx_part in _parts(x, hidden, dy.contiguous(), dx):
+            hidden_gradient = np.empty_like(hidden_part)
+            _add_gradients(hidden_part, dy_part, *of_second)
+            _convolve(dy_part, second, no_bias, _MASK, hidden_part, hidden_gradient)
+            _add_gradients(x_part, hidden_gradient, *of_first)
+            _convolve(hidden_gradient, first, no_bias, _ADD, dy_part, dx_part)
+        first, second = (torch.tensordot(_WEIGHT_TRANSFORM.T, each[0], 1) for each in (of_first, of_second))
+        return dx, first, of_first[1], second, of_second[1]
+
+
+def suits_winograd(inner, width):
+    """Its kernels take whole vectors of channels, and with few it is no faster than a plain convolution."""
+    return inner % _LANES == width % _LANES == 0 and width > 2 * _LANES
 
 
 def residual_block(x, first, first_bias, second, second_bias):

@@ -134,7 +134,7 @@ def test_a_depth_of_eight_alone_changes_nothing_for_eight_bits():
 
 def test_the_options_outlast_a_lower_preset():
     restore = deadzone.Restore(bit_depth=10)
-    restore.lower_preset(1)
+    restore.rung = restore.rungs[1]
     assert {frame.bit_depth for frame in media.decode(STREAMS["h264"], post=[restore])} == {10}
 
 
