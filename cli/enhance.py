@@ -25,7 +25,10 @@ def enhance(
     *,
     output: Writing,
     preset: Annotated[
-        Preset | None, typer.Option(help="How much effort to spend.  [default: balanced; best with --frame]")
+        Preset | None,
+        typer.Option(
+            help="How much effort to spend.  [default: balanced; best with --frame; with --realtime, what keeps up]"
+        ),
     ] = None,
     enhancing: Enhancing,
     frame: Annotated[
@@ -52,10 +55,11 @@ def enhance(
         options.check_is_apart(compare, output.path, "--compare")
     if enhancing.deband and enhancing.bit_depth != 10 and output.options.format_of(output.path) == "mp4":
         say("warning: an .mp4 of 8 bits loses the dither, and its bands come back; add --depth 10, or write .mkv")
-    enhancing = dataclasses.replace(enhancing, preset=preset or ("balanced" if frame is None else "best"))
+    unnamed: Preset | None = "best" if frame is not None else None if realtime else "balanced"
+    enhancing = dataclasses.replace(enhancing, preset=preset or unnamed)
     if frame is not None and enhancing.deinterlace:
         enhancing = dataclasses.replace(enhancing, deinterlace="frame")
-    with compiling_solver_ahead(enhancing.preset):
+    with compiling_solver_ahead(enhancing.preset or "balanced"):
         steps = steps_for(enhancing, **decoding)
         recorder = InputRecorder(enhancing.crop, enhancing.filter or "bicubic")
         lead_in = min(frame or 0, Needs.of_all(steps.processors).lead_in)

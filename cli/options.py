@@ -16,6 +16,7 @@ from ..pipeline.seeking import Target
 from ..pipeline.writers.destination import STANDARD_OUTPUT
 from ..pipeline.writers.options import VideoCodec, WriteOptions
 from ..postproc.model.cropping import Box
+from ..postproc.options import Preset
 
 
 def _parse_start(text: str) -> Target:
@@ -132,6 +133,10 @@ Vectors = Annotated[
 Only = Annotated[str | None, typer.Option(metavar="TEXT", help="Take only the vectors with this in their path.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Fail at damage, and do not conceal it.")]
 Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads to use.  [default: all processors]")]
+LivePreset = Annotated[
+    Preset | None,
+    typer.Option(help="How much effort to spend, while there is time.  [default: the best that keeps up]"),
+]
 Realtime = Annotated[
     bool, typer.Option("--realtime", help="Keep up with the source: spend less effort, and then drop frames.")
 ]

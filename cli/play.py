@@ -2,9 +2,6 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from ..apps.enhancing import steps_for
 from ..apps.warming.workers import compiling_solver_ahead
@@ -12,7 +9,6 @@ from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
 from ..pipeline import opening as pipeline
 from ..pipeline.readers.network import is_url, public_name
-from ..postproc.options import Preset
 from . import options
 from .enhancing import Enhancing
 from .groups import Decoding, Reading, Waiting
@@ -23,9 +19,7 @@ from .transcode import go_to
 def play(
     source: options.Input,
     *,
-    preset: Annotated[
-        Preset | None, typer.Option(help="How much effort to spend, while there is time.  [default: fast]")
-    ] = None,
+    preset: options.LivePreset = None,
     enhancing: Enhancing,
     start: options.Start = None,
     frames: options.Frames = None,
@@ -37,7 +31,7 @@ def play(
     from ..apps import play as player
 
     command = player.player_command(printable(public_name(source) if is_url(source) else Path(source).name))
-    enhancing = dataclasses.replace(enhancing, preset=preset or "fast")
+    enhancing = dataclasses.replace(enhancing, preset=preset)
     post = steps_for(enhancing, **decoding).processors
     shown = 0
 
@@ -46,7 +40,7 @@ def play(
         shown += 1
 
     with (
-        compiling_solver_ahead(enhancing.preset),
+        compiling_solver_ahead(preset or "balanced"),
         pipeline.open(options.readable(source), post=post, realtime=True, **waiting, **decoding, **reading) as video,
     ):
         go_to(video, start)

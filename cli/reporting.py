@@ -19,7 +19,7 @@ from ..bitstream.errors import Error, UnsupportedError
 from ..pipeline import readers
 from ..pipeline.error_text import describe
 from ..pipeline.readers import byte_stream, transport
-from ..pipeline.realtime import load_shedding
+from ..pipeline.realtime import governor
 
 _RETRY_SECONDS = 0.05
 
@@ -63,7 +63,7 @@ class _OnceEach(logging.Handler):
         self._shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        kind = record.getMessage() if record.name == load_shedding.log.name else record.msg  # each preset is a kind
+        kind = record.getMessage() if record.name == governor.log.name else record.msg  # each preset is a kind
         if kind not in self._shown:
             self._shown.add(kind)
             say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())

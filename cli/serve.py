@@ -12,7 +12,6 @@ from ..apps.enhancing import steps_for
 from ..pipeline import opening as pipeline
 from ..pipeline.readers.network import TIMEOUT_SECONDS, is_url, public_name
 from ..pipeline.video import Video
-from ..postproc.options import Preset
 from . import options
 from .enhancing import Enhancing
 from .groups import Limiting, Reading
@@ -28,7 +27,7 @@ def serve(
     allow_host: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A name to answer to, such as a proxy's. Repeatable.")
     ] = None,
-    preset: Annotated[Preset, typer.Option(help="How much effort to spend, while there is time.")] = "fast",
+    preset: options.LivePreset = None,
     *,
     enhancing: Enhancing,
     timeout: options.Timeout = TIMEOUT_SECONDS,

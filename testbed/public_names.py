@@ -14,7 +14,7 @@ INTERNAL_MEMBERS = {
     *("coding", "described", "step_tables", "syntax", "tile_transforms", "PictureType.of"),  # of side information
     *("Video.feed", "has_sought", "is_at_start", "random_access", "source", "start_at"),  # of a video
     *("abort", "inner", "needs", "new_stream", "reported_frames"),  # of a post-processor
-    *("choose_preset", "current_preset", "lower_preset", "lower_presets"),
+    *("choose_preset", "first_rung", "rung", "rungs"),
 }
 """Members that are neither documented nor promised, in every class or in the one that is named."""
 INTERNAL_CONSTRUCTORS = {"PlaneSide", "PostProcessor", "SideInfo", "Stacked", "Video"}

@@ -25,7 +25,7 @@ class FrameProducer:
     """`reopen` gives the source again, for a file to loop.
 
     Attributes:
-        preset: What viewers asked for. Any thread may set it.
+        preset: What viewers asked for. None is the best that keeps up. Any thread may set it.
     """
 
     def __init__(self, reopen: Callable[[], Video], options: EnhanceOptions, steps: Steps) -> None:
@@ -54,8 +54,8 @@ class FrameProducer:
             _, before, due = self._inputs[0]
             times.append(time.monotonic())
             status = {
-                "preset": self._chosen,
-                "effort": self._steps.reconstruction.current_preset,
+                "preset": self._chosen or "auto",
+                "effort": self._steps.reconstruction.rung.name,
                 "rate": (len(times) - 1) / max(times[-1] - times[0], 1e-3),
                 "delay": times[-1] - due,
                 "dropped": self._load_shedder.dropped,

@@ -7,19 +7,19 @@ import ipaddress
 import os
 import socket
 from collections.abc import Awaitable, Callable, Collection
-from typing import get_args
 
 from aiohttp import MultipartWriter, web
 from aiohttp.typedefs import Middleware
 from yarl import URL
 
 from ...bitstream.errors import FileError
-from ...postproc.options import Preset
+from ...postproc.options import PRESETS
 from .frame_cache import EncodedFrame
 from .producer import FrameProducer
 
 _BOUNDARY = "deadzone"
 _PAGES = {"/": "text/html", "/page.css": "text/css", "/page.js": "text/javascript"}
+_PRESETS = {"auto": None} | {each: each for each in PRESETS}
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:",
@@ -99,11 +99,10 @@ class Site:
     async def set_preset(self, request: web.Request) -> web.Response:
         """It is a PUT, which a browser lets no other site send unasked."""
         preset = (await request.read()).decode(errors="replace").strip()
-        for each in get_args(Preset):
-            if preset == each:
-                self._producer.preset = each
-                return web.Response(status=204)
-        raise web.HTTPBadRequest(text=f"the preset must be one of {', '.join(get_args(Preset))}")
+        if preset not in _PRESETS:
+            raise web.HTTPBadRequest(text=f"the preset must be one of {', '.join(_PRESETS)}")
+        self._producer.preset = _PRESETS[preset]
+        return web.Response(status=204)
 
 
 def _is_loopback(host: str | None) -> bool:

@@ -33,7 +33,7 @@ class Feed:
         frames = self._reaching(target)
         if self.load_shedder is not None:
             timed = ((frame, self._arrived_at) for frame in frames) if self._is_live else paced(frames)
-            frames = self.load_shedder.admit(timed)
+            frames = self.load_shedder.admit(timed, is_live=self._is_live)
         for _ in frames:
             assert self.latest is not None
             yield self.latest

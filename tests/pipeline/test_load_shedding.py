@@ -1,5 +1,6 @@
 """On a simulated clock."""
 
+import itertools
 import re
 from fractions import Fraction
 from pathlib import Path
@@ -23,15 +24,27 @@ def clock(monkeypatch):
     return clock
 
 
-def play(clock, cost, frames=500):
-    """(preset, age, dropped so far) for each frame let through, at 25 a second."""
-    restore, log = deadzone.Restore("best"), []
-    source = (deadzone.Frame(planes=(), width=0, height=0, pts=n, time_base=Fraction(1, 25)) for n in range(frames))
+BARE = "fast without its network"
+
+
+def play(clock, cost, frames=500, *, preset="best", rate=25, is_live=False):
+    """(effort, age, dropped so far) for each frame let through."""
+    restore, log = deadzone.Restore(), []
+    restore.choose_preset(preset)
+    source = (deadzone.Frame(planes=(), width=0, height=0, pts=n, time_base=Fraction(1, rate)) for n in range(frames))
     shedder = load_shedding.LoadShedder([restore])
-    for _ in shedder.admit(load_shedding.paced(source)):
-        log.append((restore.current_preset, clock.now - shedder.due, shedder.dropped))
-        clock.sleep(cost(restore.current_preset, len(log)))
+    for _ in shedder.admit(load_shedding.paced(source), is_live=is_live):
+        log.append((restore.rung.name, clock.now - shedder.due, shedder.dropped))
+        clock.sleep(cost(restore.rung.name, len(log)))
     return log
+
+
+def efforts(log):
+    return [name for name, _ in itertools.groupby(name for name, _, _ in log)]
+
+
+def costs(fast, balanced, best):
+    return lambda name, _: {BARE: fast / 2, "fast": fast, "balanced": balanced, "best": best}[name]
 
 
 def test_a_file_is_played_at_its_own_rate_with_full_effort_if_there_is_time(clock):
@@ -40,30 +53,108 @@ def test_a_file_is_played_at_its_own_rate_with_full_effort_if_there_is_time(cloc
 
 
 def test_effort_is_lowered_as_far_as_needed(clock, caplog):
-    log = play(clock, lambda preset, _: {"best": 0.1, "balanced": 0.03, "fast": 0.01}[preset])
+    log = play(clock, costs(0.01, 0.03, 0.1))
     assert log[-1] == ("balanced", pytest.approx(0, abs=0.01), 0)
     assert "lowered to balanced" in caplog.text
 
 
 def test_frames_are_dropped_only_at_the_least_effort_and_delay_stays_flat(clock, caplog):
-    log = play(clock, lambda preset, _: {"best": 0.4, "balanced": 0.2, "fast": 0.08}[preset])
-    assert {preset for preset, _, dropped in log if dropped} == {"fast"}
+    log = play(clock, costs(0.16, 0.2, 0.4))
+    assert {preset for preset, _, dropped in log if dropped} == {BARE}
     assert max(age for _, age, _ in log[20:]) <= 0.15 + 1e-9
     assert log[-1][2] == pytest.approx(250, abs=25)
     assert "frames are dropped" in caplog.text
 
 
 def test_effort_comes_back_after_a_busy_spell(clock):
-    log = play(clock, lambda _, count: 0.2 if count < 30 else 0.005)
-    assert (log[29][0], log[-1][0]) == ("fast", "best")
+    log = play(clock, lambda _, count: 0.2 if count < 30 else 0.005, 1000)
+    assert (log[29][0], log[-1][0]) == (BARE, "best")
+
+
+def test_the_network_goes_before_any_frame_does(clock):
+    log = play(clock, costs(0.06, 0.2, 1), preset="fast")
+    assert (efforts(log), log[-1][2]) == (["fast", BARE], 0)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "expected"),
+    [
+        ((0.03, 0.1, 0.5), ["fast"]),
+        ((0.01, 0.03, 0.15), ["fast", "balanced"]),
+        ((0.0015, 0.004, 0.03), ["fast", "balanced", "best"]),
+        ((0.012, 0.042, 0.2), ["fast", "balanced", "fast"]),
+        ((0.0015, 0.004, 0.05), ["fast", "balanced", "best", "balanced"]),
+    ],
+)
+def test_without_a_named_preset_it_settles_on_the_best_that_keeps_up_and_stays(seconds, expected, clock, caplog):
+    log = play(clock, costs(*seconds), 15_000, preset=None)
+    assert (efforts(log), efforts(log[200:]), log[-1][2]) == (expected, expected[-1:], 0)
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]
+
+
+def test_an_effort_that_was_too_much_is_tried_again_when_the_load_has_fallen(clock):
+    heavy, light = costs(0.012, 0.05, 0.2), costs(0.006, 0.02, 0.1)
+    log = play(clock, lambda name, count: (heavy if count < 1000 else light)(name, count), 2000, preset=None)
+    assert efforts(log) == ["fast", "balanced", "fast", "balanced"]
+
+
+@pytest.mark.parametrize(("rate", "expected"), [(5, "fast"), (25, "balanced"), (50, "best")])
+def test_a_live_source_is_held_back_for_a_fifth_of_a_second_at_most(rate, expected, clock):
+    assert play(clock, lambda *_: 0.001, preset=None, rate=rate, is_live=True)[-1][0] == expected
+    assert play(clock, lambda *_: 0.001, preset=None, rate=rate)[-1][0] == "best"
+
+
+def test_a_named_preset_is_never_passed(clock):
+    assert efforts(play(clock, lambda *_: 0.001, preset="fast")) == ["fast"]
+
+
+def test_a_slow_start_costs_a_file_nothing(clock):
+    log = play(clock, lambda _, count: 3 if count < 3 else 0.03, preset="fast")
+    assert (efforts(log), log[-1][2]) == (["fast"], 0)
+
+
+@pytest.mark.parametrize("seconds", [0.3, 3])
+@pytest.mark.parametrize("at", [16, 250])
+def test_one_stall_does_not_cost_a_preset_for_good(at, seconds, clock):
+    usual = costs(0.008, 0.02, 0.2)
+    log = play(clock, lambda name, count: seconds if count == at else usual(name, count), 2000, preset=None)
+    assert log[-1][0] == "balanced"
+    assert seconds > 1 or efforts(log) == ["fast", "balanced"]
+
+
+def test_a_slow_camera_that_starts_with_a_backlog_is_not_held_back(clock):
+    restore = deadzone.Restore()
+    restore.choose_preset(None)
+
+    def arrivals():
+        for number in range(100):
+            clock.sleep(0.02 if number < 40 else 0.1)
+            yield None, clock.now
+
+    names = [restore.rung.name for _ in load_shedding.LoadShedder([restore]).admit(arrivals(), is_live=True)]
+    assert "balanced" in names and names[-1] == "fast"
+
+
+@pytest.mark.parametrize("has_steps", [True, False])
+def test_the_lowest_effort_still_restores(has_steps):
+    clip, lowest = media.clip(3), deadzone.Restore("best")
+    lowest.rung = lowest.rungs[-1]
+    frames = media.decode(b"".join(media.jpegs(clip, 15)))
+    frames = frames if has_steps else [each.replace(side=None, qp_steps=None) for each in frames]
+    bare, whole = ([out for each in frames for out in step.push(each)] for step in (lowest, deadzone.Restore("fast")))
+    assert media.psnr(frames, clip) < media.psnr(bare, clip) < media.psnr(whole, clip)
+
+
+def test_enlarging_has_no_network_to_leave_out():
+    assert [each.name for each in deadzone.Upscale(2).rungs] == ["balanced", "fast"]
 
 
 def test_a_change_of_effort_loses_no_frame():
     restore, results = deadzone.Restore("best"), []
-    for number, frame in enumerate(media.decode(b"".join(media.jpegs(media.clip(9))))):
-        restore.lower_preset(number // 3)
+    for number, frame in enumerate(media.decode(b"".join(media.jpegs(media.clip(12))))):
+        restore.rung = restore.rungs[number // 3]
         results += restore.push(frame)
-    assert [frame.number for frame in results] == list(range(9))
+    assert [frame.number for frame in results] == list(range(12))
     assert restore.delay == 0
 
 
@@ -103,9 +194,17 @@ def test_the_realtime_flag_names_each_lower_preset_and_counts_the_dropped(clock,
     Path("clip.mjpeg").write_bytes(b"".join(media.jpegs(media.clip(30))))
     status, said, _ = run("enhance clip.mjpeg -o out.yuv --preset best --realtime")
     assert status == 0
-    assert re.findall(r"lowered to (\w+)", said) == ["balanced", "fast"]
+    assert re.findall(r"lowered to (.+)", said) == ["balanced", "fast", BARE]
     written, dropped = map(int, re.search(r"wrote (\d+) frames .*; (\d+) dropped", said).groups())
     assert written + dropped == 30
+
+
+def test_the_realtime_flag_alone_seeks_the_best_preset(clock, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("clip.mjpeg").write_bytes(b"".join(media.jpegs(media.clip(50))))
+    status, said, _ = run("enhance clip.mjpeg -o out.yuv --realtime")
+    assert (status, re.findall(r"raised to (\w+)", said)) == (0, ["balanced", "best"])
+    assert "wrote 50 frames" in said
 
 
 def test_a_full_queue_lets_the_oldest_go():

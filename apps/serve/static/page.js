@@ -91,7 +91,7 @@ function show(next) {
   element("status").textContent = [
     `${facts.rate.toFixed(1)} frames/s`,
     `delay ${Math.round(1000 * facts.delay)} ms`,
-    facts.effort !== facts.preset && `lowered to ${facts.effort}`,
+    facts.effort !== facts.preset && `${facts.preset === "auto" ? "now" : "lowered to"} ${facts.effort}`,
     facts.dropped && `${facts.dropped} dropped`,
   ].filter(Boolean).join(" · ");
   for (const id of ["vectors", "qp"]) {
