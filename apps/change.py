@@ -21,7 +21,7 @@ from ..postproc.model.downsampling import BLURS, Filter
 from ..postproc.model.downscale_note import read_note
 from ..postproc.region import as_stored
 
-_ROWS_OF_FIRST_FRAME = 256  # it may be the only one
+_ROWS_OF_FIRST_FRAME = 256  # it may be the only one, so the number falls gradually
 _ROWS_OF_LATER_FRAMES = 8
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, and never keep step with a grid of blocks
 
@@ -113,7 +113,7 @@ class ChangeMeter:
 
     def add(self, pair: FramePair) -> None:
         height = pair.after.height
-        count = _ROWS_OF_LATER_FRAMES if self._frames else _ROWS_OF_FIRST_FRAME
+        count = max(_ROWS_OF_FIRST_FRAME // (self._frames + 1) ** 2, _ROWS_OF_LATER_FRAMES)
         if height <= count:
             rows = np.arange(height)
         else:

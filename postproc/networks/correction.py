@@ -52,6 +52,8 @@ def corrected(
     The correction is the mean over `views` mirrorings of the picture, from 1 to 8. Damaged tiles get none, and those
     that are not `active` may get none. Those that the solver has not worked on may hold anything.
     """
+    if views > 1 and network.features != tuple(range(network.groups)):
+        raise ValueError("only the features of a network that reads the first groups can be mirrored")
     features = Features(inputs)
     height, width = inside(inputs.base).shape
     result = (

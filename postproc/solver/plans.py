@@ -26,7 +26,7 @@ class Effort(NamedTuple):
     rough_iterations: int = 0
     """How many of the first iterations have half the grids and the quick warp. The flows are then quick too.
 
-    A plain plane has half the grids in every iteration, and its chroma has only the first of the rough ones.
+    A plain plane has half the grids in every iteration.
     """
     has_half_grids: bool = False
     """Whether it makes do with half the grids and a quarter of the vectors, so as to keep up with playback."""
@@ -44,9 +44,6 @@ class Effort(NamedTuple):
     @property
     def has_quick_flow(self) -> bool:
         return self.rough_iterations > 0 or self.has_half_grids
-
-    def leaves_out(self, number: int, plane: ObservedPlane) -> bool:
-        return plane.is_chroma and plane.is_plain and 0 < number < self.rough_iterations
 
     def iteration(self, number: int, plane: ObservedPlane) -> Iteration:
         is_non_local = number >= self.sparse_iterations - self.non_local_iterations
@@ -91,12 +88,9 @@ _TINY = {
     "luma": "tiny-blind", "chroma": "tiny-chroma",
 }  # fmt: skip
 _LARGE = {"noisy luma": "denoise", "estimated luma": "restore-blind", "luma": "restore-large", "chroma": "chroma"}
-_SMALL = _LARGE | {
-    "jpeg luma": "small-jpeg", "h264 luma": "small-h264", "luma": "restore-small",
-    "jpeg chroma": "small-chroma", "h264 chroma": "small-chroma",
-}  # fmt: skip
+_SMALL = _LARGE | {"jpeg luma": "small-jpeg", "h264 luma": "small-h264", "luma": "restore-small"}
 _UPSCALING = {"estimated luma": "upscale-blind", "luma": "upscale", "chroma": "chroma"}
-SECOND_PASS = Networks({"luma": "revisit"}, is_best=True)
+SECOND_PASS = Networks({"luma": "revisit"}, luma_views=2, is_best=True)
 """For an effort that `revisits`. It serves plain luma."""
 
 
@@ -196,7 +190,7 @@ _PLANS = {
     "restore best": Plan(
         Effort(iterations=7, looks_ahead=True, shifts=16, realigns_before=(1, 3, 5), revisits=True),
         Networks(_LARGE, luma_views=2, is_best=True),
-        cost=20.0,
+        cost=25.0,
     ),
     "restore best still": Plan(
         Effort(iterations=3, looks_ahead=True, shifts=16, non_local_iterations=2),

@@ -13,7 +13,7 @@ from ...decoder.processor import Stage
 from ...kernels import Array
 from ...kernels.threads import run_all
 from ..driver import Series
-from ..image.planes import Workspace
+from ..image.planes import Workspace, mix
 from ..model.codecs import JPEG
 from ..motion.optical_flow import evened, refine_flow
 from ..motion.warp import reversed_flow
@@ -31,6 +31,7 @@ Refiner = Callable[[Job, list[Estimate], Networks], list[Array]]
 """The same in place of those networks."""
 # Aliasing misleads each tile's flow by about so many coded samples for each unit above that of a clean reduction.
 _DOUBT, _HARMLESS_ALIASING = 2.0, 0.25
+_HANDED_ON = 0.6  # of the second pass's correction. All of it would build up where nothing moves.
 
 
 class _Node:
@@ -186,8 +187,6 @@ class SlidingWindow:
 
         def improve(index: int) -> None:
             own = node.estimates[index]
-            if effort.leaves_out(node.iterations, own.observed):
-                return
             neighbours = [other.estimates[index] if other else None for other in others]
             iteration = effort.iteration(node.iterations, own.observed)._replace(
                 keeps_intermediates=keeps_intermediates
@@ -207,7 +206,8 @@ class SlidingWindow:
         own = node.corrected[0]
         if own.observed.is_plain:
             compare(self._workspace, own, neighbours, self._plan.tuning_of(own.observed), node.estimates[0].result)
-            own.result = own.carried = self._refined(node.job, [own], SECOND_PASS)[0].result
+            once, own.result = own.result, self._refined(node.job, [own], SECOND_PASS)[0].result
+            own.carried = mix(self._workspace, once, own.result, _HANDED_ON)
 
     def _realign(self, node: _Node, others: list[_Node | None]) -> None:
         own = node.estimates[0]

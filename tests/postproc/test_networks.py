@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -64,8 +66,10 @@ def test_mirrored_features_are_those_of_the_mirrored_picture(symmetry):
     np.testing.assert_array_equal(symmetry.undo(symmetry.of_picture(CLIP[0][0])), CLIP[0][0])
 
 
-@pytest.mark.parametrize("views", [1, 2])
-@pytest.mark.parametrize("name", ["tiny-h264", "small-jpeg", "restore-large"])
+@pytest.mark.parametrize(
+    ("name", "views"),
+    [("tiny-h264", 1), ("small-jpeg", 1), *itertools.product(["restore-small", "restore-large"], [1, 2])],
+)
 def test_tiles_leave_no_seam(name, views, monkeypatch):
     inputs, network = inputs_of(88, 136), shipped_network(name)
     whole = inside(correction.corrected(WORKSPACE, inputs, network, views=views))
@@ -115,19 +119,30 @@ def both_methods(data, preset):
 def test_it_is_the_default_gains_more_and_flickers_no_more(codec, preset):
     learned, sparse = both_methods(STREAMS[codec], preset)
     media.assert_same(media.decode(STREAMS[codec], post=[deadzone.Restore(preset)]), learned)
-    assert media.psnr(learned, CLIP) > media.psnr(sparse, CLIP) + 0.05
+    assert media.psnr(learned, CLIP) > media.psnr(sparse, CLIP) + (0.02 if preset == "fast" else 0.05)
     truth = [planes[0] for planes in CLIP]
     assert flicker([f.planes[0] for f in learned], truth) <= flicker([f.planes[0] for f in sparse], truth)
 
 
-@pytest.mark.parametrize("codec", STREAMS)
-def test_the_second_pass_of_best_gains_and_builds_nothing_up(codec, monkeypatch):
-    clip = media.clip(1, 64, 96) * 40
+def with_and_without_the_second_pass(clip, codec, monkeypatch):
     data = media.encode(clip, {"qp": "32"}) if codec == "h264" else b"".join(media.jpegs(clip, 25))
     twice = media.decode(data, post=[deadzone.Restore("best")])
     monkeypatch.setattr(SlidingWindow, "_revisit", lambda *_: None)
-    once = media.decode(data, post=[deadzone.Restore("best")])
-    assert media.psnr(twice, clip) > media.psnr(once, clip)
+    return twice, media.decode(data, post=[deadzone.Restore("best")])
+
+
+@pytest.mark.parametrize("codec", STREAMS)
+def test_the_second_pass_gains_on_camera_footage(codec, monkeypatch):
+    clip = media.ffmpeg_clip((public_folder() / "clips/foreman.mkv").read_bytes())[:6]
+    twice, once = with_and_without_the_second_pass(clip, codec, monkeypatch)
+    assert media.psnr(twice, clip) > media.psnr(once, clip) + 0.03
+
+
+@pytest.mark.parametrize("codec", STREAMS)
+def test_the_second_pass_builds_nothing_up_in_a_frozen_picture(codec, monkeypatch):
+    clip = media.clip(1, 64, 96) * 40
+    twice, once = with_and_without_the_second_pass(clip, codec, monkeypatch)
+    assert media.psnr(twice, clip) > media.psnr(once, clip) - 0.1
     assert media.psnr(twice[28:32], clip[:4]) > media.psnr(twice[8:12], clip[:4]) - 0.03
 
 

@@ -180,7 +180,7 @@ def test_every_method_holds_back_as_it_states_and_keeps_the_order(method):
 def test_a_large_picture_at_reduced_quality_still_gains(codec, monkeypatch):
     data = MJPEG if codec == "mjpeg" else H264
     full = gain(data, CLIP)
-    monkeypatch.setattr("deadzone.postproc.solver.plans._LARGE", 0)
+    monkeypatch.setattr("deadzone.postproc.solver.plans._MANY_SAMPLES", 0)
     assert full / 2 < gain(data, CLIP) != full
 
 

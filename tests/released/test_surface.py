@@ -33,7 +33,9 @@ def test_names_members_and_signatures_stay(release):
 
 @each_release
 def test_commands_and_flags_stay(release):
-    assert list(surface.breaks(recorded(release, "commands"), surface.describe_commands())) == []
+    breaks = set(surface.breaks(recorded(release, "commands"), surface.describe_commands()))
+    # It still starts with that preset, and takes a better one only where that keeps up.
+    assert breaks - {"/serve/parameters/--preset/default was 'fast', and is None"} == set()
 
 
 @each_release

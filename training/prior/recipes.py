@@ -51,7 +51,6 @@ _TINY_CHROMA = _groups(f"MEAN PREVIOUS DECODED PREDICTION HIGH_PASS {_FACTS} NOI
 _SMALL_H264 = tuple(group for group in tuple(Group)[: Group.NOISE] if group != Group.JOB)
 _SMALL_JPEG = _groups(f"MEAN PREVIOUS NEXT DECODED UNPROJECTED HIGH_PASS BRIGHTNESS {_FACTS}")
 _PLAIN_H264, _PLAIN_JPEG = {"balanced h264 video": 1.0}, {"balanced jpeg video": 1.0}
-_PLAIN = _PLAIN_H264 | _PLAIN_JPEG
 _QUICK_CHROMA = {"fast h264 video": 0.35, "fast jpeg video": 0.25, "fast noisy video": 0.25, "fast blind video": 0.15}
 _WITH_CHROMA = {
     "video": 0.3, "still": 0.11, "upscale video": 0.11, "upscale still": 0.02, "upscale other video": 0.31,
@@ -64,7 +63,6 @@ RECIPES = {
     "restore-small": Recipe(32, 4, 30_000, {"video": 0.92, "still": 0.08}),
     "small-h264": Recipe(32, 4, 20_000, _PLAIN_H264, _SMALL_H264, inner=24, teacher="restore-large"),
     "small-jpeg": Recipe(32, 4, 20_000, _PLAIN_JPEG, _SMALL_JPEG, inner=24, gated=5, teacher="restore-large"),
-    "small-chroma": Recipe(16, 2, 20_000, _PLAIN, _SMALL_H264, plane="chroma", teacher="chroma"),
     "revisit": Recipe(48, 5, 20_000, {"revisited video": 1.0}),
     "restore-blind": Recipe(32, 4, 12_000, {"blind video": 0.85, "blind still": 0.15}, _WITH_NOISE),
     "denoise": Recipe(32, 4, 20_000, {"noisy video": 0.85, "noisy still": 0.15}, _WITH_NOISE),
