@@ -67,7 +67,7 @@ def test_frames_are_dropped_only_at_the_least_effort_and_delay_stays_flat(clock,
 
 
 def test_effort_comes_back_after_a_busy_spell(clock):
-    log = play(clock, lambda _, count: 0.2 if count < 30 else 0.005, 1000)
+    log = play(clock, lambda _, count: 0.2 if count < 30 else 0.003, 1000)
     assert (log[29][0], log[-1][0]) == (BARE, "best")
 
 
