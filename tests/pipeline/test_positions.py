@@ -213,6 +213,6 @@ def test_closing_frees_the_decoders_and_the_solver_without_the_collector(data, p
 
 def wait_for_helpers():
     """One that is done with its last task may still have it in hand."""
-    barrier = threading.Barrier(cores(), timeout=60)
-    for helper in start_helpers(barrier.wait, cores()):
+    barrier = threading.Barrier(2 * cores(), timeout=60)  # every thread of the pool
+    for helper in start_helpers(barrier.wait, 2 * cores()):
         helper.result()
