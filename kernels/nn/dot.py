@@ -177,14 +177,17 @@ def widened(_: Any, sums: Any) -> Any:
 
 
 @primitive
-def spread(_: Any, terms: Any, at: Any) -> Any:
-    """`terms[at + output]` for each of the sums."""
+def spread(_: Any, terms: Any, at: Any, registers: Any) -> Any:
+    """`terms[at + output]` for each of the sums, of which an output has so many registers. That is a constant."""
+    if not isinstance(registers, types.IntegerLiteral):
+        return None
+    count = registers.literal_value
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = element_pointer(context, builder, terms, args[0], args[1], OUTPUTS)
-        return join(builder, [half for output in range(OUTPUTS) for half in [_broadcast(builder, first, output)] * 2])
+        return join(builder, [each for n in range(OUTPUTS) for each in [_broadcast(builder, first, n)] * count])
 
-    return VectorType(terms.dtype, OUTPUTS * PLACES)(terms, types.int64), emit
+    return VectorType(terms.dtype, OUTPUTS * count * CHOSEN.lanes)(terms, types.int64, registers), emit
 
 
 @primitive

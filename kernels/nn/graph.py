@@ -9,6 +9,8 @@ from .dot import fits_16_bits
 SIGNED_ZERO = 128
 """The byte that stands for 0 in a tensor that is not rectified."""
 CHANNEL_MULTIPLE = 8
+TILED = 4
+"""The size of a 3×3 convolution's weights when they are transformed for `winograd.py`."""
 
 
 class Operation(IntEnum):
@@ -22,10 +24,20 @@ class Convolution(NamedTuple):
     """For each output channel: sum = scale × (weights ∗ (input − its zero)) + bias, and byte = sum × gain + zero."""
 
     weights: Array
-    """(outputs, size, size, inputs) int8, for which `fits_16_bits` holds. The size is 1 or 3, and padding is zero."""
+    """(outputs, size, size, inputs) int8 within their budget. The size is 1, 3 or `TILED`, and padding is zero."""
     scale: Array
     bias: Array
     gain: Array
+
+    @property
+    def is_tiled(self) -> bool:
+        return self.weights.shape[1] == TILED
+
+    @property
+    def keeps_budget(self) -> bool:
+        """Whether `fits_16_bits` holds. In a tiled one, the groups of a point share their sums as taps do otherwise."""
+        groups = self.weights.shape[3] // 4
+        return fits_16_bits(self.weights.reshape(-1, groups, 1, 4) if self.is_tiled else self.weights)
 
 
 class Tensor(NamedTuple):
@@ -48,7 +60,11 @@ class Layer(NamedTuple):
     @property
     def reach(self) -> int:
         """How many places away it reads its source."""
-        return self.convolution.weights.shape[1] // 2 if self.convolution else 0
+        return int(self.convolution is not None and self.convolution.weights.shape[1] > 1)
+
+    @property
+    def is_tiled(self) -> bool:
+        return self.convolution is not None and self.convolution.is_tiled
 
 
 class Graph:
@@ -69,10 +85,11 @@ class Graph:
     ) -> Tensor:
         """A convolution, plus the sums of an earlier one. With `rectifies`, its bytes are those of ReLU."""
         outputs, size, _, _ = convolution.weights.shape
-        fits = size in (1, 3) and convolution.weights.shape[2:] == (size, source.channels)
+        fits = size in (1, 3, TILED) and convolution.weights.shape[2:] == (size, source.channels)
+        fits &= not convolution.is_tiled or source.channels % CHANNEL_MULTIPLE == 0
         fits &= outputs % CHANNEL_MULTIPLE == 0 and all(each.shape == (outputs,) for each in convolution[1:])
         fits &= add is None or (add != self.input and add.channels == outputs)
-        if not fits or not fits_16_bits(convolution.weights):
+        if not fits or not convolution.keeps_budget:
             raise ValueError(f"the weights of layer {len(self.layers)} do not fit its inputs")
         output = Tensor(len(self.layers), outputs, 0 if rectifies else SIGNED_ZERO)
         self.layers.append(Layer(Operation.CONVOLVE, output, source, add, convolution))

@@ -1,74 +1,30 @@
-"""The kernels of a network. Each makes one row of one layer.
-
-A tensor lives in a ring of a few rows. A row of bytes has a line of int32 words for each group of four channels. A row
-of sums has, for each `PLACES` places, their float32 channel by channel. So a vector holds neighbouring places, and
-weights are broadcast.
-"""
-
-from typing import NamedTuple
+"""The kernels of a network. Each makes one row of one layer."""
 
 import numpy as np
 
 from .. import Array, Record, by_reference, helper, inline, kernel
-from ..simd import Vector, f32, load, shuffler, splat, store, store_block
-from .dot import HAS_WIDE_SUMS, OUTPUTS, PLACES, as_words, multiply_add, spread, widened
-from .graph import SIGNED_ZERO, Operation
+from ..simd import Vector, f32, load, shuffler, splat, store
+from .dot import HAS_WIDE_SUMS, OUTPUTS, PLACES, multiply_add, spread, widened
+from .graph import SIGNED_ZERO, TILED, Operation
+from .program import (
+    BIAS,
+    MARGIN,
+    NONE,
+    SCALE,
+    SUMS,
+    Program,
+    bytes_row,
+    destination_of,
+    shape_of,
+    store_values,
+    sums_row,
+    term_at,
+)
+from .winograd import convolve_tiles
 
-MARGIN = 16
-"""Words before each line of bytes, and after a tensor's last. They hold the padding, and keep the lines aligned."""
-NONE = -1
-LAYER = np.dtype([
-    ("operation", np.int64),
-    ("source", np.int64),  # the layer whose bytes it reads
-    ("skip", np.int64),  # the layer whose sums it reads, or NONE
-    ("size", np.int64),
-    ("weights", np.int64),  # where its weights start
-    ("terms", np.int64),  # where its channels start in `Program.terms`
-    ("channels", np.int64),
-    ("zero", np.int64),
-    ("height", np.int64),
-    ("width", np.int64),
-    ("pitch", np.int64),  # of a line
-    ("bytes_start", np.int64),
-    ("bytes_rows", np.int64),  # in the ring, after which stands one row of padding. 0 if no layer reads them.
-    ("sums_start", np.int64),
-    ("sums_rows", np.int64),
-    ("output_start", np.int64),  # for an output, where it starts in `Program.output`
-    ("output_pitch", np.int64),
-])  # fmt: skip
-
-_SUMS = PLACES * OUTPUTS
-_GROUPS = OUTPUTS // 4
 _Rows = tuple[int, int, int]
 _RUN = 4  # the width is a multiple of this
 _interleave = shuffler([place // 2 + place % 2 * PLACES for place in range(2 * PLACES)])
-
-
-class Program(NamedTuple):
-    layers: Array
-    steps: Array
-    """(count, 2): the layers and rows to make, in order."""
-    weights: Array
-    """int32 words. For each `OUTPUTS` channels of a layer: (group, row, column, output)."""
-    terms: Array
-    """(3, channels) float32: the scale, bias and gain of every layer's channels."""
-    bytes: Array
-    sums: Array
-    input: Array
-    """(groups, rows, columns) int32."""
-    output: Array
-    """float32. Each output has channels × rows × columns, the last rounded up to `PLACES`."""
-
-
-@inline
-def _bytes_row(layer: Record, row: int) -> int:
-    slot = row % layer.bytes_rows if 0 <= row < layer.height else layer.bytes_rows
-    return layer.bytes_start + slot * (layer.channels // 4) * layer.pitch + MARGIN
-
-
-@inline
-def _sums_row(layer: Record, row: int) -> int:
-    return layer.sums_start + row % max(layer.sums_rows, 1) * layer.channels * layer.pitch
 
 
 @inline
@@ -81,7 +37,7 @@ def _pad(program: Program, layer: Record, row_start: int) -> None:
 
 @helper
 def _load(program: Program, layer: Record, row: int) -> None:
-    start = _bytes_row(layer, row)
+    start = bytes_row(layer, row)
     for group in range(layer.channels // 4):
         source = (group * layer.height + row) * layer.width
         line, words, given, whole = start + group * layer.pitch, program.bytes, program.input, layer.width & -PLACES
@@ -111,7 +67,7 @@ def _dot_products(program: Program, layer: Record, rows: _Rows, x: int, first_ch
     words, weights, pitch = program.bytes, program.weights, layer.pitch
     groups = program.layers[layer.source].channels // 4
     first = layer.weights + first_channel * groups * layer.size * layer.size
-    totals = zeros = splat(np.int32(0), _SUMS)
+    totals = zeros = splat(np.int32(0), SUMS)
     if layer.size == 1:
         for group in range(groups):
             taps = load(words, rows[1] + group * pitch + x, PLACES)
@@ -132,27 +88,14 @@ def _dot_products(program: Program, layer: Record, rows: _Rows, x: int, first_ch
 @helper
 def _convolve(program: Program, layer: Record, row: int) -> None:
     source = program.layers[layer.source]
-    rows = _bytes_row(source, row - 1), _bytes_row(source, row), _bytes_row(source, row + 1)
-    words, sums, terms = program.bytes, program.sums, program.terms
-    has_skip, keeps_sums, keeps_bytes = layer.skip != NONE, layer.sums_rows > 0, layer.bytes_rows > 0
-    skip_start = _sums_row(program.layers[layer.skip], row) if has_skip else 0
-    sums_start = _sums_row(layer, row)
-    bytes_start = _bytes_row(layer, row) if keeps_bytes else 0
-    pitch, channels, first_term, count = layer.pitch, layer.channels, layer.terms, terms.shape[1]
-    zero = np.float32(layer.zero)
+    rows = bytes_row(source, row - 1), bytes_row(source, row), bytes_row(source, row + 1)
+    shape, to = shape_of(layer), destination_of(program, layer, row)
     for x in range(0, layer.width, PLACES):
-        for first in range(0, channels, OUTPUTS):
-            at, term = x * channels + first * PLACES, first_term + first
-            values = f32(_dot_products(program, layer, rows, x, first)) * spread(terms, term) + spread(
-                terms, count + term
-            )
-            if has_skip:
-                values += load(sums, skip_start + at, _SUMS)
-            if keeps_sums:
-                store(sums, sums_start + at, values)
-            if keeps_bytes:
-                packed = as_words(values * spread(terms, 2 * count + term) + zero)
-                store_block(words, bytes_start + first // 4 * pitch + x, pitch, _GROUPS, packed)
+        for channel in range(0, shape.channels, OUTPUTS):
+            totals = f32(_dot_products(program, layer, rows, x, channel))
+            scale, bias = term_at(program, shape, SCALE, channel), term_at(program, shape, BIAS, channel)
+            values = totals * spread(program.terms, scale, 2) + spread(program.terms, bias, 2)
+            store_values(program, shape, to, x, channel, values)
 
 
 @inline
@@ -169,7 +112,7 @@ def _gated_sample(program: Program, gates: Record, gates_at: int, input_at: int,
 @helper
 def _gate(program: Program, layer: Record, row: int) -> None:
     gates = program.layers[layer.skip]
-    gates_start, input_start = _sums_row(gates, row), _bytes_row(program.layers[layer.source], row)
+    gates_start, input_start = sums_row(gates, row), bytes_row(program.layers[layer.source], row)
     for down in range(2):
         for x in range(0, layer.width, PLACES):
             left = _gated_sample(program, gates, gates_start + x * gates.channels, input_start + x, 2 * down)
@@ -180,7 +123,7 @@ def _gate(program: Program, layer: Record, row: int) -> None:
 
 @helper
 def _store(program: Program, layer: Record, row: int) -> None:
-    sums_start = _sums_row(program.layers[layer.skip], row)
+    sums_start = sums_row(program.layers[layer.skip], row)
     for channel in range(layer.channels):
         start = layer.output_start + (channel * layer.height + row) * layer.output_pitch
         for x in range(0, layer.width, PLACES):
@@ -193,7 +136,7 @@ def _store(program: Program, layer: Record, row: int) -> None:
 
 @inline
 def _fill_padding_row(program: Program, layer: Record) -> None:
-    start = _bytes_row(layer, NONE) - MARGIN
+    start = bytes_row(layer, NONE) - MARGIN
     for at in range(start, start + layer.channels // 4 * layer.pitch + MARGIN, _RUN):
         store(program.bytes, at, splat(np.int32(layer.zero * 0x01010101), _RUN))
 
@@ -208,6 +151,8 @@ def run(arrays: Program) -> None:
         layer, row = program.layers[program.steps[step, 0]], program.steps[step, 1]
         if layer.operation == Operation.LOAD:
             _load(program, layer, row)
+        elif layer.size == TILED:
+            convolve_tiles(program, layer, row)
         elif layer.operation == Operation.CONVOLVE:
             _convolve(program, layer, row)
         elif layer.operation == Operation.GATE:
@@ -215,4 +160,5 @@ def run(arrays: Program) -> None:
         else:
             _store(program, layer, row)
         if layer.bytes_rows:
-            _pad(program, layer, _bytes_row(layer, row))
+            for made in range(row, row + 1 + (layer.size == TILED)):
+                _pad(program, layer, bytes_row(layer, made))

@@ -9,8 +9,10 @@ import numpy as np
 from .. import Array
 from ..buffers import BufferPool
 from .dot import OUTPUTS, PLACES
-from .graph import Graph, Layer, Operation
-from .layers import LAYER, MARGIN, NONE, Program, run
+from .graph import Convolution, Graph, Layer, Operation
+from .layers import run
+from .program import LAYER, MARGIN, NONE, Program
+from .winograd import TILES_WIDTH, room_for_tiles, sums_of_zeros
 
 _WIDTH_MULTIPLE = 4
 _SCHEDULES_KEPT = 32
@@ -48,14 +50,13 @@ class Network:
             record["channels"] = layer.output.channels
             record["zero"] = layer.output.zero
             if layer.convolution and layer.source:
-                kernel, scale, bias, gain = layer.convolution
-                record["size"] = kernel.shape[1]
+                record["size"] = layer.convolution.weights.shape[1]
                 record["weights"] = sum(map(len, weights))
                 record["terms"] = sum(map(len, terms))
-                weights.append(_packed(kernel))
-                of_zeros = scale.astype(float) * layer.source.zero * kernel.sum(axis=(1, 2, 3))
-                terms.append(np.stack([scale, bias - of_zeros, gain], axis=1))
-                self.cost += kernel.size
+                weights.append(_packed(layer.convolution))
+                terms.append(_terms(layer.convolution, layer.source.zero))
+                self.cost += layer.convolution.weights.size // (4 if layer.is_tiled else 1)
+        self._tile_words = room_for_tiles(max(layer.output.channels for layer in self.layers))
         self._weights = np.concatenate(weights)
         self._terms = np.concatenate(terms).T.astype(np.float32, order="C")
         self.reach = max(_margins(self.layers))
@@ -83,6 +84,7 @@ class Network:
             terms=self._terms,
             bytes=buffers.empty((schedule.byte_words,), np.int32),
             sums=buffers.empty((schedule.sum_count,), np.float32),
+            tiles=buffers.empty((self._tile_words,), np.int32),
             input=features.view(np.int32).reshape(groups, height, width),
             output=output,
         )
@@ -92,7 +94,7 @@ class Network:
     def _make_schedule(self, height: int, width: int, rows: range) -> _Schedule:
         records = self._records.copy()
         steps = _order(self.layers, height, rows, records)
-        pitch = _rounded_up(width, max(PLACES, MARGIN)) + MARGIN
+        pitch = _rounded_up(width, max(TILES_WIDTH, MARGIN)) + MARGIN
         records["height"], records["width"], records["pitch"] = height, width, pitch
         byte_words = sum_count = 0
         for record in records:
@@ -121,10 +123,19 @@ def _rounded_up(value: int, multiple: int) -> int:
     return value + -value % multiple
 
 
-def _packed(weights: Array) -> Array:
-    _, size, _, inputs = weights.shape
-    words = np.ascontiguousarray(weights, np.int8).view(np.int32).reshape(-1, OUTPUTS, size, size, inputs // 4)
-    return words.transpose(0, 4, 2, 3, 1).ravel()
+def _packed(convolution: Convolution) -> Array:
+    _, size, _, inputs = convolution.weights.shape
+    words = np.ascontiguousarray(convolution.weights, np.int8).view(np.int32)
+    blocks = words.reshape(-1, OUTPUTS, size, size, inputs // 4)
+    return blocks.transpose((0, 2, 3, 4, 1) if convolution.is_tiled else (0, 4, 2, 3, 1)).ravel()
+
+
+def _terms(convolution: Convolution, zero: int) -> Array:
+    """(outputs, 6). The kernels leave the input's zero in their sums, so the biases take it out."""
+    weights, scale, bias, gain = convolution
+    totals = weights.sum(axis=(1, 2, 3))
+    of_zeros = sums_of_zeros(weights, zero) if convolution.is_tiled else np.outer(totals, [zero] * 4)
+    return np.column_stack([scale, gain, bias[:, None] - scale[:, None].astype(float) * of_zeros])
 
 
 def _margins(layers: Sequence[Layer]) -> list[int]:
@@ -142,14 +153,20 @@ def _margins(layers: Sequence[Layer]) -> list[int]:
 def _order(layers: Sequence[Layer], height: int, rows: range, records: Array) -> Array:
     """The layers and rows to make. Each layer runs ahead of the output by its margin.
 
+    Where any is tiled, all make two rows in their turn. So a tile's first row is odd if its layer's margin is.
     It sets each ring's size in `records`: a ring reaches back to the oldest row that a reader still needs.
     """
     margins = _margins(layers)
+    stride = 2 if any(layer.is_tiled for layer in layers) else 1
     for layer, margin in zip(layers, margins, strict=True):
         for ring, tensor, reach in ("bytes_rows", layer.source, layer.reach), ("sums_rows", layer.skip, 0):
             if tensor:
-                needed = margins[tensor.layer] - margin + reach + 1
+                needed = margins[tensor.layer] - margin + reach + stride
                 records[ring][tensor.layer] = max(records[ring][tensor.layer], needed)
-    wanted = np.add.outer(np.arange(rows.start - 2 * max(margins), rows.stop), margins)
-    is_made = (wanted >= np.maximum(rows.start - np.array(margins), 0)) & (wanted < height)
+    turns = np.arange(rows.start - rows.start % stride - 2 * max(margins), rows.stop, stride)
+    ahead, within = np.array(margins)[:, None], np.arange(stride)
+    wanted = turns[:, None, None] + ahead + within
+    is_made = (wanted >= np.maximum(rows.start - ahead, 0)) & (wanted < height)
+    is_tiled = [layer.is_tiled for layer in layers]
+    is_made[:, is_tiled] = is_made[:, is_tiled].any(axis=2, keepdims=True) & (within == 0)
     return np.stack([np.nonzero(is_made)[1], wanted[is_made]], axis=1)

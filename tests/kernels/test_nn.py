@@ -9,15 +9,17 @@ import pytest
 from deadzone.kernels.buffers import BufferPool
 from deadzone.kernels.nn import Graph, Network
 from deadzone.kernels.nn.dot import INSTRUCTION_SETS, target_features
+from deadzone.kernels.nn.graph import TILED
+from deadzone.kernels.nn.winograd import plain_weights, tiled_weights
 from deadzone.postproc.networks.network import residual_network
 from support.twins.network import random_convolution, random_convolutions, run_network
 
 BUFFERS = BufferPool()
 
 
-def case(height, width, channels=24, blocks=2, *, is_extreme=False):
+def case(height, width, channels=24, blocks=2, *, is_extreme=False, size=3):
     random = np.random.default_rng(height * width)
-    network = residual_network(random_convolutions(random, 60, channels, blocks, is_extreme=is_extreme))
+    network = residual_network(random_convolutions(random, 60, channels, blocks, size, is_extreme=is_extreme))
     features = random.integers(0, 256, (15, height, width, 4), np.uint8)
     return network, np.where(features < 200, 255, 0).astype(np.uint8) if is_extreme else features
 
@@ -29,9 +31,26 @@ def assert_matches_the_twin(network, features):
 
 
 @pytest.mark.parametrize("is_extreme", [False, True])
-@pytest.mark.parametrize("size", [(1, 4), (3, 32), (20, 36), (7, 100)])
-def test_matches_the_twin(size, is_extreme):
-    assert_matches_the_twin(*case(*size, is_extreme=is_extreme))
+@pytest.mark.parametrize("size", [3, TILED])
+@pytest.mark.parametrize("shape", [(1, 4), (3, 32), (20, 36), (7, 100)])
+def test_matches_the_twin(shape, size, is_extreme):
+    assert_matches_the_twin(*case(*shape, is_extreme=is_extreme, size=size))
+
+
+def test_tiled_weights_give_the_plain_convolution_where_no_byte_is_rounded():
+    random = np.random.default_rng(0)
+    plain = random_convolution(random, 8, 3, 8)
+    plain = plain._replace(weights=4 * random.integers(-1, 2, plain.weights.shape).astype(np.int8))
+    tiled = plain._replace(weights=tiled_weights(plain.weights).astype(np.int8))
+    np.testing.assert_allclose(plain_weights(tiled.weights), plain.weights, atol=1e-9)
+    features = 4 * random.integers(17, 48, (2, 9, 12, 4), np.uint8)
+
+    def sums_of(convolution):
+        graph = Graph(2)
+        graph.store("sums", graph.convolve(graph.input, convolution))
+        return Network(graph)(BUFFERS, features)
+
+    np.testing.assert_array_equal(sums_of(tiled), sums_of(plain))
 
 
 @pytest.mark.slow
@@ -43,8 +62,9 @@ def test_every_instruction_set_matches_the_twin(instructions):
 from test_nn import *
 from deadzone.kernels.nn.dot import CHOSEN
 assert CHOSEN.name == {instructions.name!r}
-assert_matches_the_twin(*case(9, 44))
-assert_matches_the_twin(*case(9, 44, is_extreme=True))
+for size in 3, TILED:
+    assert_matches_the_twin(*case(9, 76, size=size))
+    assert_matches_the_twin(*case(9, 76, size=size, is_extreme=True))
 """
     folder = Path(__file__).parent
     variables = {
@@ -71,15 +91,17 @@ def test_a_graph_gives_each_of_its_outputs():
         np.testing.assert_allclose(ours, theirs, atol=1e-5 * np.abs(theirs).max())
 
 
-@pytest.mark.parametrize("rows", [range(1), range(3, 11), range(9, 24)])
-def test_some_rows_equal_those_of_the_whole(rows):
-    network, features = case(24, 12)
+@pytest.mark.parametrize("size", [3, TILED])
+@pytest.mark.parametrize("rows", [range(1), range(3, 11), range(8, 14), range(9, 24)])
+def test_some_rows_equal_those_of_the_whole(rows, size):
+    network, features = case(24, 12, size=size)
     samples = slice(2 * rows.start, 2 * rows.stop)
     np.testing.assert_array_equal(network(BUFFERS, features, rows)[samples], network(BUFFERS, features)[samples])
 
 
-def test_the_reach_is_how_far_a_change_spreads():
-    network, features = case(16, 16)
+@pytest.mark.parametrize("size", [3, TILED])
+def test_the_reach_is_how_far_a_change_spreads(size):
+    network, features = case(16, 16, size=size)
     changed = features.copy()
     changed[:, 8, 8] = 255 - features[:, 8, 8]
     rows = np.flatnonzero((network(BUFFERS, changed) != network(BUFFERS, features)).any(axis=1)) // 2
@@ -94,6 +116,18 @@ def test_weights_that_could_overflow_are_refused(sign):
     convolution.weights[5, 0, 0, 2] = convolution.weights[5, 2, 1, 3] = 64 * sign
     graph.convolve(graph.input, convolution)
     convolution.weights[5, 1, 1, 2] = sign
+    with pytest.raises(ValueError, match="do not fit"):
+        graph.convolve(graph.input, convolution)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_tiled_weights_that_could_overflow_are_refused(sign):
+    graph = Graph(4)
+    convolution = random_convolution(np.random.default_rng(0), 8, TILED, 16)
+    convolution.weights[5, 2, 1] = 0
+    convolution.weights[5, 2, 1, [2, 15]] = 64 * sign
+    graph.convolve(graph.input, convolution)
+    convolution.weights[5, 2, 1, 7] = sign
     with pytest.raises(ValueError, match="do not fit"):
         graph.convolve(graph.input, convolution)
 
