@@ -1,14 +1,16 @@
 """Runs the jobs of one stream in their order, while the caller makes the next ones."""
 
+import contextlib
 import threading
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from .ordered_executor import OrderedExecutor
+from .ordered_executor import Future, OrderedExecutor
 
 Result = TypeVar("Result")
 
 _AHEAD = 3  # Fewer leave a thread idle whenever a frame is slow to decode.
+_ENDED = "the stream was ended while it was at work"
 
 
 class JobQueue:
@@ -22,6 +24,7 @@ class JobQueue:
         self.ahead = _AHEAD if overlaps else 0
         self._executor = OrderedExecutor(queues=1, threads=2 if overlaps else 1)
         self._running = threading.Lock()
+        self._beside: set[Future[Any]] = set()
         self._is_aborted = False
         self._failure: BaseException | None = None
 
@@ -40,15 +43,39 @@ class JobQueue:
         def result() -> Result:
             self._executor.finish(ticket)
             if not results:
-                raise self._failure or RuntimeError("the stream was ended while it was at work")
+                raise self._failure or RuntimeError(_ENDED)
             return results.pop()
 
         ticket = self._executor.add(run)
         return result
 
+    def beside(self, work: Callable[[], Result]) -> Callable[[], Result]:
+        """For a part of a job that the next jobs do not need. A thread with nothing else to do runs it.
+
+        Returns a function that waits for the result.
+        """
+
+        def run() -> Result:
+            if self._is_aborted:
+                raise RuntimeError(_ENDED)
+            return work()
+
+        def result() -> Result:
+            try:
+                return self._executor.result(task)
+            finally:
+                self._beside.discard(task)
+
+        task = self._executor.submit(run)
+        self._beside.add(task)
+        return result
+
     def abort(self) -> None:
-        """Cancels the jobs that wait, and waits for the one that is running."""
+        """Cancels the work that waits, and waits for what is running."""
         self._is_aborted = True
         with self._running:
             self._failure = None  # whose traceback holds the stream's frames
         self._executor.drop_waiting()
+        while self._beside:
+            with contextlib.suppress(Exception):  # it would be about a stream that nobody wants any more
+                self._executor.result(self._beside.pop())

@@ -1,5 +1,6 @@
 """What `Restore`, `Upscale`, `Synthesize` and `Multiview` share: their options, and the steps around their driver."""
 
+import functools
 import logging
 import numbers
 from abc import abstractmethod
@@ -49,9 +50,9 @@ def _checked_denoise(denoise: object) -> Denoise:
     return float(denoise)
 
 
-def _own_solver(workspace: Workspace, plan: Plan) -> Stage[Job, Frame]:
+def _own_solver(workspace: Workspace, plan: Plan, queue: JobQueue) -> Stage[Job, Frame]:
     if plan.method in ESTIMATORS:
-        return SlidingWindow(workspace, plan)
+        return SlidingWindow(workspace, plan, queue=queue)
     from .baselines.window import PublishedWindow
 
     return PublishedWindow(workspace, plan)
@@ -62,7 +63,8 @@ class Task(NamedTuple):
 
     scale: int
     filter: Filter | None
-    new_solver: Callable[[Workspace, Plan], Stage[Job, Frame]] = _own_solver
+    new_solver: Callable[[Workspace, Plan], Stage[Job, Frame]] | None = None
+    """In place of the method's own."""
     references: Callable[[Frame], object] | None = None
     """Gives the other pictures that take part in a frame. With any, it is neither assessed nor cut into strips."""
 
@@ -201,7 +203,8 @@ def _driver(
     if plan.method == "learned" and task.references is None:
         selector = ObservationSelector(workspace, findings, plan, survey)
     analyser = new_analyser(workspace, plan, findings, selector, task.references, survey.camera if survey else None)
-    driver = Driver(analyser, Runs(key_of, lambda key, _: task.new_solver(workspace, key.plan)), queue)
+    new_solver = task.new_solver or functools.partial(_own_solver, queue=queue)
+    driver = Driver(analyser, Runs(key_of, lambda key, _: new_solver(workspace, key.plan)), queue)
     return in_ycbcr(driver, plan.output) if selector and plan.scale == 1 else driver
 
 

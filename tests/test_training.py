@@ -179,6 +179,19 @@ def test_a_narrow_network_on_some_groups_is_exported_with_their_names(module, to
     assert (network(BufferPool(), features[0, list(groups)]) - wanted).std() < 0.03 * wanted.std()
 
 
+def test_a_network_for_tiles_is_exported_and_read_back(module, torch, tmp_path):
+    torch.manual_seed(0)
+    features = random_features(64, 15)
+    model, continued = (module("model").Model(recipe_of(module, 2, range(15), is_tiled=True)) for _ in range(2))
+    torch.nn.init.normal_(model.head.weight, std=0.3)
+    module("export").write_weights(tmp_path / "weights.npz", model, features)
+    module("export").read_into(continued, tmp_path / "weights.npz")
+    network, wanted = read_network(tmp_path / "weights.npz"), model(features[:1])[0].detach().numpy()
+    assert sum(layer.is_tiled for layer in network.layers) == 4
+    for got in network(BufferPool(), features[0]), continued(features[:1])[0].detach().numpy():
+        assert (got - wanted).std() < 0.03 * wanted.std()
+
+
 def test_a_teacher_moves_the_targets_and_keeps_its_own_loss(module, torch):
     random, teacher = np.random.default_rng(0), read_network(WEIGHTS_FOLDER / "restore-large.npz")
     examples = np.zeros(2, module("examples").EXAMPLE)

@@ -52,7 +52,7 @@ class Program(NamedTuple):
     A tiled layer has (row, column, group, output).
     """
     terms: Array
-    """(6, channels) float32: the `SCALE` and `GAIN` of every layer's channels, and a `BIAS` for each place in a tile."""
+    """(6, channels) float32: the `SCALE` and `GAIN` of every layer's channels, and a `BIAS` for each place of 2×2."""
     bytes: Array
     sums: Array
     tiles: Array

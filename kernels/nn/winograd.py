@@ -21,10 +21,8 @@ from .graph import SIGNED_ZERO
 from .program import BIAS, SCALE, SUMS, Program, Shape, bytes_row, destination_of, shape_of, store_values, term_at
 
 _G = np.array([[2, 0, 0], [1, 1, 1], [1, -1, 1], [0, 0, 2]]) / 2
-_A = np.array([[1, 1, 1, 0], [0, 1, -1, -1]])
-INPUT_TRANSFORM = np.array([[1, 0, -1, 0], [0, 1, 1, 0], [0, -1, 1, 0], [0, 1, 0, -1]])
-SHRINKAGE = np.outer([1, 0.5, 1, 1], [0.5] * 4)
-"""The factor that the kernel leaves in each of the 4×4 transformed inputs."""
+OUTPUT_TRANSFORM = np.array([[1, 1, 1, 0], [0, 1, -1, -1]])
+_SHRINKAGE = np.outer([1, 0.5, 1, 1], [0.5] * 4)  # what the kernel leaves in each of the 4×4 transformed inputs
 TILES_WIDTH = 2 * PLACES
 """How many places across it makes at once."""
 _POINTS = 16
@@ -43,20 +41,20 @@ _as_block = shuffler(
 
 def tiled_weights(weights: Array) -> Array:
     """From real (outputs, 3, 3, inputs) to the (outputs, 4, 4, inputs) that are to be rounded."""
-    return np.einsum("ay,bx,oyxi->oabi", _G, _G, weights) / SHRINKAGE[..., None]
+    return np.einsum("ay,bx,oyxi->oabi", _G, _G, weights) / _SHRINKAGE[..., None]
 
 
 def plain_weights(weights: Array) -> Array:
     """The inverse of `tiled_weights`, or the nearest to it."""
     inverse = np.linalg.pinv(_G)
-    return np.einsum("ya,xb,oabi->oyxi", inverse, inverse, weights * SHRINKAGE[..., None])
+    return np.einsum("ya,xb,oabi->oyxi", inverse, inverse, weights * _SHRINKAGE[..., None])
 
 
 def sums_of_zeros(weights: Array, zero: int) -> Array:
     """(outputs, 4): what the kernel adds up for each place in a tile if every input is `zero`."""
     transformed = np.full((4, 4), SIGNED_ZERO)
     transformed[1, 1] = zero
-    return (_A @ (weights.sum(axis=3) * transformed) @ _A.T).reshape(-1, 4)
+    return (OUTPUT_TRANSFORM @ (weights.sum(axis=3) * transformed) @ OUTPUT_TRANSFORM.T).reshape(-1, 4)
 
 
 def room_for_tiles(channels: int) -> int:
@@ -104,7 +102,8 @@ def _across(words: Array, at: int) -> tuple[Vector, Vector, Vector, Vector]:
     """Half the transform of one row, for a register of tiles. A byte's complement stands for its negative."""
     left = load(words, at - 1, _LANES), load(words, at - 1 + _LANES, _LANES)
     right = load(words, at + 1, _LANES), load(words, at + 1 + _LANES, _LANES)
-    a, b, c, d = _evens(left[0], left[1]), _odds(left[0], left[1]), _evens(right[0], right[1]), _odds(right[0], right[1])
+    a, b = _evens(left[0], left[1]), _odds(left[0], left[1])
+    c, d = _evens(right[0], right[1]), _odds(right[0], right[1])
     return _mean(a, c ^ -1), _mean(b, c), _mean(c, b ^ -1), _mean(b, d ^ -1)
 
 

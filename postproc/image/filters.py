@@ -21,7 +21,8 @@ _CACHED_TABLES = 64
 
 def as_float32(values: ArrayLike) -> Array:
     """The values as a contiguous, writable float32 array, so that a kernel is compiled for one type only."""
-    return np.require(values, np.float32, ["C", "W"])
+    array = np.asarray(values, np.float32, order="C")
+    return array if array.flags.writeable else array.copy()
 
 
 def blur(plane: Array, deviation: float, border: Border = "symmetric") -> Array:

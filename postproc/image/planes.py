@@ -1,6 +1,7 @@
 """Working planes: float32 with a margin, and how work on them is shared among threads."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ...kernels import Array, inline, kernel
 from ...kernels.buffers import BufferPool
-from ...kernels.simd import f32, i32, load, load_block, rint, saturate, splat, store, store_block
+from ...kernels.simd import f32, i32, load, load_block, rint, saturate, shuffler, splat, store, store_block
 from ...kernels.threads import run_all
 
 Result = TypeVar("Result")
@@ -20,6 +21,7 @@ TileMask: TypeAlias = Array
 MARGIN = 32
 BAND = 96
 """Rows in one task, unless a workspace has a multiple. Results never depend on the number of threads."""
+_evens, _odds = shuffler(range(0, 16, 2)), shuffler(range(1, 16, 2))
 
 
 class Workspace:
@@ -174,3 +176,21 @@ def mix(workspace: Workspace, first: Array, second: Array, share: float) -> Arra
     result = workspace.buffers.empty(first.shape, np.float32)
     _mix(first, second, share, result)
     return result
+
+
+@kernel
+def _halve(plane: Array, smaller: Array) -> None:
+    height, width = size(smaller)
+    for y in range(height):
+        for x in range(0, width, TILE):
+            at = offset(plane, 2 * y, 2 * x)
+            both = load(plane, at, 16) + load(plane, at + plane.shape[1], 16)
+            store(smaller, offset(smaller, y, x), (_evens(both, both) + _odds(both, both)) * 0.25)
+
+
+def halved(workspace: Workspace, plane: Array) -> Array:
+    """A new working plane of the means of 2×2 samples, with its margin filled. An odd tile takes in the margin."""
+    smaller = workspace.plane([TILE * math.ceil(side / (2 * TILE)) for side in inside(plane).shape])
+    _halve(plane, smaller)
+    extend_edges(smaller)
+    return smaller

@@ -12,9 +12,9 @@ import numpy as np
 
 from ...kernels import Array, inline, kernel
 from ...kernels.primitives import prefetch
-from ...kernels.simd import Vector, load, maximum, shuffler, splat, store, total
+from ...kernels.simd import Vector, load, maximum, splat, total
 from ..image.filters import blur
-from ..image.planes import MARGIN, TILE, TileMask, Workspace, extend_edges, inside, offset, or_all, size
+from ..image.planes import MARGIN, TILE, TileMask, Workspace, halved, inside, offset, or_all, size
 
 _WINDOW = 16
 _SMALLEST_LEVEL = 32
@@ -29,7 +29,6 @@ _DAMPING = 30.0
 # Neighbours whose vectors differ by about this many samples stop pulling at each other.
 _ALIKE = 0.5
 _EVENING_REACH = 2  # tiles
-_evens, _odds = shuffler(range(0, 16, 2)), shuffler(range(1, 16, 2))
 
 Pyramid = list[Array]
 """Working planes, each half the size of the one before."""
@@ -53,11 +52,8 @@ class _Level(NamedTuple):
 
 def build_pyramid(workspace: Workspace, plane: Array) -> Pyramid:
     pyramid = [plane]
-    while min(shape := inside(pyramid[-1]).shape) >= 2 * _SMALLEST_LEVEL:
-        smaller = workspace.plane([TILE * math.ceil(side / (2 * TILE)) for side in shape])
-        _halve(pyramid[-1], smaller)
-        extend_edges(smaller)
-        pyramid.append(smaller)
+    while min(inside(pyramid[-1]).shape) >= 2 * _SMALLEST_LEVEL:
+        pyramid.append(halved(workspace, pyramid[-1]))
     return pyramid
 
 
@@ -144,16 +140,6 @@ def _align(
     workspace.in_bands(_match, TILE * rows, level)
     workspace.in_bands(_settle, TILE * rows, found, flow)
     return flow
-
-
-@kernel
-def _halve(plane: Array, smaller: Array) -> None:
-    height, width = size(smaller)
-    for y in range(height):
-        for x in range(0, width, TILE):
-            at = offset(plane, 2 * y, 2 * x)
-            both = load(plane, at, 16) + load(plane, at + plane.shape[1], 16)
-            store(smaller, offset(smaller, y, x), (_evens(both, both) + _odds(both, both)) * 0.25)
 
 
 @inline

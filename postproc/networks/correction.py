@@ -16,9 +16,9 @@ from .covering import covering_boxes
 from .features import CELL, SYMMETRIES, Features, Inputs
 from .network import TrainedNetwork
 
-# The largest tile. Its width keeps the network's rows in the cache, and its height bounds the features' memory.
+# The largest tile. Its width keeps the network's rows in the cache, and its height the features.
 _TILE_WIDTH = 1408
-_TILE_HEIGHT = 544
+_TILE_HEIGHT = 256
 _LEAST_TILE_HEIGHT = 96  # below it, the overlap costs more than another thread gains
 
 

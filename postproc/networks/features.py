@@ -13,9 +13,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...decoder.side import Transform
+from ...decoder.side import Transform, read_only
 from ...kernels import Array, by_reference, inline, kernel
-from ...kernels.simd import Vector, clip, i32, load, shuffler, splat, store
+from ...kernels.simd import (
+    Vector,
+    clip,
+    f32,
+    i32,
+    load,
+    load_block,
+    reinterpret,
+    saturate,
+    shuffler,
+    splat,
+    split,
+    store,
+)
 from ..image.planes import TILE, inside, offset
 from ..model.codecs import H264, JPEG
 from ..model.downsampling import Downsampler
@@ -30,7 +43,9 @@ _SMALLEST_STEP = 0.5
 _ALIASING = 8.0  # what each step of scale adds to the error, as if to the quantiser's step
 _NOISE_PER_STEP = 0.35  # and the same for each unit of the variance of noise that is to be removed
 _FIRST_THREE_BYTES = 0xFFFFFF
-_evens, _odds = shuffler(range(0, TILE, 2)), shuffler(range(1, TILE, 2))
+_NO_SAMPLES = read_only(np.empty((0, 0), np.uint8))
+_RUN = 2 * TILE  # samples
+_in_cells = shuffler(x + row + side for x in range(0, _RUN, CELL) for row in (0, _RUN) for side in range(CELL))
 
 
 class Group(IntEnum):
@@ -86,7 +101,10 @@ class Inputs(NamedTuple):
     base: Array
     """The sparse estimate, with its margin filled."""
     pictures: dict[Group, Array]
-    """The pictures that there are, of those whose difference from `base` is a feature."""
+    """The pictures that there are, of those whose difference from `base` is a feature.
+
+    One of uint8 has no margin, and is C-contiguous and read-only, as the decoder gives it.
+    """
     guide: Array | None
     """For chroma, the luma on its grid, with its margin filled."""
     steps: Array
@@ -108,6 +126,8 @@ class _Kind(IntEnum):
     BY_TILE = 3
     BY_LINE = 4
     """The bytes that a cell's column gives, together with those of its row."""
+    CODED_DIFFERENCE = 5
+    """That of uint8 samples."""
 
 
 class _Sources(NamedTuple):
@@ -115,6 +135,7 @@ class _Sources(NamedTuple):
 
     kinds: Array
     pictures: tuple[Array, ...]
+    samples: tuple[Array, ...]
     gains: Array
     base: Array
     tiles: tuple[Array, ...]
@@ -138,6 +159,8 @@ class Features:
         self.unit = math.sqrt(math.exp(self._log_step) * math.sqrt(observed.step_spread) + others)
 
         pictures = {group: (_Kind.DIFFERENCE, each, _GAINS[group]) for group, each in inputs.pictures.items()}
+        samples = {group: each for group, each in inputs.pictures.items() if each.dtype == np.uint8}
+        pictures |= {group: (_Kind.CODED_DIFFERENCE, base, _GAINS[group]) for group in samples}
         pictures[Group.HIGH_PASS] = _Kind.HIGH_PASS, base, _GAINS[Group.HIGH_PASS]
         pictures[Group.BRIGHTNESS] = _Kind.BRIGHTNESS, base, 0
         if inputs.guide is not None:
@@ -150,6 +173,7 @@ class Features:
         self._sources = _Sources(
             kinds,
             tuple(pictures[group][1] if group in pictures else base for group in _GROUPS[:PICTURE_GROUPS]),
+            tuple(samples.get(group, _NO_SAMPLES) for group in _GROUPS[:PICTURE_GROUPS]),
             gains,
             base,
             tuple(tiles.get(group, tiles[Group.MOTION]) for group in _GROUPS),
@@ -305,19 +329,27 @@ SYMMETRIES = tuple(
 
 @inline
 def _as_words(upper: Vector, lower: Vector) -> Vector:
-    """A tile's row of cells, from its two rows of values for bytes."""
-    columns = i32(clip(upper, 1, 255) + 0.5) | (i32(clip(lower, 1, 255) + 0.5) << 16)
-    return _evens(columns, columns) | (_odds(columns, columns) << 8)
+    """A run of cells, from its two rows of values for bytes, which are half a level too high."""
+    return reinterpret(_in_cells(saturate(i32(upper)), saturate(i32(lower))), np.int32)
 
 
 @inline
-def _limited(differences: Vector) -> Vector:
-    return differences * PER_UNIT / (abs(differences) * (1 / _LIMIT) + 1) + ZERO
+def _limited(differences: Vector, gain: float) -> Vector:
+    return differences / (abs(differences) * (gain / _LIMIT) + 1) * (gain * PER_UNIT) + (ZERO + 0.5)
 
 
 @inline
 def _sum_of_three(plane: Array, at: int) -> Vector:
-    return load(plane, at - 1, TILE) + load(plane, at, TILE) + load(plane, at + 1, TILE)
+    return load(plane, at - 1, _RUN) + load(plane, at, _RUN) + load(plane, at + 1, _RUN)
+
+
+@inline
+def _store_run(words: Array, start: int, cell: int, run: Vector) -> None:
+    """A row may end halfway through its last run."""
+    if cell + _CELLS_IN_TILE < words.shape[2]:
+        store(words, start + cell, run)
+    else:
+        store(words, start + cell, split(run, 2)[0])
 
 
 @inline
@@ -325,17 +357,32 @@ def _write_picture(sources: _Sources, group: int, first: int, words: Array, star
     """One row of cells, from the sample `first` on to the word `start` on."""
     kind, picture, gain, base = sources.kinds[group], sources.pictures[group], sources.gains[group], sources.base
     stride = base.shape[1]
-    for cell in range(0, words.shape[2], _CELLS_IN_TILE):
+    for cell in range(0, words.shape[2], _RUN // CELL):
         at = first + CELL * cell
-        upper, lower = load(picture, at, TILE), load(picture, at + stride, TILE)
+        upper, lower = load(picture, at, _RUN), load(picture, at + stride, _RUN)
         if kind == _Kind.DIFFERENCE:
-            upper = _limited((upper - load(base, at, TILE)) * gain)
-            lower = _limited((lower - load(base, at + stride, TILE)) * gain)
+            upper = _limited(upper - load(base, at, _RUN), gain)
+            lower = _limited(lower - load(base, at + stride, _RUN), gain)
         elif kind == _Kind.HIGH_PASS:
             middle = _sum_of_three(picture, at) + _sum_of_three(picture, at + stride)
-            upper = _limited((upper - (middle + _sum_of_three(picture, at - stride)) * (1 / 9)) * gain)
-            lower = _limited((lower - (middle + _sum_of_three(picture, at + 2 * stride)) * (1 / 9)) * gain)
-        store(words, start + cell, _as_words(upper, lower))
+            upper = _limited(upper - (middle + _sum_of_three(picture, at - stride)) * (1 / 9), gain)
+            lower = _limited(lower - (middle + _sum_of_three(picture, at + 2 * stride)) * (1 / 9), gain)
+        else:
+            upper, lower = clip(upper, 1, 255) + 0.5, clip(lower, 1, 255) + 0.5
+        _store_run(words, start, cell, _as_words(upper, lower))
+
+
+@inline
+def _write_coded(sources: _Sources, group: int, y: int, left: int, words: Array, start: int) -> None:
+    """The same for `CODED_DIFFERENCE`. It reads nothing past the end of a row."""
+    samples, gain, base = sources.samples[group], sources.gains[group], sources.base
+    width = samples.shape[1]
+    for cell in range(0, words.shape[2], _RUN // CELL):
+        x, second_tile = left + CELL * cell, TILE if cell + _CELLS_IN_TILE < words.shape[2] else 0
+        upper = f32(load_block(samples, y * width + x, second_tile, 2, TILE)) - load(base, offset(base, y, x), _RUN)
+        lower = f32(load_block(samples, (y + 1) * width + x, second_tile, 2, TILE))
+        lower -= load(base, offset(base, y + 1, x), _RUN)
+        _store_run(words, start, cell, _as_words(_limited(upper, gain), _limited(lower, gain)))
 
 
 @kernel
@@ -356,5 +403,7 @@ def _write(arrays: _Sources, groups: Array, top: int, left: int, words: Array) -
                 first, word = group * sources.columns.shape[1] + left // CELL, sources.rows[group, y // CELL]
                 for cell in range(0, columns, _CELLS_IN_TILE):
                     store(words, start + cell, load(sources.columns, first + cell, _CELLS_IN_TILE) | word)
+            elif sources.kinds[group] == _Kind.CODED_DIFFERENCE:
+                _write_coded(sources, group, y, left, words, start)
             else:
                 _write_picture(sources, group, offset(sources.base, y, left), words, start)

@@ -88,7 +88,10 @@ _TINY = {
     "luma": "tiny-blind", "chroma": "tiny-chroma",
 }  # fmt: skip
 _LARGE = {"noisy luma": "denoise", "estimated luma": "restore-blind", "luma": "restore-large", "chroma": "chroma"}
-_SMALL = _LARGE | {"jpeg luma": "small-jpeg", "h264 luma": "small-h264", "luma": "restore-small"}
+_SMALL = _LARGE | {
+    "jpeg luma": "small-jpeg", "h264 luma": "small-h264", "luma": "restore-small",
+    "jpeg chroma": "small-chroma", "h264 chroma": "small-chroma",
+}  # fmt: skip
 _UPSCALING = {"estimated luma": "upscale-blind", "luma": "upscale", "chroma": "chroma"}
 SECOND_PASS = Networks({"luma": "revisit"}, luma_views=2, is_best=True)
 """For an effort that `revisits`. It serves plain luma."""

@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
+from ...decoder.side import read_only
 from ...kernels import Array
 from ..image.filters import resized
-from ..image.planes import TILE, Workspace, extend_edges, inside, working
+from ..image.planes import TILE, Workspace, extend_edges, halved, inside, working
 from ..networks.correction import corrected
 from ..networks.features import Group, Inputs
 from ..networks.network import shipped_network
@@ -64,9 +65,9 @@ def network_inputs(
 
     coded = {Group.DECODED: observed.decoded}
     if observed.unfiltered is not None:
-        coded[Group.UNFILTERED] = _as_plane(workspace, observed.unfiltered)
+        coded[Group.UNFILTERED] = _as_picture(workspace, observed.unfiltered, own.scale)
         if not observed.is_chroma:
-            coded[Group.PREDICTION] = _as_plane(workspace, observed.intervals[0].prediction)
+            coded[Group.PREDICTION] = _as_picture(workspace, observed.intervals[0].prediction, own.scale)
     pictures |= coded if own.downsampler is None else _enlarged(workspace, own, coded)
 
     guides = {} if guides is None else guides
@@ -88,8 +89,10 @@ def network_inputs(
     )
 
 
-def _as_plane(workspace: Workspace, samples: Array) -> Array:
-    """A working plane whose margin is not filled."""
+def _as_picture(workspace: Workspace, samples: Array, scale: int) -> Array:
+    """Bytes on the output's grid as they are, and others as a working plane whose margin is not filled."""
+    if samples.dtype == np.uint8 and scale == 1:
+        return read_only(np.ascontiguousarray(samples))
     plane = workspace.plane(samples.shape)
     inside(plane)[:] = samples
     return plane
@@ -110,11 +113,13 @@ def _enlarged(workspace: Workspace, own: Estimate, coded: dict[Group, Array]) ->
 def _luma_on_grid(workspace: Workspace, luma: Estimate, chroma: Estimate) -> Array:
     """The two planes may be padded differently, so luma is first cut or padded to the area that chroma covers."""
     shape = inside(chroma.result).shape
-    samples = inside(luma.result)
+    samples = whole = inside(luma.result)
     for axis, size in enumerate(shape):
         span = chroma.observed.ratio[1 - axis] / luma.observed.ratio[1 - axis]
         start = round((luma.observed.corner[axis] - chroma.observed.corner[axis] * span) * luma.scale)
         length = math.ceil(size * span)
         if (start, length) != (0, samples.shape[axis]):
             samples = samples.take(np.arange(start, start + length), axis, mode="clip")
+    if samples is whole and samples.shape == (2 * shape[0], 2 * shape[1]):  # the same, but quickly
+        return halved(workspace, luma.result)
     return working(workspace, samples if samples.shape == shape else resized(samples, shape))

@@ -7,10 +7,12 @@ the whole past reaches a frame, and as many frames of the future as there are it
 import functools
 from collections import deque
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from ...decoder.frame import Frame
 from ...decoder.processor import Stage
 from ...kernels import Array
+from ...kernels.job_queue import JobQueue
 from ...kernels.threads import run_all
 from ..driver import Series
 from ..image.planes import Workspace, mix
@@ -31,6 +33,7 @@ Refiner = Callable[[Job, list[Estimate], Networks], list[Array]]
 """The same in place of those networks."""
 # Aliasing misleads each tile's flow by about so many coded samples for each unit above that of a clean reduction.
 _DOUBT, _HARMLESS_ALIASING = 2.0, 0.25
+_REFINED_BESIDE = 2  # frames. With fewer, a thread falls idle while the last of one is finished.
 _HANDED_ON = 0.6  # of the second pass's correction. All of it would build up where nothing moves.
 
 
@@ -43,6 +46,11 @@ class _Node:
         self.corrected: list[Estimate] = []
 
 
+class _Unfinished(NamedTuple):
+    node: _Node
+    refined: Callable[[], list[Estimate]]
+
+
 class SlidingWindow:
     """Serves one run of tracked jobs.
 
@@ -50,6 +58,7 @@ class SlidingWindow:
         refine: What to run in place of the plan's networks.
         finish: What to run after them.
         finishes_late: Whether a frame is finished beside the next one's first iterations, which adds a frame of delay.
+        queue: That in which it runs. If that holds frames back, the networks work beside the next frames' iterations.
     """
 
     def __init__(
@@ -60,6 +69,7 @@ class SlidingWindow:
         *,
         refine: Refiner | None = None,
         finishes_late: bool = False,
+        queue: JobQueue | None = None,
     ) -> None:
         if finish and plan != plan.for_finisher:
             raise ValueError("a finisher needs the plan that is `for_finisher`")
@@ -69,7 +79,8 @@ class SlidingWindow:
         self._finish = finish
         self._finishes_late = finishes_late
         self._nodes: deque[_Node] = deque()
-        self._unfinished: list[_Node] = []
+        self._queue = queue if queue and queue.ahead and plan.networks and not plan.effort.revisits else None
+        self._unfinished: deque[_Unfinished] = deque()
         self._last_finished: list[tuple[Array, Array]] = []  # each plane, and its input
 
     def push(self, job: Job) -> Iterator[Frame]:
@@ -97,21 +108,26 @@ class SlidingWindow:
             for node_index in range(min(front, len(self._nodes) - 1), max(done, -1), -1):
                 self._run_iteration(node_index)
 
-        finishing = [lambda: frames.extend(self._finished())] if self._unfinished else []
+        finishing = [lambda: frames.extend(self._finished())] if self._unfinished and self._finishes_late else []
         run_all([*finishing, early_iterations], self._workspace.threads)
         yield from frames
         if done >= 0:
             self._run_iteration(done)  # the only one that reads the frame before
-            self._unfinished.append(self._nodes[done])
+            node = self._nodes[done]
+            refined = functools.partial(self._refined_once, node)
+            self._unfinished.append(_Unfinished(node, self._queue.beside(refined) if self._queue else refined))
             for _ in range(done):
                 self._nodes.popleft()
         if not self._finishes_late:
-            yield from self._finished()
+            yield from self._finished(keep=_REFINED_BESIDE if self._queue else 0)
 
-    def _finished(self) -> Iterator[Frame]:
-        while self._unfinished:
-            node = self._unfinished.pop()
-            refined = node.corrected or self._refined(node.job, node.estimates, self._plan.networks)
+    def _refined_once(self, node: _Node) -> list[Estimate]:
+        return node.corrected or self._refined(node.job, node.estimates, self._plan.networks)
+
+    def _finished(self, keep: int = 0) -> Iterator[Frame]:
+        while len(self._unfinished) > keep:
+            node, wait = self._unfinished.popleft()
+            refined = wait()
             finished = self._finish(node.job, refined) if self._finish else [each.result for each in refined]
             for estimate, plane, (earlier, before) in zip(node.estimates, finished, self._last_finished, strict=False):
                 is_corrected = self._plan.networks and not self._finish and plane is not estimate.result

@@ -1,4 +1,5 @@
 import threading
+import time
 
 import pytest
 
@@ -29,3 +30,31 @@ def test_abort_waits_for_the_running_job_and_cancels_the_rest():
     may_end.set()
     aborting.join()
     assert done == ["running", "aborted"]
+
+
+def test_work_beside_a_job_does_not_hold_up_the_next_job():
+    queue, next_job_ran = JobQueue(overlaps=True), threading.Event()
+    first = queue.submit(lambda: queue.beside(lambda: next_job_ran.wait(30)))
+    second = queue.submit(next_job_ran.set)
+    assert first()()
+    second()
+
+
+def test_a_failure_beside_a_job_reaches_whoever_waits_for_it():
+    with pytest.raises(ZeroDivisionError):
+        JobQueue(overlaps=True).beside(lambda: 1 / 0)()
+
+
+def test_abort_waits_for_the_work_beside_that_runs_and_drops_the_rest():
+    queue, started, done = JobQueue(overlaps=True), threading.Event(), []
+
+    def slow():
+        started.set()
+        time.sleep(0.2)
+        done.append("running")
+
+    queue.beside(slow)
+    assert started.wait(30)
+    queue.beside(lambda: done.append("waiting"))
+    queue.abort()
+    assert done == ["running"]

@@ -65,6 +65,7 @@ JOBS = {
 """For each job, how often each way of coding occurs."""
 JOBS |= {f"fast {job}": JOBS[job] for job in ("noisy video", "blind video")}
 JOBS |= {f"balanced {job}": JOBS[f"fast {job}"] for job in ("h264 video", "jpeg video")}
+JOBS["balanced colour video"] = {"x264": 0.6, "libjpeg": 0.35, "ffmpeg_mjpeg": 0.05}
 _BEST_SHARE = {"video": 0.15, "still": 0.5, "upscale video": 0.25, "upscale still": 0.2, "revisited video": 1.0}
 _LEAST_ERROR = 1.0  # in levels; with less, the result is faded out
 _PATCHES_PER_CLIP = 32
@@ -108,7 +109,7 @@ def make_examples(job, seeds, *, is_set_aside):
 
 def _draw_case(job, random, is_set_aside):
     coding = pick(random, JOBS[job])
-    planes = 3 if random.random() < 0.25 and "revisited" not in job else 1
+    planes = 3 if (random.random() < 0.25 and "revisited" not in job) or "colour" in job else 1
     is_still = "still" in job
     preset = "best" if random.random() < _BEST_SHARE.get(job, 0.1) else "balanced"
     preset = next((each for each in PRESETS if job.startswith(each)), preset)

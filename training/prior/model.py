@@ -59,6 +59,7 @@ class Trunk(nn.Module):
     def __init__(self, recipe):
         super().__init__()
         self.groups = list(map(int, recipe.groups))
+        self.is_tiled = recipe.is_tiled
         self.input_gains = INPUT_GAINS[self.groups].repeat_interleave(4)
         self.stem = Convolution(4 * len(self.groups), recipe.width)
         self.blocks = nn.Sequential(*(Block(recipe.width, recipe.inner or recipe.width) for _ in range(recipe.blocks)))

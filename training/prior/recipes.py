@@ -9,7 +9,7 @@ TRAINING_SHARDS = {
     "blind video": 16, "blind still": 4, "error video": 28, "error still": 16, "camera video": 70,
     "interlaced video": 32, "upscale other video": 30, "upscale other still": 1, "revisited video": 40,
     "fast h264 video": 20, "fast jpeg video": 20, "fast jpeg still": 3, "fast mpeg video": 8, "fast noisy video": 16,
-    "fast blind video": 10, "balanced h264 video": 24, "balanced jpeg video": 24,
+    "fast blind video": 10, "balanced h264 video": 24, "balanced jpeg video": 24, "balanced colour video": 16,
 }  # fmt: skip
 SET_ASIDE_SHARDS = {job: 1 if "still" in job else 3 for job in TRAINING_SHARDS}
 CLIPS_PER_SHARD = {job: 250 if "still" in job else 50 for job in TRAINING_SHARDS}
@@ -36,6 +36,8 @@ class Recipe(NamedTuple):
     """A larger shipped network, towards whose corrections the targets are moved."""
     is_symmetric: bool = True
     """Whether an example may be mirrored and transposed."""
+    is_tiled: bool = False
+    """Whether it is rounded for Winograd's tiles, which are faster and less exact."""
 
 
 def _groups(names):
@@ -51,6 +53,7 @@ _TINY_CHROMA = _groups(f"MEAN PREVIOUS DECODED PREDICTION HIGH_PASS {_FACTS} NOI
 _SMALL_H264 = tuple(group for group in tuple(Group)[: Group.NOISE] if group != Group.JOB)
 _SMALL_JPEG = _groups(f"MEAN PREVIOUS NEXT DECODED UNPROJECTED HIGH_PASS BRIGHTNESS {_FACTS}")
 _PLAIN_H264, _PLAIN_JPEG = {"balanced h264 video": 1.0}, {"balanced jpeg video": 1.0}
+_PLAIN_COLOUR = {"balanced colour video": 1.0}
 _QUICK_CHROMA = {"fast h264 video": 0.35, "fast jpeg video": 0.25, "fast noisy video": 0.25, "fast blind video": 0.15}
 _WITH_CHROMA = {
     "video": 0.3, "still": 0.11, "upscale video": 0.11, "upscale still": 0.02, "upscale other video": 0.31,
@@ -69,6 +72,7 @@ RECIPES = {
     "upscale": Recipe(32, 6, 40_000, {"upscale video": 0.9, "upscale still": 0.1}, _WITH_LENS),
     "upscale-blind": Recipe(32, 6, 14_000, {"upscale other video": 0.97, "upscale other still": 0.03}, _WITH_LENS),
     "chroma": Recipe(32, 2, 20_000, _WITH_CHROMA, _WITH_NOISE, plane="chroma"),
+    "small-chroma": Recipe(32, 2, 20_000, _PLAIN_COLOUR, _SMALL_H264, inner=16, plane="chroma", teacher="chroma"),
     "tiny-h264": Recipe(16, 2, 40_000, {"fast h264 video": 1.0}, _TINY_H264, gated=5),
     "tiny-jpeg": Recipe(16, 2, 40_000, {"fast jpeg video": 0.85, "fast jpeg still": 0.15}, _TINY, gated=5),
     "tiny-blind": Recipe(16, 2, 30_000, {"fast blind video": 0.6, "fast mpeg video": 0.4}, _TINY_NOISY, gated=5),
@@ -78,3 +82,4 @@ RECIPES = {
     ),
     "deinterlace": Recipe(32, 3, 16_000, {"interlaced video": 1.0}, is_symmetric=False),
 }
+RECIPES |= {name: each._replace(is_tiled=True) for name, each in RECIPES.items() if name.startswith(("tiny", "small"))}
