@@ -16,6 +16,7 @@ from onnxruntime import quantization
 
 from deadzone.kernels.buffers import BufferPool
 from deadzone.kernels.nn.dot import CHOSEN
+from deadzone.kernels.nn.winograd import plain_weights
 from deadzone.postproc.networks.network import shipped_network
 
 from .tables import table
@@ -29,6 +30,7 @@ def as_onnx(network, floats):
     nodes, constants, gains = [], [], {0: np.ones(floats.shape[1], np.float32)}
     for number, (_, output, source, skip, convolution) in enumerate(network.layers[1:-1], 1):
         weights, scale, bias, gains[number] = convolution
+        weights = plain_weights(weights).astype(np.float32) if convolution.is_tiled else weights
         real = (weights * gains[source.layer] * scale[:, None, None, None]).transpose(0, 3, 1, 2)
         constants += [numpy_helper.from_array(real, f"w{number}"), numpy_helper.from_array(bias, f"b{number}")]
         name = f"c{number}" if skip or not output.zero else f"x{number}"

@@ -3,7 +3,7 @@
 It is F(2×2, 3×3) of Lavin and Gray, "Fast algorithms for convolutional neural networks" (2016): y = Aᵀ[U ⊙ (Bᵀ d B)]A
 for the 4×4 inputs d around a tile y. The weights U are transformed before they are rounded. Bᵀ d B has to stay in
 bytes, so the transform across halves what it gives, and the transform down halves its sum and saturates its
-differences. A layer of a trained network loses about a hundredth of its gain by that.
+differences. A trained network loses about 2% of its gain by that.
 
 Tiles start at even columns. Their rows are the schedule's choice.
 """
