@@ -12,6 +12,7 @@ from testbed import footage
 
 FRAMES = 120
 SETTINGS = {"MJPEG quality 60": 60, "Baseline CRF 28": "baseline crf 28", "High CRF 28": "high crf 28"}
+PRESETS = "fast --method sparse", "fast", "balanced"
 # A child's peak memory starts at its parent's, so a small process in between does the starting.
 LAUNCHER = "import os, subprocess, sys; print(os.wait4(subprocess.Popen(sys.argv[1:]).pid, 0)[2].ru_maxrss)"
 
@@ -33,14 +34,15 @@ def ours(folder, *words):
 
 def main(folder):
     clip, source = footage.read("720p/reds020.mkv"), folder / "in"
-    print("| Stream | spp | `fast` | `balanced` | `decode`, MB | `balanced`, MB |\n|---|--:|--:|--:|--:|--:|")
+    print("| Stream | spp | `sparse` | `fast` | `balanced` | `decode`, MB | `balanced`, MB |\n|---|" + "--:|" * 6)
     cases = [(name, setting, footage.back_and_forth) for name, setting in SETTINGS.items()]
     cases += [(f"{name}, a still camera", SETTINGS[name], footage.still_camera) for name in list(SETTINGS)[1:]]
     for name, setting, lengthened in cases:
         source.write_bytes(footage.compress(lengthened(clip, FRAMES), setting))
-        ours(folder, "enhance", source, "--frames", 5)
+        for preset in PRESETS:  # which compiles the kernels
+            ours(folder, "enhance", source, "--preset", *preset.split(), "--frames", 5)
         times = [measure("ffmpeg", "-y", "-i", source, "-vf", "spp=qp=4", "-f", "yuv4mpegpipe", os.devnull)[0]]
-        times += [ours(folder, "enhance", source, "--preset", preset)[0] for preset in ("fast", "balanced")]
+        times += [ours(folder, "enhance", source, "--preset", *preset.split())[0] for preset in PRESETS]
         source.write_bytes(footage.compress(lengthened(footage.resize(clip, 1.5), 40), setting))
         cells = [FRAMES / each for each in times] + [ours(folder, verb, source)[1] for verb in ("decode", "enhance")]
         print(f"| {name} | " + " | ".join(f"{cell:.0f}" for cell in cells) + " |", flush=True)

@@ -97,7 +97,7 @@ class Shape(NamedTuple):
     channels: int
     pitch: int
     terms: int
-    zero: float
+    zero: np.float32
 
 
 @inline
