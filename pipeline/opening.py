@@ -102,7 +102,7 @@ def _open(
     opened = open_source(source, options, reading)
     options.diagnostics.name = opened.name if isinstance(source, str | os.PathLike) else None
     # Overlapping holds frames back, so it is only for an input that is all there.
-    chain = Chain(processors, overlaps=options.threads > 1 and not opened.is_live and not realtime)
+    chain = Chain(processors, overlaps=options.threads > 1 and not opened.is_live)
     opened.extras = options.diagnostics.extras
     load_shedder = LoadShedder(processors) if realtime else None
     return Video(opened, options, chain, reading.retry_policy, load_shedder, fallback=fallback)

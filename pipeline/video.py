@@ -130,6 +130,11 @@ class Video:
         """Whether nothing has been read or sought yet. It is internal."""
         return not self.has_sought and self._iteration.is_at_start
 
+    @property
+    def overlaps(self) -> bool:
+        """Whether post-processors may solve frames while later ones are decoded. It is internal."""
+        return self._chain.overlaps
+
     def stop(self) -> None:
         """Ends a live video as if its source had ended. Any thread may call it."""
         self._retry_policy.stopped.set()

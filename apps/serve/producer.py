@@ -48,7 +48,8 @@ class FrameProducer:
     def run(self, publish: Callable[[EncodedFrame, float], object]) -> None:
         """Until it is stopped, or the source ends for good. `publish` is told how many seconds to wait with a frame."""
         times: deque[float] = deque(maxlen=_RATE_FRAMES)
-        for number, (origin, after) in enumerate(processed(self._admitted(), Chain(self._steps.processors))):
+        chain = Chain(self._steps.processors, overlaps=self._video.overlaps)
+        for number, (origin, after) in enumerate(processed(self._admitted(), chain)):
             while self._inputs[0][0] < origin.input_index:
                 self._inputs.popleft()
             _, before, due = self._inputs[0]

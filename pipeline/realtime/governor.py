@@ -2,9 +2,11 @@
 
 import logging
 import math
+import time
 from collections.abc import Iterable
 
 from ...decoder.processor import Adjustable, Rung, Step
+from ...kernels.threads import cores
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +51,7 @@ class Governor:
 
     def note_late(self, now: float) -> None:
         self._calm_since, self._idle, self._frames = now, 0.0, 0
+        self._work_before = time.process_time()
 
     def note_on_time(self, now: float, idle: float, *, is_live: bool) -> None:
         """A frame has come on time, after a wait of `idle` seconds with nothing to do."""
@@ -58,7 +61,8 @@ class Governor:
         elapsed = now - self._calm_since
         if elapsed <= self._calm_needed or self._frames < _FEWEST_FRAMES:
             return
-        load = 1 - self._idle / elapsed
+        work = (time.process_time() - self._work_before) / cores()  # other threads may be busy while this one waits
+        load = max(elapsed - self._idle, work) / elapsed
         most_delay = _LONGEST_LIVE_DELAY * self._frames / elapsed if is_live and self._seeks else math.inf
         if self._has_room(load, most_delay):
             log.info("there is time to spare, so the effort is raised to %s", self._go_to(self._rung - 1, now))

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 import deadzone
-from deadzone.pipeline.realtime import load_shedding
+from deadzone.pipeline.realtime import governor, load_shedding
 from deadzone.pipeline.realtime.read_ahead import ReadAhead
 from deadzone.pipeline.writers.raw import YuvWriter
 from support.command import run
@@ -20,7 +20,9 @@ from testbed import media
 def clock(monkeypatch):
     clock = SimpleNamespace(now=0.0)
     clock.monotonic, clock.sleep = lambda: clock.now, lambda seconds: setattr(clock, "now", clock.now + seconds)
+    clock.process_time = lambda: 0.0
     monkeypatch.setattr(load_shedding, "time", clock)
+    monkeypatch.setattr(governor, "time", clock)
     return clock
 
 
@@ -106,6 +108,12 @@ def test_a_live_source_is_held_back_for_a_fifth_of_a_second_at_most(rate, expect
 
 def test_a_named_preset_is_never_passed(clock):
     assert efforts(play(clock, lambda *_: 0.001, preset="fast")) == ["fast"]
+
+
+@pytest.mark.parametrize(("share", "reached"), [(0.3, ["fast", "balanced"]), (0.6, ["fast"])])
+def test_the_work_of_other_threads_counts_as_load(share, reached, clock):
+    clock.process_time = lambda: share * governor.cores() * clock.now
+    assert efforts(play(clock, costs(0.001, 0.001, 0.001), preset=None)) == reached
 
 
 def test_a_slow_start_costs_a_file_nothing(clock):
