@@ -55,16 +55,17 @@ class JobQueue:
         Returns a function that waits for the result.
         """
 
-        def run() -> Result:
-            if self._is_aborted:
-                raise RuntimeError(_ENDED)
-            return work()
+        def run() -> list[Result]:
+            return [] if self._is_aborted else [work()]  # an exception's traceback would keep the work alive
 
         def result() -> Result:
             try:
-                return self._executor.result(task)
+                results = self._executor.result(task)
             finally:
                 self._beside.discard(task)
+            if not results:
+                raise RuntimeError(_ENDED)
+            return results[0]
 
         task = self._executor.submit(run)
         self._beside.add(task)

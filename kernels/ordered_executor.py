@@ -74,6 +74,7 @@ class Future(Generic[Result]):
             if not isinstance(error, Exception):  # an interrupt is for the thread that it has met
                 raise
         finally:
+            del self._work  # which may hold whoever holds this task
             self.unfinished.release()
 
 
