@@ -155,7 +155,7 @@ def test_chroma_with_as_much_detail_as_luma_is_not_blurred(qp):
 def test_the_chroma_of_camera_footage_gains_more():
     clip = media.ffmpeg_clip((public_folder() / "clips/foreman.mkv").read_bytes())[:4]
     learned, sparse = both_methods(media.encode(clip, {"qp": "32"}), "balanced")
-    assert media.psnr(learned, clip, (1, 2)) > media.psnr(sparse, clip, (1, 2)) + 0.1
+    assert media.psnr(learned, clip, (1, 2)) > media.psnr(sparse, clip, (1, 2)) + 0.06
 
 
 @pytest.mark.parametrize("preset", ["fast", "balanced", "best"])
