@@ -49,7 +49,7 @@ def open(
         pixels: False gives levels, steps and vectors alone.
         limits: Bounds on what the input may ask for.
         realtime: Keep up with the source, or with a file's own clock. When that is too fast, the built-in
-            post-processors spend less effort, and then frames are dropped.
+            post-processors spend less effort, then leave out the network, and then frames are dropped.
         timeout: After how many seconds of silence a connection counts as lost.
         reconnect: For how many seconds to try to get a live source back, before the video ends.
         fps: The frame rate of an input without timestamps, as in 25 or "30000/1001", or the rate to ask of a

@@ -9,6 +9,7 @@ from PIL import Image
 
 import deadzone
 from deadzone.decoder.pixels.formats import av_planes
+from deadzone.pipeline.writers.scheduling import keeping_priority
 
 BASELINE = {"profile": "baseline"}
 MBAFF = {"flags": "+ildct+ilme"}
@@ -99,6 +100,8 @@ def encode(frames, options=BASELINE, *, container="h264", codec="libx264", pix_f
         if "times" in extras:
             stream.codec_context.time_base = Fraction(1, 1000)
         extras.get("setup", lambda stream: None)(stream)
+        with keeping_priority():
+            stream.codec_context.open()
         audio_stream = output.add_stream(audio, 48000, layout="mono") if audio else None
         for number, planes in enumerate(frames):
             frame = av.VideoFrame(width, height, "yuv420p")

@@ -14,6 +14,7 @@ from ...kernels.threads import cores, cpu_quota
 from .container_edits import with_sample_entry_boxes
 from .encoders import Encoding, pixel_format
 from .reformat import Fitter, padded, upright
+from .scheduling import keeping_priority
 
 _NOTICEABLE_SECONDS = 0.2
 _FINEST_TICK = Fraction(1, 1_000_000)
@@ -107,6 +108,8 @@ class VideoTrack:
         self._describe(stream.codec_context, first, output)
         stream.codec_context.thread_type = "AUTO"
         stream.codec_context.thread_count = 0 if cpu_quota() is None else cores()  # FFmpeg knows of no quota
+        with keeping_priority():
+            stream.codec_context.open()
         return stream
 
     def _describe(self, context: Any, first: Frame, output: OutputContainer) -> None:

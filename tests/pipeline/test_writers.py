@@ -1,6 +1,7 @@
 import contextlib
 import io
 import itertools
+import os
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
@@ -172,3 +173,10 @@ def test_a_muxer_writes_to_an_address():
 def test_an_aspect_ratio_that_cannot_be_set_is_an_error():
     with pytest.raises(deadzone.Error, match="aspect ratio"):
         set_display_aspect(io.BytesIO(bytes(100)), Fraction(16, 9))
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getscheduler"), reason="this system has no scheduling policies")
+def test_av1_leaves_the_callers_priority_alone(tmp_path):
+    before = os.sched_getscheduler(0)
+    deadzone.save(np.zeros((64, 64, 3), np.uint8), tmp_path / "out.webm", codec="av1")
+    assert os.sched_getscheduler(0) == before

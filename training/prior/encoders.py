@@ -7,6 +7,8 @@ import av
 import numpy as np
 from PIL import Image
 
+from deadzone.pipeline.writers.scheduling import keeping_priority
+
 _X264_PRESETS = "ultrafast", "superfast", "veryfast", "veryfast", "fast", "medium", "medium", "medium", "medium", "slow"
 
 
@@ -33,6 +35,8 @@ def _ffmpeg(clip, codec, options, pixel_format="yuv420p", container="matroska"):
     with av.open(file, "w", format=container) as output:
         stream = output.add_stream(codec, 30, options | {"threads": "1"}, width=width, height=height)
         stream.pix_fmt = pixel_format
+        with keeping_priority():
+            stream.codec_context.open()
         for planes in clip:
             packed = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, width)
             output.mux(stream.encode(av.VideoFrame.from_ndarray(packed, pixel_format)))
