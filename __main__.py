@@ -13,10 +13,11 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         gc.disable()  # what is imported stays
-        from .cli.encoding import spell_what_cannot_be_encoded
+        from .cli.standard_streams import prepare_standard_streams
+
+        prepare_standard_streams()
         from .cli.main import make_app
 
-        spell_what_cannot_be_encoded()
         app = make_app(sys.argv[1:])
         gc.freeze()
         gc.set_threshold(_OBJECTS_PER_COLLECTION)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ..apps.change import ChangeMeter, FramePair, InputRecorder
-from ..bitstream.errors import FileError
 from ..decoder.frame import Frame
 from ..pipeline.writers.destination import Destination
 from ..postproc.base import Reconstruction
@@ -33,13 +32,9 @@ class ChangeReport:
 
         comparison = Comparison()
         self._listeners.append(comparison.add)
-        with contextlib.ExitStack() as stack:
-            with self._naming_errors():
-                file = stack.enter_context(destination.create(self._path))
+        with destination.create(self._path) as file:
             yield
-            with self._naming_errors():
-                file.write(comparison.to_png())
-                stack.close()
+            file.write(comparison.to_png())
 
     def add(self, frame: Frame) -> None:
         """Takes a frame that has been written."""
@@ -54,12 +49,3 @@ class ChangeReport:
         change = f"the picture changed by {amount} levels on average"
         findings = self._solver.findings
         return [*(findings.clauses() if findings else ()), change]
-
-    @contextlib.contextmanager
-    def _naming_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except FileError:
-            raise
-        except OSError as error:
-            raise FileError.of(f"write {self._path}", error) from None

@@ -53,8 +53,10 @@ def enhance(
         raise typer.BadParameter("it cannot be used with --start or --frames", param_hint="--frame")
     if compare is not None:
         options.check_is_apart(compare, output.path, "--compare")
-    if enhancing.deband and enhancing.bit_depth != 10 and output.options.format_of(output.path) == "mp4":
-        say("warning: an .mp4 of 8 bits loses the dither, and its bands come back; add --depth 10, or write .mkv")
+    is_deep = enhancing.bit_depth == 10 and not output.options.share
+    if enhancing.deband and not is_deep and output.options.format_of(output.path) == "mp4":
+        cure = "leave out --share and add --depth 10" if output.options.share else "add --depth 10"
+        say(f"warning: an .mp4 of 8 bits loses the dither, and its bands come back; {cure}, or write .mkv")
     unnamed: Preset | None = "best" if frame is not None else None if realtime else "balanced"
     enhancing = dataclasses.replace(enhancing, preset=preset or unnamed)
     if frame is not None and enhancing.deinterlace:

@@ -7,18 +7,15 @@ import os
 import signal
 import sys
 import threading
-import traceback
 from collections.abc import Callable, Iterable, Iterator
 from enum import IntEnum
-from types import FrameType
 from typing import NoReturn
 
 import typer
 
 from ..bitstream.errors import Error, UnsupportedError
-from ..pipeline import readers
 from ..pipeline.error_text import describe
-from ..pipeline.readers import byte_stream, transport
+from ..pipeline.interrupts import ENDING_SIGNALS
 from ..pipeline.realtime import governor
 
 _RETRY_SECONDS = 0.05
@@ -52,7 +49,12 @@ def _reader_may_leave() -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # else Python complains as it exits
+        _drop_standard_output()
+
+
+def _drop_standard_output() -> None:
+    """Else Python complains, as it exits, of what is still to be written."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class _OnceEach(logging.Handler):
@@ -69,17 +71,9 @@ class _OnceEach(logging.Handler):
             say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
-class _InterruptInCallback(KeyboardInterrupt, Exception):
-    """PyAV carries only an `Exception` out of its calls to a file object, and loses any other."""
-
-
-def _interrupt(_: int, frame: FrameType | None) -> NoReturn:
+def _interrupt(*_: object) -> NoReturn:
     """Ends the command as an exception does, so that drafts are removed."""
-    file_objects = byte_stream.__name__, transport.__name__, f"{readers.__name__}.http"
-    is_reading = frame and any(
-        each.f_globals.get("__name__") in file_objects for each, _ in traceback.walk_stack(frame)
-    )
-    raise _InterruptInCallback if is_reading else KeyboardInterrupt
+    raise KeyboardInterrupt
 
 
 def _retry_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
@@ -97,10 +91,17 @@ def require(module: str, extra: str) -> None:
 
 
 def stop_gently(stop: Callable[[], object]) -> None:
-    """Has the first Ctrl-C or request to end call `stop`. A second one interrupts."""
+    """Has the first Ctrl-C or request to end call `stop`. A second one interrupts.
 
-    def handle(*_: object) -> None:
-        _handle_signals(_interrupt)
+    A terminal that closes sends its signal more than once, so that one never interrupts.
+    """
+    is_stopping = False
+
+    def handle(number: int, _: object) -> None:
+        nonlocal is_stopping
+        if is_stopping and number != getattr(signal, "SIGHUP", None):
+            _interrupt()
+        is_stopping = True
         stop()
 
     _handle_signals(handle)
@@ -108,9 +109,9 @@ def stop_gently(stop: Callable[[], object]) -> None:
 
 def _handle_signals(handler: Callable[..., None]) -> None:
     if threading.current_thread() is threading.main_thread():
-        for name in "SIGINT", "SIGTERM", "SIGHUP":
-            if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
-                signal.signal(getattr(signal, name), handler)
+        for number in ENDING_SIGNALS:
+            if signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, handler)
 
 
 @contextlib.contextmanager
@@ -136,6 +137,10 @@ def reporting(*, debug: bool) -> Iterator[None]:
 
 
 def _fail(error: BaseException) -> NoReturn:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _drop_standard_output()
     if isinstance(error, KeyboardInterrupt):
         say("interrupted")
         raise typer.Exit(Status.INTERRUPTED)

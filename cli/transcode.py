@@ -66,9 +66,9 @@ def transcode(
             damaged += frame.damaged
             if report is not None:
                 report.add(frame)
-            advance(frame)
             if frames == 1 and video.source.is_live:  # from here on there is a file worth ending well
                 stop_gently(video.stop)
+            advance(frame)
 
         write_video(video, path, force=force, frames=limit, also_read=also_read, on_written=count, options=writing)
     summary = f"wrote {counted(frames, 'frame')} to {path} in {time.perf_counter() - started:.1f} s"

@@ -1,6 +1,7 @@
 """Writes an open video, or any frames, to a file."""
 
 import contextlib
+import math
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -20,6 +21,7 @@ from .writers.destination import Destination
 from .writers.options import DEFAULTS, Excerpt, Format, VideoCodec, WriteOptions
 
 _WRITE_BEHIND = 2  # frames
+_COARSEST_TICK = Fraction(1, 10_000)  # seconds, so that later frames may have another rate than the first
 
 
 def save(
@@ -87,7 +89,9 @@ def _on_one_clock(frames: Iterable[Frame], rate: Fraction | None) -> Iterator[Fr
     for frame in frames:
         step = 1 / (rate or plausible_rate(own_rate(frame)))
         own = None if rate or frame.pts is None or frame.time_base is None else frame.pts * frame.time_base
-        time_base = time_base or (step if own is None or frame.time_base is None else frame.time_base)
+        if time_base is None:
+            time_base = step if own is None or frame.time_base is None else frame.time_base
+            time_base /= 1 if rate else math.ceil(time_base / _COARSEST_TICK)
         if own is None or (latest is not None and own + shift <= latest):
             shift = end - (own or 0)
         latest = (own or 0) + shift

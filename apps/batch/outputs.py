@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...bitstream.errors import FileError
+from ...pipeline.writers.drafts import inherit_permissions
 from .options import BatchOptions
 from .walk import Tree, Version
 
@@ -121,6 +122,7 @@ class Outputs:
         path = self._root / output_name
         path.parent.mkdir(parents=True, exist_ok=True)
         record = Record(self._inputs.files[name], self._options.fingerprint, output_name, Version.of(draft.stat()))
+        inherit_permissions(path, draft)
         path.unlink(missing_ok=True)
         self._state_db.add(name, record)
         draft.replace(path)

@@ -56,9 +56,9 @@ class AnnexBSplitter:
         return self._fed - len(self._buffer) - len(_START_CODE)
 
     @property
-    def unfinished(self) -> bytes:
-        """As much of the last unit as has arrived."""
-        return bytes(self._buffer) if self._in_unit else b""
+    def unfinished(self) -> bytearray:
+        """As much of the last unit as has arrived. It is no copy, so the next chunk changes it."""
+        return self._buffer if self._in_unit else bytearray()
 
     def feed(self, chunk: bytes) -> Iterator[bytes]:
         self._buffer += chunk

@@ -27,14 +27,16 @@ class Trials:
         self._buffers = BufferPool(spares=1)
         self._chunk_size = self._unit_size = self._count = self._parsed_bytes = 0
 
-    def last_slice(self, data: bytes, chunk_size: int, parameter_sets: ParameterSets) -> tuple[SliceHeader, int] | None:
+    def last_slice(
+        self, data: bytearray, chunk_size: int, parameter_sets: ParameterSets
+    ) -> tuple[SliceHeader, int] | None:
         """The header and the count of macroblocks, if a unit that has grown by a chunk reads as a whole slice."""
         if not self._is_worth_trying(len(data), chunk_size) or data[0] & 31 not in _SLICES:
             return None
         if data[-1] == 0:  # it may belong to the next start code
             return None
         with contextlib.suppress(Error):
-            unit = parse_nal_unit(data)
+            unit = parse_nal_unit(bytes(data))
             header = parse_slice_header(unit, parameter_sets)
             picture = CodedPicture(header.pps.sps, self._buffers, header.picture.field)
             before = picture.missing

@@ -1,5 +1,6 @@
 """Decodes a JPEG picture, or a stream of them."""
 
+import contextlib
 import functools
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...bitstream.errors import DamagedError, Error, UnsupportedError
+from ...bitstream.errors import DamagedError, Error, LimitError, UnsupportedError
 from ...bitstream.jpeg.headers import FrameHeader
 from ...bitstream.jpeg.markers import PictureSplitter, Segment
 from ...bitstream.jpeg.metadata import parse_metadata
@@ -26,12 +27,14 @@ from .idct import reconstruct
 from .side import sample_type
 
 _Decoded = tuple[CodedPicture, list[Array]]
+_CORRUPT_HEADER = "a JPEG frame header is corrupt"
 _BATCH, _SMALL_PICTURE = 8, 100_000  # pictures that go through each stage in a row, and their most pixels
 
 
 class _Job(NamedTuple):
     result: Callable[[], _Decoded]
     segments: list[Segment]
+    tables: InheritedTables
     packet_info: PacketInfo
     place: int
     """Among the pictures of its packet."""
@@ -52,7 +55,8 @@ class JpegCodec:
         self._number = 0
         self._previous: dict[bool, tuple[FrameHeader, list[Array]]] = {}  # by whether it is a second field
         self._first_field: tuple[Frame, PacketInfo] | None = None
-        self._unconfirmed_error: UnsupportedError | None = None
+        self._unconfirmed_error: Error | None = None
+        self._sound_header: FrameHeader | None = None  # of the last picture without damage
         self._found = self._bytes = 0
         self._start_offset: int | None = None  # of the next picture, if decoding could resume there
 
@@ -87,8 +91,22 @@ class JpegCodec:
             picture, decoded = job.result()
         except DamagedError as error:
             self._options.diagnostics.report_damage(str(error))
-        else:
-            yield from self._finish(picture, decoded, job)
+            return
+        if not picture.damage:
+            self._sound_header = picture.header
+        elif self._sound_header not in (None, picture.header):
+            picture, decoded = self._with_sound_header(job) or (picture, decoded)
+        yield from self._finish(picture, decoded, job)
+
+    def _with_sound_header(self, job: _Job) -> _Decoded | None:
+        """The picture as its neighbours' header describes it, if it then has no fault: only its own header had."""
+        assert self._sound_header is not None
+        with contextlib.suppress(DamagedError):
+            result = _decode_picture(self._sound_header, job.segments, job.tables, self._buffers, self._options.pixels)
+            if not result[0].damage:
+                self._options.diagnostics.report_damage(_CORRUPT_HEADER)
+                return result
+        return None
 
     def flush(self) -> Iterator[Frame]:
         self._has_failed = False
@@ -98,6 +116,8 @@ class JpegCodec:
         self._previous = {}
         if error := self._unconfirmed_error:
             self._unconfirmed_error = None
+            if not self._number:
+                raise error
             self._options.diagnostics.report_damage(f"the last picture's header is corrupt, or else {error}")
 
     def _end_input(self, packet_info: PacketInfo) -> Iterator[Frame]:
@@ -120,7 +140,7 @@ class JpegCodec:
             self._tables = self._tables.after(segments)
             header, error = self._read_header(segments)
             if error is not None:  # it takes its turn after the pictures at work
-                self._at_work.append(_Job(functools.partial(_fail, error), segments, packet_info, 0))
+                self._at_work.append(_Job(functools.partial(_fail, error), segments, inherited, packet_info, 0))
                 yield from self.finish_pending()
             if header is None:
                 continue
@@ -135,23 +155,25 @@ class JpegCodec:
                 continue
             work = functools.partial(_decode_picture, header, segments, inherited, self._buffers, self._options.pixels)
             result = functools.partial(self._executor.result, self._executor.submit(work)) if self._executor else work
-            self._at_work.append(_Job(result, segments, packet_info, self._found - 1))
+            self._at_work.append(_Job(result, segments, inherited, packet_info, self._found - 1))
             if self._executor:
                 yield from self.finish_pending(2 * self._options.threads if self._executor.has_workers else 0)
             elif len(self._at_work) >= _BATCH or header.width * header.height > _SMALL_PICTURE:
                 yield from self.finish_pending()
 
     def _read_header(self, segments: list[Segment]) -> tuple[FrameHeader | None, Error | None]:
-        """In mid-stream, one picture of an unsupported kind is taken for damage, and only a second for real."""
+        """One picture that is too large, or in mid-stream unsupported, is taken for damage. A second is for real."""
         try:
             header = frame_header(segments, self._options.limits)
         except Error as error:
-            if isinstance(error, UnsupportedError) and not self._unconfirmed_error and (self._number or self._at_work):
+            is_in_mid_stream = bool(self._number or self._at_work)
+            is_doubtful = isinstance(error, LimitError) or (isinstance(error, UnsupportedError) and is_in_mid_stream)
+            if is_doubtful and not self._unconfirmed_error:
                 self._unconfirmed_error = error
                 return None, None
             return None, error
         was_corrupt, self._unconfirmed_error = self._unconfirmed_error, None
-        return header, DamagedError("a JPEG frame header is corrupt") if was_corrupt else None
+        return header, DamagedError(_CORRUPT_HEADER) if was_corrupt else None
 
     def _finish(self, picture: CodedPicture, decoded: list[Array], job: _Job) -> Iterator[Frame]:
         shown = decoded

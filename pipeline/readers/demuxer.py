@@ -10,6 +10,7 @@ import av
 
 from ...bitstream.errors import EncryptedError, Error
 from ...decoder.codec import DecodeOptions, has_side_data
+from ..interrupts import Interruptible
 from .byte_stream import ByteStream
 from .containers import Connections, Containers, Parts
 from .discontinuities import Timeline
@@ -81,7 +82,7 @@ class Demuxer:
 
     def seek_time(self, time: float) -> None:
         """Before the first packet is read, goes to a key frame before a time, if the container can."""
-        with contextlib.suppress(av.FFmpegError):
+        with contextlib.suppress(av.FFmpegError), Interruptible():
             self.container.seek(round(time * av.time_base))
 
     def go_to(self, position: PacketPosition) -> bool:
@@ -90,12 +91,8 @@ class Demuxer:
             return False
         for lead in 0, _SEEK_LEAD:
             try:
-                if self.starts_anywhere or not self.has_clock:
-                    start = max(position.offset - lead * _BYTES_PER_LEAD, 0)
-                    self.container.seek(start, unsupported_byte_offset=True)
-                else:
-                    earlier = (position.timestamp or 0) - round(lead / (self.video.time_base or 1))
-                    self.container.seek(earlier, stream=self.video)
+                with Interruptible():
+                    self._seek_before(position, lead)
             except av.FFmpegError:
                 return False
             packets = self._read()
@@ -109,6 +106,14 @@ class Demuxer:
                 if offset is not None and offset > position.offset:
                     break
         return False
+
+    def _seek_before(self, position: PacketPosition, lead: int) -> None:
+        assert position.offset is not None
+        if self.starts_anywhere or not self.has_clock:
+            self.container.seek(max(position.offset - lead * _BYTES_PER_LEAD, 0), unsupported_byte_offset=True)
+        else:
+            earlier = (position.timestamp or 0) - round(lead / (self.video.time_base or 1))
+            self.container.seek(earlier, stream=self.video)
 
     def _is_at(self, item: TrackPacket, position: PacketPosition) -> bool:
         """After a seek to a byte, the first packet may be only the end of a picture."""
@@ -196,7 +201,7 @@ class Demuxer:
         polls = 0
         while polls * _POLL_SECONDS < retry_policy.timeout:
             try:
-                for packet in self._containers.current.demux(list(self._streams.values())):
+                for packet in _interruptibly(self._containers.current.demux(list(self._streams.values()))):
                     polls = 0 if packet.size else polls
                     yield packet
             except av.BlockingIOError:  # a capture device has no frame yet
@@ -221,3 +226,12 @@ class Demuxer:
         except IndexError:
             return True
         return False
+
+
+def _interruptibly(packets: Iterator["av.Packet[Any]"]) -> Iterator["av.Packet[Any]"]:
+    while True:
+        with Interruptible():
+            packet = next(packets, None)
+        if packet is None:
+            return
+        yield packet

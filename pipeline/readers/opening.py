@@ -10,6 +10,7 @@ from av.container import InputContainer
 
 from ...bitstream.errors import DamagedError, FileError
 from ...decoder.codec import DecodeOptions
+from ..interrupts import Interruptible
 from .network import LoginError
 from .options import ReadOptions
 from .rtp_pictures import can_do_without_parser
@@ -55,8 +56,9 @@ def open_file(
     if is_transport:  # a look at its end would mix up the tracks of joined recordings
         settings["skip_estimate_duration_from_pts"] = "1"
     try:
-        quickly = _open_h264_in_mp4(file, settings) if is_mp4 and file.seekable() else None
-        return quickly or av.open(file, "r", options=settings, metadata_errors="replace")
+        with Interruptible():
+            quickly = _open_h264_in_mp4(file, settings) if is_mp4 and file.seekable() else None
+            return quickly or av.open(file, "r", options=settings, metadata_errors="replace")
     except (av.FFmpegError, ValueError):
         raise _not_a_video(name) from None
 
@@ -79,7 +81,8 @@ def open_address(address: Address, name: str, options: DecodeOptions, reading: R
     try:
         if address.file is not None:
             settings = _settings(options, is_live=False) | {"merge_pmt_versions": "1", "protocol_whitelist": "none"}
-            return av.open(cast(Any, address.file), "r", options=settings, metadata_errors="replace")
+            with Interruptible():
+                return av.open(cast(Any, address.file), "r", options=settings, metadata_errors="replace")
         return _connect(address, options, reading)
     except av.HTTPUnauthorizedError:
         raise LoginError(f"cannot open {name}: the server says 401 unauthorized; {_LOGIN_HINT}") from None

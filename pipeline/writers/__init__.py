@@ -3,11 +3,11 @@
 import contextlib
 import itertools
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Protocol
 
-from ...bitstream.errors import Error, FileError
+from ...bitstream.errors import Error
 from ...decoder.frame import Frame
 from ..readers.source import Source
 from .destination import Destination
@@ -35,20 +35,34 @@ def write_frames(
     options: WriteOptions = DEFAULTS,
 ) -> None:
     """Writes the frames with all else of the source that the format has room for, and says what it has not."""
+    with contextlib.ExitStack() as stack:
+        writer = _make_writer(output, source, excerpt, destination, options, stack)
+        wanted = itertools.islice(frames, excerpt.frames)
+        frame = None
+        for frame in _finishing_at_failure(wanted, writer) if _is_recording(source) else wanted:
+            writer.write(frame)
+            on_written(frame)
+        if frame is None:
+            raise source.ends_early() if source else Error("there are no frames to write")
+        say_left_out(writer.finish())
+
+
+def _is_recording(source: Source | None) -> bool:
+    return source is not None and source.is_live
+
+
+def _finishing_at_failure(frames: Iterator[Frame], writer: Writer) -> Iterator[Frame]:
+    """If the input fails, the encoder still gives out the frames that it holds, and the file is ended well."""
+    has_frames = False
     try:
-        with contextlib.ExitStack() as stack:
-            writer = _make_writer(output, source, excerpt, destination, options, stack)
-            frame = None
-            for frame in itertools.islice(frames, excerpt.frames):
-                writer.write(frame)
-                on_written(frame)
-            if frame is None:
-                raise source.ends_early() if source else Error("there are no frames to write")
-            say_left_out(writer.finish())
-    except (FileError, BrokenPipeError):
+        for frame in frames:
+            yield frame
+            has_frames = True
+    except (Exception, KeyboardInterrupt):
+        if has_frames:
+            with contextlib.suppress(Error, OSError):  # the first failure is the one to tell
+                say_left_out(writer.finish())
         raise
-    except OSError as error:
-        raise FileError.of(f"write {output}", error) from None
 
 
 def say_left_out(things: list[str]) -> None:
@@ -69,7 +83,7 @@ def _make_writer(
         from .pictures import PictureWriter
 
         return PictureWriter(output, format, source, destination, options)
-    file = stack.enter_context(destination.create(output))
+    file = stack.enter_context(destination.create(output, is_recording=_is_recording(source)))
     if format == "yuv":
         return YuvWriter(file, source)
     if format == "y4m":

@@ -1,6 +1,7 @@
 """Creates output files so that nothing is lost: no input is replaced, and no half file gets the final name."""
 
 import contextlib
+import logging
 import os
 import stat
 import sys
@@ -9,6 +10,9 @@ from pathlib import Path
 from typing import IO
 
 from ...bitstream.errors import FileError
+from .drafts import Draft
+
+log = logging.getLogger(__name__)
 
 STANDARD_OUTPUT = Path("-")
 
@@ -40,8 +44,21 @@ class Destination:
             raise FileError("standard output is redirected to an input; choose another file")
 
     @contextlib.contextmanager
-    def create(self, path: Path) -> Iterator[IO[bytes]]:
-        """A file that gets its name only if the block ends well. A pipe or device is written as it is."""
+    def create(self, path: Path, *, is_recording: bool = False) -> Iterator[IO[bytes]]:
+        """A file that gets its name only if the block ends well. A pipe or device is written as it is.
+
+        A recording cannot be made again, so what there is of it is kept however the block ends.
+        """
+        try:
+            with self._opened(path, is_recording=is_recording) as file:
+                yield file
+        except (FileError, BrokenPipeError):
+            raise
+        except OSError as error:
+            raise FileError.of(f"write {'standard output' if path == STANDARD_OUTPUT else path}", error) from None
+
+    @contextlib.contextmanager
+    def _opened(self, path: Path, *, is_recording: bool) -> Iterator[IO[bytes]]:
         if path == STANDARD_OUTPUT:
             self._check_standard_output()
             yield sys.stdout.buffer
@@ -52,13 +69,18 @@ class Destination:
                 yield file
             return
         final = path.resolve()
-        draft = final.with_name(f".deadzone-{os.urandom(6).hex()}.part")
-        try:
-            with draft.open("x+b") as file:
-                yield file
-            draft.replace(final)
-        finally:
-            draft.unlink(missing_ok=True)
+        with contextlib.closing(Draft(final, is_recording=is_recording)) as draft:
+            try:
+                with draft.file:
+                    yield draft.file
+            except BaseException:
+                if is_recording and not draft.is_empty:
+                    log.warning("the recording breaks off; what there is of it is kept as %s", draft.keep())
+                raise
+            if self._force:
+                draft.replace()
+            elif (name := draft.keep()) != final:
+                raise FileError(f"another {path} has appeared meanwhile, so this one is kept as {name.name}")
 
 
 def identity_of(status: os.stat_result) -> tuple[int, int]:

@@ -13,6 +13,7 @@ from av.container import OutputContainer
 from ...bitstream.errors import Error
 from ...decoder.color import ColorRange
 from ...decoder.frame import Frame
+from ..interrupts import Interruptible
 from ..readers.appearance import DISPLAY_BOXES
 from ..readers.source import Source
 from ..timestamps import output_rate
@@ -26,6 +27,7 @@ from .video_track import VideoTrack
 log = logging.getLogger(__name__)
 
 _LONGEST_INTERLEAVING = {"max_interleave_delta": "1000000"}  # microseconds for which pictures wait for a subtitle
+_LONGEST_FRAGMENT = "1000000"  # microseconds
 _STATE_THEIR_ASPECT = "h264", "hevc"
 _AUDIO_FOR_ANY_PLAYER = {"aac", "mp3", "opus", "vorbis"}
 _HDR_TRANSFERS = 16, 18  # PQ and HLG, in ITU-T H.273
@@ -66,6 +68,7 @@ class Muxer:
         self._format = format
         self._source = source
         self._contents = source.contents() if source else None
+        self._is_recording = source is not None and source.is_live
         self._excerpt = excerpt
         self._options = options
         self._encoding = encoding or choose_encoding(options, format)
@@ -92,10 +95,11 @@ class Muxer:
             if self._companions:
                 self._companions.finish(math.inf if self._excerpt.frames is None else self._end)
             self._output.close()
-        if self._editable and self._display_aspect:
-            set_display_aspect(self._editable, self._display_aspect)
-        if self._editable and self._format in ("mp4", "mov"):
-            move_index_to_front(self._editable)
+        with Interruptible(defers=self._is_recording):  # half of an edit would spoil the file
+            if self._editable and self._display_aspect:
+                set_display_aspect(self._editable, self._display_aspect)
+            if self._editable and self._format in ("mp4", "mov"):
+                move_index_to_front(self._editable)
         self._hint_at_sharing(self._video)
         left_out = (
             self._left_out + sorted(self._video.left_out) + (self._companions.left_out if self._companions else [])
@@ -110,7 +114,7 @@ class Muxer:
         if self._companions:
             self._companions.close()
         if self._output is not None:
-            with contextlib.suppress(av.FFmpegError, OSError):
+            with contextlib.suppress(av.FFmpegError, OSError), Interruptible():
                 self._output.close()
 
     def _mux(self, packets: list["av.Packet[Any]"]) -> None:
@@ -141,6 +145,9 @@ class Muxer:
         options = dict(_LONGEST_INTERLEAVING)
         if self._format in ("mp4", "mov"):
             flags = [] if self._editable else ["frag_keyframe", "delay_moov", "default_base_moof"]
+            if self._editable and self._is_recording:  # it plays at any time, and becomes a plain file at its end
+                flags = ["hybrid_fragmented", "delay_moov"]
+                options["frag_duration"] = _LONGEST_FRAGMENT
             flags += ["use_metadata_tags"] if tags.needs_named_tags(self._format, metadata) else []
             options |= {"movflags": "+".join(flags) or "0", "strict": "unofficial", "write_tmcd": "0"}
             if metadata.get("timecode") and self._editable:
@@ -211,7 +218,8 @@ def _is_timecode(text: str, rate: Fraction) -> bool:
 @contextlib.contextmanager
 def _encoder_errors() -> Iterator[None]:
     try:
-        yield
+        with Interruptible():
+            yield
     except av.FFmpegError as error:
         if isinstance(error, OSError):
             raise
