@@ -9,7 +9,7 @@ from ..decoder.color import ColorModel
 from ..decoder.frame import Frame
 from ..decoder.pixels.formats import turned
 from ..kernels import Array
-from ..pipeline.writers.picture_formats import encode_png
+from ..pipeline.writers.picture_formats import PhotoMetadata, encode_png
 from ..postproc.image.bit_depth import quantised, rescaled
 from ..postproc.model.cropping import Box
 from .change import FramePair
@@ -52,7 +52,7 @@ class Comparison:
             "Before" if pair.zoom == 1 else "Before, enlarged bicubically": turned(before, pair.after),
             "After" if self._frames == 1 else f"After: frame {number} of the output": turned(after, pair.after),
         }
-        return encode_png(_side_by_side(panels), pair.after.icc_profile)
+        return encode_png(_side_by_side(panels), PhotoMetadata(pair.after.icc_profile))
 
 
 def _most_changed(pair: FramePair) -> tuple[float, Box]:

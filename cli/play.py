@@ -28,9 +28,10 @@ def play(
     decoding: Decoding,
 ) -> None:
     """Show the enhanced video with its sound, in real time, through mpv or ffplay."""
-    from ..apps import play as player
+    from ..apps import play as playing
 
-    command = player.player_command(printable(public_name(source) if is_url(source) else Path(source).name))
+    player = playing.Player.find()
+    title = printable(public_name(source) if is_url(source) else Path(source).name)
     enhancing = dataclasses.replace(enhancing, preset=preset)
     post = steps_for(enhancing, **decoding).processors
     shown = 0
@@ -44,5 +45,5 @@ def play(
         pipeline.open(options.readable(source), post=post, realtime=True, **waiting, **decoding, **reading) as video,
     ):
         go_to(video, start)
-        player.play(video, command, frames, count)
+        playing.play(video, player, title, frames, count)
     say(f"played {counted(shown, 'frame')}" + (f"; {video.dropped} dropped" if video.dropped else ""))

@@ -120,6 +120,7 @@ def reporting(*, debug: bool) -> Iterator[None]:
     logger = logging.getLogger("deadzone")
     handler = _OnceEach()
     logger.addHandler(handler)
+    level = logger.level
     logger.setLevel(logging.INFO)
     _handle_signals(_interrupt)
     sys.unraisablehook = _retry_interrupt
@@ -134,6 +135,7 @@ def reporting(*, debug: bool) -> Iterator[None]:
         _fail(error)
     finally:
         logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _fail(error: BaseException) -> NoReturn:

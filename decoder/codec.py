@@ -31,7 +31,8 @@ class PacketInfo(NamedTuple):
     @classmethod
     def of(cls, packet: Any, time_base: Fraction | None = None) -> "PacketInfo":
         """Reads what a PyAV packet says of itself. Its `time_base` is slow to read, so a caller may give it."""
-        extradata = bytes(packet.get_sidedata("new_extradata")) if has_side_data(packet, "new_extradata") else None
+        has_header = "new_extradata" in side_data_kinds(packet)
+        extradata = bytes(packet.get_sidedata("new_extradata")) if has_header else None
         return cls(
             packet.pts,
             packet.duration or None,
@@ -41,12 +42,16 @@ class PacketInfo(NamedTuple):
         )
 
 
-def has_side_data(packet: Any, kind: str) -> bool:
-    """PyAV is slow to look a kind up. Most packets have none, or only a transport stream's one byte."""
-    for each in packet.iter_sidedata():
-        if each.data_size > 1:
-            return bool(packet.has_sidedata(kind))
-    return False
+def side_data_kinds(packet: Any) -> list[str]:
+    """PyAV is slow to name a kind. Most packets have none, or only a transport stream's one byte."""
+    return [_kind_of(each) for each in packet.iter_sidedata() if each.data_size > 1]
+
+
+def _kind_of(side_datum: Any) -> str:
+    try:
+        return str(side_datum.data_type)
+    except IndexError:  # it is newer than PyAV
+        return "unknown"
 
 
 class Resumption(NamedTuple):

@@ -11,10 +11,12 @@ from uuid import UUID
 
 import numpy as np
 
+from ..bitstream.carried import NOTHING, Carried, View
 from ..kernels import Array
 from .color import ColorModel, ColorRange
 from .old_pickles import migrate_frame
 from .pixels import formats, importing
+from .pixels.alpha import alpha_at
 from .side import SideInfo, read_only
 
 if TYPE_CHECKING:
@@ -45,6 +47,7 @@ class Frame:
 
     Attributes:
         planes: Read-only 2-D uint8 arrays, cropped; uint16 above 8 bits. Empty with `pixels=False`.
+        alpha: None, or a plane of the frame's size and depth: 0 is transparent. Colours are not multiplied by it.
         width, height: The size in pixels, before rotation.
         color_model: What the planes hold.
         sampling: For each plane, its horizontal and vertical sampling factor. 4:2:0 is (2, 2), (1, 1), (1, 1).
@@ -75,9 +78,11 @@ class Frame:
         is_processed: Whether a post-processor has changed the samples, so that they are no longer the decoder's.
         is_at_field_rate: Whether it is one of two that `Deinterlace` made of a frame.
         input_index: For a post-processor's frame, the index in the video of the decoded frame that it was made from.
+        carried: What else an output may keep. It is internal.
     """
 
     planes: tuple[Array, ...] = field(repr=False)
+    alpha: Array | None = field(default=None, repr=False)
     width: int
     height: int
     color_model: ColorModel = ColorModel.YCBCR
@@ -111,6 +116,7 @@ class Frame:
     is_processed: bool = field(default=False, repr=False)
     is_at_field_rate: bool = field(default=False, repr=False)
     input_index: int | None = field(default=None, repr=False)
+    carried: Carried = field(default=NOTHING, repr=False)
     _damage: Array | None = field(default=None, repr=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -152,6 +158,11 @@ class Frame:
     def damage(self) -> Array:
         return np.broadcast_to(False, (self.height, self.width)) if self._damage is None else self._damage
 
+    @property
+    def view(self) -> View:
+        """The part of the decoded picture that it shows. It is internal."""
+        return self.carried.view or View.whole(self.width, self.height)
+
     def replace(self, **changes: Any) -> "Frame":
         """This frame with other attributes. `damage` takes a mask or None, and sets `damaged` to match."""
         if type(self) is Frame and _FIELDS.issuperset(changes):  # twenty times as quick as the general way
@@ -179,6 +190,7 @@ class Frame:
             time_base=None if self.time_base is None else self.time_base / 2,
             key_frame=self.key_frame and not half,
             is_at_field_rate=True,
+            carried=self.carried._replace(captions=b"") if half else self.carried,
         )
 
     def motion_table(self) -> Array:
@@ -191,7 +203,7 @@ class Frame:
         """This frame with other samples, as a post-processor yields it. The size and the bit depth may change.
 
         It is marked `is_processed`, and `side` still describes the coded picture.
-        A frame of another size has no `user_data`.
+        `alpha` follows the size and the depth. A frame of another size has no `user_data`.
         """
         if bit_depth is None:
             bit_depth = self.bit_depth
@@ -207,12 +219,15 @@ class Frame:
         damage = self._damage
         if damage is not None and damage.shape != (height, width):
             damage = damage[np.arange(height) * self.height // height][:, np.arange(width) * self.width // width]
+        is_same_size = (width, height) == (self.width, self.height)
         return self.replace(
             planes=tuple(map(read_only, planes)),
+            alpha=alpha_at(self, width, height, bit_depth),
             width=width,
             height=height,
             bit_depth=bit_depth,
-            user_data=self.user_data if (width, height) == (self.width, self.height) else {},
+            user_data=self.user_data if is_same_size else {},
+            carried=self.carried if is_same_size else self.carried._replace(view=self.view),
             is_processed=True,
             _damage=damage,
         )
@@ -224,7 +239,7 @@ class Frame:
 
         Args:
             format: "rgb24" or "bgr24" for (height, width, 3) uint8, "gray" for (height, width), any other
-                pixel format that PyAV knows, or None for the frame's own.
+                pixel format that PyAV knows, or None for the frame's own. One such as "rgba" has `alpha` too.
             upright: Whether to apply `rotation` and `mirrored`. It needs a format with whole pixels.
             width, height: The size to scale the result to. One that is left out stays as it is.
         """

@@ -90,7 +90,10 @@ class Decoding:
                 )
             else:
                 self._options.diagnostics.notice(
-                    "%s, so FFmpeg decodes %s, with no side information", error, self._source.name
+                    "%s, so %s decodes %s, with no side information",
+                    error,
+                    self._source.fallback_name,
+                    self._source.name,
                 )
             yield from self._decode_with_ffmpeg(str(error))
 

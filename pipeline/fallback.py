@@ -1,5 +1,7 @@
 """Lets FFmpeg decode what deadzone's own decoders lack."""
 
+import contextlib
+import re
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -7,18 +9,20 @@ from typing import Any
 import av
 import av.filter
 import numpy as np
-from av.sidedata.sidedata import SideDataContainer
 from av.video.codeccontext import VideoCodecContext
 
+from ..bitstream.camcorder import dv_time
 from ..bitstream.errors import UnsupportedError
 from ..decoder.codec import DecodeOptions, PacketInfo
 from ..decoder.color import ColorModel, ColorRange
 from ..decoder.fields import BOTTOM_FIRST, TOP_FIRST
 from ..decoder.frame import Frame, PictureType
 from ..decoder.pixels.importing import attributes_of
+from .fallback_alpha import AlphaDecoder
 from .fallback_exports import EXPORTING_CODECS, ExportedSteps, exported_table, exported_vectors
+from .fallback_side_data import carried_of, side_data_of
 from .readers.appearance import matrix_orientation
-from .readers.photo_metadata import PILLOW_FORMATS, photo_metadata, png_without_exif, rgb_of_jpeg_tiff
+from .readers.photo_metadata import PHOTO_FORMATS, photo_metadata, png_without_exif, rgb_of_jpeg_tiff
 from .readers.source import Chunk, Source
 
 _CODECS_WITH_CENTRED_CHROMA = {"mjpeg", "mpeg1video", "h261", "h263", "flv1", "theora", "vp8", "webp"}
@@ -29,12 +33,9 @@ _PICTURE_CODECS = {
 """Their grey has the full range, which FFmpeg does not always say."""
 _CODECS_WITH_NAMED_PROFILES = "png", "apng"
 """PyAV frees the name of their ICC profile twice, and so crashes, if their side data is looked at."""
-_EXTRAS = {
-    "A53_CC": "closed captions",
-    "MASTERING_DISPLAY_METADATA": "HDR mastering data",
-    "DYNAMIC_HDR_PLUS": "HDR10+ data",
-    "DOVI_METADATA": "Dolby Vision data",
-}
+_CODECS_WITH_A_SPARE_BYTE = "rawvideo", "huffyuv"
+"""Their fourth byte is often left at 0, and is then no alpha."""
+_OVERSIZE = re.compile(r"Picture size (\d+)x(\d+)")
 _INTERLACED_ORDERS = range(2, 6)  # AVFieldOrder's four
 
 
@@ -47,16 +48,25 @@ class FallbackCodec:
         self._is_parsing = False
         self._photo: dict[str, Any] = {}
         self._delay: int | None = None
+        self._recorded = ""
+        self._alpha = AlphaDecoder(source.codec, _most_pixels(options)) if source.codec in ("vp8", "vp9") else None
         self._exported_steps = ExportedSteps(source.codec)
         codec_context: Any = source.ffmpeg_decoder() or av.CodecContext.create(source.codec, "r")
         if not codec_context.is_open:  # after a seek, it is
             _set_up(codec_context, source, options)
         options.limits.check_picture(codec_context.width, codec_context.height)
         self._codec_context: VideoCodecContext = codec_context
+        if self._name == "apng":  # whose header has the chunks before the first frame
+            self._photo = photo_metadata(source.extradata or b"", "png", options.diagnostics.extras)
 
     def decode(self, chunk: Chunk) -> Iterator[Frame]:
         self._packet_info = chunk.packet_info or PacketInfo()
-        if self._name in PILLOW_FORMATS:
+        if chunk.picture is not None:
+            yield from self._take([chunk.picture])
+            return
+        if self._name == "dvvideo":
+            self._recorded = dv_time(chunk.data)
+        if self._name in PHOTO_FORMATS:
             self._photo = photo_metadata(chunk.data, self._name, self._options.diagnostics.extras)
         if self._name == "tiff" and (rgb := rgb_of_jpeg_tiff(chunk.data, self._options.limits)) is not None:
             self._options.diagnostics.notice(
@@ -71,6 +81,8 @@ class FallbackCodec:
         if chunk.packet is not None:
             chunk.packet.pts = self._packet_info.pts
             packets = [chunk.packet]
+            if self._alpha and self._options.pixels:
+                self._alpha.add(chunk.packet)
         else:
             self._is_parsing = chunk.packet_info is None
             packets = self._codec_context.parse(chunk.data) if self._is_parsing else [av.Packet(chunk.data)]
@@ -87,11 +99,27 @@ class FallbackCodec:
             frames = self._codec_context.decode(packet)
         except av.FFmpegError as error:
             cause = (error.strerror or "unknown error").lower()
+            if not self._number and packet is not None:
+                self._check_size(packet)
             if not self._number and not isinstance(error, av.InvalidDataError):
                 raise UnsupportedError(f"FFmpeg cannot decode it either ({cause})") from None
             self._options.diagnostics.report_damage(f"FFmpeg rejects a packet ({cause})")
             return
         yield from self._take(frames)
+
+    def _check_size(self, rejected: "av.Packet[Any]") -> None:
+        """Only FFmpeg's log tells that it has refused a picture for its size."""
+        level, skips = av.logging.get_level(), av.logging.get_skip_repeated()
+        av.logging.set_level(av.logging.ERROR)
+        av.logging.set_skip_repeated(False)
+        try:
+            with av.logging.Capture(local=False) as logs, contextlib.suppress(av.FFmpegError):
+                self._codec_context.decode(rejected)
+        finally:
+            av.logging.set_level(level)
+            av.logging.set_skip_repeated(skips)
+        if size := _OVERSIZE.search(str(logs)):
+            self._options.limits.check_picture(int(size[1]), int(size[2]))
 
     def _take(self, frames: list[av.VideoFrame]) -> Iterator[Frame]:
         for frame in frames:
@@ -108,12 +136,12 @@ class FallbackCodec:
         model, depth = attributes["color_model"], attributes["bit_depth"]
         if model == ColorModel.GRAY and self._name in _PICTURE_CODECS and not decoded.color_range:
             attributes["color_range"] = ColorRange.JPEG
-        side_data = {} if self._name in _CODECS_WITH_NAMED_PROFILES else _side_data(decoded)
-        self._options.diagnostics.extras.update(
-            words for name, words in _EXTRAS.items() if side_data.get(name) is not None
-        )
-        if not self._number and _is_translucent(decoded):
-            self._options.diagnostics.extras.add("transparency")
+        side_data = {} if self._name in _CODECS_WITH_NAMED_PROFILES else side_data_of(decoded)
+        carried = carried_of(side_data, self._options.diagnostics.extras, is_first=not self._number)
+        if self._alpha:
+            attributes["alpha"] = self._alpha.take(decoded)
+        elif self._name in _CODECS_WITH_A_SPARE_BYTE and not np.any(attributes["alpha"]):
+            attributes["alpha"] = None
         if matrix := side_data.get("DISPLAYMATRIX"):
             orientation = matrix_orientation(memoryview(bytes(matrix)).cast("i").tolist())
             attributes["rotation"], attributes["mirrored"] = orientation
@@ -136,6 +164,7 @@ class FallbackCodec:
             "is_lossy": self._codec_context.codec.lossy and model != ColorModel.RGB,  # as lossless WebP is
             "block_vectors": exported_vectors(decoded, table),
             "exported_motion": table,
+            "carried": carried._replace(recorded=carried.recorded or self._recorded),
         }
         result = Frame(**attributes | self._photo)
         if decoded.is_corrupt:
@@ -164,19 +193,17 @@ class FallbackCodec:
 def _set_up(codec_context: Any, source: Source, options: DecodeOptions) -> None:
     codec_context.options = {
         "export_side_data": "venc_params+mvs",
-        "max_pixels": str(min(options.limits.pixels, 2**31 - 1)),
+        "max_pixels": _most_pixels(options),
     }
     # With frame threads, FFmpeg may export a picture's steps while another thread still writes them.
     # They also hold frames back.
-    is_in_step = source.codec in (*EXPORTING_CODECS, *PILLOW_FORMATS) or source.is_live
+    is_in_step = source.codec in (*EXPORTING_CODECS, *PHOTO_FORMATS) or source.is_live
     codec_context.thread_type = "SLICE" if is_in_step else "AUTO"
     codec_context.thread_count = options.threads
 
 
-def _is_translucent(frame: av.VideoFrame) -> bool:
-    if not any(component.is_alpha for component in frame.format.components) and not frame.format.has_palette:
-        return False
-    return bool(frame.to_ndarray(format="rgba")[..., 3].min() < 255)
+def _most_pixels(options: DecodeOptions) -> str:
+    return str(min(options.limits.pixels, 2**31 - 1))
 
 
 def _is_top_field_first(frame: av.VideoFrame) -> bool:
@@ -191,8 +218,3 @@ def _is_top_field_first(frame: av.VideoFrame) -> bool:
     except BlockingIOError:
         return False
     return True
-
-
-def _side_data(frame: av.VideoFrame) -> Any:
-    """A mapping by the type's name. The frame's own `side_data` would tie it up in a reference cycle."""
-    return SideDataContainer(frame)  # type: ignore[call-arg]

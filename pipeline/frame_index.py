@@ -132,7 +132,7 @@ class FrameIndex:
         listed = self._source.listed_key_frames()
         if listed is None:
             return False
-        if listed[1] > 1:
+        if listed[0] and listed[1] > 1:
             if self._source.codec not in _FRAME_IN_EACH_PACKET | _ALSO_IN_MP4:
                 return False
             if self._source.codec == "h264" and may_have_field_pictures(self._source.extradata, self._options.limits):

@@ -21,6 +21,8 @@ from .writers.destination import Destination
 from .writers.options import DEFAULTS, Excerpt, Format, VideoCodec, WriteOptions
 
 _WRITE_BEHIND = 2  # frames
+_ARRAY_FORMATS: dict[tuple[int, ...], str | None] = {(): "gray", (1,): "gray", (2,): None, (3,): "rgb24", (4,): "rgba"}
+"""By the shape of a pixel. An array with any other is a stack of pictures."""
 _COARSEST_TICK = Fraction(1, 10_000)  # seconds, so that later frames may have another rate than the first
 
 
@@ -42,7 +44,7 @@ def save(
 
     Args:
         source: An open video, which is written from where it stands with its sound and metadata; or a frame, a uint8
-            array of (height, width) or (height, width, 3) for RGB, or any iterable of those.
+            array of (height, width) for grey, with 3 channels for RGB or with 4 for RGBA, or any iterable of those.
         path: The file, or a pattern for numbered pictures such as "frames/%05d.png".
         share: Make a small file that browsers and phones play.
         codec, crf: The video's codec and rate factor, in place of the format's own.
@@ -68,7 +70,7 @@ def save(
             raise ValueError("a video keeps its own times; open() takes fps for one that has none")
         write_video(source, Path(path), force=force, frames=frames, options=options)
         return
-    is_one_array = isinstance(source, np.ndarray) and (source.ndim == 2 or (source.ndim == 3 and source.shape[2] == 3))
+    is_one_array = isinstance(source, np.ndarray) and source.shape[2:] in _ARRAY_FORMATS
     pictures: Any = [source] if isinstance(source, Frame) or is_one_array else source
     timed = _on_one_clock(map(_as_frame, pictures), None if fps is None else as_rate(fps))
     excerpt = Excerpt(starts_late=True, frames=frames)
@@ -78,7 +80,10 @@ def save(
 def _as_frame(picture: Frame | Array) -> Frame:
     if isinstance(picture, Frame):
         return picture
-    return Frame.from_ndarray(picture, "gray" if np.ndim(picture) == 2 else "rgb24")
+    format = _ARRAY_FORMATS.get(np.shape(picture)[2:])
+    if format is None or np.ndim(picture) < 2:
+        raise ValueError(f"a picture has rows, columns and 1, 3 or 4 channels, and not the shape {np.shape(picture)}")
+    return Frame.from_ndarray(np.reshape(picture, np.shape(picture)[:2]) if format == "gray" else picture, format)
 
 
 def _on_one_clock(frames: Iterable[Frame], rate: Fraction | None) -> Iterator[Frame]:

@@ -21,6 +21,7 @@ from .driver import Driver, Mapped, Runs, Series, unchanged
 from .fields.combing import FieldFinder
 from .fields.deinterlace import Deinterlace
 from .fields.splitting import by_fields, field_of
+from .image.hidden_colors import with_hidden_colors_filled
 from .image.planes import Workspace
 from .model.downsampling import Filter
 from .model.observation import has_steps
@@ -185,7 +186,8 @@ class Reconstruction(Step):
                 return Strips(driver(), plan, lambda still: _strip_solver(still, self._threads, plan, task, findings))
             return driver()
 
-        return Runs(run_of, start)
+        stream = Runs(run_of, start)
+        return Series(Mapped(with_hidden_colors_filled), stream) if task.scale > 1 else stream
 
     def _warn_of_unknown_steps(self) -> None:
         if not self._has_warned:

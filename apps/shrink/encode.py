@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any, NamedTuple, cast
 
@@ -17,7 +16,7 @@ from ...decoder.frame import Frame
 from ...kernels.threads import cores
 from ...pipeline.readers.source import Source
 from ...pipeline.video import Video
-from ...pipeline.writers import say_left_out
+from ...pipeline.writers import say_left_out, sei
 from ...pipeline.writers.encoders import Encoding
 from ...pipeline.writers.muxer import Muxer
 from ...pipeline.writers.options import Excerpt, WriteOptions
@@ -36,7 +35,6 @@ _X264_PRESETS = {"fast": "medium", "balanced": "slower", "best": "veryslow"}
 _CRF_PER_LOG_RATE = -8.0  # typical of x264; later steps use the slope that was measured
 _TOLERANCE = 0.025
 _MOST_PASSES = 4
-_TRAILING_BITS = b"\x80"
 
 
 class EncodeOptions(NamedTuple):
@@ -97,10 +95,7 @@ def encode(
 
 def to_nal_unit(note: DownscaleNote) -> bytes:
     """The note as an SEI unit with one message of unregistered user data."""
-    payload = NOTE_UUID.bytes + note.to_payload()
-    rbsp = bytes([USER_DATA_UNREGISTERED, len(payload)]) + payload + _TRAILING_BITS
-    with_emulation_prevention = re.sub(rb"\0\0(?=[\0-\3])", b"\0\0\3", rbsp)
-    return bytes([NalType.SEI]) + with_emulation_prevention
+    return sei.to_nal_unit("h264", (USER_DATA_UNREGISTERED, NOTE_UUID.bytes + note.to_payload()))
 
 
 def _with_note(packet: "av.Packet[Any]", note: DownscaleNote) -> "av.Packet[Any]":
@@ -110,14 +105,7 @@ def _with_note(packet: "av.Packet[Any]", note: DownscaleNote) -> "av.Packet[Any]
     kept = [unit for unit in units if unit[0] & 31 != NalType.SEI or b"x264 - core" not in unit]
     first_slice = next(n for n, unit in enumerate(kept) if unit[0] & 31 in (NalType.SLICE, NalType.IDR_SLICE))
     kept.insert(first_slice, to_nal_unit(note))
-    result: av.Packet[Any] = av.Packet(b"".join(b"\0\0\0\1" + unit for unit in kept))
-    result.stream = packet.stream
-    result.time_base = packet.time_base
-    result.is_keyframe = True
-    result.pts = packet.pts
-    result.dts = packet.dts
-    result.duration = packet.duration
-    return result
+    return sei.with_data(packet, b"".join(b"\0\0\0\1" + unit for unit in kept))
 
 
 def search_crf(rate_at: Callable[[float], float], wanted: float, crf: float, tolerance: float) -> tuple[float, float]:

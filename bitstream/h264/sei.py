@@ -6,17 +6,45 @@ from enum import IntEnum
 from typing import NamedTuple
 from uuid import UUID
 
+from .. import inventory
+from ..camcorder import avchd_time
+from ..carried import NOTHING, Carried
 from ..errors import DamagedError
 from ..fields import FieldReader
+from ..inventory import Inventory
 from .vui import Vui
 
-USER_DATA_UNREGISTERED = 5
+USER_DATA_REGISTERED, USER_DATA_UNREGISTERED = 4, 5
+MASTERING_DISPLAY, CONTENT_LIGHT_LEVEL = 137, 144
+CAPTIONS_HEADER = b"\xb5\0\x31GA94\3"
+"""What closed captions start with (ATSC A/53)."""
 _PICTURE_TIMING = 1
-_USER_DATA_REGISTERED = 4
 _RECOVERY_POINT = 6
-_MASTERING_DISPLAY = 137
-_CAPTIONS = b"GA94\3"  # ATSC A/53
-_UUID_BYTES = 16
+_ACTIVE_FORMAT_HEADER = b"\xb5\0\x31DTG1"
+_UUID_BYTES, _MASTERING_BYTES, _LIGHT_LEVEL_BYTES = 16, 24, 4
+_CAMCORDER = bytes.fromhex("17ee8c60f84d11d98cd60800200c9a66") + b"MDPM"
+_ENCODERS_NOTES = tuple(
+    map(
+        bytes.fromhex,
+        ("dc45e9bde6d948b7", "2ca2de09b51747db", "47564adc5c4c433f", "59948b2811ec45af", "6d0f3c5e9a414b7e"),
+    )
+)
+"""How the UUIDs of x264, x265, VideoToolbox, FFmpeg and `deadzone shrink` start."""
+OTHER_VIEWS = "further layers or views of the video"
+_MESSAGES = Inventory(
+    "SEI message",
+    {0, 1, 3, *range(6, 19), 20},  # timing, filler, and hints for a decoder
+    {
+        2: "the pan-scan rectangle",
+        USER_DATA_REGISTERED: "user data in the video stream",
+        19: "the description of film grain",
+        **dict.fromkeys((21, 45), inventory.STEREO),
+        **dict.fromkeys((*range(24, 45), 46), OTHER_VIEWS),
+        47: "the orientation in the video stream",
+        147: "the alternative transfer characteristics",
+        148: inventory.VIEWING_ENVIRONMENT,
+    },
+)
 
 
 class PicStruct(IntEnum):
@@ -56,8 +84,9 @@ class Messages(NamedTuple):
 
     user_data: list[tuple[UUID, bytes]]
     """The UUID of each user_data_unregistered message, and the bytes that follow it (clause D.1.7)."""
-    extras: list[str]
-    """Names the messages that a viewer would miss."""
+    carried: Carried
+    extras: set[str]
+    """Names the messages that are left out."""
     picture_timing: bytes | None
     """The payload of a pic_timing message, which can be read only once its picture has named an SPS."""
     recovery_frame_count: int | None
@@ -65,21 +94,48 @@ class Messages(NamedTuple):
 
 
 def read_messages(rbsp: bytes) -> Messages:
-    user_data, extras = [], []
+    user_data = []
+    extras: set[str] = set()
+    carried = NOTHING
     picture_timing = recovery_frame_count = None
     for kind, payload in _payloads(rbsp):
         if kind == _PICTURE_TIMING:
             picture_timing = picture_timing or payload
         elif kind == USER_DATA_UNREGISTERED and len(payload) >= _UUID_BYTES:
             user_data.append((UUID(bytes=bytes(payload[:_UUID_BYTES])), bytes(payload[_UUID_BYTES:])))
-        elif kind == _USER_DATA_REGISTERED and _CAPTIONS in payload[:10]:
-            extras.append("closed captions")
-        elif kind == _MASTERING_DISPLAY:
-            extras.append("HDR mastering data")
+            carried = carried._replace(recorded=time_in_user_data(payload, extras) or carried.recorded)
+        elif kind == USER_DATA_REGISTERED and payload.startswith(CAPTIONS_HEADER):
+            carried = carried._replace(captions=carried.captions + _caption_data(payload[len(CAPTIONS_HEADER) :]))
+        elif kind == USER_DATA_REGISTERED and payload.startswith(_ACTIVE_FORMAT_HEADER):
+            extras.add(inventory.ACTIVE_FORMAT)
+        elif kind == MASTERING_DISPLAY and len(payload) == _MASTERING_BYTES:
+            carried = carried._replace(mastering=payload)
+        elif kind == CONTENT_LIGHT_LEVEL and len(payload) == _LIGHT_LEVEL_BYTES:
+            carried = carried._replace(light_levels=payload)
         elif kind == _RECOVERY_POINT and recovery_frame_count is None:
             with contextlib.suppress(DamagedError):  # no picture depends on it
                 recovery_frame_count = FieldReader(payload, "H.264 recovery point").ue("recovery_frame_cnt", 65535)
-    return Messages(user_data, extras, picture_timing, recovery_frame_count)
+        else:
+            extras |= _MESSAGES.left_out([kind])
+    return Messages(user_data, carried, extras, picture_timing, recovery_frame_count)
+
+
+def time_in_user_data(payload: bytes, extras: set[str]) -> str:
+    """The time of recording in an unregistered message, or "". What else it holds is added to `extras`."""
+    if payload.startswith(_CAMCORDER):
+        time, has_more = avchd_time(payload[_UUID_BYTES:])
+        extras.update([inventory.CAMERA_DATA] * has_more)
+        return time
+    if not payload.startswith(_ENCODERS_NOTES):
+        extras.add(_MESSAGES.names[USER_DATA_REGISTERED])
+    return ""
+
+
+def _caption_data(cc_data: bytes) -> bytes:
+    """Its first byte has process_cc_data_flag and cc_count, and its second is reserved."""
+    if len(cc_data) < 2 or not cc_data[0] & 0x40:
+        return b""
+    return cc_data[2:][: 3 * min(cc_data[0] & 31, (len(cc_data) - 2) // 3)]
 
 
 def pic_struct(payload: bytes | None, vui: Vui) -> PicStruct | None:

@@ -30,7 +30,6 @@ class Marker(IntEnum):
     APP0 = 0xE0
     APP1 = 0xE1
     APP2 = 0xE2
-    APP13 = 0xED
     APP14 = 0xEE
     APP15 = 0xEF
     SOF55 = 0xF7
@@ -60,9 +59,14 @@ _QUANTISATION_TABLE_BYTES = (65, 129)
 
 
 class PictureSplitter:
-    """Cuts a stream into pictures. What stands between them (padding, multipart headers) is skipped."""
+    """Cuts a stream into pictures. What stands between them (padding, multipart headers) is skipped.
+
+    Attributes:
+        stray_bytes: How many of the skipped bytes were not padding.
+    """
 
     def __init__(self, limits: Limits) -> None:
+        self.stray_bytes = 0
         self._limits = limits
         self._fed = 0
         self._restart()
@@ -165,12 +169,17 @@ class PictureSplitter:
 
     def _skip_to(self, pattern: re.Pattern[bytes]) -> Generator[None, None, bool]:
         while not (found := pattern.search(self._buffer)):
-            del self._buffer[:-_LONGEST_PATTERN]
+            self._skip(max(len(self._buffer) - _LONGEST_PATTERN, 0))
             if self._ended:
                 return False
             yield None
-        del self._buffer[: found.start()]
+        self._skip(found.start())
         return True
+
+    def _skip(self, count: int) -> None:
+        if count:
+            self.stray_bytes += count - self._buffer.count(0, 0, count) - self._buffer.count(0xFF, 0, count)
+            del self._buffer[:count]
 
     def _wait_for(self, size: int) -> Iterator[None]:
         while len(self._buffer) < size and not self._ended:

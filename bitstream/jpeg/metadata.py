@@ -3,9 +3,12 @@
 import functools
 import re
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
+from .. import inventory
+from ..carried import NOTHING, Carried
+from ..inventory import Inventory
 from .markers import Marker, Segment
 
 _FIRST_APPLICATION = Marker.APP0  # comments come after them
@@ -14,7 +17,6 @@ _EXIF = b"Exif\0"
 _ICC = b"ICC_PROFILE\0"
 _XMP = b"http://ns.adobe.com/xap/1.0/\0"
 _FFMPEG_COMMENT = b"Lavc"
-_IPTC_RESOURCE = b"8BIM\4\4"
 _WORDS = re.compile(rb"[^\0-\x1f]{4}")
 _ENCODERS_NOTE = re.compile(rb"Lavc|CREATOR|Created with|[Cc]ompressed|JPEG|AppleMark")
 _JFIF = b"JFIF\0"
@@ -24,6 +26,23 @@ _JFIF_FIELDS = struct.Struct(">5sHBHH")
 _ADOBE_FIELDS = struct.Struct(">5sHIB")
 _DIRECTORY_ENTRY_BYTES = 12
 _STUDIO_RANGE_COMMENT = b"CS=ITU601"
+_INCHES_IN_UNIT = {1: 1.0, 2: 1 / 2.54}
+_SIGNS = {
+    "JFIF": _JFIF, "Exif": _EXIF, "XMP": _XMP, "ICC": _ICC, "Adobe": _ADOBE, "MPF": _MULTI_PICTURE, "AVI1": b"AVI1",
+    "JFXX": b"JFXX", "QuickTime": b"\0\0\0\0mjpg", "Ducky": b"Ducky", "Photoshop": b"Photoshop 3.0",
+    "more XMP": b"http://ns.adobe.com/xmp/extension/", "JUMBF": b"JP",
+}  # fmt: skip
+"""What an application segment starts with. One that has none of these is known by its marker."""
+_SEGMENTS = Inventory(
+    "JPEG segment",
+    {"JFIF", "JFXX", "Exif", "XMP", "ICC", "Adobe", "AVI1", "QuickTime", "Ducky"},
+    {
+        "MPF": inventory.FURTHER_PICTURES,
+        "Photoshop": "IPTC and Photoshop data",
+        "more XMP": "the extended XMP data",
+        "JUMBF": "content credentials",
+    },
+)
 
 
 @dataclass(eq=False)
@@ -40,9 +59,9 @@ class Metadata:
     exif: bytes | None = None
     """A TIFF structure."""
     xmp: bytes | None = None
-    has_iptc: bool = False
-    has_comment: bool = False
-    """One that is not just an encoder's note."""
+    carried: Carried = NOTHING
+    extras: set[str] = field(default_factory=set)
+    """Names the segments that are left out."""
 
 
 def parse_metadata(segments: list[Segment]) -> Metadata:
@@ -63,13 +82,13 @@ def _parse(segments: tuple[Segment, ...]) -> Metadata:
             if not unit and any(each.marker == Marker.COM and _FFMPEG_COMMENT in each.payload for each in segments):
                 across, down = down, across
             metadata.sample_aspect_ratio = Fraction(down, across) if across and down else None
+            if across and down and (inches := _INCHES_IN_UNIT.get(unit)):
+                metadata.carried = metadata.carried._replace(density=(across / inches, down / inches))
         elif marker == Marker.APP1 and payload.startswith(_EXIF) and metadata.exif is None:
             metadata.exif = payload[len(_EXIF) + 1 :]
             metadata.orientation = exif_orientation(metadata.exif)
         elif marker == Marker.APP1 and payload.startswith(_XMP):
             metadata.xmp = metadata.xmp or payload[len(_XMP) :]
-        elif marker == Marker.APP13 and _IPTC_RESOURCE in payload:
-            metadata.has_iptc = True
         elif marker == Marker.APP2 and payload.startswith(_ICC) and len(payload) > len(_ICC) + 2:
             profile_parts[payload[len(_ICC)]] = payload[len(_ICC) + 2 :]
         elif marker == Marker.APP2 and payload.startswith(_MULTI_PICTURE):
@@ -79,9 +98,16 @@ def _parse(segments: tuple[Segment, ...]) -> Metadata:
         elif marker == Marker.COM and payload.startswith(_STUDIO_RANGE_COMMENT):
             metadata.is_studio_range = True
         elif marker == Marker.COM and _WORDS.match(payload) and not _ENCODERS_NOTE.search(payload):
-            metadata.has_comment = True
+            metadata.carried = metadata.carried._replace(comments=(*metadata.carried.comments, payload))
+    applications = (each for each in segments if each.marker <= Marker.APP15 and each.payload.strip(b"\0\xff"))
+    metadata.extras = _SEGMENTS.left_out(map(_kind_of, applications))
     metadata.icc_profile = b"".join(part for _, part in sorted(profile_parts.items())) or None
     return metadata
+
+
+def _kind_of(segment: Segment) -> str:
+    signed = (kind for kind, sign in _SIGNS.items() if segment.payload.startswith(sign))
+    return next(signed, f"APP{segment.marker - Marker.APP0}")
 
 
 def exif_orientation(tiff: bytes) -> int:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from uuid import UUID
 
+from ...bitstream.carried import Carried
 from ...bitstream.h264.macroblock import Field
 from ...bitstream.h264.picture import CodedPicture
 from ...bitstream.h264.sei import PicStruct
@@ -25,6 +26,7 @@ class FrameFacts:
     is_key: bool
     pic_struct: PicStruct | None
     user_data: Mapping[UUID, bytes]
+    carried: Carried
 
     def poc_of(self, field: Field) -> int:
         return self.pocs[field - Field.TOP] if field else min(self.pocs)

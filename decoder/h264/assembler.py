@@ -15,10 +15,11 @@ from .frames import timing
 from .look_ahead import Event, SliceRun
 from .output import Output, Placing
 from .ref_lists import build_lists
-from .user_data import UserData
+from .user_data import CarriedMessages, UserData
 
 NO_PACKET = PacketInfo()
 """Says that what follows is a plain stream."""
+_LATE_START = "the stream starts between key frames; the pictures before the first one are left out"
 
 
 class Assembler:
@@ -46,9 +47,10 @@ class Assembler:
         self._last_identity: PictureIdentity | None = None
         self._picture_timing: bytes | None = None
         self._recovery_frames: int | None = None
-        self._user_data = UserData()
+        self._user_data, self._carried = UserData(), CarriedMessages()
         self.has_started = self._has_passed_slices = False
         self._is_passing_over = False
+        self._open_start: int | None = None  # the time of the first picture, while others may lead it
 
     def take(self, event: Event) -> None:
         if isinstance(event, SliceRun):
@@ -75,11 +77,12 @@ class Assembler:
         if self._has_passed_slices:
             self._options.diagnostics.report_damage("there is no key frame with its parameter sets")
         self._builder = self._last_identity = self._first_field = None
-        self._user_data = UserData()
+        self._user_data, self._carried = UserData(), CarriedMessages()
         self.has_started = self._has_passed_slices = False
 
     def _take_messages(self, messages: Messages) -> None:
         self._user_data.add(messages.user_data)
+        self._carried.add(messages.carried)
         self._options.diagnostics.extras.update(messages.extras)
         self._picture_timing = messages.picture_timing or self._picture_timing
         if self._recovery_frames is None:
@@ -110,9 +113,7 @@ class Assembler:
         if not self.has_started:
             self.has_started = header.slice_type == SliceType.I or self._recovery_frames is not None
             if self.has_started and self._has_passed_slices:
-                self._options.diagnostics.notice(
-                    "the stream starts between key frames; the pictures before the first one are left out"
-                )
+                self._options.diagnostics.notice(_LATE_START)
             self._has_passed_slices = not self.has_started
         return self.has_started
 
@@ -163,11 +164,14 @@ class Assembler:
         sps = header.pps.sps
         structure = pic_struct(self._picture_timing, sps.vui) if self._picture_timing else None
         packet_info = self._packet_info
+        if self._is_cut_off_from_its_past(header):
+            packet_info = packet_info._replace(is_hidden=True)
         if not self._is_new_packet and packet_info.pts is not None:  # only its first picture has that time
             packet_info = packet_info._replace(pts=None)
         packet_info = timing(sps, packet_info, structure)
         self._user_data.start_picture(is_idr=header.picture.is_idr)
         is_key = header.picture.is_idr or (self._recovery_frames == 0 and header.slice_type == SliceType.I)
+        carried = self._carried.take()
         number = self.number
         self.number += 1
         self._is_passing_over = self._options.on_key_picture is not None
@@ -186,13 +190,32 @@ class Assembler:
             placing = Placing(min(pocs), False, sps.reorder_depth, packet_info.is_hidden)
             self._output.add(placeholder(number, packet_info, key_frame=False), placing)
             return
-        self._frame = FrameFacts(number, pocs, packet_info, is_key, structure, self._user_data.in_force)
+        self._frame = FrameFacts(number, pocs, packet_info, is_key, structure, self._user_data.in_force, carried)
+
+    def _is_cut_off_from_its_past(self, header: SliceHeader) -> bool:
+        """Whether the stream starts with an open GOP, and this is a B picture that is shown before its key frame.
+
+        Such a picture refers to the GOP before, which is gone. Matroska cannot even state its time.
+        """
+        pts = self._packet_info.pts
+        if not self.number:
+            is_open = not header.picture.is_idr and not self._packet_info.is_counted
+            self._open_start = pts if is_open and not self._options.ignores_edits else None
+            return False
+        if self._open_start is None or header.slice_type != SliceType.B or (pts is not None and pts > self._open_start):
+            self._open_start = None
+            return False
+        if not self._packet_info.is_hidden:
+            self._options.diagnostics.notice(_LATE_START)
+        return True
 
     def _start_second_field(self, header: SliceHeader, first: SliceHeader) -> None:
+        captions = self._carried.take().captions
         if self._is_passing_over:
             return
         frame = self._frame
         assert self._builder is not None and frame is not None
+        frame.carried = frame.carried._replace(captions=frame.carried.captions + captions)
         frame.pocs = self._builder.sequence.begin_second_field(header, (0, 0) if first.has_mmco5 else frame.pocs)
         if self._is_new_packet and frame.packet_info.duration and self._packet_info.duration:
             duration = frame.packet_info.duration + self._packet_info.duration

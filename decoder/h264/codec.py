@@ -7,8 +7,9 @@ from ...bitstream.errors import DamagedError, Error
 from ...bitstream.h264.nal import NalSplitter, NalType, NalUnit, parse_nal_unit
 from ...bitstream.h264.picture_end import Trials
 from ...bitstream.h264.pps import ParameterSets
-from ...bitstream.h264.sei import read_messages
+from ...bitstream.h264.sei import OTHER_VIEWS, read_messages
 from ...bitstream.h264.slice_header import is_entry_point, parse_slice_header
+from ...bitstream.inventory import Inventory
 from ...kernels.buffers import SharedPool
 from ..codec import DecodeOptions, PacketInfo, Resumption
 from ..frame import Frame
@@ -17,6 +18,7 @@ from .look_ahead import LookAhead, SliceRun
 from .output import Output
 
 _SLICES = {NalType.SLICE, NalType.IDR_SLICE}
+_OTHER_UNITS = Inventory("NAL unit", range(15), {19: "transparency", **dict.fromkeys((15, 16, 20, 21), OTHER_VIEWS)})
 _BATCHES_READ = 4  # at once by one thread, since packets and headers take little room in the cache
 _PICTURES_PER_STEP = 4  # after a seek, for each further one that is read ahead
 
@@ -138,6 +140,8 @@ class H264Codec:
             parameter_sets.add_pps(unit.rbsp)
         elif kind == NalType.PARTITION_A:
             raise parse_slice_header(unit, parameter_sets).pps.sps.extended_tool("data partitioning")
+        else:
+            self._options.diagnostics.extras.update(_OTHER_UNITS.left_out([kind]))
 
     def _depth(self) -> int:
         """How many pictures may wait. Soon after a seek, the next may be the last that is wanted."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...bitstream.carried import ChromaRow
 from ...bitstream.h264.macroblock import Field
 from ...bitstream.h264.sei import PicStruct
 from ...bitstream.h264.sps import CHROMA_420, CHROMA_422, MONOCHROME, Sps
@@ -30,6 +31,7 @@ _FIELDS_SHOWN = {
     PicStruct.FRAME_TRIPLING: 6,
 }
 _PICTURE_TYPES = PictureType.I, PictureType.P, PictureType.B  # by the most lists that a slice has
+_CHROMA_ROWS: tuple[ChromaRow, ...] = "center", "top", "bottom"  # by half of chroma_sample_loc_type
 _STATED_ORDERS = {PicStruct.TOP_BOTTOM: TOP_FIRST, PicStruct.BOTTOM_TOP: BOTTOM_FIRST}
 
 
@@ -66,6 +68,7 @@ def make_frame(picture: "Picture | FieldPair", stored: StoredPicture, first: Acc
     packet_info = facts.packet_info
     samples = read_only(stored.samples)
     blank = _blank_frame(sps)
+    row = sps.vui.chroma_sample_loc_type // 2
     windows = picture.layout.windows(sps.window, len(blank.sampling) if samples.size else 0)
     frame = blank.replace(
         planes=tuple([np.ndarray(shape, samples.dtype, samples, start, strides) for shape, start, strides in windows]),
@@ -78,6 +81,7 @@ def make_frame(picture: "Picture | FieldPair", stored: StoredPicture, first: Acc
         pict_type=_PICTURE_TYPES[max(map(len, first.primary.lists), default=0)],
         side=H264SideInfo(picture, sps, stored.number, order, bool(windows)),
         user_data=facts.user_data,
+        carried=facts.carried._replace(chroma_row=_CHROMA_ROWS[row]) if row else facts.carried,
     )
     if stored.damage is None:
         return frame

@@ -19,6 +19,10 @@ class AuxiliaryImageFilter:
         self._is_closed = False
         self._last: list[Segment] = []
 
+    @property
+    def has_passed_over(self) -> bool:
+        return self._count > 1 and not self.is_video
+
     def frames_among(self, pictures: Iterable[list[Segment]]) -> Iterator[list[Segment]]:
         for segments in pictures:
             self._count += 1

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...bitstream.errors import DamagedError, Error, LimitError, UnsupportedError
+from ...bitstream.inventory import FURTHER_PICTURES
 from ...bitstream.jpeg.headers import FrameHeader
 from ...bitstream.jpeg.markers import PictureSplitter, Segment
 from ...bitstream.jpeg.metadata import parse_metadata
@@ -27,6 +28,7 @@ from .idct import reconstruct
 from .side import sample_type
 
 _Decoded = tuple[CodedPicture, list[Array]]
+_HARMLESS_STRAY_BYTES = 200  # as in a multipart header
 _CORRUPT_HEADER = "a JPEG frame header is corrupt"
 _BATCH, _SMALL_PICTURE = 8, 100_000  # pictures that go through each stage in a row, and their most pixels
 
@@ -124,6 +126,12 @@ class JpegCodec:
         """Ends a packet, or the stream."""
         yield from self._take(self._splitter.flush(), packet_info)
         is_lost = self._bytes and not self._found
+        if self._auxiliary_filter.has_passed_over:
+            self._options.diagnostics.extras.add(FURTHER_PICTURES)
+        is_photo = self._found == 1 and packet_info.time_base is None
+        if is_photo and self._splitter.stray_bytes > _HARMLESS_STRAY_BYTES:
+            self._options.diagnostics.extras.add("what follows the picture in its file, such as a motion clip")
+        self._splitter.stray_bytes = 0
         self._auxiliary_filter = AuxiliaryImageFilter()
         self._start_offset = 0
         self._found = 0
@@ -187,12 +195,7 @@ class JpegCodec:
             ]
         self._previous[is_second_field] = picture.header, shown
         metadata = parse_metadata(job.segments)
-        if metadata.has_comment:
-            self._options.diagnostics.extras.add("the picture's title or comments")
-        if metadata.has_iptc:
-            self._options.diagnostics.extras.add("IPTC data")
-        if metadata.has_auxiliary_images:
-            self._options.diagnostics.extras.add("further pictures, such as a preview or gain map")
+        self._options.diagnostics.extras.update(metadata.extras)
         frame = make_frame(picture, metadata, decoded, shown, self._number, job.packet_info)
         if is_second_field and self._first_field and layout_of(self._first_field[0]) == layout_of(frame):
             (first, _), self._first_field = self._first_field, None

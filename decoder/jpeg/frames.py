@@ -68,6 +68,7 @@ def _blank_frame(header: FrameHeader, metadata: Metadata) -> Frame:
         icc_profile=metadata.icc_profile,
         exif=metadata.exif,
         xmp=metadata.xmp,
+        carried=metadata.carried,
         sample_aspect_ratio=metadata.sample_aspect_ratio,
         rotation=rotation,
         mirrored=mirrored,

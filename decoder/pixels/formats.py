@@ -10,6 +10,7 @@ import numpy as np
 from ...bitstream.errors import Error
 from ...kernels import Array
 from ..color import BT601, ColorModel, ColorRange, cmyk_to_rgb, luma_shares, ycbcr_to_rgb
+from .alpha import alpha_at, alpha_or_opaque
 from .chroma_upsampling import upsample
 
 if TYPE_CHECKING:
@@ -54,6 +55,16 @@ def full_planes(frame: "Frame") -> list[Array]:
 
 def to_rgb(frame: "Frame") -> Array:
     """Converts a frame to RGB, as (height, width, 3) uint8."""
+    color, black = _color_and_black(frame)
+    return color if black is None else cmyk_to_rgb(color, black)
+
+
+def to_inks(frame: "Frame") -> Array:
+    """A CMYK or YCCK frame of 8 bits as (height, width, 4) CMYK, in which 0 is no ink."""
+    return 255 - np.dstack([each for each in _color_and_black(frame) if each is not None])
+
+
+def _color_and_black(frame: "Frame") -> tuple[Array, Array | None]:
     planes = full_planes(frame)
     if frame.color_model == ColorModel.GRAY:
         planes += [np.broadcast_to(np.uint8(128), planes[0].shape)] * 2
@@ -61,9 +72,7 @@ def to_rgb(frame: "Frame") -> Array:
         color = np.stack(planes[:3], axis=-1)
     else:
         color = ycbcr_to_rgb(planes[:3], frame.colorspace, frame.color_range)
-    if frame.color_model == ColorModel.YCCK:
-        return cmyk_to_rgb(255 - color, planes[3])
-    return cmyk_to_rgb(color, planes[3]) if frame.color_model == ColorModel.CMYK else color
+    return 255 - color if frame.color_model == ColorModel.YCCK else color, planes[3] if len(planes) > 3 else None
 
 
 @functools.cache
@@ -77,9 +86,12 @@ def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
         _warn_of_matrix(frame.colorspace)
     if format in ("rgb24", "bgr24") and frame.bit_depth == 8:
         array = to_rgb(frame)[..., :: 1 if format == "rgb24" else -1]
+    elif format in ("rgba", "bgra") and frame.alpha is not None:
+        colors = to_ndarray(frame, format[:3] + "24", upright=False)
+        array = np.dstack([colors, alpha_or_opaque(frame, frame.width, frame.height, 8)])
     else:
         try:
-            array = convertible(frame).to_ndarray(format=format, channel_last=upright)
+            array = _for_format(frame, format).to_ndarray(format=format, channel_last=upright)
         except (AssertionError, ValueError) as error:
             raise ValueError(
                 f"{format or planar_format(frame)} gives no single array here ({error}); try 'rgb24'"
@@ -89,6 +101,36 @@ def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
             raise ValueError("upright=True needs a format with whole pixels, such as 'rgb24'")
         array = turned(array, frame)
     return np.ascontiguousarray(array)
+
+
+def _for_format(frame: "Frame", format: str | None) -> "av.VideoFrame":
+    import av
+
+    picture = convertible(frame)
+    if frame.alpha is None or not format or not any(each.is_alpha for each in av.VideoFormat(format).components):
+        return picture
+    if format.startswith(("yuva", "gbrap")):
+        return with_alpha(picture.reformat(format=without_alpha(format)), frame)
+    return with_alpha(picture.reformat(format="gbrp" if frame.bit_depth == 8 else "gbrp16le"), frame)
+
+
+def without_alpha(format: str) -> str:
+    """The planar format that holds the colours of one with alpha. Any other stays."""
+    return format.replace("yuva", "yuv").replace("gbrap", "gbrp").replace("bgra", "gbrp")
+
+
+def with_alpha(picture: "av.VideoFrame", frame: "Frame") -> "av.VideoFrame":
+    """A copy of a planar picture, with a frame's alpha."""
+    import av
+
+    format = picture.format.name.replace("yuv", "yuva").replace("gbrp", "gbrap")
+    result = av.VideoFrame(picture.width, picture.height, format)
+    alpha = alpha_or_opaque(frame, picture.width, picture.height, picture.format.components[0].bits)
+    for target, source in zip(av_planes(result), [*av_planes(picture), alpha], strict=True):
+        target[:] = source
+    for name in "colorspace", "color_range", "color_primaries", "color_trc":
+        setattr(result, name, getattr(picture, name))
+    return result
 
 
 def turned(picture: Array, frame: "Frame") -> Array:
@@ -109,7 +151,8 @@ def resized(frame: "Frame", width: int, height: int, *, is_lanczos: bool = False
         return samples if picture.mode == "L" else samples.round().clip(0, 2**frame.bit_depth - 1).astype(plane.dtype)
 
     planes = tuple(scaled(plane, *ratio) for plane, ratio in zip(frame.planes, ratios(frame), strict=True))
-    return frame.replace(planes=planes, width=width, height=height, side=None, damage=None)
+    alpha = alpha_at(frame, width, height, frame.bit_depth)
+    return frame.replace(planes=planes, alpha=alpha, width=width, height=height, side=None, damage=None)
 
 
 def format_name(layout: str, bit_depth: int) -> str:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import av
 
 _DEPTHS = (8, 9, 10, 12, 14, 16)
-_PLAIN_FORMATS = {"gray": (), "rgb24": (3,), "bgr24": (3,)}
+_PLAIN_FORMATS = {"gray": (), "rgb24": (3,), "bgr24": (3,), "rgba": (4,), "bgra": (4,)}
 """With the shape of a pixel."""
 
 
@@ -22,11 +22,12 @@ def attributes_of(picture: "av.VideoFrame", *, pixels: bool = True) -> dict[str,
     model, ratio, depth = _layout(picture.format)
     layout = {ColorModel.GRAY: "gray", ColorModel.RGB: "gbrp"}.get(model) or PLANAR_FORMATS[ratio]
     name = format_name(layout, depth)
-    planar = picture if picture.format.name.replace("yuvj", "yuv") == name else picture.reformat(format=name)
-    planes = av_planes(planar) if pixels else []
+    own = picture.format.name.replace("yuvj", "yuv").replace("yuva", "yuv").replace("gbrap", "gbrp")
+    planes = av_planes(picture if own == name else picture.reformat(format=name))[:3] if pixels else []
     is_full = model == ColorModel.RGB or "yuvj" in picture.format.name
     return {
         "planes": tuple(map(read_only, planes[2:] + planes[:2] if model == ColorModel.RGB else planes)),
+        "alpha": _alpha(picture, depth) if pixels else None,
         "width": picture.width,
         "height": picture.height,
         "color_model": model,
@@ -55,11 +56,13 @@ def attributes_of_array(array: Array, format: str) -> dict[str, Any]:
         attributes = with_own_planes(attributes_of(picture))
         return attributes | ({"color_range": ColorRange.JPEG} if format.startswith("gray") else {})
     if array.dtype != np.uint8 or array.ndim < 2 or array.shape[2:] != _PLAIN_FORMATS[format] or not array.size:
-        shape = "(height, width)" if format == "gray" else "(height, width, 3)"
+        shape = "(height, width)" if format == "gray" else f"(height, width, {_PLAIN_FORMATS[format][0]})"
         raise ValueError(f"{format} needs uint8 of {shape}, not {array.dtype} of {array.shape}")
-    planes = np.atleast_3d(array).transpose(2, 0, 1)[:: -1 if format == "bgr24" else 1].copy()
+    layers = np.atleast_3d(array).transpose(2, 0, 1).copy()
+    planes = layers[:3][:: -1 if format.startswith("bgr") else 1]
     return {
         "planes": tuple(map(read_only, planes)),
+        "alpha": read_only(layers[3]) if len(layers) > 3 else None,
         "width": array.shape[1],
         "height": array.shape[0],
         "color_model": ColorModel.GRAY if format == "gray" else ColorModel.RGB,
@@ -70,11 +73,26 @@ def attributes_of_array(array: Array, format: str) -> dict[str, Any]:
 
 def with_own_planes(attributes: dict[str, Any]) -> dict[str, Any]:
     """So that the frame stays as it is when its origin is written to."""
-    return attributes | {"planes": tuple(read_only(plane.copy()) for plane in attributes["planes"])}
+    alpha = None if attributes["alpha"] is None else read_only(attributes["alpha"].copy())
+    return attributes | {"planes": tuple(read_only(plane.copy()) for plane in attributes["planes"]), "alpha": alpha}
+
+
+def _alpha(picture: "av.VideoFrame", depth: int) -> Array | None:
+    format = picture.format
+    if format.has_palette:
+        alpha = picture.to_ndarray(format="rgba")[..., 3]
+        return read_only(alpha.copy()) if alpha.min() < 255 else None
+    if not (component := format.components[-1]).is_alpha:
+        return None
+    if format.is_planar and component.bits == depth and not format.is_big_endian:
+        return read_only(av_planes(picture)[-1])
+    if depth == 8:
+        return read_only(picture.to_ndarray(format="rgba")[..., 3].copy())
+    return read_only(picture.to_ndarray(format="rgba64le")[..., 3].astype(np.uint16) >> (16 - depth))
 
 
 def _layout(format: "av.VideoFormat") -> tuple[ColorModel, tuple[int, int], int]:
-    """The planar layout that holds a pixel format's colours without loss. Alpha is left out."""
+    """The planar layout that holds a pixel format's colours without loss."""
     components = [component for component in format.components if not component.is_alpha]
     depth = next((depth for depth in _DEPTHS if depth >= max(component.bits for component in components)), 16)
     if format.is_rgb or format.has_palette:

@@ -3,6 +3,7 @@
 import copy
 import io
 import math
+import re
 import struct
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,20 +11,25 @@ from typing import Any, NamedTuple
 import av
 from av.video.stream import VideoStream
 
+from ...bitstream import inventory
+from ...bitstream.carried import ChromaRow
 from ...decoder.color import ColorRange
 from ...decoder.frame import UNSPECIFIED, Frame
 from ...decoder.pixels.formats import ratios
+from ...decoder.registry import CODECS
 from ...postproc.model.cropping import Box
 from .boxes import in_visual_entry, path_to, reader_of
 
 _MATRIX_OFFSETS = (40, 52)  # in versions 0 and 1 of a track header
+_CHROMA_SITING = re.compile(rb"\x55\xb7\x81([\1\2])\x55\xb8\x81([\1\2])")
+_COSITED = 1
 _PROGRESSIVE = 1  # AVFieldOrder's; those above it are interlaced
 DISPLAY_BOXES = {
-    b"mdcv": "HDR mastering data",
-    b"clli": "HDR light levels",
-    b"amve": "the HDR viewing environment",
-    b"st3d": "the stereo layout",
-    b"sv3d": "the 360° projection",
+    b"mdcv": inventory.MASTERING,
+    b"clli": inventory.LIGHT_LEVELS,
+    b"amve": inventory.VIEWING_ENVIRONMENT,
+    b"st3d": inventory.STEREO,
+    b"sv3d": inventory.PROJECTION,
 }
 """The boxes of a sample entry that stay true when the video is coded anew."""
 DOLBY_VISION_BOXES = b"dvcC", b"dvvC", b"dvwC"
@@ -37,10 +43,11 @@ class Appearance(NamedTuple):
     boxes: dict[bytes, bytes]
     """What MP4's sample entry would hold, whichever the container is."""
     size: tuple[int, int]
+    chroma_row: ChromaRow
 
     @classmethod
     def of(cls, stream: VideoStream) -> "Appearance":
-        header = _as_mp4_header(stream)
+        header = _header_in("mp4", stream) or _header_in("mov", stream)
         overrides: dict[str, Any] = {}
         rotation, mirrored = _orientation(header)
         if rotation or mirrored:
@@ -54,30 +61,39 @@ class Appearance(NamedTuple):
         if (field_order := getattr(context, "field_order", 0)) > _PROGRESSIVE:  # PyAV has it from 18.1 on
             defaults["field_order"] = 0, field_order
         defaults = {name: pair for name, pair in defaults.items() if pair[0] != pair[1]}
-        return cls(overrides, defaults, in_visual_entry(header), (stream.width, stream.height))
+        across, down = (0, 0) if context.codec.canonical_name in CODECS else _chroma_siting(stream)
+        overrides |= {"chroma_cosited": across == _COSITED} if across else {}
+        chroma_row: ChromaRow = "top" if down == _COSITED else "center"
+        return cls(overrides, defaults, in_visual_entry(header), (stream.width, stream.height), chroma_row)
 
     def apply(self, frame: Frame, *, crops: bool) -> Frame:
         if self.defaults or self.overrides:
             unknown = {name: value for name, (none, value) in self.defaults.items() if getattr(frame, name) == none}
             frame = frame.replace(**unknown | self.overrides)
+        if self.chroma_row != "center":
+            frame = frame.replace(carried=frame.carried._replace(chroma_row=self.chroma_row))
         if crops and b"clap" in self.boxes and (frame.width, frame.height) == self.size:
             return within_aperture(frame, self.boxes[b"clap"])
         return frame
 
 
-def _as_mp4_header(stream: VideoStream) -> bytes:
-    """PyAV does not show a stream's side data, but it does copy that to an output. So this writes an empty file."""
-    for format in "mp4", "mov":
-        file = io.BytesIO()
-        options = {"movflags": "empty_moov", "strict": "unofficial"}
-        try:
-            with av.open(file, "w", format=format, container_options=options) as output:
-                output.add_stream_from_template(stream, opaque=True)
-                output.start_encoding()
-        except (av.FFmpegError, ValueError):
-            continue
-        return file.getvalue()
-    return b""
+def _header_in(format: str, stream: VideoStream) -> bytes:
+    """PyAV hides much that FFmpeg knows of a stream, but copies that to an output. So this writes an empty one."""
+    file = io.BytesIO()
+    options = {"movflags": "empty_moov", "strict": "unofficial"}
+    try:
+        with av.open(file, "w", format=format, container_options=options) as output:
+            output.add_stream_from_template(stream, opaque=True)
+            output.start_encoding()
+    except (av.FFmpegError, ValueError):
+        return b""
+    return file.getvalue()
+
+
+def _chroma_siting(stream: VideoStream) -> tuple[int, int]:
+    """Matroska's ChromaSitingHorz and ChromaSitingVert, which are 0 where it is not known."""
+    found = _CHROMA_SITING.search(_header_in("matroska", stream))
+    return (found[1][0], found[2][0]) if found else (0, 0)
 
 
 def _orientation(header: bytes) -> tuple[int, bool]:
@@ -114,6 +130,7 @@ def within_aperture(frame: Frame, clap: bytes) -> Frame:
     maps = {name: getattr(frame, name) for name in ("qp_steps", "block_vectors")}
     return frame.replace(
         planes=tuple(plane[box.area(*span)] for plane, span in zip(frame.planes, spans, strict=False)),
+        alpha=None if frame.alpha is None else frame.alpha[box.area()],
         width=box.width,
         height=box.height,
         side=side,

@@ -55,7 +55,9 @@ class Challenge(NamedTuple):
             flow = _DigestAuth(user, password).auth_flow(request)
             next(flow)
             flow.send(httpx.Response(401, headers=[(b"WWW-Authenticate", self._as_header())], request=request))
-        return next(value for name, value in request.headers.raw if name.lower() == b"authorization")
+        answer = next(value for name, value in request.headers.raw if name.lower() == b"authorization")
+        lacks_opaque = self.scheme == "digest" and self.parameters.get("opaque") == ""  # httpx drops an empty one
+        return answer + b', opaque=""' if lacks_opaque else answer
 
     def _as_header(self) -> bytes:
         """A Digest challenge in the one form that httpx reads."""

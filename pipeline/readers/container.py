@@ -10,17 +10,21 @@ from typing import Any
 import av
 from av.stream import Discard, Disposition
 
+from ...bitstream.inventory import DOLBY_VISION
 from ...decoder.codec import DecodeOptions, PacketInfo
 from ...decoder.frame import Frame
 from ..timestamps import first_plausible
 from .appearance import DISPLAY_BOXES, DOLBY_VISION_BOXES, Appearance
+from .boxes import reader_of
 from .byte_stream import ByteStream
-from .demuxer import Demuxer
+from .demuxer import LATE_TRACK, Demuxer
 from .opening import Address
 from .options import ReadOptions
 from .other_tracks import Contents, MetOnTheWay, OtherTracks, ReadApart
+from .program_stream import with_all_tracks_announced
 from .sample_table import sample_table
 from .source import Chunk, ListedKey, Source
+from .structure import unread_parts
 from .tracks import VIDEO, PacketPosition, TrackPacket, video_tracks
 
 _LEAD_SECONDS = 15  # for a subtitle that is already showing
@@ -63,6 +67,8 @@ class ContainerSource(Source):
         self._decoder = video.codec_context
         self._met = None if is_seekable else MetOnTheWay(list(self.header.others))
         self._frame_count = video.frames or None
+        self._announced: ByteStream | None = None
+        self._fuller_header: Demuxer | None = None
         self._is_twin = False
         self._offset = 0
         self._field_order: int | None = None
@@ -138,14 +144,24 @@ class ContainerSource(Source):
             self._field_order = mjpeg_fields.field_order(bytes(item.packet), height, item.decoder, self._options.limits)
         return self._field_order
 
-    def contents(self) -> Contents:
+    def contents(self, *, is_thorough: bool = False) -> Contents:
         header = self.header
-        facts = header.others, self.metadata, self.appearance.boxes, header.starts_anywhere, self.is_seekable
+        if is_thorough and header.format == "mpeg" and isinstance(self._target, ByteStream) and self.is_seekable:
+            self._announced = with_all_tracks_announced(self._target, [each.id for each in header.others.values()])
+        if self._announced is not None and self._fuller_header is None:
+            self._fuller_header = self._pass_for_tracks()
+        others = (self._fuller_header or header).others
+        facts = others, self.metadata, self.appearance.boxes, header.starts_anywhere, self.is_seekable
         return Contents(header.container, header.video, *facts, self._open_tracks, self._read_until, self._never_kept)
+
+    def _pass_for_tracks(self) -> Demuxer:
+        if self._announced is None:
+            return self.new_pass(self._options.quiet())
+        return Demuxer(self._announced.view(), self._head, self.name, self._options.quiet(), self._reading)
 
     def _open_tracks(self, start: float) -> OtherTracks:
         if self._met is None:
-            demuxer = self.new_pass(self._options.quiet())
+            demuxer = self._pass_for_tracks()
             if start > 2 * _LEAD_SECONDS and demuxer.has_exact_times and not self._demuxer.has_shifted:
                 demuxer.seek_time(start - _LEAD_SECONDS)
             return ReadApart(demuxer)
@@ -182,11 +198,17 @@ class ContainerSource(Source):
         data = [each for each in streams.data if each.discard != Discard.all and "timecode" not in each.metadata]
         held = {
             "data tracks, such as GPS or motion": [each for each in data if each.name not in _NAVIGATION_TRACKS],
-            "transparency": self.header.video.metadata.get("alpha_mode", self.header.video.metadata.get("ALPHA_MODE")),
             "cover art": any(each.disposition & Disposition.attached_pic for each in streams.video),
-            "Dolby Vision data": any(kind in self.appearance.boxes for kind in DOLBY_VISION_BOXES),
+            DOLBY_VISION: any(kind in self.appearance.boxes for kind in DOLBY_VISION_BOXES),
         }
-        return [words for words, is_held in held.items() if is_held] + sorted(self.extras)
+        extras = self.extras - {LATE_TRACK} if self._announced else set(self.extras)
+        if isinstance(self._target, ByteStream):
+            is_whole = self.is_seekable
+            read, size = (
+                (self._target.read_at, self._target.size) if is_whole else (reader_of(self._head), len(self._head))
+            )
+            extras |= unread_parts(self.header.format, read, size)
+        return [words for words, is_held in held.items() if is_held] + sorted(extras)
 
     def describe(self, frame: Frame) -> Frame:
         return self.appearance.apply(frame, crops=not self._options.ignores_edits)
@@ -196,6 +218,8 @@ class ContainerSource(Source):
             self._demuxer.close()
         if not self._is_twin:
             self.header.close()
+            if self._fuller_header is not None:
+                self._fuller_header.close()
             if isinstance(self._target, ByteStream):
                 self._target.release()
             elif self._target.file is not None:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from av.container import InputContainer
 
-from ...bitstream.errors import DamagedError, Error, FileError
+from ...bitstream.errors import DamagedError, FileError
 from ...decoder.codec import DecodeOptions
 from .boxes import reader_of
 from .byte_stream import ByteStream
@@ -137,11 +137,7 @@ class Connections(Containers):
         return self._reading.retry_policy.retry(self._name, connect)
 
     def _is_playlist_complete(self) -> bool:
-        from .http import media_playlist
-
-        with contextlib.suppress(Error):
-            return media_playlist(self._address.location, self._reading).is_complete
-        return False
+        return self._address.playlist is not None and self._address.playlist.has_become_complete(self._reading)
 
     def new_packets(self, packets: Iterator[TrackPacket]) -> Iterator[TrackPacket]:
         """A playlist that is opened again starts with segments that have been read."""

@@ -7,9 +7,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import av
+from av.stream import Discard
 
+from ...bitstream import inventory
 from ...bitstream.errors import EncryptedError, Error
-from ...decoder.codec import DecodeOptions, has_side_data
+from ...bitstream.inventory import Inventory
+from ...decoder.codec import DecodeOptions, side_data_kinds
 from ..interrupts import Interruptible
 from .byte_stream import ByteStream
 from .containers import Connections, Containers, Parts
@@ -30,7 +33,25 @@ _SEEK_LEAD = 5  # seconds, for a second try where a seek has landed too late
 _BYTES_PER_LEAD = 1 << 18
 _WITHOUT_PARSER: Any = av.container.Flags.no_parse.value
 _POLL_SECONDS = 0.002
-_LATE_TRACK = "a track that is announced only later"
+LATE_TRACK = "a track that is announced only later"
+_SIDE_DATA = Inventory(
+    "side datum",
+    {
+        "palette",
+        "new_extradata",
+        "param_change",
+        "h263_mb_info",
+        "skip_samples",
+        "prft",
+        "rtcp_sr",
+        "encryption_init_info",
+    },
+    {
+        "matroska_block_additional": "the additions to Matroska's blocks",
+        "dynamic_hdr10_plus": inventory.HDR10_PLUS,
+        "metadata_update": "tags that change",
+    },
+)
 
 
 class Demuxer:
@@ -58,7 +79,8 @@ class Demuxer:
         self.is_live = self._containers.is_live
         self.container = self._containers.first
         try:
-            self.video = choose_video(self.container, name, reading.track)
+            playlist = target.playlist if isinstance(target, Address) else None
+            self.video = choose_video(self.container, name, playlist.track if playlist else reading.track)
             self._check_encryption(head)
         except Error:
             self.container.close()
@@ -68,6 +90,7 @@ class Demuxer:
         self.has_pts = self.format != "avi"
         self.starts_anywhere = bool(self.container.format.flags & _MAY_JUMP) or self._containers.reconnects
         self.has_exact_times = not self.starts_anywhere and any(map(self.format.count, _FORMATS_WITH_EXACT_TIMES))
+        self._is_fragmented = "mp4" in self.format and (not self.video.frames or b"mvex" in head)
         self.has_shifted = False
         self._last_offset: int | None = None
         self._count = 0  # of the video's packets
@@ -137,7 +160,11 @@ class Demuxer:
         if part := self._containers.part:
             part.followed = video.id
             pids = part.tracks_beside(video.id)
-        self._streams: dict[TrackId, Any] = {VIDEO: video} | other_tracks(self._containers.current, pids)
+        container = self._containers.current
+        self._streams: dict[TrackId, Any] = {VIDEO: video} | other_tracks(container, video, pids)
+        if container.format.name == "hls":  # FFmpeg fetches every variant that has a stream which is not discarded
+            for stream in (each for each in container.streams if each not in self._streams.values()):
+                stream.discard = Discard.all
 
     def _repaired(self, packets: Iterator[TrackPacket], shift: float = 0.0) -> Iterator[TrackPacket]:
         if not self.has_clock or not self.has_pts:  # FFmpeg has only counted the packets
@@ -158,15 +185,15 @@ class Demuxer:
             if containers.current.flags & _WITHOUT_PARSER and self._codec == "h264":
                 items = whole_pictures(items, self._streams[VIDEO].codec_context.extradata or b"", self._options.limits)
             yield from containers.new_packets(items)
-            if (containers.part and containers.part.has_gained_tracks) or self._has_unseen_audio():
-                diagnostics.extras.add(_LATE_TRACK)
+            if (containers.part and containers.part.has_gained_tracks) or self._has_unseen_track():
+                diagnostics.extras.add(LATE_TRACK)
             if not containers.open_next(self._codec, has_ended_cleanly=self._has_ended_cleanly):
                 break
             tracks = video_tracks(containers.current)
             alike = (each for each in tracks if each.codec_context.codec.canonical_name == self._codec)
             self._follow(max(alike, key=lambda each: (each.id == self._video_id, each.width * each.height)))
             if set(self._streams) - {VIDEO, *self.others}:
-                diagnostics.extras.add(_LATE_TRACK)
+                diagnostics.extras.add(LATE_TRACK)
         if (self._is_last_packet_short and not self.starts_anywhere) or containers.is_cut_off():
             diagnostics.report_damage("the file is cut off")
 
@@ -176,17 +203,28 @@ class Demuxer:
             for track, stream in self._streams.items()
         }
         self._is_last_packet_short = False
+        started: set[TrackId] = set()
         for packet in self._demux():
             if (size := packet.size) and (known := tracks.get(packet.stream_index)):
                 track, is_video, decoder, time_base, tick = known
-                if is_video and has_side_data(packet, "encryption_info"):
-                    raise EncryptedError(self._name)
+                if is_video and (kinds := side_data_kinds(packet)):
+                    self._note_side_data(kinds)
+                if self._is_fragmented and packet.is_discard and track in started:
+                    packet = _shown(packet)
+                elif self._is_fragmented and not packet.is_discard:
+                    started.add(track)
                 self._is_last_packet_short = packet.is_corrupt
                 if (end := (packet.pos or 0) + size) > self._containers.end_of_packets:
                     self._containers.end_of_packets = end
                 yield TrackPacket(
                     track, packet, decoder, time_base, tick, None, self._position_of(packet) if is_video else None
                 )
+
+    def _note_side_data(self, kinds: list[str]) -> None:
+        if "encryption_info" in kinds:
+            raise EncryptedError(self._name)
+        alpha = {"matroska_block_additional"} if self._codec in ("vp8", "vp9") else set()
+        self._options.diagnostics.extras |= _SIDE_DATA.left_out(set(kinds) - alpha)
 
     def _position_of(self, packet: "av.Packet[Any]") -> PacketPosition:
         self._count += 1
@@ -219,13 +257,26 @@ class Demuxer:
                 self._has_ended_cleanly = True
             return
 
-    def _has_unseen_audio(self) -> bool:
-        """Whether FFmpeg has come upon a first audio track since opening, which PyAV then cannot look up."""
+    def _has_unseen_track(self) -> bool:
+        """Whether FFmpeg has come upon the first track of a kind since opening, which PyAV then cannot look up."""
         try:
             self._containers.current.streams.best("audio")
+            self._containers.current.streams.best("subtitle")
         except IndexError:
             return True
         return False
+
+
+def _shown(hidden: "av.Packet[Any]") -> "av.Packet[Any]":
+    """FFmpeg hides the samples of a fragment whose clock has gone back. PyAV cannot clear that flag."""
+    packet: av.Packet[Any] = av.Packet(bytes(hidden))
+    packet.stream = hidden.stream
+    packet.time_base = hidden.time_base
+    packet.pts, packet.dts, packet.duration = hidden.pts, hidden.dts, hidden.duration
+    packet.is_keyframe = hidden.is_keyframe
+    for side_datum in hidden.iter_sidedata():
+        packet.set_sidedata(side_datum)
+    return packet
 
 
 def _interruptibly(packets: Iterator["av.Packet[Any]"]) -> Iterator["av.Packet[Any]"]:

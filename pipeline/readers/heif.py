@@ -3,8 +3,11 @@
 FFmpeg gives each tile, thumbnail and depth map as a track of its own. This finds the picture's tiles and joins them.
 """
 
+import contextlib
+import dataclasses
 import itertools
 import math
+import re
 import struct
 from collections import defaultdict
 from collections.abc import Iterator
@@ -13,18 +16,34 @@ from typing import Any
 import av
 import numpy as np
 
-from ...bitstream.errors import DamagedError, EncryptedError, UnsupportedError
+from ...bitstream import inventory
+from ...bitstream.errors import DamagedError, EncryptedError, Error, UnsupportedError
+from ...bitstream.inventory import Inventory
 from ...decoder.codec import DecodeOptions, PacketInfo
 from ...decoder.color import ColorRange
 from ...decoder.frame import Frame
+from ...decoder.pixels.alpha import alpha_at
 from ...decoder.pixels.formats import ratios
 from ...decoder.side import read_only
+from ..decoder_switch import Decoding
 from .appearance import within_aperture
 from .boxes import Box, boxes, reader_of
 from .byte_stream import ByteStream
 from .source import Chunk, ListedKey, StreamSource
 
 _CODECS = {b"hvc1": ("hevc", b"hvcC"), b"av01": ("av1", b"av1C"), b"avc1": ("h264", b"avcC"), b"jpeg": ("mjpeg", b"")}
+_ALPHA = re.compile(rb"auxiliary:alpha|hevc:2015:auxid:1\0")
+_ITEMS = Inventory(
+    "HEIF item",
+    {"Exif", "XMP"},
+    dict.fromkeys(("hvc1", "av01", "avc1", "jpeg", "grid", "tmap"), inventory.FURTHER_PICTURES)
+    | {"uri ": inventory.CAMERA_DATA},
+)
+_PROPERTIES = Inventory(
+    "HEIF property",
+    {"hvcC", "av1C", "avcC", "jpgC", "ispe", "pixi", "clap", "colr", "irot", "imir", "a1op", "a1lx", "lsel"},
+    {"clli": inventory.LIGHT_LEVELS, "mdcv": inventory.MASTERING, "pasp": "the pixels' aspect ratio"},
+)
 _IN_ITEM_DATA = 1  # the construction_method of an item that lies within the meta box
 
 
@@ -67,6 +86,10 @@ class _Items:
         self._read_locations(_Fields(parts.get(b"iloc", b"")))
         self._read_references(_Fields(parts.get(b"iref", bytes(4))))
         self._read_properties(list(_Fields(parts.get(b"iprp", b""), is_full=False).children()))
+
+    def alpha_of_primary(self) -> int | None:
+        auxiliary = (item for (kind, item), to in self.references.items() if kind == b"auxl" and self.primary in to)
+        return next((item for item in auxiliary if _ALPHA.search(dict(self.properties[item]).get(b"auxC", b""))), None)
 
     def _read_kinds(self, fields: _Fields) -> None:
         fields.number(4 if fields.version else 2)
@@ -113,10 +136,14 @@ class _Items:
 
 
 class HeifSource(StreamSource):
-    def __init__(self, stream: ByteStream, meta: Box, options: DecodeOptions) -> None:
+    """`item` names another picture than the primary one."""
+
+    def __init__(self, stream: ByteStream, meta: Box, options: DecodeOptions, item: int | None = None) -> None:
         self._options = options
+        self._meta = meta
         options.limits.check_unit(meta.end - meta.content)
         self._items = items = _Items(stream.read_at(meta.content, meta.end - meta.content))
+        items.primary = items.primary if item is None else item
         self._is_grid = items.kinds.get(items.primary) == b"grid"
         self._tiles = items.references.get((b"dimg", items.primary), []) if self._is_grid else [items.primary]
         if not self._tiles:
@@ -130,9 +157,14 @@ class HeifSource(StreamSource):
         super().__init__(stream, codec)
         self.extradata = self._header_of(self._tiles[0])
         self._frame_count = 1
-        used = {items.primary, *self._tiles, *(item for kind, item in items.references if kind == b"thmb")}
-        if any(kind in _CODECS and item not in used for item, kind in items.kinds.items()):
-            options.diagnostics.extras.add("further pictures, such as transparency or a depth or gain map")
+        self._is_primary = item is None
+        self._alpha_item = items.alpha_of_primary() if self._is_primary else None
+        thumbnails = [item for kind, item in items.references if kind == b"thmb"]
+        used = {items.primary, self._alpha_item, *self._tiles, *thumbnails}
+        used |= set(items.references.get((b"dimg", self._alpha_item or 0), []))
+        unused = (kind.decode("latin-1") for item, kind in items.kinds.items() if item not in used)
+        properties = (kind.decode("latin-1") for kind, _ in items.properties[items.primary])
+        options.diagnostics.extras |= _ITEMS.left_out(unused) | _PROPERTIES.left_out(properties)
 
     def _header_of(self, item: int) -> bytes | None:
         return dict(self._items.properties[item]).get(self._header_kind)
@@ -158,7 +190,18 @@ class HeifSource(StreamSource):
     def assemble(self, frames: Iterator[Frame]) -> Iterator[Frame]:
         for first in frames:
             frame = self._joined(first, frames) if self._is_grid else first
-            yield self._described(frame)
+            frame = frame if self._alpha_item is None else self._with_alpha(frame)
+            yield self._described(frame) if self._is_primary else frame
+
+    def _with_alpha(self, frame: Frame) -> Frame:
+        options = dataclasses.replace(self._options.quiet(), pixels=self._options.pixels)
+        with contextlib.suppress(Error):
+            source = HeifSource(self._stream, self._meta, options, self._alpha_item)
+            for alpha in Decoding(source, options, fallback=True).frames():
+                plane = alpha.replace(alpha=alpha.planes[0] if alpha.planes else None)
+                return frame.replace(alpha=alpha_at(plane, frame.width, frame.height, frame.bit_depth))
+        self._options.diagnostics.extras.add("transparency")
+        return frame
 
     def _joined(self, first: Frame, others: Iterator[Frame]) -> Frame:
         grid = _Fields(self._data(self._items.primary), is_full=False)

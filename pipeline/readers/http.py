@@ -3,14 +3,14 @@
 import contextlib
 import http.client
 import os
-import urllib.parse
+import re
 
 from ...bitstream.errors import FileError
 from .http_request import FAILURES, get
 from .network import public_name
 from .options import ReadOptions
-from .playlist import Playlist
 
+_CONTENT_RANGE = re.compile(r"bytes (\d{1,18})-(\d{1,18})/(\d{1,18}|\*)", re.IGNORECASE)
 _TAIL_BYTES = 128
 _SKIP_BYTES = 1 << 18  # a seek this far ahead reads on, in place of asking again
 
@@ -60,10 +60,23 @@ class HttpFile:
     def __init__(self, url: str, reading: ReadOptions, response: http.client.HTTPResponse) -> None:
         self._url = url
         self._reading = reading
-        self._response = response
         self._size = response.length or 0
         self._position = 0
-        self._arrived = 0  # the offset of the response's next byte
+        self._take(response)
+
+    def _take(self, response: http.client.HTTPResponse) -> None:
+        """A partial response may hold less than was asked for (RFC 9110, 15.3.7)."""
+        self._response = response
+        self._arrived, self._end = 0, self._size  # the offsets of the response's next byte, and of its end
+        if response.status == http.HTTPStatus.PARTIAL_CONTENT:
+            span = _CONTENT_RANGE.match(response.headers.get("Content-Range", ""))
+            if span is None or not int(span[1]) <= self._position <= int(span[2]):
+                response.close()
+                raise FileError(
+                    f"cannot read {public_name(self._url)}: the server sends other bytes than were asked for"
+                )
+            self._arrived, self._end = int(span[1]), int(span[2]) + 1
+            self._size = self._size if span[3] == "*" else int(span[3])
 
     def seekable(self) -> bool:
         return True
@@ -81,7 +94,7 @@ class HttpFile:
     def read(self, size: int) -> bytes:
         if self._position >= self._size:
             return b""
-        if not 0 <= self._position - self._arrived <= _SKIP_BYTES:
+        if not 0 <= self._position - self._arrived <= _SKIP_BYTES or self._position >= self._end:
             self._ask_again()
         while self._arrived < self._position:
             self._receive(min(self._position - self._arrived, _SKIP_BYTES))
@@ -97,8 +110,7 @@ class HttpFile:
 
     def _ask_again(self) -> None:
         self._response.close()
-        self._response = get(self._url, self._reading, start=self._position)
-        self._arrived = self._position if self._response.status == http.HTTPStatus.PARTIAL_CONTENT else 0
+        self._take(get(self._url, self._reading, start=self._position))
 
     def _receive(self, size: int) -> bytes:
         try:
@@ -113,26 +125,3 @@ class HttpFile:
 
     def close(self) -> None:
         self._response.close()
-
-
-def media_playlist(url: str, reading: ReadOptions) -> Playlist:
-    """The playlist at an address or, where that lists variants, the first of those."""
-    playlist, location = _fetch_playlist(url, reading)
-    if not playlist.has_variants or not playlist.entries:
-        return playlist
-    variant = urllib.parse.urljoin(location, playlist.entries[0])
-    if urllib.parse.urlsplit(variant).scheme not in ("http", "https"):
-        raise FileError(f"{public_name(url)} lists a playlist that is not on the web")
-    return _fetch_playlist(variant, reading)[0]
-
-
-def _fetch_playlist(url: str, reading: ReadOptions) -> tuple[Playlist, str]:
-    """With the address that its entries are relative to, which keeps the login while it stays on one server."""
-    with get(url, reading) as response:
-        try:
-            playlist = Playlist.read(response)
-        except FAILURES:
-            raise FileError(f"lost {public_name(url)} before the end of the playlist") from None
-    given, final = urllib.parse.urlsplit(url), urllib.parse.urlsplit(response.url)
-    is_same_server = (given.scheme, given.netloc.rpartition("@")[2]) == (final.scheme, final.netloc)
-    return playlist, (final._replace(netloc=given.netloc) if is_same_server else final).geturl()

@@ -20,9 +20,8 @@ def get(url: str, reading: ReadOptions, *, start: int = 0) -> http.client.HTTPRe
     name = public_name(url)
     try:
         parts = urllib.parse.urlsplit(url)
-        address = urllib.parse.quote(parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl(), _SAFE_IN_URL)
         try:
-            return _send(address, reading, start)
+            return _send(without_login(url), reading, start)
         except urllib.error.HTTPError as refusal:
             if refusal.code != http.HTTPStatus.UNAUTHORIZED:
                 raise
@@ -35,11 +34,17 @@ def get(url: str, reading: ReadOptions, *, start: int = 0) -> http.client.HTTPRe
         raise FileError(f"cannot open {name}: {_cause(error)}") from None
 
 
+def without_login(url: str) -> str:
+    parts = urllib.parse.urlsplit(url)
+    return urllib.parse.quote(parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl(), _SAFE_IN_URL)
+
+
 def _send(address: str, reading: ReadOptions, start: int, login: bytes | None = None) -> http.client.HTTPResponse:
     request = urllib.request.Request(address, headers={"Range": f"bytes={start}-"} if start else {})
     if login is not None:
         request.add_unredirected_header("Authorization", login.decode("latin-1"))
-    opener = urllib.request.build_opener(urllib.request.HTTPSHandler(context=reading.trust.context))
+    tls = urllib.request.HTTPSHandler(context=reading.trust.context)
+    opener = urllib.request.build_opener(tls, urllib.request.HTTPCookieProcessor(reading.cookies))
     response: http.client.HTTPResponse = opener.open(request, timeout=reading.retry_policy.timeout)
     return response
 

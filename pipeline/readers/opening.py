@@ -16,6 +16,7 @@ from .options import ReadOptions
 from .rtp_pictures import can_do_without_parser
 
 if TYPE_CHECKING:
+    from .hls import Choice
     from .http import HttpFile
 
 _SEGMENTS_OF_SILENCE = 2  # a server may take one and a half (RFC 8216, 6.2.1), and FFmpeg looks every half
@@ -34,8 +35,8 @@ class Address(NamedTuple):
     is_live: bool
     file: "HttpFile | None" = None
     """The file at that URL, where deadzone fetches it."""
-    segment_seconds: int = 0
-    """For a live playlist, how long it may go without a new segment."""
+    playlist: "Choice | None" = None
+    """What is followed, where the URL is that of a playlist on the web."""
 
     @property
     def is_device(self) -> bool:
@@ -102,10 +103,12 @@ def open_address(address: Address, name: str, options: DecodeOptions, reading: R
 def _connect(address: Address, options: DecodeOptions, reading: ReadOptions) -> InputContainer:
     settings = _settings(options, is_live=address.is_live) | {"merge_pmt_versions": "1"}
     settings |= _capture_options(reading) if address.is_device else reading.trust.ffmpeg_options()
-    timeout = reading.retry_policy.timeout + _SEGMENTS_OF_SILENCE * address.segment_seconds
-    opening = functools.partial(
-        av.open, address.location, "r", address.format, timeout=timeout, metadata_errors="replace"
-    )
+    timeout, format = reading.retry_policy.timeout, address.format
+    if address.playlist is not None:
+        settings |= address.playlist.settings(reading)
+        timeout += _SEGMENTS_OF_SILENCE * address.playlist.playlist.segment_seconds
+        format = "hls"
+    opening = functools.partial(av.open, address.location, "r", format, timeout=timeout, metadata_errors="replace")
     if address.format == "v4l2":  # a camera's own JPEG has the steps that restoration needs
         with contextlib.suppress(av.FFmpegError):
             return opening(options=settings | {"input_format": "mjpeg"})

@@ -1,11 +1,16 @@
 """What a caller may say about how an input is to be read."""
 
+import functools
 import os
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from .network import RetryPolicy
 from .trust import Trust
+
+if TYPE_CHECKING:
+    from http.cookiejar import CookieJar
 
 _SLOWEST_RATE, _FASTEST_RATE = Fraction(1, 3600), 100_000
 _NTSC_RATES = [Fraction(1000 * rate, 1001) for rate in (24, 30, 48, 60, 120, 240)]
@@ -32,6 +37,13 @@ class ReadOptions:
     capture_size: tuple[int, int] | None = None
     trust: Trust = field(default_factory=Trust)
     retry_policy: RetryPolicy = field(default_factory=RetryPolicy)
+
+    @functools.cached_property
+    def cookies(self) -> "CookieJar":
+        """Those that servers set while this input is read."""
+        from http.cookiejar import CookieJar
+
+        return CookieJar()
 
     def __post_init__(self) -> None:
         if self.track is not None and self.track < 0:

@@ -24,6 +24,7 @@ from .source import Source
 Input: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
 
 _MP4 = re.compile(rb"....(ftyp|moov|mdat|wide|free|skip)", re.DOTALL)
+_WEBP_FLAGS, _IS_ANIMATED = 20, 2  # their offset, and one of them
 _MOST_BEFORE_MEDIA = 1 << 20  # bytes
 _DEVICE = re.compile(r"(avfoundation|dshow):(?!//)(.+)")
 
@@ -88,7 +89,8 @@ def _from_url(url: str, options: DecodeOptions, reading: ReadOptions) -> Source:
 
 
 def _from_http(url: str, name: str, options: DecodeOptions, reading: ReadOptions) -> Source:
-    from .http import HttpBody, HttpFile, media_playlist
+    from . import hls
+    from .http import HttpBody, HttpFile
     from .http_request import get
 
     response = get(url, reading)
@@ -101,12 +103,14 @@ def _from_http(url: str, name: str, options: DecodeOptions, reading: ReadOptions
             return _from_stream(stream, options, reading)
     else:
         file = HttpFile(url, reading, response)
+        if file.peek()[8:12] == b"WEBP":
+            return _from_stream(ByteStream(cast(IO[bytes], file), name, owned=True), options, reading)
         if not Playlist.is_one(file.peek()):
             return _from_address(url, None, name, options, reading, is_live=False, file=file)
     response.close()
-    playlist = media_playlist(url, reading)
-    is_live = not playlist.is_complete
-    return _from_address(url, None, name, options, reading, is_live=is_live, segment_seconds=playlist.segment_seconds)
+    choice = hls.choose(url, reading, options.diagnostics)
+    is_live = not choice.playlist.is_complete
+    return _from_address(choice.location, None, name, options, reading, is_live=is_live, playlist=choice)
 
 
 def _from_path(path: Path, options: DecodeOptions, reading: ReadOptions) -> Source:
@@ -147,6 +151,10 @@ def _from_stream(stream: ByteStream, options: DecodeOptions, reading: ReadOption
             raise DamagedError(f"{stream.label} is empty")
         if codec:
             return BareSource(stream, codec)
+        if _is_animated_webp(stream, head):
+            from .animated_webp import AnimatedWebpSource
+
+            return AnimatedWebpSource(stream, options)
         if _MP4.match(head):
             stream = stream if b"moov" in head or stream.seekable() else _copied_to_disk(stream)
             if stream.seekable() and (source := _without_movie(stream, options, reading)):
@@ -155,6 +163,14 @@ def _from_stream(stream: ByteStream, options: DecodeOptions, reading: ReadOption
     except BaseException:
         stream.release()
         raise
+
+
+def _is_animated_webp(stream: ByteStream, head: bytes) -> bool:
+    if (head[:4], head[8:16]) != (b"RIFF", b"WEBPVP8X"):
+        return False
+    while len(head) <= _WEBP_FLAGS and (longer := stream.peek_beyond(len(head), io.DEFAULT_BUFFER_SIZE)):
+        head = longer
+    return bool(int.from_bytes(head[_WEBP_FLAGS:][:1]) & _IS_ANIMATED)
 
 
 def _without_movie(stream: ByteStream, options: DecodeOptions, reading: ReadOptions) -> Source | None:

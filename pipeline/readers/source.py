@@ -25,6 +25,8 @@ class Chunk(NamedTuple):
     """The PyAV packet, if there is one, for the fallback."""
     position: Any = None
     """What `Source.go_to` takes to come back to a whole packet."""
+    picture: Any = None
+    """A PyAV frame, where the source has decoded it by itself."""
 
 
 class ListedKey(NamedTuple):
@@ -59,6 +61,8 @@ class Source(ABC):
     """Whether it is coded pictures and nothing else, as can be found in the middle of any file."""
     is_device = False
     """Whether it is a camera of this machine, which can be asked for a rate and size."""
+    fallback_name = "FFmpeg"
+    """What decodes it if deadzone does not."""
 
     def __init__(self, name: str, codec: str, *, is_seekable: bool) -> None:
         self.is_seekable = is_seekable
@@ -120,8 +124,8 @@ class Source(ABC):
         """All that it holds but its frames, in words for the user."""
         return sorted(self.extras)
 
-    def contents(self) -> "Contents | None":
-        """What a writer can carry over beside the frames, if anything."""
+    def contents(self, *, is_thorough: bool = False) -> "Contents | None":
+        """What a writer can carry over beside the frames, if anything. `is_thorough` may read the whole file."""
         return None
 
     def describe(self, frame: Frame) -> Frame:

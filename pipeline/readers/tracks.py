@@ -81,10 +81,14 @@ def choose_video(container: InputContainer, name: str, number: int | None) -> Vi
     return tracks[number]
 
 
-def other_tracks(container: InputContainer, pids: Collection[int] | None) -> dict[TrackId, Any]:
-    """The streams of audio and subtitles. With `pids`, those of other programmes are left out."""
+def other_tracks(container: InputContainer, video: VideoStream, pids: Collection[int] | None) -> dict[TrackId, Any]:
+    """The streams of audio and subtitles, without those of other variants and, with `pids`, of other programmes."""
+    variants = None, video.metadata.get("variant_bitrate")
     tracks: dict[TrackId, Any] = {}
     for kind, streams in ("audio", container.streams.audio), ("subtitle", container.streams.subtitles):
         own = [stream for stream in streams if pids is None or stream.id in pids]
+        own = [
+            each for each in own if container.format.name != "hls" or each.metadata.get("variant_bitrate") in variants
+        ]
         tracks |= {TrackId(kind, number): stream for number, stream in enumerate(own)}
     return tracks

@@ -16,6 +16,8 @@ from .raw import Y4mWriter, YuvWriter
 
 log = logging.getLogger(__name__)
 
+_MOST_NAMED = 20
+
 
 class Writer(Protocol):
     def write(self, frame: Frame) -> None:
@@ -66,8 +68,9 @@ def _finishing_at_failure(frames: Iterator[Frame], writer: Writer) -> Iterator[F
 
 
 def say_left_out(things: list[str]) -> None:
-    if things:
-        log.warning("left out of the output: %s", "; ".join(dict.fromkeys(things)))
+    if things := list(dict.fromkeys(things)):
+        more = [f"and {len(things) - _MOST_NAMED} more"] if len(things) > _MOST_NAMED else []
+        log.warning("left out of the output: %s", "; ".join(things[:_MOST_NAMED] + more))
 
 
 def _make_writer(
@@ -85,9 +88,9 @@ def _make_writer(
         return PictureWriter(output, format, source, destination, options)
     file = stack.enter_context(destination.create(output, is_recording=_is_recording(source)))
     if format == "yuv":
-        return YuvWriter(file, source)
+        return YuvWriter(file, source, strips_metadata=options.strip_metadata)
     if format == "y4m":
-        return Y4mWriter(file, source)
+        return Y4mWriter(file, source, strips_metadata=options.strip_metadata)
     from .muxer import Muxer
 
     return stack.enter_context(contextlib.closing(Muxer(file, format, source, excerpt, options)))

@@ -29,6 +29,7 @@ _LOSSY_LAYOUTS = {1: "mono", 2: "stereo", **dict.fromkeys(range(3, 7), "5.1"), 7
 """By the count of channels, the least layout that every encoder and player knows."""
 _MOST_SHARED_CHANNELS = 6
 _NOTICEABLE_SECONDS = 0.08  # by which sound may be out of step
+_LEAD_IN_SECONDS, _LEAD_IN_PACKETS = 0.1, 2.5  # Opus needs 80 ms, and AAC two packets
 _LONGEST_SILENCE = 600  # seconds that are filled in; a longer gap stays one
 
 
@@ -58,6 +59,8 @@ def add_audio_track(
     is_held = codec in _PLAYABLE.get(format, output.supported_codecs) and _can_be_copied(source, format)
     if is_piped and codec == "aac" and not source.codec_context.extradata:
         is_held = False  # FFmpeg would learn its header from its first packet, and go back to write that
+    if survey is None and source.container.format.name == "dv":  # each recording on a tape has its own rate
+        sound = sound._replace(rate=_COMMON_RATE, is_steady=False)
     if sound.is_steady and is_held and (suits_sharing or not is_shared):
         return CopiedAudio(output, source, span)
     encoder = av.Codec("aac" if is_shared else _CONVERTED_TO[format], "w")
@@ -81,6 +84,12 @@ def _can_be_copied(source: Any, format: str) -> bool:
     return True
 
 
+def is_trimmed(item: TrackPacket) -> bool:
+    """Whether an edit list hides a packet, and it is not among the last before the start, which a decoder needs."""
+    lead_in = max(_LEAD_IN_SECONDS, _LEAD_IN_PACKETS * (item.packet.duration or 0) * item.tick)
+    return bool(item.packet.is_discard) and not -lead_in <= (item.time or 0) < 0
+
+
 class ChangedAudioError(Exception):
     """A track that is copied has changed its format."""
 
@@ -96,6 +105,9 @@ class CopiedAudio:
         self._frame_size: int = source.codec_context.frame_size
         self._header: bytes = source.codec_context.extradata or b""
         self._hides_lead_in = output.format.name in ("mp4", "mov")  # with an edit list
+        is_adts = self.codec == "aac" and not self._header and self._hides_lead_in
+        # FFmpeg takes off those headers by itself, but not in fragments.
+        self._filter = av.BitStreamFilterContext("aac_adtstoasc", source) if is_adts else None
         self._last: int | None = None
         self._next: int | None = None
         self.stream.time_base = Fraction(1, self._rate)
@@ -106,6 +118,10 @@ class CopiedAudio:
             raise ChangedAudioError
         if old.has_sidedata("new_extradata") and self._header not in (b"", header_of(item)):
             raise ChangedAudioError
+        if old.has_sidedata("param_change"):
+            raise ChangedAudioError
+        if is_trimmed(item):
+            return []
         tick = float(old.time_base * self._rate)
         length = round((old.duration or 0) * tick)
         if self._frame_size and (not length or abs(length - self._frame_size) <= tick):
@@ -124,7 +140,12 @@ class CopiedAudio:
         packet.is_keyframe = True
         if old.has_sidedata("skip_samples"):
             packet.set_sidedata(old.get_sidedata("skip_samples"))
-        return [packet]
+        if self._filter is None:
+            return [packet]
+        packets = self._filter.filter(packet)
+        for each in packets:
+            each.stream, each.time_base = self.stream, Fraction(1, self._rate)
+        return packets
 
     def _place(self, time: float | None, tick: float) -> int | None:
         """The packet's first sample, or None if that time is past."""

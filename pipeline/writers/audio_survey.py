@@ -29,7 +29,8 @@ class Survey:
         if is_new and item.decoder is not None:
             self._decoder = item.decoder
             self.headers.add(header_of(item))
-        if item.decoder is not None and (is_new or self.packets % _DECODED_EVERY == 0 or not self.formats):
+        is_due = self.packets % _DECODED_EVERY == 0 or not self.formats
+        if item.decoder is not None and (is_new or is_due or item.packet.has_sidedata("param_change")):
             try:
                 frames = item.decoder.decode(item.packet)
             except av.FFmpegError:

@@ -10,7 +10,7 @@ from av.container import OutputContainer
 from ..readers.other_tracks import Contents
 from ..readers.tracks import TrackId, TrackPacket
 from . import subtitles, tags
-from .audio import ChangedAudioError, ConvertedAudio, CopiedAudio, add_audio_track
+from .audio import ChangedAudioError, ConvertedAudio, CopiedAudio, add_audio_track, is_trimmed
 from .audio_survey import Survey, survey_audio
 from .options import Excerpt, Span, WriteOptions
 
@@ -37,7 +37,7 @@ class Companions:
             self.span = Span(start, start, start + seconds)
             return
         self._early = list(self._supply.until(start)) if self._supply else []
-        times = (item.time for item in self._early if item.track.kind == "audio")
+        times = (item.time for item in self._early if item.track.kind == "audio" and not is_trimmed(item))
         earliest = min([start, *(time for time in times if time is not None)])
         is_arbitrary = contents.starts_anywhere or abs(earliest) > _LATEST_PLAIN_START
         self.span = Span(earliest if is_arbitrary else 0.0, -math.inf, start + seconds)
@@ -94,8 +94,9 @@ class Companions:
             )
 
     def _add_subtitles(self, key: TrackId, stream: Any) -> None:
+        video = self._contents.video
         if subtitles.can_hold(self._output, stream):
-            self._tracks[key] = subtitles.Subtitles(self._output, stream, self.span)
+            self._tracks[key] = subtitles.Subtitles(self._output, stream, self.span, (video.width, video.height))
         else:
             self.left_out.append(f"{_name(key)} ({stream.name or 'of an unknown kind'})")
 
@@ -106,6 +107,9 @@ class Companions:
             for item in items:
                 if item.track in self._tracks:
                     self._write(item.track, item)
+        for track in self._tracks.values() if time >= self.span.origin else ():
+            if isinstance(track, subtitles.Subtitles):
+                self._output.mux(track.showing_at_start())
 
     def finish(self, end: float) -> None:
         if self._tracks:

@@ -1,13 +1,16 @@
 """How each video codec is run, and which of its pixel formats a frame gets."""
 
 import logging
+import math
 import os
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import av
 
 from ...bitstream.errors import Error
+from ...bitstream.h264.levels import LEVELS
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import format_name, planar_format, planar_layout
 from .options import VideoCodec, WriteOptions
@@ -16,6 +19,8 @@ log = logging.getLogger(__name__)
 
 _DEEPEST_LOSSY = 10
 _SHARING_CRF = 15  # docs/benchmarks.md has how much of a restoration's gain this and the default keep
+_COMMON_LEVEL = 41
+_CONTAINERS_OF_ALPHA = {"ffv1": ("matroska", "nut"), "prores": ("matroska", "mov"), "vp9": ("matroska", "webm")}
 _MULTIPLES = {"yuv420p": (2, 2), "yuv422p": (2, 1), "yuv444p": (1, 1), "gray": (1, 1)}
 """What the width and height must be multiples of, for x264 and x265."""
 
@@ -63,10 +68,30 @@ def choose_encoding(options: WriteOptions, container: str) -> Encoding:
     return encoding
 
 
-def pixel_format(encoding: Encoding, first: Frame) -> str:
-    """The format that is nearest to the frame's own."""
-    layout = planar_layout(first)
+def pixel_format(encoding: Encoding, first: Frame, container: str) -> str:
+    """The format that is nearest to the frame's own. `container` is FFmpeg's name."""
     known = {format.name for format in av.Codec(encoding.encoder, "w").video_formats or ()}
+    if first.alpha is not None and container in _CONTAINERS_OF_ALPHA.get(encoding.codec, ()):
+        return next(each for each in _formats_with_alpha(encoding, first) if each in known)
+    return _opaque_format(encoding, first, known)
+
+
+def _formats_with_alpha(encoding: Encoding, first: Frame) -> list[str]:
+    """The best first."""
+    if encoding.codec != "ffv1":
+        depth = _DEEPEST_LOSSY if encoding.codec == "prores" else 8
+        _warn_of_lost_bits(encoding, first, depth)
+        return [format_name("yuva444p" if encoding.codec == "prores" else "yuva420p", depth)]
+    layout = planar_layout(first).replace("yuv", "yuva").replace("gbrp", "gbrap")
+    layout = layout if layout in ("gbrap", "yuva420p", "yuva422p") else "yuva444p"
+    return [
+        "bgra" if (layout, first.bit_depth) == ("gbrap", 8) else format_name(layout, first.bit_depth),
+        format_name(layout, 16),
+    ]
+
+
+def _opaque_format(encoding: Encoding, first: Frame, known: set[str]) -> str:
+    layout = planar_layout(first)
     if not encoding.layouts:
         own = planar_format(first)
         return "bgr0" if own == "gbrp" else own if own in known else format_name(layout, 16)
@@ -85,8 +110,26 @@ def pixel_format(encoding: Encoding, first: Frame) -> str:
         return format_name(layout, first.bit_depth)
     takes_deep = format_name(layout, _DEEPEST_LOSSY) in known
     depth = _DEEPEST_LOSSY if takes_deep and (first.bit_depth > 8 or layout not in known) else 8
+    _warn_of_lost_bits(encoding, first, depth)
+    return format_name(layout, depth)
+
+
+def _warn_of_lost_bits(encoding: Encoding, first: Frame, depth: int) -> None:
     if first.bit_depth > depth:
         log.warning(
             "%s holds %d of the %d bits in each sample; .mkv keeps them all", encoding.codec, depth, first.bit_depth
         )
-    return format_name(layout, depth)
+
+
+def level_options(width: int, height: int, rate: Fraction) -> dict[str, str]:
+    """Has x264 keep High profile to the lowest level that holds such video, from the one that all players have."""
+    columns, rows = math.ceil(width / 16), math.ceil(height / 16)
+    fitting = (
+        level
+        for number, level in LEVELS.items()
+        if number >= _COMMON_LEVEL
+        and max(columns * rows, max(columns, rows) ** 2 / 8) <= level.frame_size
+        and columns * rows * rate <= level.macroblock_rate
+    )
+    level = next(fitting, LEVELS[max(LEVELS)])
+    return {"level": level.name, "maxrate": f"{level.bit_rate}k", "bufsize": f"{level.coded_buffer}k"}

@@ -1,9 +1,8 @@
-"""Makes a photo's EXIF and XMP data true of its new, upright picture.
+"""Makes a photo's EXIF data true of its new, upright picture.
 
 EXIF is edited in place, as makers' notes hold offsets that nobody else can follow.
 """
 
-import re
 import struct
 from collections.abc import Iterator
 
@@ -11,7 +10,6 @@ _ORIENTATION, _EXIF_DIRECTORY, _THUMBNAIL_START, _THUMBNAIL_LENGTH = 0x0112, 0x8
 _WIDTHS, _HEIGHTS = (0x0100, 0xA002), (0x0101, 0xA003)
 _SHORT, _LONG = 3, 4
 _ENTRY_BYTES = 12
-_XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>\s*))[2-8]""")
 
 
 def upright_exif(exif: bytes, width: int, height: int) -> bytes:
@@ -48,7 +46,3 @@ def upright_exif(exif: bytes, width: int, height: int) -> bytes:
     except struct.error:  # what is broken is passed on as it came
         pass
     return bytes(data)
-
-
-def upright_xmp(xmp: bytes) -> bytes:
-    return _XMP_ORIENTATION.sub(rb"\g<1>1", xmp)

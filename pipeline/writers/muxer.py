@@ -18,9 +18,11 @@ from ..readers.appearance import DISPLAY_BOXES
 from ..readers.source import Source
 from ..timestamps import output_rate
 from . import tags
+from .color_tags import HLG, PQ, needs_tags
 from .companions import Companions
 from .container_edits import ASPECT_OPTIONS, ASPECT_PLACEHOLDER, move_index_to_front, set_display_aspect
 from .encoders import Encoding, choose_encoding
+from .losses import Losses
 from .options import DEFAULTS, Excerpt, WriteOptions
 from .video_track import VideoTrack
 
@@ -30,7 +32,6 @@ _LONGEST_INTERLEAVING = {"max_interleave_delta": "1000000"}  # microseconds for 
 _LONGEST_FRAGMENT = "1000000"  # microseconds
 _STATE_THEIR_ASPECT = "h264", "hevc"
 _AUDIO_FOR_ANY_PLAYER = {"aac", "mp3", "opus", "vorbis"}
-_HDR_TRANSFERS = 16, 18  # PQ and HLG, in ITU-T H.273
 _FINEST_MATROSKA_RATE = 1000
 
 
@@ -67,7 +68,7 @@ class Muxer:
         self._target = target
         self._format = format
         self._source = source
-        self._contents = source.contents() if source else None
+        self._contents = source.contents(is_thorough=excerpt.frames is None) if source else None
         self._is_recording = source is not None and source.is_live
         self._excerpt = excerpt
         self._options = options
@@ -77,7 +78,9 @@ class Muxer:
         self._output: OutputContainer | None = None
         self._video: VideoTrack | None = None
         self._companions: Companions | None = None
-        self._left_out: list[str] = []
+        self._losses = Losses(strips_metadata=options.strip_metadata)
+        self._held: set[str] = set()
+        self._boxes: dict[bytes, bytes] = {}
         self._display_aspect: Fraction | None = None
         self._origin = self._end = 0.0
 
@@ -86,6 +89,9 @@ class Muxer:
         with _encoder_errors():
             video = self._video or self._start(frame, frame.time)
             self._end = frame.time + float(frame.duration * frame.time_base if frame.duration else 1 / self._rate)
+            self._losses.note(frame, self._held)
+            if self._options.strip_metadata:
+                frame = frame.replace(carried=frame.carried._replace(captions=b""))
             self._mux(video.encode(frame, self._origin))
 
     def finish(self) -> list[str]:
@@ -101,12 +107,10 @@ class Muxer:
             if self._editable and self._format in ("mp4", "mov"):
                 move_index_to_front(self._editable)
         self._hint_at_sharing(self._video)
-        left_out = (
-            self._left_out + sorted(self._video.left_out) + (self._companions.left_out if self._companions else [])
-        )
+        left_out = self._losses.words + (self._companions.left_out if self._companions else [])
         if self._contents is None:
             return left_out + (self._source.beside_pictures() if self._source else [])
-        kept = [DISPLAY_BOXES[kind] for kind in self._display_boxes()]
+        kept = [DISPLAY_BOXES[kind] for kind in self._boxes]
         return left_out + [each for each in self._contents.never_kept() if each not in kept]
 
     def close(self) -> None:
@@ -127,18 +131,19 @@ class Muxer:
     def _start(self, first: Frame, time: float) -> VideoTrack:
         self._rate = output_rate(self._source.frame_rate if self._source else None, first)
         self._origin = time if self._excerpt.starts_late else 0.0
-        metadata = {}
+        metadata = {"creation_time": first.carried.recorded} if first.carried.recorded else {}
         if self._contents:
             seconds = math.inf if self._excerpt.frames is None else float(self._excerpt.frames / self._rate)
             self._companions = Companions(self._contents, self._excerpt, time, seconds)
             self._origin = self._companions.span.origin
-            if not self._options.strip_metadata:
-                metadata = tags.tags_of(self._contents, is_from_start=not self._excerpt.starts_late)
-        self._output = self._open(metadata)
+            metadata |= tags.tags_of(self._contents, time if self._excerpt.starts_late else None, self._rate, first)
+        self._output = self._open({} if self._options.strip_metadata else metadata)
+        self._boxes = self._display_boxes(first)
         self._video = self._add_video(self._output, first)
+        self._held = self._video.held | ({"recorded"} if "creation_time" in metadata else set())
         if self._companions:
             self._companions.add_to(self._output, self._options, is_piped=not self._editable)
-        self._note_losses(first)
+        self._note_losses(first, self._video)
         return self._video
 
     def _open(self, metadata: dict[str, str]) -> OutputContainer:
@@ -150,7 +155,7 @@ class Muxer:
                 options["frag_duration"] = _LONGEST_FRAGMENT
             flags += ["use_metadata_tags"] if tags.needs_named_tags(self._format, metadata) else []
             options |= {"movflags": "+".join(flags) or "0", "strict": "unofficial", "write_tmcd": "0"}
-            if metadata.get("timecode") and self._editable:
+            if metadata.get("timecode") and self._editable and not self._is_recording:
                 options["write_tmcd"] = "auto" if _is_timecode(metadata["timecode"], self._rate) else "0"
         elif self._format == "mkv":
             options |= ASPECT_OPTIONS
@@ -160,11 +165,13 @@ class Muxer:
         output.metadata.update(metadata)
         return output
 
-    def _display_boxes(self) -> dict[bytes, bytes]:
-        if self._contents is None or self._format == "nut" or self._encoding.codec == "raw":
+    def _display_boxes(self, first: Frame) -> dict[bytes, bytes]:
+        if self._format == "nut" or self._encoding.codec == "raw":
             return {}
+        found = {b"mdcv": first.carried.mastering, b"clli": first.carried.light_levels}
+        found |= self._contents.display_boxes if self._contents else {}
         wanted = list(DISPLAY_BOXES)[:3] if self._format == "mov" else DISPLAY_BOXES
-        return {kind: content for kind, content in self._contents.display_boxes.items() if kind in wanted}
+        return {kind: content for kind, content in found.items() if kind in wanted and content}
 
     def _add_video(self, output: OutputContainer, first: Frame) -> VideoTrack:
         video = VideoTrack(
@@ -172,7 +179,8 @@ class Muxer:
             first,
             self._rate,
             self._encoding,
-            self._display_boxes(),
+            self._boxes,
+            self._losses,
             is_baked=self._is_for_player or self._format in ("nut", "webm"),
             has_square_pixels=self._is_for_player or self._format == "webm",
         )
@@ -183,22 +191,25 @@ class Muxer:
         if fitter.sample_aspect_ratio not in (None, 1) and self._format in ("mkv", "nut"):
             assert fitter.sample_aspect_ratio is not None
             if self._format == "mkv" and self._editable:
-                self._left_out += ["the video track's title"] if "title" in video.stream.metadata else []
+                if "title" in video.stream.metadata:
+                    self._losses.add("the video track's title")
                 video.stream.metadata["title"] = ASPECT_PLACEHOLDER
                 self._display_aspect = fitter.sample_aspect_ratio * fitter.width / fitter.height
             elif self._encoding.codec not in _STATE_THEIR_ASPECT:
-                self._left_out.append(f"the pixels' aspect ratio of {fitter.sample_aspect_ratio}")
+                self._losses.add(f"the pixels' aspect ratio of {fitter.sample_aspect_ratio}")
         return video
 
-    def _note_losses(self, first: Frame) -> None:
-        if not self._options.strip_metadata and (first.exif or first.xmp or first.icc_profile):
-            self._left_out.append("the photo's EXIF, XMP or ICC data")
+    def _note_losses(self, first: Frame, video: VideoTrack) -> None:
         if self._contents:
-            boxes = set(self._contents.display_boxes) - set(self._display_boxes())
-            self._left_out += [words for kind, words in DISPLAY_BOXES.items() if kind in boxes]
+            boxes = set(self._contents.display_boxes) - set(self._boxes)
+            self._losses.add(*(words for kind, words in DISPLAY_BOXES.items() if kind in boxes))
+        fitter = video.fitter
+        has_no_tags = self._format == "nut" and self._encoding.codec in ("raw", "ffv1")
+        if has_no_tags and needs_tags(first, fitter.colorspace, fitter.width, fitter.height):
+            self._losses.add("the colour tags")
         if self._rate > _FINEST_MATROSKA_RATE and self._format in ("mkv", "webm"):
-            self._left_out.append("times finer than a millisecond, which .mp4 keeps")
-        if self._options.share and first.color_trc in _HDR_TRANSFERS:
+            self._losses.add("times finer than a millisecond, which .mp4 keeps")
+        if self._options.share and first.color_trc in (PQ, HLG):
             log.warning("the video stays HDR, in 8 bits, and looks pale where a player ignores that")
 
     def _hint_at_sharing(self, video: VideoTrack) -> None:

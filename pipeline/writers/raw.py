@@ -13,6 +13,8 @@ from ...decoder.pixels.formats import format_name, planar_layout
 from ...kernels import Array
 from ..readers.source import Source
 from ..timestamps import output_rate
+from .color_tags import needs_tags
+from .losses import Losses
 from .reformat import Fitter
 
 log = logging.getLogger(__name__)
@@ -38,22 +40,25 @@ def bare_planes(frame: Frame, *, is_h264: bool) -> list[Array]:
 
 
 class YuvWriter:
-    def __init__(self, file: IO[bytes], source: Source | None) -> None:
+    def __init__(self, file: IO[bytes], source: Source | None, *, strips_metadata: bool = False) -> None:
         self._file = file
         self._source = source
         self._is_h264 = source is not None and source.codec == "h264"
+        self._losses = Losses(strips_metadata=strips_metadata)
 
     def write(self, frame: Frame) -> None:
+        self._losses.note(frame, ["chroma_row"])  # bare planes do not even have a size
         _write_planes(self._file, bare_planes(frame, is_h264=self._is_h264))
 
     def finish(self) -> list[str]:
         self._file.flush()
-        return self._source.beside_pictures() if self._source else []
+        return self._losses.words + (self._source.beside_pictures() if self._source else [])
 
 
 class Y4mWriter(YuvWriter):
-    def __init__(self, file: IO[bytes], source: Source | None) -> None:
-        super().__init__(file, source)
+    def __init__(self, file: IO[bytes], source: Source | None, *, strips_metadata: bool = False) -> None:
+        super().__init__(file, source, strips_metadata=strips_metadata)
+        self._held: list[str] = []
         self._rate = source.frame_rate if source else None
         self._due = 0.0
         self._fitter: Fitter | None = None
@@ -61,6 +66,7 @@ class Y4mWriter(YuvWriter):
     def write(self, frame: Frame) -> None:
         self._fitter = self._fitter or self._start(frame)
         self._check_time(frame)
+        self._losses.note(frame, self._held)
         self._file.write(b"FRAME\n")
         _write_planes(self._file, self._fitter.planes(frame))
         self._file.flush()
@@ -73,6 +79,9 @@ class Y4mWriter(YuvWriter):
         tag = _Y4M_LAYOUTS[layout]
         if first.bit_depth > 8:
             tag += str(first.bit_depth) if layout == "gray" else f"p{first.bit_depth}"
+        elif tag == "420" and first.chroma_cosited and first.carried.chroma_row == "top":
+            tag += "paldv"
+            self._held = ["chroma_row"]
         elif tag == "420":
             tag += "mpeg2" if first.chroma_cosited else "jpeg"
         aspect = first.sample_aspect_ratio.as_integer_ratio() if first.sample_aspect_ratio else (0, 0)
@@ -81,6 +90,8 @@ class Y4mWriter(YuvWriter):
             f"I{_Y4M_FIELDS[first.field_order]} A{aspect[0]}:{aspect[1]} C{tag}"
             f"{_Y4M_RANGES.get(fitter.color_range, '')}\n".encode()
         )
+        if needs_tags(first, fitter.colorspace, fitter.width, fitter.height):
+            self._losses.add("the colour tags")
         if first.rotation or first.mirrored:
             log.warning("Y4M cannot record the picture's rotation; .mkv, .mp4 and .png keep it")
         return fitter

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...decoder.color import BT601, ColorModel, ColorRange
-from ...decoder.frame import Frame
+from ...decoder.frame import UNSPECIFIED, Frame
 from ...decoder.pixels import formats
 from ...kernels import Array
+from .color_tags import assumed_matrix, in_matrix, is_beyond_srgb, meant_matrix
 
 if TYPE_CHECKING:
     import av
@@ -17,58 +18,142 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _RGB_FORMATS = ("gbrp", "bgr0")
+_SAME_SHAPE = 0.03  # as between 720 and 704 columns
+_BAR_UNIT = 4  # pixels of both bars together, so that each ends between two chroma samples
 
 
 class Fitter:
-    """With `is_limited` the output has studio range, and with `has_square_pixels` it is stretched to have them."""
+    """With `is_limited` the output has studio range, and with `has_square_pixels` it is stretched to have them.
 
-    def __init__(self, first: Frame, format: str, *, is_limited: bool = False, has_square_pixels: bool = False) -> None:
+    With `adds_bars`, a frame of another shape than the first is put between black bars, and is not distorted.
+    """
+
+    def __init__(
+        self,
+        first: Frame,
+        format: str,
+        *,
+        is_limited: bool = False,
+        has_square_pixels: bool = False,
+        adds_bars: bool = False,
+    ) -> None:
         self.width = first.width
         self.height = first.height
         self.format = format
         self.colorspace = first.colorspace
         self.color_range = first.color_range
         self.sample_aspect_ratio = first.sample_aspect_ratio
-        if formats.planar_format(first).startswith(_RGB_FORMATS):
-            self.colorspace = formats.RGB_MATRIX if format.startswith(_RGB_FORMATS) else BT601
-            self.color_range = ColorRange.JPEG
-        elif first.colorspace == formats.RGB_MATRIX and first.color_model == ColorModel.GRAY:
-            self.colorspace = BT601
-        if is_limited:
-            self.color_range = ColorRange.MPEG
+        self._color_format = formats.without_alpha(format)
         if has_square_pixels and (ratio := first.sample_aspect_ratio or 1) != 1:
             self.width = 2 * round(first.width * max(ratio, 1) / 2)
             self.height = 2 * round(first.height / min(ratio, 1) / 2)
             self.sample_aspect_ratio = None
-        self._size = first.width, first.height
-        self._has_warned = False
+        if formats.planar_format(first).startswith(_RGB_FORMATS):
+            self.colorspace = formats.RGB_MATRIX if self._color_format.startswith(_RGB_FORMATS) else BT601
+            self.color_range = ColorRange.JPEG
+        elif first.color_model == ColorModel.GRAY:
+            self.colorspace = BT601 if first.colorspace == formats.RGB_MATRIX else first.colorspace
+        elif meant_matrix(first) != assumed_matrix(self.width, self.height):
+            self.colorspace = meant_matrix(first)
+        if is_limited:
+            self.color_range = ColorRange.MPEG
+        self._first = first.without_side().replace(planes=(), alpha=None)
+        self._adds_bars = adds_bars
+        self._warnings: set[str] = set()
+
+    @property
+    def has_alpha(self) -> bool:
+        return self._color_format != self.format
 
     def planes(self, frame: Frame) -> list[Array]:
-        return formats.planar(frame) if self._fits(frame) else formats.av_planes(self.to_av(frame))
+        frame = self._in_first_colors(frame)
+        return formats.planar(frame) if self._fits(frame) else formats.av_planes(self._fitted(frame))
 
     def to_av(self, frame: Frame) -> "av.VideoFrame":
-        if self._fits(frame):
-            return frame.to_av()
-        if (frame.width, frame.height) != self._size and not self._has_warned:
-            self._has_warned = True
-            sizes = frame.width, frame.height, *self._size
-            log.warning("the picture size changes to %d×%d; such frames are scaled to the first size, %d×%d", *sizes)
-        if frame.color_model == ColorModel.GRAY and not self.format.startswith("gray"):
-            frame = _with_chroma(frame)  # FFmpeg takes all grey for full range
-        return formats.convertible(frame).reformat(
-            self.width,
-            self.height,
-            self.format,
-            interpolation="LANCZOS",
-            src_color_range=int(frame.color_range),
-            dst_color_range=int(self.color_range),
-            dst_colorspace="ITU601" if self.colorspace == BT601 else None,
-        )
+        frame = self._in_first_colors(frame)
+        picture = frame.to_av() if self._fits(frame) else self._fitted(frame)
+        return formats.with_alpha(picture, frame).reformat(format=self.format) if self.has_alpha else picture
+
+    def _in_first_colors(self, frame: Frame) -> Frame:
+        first = self._first
+        if is_beyond_srgb(frame) != is_beyond_srgb(first) or (
+            is_beyond_srgb(frame) and frame.color_trc != first.color_trc
+        ):
+            self._warn(
+                "the transfer or the primaries change, as between HDR and SDR; the output has the first frame's tags"
+            )
+        if frame.colorspace in (first.colorspace, UNSPECIFIED):
+            return frame
+        return in_matrix(frame, meant_matrix(first))
 
     def _fits(self, frame: Frame) -> bool:
         is_same_range = (frame.color_range == ColorRange.JPEG) == (self.color_range == ColorRange.JPEG)
         own = frame.width, frame.height, formats.planar_format(frame)
-        return is_same_range and own == (self.width, self.height, self.format)
+        is_same_layout = own == (self.width, self.height, self._color_format)
+        return self._size_within(frame) == own[:2] and is_same_range and is_same_layout
+
+    def _size_within(self, frame: Frame) -> tuple[int, int]:
+        """How much of the output a frame is to fill."""
+        first = self._first
+        if (frame.width, frame.height) != (first.width, first.height):
+            sizes = frame.width, frame.height, first.width, first.height
+            self._warn("the picture size changes to %d×%d; such frames are scaled to the first size, %d×%d", *sizes)
+        elif frame.sample_aspect_ratio in (first.sample_aspect_ratio, None):
+            return self.width, self.height
+        widening = _shape(frame) / _shape(first)
+        if abs(math.log(widening)) < _SAME_SHAPE:
+            return self.width, self.height
+        if not self._adds_bars or self.has_alpha:
+            message = (
+                "the aspect ratio changes from %.2f to %.2f; players will stretch such frames, unless --share adds bars"
+            )
+            self._warn(message, _shape(first), _shape(frame))
+            return self.width, self.height
+        self._warn(
+            "the aspect ratio changes from %.2f to %.2f; such frames get black bars", _shape(first), _shape(frame)
+        )
+        bars = self.width * (1 - min(widening, 1)), self.height * (1 - 1 / max(widening, 1))
+        across, down = (_BAR_UNIT * math.floor(each / _BAR_UNIT) for each in bars)
+        return self.width - across, self.height - down
+
+    def _fitted(self, frame: Frame) -> "av.VideoFrame":
+        size = self._size_within(frame)
+        if frame.color_model == ColorModel.GRAY and not self.format.startswith("gray"):
+            frame = _with_chroma(frame)  # FFmpeg takes all grey for full range
+        is_rgb = formats.planar_layout(frame) == "gbrp"
+        picture = formats.convertible(frame).reformat(
+            *size,
+            self._color_format,
+            interpolation="LANCZOS",
+            src_color_range=int(frame.color_range),
+            dst_color_range=int(self.color_range),
+            dst_colorspace="ITU601" if self.colorspace == BT601 and is_rgb else None,
+        )
+        return picture if size == (self.width, self.height) else self._between_bars(picture)
+
+    def _between_bars(self, picture: "av.VideoFrame") -> "av.VideoFrame":
+        """Only a planar output of studio range has them."""
+        import av
+
+        result = av.VideoFrame(self.width, self.height, self.format)
+        result.colorspace, result.color_range = picture.colorspace, picture.color_range
+        shift = result.format.components[0].bits - 8
+        for target, source, black in zip(
+            formats.av_planes(result), formats.av_planes(picture), (16, 128, 128), strict=False
+        ):
+            top, left = ((outer - inner) // 2 for outer, inner in zip(target.shape, source.shape, strict=True))
+            target[:] = black << shift
+            target[top : top + len(source), left : left + source.shape[1]] = source
+        return result
+
+    def _warn(self, message: str, *arguments: object) -> None:
+        if message not in self._warnings:
+            self._warnings.add(message)
+            log.warning(message, *arguments)
+
+
+def _shape(frame: Frame) -> float:
+    return float(frame.width * (frame.sample_aspect_ratio or 1) / frame.height)
 
 
 def _with_chroma(grey: Frame) -> Frame:
@@ -86,7 +171,9 @@ def padded(frame: Frame, across: int, down: int) -> Frame:
         np.pad(plane, [(0, math.ceil(height / y) - len(plane)), (0, math.ceil(width / x) - plane.shape[1])], "edge")
         for plane, (x, y) in zip(frame.planes, formats.ratios(frame), strict=True)
     )
-    return frame.replace(planes=planes, width=width, height=height, side=None, damage=None)
+    margins = [(0, height - frame.height), (0, width - frame.width)]
+    alpha = None if frame.alpha is None else np.pad(frame.alpha, margins, "edge")
+    return frame.replace(planes=planes, alpha=alpha, width=width, height=height, side=None, damage=None)
 
 
 def upright(frame: Frame) -> Frame:
@@ -94,7 +181,11 @@ def upright(frame: Frame) -> Frame:
     if not frame.rotation and not frame.mirrored:
         return frame
     planes = tuple(formats.turned(plane, frame) for plane in frame.planes)
-    frame = frame.replace(planes=planes, side=None, damage=None, field_order=0, mirrored=False)
+    alpha = None if frame.alpha is None else formats.turned(frame.alpha, frame)
+    carried = frame.carried._replace(view=frame.view)
+    frame = frame.replace(
+        planes=planes, alpha=alpha, carried=carried, side=None, damage=None, field_order=0, mirrored=False
+    )
     if frame.rotation % 180:
         ratio = frame.sample_aspect_ratio
         sampling = tuple(factors[::-1] for factors in frame.sampling)

@@ -12,10 +12,13 @@ from .options import Span
 _HELD = {
     "matroska": {"subrip", "ass", "webvtt", "dvd_subtitle", "dvb_subtitle", "hdmv_pgs_subtitle"},
     "mp4": {"mov_text"},
-    "mov": {"mov_text"},
+    "mov": {"mov_text", "eia_608"},
     "webm": {"webvtt"},
 }
 _TEXT_CODECS = {"matroska": "subrip", "mp4": "mov_text", "mov": "mov_text", "webm": "webvtt"}
+_CAPTIONS = "eia_608"
+_DVD_SIZE = b"size:"
+_MOST_PARTS = 256  # packets of one picture subtitle
 _MILLISECOND = Fraction(1, 1000)
 
 
@@ -28,13 +31,19 @@ def can_hold(output: OutputContainer, source: Any) -> bool:
 
 
 class Subtitles:
-    def __init__(self, output: OutputContainer, source: Any, span: Span) -> None:
+    """`size` is that of the input's video."""
+
+    def __init__(self, output: OutputContainer, source: Any, span: Span, size: tuple[int, int]) -> None:
         self._span = span
         self._last = -1
         self._held: list[av.Packet[Any]] = []
-        self._may_overlap = output.format.name not in ("mp4", "mov")
+        self._parts: list[TrackPacket] = []  # of a picture before the start that is not whole yet
+        self._showing: list[TrackPacket] = []
+        self._latest: TrackPacket | None = None
         self.codec: str = source.codec_context.codec.canonical_name
         self._is_copied = self.codec in _HELD[output.format.name]
+        self._is_pictures = not source.codec_context.codec.text_sub
+        self._may_overlap = output.format.name not in ("mp4", "mov")
         if self._is_copied:
             self.stream: Any = output.add_stream_from_template(source)
         else:
@@ -43,20 +52,50 @@ class Subtitles:
             self.stream.codec_context.subtitle_header = source.codec_context.subtitle_header
             self.stream.codec_context.time_base = _MILLISECOND
         self.stream.time_base = _MILLISECOND
+        header = source.codec_context.extradata or b""
+        if self.codec == "dvd_subtitle" and _DVD_SIZE not in header:  # else it is placed on the output's pixels
+            self.stream.codec_context.extradata = b"%s %dx%d\n%s" % (_DVD_SIZE, *size, header)
 
     def convert(self, item: TrackPacket) -> list["av.Packet[Any]"]:
         """A line that is already showing at the start of an excerpt is shortened."""
         if (time := item.time) is None:
             return []
-        end = time + float((item.packet.duration or 0) * item.packet.time_base)
-        start = max(time, self._span.origin)
-        if end < start or (end == start and time < start):
+        self._latest = item
+        length = float((item.packet.duration or 0) * item.packet.time_base)
+        if self._is_pictures and not length and time < self._span.origin:
+            self._note_early_picture(item, time)
             return []
         if self._is_copied:
-            packet = item.packet
-        elif lines := _decoded(item):
-            packet = self.stream.codec_context.encode_subtitle(lines)
-        else:
+            return self.showing_at_start() + self._placed(item.packet, time, length)
+        return self._converted(_decoded(item), time, length)
+
+    def _converted(self, lines: Any, time: float, length: float) -> list["av.Packet[Any]"]:
+        if not lines:
+            return []
+        if self.codec == _CAPTIONS:  # whose decoder gives a line only when it goes, with its own times
+            time, length = lines.pts / av.time_base, lines.end_display_time / 1000
+        return self._placed(self.stream.codec_context.encode_subtitle(lines), time, length)
+
+    def _note_early_picture(self, item: TrackPacket, time: float) -> None:
+        """Its packet does not say how long it shows: until the next, or until a time that only its decoder finds."""
+        self._parts = [*self._parts[-_MOST_PARTS:], item]
+        try:
+            pictures = item.decoder.decode2(item.packet)
+        except av.FFmpegError:
+            return
+        if pictures is not None:
+            has_ended = 0 < pictures.end_display_time <= 1000 * (self._span.origin - time)
+            self._showing = self._parts if len(pictures) and not has_ended else []
+            self._parts = []
+
+    def showing_at_start(self) -> list["av.Packet[Any]"]:
+        """The packets of a picture that came before the start and has not gone, once."""
+        items, self._showing = self._showing, []
+        return [packet for item in items for packet in self._placed(item.packet, self._span.origin, 0)]
+
+    def _placed(self, packet: "av.Packet[Any]", time: float, length: float) -> list["av.Packet[Any]"]:
+        start, end = max(time, self._span.origin), time + length
+        if end < start or (end == start and time < start):
             return []
         packet.stream = self.stream
         packet.time_base = _MILLISECOND
@@ -70,7 +109,10 @@ class Subtitles:
         return ready
 
     def flush(self) -> list["av.Packet[Any]"]:
-        return self._held
+        last = []
+        if self.codec == _CAPTIONS and not self._is_copied and self._latest is not None:
+            last = self._converted(self._latest.decoder.decode2(av.Packet()), 0, 0)
+        return last + self._held
 
 
 def _decoded(item: TrackPacket) -> Any:

@@ -7,8 +7,10 @@ from typing import Any
 import av
 from av.container import OutputContainer
 
+from ...decoder.frame import Frame
 from ..readers.other_tracks import Contents
 from .options import Span
+from .timecode import later_timecode
 
 _MP4_TAGS = {
     "album", "album_artist", "artist", "comment", "composer", "copyright", "creation_time", "date", "description",
@@ -31,14 +33,21 @@ _APPLE_LOCATION = "com.apple.quicktime.location.ISO6709"
 _MILLISECOND = Fraction(1, 1000)
 
 
-def tags_of(contents: Contents, *, is_from_start: bool) -> dict[str, str]:
-    """FFmpeg gives some tags a second time with their language, as in "location-eng"."""
+def tags_of(contents: Contents, start: float | None, rate: Fraction, first: Frame) -> dict[str, str]:
+    """For an output at that rate. `start` is the time of its first frame, unless that is the input's first.
+
+    FFmpeg gives some tags a second time with their language, as in "location-eng".
+    """
     tags = {key: text for key, text in contents.tags.items() if contents.tags.get(key.rpartition("-")[0]) != text}
     if location := next((text for key, text in tags.items() if key.lower() == _APPLE_LOCATION.lower()), None):
         tags.setdefault("location", location)
     if timecode := contents.video.metadata.get("timecode"):
         tags.setdefault("timecode", timecode)
-    return {key: text for key, text in tags.items() if is_from_start or key != "timecode"}
+    if "timecode" in tags and (start is not None or first.is_at_field_rate):
+        video, parts = contents.video, 1 + first.is_at_field_rate
+        seconds = 0 if start is None else start - float((video.start_time or 0) * video.time_base)
+        tags["timecode"] = later_timecode(tags["timecode"], round(rate / parts), round(seconds * rate), parts)
+    return {key: text for key, text in tags.items() if text or key != "timecode"}
 
 
 def needs_named_tags(format: str, tags: dict[str, str]) -> bool:

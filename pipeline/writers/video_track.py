@@ -8,11 +8,15 @@ import av
 import av.filter
 from av.container import OutputContainer
 
+from ...bitstream.carried import Carried
 from ...decoder.fields import is_top_first
 from ...decoder.frame import Frame
+from ...decoder.pixels.alpha import flattened
 from ...kernels.threads import cores, cpu_quota
+from . import sei
 from .container_edits import with_sample_entry_boxes
-from .encoders import Encoding, pixel_format
+from .encoders import Encoding, level_options, pixel_format
+from .losses import Losses
 from .reformat import Fitter, padded, upright
 from .scheduling import keeping_priority
 
@@ -26,7 +30,7 @@ class VideoTrack:
     With `is_baked`, the pictures are made to need no tags: upright, and of limited range.
 
     Attributes:
-        left_out: What the track cannot hold, in words for the user.
+        held: The attributes of a frame that the track keeps or applies.
     """
 
     def __init__(
@@ -36,18 +40,28 @@ class VideoTrack:
         rate: Fraction,
         encoding: Encoding,
         display_boxes: dict[bytes, bytes],
+        losses: Losses,
         *,
         is_baked: bool,
         has_square_pixels: bool,
     ) -> None:
-        self.left_out: set[str] = set()
+        self._losses = losses
         self._encoding = encoding
         self._is_baked = is_baked
         self._is_even = encoding.is_shared or encoding.codec == "av1"
         first = self._prepared(first)
         is_limited = encoding.is_shared or is_baked or encoding.codec == "prores"
-        format = pixel_format(encoding, first)
-        self.fitter = Fitter(first, format, is_limited=is_limited, has_square_pixels=has_square_pixels)
+        format = pixel_format(encoding, first, output.format.name)
+        adds_bars = (encoding.is_shared or has_square_pixels) and is_limited
+        self.fitter = Fitter(
+            first, format, is_limited=is_limited, has_square_pixels=has_square_pixels, adds_bars=adds_bars
+        )
+        self.held = self._attributes_held(output.format.name, display_boxes)
+        self._captions: dict[int | None, bytes] = {}  # by the pts of pictures that are in the encoder
+        self._hdr = Carried(
+            mastering=first.carried.mastering or display_boxes.get(b"mdcv", b""),
+            light_levels=first.carried.light_levels or display_boxes.get(b"clli", b""),
+        )
         self._field_marker: av.filter.Graph | None = None
         self._last_pts: int | None = None
         self._duration = self._frames = 0
@@ -71,7 +85,25 @@ class VideoTrack:
                 packet.dts = packet.pts
             packet.stream = self.stream
             packet.duration = packet.duration or self._duration
-        return [self._encoding.edit(packet) for packet in packets]
+        return [self._encoding.edit(self._with_messages(packet)) for packet in packets]
+
+    def _attributes_held(self, container: str, display_boxes: dict[bytes, bytes]) -> set[str]:
+        has_sei = self._encoding.codec in sei.CODECS_WITH_SEI
+        held = {
+            "alpha": self.fitter.has_alpha,
+            "captions": has_sei,
+            "mastering": has_sei or b"mdcv" in display_boxes,
+            "light_levels": has_sei or b"clli" in display_boxes,
+            "chroma_row": has_sei or container in ("matroska", "webm") or "420" not in self.fitter.format,
+        }
+        return {name for name, is_held in held.items() if is_held}
+
+    def _with_messages(self, packet: "av.Packet[Any]") -> "av.Packet[Any]":
+        if self._encoding.codec not in sei.CODECS_WITH_SEI:
+            return packet
+        messages = sei.hdr_messages(self._hdr) if packet.is_keyframe else []
+        messages += sei.caption_messages(self._captions.pop(packet.pts, b""))
+        return sei.with_messages(packet, self._encoding.codec, messages) if messages else packet
 
     def _prepared(self, frame: Frame) -> Frame:
         frame = upright(frame) if self._is_baked else frame
@@ -79,14 +111,18 @@ class VideoTrack:
 
     def _picture(self, frame: Frame, origin: float) -> av.VideoFrame:
         assert frame.pts is not None and frame.time_base is not None
-        picture = self.fitter.to_av(self._prepared(frame))
+        picture = self.fitter.to_av(
+            self._prepared(frame if self.fitter.has_alpha else flattened(frame, on_white=False))
+        )
         ticks = frame.time_base / self._time_base
         pts = round(frame.pts * ticks) - round(origin / self._time_base)
         if self._last_pts is not None and (self._last_pts - pts) * self._time_base > _NOTICEABLE_SECONDS:
-            self.left_out.add("the times of some frames, which go backwards")
+            self._losses.add("the times of some frames, which go backwards")
         picture.pts = self._last_pts = pts if self._last_pts is None else max(pts, self._last_pts + 1)
         picture.duration = self._duration = round((frame.duration or 0) * ticks) or self._duration
         picture.time_base = self._time_base
+        if frame.carried.captions and "captions" in self.held:
+            self._captions[picture.pts] = frame.carried.captions
         if self._field_marker is None:
             return picture
         self._field_marker.vpush(picture)
@@ -94,7 +130,9 @@ class VideoTrack:
 
     def _add_encoder(self, output: OutputContainer, first: Frame, rate: Fraction) -> Any:
         fitter = self.fitter
-        options = {"chroma_sample_location": "left" if first.chroma_cosited else "center"}
+        options = _chroma_options(first)
+        if self._encoding.is_shared:
+            options |= level_options(fitter.width, fitter.height, rate)
         if first.field_order:
             options |= self._field_options(first, is_tagged=output.format.name in ("matroska", "mov"))
         stream: Any = output.add_stream(
@@ -143,7 +181,7 @@ class VideoTrack:
             graph.link_nodes(source, graph.add("setfield", order), graph.add("buffersink")).configure()
             return options | {"flags": "+ildct+ilme", "x264-params": f"{order}=1"}
         if not is_tagged:
-            self.left_out.add("the order of the fields")
+            self._losses.add("the order of the fields")
         return options
 
     def _add_with_boxes(
@@ -156,7 +194,8 @@ class VideoTrack:
         self._scratch = av.open(file, "w", format=format, container_options=options, buffer_size=16)
         encoder = self._add_encoder(self._scratch, first, rate)
         self._scratch.start_encoding()
-        with av.open(io.BytesIO(with_sample_entry_boxes(file.getvalue(), boxes))) as template:
+        header = io.BytesIO(with_sample_entry_boxes(file.getvalue(), boxes))
+        with av.open(header, options=_chroma_options(first)) as template:
             stream: Any = output.add_stream_from_template(template.streams.video[0], opaque=True)
         stream.time_base = self._time_base
         self._describe(stream.codec_context, first, output)
@@ -165,3 +204,8 @@ class VideoTrack:
         if first.field_order and hasattr(stream.codec_context, "field_order"):
             stream.codec_context.field_order = first.field_order
         return encoder, stream
+
+
+def _chroma_options(first: Frame) -> dict[str, str]:
+    row = first.carried.chroma_row
+    return {"chroma_sample_location": row.replace("center", "") + "left" if first.chroma_cosited else row}

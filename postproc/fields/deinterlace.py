@@ -11,6 +11,7 @@ from ...decoder.fields import is_top_first
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
 from ...decoder.processor import Needs, Step, Stream, StreamContext, layout_of
+from ...decoder.side import read_only
 from ...kernels import Array
 from ...kernels.threads import thread_count
 from ..driver import Runs
@@ -136,4 +137,14 @@ class _Deinterlacer:
             picture = whole_picture(self._workspace, [each.planes[index] for each in fields], own_flows)
             values = np.rint(picture[: len(samples), : samples.shape[1]] * (1 << (frame.bit_depth - 8)))
             planes.append(values.clip(0, (1 << frame.bit_depth) - 1).astype(samples.dtype))
-        return frame.without_side().with_planes(planes).replace(field_order=0)
+        return frame.without_side().with_planes(planes).replace(field_order=0, alpha=_whole_alpha(own))
+
+
+def _whole_alpha(field: Field) -> Array | None:
+    """The rows that a field lacks are the mean of those above and below."""
+    if (alpha := field.frame.alpha) is None or len(alpha) < 2:
+        return alpha
+    around = np.pad(alpha, [(1, 1), (0, 0)], "reflect").astype(np.int32)
+    whole = alpha.copy()
+    whole[1 - field.parity :: 2] = ((around[:-2] + around[2:] + 1) // 2)[1 - field.parity :: 2]
+    return read_only(whole)

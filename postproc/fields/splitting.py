@@ -38,6 +38,7 @@ def field_of(frame: Frame, parity: int) -> Frame:
             steps = whole.planes[0].steps[1::16, 1::16]
     return frame.replace(
         planes=tuple(field_rows(plane, parity, math.ceil(height / down)) for plane, (_, down) in pairs),
+        alpha=None,
         height=height,
         field_order=0,
         side=side,

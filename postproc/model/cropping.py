@@ -51,6 +51,8 @@ def cut(frame: Frame, box: Box) -> Frame:
     side = frame.side if describing_side(frame) else None
     return frame.replace(
         planes=tuple(plane[box.area(*ratio)] for plane, ratio in zip(frame.planes, ratios(frame), strict=True)),
+        alpha=None if frame.alpha is None else frame.alpha[box.area()],
+        carried=frame.carried._replace(view=frame.view.part((frame.width, frame.height), *box)),
         width=box.width,
         height=box.height,
         side=None if side is None else _CutSide(frame, side, box),

@@ -181,7 +181,14 @@ class Downsampler:
     """
 
     def __init__(
-        self, workspace: Workspace, like: Array, scale: int, filter: Filter | Lens, *, is_cosited: bool
+        self,
+        workspace: Workspace,
+        like: Array,
+        scale: int,
+        filter: Filter | Lens,
+        *,
+        is_cosited: bool,
+        is_top_sited: bool = False,
     ) -> None:
         height, width = inside(like).shape
         self.scale = scale
@@ -190,7 +197,7 @@ class Downsampler:
         self.lens = filter if isinstance(filter, Lens) else None
         down, across = (filter.down, filter.across) if isinstance(filter, Lens) else (filter, filter)
         self._halo, self._radius = (self.lens.halo, self.lens.halo_radius) if self.lens else (0.0, 0.0)
-        self._down = _axis(height, scale, down, False)
+        self._down = _axis(height, scale, down, is_top_sited)
         self._across = _axis(width, scale, across, is_cosited)
         middle, beyond = (self._down.response + self._across.response) / 2
         self.sharpness = float(middle * (1 + self._halo * (1 - np.exp(-2 * (np.pi * self._radius * _PROBES[0]) ** 2))))

@@ -80,6 +80,8 @@ class ObservedPlane(NamedTuple):
     """The noise that is to be removed."""
     lens: Lens | None = None
     """The one that was found, for a plane that is enlarged with no named filter."""
+    is_top_sited: bool = False
+    """Whether its samples stand in line with the upper row of luma, as `is_cosited` says of the left column."""
 
     @property
     def is_predicted(self) -> Array:
@@ -131,7 +133,14 @@ class ObservedPlane(NamedTuple):
 
     def downsampler(self, workspace: Workspace, scale: int, filter: Filter | None) -> Downsampler:
         """With no filter and no lens, as for chroma, it is bicubic."""
-        return Downsampler(workspace, self.decoded, scale, filter or self.lens or "bicubic", is_cosited=self.is_cosited)
+        return Downsampler(
+            workspace,
+            self.decoded,
+            scale,
+            filter or self.lens or "bicubic",
+            is_cosited=self.is_cosited,
+            is_top_sited=self.is_top_sited,
+        )
 
     def share(self, *, is_corrected: bool = True) -> float:
         """How much of a restoration to keep: all, unless the plane is nearly lossless, or too dense."""
@@ -266,6 +275,7 @@ def _observe_plane(
         corner=corner,
         is_chroma=is_chroma,
         is_cosited=frame.chroma_cosited and ratio[0] == 2,
+        is_top_sited=frame.carried.chroma_row == "top" and ratio[1] == 2,
         number=frame.number,
         motion=info.motion if info and exact else None,
     )

@@ -116,6 +116,7 @@ def _upright(frame: Frame, planes: Sequence[Array]) -> Frame:
     aspect = frame.sample_aspect_ratio
     return frame.without_side().replace(
         planes=tuple(read_only(np.ascontiguousarray(each)) for each in planes),
+        alpha=None,
         width=planes[0].shape[1],
         height=len(planes[0]),
         sampling=((1, 1),) * len(planes),

@@ -15,6 +15,7 @@ from PIL import Image
 
 import deadzone
 from deadzone.cli.progress import FrameEstimate, figures
+from deadzone.pipeline.writers.encoders import level_options
 from support.browser import chromium
 from support.command import run
 from support.recordings import assert_in_step, recording
@@ -178,9 +179,41 @@ def test_play_hands_upright_pictures_and_their_sound_to_a_player(player):
     assert (frame.width, frame.height, frame.rotation) == (32, 72, 0)
 
 
+@pytest.mark.parametrize("format", ["yuv420p10le", "yuv444p", "bgr0", "yuv411p"])
+def test_play_takes_any_pixel_format_and_tells_the_player_of_the_colours(format):
+    def as_hdr(stream):
+        stream.codec_context.color_trc = 16
+
+    Path("in.mkv").write_bytes(media.encode(CLIP, {}, container="matroska", codec="ffv1", pix_fmt=format, setup=as_hdr))
+    environment = with_player(
+        "ffplay", "open('seen', 'wb').write(sys.stdin.buffer.read()); open('words', 'w').write(str(sys.argv))"
+    )
+    assert command("play", "in.mkv", "--preset", "fast", "--strength", "0", env=environment).returncode == 0
+    assert len(media.ffmpeg_frames(Path("seen").read_bytes())) == len(CLIP)
+    assert "color_trc=16" in Path("words").read_text()
+
+
+def test_a_shared_file_of_pure_noise_keeps_to_its_level():
+    noise = np.random.default_rng(0).integers(0, 256, (12, 720, 1280), np.uint8)
+    deadzone.save(noise, "out.mp4", share=True, crf=5)
+    assert run("check out.mp4")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("size", "rate", "level"), [((176, 144), 25, "4.1"), ((1920, 1080), 60, "4.2"), ((3840, 2160), 30, "5.1")]
+)
+def test_the_level_of_a_shared_file(size, rate, level):
+    assert level_options(*size, Fraction(rate))["level"] == level
+
+
 @pytest.mark.parametrize(
     ("script", "status", "message"),
-    [("", 0, b"played"), ("sys.exit('no display')", 1, b"the player failed: no display"), (None, 1, b"install")],
+    [
+        ("", 0, b"played"),
+        ("sys.exit('no display')", 1, b"the player failed: no display"),
+        ("print('no device'); sys.exit(2)", 1, b"the player failed: no device"),
+        (None, 1, b"install"),
+    ],
 )
 def test_a_player_that_is_closed_fails_or_is_missing(script, status, message):
     environment = with_player("mpv" if script is not None else "other", script)

@@ -143,14 +143,6 @@ def test_hdr_and_360_data_are_kept(name, codec, tmp_path, caplog):
     assert "left out" not in caplog.text
 
 
-def test_captions_and_transparency_are_said_to_be_left_out(tmp_path, caplog):
-    captions = b"\0\0\0\1\6\4\x0e\xb5\0\x31GA94\3\x41\xff\xfc\x94\x20\xff\x80"
-    converted(captions + media.encode(media.clip(2)), tmp_path / "out.mkv")
-    media.photo(mode="RGBA").save(file := io.BytesIO(), "PNG")
-    converted(file.getvalue(), tmp_path / "out.png")
-    assert "output: closed captions" in caplog.text and "output: transparency" in caplog.text
-
-
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 XMP = b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><r tiff:Orientation="6" dc:creator="Someone"/></x:xmpmeta>'
 

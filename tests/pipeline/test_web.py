@@ -12,6 +12,7 @@ import trustme
 import deadzone
 from support import children
 from support.command import run
+from support.recordings import assert_in_step, converted, recording
 from support.web import Site
 from testbed import media
 from testbed.cameras import Camera, RtspCamera, part, pictures_of
@@ -41,6 +42,7 @@ def with_login(url, user, password):
         ([digest(', algorithm="md5", qop="auth"')], "MD5"),
         ([digest(', qop="auth-int, auth"')], "MD5"),
         ([digest(", algorithm=SHA-256, qop=auth")], "SHA-256"),
+        ([digest(', opaque=""')], "MD5"),
         ([BASIC, digest()], "MD5"),
         ([f"{BASIC}, {digest()}, {digest(', algorithm=SHA-256')}"], "SHA-256"),
         ([digest(", algorithm=SHA-256"), digest(", algorithm=SHA-512-256"), "Negotiate"], "SHA-512-256"),
@@ -94,6 +96,13 @@ def test_a_file_with_its_index_at_the_end(has_ranges):
     data = media.encode(media.clip(30, 256, 256), {"qp": "1"}, container="mp4")
     with Site({"/a.mp4": data}, has_ranges=has_ranges) as site:
         media.assert_same(media.decode(site.url + "/a.mp4"), media.decode(data))
+
+
+def test_short_ranges_behind_a_redirection_that_sets_a_cookie():
+    data = media.encode(media.clip(30, 256, 256), {"qp": "1"}, container="mp4")
+    with Site({"/": "/a.mp4", "/a.mp4": data}) as site:
+        site.longest_range, site.cookie = 50_000, "ticket=1"
+        media.assert_same(media.decode(site.url + "/"), media.decode(data))
 
 
 @pytest.fixture(scope="module")
@@ -177,3 +186,55 @@ def test_ctrl_c_keeps_the_recording_of_a_live_playlist(tmp_path):
         child.send_signal(signal.SIGINT)
         assert child.wait() == 0
     media.assert_same(media.ffmpeg_clip((tmp_path / "a.mkv").read_bytes())[:20], broadcast.frames[:20])
+
+
+def on_demand(folder, *, ending=".ts", end="#EXT-X-ENDLIST\n", **recorded):
+    """The pages of a playlist of five segments, each of a second."""
+    data = recording("mpegts", 5, media.BASELINE | {"g": "25", "sc_threshold": "0"}, **recorded)
+    with av.open(io.BytesIO(data)) as container:
+        keys = [packet.pos for packet in container.demux(video=0) if packet.is_keyframe]
+    pairs = enumerate(zip(keys, [*keys[1:], len(data)], strict=True))
+    pages = {f"/{folder}/{n}{ending}": data[: keys[0]] + data[a:b] for n, (a, b) in pairs}
+    segments = "".join(f"#EXTINF:1,\n{n}{ending}\n" for n in range(5))
+    return pages | {
+        f"/{folder}/list": f"#EXTM3U\n#EXT-X-PLAYLIST-TYPE:VOD\n#EXT-X-TARGETDURATION:1\n{segments}{end}".encode()
+    }
+
+
+@pytest.mark.parametrize("options", [{"end": ""}, {"ending": ""}, {"ending": ".jpg?a=1"}], ids=str)
+def test_a_playlist_on_demand_is_read_whole(options, caplog):
+    with Site(on_demand("a", **options) | {"/": "/a/list"}) as site:
+        site.cookie = "ticket=1"
+        assert len(media.decode(site.url + "/")) == 125
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(("track", "chosen"), [(None, "b"), (2, "c")])
+def test_only_one_variant_is_fetched(track, chosen, tmp_path):
+    variants = "".join(
+        f"#EXT-X-STREAM-INF:BANDWIDTH={rate}\n{name}/list\n" for name, rate in zip("abc", (1, 3, 2), strict=True)
+    )
+    with Site(on_demand("a") | on_demand("b") | on_demand("c") | {"/all": f"#EXTM3U\n{variants}".encode()}) as site:
+        output = converted(site.url + "/all", tmp_path / "out.mkv", reading={"track": track})
+    assert {path.split("/")[1] for path in site.paths} == {"all", chosen}
+    assert_in_step(output, 5)
+
+
+def test_a_variant_with_its_sound_apart_gets_that_sound_once(tmp_path):
+    listed = '#EXTM3U\n#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="g",NAME="x",URI="sound/list"\n'
+    listed += "".join(
+        f'#EXT-X-STREAM-INF:BANDWIDTH={rate},AUDIO="g"\n{name}/list\n' for name, rate in (("a", 2), ("b", 1))
+    )
+    pages = on_demand("a", audio=None) | on_demand("b", audio=None)
+    with av.open(io.BytesIO(recording("mpegts", 5))) as source, av.open(sound := io.BytesIO(), "w", "mpegts") as output:
+        stream = output.add_stream_from_template(source.streams.audio[0])
+        for packet in (each for each in source.demux(audio=0) if each.size):
+            packet.stream = stream
+            output.mux(packet)
+    pages["/sound/0.ts"] = sound.getvalue()
+    pages["/sound/list"] = b"#EXTM3U\n#EXT-X-TARGETDURATION:5\n#EXTINF:5,\n0.ts\n#EXT-X-ENDLIST\n"
+    with Site(pages | {"/all": listed.encode()}) as site:
+        output = converted(site.url + "/all", tmp_path / "out.mkv")
+    with av.open(io.BytesIO(output)) as container:
+        assert [stream.type for stream in container.streams] == ["video", "audio"]
+    assert "/a/4.ts" in site.paths and "/b/4.ts" not in site.paths

@@ -10,16 +10,20 @@ _HASHES = {"MD5": "md5", "SHA-256": "sha256", "SHA-512-256": "sha512_256"}
 
 
 class Site(http.server.ThreadingHTTPServer):
-    """`pages` maps paths to bytes, or to functions that give them. `logins` gathers what clients have tried."""
+    """`pages` maps paths to bytes, or to functions that give them. `logins` and `paths` gather what clients have tried.
+
+    A partial response has at most `longest_range` bytes. A redirection sets `cookie`, which every page then wants.
+    """
 
     daemon_threads = True
+    longest_range = cookie = None
 
     def __init__(self, pages, *, challenges=(), login=None, has_ranges=True, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.pages, self.challenges, self.login, self.has_ranges = pages, challenges, login, has_ranges
-        self.logins = []
+        self.logins, self.paths = [], []
         self.url = f"http{'s' if tls else ''}://127.0.0.1:{self.server_port}"
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
@@ -37,14 +41,18 @@ class _Handler(http.server.BaseHTTPRequestHandler):
         if site.challenges and not self._is_logged_in():
             return self._reply(401, b"", [("WWW-Authenticate", each) for each in site.challenges])
         page = site.pages.get(self.path)
+        site.paths.append(self.path)
         if page is None:
             return self._reply(404, b"")
         if isinstance(page, str):
-            return self._reply(302, b"", [("Location", page)])
+            return self._reply(302, b"", [("Location", page), *([("Set-Cookie", site.cookie)] if site.cookie else [])])
+        if site.cookie and site.cookie not in self.headers.get("Cookie", ""):
+            return self._reply(403, b"")
         body = page() if callable(page) else page
         start = int(re.match(r"bytes=(\d+)", self.headers.get("Range", "bytes=0"))[1]) * site.has_ranges
-        ranges = [("Content-Range", f"bytes {start}-{len(body) - 1}/{len(body)}")]
-        return self._reply(206, body[start:], ranges) if start else self._reply(200, body)
+        part = body[start:][: site.longest_range]
+        ranges = [("Content-Range", f"bytes {start}-{start + len(part) - 1}/{len(body)}")]
+        return self._reply(206, part, ranges) if start else self._reply(200, body)
 
     def _reply(self, status, body, headers=()):
         self.send_response(status)
@@ -63,6 +71,9 @@ class _Handler(http.server.BaseHTTPRequestHandler):
         user, password = self.server.login
         if scheme == "Basic":
             return base64.b64decode(rest).decode() == f"{user}:{password}"
+
+        if ("opaque" in fields) != any("opaque" in each for each in self.server.challenges):
+            return False
 
         def digest(*parts):
             return hashlib.new(_HASHES[algorithm], ":".join(parts).encode()).hexdigest()
