@@ -13,10 +13,10 @@ from ..bitstream.errors import DamagedError
 from ..decoder.color import ColorModel
 from ..decoder.frame import Frame
 from ..decoder.pixels.formats import full_planes
+from ..decoder.pixels.geometry import Box
 from ..kernels import Array
 from ..postproc.image.bit_depth import rescaled
 from ..postproc.image.resampling import cubic
-from ..postproc.model.cropping import Box
 from ..postproc.model.downsampling import BLURS, Filter
 from ..postproc.model.downscale_note import read_note
 from ..postproc.region import as_stored
@@ -85,13 +85,14 @@ class InputRecorder:
         while self._frames[0].input_index != after.input_index:
             self._frames.popleft()
         before = self._frames[0]
-        zoom, filter = self._enlargement(before, after)
+        crop = self._crop if after.view.is_cropped else None
+        zoom, filter = self._enlargement(before, after, crop)
         is_centred = filter not in BLURS or BLURS[filter].is_centred
-        return FramePair(before, after, self._crop, float(zoom), is_centred)
+        return FramePair(before, after, crop, float(zoom), is_centred)
 
-    def _enlargement(self, before: Frame, after: Frame) -> tuple[Fraction, str]:
-        if self._crop is not None:
-            return Fraction(max(after.width, after.height), max(self._crop.width, self._crop.height)), self._filter
+    def _enlargement(self, before: Frame, after: Frame, crop: Box | None) -> tuple[Fraction, str]:
+        if crop is not None:
+            return Fraction(max(after.width, after.height), max(crop.width, crop.height)), self._filter
         with contextlib.suppress(DamagedError):  # `Restore` has warned of it
             note = read_note(before)
             if note is not None and (note.width, note.height) == (after.width, after.height):
@@ -103,24 +104,24 @@ class ChangeMeter:
     """Estimates the mean change from a few rows of each frame, which differ from frame to frame."""
 
     def __init__(self) -> None:
-        self._frames = 0
+        self.frames = 0
         self._total = 0.0
 
     @property
     def mean(self) -> float:
         """The mean absolute change, in levels of 8 bits."""
-        return self._total / max(self._frames, 1)
+        return self._total / max(self.frames, 1)
 
     def add(self, pair: FramePair) -> None:
         height = pair.after.height
-        count = max(_ROWS_OF_FIRST_FRAME // (self._frames + 1) ** 2, _ROWS_OF_LATER_FRAMES)
+        count = max(_ROWS_OF_FIRST_FRAME // (self.frames + 1) ** 2, _ROWS_OF_LATER_FRAMES)
         if height <= count:
             rows = np.arange(height)
         else:
-            turns = self._frames * count + np.arange(count)
+            turns = self.frames * count + np.arange(count)
             rows = (turns * _GOLDEN_RATIO % 1 * height).astype(int)
         self._total += float(pair.differences(rows).mean())
-        self._frames += 1
+        self.frames += 1
 
 
 def _brightness_planes(frame: Frame) -> list[Array]:

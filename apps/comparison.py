@@ -8,10 +8,10 @@ from PIL import Image, ImageDraw, ImageFont
 from ..decoder.color import ColorModel
 from ..decoder.frame import Frame
 from ..decoder.pixels.formats import turned
+from ..decoder.pixels.geometry import Box
 from ..kernels import Array
 from ..pipeline.writers.picture_formats import PhotoMetadata, encode_png
 from ..postproc.image.bit_depth import quantised, rescaled
-from ..postproc.model.cropping import Box
 from .change import FramePair
 
 _REGION = 160  # the side of the region, in pixels of the output

@@ -1,5 +1,6 @@
 """What travels with a picture from its decoder to an output, beside the attributes of a frame."""
 
+from fractions import Fraction
 from typing import Literal, NamedTuple
 
 ChromaRow = Literal["center", "top", "bottom"]
@@ -49,6 +50,14 @@ class Carried(NamedTuple):
     """Where a 4:2:0 chroma sample stands, among its two rows of luma."""
     view: View | None = None
     """None until the picture is cropped or changes its size."""
+    rate: Fraction | None = None
+    """The frames a second, where fields were paired or film was recovered, so that the source's rate is not theirs."""
+    is_field_order_forced: bool = False
+    """Whether the user has named the order of the fields, so that the pictures have no say."""
+    has_usual_colors: bool = False
+    """Whether a video is to have the matrix that players expect at its size, and tags that say so."""
 
 
 NOTHING = Carried()
+APPLIED = "view", "rate", "is_field_order_forced", "has_usual_colors"
+"""These only steer the work, so an output cannot lose them."""

@@ -5,15 +5,20 @@ from typing import Annotated, get_args
 
 import typer
 
+from ..apps.enhancing import choose_for, chosen_in_words
+from ..decoder.pixels.geometry import Box
+from ..pipeline.video import Video
 from ..postproc.base import check_output_options
+from ..postproc.choosing import Choice, Use
 from ..postproc.fields.deinterlace import Rate
-from ..postproc.model.cropping import Box
 from ..postproc.model.downsampling import Filter
 from ..postproc.options import NOISIEST, STRONGEST, BitDepth, Method
-from ..postproc.steps import AnyMethod, EnhanceOptions
+from ..postproc.sizing import NAMED_SIZES, Size
+from ..postproc.steps import AnyMethod, EnhanceOptions, FieldOrder
 from ..postproc.synthesize.processor import SynthesisMethod
 from .groups import Group
-from .options import parse_crop
+from .options import parse_crop, parse_size
+from .reporting import printable, say
 
 
 def _check_strength(strength: float) -> float:
@@ -34,7 +39,37 @@ def _check_depth(depth: int | None) -> int | None:
     return depth
 
 
+def _parse_size(text: str) -> Size:
+    if text.lower() in NAMED_SIZES:
+        return NAMED_SIZES[text.lower()]
+    try:
+        return Size(*parse_size(text, "--size"))
+    except typer.BadParameter:
+        raise typer.BadParameter(f"give {', '.join(NAMED_SIZES)}, or a width and a height, as in 1440x1080") from None
+
+
+def _check_graph(text: str | None) -> str | None:
+    if text is not None:
+        from ..pipeline.filters.linking import check
+
+        try:
+            check(text)
+        except ValueError as error:
+            raise typer.BadParameter(printable(str(error))) from None
+    return text
+
+
 def _enhancing(
+    auto: Annotated[
+        bool,
+        typer.Option("--auto", help="Look at the clip, and choose what to do about fields, borders, noise and bands."),
+    ] = False,
+    size: Annotated[
+        Size | None,
+        typer.Option(
+            parser=_parse_size, metavar="720p|1080p|2160p|WxH", help="Fit into this size, with square pixels."
+        ),
+    ] = None,
     scale: Annotated[
         int | None,
         typer.Option(
@@ -62,6 +97,7 @@ def _enhancing(
         Box | None,
         typer.Option(parser=parse_crop, metavar="X,Y,W,H", help="Work on this region of the upright input only."),
     ] = None,
+    no_crop: Annotated[bool, typer.Option("--no-crop", help="With --auto: keep black borders.")] = False,
     filter: Annotated[
         Filter | None, typer.Option(help="With --scale: the blur that came before decimation.  [default: found]")
     ] = None,
@@ -69,8 +105,9 @@ def _enhancing(
         AnyMethod, typer.Option(help="sparse leaves out the network; the rest are published methods.")
     ] = "learned",
     deband: Annotated[
-        bool, typer.Option("--deband", help="Rebuild smooth ramps in skies and dark gradients, and dither them.")
-    ] = False,
+        bool | None,
+        typer.Option("--deband/--no-deband", help="Rebuild smooth ramps in skies and dark gradients, and dither them."),
+    ] = None,
     depth: Annotated[
         int | None,
         typer.Option(
@@ -79,34 +116,68 @@ def _enhancing(
             help="Bits in a sample. More than the input has rebuilds smooth ramps too.  [default: the input's]",
         ),
     ] = None,
-    deinterlace: Annotated[bool, typer.Option("--deinterlace", help="Make whole frames of interlaced fields.")] = False,
+    deinterlace: Annotated[
+        bool | None, typer.Option("--deinterlace/--no-deinterlace", help="Make whole frames of interlaced fields.")
+    ] = None,
     deinterlace_rate: Annotated[
         Rate | None, typer.Option(help="A frame for each field, or for each pair of them.  [default: field]")
     ] = None,
+    film: Annotated[
+        bool | None,
+        typer.Option("--film/--no-film", help="Undo 3:2 or 2:2 pulldown, and deinterlace what is not film."),
+    ] = None,
+    field_order: Annotated[
+        FieldOrder | None, typer.Option(help="The field that comes first, whatever the flags and pictures say.")
+    ] = None,
+    vf: Annotated[
+        str | None, typer.Option(callback=_check_graph, metavar="GRAPH", help="FFmpeg's filters, to run on the result.")
+    ] = None,
 ) -> EnhanceOptions:
+    if deinterlace_rate and deinterlace is False:
+        raise typer.BadParameter("it cannot be used with --no-deinterlace", param_hint="--deinterlace-rate")
+    if film and (deinterlace or deinterlace_rate):
+        raise typer.BadParameter("it deinterlaces what is not film, so leave out --deinterlace", param_hint="--film")
+    if crop and no_crop:
+        raise typer.BadParameter("it cannot be used with --crop", param_hint="--no-crop")
     if method not in get_args(SynthesisMethod if stills else Method):
         raise typer.BadParameter(f"{method} {'cannot use' if stills else 'needs'} --still", param_hint="--method")
-    if filter and not stills and (scale or 1) == 1:
+    if filter and not stills and not size and (scale or 1) == 1:
         raise typer.BadParameter("it needs --scale or --still", param_hint="--filter")
     level = denoise if denoise_level is None else denoise_level
     if level and stills:
         raise typer.BadParameter("it cannot be used with --still", param_hint="--denoise")
     try:
-        check_output_options(method, deband=deband, bit_depth=depth, denoise=level)
+        check_output_options(method, deband=bool(deband), bit_depth=depth, denoise=level)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--method") from None
+    switches = {"deband": deband, "deinterlace": deinterlace, "film": film, "crop": not no_crop}
+    switches["denoise"] = not (auto and denoise_level == 0)
     return EnhanceOptions(
         scale=scale,
         strength=strength,
         method=method,
         filter=filter,
         denoise=level,
-        deband=deband,
+        deband=bool(deband),
         bit_depth=depth,
         crop=crop,
         deinterlace=deinterlace_rate or ("field" if deinterlace else None),
         stills=tuple(stills or ()),
+        film=bool(film),
+        field_order=field_order,
+        size=size,
+        vf=vf,
+        auto=auto,
+        refused=tuple(name for name, is_allowed in switches.items() if is_allowed is False),
     )
 
 
 Enhancing = Annotated[EnhanceOptions, Group(_enhancing)]
+
+
+def settled(video: Video, options: EnhanceOptions, use: Use, threads: int | None) -> Choice:
+    """The options with what depends on the video, which the user is told."""
+    choice = choose_for(video, options, use, threads)
+    if words := chosen_in_words(choice):
+        say(words)
+    return choice

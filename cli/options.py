@@ -11,11 +11,11 @@ from typing import IO, Annotated
 
 import typer
 
+from ..decoder.pixels.geometry import Box
 from ..pipeline.readers.numbered import NumberedFiles
 from ..pipeline.seeking import Target
 from ..pipeline.writers.destination import STANDARD_OUTPUT
 from ..pipeline.writers.options import VideoCodec, WriteOptions
-from ..postproc.model.cropping import Box
 from ..postproc.options import Preset
 
 

@@ -9,8 +9,9 @@ from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
 from ..pipeline import opening as pipeline
 from ..pipeline.readers.network import is_url, public_name
+from ..postproc.choosing import Use
 from . import options
-from .enhancing import Enhancing
+from .enhancing import Enhancing, settled
 from .groups import Decoding, Reading, Waiting
 from .reporting import printable, say
 from .transcode import go_to
@@ -33,7 +34,6 @@ def play(
     player = playing.Player.find()
     title = printable(public_name(source) if is_url(source) else Path(source).name)
     enhancing = dataclasses.replace(enhancing, preset=preset)
-    post = steps_for(enhancing, **decoding).processors
     shown = 0
 
     def count(frame: Frame) -> None:
@@ -42,8 +42,10 @@ def play(
 
     with (
         compiling_solver_ahead(preset or "balanced"),
-        pipeline.open(options.readable(source), post=post, realtime=True, **waiting, **decoding, **reading) as video,
+        pipeline.open(options.readable(source), realtime=True, **waiting, **decoding, **reading) as video,
     ):
+        choice = settled(video, enhancing, Use(is_watched=True, is_realtime=True), decoding["threads"])
+        video.process_with(steps_for(choice, **decoding).all)
         go_to(video, start)
         playing.play(video, player, title, frames, count)
     say(f"played {counted(shown, 'frame')}" + (f"; {video.dropped} dropped" if video.dropped else ""))

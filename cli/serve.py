@@ -12,8 +12,9 @@ from ..apps.enhancing import steps_for
 from ..pipeline import opening as pipeline
 from ..pipeline.readers.network import TIMEOUT_SECONDS, is_url, public_name
 from ..pipeline.video import Video
+from ..postproc.choosing import Use
 from . import options
-from .enhancing import Enhancing
+from .enhancing import Enhancing, settled
 from .groups import Limiting, Reading
 from .reporting import require, say, stop_gently
 
@@ -55,7 +56,10 @@ def serve(
     from ..apps.serve import routes
     from ..apps.serve.producer import FrameProducer
 
-    enhancing = dataclasses.replace(enhancing, preset=preset)
-    producer = FrameProducer(reopen, enhancing, steps_for(enhancing, threads=threads, limits=limits))
+    video = reopen()
+    choice = settled(
+        video, dataclasses.replace(enhancing, preset=preset), Use(is_watched=True, is_realtime=True), threads
+    )
+    producer = FrameProducer(video, reopen, choice.options, steps_for(choice, threads=threads, limits=limits))
     title = public_name(source) if is_url(source) else Path(source).name
     asyncio.run(routes.serve(producer, title, host, port, allow_host or [], announce))

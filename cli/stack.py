@@ -12,11 +12,11 @@ import typer
 from ..apps.stack.page import as_page
 from ..apps.stack.request import LARGEST_SCALE, REACH, Request
 from ..apps.stack.run import fulfil
+from ..decoder.pixels.geometry import Box
 from ..pipeline.readers.local_files import local_files
 from ..pipeline.writers import write_frames
 from ..pipeline.writers.destination import STANDARD_OUTPUT, Destination
 from ..pipeline.writers.options import Excerpt, WriteOptions
-from ..postproc.model.cropping import Box
 from . import options
 from .groups import Decoding
 from .reporting import say

@@ -12,6 +12,11 @@ def is_top_first(field_order: int) -> bool:
     return field_order in (TOP_FIRST, _TOP_FIRST_INTERLEAVED)
 
 
+def opposite(field_order: int) -> int:
+    """The order once the rows have moved by one."""
+    return field_order and (BOTTOM_FIRST if is_top_first(field_order) else TOP_FIRST)
+
+
 def woven(top: Array, bottom: Array) -> Array:
     """The rows of two arrays of one shape, in turn."""
     return np.stack([top, bottom], axis=1).reshape(2 * len(top), *top.shape[1:])

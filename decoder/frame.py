@@ -15,7 +15,7 @@ from ..bitstream.carried import NOTHING, Carried, View
 from ..kernels import Array
 from .color import ColorModel, ColorRange
 from .old_pickles import migrate_frame
-from .pixels import formats, importing
+from .pixels import exporting, formats, geometry, importing
 from .pixels.alpha import alpha_at
 from .side import SideInfo, read_only
 
@@ -248,8 +248,8 @@ class Frame:
         size = self.width if width is None else width, self.height if height is None else height
         if min(size) < 1:
             raise ValueError("the width and height must be at least 1")
-        frame = self if size == (self.width, self.height) else formats.resized(self, *size)
-        return formats.to_ndarray(frame, format, upright=upright)
+        frame = self if size == (self.width, self.height) else geometry.resized(self, *size)
+        return exporting.to_ndarray(frame, format, upright=upright)
 
     def to_image(self, *, upright: bool = False) -> "PIL.Image.Image":
         """The picture as an RGB image of Pillow's."""

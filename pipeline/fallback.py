@@ -3,11 +3,9 @@
 import contextlib
 import re
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Any
 
 import av
-import av.filter
 import numpy as np
 from av.video.codeccontext import VideoCodecContext
 
@@ -15,12 +13,14 @@ from ..bitstream.camcorder import dv_time
 from ..bitstream.errors import UnsupportedError
 from ..decoder.codec import DecodeOptions, PacketInfo
 from ..decoder.color import ColorModel, ColorRange
-from ..decoder.fields import BOTTOM_FIRST, TOP_FIRST
+from ..decoder.fields import is_top_first
 from ..decoder.frame import Frame, PictureType
 from ..decoder.pixels.importing import attributes_of
 from .fallback_alpha import AlphaDecoder
 from .fallback_exports import EXPORTING_CODECS, ExportedSteps, exported_table, exported_vectors
+from .fallback_fields import FieldPairer, is_field
 from .fallback_side_data import carried_of, side_data_of
+from .field_flags import FieldFlags
 from .readers.appearance import matrix_orientation
 from .readers.photo_metadata import PHOTO_FORMATS, photo_metadata, png_without_exif, rgb_of_jpeg_tiff
 from .readers.source import Chunk, Source
@@ -49,6 +49,8 @@ class FallbackCodec:
         self._photo: dict[str, Any] = {}
         self._delay: int | None = None
         self._recorded = ""
+        self._flags = FieldFlags()
+        self._pairer = FieldPairer(source.frame_rate)
         self._alpha = AlphaDecoder(source.codec, _most_pixels(options)) if source.codec in ("vp8", "vp9") else None
         self._exported_steps = ExportedSteps(source.codec)
         codec_context: Any = source.ffmpeg_decoder() or av.CodecContext.create(source.codec, "r")
@@ -93,6 +95,7 @@ class FallbackCodec:
     def flush(self) -> Iterator[Frame]:
         for packet in [*(self._codec_context.parse() if self._is_parsing else ()), None]:
             yield from self._decode(packet)
+        yield from map(self._give_out, self._pairer.flush())
 
     def _decode(self, packet: "av.Packet[Any] | None") -> Iterator[Frame]:
         try:
@@ -126,10 +129,15 @@ class FallbackCodec:
             self._options.limits.check_picture(frame.width, frame.height)
             if frame.is_corrupt:
                 self._options.diagnostics.report_damage("FFmpeg found a picture corrupt")
-            result = self._convert(frame)
-            self._number += 1
-            self._options.diagnostics.announce(result)
-            yield result
+            picture = self._convert(frame)
+            is_half = is_field(self._name, picture)
+            yield from map(self._give_out, self._pairer.push(picture) if is_half else [*self._pairer.flush(), picture])
+
+    def _give_out(self, frame: Frame) -> Frame:
+        frame = frame.replace(number=self._number)
+        self._number += 1
+        self._options.diagnostics.announce(frame)
+        return frame
 
     def _convert(self, decoded: av.VideoFrame) -> Frame:
         attributes = attributes_of(decoded, pixels=self._options.pixels)
@@ -153,7 +161,6 @@ class FallbackCodec:
         attributes |= {
             "chroma_cosited": self._name not in _CODECS_WITH_CENTRED_CHROMA,
             "field_order": self._field_order(decoded),
-            "number": self._number,
             "pict_type": PictureType.of(decoded.pict_type),
             "pts": self._pts(decoded) if has_clock else None,
             "duration": decoded.duration or None if has_clock else 1,
@@ -182,12 +189,11 @@ class FallbackCodec:
         return decoded.dts - self._delay
 
     def _field_order(self, decoded: av.VideoFrame) -> int:
-        if not decoded.interlaced_frame:
-            return 0
-        order = getattr(self._codec_context, "field_order", 0)  # PyAV has it from 18.1 on
-        if order in _INTERLACED_ORDERS:
-            return order
-        return TOP_FIRST if _is_top_field_first(decoded) else BOTTOM_FIRST
+        """A frame's own flags count, as the order may change at an edit. The stream's code may say more."""
+        order = self._flags.order_of(decoded)
+        stated = getattr(self._codec_context, "field_order", 0)  # PyAV has it from 18.1 on
+        agrees = order and stated in _INTERLACED_ORDERS and is_top_first(stated) == is_top_first(order)
+        return stated if agrees and self._name != "hevc" else order
 
 
 def _set_up(codec_context: Any, source: Source, options: DecodeOptions) -> None:
@@ -204,17 +210,3 @@ def _set_up(codec_context: Any, source: Source, options: DecodeOptions) -> None:
 
 def _most_pixels(options: DecodeOptions) -> str:
     return str(min(options.limits.pixels, 2**31 - 1))
-
-
-def _is_top_field_first(frame: av.VideoFrame) -> bool:
-    """PyAV does not show this flag of a frame, but FFmpeg's `select` filter can test it."""
-    graph = av.filter.Graph()
-    source = graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1))
-    graph.link_nodes(source, graph.add("select", "eq(interlace_type,TOPFIRST)"), graph.add("buffersink"))
-    graph.configure()
-    graph.push(frame)
-    try:
-        graph.pull()
-    except BlockingIOError:
-        return False
-    return True

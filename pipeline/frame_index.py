@@ -7,6 +7,7 @@ else its packets. Only where a packet is not surely a frame does the fallback ha
 import bisect
 import contextlib
 import dataclasses
+import functools
 import itertools
 import math
 import threading
@@ -137,6 +138,8 @@ class FrameIndex:
                 return False
             if self._source.codec == "h264" and may_have_field_pictures(self._source.extradata, self._options.limits):
                 return False  # a sample may then be half a frame
+            if self._source.codec == "hevc" and self._fallback and self._has_packets_of_fields():
+                return False
             with contextlib.closing(self._source.twin(self._options)) as source:
                 try:  # pictures that lead the very first one are given by some decoders, and not by others
                     leading = Decoding(source, self._options, fallback=False).look_ahead()[1:]
@@ -181,7 +184,9 @@ class FrameIndex:
         is_intra = source.codec in av.codecs_available and av.Codec(source.codec, "r").intra_only
         if not is_intra and source.codec not in _FRAME_IN_EACH_PACKET:
             raise _UncountableError
-        first_pts = None if is_intra else self._first_pts()
+        if not is_intra and self._has_packets_of_fields():
+            raise _UncountableError
+        first_pts = None if is_intra or self._first is None else self._first.pts
         clock = self._clock()
         for number, chunk in enumerate(source.chunks()):
             info = chunk.packet_info
@@ -193,9 +198,17 @@ class FrameIndex:
                 is_key = is_intra or chunk.packet.is_keyframe
                 yield frame, self._key(frame, chunk, Resumption(number)) if is_key else None
 
-    def _first_pts(self) -> int | None:
+    @functools.cached_property
+    def _first(self) -> Frame | None:
         with contextlib.closing(self._source.twin(self._options)) as source:
-            return next((frame.pts for frame in Decoding(source, self._options, fallback=True).frames()), None)
+            return next(Decoding(source, self._options, fallback=True).frames(), None)
+
+    def _has_packets_of_fields(self) -> bool:
+        from .fallback_fields import is_field
+
+        with contextlib.suppress(Error):  # which decoding will tell of
+            return self._first is not None and is_field(self._source.codec, self._first)
+        return False
 
     def _decoded(self, source: Source) -> _Scan:
         """Key frames come out in the order in which their packets go in."""

@@ -2,12 +2,14 @@
 
 import bisect
 import contextlib
+import dataclasses
 import itertools
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
+from ..bitstream.errors import Error
 from ..decoder.chain import Chain, is_built_in
 from ..decoder.codec import DecodeOptions
 from ..decoder.frame import Frame
@@ -39,10 +41,13 @@ class RandomAccess:
         self._source = source
         self._options = options
         self._fallback = fallback
-        self._chain = Chain(chain.processors, overlaps=chain.overlaps, is_aside=True)
         self._lock = threading.RLock()
         self._cursor: Cursor | None = None
         self._latest: IndexedFrame | None = None
+        self.process_with(chain)
+
+    def process_with(self, chain: Chain) -> None:
+        self._chain = Chain(chain.processors, overlaps=chain.overlaps, is_aside=True)
         self._runs: list[_Run] = []
         self._surveyed = 0  # the input up to which the runs are known
 
@@ -57,6 +62,21 @@ class RandomAccess:
         """The first frame, with no post-processing and no pixels."""
         with contextlib.closing(self._new_cursor(self._options.quiet())) as cursor:
             return next(cursor)[1].without_side()
+
+    def samples(self, starts: Iterable[int], length: int) -> Generator[list[Frame], None, None]:
+        """Decoded frames in a row from each of some ascending indices. Faults are left for the iteration to tell."""
+        options = dataclasses.replace(self._options.quiet(), pixels=True, threads=self._options.threads)
+        with contextlib.closing(self._new_cursor(options)) as cursor:
+            for start in starts:
+                run = []
+                with contextlib.suppress(Error):
+                    if start:
+                        cursor.seek(Target(frame_index=start), self.index)
+                    for _, frame in itertools.islice(cursor, length):
+                        run.append(frame)
+                if not run:
+                    return
+                yield run
 
     def input_at(self, time: float) -> int:
         """The index of the first decoded frame at or after a time, or else their count."""

@@ -1,10 +1,11 @@
 """Decodes a source from any frame on, by way of the nearest key frame that gives it exactly."""
 
 import itertools
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Self
 
-from ..bitstream.errors import DamagedError
+from ..bitstream.errors import DamagedError, Error
 from ..decoder.codec import DecodeOptions, is_placeholder
 from ..decoder.frame import Frame
 from .decoder_switch import Decoding
@@ -70,6 +71,20 @@ class Cursor:
     def seek(self, target: Target, index: FrameIndex) -> None:
         """The work is done when the next frame is asked for."""
         self._target, self._index, self._is_due = target, index, True
+
+    def peek(self, is_enough: Callable[[list[Frame]], bool]) -> list[Frame]:
+        """The next frames, which stay the next. So does an error that ends them."""
+        seen: list[IndexedFrame] = []
+        rest = self._frames
+        try:
+            for each in rest:
+                seen.append(each)
+                if is_enough([frame for _, frame in seen]):
+                    break
+        except Error as error:
+            rest = _raising(error)
+        self._frames = itertools.chain(_draining(deque(seen)), rest)
+        return [frame for _, frame in seen]
 
     def __next__(self) -> IndexedFrame:
         if self._is_due:
@@ -157,3 +172,13 @@ class Cursor:
         for index, each in enumerate(itertools.chain([frame], frames), start):
             is_from_fallback = each.side is None and not is_placeholder(each)
             yield index, each.replace(number=index, pts=(each.pts or 0) - late_by) if is_from_fallback else each
+
+
+def _draining(frames: deque[IndexedFrame]) -> Iterator[IndexedFrame]:
+    while frames:
+        yield frames.popleft()
+
+
+def _raising(error: Error) -> Iterator[IndexedFrame]:
+    yield from ()
+    raise error

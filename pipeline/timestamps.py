@@ -26,6 +26,7 @@ def own_rate(frame: Frame) -> Fraction | None:
 
 def output_rate(stated: Fraction | None, first: Frame) -> Fraction:
     """The nominal rate of frames that come from a source which states that one."""
+    stated = first.carried.rate or stated
     return stated * (1 + first.is_at_field_rate) if stated else plausible_rate(own_rate(first))
 
 
@@ -69,7 +70,7 @@ class Clock:
         return self._last_ticks
 
     def _count_ticks(self, frame: Frame) -> int:
-        rate = self._stated_rate or plausible_rate(own_rate(frame))
+        rate = frame.carried.rate or self._stated_rate or plausible_rate(own_rate(frame))
         has_own_ticks = frame.pts is not None or (not self._stated_rate and rate == own_rate(frame))
         self._time_base = self._time_base or (frame.time_base if has_own_ticks else None) or 1 / rate
         return max(1, round(1 / (rate * self._time_base)))

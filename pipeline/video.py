@@ -4,7 +4,7 @@ import contextlib
 import math
 import operator
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, SupportsIndex, overload
@@ -13,6 +13,7 @@ from ..bitstream.errors import Error, FileError
 from ..decoder.chain import Chain, is_built_in
 from ..decoder.codec import DecodeOptions
 from ..decoder.frame import Frame
+from ..decoder.processor import PostProcessor
 from .iteration import Iteration, Start
 from .processing import Origin
 from .random_access import RandomAccess
@@ -134,6 +135,19 @@ class Video:
     def overlaps(self) -> bool:
         """Whether post-processors may solve frames while later ones are decoded. It is internal."""
         return self._chain.overlaps
+
+    def peek(self, is_enough: Callable[[list[Frame]], bool]) -> list[Frame]:
+        """The first decoded frames, which iterating still gives. It is internal."""
+        return self._cursor.peek(is_enough)
+
+    def process_with(self, processors: Sequence[PostProcessor]) -> None:
+        """Before any frame is taken, gives it the post-processors that a look at it has chosen. It is internal."""
+        self._chain = Chain(processors, overlaps=self._chain.overlaps)
+        if self.feed.load_shedder is not None:
+            self.feed.load_shedder = LoadShedder(processors)
+        if self._access is not None:
+            self._access.process_with(self._chain)
+        self._iteration = Iteration(self._cursor, self.feed, self._chain, self._access.index if self._access else None)
 
     def stop(self) -> None:
         """Ends a live video as if its source had ended. Any thread may call it."""

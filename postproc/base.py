@@ -19,7 +19,7 @@ from .assessment.rgb import in_ycbcr
 from .assessment.selector import ObservationSelector, Survey
 from .driver import Driver, Mapped, Runs, Series, unchanged
 from .fields.combing import FieldFinder
-from .fields.deinterlace import Deinterlace
+from .fields.deinterlace import Deinterlace, first_fields
 from .fields.splitting import by_fields, field_of
 from .image.hidden_colors import with_hidden_colors_filled
 from .image.planes import Workspace
@@ -179,7 +179,7 @@ class Reconstruction(Step):
 
             self._deinterlaces = run.has_fields and deinterlaces
             if run.has_fields and deinterlaces:
-                return Series(Deinterlace("frame", threads=self._threads).new_stream(context), driver())
+                return Series(first_fields(Workspace(self._threads)), driver())
             if run.has_fields:
                 return by_fields(driver, lambda frame: (frame, field_of(frame, 0), field_of(frame, 1)))
             if task.references is None and needs_strips(first, plan):

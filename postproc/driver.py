@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, TypeVar
 
 from ..decoder.frame import Frame
-from ..decoder.processor import Stage, Stream
+from ..decoder.processor import Needs, Stage, Step, Stream, StreamContext
 from ..kernels.job_queue import JobQueue
 
 In = TypeVar("In")
@@ -122,6 +122,22 @@ class Mapped(Generic[In, Out]):
 
     def flush(self) -> list[Out]:
         return []
+
+
+class EachFrame(Step):
+    """A step that is a function of one frame."""
+
+    delay = 0
+
+    def __init__(self, function: Callable[[Frame], Frame]) -> None:
+        self._function = function
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(self.delay, lead_in=0)
+
+    def new_stream(self, context: StreamContext) -> Stream:
+        return Mapped(self._function)
 
 
 class Watched:

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..bitstream.errors import Error
 from ..decoder.frame import Frame
-from ..decoder.pixels.formats import full_planes, ratios, turned
+from ..decoder.pixels.formats import turned
+from ..decoder.pixels.geometry import Box, cropped
 from ..decoder.processor import Needs, Step, Stream, StreamContext
-from .driver import Wrapped
-from .model.cropping import Box, cut, with_context
+from .driver import Wrapped, unchanged
+from .model.cropping import cut, with_context
 
 
 def as_stored(box: Box, frame: Frame) -> Box:
@@ -25,21 +26,19 @@ def as_stored(box: Box, frame: Frame) -> Box:
     return Box(left, top, right + 1 - left, bottom + 1 - top)
 
 
-def cropped(frame: Frame, box: Box) -> Frame:
+def within(frame: Frame, box: Box) -> Frame:
     """The part of a frame in a box on the upright picture."""
-    return _trimmed(frame, as_stored(box, frame))
-
-
-def _trimmed(frame: Frame, box: Box) -> Frame:
-    if any(box.left % across or box.top % down for across, down in ratios(frame)):  # chroma cannot be cut there
-        frame = frame.replace(planes=tuple(full_planes(frame)), sampling=((1, 1),) * len(frame.planes))
-    return cut(frame.replace(side=None), box)
+    return cropped(frame, as_stored(box, frame))
 
 
 class Region(Step):
-    """Runs a step on one box of the upright picture only, and yields just that box."""
+    """Runs a step on one box of the upright picture only, and yields just that box.
 
-    def __init__(self, step: Step, box: Box) -> None:
+    With a `size`, frames of any other are left whole.
+    """
+
+    def __init__(self, step: Step, box: Box, size: tuple[int, int] | None = None) -> None:
+        self._size = size
         self._step = step
         self._box = box
 
@@ -59,12 +58,14 @@ class Region(Step):
         return Wrapped(self._step.new_stream(context), self._adapt)
 
     def _adapt(self, frame: Frame) -> tuple[Frame, Callable[[Frame], Frame]]:
+        if self._size not in (None, (frame.width, frame.height)):
+            return frame, unchanged
         wanted = as_stored(self._box, frame)
         taken = with_context(wanted, frame)
-        within = wanted._replace(left=wanted.left - taken.left, top=wanted.top - taken.top)
+        inner = wanted._replace(left=wanted.left - taken.left, top=wanted.top - taken.top)
 
         def finish(result: Frame) -> Frame:
             scale = result.width // taken.width
-            return _trimmed(result, Box(*(scale * each for each in within)))
+            return cropped(result, Box(*(scale * each for each in inner)))
 
         return cut(frame, taken), finish

@@ -1,24 +1,33 @@
 """The picture options that `enhance`, `play`, `serve` and `batch` share, and the steps that they stand for."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from ..bitstream.limits import Limits
+from ..decoder.fields import BOTTOM_FIRST, TOP_FIRST
 from ..decoder.frame import Frame
+from ..decoder.pixels.geometry import Box
 from ..decoder.processor import Step
+from .auto.borders import BorderWatch
 from .base import Reconstruction, needs_whole_pictures
-from .fields.deinterlace import Deinterlace, Rate
-from .model.cropping import Box
+from .driver import EachFrame
+from .fields.cadence import Cadence
+from .fields.deinterlace import Deinterlace, QuickDeinterlace, Rate
+from .fields.film import Film
 from .model.downsampling import Filter
 from .options import Denoise, Method, Preset
 from .region import Region
 from .restore import Restore
+from .sizing import Size, fitted
 from .synthesize.processor import SynthesisMethod, Synthesize
 from .upscale import Upscale
 
 AnyMethod = Literal[Method, SynthesisMethod]
+FieldOrder = Literal["top", "bottom"]
 _IN_EVERY_FINGERPRINT = "preset", "scale", "strength"
 
 
@@ -37,6 +46,14 @@ class EnhanceOptions:
     crop: Box | None = None
     deinterlace: Rate | None = None
     stills: tuple[Path, ...] = ()
+    film: bool = False
+    field_order: FieldOrder | None = None
+    size: Size | None = None
+    vf: str | None = None
+    """FFmpeg's filter graph, which the pipeline runs after these steps."""
+    auto: bool = False
+    refused: tuple[str, ...] = ()
+    """The options that were switched off, and so are not to be chosen."""
 
     def fingerprint(self) -> str:
         """The options as a batch's ledger stores them. One that its version 1 lacked appears only when it is set."""
@@ -52,14 +69,65 @@ def _as_text(value: object) -> str:
     return ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
 
 
+class Hints(NamedTuple):
+    """What a look at the clip has found, and no option says."""
+
+    field_order: int = 0
+    """The true one, where the flags lack it or are wrong."""
+    rate: Fraction | None = None
+    cadence: Cadence = Cadence.THREE_TWO
+    bordered_size: tuple[int, int] | None = None
+    """The size of the frames whose borders the crop takes off."""
+    is_quick: bool = False
+    """Whether fields are to be made whole in the way that suits playback."""
+
+
+NO_HINTS = Hints()
+
+
 class Steps(NamedTuple):
     processors: list[Step]
     reconstruction: Reconstruction
     """The one that restores, which may stand inside another."""
+    finishers: list[Step]
+    """They come after the processors, and only fit the result to its use."""
+
+    @property
+    def all(self) -> list[Step]:
+        return [*self.processors, *self.finishers]
 
 
-def build_steps(options: EnhanceOptions, threads: int | None, limits: Limits, stills: Sequence[Frame] = ()) -> Steps:
+def build_steps(
+    options: EnhanceOptions, threads: int | None, limits: Limits, stills: Sequence[Frame] = (), hints: Hints = NO_HINTS
+) -> Steps:
     """`stills` are the pictures in the options' files."""
+    reconstruction = _reconstruction(options, threads, limits, stills)
+    crop = options.crop
+    processors: list[Step] = [reconstruction if crop is None else Region(reconstruction, crop, hints.bordered_size)]
+    if options.film:
+        processors.insert(0, Film(hints.rate, hints.cadence, threads=threads, is_quick=hints.is_quick))
+    elif options.deinterlace is not None:
+        # Restoring needs the fields as they were coded.
+        comes_first = needs_whole_pictures(options.scale or 1, has_references=bool(options.stills))
+        kind = QuickDeinterlace if hints.is_quick else Deinterlace
+        processors.insert(0 if comes_first else 1, kind(options.deinterlace, threads=threads))
+    if crop is not None and hints.bordered_size is not None:
+        processors.insert(0, EachFrame(BorderWatch(crop, hints.bordered_size)))
+    if order := {"top": TOP_FIRST, "bottom": BOTTOM_FIRST, None: hints.field_order}[options.field_order]:
+        processors.insert(0, EachFrame(functools.partial(_flagged, order, options.field_order is not None)))
+    finishers: list[Step] = []
+    if options.size is not None:
+        finishers.append(EachFrame(functools.partial(fitted, size=options.size, limits=limits)))
+    return Steps(processors, reconstruction, finishers)
+
+
+def _flagged(field_order: int, is_forced: bool, frame: Frame) -> Frame:
+    return frame.replace(field_order=field_order, carried=frame.carried._replace(is_field_order_forced=is_forced))
+
+
+def _reconstruction(
+    options: EnhanceOptions, threads: int | None, limits: Limits, stills: Sequence[Frame]
+) -> Reconstruction:
     names = "strength", "method", "deband", "bit_depth"
     shared: dict[str, Any] = {name: getattr(options, name) for name in names} | {"threads": threads, "limits": limits}
     shared["preset"] = options.preset or "fast"
@@ -74,9 +142,4 @@ def build_steps(options: EnhanceOptions, threads: int | None, limits: Limits, st
     else:
         reconstruction = Restore(unshrink=scale is None and options.crop is None, denoise=options.denoise, **shared)
     reconstruction.choose_preset(options.preset)
-    processors: list[Step] = [reconstruction if options.crop is None else Region(reconstruction, options.crop)]
-    if options.deinterlace is not None:
-        # Restoring needs the fields as they were coded. A crop could swap them.
-        comes_first = needs_whole_pictures(scale or 1, has_references=bool(options.stills)) or options.crop is not None
-        processors.insert(0 if comes_first else 1, Deinterlace(options.deinterlace, threads=threads))
-    return Steps(processors, reconstruction)
+    return reconstruction

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..decoder.frame import Frame
 from ..decoder.pixels.formats import ratios
+from ..decoder.pixels.geometry import Box
 from ..decoder.processor import Stream
 from ..kernels import Array
-from .model.cropping import GRID, Box, cut, with_context
+from .model.cropping import GRID, cut, with_context
 from .solver.plans import Plan
 
 _STRIP_PIXELS = 2_000_000  # of the output

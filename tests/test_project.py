@@ -23,7 +23,9 @@ ROOT = Path(__file__).parents[1]
 LAYERS = ["cli", "apps", "conformance", "compat", "pipeline", "postproc", "decoder", "bitstream", "kernels"]
 FILES = [path for layer in LAYERS for path in (ROOT / layer).rglob("*") if path.is_file() and path.suffix != ".pyc"]
 POSTPROC_LAYERS = [
+    {"choosing"},
     {"steps", "stacking"},
+    {"auto", "sizing"},
     {"restore", "upscale", "fuse", "synthesize", "multiview", "region", "unshrink", "accumulation"},
     {"base"},
     {"fields"},

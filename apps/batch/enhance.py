@@ -1,68 +1,60 @@
-"""The work on one file: whole, or in segments that are then joined.
+"""The work on one file: a photo whole, and a video in segments that are then joined.
 
-Each function writes only `draft`, and by a rename, so it may be killed, repeated or run twice at once.
-Those that write an output return how many of its frames are damaged.
+Each function may be killed, repeated or run twice at once. Those that write `draft` do so by a rename, and return how
+many of its frames are damaged.
 """
 
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from ...bitstream.errors import FileError
 from ...decoder.frame import Frame
-from ...decoder.processor import Needs
-from ...pipeline.processing import Origin
-from ...pipeline.readers.source import Source
-from ...pipeline.writers import write_frames
+from ...pipeline.save import write_video
 from ...pipeline.writers.destination import Destination
-from ...pipeline.writers.options import Excerpt
+from ...postproc.choosing import Choice
+from ..segments import making
+from ..segments.folder import SegmentFolder
 from .options import BatchOptions
-from .segment_file import read_segment_file, write_segment_file
-
-_LEAD_INS = 2
-"""A segment gets this many times the lead-in that its steps need, as its first frame is seen right after another's.
-
-benchmarks/seams.py measures the seam at other lengths.
-"""
 
 
-def enhance_whole(path: Path, options: BatchOptions, draft: Path, threads: int) -> int:
-    with options.open(path, threads, options.steps(threads)) as video:
-        return _write(video, video.source, options, draft)
+class Work(NamedTuple):
+    path: Path
+    options: BatchOptions
+    choice: Choice
+    draft: Path
+    kept: Path
+    """The folder of its segments."""
 
 
-def enhance_segment(path: Path, options: BatchOptions, start: int, stop: int | None, draft: Path, threads: int) -> None:
-    """Stores what is made of the input's frames from `start` up to `stop`. The steps read on, to look ahead."""
-    steps = options.steps(threads)
-    with options.open(path, threads, steps) as video, Destination([], force=True).create(draft) as file:
-        if start:
-            video.start_at(video.random_access.start_for(Origin(start), _LEAD_INS * Needs.of_all(steps).lead_in))
-        frames = itertools.takewhile(lambda frame: stop is None or (frame.input_index or 0) < stop, video)
-        write_segment_file(_while_wanted(frames, draft), file)
+def enhance_photo(work: Work, threads: int) -> int:
+    frames: list[Frame] = []
+    with work.options.open(work.path, threads, work.options.steps(work.choice, threads).all) as video:
+        writing = work.options.writing(is_photo=True)
+        write_video(video, work.draft, force=True, on_written=frames.append, options=writing)
+    return sum(frame.damaged for frame in frames)
 
 
-def join(path: Path, options: BatchOptions, segments: Sequence[Path], draft: Path, threads: int) -> int:
-    """Encodes the segments as one video, with all else that the input holds."""
-    with options.open(path, threads) as video:
-        next(video, None)  # which finds what the stream holds beside its pictures
-        return _write(itertools.chain.from_iterable(map(read_segment_file, segments)), video.source, options, draft)
+def enhance_span(work: Work, start: int, stop: int | None, threads: int) -> None:
+    """Makes the segments of the input's frames from `start` up to `stop`."""
 
-
-def _write(frames: Iterable[Frame], source: Source, options: BatchOptions, draft: Path) -> int:
-    damaged = 0
-
-    def count(frame: Frame) -> None:
-        nonlocal damaged
-        damaged += frame.damaged
-
-    writing = options.writing(is_photo=draft.suffix == options.extension(is_photo=True))
-    write_frames(_while_wanted(frames, draft), source, draft, Excerpt(), Destination([], force=True), count, writing)
-    return damaged
-
-
-def _while_wanted(frames: Iterable[Frame], draft: Path) -> Iterator[Frame]:
-    """A cluster cannot interrupt a task, so it ends itself once its batch has removed the work folder."""
-    for frame in frames:
-        if not draft.parent.is_dir():
+    def check_is_wanted(frame: Frame) -> None:
+        """A cluster cannot interrupt a task, so it ends itself once its batch has removed a folder."""
+        if not work.draft.parent.is_dir() or not work.kept.is_dir():
             raise FileError("the batch's work folder is gone")
-        yield frame
+
+    with _job(work, threads) as job:
+        making.make_segments(job, check_is_wanted, start, stop)
+
+
+def join(work: Work, threads: int) -> int:
+    with _job(work, threads) as job:
+        return sum(segment.damaged for segment in making.join(job, Destination([], force=True)))
+
+
+@contextlib.contextmanager
+def _job(work: Work, threads: int) -> Iterator[making.Job]:
+    steps = work.options.steps(work.choice, threads)
+    with work.options.open(work.path, threads, steps.all) as video:
+        yield making.Job(video, steps, SegmentFolder(work.kept), work.draft, work.options.writing(is_photo=False))

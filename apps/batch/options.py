@@ -11,7 +11,8 @@ from ...decoder.processor import Step
 from ...pipeline import opening as pipeline
 from ...pipeline.video import Video
 from ...pipeline.writers.options import DEFAULTS, WriteOptions
-from ...postproc.steps import EnhanceOptions
+from ...postproc.choosing import Choice
+from ...postproc.steps import EnhanceOptions, Steps
 from ..enhancing import files_of_stills, steps_for
 from .walk import Version
 
@@ -48,8 +49,8 @@ class BatchOptions:
     def writing(self, *, is_photo: bool) -> WriteOptions:
         return replace(self.output, codec=None, crf=None) if is_photo else replace(self.output, quality=None)
 
-    def steps(self, threads: int) -> list[Step]:
-        return steps_for(self.enhancing, threads=threads, **self._decoding()).processors
+    def steps(self, choice: Choice, threads: int) -> Steps:
+        return steps_for(choice, threads=threads, **self._decoding())
 
     def open(self, path: Path, threads: int, post: Sequence[Step] = ()) -> Video:
         return pipeline.open(path, post=post, threads=threads, **self._decoding())

@@ -1,4 +1,4 @@
-"""Tells photos, videos and other files apart, and finds where a video can be cut."""
+"""Tells photos, videos and other files apart, settles their options, and finds where a video can be cut."""
 
 import itertools
 import math
@@ -11,6 +11,9 @@ from ...bitstream.errors import DamagedError, NoVideoError
 from ...pipeline.readers.byte_stream import ByteStream
 from ...pipeline.readers.elementary import recognise
 from ...pipeline.video import Video
+from ...postproc.choosing import Choice, Use
+from ...postproc.steps import EnhanceOptions
+from ..enhancing import choose_for
 from .options import BatchOptions
 
 _MOST_SEGMENTS = 64  # outside MP4, each reads the headers of all that comes before it, so they are few
@@ -20,14 +23,13 @@ _MEDIA_NAME = re.compile(r"(?!\._).*\.(jpe?g|png|mp4|m4v|mov|mkv|webm|avi|m2?ts|
 
 class Probe(NamedTuple):
     is_photo: bool
+    choice: Choice
     cuts: tuple[int, ...] = ()
     """The indices of the frames at which the second and later segments start."""
 
 
 def probe(path: Path, options: BatchOptions, segment_frames: int | None, threads: int) -> Probe | None:
     """None for a file that is no video or photo. With no `segment_frames`, only its start is read."""
-    if options.enhancing.stills and options.enhancing.scale is None:  # each segment could choose another scale
-        segment_frames = None
     with path.open("rb") as file:
         codec, head = recognise(ByteStream(file, str(path), owned=False))
     claims_to_be_media = codec or _SIGNATURE.match(head) or _MEDIA_NAME.fullmatch(path.name)
@@ -35,16 +37,23 @@ def probe(path: Path, options: BatchOptions, segment_frames: int | None, threads
         with options.open(path, threads) as video:
             if video.source.is_bare and not claims_to_be_media:
                 return None  # a document or archive with a picture in it
-            if segment_frames and _has_length(video):
+            use = Use(keeps_dither=options.output.keeps_dither(options.format, options.enhancing.bit_depth))
+            choice = choose_for(video, options.enhancing, use, threads)
+            if segment_frames and _can_be_cut(choice.options) and _has_length(video):
                 cuts = _choose_cuts(video.random_access.index.key_indices(), len(video), segment_frames)
-                return Probe(len(video) == 1, cuts)
-            return Probe(is_photo=len(list(itertools.islice(video, 2))) == 1)
+                return Probe(len(video) == 1, choice, cuts)
+            return Probe(len(list(itertools.islice(video, 2))) == 1, choice)
     except NoVideoError:
         return None
     except DamagedError:
         if claims_to_be_media:
             raise
         return None
+
+
+def _can_be_cut(options: EnhanceOptions) -> bool:
+    """Film's times and users' filters depend on all earlier frames. With stills, each part could choose a scale."""
+    return not (options.film or options.vf or (options.stills and options.scale is None))
 
 
 def _has_length(video: Video) -> bool:

@@ -13,7 +13,9 @@ from ...bitstream.errors import FileError
 from ...kernels.threads import cores
 from ...pipeline.error_text import describe
 from ...pipeline.writers.destination import identity_of
-from ..enhancing import files_of_stills
+from ...postproc.choosing import Choice
+from ..enhancing import chosen_in_words, files_of_stills
+from .enhance import Work
 from .job import kept_folder, remove_kept, schedule
 from .options import BatchOptions
 from .outputs import Outputs, open_state_db
@@ -39,6 +41,8 @@ class Report:
     not_media: int = 0
     concealed: dict[Path, int] = dataclasses.field(default_factory=dict)
     """The number of damaged frames, for the enhanced files that have any."""
+    chosen: dict[Path, str] = dataclasses.field(default_factory=dict)
+    """What there is to say of the options that depend on the file."""
     failures: dict[Path, str] = dataclasses.field(default_factory=dict)
 
 
@@ -55,7 +59,7 @@ def run_batch(
 ) -> Report:
     """Runs on `jobs` local processes, or on the Dask cluster at `scheduler`. Only what stops every file is raised."""
     if options.enhancing.stills:  # one that cannot be read stops every file
-        options.steps(threads=1)
+        options.steps(Choice(options.enhancing), threads=1)
     state = _prepare(source, output)
     jobs = jobs or cores()
     with open_state_db(state / "ledger.sqlite") as state_db, _work_folder(state) as work:
@@ -121,7 +125,7 @@ class _Batch:
         self.report = Report(already_done=done, not_media=tree.others, failures=dict(tree.unreadable))
 
     def probe(self, queue: TaskQueue, cut_above: float, segment_frames: int) -> dict[Path, Probe]:
-        """The pending files that are media. Those of more than `cut_above` bytes are cut, or that were before."""
+        """The pending files that are media. Those of more than `cut_above` bytes are cut."""
         found: dict[Path, Probe] = {}
 
         def collect(name: Path, outcome: Outcome) -> None:
@@ -133,7 +137,7 @@ class _Batch:
                 found[name] = outcome.value
 
         for name in self.pending:
-            length = segment_frames if self._tree.files[name].size > cut_above or self.kept[name].exists() else None
+            length = segment_frames if self._tree.files[name].size > cut_above else None
             queue.add(partial(probe, self._source / name, self._options, length), partial(collect, name))
         with self._progress("Reading", len(self.pending)) as advance:
             queue.run_all(advance)
@@ -147,9 +151,12 @@ class _Batch:
                 self._outputs.check(name, output_name)
                 draft = work / f"{number}{output_name.suffix}"
                 on_end = partial(self._publish, name, output_name, draft)
+                choice = found[name].choice
                 steps += schedule(
-                    queue, self._source / name, self._options, found[name].cuts, draft, self.kept[name], on_end
+                    queue, Work(self._source / name, self._options, choice, draft, self.kept[name]), found[name], on_end
                 )
+                if words := chosen_in_words(choice):
+                    self.report.chosen[name] = words
         with self._progress("Enhancing", steps) as advance:
             queue.run_all(advance)
 

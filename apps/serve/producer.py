@@ -14,7 +14,7 @@ from ...pipeline.realtime.feed import Feed
 from ...pipeline.realtime.load_shedding import LoadShedder
 from ...pipeline.seeking import FIRST, IndexedFrame
 from ...pipeline.video import Video
-from ...postproc.region import cropped
+from ...postproc.region import within
 from ...postproc.steps import EnhanceOptions, Steps
 from .frame_cache import EncodedFrame
 
@@ -28,14 +28,14 @@ class FrameProducer:
         preset: What viewers asked for. None is the best that keeps up. Any thread may set it.
     """
 
-    def __init__(self, reopen: Callable[[], Video], options: EnhanceOptions, steps: Steps) -> None:
+    def __init__(self, video: Video, reopen: Callable[[], Video], options: EnhanceOptions, steps: Steps) -> None:
         self.preset = self._chosen = options.preset
         self._reopen = reopen
         self._crop = options.crop
         self._steps = steps
-        self._video = reopen()
+        self._video = video
         self._stopped = threading.Event()
-        self._load_shedder = LoadShedder(steps.processors)
+        self._load_shedder = LoadShedder(steps.all)
         self._feed = Feed(enumerate(self._frames()), self._load_shedder, is_live=self._video.source.is_live)
         self._inputs: deque[tuple[int, Frame, float]] = deque()  # each with its index, and when it was due
 
@@ -48,7 +48,7 @@ class FrameProducer:
     def run(self, publish: Callable[[EncodedFrame, float], object]) -> None:
         """Until it is stopped, or the source ends for good. `publish` is told how many seconds to wait with a frame."""
         times: deque[float] = deque(maxlen=_RATE_FRAMES)
-        chain = Chain(self._steps.processors, overlaps=self._video.overlaps)
+        chain = Chain(self._steps.all, overlaps=self._video.overlaps)
         for number, (origin, after) in enumerate(processed(self._admitted(), chain)):
             while self._inputs[0][0] < origin.input_index:
                 self._inputs.popleft()
@@ -63,7 +63,8 @@ class FrameProducer:
             }
             # Both fields of a frame are ready at once, and a viewer takes only the newest.
             wait = origin.part * float((after.duration or 0) * (after.time_base or 0))
-            publish(EncodedFrame(number, cropped(before, self._crop) if self._crop else before, after, status), wait)
+            before = within(before, self._crop) if self._crop and after.view.is_cropped else before
+            publish(EncodedFrame(number, before, after, status), wait)
 
     def _frames(self) -> Iterator[Frame]:
         while True:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...postproc.model.cropping import Box
+from ...decoder.pixels.geometry import Box
 
 REACH = 30
 """Frames on each side of the chosen one, unless others are asked for."""

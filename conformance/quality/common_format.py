@@ -5,7 +5,8 @@ import dataclasses
 from ...bitstream.errors import MismatchError
 from ...decoder.color import ColorModel, ColorRange
 from ...decoder.frame import UNSPECIFIED, Frame
-from ...decoder.pixels.formats import planar, planar_format, resized
+from ...decoder.pixels.formats import planar, planar_format
+from ...decoder.pixels.geometry import resized
 from ...pipeline.writers.reformat import Fitter
 from .metrics import mean_square_error
 
@@ -44,7 +45,7 @@ class Matcher:
             if not self._may_scale:
                 raise MismatchError(f"{self._name} is {sizes}; give --scale to score it at the original's size")
             self.note(f"is {sizes}, so it is scaled with Lanczos")
-            candidate = resized(candidate, original.width, original.height, is_lanczos=True)
+            candidate = resized(candidate, original.width, original.height, "lanczos")
         if original.color_model not in _BY_LUMA:
             return original, candidate
         matrices = {_SAME_AS_BT601.get(each.colorspace, each.colorspace) for each in (original, candidate)}

@@ -8,6 +8,7 @@ import numpy as np
 from ...kernels import Array
 from ..color import ColorModel, ColorRange
 from ..side import read_only
+from .scaling import Axis, scaled
 
 if TYPE_CHECKING:
     from ..frame import Frame
@@ -18,12 +19,11 @@ def alpha_at(frame: "Frame", width: int, height: int, bit_depth: int) -> Array |
     alpha = frame.alpha
     if alpha is None or (alpha.shape == (height, width) and bit_depth == frame.bit_depth):
         return alpha
-    from PIL import Image
-
-    opaque = (1 << bit_depth) - 1
-    values = alpha.astype(np.float32) * np.float32(opaque / ((1 << frame.bit_depth) - 1))
-    values = np.asarray(Image.fromarray(values).resize((width, height), Image.Resampling.BICUBIC))
-    return read_only(np.rint(values).clip(0, opaque).astype(np.uint8 if bit_depth == 8 else np.uint16))
+    if bit_depth != frame.bit_depth:
+        gain = np.float32(((1 << bit_depth) - 1) / ((1 << frame.bit_depth) - 1))
+        alpha = np.rint(alpha * gain).astype(np.uint8 if bit_depth == 8 else np.uint16)
+    axes = Axis(height, len(alpha) / height), Axis(width, alpha.shape[1] / width)
+    return read_only(scaled(alpha, *axes, "bicubic", bit_depth, has_fields=bool(frame.field_order)))
 
 
 def alpha_or_opaque(frame: "Frame", width: int, height: int, bit_depth: int) -> Array:

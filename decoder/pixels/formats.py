@@ -1,8 +1,5 @@
-"""Frames as arrays and as PyAV frames."""
+"""A frame's planes: at full size, in RGB, and in FFmpeg's planar formats."""
 
-import functools
-import logging
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,15 +7,15 @@ import numpy as np
 from ...bitstream.errors import Error
 from ...kernels import Array
 from ..color import BT601, ColorModel, ColorRange, cmyk_to_rgb, luma_shares, ycbcr_to_rgb
-from .alpha import alpha_at, alpha_or_opaque
+from .alpha import alpha_or_opaque
 from .chroma_upsampling import upsample
+from .scaling import Axis, scaled
 
 if TYPE_CHECKING:
     import av
 
     from ..frame import Frame
 
-log = logging.getLogger(__name__)
 
 PLANAR_FORMATS: dict[tuple[float, float], str] = {
     (1, 1): "yuv444p",
@@ -33,7 +30,6 @@ PLANAR_FORMATS: dict[tuple[float, float], str] = {
 RGB_MATRIX = 0
 _FFMPEGS_MATRICES = 0, 1, 2, 4, 5, 6, 7, 9
 _BT2020, _BT2020_CONSTANT = 9, 10
-_NOT_YCBCR = {8: "YCgCo", 11: "SMPTE ST 2085", 14: "ICtCp"}
 _ONLY_8_BITS = "yuv411p", "yuv410p"
 
 
@@ -45,12 +41,16 @@ def ratios(frame: "Frame") -> list[tuple[float, float]]:
 
 def full_planes(frame: "Frame") -> list[Array]:
     """Every plane at the frame's size."""
-    _require_pixels(frame)
-    shape = frame.height, frame.width
-    return [
-        upsample(plane, shape, ratio, cosited=frame.chroma_cosited)
-        for plane, ratio in zip(frame.planes, ratios(frame), strict=True)
-    ]
+    require_pixels(frame)
+    return [_full_plane(frame, plane, ratio) for plane, ratio in zip(frame.planes, ratios(frame), strict=True)]
+
+
+def _full_plane(frame: "Frame", plane: Array, ratio: tuple[float, float]) -> Array:
+    across, down = ratio
+    if frame.field_order and down > 1:
+        axes = Axis(frame.height, 1 / down), Axis(plane.shape[1], 1)
+        plane, down = scaled(plane, *axes, "bilinear", frame.bit_depth, has_fields=True), 1
+    return upsample(plane, (frame.height, frame.width), (across, down), cosited=frame.chroma_cosited)
 
 
 def to_rgb(frame: "Frame") -> Array:
@@ -73,45 +73,6 @@ def _color_and_black(frame: "Frame") -> tuple[Array, Array | None]:
     else:
         color = ycbcr_to_rgb(planes[:3], frame.colorspace, frame.color_range)
     return 255 - color if frame.color_model == ColorModel.YCCK else color, planes[3] if len(planes) > 3 else None
-
-
-@functools.cache
-def _warn_of_matrix(colorspace: int) -> None:
-    log.warning("%s cannot be converted to RGB; it is taken for BT.601, so colours are wrong", _NOT_YCBCR[colorspace])
-
-
-def to_ndarray(frame: "Frame", format: str | None, *, upright: bool) -> Array:
-    """Lays a frame out as one new array, for `Frame.to_ndarray`."""
-    if frame.colorspace in _NOT_YCBCR and format and ("rgb" in format or "bgr" in format):
-        _warn_of_matrix(frame.colorspace)
-    if format in ("rgb24", "bgr24") and frame.bit_depth == 8:
-        array = to_rgb(frame)[..., :: 1 if format == "rgb24" else -1]
-    elif format in ("rgba", "bgra") and frame.alpha is not None:
-        colors = to_ndarray(frame, format[:3] + "24", upright=False)
-        array = np.dstack([colors, alpha_or_opaque(frame, frame.width, frame.height, 8)])
-    else:
-        try:
-            array = _for_format(frame, format).to_ndarray(format=format, channel_last=upright)
-        except (AssertionError, ValueError) as error:
-            raise ValueError(
-                f"{format or planar_format(frame)} gives no single array here ({error}); try 'rgb24'"
-            ) from None
-    if upright:
-        if array.shape[:2] != (frame.height, frame.width):
-            raise ValueError("upright=True needs a format with whole pixels, such as 'rgb24'")
-        array = turned(array, frame)
-    return np.ascontiguousarray(array)
-
-
-def _for_format(frame: "Frame", format: str | None) -> "av.VideoFrame":
-    import av
-
-    picture = convertible(frame)
-    if frame.alpha is None or not format or not any(each.is_alpha for each in av.VideoFormat(format).components):
-        return picture
-    if format.startswith(("yuva", "gbrap")):
-        return with_alpha(picture.reformat(format=without_alpha(format)), frame)
-    return with_alpha(picture.reformat(format="gbrp" if frame.bit_depth == 8 else "gbrp16le"), frame)
 
 
 def without_alpha(format: str) -> str:
@@ -138,23 +99,6 @@ def turned(picture: Array, frame: "Frame") -> Array:
     return np.rot90(picture, frame.rotation // 90)[:, :: -1 if frame.mirrored else 1]
 
 
-def resized(frame: "Frame", width: int, height: int, *, is_lanczos: bool = False) -> "Frame":
-    """Each plane is scaled with a bicubic or Lanczos filter, which is widened so as not to alias when it reduces."""
-    from PIL import Image
-
-    _require_pixels(frame)
-    filter = Image.Resampling.LANCZOS if is_lanczos else Image.Resampling.BICUBIC
-
-    def scaled(plane: Array, across: float, down: float) -> Array:
-        picture = Image.fromarray(plane if frame.bit_depth == 8 and not is_lanczos else plane.astype(np.float32))
-        samples = np.asarray(picture.resize((math.ceil(width / across), math.ceil(height / down)), filter))
-        return samples if picture.mode == "L" else samples.round().clip(0, 2**frame.bit_depth - 1).astype(plane.dtype)
-
-    planes = tuple(scaled(plane, *ratio) for plane, ratio in zip(frame.planes, ratios(frame), strict=True))
-    alpha = alpha_at(frame, width, height, frame.bit_depth)
-    return frame.replace(planes=planes, alpha=alpha, width=width, height=height, side=None, damage=None)
-
-
 def format_name(layout: str, bit_depth: int) -> str:
     """FFmpeg's name for an 8-bit planar format at another depth."""
     return layout if bit_depth == 8 else f"{layout}{bit_depth}le"
@@ -176,7 +120,7 @@ def planar_format(frame: "Frame") -> str:
 
 def planar(frame: "Frame") -> list[Array]:
     """The frame's planes in its `planar_format`."""
-    _require_pixels(frame)
+    require_pixels(frame)
     layout = planar_layout(frame)
     if layout == "gbrp":
         red, green, blue = _rgb_planes(frame)
@@ -239,6 +183,6 @@ def av_planes(frame: "av.VideoFrame") -> list[Array]:
     return [each[: plane.height, : plane.width] for each, plane in zip(rows, frame.planes, strict=True)]
 
 
-def _require_pixels(frame: "Frame") -> None:
+def require_pixels(frame: "Frame") -> None:
     if not frame.planes:
         raise Error("this frame has no pixels, as it was decoded with pixels=False")

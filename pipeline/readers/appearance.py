@@ -16,8 +16,8 @@ from ...bitstream.carried import ChromaRow
 from ...decoder.color import ColorRange
 from ...decoder.frame import UNSPECIFIED, Frame
 from ...decoder.pixels.formats import ratios
+from ...decoder.pixels.geometry import Box, cropped
 from ...decoder.registry import CODECS
-from ...postproc.model.cropping import Box
 from .boxes import in_visual_entry, path_to, reader_of
 
 _MATRIX_OFFSETS = (40, 52)  # in versions 0 and 1 of a track header
@@ -123,17 +123,8 @@ def within_aperture(frame: Frame, clap: bytes) -> Frame:
     fits = 0 <= left < left + box.width <= frame.width and 0 <= top < top + box.height <= frame.height
     if not fits or (box.width, box.height) == (frame.width, frame.height):
         return frame
-    side = copy.copy(frame.side)
+    side = None if frame.field_order and top % (2 * step_down) else copy.copy(frame.side)
     if side is not None:
         side.size = box.height, box.width
         side.origin = side.origin[0] + top, side.origin[1] + left
-    maps = {name: getattr(frame, name) for name in ("qp_steps", "block_vectors")}
-    return frame.replace(
-        planes=tuple(plane[box.area(*span)] for plane, span in zip(frame.planes, spans, strict=False)),
-        alpha=None if frame.alpha is None else frame.alpha[box.area()],
-        width=box.width,
-        height=box.height,
-        side=side,
-        damage=frame.damage[box.area()] if frame.damaged else None,
-        **{name: each[box.area(16, 16)] for name, each in maps.items() if each is not None},
-    )
+    return cropped(frame, box).replace(side=side, carried=frame.carried)

@@ -14,15 +14,27 @@ WIDE_PRIMARIES = {
     12: (0.3127, 0.329, 0.680, 0.320, 0.265, 0.690, 0.150, 0.060),
 }
 """The x and y of white, red, green and blue for BT.2020 and the two kinds of P3. All others pass for sRGB's."""
-_BT709 = 1
-_TALLEST_SD, _NARROWEST_HD = 576, 1280
+BT709 = 1
+_BT470BG, _SMPTE170M = 5, 6
+_TALLEST_NTSC, _TALLEST_SD, _NARROWEST_HD = 486, 576, 1280
 _CONVERTIBLE = {1, 4, 5, 6, 7, 9}
 _CHROMA_OVER_LUMA = 224 / 219  # their spans in studio range
 
 
 def assumed_matrix(width: int, height: int) -> int:
     """What players take untagged video for."""
-    return _BT709 if height > _TALLEST_SD or width >= _NARROWEST_HD else BT601
+    return BT709 if height > _TALLEST_SD or width >= _NARROWEST_HD else BT601
+
+
+def usual_tags(width: int, height: int) -> tuple[int, int, int]:
+    """The matrix, primaries and transfer of television at that size."""
+    if assumed_matrix(width, height) == BT709:
+        return BT709, BT709, BT709
+    return BT601, _BT470BG if height > _TALLEST_NTSC else _SMPTE170M, _SMPTE170M
+
+
+def is_convertible(matrix: int) -> bool:
+    return matrix in _CONVERTIBLE
 
 
 def meant_matrix(frame: Frame) -> int:
@@ -46,8 +58,8 @@ def needs_tags(frame: Frame, matrix: int, width: int, height: int) -> bool:
 
 def in_matrix(frame: Frame, matrix: int) -> Frame:
     """Chroma follows from chroma alone, so it is not resampled. A matrix that is no plain YCbCr stays."""
-    is_convertible = frame.color_model == ColorModel.YCBCR and {frame.colorspace, matrix} <= _CONVERTIBLE
-    if not is_convertible or is_same_matrix(frame.colorspace, matrix):
+    can_convert = frame.color_model == ColorModel.YCBCR and {frame.colorspace, matrix} <= _CONVERTIBLE
+    if not can_convert or is_same_matrix(frame.colorspace, matrix):
         return frame
     change = (_from_rgb(matrix) @ np.linalg.inv(_from_rgb(frame.colorspace))).astype(np.float32)
     change[0] /= 1 if frame.color_range == ColorRange.JPEG else _CHROMA_OVER_LUMA

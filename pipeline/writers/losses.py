@@ -6,7 +6,7 @@ A writer says only what it does hold, so whatever else a frame may come to carry
 from collections.abc import Collection
 
 from ...bitstream import inventory
-from ...bitstream.carried import NOTHING, Carried
+from ...bitstream.carried import APPLIED, NOTHING, Carried
 from ...decoder.frame import Frame
 from ...decoder.pixels.alpha import is_translucent
 
@@ -34,8 +34,9 @@ class Losses:
     """Attributes are named as in `Frame` and `Carried`."""
 
     def __init__(self, *, strips_metadata: bool = False) -> None:
+        self.strips_metadata = strips_metadata
         self._words: dict[str, None] = {}
-        self._settled = {"view", *(METADATA if strips_metadata else ())}
+        self._settled = {*APPLIED, *(METADATA if strips_metadata else ())}
 
     def note(self, frame: Frame, held: Collection[str] = ()) -> None:
         """Takes a frame that is written with only those attributes."""

@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import IO, Any
 
@@ -79,27 +79,30 @@ class Muxer:
         self._video: VideoTrack | None = None
         self._companions: Companions | None = None
         self._losses = Losses(strips_metadata=options.strip_metadata)
-        self._held: set[str] = set()
-        self._boxes: dict[bytes, bytes] = {}
         self._display_aspect: Fraction | None = None
-        self._origin = self._end = 0.0
+        self._origin = 0.0
 
     def write(self, frame: Frame) -> None:
-        assert frame.time is not None and frame.time_base is not None
-        with _encoder_errors():
-            video = self._video or self._start(frame, frame.time)
-            self._end = frame.time + float(frame.duration * frame.time_base if frame.duration else 1 / self._rate)
-            self._losses.note(frame, self._held)
-            if self._options.strip_metadata:
-                frame = frame.replace(carried=frame.carried._replace(captions=b""))
+        with encoder_errors():
+            video = self._video or self._start(frame)
             self._mux(video.encode(frame, self._origin))
+
+    def write_part(self, first: Frame, packets: Iterable["av.Packet[Any]"], end: float, losses: list[str]) -> None:
+        """In place of frames, takes all that a `PartEncoder` has made. `first` is the one that it was given."""
+        with encoder_errors():
+            video = self._video or self._start(first)
+        video.end = end
+        self._losses.add(*losses)
+        for packet in video.adopt(packets, self._origin):
+            with encoder_errors():
+                self._mux([packet])
 
     def finish(self) -> list[str]:
         assert self._video is not None and self._output is not None
-        with _encoder_errors():
+        with encoder_errors():
             self._mux(self._video.encode(None, self._origin))
             if self._companions:
-                self._companions.finish(math.inf if self._excerpt.frames is None else self._end)
+                self._companions.finish(math.inf if self._excerpt.frames is None else self._video.end)
             self._output.close()
         with Interruptible(defers=self._is_recording):  # half of an edit would spoil the file
             if self._editable and self._display_aspect:
@@ -110,7 +113,7 @@ class Muxer:
         left_out = self._losses.words + (self._companions.left_out if self._companions else [])
         if self._contents is None:
             return left_out + (self._source.beside_pictures() if self._source else [])
-        kept = [DISPLAY_BOXES[kind] for kind in self._boxes]
+        kept = [DISPLAY_BOXES[kind] for kind in self._video.boxes]
         return left_out + [each for each in self._contents.never_kept() if each not in kept]
 
     def close(self) -> None:
@@ -128,7 +131,8 @@ class Muxer:
                 self._companions.write_until(self._origin + float((packet.dts or 0) * packet.time_base))
             self._output.mux(packet)
 
-    def _start(self, first: Frame, time: float) -> VideoTrack:
+    def _start(self, first: Frame) -> VideoTrack:
+        time = first.time or 0.0
         self._rate = output_rate(self._source.frame_rate if self._source else None, first)
         self._origin = time if self._excerpt.starts_late else 0.0
         metadata = {"creation_time": first.carried.recorded} if first.carried.recorded else {}
@@ -138,9 +142,8 @@ class Muxer:
             self._origin = self._companions.span.origin
             metadata |= tags.tags_of(self._contents, time if self._excerpt.starts_late else None, self._rate, first)
         self._output = self._open({} if self._options.strip_metadata else metadata)
-        self._boxes = self._display_boxes(first)
         self._video = self._add_video(self._output, first)
-        self._held = self._video.held | ({"recorded"} if "creation_time" in metadata else set())
+        self._video.held |= {"recorded"} if "creation_time" in metadata else set()
         if self._companions:
             self._companions.add_to(self._output, self._options, is_piped=not self._editable)
         self._note_losses(first, self._video)
@@ -159,30 +162,15 @@ class Muxer:
                 options["write_tmcd"] = "auto" if _is_timecode(metadata["timecode"], self._rate) else "0"
         elif self._format == "mkv":
             options |= ASPECT_OPTIONS
-        format = "matroska" if self._format == "mkv" else self._format
         target = self._target if self._editable or isinstance(self._target, str) else _Pipe(self._target)
-        output = av.open(target, "w", format, None, options)
+        output = av.open(target, "w", ffmpeg_format(self._format), None, options)
         output.metadata.update(metadata)
         return output
 
-    def _display_boxes(self, first: Frame) -> dict[bytes, bytes]:
-        if self._format == "nut" or self._encoding.codec == "raw":
-            return {}
-        found = {b"mdcv": first.carried.mastering, b"clli": first.carried.light_levels}
-        found |= self._contents.display_boxes if self._contents else {}
-        wanted = list(DISPLAY_BOXES)[:3] if self._format == "mov" else DISPLAY_BOXES
-        return {kind: content for kind, content in found.items() if kind in wanted and content}
-
     def _add_video(self, output: OutputContainer, first: Frame) -> VideoTrack:
+        boxes = self._contents.display_boxes if self._contents else {}
         video = VideoTrack(
-            output,
-            first,
-            self._rate,
-            self._encoding,
-            self._boxes,
-            self._losses,
-            is_baked=self._is_for_player or self._format in ("nut", "webm"),
-            has_square_pixels=self._is_for_player or self._format == "webm",
+            output, first, self._rate, self._encoding, boxes, self._losses, is_for_player=self._is_for_player
         )
         if self._contents:
             tags.copy_track_tags(self._contents.video, video.stream, keeps_all=not self._options.strip_metadata)
@@ -201,7 +189,7 @@ class Muxer:
 
     def _note_losses(self, first: Frame, video: VideoTrack) -> None:
         if self._contents:
-            boxes = set(self._contents.display_boxes) - set(self._boxes)
+            boxes = set(self._contents.display_boxes) - set(video.boxes)
             self._losses.add(*(words for kind, words in DISPLAY_BOXES.items() if kind in boxes))
         fitter = video.fitter
         has_no_tags = self._format == "nut" and self._encoding.codec in ("raw", "ffv1")
@@ -221,13 +209,17 @@ class Muxer:
             log.info("browsers and phones may not play this file; --share with an .mp4 makes one that they do")
 
 
+def ffmpeg_format(format: str) -> str:
+    return "matroska" if format == "mkv" else format
+
+
 def _is_timecode(text: str, rate: Fraction) -> bool:
     """FFmpeg refuses a whole file for a time code that drops frames at a rate that has none to drop."""
     return ";" not in text or round(rate) % 30 == 0
 
 
 @contextlib.contextmanager
-def _encoder_errors() -> Iterator[None]:
+def encoder_errors() -> Iterator[None]:
     try:
         with Interruptible():
             yield

@@ -54,6 +54,12 @@ class WriteOptions:
             raise ValueError(f"quality must be from 1 to 100, not {self.quality}")
         return format
 
+    def keeps_dither(self, format: str, bit_depth: int | None) -> bool:
+        """Whether what debanding does comes through. The usual lossy video of 8 bits has its bands back."""
+        return (bit_depth == 10 and not self.share) or (
+            format not in ("mp4", "webm") and not (self.share and format in CODECS)
+        )
+
     def codec_for(self, container: str) -> VideoCodec:
         """Asking for a rate factor, or to share, asks for a codec that has one."""
         held = CODECS[container]

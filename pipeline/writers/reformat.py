@@ -9,8 +9,9 @@ import numpy as np
 from ...decoder.color import BT601, ColorModel, ColorRange
 from ...decoder.frame import UNSPECIFIED, Frame
 from ...decoder.pixels import formats
+from ...decoder.pixels.geometry import converted
 from ...kernels import Array
-from .color_tags import assumed_matrix, in_matrix, is_beyond_srgb, meant_matrix
+from .color_tags import BT709, assumed_matrix, in_matrix, is_beyond_srgb, is_convertible, meant_matrix, usual_tags
 
 if TYPE_CHECKING:
     import av
@@ -18,8 +19,9 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _RGB_FORMATS = ("gbrp", "bgr0")
+_MATRIX_NAMES = {BT601: "ITU601", BT709: "ITU709"}
 _SAME_SHAPE = 0.03  # as between 720 and 704 columns
-_BAR_UNIT = 4  # pixels of both bars together, so that each ends between two chroma samples
+_BAR_UNIT = 8  # pixels of both bars together, so that each ends between two chroma samples of either field
 
 
 class Fitter:
@@ -55,11 +57,23 @@ class Fitter:
             self.colorspace = BT601 if first.colorspace == formats.RGB_MATRIX else first.colorspace
         elif meant_matrix(first) != assumed_matrix(self.width, self.height):
             self.colorspace = meant_matrix(first)
+        self.color_primaries, self.color_trc = first.color_primaries, first.color_trc
+        self._converts_matrix = first.carried.has_usual_colors and not is_beyond_srgb(first)
+        if self._converts_matrix and self._color_format.startswith("yuv"):
+            self._take_usual_colors(first)
         if is_limited:
             self.color_range = ColorRange.MPEG
         self._first = first.without_side().replace(planes=(), alpha=None)
         self._adds_bars = adds_bars
         self._warnings: set[str] = set()
+
+    def _take_usual_colors(self, first: Frame) -> None:
+        """The primaries and transfers of SD and HD are so near that players show them alike. They are only named."""
+        matrix, primaries, transfer = usual_tags(self.width, self.height)
+        if first.color_model != ColorModel.YCBCR or is_convertible(meant_matrix(first)):
+            self.colorspace = matrix
+        self.color_primaries = primaries if first.color_primaries == UNSPECIFIED else first.color_primaries
+        self.color_trc = transfer if first.color_trc == UNSPECIFIED else first.color_trc
 
     @property
     def has_alpha(self) -> bool:
@@ -82,6 +96,8 @@ class Fitter:
             self._warn(
                 "the transfer or the primaries change, as between HDR and SDR; the output has the first frame's tags"
             )
+        if self._converts_matrix and frame.color_model == ColorModel.YCBCR:
+            return in_matrix(frame.replace(colorspace=meant_matrix(frame)), self.colorspace)
         if frame.colorspace in (first.colorspace, UNSPECIFIED):
             return frame
         return in_matrix(frame, meant_matrix(first))
@@ -121,13 +137,14 @@ class Fitter:
         if frame.color_model == ColorModel.GRAY and not self.format.startswith("gray"):
             frame = _with_chroma(frame)  # FFmpeg takes all grey for full range
         is_rgb = formats.planar_layout(frame) == "gbrp"
-        picture = formats.convertible(frame).reformat(
-            *size,
+        picture = converted(
+            frame,
             self._color_format,
+            size,
             interpolation="LANCZOS",
             src_color_range=int(frame.color_range),
             dst_color_range=int(self.color_range),
-            dst_colorspace="ITU601" if self.colorspace == BT601 and is_rgb else None,
+            dst_colorspace=_MATRIX_NAMES.get(self.colorspace) if is_rgb else None,
         )
         return picture if size == (self.width, self.height) else self._between_bars(picture)
 
@@ -160,36 +177,3 @@ def _with_chroma(grey: Frame) -> Frame:
     neutral = np.full_like(grey.planes[0], 1 << (grey.bit_depth - 1))
     planes = grey.planes[0], neutral, neutral
     return grey.replace(planes=planes, color_model=ColorModel.YCBCR, sampling=((1, 1),) * 3, colorspace=BT601)
-
-
-def padded(frame: Frame, across: int, down: int) -> Frame:
-    """The frame with its last column and row repeated, up to a multiple of these."""
-    width, height = frame.width + -frame.width % across, frame.height + -frame.height % down
-    if (width, height) == (frame.width, frame.height):
-        return frame
-    planes = tuple(
-        np.pad(plane, [(0, math.ceil(height / y) - len(plane)), (0, math.ceil(width / x) - plane.shape[1])], "edge")
-        for plane, (x, y) in zip(frame.planes, formats.ratios(frame), strict=True)
-    )
-    margins = [(0, height - frame.height), (0, width - frame.width)]
-    alpha = None if frame.alpha is None else np.pad(frame.alpha, margins, "edge")
-    return frame.replace(planes=planes, alpha=alpha, width=width, height=height, side=None, damage=None)
-
-
-def upright(frame: Frame) -> Frame:
-    """The frame with its rotation and mirroring applied to its samples."""
-    if not frame.rotation and not frame.mirrored:
-        return frame
-    planes = tuple(formats.turned(plane, frame) for plane in frame.planes)
-    alpha = None if frame.alpha is None else formats.turned(frame.alpha, frame)
-    carried = frame.carried._replace(view=frame.view)
-    frame = frame.replace(
-        planes=planes, alpha=alpha, carried=carried, side=None, damage=None, field_order=0, mirrored=False
-    )
-    if frame.rotation % 180:
-        ratio = frame.sample_aspect_ratio
-        sampling = tuple(factors[::-1] for factors in frame.sampling)
-        frame = frame.replace(
-            width=frame.height, height=frame.width, sampling=sampling, sample_aspect_ratio=1 / ratio if ratio else None
-        )
-    return frame.replace(rotation=0)

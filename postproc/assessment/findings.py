@@ -25,7 +25,7 @@ class Findings:
         self._looks = 0
         self._noise_sum = self._error_sum = 0.0
         self._denoise: Denoise = False
-        self._has_treated_noise = False
+        self.has_treated_noise = False
         self.lens: Lens | None = None
         """The last that was found."""
 
@@ -50,7 +50,7 @@ class Findings:
         self._noise_sum += level
         self._error_sum += coding_error
         self._denoise = denoise
-        self._has_treated_noise |= is_treated
+        self.has_treated_noise |= is_treated
 
     @property
     def noise(self) -> float | None:
@@ -68,7 +68,7 @@ class Findings:
             return None
         found = f"its noise is about {level:.1f} levels"
         if self._denoise is True:
-            return found if self._has_treated_noise else f"{found}, too little to treat apart from the coding error"
+            return found if self.has_treated_noise else f"{found}, too little to treat apart from the coding error"
         if self._denoise:
             return f"{found}, and {self._denoise:g} was assumed"
         is_much = level > _MUCH_NOISE and level**2 > self._error_sum / self._looks

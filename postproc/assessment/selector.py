@@ -11,10 +11,11 @@ import numpy as np
 
 from ...decoder.color import ColorModel
 from ...decoder.frame import Frame
+from ...decoder.pixels.geometry import Box
 from ...kernels import Array
 from ..image.planes import Workspace
 from ..model.codecs import STEPS_ONLY
-from ..model.cropping import Box, cut, with_context
+from ..model.cropping import cut, with_context
 from ..model.earlier_jpeg import EarlierJpeg, as_ycbcr, find_earlier_jpeg, observe_earlier
 from ..model.estimated_steps import with_estimated_steps
 from ..model.observation import Observation, ObservedPlane, has_steps, observe

@@ -1,27 +1,14 @@
 """Cuts a box out of a frame, together with its side information."""
 
-from typing import NamedTuple
-
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
+from ...decoder.pixels.geometry import Box, cropped
 from ...decoder.side import Coding, DerivedPlaneSide, Motion, PlaneSide, SideInfo
 from ...kernels import Array
 from .observation import describing_side
 
 _CONTEXT = 48  # pixels around the region that its reconstruction draws on
 GRID = 192  # a multiple of every macroblock's and every minimum coded unit's size
-
-
-class Box(NamedTuple):
-    left: int
-    top: int
-    width: int
-    height: int
-
-    def area(self, across: float = 1, down: float = 1) -> tuple[slice, slice]:
-        """The box in an array whose elements each span so many pixels."""
-        rows = slice(int(self.top // down), int(-(-(self.top + self.height) // down)))
-        return rows, slice(int(self.left // across), int(-(-(self.left + self.width) // across)))
 
 
 def _unit(frame: Frame) -> int:
@@ -47,19 +34,8 @@ def with_context(box: Box, frame: Frame) -> Box:
 
 def cut(frame: Frame, box: Box) -> Frame:
     """The part of a frame in a box, which `with_context` has put on the coded grid if there is side information."""
-    steps = frame.qp_steps
     side = frame.side if describing_side(frame) else None
-    return frame.replace(
-        planes=tuple(plane[box.area(*ratio)] for plane, ratio in zip(frame.planes, ratios(frame), strict=True)),
-        alpha=None if frame.alpha is None else frame.alpha[box.area()],
-        carried=frame.carried._replace(view=frame.view.part((frame.width, frame.height), *box)),
-        width=box.width,
-        height=box.height,
-        side=None if side is None else _CutSide(frame, side, box),
-        damage=frame.damage[box.area()] if frame.damaged else None,
-        qp_steps=None if steps is None else steps[box.area(16, 16)],
-        block_vectors=None if frame.block_vectors is None else frame.block_vectors[box.area(16, 16)],
-    )
+    return cropped(frame, box).replace(side=None if side is None else _CutSide(frame, side, box))
 
 
 class _CutSide(SideInfo):

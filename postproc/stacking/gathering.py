@@ -8,9 +8,9 @@ import numpy as np
 from ...decoder.color import ColorModel
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
+from ...decoder.pixels.geometry import Box
 from ...kernels import Array
 from ..image.planes import Workspace
-from ..model.cropping import Box
 from .geometry import Canvas, corners_of, homography_of, mapped, onto_box, pose_of
 from .moments import Moment, Window, moments_of, windows_of
 from .tracking import Reason, Tracker

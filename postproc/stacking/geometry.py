@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...decoder.pixels.geometry import Box
 from ...kernels import Array
-from ..model.cropping import Box
 
 _MARGIN = 6  # pixels
 _SQUARE = np.array([(-1.0, -1.0), (1.0, -1.0), (1.0, 1.0), (-1.0, 1.0)])

@@ -8,11 +8,11 @@ import numpy as np
 from ...bitstream.errors import Error, LimitError
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import full_planes, ratios, turned
+from ...decoder.pixels.geometry import Box
 from ...decoder.side import read_only
 from ...kernels import Array
 from ..image.bit_depth import quantised
-from ..model.cropping import Box
-from ..region import as_stored, cropped
+from ..region import as_stored, within
 from .geometry import Canvas, corners_of, mapped, onto_box, onto_corners, pose_of
 from .imaging import Imaging, spare
 
@@ -76,7 +76,7 @@ class Layout(NamedTuple):
 
     def plain(self, frame: Frame) -> Frame:
         """The crop as it was decoded."""
-        part = cropped(frame, self.crop).without_side()
+        part = within(frame, self.crop).without_side()
         if not (frame.rotation or frame.mirrored):
             return part.replace(planes=tuple(read_only(each.copy()) for each in part.planes))
         return _upright(part, [turned(each, frame) for each in full_planes(part)])

@@ -7,6 +7,7 @@ import numpy as np
 from ...decoder.fields import is_top_first
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
+from ...decoder.pixels.geometry import Box
 from ...decoder.side import Transform
 from ...kernels import Array
 from ..fields.splitting import field_of
@@ -14,7 +15,7 @@ from ..image.block_transforms import DC_PLACES
 from ..image.color_conversion import sample_positions
 from ..image.planes import TILE, Workspace, inside
 from ..model.codecs import H264, JPEG, STEPS_ONLY
-from ..model.cropping import Box, cut, with_context
+from ..model.cropping import cut, with_context
 from ..model.observation import ObservedPlane, has_steps, observe, on_grid_of
 from ..model.quantisation import transform_plane
 from .geometry import mapped, stretch

@@ -116,7 +116,9 @@ def test_it_takes_the_picture_options_of_enhance(tmp_path):
 def test_both_fields_are_served_in_their_turn_beside_the_frame_that_they_came_from():
     data = media.encode(media.combed(4)[0], media.MBAFF, container="mp4")
     options, waits, numbers = EnhanceOptions(preset="fast", deinterlace="field"), [], []
-    producer = FrameProducer(lambda: deadzone.open(data), options, build_steps(options, 1, deadzone.Limits()))
+    producer = FrameProducer(
+        deadzone.open(data), lambda: deadzone.open(data), options, build_steps(options, 1, deadzone.Limits())
+    )
 
     def publish(encoded, wait):
         waits.append(wait)

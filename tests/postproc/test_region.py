@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import deadzone
-from deadzone.postproc.model.cropping import Box
+from deadzone.decoder.pixels.geometry import Box
 from deadzone.postproc.region import Region
 from testbed import media
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import deadzone
 from deadzone.apps.stack import run
-from deadzone.postproc.model.cropping import Box
+from deadzone.decoder.pixels.geometry import Box
 from deadzone.postproc.stacking import gathering
 from deadzone.postproc.stacking.geometry import Canvas, onto_box, pose_of, stretch
 from deadzone.postproc.stacking.imaging import Imaging, spare

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from deadzone.decoder.frame import Frame
-from deadzone.postproc.fields.deinterlace import Field, neighbourhood
+from deadzone.postproc.fields.field import Field, neighbourhood
 from deadzone.postproc.fields.missing_rows import UNIT, features_of
 from deadzone.postproc.image.filters import blur
 from deadzone.postproc.image.planes import Workspace

@@ -3,8 +3,8 @@ import pytest
 from PIL import Image
 
 import deadzone
+from deadzone.decoder.pixels.geometry import Box
 from deadzone.postproc import strips
-from deadzone.postproc.model.cropping import Box
 from deadzone.postproc.region import Region
 from testbed import media
 

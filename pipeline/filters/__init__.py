@@ -1,0 +1,1 @@
+"""Runs a user's graph of FFmpeg's filters as a step."""

@@ -1,0 +1,1 @@
+"""Looks at samples of a clip, for what it holds and what it needs: the work behind `--auto`."""
