@@ -1,5 +1,6 @@
 """The picture options, which `enhance`, `play`, `serve` and `batch` share. Each has its own default `--preset`."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, get_args
 
@@ -19,6 +20,16 @@ from ..postproc.synthesize.processor import SynthesisMethod
 from .groups import Group
 from .options import parse_crop, parse_size
 from .reporting import printable, say
+
+
+class Chosen(StrEnum):
+    """The options that a look at the clip may add."""
+
+    CROP = "crop"
+    DEBAND = "deband"
+    DEINTERLACE = "deinterlace"
+    DENOISE = "denoise"
+    FILM = "film"
 
 
 def _check_strength(strength: float) -> float:
@@ -64,6 +75,12 @@ def _enhancing(
         bool,
         typer.Option("--auto", help="Look at the clip, and choose what to do about fields, borders, noise and bands."),
     ] = False,
+    without: Annotated[
+        list[Chosen] | None,
+        typer.Option(
+            metavar="OPTION", help="Never choose this: crop, deband, deinterlace, denoise or film. Repeatable."
+        ),
+    ] = None,
     size: Annotated[
         Size | None,
         typer.Option(
@@ -97,7 +114,6 @@ def _enhancing(
         Box | None,
         typer.Option(parser=parse_crop, metavar="X,Y,W,H", help="Work on this region of the upright input only."),
     ] = None,
-    no_crop: Annotated[bool, typer.Option("--no-crop", help="With --auto: keep black borders.")] = False,
     filter: Annotated[
         Filter | None, typer.Option(help="With --scale: the blur that came before decimation.  [default: found]")
     ] = None,
@@ -105,9 +121,8 @@ def _enhancing(
         AnyMethod, typer.Option(help="sparse leaves out the network; the rest are published methods.")
     ] = "learned",
     deband: Annotated[
-        bool | None,
-        typer.Option("--deband/--no-deband", help="Rebuild smooth ramps in skies and dark gradients, and dither them."),
-    ] = None,
+        bool, typer.Option("--deband", help="Rebuild smooth ramps in skies and dark gradients, and dither them.")
+    ] = False,
     depth: Annotated[
         int | None,
         typer.Option(
@@ -116,16 +131,13 @@ def _enhancing(
             help="Bits in a sample. More than the input has rebuilds smooth ramps too.  [default: the input's]",
         ),
     ] = None,
-    deinterlace: Annotated[
-        bool | None, typer.Option("--deinterlace/--no-deinterlace", help="Make whole frames of interlaced fields.")
-    ] = None,
+    deinterlace: Annotated[bool, typer.Option("--deinterlace", help="Make whole frames of interlaced fields.")] = False,
     deinterlace_rate: Annotated[
         Rate | None, typer.Option(help="A frame for each field, or for each pair of them.  [default: field]")
     ] = None,
     film: Annotated[
-        bool | None,
-        typer.Option("--film/--no-film", help="Undo 3:2 or 2:2 pulldown, and deinterlace what is not film."),
-    ] = None,
+        bool, typer.Option("--film", help="Undo 3:2 or 2:2 pulldown, and deinterlace what is not film.")
+    ] = False,
     field_order: Annotated[
         FieldOrder | None, typer.Option(help="The field that comes first, whatever the flags and pictures say.")
     ] = None,
@@ -133,12 +145,8 @@ def _enhancing(
         str | None, typer.Option(callback=_check_graph, metavar="GRAPH", help="FFmpeg's filters, to run on the result.")
     ] = None,
 ) -> EnhanceOptions:
-    if deinterlace_rate and deinterlace is False:
-        raise typer.BadParameter("it cannot be used with --no-deinterlace", param_hint="--deinterlace-rate")
     if film and (deinterlace or deinterlace_rate):
         raise typer.BadParameter("it deinterlaces what is not film, so leave out --deinterlace", param_hint="--film")
-    if crop and no_crop:
-        raise typer.BadParameter("it cannot be used with --crop", param_hint="--no-crop")
     if method not in get_args(SynthesisMethod if stills else Method):
         raise typer.BadParameter(f"{method} {'cannot use' if stills else 'needs'} --still", param_hint="--method")
     if filter and not stills and not size and (scale or 1) == 1:
@@ -147,28 +155,27 @@ def _enhancing(
     if level and stills:
         raise typer.BadParameter("it cannot be used with --still", param_hint="--denoise")
     try:
-        check_output_options(method, deband=bool(deband), bit_depth=depth, denoise=level)
+        check_output_options(method, deband=deband, bit_depth=depth, denoise=level)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--method") from None
-    switches = {"deband": deband, "deinterlace": deinterlace, "film": film, "crop": not no_crop}
-    switches["denoise"] = not (auto and denoise_level == 0)
+    refused = {each.value for each in without or ()} | ({"denoise"} if auto and denoise_level == 0 else set())
     return EnhanceOptions(
         scale=scale,
         strength=strength,
         method=method,
         filter=filter,
         denoise=level,
-        deband=bool(deband),
+        deband=deband,
         bit_depth=depth,
         crop=crop,
         deinterlace=deinterlace_rate or ("field" if deinterlace else None),
         stills=tuple(stills or ()),
-        film=bool(film),
+        film=film,
         field_order=field_order,
         size=size,
         vf=vf,
         auto=auto,
-        refused=tuple(name for name, is_allowed in switches.items() if is_allowed is False),
+        refused=tuple(sorted(refused)),
     )
 
 

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 from ..bitstream.errors import DamagedError
 from ..decoder.frame import Frame
 from ..decoder.pixels.geometry import Box
-from ..decoder.processor import layout_of
 from .auto.borders import BorderFinder
 from .auto.defects import banded_share, noise_in
 from .auto.scan import Scan, ScanFinder
@@ -22,7 +21,7 @@ from .sizing import best_scale
 from .steps import NO_HINTS, EnhanceOptions, Hints
 
 # The median over the samples from which each is removed. Clean clips among the training scenes stay below them.
-_NOISY = 2.0  # levels
+_NOISY = 2.5  # levels
 _BANDED = 0.25  # of the picture
 _FRAMES_BETWEEN_LOOKS = 5  # for borders
 
@@ -50,7 +49,7 @@ class _Looks:
     def __init__(self, options: EnhanceOptions, rate: Fraction | None, threads: int | None) -> None:
         self.first: Frame | None = None
         self.frames = 0
-        self.is_flagged = False
+        self.is_flagged = self.has_side = False
         self.scans = ScanFinder(rate)
         self.borders = BorderFinder()
         self.noises: list[float] = []
@@ -62,12 +61,14 @@ class _Looks:
         self.first = self.first or run[0].without_side()
         self.frames += len(run)
         self.is_flagged |= any(frame.field_order for frame in run)
+        self.has_side |= run[0].side is not None
         self.scans.add(run)
         if self._options.auto:
             for frame in run[::_FRAMES_BETWEEN_LOOKS]:
                 self.borders.add(frame)
             if _is_open(self._options, "denoise"):
-                self.noises.append(noise_in(run, self._threads))
+                has_fields = self.scans.scan in (Scan.INTERLACED, Scan.PULLDOWN)
+                self.noises.append(noise_in(run, self._threads, has_fields=has_fields))
             if _is_open(self._options, "deband"):
                 self.bands.append(banded_share(run[-1]))
 
@@ -78,8 +79,7 @@ def choose(
     """`runs` are samples of consecutive frames, of which it takes as many as it needs. `rate` is the container's."""
     looks = _Looks(options, rate, threads)
     for run in runs:
-        for _, alike in itertools.groupby(run, layout_of):
-            looks.add(list(alike))
+        looks.add(run)
         if looks.scans.is_settled and not options.auto:
             break
     if looks.first is None:
@@ -93,6 +93,7 @@ def choose(
         rate=rate,
         cadence=Cadence.TWO_TWO if looks.scans.has_two_two else Cadence.THREE_TWO,
         bordered_size=(looks.first.width, looks.first.height) if "crop" in added else None,
+        restores_last=looks.scans.scan == Scan.INTERLACED and not looks.has_side and not use.is_realtime,
         is_quick=use.is_realtime and options.deinterlace is None,
     )
     is_flag_wrong = looks.is_flagged and bool(hints.field_order)

@@ -78,6 +78,8 @@ class Hints(NamedTuple):
     cadence: Cadence = Cadence.THREE_TWO
     bordered_size: tuple[int, int] | None = None
     """The size of the frames whose borders the crop takes off."""
+    restores_last: bool = False
+    """Whether it has fields throughout, and no intervals that deinterlacing would take from the restoration."""
     is_quick: bool = False
     """Whether fields are to be made whole in the way that suits playback."""
 
@@ -107,10 +109,9 @@ def build_steps(
     if options.film:
         processors.insert(0, Film(hints.rate, hints.cadence, threads=threads, is_quick=hints.is_quick))
     elif options.deinterlace is not None:
-        # Restoring needs the fields as they were coded.
         comes_first = needs_whole_pictures(options.scale or 1, has_references=bool(options.stills))
         kind = QuickDeinterlace if hints.is_quick else Deinterlace
-        processors.insert(0 if comes_first else 1, kind(options.deinterlace, threads=threads))
+        processors.insert(0 if comes_first or hints.restores_last else 1, kind(options.deinterlace, threads=threads))
     if crop is not None and hints.bordered_size is not None:
         processors.insert(0, EachFrame(BorderWatch(crop, hints.bordered_size)))
     if order := {"top": TOP_FIRST, "bottom": BOTTOM_FIRST, None: hints.field_order}[options.field_order]:

@@ -18,6 +18,7 @@ from .stacked import Stacked
 
 log = logging.getLogger(__name__)
 
+_SCAN_FRAMES = 8
 _PIXELS_AT_ONCE = 64_000_000  # of the frames that are decoded to be gone through backwards
 
 
@@ -73,18 +74,33 @@ def fulfil(request: Request, source: Input, **open_options: Any) -> Stacked:
     with pipeline.open(source, **open_options) as video:
         if not video.is_seekable:
             raise FileError(f"stack reads backwards too, so it needs a file; save {video.source.name} as one first")
-        earlier = _backwards(video, request.frame, request.first)
+        order = _true_field_order(video, request.frame)
+        earlier = _flagged(_backwards(video, request.frame, request.first), order)
         _, chosen = next(earlier)
         layout = Layout.of(chosen, request.crop, request.corners, request.scale)
         gatherer = Gatherer(chosen, request.frame, layout.box)
         gatherer.follow(earlier, is_forwards=False)
         earlier.close()
-        gatherer.follow(_forwards(video, request.frame + 1, request.last), is_forwards=True)
+        gatherer.follow(_flagged(_forwards(video, request.frame + 1, request.last), order), is_forwards=True)
     options = request._asdict() | {"track": open_options.get("track")}
     stacked = Stacked(chosen, layout, gatherer, _digests(source, start, video.files), options)
     for notice in stacked.notices:
         log.warning(notice)
     return stacked
+
+
+def _true_field_order(video: Video, index: int) -> int:
+    """What the frames around one show, where their flags lack it or are wrong. Otherwise 0."""
+    from ...postproc.auto.scan import Scan, ScanFinder
+
+    finder = ScanFinder(video.frame_rate)
+    for run in video.random_access.samples([max(index - _SCAN_FRAMES // 2, 0)], _SCAN_FRAMES):
+        finder.add(run)
+    return finder.true_order if finder.scan == Scan.INTERLACED else 0
+
+
+def _flagged(frames: Iterator[tuple[int, Frame]], field_order: int) -> Generator[tuple[int, Frame], None, None]:
+    return ((index, frame.replace(field_order=field_order or frame.field_order)) for index, frame in frames)
 
 
 def _forwards(video: Video, first: int, last: int) -> Iterator[tuple[int, Frame]]:

@@ -45,7 +45,8 @@ class Matcher:
             if not self._may_scale:
                 raise MismatchError(f"{self._name} is {sizes}; give --scale to score it at the original's size")
             self.note(f"is {sizes}, so it is scaled with Lanczos")
-            candidate = resized(candidate, original.width, original.height, "lanczos")
+            # Most scalers take chroma for centred, whatever the tags say, and this undoes their work.
+            candidate = resized(candidate.replace(chroma_cosited=False), original.width, original.height, "lanczos")
         if original.color_model not in _BY_LUMA:
             return original, candidate
         matrices = {_SAME_AS_BT601.get(each.colorspace, each.colorspace) for each in (original, candidate)}

@@ -58,9 +58,12 @@ def _add(graph: av.filter.Graph, name: str, arguments: str) -> Any:
         hint = f"; try {_INSTEAD[name]}" if name in _INSTEAD else ""
         raise ValueError(f"the FFmpeg in PyAV has no filter {name}{hint}")
     try:
-        return graph.add(name, arguments or None)
+        context = graph.add(name, arguments or None)
     except av.FFmpegError as error:
         raise ValueError(f"{name} refuses '{arguments}' ({(error.strerror or 'unknown error').lower()})") from None
+    if any(pad.type != "video" for pad in (*context.inputs, *context.outputs)):
+        raise ValueError(f"{name} is not for video")
+    return context
 
 
 def check(text: str) -> None:

@@ -22,10 +22,11 @@ from .linking import Pad, add_filters
 from .syntax import parse
 
 _ASPECT_UNIT = 4096
-_ASPECT_PROBE = f"trim=end_frame=1,crop=1:1:exact=1,format=gray,scale=w=round(if(sar\\,sar\\,1)*{_ASPECT_UNIT}):h=1"
+_ASPECT_PROBE = f"trim=end_frame=1,crop=1:1:exact=1,format=gray,pad=w='round(if(sar,sar,1)*{_ASPECT_UNIT})'"
 """PyAV does not show a frame's aspect ratio, so this makes a picture whose width tells it."""
 _MOST_HELD = 1024  # frames whose tags wait for their results
 _SETS_FORMAT = {"format", "colorspace", "setparams", "setrange", "alphaextract", "chromakey", "colorkey"}
+_MATRICES = {1: "bt709", 4: "fcc", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m", 9: "bt2020nc"}
 _FULL_HEIGHT_CHROMA = ((2, 1), (1, 1), (1, 1))
 
 
@@ -85,7 +86,10 @@ class _Filtering:
         self._source = buffer_source(graph, picture, pixel_aspect=str(frame.sample_aspect_ratio or 1), **rate)
         first, last = add_filters(graph, self._text)
         Pad(self._source, 0).link_to(first)
-        kept = f"format={picture.format.name}:{int(picture.colorspace)}:{int(picture.color_range)}"
+        kept = f"format=pix_fmts={picture.format.name}"
+        if picture.colorspace in _MATRICES and frame.color_model == ColorModel.YCBCR:
+            range = "pc" if picture.color_range == ColorRange.JPEG else "tv"
+            kept += f":color_spaces={_MATRICES[picture.colorspace]}:color_ranges={range}"
         split = graph.add("split")
         self._sink, self._probe = graph.add("buffersink"), graph.add("buffersink")
         last.link_to(Pad(split, 0))
@@ -135,7 +139,8 @@ class _Filtering:
 
     def _aspect_of(self, given: Frame) -> Fraction | None:
         if self._aspect is None:
-            probe = self._probe.pull()
+            with _filter_errors():
+                probe = self._probe.pull()
             assert isinstance(probe, av.VideoFrame)
             self._aspect = Fraction(probe.width, _ASPECT_UNIT)
         is_same = abs(self._aspect - (given.sample_aspect_ratio or 1)) * _ASPECT_UNIT <= 1

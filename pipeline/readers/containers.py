@@ -13,12 +13,14 @@ from ...bitstream.errors import DamagedError, FileError
 from ...decoder.codec import DecodeOptions
 from .boxes import reader_of
 from .byte_stream import ByteStream
+from .hls import SegmentCheck
 from .opening import Address, open_address, open_file
 from .options import ReadOptions
-from .tracks import TrackPacket, video_tracks
+from .tracks import VIDEO, TrackPacket, video_tracks
 from .transport import Part, first_packets
 from .truncation import is_cut_off
 
+CUT_OFF = "the file is cut off"
 _FLV_HEADER = re.compile(rb"FLV\x01[\x01\x04\x05]\0\0\0\x09")
 _MOST_AFTER_PACKETS = 1 << 16  # bytes
 _MOST_REMEMBERED = 20_000  # packets: minutes of picture and sound
@@ -59,8 +61,9 @@ class Containers(ABC):
         """Those packets of `current` that no earlier container has given."""
         return map(self._noted, packets) if self.is_live else packets
 
-    def is_cut_off(self) -> bool:
-        return False
+    def loss(self) -> str | None:
+        """At the end, what FFmpeg has not got and has not told of."""
+        return None
 
     def _move_to(self, container: InputContainer, codec: str) -> bool:
         if not any(each.codec_context.codec.canonical_name == codec for each in video_tracks(container)):
@@ -109,10 +112,10 @@ class Parts(Containers):
         found = _FLV_HEADER.search(self._stream.read_at(self.end_of_packets, _MOST_AFTER_PACKETS))
         return self._stream.view(self.end_of_packets + found.start()) if found else None
 
-    def is_cut_off(self) -> bool:
+    def loss(self) -> str | None:
         whole = self._whole
         read, size = (whole.read_at, whole.size) if whole.seekable() else (reader_of(self._head), whole.tell())
-        return is_cut_off(self.first.format.name, read, size)
+        return CUT_OFF if is_cut_off(self.first.format.name, read, size) else None
 
 
 class Connections(Containers):
@@ -124,6 +127,7 @@ class Connections(Containers):
         self._address = address
         self._is_live_playlist = address.is_live and self.first.format.name == "hls"
         self._seen: OrderedDict[object, None] = OrderedDict()
+        self._check = SegmentCheck(address.playlist, reading) if address.playlist and not address.is_live else None
 
     def open_next(self, codec: str, *, has_ended_cleanly: bool) -> bool:
         def connect() -> None:
@@ -141,7 +145,18 @@ class Connections(Containers):
 
     def new_packets(self, packets: Iterator[TrackPacket]) -> Iterator[TrackPacket]:
         """A playlist that is opened again starts with segments that have been read."""
+        if self._check is not None:
+            return map(self._checked, packets)
         return super().new_packets(filter(self._is_new, packets) if self._is_live_playlist else packets)
+
+    def loss(self) -> str | None:
+        missing = self._check.missing() if self._check else None
+        return None if missing is None else f"segment {missing + 1} of the playlist is missing"
+
+    def _checked(self, item: TrackPacket) -> TrackPacket:
+        if self._check is not None and item.track == VIDEO and item.time is not None:
+            self._check.note_picture(item.time)
+        return item
 
     def _is_new(self, item: TrackPacket) -> bool:
         identity = item.track, item.packet.pts, zlib.crc32(item.packet)

@@ -15,7 +15,7 @@ from ...bitstream.inventory import Inventory
 from ...decoder.codec import DecodeOptions, side_data_kinds
 from ..interrupts import Interruptible
 from .byte_stream import ByteStream
-from .containers import Connections, Containers, Parts
+from .containers import CUT_OFF, Connections, Containers, Parts
 from .discontinuities import Timeline
 from .opening import Address
 from .options import ReadOptions
@@ -194,8 +194,8 @@ class Demuxer:
             self._follow(max(alike, key=lambda each: (each.id == self._video_id, each.width * each.height)))
             if set(self._streams) - {VIDEO, *self.others}:
                 diagnostics.extras.add(LATE_TRACK)
-        if (self._is_last_packet_short and not self.starts_anywhere) or containers.is_cut_off():
-            diagnostics.report_damage("the file is cut off")
+        if loss := CUT_OFF if self._is_last_packet_short and not self.starts_anywhere else containers.loss():
+            diagnostics.report_damage(loss)
 
     def _read_container(self) -> Iterator[TrackPacket]:
         tracks = {

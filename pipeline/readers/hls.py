@@ -1,6 +1,8 @@
 """Chooses what FFmpeg is to follow of an HLS playlist on the web, and tells it how."""
 
+import bisect
 import contextlib
+import itertools
 import urllib.parse
 import urllib.request
 from typing import NamedTuple
@@ -20,6 +22,8 @@ _ANY_NAME = {
     "format_whitelist": "hls,mpegts,mp4,aac,ac3,eac3,mp3,webvtt",
 }
 _FROM_START_TO_END = {"live_start_index": "0", "max_reload": "1"}  # for one that FFmpeg takes to be live
+_ROUNDING = 0.01  # seconds, of a playlist's lengths
+_MOST_ASKED = 16
 _BRIEF_STUDY = {"analyzeduration": "500000"}  # microseconds, for which FFmpeg reads every variant that it is given
 
 
@@ -43,6 +47,37 @@ class Choice(NamedTuple):
     def has_become_complete(self, reading: ReadOptions) -> bool:
         with contextlib.suppress(Error):
             return _fetch(self.segments_location, reading)[0].is_complete
+        return False
+
+
+class SegmentCheck:
+    """FFmpeg passes in silence over a segment that it cannot fetch. This finds one by the time that has no picture."""
+
+    def __init__(self, choice: Choice, reading: ReadOptions) -> None:
+        self._choice = choice
+        self._reading = reading
+        self._ends = list(itertools.accumulate(choice.playlist.lengths))
+        self._empty = set(range(len(self._ends)))
+        self._origin: float | None = None
+
+    def note_picture(self, time: float) -> None:
+        self._origin = time if self._origin is None else self._origin
+        self._empty.discard(bisect.bisect_right(self._ends, time - self._origin + _ROUNDING))
+
+    def missing(self) -> int | None:
+        """The number of one. Sound may outlast the pictures and a clock may jump, so in doubt the server is asked."""
+        last_seen = max(set(range(len(self._ends))) - self._empty, default=0)
+        empty = sorted(self._empty)
+        if empty and empty[0] < last_seen and self._choice.playlist.has_one_clock:
+            return empty[0]
+        return next((each for each in [*empty[:_MOST_ASKED], 0] if not self._is_there(each)), None) if empty else None
+
+    def _is_there(self, number: int) -> bool:
+        address = urllib.parse.urljoin(self._choice.segments_location, self._choice.playlist.entries[number])
+        if urllib.parse.urlsplit(address).scheme not in ("http", "https"):
+            return False
+        with contextlib.suppress(Error), get(address, self._reading):
+            return True
         return False
 
 

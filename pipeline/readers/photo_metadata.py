@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...bitstream.carried import Carried
-from ...bitstream.inventory import LIGHT_LEVELS, MASTERING, STEREO, Inventory
+from ...bitstream.inventory import LIGHT_LEVELS, LOOPING, MASTERING, STEREO, Inventory
 from ...bitstream.jpeg.metadata import exif_orientation
 from ...bitstream.limits import Limits
 from ...decoder.jpeg.frames import ORIENTATIONS
@@ -25,15 +25,17 @@ METRES_IN_INCH = 0.0254
 _TEXT_CHUNKS = b"tEXt", b"zTXt", b"iTXt"
 _RAW_PROFILE = b"Raw profile type"  # ImageMagick's, which would tell of the old picture
 _SRGB_CHUNKS = {b"gAMA": (45455,), b"cHRM": (31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)}
+_ONCE = struct.pack(">2I", 0, 1)  # an acTL chunk's frames and plays
 _NEARLY = 500  # of 100,000
 _MOST_INFLATED = 1 << 24  # bytes
 _PNG = Inventory(
     "PNG chunk",
     {
-        "IHDR", "PLTE", "IDAT", "IEND", "tRNS", "sBIT", "hIST", "sPLT", "bKGD", "tIME", "iDOT", "acTL", "fcTL", "fdAT",
+        "IHDR", "PLTE", "IDAT", "IEND", "tRNS", "sBIT", "hIST", "sPLT", "iDOT", "acTL", "fcTL", "fdAT",
         "gAMA", "cHRM", "sRGB", "iCCP", "cICP", "pHYs", "eXIf", "tEXt", "zTXt", "iTXt",
     },
-    {"mDCV": MASTERING, "cLLI": LIGHT_LEVELS, "sTER": STEREO, "caBX": "content credentials"},
+    {"mDCV": MASTERING, "cLLI": LIGHT_LEVELS, "sTER": STEREO, "caBX": "content credentials"}
+    | {"bKGD": "the background colour", "tIME": "the time of the last change"},
 )  # fmt: skip
 _WEBP = Inventory("WebP chunk", {"VP8 ", "VP8L", "VP8X", "ALPH", "ANIM", "ANMF", "ICCP", "EXIF", "XMP "}, {})
 _TIFF_XMP, _TIFF_ICC = 700, 34675
@@ -61,6 +63,8 @@ def _of_png(png: bytes, extras: set[str]) -> dict[str, Any]:
         extras.add("the frames of the animation after the first")
     listed = [(chunk.kind, png[chunk.content : chunk.end]) for chunk in chunks if chunk.kind != b"IDAT"]
     last = dict(listed)
+    if last.get(b"acTL", _ONCE)[4:] != _ONCE[4:]:
+        extras.add(LOOPING)
     xmp, texts = b"", []
     for kind, content in (each for each in listed if each[0] in _TEXT_CHUNKS):
         if content.startswith(XMP_KEYWORD):
@@ -111,6 +115,8 @@ def _inflated(data: bytes) -> bytes:
 def _of_webp(webp: bytes, extras: set[str]) -> dict[str, Any]:
     chunks = {chunk.kind: chunk for chunk in riff_chunks(reader_of(webp), RIFF_HEADER_BYTES, len(webp))}
     extras |= _WEBP.left_out(kind.decode("latin-1") for kind in chunks)
+    if b"ANIM" in chunks and webp[chunks[b"ANIM"].content + 4 :][:2] != b"\1\0":
+        extras.add(LOOPING)
     names = {b"EXIF": "exif", b"XMP ": "xmp", b"ICCP": "icc_profile"}
     return {name: webp[chunks[kind].content : chunks[kind].end] for kind, name in names.items() if kind in chunks}
 

@@ -8,6 +8,8 @@ _START = re.compile(rb"(\xef\xbb\xbf)?\s*#EXTM3U")
 _TARGET_DURATION = re.compile(r"^#EXT-X-TARGETDURATION:\s*(\d{1,5})", re.MULTILINE)
 _END = re.compile(r"^#EXT-X-ENDLIST", re.MULTILINE)
 _ON_DEMAND = re.compile(r"^#EXT-X-PLAYLIST-TYPE:\s*VOD", re.MULTILINE)
+_LENGTH = re.compile(r"^#EXTINF:\s*(\d{1,6}(?:\.\d+)?)", re.MULTILINE)
+_DISCONTINUITY = re.compile(r"^#EXT-X-DISCONTINUITY\s*$", re.MULTILINE)
 _TAGGED_ENTRY = re.compile(r'^#EXT-X-.*\bURI="([^"]+)"', re.MULTILINE)
 _ATTRIBUTE = re.compile(r'([A-Z0-9-]+)=("[^"]*"|[^,]*)')
 _AUDIO_CODEC = re.compile(r"\s*(mp4a|ac-3|ec-3|ac-4|opus|flac|alac)", re.IGNORECASE)
@@ -41,6 +43,9 @@ class Playlist(NamedTuple):
     has_end: bool
     """One for video on demand is complete even if it does not say where it ends."""
     segment_seconds: int
+    lengths: list[float]
+    """The seconds of each segment."""
+    has_one_clock: bool
 
     @staticmethod
     def is_one(head: bytes) -> bool:
@@ -63,7 +68,13 @@ class Playlist(NamedTuple):
         has_end = bool(_END.search(text))
         is_complete = has_end or bool(_ON_DEMAND.search(text))
         return cls(
-            entries + _TAGGED_ENTRY.findall(text), variants, is_complete, has_end, int(duration[1]) if duration else 0
+            entries=entries + _TAGGED_ENTRY.findall(text),
+            variants=variants,
+            is_complete=is_complete,
+            has_end=has_end,
+            segment_seconds=int(duration[1]) if duration else 0,
+            lengths=list(map(float, _LENGTH.findall(text)))[: len(entries)],
+            has_one_clock=not _DISCONTINUITY.search(text),
         )
 
 

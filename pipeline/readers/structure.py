@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ...bitstream import inventory
 from ...bitstream.inventory import Inventory
+from . import gif
 from .boxes import BYTES_BEFORE_SAMPLE_ENTRIES, BYTES_OF_VISUAL_ENTRY, Box, Reader, boxes, path_to
 from .chunks import RIFF_HEADER_BYTES, riff_chunks
 
@@ -42,6 +43,11 @@ _CHUNKS = Inventory(
     {*"avih strh strf strn indx vprp odml dmlh movi idx1 INFO IDIT ISMP JUNK JUNQ PAD".split(), "PAD "},  # noqa: SIM905
     {"strd": inventory.CAMERA_DATA, "ncdt": inventory.CAMERA_DATA, "_PMX": "the XMP data"},
 )
+_GIF_EXTENSIONS = Inventory(
+    "GIF extension",
+    {"f9"},
+    {"NETSCAPE": inventory.LOOPING, "fe": "the picture's comments", "XMP Data": "the XMP data"},
+)
 _LISTS = b"hdrl", b"strl"
 
 
@@ -52,7 +58,16 @@ def unread_parts(format: str, read: Reader, size: int) -> set[str]:
     if format == "avi":
         end = min(size, 8 + int.from_bytes(read(4, 4), "little"))
         return _CHUNKS.left_out(_chunk_kinds(read, RIFF_HEADER_BYTES, end, 0))
+    if format == "gif":
+        return _GIF_EXTENSIONS.left_out(_extension_kinds(read))
     return set()
+
+
+def _extension_kinds(read: Reader) -> Iterator[str]:
+    """An application's goes by its name."""
+    for head, _ in gif.blocks(read):
+        if head.startswith(gif.EXTENSION):
+            yield head[3:11].decode("latin-1") if head[1:2] == b"\xff" else head[1:2].hex()
 
 
 def _box_kinds(read: Reader, start: int, end: int, depth: int) -> Iterator[str]:

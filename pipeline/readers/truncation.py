@@ -1,5 +1,6 @@
 """Tells from a container's own sizes that it is cut off. FFmpeg takes the end of such a file for the real one."""
 
+from . import gif
 from .boxes import Reader, boxes
 
 _SEGMENT, _CLUSTER = 0x18538067, 0x1F43B675
@@ -14,6 +15,8 @@ def is_cut_off(format: str, read: Reader, size: int) -> bool:
     if "mp4" in format:
         last = [None, *boxes(read, 0, size)][-1]
         return last is not None and (last.kind == b"moof" or (last.end > size and last.kind in _BOXES_OF_MEDIA))
+    if format == "gif":
+        return bool(read(size - 1, 1)) and any(end > size for _, end in gif.blocks(read))
     return format == "avi" and _is_riff_cut(read, size)
 
 

@@ -115,8 +115,9 @@ class Companions:
         if self._tracks:
             self._contents.read_tracks_until(end)
         self.write_until(end)
-        for key in list(self._tracks):
+        for key, track in list(self._tracks.items()):
             self._write(key, None)
+            self.left_out += sorted(track.left_out) if isinstance(track, subtitles.Subtitles) else []
 
     def close(self) -> None:
         if self._supply:

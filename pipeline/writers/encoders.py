@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 _DEEPEST_LOSSY = 10
 _SHARING_CRF = 15  # docs/benchmarks.md has how much of a restoration's gain this and the default keep
 _COMMON_LEVEL = 41
+_NARROWEST_CU_TREE = 64
 _CONTAINERS_OF_ALPHA = {"ffv1": ("matroska", "nut"), "prores": ("matroska", "mov"), "vp9": ("matroska", "webm")}
 _MULTIPLES = {"yuv420p": (2, 2), "yuv422p": (2, 1), "yuv444p": (1, 1), "gray": (1, 1)}
 """What the width and height must be multiples of, for x264 and x265."""
@@ -66,6 +67,13 @@ def choose_encoding(options: WriteOptions, container: str) -> Encoding:
     if codec == "av1":
         os.environ.setdefault("SVT_LOG", "0")  # else it prints a page of settings
     return encoding
+
+
+def encoder_options(encoding: Encoding, width: int) -> dict[str, str]:
+    """x265's assembly for its CU tree writes past a row of a narrow picture, and so spoils the heap."""
+    if encoding.codec != "hevc" or width >= _NARROWEST_CU_TREE:
+        return encoding.options
+    return encoding.options | {"x265-params": encoding.options["x265-params"] + ":cutree=0"}
 
 
 def pixel_format(encoding: Encoding, first: Frame, container: str) -> str:

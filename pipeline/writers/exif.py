@@ -6,8 +6,12 @@ EXIF is edited in place, as makers' notes hold offsets that nobody else can foll
 import struct
 from collections.abc import Iterator
 
+from ...bitstream.jpeg.metadata import exif_orientation
+
 _ORIENTATION, _EXIF_DIRECTORY, _THUMBNAIL_START, _THUMBNAIL_LENGTH = 0x0112, 0x8769, 0x0201, 0x0202
 _WIDTHS, _HEIGHTS = (0x0100, 0xA002), (0x0101, 0xA003)
+_ON_ITS_SIDE = 5, 6, 7, 8  # orientations
+_RESOLUTIONS = 0x011A, 0x011B
 _SHORT, _LONG = 3, 4
 _ENTRY_BYTES = 12
 
@@ -36,6 +40,10 @@ def upright_exif(exif: bytes, width: int, height: int) -> bytes:
             if tag in values:
                 kind, layout = (_SHORT, "HIHxx") if values[tag] < 1 << 16 else (_LONG, "HII")
                 struct.pack_into(order + layout, data, at + 2, kind, 1, values[tag])
+        across, down = (dict(first).get(tag) for tag in _RESOLUTIONS)
+        if exif_orientation(exif) in _ON_ITS_SIDE and across and down:
+            data[across + 2 : across + _ENTRY_BYTES] = exif[down + 2 : down + _ENTRY_BYTES]
+            data[down + 2 : down + _ENTRY_BYTES] = exif[across + 2 : across + _ENTRY_BYTES]
         link = number(4) + 2 + _ENTRY_BYTES * len(first)
         if first and (second := number(link)):
             data[link : link + 4] = bytes(4)

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _RGB_FORMATS = ("gbrp", "bgr0")
 _MATRIX_NAMES = {BT601: "ITU601", BT709: "ITU709"}
 _SAME_SHAPE = 0.03  # as between 720 and 704 columns
-_BAR_UNIT = 8  # pixels of both bars together, so that each ends between two chroma samples of either field
+_BAR_UNIT = 4  # pixels of both bars together, so that each ends between two chroma samples
 
 
 class Fitter:
@@ -129,7 +129,8 @@ class Fitter:
             "the aspect ratio changes from %.2f to %.2f; such frames get black bars", _shape(first), _shape(frame)
         )
         bars = self.width * (1 - min(widening, 1)), self.height * (1 - 1 / max(widening, 1))
-        across, down = (_BAR_UNIT * math.floor(each / _BAR_UNIT) for each in bars)
+        units = _BAR_UNIT, _BAR_UNIT * (2 if frame.field_order else 1)
+        across, down = (unit * math.floor(each / unit) for each, unit in zip(bars, units, strict=True))
         return self.width - across, self.height - down
 
     def _fitted(self, frame: Frame) -> "av.VideoFrame":

@@ -1,5 +1,6 @@
 """Carries one track of subtitles into an output."""
 
+import re
 from fractions import Fraction
 from typing import Any
 
@@ -18,6 +19,8 @@ _HELD = {
 _TEXT_CODECS = {"matroska": "subrip", "mp4": "mov_text", "mov": "mov_text", "webm": "webvtt"}
 _CAPTIONS = "eia_608"
 _DVD_SIZE = b"size:"
+_STYLE = re.compile(rb"\{[^}]*\\(\d?c&|an?\d|pos|move|f[ns])")  # ASS's overrides, but for bold and the like
+_UNSEEN_OVERLAP = 50  # milliseconds
 _MOST_PARTS = 256  # packets of one picture subtitle
 _MILLISECOND = Fraction(1, 1000)
 
@@ -31,9 +34,14 @@ def can_hold(output: OutputContainer, source: Any) -> bool:
 
 
 class Subtitles:
-    """`size` is that of the input's video."""
+    """`size` is that of the input's video.
+
+    Attributes:
+        left_out: What of them the output has lost so far, in words for the user.
+    """
 
     def __init__(self, output: OutputContainer, source: Any, span: Span, size: tuple[int, int]) -> None:
+        self.left_out: set[str] = set()
         self._span = span
         self._last = -1
         self._held: list[av.Packet[Any]] = []
@@ -72,6 +80,8 @@ class Subtitles:
     def _converted(self, lines: Any, time: float, length: float) -> list["av.Packet[Any]"]:
         if not lines:
             return []
+        if self.codec != _CAPTIONS and any(_STYLE.search(line.ass) for line in lines):
+            self.left_out.add("the colours, fonts and positions of subtitles")
         if self.codec == _CAPTIONS:  # whose decoder gives a line only when it goes, with its own times
             time, length = lines.pts / av.time_base, lines.end_display_time / 1000
         return self._placed(self.stream.codec_context.encode_subtitle(lines), time, length)
@@ -105,7 +115,10 @@ class Subtitles:
             return [packet]
         ready, self._held = self._held, [packet]
         for each in ready:
-            each.duration = min(each.duration or 0, self._last - (each.pts or 0))
+            room = self._last - (each.pts or 0)
+            if (each.duration or 0) > room + _UNSEEN_OVERLAP:
+                self.left_out.add("the ends of subtitles that overlap the next")
+            each.duration = min(each.duration or 0, room)
         return ready
 
     def flush(self) -> list["av.Packet[Any]"]:

@@ -20,7 +20,7 @@ from ..field_flags import FieldFlags
 from ..readers.appearance import DISPLAY_BOXES
 from . import sei
 from .container_edits import with_sample_entry_boxes
-from .encoders import Encoding, level_options, pixel_format
+from .encoders import Encoding, encoder_options, level_options, pixel_format
 from .losses import Losses
 from .reformat import Fitter
 from .scheduling import keeping_priority
@@ -181,7 +181,7 @@ class VideoTrack:
         stream: Any = output.add_stream(
             self._encoding.encoder,
             rate=rate,
-            options=options | self._encoding.options,
+            options=options | encoder_options(self._encoding, fitter.width),
             time_base=self._time_base,
             width=fitter.width,
             height=fitter.height,

@@ -89,5 +89,7 @@ class BorderWatch:
             outside[self._picture.area()] = 0
             if by_block(outside, (_STRETCH, _STRETCH)).max() > 3 * _LIT:
                 self._has_warned = True
-                log.warning("at %.1f s there is picture in the cropped borders; --no-crop keeps it", frame.time or 0)
+                log.warning(
+                    "at %.1f s there is picture in the cropped borders; --without crop keeps it", frame.time or 0
+                )
         return frame

@@ -1,27 +1,50 @@
 """Measures a camera's noise and a coding's bands, to tell whether they are worth removing."""
 
+import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...decoder.color import ColorModel
 from ...decoder.frame import Frame
+from ...decoder.processor import layout_of
+from ...kernels.threads import thread_count
+from ..assessment.camera_finder import aligned_planes
 from ..fields.combing import by_block
-from ..image.planes import TILE
+from ..fields.splitting import field_of
+from ..image.planes import TILE, Workspace, inside
+from ..model.observation import observe
 from ..priors.debanding import find_ramps
 from ..restore import Restore
 
 _FRAMES = 3  # in a row, which the estimator of the noise needs
+_ABOVE_FLICKER = 1.2  # as coding holds some of the noise still
 _LARGEST = 1 << 21  # pixels that are looked at for bands
 
 
-def noise_in(run: Sequence[Frame], threads: int | None) -> float:
-    """Its level, or 0 where it cannot be told from the coding error."""
+def noise_in(run: Sequence[Frame], threads: int | None, *, has_fields: bool = False) -> float:
+    """Its level, or 0 where it cannot be told from the coding error. Combs would pass for noise."""
+    frames = [field_of(frame, 0) if has_fields else frame for frame in run[-_FRAMES:]]
     restore = Restore("fast", denoise=True, threads=threads, unshrink=False)
-    for frame in run[-_FRAMES:]:
+    for frame in frames:
         list(restore.push(frame))
     findings = restore.findings
-    return (findings.noise or 0.0) if findings and findings.has_treated_noise else 0.0
+    if findings is None or not findings.has_treated_noise:
+        return 0.0
+    workspace = Workspace(thread_count(threads))
+    flickers = [_flicker(workspace, *pair) for pair in itertools.pairwise(frames)]
+    return min(findings.noise or 0.0, _ABOVE_FLICKER * max(filter(None, flickers), default=math.inf))
+
+
+def _flicker(workspace: Workspace, previous: Frame, frame: Frame) -> float | None:
+    """The level of what changes along the motion. A rough texture may look like noise, but it does not change."""
+    observation = observe(workspace, frame, with_unfiltered=False)
+    earlier = aligned_planes(workspace, observation, previous, 1) if layout_of(previous) == layout_of(frame) else None
+    if earlier is None:
+        return None
+    squares = by_block(np.square(inside(earlier[0]) - inside(observation.planes[0].decoded)))
+    return math.sqrt(np.median(squares) / 2)
 
 
 def banded_share(frame: Frame) -> float:

@@ -33,7 +33,7 @@ _VETO = 0.6  # the lean at which a field overrules the cadence, as at a cut
 # Costs and gains are in fields that plainly disagree.
 _BREAK_COST, _RATE_CHANGE_COST = 1.2, 3.0
 _SURPRISE_COST = 0.1  # for each field in another cadence than the expected one
-_LATE_START_COST = 0.1  # for a run that starts within a moment
+_LATE_START_COST = 0.1  # for a run or a shot that starts within a moment
 _REPEAT_GAIN = 2.0
 _REPEAT_STILLNESS = 3  # times less motion than in the fields beside it
 
@@ -67,7 +67,9 @@ _AFTER_REPEAT = _ROLES.index(Role.MIDDLE) + 1
 def _step_cost(before: tuple[Cadence, int], after: tuple[Cadence, int]) -> float:
     if before[0] != after[0]:
         return _RATE_CHANGE_COST
-    return 0 if after[1] == (before[1] + 1) % len(_CYCLES[after[0]]) else _BREAK_COST
+    cycle = _CYCLES[after[0]]
+    is_late = cycle[after[1]] in (Role.MIDDLE, Role.LAST)
+    return 0 if after[1] == (before[1] + 1) % len(cycle) else _BREAK_COST + _LATE_START_COST * is_late
 
 
 _STEP_COSTS = np.array([[_step_cost(before, after) for after in _STATES] for before in _STATES])
@@ -108,12 +110,15 @@ class Evidence(NamedTuple):
     """Which blocks move, and lean to neither."""
 
     @classmethod
-    def of(cls, before: Sketch, own: Sketch, after: Sketch) -> "Evidence":
+    def of(cls, before: Sketch, own: Sketch, after: Sketch, caution: float = 1.0) -> "Evidence":
+        """With less `caution`, fainter changes count as motion."""
+
         def distance(one: Sketch, other: Sketch) -> Array:
             return by_block(np.square(one.thumbnail - other.thumbnail), _BLOCK)
 
         change = distance(before, after) + 1e-6
-        noise = np.clip(_ABOVE_NOISE * np.quantile(change, 0.25), _FAINTEST, _PLAINEST) + _ALIASING * own.detail
+        noise = np.clip(_ABOVE_NOISE * np.quantile(change, 0.25), caution * _FAINTEST, _PLAINEST)
+        noise += caution * _ALIASING * own.detail
         shares = np.maximum(1 - noise / change, 0)
         weights = shares * np.minimum(np.sqrt(change / noise), _HEAVIEST_BLOCK)
         leans = np.clip((distance(own, before) - distance(own, after)) / change, -1, 1)

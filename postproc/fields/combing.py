@@ -21,6 +21,7 @@ _COMB = 2.5  # times the differences within a field; white noise has 1.7
 _ALIKE = 1.2
 _PROGRESSIVE_PER_INTERLACED = 4  # blocks. Combs harm more than restoring by fields does, so a few decide.
 _PATIENCE = 3  # progressive frames in a row, after interlaced ones
+_STRIDE = 16  # samples
 _FEW_VOTES = 3  # blocks, with which a frame's vote counts half
 _FIRST_AGREEMENT = 0.2  # between flags and motion, in frames' votes, so that one clear frame overrules a flag
 _SUREST = 3.0
@@ -84,11 +85,10 @@ class CombDetector:
         near, far = np.minimum(with_earlier_bottom, with_earlier_top), np.maximum(with_earlier_bottom, with_earlier_top)
         has_moved = by_block((luma - self._previous)[2::2]) > _NOISE
         is_staggered = (far > _CLEARLY * (np.maximum(near, own) + _NOISE)) & (near < _ALIKE * own + _NOISE)
-        votes = np.sign(with_earlier_top - with_earlier_bottom)[has_moved & (far > _CLEARLY * (near + _NOISE))]
-        self._vote_for_top = float(votes.sum()) / (len(votes) + _FEW_VOTES)
         interlaced = np.count_nonzero(has_moved & (is_combed | is_staggered))
         progressive = np.count_nonzero(near > _CLEARLY * (own + _NOISE))
         if _PROGRESSIVE_PER_INTERLACED * interlaced > progressive:
+            self._vote_for_top = _vote_for_top(self._previous, luma)
             return _Verdict.INTERLACED
         return _Verdict.PROGRESSIVE if progressive else _Verdict.UNDECIDED
 
@@ -107,6 +107,17 @@ class FieldFinder:
         may_have = bool(frame.field_order or self._has_fields)
         self._has_fields = may_have and (self._combs is None or self._combs.is_interlaced(frame))
         return self._has_fields
+
+
+def _vote_for_top(previous: Array, luma: Array) -> float:
+    """It goes by the differences along the rows, as a lamp may flicker in a cycle of three fields."""
+    previous, luma = (each[:, _STRIDE:] - each[:, :-_STRIDE] for each in (previous, luma))
+    if not luma.size:
+        return 0.0
+    if_top, if_bottom = _roughness(luma[::2], previous[1::2]), _roughness(previous[::2], luma[1::2])
+    is_clear = np.maximum(if_top, if_bottom) > _CLEARLY * (np.minimum(if_top, if_bottom) + _NOISE)
+    votes = np.sign(if_bottom - if_top)[is_clear]
+    return float(votes.sum()) / (len(votes) + _FEW_VOTES)
 
 
 def _stated_order(frame: Frame) -> int:

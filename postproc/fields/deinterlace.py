@@ -7,7 +7,7 @@ from typing import Literal
 from ...decoder.frame import Frame
 from ...decoder.processor import Needs, Step, Stream, StreamContext, layout_of
 from ...kernels.threads import thread_count
-from ..driver import Runs
+from ..driver import Mapped, Runs, Series
 from ..image.planes import Workspace
 from ..options import check_choice
 from .combing import CombDetector
@@ -24,7 +24,7 @@ _FIRST_FIELDS = "enlarging takes the first field of each frame, which halves the
 class Deinterlace(Step):
     """Gives each field the rows that it lacks, from the fields before and after it along the motion.
 
-    A field's own rows stay as they are, so put `Restore` before it to remove coding artefacts. The pictures decide what
+    A field's own rows stay as they are, so use it with `Restore` to remove coding artefacts. The pictures decide what
     is interlaced, and which field comes first, whatever the flags say. A progressive frame stays as it is. The typical
     artefact is a slight flicker of fine horizontal lines where they move. It does not undo pulldown: the combed
     frames of a film are deinterlaced.
@@ -51,7 +51,8 @@ class Deinterlace(Step):
     def new_stream(self, context: StreamContext) -> Stream:
         doubles = context.doubles_rate if self._may_double else False
         notice = _LATE_FIELDS if self._may_double and not context.is_aside else None
-        return Runs(layout_of, lambda *_: _Deinterlacer(Workspace(self._threads), doubles, self._is_quick, notice))
+        runs = Runs(layout_of, lambda *_: _Deinterlacer(Workspace(self._threads), doubles, self._is_quick, notice))
+        return Series(runs, Mapped(_with_ticks_for_fields)) if self._may_double else runs
 
 
 class QuickDeinterlace(Deinterlace):
@@ -63,6 +64,13 @@ class QuickDeinterlace(Deinterlace):
 def first_fields(workspace: Workspace) -> Stream:
     """For a step that needs whole pictures, and must keep the frame count."""
     return _Deinterlacer(workspace, False, False, _FIRST_FIELDS)
+
+
+def _with_ticks_for_fields(frame: Frame) -> Frame:
+    """The first frame sets an output's clock, and a later run may have twice its rate."""
+    if frame.is_at_field_rate or frame.duration != 1 or frame.pts is None or frame.time_base is None:
+        return frame
+    return frame.replace(pts=2 * frame.pts, duration=2, time_base=frame.time_base / 2)
 
 
 class _Deinterlacer:

@@ -48,16 +48,19 @@ class Moment(NamedTuple):
 
 
 class MomentFinder:
-    """A stage for one run of frames. `stated_rate` is the container's."""
+    """A stage for one run of frames. `stated_rate` is the container's, and `caution` that of `Evidence.of`."""
 
-    def __init__(self, workspace: Workspace, stated_rate: Fraction | None, expected: Cadence | None) -> None:
+    def __init__(
+        self, workspace: Workspace, stated_rate: Fraction | None, expected: Cadence | None, caution: float = 1.0
+    ) -> None:
+        self._caution = caution
         self._workspace = workspace
         self._stated_rate = stated_rate
         self._tracker = CadenceTracker(expected)
         self._detector = CombDetector()
         self._held: Frame | None = None  # until the next one tells how long it is shown
         self._last_shown_fields = 0
-        self._fields: deque[ShownField] = deque()
+        self._shown: deque[ShownField] = deque()
         self._given = 0  # of those, which stay as the next moment's neighbours
         self._evidence: deque[Evidence] = deque()  # of the fields after those, as far as they are known
         self._verdicts: list[Verdict] = []
@@ -67,12 +70,12 @@ class MomentFinder:
         held, self._held = self._held, frame
         if held is not None:
             self._add(held, _start_of(frame) - _start_of(held))
-        return self._judge(len(self._fields) - 1)
+        return self._judge(len(self._shown) - 1)
 
     def flush(self) -> Iterator[Moment]:
         if self._held is not None:
             self._add(self._held, Fraction(0))
-        yield from self._judge(len(self._fields))
+        yield from self._judge(len(self._shown))
         yield from self._moments(self._tracker.flush())
 
     def _add(self, frame: Frame, seconds: Fraction) -> None:
@@ -89,7 +92,7 @@ class MomentFinder:
         for n in range(count):
             share = captions[3 * (triples * n // count) : 3 * (triples * (n + 1) // count)]
             role = _STATED_ROLES[count][n] if is_soft else None
-            self._fields.append(ShownField(*pair[n % 2], _start_of(frame) + n * length, length, share, role))
+            self._shown.append(ShownField(*pair[n % 2], _start_of(frame) + n * length, length, share, role))
 
     def _rate_of(self, frame: Frame) -> Fraction | None:
         return frame.carried.rate or self._stated_rate
@@ -103,10 +106,10 @@ class MomentFinder:
         """Gives the tracker the fields up to that one."""
         verdicts = []
         for index in range(self._given + len(self._evidence), stop):
-            own = self._fields[index]
-            is_at_end = index in (0, len(self._fields) - 1)
-            before, after = (own, own) if is_at_end else (self._fields[index - 1], self._fields[index + 1])
-            self._evidence.append(Evidence.of(before.sketch, own.sketch, after.sketch))
+            own = self._shown[index]
+            is_at_end = index in (0, len(self._shown) - 1)
+            before, after = (own, own) if is_at_end else (self._shown[index - 1], self._shown[index + 1])
+            self._evidence.append(Evidence.of(before.sketch, own.sketch, after.sketch, self._caution))
             rate = self._rate_of(own.field.frame)
             is_ntsc = _is_about(own.seconds, _NTSC_FIELD) or bool(rate and _is_about(1 / rate, 2 * _NTSC_FIELD))
             evidence = self._evidence[-1] if own.stated_role is None else own.stated_role
@@ -117,16 +120,16 @@ class MomentFinder:
         for verdict in verdicts:
             self._verdicts.append(verdict)
             end = self._given + len(self._verdicts)
-            if verdict.joins_next and self._fields[end].field.parity != self._fields[end - 1].field.parity:
+            if verdict.joins_next and self._shown[end].field.parity != self._shown[end - 1].field.parity:
                 continue
-            fields = list(self._fields)
+            fields = list(self._shown)
             around = neighbourhood([each.field for each in fields], self._given)
             moment = Moment(
                 fields[self._given : end], [self._evidence.popleft() for _ in self._verdicts], self._verdicts, around
             )
             self._verdicts, self._given = [], min(end, 2)
             for _ in range(end - self._given):
-                self._fields.popleft()
+                self._shown.popleft()
             yield moment
 
 

@@ -23,7 +23,11 @@ from deadzone.apps.batch.probe import probe
 from deadzone.apps.batch.workers import dask_cluster
 from deadzone.apps.batch.workers.local import LocalWorkers
 from deadzone.apps.batch.workers.protocol import CRASHED, Outcome, TaskQueue
+from deadzone.apps.segments import making
+from deadzone.apps.segments.folder import SegmentFolder
 from deadzone.cli.main import make_app
+from deadzone.postproc.choosing import Choice
+from deadzone.postproc.steps import EnhanceOptions
 from support import children
 from testbed import media
 
@@ -199,9 +203,9 @@ def test_a_still_is_an_input_too():
         assert "wrote 1 file" in run("batch in -o other -j 1 --preset fast --still photo.jpg")[1]
 
 
-@pytest.mark.parametrize("is_flagged", [True, False], ids=["doubled", "combed only later"])
+@pytest.mark.parametrize("is_flagged", [True, False], ids=["doubled", "combed only much later"])
 def test_segments_keep_the_rate_of_one_pass(is_flagged):
-    clip = media.combed(40)[0] if is_flagged else media.clip(4) + media.combed(36)[0]
+    clip = media.combed(40)[0] if is_flagged else media.clip(96)[::4] + media.combed(16)[0]
     put("in/long", media.encode(clip, GROUPS_OF_12 | (media.MBAFF if is_flagged else {}), container="mp4"))
     assert run("batch in -o out -j 2 --piece-frames 12 --preset fast --deinterlace")[0] == 0
     assert run("enhance in/long -o whole.mkv --preset fast --deinterlace")[0] == 0
@@ -224,7 +228,7 @@ def test_a_stopped_batch_keeps_its_finished_segments_while_they_hold(change, red
         def run_all(self, advance):
             while self.tasks:
                 task, callback = self.tasks.pop(0)
-                if task.func is enhance.enhance_segment:
+                if task.func is enhance.enhance_span and not SegmentFolder(task.args[0].kept).finished(task.args[1]):
                     if len(made) == room:
                         raise KeyboardInterrupt
                     made.append(task)
@@ -233,7 +237,7 @@ def test_a_stopped_batch_keeps_its_finished_segments_while_they_hold(change, red
     monkeypatch.setattr("deadzone.apps.batch.run.TaskQueue", InProcess)
     put("in/long.mp4", long_video)
     line = "batch in -o out -j 2 --preset fast --piece-frames 36"
-    assert run(line)[0] == 130 and len(files()) == 2
+    assert run(line)[0] == 130 and sum(name.endswith(".spool") for name in files()) == 2
     made, room = [], 3
     if change is None:
         Path("in/long.mp4").touch()
@@ -244,11 +248,12 @@ def test_a_stopped_batch_keeps_its_finished_segments_while_they_hold(change, red
 
 def test_a_seam_shows_without_the_overlap(long_video, monkeypatch):
     put("long", long_video)
-    monkeypatch.setattr(enhance, "_LEAD_INS", 0)
-    enhance.enhance_segment(Path("long"), BatchOptions(), 0, 36, Path("first"), 1)
-    enhance.enhance_segment(Path("long"), BatchOptions(), 36, None, Path("second"), 1)
-    enhance.join(Path("long"), BatchOptions(), [Path("first"), Path("second")], Path("joined.mkv"), 1)
-    enhance.enhance_whole(Path("long"), BatchOptions(), Path("whole.mkv"), 1)
+    monkeypatch.setattr(making, "_LEAD_INS", 0)
+    work = enhance.Work(Path("long"), BatchOptions(), Choice(EnhanceOptions()), Path("joined.mkv"), Path("in"))
+    enhance.enhance_span(work, 36, None, 1)
+    enhance.enhance_span(work, 0, 36, 1)
+    enhance.join(work, 1)
+    assert run("enhance long -o whole.mkv")[0] == 0
     assert worst_frame_db("joined.mkv", "whole.mkv") < SEAMLESS_DB
 
 
@@ -268,7 +273,7 @@ def start(line):
 
 
 def drafts():
-    return [name for _, _, names in os.walk("out") for name in names if name.endswith(".part")]
+    return [name for _, _, names in os.walk("out") for name in names if name.endswith(".spool")]
 
 
 def test_ctrl_c_leaves_no_file_or_process(long_video):
@@ -312,14 +317,13 @@ def test_cluster_survives_a_killed_worker(dask, long_video):
     workers = dask.run(os.getpid)
 
     def hold_at_first_segment():
-        from deadzone.apps.batch import enhance
+        from deadzone.apps.segments import making
 
-        def hold(frames, file):
-            next(frames)
+        def hold(packet, file):
             os.write(os.open(marker, os.O_CREAT | os.O_WRONLY), b"held")
             time.sleep(600)
 
-        enhance.write_segment_file = hold
+        making.write_packet = hold
 
     marker, victim = str(Path("held").resolve()), min(workers)
     dask.run(hold_at_first_segment, workers=[victim])

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import deadzone
-from deadzone.decoder.pixels import formats
+from deadzone.decoder.pixels import exporting
 
 
 @pytest.fixture
@@ -27,6 +27,6 @@ def test_such_a_frame_can_be_saved(stated, name, frame, tmp_path):
 
 
 def test_wrong_colours_come_with_a_warning(frame, caplog):
-    formats._warn_of_matrix.cache_clear()
+    exporting._warn_of_matrix.cache_clear()
     frame.replace(colorspace=8).to_ndarray("rgb24")
     assert "YCgCo cannot be converted" in caplog.text

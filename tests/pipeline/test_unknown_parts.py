@@ -4,9 +4,10 @@ import io
 import struct
 
 import pytest
-from PIL import PngImagePlugin
+from PIL import Image, PngImagePlugin
 
-from deadzone.bitstream.carried import Carried
+import deadzone
+from deadzone.bitstream.carried import APPLIED, Carried
 from deadzone.pipeline.writers import losses
 from support.recordings import box, converted, with_entry_boxes
 from testbed import media
@@ -69,10 +70,30 @@ def left_out(caplog):
     return [each.partition(": ")[2] for each in caplog.messages if each.startswith("left out")]
 
 
-@pytest.mark.parametrize("name", [each for each in Carried._fields if each != "view"])
+@pytest.mark.parametrize("name", [each for each in Carried._fields if each not in APPLIED])
 def test_whatever_a_frame_carries_is_named_by_a_writer_that_does_not_claim_it(name):
     frame = media.decode(JPEG)[0].replace(carried=Carried()._replace(**{name: (300, 300)}))
     noted, held = losses.Losses(), losses.Losses()
     noted.note(frame)
     held.note(frame, [name])
     assert len(noted.words) == 1 and not held.words
+
+
+@pytest.mark.parametrize("format", ["GIF", "PNG", "WEBP"])
+def test_that_an_animation_repeats_is_named(format, tmp_path, caplog):
+    data = saved(format, save_all=True, append_images=[media.photo().rotate(180)], loop=3)
+    converted(data, tmp_path / "out.mkv")
+    assert left_out(caplog) == ["that the animation repeats"]
+
+
+def test_a_gif_that_is_cut_off_is_damaged():
+    data = saved("GIF", save_all=True, append_images=[media.photo().rotate(each) for each in (90, 180)])
+    assert len(media.decode(data, fallback=True)) == len(media.decode(data[:-1], fallback=True)) == 3
+    with pytest.raises(deadzone.DamagedError, match="cut off"):
+        media.decode(data[: len(data) * 5 // 6], fallback=True)
+
+
+def test_the_density_in_exif_turns_with_the_picture(tmp_path):
+    data = saved("TIFF", dpi=(300, 150), tiffinfo={0x0112: 6})
+    exif = Image.open(io.BytesIO(converted(data, tmp_path / "out.jpg"))).getexif()
+    assert (exif[0x011A], exif[0x011B]) == (150, 300)

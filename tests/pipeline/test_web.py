@@ -209,6 +209,15 @@ def test_a_playlist_on_demand_is_read_whole(options, caplog):
     assert not caplog.text
 
 
+@pytest.mark.parametrize("missing", [0, 2, 4])
+def test_a_missing_segment_is_damage(missing, caplog):
+    pages = on_demand("a")
+    del pages[f"/a/{missing}.ts"]
+    with Site(pages) as site:
+        assert len(media.decode(site.url + "/a/list", strict=False)) == 100
+    assert f"segment {missing + 1} of the playlist is missing" in caplog.text
+
+
 @pytest.mark.parametrize(("track", "chosen"), [(None, "b"), (2, "c")])
 def test_only_one_variant_is_fetched(track, chosen, tmp_path):
     variants = "".join(

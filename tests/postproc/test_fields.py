@@ -11,6 +11,7 @@ import deadzone
 from deadzone import Deinterlace, Frame, Restore, Upscale
 from deadzone.decoder.fields import BOTTOM_FIRST, TOP_FIRST
 from deadzone.postproc.fields.combing import CombDetector
+from deadzone.postproc.fields.deinterlace import QuickDeinterlace
 from support.command import run
 from testbed import media
 
@@ -45,7 +46,7 @@ def combing(plane):
 def test_the_pictures_tell_combs_and_their_order(first, order):
     detector = CombDetector()
     assert all([detector.is_interlaced(each) for each in frames_of(media.interlaced(FIELDS, first), 0)][1:])
-    assert detector.field_order == order
+    assert detector.order_of(frames_of(FIELDS, 0)[0]) == order
     assert [detector.is_interlaced(each) for each in frames_of(FIELDS)][4:] == [False] * 12
 
 
@@ -89,6 +90,27 @@ def test_each_field_becomes_a_frame(first, order):
         mean[1 + parity : -1 : 2] = (mean[parity:-2:2] + mean[parity + 2 :: 2]) / 2
         means.append([mean])
     assert media.psnr(frames, FIELDS) > media.psnr(means, FIELDS) + 3
+
+
+@pytest.mark.parametrize("kind", [Deinterlace, QuickDeinterlace])
+def test_the_motion_overrules_a_wrong_flag_from_the_first_frame_on(kind):
+    right, wrong = (through(kind(), frames_of(WOVEN, order)) for order in (TOP_FIRST, BOTTOM_FIRST))
+    media.assert_same(wrong, right)
+
+
+@pytest.mark.parametrize("kind", [Deinterlace, QuickDeinterlace])
+def test_still_lettering_is_woven(kind):
+    lettering = np.random.default_rng(0).choice(np.array([16, 235], np.uint8), (16, 128))
+    clip = [[np.vstack([lettering, luma[16:]]), *chroma] for luma, *chroma in WOVEN]
+    frames = through(kind(), frames_of(clip))
+    assert all(np.array_equal(each.planes[0][:14], lettering[:14]) for each in frames)
+    assert max(combing(each.planes[0][16:, 8:56]) for each in frames) < 0.85
+
+
+def test_losing_half_of_the_fields_is_told(caplog):
+    through(Deinterlace(), frames_of(FIELDS[:4] + WOVEN, 0))
+    through(Upscale(2, "fast"), frames_of(WOVEN))
+    assert ["--field-order" in caplog.messages[0], "--deinterlace" in caplog.messages[1]] == [True, True]
 
 
 def test_a_frame_for_each_pair_is_its_first_field():
