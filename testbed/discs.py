@@ -21,7 +21,9 @@ _TOP_FIRST, _REPEATS, _PROGRESSIVE = 0x80, 0x02, 0x80
 def moments(count, height=96, width=128, seed=0):
     """Pictures that plainly move, and are as soft as a camera's."""
     shape = height // 2 + 2 * count, width // 2 + 2 * count
-    (worlds,) = footage.resize([[media.texture(*shape, seed + plane).astype(np.uint8) for plane in range(3)]], 2)
+    (worlds,) = footage.resize(
+        [[(48 + 0.6 * media.texture(*shape, seed + plane)).astype(np.uint8) for plane in range(3)]], 2
+    )
 
     def view(world, number, span):
         seen = world[2 * number // span :, 4 * number // span :]

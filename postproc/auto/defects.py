@@ -19,7 +19,7 @@ from ..priors.debanding import find_ramps
 from ..restore import Restore
 
 _FRAMES = 3  # in a row, which the estimator of the noise needs
-_ABOVE_FLICKER = 1.2  # as coding holds some of the noise still
+_ABOVE_FLICKER = 1.3  # as coding holds some of the noise still
 _LARGEST = 1 << 21  # pixels that are looked at for bands
 
 
@@ -44,7 +44,7 @@ def _flicker(workspace: Workspace, previous: Frame, frame: Frame) -> float | Non
     if earlier is None:
         return None
     squares = by_block(np.square(inside(earlier[0]) - inside(observation.planes[0].decoded)))
-    return math.sqrt(np.median(squares) / 2)
+    return math.sqrt(np.quantile(squares, 0.25) / 2)
 
 
 def banded_share(frame: Frame) -> float:

@@ -117,8 +117,8 @@ class Evidence(NamedTuple):
             return by_block(np.square(one.thumbnail - other.thumbnail), _BLOCK)
 
         change = distance(before, after) + 1e-6
-        noise = np.clip(_ABOVE_NOISE * np.quantile(change, 0.25), caution * _FAINTEST, _PLAINEST)
-        noise += caution * _ALIASING * own.detail
+        floor = np.clip(_ABOVE_NOISE * np.quantile(change, 0.25), caution * _FAINTEST, _PLAINEST)
+        noise = floor + caution * _ALIASING * own.detail
         shares = np.maximum(1 - noise / change, 0)
         weights = shares * np.minimum(np.sqrt(change / noise), _HEAVIEST_BLOCK)
         leans = np.clip((distance(own, before) - distance(own, after)) / change, -1, 1)

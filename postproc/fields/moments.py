@@ -13,8 +13,9 @@ from .combing import CombDetector
 from .field import Field, neighbourhood, parities_in
 
 _NTSC_FIELD = Fraction(1001, 60000)  # seconds
-_USUAL_RATE = Fraction(25)
-_JITTER = 0.1  # of a frame's length, which covers times in whole milliseconds
+_PAL_RATE = Fraction(25)
+_JITTER = 0.1  # of a frame's length
+_ROUNDING = Fraction(1, 2000)  # of a field's, where times are whole milliseconds
 _STATED_ROLES = {2: [Role.FIRST, Role.LAST], 3: [Role.FIRST, Role.MIDDLE, Role.LAST]}
 
 
@@ -81,7 +82,7 @@ class MomentFinder:
     def _add(self, frame: Frame, seconds: Fraction) -> None:
         if seconds <= 0:
             own = (frame.duration or 0) * (frame.time_base or Fraction(0))
-            seconds = own or 1 / (self._rate_of(frame) or _USUAL_RATE)
+            seconds = own or 1 / (self._rate_of(frame) or _PAL_RATE)
         count = 3 if _is_about(seconds, 3 * _NTSC_FIELD) and self._last_shown_fields != 3 else 2
         is_soft = count == 3 or (self._last_shown_fields == 3 and _is_about(seconds, 2 * _NTSC_FIELD))
         self._last_shown_fields = 3 if _is_about(seconds, 3 * _NTSC_FIELD) else 2
@@ -98,9 +99,10 @@ class MomentFinder:
         return frame.carried.rate or self._stated_rate
 
     def _field_length(self, frame: Frame, measured: Fraction) -> Fraction:
-        """Times may be rounded, so the exact length comes from a rate."""
-        exact = [1 / (2 * rate)] if (rate := self._rate_of(frame)) else []
-        return next((each for each in (*exact, _NTSC_FIELD) if _is_about(measured, each)), measured)
+        """Times may be rounded or unsteady, so the exact length comes from a rate. A stated one may be a guess."""
+        if (rate := self._rate_of(frame)) and abs(1 / (2 * rate) - measured) <= _ROUNDING:
+            return 1 / (2 * rate)
+        return next((each for each in (_NTSC_FIELD, 1 / (2 * _PAL_RATE)) if _is_about(measured, each)), measured)
 
     def _judge(self, stop: int) -> Iterator[Moment]:
         """Gives the tracker the fields up to that one."""

@@ -92,6 +92,11 @@ def test_titles_that_move_on_video_leave_no_combs():
     assert max(np.abs(np.diff(frame.planes[0][72:88].astype(int), axis=0)).mean() for frame in frames[1:-1]) < 12
 
 
+def test_a_rate_that_the_container_has_guessed_wrongly_drops_no_frame():
+    data = discs.mpeg2(discs.woven(discs.shown(SHOT + OTHER_SHOT, [2])[1:]), rate=Fraction(25))
+    np.testing.assert_allclose(steps(media.decode(data, fallback=True, post=[film(Fraction(145, 6))])), [0.04] * 46)
+
+
 def test_soft_pulldown_gets_even_times():
     data = discs.soft_pulldown(SHOT)
     plain, frames = (media.decode(data, fallback=True, post=post) for post in ([], [film()]))
