@@ -1,14 +1,17 @@
-"""Deinterlacing beside FFmpeg's bwdif, and the speed of decoding interlaced and deep H.264 beside FFmpeg's."""
+"""Deinterlacing and film beside FFmpeg's filters, and the speed of decoding interlaced and deep H.264."""
 
 import argparse
 import statistics
 import subprocess
+import sys
 import tempfile
+from pathlib import Path
 
 import numpy as np
 
 import deadzone
-from testbed import footage
+from testbed import discs, footage
+from testbed.media import interlaced
 
 from . import decoding
 from .tables import signed, table, unseen
@@ -16,27 +19,18 @@ from .tables import signed, table, unseen
 MBAFF = "flags +ildct+ilme x264-params tff=1"
 
 
-def interlaced(clip):
-    """A frame for each two, with the earlier one in the top field."""
-    woven = [[plane.copy() for plane in planes] for planes in clip[1::2]]
-    for planes, earlier in zip(woven, clip[::2], strict=True):
-        for plane, other in zip(planes, earlier, strict=True):
-            plane[::2] = other[::2]
-    return woven
-
-
-def bwdif(data, height, width):
-    """The luma of a frame for each field."""
+def filtered(data, graph, height, width):
+    """The luma of the frames that FFmpeg's filters give."""
     with tempfile.NamedTemporaryFile(buffering=0) as file:
         file.write(data)
-        words = ["ffmpeg", "-v", "error", "-i", file.name, "-vf", "bwdif=send_field:tff", "-f", "rawvideo", "-"]
+        words = ["ffmpeg", "-v", "error", "-i", file.name, "-vf", graph, "-vsync", "0", "-f", "rawvideo", "-"]
         samples = subprocess.run(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, check=True).stdout
     return np.frombuffer(samples, np.uint8).reshape(-1, 1, height * 3 // 2, width)[:, :, :height]
 
 
 def gains(truth, setting):
     data = footage.compress(interlaced(truth), f"{setting} {MBAFF}")
-    theirs = footage.score(bwdif(data, *truth[0][0].shape), truth)
+    theirs = footage.score(filtered(data, "bwdif=send_field:tff", *truth[0][0].shape), truth)
     chains = [deadzone.Deinterlace()], [deadzone.Restore(), deadzone.Deinterlace()]
     return [theirs, *(footage.score(footage.decode(data, *chain), truth) - theirs for chain in chains)]
 
@@ -48,6 +42,34 @@ def quality_table():
 
     rows = ((each, cells(each)) for each in ("high crf 16", "high crf 22", "high crf 28"))
     table(["Stream", "bwdif, PSNR", "`Deinterlace`", "`Restore` and `Deinterlace`"], rows)
+
+
+def disc_gain(truth, pattern, graph):
+    data = discs.mpeg2(discs.woven(discs.shown(truth, pattern)), quantiser=5)
+    theirs = filtered(data, graph, *truth[0][0].shape)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "disc").write_bytes(data)
+        words = [sys.executable, "-m", "deadzone", "enhance", "disc", "--auto", "--without", "denoise", "-o", "out.mkv"]
+        subprocess.run(words, cwd=folder, check=True, capture_output=True)
+        ours = footage.decode(Path(folder, "out.mkv").read_bytes())
+    score = footage.score(theirs, truth[: len(theirs)])
+    return [score, footage.score(ours, truth) - score]
+
+
+def discs_table():
+    def cells(pattern, graph):
+        theirs, ours = unseen(disc_gain, pattern, graph)
+        return [f"`{graph}`", f"{theirs:.2f}", *signed([ours])]
+
+    kinds = {
+        "3:2 pulldown": ((2, 3), "fieldmatch,decimate"),
+        "Fields": ((1,), "bwdif=1"),
+        "Whole frames": ((2,), "null"),
+    }
+    table(
+        ["The disc holds", "FFmpeg's filters", "PSNR", "`--auto`"],
+        ((name, cells(*each)) for name, each in kinds.items()),
+    )
 
 
 def speed_table():
@@ -68,7 +90,7 @@ def speed_table():
     table(["Stream", "FFmpeg", "deadzone", "Ratio"], rows)
 
 
-TABLES = {"quality": quality_table, "speed": speed_table}
+TABLES = {"quality": quality_table, "discs": discs_table, "speed": speed_table}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

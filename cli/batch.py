@@ -41,7 +41,10 @@ def batch(
     segment_frames: Annotated[
         int,
         typer.Option(
-            "--piece-frames", min=1, metavar="N", help="The least length of the segments that a long video is cut into."
+            "--piece-frames",
+            min=1,
+            metavar="N",
+            help="The least length of the parts that a long video is shared out in.",
         ),
     ] = SEGMENT_FRAMES,
     force: Annotated[bool, typer.Option("--force", "-f", help="Do every file again, and replace outputs.")] = False,

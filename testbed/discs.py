@@ -41,16 +41,15 @@ def woven(fields, first=0):
     return media.interlaced(fields[: len(fields) // 2 * 2], first)
 
 
-def mpeg2(clip, field_order=2, rate=NTSC, container="matroska", pix_fmt="yuv420p", aspect=None):
+def mpeg2(clip, field_order=2, rate=NTSC, container="matroska", quantiser=2):
     file, flags = io.BytesIO(), FieldFlags()
     height, width = clip[0][0].shape
-    options = {"qmin": "3", "qmax": "3", "threads": "1"} | (media.MBAFF if field_order else {})
+    options = {"qmin": str(quantiser), "qmax": str(quantiser), "threads": "1"} | (media.MBAFF if field_order else {})
     with av.open(file, "w", format=container) as output:
-        stream = output.add_stream("mpeg2video", rate, options, width=width, height=height, pix_fmt=pix_fmt)
-        stream.codec_context.sample_aspect_ratio = aspect or Fraction(1)
+        stream = output.add_stream("mpeg2video", rate, options, width=width, height=height)
+        stream.codec_context.sample_aspect_ratio = Fraction(1)
         for number, planes in enumerate(clip):
-            sampling = ((2, height // len(planes[1])), (1, 1), (1, 1))
-            frame = deadzone.Frame(planes=tuple(planes), width=width, height=height, sampling=sampling)
+            frame = deadzone.Frame(planes=tuple(planes), width=width, height=height)
             picture = frame.replace(pts=number, time_base=1 / Fraction(rate)).to_av()
             output.mux(stream.encode(flags.flagged(picture, field_order)))
         output.mux(stream.encode(None))

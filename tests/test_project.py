@@ -189,7 +189,7 @@ def test_links_in_the_docs_lead_somewhere():
             assert target.exists(), (page.name, path)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-                anchors = [each.lower().replace("'", "").replace(" ", "-") for each in headings]
+                anchors = [each.lower().replace("'", "").replace("`", "").replace(" ", "-") for each in headings]
                 assert anchor in anchors, (page.name, anchor)
 
 
