@@ -1,7 +1,6 @@
 """Looks at an input as far as the picture options need, and builds the steps that they stand for."""
 
 import contextlib
-import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,8 +15,6 @@ from ..pipeline.video import Video
 from ..postproc.choosing import Choice, Use, choose
 from ..postproc.steps import EnhanceOptions, Steps, build_steps
 
-log = logging.getLogger(__name__)
-
 _RUN_FRAMES = 16  # three cycles of 3:2 pulldown
 _RUNS = 10  # that --auto spreads over a file
 _NEAR_STARTS = [0, *(_RUN_FRAMES * 2**power for power in range(9))]  # for a look that must not read the whole file
@@ -28,14 +25,7 @@ _PEEK_SECONDS, _REALTIME_PEEK_SECONDS = 4.0, 1.0
 
 def choose_for(video: Video, options: EnhanceOptions, use: Use, threads: int | None) -> Choice:
     """The video must have no post-processors, and stays at its start."""
-    choice = choose(options, _samples(video, options, use), video.frame_rate, use, threads)
-    if choice.is_flag_wrong:
-        first = "top" if is_top_first(choice.hints.field_order) else "bottom"
-        message = (
-            "the flags have the wrong field order, as the motion shows the %s field first; --field-order overrides"
-        )
-        log.warning(message, first)
-    return choice
+    return choose(options, _samples(video, options, use), video.frame_rate, use, threads)
 
 
 def _samples(video: Video, options: EnhanceOptions, use: Use) -> Iterable[Sequence[Frame]]:
@@ -66,11 +56,17 @@ def _is_enough(frames: list[Frame], seconds: float) -> bool:
     return not has_room or abs((last.time or 0) - (first.time or 0)) >= seconds
 
 
-def chosen_in_words(choice: Choice) -> str | None:
-    """What there is to say of a choice, if anything."""
+def chosen_in_words(choice: Choice) -> list[str]:
+    """What there is to say of a choice, a line each."""
+    lines = []
+    if choice.is_flag_wrong:
+        first = "top" if is_top_first(choice.hints.field_order) else "bottom"
+        lines.append(f"the flags have the wrong field order, as the motion shows the {first} field first")
     if choice.options.auto:
-        return f"--auto chose {choice.words or 'nothing more, as the picture needs only restoring'}"
-    return choice.words and f"this video also gets {choice.words}"
+        lines.append(f"--auto chose {choice.words or 'nothing more, as the picture needs only restoring'}")
+    elif choice.words:
+        lines.append(f"this video also gets {choice.words}")
+    return lines
 
 
 def steps_for(choice: Choice, *, threads: int | None, limits: Limits, **open_options: Any) -> Steps:

@@ -88,8 +88,9 @@ def batch(
 
 
 def _sum_up(report: Report, source: Path, output: Path, seconds: float) -> None:
-    for name, words in sorted(report.chosen.items()):
-        say(f"{name}: {words}")
+    for name, lines in sorted(report.chosen.items()):
+        for line in lines:
+            say(f"{name}: {line}")
     for name, frames in sorted(report.concealed.items()):
         say(f"damaged: {name}: concealed in {counted(frames, 'frame')}")
     for name, cause in sorted(report.failures.items()):

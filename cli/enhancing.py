@@ -185,6 +185,6 @@ Enhancing = Annotated[EnhanceOptions, Group(_enhancing)]
 def settled(video: Video, options: EnhanceOptions, use: Use, threads: int | None) -> Choice:
     """The options with what depends on the video, which the user is told."""
     choice = choose_for(video, options, use, threads)
-    if words := chosen_in_words(choice):
-        say(words)
+    for line in chosen_in_words(choice):
+        say(line)
     return choice

@@ -80,7 +80,7 @@ def choose(
     looks = _Looks(options, rate, threads)
     for run in runs:
         looks.add(run)
-        if looks.scans.is_settled and not options.auto:
+        if looks.scans.is_settled and not (options.auto or options.film):
             break
     if looks.first is None:
         return Choice(options, Hints(rate=rate, is_quick=use.is_realtime and options.film))
@@ -92,6 +92,7 @@ def choose(
         field_order=0 if options.field_order else looks.scans.true_order,
         rate=rate,
         cadence=Cadence.TWO_TWO if looks.scans.has_two_two else Cadence.THREE_TWO,
+        has_video=looks.scans.has_video,
         bordered_size=(looks.first.width, looks.first.height) if "crop" in added else None,
         restores_last=looks.scans.scan == Scan.INTERLACED and not looks.has_side and not use.is_realtime,
         is_quick=use.is_realtime and options.deinterlace is None,

@@ -76,6 +76,8 @@ class Hints(NamedTuple):
     """The true one, where the flags lack it or are wrong."""
     rate: Fraction | None = None
     cadence: Cadence = Cadence.THREE_TWO
+    has_video: bool = False
+    """Whether some of it has a moment in each field."""
     bordered_size: tuple[int, int] | None = None
     """The size of the frames whose borders the crop takes off."""
     restores_last: bool = False
@@ -107,7 +109,9 @@ def build_steps(
     crop = options.crop
     processors: list[Step] = [reconstruction if crop is None else Region(reconstruction, crop, hints.bordered_size)]
     if options.film:
-        processors.insert(0, Film(hints.rate, hints.cadence, threads=threads, is_quick=hints.is_quick))
+        processors.insert(
+            0, Film(hints.rate, hints.cadence, has_video=hints.has_video, threads=threads, is_quick=hints.is_quick)
+        )
     elif options.deinterlace is not None:
         comes_first = needs_whole_pictures(options.scale or 1, has_references=bool(options.stills))
         kind = QuickDeinterlace if hints.is_quick else Deinterlace

@@ -41,7 +41,7 @@ class Report:
     not_media: int = 0
     concealed: dict[Path, int] = dataclasses.field(default_factory=dict)
     """The number of damaged frames, for the enhanced files that have any."""
-    chosen: dict[Path, str] = dataclasses.field(default_factory=dict)
+    chosen: dict[Path, list[str]] = dataclasses.field(default_factory=dict)
     """What there is to say of the options that depend on the file."""
     failures: dict[Path, str] = dataclasses.field(default_factory=dict)
 
@@ -155,8 +155,7 @@ class _Batch:
                 steps += schedule(
                     queue, Work(self._source / name, self._options, choice, draft, self.kept[name]), found[name], on_end
                 )
-                if words := chosen_in_words(choice):
-                    self.report.chosen[name] = words
+                self.report.chosen[name] = chosen_in_words(choice)
         with self._progress("Enhancing", steps) as advance:
             queue.run_all(advance)
 

@@ -22,8 +22,11 @@ from .linking import Pad, add_filters
 from .syntax import parse
 
 _ASPECT_UNIT = 4096
-_ASPECT_PROBE = f"trim=end_frame=1,crop=1:1:exact=1,format=gray,pad=w='round(if(sar,sar,1)*{_ASPECT_UNIT})'"
-"""PyAV does not show a frame's aspect ratio, so this makes a picture whose width tells it."""
+_ASPECT_PROBE = f"trim=end_frame=1,crop=1:1:exact=1,scale,format=gray,pad=w='round(if(sar,sar,1)*{_ASPECT_UNIT})'"
+"""PyAV does not show a frame's aspect ratio, so this makes a picture whose width tells it.
+
+Without its scale filter, FFmpeg would make the user's own filters work in grey too.
+"""
 _MOST_HELD = 1024  # frames whose tags wait for their results
 _SETS_FORMAT = {"format", "colorspace", "setparams", "setrange", "alphaextract", "chromakey", "colorkey"}
 _MATRICES = {1: "bt709", 4: "fcc", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m", 9: "bt2020nc"}
@@ -53,7 +56,7 @@ class _Filtering:
     def __init__(self, text: str, limits: Limits) -> None:
         self._text = text
         self._limits = limits
-        self._keeps_format = not any(each.name in _SETS_FORMAT for each in parse(text))
+        self._keeps_format = not any(each.name in _SETS_FORMAT or "out_" in each.arguments for each in parse(text))
         self._graph: av.filter.Graph | None = None
         self._flags_in, self._flags_out = FieldFlags(), FieldFlags()
         self._inputs: deque[Frame] = deque(maxlen=_MOST_HELD)
@@ -90,11 +93,11 @@ class _Filtering:
         if picture.colorspace in _MATRICES and frame.color_model == ColorModel.YCBCR:
             range = "pc" if picture.color_range == ColorRange.JPEG else "tv"
             kept += f":color_spaces={_MATRICES[picture.colorspace]}:color_ranges={range}"
-        split = graph.add("split")
+        split = graph.add("split")  # The copy after it has its rows in order, which vflip does not leave them in.
         self._sink, self._probe = graph.add("buffersink"), graph.add("buffersink")
         last.link_to(Pad(split, 0))
         for number, (text, sink) in enumerate(
-            [(kept if self._keeps_format else "null", self._sink), (_ASPECT_PROBE, self._probe)]
+            [(f"{kept},copy" if self._keeps_format else "copy", self._sink), (_ASPECT_PROBE, self._probe)]
         ):
             first, last = add_filters(graph, text)
             Pad(split, number).link_to(first)

@@ -90,6 +90,6 @@ class BorderWatch:
             if by_block(outside, (_STRETCH, _STRETCH)).max() > 3 * _LIT:
                 self._has_warned = True
                 log.warning(
-                    "at %.1f s there is picture in the cropped borders; --without crop keeps it", frame.time or 0
+                    "at frame %s there is picture in the cropped borders; --without crop keeps it", frame.input_index
                 )
         return frame

@@ -20,6 +20,7 @@ from ..restore import Restore
 
 _FRAMES = 3  # in a row, which the estimator of the noise needs
 _ABOVE_FLICKER = 1.3  # as coding holds some of the noise still
+_STILL = 0.5  # a block's mean square change, as in black bars
 _LARGEST = 1 << 21  # pixels that are looked at for bands
 
 
@@ -34,7 +35,9 @@ def noise_in(run: Sequence[Frame], threads: int | None, *, has_fields: bool = Fa
         return 0.0
     workspace = Workspace(thread_count(threads))
     flickers = [_flicker(workspace, *pair) for pair in itertools.pairwise(frames)]
-    return min(findings.noise or 0.0, _ABOVE_FLICKER * max(filter(None, flickers), default=math.inf))
+    return min(
+        findings.noise or 0.0, _ABOVE_FLICKER * max((each for each in flickers if each is not None), default=math.inf)
+    )
 
 
 def _flicker(workspace: Workspace, previous: Frame, frame: Frame) -> float | None:
@@ -44,7 +47,8 @@ def _flicker(workspace: Workspace, previous: Frame, frame: Frame) -> float | Non
     if earlier is None:
         return None
     squares = by_block(np.square(inside(earlier[0]) - inside(observation.planes[0].decoded)))
-    return math.sqrt(np.quantile(squares, 0.25) / 2)
+    changing = squares[squares > _STILL]
+    return math.sqrt(np.quantile(changing, 0.25) / 2) if len(changing) > squares.size / 4 else 0.0
 
 
 def banded_share(frame: Frame) -> float:

@@ -82,7 +82,7 @@ class ScanFinder:
             return Scan.INTERLACED if self._flagged else Scan.PROGRESSIVE
         if self._flagged or (self._combed >= _SOME * self._frames and _order_by(self._votes)):
             least = total * (_SOME if self._flagged else _SOME_UNFLAGGED)
-            for kind in Scan.INTERLACED, Scan.PULLDOWN, Scan.SEGMENTED:
+            for kind in Scan.PULLDOWN, Scan.INTERLACED, Scan.SEGMENTED:
                 if self._motion[kind] > least:
                     return kind
         if self._stated_motion > total * _SOME_UNFLAGGED:
@@ -95,6 +95,10 @@ class ScanFinder:
         if self.scan == Scan.PROGRESSIVE or (self._flagged and sum(self._agreements) > -_ENOUGH_VOTES):
             return 0
         return _order_by(self._votes)
+
+    @property
+    def has_video(self) -> bool:
+        return self._plain_motion[Scan.INTERLACED] >= _ENOUGH_MOTION
 
     @property
     def has_two_two(self) -> bool:

@@ -38,7 +38,8 @@ class Film(Step):
     """Gives one whole frame for each moment that the fields show.
 
     The fields of a film frame are woven, and get even times. A field that an edit has left alone is deinterlaced, and
-    kept if there is room for it. So is every field of true video, which keeps its own time.
+    kept if there is room for it. So is every field of true video, which keeps its own time. With `has_video`, all
+    frames state the rate of the fields, so that an encoder declares a level that holds the fastest part.
 
     Attributes:
         resumption: Where a pass that starts in the middle takes up the times of an earlier one.
@@ -47,8 +48,15 @@ class Film(Step):
     delay = LAG // 2 + 3
 
     def __init__(
-        self, stated_rate: Fraction | None, expected: Cadence, *, threads: int | None = None, is_quick: bool = False
+        self,
+        stated_rate: Fraction | None,
+        expected: Cadence,
+        *,
+        has_video: bool = False,
+        threads: int | None = None,
+        is_quick: bool = False,
     ) -> None:
+        self._has_video = has_video
         self.resumption: Resumption | None = None
         self._stated_rate = stated_rate
         self._expected = expected
@@ -63,7 +71,7 @@ class Film(Step):
         def start(*_: object) -> Stream:
             workspace = Workspace(self._threads)
             finder = MomentFinder(workspace, self._stated_rate, self._expected)
-            return Series(finder, _Projector(workspace, self.resumption, self._is_quick))
+            return Series(finder, _Projector(workspace, self.resumption, self._is_quick, self._has_video))
 
         return Runs(layout_of, start)
 
@@ -71,7 +79,9 @@ class Film(Step):
 class _Projector:
     """Makes frames of moments, and gives them their times."""
 
-    def __init__(self, workspace: Workspace, resumption: Resumption | None, is_quick: bool) -> None:
+    def __init__(self, workspace: Workspace, resumption: Resumption | None, is_quick: bool, has_video: bool) -> None:
+        self._has_video = has_video
+        self._rate = Fraction(0)
         self._workspace = workspace
         self._resumption = resumption
         self._is_quick = is_quick
@@ -84,6 +94,7 @@ class _Projector:
         period = first.seconds * _FIELDS_IN_A_FRAME[moment.cadence]
         source = moment.coded_frame or first.field.frame
         self._captions += b"".join(each.captions for each in moment.fields)
+        self._rate = 1 / (first.seconds if self._has_video else period)
         is_even = moment.cadence != Cadence.VIDEO and period == self._period
         time = self._next_time(moment, period, is_even=is_even)
         resumes = self._resumption is not None and (source.input_index or 0) >= self._resumption.input_index
@@ -111,7 +122,7 @@ class _Projector:
         return start if is_unchanged and abs(even - start) < _IN_STEP * period else even
 
     def _timed(self, frame: Frame, time: Fraction, period: Fraction) -> Frame:
-        carried = frame.carried._replace(captions=self._captions, rate=1 / period)
+        carried = frame.carried._replace(captions=self._captions, rate=self._rate)
         self._last, self._last_time, self._period, self._captions = frame, time, period, b""
         return frame.replace(pts=round(time / _TICK), duration=round(period / _TICK), time_base=_TICK, carried=carried)
 

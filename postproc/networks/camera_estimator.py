@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ...decoder.color import ColorModel, ColorRange
 from ...decoder.frame import Frame
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
@@ -48,6 +49,7 @@ class Verdict(NamedTuple):
 
 
 _ALTERNATION_GAIN = 8.0
+_BAR_LEVELS, _BAR_STRIDE = 4, 4  # above black, in every so many samples of a line
 _OPTICS = (0.0, 0.9), (-0.8, 2.0), (-0.42, 0.42)
 RANGES = np.array([(-0.3, 3.7), (-0.9, 0.6), (-0.1, 0.95), (-0.1, 0.95), *_OPTICS, *_OPTICS, (0.0, 2.6), (0.6, 2.2)])
 """The least and the greatest value of each field of a `Verdict`. A logistic function spans them."""
@@ -66,9 +68,20 @@ def gather_evidence(
     workspace: Workspace, frame: Frame, plane: ObservedPlane, previous: Array | None, patches: range
 ) -> Array:
     features = camera_features(frame, plane, previous)
-    return np.mean(
-        [evidence_in(workspace.buffers, _network(), each) for each in patches_of(features, plane, patches)], 0
-    )
+    margins = np.ceil(_black_bars(frame) / np.reshape(plane.ratio[::-1], (2, 1))).astype(int).tolist()
+    chosen = patches_of(features, plane, patches, margins)
+    return np.mean([evidence_in(workspace.buffers, _network(), each) for each in chosen], 0)
+
+
+def _black_bars(frame: Frame) -> Array:
+    """Their pixels above and below, and left and right. No camera made them, so they would hide its noise."""
+    if frame.color_model not in (ColorModel.YCBCR, ColorModel.GRAY):
+        return np.zeros((2, 2))
+    luma = frame.planes[0]
+    black = (_BAR_LEVELS + (0 if frame.color_range == ColorRange.JPEG else 16)) << (frame.bit_depth - 8)
+    are_lit = [lines[:, ::_BAR_STRIDE].max(axis=1) > black for lines in (luma, luma.T)]
+    bars = np.array([[each.argmax(), each[::-1].argmax()] for each in are_lit])
+    return bars * (bars.min(axis=1, keepdims=True) >= TILE)
 
 
 def evidence_in(buffers: BufferPool, network: PooledNetwork, patch: Array) -> Array:

@@ -5,7 +5,7 @@ the mean square error in the features' unit. That of the odd rows is the logit o
 there before the last coding.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,12 +53,20 @@ def estimate_error(workspace: Workspace, frame: Frame, plane: ObservedPlane, pat
     return ErrorEstimate(*map(float, np.mean(estimates, axis=0)))
 
 
-def patches_of(features: Features, plane: ObservedPlane, numbers: range) -> Iterator[Array]:
-    """Some of an endless, evenly spread sequence of patches. Each takes the memory of the one before."""
+def patches_of(
+    features: Features, plane: ObservedPlane, numbers: range, margins: Sequence[Sequence[int]] = ((0, 0), (0, 0))
+) -> Iterator[Array]:
+    """Some of an endless, evenly spread sequence of patches. Each takes the memory of the one before.
+
+    They keep out of the `margins`, above and below and then left and right, as far as there is room.
+    """
     size = np.minimum(inside(plane.decoded).shape, PATCH)
-    places = (inside(plane.decoded).shape - size) // TILE + 1
+    spare = (inside(plane.decoded).shape - size) // TILE
+    near, far = -(-np.transpose(margins) // TILE)
+    first = np.minimum(near, spare)
+    places = np.maximum(spare - far - first, 0) + 1
     patch = np.empty((Group.NOISE, *size // CELL, 4), np.uint8)
     for number in numbers:
-        top, left = (((0.5 + number * _PLASTIC_STEPS) % 1 * places).astype(int) * TILE).tolist()
+        top, left = ((first + ((0.5 + number * _PLASTIC_STEPS) % 1 * places).astype(int)) * TILE).tolist()
         features.write(top, left, patch)
         yield patch

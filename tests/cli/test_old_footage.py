@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import deadzone
-from deadzone.apps.enhancing import choose_for
+from deadzone.apps.enhancing import choose_for, steps_for
 from deadzone.pipeline.filters.syntax import Filter, parse
+from deadzone.pipeline.timestamps import output_rate
 from deadzone.postproc.choosing import Use
 from deadzone.postproc.steps import EnhanceOptions
 from support.command import run
@@ -63,10 +64,14 @@ CLIPS = {
     "film": (lambda: discs.mpeg2(FILM), "--film"),
     "unflagged film": (lambda: discs.mpeg2(FILM, 0), "--film"),
     "soft pulldown": (lambda: discs.soft_pulldown(SHOT), "--film"),
-    "film and video": (lambda: discs.mpeg2(FILM + FIELDS), "--deinterlace"),
+    "film and video": (lambda: discs.mpeg2(FILM + FIELDS), "--film"),
     "letterbox": (lambda: discs.mpeg2(boxed(FIELDS)), "--deinterlace --crop 0,16,128,96"),
     "dark on one side": (lambda: discs.mpeg2([[each[: -len(each) // 4] for each in ps] for ps in boxed(SHOT)], 0), ""),
     "noise": (lambda: media.encode(noisy(SHOT[:6]), {"qp": "16"}), "--denoise"),
+    "noise between bars": (
+        lambda: media.encode(boxed(noisy(SHOT[:6]), 32), {"qp": "16"}),
+        "--crop 0,32,128,96 --denoise",
+    ),
     "bands": (lambda: media.encode(banded(), {"qp": "20"}), "--deband"),
 }
 
@@ -187,6 +192,26 @@ def test_filters_run_after_the_restoration():
     for frame, wanted in zip(frames, plain, strict=True):
         np.testing.assert_array_equal(frame.planes[0], np.hstack([wanted.planes[0], 255 - wanted.planes[0][:, ::-1]]))
         assert frame.time == wanted.time
+
+
+@pytest.mark.parametrize(
+    ("graph", "tags"), [("scale=out_range=pc", (5, 2)), ("scale=out_color_matrix=bt709", (1, 1)), ("vflip", None)]
+)
+def test_filters_keep_the_colours_in_any_range_and_matrix(graph, tags):
+    clip = [
+        [np.full(shape, level, np.uint8) for shape, level in (((32, 32), 90), ((16, 16), 110), ((16, 16), 190))]
+    ] * 2
+    data = media.encode(clip, {"qp": "4"})
+    frame = enhanced(data, f"--vf {graph}")[0][0]
+    np.testing.assert_allclose(frame.to_ndarray("rgb24"), media.decode(data)[0].to_ndarray("rgb24"), atol=4)
+    assert tags in (None, (frame.colorspace, frame.color_range))
+
+
+def test_film_with_video_in_it_declares_the_level_of_its_fastest_part():
+    with deadzone.open(CLIPS["film and video"][0]()) as video:
+        choice = choose_for(video, EnhanceOptions(film=True, preset="fast"), Use(), 1)
+        video.process_with(steps_for(choice, threads=1, limits=deadzone.Limits()).all)
+        assert output_rate(video.frame_rate, next(video)) == 2 * discs.NTSC
 
 
 def test_a_filter_that_works_in_rgb_keeps_the_format_the_colours_and_the_fields():

@@ -144,7 +144,7 @@ def test_the_readmes_first_example_plays_in_a_browser_with_sound():
     with chromium() as browser:
         browser.set_script_timeout(120)
         browser.get(Path("page.html").resolve().as_uri())
-        assert browser.execute_async_script(script) == [48, 25, True]
+        assert browser.execute_async_script(script) == [1620, 25, True]
 
 
 def command(*words, **options):
