@@ -4,12 +4,15 @@ It would take any other for the end of the file. Python runs a signal's handler 
 any `try` in it, so the handler itself is wrapped.
 """
 
+import importlib
 import signal
 import threading
 from types import FrameType
 from typing import Any
 
 ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_plain_signal = importlib.import_module("_signal")
+"""The module behind `signal`, whose wrappers for enums cost more than decoding a small picture does."""
 
 
 class _CarrierError(Exception):
@@ -30,15 +33,15 @@ class Interruptible:
     def __enter__(self) -> None:
         if threading.current_thread() is threading.main_thread():  # no other runs handlers
             for number in ENDING_SIGNALS:
-                if callable(handler := signal.getsignal(number)):
+                if callable(handler := _plain_signal.getsignal(number)):
                     self._handlers[number] = handler
-                    signal.signal(number, self._handle)
+                    _plain_signal.signal(number, self._handle)
 
     def __exit__(self, *exception: object) -> None:
         self._defers = True
         for number, handler in self._handlers.items():
-            if (present := signal.signal(number, handler)) != self._handle:  # the handler has named another
-                signal.signal(number, present)
+            if (present := _plain_signal.signal(number, handler)) != self._handle:  # the handler has named another
+                _plain_signal.signal(number, present)
         if self._raised is not None:
             raise self._raised from None
 
