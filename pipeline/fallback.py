@@ -191,7 +191,7 @@ class FallbackCodec:
     def _field_order(self, decoded: av.VideoFrame) -> int:
         """A frame's own flags count, as the order may change at an edit. The stream's code may say more."""
         order = self._flags.order_of(decoded)
-        stated = getattr(self._codec_context, "field_order", 0)  # PyAV has it from 18.1 on
+        stated = self._codec_context.field_order
         agrees = order and stated in _INTERLACED_ORDERS and is_top_first(stated) == is_top_first(order)
         return stated if agrees and self._name != "hevc" else order
 

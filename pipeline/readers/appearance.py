@@ -58,7 +58,7 @@ class Appearance(NamedTuple):
         colour = "colorspace", "color_primaries", "color_trc"
         defaults = {name: (UNSPECIFIED, getattr(context, name)) for name in colour}
         defaults["color_range"] = ColorRange.UNSPECIFIED, ColorRange(context.color_range)
-        if (field_order := getattr(context, "field_order", 0)) > _PROGRESSIVE:  # PyAV has it from 18.1 on
+        if (field_order := context.field_order) > _PROGRESSIVE:
             defaults["field_order"] = 0, field_order
         defaults = {name: pair for name, pair in defaults.items() if pair[0] != pair[1]}
         across, down = (0, 0) if context.codec.canonical_name in CODECS else _chroma_siting(stream)

@@ -30,7 +30,7 @@ def _order(decoder: Any) -> int:
     extradata = decoder.extradata or b""
     if extradata.startswith(_AVID_HEADER) and extradata[12:13] in _AVID_ORDERS:
         return _AVID_ORDERS[extradata[12:13]]
-    stated = getattr(decoder, "field_order", 0)  # PyAV has it from 18.1 on
+    stated = decoder.field_order
     with contextlib.suppress(UnicodeDecodeError):
         if not stated and decoder.codec_tag == _TAG_OF_AVI:
             return BOTTOM_FIRST

@@ -231,7 +231,7 @@ class VideoTrack:
         self._describe(stream.codec_context, first, output)
         stream.codec_context.framerate = rate
         stream.codec_context.extradata = encoder.codec_context.extradata
-        if first.field_order and hasattr(stream.codec_context, "field_order"):
+        if first.field_order:
             stream.codec_context.field_order = first.field_order
         return encoder, stream
 
