@@ -41,7 +41,11 @@ def transcode(label: str, source: str, output: Output, *, also_read: Sequence[Pa
 
 
 def write_with_progress(
-    label: str, video: Video, output: Output, also_read: Sequence[Path], on_written: Callable[[Frame], object] = id
+    label: str,
+    video: Video,
+    output: Output,
+    also_read: Sequence[Path],
+    on_written: Callable[[Frame], object] = lambda frame: None,
 ) -> Tally:
     """Writes from where the video stands."""
     frames = damaged = 0

@@ -12,6 +12,11 @@ def is_top_first(field_order: int) -> bool:
     return field_order in (TOP_FIRST, _TOP_FIRST_INTERLEAVED)
 
 
+def parities_in(field_order: int) -> tuple[int, int]:
+    """Those of the rows of the first field and of the second."""
+    return (0, 1) if is_top_first(field_order) else (1, 0)
+
+
 def opposite(field_order: int) -> int:
     """The order once the rows have moved by one."""
     return field_order and (BOTTOM_FIRST if is_top_first(field_order) else TOP_FIRST)

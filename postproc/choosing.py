@@ -20,7 +20,7 @@ from .options import ESTIMATORS
 from .sizing import best_scale
 from .steps import NO_HINTS, EnhanceOptions, Hints
 
-# The median over the samples from which each is removed. Clean clips among the training scenes stay below them.
+# The median over the samples from which each is removed. Nearly all of the training clips stay below them.
 _NOISY = 2.5  # levels
 _BANDED = 0.25  # of the picture
 _FRAMES_BETWEEN_LOOKS = 5  # for borders

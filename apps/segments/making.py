@@ -18,7 +18,7 @@ from ...pipeline.video import Video
 from ...pipeline.writers import say_left_out, write_frames
 from ...pipeline.writers.destination import Destination
 from ...pipeline.writers.options import CODECS, Excerpt, WriteOptions
-from ...postproc.fields.film import Film, Resumption
+from ...postproc.fields.film import EarlierTime, Film
 from ...postproc.steps import Steps
 from .file import read_frames, read_packets, write_frame, write_packet
 from .folder import Segment, SegmentFolder
@@ -83,7 +83,7 @@ def _taken_up(job: Job, start: int, done: list[Segment]) -> tuple[Frame, Iterato
     assert last.stop is not None
     for step in job.steps.all:
         if isinstance(step, Film):
-            step.resumption = Resumption(last.stop, Fraction(last.next_time))
+            step.earlier_time = EarlierTime(last.stop, Fraction(last.next_time))
     decoded = Target(frame_index=max(last.stop - lead_in, _index(first)))
     video.start_at(Start(decoded, Origin(last.stop), last.next_is_doubled))
     return first, video

@@ -89,19 +89,12 @@ class _Filtering:
         self._source = buffer_source(graph, picture, pixel_aspect=str(frame.sample_aspect_ratio or 1), **rate)
         first, last = add_filters(graph, self._text)
         Pad(self._source, 0).link_to(first)
-        kept = f"format=pix_fmts={picture.format.name}"
-        if picture.colorspace in _MATRICES and frame.color_model == ColorModel.YCBCR:
-            range = "pc" if picture.color_range == ColorRange.JPEG else "tv"
-            kept += f":color_spaces={_MATRICES[picture.colorspace]}:color_ranges={range}"
-        split = graph.add("split")  # The copy after it has its rows in order, which vflip does not leave them in.
-        self._sink, self._probe = graph.add("buffersink"), graph.add("buffersink")
+        split = graph.add("split")
         last.link_to(Pad(split, 0))
-        for number, (text, sink) in enumerate(
-            [(f"{kept},copy" if self._keeps_format else "copy", self._sink), (_ASPECT_PROBE, self._probe)]
-        ):
-            first, last = add_filters(graph, text)
-            Pad(split, number).link_to(first)
-            last.link_to(Pad(sink, 0))
+        conversion = [_format_filter(picture)] if self._keeps_format else []
+        # The copy has its rows in order, which vflip does not leave them in.
+        self._sink = _add_sink(graph, Pad(split, 0), ",".join([*conversion, "copy"]))
+        self._probe = _add_sink(graph, Pad(split, 1), _ASPECT_PROBE)
         graph.configure()
         return graph
 
@@ -148,6 +141,23 @@ class _Filtering:
             self._aspect = Fraction(probe.width, _ASPECT_UNIT)
         is_same = abs(self._aspect - (given.sample_aspect_ratio or 1)) * _ASPECT_UNIT <= 1
         return given.sample_aspect_ratio if is_same else self._aspect.limit_denominator(100)
+
+
+def _format_filter(picture: av.VideoFrame) -> str:
+    """The filter that converts to a picture's format, matrix and range."""
+    text = f"format=pix_fmts={picture.format.name}"
+    if picture.colorspace not in _MATRICES or not picture.format.name.startswith("yuv"):
+        return text
+    range = "pc" if picture.color_range == ColorRange.JPEG else "tv"
+    return f"{text}:color_spaces={_MATRICES[picture.colorspace]}:color_ranges={range}"
+
+
+def _add_sink(graph: av.filter.Graph, source: Pad, filters: str) -> "av.filter.context.FilterContext":
+    first, last = add_filters(graph, filters)
+    sink = graph.add("buffersink")
+    source.link_to(first)
+    last.link_to(Pad(sink, 0))
+    return sink
 
 
 def _picture_of(frame: Frame) -> av.VideoFrame:

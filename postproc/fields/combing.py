@@ -37,19 +37,17 @@ class CombDetector:
     """Follows one run of frames. Where nothing moves, it stays with what it found before, or at first with progressive.
 
     The weave across three fields is the rougher of the two, which tells the order of the fields.
+
+    Attributes:
+        vote_for_top: From -1 to 1, how surely the last frame's motion has the top field first.
     """
 
     def __init__(self) -> None:
         self._previous: Array | None = None
         self._frames_to_wait = 0
-        self._vote_for_top = 0.0
+        self.vote_for_top = 0.0
         self._agreement = _FIRST_AGREEMENT
         self._is_reversed = False
-
-    @property
-    def vote_for_top(self) -> float:
-        """From -1 to 1: how surely the last frame's motion has the top field first."""
-        return self._vote_for_top
 
     def order_of(self, frame: Frame) -> int:
         """That of a recent frame: what its flag says, or top first without one, unless the motion says otherwise."""
@@ -59,12 +57,12 @@ class CombDetector:
     def is_interlaced(self, frame: Frame) -> bool:
         luma = frame.planes[0][: len(frame.planes[0]) // 2 * 2, :: -(-frame.width // _MOST_COLUMNS)]
         luma = (luma >> (frame.bit_depth - 8)).astype(np.int16)
-        self._vote_for_top = 0.0
+        self.vote_for_top = 0.0
         verdict = self._judge(luma) if len(luma) >= 4 else _Verdict.UNDECIDED
         self._previous = luma
         if verdict == _Verdict.INTERLACED:
             self._frames_to_wait = _PATIENCE
-            self._follow_order(self._vote_for_top if _stated_order(frame) == TOP_FIRST else -self._vote_for_top)
+            self._follow_order(self.vote_for_top if _stated_order(frame) == TOP_FIRST else -self.vote_for_top)
         elif verdict == _Verdict.PROGRESSIVE:
             self._frames_to_wait = max(self._frames_to_wait - 1, 0)
         return self._frames_to_wait > 0
@@ -88,7 +86,7 @@ class CombDetector:
         interlaced = np.count_nonzero(has_moved & (is_combed | is_staggered))
         progressive = np.count_nonzero(near > _CLEARLY * (own + _NOISE))
         if _PROGRESSIVE_PER_INTERLACED * interlaced > progressive:
-            self._vote_for_top = _vote_for_top(self._previous, luma)
+            self.vote_for_top = _vote_for_top(self._previous, luma)
             return _Verdict.INTERLACED
         return _Verdict.PROGRESSIVE if progressive else _Verdict.UNDECIDED
 

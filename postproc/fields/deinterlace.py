@@ -4,6 +4,7 @@ import logging
 from collections import deque
 from typing import Literal
 
+from ...decoder.fields import parities_in
 from ...decoder.frame import Frame
 from ...decoder.processor import Needs, Step, Stream, StreamContext, layout_of
 from ...kernels.threads import thread_count
@@ -11,7 +12,7 @@ from ..driver import Mapped, Runs, Series
 from ..image.planes import Workspace
 from ..options import check_choice
 from .combing import CombDetector
-from .field import Field, neighbourhood, parities_in, whole_frame
+from .field import Field, neighbourhood, whole_frame
 
 log = logging.getLogger(__name__)
 

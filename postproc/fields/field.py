@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ...decoder.fields import is_top_first
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
 from ...decoder.side import read_only
@@ -39,11 +38,6 @@ class Field:
 
     def flow_to(self, other: "Field") -> Array:
         return estimate_flow(self._workspace, self._pyramid, other._pyramid, [])
-
-
-def parities_in(field_order: int) -> tuple[int, int]:
-    """In the order of time."""
-    return (0, 1) if is_top_first(field_order) else (1, 0)
 
 
 def neighbourhood(fields: Sequence[Field], field_index: int) -> list[Field]:

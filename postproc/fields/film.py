@@ -27,7 +27,7 @@ _IN_STEP = 0.2
 _JUMP = 3
 
 
-class Resumption(NamedTuple):
+class EarlierTime(NamedTuple):
     """The first frame that is made of that input had that time in an earlier pass."""
 
     input_index: int
@@ -42,7 +42,7 @@ class Film(Step):
     frames state the rate of the fields, so that an encoder declares a level that holds the fastest part.
 
     Attributes:
-        resumption: Where a pass that starts in the middle takes up the times of an earlier one.
+        earlier_time: Where a pass that starts in the middle takes up the times of an earlier one.
     """
 
     delay = LAG // 2 + 3
@@ -57,7 +57,7 @@ class Film(Step):
         is_quick: bool = False,
     ) -> None:
         self._has_video = has_video
-        self.resumption: Resumption | None = None
+        self.earlier_time: EarlierTime | None = None
         self._stated_rate = stated_rate
         self._expected = expected
         self._threads = thread_count(threads)
@@ -71,19 +71,19 @@ class Film(Step):
         def start(*_: object) -> Stream:
             workspace = Workspace(self._threads)
             finder = MomentFinder(workspace, self._stated_rate, self._expected)
-            return Series(finder, _Projector(workspace, self.resumption, self._is_quick, self._has_video))
+            return Series(finder, _Retimer(workspace, self.earlier_time, self._is_quick, self._has_video))
 
         return Runs(layout_of, start)
 
 
-class _Projector:
+class _Retimer:
     """Makes frames of moments, and gives them their times."""
 
-    def __init__(self, workspace: Workspace, resumption: Resumption | None, is_quick: bool, has_video: bool) -> None:
+    def __init__(self, workspace: Workspace, earlier_time: EarlierTime | None, is_quick: bool, has_video: bool) -> None:
         self._has_video = has_video
         self._rate = Fraction(0)
         self._workspace = workspace
-        self._resumption = resumption
+        self._earlier_time = earlier_time
         self._is_quick = is_quick
         self._last: Frame | None = None
         self._last_time = self._period = Fraction(0)
@@ -97,12 +97,12 @@ class _Projector:
         self._rate = 1 / (first.seconds if self._has_video else period)
         is_even = moment.cadence != Cadence.VIDEO and period == self._period
         time = self._next_time(moment, period, is_even=is_even)
-        resumes = self._resumption is not None and (source.input_index or 0) >= self._resumption.input_index
-        if self._resumption is not None and resumes and abs(self._resumption.time - first.start) < _JUMP * period:
-            time = self._resumption.time
+        resumes = self._earlier_time is not None and (source.input_index or 0) >= self._earlier_time.input_index
+        if self._earlier_time is not None and resumes and abs(self._earlier_time.time - first.start) < _JUMP * period:
+            time = self._earlier_time.time
         if is_even and time - first.start > period * (_LATEST if len(moment.fields) > 1 else _LATEST_LONE_FIELD):
             return
-        self._resumption = None if resumes else self._resumption
+        self._earlier_time = None if resumes else self._earlier_time
         while self._last is not None and time - first.start < period * _EARLIEST:
             if not self._is_quick:  # in playback, a gap is from frames that there was no time for
                 yield self._timed(self._last, time, period)

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
+from ...decoder.fields import parities_in
 from ...decoder.frame import Frame
 from ..image.planes import Workspace
 from .cadence import Cadence, CadenceTracker, Evidence, Role, Sketch, Verdict
 from .combing import CombDetector
-from .field import Field, neighbourhood, parities_in
+from .field import Field, neighbourhood
 
 _NTSC_FIELD = Fraction(1001, 60000)  # seconds
 _PAL_RATE = Fraction(25)

@@ -15,7 +15,7 @@ from ...kernels.simd import Vector, load, maximum, minimum, store, to_samples, w
 _LANES = 16
 _MARGIN = 4  # an even number, so that rows keep their parity
 _LEEWAY = 3
-"""How many times the change a network's estimate may differ from the weave. At 1 it lost on the set-aside scenes."""
+"""How many times the change an estimate may differ from the weave. That costs nothing on the set-aside scenes."""
 
 
 def with_margin(plane: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...decoder.fields import is_top_first
+from ...decoder.fields import parities_in
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import ratios
 from ...decoder.pixels.geometry import Box
@@ -83,7 +83,7 @@ def moments_of(frame: Frame, index: int) -> list[Moment]:
     if not frame.field_order:
         return [Moment(frame, index, None, index)]
     is_field_coded = frame.side is not None and np.all(frame.side.field_macroblocks)
-    parities = (0, 1) if is_top_first(frame.field_order) else (1, 0)
+    parities = parities_in(frame.field_order)
     fields = [field_of(frame, parity) for parity in parities]
     if not is_field_coded:  # then its intervals hold both moments at once
         fields = [each.replace(is_processed=each.side is not None) for each in fields]
