@@ -7,6 +7,8 @@ from .bitstream.h264.macroblock import MacroblockType
 from .bitstream.limits import Limits
 from .compat.images import imread
 from .compat.video_capture import VideoCapture
+from .conformance.trace.run import trace
+from .conformance.trace.unit import Unit
 from .decoder.color import ColorModel, ColorRange
 from .decoder.frame import Frame, PictureType
 from .decoder.processor import PostProcessor
@@ -52,6 +54,7 @@ __all__ = [
     "Stacked",
     "Synthesize",
     "Transform",
+    "Unit",
     "UnsupportedError",
     "Upscale",
     "Video",
@@ -61,4 +64,5 @@ __all__ = [
     "open",
     "save",
     "stack",
+    "trace",
 ]

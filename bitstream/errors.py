@@ -1,5 +1,7 @@
 """What can be wrong with an input."""
 
+from .places import Site
+
 
 class Error(Exception):
     """The base of every error that deadzone raises on purpose."""
@@ -7,6 +9,19 @@ class Error(Exception):
 
 class DamagedError(Error, ValueError):
     """The input breaks its format's rules: it is cut off, corrupt or not video at all."""
+
+
+class ParseError(DamagedError):
+    """Damage at a known bit of a unit's payload. The decoder turns it into a plain error that names the place.
+
+    Attributes:
+        details: Such as the macroblock.
+        site: Where it lies, if not in the unit that was being read.
+    """
+
+    def __init__(self, problem: str, bit: int = 0, details: tuple[str, ...] = (), site: Site | None = None) -> None:
+        super().__init__(problem)
+        self.bit, self.details, self.site = bit, details, site
 
 
 class NoVideoError(DamagedError):

@@ -1,14 +1,16 @@
 """Reading header fields by name, so that an error says which one was wrong."""
 
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
-from .errors import DamagedError
+from .errors import ParseError
 
 _LARGEST_CODE = 2**32 - 2
 _SIGNED_RANGE = 2**31 - 1
 _MOST_LENGTHS, _MOST_RESULTS = 20, 64
 _WINDOW_BYTES = 32
+MOST_LISTED = 4096
+"""Of the entries of one array, such as the bytes of user data."""
 
 Result = TypeVar("Result")
 
@@ -47,9 +49,13 @@ class FieldReader:
         """How many bits have been read."""
         return 8 * self._taken - self._left
 
-    def error(self, problem: str) -> DamagedError:
-        """An error that names the structure being read."""
-        return DamagedError(f"{self._structure}: {problem}")
+    @property
+    def bytes_left(self) -> int:
+        return len(self._data) - self._taken + self._left // 8
+
+    def error(self, problem: str) -> ParseError:
+        """An error that names the structure being read, and the last bit that was."""
+        return ParseError(f"{self._structure}: {problem}", max(self.position - 1, 0))
 
     def flag(self, name: str) -> bool:
         return bool(self.u(name, 1))
@@ -73,9 +79,22 @@ class FieldReader:
         code = self._code(name)
         return self._checked(name, (code + 1) >> 1 if code & 1 else -(code >> 1), low, high)
 
+    def i(self, name: str, bits: int) -> int:
+        """A number of `bits` bits in two's complement."""
+        value = FieldReader.u(self, name, bits)
+        return value - (value >> (bits - 1) << bits)
+
+    def array(self, name: str, count: int, size: int = 1, first: int = 0) -> bytes:
+        """So many numbers of `size` bytes each, whose indices start at `first`."""
+        bits = 8 * count * size
+        return FieldReader.u(self, name, bits, 1 << bits).to_bytes(count * size)
+
     def has_more(self) -> bool:
         """more_rbsp_data(): whether anything stands before the stop bit."""
         return self.position < payload_bits(self._data)
+
+    def has_only_zeros(self) -> bool:
+        return not self._bits and not self._data[self._taken :].strip(b"\0")
 
     def is_at_stop_bit(self) -> bool:
         return self.position == payload_bits(self._data)
@@ -104,7 +123,7 @@ class FieldReader:
         while not self._bits:
             self._refill(name)
         length = 2 * (self._left - self._bits.bit_length()) + 1
-        return self.u(name, length, 1 << length) - 1
+        return FieldReader.u(self, name, length, 1 << length) - 1
 
     def _refill(self, name: str) -> None:
         """Takes as much again as is unread, so that neither a long header nor a long code takes quadratic time."""
@@ -114,6 +133,61 @@ class FieldReader:
         self._taken += len(more)
         self._left += 8 * len(more)
         self._bits = self._bits << 8 * len(more) | int.from_bytes(more)
+
+
+class Element(NamedTuple):
+    """A syntax element, with its name and value as the standard has them."""
+
+    bit: int
+    """Where it starts, from the start of its unit and without emulation prevention."""
+    name: str
+    value: int
+
+
+class TracingReader(FieldReader):
+    """Also lists what it reads, which is why the decoder's own reader need not.
+
+    Attributes:
+        elements: With the one that was out of range, if any was. `data` starts at bit `first_bit` of their unit.
+        problem: The first error, even if the parser bore with it.
+    """
+
+    def __init__(self, data: bytes, structure: str, first_bit: int = 0) -> None:
+        super().__init__(data, structure)
+        self.elements: list[Element] = []
+        self.problem: ParseError | None = None
+        self._first_bit = self._start = first_bit
+
+    def error(self, problem: str) -> ParseError:
+        error = super().error(problem)
+        self.problem = self.problem or error
+        return error
+
+    def u(self, name: str, bits: int, high: int = _LARGEST_CODE + 1) -> int:
+        return self._checked(name, super().u(name, bits, 1 << bits), 0, high)
+
+    def ue(self, name: str, high: int = _LARGEST_CODE) -> int:
+        return self._checked(name, self._code(name), 0, high)
+
+    def i(self, name: str, bits: int) -> int:
+        return self._checked(name, super().i(name, bits), -(1 << bits), 1 << bits)
+
+    def array(self, name: str, count: int, size: int = 1, first: int = 0) -> bytes:
+        data = super().array(name, count, size)
+        for index in range(min(count, MOST_LISTED)):
+            value = int.from_bytes(data[index * size : (index + 1) * size])
+            self.elements.append(Element(self._start + 8 * size * index, f"{name}[{first + index}]", value))
+        self._start = self._first_bit + self.position
+        return data
+
+    def recalled(self, memory: Memory[Result], parse: Callable[..., Result], *arguments: object) -> Result:
+        return parse(self, *arguments)
+
+    def _checked(self, name: str, value: int, low: int, high: int) -> int:
+        if value.bit_length() <= 64:
+            self.elements.append(Element(self._start, name, value))
+        self._start = self._first_bit + self.position
+        return super()._checked(name, value, low, high)
 
 
 def payload_bits(data: bytes) -> int:

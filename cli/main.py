@@ -13,7 +13,7 @@ from .command import add_command
 _COMMANDS = {
     "Improve a video or photo": ("enhance", "stack", "play", "fuse", "multiview", "shrink"),
     "Many files, and live sources": ("batch", "serve"),
-    "Decode and look inside": ("decode", "inspect", "compare"),
+    "Decode and look inside": ("decode", "inspect", "trace", "compare"),
     "Test decoders and streams": ("conform", "diagnose", "coverage", "check"),
     "Get started": ("demo", "compile"),
 }

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
-from ..bitstream.errors import DamagedError
+from ..bitstream.errors import DamagedError, Error
 from ..bitstream.limits import Limits
+from ..bitstream.places import Locator, Site
 from .frame import Frame
+from .observer import Observer
 
 log = logging.getLogger(__name__)
 
@@ -92,6 +94,7 @@ class Diagnostics:
     name: str | None = None
     """What to call the input in warnings."""
     picture_callbacks: list[Callable[[Frame], object]] = field(default_factory=list)
+    observer: Observer | None = None
     first_damage: str | None = None
     extras: set[str] = field(default_factory=set)
     """What the input was found to hold that frames do not carry, in words for its user."""
@@ -104,13 +107,21 @@ class Diagnostics:
             self._noticed.add(message)
             log.log(logging.WARNING if is_warning else logging.INFO, message, *arguments)
 
-    def report_damage(self, problem: str) -> None:
+    def report_damage(self, problem: str, site: Site | None = None) -> None:
         """Raises when strict, and else warns of the stream's first damage."""
+        if self.observer is not None:
+            self.observer.note_problem(problem, site)
         if self.strict:
-            raise DamagedError(problem)
+            raise DamagedError(site.describe(problem) if site else problem)
         if self.first_damage is None:
-            self.first_damage = problem
+            self.first_damage = site.describe(problem) if site else problem
             self._warn_of_damage()
+
+    def refuse(self, error: Error, site: Site) -> None:
+        """Raises an error of that kind with its place, unless an observer carries on."""
+        if self.observer is None or not self.observer.carries_on:
+            raise type(error)(site.describe(error)) from None
+        self.observer.note_problem(str(error), site)
 
     def end_stream(self) -> None:
         """Gives the warning that was waiting for a first picture, if none came."""
@@ -151,9 +162,12 @@ class DecodeOptions:
 class Codec(Protocol):
     """Turns bytes into frames in display order. The work is done as each iterator is consumed."""
 
-    def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
+    def decode(
+        self, data: bytes, packet_info: PacketInfo | None = None, locate: Locator | None = None
+    ) -> Iterator[Frame]:
         """Takes any chunk of the stream or, with `packet_info`, one whole packet.
 
+        `locate` finds a byte of that stream or packet in the input.
         With several threads, the last few pictures may still be at work when it returns.
         """
 

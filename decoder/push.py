@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..bitstream.errors import Error
 from ..bitstream.limits import Limits
+from ..bitstream.places import in_codec_header
 from ..kernels.threads import thread_count
 from .chain import Chain
 from .codec import Codec, DecodeOptions, Diagnostics, PacketInfo
@@ -78,7 +79,7 @@ class Decoder:
             if self._codec is None and self._extradata is None and data.stream is not None:
                 self._extradata = data.stream.codec_context.extradata
         if self._codec is None:
-            self._codec = CODECS[self._name](self._options, self._extradata)
+            self._codec = CODECS[self._name](self._options, self._extradata, in_codec_header)
         self._deliver(self._chain.push(_decoded(self._codec, bytes(memoryview(data)), packet_info)))
 
     def flush(self) -> None:

@@ -68,7 +68,8 @@ class Decoding:
             self._codec.skip_to(number)
 
     def _own_codec(self) -> Codec:
-        self._codec = self._codec or CODECS[self._source.codec](self._options, self._source.extradata)
+        source = self._source
+        self._codec = self._codec or CODECS[source.codec](self._options, source.extradata, source.locate_header)
         return self._codec
 
     def frames(self) -> Iterator[Frame]:
@@ -109,7 +110,7 @@ class Decoding:
             for chunk in self._chunks:
                 self.chunk = chunk
                 self._remember(chunk, size)
-                yield from codec.decode(chunk.data, chunk.packet_info)
+                yield from codec.decode(chunk.data, chunk.packet_info, chunk.locate)
                 size += len(chunk.data)
                 if not self._source.is_seekable:  # it may be live, so nothing waits for the next chunk
                     yield from codec.finish_pending()

@@ -8,6 +8,7 @@ from ..bitstream.limits import Limits
 from ..decoder.chain import Chain
 from ..decoder.codec import DecodeOptions, Diagnostics
 from ..decoder.frame import Frame
+from ..decoder.observer import Observer
 from ..decoder.processor import PostProcessor, checked
 from ..kernels.threads import thread_count
 from .readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, RetryPolicy
@@ -81,12 +82,18 @@ def open(
 
 
 def open_vector(
-    source: Input, limits: Limits, *, pixels: bool = True, on_picture: Callable[[Frame], object] | None = None
+    source: Input,
+    limits: Limits,
+    *,
+    pixels: bool = True,
+    track: int | None = None,
+    on_picture: Callable[[Frame], object] | None = None,
+    observer: Observer | None = None,
 ) -> Video:
     """Every coded frame, from deadzone's own decoder. `on_picture` gets them in decoding order."""
-    diagnostics = Diagnostics(picture_callbacks=[on_picture] if on_picture else [])
+    diagnostics = Diagnostics(picture_callbacks=[on_picture] if on_picture else [], observer=observer)
     options = DecodeOptions(pixels=pixels, limits=limits, diagnostics=diagnostics, ignores_edits=True)
-    return _open(source, options, (), ReadOptions(), fallback=False, realtime=False)
+    return _open(source, options, (), ReadOptions(track=track), fallback=False, realtime=False)
 
 
 def _open(

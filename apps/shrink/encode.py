@@ -100,8 +100,7 @@ def to_nal_unit(note: DownscaleNote) -> bytes:
 
 def _with_note(packet: "av.Packet[Any]", note: DownscaleNote) -> "av.Packet[Any]":
     """The note takes the place of x264's list of its settings, which is 5% of a short clip at a low rate."""
-    splitter = AnnexBSplitter(Limits())
-    units = [*splitter.feed(bytes(packet)), *splitter.flush()]
+    units = [unit for _, unit in AnnexBSplitter(Limits()).split(bytes(packet))]
     kept = [unit for unit in units if unit[0] & 31 != NalType.SEI or b"x264 - core" not in unit]
     first_slice = next(n for n, unit in enumerate(kept) if unit[0] & 31 in (NalType.SLICE, NalType.IDR_SLICE))
     kept.insert(first_slice, to_nal_unit(note))

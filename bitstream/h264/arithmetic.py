@@ -72,7 +72,7 @@ def start(parser: SliceParser, byte: int) -> None:
     """Starts the engine at a byte of the slice data (clause 9.3.1.2)."""
     spare = 8 * _REFILL_BYTES - _RANGE_BITS
     offset = top(load_big_endian(parser.data, byte), 8 * _REFILL_BYTES)
-    require((offset >> spare) < 510, "a slice's CABAC data starts with a forbidden value")
+    require((offset >> spare) < 510, "codIOffset starts with a forbidden value")
     keep(parser, (offset, 510, spare, byte + _REFILL_BYTES))
 
 
@@ -132,7 +132,7 @@ def read_suffix(parser: SliceParser, order: int) -> int:
     while read_bypass(parser):
         value += 1 << order
         order += 1
-        require(order < 19, "an Exp-Golomb suffix is too long")
+        require(order < 19, "the suffix of mvd or coeff_abs_level_minus1 is too long")
     for bit in range(order - 1, -1, -1):
         value += read_bypass(parser) << bit
     return value

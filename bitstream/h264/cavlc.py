@@ -9,6 +9,7 @@ from .neighbours import SliceParser, total_coeffs_beside
 from .parser_state import LEVELS_IN_BLOCK, BlockKind
 
 _LONGEST_PREFIX = 28  # the whole code then fits one window
+_OUT_OF_ANY_RANGE = 1 << 31  # for a longer code, so that the check of its element's range names it
 _LONGEST_LEVEL_PREFIX = 21  # 11 more than the bit depth
 
 
@@ -26,7 +27,8 @@ def read_unsigned(parser: SliceParser) -> int:
     state = parser.state
     bits = window(parser.data, state.position)
     zeros = leading_zeros(bits)
-    require(zeros <= _LONGEST_PREFIX, "an Exp-Golomb code is too long")
+    if zeros > _LONGEST_PREFIX:
+        return _OUT_OF_ANY_RANGE
     state.position += 2 * zeros + 1
     return top(bits, 2 * zeros + 1) - 1
 
@@ -67,6 +69,7 @@ def ref_idx(parser: SliceParser, list_index: int, size: int, x: int, y: int) -> 
 def mvd(parser: SliceParser, list_index: int, x: int, y: int) -> tuple[int, int]:
     across = read_signed(parser)
     down = read_signed(parser)
+    require(min(across, down) > -(_OUT_OF_ANY_RANGE >> 1), "mvd is out of range")
     return across, down
 
 
@@ -90,10 +93,9 @@ def end_pcm(parser: SliceParser, byte: int) -> None:
 
 @checked.inline
 def _look_up(table: Array, row: int, bits: int) -> tuple[int, int]:
-    """The value and length of the code at the top of a window."""
+    """The value and length of the code at the top of a window. The length is 0 for one that is invalid."""
     zeros = leading_zeros(bits | (1 << (63 - tables.MOST_ZEROS)))
     entry = table[row, zeros, top(bits << (zeros + 1), tables.SUFFIX_BITS)]
-    require(entry != 0, "a residual block has an invalid code")
     return entry >> 5, entry & 31
 
 
@@ -106,6 +108,7 @@ def residual_block(parser: SliceParser, mb: Record, kind: int, left: int, above:
     column = tables.OWN_COLUMN[kind] or tables.COEFF_TOKEN_COLUMN[expected]
     state = parser.state
     token, length = _look_up(tables.COEFF_TOKEN, column, window(parser.data, state.position))
+    require(length != 0, "coeff_token is invalid")
     state.position += length
     total_coeff = token >> 2
     trailing_ones = token & 3
@@ -130,13 +133,13 @@ def _read_coefficients(parser: SliceParser, kind: int, count: int, trailing_ones
     state = parser.state
     data = parser.data
     room = LEVELS_IN_BLOCK[kind] - count
-    require(room >= 0, "a residual block has too many levels")
+    require(room >= 0, "coeff_token has more levels than its block")
     position = _read_levels(data, state, count, trailing_ones)
     zeros = 0
     if room:
         row = count - 1 + tables.FIRST_TOTAL_ZEROS_ROW[kind]
         zeros, length = _look_up(tables.TOTAL_ZEROS, row, window(data, position))
-        require(zeros <= room, "total_zeros is out of range")
+        require((length != 0) & (zeros <= room), "total_zeros is invalid")
         position += length
     levels = parser.levels
     scans = parser.scans
@@ -146,7 +149,7 @@ def _read_coefficients(parser: SliceParser, kind: int, count: int, trailing_ones
         levels[at + scans[scan, zeros + later]] = state.pending[index]
         if zeros and later:
             run, length = _look_up(tables.RUN_BEFORE, min(zeros, 7) - 1, window(data, position))
-            require(run <= zeros, "run_before is out of range")
+            require((length != 0) & (run <= zeros), "run_before is invalid")
             zeros -= run
             position += length
     state.position = position

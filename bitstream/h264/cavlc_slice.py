@@ -1,6 +1,7 @@
 """The macroblocks of a slice that is coded with CAVLC (clause 7.3.4)."""
 
 from ...kernels import by_reference, checked
+from ..bits import require
 from . import cavlc
 from .macroblock_layer import begin_macroblock, end_macroblock, parse_macroblock, skip_macroblock
 from .neighbours import SliceParser
@@ -15,6 +16,7 @@ def parse_slice(arrays: SliceParser) -> None:
     while True:
         if state.slice_type != SliceType.I:
             mb_skip_run = cavlc.read_unsigned(parser)
+            require(mb_skip_run < len(parser.macroblocks), "mb_skip_run is out of range")
             for _ in range(mb_skip_run):
                 mb = begin_macroblock(parser)
                 skip_macroblock(parser, mb)

@@ -114,7 +114,7 @@ def parse_intra_modes(entropy: Any, parser: SliceParser, mb: Record) -> None:
         require(mode <= ChromaMode.PLANE, "intra_chroma_pred_mode is out of range")
         mb.chroma_mode = mode
         lacking |= _CHROMA_NEEDS[mode] & ~whole_neighbours(mb.neighbours)
-    require(lacking == 0, "an intra mode predicts from samples that are not available")
+    require(lacking == 0, "mb_type or an intra prediction mode needs samples that are not available")
 
 
 @checked.inline

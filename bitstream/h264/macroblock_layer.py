@@ -22,9 +22,9 @@ _I_PCM = 25
 def begin_macroblock(parser: SliceParser) -> Record:
     """Claims the next macroblock for this slice, and finds its neighbours."""
     state = parser.state
-    require(state.index != OUTSIDE, "a slice runs past the end of the picture")
+    require(state.index != OUTSIDE, "slice_data runs past the end of the picture")
     mb = parser.macroblocks[state.index]
-    require(mb.slice == NO_SLICE, "two slices overlap")
+    require(mb.slice == NO_SLICE, "slice_data runs into another slice")
     mb.slice = state.slice
     prefetch(parser.motion, state.index + 4)
     parser.locate(mb)
@@ -35,7 +35,7 @@ def begin_macroblock(parser: SliceParser) -> Record:
 def end_macroblock(parser: SliceParser, mb: Record) -> None:
     state = parser.state
     position = parser.state.position
-    require(position <= state.end, "a slice is cut off")
+    require(position <= state.end, "slice_data is cut off")
     qp = 0 if mb.type == MacroblockType.I_PCM else state.qp
     mb.qp[0] = qp
     mb.qp[1] = parser.chroma_qps[qp + state.qp_offset, 0]

@@ -44,7 +44,7 @@ class ParserSetup:
             from . import cavlc_slice
 
             self.parse = cavlc_slice.parse_slice
-        self.indices = _indices(grid_shape(rows, columns), is_mbaff)
+        self.indices = grid_indices(grid_shape(rows, columns), is_mbaff)
         self._tables = (
             _successors(sps, pps.slice_groups, change_cycle, bool(field)),
             scan_table(),
@@ -91,7 +91,7 @@ parser_setup = functools.lru_cache(maxsize=32)(ParserSetup)
 
 
 @functools.lru_cache(maxsize=8)
-def _indices(shape: tuple[int, int], is_mbaff: bool) -> Array:
+def grid_indices(shape: tuple[int, int], is_mbaff: bool) -> Array:
     """Each macroblock address's place in the grid (clause 6.4.1)."""
     indices = inner(np.arange(shape[0] * shape[1]).reshape(shape))
     return (indices.reshape(-1, 2, indices.shape[1]).swapaxes(1, 2) if is_mbaff else indices).ravel()
@@ -101,7 +101,7 @@ def _indices(shape: tuple[int, int], is_mbaff: bool) -> Array:
 def _successors(sps: Sps, groups: SliceGroups | None, change_cycle: int, is_field: bool) -> Array:
     """NextMbAddress (clause 8.2.2) as a table over the grid."""
     shape = grid_shape(sps.height_in_mbs >> is_field, sps.width_in_mbs)
-    indices = _indices(shape, sps.mb_adaptive_frame_field_flag and not is_field)
+    indices = grid_indices(shape, sps.mb_adaptive_frame_field_flag and not is_field)
     membership = np.zeros(shape, int)
     if groups:
         inner(membership)[:] = slice_group_map(groups, sps, change_cycle)[:: 1 + is_field]

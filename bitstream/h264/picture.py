@@ -8,10 +8,10 @@ import numpy as np
 
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
-from ..errors import DamagedError
+from ..errors import DamagedError, ParseError
 from .level_planes import level_plane
-from .macroblock import MACROBLOCK, MOTION, NO_SLICE, OUTSIDE_RECORD, Field, grid_shape, inner, tile_size
-from .parser_setup import parser_setup
+from .macroblock import MACROBLOCK, MOTION, NO_SLICE, OUTSIDE, OUTSIDE_RECORD, Field, grid_shape, inner, tile_size
+from .parser_setup import grid_indices, parser_setup
 from .parser_state import outcome
 from .slice_header import SliceHeader
 from .sps import Sps
@@ -99,11 +99,31 @@ class CodedPicture:
             return None
         return np.isin(inner(self.macroblocks)["slice"], [NO_SLICE, *self.suspect_slices, *self._unfinished_slices])
 
+    def in_address_order(self) -> Array:
+        """Each macroblock address's index in the grid."""
+        return grid_indices(self.macroblocks.shape, self.is_mbaff)
+
+    def count_of(self, number: int) -> int:
+        """How many macroblocks a slice has."""
+        return int(np.count_nonzero(self.macroblocks["slice"] == number))
+
+    def last_index_of(self, number: int) -> int:
+        """Where a slice's last macroblock stands in the grid, or its first if it has none."""
+        indices = self.in_address_order()
+        own = indices[self.macroblocks.reshape(-1)["slice"][indices] == number]
+        return int(own[-1] if len(own) else indices[self.headers[number - 1].first_mb_in_slice])
+
+    def name_of(self, index: int) -> str:
+        """A macroblock by its address, and by its column and row in the frame, where two fields' rows alternate."""
+        address = int(np.argmax(self.in_address_order() == index))
+        row, column = (each - 1 for each in divmod(index, self.macroblocks.shape[1]))
+        return f"macroblock {address} at {column},{2 * row + self.field - Field.TOP if self.field else row}"
+
     def add_slice(self, header: SliceHeader, rbsp: bytes) -> int:
         """Parses a slice's data, and returns how many bits of the unit were read.
 
         Raises:
-            DamagedError: The slice broke off. The macroblocks before the error are kept.
+            ParseError: The slice broke off. The macroblocks before the error are kept.
         """
         setup = parser_setup(header.pps, self.field, header.slice_group_change_cycle)
         if self.headers:
@@ -116,7 +136,7 @@ class CodedPicture:
         try:
             setup.parse(parser)
             if header.is_mbaff and parser.state["parsed"] % 2:
-                raise DamagedError("a slice ends within a macroblock pair")
+                raise DamagedError("end_of_slice_flag or the end of slice_data lies within a macroblock pair")
         except (DamagedError, IndexError) as error:
             state = parser.state[()]
             unfinished = [state["index"]]
@@ -128,7 +148,10 @@ class CodedPicture:
                     self._drop(index)
             self.suspect_slices.append(number)
             ran_out = max(state["position"], 8 * state["next_byte"]) > state["end"] - _NEAR_END_BITS
-            raise DamagedError("a slice is cut off or corrupt" if ran_out else str(error)) from None
+            problem = "slice_data is cut off or corrupt" if ran_out else str(error)
+            bit = int(max(state["position"], 8 * state["next_byte"] - state["spare"]))
+            index = int(state["index"]) if state["index"] != OUTSIDE else self.last_index_of(number)
+            raise ParseError(problem, bit, (self.name_of(index),)) from None
         finally:
             position, end, self.levels_used, parsed, largest_level_prefix = outcome(parser.state.base)
             self.missing -= parsed

@@ -73,12 +73,12 @@ class PictureEnd:
 
     def start_over(self) -> None:
         self.has_slices = False
-        for data in self._splitter.flush():
+        for _, data in self._splitter.flush():
             self._note(data)
 
     def is_reached_with(self, chunk: bytes) -> bool:
         """Takes the next chunk. A picture whose slices may come in any order is found to end only if it has one."""
-        for data in self._splitter.feed(chunk):
+        for _, data in self._splitter.feed(chunk):
             self.has_slices |= data[0] & 31 in _SLICES
             self._note(data)
         unfinished = self._splitter.unfinished
@@ -92,7 +92,5 @@ class PictureEnd:
 
     def _note(self, data: bytes) -> None:
         with contextlib.suppress(Error):
-            if data[0] & 31 == NalType.SPS:
-                self._parameter_sets.add_sps(parse_nal_unit(data).rbsp)
-            elif data[0] & 31 == NalType.PPS:
-                self._parameter_sets.add_pps(parse_nal_unit(data).rbsp)
+            if data[0] & 31 in (NalType.SPS, NalType.PPS):
+                self._parameter_sets.add(parse_nal_unit(data))

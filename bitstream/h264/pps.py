@@ -4,15 +4,15 @@ import contextlib
 import functools
 from dataclasses import dataclass
 
-from ..errors import DamagedError, UnsupportedError
+from ..errors import DamagedError, ParseError, UnsupportedError
 from ..fields import FieldReader
 from ..limits import Limits
-from .nal import NalSplitter, NalType, parse_nal_unit
+from .nal import NalSplitter, NalType, NalUnit, parse_nal_unit
 from .scaling_lists import DEFAULT, FLAT, ScalingLists, parse_scaling_lists
 from .slice_groups import SliceGroups, parse_slice_groups
 from .sps import CHROMA_444, Sps, parse_sps
 
-_STRUCTURE = "H.264 picture parameter set"
+STRUCTURE = "H.264 picture parameter set"
 _PROFILES_WITHOUT_EXTENSION = (66, 77, 88)
 _CONSTRAINT_SETS_0_TO_2 = 0xE0
 _MOST_BITS = 10
@@ -36,7 +36,7 @@ class Pps:
     scaling_lists: ScalingLists
 
 
-class MissingSetError(DamagedError):
+class MissingSetError(ParseError):
     """A slice names a parameter set that has not been sent, which is ordinary at the start of a capture."""
 
 
@@ -45,8 +45,8 @@ class ParameterSets:
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
-        self._sequences: dict[int, Sps] = {}
-        self._pictures: dict[int, tuple[int, bytes]] = {}
+        self._sequences: dict[int, tuple[Sps, NalUnit]] = {}
+        self._pictures: dict[int, tuple[int, NalUnit]] = {}
         self._active: dict[int, Pps] = {}
 
     def copy(self) -> "ParameterSets":
@@ -54,48 +54,67 @@ class ParameterSets:
         other._sequences, other._pictures = dict(self._sequences), dict(self._pictures)
         return other
 
-    def add_sps(self, rbsp: bytes) -> None:
-        sps = parse_sps(rbsp)
-        earlier = self._sequences.get(sps.seq_parameter_set_id)
-        if earlier is not None and earlier.ends_cleanly and not sps.ends_cleanly and self._is_odd(sps, earlier):
-            raise DamagedError("a repeated sequence parameter set is corrupt")
-        self._sequences[sps.seq_parameter_set_id] = sps
+    def units(self) -> list[NalUnit]:
+        return [unit for _, unit in (*self._sequences.values(), *self._pictures.values())]
+
+    def add(self, unit: NalUnit) -> None:
+        """Takes a set of either kind, and passes over any other unit."""
+        if unit.nal_unit_type == NalType.SPS:
+            sps = parse_sps(unit.rbsp)
+            earlier = self.sequence(sps.seq_parameter_set_id)
+            if earlier is not None and earlier.ends_cleanly and not sps.ends_cleanly and self._is_odd(sps, earlier):
+                raise DamagedError("a repeated sequence parameter set is corrupt")
+            self._sequences[sps.seq_parameter_set_id] = sps, unit
+        elif unit.nal_unit_type == NalType.PPS:
+            identifier, sps_identifier = read_identifiers(FieldReader(unit.rbsp, STRUCTURE))
+            self._pictures[identifier] = sps_identifier, unit
         self._active.clear()
+
+    def sequence(self, identifier: int) -> Sps | None:
+        return self._sequences[identifier][0] if identifier in self._sequences else None
 
     def _is_odd(self, sps: Sps, earlier: Sps) -> bool:
         is_too_large = 256 * sps.width_in_mbs * sps.height_in_mbs > self._limits.pixels
         is_other_kind = (sps.frame_mbs_only_flag, sps.format[:2]) != (earlier.frame_mbs_only_flag, earlier.format[:2])
         return is_too_large or is_other_kind or _missing_feature(sps) is not None
 
-    def add_pps(self, rbsp: bytes) -> None:
-        identifier, sps_identifier = _parse_identifiers(FieldReader(rbsp, _STRUCTURE))
-        self._active.clear()
-        self._pictures[identifier] = sps_identifier, rbsp
-
     def activate(self, identifier: int) -> Pps:
         """The picture parameter set that a slice names, if deadzone can decode with it."""
         if identifier in self._active:
             return self._active[identifier]
+        sps, _ = self._named_by(identifier)
+        self._limits.check_picture(16 * sps.width_in_mbs, 16 * sps.height_in_mbs)
+        if feature := _missing_feature(sps):
+            raise UnsupportedError(f"{feature} is not supported")
+        pps = self._active[identifier] = self.picture(identifier)
+        return pps
+
+    def picture(self, identifier: int) -> Pps:
+        """The picture parameter set that a slice names, whatever it asks of a decoder."""
+        sps, unit = self._named_by(identifier)
+        try:
+            return _parse_pps(unit.rbsp, sps)
+        except ParseError as error:
+            raise ParseError(str(error), site=unit.site_of(error)) from None
+
+    def _named_by(self, identifier: int) -> tuple[Sps, NalUnit]:
         if identifier not in self._pictures:
             raise MissingSetError(f"a slice needs picture parameter set {identifier}, which has not been sent")
-        sps_identifier, rbsp = self._pictures[identifier]
-        if sps_identifier not in self._sequences:
+        sps_identifier, unit = self._pictures[identifier]
+        if (sps := self.sequence(sps_identifier)) is None:
             raise MissingSetError(f"a slice needs sequence parameter set {sps_identifier}, which has not been sent")
-        sps = self._sequences[sps_identifier]
-        self._limits.check_picture(16 * sps.width_in_mbs, 16 * sps.height_in_mbs)
-        pps = self._active[identifier] = _parse_pps(rbsp, sps)
-        return pps
+        return sps, unit
 
 
 def may_have_field_pictures(extradata: bytes | None, limits: Limits) -> bool:
     """Whether a sequence parameter set in a container's codec header allows them."""
     with contextlib.suppress(DamagedError):
-        units = map(parse_nal_unit, NalSplitter(limits).configure(extradata or b""))
+        units = (parse_nal_unit(data) for _, data in NalSplitter(limits).configure(extradata or b""))
         return any(not parse_sps(each.rbsp).frame_mbs_only_flag for each in units if each.nal_unit_type == NalType.SPS)
     return False
 
 
-def _parse_identifiers(fields: FieldReader) -> tuple[int, int]:
+def read_identifiers(fields: FieldReader) -> tuple[int, int]:
     return fields.ue("pic_parameter_set_id", 255), fields.ue("seq_parameter_set_id", 31)
 
 
@@ -111,10 +130,13 @@ def _missing_feature(sps: Sps) -> str | None:
 
 @functools.lru_cache(maxsize=64)
 def _parse_pps(rbsp: bytes, sps: Sps) -> Pps:
-    if feature := _missing_feature(sps):
-        raise UnsupportedError(f"{feature} is not supported")
-    fields = FieldReader(rbsp, _STRUCTURE)
-    _parse_identifiers(fields)
+    fields = FieldReader(rbsp, STRUCTURE)
+    read_identifiers(fields)
+    return read_pps(fields, sps)
+
+
+def read_pps(fields: FieldReader, sps: Sps) -> Pps:
+    """Reads what follows the identifiers."""
     is_cabac = fields.flag("entropy_coding_mode_flag")
     has_bottom_order = fields.flag("bottom_field_pic_order_in_frame_present_flag")
     slice_groups = parse_slice_groups(fields, sps)
@@ -159,7 +181,8 @@ def _parse_extension(fields: FieldReader, sps: Sps) -> tuple[bool, ScalingLists,
         has_8x8 = fields.flag("transform_8x8_mode_flag")
         lists = sps.format.scaling_lists or FLAT
         if fields.flag("pic_scaling_matrix_present_flag"):
-            lists = parse_scaling_lists(fields, 6 + 2 * has_8x8, sps.format.scaling_lists or DEFAULT)
+            count = 6 + has_8x8 * (6 if sps.format.chroma_format_idc == CHROMA_444 else 2)
+            lists = parse_scaling_lists(fields, "pic", count, sps.format.scaling_lists or DEFAULT)
         cr_offset = fields.se("second_chroma_qp_index_offset", -12, 12)
     except DamagedError:
         if is_mislabelled:

@@ -24,12 +24,12 @@ FLAT: ScalingLists = tuple((16,) * len(weights) for weights in DEFAULT)
 _CHROMA_LISTS = (1, 2, 4, 5)
 
 
-def parse_scaling_lists(fields: FieldReader, count: int, fallback: ScalingLists) -> ScalingLists:
+def parse_scaling_lists(fields: FieldReader, prefix: str, count: int, fallback: ScalingLists) -> ScalingLists:
     """Reads `count` lists. An absent luma list comes from `fallback`, a chroma list from the list before."""
     lists: list[tuple[int, ...]] = []
     for index in range(max(count, len(DEFAULT))):
         slot = index if index < len(DEFAULT) else 6 + index % 2  # 4:4:4 has further 8×8 lists
-        if index < count and fields.flag("scaling_list_present_flag"):
+        if index < count and fields.flag(f"{prefix}_scaling_list_present_flag[{index}]"):
             lists.append(_parse_list(fields, DEFAULT[slot]))
         else:
             lists.append(lists[-1] if index in _CHROMA_LISTS else fallback[slot])
@@ -38,8 +38,8 @@ def parse_scaling_lists(fields: FieldReader, count: int, fallback: ScalingLists)
 
 def _parse_list(fields: FieldReader, default: tuple[int, ...]) -> tuple[int, ...]:
     weights = [8]
-    for _ in default:
-        following = (weights[-1] + fields.se("delta_scale", -128, 127)) % 256
+    for index in range(len(default)):
+        following = (weights[-1] + fields.se(f"delta_scale[{index}]", -128, 127)) % 256
         if following == 0:
             break
         weights.append(following)

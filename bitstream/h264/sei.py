@@ -18,7 +18,7 @@ USER_DATA_REGISTERED, USER_DATA_UNREGISTERED = 4, 5
 MASTERING_DISPLAY, CONTENT_LIGHT_LEVEL = 137, 144
 CAPTIONS_HEADER = b"\xb5\0\x31GA94\3"
 """What closed captions start with (ATSC A/53)."""
-_PICTURE_TIMING = 1
+BUFFERING_PERIOD, PICTURE_TIMING = 0, 1
 _RECOVERY_POINT = 6
 _ACTIVE_FORMAT_HEADER = b"\xb5\0\x31DTG1"
 _UUID_BYTES, _MASTERING_BYTES, _LIGHT_LEVEL_BYTES = 16, 24, 4
@@ -61,14 +61,13 @@ class PicStruct(IntEnum):
     FRAME_TRIPLING = 8
 
 
-def _payloads(rbsp: bytes) -> Iterator[tuple[int, bytes]]:
-    """Each message's type and payload. One that is cut off ends the list, as no picture depends on it."""
+def payloads(rbsp: bytes) -> Iterator[tuple[int, int, int]]:
+    """Each message's type, and where its payload starts and ends. The last may end beyond the data."""
     at = 0
     while at + 2 < len(rbsp):
         kind, at = _read_number(rbsp, at)
         size, at = _read_number(rbsp, at)
-        if at + size <= len(rbsp):
-            yield kind, rbsp[at : at + size]
+        yield kind, at, at + size
         at += size
 
 
@@ -98,8 +97,11 @@ def read_messages(rbsp: bytes) -> Messages:
     extras: set[str] = set()
     carried = NOTHING
     picture_timing = recovery_frame_count = None
-    for kind, payload in _payloads(rbsp):
-        if kind == _PICTURE_TIMING:
+    for kind, start, end in payloads(rbsp):
+        if end > len(rbsp):  # no picture depends on it
+            break
+        payload = rbsp[start:end]
+        if kind == PICTURE_TIMING:
             picture_timing = picture_timing or payload
         elif kind == USER_DATA_UNREGISTERED and len(payload) >= _UUID_BYTES:
             user_data.append((UUID(bytes=bytes(payload[:_UUID_BYTES])), bytes(payload[_UUID_BYTES:])))

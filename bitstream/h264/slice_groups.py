@@ -47,17 +47,19 @@ def parse_slice_groups(fields: FieldReader, sps: Sps) -> SliceGroups | None:
         return None
     kind = MapType(fields.ue("slice_group_map_type", MapType.EXPLICIT))
     if kind == MapType.INTERLEAVED:
-        return SliceGroups(count, kind, tuple(1 + fields.ue("run_length_minus1", last) for _ in range(count)))
+        runs = tuple(1 + fields.ue(f"run_length_minus1[{group}]", last) for group in range(count))
+        return SliceGroups(count, kind, runs)
     if kind == MapType.DISPERSED:
         return SliceGroups(count, kind)
     if kind == MapType.FOREGROUND:
-        corners = tuple(fields.ue(name, last) for name in ("top_left", "bottom_right") * (count - 1))
-        return SliceGroups(count, kind, corners)
+        names = (f"{corner}[{group}]" for group in range(count - 1) for corner in ("top_left", "bottom_right"))
+        return SliceGroups(count, kind, tuple(fields.ue(name, last) for name in names))
     if kind == MapType.EXPLICIT:
         if fields.ue("pic_size_in_map_units_minus1") != last:
             raise fields.error("pic_size_in_map_units_minus1 is not the picture's size")
         bits = (count - 1).bit_length()
-        return SliceGroups(count, kind, tuple(fields.u("slice_group_id", bits, count - 1) for _ in range(last + 1)))
+        groups = tuple(fields.u(f"slice_group_id[{unit}]", bits, count - 1) for unit in range(last + 1))
+        return SliceGroups(count, kind, groups)
     direction = fields.flag("slice_group_change_direction_flag")
     return SliceGroups(count, kind, (), direction, 1 + fields.ue("slice_group_change_rate_minus1", last))
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 from ..errors import DamagedError
 from ..fields import FieldReader, Memory
 from .macroblock import BOTH_FIELDS, Field
-from .nal import NalType, NalUnit, parse_nal_unit
+from .nal import Cut, NalType, NalUnit, parse_nal_unit
 from .pps import ParameterSets, Pps
 from .sei import read_messages
 from .slice_groups import map_units
 
 MOST_REFERENCES = 32
+STRUCTURE = "H.264 slice header"
 _MOST_MARKINGS = 66
 _IDR_SLICE, _FRAME = NalType.IDR_SLICE, Field.FRAME  # a member of an enum takes long to look up
 
@@ -28,7 +29,8 @@ class SliceType(IntEnum):
     SI = 4
 
 
-_LIST_COUNTS = {SliceType.I: 0, SliceType.P: 1, SliceType.B: 2}
+_LIST_COUNTS = {SliceType.I: 0, SliceType.SI: 0, SliceType.P: 1, SliceType.SP: 1, SliceType.B: 2}
+_SWITCHING = SliceType.SP, SliceType.SI
 
 
 class Modification(IntEnum):
@@ -54,6 +56,14 @@ class Mmco(IntEnum):
     FORGET_SHORT_TERM = SHORT_TERM_UNUSED
     FORGET_LONG_TERM = LONG_TERM_UNUSED
     FORGET_ALL = ALL_UNUSED
+
+
+_LONG_TERM_NAMES = {
+    Mmco.LONG_TERM_UNUSED: "long_term_pic_num",
+    Mmco.MAKE_LONG_TERM: "long_term_frame_idx",
+    Mmco.LIMIT_LONG_TERM: "max_long_term_frame_idx_plus1",
+    Mmco.CURRENT_IS_LONG_TERM: "long_term_frame_idx",
+}
 
 
 class Deblocking(IntEnum):
@@ -150,15 +160,22 @@ _STARTS: Memory[tuple[int, SliceType, int]] = Memory()
 
 
 def parse_slice_header(unit: NalUnit, parameter_sets: ParameterSets) -> SliceHeader:
-    fields = FieldReader(unit.rbsp, "H.264 slice header")
+    """Reads the header of a slice that deadzone can decode."""
+    header = read_slice_header(FieldReader(unit.rbsp, STRUCTURE), unit, parameter_sets.activate)
+    if header.slice_type in _SWITCHING:
+        raise header.pps.sps.extended_tool("switching slices")
+    return header
+
+
+def read_slice_header(fields: FieldReader, unit: NalUnit, find_pps: Callable[[int], Pps]) -> SliceHeader:
     first_mb, kind, identifier = fields.recalled(_STARTS, _parse_start)
-    pps = parameter_sets.activate(identifier)
+    pps = find_pps(identifier)
     sps = pps.sps
-    if kind not in _LIST_COUNTS:
-        raise sps.extended_tool("switching slices")
     is_idr = unit.nal_unit_type == _IDR_SLICE
-    if is_idr and (kind != SliceType.I or not unit.nal_ref_idc):
-        raise fields.error("an IDR slice is predicted, or is no reference")
+    if is_idr and (_LIST_COUNTS[kind] or not unit.nal_ref_idc):
+        raise fields.error("slice_type or nal_ref_idc is not that of an IDR picture")
+    if sps.format.separate_colour_plane_flag:
+        fields.u("colour_plane_id", 2, 2)
     picture = _parse_identity(fields, unit, pps)
     is_mbaff = sps.mb_adaptive_frame_field_flag and not picture.field
     if first_mb and first_mb << (is_mbaff or bool(picture.field)) >= sps.width_in_mbs * sps.height_in_mbs:
@@ -187,13 +204,12 @@ def _parse_references(
     is_spatial = kind == SliceType.B and fields.flag("direct_spatial_mv_pred_flag")
     list_sizes = _parse_list_sizes(fields, kind, pps)
     if is_mbaff and 2 * max(list_sizes, default=0) > MOST_REFERENCES:
-        raise fields.error("a reference list has too many frames")
-    modifications = tuple(_parse_modifications(fields, count) for count in list_sizes)
-    is_weighted = (
-        pps.weighted_pred_flag if kind == SliceType.P else kind == SliceType.B and pps.weighted_bipred_idc == 1
-    )
-    weights = _parse_weights(fields, list_sizes, pps.sps.has_chroma) if is_weighted else None
-    markings = _parse_markings(fields, picture) if picture.is_reference else None
+        raise fields.error("num_ref_idx_l0_active_minus1 or its like for list 1 is too large for a frame")
+    modifications = tuple(_parse_modifications(fields, number, size) for number, size in enumerate(list_sizes))
+    is_weighted = (False, pps.weighted_pred_flag, pps.weighted_bipred_idc == 1)[len(list_sizes)]
+    has_chroma = pps.sps.has_chroma and not pps.sps.format.separate_colour_plane_flag
+    weights = _parse_weights(fields, list_sizes, has_chroma) if is_weighted else None
+    markings = read_markings(fields, picture.is_idr) if picture.is_reference else None
     return (redundant_pic_cnt, is_spatial, list_sizes, modifications, weights, markings), _has_mmco5(markings)
 
 
@@ -203,21 +219,25 @@ def _has_mmco5(markings: list[Marking] | None) -> bool:
 
 def _parse_coding(fields: FieldReader, kind: SliceType, pps: Pps) -> tuple[Any, ...]:
     """The header's fields from `cabac_init_idc` to `slice_group_change_cycle`."""
-    cabac_init_idc = fields.ue("cabac_init_idc", 2) if pps.entropy_coding_mode_flag and kind != SliceType.I else 0
+    cabac_init_idc = fields.ue("cabac_init_idc", 2) if pps.entropy_coding_mode_flag and _LIST_COUNTS[kind] else 0
     lowest_qp = -pps.sps.format.qp_offset
     qp = pps.pic_init_qp + fields.se("slice_qp_delta", lowest_qp - pps.pic_init_qp, 51 - pps.pic_init_qp)
+    if kind in _SWITCHING:
+        if kind == SliceType.SP:
+            fields.flag("sp_for_switch_flag")
+        fields.se("slice_qs_delta")
     return cabac_init_idc, qp, _parse_deblocking(fields, pps), _parse_change_cycle(fields, pps)
 
 
-def is_entry_point(units: Iterable[bytes]) -> bool:
+def is_entry_point(units: Iterable[Cut]) -> bool:
     """Whether decoding can start with these units of one picture, and give it and all that is shown after it."""
     recovers_at_once = False
     with contextlib.suppress(DamagedError):
-        for unit in map(parse_nal_unit, units):
+        for unit in (parse_nal_unit(data) for _, data in units):
             if unit.nal_unit_type == NalType.SEI:
                 recovers_at_once |= read_messages(unit.rbsp).recovery_frame_count == 0
             elif unit.nal_unit_type in (NalType.SLICE, NalType.IDR_SLICE):
-                fields = FieldReader(unit.rbsp, "H.264 slice header")
+                fields = FieldReader(unit.rbsp, STRUCTURE)
                 fields.ue("first_mb_in_slice")
                 is_intra = fields.ue("slice_type") % 5 == SliceType.I
                 return is_intra and (recovers_at_once or unit.nal_unit_type == NalType.IDR_SLICE)
@@ -235,28 +255,29 @@ def _parse_identity(fields: FieldReader, unit: NalUnit, pps: Pps) -> PictureIden
     lsb = delta = bottom = 0
     has_delta = order.pic_order_cnt_type == 1 and not order.delta_pic_order_always_zero_flag
     if has_delta:
-        delta = fields.se("delta_pic_order_cnt")
+        delta = fields.se("delta_pic_order_cnt[0]")
     elif order.pic_order_cnt_type == 0:
         lsb = fields.u("pic_order_cnt_lsb", order.log2_max_pic_order_cnt_lsb)
     if pps.bottom_field_pic_order_in_frame_present_flag and not field and (has_delta or order.pic_order_cnt_type == 0):
-        bottom = fields.se("delta_pic_order_cnt_bottom")
+        bottom = fields.se("delta_pic_order_cnt[1]" if has_delta else "delta_pic_order_cnt_bottom")
     return PictureIdentity(unit.nal_ref_idc > 0, frame_num, idr_pic_id, lsb, (delta, bottom), field)
 
 
 def _parse_list_sizes(fields: FieldReader, kind: SliceType, pps: Pps) -> tuple[int, ...]:
     lists = _LIST_COUNTS[kind]
     if lists and fields.flag("num_ref_idx_active_override_flag"):
-        return tuple(1 + fields.ue("num_ref_idx_active_minus1", MOST_REFERENCES - 1) for _ in range(lists))
+        return tuple(1 + fields.ue(f"num_ref_idx_l{n}_active_minus1", MOST_REFERENCES - 1) for n in range(lists))
     return pps.num_ref_idx_default_active[:lists]
 
 
-def _parse_modifications(fields: FieldReader, list_size: int) -> list[tuple[Modification, int]]:
+def _parse_modifications(fields: FieldReader, number: int, list_size: int) -> list[tuple[Modification, int]]:
     steps: list[tuple[Modification, int]] = []
-    if fields.flag("ref_pic_list_modification_flag"):
+    if fields.flag(f"ref_pic_list_modification_flag_l{number}"):
         while (step := fields.ue("modification_of_pic_nums_idc", Modification.END)) != Modification.END:
             if len(steps) == list_size:
-                raise fields.error("a reference list has more modifications than entries")
-            steps.append((Modification(step), fields.ue("abs_diff_pic_num_minus1 or long_term_pic_num")))
+                raise fields.error("modification_of_pic_nums_idc comes more often than its list has entries")
+            name = "long_term_pic_num" if step == Modification.LONG_TERM else "abs_diff_pic_num_minus1"
+            steps.append((Modification(step), fields.ue(name)))
     return steps
 
 
@@ -264,20 +285,22 @@ def _parse_weights(fields: FieldReader, list_sizes: tuple[int, ...], has_chroma:
     luma = fields.ue("luma_log2_weight_denom", 7)
     chroma = fields.ue("chroma_log2_weight_denom", 7) if has_chroma else 0
 
-    def read(is_sent: bool, planes: int, log2_denominator: int) -> list[tuple[int, int]]:
-        if not is_sent:
-            return [(1 << log2_denominator, 0)] * planes
-        return [(fields.se("weight", -128, 128), fields.se("offset", -128, 127)) for _ in range(planes)]
+    def read(kind: str, ending: str) -> tuple[int, int]:
+        return fields.se(f"{kind}_weight_{ending}", -128, 128), fields.se(f"{kind}_offset_{ending}", -128, 127)
 
-    def entry() -> tuple[tuple[int, int], ...]:
-        first = read(fields.flag("luma_weight_flag"), 1, luma)
-        return (*first, *read(has_chroma and fields.flag("chroma_weight_flag"), 2, chroma))
+    def entry(name: str, index: int) -> tuple[tuple[int, int], ...]:
+        y = read("luma", f"{name}[{index}]") if fields.flag(f"luma_weight_{name}_flag") else (1 << luma, 0)
+        if has_chroma and fields.flag(f"chroma_weight_{name}_flag"):
+            return y, read("chroma", f"{name}[{index}][0]"), read("chroma", f"{name}[{index}][1]")
+        return y, (1 << chroma, 0), (1 << chroma, 0)
 
-    return WeightTable((luma, chroma), tuple(tuple(entry() for _ in range(count)) for count in list_sizes))
+    lists = zip(("l0", "l1"), list_sizes, strict=False)
+    return WeightTable((luma, chroma), tuple(tuple(entry(name, n) for n in range(size)) for name, size in lists))
 
 
-def _parse_markings(fields: FieldReader, picture: PictureIdentity) -> list[Marking] | None:
-    if picture.is_idr:
+def read_markings(fields: FieldReader, is_idr: bool) -> list[Marking] | None:
+    """dec_ref_pic_marking()."""
+    if is_idr:
         fields.flag("no_output_of_prior_pics_flag")
         return [Marking(Mmco.CURRENT_IS_LONG_TERM)] if fields.flag("long_term_reference_flag") else None
     if not fields.flag("adaptive_ref_pic_marking_mode_flag"):
@@ -285,11 +308,10 @@ def _parse_markings(fields: FieldReader, picture: PictureIdentity) -> list[Marki
     markings: list[Marking] = []
     while operation := Mmco(fields.ue("memory_management_control_operation", Mmco.CURRENT_IS_LONG_TERM)):
         if len(markings) == _MOST_MARKINGS:
-            raise fields.error("too many memory management operations")
+            raise fields.error("memory_management_control_operation comes too often")
         names_short_term = operation in (Mmco.SHORT_TERM_UNUSED, Mmco.MAKE_LONG_TERM)
         difference = 1 + fields.ue("difference_of_pic_nums_minus1") if names_short_term else 0
-        names_long_term = operation not in (Mmco.SHORT_TERM_UNUSED, Mmco.ALL_UNUSED)
-        long_term = fields.ue("long_term_frame_idx", MOST_REFERENCES) if names_long_term else 0
+        long_term = fields.ue(_LONG_TERM_NAMES[operation], MOST_REFERENCES) if operation in _LONG_TERM_NAMES else 0
         markings.append(Marking(operation, difference, long_term))
     return markings
 

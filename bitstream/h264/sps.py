@@ -13,6 +13,7 @@ from .vui import Vui, parse_vui
 
 MONOCHROME, CHROMA_420, CHROMA_422, CHROMA_444 = range(4)
 MOST_FRAMES = 16
+STRUCTURE = "H.264 sequence parameter set"
 
 _PROFILES_WITH_FORMAT = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 144, 244}
 _PROFILES_WITH_INTRA_VARIANT = {44, 86, 100, 110, 122, 244}
@@ -28,6 +29,7 @@ class SampleFormat(NamedTuple):
     qpprime_y_zero_transform_bypass_flag: bool = False
     scaling_lists: ScalingLists | None = None
     has_two_depths: bool = False
+    separate_colour_plane_flag: bool = False
 
     @property
     def chroma_shift(self) -> int:
@@ -121,9 +123,13 @@ class Sps:
 @functools.lru_cache(maxsize=32)
 def parse_sps(rbsp: bytes) -> Sps:
     """Reads a sequence parameter set. Equal bytes give the very same object."""
-    fields = FieldReader(rbsp, "H.264 sequence parameter set")
+    return read_sps(FieldReader(rbsp, STRUCTURE))
+
+
+def read_sps(fields: FieldReader) -> Sps:
     profile_idc = fields.u("profile_idc", 8)
-    constraint_flags = fields.u("constraint_set_flags", 8)
+    constraint_flags = sum(fields.flag(f"constraint_set{number}_flag") * 0x80 >> number for number in range(6))
+    constraint_flags |= fields.u("reserved_zero_2bits", 2)
     level_idc = fields.u("level_idc", 8)
     identifier = fields.ue("seq_parameter_set_id", 31)
     sample_format = _parse_format(fields) if profile_idc in _PROFILES_WITH_FORMAT else SampleFormat()
@@ -158,8 +164,7 @@ def parse_sps(rbsp: bytes) -> Sps:
 
 def _parse_format(fields: FieldReader) -> SampleFormat:
     chroma_format_idc = fields.ue("chroma_format_idc", CHROMA_444)
-    if chroma_format_idc == CHROMA_444:
-        fields.flag("separate_colour_plane_flag")
+    are_apart = chroma_format_idc == CHROMA_444 and fields.flag("separate_colour_plane_flag")
     luma_depth = 8 + fields.ue("bit_depth_luma_minus8", 6)
     chroma_depth = 8 + fields.ue("bit_depth_chroma_minus8", 6)
     if chroma_format_idc == MONOCHROME:
@@ -167,8 +172,9 @@ def _parse_format(fields: FieldReader) -> SampleFormat:
     bypass = fields.flag("qpprime_y_zero_transform_bypass_flag")
     lists = None
     if fields.flag("seq_scaling_matrix_present_flag"):
-        lists = parse_scaling_lists(fields, 12 if chroma_format_idc == CHROMA_444 else 8, DEFAULT)
-    return SampleFormat(chroma_format_idc, max(luma_depth, chroma_depth), bypass, lists, luma_depth != chroma_depth)
+        lists = parse_scaling_lists(fields, "seq", 12 if chroma_format_idc == CHROMA_444 else 8, DEFAULT)
+    depth = max(luma_depth, chroma_depth)
+    return SampleFormat(chroma_format_idc, depth, bypass, lists, luma_depth != chroma_depth, are_apart)
 
 
 def _parse_order_counting(fields: FieldReader) -> OrderCounting:
@@ -183,7 +189,8 @@ def _parse_order_counting(fields: FieldReader) -> OrderCounting:
         offset_for_non_ref_pic=fields.se("offset_for_non_ref_pic"),
         offset_for_top_to_bottom_field=fields.se("offset_for_top_to_bottom_field"),
         offset_for_ref_frame=tuple(
-            fields.se("offset_for_ref_frame") for _ in range(fields.ue("num_ref_frames_in_pic_order_cnt_cycle", 255))
+            fields.se(f"offset_for_ref_frame[{index}]")
+            for index in range(fields.ue("num_ref_frames_in_pic_order_cnt_cycle", 255))
         ),
     )
 

@@ -3,7 +3,7 @@
 import contextlib
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import DamagedError
 from ..fields import FieldReader
@@ -16,6 +16,25 @@ _ASPECT_RATIOS = (
 _EXTENDED_SAR = 255
 _UNSPECIFIED = 2
 _LARGEST_TERM = 2**30 - 1  # so that a field rate still fits the 32-bit fractions of containers
+
+
+class Schedule(NamedTuple):
+    """One way to deliver the stream (clause E.2.2)."""
+
+    bit_rate: int
+    cpb_size: int
+    """In bits."""
+    cbr_flag: bool
+
+
+class Hrd(NamedTuple):
+    """The parameters of the hypothetical reference decoder. Lengths are in bits."""
+
+    schedules: tuple[Schedule, ...]
+    initial_cpb_removal_delay_length: int
+    cpb_removal_delay_length: int
+    dpb_output_delay_length: int
+    time_offset_length: int
 
 
 @dataclass(frozen=True)
@@ -31,6 +50,17 @@ class Vui:
     pic_struct_present_flag: bool = False
     delay_bits: int = 0
     """How many bits of a picture timing message stand before pic_struct."""
+    clock_tick: Fraction | None = None
+    """In seconds."""
+    nal_hrd: Hrd | None = None
+    vcl_hrd: Hrd | None = None
+    low_delay_hrd_flag: bool = False
+    max_dec_frame_buffering: int | None = None
+
+    @property
+    def hrd(self) -> Hrd | None:
+        """The one that gives the lengths in picture timing messages, which must be the same in both."""
+        return self.vcl_hrd or self.nal_hrd
 
 
 def parse_vui(fields: FieldReader) -> Vui:
@@ -73,13 +103,13 @@ def _parse_timing(fields: FieldReader, found: dict[str, Any]) -> None:
         scale = fields.u("time_scale", 32)
         fields.flag("fixed_frame_rate_flag")
         found["frame_rate"] = _frame_rate(tick, scale)
-    has_hrd = False
-    for name in "nal_hrd_parameters_present_flag", "vcl_hrd_parameters_present_flag":
-        if fields.flag(name):
-            has_hrd = True
-            found["delay_bits"] = _parse_hrd(fields)
-    if has_hrd:
-        fields.flag("low_delay_hrd_flag")
+        found["clock_tick"] = Fraction(tick, scale) if tick and scale else None
+    for name in "nal_hrd", "vcl_hrd":
+        if fields.flag(f"{name}_parameters_present_flag"):
+            hrd = found[name] = _parse_hrd(fields)
+            found["delay_bits"] = hrd.cpb_removal_delay_length + hrd.dpb_output_delay_length
+    if "delay_bits" in found:
+        found["low_delay_hrd_flag"] = fields.flag("low_delay_hrd_flag")
     found["pic_struct_present_flag"] = fields.flag("pic_struct_present_flag")
     if fields.flag("bitstream_restriction_flag"):
         fields.flag("motion_vectors_over_pic_boundaries_flag")
@@ -88,22 +118,29 @@ def _parse_timing(fields: FieldReader, found: dict[str, Any]) -> None:
         fields.ue("log2_max_mv_length_horizontal")
         fields.ue("log2_max_mv_length_vertical")
         reorder = fields.ue("max_num_reorder_frames", 16)
-        fields.ue("max_dec_frame_buffering")
+        found["max_dec_frame_buffering"] = fields.ue("max_dec_frame_buffering")
         found["max_num_reorder_frames"] = reorder  # only now is it sure that the field was not the stop bit
 
 
-def _parse_hrd(fields: FieldReader) -> int:
-    """Returns the length of the two delays that each picture states."""
+def _parse_hrd(fields: FieldReader) -> Hrd:
     count = 1 + fields.ue("cpb_cnt_minus1", 31)
-    fields.u("bit_rate_scale and cpb_size_scale", 8)
-    for _ in range(count):
-        fields.ue("bit_rate_value_minus1")
-        fields.ue("cpb_size_value_minus1")
-        fields.flag("cbr_flag")
-    fields.u("initial_cpb_removal_delay_length_minus1", 5)
-    bits = 2 + fields.u("cpb_removal_delay_length_minus1", 5) + fields.u("dpb_output_delay_length_minus1", 5)
-    fields.u("time_offset_length", 5)
-    return bits
+    rate_shift = 6 + fields.u("bit_rate_scale", 4)
+    size_shift = 4 + fields.u("cpb_size_scale", 4)
+    schedules = tuple(
+        Schedule(
+            bit_rate=(1 + fields.ue(f"bit_rate_value_minus1[{index}]")) << rate_shift,
+            cpb_size=(1 + fields.ue(f"cpb_size_value_minus1[{index}]")) << size_shift,
+            cbr_flag=fields.flag(f"cbr_flag[{index}]"),
+        )
+        for index in range(count)
+    )
+    return Hrd(
+        schedules,
+        initial_cpb_removal_delay_length=1 + fields.u("initial_cpb_removal_delay_length_minus1", 5),
+        cpb_removal_delay_length=1 + fields.u("cpb_removal_delay_length_minus1", 5),
+        dpb_output_delay_length=1 + fields.u("dpb_output_delay_length_minus1", 5),
+        time_offset_length=fields.u("time_offset_length", 5),
+    )
 
 
 def _frame_rate(tick: int, scale: int) -> Fraction | None:

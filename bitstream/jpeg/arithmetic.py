@@ -3,16 +3,12 @@
 import numpy as np
 
 from ...kernels import Array, Record, checked
-from ..errors import DamagedError
 from . import qm_coder
 from .blocks import INVALID
-from .headers import ScanHeader
+from .headers import Conditioning, ScanHeader
 from .huffman import AC, DC
 from .qm_coder import CODER, decide, decide_evenly
 from .scan import Job, decode_intervals
-
-Conditioning = dict[tuple[int, int], int]
-"""A DAC segment's values, by (class, number)."""
 
 _DEFAULTS = {DC: 0x10, AC: 5}  # L = 0 and U = 1; Kx = 5
 _AREA = 256  # contexts for each table
@@ -31,16 +27,6 @@ _MODEL = np.dtype(
     ],
     align=True,
 )
-
-
-def parse_conditioning(payload: bytes) -> Conditioning:
-    """Reads a DAC segment."""
-    values = {divmod(name, 16): value for name, value in zip(payload[::2], payload[1::2], strict=False)}
-    for (kind, number), value in values.items():
-        is_valid = (value & 15) <= (value >> 4) if kind == DC else kind == AC and 1 <= value <= 63
-        if number > 3 or not is_valid:
-            raise DamagedError("JPEG arithmetic conditioning: wrong class, number or value")
-    return values
 
 
 def new_model(scan: ScanHeader, conditioning: Conditioning) -> Array:

@@ -6,17 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels import Array
-from ..errors import DamagedError, UnsupportedError
+from ..errors import ParseError, UnsupportedError
 from ..fields import FieldReader
 from ..scans import zigzag
 from .huffman import AC, DC
 from .markers import Marker
 
+FRAME_HEADER, SCAN_HEADER, QUANTISATION_TABLE = "JPEG frame header", "JPEG scan header", "JPEG quantisation table"
+CONDITIONING = "JPEG arithmetic conditioning"
 _ARITHMETIC_BIT = 8
 _HIERARCHICAL_BIT = 4
 _LOSSLESS_BITS = 3
 _MOST_COMPONENTS = 4
 _MOST_DROPPED_BITS = 13
+
+Conditioning = dict[tuple[int, int], int]
+"""A DAC segment's values, by (class, number)."""
 
 
 @dataclass(frozen=True)
@@ -119,16 +124,15 @@ def is_frame_header(marker: int) -> bool:
 @functools.lru_cache(maxsize=8)
 def parse_frame_header(marker: int, payload: bytes, later_height: int = 0) -> FrameHeader:
     """Reads an SOF segment, and refuses the processes that deadzone lacks. `later_height` is a DNL segment's."""
-    fields = FieldReader(payload, "JPEG frame header")
-    precision = fields.u("precision", 8, 16)
-    height, width = fields.u("height", 16) or later_height, fields.u("width", 16)
-    components = tuple(_parse_component(fields) for _ in range(fields.u("component count", 8)))
+    fields = FieldReader(payload, FRAME_HEADER)
+    precision, height, width, components = read_frame_header(fields)
+    height = height or later_height
     if not width or not components:
-        raise fields.error("the picture is empty")
+        raise fields.error("X or Nf is 0, so the picture is empty")
     if feature := _missing_feature(marker, precision, len(components)):
         raise UnsupportedError(f"{feature} is not supported")
     if not height:
-        raise fields.error("the height is 0, and no DNL segment gives it")
+        raise fields.error("Y, the height, is 0, and no DNL segment gives it")
     if len(components) == 1:  # a lone component is never interleaved, so its factors mean nothing
         components = (Component(components[0].identifier, 1, 1, components[0].table),)
     is_arithmetic = (marker & _ARITHMETIC_BIT) != 0
@@ -136,13 +140,19 @@ def parse_frame_header(marker: int, payload: bytes, later_height: int = 0) -> Fr
     return FrameHeader(is_progressive, width, height, components, precision, is_arithmetic)
 
 
-def _parse_component(fields: FieldReader) -> Component:
-    identifier = fields.u("component identifier", 8)
-    horizontal = fields.u("horizontal sampling", 4, 4)
-    vertical = fields.u("vertical sampling", 4, 4)
+def read_frame_header(fields: FieldReader) -> tuple[int, int, int, tuple[Component, ...]]:
+    """The precision, the height, the width and the components."""
+    size = fields.u("P", 8, 16), fields.u("Y", 16), fields.u("X", 16)
+    return *size, tuple(_read_component(fields, 1 + index) for index in range(fields.u("Nf", 8)))
+
+
+def _read_component(fields: FieldReader, number: int) -> Component:
+    identifier = fields.u(f"C[{number}]", 8)
+    horizontal = fields.u(f"H[{number}]", 4, 4)
+    vertical = fields.u(f"V[{number}]", 4, 4)
     if not horizontal or not vertical:
-        raise fields.error("a sampling factor is 0")
-    return Component(identifier, horizontal, vertical, fields.u("quantisation table", 8, 3))
+        raise fields.error(f"a sampling factor, H[{number}] or V[{number}], is 0")
+    return Component(identifier, horizontal, vertical, fields.u(f"Tq[{number}]", 8, 3))
 
 
 def _missing_feature(marker: int, precision: int, components: int) -> str | None:
@@ -159,40 +169,64 @@ def _missing_feature(marker: int, precision: int, components: int) -> str | None
 @functools.lru_cache(maxsize=32)
 def parse_scan_header(payload: bytes, frame: FrameHeader) -> ScanHeader:
     """Reads an SOS segment."""
-    fields = FieldReader(payload, "JPEG scan header")
+    fields = FieldReader(payload, SCAN_HEADER)
+    selected, band = read_scan_header(fields)
     unused = dict(enumerate(frame.components))
     components = []
-    for _ in range(fields.u("component count", 8, len(unused))):
-        identifier = fields.u("component selector", 8)
+    for number, (identifier, dc_table, ac_table) in enumerate(selected, 1):
         # Some cameras give every component the same identifier, so each is matched only once.
         index = next((n for n, component in unused.items() if component.identifier == identifier), None)
         if index is None:
-            raise fields.error(f"the frame has no component {identifier}")
+            raise ParseError(f"{SCAN_HEADER}: Cs[{number}] is {identifier}, which the frame lacks", 16 * number - 8)
         del unused[index]
-        components.append(ScanComponent(index, fields.u("DC table", 4, 3), fields.u("AC table", 4, 3)))
+        components.append(ScanComponent(index, dc_table, ac_table))
     if not components:
-        raise fields.error("the scan has no components")
+        raise fields.error("Ns is 0, so the scan has no components")
     if not frame.progressive:  # the band's fields are fixed, and some cameras leave them at zero
         return ScanHeader(tuple(components), 0, 63, 0, 0)
-    first = fields.u("Ss", 8, 63)
-    last = fields.u("Se", 8, 63)
-    if last < first or (last > 0 if first == 0 else len(components) > 1):
-        raise fields.error(f"coefficients {first}..{last} are no valid band")
-    shifts = fields.u("Ah", 4, _MOST_DROPPED_BITS), fields.u("Al", 4, _MOST_DROPPED_BITS)
-    return ScanHeader(tuple(components), first, last, *shifts)
+    if band is None:
+        raise fields.error("ends before Al")
+    first, last, *shifts = band
+    if not first <= last <= 63 or (last > 0 if first == 0 else len(components) > 1):
+        raise fields.error(f"Ss and Se are {first} and {last}, which is no valid band")
+    if max(shifts) > _MOST_DROPPED_BITS:
+        raise fields.error(f"Ah or Al is {max(shifts)}, outside 0..{_MOST_DROPPED_BITS}")
+    return ScanHeader(tuple(components), *band)
+
+
+def read_scan_header(fields: FieldReader) -> tuple[list[tuple[int, int, int]], tuple[int, int, int, int] | None]:
+    """Each component's selector and tables, and the band if it is there."""
+    selected = [
+        (fields.u(f"Cs[{number}]", 8), fields.u(f"Td[{number}]", 4, 3), fields.u(f"Ta[{number}]", 4, 3))
+        for number in range(1, 1 + fields.u("Ns", 8, _MOST_COMPONENTS))
+    ]
+    if fields.bytes_left < 3:
+        return selected, None
+    return selected, (fields.u("Ss", 8), fields.u("Se", 8), fields.u("Ah", 4), fields.u("Al", 4))
 
 
 @functools.lru_cache(maxsize=16)
 def parse_quantisation_tables(payload: bytes) -> dict[int, Array]:
     """Reads a DQT segment: (8, 8) int32 steps by table number, row = vertical frequency."""
+    return read_quantisation_tables(FieldReader(payload, QUANTISATION_TABLE))
+
+
+def read_quantisation_tables(fields: FieldReader) -> dict[int, Array]:
     tables = {}
-    while payload.strip(b"\0"):
-        is_wide, number = divmod(payload[0], 16)
-        end = 1 + 64 * (1 + is_wide)
-        if is_wide > 1 or number > 3 or len(payload) < end:
-            raise DamagedError("JPEG quantisation table: wrong precision, number or length")
+    while not fields.has_only_zeros():
+        size, number = 1 + fields.u("Pq", 4, 1), fields.u("Tq", 4, 3)
         steps = np.empty(64, np.int32)
-        steps[zigzag(8)] = np.frombuffer(payload[1:end], ">u2" if is_wide else "u1")
+        steps[zigzag(8)] = np.frombuffer(fields.array("Q", 64, size), f">u{size}")
         tables[number] = steps.reshape(8, 8)
-        payload = payload[end:]
     return tables
+
+
+def read_conditioning(fields: FieldReader) -> Conditioning:
+    """Reads a DAC segment."""
+    values = {}
+    while fields.bytes_left >= 2:
+        kind, number, value = fields.u("Tc", 4, AC), fields.u("Tb", 4, 3), fields.u("Cs", 8)
+        if not ((value & 15) <= (value >> 4) if kind == DC else 1 <= value <= 63):
+            raise fields.error(f"Cs cannot be {value}")
+        values[kind, number] = value
+    return values

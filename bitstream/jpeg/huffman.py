@@ -7,9 +7,10 @@ import numpy as np
 from ...kernels import Array, Record, checked
 from ...kernels.simd import splat, store
 from ..bits import require, top, top_or_none
-from ..errors import DamagedError
+from ..fields import FieldReader
 
 DC, AC = 0, 1
+HUFFMAN_TABLE = "JPEG Huffman table"
 LONGEST_CODE = 16
 END_OF_BLOCK = 64
 _QUICK_BITS = 11  # covers all but about one code in a hundred
@@ -29,14 +30,17 @@ TABLE = np.dtype(
 @functools.lru_cache(maxsize=16)
 def parse_huffman_tables(payload: bytes) -> dict[tuple[int, int], memoryview]:
     """Reads a DHT segment: the bytes of `TABLE` records by (class, number)."""
+    return read_huffman_tables(FieldReader(payload, HUFFMAN_TABLE))
+
+
+def read_huffman_tables(fields: FieldReader) -> dict[tuple[int, int], memoryview]:
     tables = {}
-    while payload.strip(b"\0"):
-        kind, number = divmod(payload[0], 16)
-        end = 1 + LONGEST_CODE + sum(payload[1 : 1 + LONGEST_CODE])
-        if kind > AC or number > 3 or end > 1 + LONGEST_CODE + 256 or len(payload) < end:
-            raise DamagedError("JPEG Huffman table: wrong class, number or length")
-        tables[kind, number] = _table(payload[1:end])
-        payload = payload[end:]
+    while not fields.has_only_zeros():
+        key = fields.u("Tc", 4, AC), fields.u("Th", 4, 3)
+        counts = fields.array("L", LONGEST_CODE, first=1)
+        if sum(counts) > 256:
+            raise fields.error("L counts more than 256 codes")
+        tables[key] = _table(counts + fields.array("V", sum(counts)))
     return tables
 
 
@@ -54,7 +58,7 @@ def _assign_codes(tables: Array, counts: Array) -> None:
     code = symbol = 0
     for length in range(1, LONGEST_CODE + 1):
         table.first_symbol[length] = symbol - code
-        require(code + counts[length - 1] <= 1 << length, "JPEG Huffman table: more codes than their lengths allow")
+        require(code + counts[length - 1] <= 1 << length, "JPEG Huffman table: L counts more codes than can be")
         for _ in range(counts[length - 1]):
             table.symbols[symbol] = counts[LONGEST_CODE + symbol]
             if length <= _QUICK_BITS:

@@ -39,8 +39,18 @@ class Marker(IntEnum):
 class Segment(NamedTuple):
     marker: int
     payload: bytes
+    start: int
+    """How many bytes the splitter was fed before its marker."""
     coded: bytes = b""
     """After a scan header: its entropy-coded data, still stuffed, restart markers included."""
+
+    @property
+    def payload_start(self) -> int:
+        return self.start + 4
+
+    @property
+    def coded_start(self) -> int:
+        return self.payload_start + len(self.payload)
 
 
 _START = rb"\xd8\xff[\xc0-\xcf\xdb\xdd\xe0-\xef\xf7\xfe\xff]"
@@ -54,6 +64,7 @@ _LONGEST_PATTERN = 4
 _USUAL_HEADERS = 1024  # bytes
 _MARKER_AND_LENGTH = struct.Struct(">HH").unpack_from
 _PLAIN_MARKERS = {0xFF00 + each for each in (*range(0xC0, 0xD0), Marker.DQT, Marker.DRI, *range(0xE0, 0xFF))}
+_SOI = Marker.SOI  # a member of an enum takes long to look up
 _MOST_SEGMENTS = 65536
 _QUANTISATION_TABLE_BYTES = (65, 129)
 
@@ -62,19 +73,20 @@ class PictureSplitter:
     """Cuts a stream into pictures. What stands between them (padding, multipart headers) is skipped.
 
     Attributes:
+        fed: How many bytes it has been given.
         stray_bytes: How many of the skipped bytes were not padding.
     """
 
     def __init__(self, limits: Limits) -> None:
         self.stray_bytes = 0
         self._limits = limits
-        self._fed = 0
+        self.fed = 0
         self._restart()
 
     @property
     def next_offset(self) -> int:
         """Where in the stream the picture ends that was given last."""
-        return self._fed - len(self._buffer)
+        return self.fed - len(self._buffer)
 
     def _restart(self) -> None:
         self._buffer = bytearray()
@@ -84,7 +96,7 @@ class PictureSplitter:
     def feed(self, chunk: bytes) -> Iterator[list[Segment]]:
         """Yields the segments of each picture that this chunk completes."""
         self._buffer += chunk
-        self._fed += len(chunk)
+        self.fed += len(chunk)
         try:
             while (picture := next(self._reader, None)) is not None:
                 yield picture
@@ -102,17 +114,19 @@ class PictureSplitter:
 
     def _read_pictures(self) -> Iterator[list[Segment] | None]:
         while (yield from self._skip_to(_START_OR_TABLES)):
-            if self._buffer[1] == Marker.SOI:
-                del self._buffer[:2]
             yield (yield from self._read_picture())
 
     def _read_picture(self) -> Generator[None, None, list[Segment]]:
-        segments = self._read_plain_segments()
+        segments = []
+        if self._buffer[1] == _SOI:
+            segments.append(Segment(_SOI, b"", self.next_offset))
+            del self._buffer[:2]
+        segments += self._read_plain_segments()
         size = scans = 0
         while len(segments) < _MOST_SEGMENTS and (yield from self._skip_to(_HEADER_MARKER)):
-            marker = self._buffer[1]
+            marker, start = self._buffer[1], self.next_offset
             if marker in (Marker.SOI, Marker.EOI):
-                return [*segments, Segment(marker, b"")] if marker == Marker.EOI else segments
+                return [*segments, Segment(marker, b"", start)] if marker == Marker.EOI else segments
             payload = yield from self._read_payload(marker, after_scan=scans > 0)
             if payload is None:
                 break
@@ -123,7 +137,7 @@ class PictureSplitter:
                 coded = yield from self._read_coded_data()
             size += len(payload) + len(coded)
             self._limits.check_unit(size)
-            segments.append(Segment(marker, payload, coded))
+            segments.append(Segment(marker, payload, start, coded))
         return segments
 
     def _read_plain_segments(self) -> list[Segment]:
@@ -131,12 +145,12 @@ class PictureSplitter:
         segments = []
         head = bytes(self._buffer[:_USUAL_HEADERS])
         end = found.start() if (found := PICTURE_START.search(head)) else len(head)
-        start = 0
+        start, offset = 0, self.next_offset
         while start + 4 < end:
             marker, length = _MARKER_AND_LENGTH(head, start)
             if marker not in _PLAIN_MARKERS or length < 2 or start + 2 + length > end - _LONGEST_PATTERN:
                 break
-            segments.append(Segment(marker & 255, head[start + 4 : start + 2 + length]))
+            segments.append(Segment(marker & 255, head[start + 4 : start + 2 + length], offset + start))
             start += 2 + length
         del self._buffer[:start]
         return segments

@@ -66,20 +66,20 @@ class Metadata:
 
 def parse_metadata(segments: list[Segment]) -> Metadata:
     """Reads what it can. A broken application segment never stops a picture from decoding."""
-    return _parse(tuple([each for each in segments if each[0] >= _FIRST_APPLICATION]))
+    return _parse(tuple([each[:2] for each in segments if each[0] >= _FIRST_APPLICATION]))
 
 
 @functools.lru_cache(maxsize=2)
-def _parse(segments: tuple[Segment, ...]) -> Metadata:
+def _parse(segments: tuple[tuple[int, bytes], ...]) -> Metadata:
     """The frames of a video mostly have the same."""
     metadata = Metadata()
     profile_parts = {}
-    for marker, payload, _ in segments:
+    for marker, payload in segments:
         if marker == Marker.APP0 and payload.startswith(_JFIF) and len(payload) >= _JFIF_FIELDS.size:
             metadata.has_jfif = True
             _identifier, _version, unit, across, down = _JFIF_FIELDS.unpack_from(payload)
             # More dots to the inch make a narrower pixel. Without a unit, FFmpeg writes the ratio itself.
-            if not unit and any(each.marker == Marker.COM and _FFMPEG_COMMENT in each.payload for each in segments):
+            if not unit and any(kind == Marker.COM and _FFMPEG_COMMENT in words for kind, words in segments):
                 across, down = down, across
             metadata.sample_aspect_ratio = Fraction(down, across) if across and down else None
             if across and down and (inches := _INCHES_IN_UNIT.get(unit)):
@@ -99,15 +99,15 @@ def _parse(segments: tuple[Segment, ...]) -> Metadata:
             metadata.is_studio_range = True
         elif marker == Marker.COM and _WORDS.match(payload) and not _ENCODERS_NOTE.search(payload):
             metadata.carried = metadata.carried._replace(comments=(*metadata.carried.comments, payload))
-    applications = (each for each in segments if each.marker <= Marker.APP15 and each.payload.strip(b"\0\xff"))
-    metadata.extras = _SEGMENTS.left_out(map(_kind_of, applications))
+    kinds = (_kind_of(marker, data) for marker, data in segments if marker <= Marker.APP15 and data.strip(b"\0\xff"))
+    metadata.extras = _SEGMENTS.left_out(kinds)
     metadata.icc_profile = b"".join(part for _, part in sorted(profile_parts.items())) or None
     return metadata
 
 
-def _kind_of(segment: Segment) -> str:
-    signed = (kind for kind, sign in _SIGNS.items() if segment.payload.startswith(sign))
-    return next(signed, f"APP{segment.marker - Marker.APP0}")
+def _kind_of(marker: int, payload: bytes) -> str:
+    signed = (kind for kind, sign in _SIGNS.items() if payload.startswith(sign))
+    return next(signed, f"APP{marker - Marker.APP0}")
 
 
 def exif_orientation(tiff: bytes) -> int:

@@ -8,26 +8,31 @@ import numpy as np
 
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
-from ..errors import DamagedError
+from ..errors import DamagedError, ParseError
+from ..fields import FieldReader
 from ..limits import Limits
 from ..scans import zigzag
 from .headers import (
+    CONDITIONING,
+    Conditioning,
     FrameHeader,
     ScanHeader,
     is_frame_header,
     parse_frame_header,
     parse_quantisation_tables,
     parse_scan_header,
+    read_conditioning,
 )
 from .huffman import TABLE, parse_huffman_tables
 from .markers import Marker, Segment
-from .scan import CodedScan, Health, decode_scan
+from .scan import CodedScan, Health, Job, decode_scan, first_failure
 from .tables import TYPICAL_TABLES, HuffmanTables, InheritedTables
 
 NEVER_SENT = 16
 """The `missing_bits` of a coefficient that no scan has carried."""
 _STARTS = {marker for marker in range(256) if is_frame_header(marker) or marker == Marker.SOS}
-_DQT, _DHT, _DAC, _DRI, _SOS = Marker.DQT, Marker.DHT, Marker.DAC, Marker.DRI, Marker.SOS  # enums are slow to look up
+# A member of an enum takes long to look up.
+_DQT, _DHT, _DAC, _DRI, _DNL, _SOS = Marker.DQT, Marker.DHT, Marker.DAC, Marker.DRI, Marker.DNL, Marker.SOS
 _NOTHING_SENT, _ALL_SENT = (np.frombuffer(bytes([each] * 64), np.int8).reshape(8, 8) for each in (NEVER_SENT, 0))
 _NO_STEPS = np.zeros((0, 0), np.int32)
 _NO_TABLE = bytes(TABLE.itemsize)
@@ -57,23 +62,43 @@ class CodedPicture:
     """Each with its restart interval."""
     size: int = 0
     """The bytes of its entropy-coded data."""
+    fault: ParseError | None = field(default=None, compare=False)
+    """`damage` with its place, whose `bit` is in the splitter's count."""
+
+    def note(self, fault: ParseError) -> None:
+        if self.damage is None:
+            self.damage, self.fault = str(fault), fault.with_traceback(None)
 
 
 def frame_header(segments: list[Segment], limits: Limits) -> FrameHeader | None:
-    """The picture's header, or None for segments that only define tables."""
-    markers, payloads, coded = zip(*segments, strict=True) if segments else ((), (), ())
-    start = next(filter(_STARTS.__contains__, markers), None)
-    if start is None and is_complete(segments):
+    """The picture's header, or None for segments that only define tables. Errors count bits as `fault` does."""
+    first = next((each for each in segments if each.marker in _STARTS), None)
+    if first is None and is_complete(segments):
         return None
-    if start == Marker.SOS:
-        raise DamagedError("a JPEG picture has no frame header")
-    later_height = int.from_bytes(payloads[markers.index(Marker.DNL)][:2]) if Marker.DNL in markers else 0
-    header = None if start is None else parse_frame_header(start, payloads[markers.index(start)], later_height)
-    if header is not None:
+    if first is not None and first.marker == _SOS:
+        raise ParseError("a JPEG picture has no frame header", 8 * first.start)
+    header = None
+    if first is not None:
+        later_height = next((int.from_bytes(each.payload[:2]) for each in segments if each.marker == _DNL), 0)
+        try:
+            header = parse_frame_header(first.marker, first.payload, later_height)
+        except DamagedError as error:
+            raise _in_segment(error, first) from None
         limits.check_picture(header.width, header.height)
-    if header is None or not (any(coded) or (header.arithmetic and is_complete(segments))):
-        raise DamagedError("a JPEG picture ends before its first scan")
+    if header is None or not (any(each.coded for each in segments) or (header.arithmetic and is_complete(segments))):
+        raise _at_end("a JPEG picture ends before its first scan", segments)
     return header
+
+
+def _in_segment(error: DamagedError, segment: Segment) -> ParseError:
+    if isinstance(error, ParseError):
+        return ParseError(str(error), 8 * segment.payload_start + error.bit, error.details)
+    return ParseError(str(error), 8 * segment.start)
+
+
+def _at_end(problem: str, segments: list[Segment]) -> ParseError:
+    last = segments[-1] if segments else Segment(Marker.SOI, b"", 0)
+    return ParseError(problem, 8 * (last.coded_start + len(last.coded) - 1 if last.payload else last.start))
 
 
 def is_complete(segments: list[Segment]) -> bool:
@@ -86,7 +111,7 @@ def parse_picture(
     """Decodes all the scans.
 
     Raises:
-        DamagedError: Nothing of the picture can be decoded.
+        ParseError: Nothing of the picture can be decoded.
     """
     typical = parse_huffman_tables(TYPICAL_TABLES)
     picture = _parse(header, segments, InheritedTables(inherited.steps, typical), buffers)
@@ -99,8 +124,8 @@ def parse_picture(
         # Without tables, a camera means the typical ones, but an abbreviated stream means the last ones.
         other = _parse(header, segments, InheritedTables(inherited.steps, typical | inherited.huffman), buffers)
         picture = picture if other.damage else other
-    if picture.damage and all((plane.health == Health.LOST).all() for plane in picture.planes):
-        raise DamagedError(picture.damage)
+    if picture.fault and all((plane.health == Health.LOST).all() for plane in picture.planes):
+        raise picture.fault
     return picture
 
 
@@ -109,7 +134,7 @@ def _parse(
 ) -> CodedPicture:
     picture, levels = _allocate(header, buffers)
     tables = dict(defaults.huffman)
-    conditioning: dict[tuple[int, int], int] = {}
+    conditioning: Conditioning = {}
     interval = 0
     steps: dict[int, Array] = {}
     for segment in segments:
@@ -119,7 +144,7 @@ def _parse(
             elif segment.marker == _DHT:
                 tables |= parse_huffman_tables(segment.payload)
             elif segment.marker == _DAC and header.arithmetic:
-                conditioning |= _arithmetic().parse_conditioning(segment.payload)
+                conditioning |= read_conditioning(FieldReader(segment.payload, CONDITIONING))
             elif segment.marker == _DRI:
                 interval = int.from_bytes(segment.payload[:2])
             elif segment.marker == _SOS:
@@ -133,13 +158,13 @@ def _parse(
                 )
                 coded = CodedScan(scan, model, interval, segment.coded, segment is segments[-1])
                 decode = _arithmetic().decode_arithmetic if header.arithmetic else None
-                _note_scan(picture, scan, missing_bits, decode_scan(header, coded, levels, decode))
+                _note_scan(picture, segment, coded, missing_bits, decode_scan(header, coded, levels, decode))
         except DamagedError as error:
-            picture.damage = picture.damage or str(error)
+            picture.note(_in_segment(error, segment))
     for plane in picture.planes:
         if plane.missing_bits is not _ALL_SENT or not plane.steps.size:
             _latch_steps(picture, list(range(len(picture.planes))), defaults.steps | steps)
-            _check_complete(picture)
+            _check_complete(picture, segments)
             break
     return picture
 
@@ -189,7 +214,8 @@ def _after_scan(before: bytes, first: int, last: int, previous_shift: int, shift
     return missing_bits.reshape(8, 8) if missing_bits.any() else _ALL_SENT
 
 
-def _note_scan(picture: CodedPicture, scan: ScanHeader, missing_bits: list[Array], health: Array) -> None:
+def _note_scan(picture: CodedPicture, segment: Segment, coded: CodedScan, missing_bits: list[Array], job: Job) -> None:
+    scan, health = coded.header, job.health
     planes = [picture.planes[member.index] for member in scan.components]
     for plane, own in zip(planes, missing_bits, strict=True):
         plane.missing_bits = own
@@ -198,7 +224,8 @@ def _note_scan(picture: CodedPicture, scan: ScanHeader, missing_bits: list[Array
             health = np.minimum(health, Health.SUSPECT.value)
         for plane in planes:
             _mark(plane, health, is_interleaved=len(planes) > 1)
-        raise DamagedError("a JPEG scan is cut off or corrupt")
+        byte, details = first_failure(coded, job)
+        raise ParseError("a JPEG scan is cut off or corrupt", 8 * (len(segment.payload) + byte), details)
 
 
 def _choose_tables(scan: ScanHeader, tables: HuffmanTables) -> Array:
@@ -217,12 +244,12 @@ def _mark(plane: CodedPlane, health: Array, *, is_interleaved: bool) -> None:
     np.maximum(covered, health, out=covered)
 
 
-def _check_complete(picture: CodedPicture) -> None:
+def _check_complete(picture: CodedPicture, segments: list[Segment]) -> None:
     for plane in picture.planes:
         if plane.missing_bits[0, 0] == NEVER_SENT:
             plane.health[:] = Health.LOST
             plane.steps = plane.steps if plane.steps.size else np.ones((8, 8), np.int32)
         if not plane.steps.size:
-            raise DamagedError("a JPEG picture has no quantisation table")
+            raise ParseError("a JPEG picture has no quantisation table", 8 * segments[0].start)
         if plane.missing_bits.any():
-            picture.damage = picture.damage or "a JPEG picture lacks some of its scans"
+            picture.note(_at_end("a JPEG picture lacks some of its scans", segments))

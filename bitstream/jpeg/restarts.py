@@ -1,5 +1,7 @@
 """Removes byte stuffing from a scan's data and finds its restart intervals (T.81 clause B.1.1.5)."""
 
+import re
+
 import numpy as np
 
 from ...kernels import Array, checked
@@ -9,6 +11,7 @@ from .markers import Marker
 
 _LONGEST_BLOCK_BYTES = 320  # a block may be read to its end before the overrun is seen
 _LANES = 32
+_STUFFING = re.compile(rb"(\xff+[\xd0-\xd7])|\xff+.", re.DOTALL)
 
 INTERVAL = np.dtype([("start", "i8"), ("end", "i8")])
 """The bits of one restart interval. A lost interval is empty."""
@@ -20,6 +23,17 @@ def split_intervals(coded: bytes, count: int) -> tuple[Array, Array]:
     intervals = np.zeros(count, INTERVAL)
     _unstuff(np.frombuffer(coded + bytes(_LANES), np.uint8), len(coded), data, intervals)
     return data, intervals
+
+
+def stuffed_offset(coded: bytes, intervals: Array, number: int, position: int) -> int:
+    """The byte of `coded` that has a bit of the unstuffed data. A lost interval lies where the one before it ends."""
+    byte = max(position, int(intervals["end"][:number].max(initial=0))) // 8
+    for found in _STUFFING.finditer(coded):
+        is_restart = found[1] is not None
+        if found.start() > byte - (not is_restart):
+            break
+        byte += len(found[0]) - (not is_restart)
+    return min(byte, len(coded))
 
 
 @checked.inline

@@ -11,7 +11,7 @@ from ...kernels import Array, Record, checked
 from ..scans import scan_offsets
 from . import blocks
 from .headers import FrameHeader, ScanHeader
-from .restarts import split_intervals
+from .restarts import split_intervals, stuffed_offset
 
 
 class Health(IntEnum):
@@ -29,9 +29,12 @@ _SCAN = np.dtype(
         for name in (
             *("first", "last", "shift", "is_refinement", "interval", "may_be_cut"),
             *("empty_blocks", "is_new_interval", "may_be_empty", "end"),  # of the current restart interval
+            *("failed_unit", "failed_block", "failed_position"),  # the first; a block counts within its unit
         )
     ]
 )
+_NONE = -1
+_AT_FIRST = 0, 0, 0, 0, _NONE, 0, 0
 _COMPONENT = np.dtype(
     [
         ("origin", "i8"),  # of its plane among all the levels
@@ -64,10 +67,8 @@ class CodedScan(NamedTuple):
     """No marker follows it, so data that runs out was cut off and is right up to there."""
 
 
-def decode_scan(
-    frame: FrameHeader, scan: CodedScan, levels: Array, decode: Callable[[Job], None] | None = None
-) -> Array:
-    """Adds a scan to `levels`, the components' planes one after another. Returns each unit's `Health`.
+def decode_scan(frame: FrameHeader, scan: CodedScan, levels: Array, decode: Callable[[Job], None] | None = None) -> Job:
+    """Adds a scan to `levels`, the components' planes one after another. The result has each unit's `Health`.
 
     `decode` is for an entropy coder other than Huffman's.
     """
@@ -75,12 +76,31 @@ def decode_scan(
     components, units = _lay_out(frame, header)
     health = np.zeros(units, np.int8)
     interval = scan.restart_interval or health.size
-    fields = header.first, header.last, header.shift, header.previous_shift > 0, interval, scan.may_be_cut, 0, 0, 0, 0
+    fields = header.first, header.last, header.shift, header.previous_shift > 0, interval, scan.may_be_cut
     data, intervals = split_intervals(scan.data, -(-health.size // interval))
-    job = Job(np.array([fields], _SCAN), components.copy(), scan.tables, data, intervals, levels, health)
+    job = Job(np.array([fields + _AT_FIRST], _SCAN), components.copy(), scan.tables, data, intervals, levels, health)
     decode = decode or (_decode_progressive if frame.progressive else _decode_sequential)
     decode(job)
-    return health
+    return job
+
+
+def first_failure(scan: CodedScan, job: Job) -> tuple[int, tuple[str, ...]]:
+    """Where a damaged scan first failed: the byte of its data, and the block in words."""
+    record = job.scans[0]
+    unit, block = int(record["failed_unit"]), int(record["failed_block"])
+    row, column = divmod(unit, job.health.shape[1])
+    blocks = [
+        f"block {column * across + x},{row * down + y} of component {member.index}"
+        for member, (down, across) in zip(
+            scan.header.components, job.components[["block_rows", "block_columns"]].tolist(), strict=True
+        )
+        for y in range(down)
+        for x in range(across)
+    ]
+    return stuffed_offset(scan.data, job.intervals, unit // record["interval"], int(record["failed_position"])), (
+        f"MCU {unit}",
+        blocks[block],
+    )
 
 
 @functools.lru_cache(maxsize=32)
@@ -125,14 +145,24 @@ def _progressive_block(job: Job, position: int, slot: int, at: int) -> int:
 
 
 @checked.inline
+def _note_failure(scan: Record, unit: int, block: int, position: int) -> None:
+    if scan.failed_unit == _NONE:
+        scan.failed_unit, scan.failed_block, scan.failed_position = unit, block, position
+
+
+@checked.inline
 def _decode_unit(job: Job, read_block: Record, position: int, end: int, row: int, column: int) -> int:
+    block = 0
     for slot in range(len(job.components)):
         component = job.components[slot]
         for y in range(row * component.block_rows, (row + 1) * component.block_rows):
             for x in range(column * component.block_columns, (column + 1) * component.block_columns):
-                position = read_block(job, position, slot, component.origin + 8 * (y * component.stride + x))
+                start = position
+                position = read_block(job, start, slot, component.origin + 8 * (y * component.stride + x))
                 if position > end:
+                    _note_failure(job.scans[0], row * job.health.shape[1] + column, block, start)
                     return position
+                block += 1
     return position
 
 

@@ -39,7 +39,7 @@ class InheritedTables(NamedTuple):
     def after(self, segments: list[Segment]) -> "InheritedTables":
         """These tables with those that the segments define. Decoding the picture reports any broken one."""
         steps, huffman = self
-        for marker, payload, _ in segments:
+        for marker, payload, _, _ in segments:
             try:
                 if marker == Marker.DQT:
                     steps = steps | parse_quantisation_tables(payload)

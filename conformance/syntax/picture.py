@@ -6,7 +6,7 @@ import numpy as np
 
 from ...bitstream.h264.levels import LEVEL_1B, LEVELS, Level
 from ...bitstream.h264.macroblock import inner
-from ...bitstream.h264.sps import Sps
+from ...bitstream.h264.sps import MOST_FRAMES, Sps
 from ...decoder.frame import Frame
 from ...decoder.side import CodecId, Motion
 from ...kernels import Array
@@ -27,7 +27,7 @@ _PROFILES = {
     244: "High 4:4:4 Predictive",
 }
 
-_GEOMETRIES = np.array([(x, y, w + 1, h + 1) for h, w, y, x in np.ndindex(4, 4, 4, 4)])  # by `partition` code
+GEOMETRIES = np.array([(x, y, w + 1, h + 1) for h, w, y, x in np.ndindex(4, 4, 4, 4)])  # by `partition` code
 
 
 def h264_syntax(frame: Frame) -> "H264Picture | None":
@@ -60,6 +60,15 @@ def declared_level(sps: Sps) -> Level | None:
     if sps.level_idc == 11 and has_constraint(sps, 3):  # these profiles' own way to say 1b
         return LEVELS[LEVEL_1B]
     return None if sps.level_idc == LEVEL_1B else LEVELS.get(sps.level_idc)
+
+
+def buffer_frames(sps: Sps) -> int:
+    """The size of the decoded picture buffer: max_dec_frame_buffering, as it is sent or inferred (clause E.2.1)."""
+    if sps.vui.max_dec_frame_buffering is not None:
+        return max(min(sps.vui.max_dec_frame_buffering, MOST_FRAMES), 1)
+    level = declared_level(sps) or LEVELS[max(LEVELS)]
+    frames = 0 if sps.is_intra_only else level.buffer_size // (sps.width_in_mbs * sps.height_in_mbs)
+    return max(min(frames, MOST_FRAMES), 1)
 
 
 def declaration(sps: Sps) -> str:
@@ -111,7 +120,7 @@ class Partitions(NamedTuple):
         records = inner(coded.macroblocks)
         rows, columns, places = np.nonzero(np.arange(16) < records["partition_count"][..., None])
         codes = records["partitions"][rows, columns, places].astype(int)
-        x, y, width, height = _GEOMETRIES[codes].T
+        x, y, width, height = GEOMETRIES[codes].T
         quadrant = (x >> 1) | (y & 2)
         is_direct = ((records["direct"][rows, columns] >> quadrant) & 1) > 0
         address = rows * records.shape[1] + columns

@@ -3,16 +3,18 @@
 from collections.abc import Callable
 
 from ...bitstream.errors import DamagedError
+from ...bitstream.h264.nal import NalUnit
 from ...bitstream.h264.picture import CodedPicture
 from ...bitstream.h264.pps import MissingSetError
 from ...bitstream.h264.sei import Messages, pic_struct
 from ...bitstream.h264.slice_header import PictureIdentity, SliceHeader, SliceType
+from ...bitstream.places import Site
 from ...kernels.buffers import BufferPool
 from ..codec import DecodeOptions, PacketInfo, Resumption, placeholder
 from .access_unit import AccessUnit, FrameFacts, Slices
 from .frame_builder import FrameBuilder
 from .frames import timing
-from .look_ahead import Event, SliceRun
+from .look_ahead import Event, Fault, SliceRun
 from .output import Output, Placing
 from .ref_lists import build_lists
 from .user_data import CarriedMessages, UserData
@@ -48,7 +50,8 @@ class Assembler:
         self._picture_timing: bytes | None = None
         self._recovery_frames: int | None = None
         self._user_data, self._carried = UserData(), CarriedMessages()
-        self.has_started = self._has_passed_slices = False
+        self.has_started = False
+        self._why_not_started: tuple[str, Site] | None = None  # once a slice has been passed over
         self._is_passing_over = False
         self._open_start: int | None = None  # the time of the first picture, while others may lead it
 
@@ -60,7 +63,7 @@ class Assembler:
         elif isinstance(event, Messages):
             self._take_messages(event)
         else:
-            self._take_error(event)
+            self._take_fault(event)
 
     def is_completed_by(self, header: SliceHeader, macroblocks: int) -> bool:
         """Whether a next slice with so many macroblocks would hold all that its picture lacks."""
@@ -74,11 +77,11 @@ class Assembler:
         self._end_frame()
 
     def end_stream(self) -> None:
-        if self._has_passed_slices:
-            self._options.diagnostics.report_damage("there is no key frame with its parameter sets")
-        self._builder = self._last_identity = self._first_field = None
+        if self._why_not_started is not None:
+            self._options.diagnostics.report_damage(*self._why_not_started)
+        self._builder = self._last_identity = self._first_field = self._why_not_started = None
         self._user_data, self._carried = UserData(), CarriedMessages()
-        self.has_started = self._has_passed_slices = False
+        self.has_started = False
 
     def _take_messages(self, messages: Messages) -> None:
         self._user_data.add(messages.user_data)
@@ -88,63 +91,73 @@ class Assembler:
         if self._recovery_frames is None:
             self._recovery_frames = messages.recovery_frame_count
 
-    def _take_error(self, error: DamagedError) -> None:
-        if self.has_started or not isinstance(error, MissingSetError):
-            self._options.diagnostics.report_damage(str(error))
-        else:
-            self._has_passed_slices = True
+    def _take_fault(self, fault: Fault) -> None:
+        if self.has_started or not isinstance(fault.error, MissingSetError):
+            self._options.diagnostics.report_damage(str(fault.error), fault.site)
+        elif self._why_not_started is None:
+            self._why_not_started = f"there is no key frame with its parameter sets: {fault.error}", fault.site
 
     def _take_run(self, run: SliceRun) -> None:
         is_new = self._open is None or run.header.picture != self._last_identity
         if run.coded is not None and is_new and self.has_started:
             self._finish_picture()
-            self._start_picture(run.header, run.coded)
+            self._start_picture(*run.slices[0], run.coded)
             if self._open is not None:
-                for header, _ in run.slices:
-                    self._add_lists(header, self._open.primary)
+                for header, unit in run.slices:
+                    self._add_lists(header, unit, self._open.primary)
                 self._finish_picture()
             return
-        for header, rbsp in run.slices:
-            if self._can_start(header):
-                self._take_slice(header, rbsp)
+        for header, unit in run.slices:
+            if self.has_started or self._can_start(header, unit):
+                self._take_slice(header, unit)
 
-    def _can_start(self, header: SliceHeader) -> bool:
+    def _can_start(self, header: SliceHeader, unit: NalUnit) -> bool:
         """A capture may begin anywhere. Decoding starts at an intra slice or a recovery point."""
-        if not self.has_started:
-            self.has_started = header.slice_type == SliceType.I or self._recovery_frames is not None
-            if self.has_started and self._has_passed_slices:
-                self._options.diagnostics.notice(_LATE_START)
-            self._has_passed_slices = not self.has_started
+        self.has_started = header.slice_type == SliceType.I or self._recovery_frames is not None
+        if self.has_started and self._why_not_started is not None:
+            self._options.diagnostics.notice(_LATE_START)
+            self._why_not_started = None
+        elif not self.has_started and self._why_not_started is None:
+            problem = "there is no key frame: no slice_type is I, and there is no recovery point"
+            self._why_not_started = problem, unit.site()
         return self.has_started
 
-    def _take_slice(self, header: SliceHeader, rbsp: bytes) -> None:
+    def _take_slice(self, header: SliceHeader, unit: NalUnit) -> None:
         is_same_picture = header.picture == self._last_identity
         slices = self._open.place_for(header) if self._open and is_same_picture else None
         if slices is None:
             if is_same_picture and (header.redundant_pic_cnt or (self._is_passing_over and header.first_mb_in_slice)):
                 return
             self._finish_picture()
-            self._start_picture(header)
+            self._start_picture(header, unit)
             if self._open is None:
                 return
             slices = self._open.primary
-        self._add_lists(header, slices)
-        try:
-            slices.coded.add_slice(header, rbsp)
-        except DamagedError as error:
-            self._options.diagnostics.report_damage(str(error))
-        else:
-            if not slices.coded.missing:
-                self._finish_picture()
-
-    def _add_lists(self, header: SliceHeader, slices: Slices) -> None:
         assert self._open is not None and self._builder is not None
+        self._add_lists(header, unit, slices)
+        diagnostics, is_whole = self._options.diagnostics, False
+        try:
+            slices.coded.add_slice(header, unit.rbsp)
+            is_whole = not slices.coded.missing
+        except DamagedError as error:
+            diagnostics.report_damage(str(error), unit.site_of(error, self._open.frame.name))
+        if diagnostics.observer is not None:
+            count = slices.coded.count_of(len(slices.units))
+            diagnostics.observer.note_slice(
+                self._open, header, slices.lists[-1], count, self._builder.sequence.references
+            )
+        if is_whole:
+            self._finish_picture()
+
+    def _add_lists(self, header: SliceHeader, unit: NalUnit, slices: Slices) -> None:
+        assert self._open is not None and self._builder is not None
+        slices.units.append(unit)
         sequence, poc = self._builder.sequence, self._open.poc
         slices.lists.append(build_lists(header, poc, sequence.references, sequence.missing_reference))
         if sequence.may_mislead(header, poc):
             slices.misled.append(len(slices.lists))
 
-    def _start_picture(self, header: SliceHeader, coded: CodedPicture | None = None) -> None:
+    def _start_picture(self, header: SliceHeader, unit: NalUnit, coded: CodedPicture | None = None) -> None:
         """Opens an access unit, unless the picture is passed over. `coded` has its slices, if they are parsed."""
         first_field, self._first_field = self._first_field, None
         self._last_identity = header.picture
@@ -153,14 +166,14 @@ class Assembler:
         else:
             self._end_frame()
             self._first_field = header if header.picture.field else None
-            self._start_frame(header)
+            self._start_frame(header, unit)
         if not self._is_passing_over:
             assert self._frame is not None
             self._open = AccessUnit(header, self._frame, self._buffers, coded)
         self._is_new_packet = False
         self._recovery_frames = self._picture_timing = None
 
-    def _start_frame(self, header: SliceHeader) -> None:
+    def _start_frame(self, header: SliceHeader, unit: NalUnit) -> None:
         sps = header.pps.sps
         structure = pic_struct(self._picture_timing, sps.vui) if self._picture_timing else None
         packet_info = self._packet_info
@@ -184,7 +197,7 @@ class Assembler:
         if self._builder is None or not self._builder.sequence.suits(sps):
             self._output.flush()
             self._builder = FrameBuilder(sps, self._options, self._buffers, self._output)
-        pocs = self._builder.sequence.begin_picture(header, self._recovery_frames)
+        pocs = self._builder.sequence.begin_picture(header, unit, self._recovery_frames)
         if number < self.wanted_from and not header.picture.is_reference:
             self._is_passing_over = True
             placing = Placing(min(pocs), False, sps.reorder_depth, packet_info.is_hidden)
@@ -225,6 +238,8 @@ class Assembler:
         current, self._open = self._open, None
         if current is not None and self._builder is not None:
             self._builder.add(current)
+            if observer := self._options.diagnostics.observer:
+                observer.note_marking(current, self._builder.sequence.references)
 
     def _end_frame(self) -> None:
         if self._builder is not None:

@@ -1,23 +1,24 @@
 """Decodes an H.264 stream: reads its NAL units, and decides how far reading may run ahead of decoding."""
 
-import itertools
 from collections.abc import Iterable, Iterator
 
 from ...bitstream.errors import DamagedError, Error
-from ...bitstream.h264.nal import NalSplitter, NalType, NalUnit, parse_nal_unit
+from ...bitstream.h264.nal import Cut, NalSplitter, NalType, NalUnit, check_header, nal_unit
 from ...bitstream.h264.picture_end import Trials
 from ...bitstream.h264.pps import ParameterSets
 from ...bitstream.h264.sei import OTHER_VIEWS, read_messages
 from ...bitstream.h264.slice_header import is_entry_point, parse_slice_header
 from ...bitstream.inventory import Inventory
+from ...bitstream.places import Locator, Origin, Place, in_codec_header
 from ...kernels.buffers import SharedPool
 from ..codec import DecodeOptions, PacketInfo, Resumption
 from ..frame import Frame
 from .assembler import NO_PACKET, Assembler
-from .look_ahead import LookAhead, SliceRun
+from .look_ahead import Fault, LookAhead, SliceRun
 from .output import Output
 
 _SLICES = {NalType.SLICE, NalType.IDR_SLICE}
+_PARAMETER_SETS = {NalType.SPS, NalType.PPS}
 _OTHER_UNITS = Inventory("NAL unit", range(15), {19: "transparency", **dict.fromkeys((15, 16, 20, 21), OTHER_VIEWS)})
 _BATCHES_READ = 4  # at once by one thread, since packets and headers take little room in the cache
 _PICTURES_PER_STEP = 4  # after a seek, for each further one that is read ahead
@@ -35,13 +36,15 @@ class _Position:
 
 
 class H264Codec:
-    def __init__(self, options: DecodeOptions, extradata: bytes | None) -> None:
+    def __init__(self, options: DecodeOptions, extradata: bytes | None, locate_header: Locator) -> None:
         buffers = SharedPool()
         self._options = options
         self._extradata = extradata
         self._splitter = NalSplitter(options.limits)
         self._position = _Position(ParameterSets(options.limits))
-        self._waiting_units = self._splitter.configure(extradata or b"")
+        self._header_units = self._splitter.configure(extradata or b"")
+        self._header_origin = Origin(locate_header)
+        self._origin = Origin()  # of a stream without packets
         self._output = Output(options)
         self._ahead = LookAhead(buffers, self._output.executor)
         self._assembler = Assembler(options, buffers, self._output, self._position.resumption_at)
@@ -52,9 +55,12 @@ class H264Codec:
 
     def resume(self, resumption: Resumption) -> None:
         self._assembler.number = self._resumed_at = resumption.number
+        self._origin = Origin(first=-resumption.offset)
         if resumption.headers is not None:
             self._position.parameter_sets = resumption.headers.copy()
-            self._waiting_units = []
+            self._header_units = []
+        if observer := self._options.diagnostics.observer:
+            observer.restart(self._position.parameter_sets.units())
 
     def is_entry_point(self, data: bytes, packet_info: PacketInfo | None) -> bool:
         splitter = NalSplitter(self._options.limits)
@@ -64,16 +70,24 @@ class H264Codec:
     def skip_to(self, number: int) -> None:
         self._assembler.wanted_from = number
 
-    def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
+    def decode(
+        self, data: bytes, packet_info: PacketInfo | None = None, locate: Locator | None = None
+    ) -> Iterator[Frame]:
         self._has_failed = False
         self._chunk_size = len(data) if packet_info is None else 0
-        headers, self._waiting_units = self._waiting_units, []
         self._ahead.add_packet(packet_info or NO_PACKET)
+        if packet_info is not None and packet_info.extradata:
+            self._header_units = self._splitter.configure(packet_info.extradata)
+            self._header_origin = Origin(in_codec_header)
+        if self._header_units:
+            headers, self._header_units = self._header_units, []
+            yield from self._read_units(headers, self._header_origin)
         if packet_info is None:
-            return self._read_units(itertools.chain(headers, self._splitter.feed(data)))
-        if packet_info.extradata:
-            headers = self._splitter.configure(packet_info.extradata)
-        return self._read_units(headers + self._splitter.packet(data))
+            self._origin = Origin(locate or Place, self._origin.first)
+            yield from self._read_units(self._splitter.feed(data), self._origin)
+        else:
+            origin = Origin.of_packet(locate, self._splitter.fed)
+            yield from self._read_units(self._splitter.packet(data), origin)
 
     def finish_pending(self) -> Iterator[Frame]:
         if not self._has_failed:
@@ -105,19 +119,23 @@ class H264Codec:
         return found is not None and self._assembler.is_completed_by(*found)
 
     def _read_last_unit(self) -> Iterator[Frame]:
-        yield from self._read_units(self._splitter.flush())
+        yield from self._read_units(self._splitter.flush(), self._origin)
         yield from self._catch_up()
 
-    def _read_units(self, units: Iterable[bytes]) -> Iterator[Frame]:
-        ahead = self._ahead
-        for data in units:
+    def _read_units(self, cuts: Iterable[Cut], origin: Origin) -> Iterator[Frame]:
+        ahead, diagnostics = self._ahead, self._options.diagnostics
+        for start, data in cuts:
+            unit = nal_unit(data, start, origin)
+            if diagnostics.observer is not None:
+                has_start_code = None if origin is self._header_origin else self._splitter.has_start_codes
+                diagnostics.observer.note_unit(unit, self._position.parameter_sets, has_start_code=has_start_code)
             try:
-                self._read_unit(parse_nal_unit(data))
+                self._read_unit(check_header(unit))
             except DamagedError as error:
-                ahead.add(error)
-            except Error:
+                ahead.add(Fault(error, unit.site_of(error)))
+            except Error as error:
                 yield from self._catch_up()
-                raise
+                diagnostics.refuse(error, unit.site())
             depth = self._depth()
             if not depth or ahead.is_crowded:
                 yield from self._catch_up()
@@ -131,13 +149,11 @@ class H264Codec:
         """Parameter sets take effect at once, as each header keeps its own. All else waits for its turn."""
         kind, parameter_sets = unit.nal_unit_type, self._position.parameter_sets
         if kind in _SLICES:
-            self._ahead.add_slice(parse_slice_header(unit, parameter_sets), unit.rbsp)
+            self._ahead.add_slice(parse_slice_header(unit, parameter_sets), unit)
         elif kind == NalType.SEI:
             self._ahead.add(read_messages(unit.rbsp))
-        elif kind == NalType.SPS:
-            parameter_sets.add_sps(unit.rbsp)
-        elif kind == NalType.PPS:
-            parameter_sets.add_pps(unit.rbsp)
+        elif kind in _PARAMETER_SETS:
+            parameter_sets.add(unit)
         elif kind == NalType.PARTITION_A:
             raise parse_slice_header(unit, parameter_sets).pps.sps.extended_tool("data partitioning")
         else:
@@ -145,7 +161,7 @@ class H264Codec:
 
     def _depth(self) -> int:
         """How many pictures may wait. Soon after a seek, the next may be the last that is wanted."""
-        if self._options.on_key_picture is not None:
+        if self._options.on_key_picture is not None or self._options.diagnostics.observer is not None:
             return 0
         if self._resumed_at is None and not self._assembler.wanted_from:
             return self._output.batch

@@ -148,7 +148,7 @@ class FrameBuilder:
             concealer = Reference(StoredPicture(NO_FRAME, samples))
             damaged = unit.damage_beside_redundant()
         if damaged is not None:
-            self._options.diagnostics.report_damage("a picture lacks some of its macroblocks")
+            self._options.diagnostics.report_damage(*unit.fault_in(damaged))
         return concealer if unit.primary.coded.missing else None, damaged
 
     def _reconstruct(self, unit: AccessUnit, slices: Slices, concealer: Reference | None, samples: Array) -> Picture:

@@ -6,11 +6,14 @@ the rules for damage apply.
 
 from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from ...bitstream.errors import DamagedError
+from ...bitstream.h264.nal import NalUnit
 from ...bitstream.h264.picture import CodedPicture
 from ...bitstream.h264.sei import Messages
 from ...bitstream.h264.slice_header import SliceHeader
+from ...bitstream.places import Site
 from ...kernels.buffers import BufferPool
 from ...kernels.ordered_executor import Future, OrderedExecutor
 from ..codec import PacketInfo
@@ -27,21 +30,21 @@ class SliceRun:
 
     __slots__ = "_buffers", "_starts", "coded", "header", "slices"
 
-    def __init__(self, header: SliceHeader, rbsp: bytes, buffers: BufferPool) -> None:
+    def __init__(self, header: SliceHeader, unit: NalUnit, buffers: BufferPool) -> None:
         self.header = header
-        self.slices = [(header, rbsp)]
+        self.slices = [(header, unit)]
         self.coded: CodedPicture | None = None
         self._starts = {header.first_mb_in_slice}
         self._buffers = buffers
 
-    def takes(self, header: SliceHeader, rbsp: bytes) -> bool:
+    def takes(self, header: SliceHeader, unit: NalUnit) -> bool:
         """Adds a slice if it belongs here."""
         if header.first_mb_in_slice in self._starts or header.redundant_pic_cnt or len(self.slices) == _MOST_SLICES:
             return False
         if header.picture != self.header.picture or header.pps.sps is not self.header.pps.sps:
             return False
         self._starts.add(header.first_mb_in_slice)
-        self.slices.append((header, rbsp))
+        self.slices.append((header, unit))
         return True
 
     def parse(self) -> None:
@@ -49,18 +52,25 @@ class SliceRun:
             return
         coded = CodedPicture(self.header.pps.sps, self._buffers, self.header.picture.field)
         try:
-            for header, rbsp in self.slices:
+            for header, unit in self.slices:
                 if not coded.missing:
                     return
-                coded.add_slice(header, rbsp)
+                coded.add_slice(header, unit.rbsp)
         except DamagedError:
             return
         if not coded.missing and not coded.suspect_slices:
             self.coded = coded
 
 
-Event = SliceRun | PacketInfo | Messages | DamagedError
-"""Slices, the start of a packet, an SEI unit, or a unit that could not be read."""
+class Fault(NamedTuple):
+    """A unit that could not be read."""
+
+    error: DamagedError
+    site: Site
+
+
+Event = SliceRun | PacketInfo | Messages | Fault
+"""Slices, the start of a packet, an SEI unit, or a fault."""
 
 
 class LookAhead:
@@ -94,9 +104,9 @@ class LookAhead:
             self.add(packet_info)
             self._packet_info = packet_info
 
-    def add_slice(self, header: SliceHeader, rbsp: bytes) -> None:
-        if self._growing is None or not self._growing.takes(header, rbsp):
-            run = SliceRun(header, rbsp, self._buffers)
+    def add_slice(self, header: SliceHeader, unit: NalUnit) -> None:
+        if self._growing is None or not self._growing.takes(header, unit):
+            run = SliceRun(header, unit, self._buffers)
             self.add(run)
             self._growing = run
             self.runs += 1

@@ -1,12 +1,12 @@
 """Takes one parsed picture through the stages that make its samples."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...bitstream.h264.macroblock import MACROBLOCK, MOTION
+from ...bitstream.h264.macroblock import MACROBLOCK, MOTION, inner
 from ...kernels import Array, by_reference, kernel
 from ...kernels.buffers import BufferPool
 from ...kernels.lazy import lazy
@@ -19,9 +19,12 @@ from .motion_field import MotionField
 from .recon_context import SCRATCH_SIZE, ReconContext
 from .reconstruct import reconstruct_row
 from .references import Reference, StoredPicture
-from .slices import SLICE, add_damage_maps, has_damage, slice_table
+from .slices import SLICE, ReferenceLists, add_damage_maps, has_damage, slice_table
 from .strengths import EDGES, derive_strengths
 from .tracing import Demand, Trace, begin_row, end_row
+
+if TYPE_CHECKING:
+    from .anatomy import Anatomy
 
 Task = Callable[[], None]
 
@@ -34,12 +37,14 @@ class Picture:
 
     _trace: Trace | None = None
     demand: Demand | None = None
+    lists: Sequence[ReferenceLists] = ()  # for a picture that was pickled without
 
     def __init__(self, slices: Slices, frame: FrameFacts, concealer: Reference | None, buffers: BufferPool) -> None:
         self.coded = coded = slices.coded
         self.layout = layout_for(coded.sps, is_field=True) if coded.field else layout_for(coded.sps)
         self.planes = LUMA | CHROMA if coded.sps.has_chroma else LUMA
         self.buffers = buffers
+        self.lists = slices.lists
         # `slices` has only the addresses of the reference pictures, so this keeps them alive.
         references: set[Reference] = set()
         self._references = references
@@ -124,6 +129,21 @@ class Picture:
         trace = Trace.empty(self.buffers, self.layout)
         self._task(trace.unfiltered, NO_EDGES, trace, self.planes, is_moved=True)()
         return trace
+
+    def anatomy(self) -> "Anatomy":
+        """Derives and reconstructs the picture once more."""
+        from .anatomy import Anatomy, predictions_of, strengths_of
+
+        edges = self._find_edges(np.zeros(self.coded.macroblocks.size, EDGES))
+        decoded = np.zeros(self.layout.size, self.layout.sample_type)
+        self._task(decoded, edges, None, self.planes, is_moved=True)()
+        strengths = strengths_of(self.coded.macroblocks, edges)
+        return Anatomy(predictions_of(self._field), strengths, self._mixed_strengths(edges), [*self.lists], decoded)
+
+    def _mixed_strengths(self, edges: Array) -> Array:
+        from .anatomy import NOT_MIXED
+
+        return np.full((*inner(self.coded.macroblocks).shape, 2, 16), NOT_MIXED, np.int8)
 
     def _task(self, samples: Array, edges: Array, trace: Trace | None, planes: int, *, is_moved: bool) -> Task:
         """With `is_moved`, the references' samples may lie elsewhere than they did, as after pickling or copying."""

@@ -12,6 +12,8 @@ from ...kernels import Array
 from ...kernels.buffers import address_of
 from ...kernels.lazy import lazy
 
+NO_FRAME_NUM = -1
+"""That of a list's entry for which the buffer has no frame at all."""
 _frame_num = operator.attrgetter("frame_num")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...bitstream.errors import DamagedError
 from ...bitstream.h264.macroblock import BOTH_FIELDS, Field
+from ...bitstream.h264.nal import NalUnit
 from ...bitstream.h264.slice_header import SliceHeader
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
@@ -15,7 +16,7 @@ from ..codec import DecodeOptions
 from .access_unit import AccessUnit
 from .layout import Layout, layout_for
 from .poc import PocDecoder
-from .references import Dpb, Reference, StoredPicture
+from .references import NO_FRAME_NUM, Dpb, Reference, StoredPicture
 
 NO_FRAME = -2
 """The number of a stored picture that is never output."""
@@ -41,16 +42,19 @@ class Sequence:
     def suits(self, sps: Sps) -> bool:
         return sps is self._sps or _geometry(sps) == _geometry(self._sps)
 
-    def begin_picture(self, header: SliceHeader, recovery_frames: int | None) -> tuple[int, int]:
+    def begin_picture(self, header: SliceHeader, unit: NalUnit, recovery_frames: int | None) -> tuple[int, int]:
         """Prepares the references for a frame or a first field, and returns the order counts of its fields."""
         sps = header.pps.sps
         is_idr = header.picture.is_idr
         if is_idr:
             self.references.clear()
             self._recovers_at = None
-        if self.references.fill_gap(header, self.missing_reference) and not sps.gaps_in_frame_num_value_allowed_flag:
+        gap = self.references.fill_gap(header, self.missing_reference)
+        if gap and not sps.gaps_in_frame_num_value_allowed_flag:
             self._recovers_at = None
-            self._options.diagnostics.report_damage("frame_num skips, so pictures are lost")
+            self._options.diagnostics.report_damage(
+                f"frame_num skips {gap} on its way to {header.picture.frame_num}, so pictures are lost", unit.site()
+            )
         if recovery_frames and self._recovers_at is None:
             self._recovers_at = (header.picture.frame_num + recovery_frames) % sps.max_frame_num
         pocs = self._poc_decoder.decode(header)
@@ -82,7 +86,7 @@ class Sequence:
                 self._latest = StoredPicture(NO_FRAME, self.new_samples())
                 self._latest.samples.fill((self._layout.peak + 1) // 2)
             stored = StoredPicture(self._latest.number, self._latest.samples, damage=self._all_damaged)
-            self._missing_reference = Reference(stored, exists=False)
+            self._missing_reference = Reference(stored, NO_FRAME_NUM, exists=False)
         return self._missing_reference
 
     def new_samples(self, layout: Layout | None = None) -> Array:
@@ -109,7 +113,7 @@ class Sequence:
             current = Reference(stored, header.picture.frame_num, unit.poc, field_pocs=unit.frame.pocs, marked=fields)
             self.references.add(header, current)
         except DamagedError as error:
-            self._options.diagnostics.report_damage(str(error))
+            self._options.diagnostics.report_damage(str(error), unit.site())
         if header.picture.frame_num == self._recovers_at:
             # The stream promises a right picture from here on, which tracking by whole cells could not tell.
             self._recovers_at = None

@@ -22,6 +22,7 @@ from .slices import SLICE
 from .steps import step_tables
 
 if TYPE_CHECKING:
+    from .anatomy import Anatomy
     from .interlaced.field_pair import FieldPair
 
 _Source: TypeAlias = "Picture | FieldPair"
@@ -169,6 +170,11 @@ class H264SideInfo(SideInfo):
     @lazy
     def _syntax(self) -> CodedPicture:
         return self._picture.coded
+
+    def anatomy(self) -> "tuple[Anatomy, list[Array]]":
+        """What only an analyser asks for, and each plane after deblocking at its coded size."""
+        anatomy = self._picture.anatomy()
+        return anatomy, [self._picture.layout.plane(anatomy.decoded, plane) for plane in range(len(self.planes))]
 
     def _field(self, name: str) -> Array:
         return read_only(inner(self._syntax.macroblocks)[name])

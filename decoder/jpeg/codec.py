@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...bitstream.errors import DamagedError, Error, LimitError, UnsupportedError
+from ...bitstream.errors import DamagedError, Error, LimitError, ParseError, UnsupportedError
 from ...bitstream.inventory import FURTHER_PICTURES
-from ...bitstream.jpeg.headers import FrameHeader
+from ...bitstream.jpeg.headers import FrameHeader, is_frame_header
 from ...bitstream.jpeg.markers import PictureSplitter, Segment
 from ...bitstream.jpeg.metadata import parse_metadata
 from ...bitstream.jpeg.picture import CodedPicture, frame_header, parse_picture
 from ...bitstream.jpeg.tables import InheritedTables
+from ...bitstream.places import Locator, Origin, Place, Site
 from ...kernels import Array
 from ...kernels.buffers import BufferPool, SharedPool
 from ...kernels.ordered_executor import OrderedExecutor
@@ -40,6 +41,10 @@ class _Job(NamedTuple):
     packet_info: PacketInfo
     place: int
     """Among the pictures of its packet."""
+    origin: Origin
+
+    def site_of(self, error: Error | None = None) -> Site:
+        return _site_of(error, self.segments, self.origin)
 
 
 class JpegCodec:
@@ -56,14 +61,18 @@ class JpegCodec:
         self._has_failed = False  # after an error, `finish_pending` gives nothing further
         self._number = 0
         self._previous: dict[bool, tuple[FrameHeader, list[Array]]] = {}  # by whether it is a second field
-        self._first_field: tuple[Frame, PacketInfo] | None = None
-        self._unconfirmed_error: Error | None = None
+        self._first_field: tuple[Frame, _Job] | None = None
+        self._unconfirmed: tuple[Error, Site] | None = None
+        self._origin = Origin()
         self._sound_header: FrameHeader | None = None  # of the last picture without damage
         self._found = self._bytes = 0
         self._start_offset: int | None = None  # of the next picture, if decoding could resume there
 
     def resume(self, resumption: Resumption) -> None:
         self._number = resumption.number
+        self._origin = Origin(first=-resumption.offset)
+        if observer := self._options.diagnostics.observer:
+            observer.restart([])
         self._tables = resumption.headers or self._tables
         self._auxiliary_filter = AuxiliaryImageFilter(is_video=resumption.offset > 0)
 
@@ -73,8 +82,14 @@ class JpegCodec:
     def skip_to(self, number: int) -> None:
         """Decoding can resume at any picture, so none lies on the way."""
 
-    def decode(self, data: bytes, packet_info: PacketInfo | None = None) -> Iterator[Frame]:
+    def decode(
+        self, data: bytes, packet_info: PacketInfo | None = None, locate: Locator | None = None
+    ) -> Iterator[Frame]:
         self._has_failed = False
+        if packet_info is None:
+            self._origin = Origin(locate or Place, self._origin.first)
+        else:
+            self._origin = Origin.of_packet(locate, self._splitter.fed)
         self._bytes += len(data)
         yield from self._take(self._splitter.feed(data), packet_info or PacketInfo())
         if packet_info is not None:
@@ -92,7 +107,10 @@ class JpegCodec:
         try:
             picture, decoded = job.result()
         except DamagedError as error:
-            self._options.diagnostics.report_damage(str(error))
+            self._options.diagnostics.report_damage(str(error), job.site_of(error))
+            return
+        except Error as error:
+            self._options.diagnostics.refuse(error, job.site_of())
             return
         if not picture.damage:
             self._sound_header = picture.header
@@ -106,7 +124,7 @@ class JpegCodec:
         with contextlib.suppress(DamagedError):
             result = _decode_picture(self._sound_header, job.segments, job.tables, self._buffers, self._options.pixels)
             if not result[0].damage:
-                self._options.diagnostics.report_damage(_CORRUPT_HEADER)
+                self._options.diagnostics.report_damage(_CORRUPT_HEADER, job.site_of())
                 return result
         return None
 
@@ -116,11 +134,12 @@ class JpegCodec:
         yield from self.finish_pending()
         yield from self._end_fields()
         self._previous = {}
-        if error := self._unconfirmed_error:
-            self._unconfirmed_error = None
-            if not self._number:
-                raise error
-            self._options.diagnostics.report_damage(f"the last picture's header is corrupt, or else {error}")
+        if self._unconfirmed is not None:
+            (error, site), self._unconfirmed = self._unconfirmed, None
+            if self._number:
+                self._options.diagnostics.report_damage(f"the last picture's header is corrupt, or else {error}", site)
+            else:
+                self._options.diagnostics.refuse(error, site)
 
     def _end_input(self, packet_info: PacketInfo) -> Iterator[Frame]:
         """Ends a packet, or the stream."""
@@ -135,12 +154,13 @@ class JpegCodec:
         self._auxiliary_filter = AuxiliaryImageFilter()
         self._start_offset = 0
         self._found = 0
-        self._bytes = 0
+        start, self._bytes = self._splitter.fed - self._bytes, 0
         if is_lost:
-            self._options.diagnostics.report_damage("a frame holds no JPEG picture")
+            self._options.diagnostics.report_damage("a frame holds no JPEG picture", Site(self._origin, start))
 
     def _take(self, pictures: Iterable[list[Segment]], packet_info: PacketInfo) -> Iterator[Frame]:
-        for segments in self._auxiliary_filter.frames_among(pictures):
+        observer = self._options.diagnostics.observer
+        for segments in self._auxiliary_filter.frames_among(self._observed(pictures) if observer else pictures):
             self._found += 1
             offset = self._start_offset
             self._start_offset = self._splitter.next_offset if self._auxiliary_filter.is_video else None
@@ -148,7 +168,8 @@ class JpegCodec:
             self._tables = self._tables.after(segments)
             header, error = self._read_header(segments)
             if error is not None:  # it takes its turn after the pictures at work
-                self._at_work.append(_Job(functools.partial(_fail, error), segments, inherited, packet_info, 0))
+                fail = functools.partial(_fail, error)
+                self._at_work.append(_Job(fail, segments, inherited, packet_info, 0, self._origin))
                 yield from self.finish_pending()
             if header is None:
                 continue
@@ -163,11 +184,19 @@ class JpegCodec:
                 continue
             work = functools.partial(_decode_picture, header, segments, inherited, self._buffers, self._options.pixels)
             result = functools.partial(self._executor.result, self._executor.submit(work)) if self._executor else work
-            self._at_work.append(_Job(result, segments, inherited, packet_info, self._found - 1))
-            if self._executor:
+            self._at_work.append(_Job(result, segments, inherited, packet_info, self._found - 1, self._origin))
+            if observer:
+                yield from self.finish_pending()
+            elif self._executor:
                 yield from self.finish_pending(2 * self._options.threads if self._executor.has_workers else 0)
             elif len(self._at_work) >= _BATCH or header.width * header.height > _SMALL_PICTURE:
                 yield from self.finish_pending()
+
+    def _observed(self, pictures: Iterable[list[Segment]]) -> Iterator[list[Segment]]:
+        for segments in pictures:
+            if observer := self._options.diagnostics.observer:
+                observer.note_segments(segments, self._origin)
+            yield segments
 
     def _read_header(self, segments: list[Segment]) -> tuple[FrameHeader | None, Error | None]:
         """One picture that is too large, or in mid-stream unsupported, is taken for damage. A second is for real."""
@@ -176,18 +205,18 @@ class JpegCodec:
         except Error as error:
             is_in_mid_stream = bool(self._number or self._at_work)
             is_doubtful = isinstance(error, LimitError) or (isinstance(error, UnsupportedError) and is_in_mid_stream)
-            if is_doubtful and not self._unconfirmed_error:
-                self._unconfirmed_error = error
+            if is_doubtful and not self._unconfirmed:
+                self._unconfirmed = error, _site_of(error, segments, self._origin)
                 return None, None
             return None, error
-        was_corrupt, self._unconfirmed_error = self._unconfirmed_error, None
-        return header, DamagedError(_CORRUPT_HEADER) if was_corrupt else None
+        corrupt, self._unconfirmed = self._unconfirmed, None
+        return header, ParseError(_CORRUPT_HEADER, site=corrupt[1]) if corrupt else None
 
     def _finish(self, picture: CodedPicture, decoded: list[Array], job: _Job) -> Iterator[Frame]:
         shown = decoded
         is_second_field = bool(job.packet_info.field_order and job.place)
         if picture.damage:
-            self._options.diagnostics.report_damage(picture.damage)
+            self._options.diagnostics.report_damage(picture.damage, job.site_of(picture.fault))
             header, previous = self._previous.get(is_second_field, (None, None))
             previous = previous if header == picture.header else None
             shown = [
@@ -198,30 +227,39 @@ class JpegCodec:
         self._options.diagnostics.extras.update(metadata.extras)
         frame = make_frame(picture, metadata, decoded, shown, self._number, job.packet_info)
         if is_second_field and self._first_field and layout_of(self._first_field[0]) == layout_of(frame):
-            (first, _), self._first_field = self._first_field, None
-            yield from self._give_out(frame_of_fields(first, frame, job.packet_info.field_order), job.packet_info)
+            (first, first_job), self._first_field = self._first_field, None
+            yield from self._give_out(frame_of_fields(first, frame, job.packet_info.field_order), first_job, job)
             return
         if self._first_field:
             yield from self._end_fields()
         if job.packet_info.field_order:
-            self._first_field = frame, job.packet_info
+            self._first_field = frame, job
         else:
-            yield from self._give_out(frame, job.packet_info)
+            yield from self._give_out(frame, job)
 
     def _end_fields(self) -> Iterator[Frame]:
         """A field without its partner stands for both."""
         if self._first_field is not None:
-            (field, packet_info), self._first_field = self._first_field, None
-            self._options.diagnostics.report_damage("a frame lacks one of its two fields")
-            frame = frame_of_fields(field, field, packet_info.field_order)
-            yield from self._give_out(frame.replace(damage=np.ones((frame.height, frame.width), bool)), packet_info)
+            (field, job), self._first_field = self._first_field, None
+            self._options.diagnostics.report_damage("a frame lacks one of its two fields", job.site_of())
+            frame = frame_of_fields(field, field, job.packet_info.field_order)
+            yield from self._give_out(frame.replace(damage=np.ones((frame.height, frame.width), bool)), job)
 
-    def _give_out(self, frame: Frame, packet_info: PacketInfo) -> Iterator[Frame]:
+    def _give_out(self, frame: Frame, *jobs: _Job) -> Iterator[Frame]:
         frame = frame if frame.number == self._number else frame.replace(number=self._number)
         self._number += 1
+        if observer := self._options.diagnostics.observer:
+            observer.note_frame(frame.number, [job.segments[0].start for job in jobs])
         self._options.diagnostics.announce(frame)
-        if not packet_info.is_hidden:
+        if not jobs[-1].packet_info.is_hidden:
             yield frame
+
+
+def _site_of(error: Error | None, segments: list[Segment], origin: Origin) -> Site:
+    """An error without a place of its own lies at the frame header."""
+    if isinstance(error, ParseError):
+        return error.site or Site(origin, error.bit // 8, error.details)
+    return Site(origin, next((each.start for each in segments if is_frame_header(each.marker)), 0))
 
 
 def _fail(error: Error) -> _Decoded:

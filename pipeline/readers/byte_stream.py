@@ -19,6 +19,8 @@ class ByteStream:
         if isinstance(file, io.TextIOBase):
             raise TypeError("a file object must be opened in binary mode")
         self.label = label
+        self.offset = 0
+        """Where a view starts in the whole."""
         self._file = file
         self._owned = owned
         self._read = getattr(file, "read1", file.read)  # read1 does not wait for a pipe to fill
@@ -35,6 +37,7 @@ class ByteStream:
         assert self._start is not None
         view = copy.copy(self)
         view._start = self._start + start
+        view.offset = self.offset + start
         view._position = 0
         view._unread = b""
         view._owned = False

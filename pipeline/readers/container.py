@@ -10,7 +10,9 @@ from typing import Any
 import av
 from av.stream import Discard, Disposition
 
+from ...bitstream.h264.nal import is_avc_record
 from ...bitstream.inventory import DOLBY_VISION
+from ...bitstream.places import Place
 from ...decoder.codec import DecodeOptions, PacketInfo
 from ...decoder.frame import Frame
 from ..timestamps import first_plausible
@@ -18,6 +20,7 @@ from .appearance import DISPLAY_BOXES, DOLBY_VISION_BOXES, Appearance
 from .boxes import reader_of
 from .byte_stream import ByteStream
 from .demuxer import LATE_TRACK, Demuxer
+from .locating import SIGNATURE_BYTES, PacketFinder
 from .opening import Address
 from .options import ReadOptions
 from .other_tracks import Contents, MetOnTheWay, OtherTracks, ReadApart
@@ -31,6 +34,7 @@ _LEAD_SECONDS = 15  # for a subtitle that is already showing
 _RATE_TOLERANCE = 0.01
 _TECHNICAL_TAGS = {"major_brand", "minor_version", "compatible_brands", "encoder", "software", "duration"}
 _BARE_FORMATS = "h264", "mjpeg", "jpeg_pipe"
+_FORMATS_WITHOUT_HEADER = "mpegts", "mpeg", "hls", "h264", "mxf"
 _NAVIGATION_TRACKS = "dvd_nav_packet", "epg"
 
 
@@ -60,6 +64,7 @@ class ContainerSource(Source):
         self.is_device = isinstance(target, Address) and target.is_device
         self.has_clock = self.header.has_clock
         self.extradata = video.codec_context.extradata
+        self.has_header_apart = _is_apart(self.extradata or b"", self.header.format, head)
         self.frame_rate = _frame_rate(self.header) if self.has_clock else None
         self.duration = _duration(self.header)
         self.metadata = _tags(self.header.container)
@@ -71,6 +76,9 @@ class ContainerSource(Source):
         self._fuller_header: Demuxer | None = None
         self._is_twin = False
         self._offset = 0
+        self._finder = PacketFinder(
+            self.header.format, target if isinstance(target, ByteStream) and is_seekable else None, head
+        )
         self._field_order: int | None = None
         if reading.track is None:
             self._mention_other_videos()
@@ -129,11 +137,17 @@ class ContainerSource(Source):
                 self._met.add(item)
             if item.track == VIDEO:
                 position = item.position._replace(shift=item.shift) if item.position and item.shift else item.position
-                chunk = Chunk(bytes(item.packet), self._packet_info(item), item.packet, position)
+                data, locate = bytes(item.packet), None
+                if item.offset is not None:
+                    locate = functools.partial(self._finder.place, item.offset, data[:SIGNATURE_BYTES], len(data))
+                chunk = Chunk(data, self._packet_info(item), item.packet, position, None, locate)
                 self._offset = item.packet.pos or self._offset
                 if self.codec == "mjpeg" and chunk.packet_info is not None:
                     chunk = chunk._replace(packet_info=chunk.packet_info._replace(field_order=self._fields_in(item)))
                 yield chunk
+
+    def locate_header(self, byte: int) -> Place:
+        return self._finder.place_in_header(self.extradata or b"", byte)
 
     def _fields_in(self, item: TrackPacket) -> int:
         """The first packet that is read decides for all."""
@@ -224,6 +238,12 @@ class ContainerSource(Source):
                 self._target.release()
             elif self._target.file is not None:
                 self._target.file.close()
+
+
+def _is_apart(extradata: bytes, format: str, head: bytes) -> bool:
+    if format == "avi":
+        return extradata in head.partition(b"movi")[0]
+    return is_avc_record(extradata) or format not in _FORMATS_WITHOUT_HEADER
 
 
 def _frame_rate(demuxer: Demuxer) -> Fraction | None:

@@ -35,6 +35,7 @@ class Containers(ABC):
         part: The part of a transport stream that `current` reads.
         is_live: Whether the input may arrive as it happens.
         reconnects: Whether a container that breaks off is followed by another.
+        offset: Where `current` starts, if the input is one file.
         end_of_packets: The reader keeps it at the byte after the last packet of `current`.
     """
 
@@ -42,6 +43,7 @@ class Containers(ABC):
     is_live: bool
     reconnects = False
     end_of_packets = 0
+    offset: int | None = None
 
     def __init__(self, first: InputContainer, name: str, options: DecodeOptions, reading: ReadOptions) -> None:
         self.first = self.current = first
@@ -91,6 +93,7 @@ class Parts(Containers):
 
     def _open(self, stream: ByteStream, name: str, options: DecodeOptions) -> InputContainer:
         self._stream, self.end_of_packets = stream, 0
+        self.offset = stream.offset + stream.tell()
         self.part = Part(stream) if self._is_transport else None
         is_mp4 = self._head[4:8] == b"ftyp"
         return open_file(self.part or stream, name, options, is_transport=self._is_transport, is_mp4=is_mp4)
@@ -124,6 +127,7 @@ class Connections(Containers):
     def __init__(self, address: Address, name: str, options: DecodeOptions, reading: ReadOptions) -> None:
         super().__init__(open_address(address, name, options, reading), name, options, reading)
         self.is_live = self.reconnects = address.is_live
+        self.offset = None if address.is_live or self.first.format.name in ("hls", "dash", "concat") else 0
         self._address = address
         self._is_live_playlist = address.is_live and self.first.format.name == "hls"
         self._seen: OrderedDict[object, None] = OrderedDict()

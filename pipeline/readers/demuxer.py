@@ -204,21 +204,24 @@ class Demuxer:
         }
         self._is_last_packet_short = False
         started: set[TrackId] = set()
+        start = offset = self._containers.offset
         for packet in self._demux():
             if (size := packet.size) and (known := tracks.get(packet.stream_index)):
                 track, is_video, decoder, time_base, tick = known
                 if is_video and (kinds := side_data_kinds(packet)):
                     self._note_side_data(kinds)
+                at = packet.pos
+                if is_video and start is not None and at is not None:
+                    offset = start + at
                 if self._is_fragmented and packet.is_discard and track in started:
                     packet = _shown(packet)
                 elif self._is_fragmented and not packet.is_discard:
                     started.add(track)
                 self._is_last_packet_short = packet.is_corrupt
-                if (end := (packet.pos or 0) + size) > self._containers.end_of_packets:
+                if (end := (at or 0) + size) > self._containers.end_of_packets:
                     self._containers.end_of_packets = end
-                yield TrackPacket(
-                    track, packet, decoder, time_base, tick, None, self._position_of(packet) if is_video else None
-                )
+                position = self._position_of(packet) if is_video else None
+                yield TrackPacket(track, packet, decoder, time_base, tick, None, position, offset)
 
     def _note_side_data(self, kinds: list[str]) -> None:
         if "encryption_info" in kinds:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from ...bitstream.jpeg.markers import PICTURE_START
+from ...bitstream.places import Origin
 from ...decoder.frame import Frame
 from .byte_stream import ByteStream
 from .source import Chunk, StreamSource
@@ -60,8 +61,9 @@ class BareSource(StreamSource):
         return self._stream.tell() / self._stream.size if self.is_seekable else None
 
     def chunks(self) -> Iterator[Chunk]:
+        locate = Origin(first=-self._stream.offset).place
         while data := self._stream.read(_CHUNK_BYTES):
-            yield Chunk(data)
+            yield Chunk(data, locate=locate)
 
     def go_to(self, position: int | None) -> None:
         self._stream.seek(position or 0)

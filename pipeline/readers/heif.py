@@ -5,6 +5,7 @@ FFmpeg gives each tile, thumbnail and depth map as a track of its own. This find
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import math
 import re
@@ -19,6 +20,7 @@ import numpy as np
 from ...bitstream import inventory
 from ...bitstream.errors import DamagedError, EncryptedError, Error, UnsupportedError
 from ...bitstream.inventory import Inventory
+from ...bitstream.places import Place
 from ...decoder.codec import DecodeOptions, PacketInfo
 from ...decoder.color import ColorRange
 from ...decoder.frame import Frame
@@ -180,7 +182,7 @@ class HeifSource(StreamSource):
             data = self._data(tile) or b"\0"
             if self.codec == "hevc" and (header := self._header_of(tile)) and header != self.extradata:
                 data = _hevc_parameter_sets(header) + data
-            yield Chunk(data, PacketInfo())
+            yield Chunk(data, PacketInfo(), locate=functools.partial(Place, note=f"of item {tile}"))
 
     def ffmpeg_decoder(self) -> Any:
         decoder = av.CodecContext.create("libdav1d" if self.codec == "av1" else self.codec, "r")

@@ -1,5 +1,6 @@
 """Numbered files with one picture in each."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterator
@@ -7,6 +8,7 @@ from pathlib import Path
 
 from ...bitstream.errors import FileError
 from ...bitstream.limits import Limits
+from ...bitstream.places import Place
 from ...decoder.codec import PacketInfo
 from .source import Chunk, Source
 
@@ -54,7 +56,9 @@ class NumberedSource(Source):
             except OSError as error:
                 raise FileError.of(f"read {path}", error) from None
             # An empty file is a lost frame, and no end of the stream.
-            yield Chunk(data or b"\0", PacketInfo(), position=index)
+            yield Chunk(
+                data or b"\0", PacketInfo(), position=index, locate=functools.partial(Place, note=f"of {path.name}")
+            )
 
     def close(self) -> None:
         """No file stays open."""

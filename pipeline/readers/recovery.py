@@ -7,6 +7,7 @@ a run, the next unit is one whose slice parses to its end.
 import contextlib
 import itertools
 import re
+from collections import deque
 from collections.abc import Iterator
 
 from ...bitstream.errors import DamagedError, MismatchError, UnsupportedError
@@ -14,6 +15,7 @@ from ...bitstream.h264.nal import NalSplitter, NalType, parse_nal_unit
 from ...bitstream.h264.picture import CodedPicture
 from ...bitstream.h264.pps import ParameterSets
 from ...bitstream.h264.slice_header import parse_slice_header
+from ...bitstream.places import Place
 from ...decoder.codec import DecodeOptions
 from ...decoder.frame import Frame
 from ...kernels.buffers import BufferPool
@@ -25,6 +27,7 @@ from .source import Chunk, Source, StreamSource
 _CHUNK_BYTES = 1 << 18
 _PROBE_BYTES = 1 << 24
 _MOST_BEFORE_SLICE = 32  # units
+_MOST_REMEMBERED = 16384  # units, which is more than a decoder reads ahead
 _LENGTH_AND_HEADER = 5
 _SLICES = NalType.SLICE, NalType.IDR_SLICE
 # A length below 16 MB, and the header of a slice, a parameter set, SEI, a delimiter, an end or filler.
@@ -58,7 +61,8 @@ class _RecoveredH264(StreamSource):
         super().__init__(media, "h264")
         self._limits = options.limits
         self._appearance = like.appearance if like else None
-        self._lent = NalSplitter(options.limits).configure(like.extradata or b"") if like else []
+        header = like.extradata if like else None
+        self._lent = [unit for _, unit in NalSplitter(options.limits).configure(header or b"")]
         self._buffers = BufferPool()
         self._size = media.size
         self._offset = 0
@@ -69,19 +73,27 @@ class _RecoveredH264(StreamSource):
         return self._offset / self._size
 
     def chunks(self) -> Iterator[Chunk]:
-        to_skip = self._position or 0
-        for unit in itertools.chain(self._lent, self.units(self._size)):
-            data = b"\0\0\0\1" + unit
-            if to_skip < len(data):
-                yield Chunk(data[to_skip:])
-            to_skip = max(to_skip - len(data), 0)
+        starts: deque[tuple[int, int]] = deque(maxlen=_MOST_REMEMBERED)  # in the chunks and in the file
 
-    def units(self, end: int) -> Iterator[bytes]:
-        """The units that start before an offset."""
+        def locate(byte: int) -> Place:
+            found = next(((count, at) for count, at in reversed(starts) if count <= byte), None)
+            return Place(byte, "of the recovered stream") if found is None else Place(found[1] + byte - found[0])
+
+        count = 0
+        for at, unit in itertools.chain(((None, each) for each in self._lent), self.units(self._size)):
+            data = b"\0\0\0\1" + unit
+            if at is not None:
+                starts.append((count, self._stream.offset + at))
+            if rest := data[max((self._position or 0) - count, 0) :]:
+                yield Chunk(rest, locate=locate)
+            count += len(data)
+
+    def units(self, end: int) -> Iterator[tuple[int, bytes]]:
+        """The units that start before an offset, each with that of its length."""
         sets = ParameterSets(self._limits)
         for unit in self._lent:
             with contextlib.suppress(DamagedError):
-                _note_parameter_set(sets, unit)
+                sets.add(parse_nal_unit(unit))
         at: int | None = 0
         is_in_step = False
         while at is not None and at < end:
@@ -90,8 +102,9 @@ class _RecoveredH264(StreamSource):
             is_in_step = bool(units)
             if units:
                 sets = trial
-                self._offset = at = at + sum(4 + len(unit) for unit in units)
-                yield from units
+                for unit in units:
+                    yield at, unit
+                    self._offset = at = at + 4 + len(unit)
             else:
                 at = self._next_candidate(at + 1)
 
@@ -126,7 +139,7 @@ class _RecoveredH264(StreamSource):
                 if _NOT_IN_A_UNIT.search(unit.rstrip(b"\0")):
                     return []
                 units.append(unit)
-                _note_parameter_set(sets, unit)
+                sets.add(parse_nal_unit(unit))
             except DamagedError:
                 return []
             if is_slice:
@@ -148,10 +161,3 @@ class _RecoveredH264(StreamSource):
 
     def describe(self, frame: Frame) -> Frame:
         return self._appearance.apply(frame, crops=True) if self._appearance else frame
-
-
-def _note_parameter_set(sets: ParameterSets, unit: bytes) -> None:
-    if unit[0] & 31 == NalType.SPS:
-        sets.add_sps(parse_nal_unit(unit).rbsp)
-    elif unit[0] & 31 == NalType.PPS:
-        sets.add_pps(parse_nal_unit(unit).rbsp)

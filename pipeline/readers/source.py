@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from ...bitstream.errors import Error
+from ...bitstream.places import Locator, Place, in_codec_header
 from ...decoder.codec import DecodeOptions, PacketInfo
 from ...decoder.frame import Frame
 from .byte_stream import ByteStream
@@ -27,6 +28,8 @@ class Chunk(NamedTuple):
     """What `Source.go_to` takes to come back to a whole packet."""
     picture: Any = None
     """A PyAV frame, where the source has decoded it by itself."""
+    locate: Locator | None = None
+    """Finds a byte of the packet, or of the whole run of chunks, in the input."""
 
 
 class ListedKey(NamedTuple):
@@ -61,6 +64,8 @@ class Source(ABC):
     """Whether it is coded pictures and nothing else, as can be found in the middle of any file."""
     is_device = False
     """Whether it is a camera of this machine, which can be asked for a rate and size."""
+    has_header_apart = True
+    """Whether `extradata` is more than FFmpeg's copy of what the stream itself holds."""
     fallback_name = "FFmpeg"
     """What decodes it if deadzone does not."""
 
@@ -92,6 +97,10 @@ class Source(ABC):
     @abstractmethod
     def chunks(self) -> Iterator[Chunk]:
         """The stream, in decoding order."""
+
+    def locate_header(self, byte: int) -> Place:
+        """Finds a byte of `extradata` in the input."""
+        return in_codec_header(byte)
 
     def go_to(self, position: Any) -> None:
         """Has `chunks` start at a chunk's position, at an offset if chunks have none, or at the start for None."""

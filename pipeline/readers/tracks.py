@@ -49,6 +49,8 @@ class TrackPacket:
     shift: float | None = None
     """The seconds that the repair of the clock adds to its times."""
     position: PacketPosition | None = None
+    offset: int | None = None
+    """Where in the file the container's packet starts that holds it, or else the last one before it."""
 
     @property
     def time(self) -> float | None:

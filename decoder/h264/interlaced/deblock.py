@@ -75,8 +75,7 @@ def _deblock_macroblock(context: ReconContext, index: int, grid_stride: int, x: 
         filter_vertical_edges(context, mb, macroblocks[index - 1], edges, luma, chroma, stride, planes)
     for parity in range(2 if edges.is_apart[HORIZONTAL] else 0):  # each field of the rows against its own macroblock
         other = macroblocks[index - (2 - parity) * grid_stride]
-        bs2 = 15 if is_intra(mb.type) or is_intra(other.type) else mb.coded | (other.coded >> 12)
-        edge = FIRST_EDGE[HORIZONTAL], int(bs2), False
+        edge = FIRST_EDGE[HORIZONTAL], _bs2_of_mixed_top(mb, other), False
         down = parity * stride
         filter_horizontal_edge(context, mb, other, edge, luma + down, chroma + down, 2 * stride, planes)
     if edges.filtered[HORIZONTAL]:
@@ -118,15 +117,44 @@ def _set_lane(context: ReconContext, lane: int, index: int, grid_stride: int, pl
     other_index, other_y = owner_in_pairs(context.macroblocks, grid_stride, index, -1, y, 16 >> shift)
     other = context.macroblocks[other_index]
     alpha, beta, tc0_bs1, tc0_bs2 = thresholds(context, mb, other, plane)
-    has_levels = _is_coded(mb, 0, y << shift) or _is_coded(other, 3, other_y << shift)
-    is_strong = is_intra(mb.type) or is_intra(other.type)
+    strength = _mixed_left_strength(mb, other, y << shift, other_y << shift)
+    is_strong = strength == 4
     lanes = context.residual
     lanes[_ALPHA + lane] = alpha
     lanes[_BETA + lane] = beta
-    lanes[_LIMIT + lane] = -1 if is_strong else tc0_bs2 if has_levels else tc0_bs1
+    lanes[_LIMIT + lane] = -1 if is_strong else tc0_bs2 if strength == 2 else tc0_bs1
     lanes[_STRONG_ALPHA + lane] = alpha if is_strong else 0
 
 
 @inline
 def _is_coded(mb: Record, column: int, luma_row: int) -> bool:
     return ((mb.coded >> ((luma_row & 12) + column)) & 1) != 0
+
+
+@inline
+def _mixed_left_strength(mb: Record, other: Record, y: int, other_y: int) -> int:
+    if is_intra(mb.type) or is_intra(other.type):
+        return 4
+    return 2 if _is_coded(mb, 0, y) or _is_coded(other, 3, other_y) else 1
+
+
+@inline
+def _bs2_of_mixed_top(mb: Record, other: Record) -> int:
+    return int(15 if is_intra(mb.type) or is_intra(other.type) else mb.coded | (other.coded >> 12))
+
+
+@kernel
+def list_mixed_strengths(macroblocks: Array, edges: Array, strengths: Array) -> None:
+    """Fills in `Anatomy.mixed_strengths`."""
+    stride = strengths.shape[1] + 1
+    for row in range(len(strengths)):
+        for column in range(stride - 1):
+            index = (row + 1) * stride + column + 1
+            mb = macroblocks[index]
+            for y in range(16 if edges[index].is_apart[VERTICAL] else 0):
+                left, left_y = owner_in_pairs(macroblocks, stride, index, -1, y, 16)
+                strengths[row, column, VERTICAL, y] = _mixed_left_strength(mb, macroblocks[left], y, left_y)
+            for place in range(8 if edges[index].is_apart[HORIZONTAL] else 0):
+                above = macroblocks[index - (2 - (place >> 2)) * stride]
+                is_bs2 = (_bs2_of_mixed_top(mb, above) >> (place & 3)) & 1
+                strengths[row, column, HORIZONTAL, place] = 1 + is_bs2 + (is_intra(mb.type) or is_intra(above.type))

@@ -1,6 +1,7 @@
 """Two field pictures as one frame, whose macroblocks stand as if they were MBAFF's field pairs."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from ..layout import CHROMA, LUMA, layout_for
 from ..picture import Picture
 from ..tracing import Trace
 from .weaving import weave
+
+if TYPE_CHECKING:
+    from ..anatomy import Anatomy
 
 
 class FieldPair:
@@ -80,6 +84,19 @@ class FieldPair:
     def trace(self) -> Trace:
         traces = {field: picture.trace() for field, picture in self.pictures.items()}
         return Trace(*map(self._woven, traces[min(traces)], traces[max(traces)]))
+
+    def anatomy(self) -> "Anatomy":
+        from ..anatomy import NOT_MIXED, Anatomy
+
+        parts = {field: picture.anatomy() for field, picture in self.pictures.items()}
+        top, bottom = parts[min(parts)], parts[max(parts)]
+        arrays = [np.repeat(each, 2, axis=0) for each in top[:3]]
+        for whole, blank, own in zip(arrays, (0, 0, NOT_MIXED), bottom[:3], strict=True):
+            whole[1::2] = own
+            for field in {Field.TOP, Field.BOTTOM} - set(parts):
+                whole[field - Field.TOP :: 2] = blank
+        lists = [lists for part in parts.values() for lists in part.lists]
+        return Anatomy(*arrays, lists, self._woven(top.decoded, bottom.decoded))  # type: ignore[call-arg]
 
     def _woven(self, top: Array, bottom: Array) -> Array:
         frame = self.buffers.empty((self.layout.size,), top.dtype)

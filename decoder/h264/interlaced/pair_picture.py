@@ -14,7 +14,7 @@ from ..picture import NO_EDGES, Picture, Task, no_trace
 from ..slices import SLICE, add_damage_maps, slice_table
 from ..tracing import Demand, Trace
 from .damage import spread_damage_in_pairs
-from .deblock import derive_pair_strengths
+from .deblock import derive_pair_strengths, list_mixed_strengths
 from .motion import PairMotion
 from .reconstruct import reconstruct_and_deblock_pairs
 
@@ -43,6 +43,11 @@ class PairPicture(Picture):
     def _find_edges(self, edges: Array) -> Array:
         derive_pair_strengths(PairMotion(*self._field), edges, not self.layout.chroma_shift)
         return edges
+
+    def _mixed_strengths(self, edges: Array) -> Array:
+        strengths = super()._mixed_strengths(edges)
+        list_mixed_strengths(self.coded.macroblocks.ravel(), edges, strengths)
+        return strengths
 
     def _spread_damage(self, damage: Array) -> None:
         spread_damage_in_pairs(self._field, self._find_edges(self.room_for_edges()), damage)

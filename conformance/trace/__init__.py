@@ -1,0 +1,1 @@
+"""Lists every unit of a stream with its syntax elements and what the decoder derives from them."""
