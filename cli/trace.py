@@ -50,7 +50,7 @@ def trace(
         typer.Option(
             parser=_parse_macroblock,
             metavar="FRAME,X,Y",
-            help="Explain the macroblock in column X and row Y. FRAME counts from 0; p12 is picture 12 in decoding order.",
+            help="Explain the macroblock in column X and row Y. FRAME counts from 0; p12 counts in decoding order.",
         ),
     ] = None,
     is_json: Annotated[

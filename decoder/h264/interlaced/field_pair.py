@@ -96,7 +96,8 @@ class FieldPair:
             for field in {Field.TOP, Field.BOTTOM} - set(parts):
                 whole[field - Field.TOP :: 2] = blank
         lists = [lists for part in parts.values() for lists in part.lists]
-        return Anatomy(*arrays, lists, self._woven(top.decoded, bottom.decoded))  # type: ignore[call-arg]
+        predictions, strengths, mixed_strengths = arrays
+        return Anatomy(predictions, strengths, mixed_strengths, lists, self._woven(top.decoded, bottom.decoded))
 
     def _woven(self, top: Array, bottom: Array) -> Array:
         frame = self.buffers.empty((self.layout.size,), top.dtype)
