@@ -33,7 +33,7 @@ def check(
     *,
     limits: Limiting,
 ) -> None:
-    """Check an H.264 stream against the profile and level that it declares."""
+    """Check an H.264 stream against the profile, level and buffers that it declares."""
     from ..conformance.syntax.h264_annex_a import audit
 
     with progress("Checking", None) as advance:
@@ -49,10 +49,17 @@ def _as_text(result: "Audit") -> list[str]:
         f"{rule}: {each.message} (first at picture {each.first_picture}; {each.pictures} in all)"
         for rule, each in result.breaches.items()
     ]
-    return [f"Declares {'; '.join(result.declared)}, {rate}.", *(breaches or ["No rule is broken."])]
+    buffers = [f"Followed {each}." for each in result.buffers.schedules]
+    buffers += [f"The buffers were not followed throughout: {each}." for each in result.buffers.gaps]
+    verdict = "No rule is broken."
+    if late_output := result.buffers.late_output:
+        buffers.append(f"Warning: {late_output}. Decoders that keep only the output order are not affected.")
+        verdict = "No other rule is broken."
+    return [f"Declares {'; '.join(result.declared)}, {rate}.", *buffers, *(breaches or [verdict])]
 
 
 def _as_json(result: "Audit") -> str:
     breaches = [{"rule": rule} | dataclasses.asdict(each) for rule, each in result.breaches.items()]
     rate = float(result.rate) if result.rate else None
-    return json.dumps({"version": 1, "declared": result.declared, "rate": rate, "breaches": breaches})
+    hrd = {"schedules": result.buffers.schedules, "gaps": result.buffers.gaps, "warning": result.buffers.late_output}
+    return json.dumps({"version": 1, "declared": result.declared, "rate": rate, "hrd": hrd, "breaches": breaches})

@@ -16,6 +16,7 @@ from ..pipeline.video import Video
 from ..pipeline.writers.raw import bare_planes
 
 _SIGNATURES = b"YUV4MPEG2 ", b"\x1a\x45\xdf\xa3"  # Y4M and Matroska
+_EMPTY_Y4M = re.compile(rb"YUV4MPEG2 .{1,256}\n")
 _OTHER_FORMATS = re.compile(
     rb"\x89PNG\r\n|....ftyp|RIFF....(AVI |WEBP)|\xff\xd8\xff[\xdb\xe0\xe1]\0|P[56]\s+\d+\s", re.DOTALL
 )
@@ -62,6 +63,8 @@ def open_candidate(path: Path, limits: Limits) -> Iterator[BarePlanes | _Decoded
     with open_binary(path) as file:
         if _OTHER_FORMATS.match(file.peek()):
             raise FileError(f"{path} does not hold a decoder's own samples; give bare planes, Y4M or lossless Matroska")
+        if _EMPTY_Y4M.fullmatch(file.peek()):
+            file.read()
         if file.peek().startswith(_SIGNATURES):
             with pipeline.open(file, limits=limits) as video:
                 yield _Decoded(video)

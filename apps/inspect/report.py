@@ -1,6 +1,7 @@
 """A stream as a readable summary, or as JSON. Neither holds on to its frames."""
 
 import contextlib
+import itertools
 import json
 import textwrap
 from collections import Counter, defaultdict
@@ -30,11 +31,15 @@ def as_json(video: Video, frames: Iterable[Frame]) -> Iterator[str]:
 
     Only the first frame has `earlier_jpeg`.
     """
-    rate = float(stated) if (stated := first_plausible(video.frame_rate)) else None
+    frames = iter(frames)
+    first = next(frames)
+    h264 = h264_syntax(first)
+    stated = first_plausible(video.frame_rate, h264.sps.vui.frame_rate if h264 else None)
+    rate = float(stated) if stated else None
     opening = json.dumps({"version": 1, "codec": video.codec, "frame_rate": rate})
     line = opening.removesuffix("}") + ', "frames": ['
     last_headers = None
-    for frame in frames:
+    for frame in itertools.chain([first], frames):
         yield line if last_headers is None else line + ","
         entry = statistics.statistics(frame)
         if last_headers is None:

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any
 
 from ..reporting.text import aligned
+from ..trace.text import list_rows, strength_rows
 
 
 class Stage(StrEnum):
@@ -39,9 +40,17 @@ class Finding:
     """Where the block is, and its syntax."""
     samples: dict[str, list[list[int]]] = dataclasses.field(default_factory=dict)
     """Of the block, in that plane."""
+    lists: list[list[dict[str, Any] | None]] = dataclasses.field(default_factory=list)
+    """The reference lists of the block's slice, where inter prediction is blamed."""
+    strengths: dict[str, list[list[int]]] = dataclasses.field(default_factory=dict)
+    """The block's boundary strengths, where deblocking is blamed."""
+    rare_tools: list[str] = dataclasses.field(default_factory=list)
+    """Those of the stream that many decoders lack, where the output is empty."""
 
     @property
     def headline(self) -> str:
+        if self.rare_tools:
+            return f"{self.reason}; the stream uses {', '.join(self.rare_tools)}, which many decoders lack"
         if not self.block:
             return self.reason
         unit = f"{self.block['unit']} {self.block['column']},{self.block['row']}"
@@ -55,6 +64,8 @@ class Finding:
             rows += [["Plane", self.plane]]
         if self.new_tools:
             rows += [["First to use", ", ".join(self.new_tools)]]
+        if self.rare_tools:
+            rows += [["Rare tools", ", ".join(self.rare_tools)]]
         facts = dict(self.block)
         if facts:
             rows += [[facts.pop("unit").capitalize(), f"column {facts.pop('column')}, row {facts.pop('row')}"]]
@@ -62,7 +73,7 @@ class Finding:
             label = "QP" if name == "qp" else name.replace("_", " ").capitalize()
             values = [_VECTOR.format(**each) for each in value] if name == "vectors" else [value]
             rows += [[label if number == 0 else "", each] for number, each in enumerate(values)]
-        lines = aligned(rows)
+        lines = aligned([*rows, *list_rows(self.lists), *strength_rows(self.strengths)])
         for name, samples in self.samples.items():
             lines += ["", name.capitalize(), *(f"  {line}" for line in aligned(samples, numbers_from=0))]
         return lines

@@ -28,10 +28,11 @@ class Digests:
     def wrong_length(self, *, has_more: bool) -> Finding | None:
         if not has_more and len(self._theirs) == len(self._ours):
             return None
-        theirs = "more" if has_more else len(self._theirs)
-        return Finding(
-            Stage.FRAME_COUNT, f"the stream has {counted(len(self._ours), 'frame')}, and the output {theirs}"
-        )
+        reason = f"the stream has {counted(len(self._ours), 'frame')}, and the output"
+        if has_more:
+            return Finding(Stage.FRAME_COUNT, f"{reason} more")
+        count = len(self._theirs)
+        return Finding(Stage.FRAME_COUNT, f"{reason} {count}, so it lacks those from frame {count} on", place=count)
 
     def wrong_sequence(self) -> Finding | None:
         """For outputs that differ. None if their first wrong frame merely stands in for ours."""
@@ -39,7 +40,7 @@ class Digests:
         wanted, given = self._ours[index], self._theirs[index]
         comes_later = wanted in self._theirs[index:]
         if given in self._ours[index:] and not comes_later:
-            return Finding(Stage.FRAME_COUNT, f"the output lacks frame {index}")
+            return Finding(Stage.FRAME_COUNT, f"the output lacks frame {index}", place=index)
         if given in self._ours[index:]:
             return Finding(
                 Stage.ORDER, f"the output has frame {self._ours.index(given, index)} where frame {index} belongs"

@@ -1,5 +1,6 @@
 """Finds the first picture, in decoding order, that another decoder has differently."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +14,9 @@ from ...pipeline.opening import open_vector
 from ...pipeline.readers.probe import Input
 from ...pipeline.writers.raw import bare_planes
 from ..candidate import open_candidate
-from ..syntax.coding_tools import tools_of
+from ..syntax.coding_tools import RARE_TOOLS, tools_of
+from ..syntax.picture import h264_syntax
+from ..trace.macroblock import Dissection
 from .block import Block
 from .finding import Finding, Stage
 from .output_faults import Digests, wrong_layout
@@ -35,6 +38,7 @@ def diagnose(stream: Input, output: Path, limits: Limits, on_frame: Callable[[],
     shape: tuple[int, ...] | None = None
     unseen: set[int] = set()
     digests = Digests()
+    shown: list[tuple[int, str]] = []  # each frame's number and type, in display order
 
     def note(frame: Frame) -> None:
         unseen.add(frame.number)
@@ -44,6 +48,7 @@ def diagnose(stream: Input, output: Path, limits: Limits, on_frame: Callable[[],
         for place, frame in enumerate(video):
             on_frame()
             unseen.discard(frame.number)
+            shown.append((frame.number, frame.pict_type.name))
             ours = bare_planes(frame, is_h264=video.codec == "h264")
             theirs = other.read(ours)
             is_new_size = shape not in (None, ours[0].shape)
@@ -53,15 +58,14 @@ def diagnose(stream: Input, output: Path, limits: Limits, on_frame: Callable[[],
             # Reading on shows whether their picture is one of our later ones.
             if first and place > first.place + MOST_FRAMES and min(unseen, default=math.inf) > first.frame.number:
                 break
-        if first is None:
-            return digests.wrong_length(has_more=other.has_more())
-    if finding := digests.wrong_sequence():
-        return finding
-    finding = _explain(first)
-    finding.picture = first.frame.number
-    finding.place = first.place
-    finding.pict_type = first.frame.pict_type.name
-    finding.new_tools = sorted(tool for tool, number in first_uses.items() if number == first.frame.number > 0)
+        finding = digests.wrong_length(has_more=other.has_more()) if first is None else None
+    if first is not None:
+        finding = digests.wrong_sequence() or dataclasses.replace(_explain(first), place=first.place)
+    if finding is not None and finding.place is not None:
+        finding.picture, finding.pict_type = shown[finding.place]
+        finding.new_tools = sorted(tool for tool, number in first_uses.items() if number == finding.picture > 0)
+        if first is None and finding.place == 0:
+            finding.rare_tools = [tool for tool in RARE_TOOLS if tool in first_uses]
     return finding
 
 
@@ -70,4 +74,9 @@ def _explain(mismatch: _Mismatch) -> Finding:
     if reason := wrong_layout(frame, ours, theirs, is_new_size=is_new_size):
         return Finding(Stage.FORMAT, f"frame {place} {reason}")
     block = Block.first_wrong(frame, ours, theirs)
-    return Finding(*likeliest_stage(block), plane=block.plane_name, block=block.facts(), samples=block.samples())
+    finding = Finding(*likeliest_stage(block), plane=block.plane_name, block=block.facts(), samples=block.samples())
+    if h264_syntax(frame) and finding.stage == Stage.DEBLOCKING:
+        finding.strengths = Dissection(frame).strengths(block.column, block.row)
+    elif h264_syntax(frame) and finding.stage in (Stage.MOTION, Stage.WEIGHTS):
+        finding.lists = Dissection(frame).lists(block.column, block.row)
+    return finding

@@ -147,6 +147,14 @@ HEADER_TOOLS = [*_OF_A_SLICE, *_OF_JPEG]
 """Those that an encoder's settings decide."""
 
 
+RARE_TOOLS = [
+    *("slice groups", "arbitrary slice order", "redundant slices allowed", "more than 8 bits", "4:2:2 chroma"),
+    *("monochrome", "field pictures", "MBAFF", "unpaired fields", "gaps in frame_num allowed", "MMCO 5"),
+    *("arithmetic coding", "12 bits", "progressive", "CMYK colour", "YCCK colour"),
+]
+"""Those that many decoders lack, with the rarest of each format first."""
+
+
 def format_of(frame: Frame) -> str:
     """The key in `TOOLS`."""
     return "H.264" if h264_syntax(frame) else "JPEG"

@@ -20,6 +20,7 @@ from ...pipeline.opening import open_vector
 from ...pipeline.readers.probe import Input
 from ...pipeline.timestamps import first_plausible
 from .coding_tools import tools_of
+from .h264_annex_c import BufferModel
 from .picture import (
     BASELINE,
     EXTENDED,
@@ -80,12 +81,14 @@ class Audit:
         rate: Frames a second. Without one, the limits on rates are not checked.
         declared: The profiles and levels that were seen.
         breaches: By the rule's name.
+        buffers: The model of annex C, which must observe the decoder.
     """
 
     def __init__(self, rate: Fraction | None) -> None:
         self.rate = rate
         self.declared: list[str] = []
         self.breaches: dict[str, Breach] = {}
+        self.buffers = BufferModel(self._report)
         self._backlog = 0.0
         self._is_first = True
 
@@ -96,8 +99,11 @@ class Audit:
         self.declared += {declaration(coded.sps)} - set(self.declared)
         self.rate = self.rate or first_plausible(coded.sps.vui.frame_rate)
         for rule, message in dict(self._breaches(frame, coded, coded_motion(coded))).items():
-            self.breaches.setdefault(rule, Breach(message, frame.number)).pictures += 1
+            self._report(rule, message, frame.number)
         self._is_first = False
+
+    def _report(self, rule: str, message: str, picture: int) -> None:
+        self.breaches.setdefault(rule, Breach(message, picture)).pictures += 1
 
     def _breaches(self, frame: Frame, coded: "CodedPicture", motion: Motion) -> _Breaches:
         if frame.damaged:
@@ -145,10 +151,11 @@ class Audit:
 
 def audit(source: Input, limits: Limits, rate: Fraction | None, on_frame: Callable[[], object]) -> Audit:
     result = Audit(rate)
-    with open_vector(source, limits, pixels=False, on_picture=result.add) as video:
+    with open_vector(source, limits, pixels=False, on_picture=result.add, observer=result.buffers) as video:
         result.rate = rate or first_plausible(video.frame_rate)
         for _ in video:
             on_frame()
+    result.buffers.finish()
     return result
 
 

@@ -1,5 +1,6 @@
 """Input that must not crash: what is lost is concealed, marked and reported, and the rest is right."""
 
+import re
 import resource
 import subprocess
 import sys
@@ -131,7 +132,7 @@ def test_limits_hold_under_a_cap_on_memory_and_time(data, limit, tmp_path):
     done = subprocess.run(words, input=data, capture_output=True, preexec_fn=cap, env={"OPENBLAS_NUM_THREADS": "1"})
     assert done.returncode == 1
     assert b"over the limit" in done.stderr
-    assert limit.encode() + b";" in done.stderr
+    assert re.search(limit.encode() + rb"( \(byte \d+\))?;", done.stderr)
 
 
 @pytest.mark.slow
