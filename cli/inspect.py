@@ -1,13 +1,15 @@
 """`deadzone inspect`."""
 
+import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..apps.inspect import Layer
+from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
 from ..decoder.frame import Frame
 from ..pipeline import opening as pipeline
@@ -29,8 +31,8 @@ def inspect(
             "--output",
             "-o",
             metavar="OUT",
-            callback=options.ending_in(".npz", *EXTENSIONS),
-            help="Write the side information (.npz), or overlays (.mp4, .mkv, .png, %05d.png), and no summary.",
+            callback=options.ending_in(".html", ".npz", *EXTENSIONS),
+            help="Write an analyser's page (.html), side information (.npz), or overlays (.mp4, .png, %05d.png).",
         ),
     ] = None,
     overlay: Annotated[
@@ -45,8 +47,8 @@ def inspect(
     reading: Reading,
     limits: Limiting,
 ) -> None:
-    """Show what a bitstream holds: a summary, JSON, NumPy arrays or overlays."""
-    is_drawn = output is not None and output.suffix.lower() != ".npz"
+    """Show what a bitstream holds: a summary, JSON, a page for the browser, NumPy arrays or overlays."""
+    is_drawn = output is not None and output.suffix.lower() not in (".html", ".npz")
     if overlay and not is_drawn:
         raise typer.BadParameter("it needs a picture or video as --output", param_hint="--overlay")
     if as_json and output:
@@ -63,6 +65,9 @@ def inspect(
     with pipeline.open(
         options.readable(source), fallback=not output, pixels=bool(output), limits=limits, **reading
     ) as video:
+        if output is not None and output.suffix.lower() == ".html":
+            _write_page(video, Output(output, start, frames, force), limits)
+            return
         go_to(video, start)
         chosen = _taken(video, frames)
         if output is None:
@@ -73,7 +78,28 @@ def inspect(
         say(f"wrote the side information of {counted(count, 'frame')} to {output}")
 
 
-def _taken(video: Video, limit: int | None) -> Iterator[Frame]:
+def _write_page(video: Video, output: Output, limits: Limits) -> None:
+    from ..apps.inspect import report
+    from ..apps.inspect.page import document
+    from ..apps.inspect.page.survey import Survey
+
+    with Destination(video.files, force=output.force).create(output.path) as file:
+        survey = Survey(video, limits)
+        go_to(video, output.start)
+        frames = _taken(video, output.frames)
+        frame = next(frames)
+        assert video.feed.latest is not None
+        first = video.feed.latest[0]
+        with contextlib.closing(frames):
+            survey.take(itertools.chain([frame], frames))
+        has_ended = not survey.is_cut_short and len(survey.timeline) != output.frames
+        part = document.coverage(survey, first, first + len(survey.timeline) if has_ended else video.frame_count)
+        name = video.files[0].name if len(video.files) == 1 else video.source.name
+        document.write_page(file, survey, name=name, about=report.in_brief(video, frame), first=first, part=part)
+    say(f"wrote {output.path}. {part}")
+
+
+def _taken(video: Video, limit: int | None) -> Generator[Frame, None, None]:
     frame = None
     with frame_progress("Reading", video, limit) as advance:
         for frame in itertools.islice(video, limit):

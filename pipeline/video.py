@@ -13,6 +13,7 @@ from ..bitstream.errors import Error, FileError
 from ..decoder.chain import Chain, is_built_in
 from ..decoder.codec import DecodeOptions
 from ..decoder.frame import Frame
+from ..decoder.observer import Observer
 from ..decoder.processor import PostProcessor
 from .iteration import Iteration, Start
 from .processing import Origin
@@ -51,6 +52,7 @@ class Video:
         self.source = source
         """The reader behind it, for deadzone's own writers. It is internal, and changes between releases."""
         self._chain = chain
+        self._diagnostics = options.diagnostics
         self._retry_policy = retry_policy
         self._cursor = Cursor(source, options, fallback=fallback)
         self.feed = Feed(self._cursor, load_shedder, is_live=source.is_live)
@@ -148,6 +150,11 @@ class Video:
         if self._access is not None:
             self._access.process_with(self._chain)
         self._iteration = Iteration(self._cursor, self.feed, self._chain, self._access.index if self._access else None)
+
+    def observe(self, observer: Observer | None, on_picture: Callable[[Frame], object] | None = None) -> None:
+        """Sets who looks over the decoder's shoulder, and who gets the frames in decoding order. It is internal."""
+        self._diagnostics.observer = observer
+        self._diagnostics.picture_callbacks = [on_picture] if on_picture else []
 
     def stop(self) -> None:
         """Ends a live video as if its source had ended. Any thread may call it."""

@@ -13,7 +13,7 @@ INTERNAL_MEMBERS = {
     *("at_field_rate", "exported_motion", "input_index", "is_at_field_rate", "carried", "Frame.view"),  # of a frame
     *("coding", "described", "step_tables", "syntax", "tile_transforms", "PictureType.of"),  # of side information
     *("Video.feed", "Video.overlaps", "has_sought", "is_at_start", "random_access", "source", "start_at"),  # of a video
-    *("Video.peek", "process_with"),
+    *("Video.observe", "Video.peek", "process_with"),
     *("abort", "inner", "needs", "new_stream", "reported_frames"),  # of a post-processor
     *("choose_preset", "first_rung", "rung", "rungs"),
 }

@@ -18,7 +18,7 @@ Colour: TypeAlias = tuple[int, int, int]
 # From Okabe and Ito, "Color universal design", so that colour-blind readers can tell them apart.
 _SKY, _GREEN, _YELLOW = (86, 180, 233), (0, 158, 115), (240, 228, 66)
 _RED, _PINK, _GREY, _WHITE = (213, 94, 0), (204, 121, 167), (70, 70, 70), (255, 255, 255)
-_KINDS = {
+KINDS = {
     "lost": (_PINK, MacroblockType.MISSING),
     "intra": (_RED, MacroblockType.I_4X4),
     "skipped": (_GREY, MacroblockType.P_SKIP),
@@ -47,7 +47,7 @@ def _colour_scale(stops: bytes) -> Array:
     return np.rint(table).astype(np.uint8)
 
 
-_VIRIDIS = _colour_scale(_VIRIDIS_STOPS)
+VIRIDIS = _colour_scale(_VIRIDIS_STOPS)
 
 
 class Legend(NamedTuple):
@@ -87,8 +87,8 @@ def _tint(canvas: Array, colours: Array, share: float = _TINT) -> None:
 def _heat(canvas: Array, values: Array, title: str, marks: list[int], share: float = _TINT) -> Legend:
     """The marks are evenly spaced on the colour scale, and the same in every frame."""
     positions = np.linspace(0, 255, len(marks))
-    _tint(canvas, _VIRIDIS[np.interp(values, marks, positions).astype(int)], share)
-    colours = _VIRIDIS[positions.astype(int)].tolist()
+    _tint(canvas, VIRIDIS[np.interp(values, marks, positions).astype(int)], share)
+    colours = VIRIDIS[positions.astype(int)].tolist()
     return Legend(title, [(str(mark), tuple(colour)) for mark, colour in zip(marks, colours, strict=True)])
 
 
@@ -114,7 +114,7 @@ def _residual(frame: Frame, side: SideInfo, canvas: Array) -> Legend:
 
 def _partitions(side: SideInfo, canvas: Array, zoom: int) -> Legend:
     """An intra macroblock is divided into its transform blocks."""
-    colours, firsts = zip(*_KINDS.values(), strict=True)
+    colours, firsts = zip(*KINDS.values(), strict=True)
     kinds = np.asarray(side.macroblock_types)
     parts = Partitions.of(side.syntax)
     _tint(canvas, np.array(colours, np.uint8)[np.searchsorted(firsts, kinds, "right") - 1], _PARTITION_TINT)
@@ -127,7 +127,7 @@ def _partitions(side: SideInfo, canvas: Array, zoom: int) -> Legend:
     cell = 4 * zoom
     canvas[::cell][has_top.repeat(cell, 1)] = 0
     canvas[:, ::cell][has_left.repeat(cell, 0)] = 0
-    return Legend("Partitions", [(name, colour) for name, (colour, _) in _KINDS.items()])
+    return Legend("Partitions", [(name, colour) for name, (colour, _) in KINDS.items()])
 
 
 def _vectors(side: SideInfo, canvas: Array, zoom: int) -> Legend:

@@ -73,6 +73,11 @@ def as_text(video: Video, frames: Iterable[Frame]) -> list[str]:
     return [*aligned(wrapped), "", *aligned(totals.by_type(), numbers_from=1)]
 
 
+def in_brief(video: Video, frame: Frame) -> str:
+    h264 = h264_syntax(frame)
+    return "; ".join([_CODECS[video.codec], *([declaration(h264.sps)] if h264 else []), _look(frame)])
+
+
 def _look(frame: Frame) -> str:
     parts = [f"{frame.width}×{frame.height} {planar_format(frame)}", _RANGES.get(frame.color_range)]
     if frame.sample_aspect_ratio and frame.sample_aspect_ratio != 1:

@@ -11,7 +11,7 @@ from ...decoder.frame import Frame
 from ...decoder.side import SideInfo, Transform
 from ...kernels import Array
 from ..quality.metrics import PLANE_NAMES
-from ..syntax.picture import GEOMETRIES, h264_syntax, in_grid_order
+from ..syntax.picture import GEOMETRIES, h264_syntax
 from .h264_state import list_entries
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ class Dissection:
     Attributes:
         shape: The rows and columns of macroblocks.
         stages: For each plane, its arrays by their names, in the picture's order of rows.
+        is_field: For each macroblock. Such a one has every other row of its pair.
         coded, anatomy: Only H.264 has them.
     """
 
@@ -40,8 +41,10 @@ class Dissection:
             across, down = frame.sampling[0]
             self.shape = len(planes[0].levels) // (8 * down), planes[0].levels.shape[1] // (8 * across)
             self.stages = [{"levels": each.levels, "decoded": each.unfiltered} for each in planes]
+            self.is_field = np.full(self.shape, bool(frame.field_order))
             return
         self.shape = inner(self.coded.macroblocks).shape
+        self.is_field = inner(self.coded.macroblocks)["field"] != 0
         self.anatomy, decoded = cast("H264SideInfo", self.side).anatomy()
         names = "levels", "prediction", "residual", "unfiltered"
         self.stages = [
@@ -143,9 +146,9 @@ class Dissection:
         return {"transform": Transform(self._cell(plane.transforms, column, row)[0, 0]).name} | cells
 
     def _cell(self, values: Array, column: int, row: int) -> Array:
-        values = values if self.coded is None else in_grid_order(values, self.coded)
         height, width = len(values) // self.shape[0], values.shape[1] // self.shape[1]
-        return values[row * height :, column * width :][:height, :width]
+        rows = values[row // 2 * 2 * height + row % 2 :: 2] if self.is_field[row, column] else values[row * height :]
+        return rows[:height, column * width : (column + 1) * width]
 
 
 def _intra_modes(record: np.void, *, has_chroma: bool) -> dict[str, Any]:

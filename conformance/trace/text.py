@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...bitstream.fields import Element
-from ..reporting.text import aligned
+from ...bitstream.places import Place
+from ..reporting.text import aligned, counted
 from .unit import Unit
 
 _RUNS_OF_BYTES = {"uuid_iso_iec_11578", "user_data_payload_byte", "itu_t_t35_payload_byte", "Ap", "Cm"}
@@ -13,10 +14,12 @@ _RUNS_OF_NUMBERS = {"Q", "L", "V", "slice_group_id"}
 _SHORTEST_RUN = 4
 
 
+def title(unit: Unit) -> str:
+    return f"{unit.name} at {Place(unit.offset, unit.offset_note)}, {counted(unit.size, 'byte')}"
+
+
 def unit_lines(unit: Unit) -> Iterator[str]:
-    picture = "" if unit.picture is None else f", picture {unit.picture}"
-    place = f"byte {unit.offset} {unit.offset_note}".rstrip()
-    yield f"{unit.name} at {place}, {unit.size} bytes{picture}"
+    yield title(unit) + ("" if unit.picture is None else f", picture {unit.picture}")
     for bit, name, value in element_rows(unit.elements):
         yield f"{bit:>8}  {name:<44} {value}"
     for label, text in [*state_rows(unit.state), *(("Error", each) for each in unit.errors)]:

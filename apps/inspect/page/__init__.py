@@ -1,0 +1,1 @@
+"""An analyser in one HTML file, which opens with no server."""
