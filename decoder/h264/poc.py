@@ -30,6 +30,14 @@ class PocDecoder:
             self._previous_frame_num = self._frame_num_offset = 0
         return top, bottom
 
+    def of_gap(self, sps: Sps, frame_num: int) -> tuple[int, int] | None:
+        """Those of a frame that the next picture passes over. Type 0 gives it none (clause 8.2.5.2)."""
+        if not sps.order.pic_order_cnt_type:
+            return None
+        unwrapped = frame_num + sps.max_frame_num * (frame_num < self._previous_frame_num)
+        top = self._BY_TYPE[sps.order.pic_order_cnt_type](self, sps, PictureIdentity(True, unwrapped, None, 0, (0, 0)))
+        return top, top + sps.order.offset_for_top_to_bottom_field
+
     def _from_lsb(self, sps: Sps, picture: PictureIdentity) -> int:
         period = 1 << sps.order.log2_max_pic_order_cnt_lsb
         lsb = picture.pic_order_cnt_lsb

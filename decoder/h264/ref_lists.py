@@ -9,7 +9,7 @@ from ...bitstream.h264.macroblock import BOTH_FIELDS, Field
 from ...bitstream.h264.slice_header import Modification, SliceHeader
 from .references import Dpb, Reference, current_pic_num, named_by
 
-_exists, _poc = operator.attrgetter("exists"), operator.attrgetter("poc")
+_has_poc, _poc = operator.attrgetter("has_poc"), operator.attrgetter("poc")
 
 
 def build_lists(
@@ -37,7 +37,7 @@ def _initial_lists(header: SliceHeader, poc: int, references: Dpb) -> list[list[
     last = _entries([long_term[idx] for idx in sorted(long_term)], field) if long_term else []
     if len(header.num_ref_idx_active) == 1:
         return [_entries(references.short_term[::-1], field) + last]
-    existing = sorted(filter(_exists, references.short_term), key=_poc)
+    existing = sorted(filter(_has_poc, references.short_term), key=_poc)
     middle = bisect.bisect(existing, poc, key=_poc)
     before, after = existing[:middle][::-1], existing[middle:]
     first, second = _entries(before + after, field) + last, _entries(after + before, field) + last

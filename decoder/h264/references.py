@@ -64,6 +64,8 @@ class Reference:
     marked: int = BOTH_FIELDS
     """The fields that are used for reference in this way."""
     field: Field = Field.FRAME
+    has_poc: bool = True
+    """Without one, it has no place in the initial lists of B slices."""
 
     @lazy
     def source(self) -> StoredPicture:
@@ -108,7 +110,7 @@ class Dpb:
         self.long_term = {}
         self._previous_frame_num = None
 
-    def fill_gap(self, header: SliceHeader, missing_reference: Callable[[], Reference]) -> int:
+    def fill_gap(self, header: SliceHeader, stand_in: Callable[[Sps, int], Reference]) -> int:
         """Adds a frame for each frame_num that was passed over (clause 8.2.5.2), and returns how many were."""
         frame_num, previous = header.picture.frame_num, self._previous_frame_num
         if previous is None or previous <= frame_num <= previous + 1:
@@ -116,7 +118,7 @@ class Dpb:
         sps = header.pps.sps
         gap = (frame_num - previous - 1) % sps.max_frame_num
         for distance in range(min(gap, sps.max_num_ref_frames), 0, -1):
-            self.short_term.append(replace(missing_reference(), frame_num=(frame_num - distance) % sps.max_frame_num))
+            self.short_term.append(stand_in(sps, (frame_num - distance) % sps.max_frame_num))
             self._slide(sps)
         self._previous_frame_num = (frame_num - 1) % sps.max_frame_num
         return gap

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Sequence:
         if is_idr:
             self.references.clear()
             self._recovers_at = None
-        gap = self.references.fill_gap(header, self.missing_reference)
+        gap = self.references.fill_gap(header, self._gap_frame)
         if gap and not sps.gaps_in_frame_num_value_allowed_flag:
             self._recovers_at = None
             self._options.diagnostics.report_damage(
@@ -79,6 +80,12 @@ class Sequence:
         has_lost_frame = not all(map(_exists, self.references.short_term))
         return poc < self._first_poc or (has_lost_frame and not header.pps.sps.gaps_in_frame_num_value_allowed_flag)
 
+    def _gap_frame(self, sps: Sps, frame_num: int) -> Reference:
+        frame = replace(self.missing_reference(), frame_num=frame_num)
+        if sps.gaps_in_frame_num_value_allowed_flag and (pocs := self._poc_decoder.of_gap(sps, frame_num)):
+            return replace(frame, poc=min(pocs), field_pocs=pocs, has_poc=True)
+        return frame
+
     def missing_reference(self) -> Reference:
         """What takes the place of a frame that is lost: the latest reference, or grey."""
         if self._missing_reference is None:
@@ -86,7 +93,7 @@ class Sequence:
                 self._latest = StoredPicture(NO_FRAME, self.new_samples())
                 self._latest.samples.fill((self._layout.peak + 1) // 2)
             stored = StoredPicture(self._latest.number, self._latest.samples, damage=self._all_damaged)
-            self._missing_reference = Reference(stored, NO_FRAME_NUM, exists=False)
+            self._missing_reference = Reference(stored, NO_FRAME_NUM, exists=False, has_poc=False)
         return self._missing_reference
 
     def new_samples(self, layout: Layout | None = None) -> Array:
