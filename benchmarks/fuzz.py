@@ -5,6 +5,7 @@ their seeds, so `--first SEED --count 1` repeats a failure.
 """
 
 import argparse
+import contextlib
 import faulthandler
 import logging
 import os
@@ -16,6 +17,10 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import deadzone
+from deadzone.conformance.syntax.h264_annex_a import audit
+from deadzone.conformance.trace import text
+from deadzone.conformance.trace.macroblock import Dissection
+from deadzone.conformance.trace.unit import as_json
 from testbed import jpeg_writer, media
 from testbed.h264_writer import SKIP, Copy, Pcm, Stream, Syntax
 
@@ -113,6 +118,19 @@ def exercise(codec, data, chance):
         return
 
 
+def analyse(data, chance):
+    """The trace, the buffer model and the account of a macroblock."""
+    with contextlib.suppress(deadzone.Error):
+        for unit in deadzone.trace(data, limits=LIMITS):
+            as_json(unit), list(text.unit_lines(unit))
+    with contextlib.suppress(deadzone.Error):
+        audit(data, LIMITS, None, int)
+    with contextlib.suppress(deadzone.Error), deadzone.open(data, limits=LIMITS, fallback=False) as video:
+        for dissection in map(Dissection, video):
+            rows, columns = dissection.shape
+            list(text.macroblock_lines(dissection.explain(chance.randrange(columns), chance.randrange(rows))))
+
+
 def work(first, count):
     logging.disable()
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_BYTES, MEMORY_BYTES))
@@ -122,7 +140,10 @@ def work(first, count):
         faulthandler.dump_traceback_later(SECONDS_PER_INPUT if seed < first + 500 else 10, exit=True)
         chance = random.Random(seed)
         codec, data = chance.choice(streams)
-        exercise(codec, mutate(data, chance.choice([each for kind, each in streams if kind == codec]), chance), chance)
+        data = mutate(data, chance.choice([each for kind, each in streams if kind == codec]), chance)
+        exercise(codec, data, chance)
+        if chance.random() < 0.25:
+            analyse(data, chance)
 
 
 def run_batch(first, count):

@@ -35,7 +35,8 @@ class _Gathered:
 
     start: int
     end: int = 0
-    vcl_bytes: int = 0
+    sizes: list[tuple[int, int]] = field(default_factory=list)
+    """Each unit's type and bytes."""
     payloads: dict[int, bytes] = field(default_factory=dict)
     picture: AccessUnit | None = None
     references: set[object] = field(default_factory=set)
@@ -122,10 +123,10 @@ class BufferModel(Observer):
         self._has_start_codes, self._last = has_start_code, unit
         if self._next is None and starts_access_unit(unit.nal_unit_type):
             self._next = _Gathered(unit.start)
-        gathered = self._next or self._current
-        if gathered is not None and unit.nal_unit_type in _VCL_AND_FILLER:
-            gathered.vcl_bytes += len(unit.data)
-        elif gathered is not None and unit.nal_unit_type == NalType.SEI:
+        if (gathered := self._next or self._current) is None:
+            return
+        gathered.sizes.append((unit.nal_unit_type, len(unit.data)))
+        if unit.nal_unit_type == NalType.SEI:
             for kind, start, end in sei.payloads(unit.rbsp):
                 if kind in (sei.BUFFERING_PERIOD, sei.PICTURE_TIMING):
                     gathered.payloads[kind] = unit.rbsp[start:end]
@@ -134,12 +135,10 @@ class BufferModel(Observer):
         assert self._last is not None
         current, coming, self._next = self._current, self._next, None
         if current is not None and current.picture is picture:
-            current.vcl_bytes += coming.vcl_bytes if coming else 0
+            current.sizes += coming.sizes if coming else []
             return
         if coming is None:  # the slice itself starts the access unit
-            coming = _Gathered(self._last.start, vcl_bytes=len(self._last.data))
-            if current is not None:
-                current.vcl_bytes -= coming.vcl_bytes
+            coming = _Gathered(self._last.start, sizes=[current.sizes.pop()] if current else [])
         self._end_access_unit(coming.start)
         self._current, coming.picture = coming, picture
 
@@ -199,11 +198,13 @@ class BufferModel(Observer):
     def _tests(self, gathered: _Gathered, sps: Sps) -> Iterator[tuple[str, Schedule, int]]:
         """Each schedule with its name and the bits that count in it.
 
-        A container that has replaced the start codes has changed their number, so there a constant rate cannot be
-        followed to the bit, and counts as a highest rate.
+        A container without start codes holds fewer bytes than the encoder counted, so there a constant rate of the NAL
+        buffer counts as a highest rate.
         """
-        sizes = ("NAL", sps.vui.nal_hrd, gathered.end - gathered.start), ("VCL", sps.vui.vcl_hrd, gathered.vcl_bytes)
-        for kind, hrd, size in sizes:
+        in_units = sum(size for _, size in gathered.sizes)
+        in_slices = sum(size for kind, size in gathered.sizes if kind in _VCL_AND_FILLER)
+        in_all = gathered.end - gathered.start if self._has_start_codes else in_units
+        for kind, hrd, size in ("NAL", sps.vui.nal_hrd, in_all), ("VCL", sps.vui.vcl_hrd, in_slices):
             for schedule in hrd.schedules if hrd else ():
                 if kind == "NAL" and not self._has_start_codes:
                     schedule = schedule._replace(cbr_flag=False)

@@ -139,3 +139,9 @@ def test_refusals(line, status, message):
     result = run(f"inspect {line}")
     assert result[0] == status and message in result[1]
     assert len(list(Path().iterdir())) == 3
+
+
+def test_a_bare_stream_states_its_own_rate(tmp_path):
+    (tmp_path / "bare.264").write_bytes(media.encode(media.clip(2), {"x264-params": "fps=30000/1001:force-cfr=1"}))
+    assert json.loads(run("inspect --json", tmp_path / "bare.264")[2])["frame_rate"] == pytest.approx(29.97, abs=1e-3)
+    assert json.loads(run("inspect --json --fps 10", tmp_path / "bare.264")[2])["frame_rate"] == 10

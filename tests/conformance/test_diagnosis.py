@@ -10,6 +10,7 @@ from deadzone.conformance.diagnosis.search import diagnose
 from support.command import run
 from testbed import faulty, media
 from testbed.faulty import bare
+from testbed.h264_writer import Pcm, Stream, Syntax
 
 CLIP = media.clip(8, 104, 136)
 STREAM = media.encode(media.faded(CLIP), {"qp": "30", "bf": "2", "b_strategy": "0"})
@@ -85,6 +86,42 @@ def uncropped():
 def test_right_pictures_written_wrongly(output, stage, words):
     found = finding_for(output())
     assert found.stage == stage and words in found.reason
+
+
+def test_the_lists_or_the_strengths_that_are_blamed_are_shown():
+    shown = set()
+    for decode, stage in faulty.FAULTS.values():
+        if stage not in (Stage.MOTION, Stage.DEBLOCKING):
+            continue
+        found = finding_for(decode(STREAM))
+        facts = json.loads(
+            run(f"trace in.264 --macroblock {found.place},{found.block['column']},{found.block['row']}")[2]
+        )
+        text = "\n".join(found.as_text())
+        if stage == Stage.DEBLOCKING:
+            assert found.strengths == facts["strengths"] and "bS, vertical edges" in text and not found.lists
+        else:
+            (state,) = (
+                unit.state for unit in deadzone.trace(STREAM) if unit.picture == found.picture and unit.type == 1
+            )
+            assert found.lists == state["lists"] and "List 0" in text and not found.strengths
+        shown.add(stage)
+    assert len(shown) == 2
+
+
+@pytest.mark.parametrize(("kept", "place"), [(FRAMES[:1], 1), (FRAMES[:4] + FRAMES[5:], 4)])
+def test_the_first_missing_picture_is_named(kept, place):
+    found = finding_for(bare(kept))
+    assert (found.place, found.picture, found.pict_type) == (place, FRAMES[place].number, FRAMES[place].pict_type.name)
+    assert f"frame {place}" in found.headline and not found.rare_tools
+
+
+@pytest.mark.parametrize("output", [b"", b"YUV4MPEG2 W32 H32 F25:1 C420\n"])
+def test_no_output_at_all_names_the_rare_tools(output):
+    stream = Stream(slice_groups=(2, 1, Syntax()))
+    stream.slice(0, [Pcm.flat(9)] * 2, idr=True).slice(0, [Pcm.flat(9)] * 2, first=1, idr=True)
+    assert "the stream uses slice groups" in finding_for(output, bytes(stream)).headline
+    assert finding_for(output).rare_tools == []
 
 
 def test_jpeg():
