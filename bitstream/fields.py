@@ -85,9 +85,15 @@ class FieldReader:
         return value - (value >> (bits - 1) << bits)
 
     def array(self, name: str, count: int, size: int = 1, first: int = 0) -> bytes:
-        """So many numbers of `size` bytes each, whose indices start at `first`."""
-        bits = 8 * count * size
-        return FieldReader.u(self, name, bits, 1 << bits).to_bytes(count * size)
+        """So many numbers of `size` bytes each, from a byte's start. Their indices start at `first`."""
+        start = self._taken - (self._left >> 3)
+        end = start + count * size
+        if end > len(self._data):
+            raise self.error(f"ends before {name}")
+        self._taken = min(end + 1, len(self._data))  # the next byte is mostly all that precedes another array
+        self._left = 8 * (self._taken - end)
+        self._bits = self._data[end] if self._left else 0
+        return self._data[start:end]
 
     def has_more(self) -> bool:
         """more_rbsp_data(): whether anything stands before the stop bit."""

@@ -38,9 +38,9 @@ def read_huffman_tables(fields: FieldReader) -> dict[tuple[int, int], memoryview
     while not fields.has_only_zeros():
         key = fields.u("Tc", 4, AC), fields.u("Th", 4, 3)
         counts = fields.array("L", LONGEST_CODE, first=1)
-        if sum(counts) > 256:
+        if (total := sum(counts)) > 256:
             raise fields.error("L counts more than 256 codes")
-        tables[key] = _table(counts + fields.array("V", sum(counts)))
+        tables[key] = _table(counts + fields.array("V", total))
     return tables
 
 

@@ -1,5 +1,6 @@
 """Finds pictures and their marker segments in a byte stream that arrives in chunks (T.81 annex B)."""
 
+import functools
 import re
 import struct
 from collections.abc import Generator, Iterator
@@ -53,6 +54,7 @@ class Segment(NamedTuple):
         return self.payload_start + len(self.payload)
 
 
+_new_segment = functools.partial(tuple.__new__, Segment)  # in half the time of the constructor
 _START = rb"\xd8\xff[\xc0-\xcf\xdb\xdd\xe0-\xef\xf7\xfe\xff]"
 PICTURE_START = re.compile(rb"\xff" + _START)
 # A picture whose start marker is damaged is still found by its quantisation tables.
@@ -150,7 +152,7 @@ class PictureSplitter:
             marker, length = _MARKER_AND_LENGTH(head, start)
             if marker not in _PLAIN_MARKERS or length < 2 or start + 2 + length > end - _LONGEST_PATTERN:
                 break
-            segments.append(Segment(marker & 255, head[start + 4 : start + 2 + length], offset + start))
+            segments.append(_new_segment((marker & 255, head[start + 4 : start + 2 + length], offset + start, b"")))
             start += 2 + length
         del self._buffer[:start]
         return segments

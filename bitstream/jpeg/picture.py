@@ -72,20 +72,22 @@ class CodedPicture:
 
 def frame_header(segments: list[Segment], limits: Limits) -> FrameHeader | None:
     """The picture's header, or None for segments that only define tables. Errors count bits as `fault` does."""
-    first = next((each for each in segments if each.marker in _STARTS), None)
+    markers, payloads, _, coded = zip(*segments, strict=True) if segments else ((), (), (), ())
+    start = next(filter(_STARTS.__contains__, markers), None)
+    first = None if start is None else segments[markers.index(start)]
     if first is None and is_complete(segments):
         return None
     if first is not None and first.marker == _SOS:
         raise ParseError("a JPEG picture has no frame header", 8 * first.start)
     header = None
     if first is not None:
-        later_height = next((int.from_bytes(each.payload[:2]) for each in segments if each.marker == _DNL), 0)
+        later_height = int.from_bytes(payloads[markers.index(_DNL)][:2]) if _DNL in markers else 0
         try:
             header = parse_frame_header(first.marker, first.payload, later_height)
         except DamagedError as error:
             raise _in_segment(error, first) from None
         limits.check_picture(header.width, header.height)
-    if header is None or not (any(each.coded for each in segments) or (header.arithmetic and is_complete(segments))):
+    if header is None or not (any(coded) or (header.arithmetic and is_complete(segments))):
         raise _at_end("a JPEG picture ends before its first scan", segments)
     return header
 
