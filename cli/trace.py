@@ -1,6 +1,7 @@
 """`deadzone trace`."""
 
 import contextlib
+import itertools
 import json
 import re
 import sys
@@ -15,7 +16,6 @@ from ..bitstream.limits import Limits
 from ..conformance.reporting.text import counted
 from ..conformance.trace import run, text
 from ..conformance.trace.unit import Unit, as_json
-from ..decoder.frame import Frame
 from ..pipeline import opening as pipeline
 from ..pipeline.readers.options import ReadOptions
 from ..pipeline.readers.probe import open_source
@@ -23,6 +23,9 @@ from ..pipeline.writers.destination import STANDARD_OUTPUT, Destination
 from . import options
 from .groups import Limiting
 from .reporting import printable, say
+
+_MOST_READ_THROUGH = 1000  # frames. A later one is sought, which may change its order counts.
+_ENDINGS = "", ".jsonl", ".json", ".ndjson", ".txt", ".log"
 
 
 class _Wanted(NamedTuple):
@@ -63,6 +66,8 @@ def trace(
     limits: Limiting,
 ) -> None:
     """List each unit of a stream with its syntax elements and the decoder's state, or explain one macroblock."""
+    if output.suffix.lower() not in _ENDINGS:
+        raise typer.BadParameter("the name must end in .jsonl or .txt; inspect writes the page", param_hint="--output")
     if is_json is None:
         is_json = not sys.stdout.isatty() if output == STANDARD_OUTPUT else output.suffix.lower() != ".txt"
     if macroblock is not None:
@@ -104,17 +109,24 @@ def _write(lines: Iterable[str], output: Path, destination: Destination) -> None
 
 
 def _explained(source: str, wanted: _Wanted, track: int | None, limits: Limits) -> tuple[dict[str, Any], list[Path]]:
+    from ..conformance.trace.h264_state import AFTER_A_SEEK
     from ..conformance.trace.macroblock import Dissection
 
-    frame: Frame | None
+    is_sought = wanted.frame > _MOST_READ_THROUGH and not wanted.is_in_decoding_order
     if wanted.is_in_decoding_order:
-        with pipeline.open_vector(options.readable(source), limits, track=track) as video:
-            frame = next((each for each in video if each.number == wanted.frame), None)
-            if frame is None:
-                raise Error(f"{video.source.name} has no picture {wanted.frame}; pictures count from 0")
+        video = pipeline.open_vector(options.readable(source), limits, track=track)
     else:
-        with pipeline.open(options.readable(source), fallback=False, track=track, limits=limits) as video:
+        video = pipeline.open(options.readable(source), fallback=False, track=track, limits=limits)
+    with video:
+        if is_sought:
             video.seek(frame=wanted.frame)
-            if (frame := next(video, None)) is None:
-                raise video.source.ends_early()
-    return Dissection(frame).explain(wanted.column, wanted.row), video.files
+        if wanted.is_in_decoding_order:
+            frame = next((each for each in video if each.number == wanted.frame), None)
+        else:
+            frame = next(itertools.islice(video, 0 if is_sought else wanted.frame, None), None)
+        if frame is None and wanted.is_in_decoding_order:
+            raise Error(f"{video.source.name} has no picture {wanted.frame}; pictures count from 0")
+        if frame is None:
+            raise video.source.ends_early()
+    facts = Dissection(frame).explain(wanted.column, wanted.row)
+    return facts | ({"note": AFTER_A_SEEK} if is_sought and "partitions" in facts else {}), video.files

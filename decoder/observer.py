@@ -21,7 +21,7 @@ class Observer:
     """Whether what is unsupported or over a limit is only noted, as damage is."""
 
     def restart(self, parameter_sets: "list[NalUnit]") -> None:
-        """A decoder resumes at a key picture, with these from earlier in the stream."""
+        """A decoder starts, or resumes at a key picture with these from earlier in the stream."""
 
     def note_unit(self, unit: "NalUnit", parameter_sets: "ParameterSets", *, has_start_code: bool | None) -> None:
         """A unit is about to be decoded. `has_start_code` is None for one of a codec header."""

@@ -100,7 +100,8 @@ def _in_segment(error: DamagedError, segment: Segment) -> ParseError:
 
 def _at_end(problem: str, segments: list[Segment]) -> ParseError:
     last = segments[-1] if segments else Segment(Marker.SOI, b"", 0)
-    return ParseError(problem, 8 * (last.coded_start + len(last.coded) - 1 if last.payload else last.start))
+    end = last.coded_start + len(last.coded) if last.payload else last.start + 2 * (last.marker == Marker.SOI)
+    return ParseError(problem, 8 * end)
 
 
 def is_complete(segments: list[Segment]) -> bool:
@@ -252,6 +253,6 @@ def _check_complete(picture: CodedPicture, segments: list[Segment]) -> None:
             plane.health[:] = Health.LOST
             plane.steps = plane.steps if plane.steps.size else np.ones((8, 8), np.int32)
         if not plane.steps.size:
-            raise ParseError("a JPEG picture has no quantisation table", 8 * segments[0].start)
+            raise picture.fault or ParseError("a JPEG picture has no quantisation table", 8 * segments[0].start)
         if plane.missing_bits.any():
             picture.note(_at_end("a JPEG picture lacks some of its scans", segments))

@@ -9,6 +9,7 @@ from ...decoder.h264.references import NO_FRAME_NUM, Dpb, Reference
 from ...decoder.h264.slices import ReferenceLists
 from ..syntax.picture import buffer_frames
 
+AFTER_A_SEEK = "Order counts and the picture buffer start afresh at the key frame that was sought."
 _FIELDS = {Field.TOP: "top", Field.BOTTOM: "bottom"}
 _UNUSED = "unused"
 

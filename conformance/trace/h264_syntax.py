@@ -107,8 +107,9 @@ class NalEntry(Entry):
             problem = error
         self.unit.elements += fields.elements
         if problem := problem or fields.problem:
-            own = problem.site if isinstance(problem, ParseError) else None
-            self.note(problem, own or self.nal.site(8 * start + max(fields.position - 1, 0)))
+            if isinstance(problem, ParseError):
+                problem.bit += 8 * start
+            self.note(problem, self.nal.site_of(problem))
 
 
 def _read_stop_bit(fields: TracingReader) -> None:

@@ -52,6 +52,8 @@ class H264Codec:
         self._has_failed = False  # after an error, `finish_pending` decodes nothing further
         self._trials = Trials()
         self._chunk_size = 0
+        if observer := options.diagnostics.observer:
+            observer.restart([])
 
     def resume(self, resumption: Resumption) -> None:
         self._assembler.number = self._resumed_at = resumption.number

@@ -17,6 +17,7 @@ _PROBE_BYTES = 1 << 16
 _SHORTEST_MILLISECONDS = 8  # between frames that arrive in a burst
 _TELLING_BYTES = 16
 _TRANSPORT_BYTES = 3 * 192  # enough to see that the sync byte recurs
+_FEWEST_SLICES, _USUAL_UNITS = 3, (1, 5, 6, 7, 8, 9, 12)
 _MULTIPART = re.compile(rb"\s*(--|HTTP/|Content-)", re.IGNORECASE)
 # A start code and the header byte of a slice, SEI, delimiter or parameter set. An MP4 box of that size is none.
 _FIRST_NAL_UNIT = re.compile(rb"\0\0+\x01[\x01\x06\x09\x21\x25\x27\x28\x41\x45\x47\x48\x61\x65\x67\x68](?!ftyp)")
@@ -28,7 +29,14 @@ def find_codec(head: bytes) -> str | None:
     """The codec of which a picture or sequence starts somewhere in these bytes."""
     if PICTURE_START.search(head):
         return "mjpeg"
-    return "h264" if _SEQUENCE_PARAMETER_SET.search(head) else None
+    return "h264" if _SEQUENCE_PARAMETER_SET.search(head) or _is_run_of_units(head) else None
+
+
+def _is_run_of_units(head: bytes) -> bool:
+    """Whether they are H.264 that lacks its parameter sets, which the decoder can then name."""
+    headers = [found[1][0] for found in re.finditer(rb"\0\0\x01(.)", head, re.DOTALL)]
+    slices = sum(each & 0x9F in (1, 5) for each in headers)
+    return slices >= _FEWEST_SLICES and sum(each & 0x9F in _USUAL_UNITS for each in headers) >= 0.8 * len(headers)
 
 
 def recognise(stream: ByteStream) -> tuple[str | None, bytes]:
@@ -48,7 +56,7 @@ def recognise(stream: ByteStream) -> tuple[str | None, bytes]:
             and not may_be_h264
         ):
             break
-    return None, head
+    return "h264" if _FIRST_NAL_UNIT.match(head) and _is_run_of_units(head) else None, head
 
 
 class BareSource(StreamSource):

@@ -213,3 +213,14 @@ def test_damage_and_a_change_of_size_are_shown(browser):
     assert "lacks some of its macroblocks" in page.text("headers")
     page.press(Keys.END)
     assert page.image().shape == (64, 96, 3)
+
+
+def test_a_start_in_an_open_gop_lists_each_unit_once(browser):
+    settings = {"x264-params": "open-gop=1:keyint=8:b-adapt=0:bframes=4:scenecut=0"}
+    page = Page(browser, media.encode(media.clip(30), settings, container="mp4"), "--start", "23f")
+    assert page.text("headers").count("slice at") == 1 and "start afresh" in page.text("part")
+
+
+def test_it_ends_where_the_stream_cannot_be_decoded(browser):
+    page = Page(browser, media.encode(CLIP[:3]) + media.encode(CLIP[:3], {}, pix_fmt="yuv444p"))
+    assert "frames 0 to 2" in page.text("part") and "Then 4:4:4 H.264 is not supported" in page.text("part")

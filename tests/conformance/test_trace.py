@@ -341,3 +341,30 @@ def test_a_macroblock_that_is_not_there(place, words):
     Path("in.264").write_bytes(STREAM)
     status, said, _ = run(f"trace in.264 --macroblock {place}")
     assert status and words in said
+
+
+def test_order_counts_of_a_macroblock_are_the_traces_in_an_open_gop():
+    data = media.encode(media.clip(40), {"x264-params": "open-gop=1:keyint=8:b-adapt=0:scenecut=0"}, container="mp4")
+    facts = explained(data, "35,2,2")
+    (state,) = (unit.state for unit in deadzone.trace(data) if unit.picture == facts["picture"] and unit.type == 1)
+    used = facts["partitions"][0]["motion"][0]
+    assert used["poc"] == state["lists"][used["list"]][used["ref_idx"]]["poc"] > 48
+
+
+@pytest.mark.parametrize("start", [0, 2000])
+def test_a_bare_stream_without_its_sequence_set_names_that(start):
+    data = media.annex_b([unit for unit in media.nal_units(STREAM) if unit[0] & 31 != 7])[start:]
+    with pytest.raises(deadzone.DamagedError, match=r"needs \w+ parameter set 0.*byte") as caught:
+        media.decode(data)
+    assert any(error in str(caught.value) for unit in deadzone.trace(data) for error in unit.errors)
+
+
+def test_a_small_mp4_with_its_index_at_the_end_comes_through_a_pipe():
+    data = media.encode(CLIP * 2, {"qp": "26"}, container="mp4")
+    assert 32768 < data.index(b"moov") < 65536
+    assert list(deadzone.trace(io.BufferedReader(Unseekable(data)))) == list(deadzone.trace(data))
+
+
+class Unseekable(io.BytesIO):
+    def seekable(self):
+        return False

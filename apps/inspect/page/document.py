@@ -8,6 +8,7 @@ from typing import IO
 
 from ....bitstream.h264.intra_modes import BlockMode, ChromaMode, LumaMode
 from ....bitstream.h264.macroblock import MacroblockType
+from ....conformance.trace.h264_state import AFTER_A_SEEK
 from ..drawing import KINDS, VIRIDIS
 from .survey import Survey
 
@@ -17,6 +18,15 @@ _ENUMS = MacroblockType, BlockMode, LumaMode, ChromaMode
 
 def coverage(survey: Survey, first: int, total: int | None) -> str:
     """Says which part the page shows. `first` is the index of its first frame."""
+    sentences = [_extent(survey, first, total)]
+    if survey.obstacle:
+        sentences.append(f"Then {survey.obstacle}.")
+    if first and survey.is_h264:
+        sentences.append(AFTER_A_SEEK)
+    return " ".join(sentences)
+
+
+def _extent(survey: Survey, first: int, total: int | None) -> str:
     frames, pictures = len(survey.timeline), len(survey.pictures)
     if not first and frames == pictures == total:
         return "The page has the one frame." if total == 1 else f"The page has all {total} frames."

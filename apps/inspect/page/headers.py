@@ -24,7 +24,7 @@ class Headers:
     def __init__(self, *, is_h264: bool) -> None:
         self.wanted: set[int] = set()
         self._is_h264 = is_h264
-        self._units: defaultdict[int, list[Unit]] = defaultdict(list)
+        self._units: defaultdict[int, dict[object, Unit]] = defaultdict(dict)  # a seek may decode one twice
         self._earlier: defaultdict[int, dict[int, Unit]] = defaultdict(dict)  # the sets that a frame's slices use
         self._sets: dict[tuple[int, int | None], Unit] = {}
 
@@ -34,17 +34,18 @@ class Headers:
                 self._sets[unit.type, _value(unit, _IDENTIFIERS[NalType(unit.type)])] = unit
             if unit.picture is None:
                 continue
-            self._units[unit.picture].append(unit)
+            self._units[unit.picture][unit.offset, unit.offset_note, unit.type, unit.elements[-1]] = unit
             if "lists" in unit.state and (pps := self._sets.get((NalType.PPS, _value(unit, "pic_parameter_set_id")))):
                 used = self._sets.get((NalType.SPS, _value(pps, "seq_parameter_set_id"))), pps
-                self._earlier[unit.picture] |= {id(n): n for n in used if n and n.picture != unit.picture}
+                self._earlier[unit.picture] |= {n.offset: n for n in used if n and n.picture != unit.picture}
         for number in [each for each in self._units if each not in self.wanted][:-_MOST_WAITING]:
             del self._units[number]
             self._earlier.pop(number, None)
 
     def pack(self, number: int) -> bytes:
-        units = self._units[number]
-        listed = [_described(each) | {"isEarlier": True} for each in self._earlier[number].values()]
+        units = list(self._units[number].values())
+        earlier = (each for each in self._earlier[number].values() if each.offset not in {n.offset for n in units})
+        listed = [_described(each) | {"isEarlier": True} for each in earlier]
         listed += map(_described, units[:_MOST_UNITS])
         return pack({"units": listed, "leftOut": max(len(units) - _MOST_UNITS, 0)}, {})
 

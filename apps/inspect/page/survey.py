@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ....bitstream.errors import UnsupportedError
 from ....bitstream.h264.macroblock import MacroblockType, inner
 from ....bitstream.limits import Limits
 from ....conformance.syntax.picture import h264_syntax
@@ -45,12 +46,14 @@ class Survey:
         timeline: An entry for each frame that was taken, in display order.
         pictures: Those of the first of them.
         is_cut_short: Whether the frames went on beyond the timeline.
+        obstacle: What has ended it, if that is something that cannot be decoded.
     """
 
     def __init__(self, video: Video, limits: Limits) -> None:
         self.timeline: list[dict[str, Any]] = []
         self.pictures: list[Packs] = []
         self.is_cut_short = False
+        self.obstacle: str | None = None
         self.is_h264 = video.codec == "h264"
         self._video = video
         self._tracer = tracer_for(video.source, carries_on=False)
@@ -61,6 +64,13 @@ class Survey:
         video.observe(self._tracer, lambda _: self._headers.add(self._tracer.finished()))
 
     def take(self, frames: Iterable[Frame]) -> None:
+        try:
+            self._take_all(frames)
+        except UnsupportedError as error:
+            self.is_cut_short, self.obstacle = True, str(error)
+        self._end_pictures()
+
+    def _take_all(self, frames: Iterable[Frame]) -> None:
         pixels = 0
         for frame in frames:
             if len(self.timeline) == MOST_FRAMES or pixels > _MOST_PIXELS:
@@ -70,7 +80,6 @@ class Survey:
             self.timeline.append(_entry(frame))
             if self._takes_pictures:
                 self._take_picture(frame)
-        self._end_pictures()
 
     def _take_picture(self, frame: Frame) -> None:
         detail = Detail(frame)
