@@ -68,7 +68,7 @@ def batch(
         limits=limits,
     )
     for is_photo in False, True:
-        options.check_output(
+        options.checked_output(
             Path("out" + batch_options.extension(is_photo=is_photo)), batch_options.writing(is_photo=is_photo)
         )
     started = time.perf_counter()

@@ -16,7 +16,7 @@ from ..pipeline.iteration import Start
 from ..pipeline.processing import Origin
 from ..pipeline.seeking import Target
 from ..pipeline.video import Video
-from ..pipeline.writers.destination import STANDARD_OUTPUT, Destination
+from ..pipeline.writers.destination import Destination
 from ..pipeline.writers.options import Excerpt
 from ..postproc.choosing import Use
 from ..postproc.options import Preset
@@ -65,9 +65,9 @@ def enhance(
     """Decode, and restore what compression took. It can also enlarge."""
     if frame is not None and (output.start is not None or output.frames is not None):
         raise typer.BadParameter("it cannot be used with --start or --frames", param_hint="--frame")
-    if compare is not None:
+    if compare is not None and isinstance(output.path, Path):
         options.check_is_apart(compare, output.path, "--compare")
-    if resume and (frame is not None or compare or realtime or output.path == STANDARD_OUTPUT):
+    if resume and (frame is not None or compare or realtime or output.file is None):
         message = "it needs an output file, and cannot be used with --frame, --compare or --realtime"
         raise typer.BadParameter(message, param_hint="--resume")
     keeps_dither = output.options.keeps_dither(output.options.format_of(output.path), enhancing.bit_depth)
@@ -83,8 +83,8 @@ def enhance(
     ):
         stills = files_of_stills(enhancing)
         destination = Destination([*video.files, *stills], force=output.force)
-        if output.path != STANDARD_OUTPUT and output.path.is_file():  # before the work, and not after
-            destination.check(output.path)
+        if output.file and output.file.is_file():  # before the work, and not after
+            destination.check(output.file)
         choice = settled(video, enhancing, Use(is_realtime=realtime, keeps_dither=keeps_dither), decoding["threads"])
         if frame is not None and choice.options.deinterlace:
             choice = choice._replace(options=dataclasses.replace(choice.options, deinterlace="frame"))
@@ -96,10 +96,10 @@ def enhance(
             _go_to_frame(video, frame, Needs.of_all(steps.all).lead_in)
         go_to(video, output.start)
         with report.watching(destination):
-            if resume:
+            if resume and output.file:
                 settings = (
                     choice,
-                    output._replace(path=Path(output.path.name), force=False),
+                    output._replace(path=Path(output.file.name), force=False),
                     reading,
                     decoding | {"threads": 0},
                 )
@@ -129,9 +129,10 @@ def _write_in_segments(
 
     if not video.files or not video.is_seekable:
         raise typer.BadParameter("it needs an input file, and not a pipe, a URL or a camera", param_hint="--resume")
-    destination.check(output.path)
+    assert output.file is not None
+    destination.check(output.file)
     with (
-        resuming.kept_beside(output.path, inputs, settings) as folder,
+        resuming.kept_beside(output.file, inputs, settings) as folder,
         frame_progress("Enhancing", video, output.frames) as advance,
     ):
 
@@ -140,7 +141,7 @@ def _write_in_segments(
             advance(frame)
 
         excerpt = Excerpt(starts_late=not video.is_at_start, frames=output.frames)
-        job = making.Job(video, steps, folder, output.path, output.options, excerpt)
+        job = making.Job(video, steps, folder, output.file, output.options, excerpt)
         making.make_segments(job, on_made)
         segments = making.join(job, destination)
     return Tally(sum(each.frames for each in segments), sum(each.damaged for each in segments))

@@ -49,8 +49,8 @@ def fuse(
     with compiling_solver_ahead(preset), contextlib.ExitStack() as stack:
         first, *others = videos = [stack.enter_context(pipeline.open(source, **decoding)) for source in sources]
         inputs = [path for video in videos for path in video.files]
-        if output.path != STANDARD_OUTPUT:
-            Destination(inputs, force=output.force).check(output.path)
+        if output.file:
+            Destination(inputs, force=output.force).check(output.file)
         names = [public_name(source) for source in sources]
         checked = check_copies(first, others, names)
         if size == "largest" and checked.sizes:

@@ -12,7 +12,8 @@ from ..bitstream.limits import Limits
 from ..pipeline.readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS
 from ..pipeline.readers.options import as_rate
 from ..pipeline.seeking import Target
-from ..pipeline.writers.options import DEFAULTS, Format, WriteOptions
+from ..pipeline.writers.destination import STANDARD_OUTPUT
+from ..pipeline.writers.options import DEFAULTS, Address, Format, WriteOptions
 from . import options
 
 
@@ -90,11 +91,16 @@ def _reading(
 class Output(NamedTuple):
     """Which frames to write, where and how."""
 
-    path: Path
+    path: Path | Address
     start: Target | None
     frames: int | None
     force: bool
     options: WriteOptions = DEFAULTS
+
+    @property
+    def file(self) -> Path | None:
+        """Its path, unless it is standard output or an address."""
+        return self.path if isinstance(self.path, Path) and self.path != STANDARD_OUTPUT else None
 
 
 def _writing(
@@ -108,15 +114,14 @@ def _writing(
     quality: options.Quality = None,
     format: Annotated[
         Format | None,
-        typer.Option(help="In place of the extension's; nut and mkv pipe sound too.  [default for -: y4m]"),
+        typer.Option(help="In place of the extension's; nut, mkv and ts pipe sound too.  [default for -: y4m]"),
     ] = None,
     strip_metadata: options.StripMetadata = False,
 ) -> Output:
     writing = WriteOptions(
         format=format, share=share, codec=codec, crf=crf, quality=quality, strip_metadata=strip_metadata
     )
-    options.check_output(output, writing)
-    return Output(output, start, frames, force, writing)
+    return Output(options.checked_output(output, writing), start, frames, force, writing)
 
 
 def _decoding(

@@ -83,7 +83,8 @@ def _write_page(video: Video, output: Output, limits: Limits) -> None:
     from ..apps.inspect.page import document
     from ..apps.inspect.page.survey import Survey
 
-    with Destination(video.files, force=output.force).create(output.path) as file:
+    assert output.file is not None
+    with Destination(video.files, force=output.force).create(output.file) as file:
         survey = Survey(video, limits)
         go_to(video, output.start)
         frames = _taken(video, output.frames)

@@ -15,7 +15,7 @@ from ..decoder.pixels.geometry import Box
 from ..pipeline.readers.numbered import NumberedFiles
 from ..pipeline.seeking import Target
 from ..pipeline.writers.destination import STANDARD_OUTPUT
-from ..pipeline.writers.options import VideoCodec, WriteOptions
+from ..pipeline.writers.options import Address, VideoCodec, WriteOptions, path_or_address
 from ..postproc.options import Preset
 
 
@@ -27,13 +27,15 @@ def _parse_start(text: str) -> Target:
     return Target(time=sum(float(part) * 60**index for index, part in enumerate(reversed(text.split(":")))))
 
 
-def check_output(output: Path, writing: WriteOptions) -> None:
+def checked_output(name: str | Path, writing: WriteOptions) -> Path | Address:
     try:
+        output = path_or_address(name)
         writing.format_of(output)
     except ValueError as error:
         raise typer.BadParameter(re.sub(r"\b(share|crf|quality|^codec)\b", r"--\1", str(error))) from None
     if output == STANDARD_OUTPUT and sys.stdout.isatty():
         raise typer.BadParameter("standard output is a terminal; pipe it to a player or a file", param_hint="--output")
+    return output
 
 
 def check_is_apart(extra: Path, output: Path, option: str) -> None:
@@ -95,13 +97,13 @@ Input = Annotated[
     ),
 ]
 Output = Annotated[
-    Path,
+    str,
     typer.Option(
         "--output",
         "-o",
         metavar="OUT",
-        help=".mkv (lossless), .mp4, .mov, .webm, .y4m, .yuv; .png, .jpg, .webp, .tif, also numbered (%05d.png); "
-        "or - for standard output.",
+        help=".mkv (lossless), .mp4, .mov, .webm, .ts, .m3u8, .y4m, .yuv; .png, .jpg, .webp, .tif, also numbered "
+        "(%05d.png); - for standard output; or an rtsp://, rtmp://, srt:// or udp:// address.",
     ),
 ]
 Share = Annotated[bool, typer.Option("--share", help="Make a small file that browsers and phones play.")]

@@ -28,6 +28,11 @@ def serve(
     allow_host: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A name to answer to, such as a proxy's. Repeatable.")
     ] = None,
+    max_connections: Annotated[int, typer.Option(min=1, max=100_000, metavar="N", help="The most open at once.")] = 100,
+    crf: Annotated[
+        float | None,
+        typer.Option(min=1, max=51, metavar="N", help="Of the H.264: higher is smaller.  [default: 20, with a cap]"),
+    ] = None,
     preset: options.LivePreset = None,
     *,
     enhancing: Enhancing,
@@ -37,7 +42,7 @@ def serve(
     reading: Reading,
     limits: Limiting,
 ) -> None:
-    """Enhance in real time, for a browser and for any MJPEG client. A file loops."""
+    """Enhance in real time, for browsers and players: as HLS, MP4 or MJPEG. A file loops."""
 
     def reopen() -> Video:
         if source == "-" and sys.stdin.buffer.seekable():
@@ -48,12 +53,14 @@ def serve(
 
     def announce(url: str) -> None:
         stop_gently(producer.stop)
-        say(f"watch at {url} or read {url}stream.mjpeg; Ctrl-C stops")
+        say(f"watch at {url} or read {url}live.m3u8, live.mp4 or stream.mjpeg; Ctrl-C stops")
 
+    if crf is not None and math.isnan(crf):
+        raise typer.BadParameter("give a number from 1 to 51", param_hint="--crf")
     require("aiohttp", "serve")
     import asyncio
 
-    from ..apps.serve import routes
+    from ..apps.serve import server
     from ..apps.serve.producer import FrameProducer
 
     video = reopen()
@@ -62,4 +69,5 @@ def serve(
     )
     producer = FrameProducer(video, reopen, choice.options, steps_for(choice, threads=threads, limits=limits))
     title = public_name(source) if is_url(source) else Path(source).name
-    asyncio.run(routes.serve(producer, title, host, port, allow_host or [], announce))
+    serving = server.ServerOptions(host, port, allow_host or [], max_connections, crf)
+    asyncio.run(server.serve(producer, title, serving, announce))

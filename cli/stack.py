@@ -78,7 +78,7 @@ def stack(
 ) -> None:
     """Make one sharp still of a plate or small print from many frames."""
     started, writing = time.perf_counter(), WriteOptions(strip_metadata=strip_metadata)
-    options.check_output(output, writing)
+    options.checked_output(output, writing)
     if report is not None:
         options.check_is_apart(report, output, "--report")
     try:

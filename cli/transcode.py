@@ -12,6 +12,7 @@ from ..pipeline.iteration import Start
 from ..pipeline.save import write_video
 from ..pipeline.seeking import Target
 from ..pipeline.video import Video
+from ..pipeline.writers.options import Address
 from .groups import Output
 from .options import readable
 from .progress import frame_progress
@@ -65,7 +66,7 @@ def write_with_progress(
     return Tally(frames, damaged)
 
 
-def sum_up(tally: Tally, video: Video, path: Path, started: float, clauses: Sequence[str] = ()) -> None:
+def sum_up(tally: Tally, video: Video, path: Path | Address, started: float, clauses: Sequence[str] = ()) -> None:
     """`started` is the `time.perf_counter()` of the command's start."""
     parts = [f"wrote {counted(tally.frames, 'frame')} to {path} in {time.perf_counter() - started:.1f} s"]
     parts += [f"{tally.damaged} with damage"] if tally.damaged else []

@@ -18,7 +18,7 @@ from .timestamps import own_rate, plausible_rate
 from .video import Video
 from .writers import write_frames
 from .writers.destination import Destination
-from .writers.options import DEFAULTS, Excerpt, Format, VideoCodec, WriteOptions
+from .writers.options import DEFAULTS, Address, Excerpt, Format, VideoCodec, WriteOptions, path_or_address
 
 _WRITE_BEHIND = 2  # frames
 _ARRAY_FORMATS: dict[tuple[int, ...], str | None] = {(): "gray", (1,): "gray", (2,): None, (3,): "rgb24", (4,): "rgba"}
@@ -45,7 +45,8 @@ def save(
     Args:
         source: An open video, which is written from where it stands with its sound and metadata; or a frame, a uint8
             array of (height, width) for grey, with 3 channels for RGB or with 4 for RGBA, or any iterable of those.
-        path: The file, or a pattern for numbered pictures such as "frames/%05d.png".
+        path: The file, a pattern for numbered pictures such as "frames/%05d.png", or an address to push a live stream
+            to, such as "rtsp://host/name".
         share: Make a small file that browsers and phones play.
         codec, crf: The video's codec and rate factor, in place of the format's own.
         quality: From 1 to 100, for JPEG and WebP.
@@ -62,19 +63,20 @@ def save(
     options = WriteOptions(
         format=format, share=share, codec=codec, crf=crf, quality=quality, strip_metadata=strip_metadata
     )
-    options.format_of(Path(path))
+    output = path_or_address(path)
+    options.format_of(output)
     if frames is not None and frames < 1:
         raise ValueError(f"frames must be at least 1, not {frames}")
     if isinstance(source, Video):
         if fps is not None:
             raise ValueError("a video keeps its own times; open() takes fps for one that has none")
-        write_video(source, Path(path), force=force, frames=frames, options=options)
+        write_video(source, output, force=force, frames=frames, options=options)
         return
     is_one_array = isinstance(source, np.ndarray) and source.shape[2:] in _ARRAY_FORMATS
     pictures: Any = [source] if isinstance(source, Frame) or is_one_array else source
     timed = _on_one_clock(map(_as_frame, pictures), None if fps is None else as_rate(fps))
     excerpt = Excerpt(starts_late=True, frames=frames)
-    write_frames(timed, None, Path(path), excerpt, Destination([], force=force), lambda frame: None, options)
+    write_frames(timed, None, output, excerpt, Destination([], force=force), lambda frame: None, options)
 
 
 def _as_frame(picture: Frame | Array) -> Frame:
@@ -108,7 +110,7 @@ def _on_one_clock(frames: Iterable[Frame], rate: Fraction | None) -> Iterator[Fr
 
 def write_video(
     video: Video,
-    output: Path,
+    output: Path | Address,
     *,
     force: bool = False,
     frames: int | None = None,

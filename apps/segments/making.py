@@ -15,7 +15,7 @@ from ...pipeline.iteration import Start
 from ...pipeline.processing import Origin
 from ...pipeline.seeking import Target
 from ...pipeline.video import Video
-from ...pipeline.writers import say_left_out, write_frames
+from ...pipeline.writers import create, say_left_out, write_frames
 from ...pipeline.writers.destination import Destination
 from ...pipeline.writers.options import CODECS, Excerpt, WriteOptions
 from ...postproc.fields.film import EarlierTime, Film
@@ -150,7 +150,7 @@ def join(job: Job, destination: Destination) -> list[Segment]:
         write_frames(frames, source, job.output, job.excerpt, destination, lambda frame: None, job.options)
         return segments
     with (
-        destination.create(job.output) as file,
+        create(job.output, job.format, destination) as file,
         contextlib.closing(Muxer(file, job.format, source, job.excerpt, job.options)) as muxer,
     ):
         for each in (each for each in segments if each.frames):

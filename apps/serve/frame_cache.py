@@ -7,10 +7,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from ...bitstream.errors import LimitError
 from ...decoder.frame import Frame
 from ...decoder.side import CodecId
+from ...pipeline.writers.reformat import size_with_square_pixels
 
 _JPEG_QUALITY = 95  # at 90, the picture loses a good part of what restoration gained
 _LONGEST_SIDE = 65500  # libjpeg's limit
@@ -44,10 +46,14 @@ class EncodedFrame:
 
 
 def _jpeg(frame: Frame) -> bytes:
-    if max(frame.width, frame.height) > _LONGEST_SIDE:
-        raise LimitError(f"JPEG cannot hold a picture of {frame.width}×{frame.height}")
+    """It is upright and has square pixels, as clients know of no tags."""
+    size = size_with_square_pixels(frame)
+    if max(size) > _LONGEST_SIDE:
+        raise LimitError("JPEG cannot hold a picture of {}×{}".format(*size))
     file = io.BytesIO()
-    frame.to_image(upright=True).save(file, "JPEG", quality=_JPEG_QUALITY, subsampling="4:2:0")
+    picture = frame.to_image(upright=True)
+    picture = picture.resize(size[::-1] if frame.rotation % 180 else size, Image.Resampling.LANCZOS)
+    picture.save(file, "JPEG", quality=_JPEG_QUALITY, subsampling="4:2:0")
     return file.getvalue()
 
 

@@ -1,43 +1,54 @@
-"""The routes. Every viewer takes the newest frame when it is ready for one, so a slow viewer holds up nobody."""
+"""The routes. No viewer waits for another: one of MJPEG takes the newest frame, and one of H.264 has a queue."""
 
 import asyncio
 import contextlib
 import importlib.resources
-import ipaddress
-import os
 import socket
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import AsyncIterator
 
 from aiohttp import MultipartWriter, web
-from aiohttp.typedefs import Middleware
-from yarl import URL
 
-from ...bitstream.errors import FileError
+from ...bitstream.errors import Error
 from ...postproc.options import PRESETS
+from . import monitoring
 from .frame_cache import EncodedFrame
+from .listener import Listener
+from .live_stream import LiveStream
 from .producer import FrameProducer
 
 _BOUNDARY = "deadzone"
-_PAGES = {"/": "text/html", "/page.css": "text/css", "/page.js": "text/javascript"}
+_PAGES = {"/": "text/html", "/page.css": "text/css", "/page.js": "text/javascript", "/player.js": "text/javascript"}
 _PRESETS = {"auto": None} | {each: each for each in PRESETS}
-_HEADERS = {
-    "Cache-Control": "no-store",
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:",
-    "X-Content-Type-Options": "nosniff",
-}
 _REPEAT_SECONDS = 2.0  # while the source is silent; it keeps clients from timing out, and shows which have left
 _SEND_BUFFER = 1 << 17  # bytes. The system would else queue seconds of stale frames for a slow viewer.
-_CLOSING_SECONDS = 0.2
-
-_Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+_LONGEST_STALL = 30.0  # seconds
+_NUMBER = "{number:[0-9]{1,12}}"
 
 
 class Site:
-    def __init__(self, producer: FrameProducer, title: str) -> None:
+    def __init__(self, producer: FrameProducer, live: LiveStream, listener: Listener, title: str) -> None:
         self._producer = producer
+        self._live = live
+        self._listener = listener
         self._title = title
         self._encoded: EncodedFrame | None = None
         self._arrived = asyncio.Event()
+        self._mjpeg_viewers = 0
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            *(web.get(path, self.page) for path in _PAGES),
+            web.get("/snapshot.jpg", self.snapshot),
+            web.get("/stream.mjpeg", self.stream, allow_head=False),
+            web.get("/live.mp4", self.live_mp4),
+            web.get("/live.m3u8", self.live_playlist),
+            web.get(f"/live/{_NUMBER}.mp4", self.live_header),
+            web.get(f"/live/{_NUMBER}.m4s", self.live_segment),
+            web.get("/health", self.health),
+            web.get("/metrics", self.metrics),
+            web.get("/pair", self.pair),
+            web.put("/preset", self.set_preset),
+        ]
 
     def publish(self, encoded: EncodedFrame) -> None:
         if self._encoded is None or encoded.number > self._encoded.number:  # a second field may have been overtaken
@@ -62,22 +73,54 @@ class Site:
         return web.Response(body=await asyncio.to_thread((await self._newest()).after), content_type="image/jpeg")
 
     async def stream(self, request: web.Request) -> web.StreamResponse:
+        self._mjpeg_viewers += 1
+        try:
+            return await _send_for_ever(request, f"multipart/x-mixed-replace; boundary={_BOUNDARY}", self._pictures())
+        finally:
+            self._mjpeg_viewers -= 1
+
+    async def _pictures(self) -> AsyncIterator[bytes]:
         """A boundary follows each picture at once, as some clients show nothing until they meet it."""
-        response = web.StreamResponse(headers={"Content-Type": f"multipart/x-mixed-replace; boundary={_BOUNDARY}"})
         seen = None
-        boundary = f"--{_BOUNDARY}\r\n".encode()
-        with contextlib.suppress(ConnectionError):
-            if request.transport:
-                request.transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
-            await response.prepare(request)
-            await response.write(boundary)
-            while True:
-                encoded = await self._newest(seen)
-                seen = encoded.number
-                picture = await asyncio.to_thread(encoded.after)
-                head = f"Content-Type: image/jpeg\r\nContent-Length: {len(picture)}\r\n\r\n".encode()
-                await response.write(head + picture + b"\r\n" + boundary)
-        return response
+        yield (boundary := f"--{_BOUNDARY}\r\n".encode())
+        while True:
+            encoded = await self._newest(seen)
+            seen = encoded.number
+            picture = await asyncio.to_thread(encoded.after)
+            head = f"Content-Type: image/jpeg\r\nContent-Length: {len(picture)}\r\n\r\n".encode()
+            yield head + picture + b"\r\n" + boundary
+
+    async def live_mp4(self, request: web.Request) -> web.StreamResponse:
+        if request.method == "HEAD":  # as televisions ask first
+            return web.StreamResponse(headers={"Content-Type": "video/mp4"})
+        try:
+            async with self._live.mp4() as (header, fragments):
+                return await _send_for_ever(
+                    request, f'video/mp4; codecs="{header.codecs}"', _after(header.data, fragments)
+                )
+        except Error as error:
+            raise web.HTTPServiceUnavailable(text=str(error)) from None
+
+    async def live_playlist(self, request: web.Request) -> web.Response:
+        try:
+            text = await self._live.playlist(hash((request.remote, request.headers.get("User-Agent"))))
+        except Error as error:
+            raise web.HTTPServiceUnavailable(text=str(error)) from None
+        return web.Response(body=text.encode(), content_type="application/vnd.apple.mpegurl")
+
+    async def live_header(self, request: web.Request) -> web.Response:
+        return _found(self._live.header_of_run(int(request.match_info["number"])))
+
+    async def live_segment(self, request: web.Request) -> web.Response:
+        return _found(self._live.segment(int(request.match_info["number"])))
+
+    async def health(self, request: web.Request) -> web.Response:
+        facts = monitoring.health(self._producer.status)
+        return web.json_response(facts, status=200 if facts["status"] == "ok" else 503)
+
+    async def metrics(self, request: web.Request) -> web.Response:
+        text = monitoring.metrics(self._producer, self._live, self._listener, self._mjpeg_viewers)
+        return web.Response(body=text.encode(), headers={"Content-Type": monitoring.METRICS_TYPE})
 
     async def pair(self, request: web.Request) -> web.Response:
         """For the page: one frame before and after, with its facts, as form data."""
@@ -105,70 +148,31 @@ class Site:
         return web.Response(status=204)
 
 
-def _is_loopback(host: str | None) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
-    except ValueError:
-        return False
+async def _send_for_ever(request: web.Request, content_type: str, parts: AsyncIterator[bytes]) -> web.StreamResponse:
+    """A viewer that takes nothing for long loses its connection."""
+    response = web.StreamResponse(headers={"Content-Type": content_type})
+    if (transport := request.transport) is None:
+        return response
+    with contextlib.suppress(ConnectionError):
+        transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+        await response.prepare(request)
+        async for part in parts:
+            try:
+                async with asyncio.timeout(_LONGEST_STALL):
+                    await response.write(part)
+            except TimeoutError:
+                transport.abort()
+                break
+    return response
 
 
-def _only_by_known_name(allowed_hosts: Collection[str]) -> Middleware:
-    """Another site could else point a name of its own at this machine, and watch through the user's browser."""
-    names = {_bare_name(each) for each in allowed_hosts}
-
-    @web.middleware
-    async def check(request: web.Request, handler: _Handler) -> web.StreamResponse:
-        name = _bare_name(request.host)
-        if name is None or not (_is_loopback(name) or name in names):
-            raise web.HTTPForbidden(text="use localhost, or start deadzone serve with --allow-host and this name")
-        return await handler(request)
-
-    return check
+async def _after(first: bytes, rest: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    yield first
+    async for part in rest:
+        yield part
 
 
-def _bare_name(host: str) -> str | None:
-    """A host without its port, in the form in which browsers send it."""
-    try:
-        return (URL(host if "://" in host else f"//{host}").raw_host or "").rstrip(".") or None
-    except ValueError:
-        return None
-
-
-async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(_HEADERS)
-
-
-async def serve(
-    producer: FrameProducer,
-    title: str,
-    host: str,
-    port: int,
-    allowed_hosts: Collection[str],
-    on_ready: Callable[[str], object],
-) -> None:
-    """Serves until the producer stops. `on_ready` is given the page's URL."""
-    site = Site(producer, title)
-    loop = asyncio.get_running_loop()
-    checks_names = _is_loopback(host) or allowed_hosts
-    app = web.Application(
-        middlewares=[_only_by_known_name(allowed_hosts)] if checks_names else [], client_max_size=1024
-    )
-    app.on_response_prepare.append(_add_headers)
-    app.add_routes(web.get(path, site.page) for path in _PAGES)
-    app.add_routes([web.get("/snapshot.jpg", site.snapshot), web.get("/stream.mjpeg", site.stream, allow_head=False)])
-    app.add_routes([web.get("/pair", site.pair), web.put("/preset", site.set_preset)])
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=_CLOSING_SECONDS, handler_cancellation=True)
-    await runner.setup()
-    try:
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except OSError as error:
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
-            raise FileError(f"cannot listen on {host}, port {port}: {cause.lower()}; try --port or --host") from None
-        on_ready(f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}/")
-        await asyncio.to_thread(
-            producer.run, lambda encoded, wait: loop.call_soon_threadsafe(loop.call_later, wait, site.publish, encoded)
-        )
-    finally:
-        producer.stop()
-        await runner.cleanup()
+def _found(data: bytes | None) -> web.Response:
+    if data is None:
+        raise web.HTTPNotFound(text="it is no longer kept, or has not been made")
+    return web.Response(body=data, content_type="video/mp4")

@@ -64,6 +64,7 @@ class ContainerSource(Source):
         self.is_device = isinstance(target, Address) and target.is_device
         self.has_clock = self.header.has_clock
         self.extradata = video.codec_context.extradata
+        self.comes_in_segments = self.header.format == "hls"
         self.has_header_apart = _is_apart(self.extradata or b"", self.header.format, head)
         self.frame_rate = _frame_rate(self.header) if self.has_clock else None
         self.duration = _duration(self.header)

@@ -27,14 +27,17 @@ def is_url(source: object) -> bool:
 
 
 def public_name(source: str) -> str:
-    """A URL without its user, password and parameters, which some cameras take in the path. Other names stay."""
+    """A URL without its user, password and parameters, which some cameras take in the path, or an RTMP stream key."""
     if not is_url(source):
         return source
     scheme, _, rest = source.partition("://")
     before, _, after = rest.rpartition("@")
     if re.search(r"/.*[?=]", before):  # the @ is among the parameters, or else in a password that looks like them
         return f"{scheme}://…"
-    return f"{scheme}://{re.split(r'[?#;=&]', after)[0]}"
+    place = re.split(r"[?#;=&]", after)[0]
+    if scheme.lower().startswith("rtmp"):  # its stream key follows the application, and options follow a space
+        place = re.sub(r"^([^/]*/[^/]*/).+", r"\1…", place.partition(" ")[0])
+    return f"{scheme}://{place}"
 
 
 @dataclass

@@ -31,6 +31,7 @@ _DEVICE = re.compile(r"(avfoundation|dshow):(?!//)(.+)")
 
 def open_source(given: Input, options: DecodeOptions, reading: ReadOptions) -> Source:
     source = _open(given, options, reading)
+    source.reading = reading
     if reading.track and not source.has_tracks:
         source.close()
         raise Error(f"{source.name} has only video track 0, and no track {reading.track}")
@@ -156,7 +157,7 @@ def _from_stream(stream: ByteStream, options: DecodeOptions, reading: ReadOption
 
             return AnimatedWebpSource(stream, options)
         if _MP4.match(head):
-            stream = stream if b"moov" in head or stream.seekable() else _copied_to_disk(stream)
+            stream = stream if b"moov" in head.partition(b"mdat")[0] or stream.seekable() else _copied_to_disk(stream)
             if stream.seekable() and (source := _without_movie(stream, options, reading)):
                 return source
         return _from_container(stream, head, options, reading)

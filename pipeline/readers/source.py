@@ -12,6 +12,7 @@ from ...bitstream.places import Locator, Place, in_codec_header
 from ...decoder.codec import DecodeOptions, PacketInfo
 from ...decoder.frame import Frame
 from .byte_stream import ByteStream
+from .options import ReadOptions
 
 if TYPE_CHECKING:
     from .other_tracks import Contents
@@ -55,6 +56,7 @@ class Source(ABC):
         has_clock: Whether its frames come with their times.
         is_seekable: Whether `go_to` and `twin` work.
         is_live: Whether it may arrive as it happens, and never end.
+        reading: What it was opened with.
         files: The local files that are read, which no output may replace.
     """
 
@@ -66,6 +68,8 @@ class Source(ABC):
     """Whether it is a camera of this machine, which can be asked for a rate and size."""
     has_header_apart = True
     """Whether `extradata` is more than FFmpeg's copy of what the stream itself holds."""
+    comes_in_segments = False
+    """Whether seconds of it arrive at once, even if it is live."""
     fallback_name = "FFmpeg"
     """What decodes it if deadzone does not."""
 
@@ -83,6 +87,7 @@ class Source(ABC):
         self.extras: set[str] = set()
         self.has_clock = False
         self.files: list[Path] = []
+        self.reading = ReadOptions()
 
     @property
     def frame_count(self) -> int | None:

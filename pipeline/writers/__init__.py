@@ -5,13 +5,14 @@ import itertools
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Protocol
+from typing import IO, Protocol
 
 from ...bitstream.errors import Error
 from ...decoder.frame import Frame
 from ..readers.source import Source
 from .destination import Destination
-from .options import DEFAULTS, PICTURE_FORMATS, Excerpt, WriteOptions
+from .hls_files import hls_files
+from .options import DEFAULTS, PICTURE_FORMATS, Address, Excerpt, WriteOptions
 from .raw import Y4mWriter, YuvWriter
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ class Writer(Protocol):
 def write_frames(
     frames: Iterable[Frame],
     source: Source | None,
-    output: Path,
+    output: Path | Address,
     excerpt: Excerpt,
     destination: Destination,
     on_written: Callable[[Frame], object],
@@ -47,6 +48,15 @@ def write_frames(
         if frame is None:
             raise source.ends_early() if source else Error("there are no frames to write")
         say_left_out(writer.finish())
+
+
+def create(
+    path: Path, format: str, destination: Destination, *, is_recording: bool = False
+) -> contextlib.AbstractContextManager[IO[bytes]]:
+    """What a writer of video writes to."""
+    if format == "m3u8":
+        return hls_files(path, destination, is_recording=is_recording)
+    return destination.create(path, is_recording=is_recording)
 
 
 def _is_recording(source: Source | None) -> bool:
@@ -74,7 +84,7 @@ def say_left_out(things: list[str]) -> None:
 
 
 def _make_writer(
-    output: Path,
+    output: Path | Address,
     source: Source | None,
     excerpt: Excerpt,
     destination: Destination,
@@ -82,11 +92,15 @@ def _make_writer(
     stack: contextlib.ExitStack,
 ) -> Writer:
     format = options.format_of(output)
+    if isinstance(output, Address):
+        from .streaming.push import Pusher
+
+        return stack.enter_context(contextlib.closing(Pusher(output, source, excerpt, options)))
     if format in PICTURE_FORMATS:
         from .pictures import PictureWriter
 
         return PictureWriter(output, format, source, destination, options)
-    file = stack.enter_context(destination.create(output, is_recording=_is_recording(source)))
+    file = stack.enter_context(create(output, format, destination, is_recording=_is_recording(source)))
     if format == "yuv":
         return YuvWriter(file, source, strips_metadata=options.strip_metadata)
     if format == "y4m":

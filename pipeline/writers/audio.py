@@ -18,10 +18,11 @@ log = logging.getLogger(__name__)
 _PLAYABLE = {
     "mp4": {"aac", "mp3", "ac3", "eac3", "alac", "flac", "opus"},
     "mov": {"aac", "mp3", "ac3", "eac3", "alac", "pcm_s16le", "pcm_s16be", "pcm_s24le", "pcm_s24be"},
+    "mpegts": {"aac", "mp2", "mp3", "ac3", "eac3"},
     "webm": {"opus", "vorbis"},
     "nut": {"pcm_s16le", "pcm_s24le"},
 }
-_CONVERTED_TO = {"mp4": "aac", "mov": "aac", "webm": "libopus", "nut": "pcm_s16le", "matroska": "flac"}
+_CONVERTED_TO = {"mp4": "aac", "mov": "aac", "mpegts": "aac", "webm": "libopus", "nut": "pcm_s16le", "matroska": "flac"}
 _LOSSY_BITS_PER_CHANNEL = 96_000
 _COMMON_RATE, _COMMON_CHANNELS = 48_000, 2
 _MOST_CHANNELS = 8
@@ -163,11 +164,17 @@ class CopiedAudio:
 
 
 class ConvertedAudio:
-    """Its samples follow one another without a break. To stay in step, gaps become silence and overlaps are dropped."""
+    """Its samples follow one another without a break. To stay in step, gaps become silence and overlaps are dropped.
+
+    Attributes:
+        shift: The seconds that are added to the input's times.
+        tolerance: The seconds by which it may be out of step.
+    """
 
     def __init__(
-        self, output: OutputContainer, encoder: av.Codec, rate: int, layout: str, span: Span, *, is_deep: bool
+        self, output: OutputContainer, encoder: av.Codec, rate: int, layout: str, span: Span, *, is_deep: bool = False
     ) -> None:
+        self.shift, self.tolerance = 0.0, _NOTICEABLE_SECONDS
         rates = sorted(encoder.audio_rates or [rate])
         self._rate = next((each for each in rates if each >= rate), rates[-1])
         self.codec: str = encoder.canonical_name
@@ -191,9 +198,15 @@ class ConvertedAudio:
         packets = []
         time_base = item.packet.time_base
         for place, frame in enumerate(frames):
-            time = float(frame.pts * time_base) if frame.pts is not None and not place else None
-            packets += self._add(frame, time, max(float(time_base), _NOTICEABLE_SECONDS))
+            time = float(frame.pts * time_base) + self.shift if frame.pts is not None and not place else None
+            packets += self._add(frame, time, max(float(time_base), self.tolerance))
         return packets
+
+    def pad_to(self, time: float) -> list["av.Packet[Any]"]:
+        """Adds silence from its end, or from the origin, up to a time."""
+        end = self._span.origin if self._time is None else self._time
+        self._time = max(end, time)
+        return self._silence(self._time - end)
 
     def _add(self, frame: av.AudioFrame, time: float | None, tolerance: float) -> list["av.Packet[Any]"]:
         packets = []

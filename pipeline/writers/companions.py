@@ -63,6 +63,8 @@ class Companions:
                 tags.copy_track_tags(stream, self._tracks[key].stream, keeps_all=not options.strip_metadata)
         if not options.strip_metadata:
             tags.copy_chapters(self._contents, output, self.span)
+            if output.format.name == "mpegts" and self._contents.container.chapters():
+                self.left_out.append("chapters")
             if output.format.name == "matroska":
                 tags.copy_attachments(self._contents, output)
             elif self._contents.container.streams.attachments:

@@ -13,6 +13,7 @@ from ...bitstream.errors import Error
 from ...bitstream.h264.levels import LEVELS
 from ...decoder.frame import Frame
 from ...decoder.pixels.formats import format_name, planar_format, planar_layout
+from .hls_files import SEGMENT_SECONDS
 from .options import VideoCodec, WriteOptions
 
 log = logging.getLogger(__name__)
@@ -36,6 +37,8 @@ class Encoding(NamedTuple):
     """Whether the pictures are made to suit any player."""
     edit: Callable[["av.Packet[Any]"], "av.Packet[Any]"] = lambda packet: packet
     """What is done to each packet on its way to the file."""
+    key_seconds: float = math.inf
+    """After how long a key frame is forced."""
 
 
 _ALL_LAYOUTS = "gray", "yuv420p", "yuv422p", "yuv444p"
@@ -52,6 +55,7 @@ _ENCODINGS = [
 
 
 def choose_encoding(options: WriteOptions, container: str) -> Encoding:
+    options = options.for_format(container)
     codec = options.codec_for(container)
     encoding = next(each for each in _ENCODINGS if each.codec == codec)
     if encoding.encoder not in av.codecs_available:
@@ -64,6 +68,8 @@ def choose_encoding(options: WriteOptions, container: str) -> Encoding:
         encoding = encoding._replace(options=encoding.options | {"crf": f"{crf:g}"})
         if codec == "h264" and not options.share:  # a small file is wanted, so take care
             encoding = encoding._replace(options={"crf": encoding.options["crf"], "preset": "medium"})
+    if container == "m3u8":
+        encoding = encoding._replace(key_seconds=SEGMENT_SECONDS)
     if codec == "av1":
         os.environ.setdefault("SVT_LOG", "0")  # else it prints a page of settings
     return encoding

@@ -1,4 +1,4 @@
-"""Outputs in a container: Matroska, WebM, MP4, QuickTime and NUT."""
+"""Outputs in a container: Matroska, WebM, MP4, QuickTime, MPEG-TS and NUT."""
 
 import contextlib
 import logging
@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 
 _LONGEST_INTERLEAVING = {"max_interleave_delta": "1000000"}  # microseconds for which pictures wait for a subtitle
 _LONGEST_FRAGMENT = "1000000"  # microseconds
+_TRANSPORT_FORMATS = "ts", "m3u8"
+_TRANSPORT_DELAY = "400000"  # microseconds by which data comes before it is due, for a receiver's buffer
 _STATE_THEIR_ASPECT = "h264", "hevc"
 _AUDIO_FOR_ANY_PLAYER = {"aac", "mp3", "opus", "vorbis"}
 _FINEST_MATROSKA_RATE = 1000
@@ -71,7 +73,7 @@ class Muxer:
         self._contents = source.contents(is_thorough=excerpt.frames is None) if source else None
         self._is_recording = source is not None and source.is_live
         self._excerpt = excerpt
-        self._options = options
+        self._options = options.for_format(format)
         self._encoding = encoding or choose_encoding(options, format)
         self._is_for_player = is_for_player
         self._editable = target if not isinstance(target, str) and target.readable() and target.seekable() else None
@@ -162,6 +164,9 @@ class Muxer:
                 options["write_tmcd"] = "auto" if _is_timecode(metadata["timecode"], self._rate) else "0"
         elif self._format == "mkv":
             options |= ASPECT_OPTIONS
+        elif self._format in _TRANSPORT_FORMATS:
+            options["max_delay"] = _TRANSPORT_DELAY
+            self._losses.add(*["tags"] * bool(metadata.keys() - {"title"}))
         target = self._target if self._editable or isinstance(self._target, str) else _Pipe(self._target)
         output = av.open(target, "w", ffmpeg_format(self._format), None, options)
         output.metadata.update(metadata)
@@ -205,12 +210,12 @@ class Muxer:
         audio = self._companions.audio_codecs if self._companions else set()
         is_plain = video.fitter.format == "yuv420p" and video.fitter.color_range != ColorRange.JPEG
         plays = self._format in ("mp4", "mov", "webm") and is_plain and audio <= _AUDIO_FOR_ANY_PLAYER
-        if is_default and not plays and self._format != "nut":
+        if is_default and not plays and self._format not in ("nut", "ts"):
             log.info("browsers and phones may not play this file; --share with an .mp4 makes one that they do")
 
 
 def ffmpeg_format(format: str) -> str:
-    return "matroska" if format == "mkv" else format
+    return "mpegts" if format in _TRANSPORT_FORMATS else "matroska" if format == "mkv" else format
 
 
 def _is_timecode(text: str, rate: Fraction) -> bool:

@@ -46,9 +46,8 @@ class Fitter:
         self.color_range = first.color_range
         self.sample_aspect_ratio = first.sample_aspect_ratio
         self._color_format = formats.without_alpha(format)
-        if has_square_pixels and (ratio := first.sample_aspect_ratio or 1) != 1:
-            self.width = 2 * round(first.width * max(ratio, 1) / 2)
-            self.height = 2 * round(first.height / min(ratio, 1) / 2)
+        if has_square_pixels and first.sample_aspect_ratio not in (None, 1):
+            self.width, self.height = size_with_square_pixels(first)
             self.sample_aspect_ratio = None
         if formats.planar_format(first).startswith(_RGB_FORMATS):
             self.colorspace = formats.RGB_MATRIX if self._color_format.startswith(_RGB_FORMATS) else BT601
@@ -168,6 +167,13 @@ class Fitter:
         if message not in self._warnings:
             self._warnings.add(message)
             log.warning(message, *arguments)
+
+
+def size_with_square_pixels(frame: Frame) -> tuple[int, int]:
+    """The width and the height, of which one is stretched and none is shrunk."""
+    if (ratio := frame.sample_aspect_ratio or 1) == 1:
+        return frame.width, frame.height
+    return 2 * round(frame.width * max(ratio, 1) / 2), 2 * round(frame.height / min(ratio, 1) / 2)
 
 
 def _shape(frame: Frame) -> float:

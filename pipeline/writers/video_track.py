@@ -3,12 +3,14 @@
 import heapq
 import io
 import logging
+import math
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any
 
 import av
 from av.container import OutputContainer
+from av.video.frame import PictureType
 
 from ...bitstream.carried import Carried
 from ...decoder.fields import is_top_first
@@ -55,7 +57,7 @@ class VideoTrack:
         *,
         is_for_player: bool = False,
     ) -> None:
-        is_baked = is_for_player or output.format.name in ("nut", "webm")
+        is_baked = is_for_player or output.format.name in ("nut", "webm", "mpegts")
         has_square_pixels = is_for_player or output.format.name == "webm"
         display_boxes = self.boxes = _display_boxes(output.format.name, encoding, first, stated_boxes)
         self.end = 0.0
@@ -66,7 +68,7 @@ class VideoTrack:
         self._is_baked = is_baked
         self._is_even = encoding.is_shared or encoding.codec == "av1"
         first = self._prepared(first)
-        is_limited = encoding.is_shared or is_baked or encoding.codec == "prores"
+        is_limited = encoding.is_shared or (is_baked and output.format.name != "mpegts") or encoding.codec == "prores"
         format = pixel_format(encoding, first, output.format.name)
         adds_bars = (encoding.is_shared or has_square_pixels) and is_limited
         self.fitter = Fitter(
@@ -82,6 +84,7 @@ class VideoTrack:
         self._has_field_flags = encoding.codec in _FLAG_EACH_FRAME
         self._last_pts: int | None = None
         self._duration = self._frames = 0
+        self._key_time: float | None = None
         assert first.time_base is not None
         self._time_base = max(first.time_base, _FINEST_TICK)
         if display_boxes:
@@ -91,11 +94,14 @@ class VideoTrack:
         if first.rotation or first.mirrored:
             self.stream.set_display_rotation(first.rotation, hflip=first.mirrored)
 
-    def encode(self, frame: Frame | None, origin: float) -> list["av.Packet[Any]"]:
+    def encode(self, frame: Frame | None, origin: float, *, is_key: bool = False) -> list["av.Packet[Any]"]:
         """The packets that are ready. None ends the track."""
         if frame is None and not self._frames:
             return []
-        packets: list[av.Packet[Any]] = self._encoder.encode(frame and self._picture(frame, origin))
+        picture = None if frame is None else self._picture(frame, origin)
+        if frame is not None and picture is not None and (is_key or self._is_key_due(frame)):
+            picture.pict_type = PictureType.I
+        packets: list[av.Packet[Any]] = self._encoder.encode(picture)
         self._frames += frame is not None
         # x265 leaves the decoding times unset in a video too short to be reordered.
         lacks_dts = frame is None and self._frames <= 2 and self._encoder.codec_context.name == "libx265"
@@ -121,6 +127,13 @@ class VideoTrack:
             packet.dts = heapq.heappushpop(self._undecoded, packet.pts)
             packet.stream, packet.time_base = self.stream, self._time_base
             yield packet
+
+    def _is_key_due(self, frame: Frame) -> bool:
+        time = frame.time or 0.0
+        if self._key_time is not None and time < self._key_time + self._encoding.key_seconds - 1 / (2 * self._rate):
+            return False
+        is_first, self._key_time = self._key_time is None, time
+        return not is_first
 
     def _attributes_held(self, container: str, first: Frame) -> set[str]:
         has_sei = self._encoding.codec in sei.CODECS_WITH_SEI
@@ -174,6 +187,8 @@ class VideoTrack:
     def _add_encoder(self, output: OutputContainer, first: Frame, rate: Fraction) -> Any:
         fitter = self.fitter
         options = _chroma_options(first)
+        if self._encoding.key_seconds < math.inf:
+            options["forced-idr"] = "1"
         if self._encoding.is_shared:
             options |= level_options(fitter.width, fitter.height, rate)
         if first.field_order:
@@ -237,7 +252,7 @@ class VideoTrack:
 
 
 def _display_boxes(container: str, encoding: Encoding, first: Frame, stated: dict[bytes, bytes]) -> dict[bytes, bytes]:
-    if container == "nut" or encoding.codec == "raw":
+    if container in ("nut", "mpegts") or encoding.codec == "raw":
         return {}
     found = {b"mdcv": first.carried.mastering, b"clli": first.carried.light_levels} | stated
     wanted = list(DISPLAY_BOXES)[:3] if container == "mov" else DISPLAY_BOXES

@@ -1,13 +1,17 @@
 // Asks for one pair of pictures at a time, so both halves always show the same frame.
 
+import { play } from "./player.js";
+
 const MACROBLOCK = 16;
 const RETRY_MILLISECONDS = 1000;
+const NO_ANSWER = "The server does not answer. Trying again…";
 const element = (id) => document.getElementById(id);
 const canvas = element("picture");
 const context = canvas.getContext("2d");
 const centre = { x: 0.5, y: 0.5 };
 let frame = null;
 let isPaused = false;
+let watching = null; // what stops the video, while that takes the place of the pairs
 
 const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
@@ -117,6 +121,15 @@ element("pause").addEventListener("click", () => {
   isPaused = !isPaused;
   element("pause").textContent = isPaused ? "Play" : "Pause";
 });
+element("watch").addEventListener("click", () => {
+  watching?.abort();
+  watching = watching ? null : new AbortController();
+  element("video").hidden = !document.body.classList.toggle("watching", Boolean(watching));
+  element("watch").textContent = watching ? "Compare" : "Play with sound";
+  element("status").textContent = "";
+  if (watching) play(element("video"), watching.signal, () => (element("status").textContent = NO_ANSWER));
+});
+element("video").addEventListener("playing", () => (element("status").textContent = "Live"));
 element("preset").addEventListener("change", ({ target }) => fetch("preset", { method: "PUT", body: target.value }));
 for (const id of ["split", "zoom", "vectors", "qp"]) {
   for (const kind of ["input", "change"]) element(id).addEventListener(kind, draw);
@@ -126,12 +139,12 @@ new ResizeObserver(draw).observe(canvas.parentElement);
 
 for (;;) {
   await new Promise(requestAnimationFrame); // so a hidden tab asks for nothing
-  if (isPaused) continue;
+  if (isPaused || watching) continue;
   try {
     const next = await fetchFrame();
-    if (!isPaused) show(next);
+    if (!isPaused && !watching) show(next);
   } catch {
-    element("status").textContent = "The server does not answer. Trying again…";
+    if (!watching) element("status").textContent = NO_ANSWER;
     await sleep(RETRY_MILLISECONDS);
   }
 }
