@@ -27,7 +27,7 @@ WARM_UP = 2 * RATE
 COMMAND = [sys.executable, "-m", "deadzone"]
 
 
-def numbered_clip():
+def numbered_clip(size=None):
     """Each frame shows its number in a row of squares, by which it is known at the output."""
     clip = [[plane.copy() for plane in each] for each in footage.back_and_forth(footage.read("clips/walk.mkv"), CYCLE)]
     for number, (luma, *_) in enumerate(clip):

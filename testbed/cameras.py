@@ -7,6 +7,8 @@ import socket
 import struct
 import threading
 
+import numpy as np
+
 from . import media
 
 
@@ -77,7 +79,7 @@ class RtspCamera(Camera):
             body = self._SDP if request.startswith("DESCRIBE") else ""
             head = f"RTSP/1.0 200 OK\r\nCSeq: {re.search(r'CSeq: *([0-9]+)', request)[1]}\r\nSession: 1\r\n"
             if method == "SETUP":
-                head += "Transport: RTP/AVP/TCP;unicast;interleaved=0-1\r\n"
+                head += f"Transport: RTP/AVP/TCP;unicast;interleaved={'2-3' if 'sound' in request else '0-1'}\r\n"
             connection.sendall(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
             if method == "PLAY":
                 return True
@@ -93,6 +95,24 @@ class RtspCamera(Camera):
             head = struct.pack(">BBHII", 0x80, marker | 96, self._sequence % 65536, timestamp, 1)
             packets.append(b"$\0" + (len(head) + len(part)).to_bytes(2) + head + part)
         return b"".join(packets)
+
+
+class RtspCameraWithSound(RtspCamera):
+    """A payload is a picture, and its 40 ms of sound as int16 samples at `SOUND_RATE`."""
+
+    SOUND_RATE = 8000
+    _SDP = RtspCamera._SDP + f"m=audio 0 RTP/AVP 97\r\na=rtpmap:97 L16/{SOUND_RATE}/1\r\na=control:sound\r\n"
+
+    def wrap(self, payload, number):
+        picture, sound = payload
+        packet = struct.pack(">BBHII", 0x80, 97, number % 65536, len(sound) * (number + 7), 2)
+        packet += sound.astype(">i2").tobytes()
+        return super().wrap(picture, number) + b"$\2" + len(packet).to_bytes(2) + packet
+
+
+def tone(is_on):
+    """40 ms of it for that camera, or of silence."""
+    return (9000 * is_on * np.sin(np.arange(RtspCameraWithSound.SOUND_RATE // 25) * np.pi / 8)).astype(np.int16)
 
 
 def fragments(unit, size=1400):

@@ -141,7 +141,10 @@ class Site:
 
     async def set_preset(self, request: web.Request) -> web.Response:
         """It is a PUT, which a browser lets no other site send unasked."""
-        preset = (await request.read()).decode(errors="replace").strip()
+        try:
+            preset = (await request.read()).decode(errors="replace").strip()
+        except web.RequestPayloadError:
+            raise web.HTTPBadRequest(text="the request's body cannot be read") from None
         if preset not in _PRESETS:
             raise web.HTTPBadRequest(text=f"the preset must be one of {', '.join(_PRESETS)}")
         self._producer.preset = _PRESETS[preset]

@@ -2,7 +2,6 @@ import contextlib
 import io
 import itertools
 import re
-import signal
 import socket
 import subprocess
 import sys
@@ -17,27 +16,15 @@ from PIL import Image
 import deadzone
 from deadzone.apps.serve.producer import FrameProducer
 from deadzone.postproc.steps import EnhanceOptions, build_steps
-from support import children
 from support.browser import chromium
+from support.serving import TIMEOUT, fetch, serving
 from testbed import media
 from testbed.cameras import Camera, part
 
 pytestmark = pytest.mark.slow
 
 CLIP = media.clip(10, 96, 128)
-TIMEOUT = 120  # seconds: only a failing test waits this long
 COMMAND = [sys.executable, "-m", "deadzone", "serve"]
-
-
-@contextlib.contextmanager
-def serving(source, *flags):
-    with children.child("serve", source, "--port", "0", *flags, text=True) as child:
-        try:
-            yield re.search(r"http://[\d.]+:\d+/", next(line for line in child.stderr if "watch at" in line))[0]
-        finally:
-            child.send_signal(signal.SIGINT)
-        assert child.wait(TIMEOUT) == 0
-        assert "Traceback" not in child.stderr.read()
 
 
 @pytest.fixture(scope="module")
@@ -46,11 +33,6 @@ def url(tmp_path_factory):
     path.write_bytes(media.encode(CLIP, {"crf": "34"}, container="mp4"))
     with serving(path, "--allow-host", "Cam.example") as url:
         yield url
-
-
-def fetch(url, **options):
-    with urllib.request.urlopen(urllib.request.Request(url, **options), timeout=TIMEOUT) as response:
-        return response.read()
 
 
 def test_a_snapshot_is_a_frame_of_the_clip(url):

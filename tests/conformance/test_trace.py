@@ -269,7 +269,9 @@ def test_the_command_writes_a_line_for_each_unit():
         assert line["elements"] == [each._asdict() for each in unit.elements]
         assert (line["picture"], line.get("state", {})) == (unit.picture, unit.state)
     assert run("trace in.264")[2] == Path("out.jsonl").read_text()
-    assert "exists" in run("trace in.264 -o out.jsonl")[1] and "is an input" in run("trace in.264 -o in.264 -f")[1]
+    assert "exists" in run("trace in.264 -o out.jsonl")[1] and ".jsonl or .txt" in run("trace in.264 -o in.264 -f")[1]
+    Path("in.264").rename("in")
+    assert "is an input" in run("trace in -o in -f")[1]
 
 
 def test_the_text_shows_the_state_and_obeys_no_control_characters():
@@ -360,7 +362,7 @@ def test_a_bare_stream_without_its_sequence_set_names_that(start):
 
 
 def test_a_small_mp4_with_its_index_at_the_end_comes_through_a_pipe():
-    data = media.encode(CLIP * 2, {"qp": "26"}, container="mp4")
+    data = media.encode(CLIP * 6, {"qp": "26"}, container="mp4")
     assert 32768 < data.index(b"moov") < 65536
     assert list(deadzone.trace(io.BufferedReader(Unseekable(data)))) == list(deadzone.trace(data))
 

@@ -110,6 +110,7 @@ def _encoding(first: Frame, settings: LiveSettings) -> Encoding:
         "crf": f"{LIVE_CRF if settings.crf is None else settings.crf:g}",
         "preset": "superfast" if pixels > _LARGE_PICTURE else "veryfast",
         "tune": "zerolatency",
+        "thread_type": "slice",  # frame threads would hold pictures back
         "profile": "high",
         "forced-idr": "1",
         "sc_threshold": "0",
