@@ -58,7 +58,7 @@ def _drop_standard_output() -> None:
 
 
 class _OnceEach(logging.Handler):
-    """Shows each kind of message once."""
+    """Shows each kind of message once, unless its record `is_event`."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -66,7 +66,7 @@ class _OnceEach(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         kind = record.getMessage() if record.name == governor.log.name else record.msg  # each preset is a kind
-        if kind not in self._shown:
+        if kind not in self._shown or getattr(record, "is_event", False):
             self._shown.add(kind)
             say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 

@@ -11,7 +11,10 @@ from PIL import Image
 
 from ...bitstream.errors import LimitError
 from ...decoder.frame import Frame
+from ...decoder.pixels.alpha import flattened
 from ...decoder.side import CodecId
+from ...pipeline.writers import srgb
+from ...pipeline.writers.color_tags import is_beyond_srgb
 from ...pipeline.writers.reformat import size_with_square_pixels
 
 _JPEG_QUALITY = 95  # at 90, the picture loses a good part of what restoration gained
@@ -46,12 +49,14 @@ class EncodedFrame:
 
 
 def _jpeg(frame: Frame) -> bytes:
-    """It is upright and has square pixels, as clients know of no tags."""
+    """It is upright and in sRGB, and has square pixels, as clients know of no tags."""
     size = size_with_square_pixels(frame)
     if max(size) > _LONGEST_SIDE:
         raise LimitError("JPEG cannot hold a picture of {}×{}".format(*size))
     file = io.BytesIO()
-    picture = frame.to_image(upright=True)
+    frame = flattened(frame, on_white=False)
+    rgb = frame.to_ndarray("rgb48le" if is_beyond_srgb(frame) and frame.bit_depth > 8 else "rgb24", upright=True)
+    picture = Image.fromarray(srgb.by_tags(rgb, frame, np.uint8) if is_beyond_srgb(frame) else rgb)
     picture = picture.resize(size[::-1] if frame.rotation % 180 else size, Image.Resampling.LANCZOS)
     picture.save(file, "JPEG", quality=_JPEG_QUALITY, subsampling="4:2:0")
     return file.getvalue()

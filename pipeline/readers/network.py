@@ -11,6 +11,7 @@ from ...bitstream.errors import Error, FileError
 
 log = logging.getLogger(__name__)
 
+_EVENT = {"is_event": True}  # which is worth a line each time
 TIMEOUT_SECONDS = 10.0
 RECONNECT_SECONDS = 30.0
 _FIRST_PAUSE = 0.1
@@ -54,6 +55,7 @@ class RetryPolicy:
     reconnect: float = RECONNECT_SECONDS
     stopped: threading.Event = field(default_factory=threading.Event)
     _lost_at: float | None = None
+    _name: str = ""  # of what is lost
     _pause: float = _FIRST_PAUSE
 
     def __post_init__(self) -> None:
@@ -62,6 +64,8 @@ class RetryPolicy:
 
     def note_data(self) -> None:
         """Only data shows that a source is back: a camera that is starting may accept a connection and drop it."""
+        if self._lost_at is not None:
+            log.info("%s is back", self._name, extra=_EVENT)
         self._lost_at = None
         self._pause = _FIRST_PAUSE
 
@@ -70,8 +74,8 @@ class RetryPolicy:
         if not self.reconnect or self.stopped.is_set():
             return False
         if self._lost_at is None:
-            self._lost_at = time.monotonic()
-            log.warning("lost %s; trying to reconnect", name)
+            self._lost_at, self._name = time.monotonic(), name
+            log.warning("lost %s; trying to reconnect", name, extra=_EVENT)
         while time.monotonic() - self._lost_at < self.reconnect:
             if self.stopped.wait(self._pause):
                 return False

@@ -6,6 +6,7 @@ from typing import Any
 
 import av
 from av.container import OutputContainer
+from av.stream import Disposition
 
 from ..readers.other_tracks import Contents
 from ..readers.tracks import TrackId, TrackPacket
@@ -51,7 +52,10 @@ class Companions:
         self._output = output
         self._is_piped = is_piped
         surveys = self._survey()
-        for key, stream in self._contents.others.items():
+        others = list(self._contents.others.items())
+        if output.format.name == "mpegts":  # which has no default flag, so players take the first
+            others.sort(key=lambda each: not each[1].disposition & Disposition.default)
+        for key, stream in others:
             try:
                 if key.kind == "audio":
                     self._add_audio(key, stream, surveys, options)

@@ -111,7 +111,7 @@ def _opaque_format(encoding: Encoding, first: Frame, known: set[str]) -> str:
         return "bgr0" if own == "gbrp" else own if own in known else format_name(layout, 16)
     if encoding.is_shared:
         if first.bit_depth > 8:
-            log.warning("a shared file has 8 of the %d bits in each sample, as many players need", first.bit_depth)
+            log.warning("the output has 8 of the %d bits in each sample, as many players need", first.bit_depth)
         return "yuv420p"
     across, down = _MULTIPLES.get(layout, (1, 1)) if encoding.codec in ("h264", "hevc") else (1, 1)
     if layout not in encoding.layouts or first.width % across or first.height % down:

@@ -18,7 +18,7 @@ from ..readers.appearance import DISPLAY_BOXES
 from ..readers.source import Source
 from ..timestamps import output_rate
 from . import tags
-from .color_tags import HLG, PQ, needs_tags
+from .color_tags import needs_tags
 from .companions import Companions
 from .container_edits import ASPECT_OPTIONS, ASPECT_PLACEHOLDER, move_index_to_front, set_display_aspect
 from .encoders import Encoding, choose_encoding
@@ -202,8 +202,6 @@ class Muxer:
             self._losses.add("the colour tags")
         if self._rate > _FINEST_MATROSKA_RATE and self._format in ("mkv", "webm"):
             self._losses.add("times finer than a millisecond, which .mp4 keeps")
-        if self._options.share and first.color_trc in (PQ, HLG):
-            log.warning("the video stays HDR, in 8 bits, and looks pale where a player ignores that")
 
     def _hint_at_sharing(self, video: VideoTrack) -> None:
         is_default = self._options.codec is None and not self._options.share and self._editable

@@ -21,6 +21,7 @@ from ...kernels.threads import cores, cpu_quota
 from ..field_flags import FieldFlags
 from ..readers.appearance import DISPLAY_BOXES
 from . import sei
+from .color_tags import HLG, PQ
 from .container_edits import with_sample_entry_boxes
 from .encoders import Encoding, encoder_options, level_options, pixel_format
 from .losses import Losses
@@ -74,6 +75,8 @@ class VideoTrack:
         self.fitter = Fitter(
             first, format, is_limited=is_limited, has_square_pixels=has_square_pixels, adds_bars=adds_bars
         )
+        if encoding.is_shared and first.color_trc in (PQ, HLG):
+            log.warning("the video stays HDR, in 8 bits, and looks pale where a player ignores that")
         self.held = self._attributes_held(output.format.name, first)
         self._captions: dict[int | None, bytes] = {}  # by the pts of pictures that are in the encoder
         self._hdr = Carried(

@@ -5,6 +5,7 @@ import itertools
 import signal
 import socket
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -120,3 +121,18 @@ def test_srt_is_sent_or_said_to_be_missing():
     status, said, _ = run(f"decode short.mp4 -o srt://127.0.0.1:{peers.free_port()}?passphrase=s3crets3cret")
     assert (status == 3 and "has no srt protocol" in said) or (status == 1 and "cannot send" in said)
     assert "s3cret" not in said
+
+
+def test_a_thread_that_is_left_inside_ffmpeg_changes_neither_the_status_nor_the_output():
+    """Python's own ending, which would run the finaliser, is left out then."""
+    script = """
+import threading, time, deadzone.__main__ as entry
+class Late:
+    def __del__(self): print("finalised")
+late = Late()
+threading.Thread(target=time.sleep, args=[99], name="deadzone-read-ahead", daemon=True).start()
+print("said")
+entry.main()
+"""
+    ended = subprocess.run([sys.executable, "-c", script, "enhance", "--nonsense"], capture_output=True, text=True)
+    assert (ended.returncode, ended.stdout) == (2, "said\n")

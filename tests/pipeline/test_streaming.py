@@ -10,8 +10,11 @@ from pathlib import Path
 import av
 import numpy as np
 import pytest
+from av.stream import Disposition
+from PIL import Image
 
 import deadzone
+from deadzone.apps.serve.frame_cache import EncodedFrame
 from deadzone.pipeline.readers.network import public_name
 from deadzone.pipeline.writers.streaming import broadcast
 from deadzone.pipeline.writers.streaming.encoder import LiveEncoder, LiveSettings
@@ -239,3 +242,28 @@ def test_a_stream_key_is_a_secret(url, name):
 def test_options_that_do_not_suit_a_stream(words, complaint):
     status, said, _ = run(f"enhance in.mp4 {words}")
     assert status == 2 and complaint in said and "s3cret" not in said
+
+
+def test_a_transport_stream_has_the_default_sound_first():
+    with av.open("in.mkv", "w") as output, av.open(io.BytesIO(RECORDING)) as source:
+        streams = [output.add_stream_from_template(source.streams[n], opaque=True) for n in (0, 1, 1)]
+        for stream, language, flag in (streams[1], "eng", Disposition(0)), (streams[2], "deu", Disposition.default):
+            stream.metadata["language"], stream.disposition = language, flag
+        for stream, number in zip(streams, (0, 1, 1), strict=True):
+            with av.open(io.BytesIO(RECORDING)) as again:
+                for packet in (each for each in again.demux(again.streams[number]) if each.size):
+                    packet.stream = stream
+                    output.mux(packet)
+    assert run("decode in.mkv -o out.ts")[0] == 0
+    with av.open("out.ts") as container:
+        assert [each.language for each in container.streams.audio] == ["deu", "eng"]
+
+
+def test_served_jpeg_is_tone_mapped_as_a_saved_one_is_and_hides_what_is_transparent():
+    frame = media.decode(media.encode(media.clip(1), {}, pix_fmt="yuv420p10le"))[0]
+    frame = frame.replace(color_trc=16, color_primaries=9, colorspace=9)
+    deadzone.save(frame, "saved.jpg", quality=90)
+    served = Image.open(io.BytesIO(EncodedFrame(0, frame, frame, {}).after()))
+    assert np.abs(np.subtract(served, Image.open("saved.jpg"), dtype=int)).mean() < 5
+    clear = deadzone.Frame.from_ndarray(np.full((16, 16, 4), (200, 50, 50, 0), np.uint8), "rgba")
+    assert np.max(Image.open(io.BytesIO(EncodedFrame(0, clear, clear, {}).after()))) < 3

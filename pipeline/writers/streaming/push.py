@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 _MOST_QUEUED = 100  # deliveries, which is four seconds at 25 frames a second
 _FAR_BEHIND = 3.0  # seconds
 _CLOSING_SECONDS = 1.0
+_ACCEPTED_SECONDS = 6.0  # a server of RTMP may take a stream, and refuse its login only seconds later
 
 
 class Pusher:
@@ -57,7 +58,8 @@ class Pusher:
         self._sender.finish()
         self._raise_failure()
         assert self._broadcast.encoder is not None
-        return self._broadcast.encoder.losses.words + self._sound.left_out
+        gaps = ["what came while the connection was lost"] * self._sender.has_gaps
+        return gaps + self._broadcast.encoder.losses.words + self._sound.left_out
 
     def close(self) -> None:
         self._sender.abort()
@@ -86,6 +88,7 @@ class _Sender:
 
     Attributes:
         failure: Why it has given up, if it has.
+        has_gaps: Whether a connection has been lost.
     """
 
     def __init__(self, address: Address, reading: ReadOptions) -> None:
@@ -99,6 +102,7 @@ class _Sender:
         self._thread: threading.Thread | None = None
         self._joiner: Joiner | None = Joiner()  # None between connections
         self._busy_since = math.inf
+        self._was_accepted = self.has_gaps = False
 
     def deliver(self, header: Header, samples: list[Sample]) -> None:
         """The first call connects, so that a wrong address is an error at once."""
@@ -138,8 +142,13 @@ class _Sender:
             self._connection.close()
 
     def _run(self, header: Header) -> None:
+        self._keep_sending(header)
+        if self._address.format == "flv" and self.has_gaps and not self._was_accepted:
+            log.warning("%s took the stream and soon dropped it; check the key and the password", self._address)
+
+    def _keep_sending(self, header: Header) -> None:
         while not self._send_all():
-            self._joiner = None
+            self._joiner, self.has_gaps = None, True
             self._connection.kill()
             self._connection.close()
             if not self._policy.retry(str(self._address), lambda: self._reconnect(header)):
@@ -157,7 +166,8 @@ class _Sender:
             self._busy_since = math.inf
             if not is_sent:
                 return False
-            if time.monotonic() - connected_at > _CLOSING_SECONDS:  # a server may accept a stream and drop it at once
+            if time.monotonic() - connected_at > _ACCEPTED_SECONDS:
+                self._was_accepted = True
                 self._policy.note_data()
         return True
 
