@@ -56,8 +56,10 @@ class Carried(NamedTuple):
     """Whether the user has named the order of the fields, so that the pictures have no say."""
     has_usual_colors: bool = False
     """Whether a video is to have the matrix that players expect at its size, and tags that say so."""
+    has_one_past_reference: bool = False
+    """Whether exported vectors into the past all point to the last frame that is no B frame, as in MPEG-2."""
 
 
 NOTHING = Carried()
-APPLIED = "view", "rate", "is_field_order_forced", "has_usual_colors"
+APPLIED = "view", "rate", "is_field_order_forced", "has_usual_colors", "has_one_past_reference"
 """These only steer the work, so an output cannot lose them."""

@@ -57,7 +57,7 @@ class VideoCapture:
         self._coming: Frame | None = None
         self._frame: Frame | None = None
         self._index = 0
-        self._time = 0.0
+        self._time: float | None = 0.0  # of the frame before `_index`. After a seek it is found when asked for.
         self._is_upright = True
         if source is not None:
             self.open(source)
@@ -138,8 +138,9 @@ class VideoCapture:
         if propId in (self.CAP_PROP_FRAME_COUNT, self.CAP_PROP_POS_AVI_RATIO):
             count = self._count(video)
             return float(count) if propId == self.CAP_PROP_FRAME_COUNT else self._index / (count or math.inf)
+        if propId == self.CAP_PROP_POS_MSEC:
+            return 1000 * self._time_since(first, video)
         values: dict[int, Any] = {
-            self.CAP_PROP_POS_MSEC: 1000 * self._time,
             self.CAP_PROP_POS_FRAMES: self._index,
             self.CAP_PROP_FRAME_WIDTH: width,
             self.CAP_PROP_FRAME_HEIGHT: height,
@@ -151,7 +152,11 @@ class VideoCapture:
         return float(values.get(propId, 0))
 
     def set(self, propId: int, value: float) -> bool:
-        """Seeks exactly, or turns the automatic rotation on or off. False for any other property."""
+        """Seeks exactly, or turns the automatic rotation on or off. False for any other property.
+
+        A time means the nearest frame, and a position past the end means the end. `CAP_PROP_POS_MSEC` is then the time
+        of the frame before the position, as after reading that one.
+        """
         video, first = self._video, self._first
         if video is None or first is None or not math.isfinite(value):
             return False
@@ -165,16 +170,25 @@ class VideoCapture:
             elif propId == self.CAP_PROP_POS_AVI_RATIO and video.is_seekable:
                 index = round(value * self._count(video))
             elif propId == self.CAP_PROP_POS_MSEC and video.is_seekable:
-                index = video.random_access.index_at((first.time or 0.0) + value / 1000)
+                index = video.random_access.nearest_to((first.time or 0.0) + value / 1000)
             else:
                 return False
+            index = video.random_access.clamped(index) if video.is_seekable else index
             if index != self._index:
                 video.seek(frame=index)
-                self._coming = None
+                self._coming = self._time = None
         except Error:
             return False
         self._index = index
         return True
+
+    def _time_since(self, first: Frame, video: Video) -> float:
+        if self._time is None:
+            try:
+                self._time = video.random_access.time_of(max(self._index - 1, 0)) - (first.time or 0.0)
+            except (Error, IndexError):  # a pipe's frame is not there yet
+                return float(max(self._index - 1, 0) / output_rate(video.frame_rate, first))
+        return self._time
 
     def _count(self, video: Video) -> int:
         try:

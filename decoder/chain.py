@@ -1,9 +1,11 @@
 """Runs post-processors in a row."""
 
 import contextlib
+import os
 import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
+from typing import Self
 
 from ..bitstream.errors import Error
 from ..kernels.job_queue import JobQueue
@@ -11,6 +13,9 @@ from .frame import Frame
 from .processor import Needs, PostProcessor, Step, Stream, StreamContext, layout_of
 
 _abandoned: deque["Chain"] = deque()
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_abandoned.clear)  # their jobs would be waited for in vain
 
 
 def is_built_in(processor: PostProcessor) -> bool:
@@ -78,6 +83,12 @@ class Chain:
                 processor.abort()
             with contextlib.suppress(Error):  # it would be about a stream that nobody wants any more
                 list(processor.flush())
+
+    def without_threads(self) -> Self:
+        """Aborts it in a forked process, where the jobs that were running never end."""
+        self._queues = []
+        self.abort()
+        return self
 
     def abort_later(self) -> None:
         """Has `abort` called when the next stream starts.

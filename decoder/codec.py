@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
+from ..bitstream.entry import Entry
 from ..bitstream.errors import DamagedError, Error
 from ..bitstream.limits import Limits
 from ..bitstream.places import Locator, Site
@@ -13,6 +14,8 @@ from .frame import Frame
 from .observer import Observer
 
 log = logging.getLogger(__name__)
+
+_NO_PICTURE = Frame(planes=(), width=0, height=0)
 
 
 class PacketInfo(NamedTuple):
@@ -64,6 +67,8 @@ class Resumption(NamedTuple):
     """Where its units start, in a stream that has no packets."""
     headers: Any = None
     """The codec's own tables or parameter sets in force."""
+    entry: Entry | None = None
+    """None where only the container has said that it is a key picture."""
 
 
 def is_placeholder(frame: Frame) -> bool:
@@ -73,16 +78,7 @@ def is_placeholder(frame: Frame) -> bool:
 def placeholder(number: int, packet_info: PacketInfo, *, key_frame: bool) -> Frame:
     """Returns a frame without a size, which stands for a picture that is not decoded."""
     pts, duration, time_base, *_ = packet_info
-    return Frame(
-        planes=(),
-        width=0,
-        height=0,
-        number=number,
-        pts=pts,
-        duration=duration,
-        time_base=time_base,
-        key_frame=key_frame,
-    )
+    return _NO_PICTURE.replace(number=number, pts=pts, duration=duration, time_base=time_base, key_frame=key_frame)
 
 
 @dataclass(kw_only=True, slots=True, eq=False)
@@ -150,6 +146,8 @@ class DecodeOptions:
     limits: Limits = field(default_factory=Limits)
     ignores_edits: bool = False
     """Whether to give the frames that an edit list hides."""
+    shows_references: bool = False
+    """Whether a seek must start at a key frame, and give each picture on its way to which others may refer."""
     on_key_picture: Callable[[Resumption], object] | None = None
     """With it, only headers are read. Each picture gives a `placeholder` in decoding order, after this call if any."""
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
@@ -174,8 +172,8 @@ class Codec(Protocol):
     def resume(self, resumption: Resumption) -> None:
         """Says that the first data will be those of a key picture in the middle of the stream."""
 
-    def is_entry_point(self, data: bytes, packet_info: PacketInfo | None) -> bool:
-        """Whether decoding can start at a packet that its container calls a key frame."""
+    def entry_at(self, data: bytes, packet_info: PacketInfo | None) -> Entry | None:
+        """How decoding can start at a packet that its container calls a key frame."""
 
     def skip_to(self, number: int) -> None:
         """Lets a picture with a lower number, to which no other refers, give a `placeholder` and not be decoded."""

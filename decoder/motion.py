@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..kernels import Array
+from ..kernels import Array, kernel
 
 _PER_PIXEL = 4
 _USUAL_POC_STEP = 2
@@ -30,6 +30,16 @@ class Distances:
         self._shown = shown
         self._poc_step = max(poc_step or _USUAL_POC_STEP, 1)
 
+    @property
+    def previous(self) -> int | None:
+        """The number of the frame that is shown before, if it is known."""
+        return self._shown[0] if self._shown else None
+
+    @property
+    def numbers(self) -> list[int]:
+        """Those of the frames that it may refer to."""
+        return list(self._poc_distances)
+
     def to(self, number: int) -> float:
         """Positive for an earlier frame. A second field may point into its own."""
         if number == self._own_number:
@@ -41,12 +51,30 @@ class Distances:
 
 
 def flow_per_frame(vectors: Array, references: Array, distances: Distances, delays: Array | None) -> Array:
-    numbers, places = np.unique(references, return_inverse=True)
-    times = np.array([distances.to(int(each)) if each >= 0 else np.inf for each in numbers], np.float32)
-    times = times[places.reshape(references.shape)] + (0 if delays is None else delays)
-    velocities = vectors / (-_PER_PIXEL * np.where(times == 0, np.inf, times))[..., None]
-    lists = np.maximum((references >= 0).sum(axis=0), 1).astype(np.float32)
-    return velocities.sum(axis=0) / lists[..., None]
+    numbers = np.array(distances.numbers, np.int32)
+    times = np.array([distances.to(each) for each in distances.numbers], np.float32)
+    flow = np.zeros(vectors.shape[1:], np.float32)
+    delays = np.empty((2, 0), np.float32) if delays is None else np.broadcast_to(delays, references.shape)
+    flat = vectors.reshape(2, -1, 2), references.reshape(2, -1), delays.astype(np.float32).reshape(2, -1)
+    _mean_velocities(*flat, numbers, times, flow.reshape(-1, 2))
+    return flow
+
+
+@kernel
+def _mean_velocities(
+    vectors: Array, references: Array, delays: Array, numbers: Array, times: Array, flow: Array
+) -> None:
+    for block in range(len(flow)):
+        lists = np.float32(int(references[0, block] >= 0) + int(references[1, block] >= 0))
+        for list_index in range(2):
+            if references[list_index, block] < 0:
+                continue
+            time = np.float32(1)
+            for place in range(len(numbers)):
+                time = times[place] if numbers[place] == references[list_index, block] else time
+            time += delays[list_index, block] if delays.size else np.float32(0)
+            for axis in range(2 if time else 0):
+                flow[block, axis] -= vectors[list_index, block, axis] / (_PER_PIXEL * time * lists)
 
 
 def vector_table(vectors: Array, references: Array, stated_sizes: Array | None) -> Array:

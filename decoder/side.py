@@ -192,6 +192,16 @@ class SideInfo:
         return self._syntax
 
     @property
+    def previous_number(self) -> int | None:
+        """That of the frame that is shown before this one, where the decoder tells. It is internal."""
+        return None
+
+    @property
+    def references_kept(self) -> int:
+        """How many frames the decoder may keep to predict from, or 0 if this is not one of them. It is internal."""
+        return 0
+
+    @property
     def qp(self) -> Array | None:
         """(H/16, W/16) int8: each macroblock's luma quantisation parameter."""
         return None

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
+from ..bitstream.entry import Entry
 from ..bitstream.errors import DamagedError, EncryptedError, Error, UnsupportedError
 from ..decoder.codec import Codec, DecodeOptions, Resumption
 from ..decoder.frame import Frame
@@ -58,8 +59,16 @@ class Decoding:
         self._chunks = itertools.chain(seen, self._chunks)
         return seen[:count]
 
-    def is_entry_point(self, chunk: Chunk) -> bool:
-        return self._source.codec not in CODECS or self._own_codec().is_entry_point(chunk.data, chunk.packet_info)
+    def entry_at(self, chunk: Chunk) -> Entry | None:
+        """For its first chunk. The container is believed about a codec of the fallback's."""
+        assert self._resumption is not None
+        entry = self._resumption.entry or Entry.KEY_FRAME
+        if not self._resumption.entry and self._source.codec in CODECS:
+            if (found := self._own_codec().entry_at(chunk.data, chunk.packet_info)) is None:
+                return None
+            entry = found
+        self._resumption = self._resumption._replace(entry=entry)
+        return entry
 
     def skip_to(self, number: int) -> None:
         """As `Codec.skip_to`. The fallback decodes every picture."""

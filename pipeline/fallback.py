@@ -17,7 +17,7 @@ from ..decoder.fields import is_top_first
 from ..decoder.frame import Frame, PictureType
 from ..decoder.pixels.importing import attributes_of
 from .fallback_alpha import AlphaDecoder
-from .fallback_exports import EXPORTING_CODECS, ExportedSteps, exported_table, exported_vectors
+from .fallback_exports import EXPORTING_CODECS, MPEG_CODECS, ExportedSteps, exported_table, exported_vectors
 from .fallback_fields import FieldPairer, is_field
 from .fallback_side_data import carried_of, side_data_of
 from .field_flags import FieldFlags
@@ -154,7 +154,7 @@ class FallbackCodec:
             orientation = matrix_orientation(memoryview(bytes(matrix)).cast("i").tolist())
             attributes["rotation"], attributes["mirrored"] = orientation
         profile = side_data.get("ICC_PROFILE")
-        table = exported_table(side_data.get("MOTION_VECTORS"))
+        table = exported_table(self._name, decoded, side_data.get("MOTION_VECTORS"))
         has_clock = self._packet_info.time_base is not None
         rate = self._codec_context.framerate
         frame_period = 1 / rate if rate else None
@@ -171,7 +171,9 @@ class FallbackCodec:
             "is_lossy": self._codec_context.codec.lossy and model != ColorModel.RGB,  # as lossless WebP is
             "block_vectors": exported_vectors(decoded, table),
             "exported_motion": table,
-            "carried": carried._replace(recorded=carried.recorded or self._recorded),
+            "carried": carried._replace(
+                recorded=carried.recorded or self._recorded, has_one_past_reference=self._name in MPEG_CODECS
+            ),
         }
         result = Frame(**attributes | self._photo)
         if decoded.is_corrupt:

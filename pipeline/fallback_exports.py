@@ -6,14 +6,15 @@ from typing import Any
 import av
 import numpy as np
 
+from ..decoder.frame import PictureType
 from ..decoder.side import read_only
 from ..kernels import Array
 
 _MACROBLOCK = 16
 _TABLE_COLUMNS = "source", "w", "h", "src_x", "src_y", "dst_x", "dst_y", "motion_x", "motion_y", "motion_scale"
 _H264_STEP_AT_QP_0 = 0.625
-_MPEG_CODECS = {"mpeg1video", "mpeg2video", "mpeg4", "h263", "flv1"}
-EXPORTING_CODECS = {"h264", *_MPEG_CODECS}
+MPEG_CODECS = {"mpeg1video", "mpeg2video", "mpeg4", "h263", "flv1"}
+EXPORTING_CODECS = {"h264", *MPEG_CODECS}
 """The codecs whose QPs FFmpeg exports from a table that its decoder keeps writing to."""
 # Points of VP9's table ac_qlookup for 8 bits, between which it is close to geometric. Its unit is an eighth of a step.
 _VP9_INDICES = 0, 1, 8, 32, 64, 96, 128, 160, 192, 255
@@ -67,9 +68,9 @@ def _qp_map(parameters: Any) -> Array:
     return qps
 
 
-def exported_table(side_data: Any) -> Array | None:
-    """The vectors in the columns of `Motion.table`."""
-    if side_data is None:
+def exported_table(codec: str, frame: av.VideoFrame, side_data: Any) -> Array | None:
+    """The vectors in the columns of `Motion.table`. For B frames of MPEG-4 part 2 and H.263, FFmpeg has only zeros."""
+    if side_data is None or (codec in ("mpeg4", "h263") and frame.pict_type == PictureType.B):
         return None
     blocks = side_data.to_ndarray()
     return read_only(np.stack([blocks[name].astype(np.int32) for name in _TABLE_COLUMNS], axis=1))

@@ -63,6 +63,10 @@ class FrameIndex:
         self._lock = threading.Lock()
         self._scan: Generator[None, None, None] = self._build()
 
+    @property
+    def is_busy(self) -> bool:
+        return self._lock.locked()
+
     def close(self) -> None:
         with self._lock:
             self._scan.close()
@@ -84,6 +88,17 @@ class FrameIndex:
         """About where the key frames are, but for the first."""
         self.frame_count()
         return [key.frame_index for key in self._keys]
+
+    def has_frame(self, index: int) -> bool:
+        while self._count <= index and self._advance():
+            pass
+        return index < self._count
+
+    def has_only_keys(self) -> bool:
+        """Whether there are several frames, and decoding can start at each. It reads no further than is needed."""
+        while len(self._keys) >= self._count - 1 and self._advance():
+            pass
+        return 0 < len(self._keys) == self._count - 1
 
     def keys_before(self, index: int | None, time: float | None) -> Iterator[KeyPoint]:
         """Those that may lie at or before an index or a time, the latest first."""

@@ -21,6 +21,10 @@ class Start(NamedTuple):
     doubles_rate: bool | None = None
 
 
+Position = Origin | Target
+"""The result that comes next, or else the decoded frame."""
+
+
 class Iteration:
     """Only a file has an `index`. Any other source can just be read on.
 
@@ -44,6 +48,12 @@ class Iteration:
     @property
     def is_at_start(self) -> bool:
         return self._given is None
+
+    @property
+    def position(self) -> Position:
+        if self.origin is None:
+            return self.start.decoded if self.start.origin is None else self.start.origin
+        return Origin(self.origin.input_index, self.origin.part + (self._peeked is None))
 
     def next(self) -> Frame:
         while True:

@@ -11,6 +11,8 @@ from ..decoder.frame import Frame
 from ..decoder.observer import Observer
 from ..decoder.processor import PostProcessor, checked
 from ..kernels.threads import thread_count
+from .pickling import Recipe
+from .playback import Playback
 from .readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, RetryPolicy
 from .readers.options import ReadOptions, as_rate
 from .readers.probe import Input, open_source
@@ -67,6 +69,8 @@ def open(
         UnsupportedError: Raised by iteration, with the name of a feature that no permitted decoder has.
         LimitError: Raised by iteration.
     """
+    post = list(post)
+    recipe = Recipe(source, {name: value for name, value in locals().items() if name != "source"})
     options = DecodeOptions(
         threads=thread_count(threads), pixels=pixels, limits=limits or Limits(), diagnostics=Diagnostics(strict=strict)
     )
@@ -78,7 +82,7 @@ def open(
         trust=Trust(ca_file, insecure),
         retry_policy=RetryPolicy(timeout, reconnect),
     )
-    return _open(source, options, post, reading, fallback=fallback, realtime=realtime)
+    return _open(source, options, post, reading, recipe, fallback=fallback, realtime=realtime)
 
 
 def open_vector(
@@ -93,7 +97,7 @@ def open_vector(
     """Every coded frame, from deadzone's own decoder. `on_picture` gets them in decoding order."""
     diagnostics = Diagnostics(picture_callbacks=[on_picture] if on_picture else [], observer=observer)
     options = DecodeOptions(pixels=pixels, limits=limits, diagnostics=diagnostics, ignores_edits=True)
-    return _open(source, options, (), ReadOptions(track=track), fallback=False, realtime=False)
+    return _open(source, options, (), ReadOptions(track=track), None, fallback=False, realtime=False)
 
 
 def _open(
@@ -101,6 +105,7 @@ def _open(
     options: DecodeOptions,
     post: Iterable[PostProcessor],
     reading: ReadOptions,
+    recipe: Recipe | None,
     *,
     fallback: bool,
     realtime: bool,
@@ -112,4 +117,4 @@ def _open(
     chain = Chain(processors, overlaps=options.threads > 1 and not opened.is_live)
     opened.extras = options.diagnostics.extras
     load_shedder = LoadShedder(processors) if realtime else None
-    return Video(opened, options, chain, reading.retry_policy, load_shedder, fallback=fallback)
+    return Video(Playback(opened, options, chain, load_shedder, fallback=fallback), recipe)

@@ -5,7 +5,7 @@ import contextlib
 import dataclasses
 import itertools
 import threading
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +19,8 @@ from .iteration import Start
 from .processing import Origin, processed
 from .readers.source import Source
 from .seeking import Cursor, IndexedFrame, Target
+
+_USUAL_STEP = 0.05  # seconds, within which the frame before a time mostly starts
 
 
 class _Run(NamedTuple):
@@ -36,8 +38,10 @@ class RandomAccess:
     An index counts the results of `chain`'s processors, unless it is called an input's. Any thread may call it.
     """
 
-    def __init__(self, source: Source, options: DecodeOptions, chain: Chain, *, fallback: bool) -> None:
-        self.index = FrameIndex(source, options, fallback=fallback)
+    def __init__(
+        self, source: Source, index: FrameIndex, options: DecodeOptions, chain: Chain, *, fallback: bool
+    ) -> None:
+        self.index = index
         self._source = source
         self._options = options
         self._fallback = fallback
@@ -78,6 +82,38 @@ class RandomAccess:
                     return
                 yield run
 
+    def by_way_of_references(
+        self, indices: Iterable[int], on_the_way: Callable[[int, Frame], object]
+    ) -> Iterator[IndexedFrame]:
+        """Decoded frames at ascending indices. `on_the_way` gets the references since each key frame."""
+        options = dataclasses.replace(self._options, shows_references=True)
+        with contextlib.closing(self._new_cursor(options)) as cursor:
+            cursor.on_the_way = on_the_way
+            for index in indices:
+                cursor.seek(Target(frame_index=index), self.index)
+                if (found := next(cursor, None)) is None:
+                    raise _ends_before(index)
+                yield found
+
+    @cached_property
+    def key_frames(self) -> list[int]:
+        """The indices of the inputs that are."""
+        if self._source.codec != "h264" and self.index.has_only_keys():
+            return list(range(self.index.frame_count()))
+        with contextlib.closing(self._new_cursor(self._options.quiet())) as cursor:
+            found = map(cursor.index_of_key_frame, reversed([*self.index.keys_before(self.index.frame_count(), None)]))
+            return sorted({0, *filter(None, found)})
+
+    def has_only_key_frames(self) -> bool:
+        return self.index.has_only_keys() and len(self.key_frames) == self.index.frame_count()
+
+    def notice(self, message: str) -> None:
+        """Warns once, with the input's name for the message's placeholder."""
+        self._options.diagnostics.notice(message, self._source.name)
+
+    def results_of(self, input_indices: Iterable[int]) -> list[int]:
+        return [self._first_result_of(each) for each in input_indices]
+
     def input_at(self, time: float) -> int:
         """The index of the first decoded frame at or after a time, or else their count."""
         with contextlib.closing(self._new_cursor(self._options.quiet())) as cursor:
@@ -90,8 +126,37 @@ class RandomAccess:
         input_index = self.input_at(time)
         index = self._first_result_of(input_index)
         if input_index and self._run_of(input_index - 1).parts > 1:
-            index -= Target(time).is_reached(0, self._decoded(input_index - 1).at_field_rate(1))
+            index -= Target(time).is_reached(0, self.decoded(input_index - 1).at_field_rate(1))
         return index
+
+    def nearest_to(self, time: float) -> int:
+        """The index of the result that starts nearest to a time, or their count if the end is nearer."""
+        with contextlib.closing(self._new_cursor(self._options.quiet())) as cursor:
+            cursor.seek(Target(time - _USUAL_STEP), self.index)
+            near: list[IndexedFrame] = []
+            for each in cursor:
+                near = [*near[-1:], each]
+                if Target(time).is_reached(*each):
+                    break
+            first = near[0][0] if near else self.index.frame_count()
+            if first and (not near or Target(time).is_passed(*near[0])):
+                cursor.seek(Target(frame_index=first - 1), self.index)
+                near[:0] = itertools.islice(cursor, 1)
+        starts = {}
+        for input_index, frame in near:
+            parts, length = self._run_of(input_index).parts, float((frame.duration or 1) * (frame.time_base or 0))
+            for part in range(parts + 1):  # the last is where it ends, until the next frame says better
+                starts[self._first_result_of(input_index) + part] = (frame.time or 0.0) + part * length / parts
+        return min(reversed(starts), key=lambda index: round(abs(starts[index] - time), 6), default=0)
+
+    def time_of(self, index: int) -> float:
+        origin = self.origin_of(index)
+        frame = self.decoded(origin.input_index)
+        return (frame.at_field_rate(1) if origin.part else frame).time or 0.0
+
+    def clamped(self, index: int) -> int:
+        """At most the count of results. A file without an index is read no further than is needed."""
+        return index if self.index.has_frame(index) else min(index, self.count())
 
     def count(self) -> int:
         return self._first_result_of(self.index.frame_count())
@@ -102,7 +167,7 @@ class RandomAccess:
         frames: dict[int, Frame] = {}
         with self._lock:
             if not self._chain.processors:
-                return {index: self._decoded(index) for index in reversed(waiting)}
+                return {index: self.decoded(index) for index in reversed(waiting)}
             origins = [(self.origin_of(index), index) for index in waiting]
             while origins:
                 try:
@@ -140,7 +205,7 @@ class RandomAccess:
         self._cursor.seek(target, self.index)
         return self._cursor
 
-    def _decoded(self, input_index: int) -> Frame:
+    def decoded(self, input_index: int) -> Frame:
         with self._lock:
             if self._latest is None or self._latest[0] != input_index:
                 self._latest = next(self._moved(Target(frame_index=input_index)), None)
@@ -163,7 +228,7 @@ class RandomAccess:
             for key in sorted(itertools.takewhile(lambda each: each > self._surveyed, keys)):
                 last = self._runs[-1]
                 with contextlib.suppress(IndexError):  # a damaged file may list more than it holds
-                    if layout_of(self._decoded(key)) != last.layout:
+                    if layout_of(self.decoded(key)) != last.layout:
                         self._runs.append(
                             self._run_from(key, last.first_result + (key - last.first_input) * last.parts)
                         )
@@ -172,7 +237,7 @@ class RandomAccess:
 
     def _run_from(self, first_input: int, first_result: int) -> _Run:
         """It tries the built-in steps, as those before a deinterlacer decide what that sees."""
-        layout = layout_of(self._decoded(first_input))
+        layout = layout_of(self.decoded(first_input))
         steps = (each for each in self._chain.processors if is_built_in(each) and not Needs.of_all([each]).every_frame)
         _, first = next(processed(self._moved(Target(frame_index=first_input)), Chain(steps, is_aside=True)))
         return _Run(first_input, first_result, layout, 1 + first.is_at_field_rate)

@@ -5,12 +5,13 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Self
 
+from ..bitstream.entry import Entry
 from ..bitstream.errors import DamagedError, Error
 from ..decoder.codec import DecodeOptions, is_placeholder
-from ..decoder.frame import Frame
+from ..decoder.frame import Frame, PictureType
 from .decoder_switch import Decoding
 from .frame_index import FrameIndex, KeyPoint
-from .readers.source import Source
+from .readers.source import Chunk, Source
 from .timestamps import Clock
 
 _TOLERANCE = 1e-6  # seconds
@@ -44,9 +45,14 @@ FIRST = Target()
 
 
 class Cursor:
-    """An iterator over a source's frames, each with its index, that can be moved."""
+    """An iterator over a source's frames, each with its index, that can be moved.
+
+    Attributes:
+        on_the_way: It is given the frames that are decoded on the way to a target, each after its index.
+    """
 
     def __init__(self, source: Source, options: DecodeOptions, *, fallback: bool) -> None:
+        self.on_the_way: Callable[[int, Frame], object] | None = None
         self._source = source
         self._options = options
         self._fallback = fallback
@@ -86,6 +92,17 @@ class Cursor:
         self._frames = itertools.chain(_draining(deque(seen)), rest)
         return [frame for _, frame in seen]
 
+    def index_of_key_frame(self, key: KeyPoint) -> int | None:
+        """None if it is none. It decodes only where the packets do not tell how many pictures lead it."""
+        if key.is_exact:
+            return key.frame_index
+        _, entry, chunks = self._enter(key)
+        if entry is not Entry.KEY_FRAME:
+            return None
+        if (info := chunks[0].packet_info) and info.pts is not None and not info.is_counted:
+            return key.frame_index + _count_shown(chunks[1:])
+        return next((index for index, _ in self._from_key(key)), None)
+
     def __next__(self) -> IndexedFrame:
         if self._is_due:
             self._move(may_skip=True)
@@ -94,6 +111,8 @@ class Cursor:
             self._last, self._is_at_start = None, False  # which they stay if decoding ends or fails
             self._last = index, frame = next(self._frames)
             if self._target is not FIRST and not self._target.is_reached(index, frame):
+                if self.on_the_way is not None and not is_placeholder(frame):
+                    self.on_the_way(index, frame)
                 continue
             if not is_placeholder(frame):
                 self._target = FIRST
@@ -149,29 +168,52 @@ class Cursor:
             cause = self._options.diagnostics.first_damage or "it has no coded picture"
             raise DamagedError(f"no frame of {self._source.name} can be decoded: {cause}")
 
-    def _from_key(self, key: KeyPoint) -> Iterator[IndexedFrame]:
-        """Nothing, if the key frame turns out to be none, or is damaged: what it lacks comes from earlier frames."""
+    def _enter(self, key: KeyPoint) -> tuple[Decoding, Entry | None, list[Chunk]]:
+        """With the key's chunk, and those after it that are shown before it."""
         self._source.go_to(key.position)
         decoding = self._start_decoding(key)
         chunks = decoding.look_ahead()
-        if not chunks or not (key.resumption.headers or decoding.is_entry_point(chunks[0])):
+        return decoding, decoding.entry_at(chunks[0]) if chunks else None, chunks
+
+    def _from_key(self, key: KeyPoint) -> Iterator[IndexedFrame]:
+        """Nothing, if the key frame turns out to be none, or is damaged: what it lacks comes from earlier frames."""
+        decoding, entry, chunks = self._enter(key)
+        if entry is None or (entry is Entry.GRADUAL and self._options.shows_references):
             return
         clock = self._clock()
         if key.stamp:
             clock.start_at(*key.stamp)
         frames = (clock.with_timestamp(self._source.describe(frame)) for frame in decoding.frames())
+        if entry is Entry.GRADUAL:
+            yield from self._once_recovered(enumerate(frames, key.frame_index))
+            return
         first = next(
             ((n, each) for n, each in enumerate(itertools.islice(frames, _MOST_LEADING)) if each.key_frame), None
         )
         if first is None or first[1].damaged:
             return
         given, frame = first
-        stated = sum(not chunk.packet_info.is_hidden for chunk in chunks[1:] if chunk.packet_info)
-        start = key.frame_index + (0 if key.is_exact else max(given, stated))
+        start = key.frame_index + (0 if key.is_exact else max(given, _count_shown(chunks[1:])))
         late_by = (frame.pts or 0) - key.stamp[0] if key.is_exact and key.stamp else 0
         for index, each in enumerate(itertools.chain([frame], frames), start):
-            is_from_fallback = each.side is None and not is_placeholder(each)
-            yield index, each.replace(number=index, pts=(each.pts or 0) - late_by) if is_from_fallback else each
+            yield index, each.replace(number=index, pts=(each.pts or 0) - late_by) if _is_ffmpegs(each) else each
+
+    def _once_recovered(self, frames: Iterator[IndexedFrame]) -> Iterator[IndexedFrame]:
+        """Until then the decoder gives placeholders, but for the B frames that lead the first exact one."""
+        for index, frame in frames:
+            if _is_ffmpegs(frame) or self._target.is_passed(index, frame):
+                return
+            if not is_placeholder(frame) and frame.pict_type != PictureType.B:
+                yield index, frame
+                yield from frames
+
+
+def _is_ffmpegs(frame: Frame) -> bool:
+    return frame.side is None and not is_placeholder(frame)
+
+
+def _count_shown(chunks: list[Chunk]) -> int:
+    return sum(not chunk.packet_info.is_hidden for chunk in chunks if chunk.packet_info)
 
 
 def _draining(frames: deque[IndexedFrame]) -> Iterator[IndexedFrame]:

@@ -3,7 +3,6 @@
 import contextlib
 import math
 import operator
-import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -11,18 +10,20 @@ from typing import TYPE_CHECKING, Any, Self, SupportsIndex, overload
 
 from ..bitstream.errors import Error, FileError
 from ..decoder.chain import Chain, is_built_in
-from ..decoder.codec import DecodeOptions
 from ..decoder.frame import Frame
 from ..decoder.observer import Observer
 from ..decoder.processor import PostProcessor
-from .iteration import Iteration, Start
+from ..kernels import Array
+from ..kernels.lazy import lazy
+from . import forks
+from .iteration import Position, Start
+from .pickling import Recipe, reopened
+from .playback import Playback
 from .processing import Origin
 from .random_access import RandomAccess
-from .readers.network import RetryPolicy
 from .readers.source import Source
 from .realtime.feed import Feed
-from .realtime.load_shedding import LoadShedder
-from .seeking import Cursor, Target
+from .seeking import FIRST, Target
 
 if TYPE_CHECKING:
     import asyncio
@@ -37,34 +38,46 @@ class Video:
 
     A file also has a length, and gives any frame by its index: `video[n]`, `video[a:b:step]` or `video[[a, b, c]]`.
     That does not move the iteration. Both count the frames that iterating gives, also where `Deinterlace` doubles them.
+
+    The video of a file or of bytes can be pickled, and used in a forked process. Each copy has a position of its own.
     """
 
-    def __init__(
-        self,
-        source: Source,
-        options: DecodeOptions,
-        chain: Chain,
-        retry_policy: RetryPolicy,
-        load_shedder: LoadShedder | None,
-        *,
-        fallback: bool,
-    ) -> None:
-        self.source = source
-        """The reader behind it, for deadzone's own writers. It is internal, and changes between releases."""
-        self._chain = chain
-        self._diagnostics = options.diagnostics
-        self._retry_policy = retry_policy
-        self._cursor = Cursor(source, options, fallback=fallback)
-        self.feed = Feed(self._cursor, load_shedder, is_live=source.is_live)
-        """It is internal."""
-        self._access = RandomAccess(source, options, chain, fallback=fallback) if source.is_seekable else None
-        self._iteration = Iteration(self._cursor, self.feed, chain, self._access.index if self._access else None)
-        self._iterating = threading.RLock()
+    def __init__(self, playback: Playback, recipe: Recipe | None) -> None:
+        self._playback = self._parents = playback
+        self._recipe = recipe
         self._coming: asyncio.Future[Frame | None] | None = None
         self._size: tuple[int, int] | None = None
         self._is_closed = False
         self.has_sought = False
         """It is internal."""
+        forks.followed.add(self)
+
+    @lazy
+    def _playback(self) -> Playback:
+        """A forked process finds it missing."""
+        return self._parents.after_fork()
+
+    def leave_to_parent(self) -> object:
+        """For `forks`. A pipe's position cannot be had twice, so the child takes that over. It is internal."""
+        self._parents = self.__dict__.get("_playback", self._parents)
+        if self._parents.access is not None and not self._is_closed:
+            self.__dict__.pop("_playback", None)
+        return self._parents
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        assert self._recipe is not None
+        position = self._playback.iteration.position if not self._is_closed else FIRST
+        return reopened, (self._recipe.state(self.source, position, is_closed=self._is_closed),)
+
+    @property
+    def source(self) -> Source:
+        """The reader behind it, for deadzone's own writers. It is internal, and changes between releases."""
+        return self._playback.source
+
+    @property
+    def feed(self) -> Feed:
+        """It is internal."""
+        return self._playback.feed
 
     @property
     def codec(self) -> str:
@@ -94,9 +107,14 @@ class Video:
     @property
     def duration(self) -> float | None:
         """The length in seconds. A file that does not state it is read once; for a pipe it is then None."""
-        if self.source.duration is not None or self._access is None:
+        if self.source.duration is not None or self._playback.access is None:
             return self.source.duration
         return self.random_access.index.duration()
+
+    @property
+    def key_frames(self) -> list[int]:
+        """The indices of a file's key frames, in ascending order. The first frame always counts as one."""
+        return self.random_access.results_of(self.random_access.key_frames)
 
     @property
     def metadata(self) -> dict[str, str]:
@@ -122,47 +140,43 @@ class Video:
     def random_access(self) -> RandomAccess:
         """What is known of a file's frames. It is internal."""
         name = self.source.name
-        if self._access is None:
+        if self._playback.access is None:
             raise NoLengthError(f"{name} is a pipe, a URL or live, so it has no length and can only be iterated")
         if self._is_closed:
             raise NoLengthError(f"{name} is closed")
-        return self._access
+        return self._playback.access
 
     @property
     def is_at_start(self) -> bool:
         """Whether nothing has been read or sought yet. It is internal."""
-        return not self.has_sought and self._iteration.is_at_start
+        return not self.has_sought and self._playback.iteration.is_at_start
 
     @property
     def overlaps(self) -> bool:
         """Whether post-processors may solve frames while later ones are decoded. It is internal."""
-        return self._chain.overlaps
+        return self._playback.chain.overlaps
 
     def peek(self, is_enough: Callable[[list[Frame]], bool]) -> list[Frame]:
         """The first decoded frames, which iterating still gives. It is internal."""
-        return self._cursor.peek(is_enough)
+        return self._playback.cursor.peek(is_enough)
 
     def process_with(self, processors: Sequence[PostProcessor]) -> None:
         """Before any frame is taken, gives it the post-processors that a look at it has chosen. It is internal."""
-        self._chain = Chain(processors, overlaps=self._chain.overlaps)
-        if self.feed.load_shedder is not None:
-            self.feed.load_shedder = LoadShedder(processors)
-        if self._access is not None:
-            self._access.process_with(self._chain)
-        self._iteration = Iteration(self._cursor, self.feed, self._chain, self._access.index if self._access else None)
+        self._playback.process_with(Chain(processors, overlaps=self.overlaps))
 
     def observe(self, observer: Observer | None, on_picture: Callable[[Frame], object] | None = None) -> None:
         """Sets who looks over the decoder's shoulder, and who gets the frames in decoding order. It is internal."""
-        self._diagnostics.observer = observer
-        self._diagnostics.picture_callbacks = [on_picture] if on_picture else []
+        self._playback.options.diagnostics.observer = observer
+        self._playback.options.diagnostics.picture_callbacks = [on_picture] if on_picture else []
 
     def stop(self) -> None:
         """Ends a live video as if its source had ended. Any thread may call it."""
-        self._retry_policy.stopped.set()
+        self.source.reading.retry_policy.stopped.set()
         self.feed.stop()
 
     def __del__(self) -> None:
-        self._chain.abort_later()
+        if playback := self.__dict__.get("_playback"):
+            playback.chain.abort_later()
 
     def __iter__(self) -> Self:
         """Gives the frames in display order."""
@@ -170,8 +184,8 @@ class Video:
 
     def __next__(self) -> Frame:
         """Gives the next frame."""
-        with self._iterating:
-            frame = self._iteration.next()
+        with self._playback.lock:
+            frame = self._playback.iteration.next()
         self._size = self._size or (frame.width, frame.height)
         return frame
 
@@ -196,6 +210,43 @@ class Video:
         if isinstance(index, Iterable) and getattr(index, "ndim", None) != 0:
             return self._pick([self._from_start(each) for each in index])
         return self._pick([self._from_start(index)])[0]
+
+    def arrays(
+        self,
+        indices: slice | Iterable[int],
+        kinds: str | Iterable[str] = ("rgb", "motion", "residual"),
+        size: tuple[int, int] | None = None,
+        crop: tuple[int, int, int, int] | None = None,
+        flip: bool = False,
+    ) -> dict[str, Array]:
+        """A batch of upright frames for a model, as one array of (count, height, width, channels) for each kind.
+
+        Any kind but "rgb" adds "estimated": for each frame, whether optical flow stood in for the stream's vectors.
+        Post-processors change only "rgb".
+
+        Args:
+            indices: The frames, in any order. Each group of pictures is decoded once.
+            kinds: "rgb" is uint8. "motion" is float32: the (x, y) by which each pixel has moved since its key frame,
+                in pixels of the result. "flow" is the same for one frame's time. "residual" is int16: the RGB less that
+                of the key frame's pixel that it came from.
+            size: The width and height to scale to, after the crop.
+            crop: The left, top, width and height of a part of the upright picture.
+            flip: Whether to mirror the result left to right.
+        """
+        from .arrays import Framing, batch, checked_kinds
+
+        names, framing = checked_kinds(kinds), Framing.of(size, crop, flip)
+        asked = range(len(self))[indices] if isinstance(indices, slice) else [*map(self._from_start, indices)]
+        wanted, has_motion = asked or [0], set(names) != {"rgb"}
+        if has_motion and not self._playback.chain.needs.keeps_rate:
+            raise ValueError('a post-processor changes the frame rate, so only "rgb" can be given')
+        picked = (
+            dict(zip(wanted, self._pick(wanted), strict=True))
+            if self._playback.chain.processors or not has_motion
+            else {}
+        )
+        arrays = batch(self.random_access, wanted, names, framing, picked)
+        return {name: each[: len(asked)] for name, each in arrays.items()}
 
     def __repr__(self) -> str:
         facts = [repr(self.source.name), self.codec]
@@ -248,10 +299,7 @@ class Video:
         """Closes the input. Frames stay valid."""
         self.stop()
         self._is_closed = True
-        self._iteration.close()
-        if self._access is not None:
-            self._access.close()
-        self.feed.close(self._cursor.close)
+        self._playback.close()
 
     def seek(self, time: float | None = None, *, frame: int | None = None) -> None:
         """Makes the next frame the first whose `time` is at least `time`, or the one at index `frame`, from 0.
@@ -262,37 +310,48 @@ class Video:
         if (time is None) == (frame is None) or (frame or 0) < 0 or math.isnan(time or 0):
             raise ValueError("give either a time in seconds, or a frame counted from 0")
         target = Target(time, frame)
-        if self._chain.needs.keeps_rate:
+        if self._playback.chain.needs.keeps_rate:
             self.start_at(Start(target))
-        elif self._access is not None:
+        elif self._playback.access is not None:
             index = self.random_access.index_at(time) if time is not None else frame or 0
             self.start_at(self.random_access.start_for(self.random_access.origin_of(index)))
         else:  # only counting the results tells their indices
-            with self._iterating:
-                if self._iteration.has_passed(target):
+            with self._playback.lock:
+                if self._playback.iteration.has_passed(target):
                     raise self._cannot_go_back()
-                self._iteration.read_on_to(target)
+                self._playback.iteration.read_on_to(target)
                 self.has_sought = True
 
     def start_at(self, start: Start) -> None:
         """Seeks to a decoded frame, whatever the post-processors make of it. It is internal."""
-        with self._iterating:
-            if self._access is None and self.feed.latest and start.decoded.is_reached(*self.feed.latest):
-                if self.is_at_start and start.decoded.is_reached(0, self._iteration.peek() or self.feed.latest[1]):
+        with self._playback.lock:
+            if self._playback.access is None and self.feed.latest and start.decoded.is_reached(*self.feed.latest):
+                if self.is_at_start and start.decoded.is_reached(
+                    0, self._playback.iteration.peek() or self.feed.latest[1]
+                ):
                     return
                 raise self._cannot_go_back()
             self.has_sought = True
-            self._iteration.restart(start)
+            self._playback.iteration.restart(start)
+
+    def go_to(self, position: Position) -> None:
+        """Takes up where another of the same file stands. It is internal."""
+        self._playback.go_to(position)
+        self.has_sought = position != FIRST
 
     def _cannot_go_back(self) -> FileError:
         return FileError(f"cannot go back in {self.source.name}, which is not a file")
 
     def _first_size(self) -> tuple[int, int]:
         if self._size is None:
-            with self._iterating:
-                first = self._iteration.peek() if self._access is None or self._chain.processors else None
-            if first is None and self._access is not None:
-                first = self._access.first_decoded
+            with self._playback.lock:
+                first = (
+                    self._playback.iteration.peek()
+                    if self._playback.access is None or self._playback.chain.processors
+                    else None
+                )
+            if first is None and self._playback.access is not None:
+                first = self._playback.access.first_decoded
             if first is None:
                 raise self.source.ends_early()
             self._size = first.width, first.height
@@ -306,21 +365,25 @@ class Video:
 
     def _pick(self, indices: Sequence[int]) -> list[Frame]:
         access = self.random_access
-        if self._chain.needs.every_frame:
+        if self._playback.chain.needs.every_frame:
             raise NoLengthError("a post-processor reads other inputs in step, so the video can only be iterated")
-        with contextlib.nullcontext() if all(map(is_built_in, self._chain.processors)) else self._lending_processors():
+        with (
+            contextlib.nullcontext()
+            if all(map(is_built_in, self._playback.chain.processors))
+            else self._lending_processors()
+        ):
             frames = access.pick(indices)
         return [frames[index] for index in indices]
 
     @contextlib.contextmanager
     def _lending_processors(self) -> Iterator[None]:
         """A user's processor serves one stream at a time, so the iteration stops, and then leads it in again."""
-        with self._iterating:
-            self._iteration.halt()
+        with self._playback.lock:
+            self._playback.iteration.halt()
             try:
                 yield
             finally:
-                start = self._iteration.start
-                if (last := self._iteration.origin) is not None:
+                start = self._playback.iteration.start
+                if (last := self._playback.iteration.origin) is not None:
                     start = self.random_access.start_for(Origin(last.input_index, last.part + 1))
-                self._iteration.resume(start)
+                self._playback.iteration.resume(start)

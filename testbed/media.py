@@ -91,11 +91,13 @@ def jpegs(frames, quality=50, **options):
 
 
 def encode(frames, options=BASELINE, *, container="h264", codec="libx264", pix_fmt="yuv420p", audio=None, **extras):
-    """`extras` are `times` in milliseconds, and `setup`, which may change the video stream."""
+    """`extras` are `rate`, `times` in milliseconds, and `setup`, which may change the video stream."""
     file = io.BytesIO()
     height, width = frames[0][0].shape
     with av.open(file, "w", format=container, container_options=extras.get("container_options")) as output:
-        stream = output.add_stream(codec, 25, options | {"threads": "1"}, width=width, height=height)
+        stream = output.add_stream(
+            codec, extras.get("rate", 25), options | {"threads": "1"}, width=width, height=height
+        )
         stream.pix_fmt = pix_fmt
         if "times" in extras:
             stream.codec_context.time_base = Fraction(1, 1000)

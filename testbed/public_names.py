@@ -12,8 +12,9 @@ import deadzone
 INTERNAL_MEMBERS = {
     *("at_field_rate", "exported_motion", "input_index", "is_at_field_rate", "carried", "Frame.view"),  # of a frame
     *("coding", "described", "step_tables", "syntax", "tile_transforms", "PictureType.of"),  # of side information
+    *("previous_number", "references_kept"),
     *("Video.feed", "Video.overlaps", "has_sought", "is_at_start", "random_access", "source", "start_at"),  # of a video
-    *("Video.observe", "Video.peek", "process_with"),
+    *("Video.observe", "Video.peek", "process_with", "Video.go_to", "leave_to_parent"),
     *("abort", "inner", "needs", "new_stream", "reported_frames"),  # of a post-processor
     *("choose_preset", "first_rung", "rung", "rungs"),
 }

@@ -22,7 +22,7 @@ def test_every_example_is_run_here():
 
 @pytest.mark.parametrize(
     ("name", "last_line"),
-    [("own_processor.py", "0.28 s  mean luma"), ("read_loop.py", "edge pixels"), ("data_loader.py", "(4, 2, 16, 24)")],
+    [("own_processor.py", "0.28 s  mean luma"), ("read_loop.py", "edge pixels"), ("data_loader.py", "8, 2, 224, 224)")],
 )
 def test_a_line_for_each_frame(name, last_line, tmp_path, monkeypatch, capsys):
     (tmp_path / "clip.mp4").write_bytes(media.encode(CLIP, container="mp4"))

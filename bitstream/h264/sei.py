@@ -90,6 +90,7 @@ class Messages(NamedTuple):
     """The payload of a pic_timing message, which can be read only once its picture has named an SPS."""
     recovery_frame_count: int | None
     """At a recovery point, after how many frames the output is right (clause D.2.8)."""
+    recovers_exactly: bool
 
 
 def read_messages(rbsp: bytes) -> Messages:
@@ -97,6 +98,7 @@ def read_messages(rbsp: bytes) -> Messages:
     extras: set[str] = set()
     carried = NOTHING
     picture_timing = recovery_frame_count = None
+    recovers_exactly = False
     for kind, start, end in payloads(rbsp):
         if end > len(rbsp):  # no picture depends on it
             break
@@ -116,10 +118,12 @@ def read_messages(rbsp: bytes) -> Messages:
             carried = carried._replace(light_levels=payload)
         elif kind == _RECOVERY_POINT and recovery_frame_count is None:
             with contextlib.suppress(DamagedError):  # no picture depends on it
-                recovery_frame_count = FieldReader(payload, "H.264 recovery point").ue("recovery_frame_cnt", 65535)
+                fields = FieldReader(payload, "H.264 recovery point")
+                recovery_frame_count = fields.ue("recovery_frame_cnt", 65535)
+                recovers_exactly = fields.flag("exact_match_flag")
         else:
             extras |= _MESSAGES.left_out([kind])
-    return Messages(user_data, carried, extras, picture_timing, recovery_frame_count)
+    return Messages(user_data, carried, extras, picture_timing, recovery_frame_count, recovers_exactly)
 
 
 def time_in_user_data(payload: bytes, extras: set[str]) -> str:

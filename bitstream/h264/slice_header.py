@@ -1,18 +1,15 @@
 """The slice header (clause 7.3.3)."""
 
-import contextlib
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from ..errors import DamagedError
 from ..fields import FieldReader, Memory
 from .macroblock import BOTH_FIELDS, Field
-from .nal import Cut, NalType, NalUnit, parse_nal_unit
+from .nal import NalType, NalUnit
 from .pps import ParameterSets, Pps
-from .sei import read_messages
 from .slice_groups import map_units
 
 MOST_REFERENCES = 32
@@ -227,21 +224,6 @@ def _parse_coding(fields: FieldReader, kind: SliceType, pps: Pps) -> tuple[Any, 
             fields.flag("sp_for_switch_flag")
         fields.se("slice_qs_delta")
     return cabac_init_idc, qp, _parse_deblocking(fields, pps), _parse_change_cycle(fields, pps)
-
-
-def is_entry_point(units: Iterable[Cut]) -> bool:
-    """Whether decoding can start with these units of one picture, and give it and all that is shown after it."""
-    recovers_at_once = False
-    with contextlib.suppress(DamagedError):
-        for unit in (parse_nal_unit(data) for _, data in units):
-            if unit.nal_unit_type == NalType.SEI:
-                recovers_at_once |= read_messages(unit.rbsp).recovery_frame_count == 0
-            elif unit.nal_unit_type in (NalType.SLICE, NalType.IDR_SLICE):
-                fields = FieldReader(unit.rbsp, STRUCTURE)
-                fields.ue("first_mb_in_slice")
-                is_intra = fields.ue("slice_type") % 5 == SliceType.I
-                return is_intra and (recovers_at_once or unit.nal_unit_type == NalType.IDR_SLICE)
-    return False
 
 
 def _parse_identity(fields: FieldReader, unit: NalUnit, pps: Pps) -> PictureIdentity:

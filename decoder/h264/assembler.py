@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
+from ...bitstream.entry import Entry
 from ...bitstream.errors import DamagedError
+from ...bitstream.h264.entry_points import entry_of
 from ...bitstream.h264.nal import NalUnit
 from ...bitstream.h264.picture import CodedPicture
 from ...bitstream.h264.pps import MissingSetError
@@ -29,13 +31,19 @@ class Assembler:
 
     Attributes:
         number: That of the next frame.
+        is_recovering: Whether a seek has started it at a recovery point, whose frames are not exact yet.
         has_started: Whether a slice has come at which decoding can start.
     """
 
     def __init__(
-        self, options: DecodeOptions, buffers: BufferPool, output: Output, resumption_at: Callable[[int], Resumption]
+        self,
+        options: DecodeOptions,
+        buffers: BufferPool,
+        output: Output,
+        resumption_at: Callable[[int, Entry], Resumption],
     ) -> None:
         self.number = self.wanted_from = 0
+        self.is_recovering = False
         self._options = options
         self._buffers = buffers
         self._output = output
@@ -48,7 +56,7 @@ class Assembler:
         self._open: AccessUnit | None = None
         self._last_identity: PictureIdentity | None = None
         self._picture_timing: bytes | None = None
-        self._recovery_frames: int | None = None
+        self._recovery: Messages | None = None  # those with the next picture's recovery point
         self._user_data, self._carried = UserData(), CarriedMessages()
         self.has_started = False
         self._why_not_started: tuple[str, Site] | None = None  # once a slice has been passed over
@@ -88,8 +96,8 @@ class Assembler:
         self._carried.add(messages.carried)
         self._options.diagnostics.extras.update(messages.extras)
         self._picture_timing = messages.picture_timing or self._picture_timing
-        if self._recovery_frames is None:
-            self._recovery_frames = messages.recovery_frame_count
+        if self._recovery is None and messages.recovery_frame_count is not None:
+            self._recovery = messages
 
     def _take_fault(self, fault: Fault) -> None:
         if self.has_started or not isinstance(fault.error, MissingSetError):
@@ -113,7 +121,7 @@ class Assembler:
 
     def _can_start(self, header: SliceHeader, unit: NalUnit) -> bool:
         """A capture may begin anywhere. Decoding starts at an intra slice or a recovery point."""
-        self.has_started = header.slice_type == SliceType.I or self._recovery_frames is not None
+        self.has_started = header.slice_type == SliceType.I or self._recovery is not None
         if self.has_started and self._why_not_started is not None:
             self._options.diagnostics.notice(_LATE_START)
             self._why_not_started = None
@@ -171,7 +179,7 @@ class Assembler:
             assert self._frame is not None
             self._open = AccessUnit(header, self._frame, self._buffers, coded)
         self._is_new_packet = False
-        self._recovery_frames = self._picture_timing = None
+        self._recovery = self._picture_timing = None
 
     def _start_frame(self, header: SliceHeader, unit: NalUnit) -> None:
         sps = header.pps.sps
@@ -183,21 +191,24 @@ class Assembler:
             packet_info = packet_info._replace(pts=None)
         packet_info = timing(sps, packet_info, structure)
         self._user_data.start_picture(is_idr=header.picture.is_idr)
-        is_key = header.picture.is_idr or (self._recovery_frames == 0 and header.slice_type == SliceType.I)
+        recovery = self._recovery
+        entry = entry_of(is_idr=header.picture.is_idr, is_intra=not header.num_ref_idx_active, recovery=recovery)
+        is_key = entry is Entry.KEY_FRAME
         carried = self._carried.take()
         number = self.number
         self.number += 1
         self._is_passing_over = self._options.on_key_picture is not None
         if self._options.on_key_picture is not None:
-            if is_key:
-                self._options.on_key_picture(self._resumption_at(number))
+            if entry is not None:
+                self._options.on_key_picture(self._resumption_at(number, entry))
             if not packet_info.is_hidden:
                 self._output.ready.append(placeholder(number, packet_info, key_frame=is_key))
             return
         if self._builder is None or not self._builder.sequence.suits(sps):
             self._output.flush()
             self._builder = FrameBuilder(sps, self._options, self._buffers, self._output)
-        pocs = self._builder.sequence.begin_picture(header, unit, self._recovery_frames)
+            self._builder.sequence.is_recovering, self.is_recovering = self.is_recovering, False
+        pocs = self._builder.sequence.begin_picture(header, unit, recovery.recovery_frame_count if recovery else None)
         if number < self.wanted_from and not header.picture.is_reference:
             self._is_passing_over = True
             placing = Placing(min(pocs), False, sps.reorder_depth, packet_info.is_hidden)

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 
+from ...bitstream.entry import Entry
 from ...bitstream.errors import DamagedError, Error
+from ...bitstream.h264.entry_points import entry_at
 from ...bitstream.h264.nal import Cut, NalSplitter, NalType, NalUnit, check_header, nal_unit
 from ...bitstream.h264.picture_end import Trials
 from ...bitstream.h264.pps import ParameterSets
 from ...bitstream.h264.sei import OTHER_VIEWS, read_messages
-from ...bitstream.h264.slice_header import is_entry_point, parse_slice_header
+from ...bitstream.h264.slice_header import parse_slice_header
 from ...bitstream.inventory import Inventory
 from ...bitstream.places import Locator, Origin, Place, in_codec_header
 from ...kernels.buffers import SharedPool
@@ -31,8 +33,8 @@ class _Position:
         self.parameter_sets = parameter_sets
         self.end_of_slices = 0
 
-    def resumption_at(self, number: int) -> Resumption:
-        return Resumption(number, self.end_of_slices, self.parameter_sets.copy())
+    def resumption_at(self, number: int, entry: Entry) -> Resumption:
+        return Resumption(number, self.end_of_slices, self.parameter_sets.copy(), entry)
 
 
 class H264Codec:
@@ -57,6 +59,7 @@ class H264Codec:
 
     def resume(self, resumption: Resumption) -> None:
         self._assembler.number = self._resumed_at = resumption.number
+        self._assembler.is_recovering = resumption.entry is Entry.GRADUAL
         self._origin = Origin(first=-resumption.offset)
         if resumption.headers is not None:
             self._position.parameter_sets = resumption.headers.copy()
@@ -64,10 +67,10 @@ class H264Codec:
         if observer := self._options.diagnostics.observer:
             observer.restart(self._position.parameter_sets.units())
 
-    def is_entry_point(self, data: bytes, packet_info: PacketInfo | None) -> bool:
+    def entry_at(self, data: bytes, packet_info: PacketInfo | None) -> Entry | None:
         splitter = NalSplitter(self._options.limits)
         splitter.configure((packet_info and packet_info.extradata) or self._extradata or b"")
-        return is_entry_point(splitter.packet(data))
+        return entry_at(splitter.packet(data))
 
     def skip_to(self, number: int) -> None:
         self._assembler.wanted_from = number

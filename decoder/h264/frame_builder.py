@@ -9,7 +9,7 @@ from ...bitstream.h264.macroblock import MOTION, Field, grid_shape
 from ...bitstream.h264.sps import Sps
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
-from ..codec import DecodeOptions
+from ..codec import DecodeOptions, placeholder
 from .access_unit import AccessUnit, Slices
 from .damage import with_wrong_motion
 from .frames import field_order, make_frame
@@ -103,6 +103,9 @@ class FrameBuilder:
         poc = 0 if header.has_mmco5 else min(facts.pocs)
         restarts_poc = header.picture.is_idr or header.has_mmco5
         placing = Placing(poc, restarts_poc, header.pps.sps.reorder_depth, facts.packet_info.is_hidden)
+        if self.sequence.is_recovering:
+            self._output.add(placeholder(facts.number, facts.packet_info, key_frame=False), placing)
+            return
         order = field_order(facts, header.picture.field, has_fields=self._has_fields)
         self._output.add(make_frame(picture, stored, first, order), placing)
 

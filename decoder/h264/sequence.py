@@ -25,10 +25,15 @@ _exists = operator.attrgetter("exists")
 
 
 class Sequence:
-    """Holds the references and order counts for as long as the picture size and format stay the same."""
+    """Holds the references and order counts for as long as the picture size and format stay the same.
+
+    Attributes:
+        is_recovering: It stays set until the frames are exact.
+    """
 
     def __init__(self, sps: Sps, options: DecodeOptions, buffers: BufferPool) -> None:
         self.references = Dpb()
+        self.is_recovering = False
         self._sps = sps
         self._options = options
         self._buffers = buffers
@@ -49,7 +54,7 @@ class Sequence:
         is_idr = header.picture.is_idr
         if is_idr:
             self.references.clear()
-            self._recovers_at = None
+            self._recovers_at, self.is_recovering = None, False
         gap = self.references.fill_gap(header, self._gap_frame)
         if gap and not sps.gaps_in_frame_num_value_allowed_flag:
             self._recovers_at = None
@@ -123,7 +128,7 @@ class Sequence:
             self._options.diagnostics.report_damage(str(error), unit.site())
         if header.picture.frame_num == self._recovers_at:
             # The stream promises a right picture from here on, which tracking by whole cells could not tell.
-            self._recovers_at = None
+            self._recovers_at, self.is_recovering = None, False
             for reference in *self.references.short_term, *self.references.long_term.values():
                 if reference.exists:
                     for each in reference.stored, *(reference.stored.fields or ()):

@@ -171,6 +171,15 @@ class H264SideInfo(SideInfo):
     def _syntax(self) -> CodedPicture:
         return self._picture.coded
 
+    @property
+    def previous_number(self) -> int | None:
+        return self.distances.previous
+
+    @property
+    def references_kept(self) -> int:
+        coded = self._syntax
+        return max(coded.sps.max_num_ref_frames, 1) * any(each.picture.is_reference for each in coded.headers)
+
     def anatomy(self) -> "tuple[Anatomy, list[Array]]":
         """What only an analyser asks for, and each plane after deblocking at its coded size."""
         anatomy = self._picture.anatomy()

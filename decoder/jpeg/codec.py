@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...bitstream.entry import Entry
 from ...bitstream.errors import DamagedError, Error, LimitError, ParseError, UnsupportedError
 from ...bitstream.inventory import FURTHER_PICTURES
 from ...bitstream.jpeg.headers import FrameHeader, is_frame_header
@@ -76,8 +77,8 @@ class JpegCodec:
         self._tables = resumption.headers or self._tables
         self._auxiliary_filter = AuxiliaryImageFilter(is_video=resumption.offset > 0)
 
-    def is_entry_point(self, data: bytes, packet_info: PacketInfo | None) -> bool:
-        return True
+    def entry_at(self, data: bytes, packet_info: PacketInfo | None) -> Entry | None:
+        return Entry.KEY_FRAME
 
     def skip_to(self, number: int) -> None:
         """Decoding can resume at any picture, so none lies on the way."""
@@ -177,7 +178,7 @@ class JpegCodec:
                 if packet_info.field_order and self._found > 1:
                     continue
                 if offset is not None:
-                    self._options.on_key_picture(Resumption(self._number, offset, inherited))
+                    self._options.on_key_picture(Resumption(self._number, offset, inherited, Entry.KEY_FRAME))
                 self._number += 1
                 if not packet_info.is_hidden:
                     yield placeholder(self._number - 1, packet_info, key_frame=True)

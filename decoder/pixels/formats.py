@@ -1,6 +1,6 @@
 """A frame's planes: at full size, in RGB, and in FFmpeg's planar formats."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -73,6 +73,11 @@ def _color_and_black(frame: "Frame") -> tuple[Array, Array | None]:
     else:
         color = ycbcr_to_rgb(planes[:3], frame.colorspace, frame.color_range)
     return 255 - color if frame.color_model == ColorModel.YCCK else color, planes[3] if len(planes) > 3 else None
+
+
+def reformatted(picture: "av.VideoFrame", **options: Any) -> "av.VideoFrame":
+    """PyAV's `reformat` on one thread. PyAV keeps further ones, for which a forked process would wait for ever."""
+    return picture.reformat(threads=1, **options)
 
 
 def without_alpha(format: str) -> str:

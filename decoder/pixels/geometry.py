@@ -140,7 +140,7 @@ def converted(
 
     width, height = size or (frame.width, frame.height)
     if not frame.field_order or format is None:
-        return formats.convertible(frame).reformat(width, height, format, **options)
+        return formats.reformatted(formats.convertible(frame), width=width, height=height, format=format, **options)
     target = av.VideoFormat(format)
     across, down = 4 // target.chroma_width(4), 4 // target.chroma_height(4)
     sampling = ((across, down), (1, 1), (1, 1))
@@ -149,7 +149,7 @@ def converted(
     else:
         frame = resized(frame, width, height, "lanczos")
         if down > 1:
-            full = formats.convertible(frame).reformat(format="yuv444p16le", **options)
+            full = formats.reformatted(formats.convertible(frame), format="yuv444p16le", **options)
             frame = resampled(frame.from_av(full, field_order=frame.field_order), sampling)
             options = {}
-    return formats.convertible(frame).reformat(format=format, **options)
+    return formats.reformatted(formats.convertible(frame), format=format, **options)

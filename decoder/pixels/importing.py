@@ -7,7 +7,7 @@ import numpy as np
 from ...kernels import Array
 from ..color import ColorModel, ColorRange
 from ..side import read_only
-from .formats import PLANAR_FORMATS, av_planes, format_name
+from .formats import PLANAR_FORMATS, av_planes, format_name, reformatted
 
 if TYPE_CHECKING:
     import av
@@ -23,7 +23,7 @@ def attributes_of(picture: "av.VideoFrame", *, pixels: bool = True) -> dict[str,
     layout = {ColorModel.GRAY: "gray", ColorModel.RGB: "gbrp"}.get(model) or PLANAR_FORMATS[ratio]
     name = format_name(layout, depth)
     own = picture.format.name.replace("yuvj", "yuv").replace("yuva", "yuv").replace("gbrap", "gbrp")
-    planes = av_planes(picture if own == name else picture.reformat(format=name))[:3] if pixels else []
+    planes = av_planes(picture if own == name else reformatted(picture, format=name))[:3] if pixels else []
     is_full = model == ColorModel.RGB or "yuvj" in picture.format.name
     return {
         "planes": tuple(map(read_only, planes[2:] + planes[:2] if model == ColorModel.RGB else planes)),
@@ -80,15 +80,15 @@ def with_own_planes(attributes: dict[str, Any]) -> dict[str, Any]:
 def _alpha(picture: "av.VideoFrame", depth: int) -> Array | None:
     format = picture.format
     if format.has_palette:
-        alpha = picture.to_ndarray(format="rgba")[..., 3]
+        alpha = reformatted(picture, format="rgba").to_ndarray()[..., 3]
         return read_only(alpha.copy()) if alpha.min() < 255 else None
     if not (component := format.components[-1]).is_alpha:
         return None
     if format.is_planar and component.bits == depth and not format.is_big_endian:
         return read_only(av_planes(picture)[-1])
     if depth == 8:
-        return read_only(picture.to_ndarray(format="rgba")[..., 3].copy())
-    return read_only(picture.to_ndarray(format="rgba64le")[..., 3].astype(np.uint16) >> (16 - depth))
+        return read_only(reformatted(picture, format="rgba").to_ndarray()[..., 3].copy())
+    return read_only(reformatted(picture, format="rgba64le").to_ndarray()[..., 3].astype(np.uint16) >> (16 - depth))
 
 
 def _layout(format: "av.VideoFormat") -> tuple[ColorModel, tuple[int, int], int]:

@@ -27,9 +27,9 @@ class ByteStream:
         self._start = file.tell() if hasattr(file, "seekable") and file.seekable() else None
         self._position = 0  # of the next byte to come from the file
         self._lock = threading.Lock()
-        # Forked workers share a descriptor's position, so a file of our own is read without it.
-        is_own_file = owned and isinstance(file, io.BufferedReader) and hasattr(os, "pread") and self._start is not None
-        self._is_positional = is_own_file
+        # Forked workers share a descriptor's position, so a plain file is read without it.
+        is_plain = type(file.raw if type(file) is io.BufferedReader else file) is io.FileIO
+        self._is_positional = is_plain and hasattr(os, "pread") and self._start is not None
         self._unread = b""
 
     def view(self, start: int = 0) -> Self:

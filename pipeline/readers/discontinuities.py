@@ -69,7 +69,9 @@ class _Clock:
             return True
         dts = _dts(item)
         if dts is not None and dts + self.shift < self.last_dts:
-            may_lead_first = self.reorders and self.recent[0] == self.latest  # after which FFmpeg guesses the dts wrongly
+            may_lead_first = (
+                self.reorders and self.recent[0] == self.latest
+            )  # after which FFmpeg guesses the dts wrongly
             earliest = min(self.recent) - (self.reach if may_lead_first else self.jitter)
             return item.packet.is_keyframe or time < earliest or (not self.reorders and time < self.latest - self.reach)
         return time < min(self.recent) - _SURELY_BEHIND

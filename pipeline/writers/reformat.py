@@ -85,7 +85,9 @@ class Fitter:
     def to_av(self, frame: Frame) -> "av.VideoFrame":
         frame = self._in_first_colors(frame)
         picture = frame.to_av() if self._fits(frame) else self._fitted(frame)
-        return formats.with_alpha(picture, frame).reformat(format=self.format) if self.has_alpha else picture
+        return (
+            formats.reformatted(formats.with_alpha(picture, frame), format=self.format) if self.has_alpha else picture
+        )
 
     def _in_first_colors(self, frame: Frame) -> Frame:
         first = self._first

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import deadzone
+from deadzone.decoder.h264.sequence import Sequence
 from deadzone.pipeline.readers.byte_stream import ByteStream
 from support.public_files import public_files
 from support.recordings import Pipe, joined_flv, recording, retimed
@@ -47,6 +48,16 @@ STREAMS = {
     "fragments": media.encode(CLIP, OPEN, container="mp4", container_options={"movflags": "frag_keyframe+empty_moov"}),
     "no sync table": without_sync_table(media.encode(CLIP, {"x264-params": GOPS}, container="mp4")),
     "intra refresh": media.encode(CLIP, {"x264-params": "keyint=8:intra-refresh=1"}, container="mp4"),
+    **{
+        f"intra refresh with {count} B frames in {name}": media.encode(
+            media.clip(60, 32, 96), {"x264-params": f"{GOPS}:intra-refresh=1:bframes={count}"}, container=name
+        )
+        for name in ("mp4", "mpegts", "h264")
+        for count in (0, 2)
+    },
+    "4:4:4 with intra refresh": media.encode(
+        CLIP, {"x264-params": "keyint=8:intra-refresh=1"}, container="mp4", pix_fmt="yuv444p"
+    ),
     "parameter sets once": sets_once(media.encode(CLIP, {"x264-params": GOPS})),
     "late start": media.encode(CLIP, {"x264-params": GOPS}, container="mpegts")[188 * 14 :],
     "joined flv": joined_flv(*[recording("flv", 1, {"x264-params": GOPS})] * 2),
@@ -60,6 +71,10 @@ STREAMS = {
     "4:4:4 in mpegts": media.encode(CLIP, OPEN, container="mpegts", pix_fmt="yuv444p"),
     **{f"mpeg4 in {name}": media.encode(CLIP, MPEG, codec="mpeg4", container=name) for name in ("mp4", "avi")},
     **{f"mpeg2 in {name}": media.encode(CLIP, MPEG, codec="mpeg2video", container=name) for name in ("vob", "mpegts")},
+    **{
+        f"{codec} in matroska": media.encode(CLIP, MPEG, codec=codec, container="matroska")
+        for codec in ("mpeg1video", "mpeg2video", "mpeg4")
+    },
     "mpeg2 with a late start": media.encode(CLIP, MPEG, codec="mpeg2video", container="mpegts")[188 * 12 :],
     **{
         f"hevc in {name}": media.encode(CLIP, HEVC, codec="libx265", container=name)
@@ -128,7 +143,7 @@ def decoded_pictures(video):
     return decoded
 
 
-@pytest.mark.parametrize("name", [name for name in STREAMS if name not in ("intra refresh",)])
+@pytest.mark.parametrize("name", [name for name in STREAMS if "intra refresh" not in name])
 def test_decodes_from_a_near_key_frame(name):
     with deadzone.open(STREAMS[name], threads=1) as video:
         decoded = decoded_pictures(video)
@@ -225,3 +240,21 @@ def test_a_video_describes_itself_before_its_first_frame(name):
     assert "closed" in repr(video)
     with deadzone.open(STREAMS[name], post=[deadzone.Upscale(2, "fast")]) as video:
         assert (video.width, len(list(video))) == (64, 60)
+
+
+@pytest.mark.parametrize("name", STREAMS)
+def test_the_key_frames_are_those_that_iterating_flags(name):
+    flagged = [n for n, frame in enumerate(media.decode(STREAMS[name], fallback=True)) if frame.key_frame or not n]
+    with deadzone.open(STREAMS[name]) as video:
+        assert video.key_frames == flagged
+
+
+@pytest.mark.parametrize("name", [name for name in STREAMS if name.startswith("intra refresh with")])
+def test_a_pick_from_intra_refresh_starts_at_a_recovery_point(name, monkeypatch):
+    started = []
+    monkeypatch.setattr(
+        Sequence, "end_frame", lambda *words, own=Sequence.end_frame: started.append(words[1].number) or own(*words)
+    )
+    with deadzone.open(STREAMS[name]) as video:
+        assert not video[58].damaged
+    assert min(started) >= 32
