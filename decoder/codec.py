@@ -176,7 +176,7 @@ class Codec(Protocol):
         """How decoding can start at a packet that its container calls a key frame."""
 
     def skip_to(self, number: int) -> None:
-        """Lets a picture with a lower number, to which no other refers, give a `placeholder` and not be decoded."""
+        """Lets a picture with a lower number give a `placeholder`, and not be decoded if no other refers to it."""
 
     def finish_pending(self) -> Iterator[Frame]:
         """Waits for the pictures that are at work."""

@@ -15,7 +15,7 @@ def entry_of(*, is_idr: bool, is_intra: bool, recovery: Messages | None) -> Entr
     """`recovery` has the picture's recovery point, if there is one."""
     if is_intra and (is_idr or (recovery and recovery.recovery_frame_count == 0)):
         return Entry.KEY_FRAME
-    return Entry.GRADUAL if recovery and recovery.recovery_frame_count and recovery.recovers_exactly else None
+    return Entry.GRADUAL if recovery and recovery.recovers_exactly else None
 
 
 def entry_at(units: Iterable[Cut]) -> Entry | None:

@@ -107,7 +107,7 @@ class Assembler:
 
     def _take_run(self, run: SliceRun) -> None:
         is_new = self._open is None or run.header.picture != self._last_identity
-        if run.coded is not None and is_new and self.has_started:
+        if run.coded is not None and is_new and (self.has_started or self._can_start(*run.slices[0])):
             self._finish_picture()
             self._start_picture(*run.slices[0], run.coded)
             if self._open is not None:
@@ -208,7 +208,7 @@ class Assembler:
             self._output.flush()
             self._builder = FrameBuilder(sps, self._options, self._buffers, self._output)
             self._builder.sequence.is_recovering, self.is_recovering = self.is_recovering, False
-        pocs = self._builder.sequence.begin_picture(header, unit, recovery.recovery_frame_count if recovery else None)
+        pocs = self._builder.sequence.begin_picture(header, unit, recovery.recovery_frame_count if recovery and not is_key else None)
         if number < self.wanted_from and not header.picture.is_reference:
             self._is_passing_over = True
             placing = Placing(min(pocs), False, sps.reorder_depth, packet_info.is_hidden)

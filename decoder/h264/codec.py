@@ -58,7 +58,7 @@ class H264Codec:
             observer.restart([])
 
     def resume(self, resumption: Resumption) -> None:
-        self._assembler.number = self._resumed_at = resumption.number
+        self._assembler.number = self._output.queue.released = self._resumed_at = resumption.number
         self._assembler.is_recovering = resumption.entry is Entry.GRADUAL
         self._origin = Origin(first=-resumption.offset)
         if resumption.headers is not None:
@@ -73,7 +73,7 @@ class H264Codec:
         return entry_at(splitter.packet(data))
 
     def skip_to(self, number: int) -> None:
-        self._assembler.wanted_from = number
+        self._assembler.wanted_from = self._output.queue.wanted_from = number
 
     def decode(
         self, data: bytes, packet_info: PacketInfo | None = None, locate: Locator | None = None
@@ -154,7 +154,8 @@ class H264Codec:
         """Parameter sets take effect at once, as each header keeps its own. All else waits for its turn."""
         kind, parameter_sets = unit.nal_unit_type, self._position.parameter_sets
         if kind in _SLICES:
-            self._ahead.add_slice(parse_slice_header(unit, parameter_sets), unit)
+            header = parse_slice_header(unit, parameter_sets)
+            self._ahead.add_slice(header, unit, is_needed=header.picture.is_reference or not self._is_on_the_way())
         elif kind == NalType.SEI:
             self._ahead.add(read_messages(unit.rbsp))
         elif kind in _PARAMETER_SETS:
@@ -164,11 +165,15 @@ class H264Codec:
         else:
             self._options.diagnostics.extras.update(_OTHER_UNITS.left_out([kind]))
 
+    def _is_on_the_way(self) -> bool:
+        """Whether the next picture to be read comes before those that a seek wants."""
+        return self._assembler.number + self._ahead.runs < self._assembler.wanted_from
+
     def _depth(self) -> int:
         """How many pictures may wait. Soon after a seek, the next may be the last that is wanted."""
         if self._options.on_key_picture is not None or self._options.diagnostics.observer is not None:
             return 0
-        if self._resumed_at is None and not self._assembler.wanted_from:
+        if (self._resumed_at is None and not self._assembler.wanted_from) or self._is_on_the_way():
             return self._output.batch
         since_seek = self._assembler.number - max(self._resumed_at or 0, self._assembler.wanted_from)
         return min(max(since_seek // _PICTURES_PER_STEP, 0), self._output.batch)

@@ -10,7 +10,7 @@ from ...bitstream.h264.sps import Sps
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
 from ..codec import DecodeOptions, placeholder
-from .access_unit import AccessUnit, Slices
+from .access_unit import AccessUnit, FrameFacts, Slices
 from .damage import with_wrong_motion
 from .frames import field_order, make_frame
 from .layout import layout_for
@@ -102,12 +102,19 @@ class FrameBuilder:
         self.sequence.end_frame(stored, header.picture.is_reference)
         poc = 0 if header.has_mmco5 else min(facts.pocs)
         restarts_poc = header.picture.is_idr or header.has_mmco5
-        placing = Placing(poc, restarts_poc, header.pps.sps.reorder_depth, facts.packet_info.is_hidden)
-        if self.sequence.is_recovering:
-            self._output.add(placeholder(facts.number, facts.packet_info, key_frame=False), placing)
-            return
+        placing = poc, restarts_poc, header.pps.sps.reorder_depth, facts.packet_info.is_hidden
         order = field_order(facts, header.picture.field, has_fields=self._has_fields)
-        self._output.add(make_frame(picture, stored, first, order), placing)
+        if self.sequence.is_recovering or self._is_on_the_way(facts, stored):
+            later = None if self.sequence.is_recovering else functools.partial(make_frame, picture, stored, first, order)
+            self._output.add(placeholder(facts.number, facts.packet_info, key_frame=False), Placing(*placing, later))
+        else:
+            self._output.add(make_frame(picture, stored, first, order), Placing(*placing))
+
+    def _is_on_the_way(self, facts: FrameFacts, stored: StoredPicture) -> bool:
+        """Whether a seek is likely to need only its samples, and no frame or side information."""
+        if facts.number >= self._output.queue.wanted_from or facts.is_key or stored.damage is not None:
+            return False
+        return not self._options.shows_references and not self._options.diagnostics.picture_callbacks
 
     def _open_frame(self, first: AccessUnit) -> _OpenFrame:
         from .interlaced.field_pair import FieldPair

@@ -22,7 +22,7 @@ _MOST_EVENTS = _MOST_SLICES = 256  # in the queue, and in a run
 
 
 class SliceRun:
-    """Neighbouring slices that seem to be of one picture.
+    """Neighbouring slices that seem to be of one picture. Without `buffers` they are not parsed ahead.
 
     Attributes:
         coded: The picture, if they have been parsed and are all of it.
@@ -30,7 +30,7 @@ class SliceRun:
 
     __slots__ = "_buffers", "_starts", "coded", "header", "slices"
 
-    def __init__(self, header: SliceHeader, unit: NalUnit, buffers: BufferPool) -> None:
+    def __init__(self, header: SliceHeader, unit: NalUnit, buffers: BufferPool | None) -> None:
         self.header = header
         self.slices = [(header, unit)]
         self.coded: CodedPicture | None = None
@@ -48,7 +48,7 @@ class SliceRun:
         return True
 
     def parse(self) -> None:
-        if self.header.redundant_pic_cnt:
+        if self.header.redundant_pic_cnt or self._buffers is None:
             return
         coded = CodedPicture(self.header.pps.sps, self._buffers, self.header.picture.field)
         try:
@@ -104,9 +104,10 @@ class LookAhead:
             self.add(packet_info)
             self._packet_info = packet_info
 
-    def add_slice(self, header: SliceHeader, unit: NalUnit) -> None:
+    def add_slice(self, header: SliceHeader, unit: NalUnit, *, is_needed: bool) -> None:
+        """A picture that is likely to be passed over is not parsed."""
         if self._growing is None or not self._growing.takes(header, unit):
-            run = SliceRun(header, unit, self._buffers)
+            run = SliceRun(header, unit, self._buffers if is_needed else None)
             self.add(run)
             self._growing = run
             self.runs += 1

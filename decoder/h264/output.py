@@ -30,6 +30,8 @@ class Placing(NamedTuple):
     """All earlier frames are shown before it."""
     reorder_depth: int
     is_hidden: bool
+    make_frame: Callable[[], Frame] | None = None
+    """For a placeholder whose picture is decoded, in case it is shown late enough to be wanted."""
 
 
 class Output:
@@ -51,8 +53,8 @@ class Output:
         self._edges = NO_EDGES  # which one thread uses for one picture after another
         self._tasks: list[Task] = []
         self._at_work: deque[tuple[int, Frame, Placing]] = deque()
-        self._queue = _DisplayQueue()
-        self.ready = self._queue.ready
+        self.queue = DisplayQueue()
+        self.ready = self.queue.ready
 
     def expect(self, sps: Sps) -> None:
         """Says how large the coming pictures are."""
@@ -105,23 +107,28 @@ class Output:
 
     def flush(self) -> None:
         self.finish_pending()
-        self._queue.flush()
+        self.queue.flush()
 
     def _pass_on(self, frame: Frame, placing: Placing) -> None:
         if not is_placeholder(frame):
             self._options.diagnostics.announce(frame)
-        self._queue.add(frame, placing)
+        self.queue.add(frame, placing)
 
 
-class _DisplayQueue:
+class DisplayQueue:
     """Holds frames until none that is still to come can precede them.
 
     Timestamps are sorted apart from the frames, as AVI files and careless muxers give them in decoding order.
+
+    Attributes:
+        released: How many of the stream's frames have had their turn.
+        wanted_from: Before that turn, a placeholder stays one.
     """
 
     def __init__(self) -> None:
         self.ready: deque[Frame] = deque()
-        self._frames: list[tuple[int, int, Frame]] = []
+        self.released = self.wanted_from = 0
+        self._frames: list[tuple[int, int, Frame, Callable[[], Frame] | None]] = []
         self._timestamps: list[int] = []
         self._last_poc: int | None = None
         self._least_depth = 0
@@ -133,8 +140,10 @@ class _DisplayQueue:
         depth = max(placing.reorder_depth, self._least_depth)
         if self._last_poc is not None and placing.poc < self._last_poc and not frame.damaged:
             self._least_depth = depth = min(depth + 1, MOST_FRAMES)  # the stream understated its reordering
-        if not placing.is_hidden:
-            heapq.heappush(self._frames, (placing.poc, frame.number, frame))
+        if placing.is_hidden:
+            self.released += 1
+        else:
+            heapq.heappush(self._frames, (placing.poc, frame.number, frame, placing.make_frame))
             if frame.pts is not None:
                 heapq.heappush(self._timestamps, frame.pts)
         self._release(depth)
@@ -145,7 +154,9 @@ class _DisplayQueue:
 
     def _release(self, keep: int) -> None:
         while len(self._frames) > keep:
-            poc, _, frame = heapq.heappop(self._frames)
+            poc, _, frame, make_frame = heapq.heappop(self._frames)
+            frame = make_frame() if make_frame and self.released >= self.wanted_from else frame
+            self.released += 1
             if isinstance(frame.side, H264SideInfo):
                 frame.side.distances.place(self._shown, None if self._last_poc is None else poc - self._last_poc)
             self._last_poc = poc

@@ -61,7 +61,7 @@ class Sequence:
             self._options.diagnostics.report_damage(
                 f"frame_num skips {gap} on its way to {header.picture.frame_num}, so pictures are lost", unit.site()
             )
-        if recovery_frames and self._recovers_at is None:
+        if recovery_frames is not None and self._recovers_at is None:
             self._recovers_at = (header.picture.frame_num + recovery_frames) % sps.max_frame_num
         pocs = self._poc_decoder.decode(header)
         if is_idr or header.has_mmco5:

@@ -33,6 +33,7 @@ _SEEK_LEAD = 5  # seconds, for a second try where a seek has landed too late
 _BYTES_PER_LEAD = 1 << 18
 _WITHOUT_PARSER: Any = av.container.Flags.no_parse.value
 _POLL_SECONDS = 0.002
+_PACKETS_AT_ONCE, _BYTES_AT_ONCE = 16, 1 << 17  # from a file
 LATE_TRACK = "a track that is announced only later"
 _SIDE_DATA = Inventory(
     "side datum",
@@ -91,6 +92,7 @@ class Demuxer:
         self.starts_anywhere = bool(self.container.format.flags & _MAY_JUMP) or self._containers.reconnects
         self.has_exact_times = not self.starts_anywhere and any(map(self.format.count, _FORMATS_WITH_EXACT_TIMES))
         self._is_fragmented = "mp4" in self.format and (not self.video.frames or b"mvex" in head)
+        self._at_once = _PACKETS_AT_ONCE if isinstance(target, ByteStream) and target.seekable() else 1
         self.has_shifted = False
         self._last_offset: int | None = None
         self._count = 0  # of the video's packets
@@ -242,7 +244,7 @@ class Demuxer:
         polls = 0
         while polls * _POLL_SECONDS < retry_policy.timeout:
             try:
-                for packet in _interruptibly(self._containers.current.demux(list(self._streams.values()))):
+                for packet in _interruptibly(self._containers.current.demux(list(self._streams.values())), self._at_once):
                     polls = 0 if packet.size else polls
                     yield packet
             except av.BlockingIOError:  # a capture device has no frame yet
@@ -282,10 +284,19 @@ def _shown(hidden: "av.Packet[Any]") -> "av.Packet[Any]":
     return packet
 
 
-def _interruptibly(packets: Iterator["av.Packet[Any]"]) -> Iterator["av.Packet[Any]"]:
+def _interruptibly(packets: Iterator["av.Packet[Any]"], at_once: int) -> Iterator["av.Packet[Any]"]:
+    """Taking over the signals costs more than reading a small packet does. An error waits for the packets before it."""
     while True:
-        with Interruptible():
-            packet = next(packets, None)
-        if packet is None:
+        taken, size = [], 0
+        try:
+            with Interruptible():
+                for packet in itertools.islice(packets, at_once):
+                    taken.append(packet)
+                    if (size := size + packet.size) > _BYTES_AT_ONCE:
+                        break
+        except Exception:
+            yield from taken
+            raise
+        if not taken:
             return
-        yield packet
+        yield from taken
