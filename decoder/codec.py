@@ -34,17 +34,13 @@ class PacketInfo(NamedTuple):
     """Where the packet holds two JPEG pictures that are the fields of one frame, their order."""
 
     @classmethod
-    def of(cls, packet: Any, time_base: Fraction | None = None) -> "PacketInfo":
-        """Reads what a PyAV packet says of itself. Its `time_base` is slow to read, so a caller may give it."""
-        has_header = "new_extradata" in side_data_kinds(packet)
-        extradata = bytes(packet.get_sidedata("new_extradata")) if has_header else None
-        return cls(
-            packet.pts,
-            packet.duration or None,
-            packet.time_base if time_base is None else time_base,
-            packet.is_discard,
-            extradata,
-        )
+    def of(cls, packet: Any) -> "PacketInfo":
+        """Reads what a PyAV packet says of itself."""
+        return cls(packet.pts, packet.duration or None, packet.time_base, packet.is_discard, new_extradata(packet))
+
+
+def new_extradata(packet: Any) -> bytes | None:
+    return bytes(packet.get_sidedata("new_extradata")) if "new_extradata" in side_data_kinds(packet) else None
 
 
 def side_data_kinds(packet: Any) -> list[str]:

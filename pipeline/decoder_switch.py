@@ -114,11 +114,12 @@ class Decoding:
         codec.skip_to(self._wanted_from)
         if self._resumption:
             codec.resume(self._resumption)
-        size = 0
+        size, is_kept = 0, self._fallback and not self._source.is_seekable
         try:
             for chunk in self._chunks:
                 self.chunk = chunk
-                self._remember(chunk, size)
+                if is_kept:
+                    self._remember(chunk, size)
                 yield from codec.decode(chunk.data, chunk.packet_info, chunk.locate)
                 size += len(chunk.data)
                 if not self._source.is_seekable:  # it may be live, so nothing waits for the next chunk
@@ -131,11 +132,10 @@ class Decoding:
 
     def _remember(self, chunk: Chunk, size: int) -> None:
         """Keeps a pipe's chunks: all of them at first, and later only the current one."""
-        if self._fallback and not self._source.is_seekable:
-            if size > _REPLAY_BYTES:
-                self._replay = []
-                self._replay_is_whole = False
-            self._replay.append(chunk)
+        if size > _REPLAY_BYTES:
+            self._replay = []
+            self._replay_is_whole = False
+        self._replay.append(chunk)
 
     def _decode_with_ffmpeg(self, reason: str) -> Iterator[Frame]:
         from .fallback import FallbackCodec

@@ -16,11 +16,12 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ..bitstream.errors import Error, UnsupportedError
+from ..bitstream.h264.nal import NalSplitter, NalType
 from ..bitstream.h264.pps import may_have_field_pictures
 from ..decoder.codec import DecodeOptions, Resumption, placeholder
 from ..decoder.frame import Frame
 from .decoder_switch import Decoding
-from .readers.source import Chunk, Source
+from .readers.source import Chunk, ListedKey, Source
 from .timestamps import Clock
 
 _FRAME_IN_EACH_PACKET = {"hevc", "vp9", "av1", "mpeg1video", "mpeg2video"}
@@ -155,18 +156,32 @@ class FrameIndex:
                 return False  # a sample may then be half a frame
             if self._source.codec == "hevc" and self._fallback and self._has_packets_of_fields():
                 return False
-            with contextlib.closing(self._source.twin(self._options)) as source:
-                try:  # pictures that lead the very first one are given by some decoders, and not by others
-                    leading = Decoding(source, self._options, fallback=False).look_ahead()[1:]
-                except Error:
-                    return False
-            if any(chunk.packet_info and not chunk.packet_info.is_hidden for chunk in leading):
+            if not self._starts_with_idr(listed[0][0]) and self._has_leading_pictures():
                 return False
         keys, self._count = listed
         self._keys = [
             KeyPoint(key.frame_index, key.time, key.position, Resumption(key.number)) for key in keys if key.frame_index
         ]
         return True
+
+    def _starts_with_idr(self, first: ListedKey) -> bool:
+        """Then no picture leads, which saves opening the file once more to look."""
+        if self._source.codec != "h264" or first.number:
+            return False
+        splitter = NalSplitter(self._options.limits)
+        splitter.configure(self._source.extradata or b"")
+        with contextlib.suppress(Error):
+            return any(unit[0] & 31 == NalType.IDR_SLICE for _, unit in splitter.packet(self._source.start_of(first)))
+        return False
+
+    def _has_leading_pictures(self) -> bool:
+        """Some decoders give those that lead the very first picture, and others do not."""
+        with contextlib.closing(self._source.twin(self._options)) as source:
+            try:
+                leading = Decoding(source, self._options, fallback=False).look_ahead()[1:]
+            except Error:
+                return True
+        return any(chunk.packet_info and not chunk.packet_info.is_hidden for chunk in leading)
 
     def _key(self, frame: Frame, chunk: Chunk, resumption: Resumption, *, is_exact: bool = False) -> KeyPoint | None:
         """`frame` has its time."""

@@ -183,7 +183,8 @@ class Cursor:
         clock = self._clock()
         if key.stamp:
             clock.start_at(*key.stamp)
-        frames = (clock.with_timestamp(self._source.describe(frame)) for frame in decoding.frames())
+        describe = self._source.describe
+        frames = (clock.with_timestamp(each if is_placeholder(each) else describe(each)) for each in decoding.frames())
         if entry is Entry.GRADUAL:
             yield from self._once_recovered(enumerate(frames, key.frame_index))
             return

@@ -17,6 +17,7 @@ from .slice_header import SliceHeader
 from .sps import Sps
 
 _NEAR_END_BITS = 256  # the position is stored only between residual blocks
+_CACHE_LINE = 64
 _OUTSIDE_BYTES = OUTSIDE_RECORD.tobytes()
 
 
@@ -48,11 +49,11 @@ class CodedPicture:
         self.levels_used = 0
         self._buffers = buffers
         self.missing, grid, records, motion, levels, level_type = _sizes(sps, bool(field))
-        memory = buffers.lend(records, records)
-        memory.fill(0)
-        memory.data[: len(_OUTSIDE_BYTES)] = _OUTSIDE_BYTES
-        self.macroblocks: Array = np.ndarray(grid, MACROBLOCK, memory)
-        self.motion = buffers.lend(motion, motion, MOTION).reshape(grid)
+        memory = buffers.lend(motion + records, motion + records)
+        memory[motion:].fill(0)
+        memory.data[motion : motion + len(_OUTSIDE_BYTES)] = _OUTSIDE_BYTES
+        self.macroblocks: Array = np.ndarray(grid, MACROBLOCK, memory, motion)
+        self.motion: Array = np.ndarray(grid, MOTION, memory)
         self.levels = buffers.lend(("tiles", levels), levels, level_type)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -189,7 +190,7 @@ def _sizes(sps: Sps, is_field: bool) -> tuple[int, tuple[int, int], int, int, in
         rows * columns,
         grid,
         math.prod(grid) * MACROBLOCK.itemsize,
-        math.prod(grid) * MOTION.itemsize,
+        -(-math.prod(grid) * MOTION.itemsize // _CACHE_LINE) * _CACHE_LINE,
         levels,
         level_type,
     )

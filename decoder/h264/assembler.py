@@ -208,7 +208,9 @@ class Assembler:
             self._output.flush()
             self._builder = FrameBuilder(sps, self._options, self._buffers, self._output)
             self._builder.sequence.is_recovering, self.is_recovering = self.is_recovering, False
-        pocs = self._builder.sequence.begin_picture(header, unit, recovery.recovery_frame_count if recovery and not is_key else None)
+        pocs = self._builder.sequence.begin_picture(
+            header, unit, recovery.recovery_frame_count if recovery and not is_key else None
+        )
         if number < self.wanted_from and not header.picture.is_reference:
             self._is_passing_over = True
             placing = Placing(min(pocs), False, sps.reorder_depth, packet_info.is_hidden)

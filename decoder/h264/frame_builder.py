@@ -105,7 +105,9 @@ class FrameBuilder:
         placing = poc, restarts_poc, header.pps.sps.reorder_depth, facts.packet_info.is_hidden
         order = field_order(facts, header.picture.field, has_fields=self._has_fields)
         if self.sequence.is_recovering or self._is_on_the_way(facts, stored):
-            later = None if self.sequence.is_recovering else functools.partial(make_frame, picture, stored, first, order)
+            later = (
+                None if self.sequence.is_recovering else functools.partial(make_frame, picture, stored, first, order)
+            )
             self._output.add(placeholder(facts.number, facts.packet_info, key_frame=False), Placing(*placing, later))
         else:
             self._output.add(make_frame(picture, stored, first, order), Placing(*placing))

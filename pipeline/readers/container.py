@@ -13,7 +13,7 @@ from av.stream import Discard, Disposition
 from ...bitstream.h264.nal import is_avc_record
 from ...bitstream.inventory import DOLBY_VISION
 from ...bitstream.places import Place
-from ...decoder.codec import DecodeOptions, PacketInfo
+from ...decoder.codec import DecodeOptions, PacketInfo, new_extradata
 from ...decoder.frame import Frame
 from ..timestamps import first_plausible
 from .appearance import DISPLAY_BOXES, DOLBY_VISION_BOXES, Appearance
@@ -32,6 +32,7 @@ from .tracks import VIDEO, PacketPosition, TrackPacket, video_tracks
 
 _LEAD_SECONDS = 15  # for a subtitle that is already showing
 _RATE_TOLERANCE = 0.01
+_HEADER_BYTES = 4096
 _TECHNICAL_TAGS = {"major_brand", "minor_version", "compatible_brands", "encoder", "software", "duration"}
 _BARE_FORMATS = "h264", "mjpeg", "jpeg_pipe"
 _FORMATS_WITHOUT_HEADER = "mpegts", "mpeg", "hls", "h264", "mxf"
@@ -124,6 +125,10 @@ class ContainerSource(Source):
     def listed_key_frames(self) -> tuple[list[ListedKey], int] | None:
         return self._sample_table
 
+    def start_of(self, key: ListedKey) -> bytes:
+        assert isinstance(self._target, ByteStream)
+        return self._target.read_at(key.position.offset, min(key.position.size, _HEADER_BYTES))
+
     @property
     def frame_count(self) -> int | None:
         """An edit list may hide some of the pictures that MP4 counts."""
@@ -190,11 +195,12 @@ class ContainerSource(Source):
     def _packet_info(self, item: TrackPacket) -> PacketInfo:
         if not self.has_clock:
             return PacketInfo()
-        packet_info = PacketInfo.of(item.packet, item.time_base)
+        packet, extradata = item.packet, new_extradata(item.packet) if item.has_side_data else None
         if item.decoder is not self._decoder:  # the container was opened anew
-            self._decoder = item.decoder
-            packet_info = packet_info._replace(extradata=item.decoder.extradata)
-        return packet_info if self.header.has_pts else PacketInfo(item.packet.dts, *packet_info[1:5], is_counted=True)
+            self._decoder, extradata = item.decoder, item.decoder.extradata
+        is_counted = not self.header.has_pts
+        pts = packet.dts if is_counted else packet.pts
+        return PacketInfo(pts, packet.duration or None, item.time_base, packet.is_discard, extradata, is_counted)
 
     def beside_pictures(self) -> list[str]:
         kinds = {track.kind for track in self.header.others}

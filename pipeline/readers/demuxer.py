@@ -210,9 +210,9 @@ class Demuxer:
         for packet in self._demux():
             if (size := packet.size) and (known := tracks.get(packet.stream_index)):
                 track, is_video, decoder, time_base, tick = known
-                if is_video and (kinds := side_data_kinds(packet)):
+                at, position, kinds = packet.pos, None, side_data_kinds(packet) if is_video else None
+                if kinds:
                     self._note_side_data(kinds)
-                at = packet.pos
                 if is_video and start is not None and at is not None:
                     offset = start + at
                 if self._is_fragmented and packet.is_discard and track in started:
@@ -222,8 +222,9 @@ class Demuxer:
                 self._is_last_packet_short = packet.is_corrupt
                 if (end := (at or 0) + size) > self._containers.end_of_packets:
                     self._containers.end_of_packets = end
-                position = self._position_of(packet) if is_video else None
-                yield TrackPacket(track, packet, decoder, time_base, tick, None, position, offset)
+                if is_video:
+                    position = self._position_of(packet)
+                yield TrackPacket(track, packet, decoder, time_base, tick, None, position, offset, bool(kinds))
 
     def _note_side_data(self, kinds: list[str]) -> None:
         if "encryption_info" in kinds:
@@ -233,10 +234,11 @@ class Demuxer:
 
     def _position_of(self, packet: "av.Packet[Any]") -> PacketPosition:
         self._count += 1
-        is_findable = self._containers.current is self.container and packet.pos != self._last_offset
-        self._last_offset = packet.pos
-        timestamp = packet.pts if self.has_pts and packet.pts is not None else packet.dts
-        return PacketPosition(self._count - 1, packet.pos if is_findable else None, packet.size, timestamp)
+        at, pts = packet.pos, packet.pts
+        is_findable = self._containers.current is self.container and at != self._last_offset
+        self._last_offset = at
+        timestamp = pts if self.has_pts and pts is not None else packet.dts
+        return PacketPosition(self._count - 1, at if is_findable else None, packet.size, timestamp)
 
     def _demux(self) -> Iterator["av.Packet[Any]"]:
         retry_policy = self._retry_policy
@@ -244,7 +246,9 @@ class Demuxer:
         polls = 0
         while polls * _POLL_SECONDS < retry_policy.timeout:
             try:
-                for packet in _interruptibly(self._containers.current.demux(list(self._streams.values())), self._at_once):
+                for packet in _interruptibly(
+                    self._containers.current.demux(list(self._streams.values())), self._at_once
+                ):
                     polls = 0 if packet.size else polls
                     yield packet
             except av.BlockingIOError:  # a capture device has no frame yet

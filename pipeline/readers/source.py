@@ -126,6 +126,10 @@ class Source(ABC):
         """The key frames and the count of all frames, if the container's own index is enough to tell them."""
         return None
 
+    def start_of(self, key: ListedKey) -> bytes:
+        """The first bytes of a listed key frame, with its headers."""
+        return b""
+
     @abstractmethod
     def close(self) -> None:
         """Lets go of the input."""

@@ -51,6 +51,8 @@ class TrackPacket:
     position: PacketPosition | None = None
     offset: int | None = None
     """Where in the file the container's packet starts that holds it, or else the last one before it."""
+    has_side_data: bool = True
+    """False where it is known to have none."""
 
     @property
     def time(self) -> float | None:

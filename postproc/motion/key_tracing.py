@@ -98,6 +98,11 @@ class KeyTracer:
 
 
 @inline
+def _nearest(value: float) -> int:
+    return int(np.rint(value))
+
+
+@inline
 def _clamped(position: int, size: int) -> int:
     return min(max(position, 0), size - 1)
 
@@ -112,7 +117,7 @@ def _follow(vectors: Array, sources: Array, number: int, top: int, left: int, ea
             if sources[row, column] != number:
                 continue
             is_used = True
-            across, down = round(vectors[row, column, 0]), round(vectors[row, column, 1])
+            across, down = _nearest(vectors[row, column, 0]), _nearest(vectors[row, column, 1])
             pair = load(vectors, 2 * (row * vectors.shape[1] + column), 2)
             start = CELL * column - left
             is_inside = min(start, start + across) >= 0 and max(start, start + across) + CELL <= width
@@ -132,7 +137,10 @@ def _subtract_key(motion: Array, rgb: Array, key: Array, whole: Array, residual:
     height, width, _ = rgb.shape
     for y in range(height):
         for x in range(width):
-            key_x, key_y = _clamped(x - round(motion[y, x, 0]), width), _clamped(y - round(motion[y, x, 1]), height)
+            key_x, key_y = (
+                _clamped(x - _nearest(motion[y, x, 0]), width),
+                _clamped(y - _nearest(motion[y, x, 1]), height),
+            )
             whole[y, x, 0], whole[y, x, 1] = x - key_x, y - key_y
             for channel in range(3):
                 residual[y, x, channel] = int(rgb[y, x, channel]) - int(key[key_y, key_x, channel])
