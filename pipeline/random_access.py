@@ -21,6 +21,7 @@ from .readers.source import Source
 from .seeking import Cursor, IndexedFrame, Target
 
 _USUAL_STEP = 0.05  # seconds, within which the frame before a time mostly starts
+_MOST_LEADING = 17  # frames that may be shown before the first key frame
 
 
 class _Run(NamedTuple):
@@ -101,8 +102,9 @@ class RandomAccess:
         if self._source.codec != "h264" and self.index.has_only_keys():
             return list(range(self.index.frame_count()))
         with contextlib.closing(self._new_cursor(self._options.quiet())) as cursor:
+            first = next((index for index, frame in itertools.islice(cursor, _MOST_LEADING) if frame.key_frame), 0)
             found = map(cursor.index_of_key_frame, reversed([*self.index.keys_before(self.index.frame_count(), None)]))
-            return sorted({0, *filter(None, found)})
+            return sorted({0, first, *filter(None, found)})
 
     def has_only_key_frames(self) -> bool:
         return self.index.has_only_keys() and len(self.key_frames) == self.index.frame_count()

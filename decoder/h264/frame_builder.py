@@ -41,6 +41,7 @@ class FrameBuilder:
         self._output = output
         self._open: _OpenFrame | None = None
         self._has_fields = False
+        self._has_given_anchor = False  # a frame that is no B frame, by which a seek knows that it has started well
         self._demand = Demand()
         output.expect(sps)
 
@@ -111,10 +112,11 @@ class FrameBuilder:
             self._output.add(placeholder(facts.number, facts.packet_info, key_frame=False), Placing(*placing, later))
         else:
             self._output.add(make_frame(picture, stored, first, order), Placing(*placing))
+            self._has_given_anchor |= len(header.num_ref_idx_active) < 2
 
     def _is_on_the_way(self, facts: FrameFacts, stored: StoredPicture) -> bool:
         """Whether a seek is likely to need only its samples, and no frame or side information."""
-        if facts.number >= self._output.queue.wanted_from or facts.is_key or stored.damage is not None:
+        if facts.number >= self._output.queue.wanted_from or not self._has_given_anchor or stored.damage is not None:
             return False
         return not self._options.shows_references and not self._options.diagnostics.picture_callbacks
 

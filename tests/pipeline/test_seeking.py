@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 
 import deadzone
+from deadzone.bitstream.h264.picture import CodedPicture
+from deadzone.decoder.h264 import frame_builder
 from deadzone.decoder.h264.sequence import Sequence
 from deadzone.pipeline.readers.byte_stream import ByteStream
+from deadzone.pipeline.readers.demuxer import Demuxer
 from support.public_files import public_files
 from support.recordings import Pipe, joined_flv, recording, retimed
 from testbed import media
@@ -258,3 +261,39 @@ def test_a_pick_from_intra_refresh_starts_at_a_recovery_point(name, monkeypatch)
     with deadzone.open(STREAMS[name]) as video:
         assert not video[58].damaged
     assert min(started) >= 32
+
+
+def test_the_first_key_frame_is_listed_where_others_are_shown_before_it():
+    units = media.nal_units(STREAMS["open gop in h264"])
+    data = media.annex_b(units[[n for n, unit in enumerate(units) if unit[0] & 31 == 7][1] :])
+    flagged = [n for n, frame in enumerate(media.decode(data)) if frame.key_frame]
+    with deadzone.open(data) as video:
+        assert flagged[0] > 0 and video.key_frames == [0, *flagged]
+
+
+@pytest.mark.parametrize("name", ["mp4", "open gop in mp4", "variable rate", "edit list"])
+def test_a_seek_in_mp4_reads_no_packet_before_its_key_frame(name, monkeypatch):
+    read = []
+    monkeypatch.setattr(
+        Demuxer, "_position_of", lambda *words, own=Demuxer._position_of: read.append(words[1].pts) or own(*words)
+    )
+    with deadzone.open(STREAMS[name]) as video:
+        key = video[video.key_frames[4]]
+        video[0]
+        read.clear()
+        video[video.key_frames[4] + 1]
+    assert read[0] == key.pts
+
+
+def test_no_picture_is_parsed_twice_and_those_on_the_way_get_no_frame(monkeypatch):
+    parsed, made = [], []
+    monkeypatch.setattr(
+        CodedPicture, "add_slice", lambda *w, own=CodedPicture.add_slice: parsed.append(w[2]) or own(*w)
+    )
+    monkeypatch.setattr(frame_builder, "make_frame", lambda *w, own=frame_builder.make_frame: made.append(1) or own(*w))
+    data = media.encode(CLIP, media.BASELINE | {"x264-params": "scenecut=0"}, container="mp4")
+    media.decode(data, threads=1)
+    assert len(parsed) == len(made) == 60
+    with deadzone.open(data, threads=1) as video:
+        video[50]
+    assert len(made) <= 63
