@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from typing import Any
 
 from ..bitstream.limits import Limits
 from ..decoder.chain import Chain
@@ -11,7 +12,7 @@ from ..decoder.frame import Frame
 from ..decoder.observer import Observer
 from ..decoder.processor import PostProcessor, checked
 from ..kernels.threads import thread_count
-from .pickling import Recipe
+from .pickling import Recipe, restored
 from .playback import Playback
 from .readers.network import RECONNECT_SECONDS, TIMEOUT_SECONDS, RetryPolicy
 from .readers.options import ReadOptions, as_rate
@@ -70,7 +71,7 @@ def open(
         LimitError: Raised by iteration.
     """
     post = list(post)
-    recipe = Recipe(source, {name: value for name, value in locals().items() if name != "source"})
+    recipe = Recipe(source, {name: value for name, value in locals().items() if name != "source"}, reopened)
     options = DecodeOptions(
         threads=thread_count(threads), pixels=pixels, limits=limits or Limits(), diagnostics=Diagnostics(strict=strict)
     )
@@ -83,6 +84,11 @@ def open(
         retry_policy=RetryPolicy(timeout, reconnect),
     )
     return _open(source, options, post, reading, recipe, fallback=fallback, realtime=realtime)
+
+
+def reopened(state: dict[str, Any]) -> Video:
+    """Pickles name this function, so it must stay here."""
+    return restored(state, open)
 
 
 def open_vector(

@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,9 +20,10 @@ _VERSION = 1
 
 
 class Recipe:
-    """The arguments of `open`. It is made before that reads anything."""
+    """The arguments of `open`. It is made before that reads anything. `reopen` takes its `state`."""
 
-    def __init__(self, source: Input, options: dict[str, Any]) -> None:
+    def __init__(self, source: Input, options: dict[str, Any], reopen: Callable[[dict[str, Any]], "Video"]) -> None:
+        self.reopen = reopen
         self._source, self._options = source, options
         self._start = source.tell() if isinstance(source, io.IOBase) and source.seekable() else 0
         try:
@@ -54,10 +56,7 @@ class Recipe:
         raise TypeError("a video cannot be pickled with this file object; open it by its path, or from bytes")
 
 
-def reopened(state: dict[str, Any]) -> "Video":
-    """Pickles name this function, so it must stay here."""
-    from .opening import open as open_video
-
+def restored(state: dict[str, Any], open_video: Callable[..., "Video"]) -> "Video":
     if state["version"] > _VERSION:
         raise UnsupportedError("this video was pickled by a later version of deadzone")
     video = open_video(state["source"], **state["options"])

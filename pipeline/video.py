@@ -17,7 +17,7 @@ from ..kernels import Array
 from ..kernels.lazy import lazy
 from . import forks
 from .iteration import Position, Start
-from .pickling import Recipe, reopened
+from .pickling import Recipe
 from .playback import Playback
 from .processing import Origin
 from .random_access import RandomAccess
@@ -67,7 +67,7 @@ class Video:
     def __reduce__(self) -> tuple[Any, ...]:
         assert self._recipe is not None
         position = self._playback.iteration.position if not self._is_closed else FIRST
-        return reopened, (self._recipe.state(self.source, position, is_closed=self._is_closed),)
+        return self._recipe.reopen, (self._recipe.state(self.source, position, is_closed=self._is_closed),)
 
     @property
     def source(self) -> Source:

@@ -1,5 +1,6 @@
 import hashlib
 import json
+import re
 import runpy
 import socket
 import subprocess
@@ -22,7 +23,7 @@ def test_every_example_is_run_here():
 
 @pytest.mark.parametrize(
     ("name", "last_line"),
-    [("own_processor.py", "0.28 s  mean luma"), ("read_loop.py", "edge pixels"), ("data_loader.py", "8, 2, 224, 224)")],
+    [("own_processor.py", "0.28 s  mean luma"), ("read_loop.py", "edge pixels")],
 )
 def test_a_line_for_each_frame(name, last_line, tmp_path, monkeypatch, capsys):
     (tmp_path / "clip.mp4").write_bytes(media.encode(CLIP, container="mp4"))
@@ -30,6 +31,17 @@ def test_a_line_for_each_frame(name, last_line, tmp_path, monkeypatch, capsys):
     runpy.run_path(str(EXAMPLES / name), run_name="__main__")
     lines = capsys.readouterr().out.splitlines()
     assert len(lines) == len(CLIP) and last_line in lines[-1]
+
+
+@pytest.mark.slow
+def test_the_dataset_serves_pytorchs_workers(tmp_path):
+    pytest.importorskip("torch")
+    paths = [tmp_path / f"{number}.mp4" for number in range(6)]
+    for path, codec in zip(paths, ["libx264", "mpeg4", "libvpx-vp9"] * 2, strict=True):
+        path.write_bytes(media.encode(CLIP, {}, codec=codec, container="mp4"))
+    command = [sys.executable, EXAMPLES / "data_loader.py", *paths]
+    said = subprocess.run(command, check=True, timeout=300, capture_output=True, text=True).stdout
+    assert re.findall(r"'motion': \((\d), 8, 2, 224, 224\)", said) == ["4", "2"]
 
 
 def test_the_proxy_passes_a_camera_on():

@@ -1,5 +1,6 @@
 """A frame's planes: at full size, in RGB, and in FFmpeg's planar formats."""
 
+import threading
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +32,7 @@ RGB_MATRIX = 0
 _FFMPEGS_MATRICES = 0, 1, 2, 4, 5, 6, 7, 9
 _BT2020, _BT2020_CONSTANT = 9, 10
 _ONLY_8_BITS = "yuv411p", "yuv410p"
+_own = threading.local()
 
 
 def ratios(frame: "Frame") -> list[tuple[float, float]]:
@@ -76,8 +78,11 @@ def _color_and_black(frame: "Frame") -> tuple[Array, Array | None]:
 
 
 def reformatted(picture: "av.VideoFrame", **options: Any) -> "av.VideoFrame":
-    """PyAV's `reformat` on one thread. PyAV keeps further ones, for which a forked process would wait for ever."""
-    return picture.reformat(threads=1, **options)
+    """PyAV's `reformat`, but not by its shared converter, for whose threads a forked process would wait for ever."""
+    from av.video.reformatter import VideoReformatter
+
+    _own.reformatter = reformatter = getattr(_own, "reformatter", None) or VideoReformatter()
+    return reformatter.reformat(picture, threads=1, **options)
 
 
 def without_alpha(format: str) -> str:

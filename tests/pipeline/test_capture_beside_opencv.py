@@ -2,12 +2,13 @@
 
 from fractions import Fraction
 
-import cv2
 import numpy as np
 import pytest
 
 import deadzone
 from testbed import media
+
+cv2 = pytest.importorskip("cv2")
 
 COUNT = 40
 CLIP = [[np.full((32, 32), 20 + 5 * n, np.uint8), *[np.full((16, 16), 128, np.uint8)] * 2] for n in range(COUNT)]

@@ -3,7 +3,6 @@
 import io
 import os
 import pickle
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -72,7 +71,7 @@ def test_file_objects_and_pipes():
 
 WORKERS = """
 import gc, multiprocessing, os, sys
-import numpy as np
+import av
 import deadzone
 
 def sums(frames):
@@ -84,6 +83,8 @@ def work(video, closed, wanted):
     gc.collect()
 
 if __name__ == "__main__":
+    if sys.argv[1] == "fork":  # PyAV keeps these threads, and by itself waits for them at a child's ordinary exit
+        av.VideoFrame(320, 240, "yuv420p").reformat(format="rgb24", threads=3)
     for name in sys.argv[2:]:
         post = [deadzone.Restore("fast", strength=0)] * name.endswith("ts")
         wanted = sums(deadzone.open(name, post=post, threads=3))  # which is left to the garbage collector
@@ -110,10 +111,3 @@ def test_workers_carry_on_from_the_parents_position(method):
     Path("workers.py").write_text(WORKERS)
     names = ["h264.mp4", "hevc.mp4"] if method == "spawn" else FILES
     subprocess.run([sys.executable, "workers.py", method, *names], check=True, timeout=300)
-
-
-def test_the_examples_dataset_serves_pytorchs_workers():
-    pytest.importorskip("torch")
-    example = Path(deadzone.__file__).with_name("examples") / "data_loader.py"
-    said = subprocess.run([sys.executable, example, *FILES], check=True, timeout=300, capture_output=True, text=True)
-    assert re.findall(r"'motion': \((\d), 8, 2, 224, 224\)", said.stdout) == ["4", "2"]
