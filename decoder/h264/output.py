@@ -18,7 +18,7 @@ from .side import H264SideInfo
 
 _PICTURES_AT_WORK = 4  # enough to even out cheap and dear pictures
 # The most macroblocks, and the pictures in a batch, which must not crowd its own data out of the cache.
-_BATCHES = (400, 16), (1200, 8), (8200, 4), (math.inf, 2)
+_BATCHES = (1200, 8), (8200, 4), (math.inf, 2)
 _REMEMBERED = 64  # frames, whose distance on screen is then exact
 
 
