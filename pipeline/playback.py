@@ -45,15 +45,17 @@ class Playback:
             self.access.process_with(chain)
         self.iteration = Iteration(self.cursor, self.feed, chain, self._index)
 
-    def start_for(self, position: Position) -> Start:
+    def go_to(self, position: Position) -> None:
+        if position != FIRST:
+            self.iteration.restart(self._start_for(position))
+
+    def _start_for(self, position: Position) -> Start:
         assert self.access is not None
         if not isinstance(position, Origin):
             return Start(position)
-        return self.access.start_for(position) if self.chain.processors else Start(Target(frame_index=sum(position)))
-
-    def go_to(self, position: Position) -> None:
-        if position != FIRST:
-            self.iteration.restart(self.start_for(position))
+        if self.chain.processors:
+            return self.access.start_for(position)
+        return Start(Target(frame_index=position.input_index + position.part))  # each input is then its only result
 
     def after_fork(self) -> "Playback":
         """Another at the same position. This one's threads are gone, so nothing of it may be used or closed."""

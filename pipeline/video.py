@@ -43,7 +43,7 @@ class Video:
     """
 
     def __init__(self, playback: Playback, recipe: Recipe | None) -> None:
-        self._playback = self._parents = playback
+        self._playback = self._inherited = playback
         self._recipe = recipe
         self._coming: asyncio.Future[Frame | None] | None = None
         self._size: tuple[int, int] | None = None
@@ -55,14 +55,14 @@ class Video:
     @lazy
     def _playback(self) -> Playback:
         """A forked process finds it missing."""
-        return self._parents.after_fork()
+        return self._inherited.after_fork()
 
     def leave_to_parent(self) -> object:
         """For `forks`. A pipe's position cannot be had twice, so the child takes that over. It is internal."""
-        self._parents = self.__dict__.get("_playback", self._parents)
-        if self._parents.access is not None and not self._is_closed:
+        self._inherited = self.__dict__.get("_playback", self._inherited)
+        if self._inherited.access is not None and not self._is_closed:
             self.__dict__.pop("_playback", None)
-        return self._parents
+        return self._inherited
 
     def __reduce__(self) -> tuple[Any, ...]:
         assert self._recipe is not None
