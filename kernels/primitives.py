@@ -64,6 +64,24 @@ def shift_right_unsigned(_: Any, value: Any, count: Any) -> Any:
 
 
 @primitive
+def afresh(_: Any, value: Any) -> Any:
+    """The same integer, of which LLVM knows nothing. It would else keep each row's address on the stack for a loop."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.asm(ir.FunctionType(I64, [I64]), "", "=r,0", args, side_effect=True)
+
+    return types.int64(types.int64), emit
+
+
+@primitive
+def holds_bytes(_: Any, array: Any) -> Any:
+    """A constant, which `array.itemsize == 1` is not."""
+    return types.boolean(array), lambda context, b, s, args: context.get_constant(
+        types.boolean, array.dtype.bitwidth == 8
+    )
+
+
+@primitive
 def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Asks for `array[at]` to be brought into the cache. Any offset is harmless."""
 

@@ -6,6 +6,7 @@ Each function takes the offset `at` of a macroblock's first sample and the `stri
 import numpy as np
 
 from ...kernels import Array, Record, helper, inline
+from ...kernels.primitives import afresh
 from ...kernels.simd import (
     Vector,
     load,
@@ -157,6 +158,7 @@ def _filter_chroma_columns(
 ) -> None:
     """Filters both vertical edges of 8 rows of Cb and Cr, with one transposition each way. The masks are for both."""
     samples, to_cr = context.samples, context.layout.stride >> 1
+    at, stride = afresh(at), afresh(stride)
     rows = stack((load_block(samples, at - 2, stride, 8, 8), load_block(samples, at - 2 + to_cr, stride, 8, 8)))
     outer, inner = split(transpose(rows, 16), 2)
     p1, _, _, q1 = split(outer, 4)
@@ -166,19 +168,21 @@ def _filter_chroma_columns(
     if (filtered >> 2) & FIRST_EDGE[VERTICAL]:
         inner_p0, inner_q0 = _filter_chroma_edge(context, mb, mb, (filtered >> 2, bs2 >> 2, False), lanes, inner)
     cb, cr = split(transpose(stack((p1, p0, q0, q1, inner_p1, inner_p0, inner_q0, inner_q1)), 8), 2)
+    at, stride = afresh(at), afresh(stride)
     store_block(samples, at - 2, stride, 8, cb)
     store_block(samples, at - 2 + to_cr, stride, 8, cr)
 
 
 @inline
 def load_band(context: ReconContext, band: int, at: int, stride: int) -> None:
-    store(context.scratch, 128 * band, transpose(load_block(context.samples, at - 4 + 8 * band, stride, 16, 8), 16))
+    rows = load_block(context.samples, afresh(at - 4 + 8 * band), afresh(stride), 16, 8)
+    store(context.scratch, 128 * band, transpose(rows, 16))
 
 
 @inline
 def store_band(context: ReconContext, band: int, at: int, stride: int) -> None:
     rows = transpose(load_block(context.scratch, 128 * band, 16, 8, 16), 8)
-    store_block(context.samples, at - 4 + 8 * band, stride, 16, rows)
+    store_block(context.samples, afresh(at - 4 + 8 * band), afresh(stride), 16, rows)
 
 
 @inline

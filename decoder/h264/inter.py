@@ -96,4 +96,4 @@ def _predict_chroma(
     x = min(max((x >> 1) + (across >> 3), -_REACH >> 1), layout.width >> 1)
     y = min(max((y >> shift) + (down >> 3), -_REACH >> shift), layout.height >> shift)
     at = layout.chroma + y * layout.stride + x
-    interpolate_chroma(source, at, layout.stride, across & 7, down & 7, target, to, pitch, height)
+    interpolate_chroma(source, at, layout.stride, across & 7, down & 7, target, to, pitch, height, layout.peak)

@@ -20,7 +20,7 @@ class ReconContext(NamedTuple):
     samples: Array
     """The picture, in `layout`."""
     scratch: Array
-    """Samples: a second prediction, the values that an intra mode picks from, or columns being deblocked."""
+    """Samples: a second prediction, or columns being deblocked."""
     residual: Array
     """256 working values: the current macroblock's residual, 16 to a row."""
     traced_prediction: Array

@@ -102,7 +102,7 @@ def _build_4x4_blocks(context: ReconContext, mb: Record, at: int) -> None:
         x, y = 4 * (block & 3), block & 12
         here = at + y * stride + x
         sides = block_neighbours(mb, block)
-        value = predict_4x4(samples, here, stride, mb.modes[block], sides, context.scratch, context.layout.peak)
+        value = predict_4x4(samples, here, stride, mb.modes[block], sides, context.layout.peak)
         if (mb.coded >> y) & 15:
             _add_4_rows(context, here, stride, value, load_block(context.residual, 16 * y + x, 16, 4, 4))
         else:
@@ -118,7 +118,7 @@ def _build_8x8_blocks(context: ReconContext, mb: Record, at: int) -> None:
         x, y = 4 * (block & 3), block & 12
         here = at + y * stride + x
         sides = block_neighbours(mb, block)
-        value = predict_8x8(samples, here, stride, mb.modes[block], sides, context.scratch, context.layout.peak)
+        value = predict_8x8(samples, here, stride, mb.modes[block], sides, context.layout.peak)
         if (mb.coded >> y) & 15:
             _add_8_rows(context, here, stride, value, load_block(context.residual, 16 * y + x, 16, 8, 8))
         else:

@@ -5,6 +5,7 @@ import numpy as np
 from ...bitstream.h264.macroblock import NO_SLICE, is_intra, is_skipped_whole
 from ...bitstream.h264.slice_header import Deblocking
 from ...kernels import Array, Record, inline, kernel
+from ...kernels.primitives import holds_bytes
 from ...kernels.simd import Vector, bitmask, load, reinterpret, shuffler
 from .motion_field import MotionField, of_blocks
 from .recon_context import ReconContext
@@ -161,5 +162,5 @@ def thresholds(context: ReconContext, mb: Record, other: Record, plane: int) -> 
     qp = ((mb.qp[plane] + other.qp[plane] + 1) >> 1) + _ROOM
     index_a, index_b = qp + slice_.alpha_offset, qp + slice_.beta_offset
     tc0_bs2 = _TC0_BS3[index_a] if is_intra(mb.type) or is_intra(other.type) else _TC0_BS2[index_a]
-    scale = 1 if context.samples.itemsize == 1 else (context.layout.peak + 1) >> 8
+    scale = 1 if holds_bytes(context.samples) else (context.layout.peak + 1) >> 8
     return scale * _ALPHA[index_a], scale * _BETA[index_b], scale * _TC0_BS1[index_a], scale * tc0_bs2

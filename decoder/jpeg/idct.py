@@ -3,6 +3,7 @@
 import math
 
 from ...kernels import Array, inline, kernel
+from ...kernels.primitives import holds_bytes
 from ...kernels.simd import Vector, clip, convert_like, i16, i32, load, load_block, split, stack, store_block, transpose
 
 _FRACTION_BITS = 13
@@ -66,7 +67,7 @@ def _inverse(levels: Vector, steps: Vector, spare_bits: int) -> Vector:
 def reconstruct(levels: Array, steps: Array, pixels: Array) -> None:
     """Fills `pixels`, (H, W) uint8 or for 12 bits uint16, from `levels`, (H, W) int16, and `steps`, (8, 8) int32."""
     height, width = levels.shape
-    spare_bits, peak = (_SPARE_BITS, 255) if pixels.itemsize == 1 else (_DEEP_SPARE_BITS, _DEEP_PEAK)
+    spare_bits, peak = (_SPARE_BITS, 255) if holds_bytes(pixels) else (_DEEP_SPARE_BITS, _DEEP_PEAK)
     for row in range(0, height * width, 8 * width):
         for at in range(row, row + width, 8):
             residual = _inverse(load_block(levels, at, width, 8, 8), load(steps, 0, 64), spare_bits)

@@ -5,11 +5,11 @@ from typing import Any, TypeAlias
 from ..decorators import inline
 from .lanes import repeat, shuffler, split, stack, swap, tile, tile_like, transpose, transpose_tiles
 from .memory import gather, load, load_block, store, store_block
-from .samples import clip_to_peak, convert_like, narrow, splat_like, widen
+from .samples import convert_like, narrow, splat_like, to_samples, widen
 from .vector import bitmask, clip, f32, i16, i32, maximum, minimum, reinterpret, rint, select, splat, sqrt, total, u8
 
 __all__ = [
-    "Vector", "bitmask", "clip", "clip_to_peak", "convert_like", "f32", "gather", "i16", "i32", "load", "load_block",
+    "Vector", "bitmask", "clip", "convert_like", "f32", "gather", "i16", "i32", "load", "load_block",
     "maximum", "minimum", "narrow", "reinterpret", "repeat", "rint", "saturate", "select", "shuffler", "splat",
     "splat_like", "split", "sqrt", "stack", "store", "store_block", "swap", "tile", "tile_like", "to_samples",
     "total", "transpose", "transpose_tiles", "u8", "widen",
@@ -23,9 +23,3 @@ Vector: TypeAlias = Any
 def saturate(vector: Vector) -> Vector:
     """Integer lanes as uint8, held to 0..255."""
     return u8(clip(vector, 0, 255))
-
-
-@inline
-def to_samples(values: Vector, peak: int) -> Vector:
-    """Working values as stored samples of any depth, held to 0..`peak`."""
-    return narrow(clip_to_peak(values, peak))

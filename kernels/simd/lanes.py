@@ -127,6 +127,17 @@ def _transpose_wide(builder: Any, rows: list[Any]) -> list[Any]:
     return result
 
 
+def _transpose_pairs_of_tiles(builder: Any, rows: list[Any]) -> list[Any]:
+    """Emits the transposition of 4×4 squares of 16-bit lanes two at a time, as processors zip 128 bits at once."""
+    left_front, left_back, right_front, right_back = _transpose_rows(builder, rows, 8)
+    count = rows[0].type.count
+    fronts, backs = (
+        [base + at + n for base in range(start, count, 8) for at in (0, count) for n in range(4)] for start in (0, 4)
+    )
+    halves = (left_front, right_front), (left_back, right_back)
+    return [pick(builder, left, right, lanes) for left, right in halves for lanes in (fronts, backs)]
+
+
 @primitive
 def transpose(_: Any, block: Any, height: Any) -> Any:
     """The transpose of a block of `height` rows. Both of its sides are powers of two."""
@@ -157,6 +168,8 @@ def transpose_tiles(_: Any, block: Any, size: Any) -> Any:
         rows = cut(builder, args[0], size.literal_value)
         if (size.literal_value, block.lane.bitwidth) == (8, 32):
             return join(builder, _transpose_wide(builder, rows))
+        if (size.literal_value, block.lane.bitwidth) == (4, 16) and block.count >= 32:
+            return join(builder, _transpose_pairs_of_tiles(builder, rows))
         return join(builder, _transpose_rows(builder, rows, size.literal_value))
 
     return block(block, size), emit

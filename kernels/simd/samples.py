@@ -5,11 +5,15 @@
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 
-from ..primitives import primitive
-from .vector import VectorType, as_vector, clamp, conversion
+from ..cpu_features import target_features
+from ..primitives import I8, call_llvm, primitive
+from .lanes import cut, join
+from .vector import VectorType, as_vector, clamp, conversion, pick
 
+_PACKS = "avx2" in target_features()
 _WIDER = {types.uint8: types.int16, types.uint16: types.int32}
 _NARROWER = {wide: narrow for narrow, wide in _WIDER.items()}
 
@@ -31,15 +35,25 @@ def narrow(_: Any, values: Any) -> Any:
 
 
 @primitive
-def clip_to_peak(_: Any, values: Any, peak: Any) -> Any:
-    """Working values held to 0..`peak`. For 8 bits that is known to be 255, which has an instruction of its own."""
+def to_samples(_: Any, values: Any, peak: Any) -> Any:
+    """Working values as stored samples, held to 0..`peak`. For 8 bits that is known to be 255."""
+    signature, narrowed = conversion(values, _NARROWER[values.lane])
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if _PACKS and values.lane == types.int16 and values.count % 32 == 0:
+            return join(builder, [_pack(builder, part) for part in cut(builder, args[0], values.count // 32)])
         zero, byte = (context.get_constant(types.int64, value) for value in (0, 255))
         bounds = zero, byte if values.lane == types.int16 else args[1]
-        return clamp(builder, values, args[0], *(as_vector(context, builder, b, types.int64, values) for b in bounds))
+        held = clamp(builder, values, args[0], *(as_vector(context, builder, b, types.int64, values) for b in bounds))
+        return narrowed(context, builder, signature, [held])
 
-    return values(values, types.int64), emit
+    return signature.return_type(values, types.int64), emit
+
+
+def _pack(builder: Any, values: Any) -> Any:
+    """LLVM finds this instruction by itself, but not where a branch lies between the clipping and the store."""
+    packed = call_llvm(builder, "llvm.x86.avx2.packuswb", ir.VectorType(I8, 32), *cut(builder, values, 2))
+    return pick(builder, packed, packed, [8 * quarter + lane for quarter in (0, 2, 1, 3) for lane in range(8)])
 
 
 @primitive

@@ -6,7 +6,6 @@ import pytest
 from deadzone.bitstream.h264.intra_modes import BlockMode, ChromaMode, LumaMode
 from deadzone.bitstream.h264.macroblock import ABOVE, ABOVE_LEFT, ABOVE_RIGHT, LEFT
 from deadzone.decoder.h264.dsp import intra, intra_block
-from deadzone.decoder.h264.recon_context import SCRATCH_SIZE
 from deadzone.kernels import kernel
 from deadzone.kernels.simd import store_block
 from support import twins
@@ -30,22 +29,22 @@ NEEDS = {
 
 
 @kernel
-def predict_4x4(samples, mode, sides, scratch):
-    store_block(samples, AT, STRIDE, 4, intra_block.predict_4x4(samples, AT, STRIDE, mode, sides, scratch, 255))
+def predict_4x4(samples, mode, sides):
+    store_block(samples, AT, STRIDE, 4, intra_block.predict_4x4(samples, AT, STRIDE, mode, sides, 255))
 
 
 @kernel
-def predict_8x8(samples, mode, sides, scratch):
-    store_block(samples, AT, STRIDE, 8, intra_block.predict_8x8(samples, AT, STRIDE, mode, sides, scratch, 255))
+def predict_8x8(samples, mode, sides):
+    store_block(samples, AT, STRIDE, 8, intra_block.predict_8x8(samples, AT, STRIDE, mode, sides, 255))
 
 
 @kernel
-def predict_16x16(samples, mode, sides, scratch):
+def predict_16x16(samples, mode, sides):
     intra.predict_luma(samples, AT, STRIDE, mode, sides, 255)
 
 
 @kernel
-def predict_chroma(samples, mode, sides, scratch):
+def predict_chroma(samples, mode, sides):
     intra.predict_chroma(samples, AT, STRIDE, 8, mode, sides, 255)
 
 
@@ -78,7 +77,7 @@ def assert_matches(predict, twin, size, mode):
             wanted = picture.copy()
             wanted[ORIGIN : ORIGIN + size, ORIGIN : ORIGIN + size] = twin(neighbours(picture, size, sides), mode)
             got = picture.copy()
-            predict(got.ravel(), mode.value, sides, np.zeros(SCRATCH_SIZE, np.uint8))
+            predict(got.ravel(), mode.value, sides)
             np.testing.assert_array_equal(got, wanted, f"sides {sides:04b}")
 
 

@@ -4,7 +4,19 @@ The edge runs along a row: `samples[at]` is q0, and p0 is one `stride` before it
 """
 
 from ....kernels import Array, helper, inline
-from ....kernels.simd import Vector, clip, convert_like, load, select, store, to_samples, widen
+from ....kernels.simd import (
+    Vector,
+    clip,
+    convert_like,
+    load,
+    select,
+    split,
+    stack,
+    store,
+    store_block,
+    to_samples,
+    widen,
+)
 
 
 @inline
@@ -36,10 +48,8 @@ def filter_luma(samples: Array, at: int, stride: int, alpha: Vector, beta: Vecto
     q_change = clip(((q2 + middle) >> 1) - q1, -limit, limit)
     widening = convert_like(limit, p_is_flat) + convert_like(limit, q_is_flat)
     shift = select(active, _shift(p1, p0, q0, q1, limit + widening), 0)
-    store(samples, at - 2 * stride, to_samples(p1 + select(p_is_flat, p_change, 0), peak))
-    store(samples, at - stride, to_samples(p0 + shift, peak))
-    store(samples, at, to_samples(q0 - shift, peak))
-    store(samples, at + stride, to_samples(q1 + select(q_is_flat, q_change, 0), peak))
+    rows = stack((p1 + select(p_is_flat, p_change, 0), p0 + shift, q0 - shift, q1 + select(q_is_flat, q_change, 0)))
+    store_block(samples, at - 2 * stride, stride, 4, to_samples(rows, peak))
 
 
 @inline
@@ -91,8 +101,10 @@ def filter_chroma(
     """Filters a chroma edge of any bS, and returns the new p0 and q0 as samples."""
     active = _is_artefact(p1, p0, q0, q1, alpha, beta)
     if is_strong:
-        new_p0 = (p1 + p1 + p0 + q1 + 2) >> 2
-        new_q0 = (q1 + q1 + q0 + p1 + 2) >> 2
-        return to_samples(select(active, new_p0, p0), peak), to_samples(select(active, new_q0, q0), peak)
-    shift = select(active, _shift(p1, p0, q0, q1, limit + 1), 0)
-    return to_samples(p0 + shift, peak), to_samples(q0 - shift, peak)
+        new_p0 = select(active, (p1 + p1 + p0 + q1 + 2) >> 2, p0)
+        new_q0 = select(active, (q1 + q1 + q0 + p1 + 2) >> 2, q0)
+    else:
+        shift = select(active, _shift(p1, p0, q0, q1, limit + 1), 0)
+        new_p0, new_q0 = p0 + shift, q0 - shift
+    p_side, q_side = split(to_samples(stack((new_p0, new_q0)), peak), 2)
+    return p_side, q_side

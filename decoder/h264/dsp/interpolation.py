@@ -155,7 +155,16 @@ def _chroma_rows(source: Array, at: int, stride: int, across: int) -> Vector:
 
 @inline
 def interpolate_chroma(
-    source: Array, at: int, stride: int, across: int, down: int, target: Array, to: int, pitch: int, height: int
+    source: Array,
+    at: int,
+    stride: int,
+    across: int,
+    down: int,
+    target: Array,
+    to: int,
+    pitch: int,
+    height: int,
+    peak: int,
 ) -> None:
     """Copies rows of Cb and Cr from `source[at]` to `target[to]`, moved `across` and `down` eighths of a sample."""
     if (across | down) == 0:
@@ -167,5 +176,5 @@ def interpolate_chroma(
     for row in range(0, height, 2):
         lower = _chroma_rows(source, at + (row + 2) * stride, stride, across)
         value = ((upper << 3) + (_between(upper, lower) - upper) * down + 32) >> 6
-        store_block(target, to + row * pitch, pitch >> 1, 4, narrow(value))
+        store_block(target, to + row * pitch, pitch >> 1, 4, to_samples(value, peak))
         upper = lower

@@ -9,50 +9,37 @@ import numpy as np
 from ....bitstream.h264.intra_modes import BlockMode
 from ....bitstream.h264.macroblock import ABOVE, ABOVE_LEFT, ABOVE_RIGHT, LEFT
 from ....kernels import Array, inline
-from ....kernels.simd import (
-    Vector,
-    gather,
-    load,
-    load_block,
-    narrow,
-    select,
-    shuffler,
-    splat_like,
-    store,
-    tile,
-    total,
-    widen,
-)
-
-_PLAIN, _TWO_TAP, _THREE_TAP, _RESULT = 0, 32, 64, 96  # where each kind of value stands in the scratch array
+from ....kernels.simd import Vector, load, load_block, narrow, select, shuffler, splat_like, tile, total, widen
+from ....kernels.simd.tables import look_up
 
 
 def _pick(mode: BlockMode, size: int, x: int, y: int) -> int:
     """The value that predicts sample (x, y). Two-tap value n lies between edge samples n and n + 1."""
+    two_tap, three_tap = 4 * size, 8 * size  # where those start in `_values`
     corner = size
     above = size + 1
     match mode:
         case BlockMode.HORIZONTAL:
-            return _PLAIN + corner - 1 - y
+            return corner - 1 - y
         case BlockMode.DIAGONAL_DOWN_LEFT:
-            return _THREE_TAP + above + x + y + 1
+            return three_tap + above + x + y + 1
         case BlockMode.DIAGONAL_DOWN_RIGHT:
-            return _THREE_TAP + corner + x - y
+            return three_tap + corner + x - y
         case BlockMode.VERTICAL_RIGHT if 2 * x - y < -1:
-            return _THREE_TAP + corner + 1 + 2 * x - y
+            return three_tap + corner + 1 + 2 * x - y
         case BlockMode.VERTICAL_RIGHT:
-            return (_THREE_TAP if y % 2 else _TWO_TAP) + corner + x - y // 2
+            return (three_tap if y % 2 else two_tap) + corner + x - y // 2
         case BlockMode.HORIZONTAL_DOWN if 2 * y - x < -1:
-            return _THREE_TAP + corner - 1 - 2 * y + x
+            return three_tap + corner - 1 - 2 * y + x
         case BlockMode.HORIZONTAL_DOWN:
-            return (_THREE_TAP if x % 2 else _TWO_TAP - 1) + corner - y + x // 2
+            return (three_tap if x % 2 else two_tap - 1) + corner - y + x // 2
         case BlockMode.VERTICAL_LEFT:
-            return (_THREE_TAP + 1 if y % 2 else _TWO_TAP) + above + x + y // 2
+            return (three_tap + 1 if y % 2 else two_tap) + above + x + y // 2
         case BlockMode.HORIZONTAL_UP if x + 2 * y > 2 * size - 3:
-            return _PLAIN
+            return 0
         case BlockMode.HORIZONTAL_UP:
-            return (_THREE_TAP if x % 2 else _TWO_TAP) + corner - 2 - y - x // 2
-    return _PLAIN + above + x
+            return (three_tap if x % 2 else two_tap) + corner - 2 - y - x // 2
+    return above + x
 
 
 def _picks(size: int) -> Array:
@@ -83,14 +70,12 @@ def mean_of_sides(left: int, above: int, sides: int, log2_size: int, peak: int) 
 
 
 @inline
-def _spread(scratch: Array, before: Vector, edge: Vector, after: Vector) -> None:
-    store(scratch, _PLAIN, narrow(edge))
-    store(scratch, _TWO_TAP, narrow((edge + after + 1) >> 1))
-    store(scratch, _THREE_TAP, narrow((before + edge + edge + after + 2) >> 2))
+def _values(before: Vector, edge: Vector, after: Vector) -> tuple[Vector, Vector, Vector]:
+    return narrow(edge), narrow((edge + after + 1) >> 1), narrow((before + edge + edge + after + 2) >> 2)
 
 
 @inline
-def predict_4x4(samples: Array, at: int, stride: int, mode: int, sides: int, scratch: Array, peak: int) -> Vector:
+def predict_4x4(samples: Array, at: int, stride: int, mode: int, sides: int, peak: int) -> Vector:
     """The prediction for the block at `samples[at]`, as 16 samples."""
     left = load_block(samples, at - 1 + 3 * stride, -stride, 4, 1)
     if mode == BlockMode.DC:
@@ -99,12 +84,12 @@ def predict_4x4(samples: Array, at: int, stride: int, mode: int, sides: int, scr
     column = tile(left, 4)
     row = load(samples, at - stride - 1, 16)
     edge = _edge_4x4(column, row) if sides & ABOVE_RIGHT else _edge_4x4_without_right(column, row)
-    _spread(scratch, widen(_before_16(edge, edge)), widen(edge), widen(_after_16(edge, edge)))
-    return gather(scratch, load(_PICKS_4X4, 16 * mode, 16))
+    values = _values(widen(_before_16(edge, edge)), widen(edge), widen(_after_16(edge, edge)))
+    return look_up(values, load(_PICKS_4X4, 16 * mode, 16))
 
 
 @inline
-def predict_8x8(samples: Array, at: int, stride: int, mode: int, sides: int, scratch: Array, peak: int) -> Vector:
+def predict_8x8(samples: Array, at: int, stride: int, mode: int, sides: int, peak: int) -> Vector:
     """The prediction for the block at `samples[at]`, as 64 samples, from its smoothed edge (clause 8.3.2.2.1)."""
     column = tile(load_block(samples, at - 1 + 7 * stride, -stride, 8, 1), 4)
     row = load(samples, at - stride - 1, 32)
@@ -120,7 +105,4 @@ def predict_8x8(samples: Array, at: int, stride: int, mode: int, sides: int, scr
         left = total(select(lanes < 8, edge, 0))
         above = total(select((lanes > 8) & (lanes < 17), edge, 0))
         return splat_like(samples, mean_of_sides(left, above, sides, 3, peak), 64)
-    _spread(scratch, _before_32(edge, edge), edge, _after_32(edge, edge))
-    for y in range(8):
-        store(scratch, _RESULT + 8 * y, gather(scratch, load(_PICKS_8X8, 64 * mode + 8 * y, 8)))
-    return load(scratch, _RESULT, 64)
+    return look_up(_values(_before_32(edge, edge), edge, _after_32(edge, edge)), load(_PICKS_8X8, 64 * mode, 64))

@@ -5,6 +5,8 @@ two blocks of Cb and then two of Cr. Conforming streams keep every intermediate 
 which is that of the levels.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ....bitstream.h264.macroblock import CHROMA_AC, TILE_WIDTH, is_intra, strips_of
@@ -12,6 +14,7 @@ from ....kernels import Record, helper, inline
 from ....kernels.primitives import trailing_zeros
 from ....kernels.simd import (
     Vector,
+    bitmask,
     convert_like,
     i32,
     load,
@@ -32,6 +35,7 @@ _IS_FIRST_COLUMN = np.array([1, 0, 0, 0] * 4, np.int16)
 _scales_of_strip = shuffler(lane // 16 * 4 + lane % 4 + 16 * (lane % 16 >= 8) for lane in range(64))
 _every_fourth_of_64 = shuffler(range(0, 64, 4))
 _every_fourth_of_32 = shuffler(range(0, 32, 4))
+_side_by_side = shuffler(lane // 16 * 8 + lane % 8 for lane in range(128))
 _swap_neighbours = shuffler(lane ^ 1 for lane in range(8))
 _ALTERNATING = np.array([1, -1] * 4, np.int32)
 _WAITING_DCS = 240  # in the last row of the residual, which is the last to be written
@@ -57,6 +61,23 @@ def _dc_scale(context: ReconContext, mb: Record, plane: int, qp_change: int) -> 
     return context.slices[mb.slice].scales_4x4[scaling_list(mb, plane), qp % 6, 0] << (qp // 6)
 
 
+def _dequantiser(fraction_bits: int, spread: Callable[[Vector, Vector], Vector]) -> Callable[[Vector, Vector], Vector]:
+    """`spread` takes the scales, twice, to the places of the levels."""
+    fraction, half = (1 << fraction_bits) - 1, 1 << (fraction_bits - 1)
+
+    @inline
+    def dequantised(levels: Vector, scales: Vector) -> Vector:
+        if bitmask((scales & fraction) != 0):
+            return convert_like(levels, (i32(levels) * spread(scales, scales) + half) >> fraction_bits)
+        whole = convert_like(levels, scales >> fraction_bits)  # as nearly always without scaling lists
+        return levels * spread(whole, whole)
+
+    return dequantised
+
+
+_dequantised_strip, _dequantised_8x8s = _dequantiser(4, _scales_of_strip), _dequantiser(6, _side_by_side)
+
+
 @inline
 def _butterflies_4(block: Vector) -> Vector:
     d0, d1, d2, d3 = split(block, 4)
@@ -66,8 +87,8 @@ def _butterflies_4(block: Vector) -> Vector:
 
 @inline
 def _inverse_strip(levels: Vector, scales: Vector, has_dcs: bool, dcs: Vector) -> Vector:
-    """The residual of a strip. With `has_dcs`, its four DC coefficients are `dcs`."""
-    first, second, third, fourth = split(convert_like(levels, (i32(levels) * scales + 8) >> 4), 4)
+    """The residual of a strip. `scales` are for its left and its right half. With `has_dcs`, its DCs are `dcs`."""
+    first, second, third, fourth = split(_dequantised_strip(levels, scales), 4)
     if has_dcs:
         first = select(load(_IS_FIRST_COLUMN, 0, 16) != 0, repeat(dcs, 4), first)
     rows_done = _butterflies_4(transpose_tiles(stack((first, second, third, fourth)), 4))
@@ -92,14 +113,11 @@ def luma_residual_8x8(context: ReconContext, mb: Record, corner: int) -> int:
     """Fills `context.residual` from 8×8 blocks, two side by side. Returns a bit for each 4×4 block with levels."""
     qp = mb.qp[0] + context.slices[mb.slice].qp_offset
     table = context.slices[mb.slice].scales_8x8
-    scales = ((0 if is_intra(mb.type) else 6) + qp % 6) * 64
+    scales = i32(load(table, ((0 if is_intra(mb.type) else 6) + qp % 6) * 64, 64)) << (qp // 6)
     for top in range(0, 16, 8):
         if (mb.coded >> top) & 15:
-            for y in range(8):
-                levels = i32(load(context.levels, corner + (top + y) * TILE_WIDTH, 16))
-                factors = tile(i32(load(table, scales + 8 * y, 8)) << (qp // 6), 2)
-                store(context.residual, 16 * (top + y), convert_like(context.levels, (levels * factors + 32) >> 6))
-            rows_done = _butterflies_8(transpose_tiles(load_block(context.residual, 16 * top, 16, 8, 16), 8))
+            coefficients = _dequantised_8x8s(load(context.levels, corner + top * TILE_WIDTH, 128), scales)
+            rows_done = _butterflies_8(transpose_tiles(coefficients, 8))
             store(context.residual, 16 * top, (_butterflies_8(transpose_tiles(rows_done, 8)) + 32) >> 6)
     return mb.coded
 
@@ -126,7 +144,7 @@ def luma_residual(context: ReconContext, mb: Record, corner: int) -> int:
     Only the strips that hold such a block are written.
     """
     factors = _scales_4x4(context, mb, 0)
-    scales = _scales_of_strip(factors, factors)
+    scales = tile(factors, 2)
     has_dcs = (mb.coded_dc & 1) != 0
     coded = 0xFFFF if has_dcs else mb.coded
     if has_dcs:
@@ -175,7 +193,7 @@ def chroma_residual(context: ReconContext, mb: Record, corner: int) -> None:
             flat = repeat((load(context.residual, _WAITING_DCS + 4 * strip, 4) + 32) >> 6, 4)
             store(context.residual, 64 * strip, stack((flat, flat, flat, flat)))
         return
-    scales = _scales_of_strip(_scales_4x4(context, mb, 1), _scales_4x4(context, mb, 2))
+    scales = stack((_scales_4x4(context, mb, 1), _scales_4x4(context, mb, 2)))
     for strip in range(strips):
         levels = load(context.levels, corner + 64 * strip, 64)
         dcs = load(context.residual, _WAITING_DCS + 4 * strip, 4)
