@@ -12,13 +12,14 @@ from .errors import DamagedError
 
 PADDING = 16
 """Zero bytes that follow the data, so that a window can be loaded at its very end."""
+_ZEROS = bytes(PADDING)
 
 require = requirement(DamagedError)
 
 
 def padded(data: bytes) -> Array:
     """`data` as a uint8 array that is ready for `window`."""
-    return np.frombuffer(data + bytes(PADDING), np.uint8)
+    return np.frombuffer(data + _ZEROS, np.uint8)
 
 
 @checked.inline

@@ -40,9 +40,10 @@ class FieldReader:
     def __init__(self, data: bytes, structure: str) -> None:
         self._data = data
         self._structure = structure
-        self._taken = min(_WINDOW_BYTES, len(data))
+        window = data[:_WINDOW_BYTES]
+        self._taken = len(window)
         self._left = 8 * self._taken  # how many bits `_bits` holds
-        self._bits = int.from_bytes(data[:_WINDOW_BYTES])
+        self._bits = int.from_bytes(window)
 
     @property
     def position(self) -> int:
@@ -90,9 +91,10 @@ class FieldReader:
         end = start + count * size
         if end > len(self._data):
             raise self.error(f"ends before {name}")
-        self._taken = min(end + 1, len(self._data))  # the next byte is mostly all that precedes another array
-        self._left = 8 * (self._taken - end)
-        self._bits = self._data[end] if self._left else 0
+        if end < len(self._data):  # the next byte is mostly all that precedes another array
+            self._taken, self._left, self._bits = end + 1, 8, self._data[end]
+        else:
+            self._taken, self._left, self._bits = end, 0, 0
         return self._data[start:end]
 
     def has_more(self) -> bool:

@@ -5,10 +5,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .decorators import checked, helper, inline, kernel
+from .decorators import checked, dispatched_by, helper, inline, kernel
 from .reference import by_reference
 
-__all__ = ["Array", "Record", "by_reference", "checked", "helper", "inline", "kernel", "new_record"]
+__all__ = ["Array", "Record", "by_reference", "checked", "dispatched_by", "helper", "inline", "kernel", "new_record"]
 
 Array: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any

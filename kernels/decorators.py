@@ -5,7 +5,8 @@ compiled code only, and `inline` is a helper that is always inlined. None of the
 Parsers use `checked.kernel`, `checked.helper` and `checked.inline`; `NUMBA_BOUNDSCHECK=1` checks all.
 """
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numba
@@ -43,3 +44,24 @@ _unchecked = _Decorators(boundscheck=False)
 kernel = _unchecked.kernel
 helper = _unchecked.helper
 inline = _unchecked.inline
+
+
+def dispatched_by(key_of: Callable[[Any], Hashable]) -> Callable[[Function], Function]:
+    """For a kernel that runs for every picture: `key_of` its first argument must decide all the arguments' types.
+
+    numba takes ten times as long to work out the types in a named tuple of arrays as it does to make the call.
+    """
+
+    def decorate(dispatcher: Any) -> Any:
+        compiled: dict[Hashable, Callable[..., Any]] = {}
+
+        @functools.wraps(dispatcher.py_func)
+        def call(*arguments: Any) -> Any:
+            key = key_of(arguments[0])
+            if key not in compiled:
+                compiled[key] = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            return compiled[key](*arguments)
+
+        return call
+
+    return decorate

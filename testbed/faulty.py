@@ -8,6 +8,7 @@ import numpy as np
 import deadzone
 from deadzone.conformance.diagnosis.finding import Stage
 from deadzone.decoder.h264 import picture
+from deadzone.decoder.h264.motion_field import MotionField
 
 from . import media
 
@@ -19,9 +20,10 @@ def bare(clip):
 def decode_with(fault, data):
     derive = picture.derive_motion
 
-    def spoil(field):
-        derive(field)
+    def spoil(field, edges, is_422):
+        derive(field, picture.NO_EDGES, is_422)
         fault(field)
+        picture.derive_strengths(MotionField(*field), edges, is_422)
 
     with mock.patch.object(picture, "derive_motion", spoil):
         return bare(media.decode(data, threads=1))

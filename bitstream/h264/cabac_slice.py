@@ -1,6 +1,6 @@
 """The macroblocks of a slice that is coded with CABAC (clause 7.3.4)."""
 
-from ...kernels import by_reference, checked
+from ...kernels import by_reference, checked, dispatched_by
 from . import arithmetic, cabac
 from .macroblock_layer import begin_macroblock, end_macroblock, parse_macroblock, skip_macroblock
 from .neighbours import SliceParser
@@ -9,6 +9,7 @@ from .slice_header import SliceType
 _READ_AHEAD = 16  # bits by which the engine may be past the stop bit, as encoders flush in different ways
 
 
+@dispatched_by(SliceParser.kind)
 @checked.kernel
 def parse_slice(arrays: SliceParser) -> None:
     parser = by_reference(arrays)

@@ -1,6 +1,6 @@
 """The macroblocks of a slice that is coded with CAVLC (clause 7.3.4)."""
 
-from ...kernels import by_reference, checked
+from ...kernels import by_reference, checked, dispatched_by
 from ..bits import require
 from . import cavlc
 from .macroblock_layer import begin_macroblock, end_macroblock, parse_macroblock, skip_macroblock
@@ -8,6 +8,7 @@ from .neighbours import SliceParser
 from .slice_header import SliceType
 
 
+@dispatched_by(SliceParser.kind)
 @checked.kernel
 def parse_slice(arrays: SliceParser) -> None:
     parser = by_reference(arrays)

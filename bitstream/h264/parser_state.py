@@ -81,6 +81,10 @@ class ParserArrays(NamedTuple):
     contexts: Array
     """CABAC's. Empty for CAVLC."""
 
+    def kind(self) -> tuple[type, int]:
+        """All in which the types of two parsers can differ."""
+        return type(self), self.levels.itemsize
+
 
 _CHROMA_DC_SCANS = (0, 1, 2, 3), (0, 2, 1, 4, 6, 3, 5, 7)  # equations 8-304 and 8-305
 # Table 8-15.

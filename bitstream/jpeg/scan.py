@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels import Array, Record, checked
+from ...kernels import Array, Record, checked, dispatched_by
 from ..scans import scan_offsets
 from . import blocks
 from .headers import FrameHeader, ScanHeader
@@ -190,6 +190,7 @@ def decode_intervals(job: Job, read_block: Record) -> None:
                 break
 
 
+@dispatched_by(type)
 @checked.kernel
 def _decode_sequential(job: Job) -> None:
     decode_intervals(job, _sequential_block)

@@ -8,6 +8,7 @@ from .headers import parse_quantisation_tables
 from .huffman import parse_huffman_tables
 from .markers import Marker, Segment
 
+_DQT, _DHT = Marker.DQT, Marker.DHT  # a member of an enum takes long to look up
 HuffmanTables = dict[tuple[int, int], memoryview]
 TYPICAL_TABLES = bytes.fromhex(
     # Table K.3, luminance DC
@@ -41,9 +42,9 @@ class InheritedTables(NamedTuple):
         steps, huffman = self
         for marker, payload, _, _ in segments:
             try:
-                if marker == Marker.DQT:
+                if marker == _DQT:
                     steps = steps | parse_quantisation_tables(payload)
-                elif marker == Marker.DHT:
+                elif marker == _DHT:
                     huffman = huffman | parse_huffman_tables(payload)
             except DamagedError:
                 continue

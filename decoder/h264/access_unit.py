@@ -36,8 +36,13 @@ class FrameFacts:
     def name(self) -> str:
         return f"picture {self.number}"
 
+    @property
+    def poc(self) -> int:
+        top, bottom = self.pocs
+        return top if top < bottom else bottom
+
     def poc_of(self, field: Field) -> int:
-        return self.pocs[field - Field.TOP] if field else min(self.pocs)
+        return self.pocs[field - Field.TOP] if field else self.poc
 
 
 class AccessUnit:

@@ -101,7 +101,7 @@ class FrameBuilder:
     def _give_out(self, first: AccessUnit, picture: "Picture | FieldPair", stored: StoredPicture) -> None:
         header, facts = first.header, first.frame
         self.sequence.end_frame(stored, header.picture.is_reference)
-        poc = 0 if header.has_mmco5 else min(facts.pocs)
+        poc = 0 if header.has_mmco5 else facts.poc
         restarts_poc = header.picture.is_idr or header.has_mmco5
         placing = poc, restarts_poc, header.pps.sps.reorder_depth, facts.packet_info.is_hidden
         order = field_order(facts, header.picture.field, has_fields=self._has_fields)

@@ -3,8 +3,6 @@
 import functools
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ...bitstream.carried import ChromaRow
 from ...bitstream.h264.macroblock import Field
 from ...bitstream.h264.sei import PicStruct
@@ -66,12 +64,12 @@ def make_frame(picture: "Picture | FieldPair", stored: StoredPicture, first: Acc
     sps = first.header.pps.sps
     facts = first.frame
     packet_info = facts.packet_info
-    samples = read_only(stored.samples)
+    samples = read_only(stored.samples).reshape(-1, picture.layout.stride)
     blank = _blank_frame(sps)
     row = sps.vui.chroma_sample_loc_type // 2
     windows = picture.layout.windows(sps.window, len(blank.sampling) if samples.size else 0)
     frame = blank.replace(
-        planes=tuple([np.ndarray(shape, samples.dtype, samples, start, strides) for shape, start, strides in windows]),
+        planes=tuple(map(samples.__getitem__, windows)),
         field_order=order,
         number=stored.number,
         pts=packet_info.pts,

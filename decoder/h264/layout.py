@@ -56,15 +56,14 @@ class Layout(NamedTuple):
         return np.int16 if self.peak == 255 else np.int32
 
     @functools.lru_cache(maxsize=16)  # noqa: B019
-    def windows(self, window: Window, count: int) -> list[tuple[tuple[int, int], int, tuple[int, int]]]:
-        """For the part that is shown of each of so many planes: its shape, and its offset and strides in bytes."""
-        unit = np.dtype(self.sample_type).itemsize
+    def windows(self, window: Window, count: int) -> list[tuple[slice, slice]]:
+        """The part that is shown of each of so many planes, among the rows of all."""
         top, left, height, width = window
-        shift, strides = self.chroma_shift, (unit * self.stride, unit)
-        luma = (height, width), unit * (self.luma + top * self.stride + left), strides
-        cb = self.chroma + (top >> shift) * self.stride + (left >> 1)
-        shape = ((top + height) >> shift) - (top >> shift), ((left + width) >> 1) - (left >> 1)
-        return [luma, (shape, unit * cb, strides), (shape, unit * (cb + self.stride // 2), strides)][:count]
+        shift = self.chroma_shift
+        first_row, cb = divmod(self.chroma, self.stride)
+        rows = slice(first_row + (top >> shift), first_row + ((top + height) >> shift))
+        chroma = [(rows, slice(x + (left >> 1), x + ((left + width) >> 1))) for x in (cb, cb + self.stride // 2)]
+        return [np.s_[MARGIN + top : MARGIN + top + height, MARGIN + left : MARGIN + left + width], *chroma][:count]
 
     def plane(self, samples: Array, plane: int) -> Array:
         """A 2-D view of one plane at its coded size."""

@@ -16,26 +16,33 @@ from ...bitstream.h264.macroblock import (
     unpack,
 )
 from ...bitstream.h264.slice_header import MOST_REFERENCES
-from ...kernels import Record, by_reference, inline, kernel
+from ...kernels import Array, Record, by_reference, dispatched_by, inline, kernel
 from ...kernels.primitives import prefetch
 from ...kernels.simd import gather, i32, load, maximum, select, splat, store
 from .direct import predict_direct
 from .motion_field import MotionField
+from .strengths import derive_row_strengths
 from .vector_prediction import median, neighbours, predict_vector
 
 _AHEAD = 6 * MOTION.itemsize // 4  # in vectors
 _LIST_STARTS = np.repeat(np.array([0, MOST_REFERENCES], np.int32), 4)
 
 
+@dispatched_by(type)
 @kernel
-def derive_motion(arrays: MotionField) -> None:
-    """Completes every macroblock's `MOTION` record in place."""
+def derive_motion(arrays: MotionField, edges: Array, is_422: bool) -> None:
+    """Completes every macroblock's `MOTION` record in place.
+
+    Unless `edges` is empty, as it must be with MBAFF, each row's strengths follow while its motion is in the cache.
+    """
     field = by_reference(arrays)
     stride = arrays.grid_stride
     for row in range(stride, len(arrays.macroblocks), field.rows_at_once * stride):
         for first in range(row + 1, row + stride):
             for below in range(field.rows_at_once):
                 _derive(field, first + below * stride)
+        if len(edges):
+            derive_row_strengths(field, edges, row, is_422)
 
 
 @inline

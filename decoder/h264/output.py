@@ -64,7 +64,7 @@ class Output:
     def reconstruct(self, picture: Picture, samples: Array) -> None:
         """Starts deriving the motion and filling `samples`."""
         if not self._options.pixels:
-            picture.derive(None)
+            picture.derive(NO_EDGES)
         elif self.executor is None:
             edges = self._edges = picture.room_for_edges(self._edges)
             self._tasks.append(functools.partial(picture.derive, edges))

@@ -1,13 +1,14 @@
 """Takes one parsed picture through the stages that make its samples."""
 
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...bitstream.h264.macroblock import MACROBLOCK, MOTION, inner
-from ...kernels import Array, by_reference, kernel
+from ...kernels import Array, by_reference, dispatched_by, kernel
 from ...kernels.buffers import BufferPool
 from ...kernels.lazy import lazy
 from .access_unit import FrameFacts, Slices
@@ -50,8 +51,10 @@ class Picture:
         self._references = references
         for lists in slices.lists:
             references.update(*lists)
-        poc = min(frame.pocs)
-        self.poc_distances = {each.stored.number: poc - min(each.field_pocs) for each in references}
+        poc = frame.poc
+        self.poc_distances = {
+            each.stored.number: poc - (min(each.field_pocs) if each.field else each.poc) for each in references
+        }
         if concealer:
             references.add(concealer)
         self.refers_to_damage = has_damage(references)
@@ -87,11 +90,9 @@ class Picture:
         count = len(self._field.macroblocks)
         return spare if len(spare) == count else self.buffers.lend(count * _EDGES_BYTES, count * _EDGES_BYTES, EDGES)
 
-    def derive(self, edges: Array | None) -> None:
-        """Derives the motion, which earlier pictures must have by now, and with `edges` the boundary strengths."""
-        derive_motion(self._field)
-        if edges is not None:
-            self._find_edges(edges)
+    def derive(self, edges: Array) -> None:
+        """Derives the motion, which earlier pictures must have by now, and the strengths unless `edges` is empty."""
+        derive_motion(self._field, edges, not self.layout.chroma_shift)
 
     def _find_edges(self, edges: Array) -> Array:
         field = self._field if type(self._field) is MotionField else MotionField(*self._field)
@@ -192,6 +193,7 @@ def compile_reconstruction() -> None:
     _reconstruct_and_deblock(context, samples, 0)
 
 
+@dispatched_by(operator.attrgetter("layout.peak"))
 @kernel
 def _reconstruct_and_deblock(arrays: ReconContext, unfiltered: Array, planes: int) -> None:
     """Runs the stages in one kernel, so that a background thread needs the GIL only between pictures."""

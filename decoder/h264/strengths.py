@@ -51,15 +51,21 @@ _ROOM = 24  # for a slice's offset, and for QpBdOffset
 @kernel
 def derive_strengths(field: MotionField, edges: Array, is_422: bool) -> None:
     """Fills the grid of `EDGES` records."""
+    for row in range(field.grid_stride, len(field.macroblocks), field.grid_stride):
+        derive_row_strengths(field, edges, row, is_422)
+
+
+@inline
+def derive_row_strengths(field: MotionField, edges: Array, row: int, is_422: bool) -> None:
+    """`row` is the index at which a row of the grid starts."""
     stride = field.grid_stride
-    for row in range(stride, len(field.macroblocks), stride):
-        for index in range(row + 1, row + stride):
-            if _is_like(field, index, index - 1) and _is_like(field, index, index - stride):
-                edges[index].filtered[VERTICAL] = edges[index].filtered[HORIZONTAL] = 0
-                continue
-            mode = field.slices[field.macroblocks[index].slice].deblocking
-            derive_edges(field, edges[index], index, index - 1, VERTICAL, mode, is_422)
-            derive_edges(field, edges[index], index, index - stride, HORIZONTAL, mode, is_422)
+    for index in range(row + 1, row + stride):
+        if _is_like(field, index, index - 1) and _is_like(field, index, index - stride):
+            edges[index].filtered[VERTICAL] = edges[index].filtered[HORIZONTAL] = 0
+            continue
+        mode = field.slices[field.macroblocks[index].slice].deblocking
+        derive_edges(field, edges[index], index, index - 1, VERTICAL, mode, is_422)
+        derive_edges(field, edges[index], index, index - stride, HORIZONTAL, mode, is_422)
 
 
 @inline

@@ -40,6 +40,11 @@ class PairPicture(Picture):
         motion = self.coded.motion
         return PairMotion(self.coded.macroblocks.ravel(), motion.ravel(), stacked, motion.shape[1], has_two_lists)
 
+    def derive(self, edges: Array) -> None:
+        super().derive(NO_EDGES)
+        if len(edges):
+            self._find_edges(edges)
+
     def _find_edges(self, edges: Array) -> Array:
         derive_pair_strengths(PairMotion(*self._field), edges, not self.layout.chroma_shift)
         return edges
