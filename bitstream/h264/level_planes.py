@@ -1,8 +1,10 @@
 """Spreads the macroblocks' tiles of levels out over a whole plane."""
 
+import operator
+
 import numpy as np
 
-from ...kernels import Array, Record, inline, kernel
+from ...kernels import Array, Record, dispatched_by, inline, kernel
 from ...kernels.buffers import BufferPool
 from ...kernels.primitives import prefetch
 from ...kernels.simd import load, load_block, store, store_block
@@ -29,7 +31,7 @@ def level_plane(macroblocks: Array, tiles: Array, plane: int, chroma_shift: int,
     memory = buffers.lend((shape, rows, tiles.itemsize), (count + rows * columns) * tiles.itemsize, tiles.dtype)
     if not len(tiles):  # a strip is cleared by masking the first one
         tiles = np.zeros(4 * TILE_WIDTH, tiles.dtype)
-    _spread(macroblocks.ravel(), columns, tiles, plane, shape[0] // rows, memory, np.empty(4 * columns, np.int32))
+    _spread(tiles, macroblocks.ravel(), columns, plane, shape[0] // rows, memory, np.empty(4 * columns, np.int32))
     return memory[:count].reshape(shape)
 
 
@@ -72,9 +74,10 @@ def _list_strips(
     return count
 
 
+@dispatched_by(operator.attrgetter("itemsize"))
 @kernel
 def _spread(
-    macroblocks: Array, columns: int, tiles: Array, plane: int, height: int, memory: Array, strips: Array
+    tiles: Array, macroblocks: Array, columns: int, plane: int, height: int, memory: Array, strips: Array
 ) -> None:
     """After the plane, `memory` says for each macroblock which of its strips are written to."""
     rows = len(macroblocks) // (columns + 1) - 1

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ...kernels import Array, Record, checked
+from ...kernels import Array, Record, checked, dispatched_by
 from ...kernels.simd import splat, store
 from ..bits import require, top, top_or_none
 from ..fields import FieldReader
@@ -51,6 +51,7 @@ def _table(counts_and_symbols: bytes) -> memoryview:
     return memoryview(memory)
 
 
+@dispatched_by(type)
 @checked.kernel
 def _assign_codes(tables: Array, counts: Array) -> None:
     """The symbols follow the counts."""

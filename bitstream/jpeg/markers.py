@@ -66,7 +66,7 @@ _LONGEST_PATTERN = 4
 _USUAL_HEADERS = 1024  # bytes
 _MARKER_AND_LENGTH = struct.Struct(">HH").unpack_from
 _PLAIN_MARKERS = {0xFF00 + each for each in (*range(0xC0, 0xD0), Marker.DQT, Marker.DRI, *range(0xE0, 0xFF))}
-_SOI = Marker.SOI  # a member of an enum takes long to look up
+_SOI, _EOI, _SOS = Marker.SOI, Marker.EOI, Marker.SOS  # a member of an enum takes long to look up
 _MOST_SEGMENTS = 65536
 _QUANTISATION_TABLE_BYTES = (65, 129)
 
@@ -127,13 +127,13 @@ class PictureSplitter:
         size = scans = 0
         while len(segments) < _MOST_SEGMENTS and (yield from self._skip_to(_HEADER_MARKER)):
             marker, start = self._buffer[1], self.next_offset
-            if marker in (Marker.SOI, Marker.EOI):
-                return [*segments, Segment(marker, b"", start)] if marker == Marker.EOI else segments
+            if marker in (_SOI, _EOI):
+                return [*segments, Segment(marker, b"", start)] if marker == _EOI else segments
             payload = yield from self._read_payload(marker, after_scan=scans > 0)
             if payload is None:
                 break
             coded = b""
-            if marker == Marker.SOS:
+            if marker == _SOS:
                 scans += 1
                 self._limits.check_scans(scans)
                 coded = yield from self._read_coded_data()

@@ -34,6 +34,7 @@ _STARTS = {marker for marker in range(256) if is_frame_header(marker) or marker 
 # A member of an enum takes long to look up.
 _DQT, _DHT, _DAC, _DRI, _DNL, _SOS = Marker.DQT, Marker.DHT, Marker.DAC, Marker.DRI, Marker.DNL, Marker.SOS
 _NOTHING_SENT, _ALL_SENT = (np.frombuffer(bytes([each] * 64), np.int8).reshape(8, 8) for each in (NEVER_SENT, 0))
+_WHOLE_BLOCKS = 0, 63, 0, 0
 _NO_STEPS = np.zeros((0, 0), np.int32)
 _NO_TABLE = bytes(TABLE.itemsize)
 
@@ -202,6 +203,8 @@ def _latch_steps(picture: CodedPicture, indices: list[int], steps: dict[int, Arr
 def _progression(picture: CodedPicture, scan: ScanHeader) -> list[Array]:
     """The `missing_bits` of the scan's components after it."""
     bands = scan.first, scan.last, scan.previous_shift, scan.shift
+    if bands == _WHOLE_BLOCKS and not picture.scans:
+        return [_ALL_SENT] * len(scan.components)
     return [_after_scan(picture.planes[member.index].missing_bits.tobytes(), *bands) for member in scan.components]
 
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...kernels import Array, checked
+from ...kernels import Array, checked, dispatched_by
 from ...kernels.primitives import trailing_zeros
 from ...kernels.simd import bitmask, load, store
 from .markers import Marker
@@ -54,6 +54,7 @@ def _intervals_ahead(coded: Array, at: int, size: int, current: int) -> int:
     return 1 + lost
 
 
+@dispatched_by(type)
 @checked.kernel
 def _unstuff(coded: Array, size: int, data: Array, intervals: Array) -> None:
     source = target = current = 0

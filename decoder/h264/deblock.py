@@ -91,6 +91,7 @@ def filter_horizontal_edge(
     context: ReconContext, mb: Record, other: Record, edge: Edge, luma: int, chroma: int, stride: int, planes: int
 ) -> None:
     samples = context.samples
+    luma, chroma, stride = afresh(luma), afresh(chroma), afresh(stride)
     if planes & LUMA:
         _filter_luma_edge(context, mb, other, edge, HORIZONTAL, samples, luma, stride)
     if planes & CHROMA:

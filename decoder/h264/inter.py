@@ -2,7 +2,7 @@
 
 from ...bitstream.h264.macroblock import UNUSED, geometry, quadrant_of, unpack
 from ...kernels import Array, Record, helper, inline
-from ...kernels.primitives import borrow, prefetch, trailing_zeros
+from ...kernels.primitives import afresh, borrow, prefetch, trailing_zeros
 from ...kernels.simd import bitmask, load
 from .dsp.interpolation import interpolate_chroma, interpolate_luma
 from .dsp.weighting import combine
@@ -62,11 +62,11 @@ def predict_inter(context: ReconContext, mb: Record, motion: Record, left: int, 
             target, pitch = (context.samples, layout.stride) if list_index == first else (context.scratch, 16)
             if planes & LUMA:
                 to = luma if list_index == first else SECOND_LUMA
-                _predict_luma(context, source, x, y, vector, target, to, pitch, 4 * blocks)
+                _predict_luma(context, source, x, y, vector, target, to, pitch, afresh(4 * blocks))
             if planes & CHROMA:
                 to = chroma if list_index == first else SECOND_CHROMA
                 vector += slice_.chroma_offsets[list_index, indices[list_index]] << 16
-                _predict_chroma(context, source, x, y, vector, target, to, pitch, chroma_rows)
+                _predict_chroma(context, source, x, y, vector, target, to, pitch, afresh(chroma_rows))
         if planes & LUMA and (has_both or slice_.is_weighted[first, indices[first], 0]):
             combine(context, slice_, indices[0], indices[1], luma, 4 * blocks, False)
         if planes & CHROMA and (has_both or slice_.is_weighted[first, indices[first], 1]):
@@ -81,7 +81,7 @@ def _predict_luma(
     across, down = unpack(vector)
     x = min(max(x + (across >> 2), -_REACH), layout.width + 1)
     y = min(max(y + (down >> 2), -_REACH), layout.height + 1)
-    at = layout.luma + y * layout.stride + x
+    at = afresh(layout.luma + y * layout.stride + x)
     interpolate_luma(source, at, layout.stride, across & 3, down & 3, target, to, pitch, height, layout.peak)
 
 
@@ -95,5 +95,5 @@ def _predict_chroma(
     down <<= 1 - shift  # to eighths of a row
     x = min(max((x >> 1) + (across >> 3), -_REACH >> 1), layout.width >> 1)
     y = min(max((y >> shift) + (down >> 3), -_REACH >> shift), layout.height >> shift)
-    at = layout.chroma + y * layout.stride + x
+    at = afresh(layout.chroma + y * layout.stride + x)
     interpolate_chroma(source, at, layout.stride, across & 7, down & 7, target, to, pitch, height, layout.peak)

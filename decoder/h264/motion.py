@@ -24,7 +24,8 @@ from .motion_field import MotionField
 from .strengths import derive_row_strengths
 from .vector_prediction import median, neighbours, predict_vector
 
-_AHEAD = 6 * MOTION.itemsize // 4  # in vectors
+_AHEAD = 24  # macroblocks, as skipped ones pass quicker than memory answers
+_VECTORS_AHEAD = _AHEAD * MOTION.itemsize // 4
 _LIST_STARTS = np.repeat(np.array([0, MOST_REFERENCES], np.int32), 4)
 
 
@@ -50,7 +51,8 @@ def _derive(field: MotionField, index: int) -> None:
     mb = field.macroblocks[index]
     motion = field.motion[index]
     for line in range(3):
-        prefetch(motion.vectors, _AHEAD + 16 * line)
+        prefetch(motion.vectors, _VECTORS_AHEAD + 16 * line)
+    prefetch(field.macroblocks, index + _AHEAD)
     numbers = field.slice_of(mb).numbers
     is_skipped = mb.type == MacroblockType.P_SKIP
     if is_skipped | (mb.type == MacroblockType.P_16X16):
