@@ -251,5 +251,5 @@ class SideInfo:
 def read_only(array: Array) -> Array:
     """A view that cannot be written to."""
     view = array.view()
-    view.setflags(False)  # `write`, which takes twice as long by name
+    view.setflags(write=False)
     return view

@@ -67,7 +67,7 @@ class ParserSetup:
     def parser(self, header: SliceHeader, rbsp: bytes, picture: "CodedPicture") -> SliceParser:
         """For the last of the picture's slices."""
         state = bytearray(self._state)
-        list0_size, list1_size, *_ = *header.num_ref_idx_active, 0, 0
+        list0_size, list1_size = (header.num_ref_idx_active + (0, 0))[:2]  # noqa: RUF005
         place = header.size_in_bits, payload_bits(rbsp), self.indices[header.first_mb_in_slice], len(picture.headers)
         OWN_FIELDS.pack_into(
             state, 0, *place, header.slice_type, header.qp, list0_size, list1_size, picture.levels_used

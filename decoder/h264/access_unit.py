@@ -105,5 +105,6 @@ class Slices:
         self.coded = coded
         self.units: list[NalUnit] = []
         self.lists: list[ReferenceLists] = []
+        self.most_lists = 0
         self.misled: list[int] = []
         """The slices whose lists may be out of order, because a frame that belongs in them never arrived."""

@@ -162,6 +162,8 @@ class Assembler:
         slices.units.append(unit)
         sequence, poc = self._builder.sequence, self._open.poc
         slices.lists.append(build_lists(header, poc, sequence.references, sequence.missing_reference))
+        if len(header.num_ref_idx_active) > slices.most_lists:
+            slices.most_lists = len(header.num_ref_idx_active)
         if sequence.may_mislead(header, poc):
             slices.misled.append(len(slices.lists))
 
@@ -190,9 +192,9 @@ class Assembler:
         if not self._is_new_packet and packet_info.pts is not None:  # only its first picture has that time
             packet_info = packet_info._replace(pts=None)
         packet_info = timing(sps, packet_info, structure)
-        self._user_data.start_picture(is_idr=header.picture.is_idr)
-        recovery = self._recovery
-        entry = entry_of(is_idr=header.picture.is_idr, is_intra=not header.num_ref_idx_active, recovery=recovery)
+        is_idr, recovery = header.picture.is_idr, self._recovery
+        self._user_data.start_picture(is_idr=is_idr)
+        entry = entry_of(is_idr=is_idr, is_intra=not header.num_ref_idx_active, recovery=recovery)
         is_key = entry is Entry.KEY_FRAME
         carried = self._carried.take()
         number = self.number

@@ -20,6 +20,7 @@ from .look_ahead import Fault, LookAhead, SliceRun
 from .output import Output
 
 _SLICES = {NalType.SLICE, NalType.IDR_SLICE}
+_SEI, _PARTITION_A = NalType.SEI, NalType.PARTITION_A  # a member of an enum takes long to look up
 _PARAMETER_SETS = {NalType.SPS, NalType.PPS}
 _OTHER_UNITS = Inventory("NAL unit", range(15), {19: "transparency", **dict.fromkeys((15, 16, 20, 21), OTHER_VIEWS)})
 _BATCHES_READ = 4  # at once by one thread, since packets and headers take little room in the cache
@@ -156,13 +157,13 @@ class H264Codec:
         if kind in _SLICES:
             header = parse_slice_header(unit, parameter_sets)
             self._ahead.add_slice(header, unit, is_needed=header.picture.is_reference or not self._is_on_the_way())
-        elif kind == NalType.SEI:
+        elif kind == _SEI:
             self._ahead.add(read_messages(unit.rbsp))
         elif kind in _PARAMETER_SETS:
             parameter_sets.add(unit)
-        elif kind == NalType.PARTITION_A:
+        elif kind == _PARTITION_A:
             raise parse_slice_header(unit, parameter_sets).pps.sps.extended_tool("data partitioning")
-        else:
+        elif kind not in _OTHER_UNITS.accounted_for:
             self._options.diagnostics.extras.update(_OTHER_UNITS.left_out([kind]))
 
     def _is_on_the_way(self) -> bool:

@@ -22,7 +22,7 @@ from .strengths import HORIZONTAL, VERTICAL
 
 def with_wrong_motion(slices: Slices, damaged: Array | None) -> Array | None:
     """Adds to `damaged` the macroblocks of B slices whose vectors depend on lost motion or a lost frame."""
-    for number, lists in enumerate(slices.lists, 1):
+    for number, lists in enumerate(slices.lists if slices.most_lists == 2 else (), 1):
         colocated = lists[1][0].stored.wrong_motion if len(lists) == 2 else None
         if number in slices.misled or colocated is not None:
             records = inner(slices.coded.macroblocks)

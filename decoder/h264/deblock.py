@@ -7,19 +7,7 @@ import numpy as np
 
 from ...kernels import Array, Record, helper, inline
 from ...kernels.primitives import afresh
-from ...kernels.simd import (
-    Vector,
-    load,
-    load_block,
-    select,
-    splat_like,
-    split,
-    stack,
-    store,
-    store_block,
-    transpose,
-    widen,
-)
+from ...kernels.simd import Vector, load, load_block, select, splat_like, split, stack, store, store_block, transpose
 from .dsp.edge_filters import filter_chroma, filter_luma, filter_luma_strongly
 from .layout import CHROMA, LUMA
 from .recon_context import ReconContext
@@ -131,7 +119,8 @@ def _filter_luma_edge(
     else:
         bits = load(_LUMA_BITS, 16 * direction, 16)
         limit = _limits(edge, bits, splat_like(context.residual, tc0_bs1, 16), tc0_bs2)
-        filter_luma(samples, at, stride, alpha, beta, limit, context.layout.peak)
+        alphas, betas = splat_like(limit, alpha, 16), splat_like(limit, beta, 16)
+        filter_luma(samples, at, stride, alphas, betas, limit, context.layout.peak)
 
 
 @inline
@@ -220,5 +209,5 @@ def _filter_chroma_edge(
         cr_alpha, cr_beta, cr_bs1, cr_bs2 = thresholds(context, mb, other, 2)
         alpha, beta = _by_plane(context, cb_alpha, cr_alpha), _by_plane(context, cb_beta, cr_beta)
         limit = _limits(edge, bits, _by_plane(context, cb_bs1, cr_bs1), _by_plane(context, cb_bs2, cr_bs2))
-    p1, p0, q0, q1 = split(widen(rows), 4)
+    p1, p0, q0, q1 = split(rows, 4)
     return filter_chroma(p1, p0, q0, q1, alpha, beta, limit, edge[2], context.layout.peak)

@@ -76,7 +76,7 @@ def make_frame(picture: "Picture | FieldPair", stored: StoredPicture, first: Acc
         duration=packet_info.duration,
         time_base=packet_info.time_base,
         key_frame=facts.is_key,
-        pict_type=_PICTURE_TYPES[max(map(len, first.primary.lists), default=0)],
+        pict_type=_PICTURE_TYPES[first.primary.most_lists],
         side=H264SideInfo(picture, sps, stored.number, order, bool(windows)),
         user_data=facts.user_data,
         carried=facts.carried._replace(chroma_row=_CHROMA_ROWS[row]) if row else facts.carried,

@@ -18,7 +18,8 @@ from .side import H264SideInfo
 
 _PICTURES_AT_WORK = 4  # enough to even out cheap and dear pictures
 # The most macroblocks, and the pictures in a batch, which must not crowd its own data out of the cache.
-_BATCHES = (1200, 8), (8200, 4), (math.inf, 2)
+_BATCHES = (600, 12), (1200, 8), (math.inf, 2)
+_BATCHES_WITH_THREADS = (1200, 8), (8200, 4), (math.inf, 2)  # which are parsed side by side
 _REMEMBERED = 64  # frames, whose distance on screen is then exact
 
 
@@ -59,7 +60,8 @@ class Output:
     def expect(self, sps: Sps) -> None:
         """Says how large the coming pictures are."""
         size = sps.width_in_mbs * sps.height_in_mbs
-        self.batch = next(count for most, count in _BATCHES if size <= most)
+        batches = _BATCHES if self.executor is None else _BATCHES_WITH_THREADS
+        self.batch = next(count for most, count in batches if size <= most)
 
     def reconstruct(self, picture: Picture, samples: Array) -> None:
         """Starts deriving the motion and filling `samples`."""
@@ -137,7 +139,7 @@ class DisplayQueue:
     def add(self, frame: Frame, placing: Placing) -> None:
         if placing.restarts_poc:
             self.flush()
-        depth = max(placing.reorder_depth, self._least_depth)
+        depth = placing.reorder_depth if placing.reorder_depth > self._least_depth else self._least_depth
         if self._last_poc is not None and placing.poc < self._last_poc and not frame.damaged:
             self._least_depth = depth = min(depth + 1, MOST_FRAMES)  # the stream understated its reordering
         if placing.is_hidden:

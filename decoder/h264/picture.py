@@ -82,7 +82,7 @@ class Picture:
         kind = MotionField
         if not coded.sps.frame_mbs_only_flag:
             kind = _kind_of_motion(slices)
-        has_two_lists = 2 in map(len, slices.lists)
+        has_two_lists = slices.most_lists == 2
         return kind(coded.macroblocks.ravel(), coded.motion.ravel(), self.slices, coded.motion.shape[1], has_two_lists)
 
     def room_for_edges(self, spare: Array = NO_EDGES) -> Array:

@@ -143,7 +143,7 @@ class Dpb:
 
     def _slide(self, sps: Sps) -> bool:
         """The sliding window: drops the oldest frames that there is no room for."""
-        excess = len(self.short_term) + len(self.long_term) - max(1, sps.max_num_ref_frames)
+        excess = len(self.short_term) + len(self.long_term) - (sps.max_num_ref_frames or 1)
         if excess > 0 and self.long_term:
             excess -= sum(short.stored is long.stored for short in self.short_term for long in self.long_term.values())
         for _ in range(excess):

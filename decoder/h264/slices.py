@@ -62,7 +62,9 @@ _OFFSETS = {name: field[1] for name, field in (SLICE.fields or {}).items()}
 _ADDRESSES, _COLOCATED, _NUMBERS = (_OFFSETS[name] for name in ("addresses", "colocated", "numbers"))
 _ADDRESS = struct.Struct("q")
 _PACKERS = [(struct.Struct(f"{n}q").pack_into, struct.Struct(f"{n}i").pack_into) for n in range(MOST_REFERENCES + 1)]
-_address, _identity, _damage = (operator.attrgetter(f"source.{name}") for name in ("address", "identity", "damage"))
+_damage = operator.attrgetter("source.damage")
+_OF_FIELDS = operator.attrgetter("source.address"), operator.attrgetter("source.identity")
+_OF_FRAMES = operator.attrgetter("stored.address"), operator.attrgetter("stored.number")  # the same, with less to do
 
 
 class _Distance(NamedTuple):
@@ -86,7 +88,8 @@ def slice_table(
     memory = bytearray(_CONCEALING)
     if concealer is not None:
         _set_references(memory, 0, [[concealer]])
-    for header, both in zip(headers, lists, strict=True):
+    for number, both in enumerate(lists):
+        header = headers[number]
         start = len(memory)
         distances = (_distances(both[0], poc), _distances(both[1], poc)) if len(both) == 2 else ()
         memory += _template(
@@ -106,9 +109,10 @@ def _set_references(memory: bytearray, start: int, lists: ReferenceLists) -> Non
     """Writes into the bytes of the record at `start`, which takes a fraction of the time of NumPy's indexing."""
     for list_index, references in enumerate(lists):
         addresses, numbers = _PACKERS[len(references)]
+        address, identity = _OF_FIELDS if references[0].field else _OF_FRAMES
         first = list_index * MOST_REFERENCES
-        addresses(memory, start + _ADDRESSES + 8 * first, *map(_address, references))
-        numbers(memory, start + _NUMBERS + 4 * first, *map(_identity, references))
+        addresses(memory, start + _ADDRESSES + 8 * first, *map(address, references))
+        numbers(memory, start + _NUMBERS + 4 * first, *map(identity, references))
 
 
 def add_damage_maps(table: Array, lists: Sequence[ReferenceLists], concealer: Reference | None) -> None:
@@ -120,7 +124,10 @@ def add_damage_maps(table: Array, lists: Sequence[ReferenceLists], concealer: Re
 
 
 def has_damage(references: Iterable[Reference]) -> bool:
-    return np.ndarray in map(type, map(_damage, references))
+    for each in references:  # noqa: SIM110
+        if (each.source if each.field else each.stored).damage is not None:
+            return True
+    return False
 
 
 def _distances(references: Sequence[Reference], poc: int) -> tuple[tuple[int, bool], ...]:

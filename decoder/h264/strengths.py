@@ -4,7 +4,7 @@ import numpy as np
 
 from ...bitstream.h264.macroblock import NO_SLICE, is_intra, is_skipped_whole
 from ...bitstream.h264.slice_header import Deblocking
-from ...kernels import Array, Record, inline, kernel
+from ...kernels import Array, Record, by_reference, inline, kernel
 from ...kernels.primitives import holds_bytes
 from ...kernels.simd import Vector, bitmask, load, reinterpret, shuffler
 from .motion_field import MotionField, of_blocks
@@ -52,7 +52,7 @@ _ROOM = 24  # for a slice's offset, and for QpBdOffset
 def derive_strengths(field: MotionField, edges: Array, is_422: bool) -> None:
     """Fills the grid of `EDGES` records."""
     for row in range(field.grid_stride, len(field.macroblocks), field.grid_stride):
-        derive_row_strengths(field, edges, row, is_422)
+        derive_row_strengths(by_reference(field), edges, row, is_422)
 
 
 @inline
@@ -63,7 +63,7 @@ def derive_row_strengths(field: MotionField, edges: Array, row: int, is_422: boo
         if _is_like(field, index, index - 1) and _is_like(field, index, index - stride):
             edges[index].filtered[VERTICAL] = edges[index].filtered[HORIZONTAL] = 0
             continue
-        mode = field.slices[field.macroblocks[index].slice].deblocking
+        mode = field.slice_of(field.macroblocks[index]).deblocking
         derive_edges(field, edges[index], index, index - 1, VERTICAL, mode, is_422)
         derive_edges(field, edges[index], index, index - stride, HORIZONTAL, mode, is_422)
 

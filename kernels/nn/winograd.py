@@ -8,14 +8,11 @@ differences. A trained network loses about 2% of its gain by that.
 Tiles start at even columns. Their rows are the schedule's choice.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
 
 from .. import Array, Record, helper, inline
-from ..primitives import I8, call_llvm, primitive
-from ..simd import Vector, f32, load, load_block, shuffler, splat, store
+from ..simd import Vector, f32, load, load_block, reinterpret, shuffler, splat, store
+from ..simd.narrow_lanes import mean, saturated_difference
 from .dot import CHOSEN, OUTPUTS, PLACES, multiply_add, spread, widened
 from .graph import SIGNED_ZERO
 from .program import BIAS, SCALE, SUMS, Program, Shape, bytes_row, destination_of, shape_of, store_values, term_at
@@ -61,40 +58,17 @@ def room_for_tiles(channels: int) -> int:
     return _POINTS * (SUMS + channels // 4 * PLACES)
 
 
-def _bytes_of(builder: Any, words: list[Any]) -> list[Any]:
-    return [builder.bitcast(each, ir.VectorType(I8, 4 * each.type.count)) for each in words]
-
-
-@primitive
-def _mean(_: Any, first: Any, second: Any) -> Any:
+@inline
+def _mean(first: Vector, second: Vector) -> Vector:
     """Of the unsigned bytes in two vectors of words, rounded up."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        left, right = _bytes_of(builder, args)
-        wide = ir.VectorType(ir.IntType(16), left.type.count)
-        ones = wide([1] * wide.count)
-        total = builder.add(builder.add(builder.zext(left, wide), builder.zext(right, wide)), ones)
-        return builder.bitcast(builder.trunc(builder.lshr(total, ones), left.type), args[0].type)
-
-    return first(first, second), emit
-
-
-@primitive
-def _saturated_difference(_: Any, first: Any, second: Any) -> Any:
-    """Of the signed bytes in two vectors of words."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        left, right = _bytes_of(builder, args)
-        difference = call_llvm(builder, f"llvm.ssub.sat.v{left.type.count}i8", left.type, left, right)
-        return builder.bitcast(difference, args[0].type)
-
-    return first(first, second), emit
+    return reinterpret(mean(reinterpret(first, np.uint8), reinterpret(second, np.uint8)), np.int32)
 
 
 @inline
 def _difference(first: Vector, second: Vector) -> Vector:
-    """Of unsigned bytes. `SIGNED_ZERO` stands for 0."""
-    return _saturated_difference(first ^ _SIGN_BITS, second ^ _SIGN_BITS) ^ _SIGN_BITS
+    """Of unsigned bytes, saturated. `SIGNED_ZERO` stands for 0."""
+    left, right = reinterpret(first ^ _SIGN_BITS, np.int8), reinterpret(second ^ _SIGN_BITS, np.int8)
+    return reinterpret(saturated_difference(left, right), np.int32) ^ _SIGN_BITS
 
 
 @inline

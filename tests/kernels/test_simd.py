@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
-from deadzone.kernels import checked, helper, kernel, simd
+from deadzone.kernels import checked, dispatched_by, helper, kernel, simd
 from deadzone.kernels.simd.estimates import reciprocal
+from deadzone.kernels.simd.narrow_lanes import held_to, mean, saturated_difference, saturated_sum
 from deadzone.kernels.simd.pairs import pair_sums
+from deadzone.kernels.simd.tables import look_up
 
 
 @kernel
@@ -103,3 +105,35 @@ def test_a_kernel_cannot_be_called_from_compiled_code():
     """Its cache entry has no code to link."""
     with pytest.raises(Exception, match="only Python can call"):
         calls_a_kernel(np.ones(32, np.float32), np.ones(32, np.float32))
+
+
+@kernel
+def within_lanes(a, b, indices, out):
+    x, y = simd.load(a, 0, 32), simd.load(b, 0, 32)
+    rows = mean(x, y), saturated_sum(x, y), saturated_difference(x, y), held_to(x, 1023)
+    simd.store(out, 0, simd.stack(rows))
+    simd.store(out, 128, look_up((x, y), simd.load(indices, 0, 32)))
+    simd.store(out, 160, simd.to_samples(simd.widen(x) * 3 - simd.widen(y), 1023))
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_samples_are_worked_on_without_widening(dtype):
+    top, random = np.iinfo(dtype).max, np.random.default_rng(1)
+    for _ in range(20):
+        both, indices = random.integers(0, top + 1, (2, 32)), random.integers(0, 64, 32, np.uint8)
+        out, (a, b) = np.empty((6, 32), dtype), both
+        within_lanes(*both.astype(dtype), indices, out)
+        held = np.minimum(a + b, top), np.maximum(a - b, 0), np.minimum(a, 1023)
+        wanted = [(a + b + 1) // 2, *held, both.ravel()[indices], np.clip(3 * a - b, 0, min(top, 1023))]
+        np.testing.assert_array_equal(out, wanted)
+
+
+@dispatched_by(lambda array: array.dtype)
+@kernel
+def last_of(array):
+    return array[len(array) - 1]
+
+
+def test_a_kernel_that_is_dispatched_by_a_key_has_a_version_for_each():
+    arrays = np.array([1, -2], np.int32), np.array([1, 0.5], np.float32)
+    assert [last_of(each) for each in arrays * 2] == [-2, 0.5, -2, 0.5]

@@ -7,6 +7,7 @@ A vector holds two rows.
 
 from ....kernels import Array, inline
 from ....kernels.simd import Vector, load_block, narrow, shuffler, stack, store_block, to_samples, widen
+from ....kernels.simd.narrow_lanes import mean
 from ....kernels.simd.pairs import pair_sums
 
 Window = tuple[Vector, Vector, Vector, Vector, Vector]
@@ -73,11 +74,6 @@ def _centre(outer: Vector, middle: Vector, inner: Vector, peak: int) -> Vector:
 
 
 @inline
-def _mean(first: Vector, second: Vector) -> Vector:
-    return narrow((widen(first) + widen(second) + 1) >> 1)
-
-
-@inline
 def interpolate_luma(
     source: Array,
     at: int,
@@ -99,7 +95,7 @@ def interpolate_luma(
             here = at + row * stride
             value = _rounded(_across(source, here, stride), peak)
             if across & 1:
-                value = _mean(value, load_block(source, here + (across >> 1), stride, 2, 16))
+                value = mean(value, load_block(source, here + (across >> 1), stride, 2, 16))
             store_block(target, to + row * pitch, pitch, 2, value)
     elif across == 0 or across & down & 1:
         window = _window_at(source, at + (across >> 1), stride)
@@ -109,9 +105,9 @@ def interpolate_luma(
             window, taps = _down(window, _whole(source, here + 4 * stride + (across >> 1), stride))
             value = _rounded(taps, peak)
             if across:
-                value = _mean(value, _rounded(_across(source, here + (down >> 1) * stride, stride), peak))
+                value = mean(value, _rounded(_across(source, here + (down >> 1) * stride, stride), peak))
             elif down & 1:
-                value = _mean(value, narrow(nearest))
+                value = mean(value, narrow(nearest))
             store_block(target, to + row * pitch, pitch, 2, value)
     else:
         _interpolate_near_centre(source, at, stride, across, down, target, to, pitch, height, peak)
@@ -143,7 +139,7 @@ def _interpolate_near_centre(
         if across & 1:
             window, nearest = _down(window, _whole(source, coming + (across >> 1), stride))
         if (across | down) & 1:
-            value = _mean(value, _rounded(nearest, peak))
+            value = mean(value, _rounded(nearest, peak))
         store_block(target, to + row * pitch, pitch, 2, value)
 
 

@@ -4,7 +4,7 @@ from ....bitstream.h264.macroblock import is_intra
 from ....bitstream.h264.neighbours import owner_in_pairs
 from ....bitstream.h264.slice_header import Deblocking
 from ....kernels import Array, Record, helper, inline, kernel
-from ....kernels.simd import load, select, split, widen
+from ....kernels.simd import load, select, split
 from ..deblock import (
     filter_horizontal_edge,
     filter_horizontal_edges,
@@ -102,7 +102,7 @@ def _filter_mixed_left_edge(
     for top in range(0, 16 >> shift if planes & CHROMA else 0, 8):
         for lane in range(16):
             _set_lane(context, lane, index, grid_stride, 1 + (lane >> 3), top + (lane & 7), shift)
-        p1, p0, q0, q1 = split(widen(load_chroma_columns(context, chroma + top * stride, stride)), 4)
+        p1, p0, q0, q1 = split(load_chroma_columns(context, chroma + top * stride, stride), 4)
         beta, limit, strong_alpha = load(lanes, _BETA, 16), load(lanes, _LIMIT, 16), load(lanes, _STRONG_ALPHA, 16)
         mild = filter_chroma(p1, p0, q0, q1, load(lanes, _ALPHA, 16), beta, limit, False, peak)
         strong = filter_chroma(p1, p0, q0, q1, strong_alpha, beta, limit, True, peak)

@@ -36,7 +36,7 @@ class PairPicture(Picture):
             each.in_field(field) for each in chain(*chain(*slices.lists)) for field in (Field.TOP, Field.BOTTOM)
         }
         stacked = np.frombuffer(bytearray().join(each.view(np.uint8).data for each in tables), SLICE).reshape(3, -1)
-        has_two_lists = any(len(both) == 2 for both in slices.lists)
+        has_two_lists = slices.most_lists == 2
         motion = self.coded.motion
         return PairMotion(self.coded.macroblocks.ravel(), motion.ravel(), stacked, motion.shape[1], has_two_lists)
 
