@@ -64,6 +64,24 @@ def shift_right_unsigned(_: Any, value: Any, count: Any) -> Any:
 
 
 @primitive
+def is_below_unsigned(_: Any, left: Any, right: Any) -> Any:
+    """Compares two int64 as if they had no sign."""
+    return types.boolean(types.int64, types.int64), lambda c, builder, s, args: builder.icmp_unsigned("<", *args)
+
+
+@primitive
+def choose(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """One of two integers, without a branch, for a condition that the processor cannot foresee."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        chosen = builder.select(*args)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.int64(types.boolean, types.int64, types.int64), emit
+
+
+@primitive
 def afresh(_: Any, value: Any) -> Any:
     """The same integer, of which LLVM knows nothing. It would else keep each row's address on the stack for a loop."""
 

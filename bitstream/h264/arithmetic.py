@@ -1,7 +1,7 @@
 """CABAC's arithmetic decoding engine (clauses 9.3.1 and 9.3.3.2).
 
-An `Engine` is a tuple that stays in registers through a residual block. Its offset carries `spare` bits that
-have been loaded and not yet shifted in, so renormalising only lowers that count.
+An `Engine` is a tuple that stays in registers through a residual block. Its range and offset stand at the top of their
+words, so the count of leading zeros renormalises them. The offset is followed by `spare` bits of the stream.
 """
 
 import functools
@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from ...kernels import Array, checked
-from ...kernels.primitives import leading_zeros, load_big_endian
+from ...kernels.primitives import choose, is_below_unsigned, leading_zeros, load_big_endian, shift_right_unsigned
 from ..bits import require, top
 from . import cabac_tables as tables
 from .neighbours import SliceParser
@@ -18,13 +18,19 @@ Engine = tuple[int, int, int, int]
 """codIOffset with its spare bits, codIRange, the count of spare bits, and the next byte to load."""
 
 _RANGE_BITS = 9
+_UNIT = 64 - _RANGE_BITS  # the place of the range's lowest bit
+_FIRST_RANGE = -2 << _UNIT  # 510
 _REFILL_BYTES = 4
+_REFILL_BITS = 8 * _REFILL_BYTES
 
 
 def _context_words() -> Array:
-    """A context is one word, so one load serves a bin: four bytes of rangeTabLPS, then pStateIdx × 2 + valMPS."""
+    """A context is one word, so one load serves a bin: its rangeTabLPS, and below that pStateIdx × 2 + valMPS.
+
+    A shift by 8 × qCodIRangeIdx brings the right byte to the range's place.
+    """
     states = np.arange(128)
-    return (tables.RANGE_LPS[states >> 1] << (8 * np.arange(4))).sum(axis=1) | (states << 32)
+    return (tables.RANGE_LPS[states >> 1].astype(np.int64) << (_UNIT - 8 * np.arange(4))).sum(axis=1) | states
 
 
 def _successors() -> Array:
@@ -70,19 +76,24 @@ def position(parser: SliceParser) -> int:
 @checked.helper
 def start(parser: SliceParser, byte: int) -> None:
     """Starts the engine at a byte of the slice data (clause 9.3.1.2)."""
-    spare = 8 * _REFILL_BYTES - _RANGE_BITS
-    offset = top(load_big_endian(parser.data, byte), 8 * _REFILL_BYTES)
-    require((offset >> spare) < 510, "codIOffset starts with a forbidden value")
-    keep(parser, (offset, 510, spare, byte + _REFILL_BYTES))
+    offset = top(load_big_endian(parser.data, byte), _REFILL_BITS) << (64 - _REFILL_BITS)
+    require(is_below_unsigned(offset, _FIRST_RANGE), "codIOffset starts with a forbidden value")
+    keep(parser, (offset, _FIRST_RANGE, _REFILL_BITS - _RANGE_BITS, byte + _REFILL_BYTES))
 
 
 @checked.inline
 def _refilled(data: Array, offset: int, width: int, spare: int, byte: int) -> Engine:
-    if spare < 0:
-        more = top(load_big_endian(data, byte), 8 * _REFILL_BYTES)
-        offset = (offset << (8 * _REFILL_BYTES)) | more
-        return offset, width, spare + 8 * _REFILL_BYTES, byte + _REFILL_BYTES
+    """It leaves one spare bit at least, which a bypass bin needs."""
+    if spare <= 0:
+        offset |= top(load_big_endian(data, byte), _REFILL_BITS) << (_UNIT - _REFILL_BITS - spare)
+        return offset, width, spare + _REFILL_BITS, byte + _REFILL_BYTES
     return offset, width, spare, byte
+
+
+@checked.inline
+def _renormalised(data: Array, offset: int, width: int, spare: int, byte: int) -> Engine:
+    shift = leading_zeros(width)
+    return _refilled(data, offset << shift, width << shift, spare - shift, byte)
 
 
 @checked.inline
@@ -90,25 +101,21 @@ def decide(engine: Engine, data: Array, contexts: Array, context: int) -> tuple[
     """Decodes a bin with a context (DecodeDecision), without a branch on its value."""
     offset, width, spare, byte = engine
     word = contexts[context]
-    less_probable = (word >> ((width >> 3) & 24)) & 255
-    width -= less_probable
-    is_less = ((width << spare) - offset - 1) >> 63  # all ones or all zeros
-    offset -= (width << spare) & is_less
-    width ^= (width ^ less_probable) & is_less
-    contexts[context] = _SUCCESSORS[((word >> 31) & 254) | (is_less & 1)]
-    shift = leading_zeros(width) - (64 - _RANGE_BITS)
-    value = ((word >> 32) ^ is_less) & 1
-    return _refilled(data, offset, width << shift, spare - shift, byte), value
+    less_probable = (word << ((width >> (_UNIT + 3)) & 24)) & (255 << _UNIT)
+    more_probable = width - less_probable
+    is_more = is_below_unsigned(offset, more_probable)
+    offset, width = choose(is_more, offset, offset - more_probable), choose(is_more, more_probable, less_probable)
+    contexts[context] = _SUCCESSORS[2 * (word & 127) + (1 - is_more)]
+    return _renormalised(data, offset, width, spare, byte), (word & 1) ^ (1 - is_more)
 
 
 @checked.inline
 def bypass(engine: Engine, data: Array) -> tuple[Engine, int]:
     """Decodes a bin whose two values are equally likely (DecodeBypass)."""
     offset, width, spare, byte = engine
-    offset, width, spare, byte = _refilled(data, offset, width, spare - 1, byte)
-    is_one = ((width << spare) - offset - 1) >> 63
-    offset -= (width << spare) & is_one
-    return (offset, width, spare, byte), is_one & 1
+    half = shift_right_unsigned(width, 1)
+    is_zero = is_below_unsigned(offset, half)
+    return _refilled(data, choose(is_zero, offset, offset - half) << 1, width, spare - 1, byte), 1 - is_zero
 
 
 @checked.helper
@@ -142,9 +149,8 @@ def read_suffix(parser: SliceParser, order: int) -> int:
 def read_terminate(parser: SliceParser) -> bool:
     """Decodes the bin that ends a slice or announces I_PCM samples (DecodeTerminate)."""
     offset, width, spare, byte = fetch(parser)
-    width -= 2
-    if offset >= (width << spare):
+    width -= 2 << _UNIT
+    if not is_below_unsigned(offset, width):
         return True
-    shift = 1 - (width >> 8)
-    keep(parser, _refilled(parser.data, offset, width << shift, spare - shift, byte))
+    keep(parser, _renormalised(parser.data, offset, width, spare, byte))
     return False

@@ -14,6 +14,7 @@ HUFFMAN_TABLE = "JPEG Huffman table"
 LONGEST_CODE = 16
 END_OF_BLOCK = 64
 _QUICK_BITS = 11  # covers all but about one code in a hundred
+_KEYS = {16 * kind + number: (kind, number) for kind in (DC, AC) for number in range(4)}
 
 TABLE = np.dtype(
     [
@@ -30,7 +31,14 @@ TABLE = np.dtype(
 @functools.lru_cache(maxsize=16)
 def parse_huffman_tables(payload: bytes) -> dict[tuple[int, int], memoryview]:
     """Reads a DHT segment: the bytes of `TABLE` records by (class, number)."""
-    return read_huffman_tables(FieldReader(payload, HUFFMAN_TABLE))
+    tables, start = {}, 0
+    while start < len(payload):  # many videos have new tables in each frame, and fields take long to read by name
+        key, count = _KEYS.get(payload[start]), sum(payload[start + 1 : start + 1 + LONGEST_CODE])
+        end = start + 1 + LONGEST_CODE + count
+        if key is None or not 0 < count <= 256 or end > len(payload):
+            return read_huffman_tables(FieldReader(payload, HUFFMAN_TABLE))
+        tables[key], start = _table(payload[start + 1 : end]), end
+    return tables
 
 
 def read_huffman_tables(fields: FieldReader) -> dict[tuple[int, int], memoryview]:
