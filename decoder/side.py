@@ -197,6 +197,11 @@ class SideInfo:
         return None
 
     @property
+    def looks_ahead(self) -> bool:
+        """Whether it may refer to a frame that is shown later."""
+        return False
+
+    @property
     def references_kept(self) -> int:
         """How many frames the decoder may keep to predict from, or 0 if this is not one of them. It is internal."""
         return 0

@@ -11,7 +11,7 @@ from ..decoder.pixels.formats import turned
 from ..decoder.pixels.geometry import Box
 from ..kernels import Array
 from ..postproc.image.filters import resized
-from ..postproc.motion.key_tracing import KeyTracer
+from ..postproc.motion.key_tracing import KeyTracer, Trace
 from ..postproc.motion.steps_back import CELL, Estimator, Steps
 from .random_access import RandomAccess
 
@@ -38,6 +38,8 @@ class Framing(NamedTuple):
             raise ValueError(f"size must be a width and a height in whole pixels, not {size}")
         if box is not None and (len(box) != 4 or min(box[:2]) < 0 or min(box[2:]) < 1):
             raise ValueError(f"crop must be the left, top, width and height in whole pixels, not {crop}")
+        if flip not in (False, True):
+            raise ValueError(f"flip must be True or False, not {flip!r}")
         return cls(sides, None if box is None else Box(*box), bool(flip))
 
     def apply(self, kind: str, values: Array, shown: Frame) -> Array:
@@ -101,9 +103,9 @@ def batch(
 def _with_motion(
     access: RandomAccess, indices: list[int], kinds: list[str], framing: Framing, picked: Mapping[int, Frame]
 ) -> Iterator[tuple[int, _Sample]]:
-    tracer = KeyTracer()
-    for index, frame in access.by_way_of_references(indices, tracer.add):
-        trace, steps = tracer.add(index, frame)
+    wanted = set(indices)
+    for trace in (each for each in _traces(access, indices) if each.index_in_video in wanted):
+        index, frame, steps = trace.index_in_video, trace.frame, trace.steps
         shown = picked.get(index, frame)
         if shown.view.is_cropped or (shown.rotation, shown.mirrored) != (frame.rotation, frame.mirrored):
             raise ValueError("a post-processor crops or turns the picture, so that its motion would not line up")
@@ -122,9 +124,18 @@ def _with_motion(
         yield index, {kind: framing.apply(kind, values[kind], shown) for kind in kinds} | {"estimated": is_estimated}
 
 
+def _traces(access: RandomAccess, indices: list[int]) -> Iterator[Trace]:
+    """Of those frames, and of some beside them."""
+    tracer = KeyTracer()
+    for index, frame in access.by_way_of_references(indices, tracer.add, tracer.is_waiting):
+        yield from tracer.add(index, frame)
+    yield from tracer.flush()
+
+
 def _steps_of_key_frame(access: RandomAccess, index: int, frame: Frame) -> Steps:
-    """The next frame mostly continues its scene. A lone picture stands still."""
-    for other in range(index + 1, max(index - 2, -1), -2):
+    """From the frame before, unless that ends another group, which is mostly another scene. A lone one stands still."""
+    others = [index - 1, index + 1] if access.has_only_key_frames() else [index + 1, index - 1]
+    for other in (each for each in others if each >= 0):
         try:
             neighbour = access.decoded(other)
         except IndexError:

@@ -84,17 +84,25 @@ class RandomAccess:
                 yield run
 
     def by_way_of_references(
-        self, indices: Iterable[int], on_the_way: Callable[[int, Frame], object]
+        self, indices: Iterable[int], on_the_way: Callable[[int, Frame], object], needs_more: Callable[[], bool]
     ) -> Iterator[IndexedFrame]:
-        """Decoded frames at ascending indices. `on_the_way` gets the references since each key frame."""
-        options = dataclasses.replace(self._options, shows_references=True)
+        """Decoded frames at ascending indices, and after each the next ones for as long as the caller `needs_more`.
+
+        `on_the_way` gets the references since each key frame.
+        """
+        options, reached = dataclasses.replace(self._options, shows_references=True), -1
         with contextlib.closing(self._new_cursor(options)) as cursor:
             cursor.on_the_way = on_the_way
             for index in indices:
-                cursor.seek(Target(frame_index=index), self.index)
-                if (found := next(cursor, None)) is None:
+                if index > reached:
+                    cursor.seek(Target(frame_index=index), self.index)
+                while index > reached or needs_more():
+                    if (found := next(cursor, None)) is None:
+                        break
+                    reached = found[0]
+                    yield found
+                if index > reached:
                     raise _ends_before(index)
-                yield found
 
     @cached_property
     def key_frames(self) -> list[int]:

@@ -209,7 +209,7 @@ class Video:
             return self._pick(range(len(self))[index])
         if isinstance(index, Iterable) and getattr(index, "ndim", None) != 0:
             return self._pick([self._from_start(each) for each in index])
-        return self._pick([self._from_start(index)])[0]
+        return self._pick([self._from_start(operator.index(index))])[0]
 
     def arrays(
         self,
@@ -222,7 +222,7 @@ class Video:
         """A batch of upright frames for a model, as one array of (count, height, width, channels) for each kind.
 
         Any kind but "rgb" adds "estimated": for each frame, whether optical flow stood in for the stream's vectors.
-        Post-processors change only "rgb".
+        Post-processors make only "rgb". Where they enlarge it, the other kinds follow its size.
 
         Args:
             indices: The frames, in any order. Each group of pictures is decoded once.
@@ -236,6 +236,8 @@ class Video:
         from .arrays import Framing, batch, checked_kinds
 
         names, framing = checked_kinds(kinds), Framing.of(size, crop, flip)
+        if not isinstance(indices, slice | Iterable) or getattr(indices, "ndim", 1) != 1:
+            raise TypeError("indices must be a slice, or a flat sequence such as [3]")
         asked = range(len(self))[indices] if isinstance(indices, slice) else [*map(self._from_start, indices)]
         wanted, has_motion = asked or [0], set(names) != {"rgb"}
         if has_motion and not self._playback.chain.needs.keeps_rate:
@@ -358,6 +360,8 @@ class Video:
         return self._size
 
     def _from_start(self, given: Any) -> int:
+        if "bool" in str(getattr(given, "dtype", type(given))):
+            raise TypeError("frames are picked by their indices, not by a mask")
         index = operator.index(given)
         if index < 0 and (index := index + len(self)) < 0:
             raise IndexError(f"the video has only {len(self)} frames, so there is no frame {given}")

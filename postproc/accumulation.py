@@ -1,10 +1,13 @@
 """`accumulate`."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..decoder.frame import Frame
 from ..kernels import Array
+
+if TYPE_CHECKING:
+    from .motion.key_tracing import Trace
 
 
 class _Parts(NamedTuple):
@@ -30,11 +33,18 @@ def accumulate(frames: Iterable[Frame]) -> Iterator[Accumulated]:
     """Traces every pixel of consecutive frames back to their key frame, or to the first of them.
 
     A block follows its vector, and an intra block that of its neighbour. A frame that has no vectors, or few, follows
-    optical flow.
+    optical flow. A B frame comes once the later frame that it refers to has been read.
 
     Raises:
         ValueError: A frame is missing between two. `Video.arrays` serves frames that are picked.
     """
+    for trace in _traces(frames):
+        result = Accumulated(trace.frame, *trace.in_key_frame(trace.frame.to_ndarray("rgb24")))
+        result.estimated = trace.is_estimated
+        yield result
+
+
+def _traces(frames: Iterable[Frame]) -> "Iterator[Trace]":
     from .motion.key_tracing import KeyTracer
 
     tracer, previous = KeyTracer(), None
@@ -43,10 +53,8 @@ def accumulate(frames: Iterable[Frame]) -> Iterator[Accumulated]:
             raise ValueError(
                 "accumulate needs every frame since the key frame, in order; for picked frames, use Video.arrays"
             )
-        trace, _ = tracer.add(index, previous := frame)
-        result = Accumulated(frame, *trace.in_key_frame(frame.to_ndarray("rgb24")))
-        result.estimated = trace.is_estimated
-        yield result
+        yield from tracer.add(index, previous := frame)
+    yield from tracer.flush()
 
 
 def _follows(frame: Frame, previous: Frame) -> bool:

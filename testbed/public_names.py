@@ -12,7 +12,7 @@ import deadzone
 INTERNAL_MEMBERS = {
     *("at_field_rate", "exported_motion", "input_index", "is_at_field_rate", "carried", "Frame.view"),  # of a frame
     *("coding", "described", "step_tables", "syntax", "tile_transforms", "PictureType.of"),  # of side information
-    *("previous_number", "references_kept"),
+    *("previous_number", "references_kept", "looks_ahead"),
     *("Video.feed", "Video.overlaps", "has_sought", "is_at_start", "random_access", "source", "start_at"),  # of a video
     *("Video.observe", "Video.peek", "process_with", "Video.go_to", "leave_to_parent"),
     *("abort", "inner", "needs", "new_stream", "reported_frames"),  # of a post-processor

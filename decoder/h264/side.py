@@ -176,6 +176,10 @@ class H264SideInfo(SideInfo):
         return self.distances.previous
 
     @property
+    def looks_ahead(self) -> bool:
+        return any(self.distances.to(number) < 0 for number in self.distances.numbers)
+
+    @property
     def references_kept(self) -> int:
         coded = self._syntax
         return max(coded.sps.max_num_ref_frames, 1) * any(each.picture.is_reference for each in coded.headers)

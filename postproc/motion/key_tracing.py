@@ -11,7 +11,7 @@ from ...kernels.lazy import lazy
 from ...kernels.simd import load, shuffler, store
 from .steps_back import CELL, Estimator, Steps, coded_steps, exported_steps
 
-_MOST_KEPT = 16
+_MOST_KEPT, _MOST_WAITING = 16, 64
 _CELL_VALUES = 2 * CELL
 _for_each_pixel = shuffler([0, 1] * CELL)
 
@@ -27,6 +27,9 @@ class _Key:
 
 class Trace(NamedTuple):
     index_in_video: int
+    frame: Frame
+    steps: Steps | None
+    """A key frame has none."""
     motion: Array
     """(height, width, 2) float32: the (x, y) by which each pixel has moved since the key frame."""
     is_estimated: bool
@@ -41,60 +44,88 @@ class Trace(NamedTuple):
 
 
 class KeyTracer:
-    """Takes frames in display order. Those to which none refers may be left out, and change nothing for the others."""
+    """Takes frames in display order. Those to which none refers may be left out, and change nothing for the others.
+
+    A frame that points to later ones waits for them, and is traced after them, as it was decoded.
+    """
 
     def __init__(self) -> None:
         self._buffers = BufferPool()
         self._estimator = Estimator()
-        self._traces: dict[int, Trace] = {}  # by number, the latest last
-        self._latest: Frame | None = None
+        self._traces: dict[int, Trace] = {}  # by number, the one that was traced last at the end
+        self._waiting: list[tuple[int, Frame]] = []
+        self._last: tuple[int, Frame] | None = None
         self._anchor = 0  # the number of the last frame that is no B frame
 
-    def add(self, index: int, frame: Frame) -> tuple[Trace, Steps | None]:
-        """A key frame has no steps."""
-        steps = None if self._starts_anew(index, frame) else self._steps(index, frame)
-        motion = self._buffers.empty((frame.height, frame.width, 2), np.float32)
-        if steps is None:
-            motion.fill(0)
-            self._traces, trace = {}, Trace(index, motion, False, _Key(frame))
-        else:
-            used = {
-                number: each
-                for number, each in self._traces.items()
-                if _follow(steps.vectors, steps.sources, number, *steps.origin, each.motion, motion)
-            }
-            is_estimated = steps.is_estimated or any(each.is_estimated for each in used.values())
-            trace = Trace(index, motion, is_estimated, next(iter(used.values())).key)
-        self._keep(frame, trace)
-        return trace, steps
+    def is_waiting(self) -> bool:
+        return bool(self._waiting)
 
-    def _starts_anew(self, index: int, frame: Frame) -> bool:
-        latest = self._latest
-        if latest is None or frame.key_frame or (frame.width, frame.height) != (latest.width, latest.height):
-            return True
-        return index <= self._traces[latest.number].index_in_video
+    def add(self, index: int, frame: Frame) -> list[Trace]:
+        """Those that are ready, in display order."""
+        last, self._last = self._last, (index, frame)
+        if last is None or frame.key_frame or index <= last[0] or _size(frame) != _size(last[1]):
+            return [*self.flush(), self._start(index, frame)]
+        side = frame.side
+        if side is not None and (side.looks_ahead or (self._waiting and not side.references_kept)):
+            self._waiting.append((index, frame))
+            return self.flush() if len(self._waiting) == _MOST_WAITING else []
+        if (steps := self._own_steps(index, frame)) is None:  # optical flow does best from the nearest frame
+            return [*self.flush(), self._trace(index, frame, None)]
+        trace = self._trace(index, frame, steps)
+        return [*self.flush(), trace]
 
-    def _steps(self, index: int, frame: Frame) -> Steps:
-        assert self._latest is not None
-        distances = {number: index - each.index_in_video for number, each in self._traces.items()}
-        return (
-            coded_steps(frame, distances, self._latest.number)
-            or exported_steps(frame, self._anchor, distances[self._anchor])
-            or self._estimator.steps(frame, self._latest, distances[self._latest.number])
+    def flush(self) -> list[Trace]:
+        waiting, self._waiting = sorted(self._waiting, key=lambda each: each[1].number), []
+        traces = [self._trace(index, frame, self._own_steps(index, frame)) for index, frame in waiting]
+        return sorted(traces, key=lambda each: each.index_in_video)
+
+    def _start(self, index: int, frame: Frame) -> Trace:
+        self._traces = {}
+        motion = self._buffers.zeros((frame.height, frame.width, 2), np.float32)
+        return self._kept(Trace(index, frame, None, motion, False, _Key(frame)))
+
+    def _nearest_to(self, index: int) -> Trace:
+        """An earlier one, if there is any."""
+        return min(
+            self._traces.values(), key=lambda each: (each.index_in_video > index, abs(index - each.index_in_video))
         )
 
-    def _keep(self, frame: Frame, trace: Trace) -> None:
-        """In display order, a reference may be twice as far back as the decoder's buffer is long."""
+    def _own_steps(self, index: int, frame: Frame) -> Steps | None:
+        distances = {number: index - each.index_in_video for number, each in self._traces.items()}
+        nearest = self._nearest_to(index).frame.number
+        return coded_steps(frame, distances, nearest) or exported_steps(frame, self._anchor, distances[self._anchor])
+
+    def _trace(self, index: int, frame: Frame, steps: Steps | None) -> Trace:
+        if steps is None:
+            source = self._nearest_to(index)
+            steps = self._estimator.steps(frame, source.frame, index - source.index_in_video)
+        motion = self._buffers.empty((frame.height, frame.width, 2), np.float32)
+        used = [
+            each
+            for number, each in self._traces.items()
+            if _follow(steps.vectors, steps.sources, number, *steps.origin, each.motion, motion)
+        ]
+        is_estimated = steps.is_estimated or any(each.is_estimated for each in used)
+        return self._kept(Trace(index, frame, steps, motion, is_estimated, used[0].key))
+
+    def _kept(self, trace: Trace) -> Trace:
+        """A stream may drop its references in another order than they came, so twice as many are kept."""
+        frame = trace.frame
         count = min(2 * frame.side.references_kept, _MOST_KEPT) if frame.side else 1
         if self._traces and not count and frame.side and frame.side.motion:
-            return
+            return trace
         if frame.pict_type != PictureType.B or not self._traces:
             self._anchor = frame.number
         self._traces.pop(frame.number, None)
-        self._traces[frame.number], self._latest = trace, frame
+        self._traces[frame.number] = trace._replace(steps=None)
         for number in list(self._traces)[: -max(count, 1)]:
             if number != self._anchor:
                 del self._traces[number]
+        return trace
+
+
+def _size(frame: Frame) -> tuple[int, int]:
+    return frame.width, frame.height
 
 
 @inline

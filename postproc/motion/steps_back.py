@@ -32,33 +32,36 @@ class Steps(NamedTuple):
     is_estimated: bool = False
 
 
-def coded_steps(frame: Frame, distances: Mapping[int, int], latest: int) -> Steps | None:
+def coded_steps(frame: Frame, distances: Mapping[int, int], nearest: int) -> Steps | None:
     """By the vectors that deadzone has decoded. `distances` has how far back the known frames lie, by number.
 
-    A block that points to no known frame follows its flow into frame `latest`. An intra block moves as its neighbour.
+    A block that points to no known frame moves as its neighbour. Vectors between fields span half frames, so a frame
+    that has any follows its flow into frame `nearest`.
     """
     side = frame.side
     motion = side.motion if side and side.size == (frame.height, frame.width) else None
     if side is None or motion is None:
         return None
     flow = motion.flow()
-    if not _fill_in(flow, np.maximum(*motion.references) >= 0):
+    has_vector = np.maximum(*motion.references) >= 0
+    if not _fill_in(flow, has_vector):
         return None
-    has_fields = side.field_macroblocks is not None and side.field_macroblocks.any()  # whose vectors span half frames
-    known = np.array([] if has_fields else list(distances), np.int32)
-    steps = Steps(flow * np.float32(-distances[latest]), np.full(flow.shape[:2], latest, np.int32), flow, side.origin)
-    _take_known(motion.vectors, motion.references, known, steps.vectors, steps.sources)
-    return steps
+    sources = np.full(flow.shape[:2], nearest, np.int32)
+    if side.field_macroblocks is not None and side.field_macroblocks.any():
+        return Steps(flow * np.float32(-distances[nearest]), sources, flow, side.origin)
+    steps, is_known = Steps(np.zeros_like(flow), sources, flow, side.origin), np.zeros_like(has_vector)
+    _take_known(motion.vectors, motion.references, np.array([*distances], np.int32), steps.vectors, sources, is_known)
+    return steps if _fill_in(sources, is_known.copy()) and _fill_in(steps.vectors, is_known) else None
 
 
 @kernel
-def _take_known(coded: Array, references: Array, known: Array, vectors: Array, sources: Array) -> None:
+def _take_known(coded: Array, references: Array, known: Array, vectors: Array, sources: Array, is_known: Array) -> None:
     for list_index in 1, 0:
         for row in range(len(sources)):
             for column in range(sources.shape[1]):
                 number = references[list_index, row, column]
                 if number >= 0 and _holds(known, number):
-                    sources[row, column] = number
+                    sources[row, column], is_known[row, column] = number, True
                     for axis in range(2):
                         vectors[row, column, axis] = coded[list_index, row, column, axis] / _PER_PIXEL
 
@@ -91,14 +94,14 @@ def _uniform_steps(tile_vectors: Array, source: int, distance: int) -> Steps:
     return Steps(vectors, np.full(vectors.shape[:2], source, np.int32), vectors / np.float32(-distance))
 
 
-def _fill_in(vectors: Array, is_known: Array) -> bool:
-    """Gives each block without a vector the nearest in its row, or else in its column. False if most have none."""
+def _fill_in(values: Array, is_known: Array) -> bool:
+    """Gives each block that has no value the nearest in its row, or else in its column. False if most have none."""
     count = int(np.count_nonzero(is_known))
     if _LEAST_WITH_VECTORS * is_known.size <= count < is_known.size:
-        pairs = vectors.view(np.int64)[..., 0]
-        _spread_along_rows(pairs[:, :], is_known[:, :])
+        words = values.view(np.int64)[..., 0] if values.ndim == 3 else values
+        _spread_along_rows(words[:, :], is_known[:, :])
         if not is_known.all():
-            _spread_along_rows(pairs.T, is_known.T)
+            _spread_along_rows(words.T, is_known.T)
     return count >= _LEAST_WITH_VECTORS * is_known.size
 
 

@@ -87,6 +87,31 @@ def test_ffmpegs_zeros_for_b_frames_are_not_passed_on():
     assert [len(each.motion_table()) > 0 for each in frames[:4]] == [False, False, False, True]
 
 
+@pytest.mark.parametrize("pyramid", ["none", "normal"])
+def test_b_frames_are_right_where_the_speed_changes(pyramid):
+    places = np.array([0, 5, 10, 7, 4, 6, 8, 10, 10, 10, 3, 0, 2])
+    shaken = [[WORLD[:96, 20 - n : 148 - n], GREY, GREY] for n in places]
+    data = media.encode(shaken, {"x264-params": f"scenecut=0:b-adapt=0:qp=20:b-pyramid={pyramid}"}, container="mp4")
+    every = arrays(data, slice(None), "motion")
+    np.testing.assert_allclose(middle(every["motion"])[:, 0], places, atol=0.5)
+    assert not every["estimated"].any()
+    np.testing.assert_array_equal(arrays(data, [2, 3, 9], "motion")["motion"], every["motion"][[2, 3, 9]])
+    accumulated = [each.motion for each in deadzone.accumulate(media.decode(data))]
+    np.testing.assert_array_equal(middle(accumulated)[:, 0], places)
+
+
+def test_flow_is_from_the_frame_before_in_mjpeg_as_in_h264():
+    jolted = [[WORLD[:96, 20 - n : 148 - n], GREY, GREY] for n in (0, 0, 6, 6)]
+    for data in b"".join(media.jpegs(jolted, 90)), media.encode(jolted, media.BASELINE):
+        np.testing.assert_allclose(middle(arrays(data, slice(None), "flow")["flow"])[:, 0], [0, 0, 6, 0], atol=0.3)
+
+
+@pytest.mark.parametrize("indices", [[False, True], np.array([True]), 3, np.zeros((2, 2), int)])
+def test_masks_and_other_shapes_are_not_taken_for_indices(indices):
+    with pytest.raises(TypeError, match="indices"):
+        arrays(STREAMS["high"], indices)
+
+
 def test_slow_motion_adds_up():
     clip = media.clip(10, 96, 128)
     motion = arrays(media.encode(clip, {"x264-params": H264}), [9], "motion")["motion"]
