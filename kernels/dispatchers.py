@@ -29,6 +29,7 @@ from numba.core.runtime import rtsys
 
 from . import cache
 from .compilation import activity, claimed
+from .cpu_features import target_features
 
 log = logging.getLogger(__name__)
 
@@ -236,7 +237,7 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
         if None in sources:
             return None
         settings = config.BOUNDSCHECK, int(config.OPT), config.LOOP_VECTORIZE, config.SLP_VECTORIZE
-        machine = numba.__version__, sys.implementation.cache_tag, generator.magic_tuple()
+        machine = numba.__version__, sys.implementation.cache_tag, generator.magic_tuple(), sorted(target_features())
         key = repr((sources, self._options, [str(each) for each in signature], settings, machine))
         return f"{self.label}.{hashlib.sha256(key.encode()).hexdigest()[:20]}"
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import Array
 from ..buffers import BufferPool
-from .dot import OUTPUTS, PLACES
+from .dot import OFFSET, OUTPUTS, PLACES
 from .graph import Convolution, Graph, Layer, Operation
 from .layers import run
 from .program import LAYER, MARGIN, NONE, Program
@@ -134,7 +134,7 @@ def _terms(convolution: Convolution, zero: int) -> Array:
     """(outputs, 6). The kernels leave the input's zero in their sums, so the biases take it out."""
     weights, scale, bias, gain = convolution
     totals = weights.sum(axis=(1, 2, 3))
-    of_zeros = sums_of_zeros(weights, zero) if convolution.is_tiled else np.outer(totals, [zero] * 4)
+    of_zeros = sums_of_zeros(weights, zero) if convolution.is_tiled else np.outer(totals, [zero - OFFSET] * 4)
     return np.column_stack([scale, gain, bias[:, None] - scale[:, None].astype(float) * of_zeros])
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from .. import Array, Record, helper, inline
 from ..simd import Vector, f32, load, load_block, reinterpret, shuffler, splat, store
 from ..simd.narrow_lanes import mean, saturated_difference
-from .dot import CHOSEN, OUTPUTS, PLACES, multiply_add, spread, widened
+from .dot import CHOSEN, OFFSET, OUTPUTS, PLACES, multiply_add, spread, widened
 from .graph import SIGNED_ZERO
 from .program import BIAS, SCALE, SUMS, Program, Shape, bytes_row, destination_of, shape_of, store_values, term_at
 
@@ -51,7 +51,7 @@ def sums_of_zeros(weights: Array, zero: int) -> Array:
     """(outputs, 4): what the kernel adds up for each place in a tile if every input is `zero`."""
     transformed = np.full((4, 4), SIGNED_ZERO)
     transformed[1, 1] = zero
-    return (OUTPUT_TRANSFORM @ (weights.sum(axis=3) * transformed) @ OUTPUT_TRANSFORM.T).reshape(-1, 4)
+    return (OUTPUT_TRANSFORM @ (weights.sum(axis=3) * (transformed - OFFSET)) @ OUTPUT_TRANSFORM.T).reshape(-1, 4)
 
 
 def room_for_tiles(channels: int) -> int:

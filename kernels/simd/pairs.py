@@ -1,4 +1,4 @@
-"""Weighted sums of neighbouring samples, for which x86 has one instruction."""
+"""Weighted sums of neighbouring samples, for which x86 has one instruction and ARM64 two."""
 
 from typing import Any
 
@@ -16,6 +16,7 @@ _INSTRUCTIONS = {
     "ssse3": (16, "llvm.x86.ssse3.pmadd.ub.sw.128"),
 }
 _BYTES, _INSTRUCTION = next((each for name, each in _INSTRUCTIONS.items() if name in target_features()), (0, ""))
+_UMULL, _HALVES = "llvm.aarch64.neon.umull.v8i16", ir.VectorType(ir.IntType(16), 8)
 
 
 @primitive
@@ -34,6 +35,21 @@ def pair_sums(_: Any, samples: Any, even: Any, odd: Any) -> Any:
         parts = cut(builder, args[0], samples.count // _BYTES)
         return join(builder, [call_llvm(builder, _INSTRUCTION, sums, part, factors) for part in parts])
 
+    def with_neon(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        """umull and then umlal or umlsl multiply bytes, so nothing is widened before."""
+        total = context.get_value_type(result)(None)
+        for first, factor in enumerate(args[1:]):
+            is_negative = builder.icmp_signed("<", factor, I64(0))
+            size = builder.select(is_negative, builder.neg(factor), factor)
+            sizes = as_vector(context, builder, size, types.int64, VectorType(types.uint8, 8))
+            lanes = pick(builder, args[0], args[0], range(first, samples.count, 2))
+            products = join(
+                builder,
+                [call_llvm(builder, _UMULL, _HALVES, part, sizes) for part in cut(builder, lanes, result.count // 8)],
+            )
+            total = builder.select(is_negative, builder.sub(total, products), builder.add(total, products))
+        return total
+
     def portably(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         products = []
         for first, factor in enumerate(args[1:]):
@@ -42,5 +58,5 @@ def pair_sums(_: Any, samples: Any, even: Any, odd: Any) -> Any:
             products.append(builder.mul(wide, as_vector(context, builder, factor, types.int64, result)))
         return builder.add(*products)
 
-    has_instruction = _BYTES and samples.lane == types.uint8
-    return result(samples, types.int64, types.int64), with_instruction if has_instruction else portably
+    for_bytes = with_instruction if _BYTES else with_neon if "neon" in target_features() else portably
+    return result(samples, types.int64, types.int64), for_bytes if samples.lane == types.uint8 else portably

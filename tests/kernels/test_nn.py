@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from deadzone.kernels.buffers import BufferPool
+from deadzone.kernels.cpu_features import target_features
 from deadzone.kernels.nn import Graph, Network
-from deadzone.kernels.nn.dot import INSTRUCTION_SETS, target_features
 from deadzone.kernels.nn.graph import TILED
+from deadzone.kernels.nn.instruction_sets import INSTRUCTION_SETS
 from deadzone.kernels.nn.winograd import plain_weights, tiled_weights
 from deadzone.postproc.networks.network import residual_network
 from support.twins.network import random_convolution, random_convolutions, run_network
