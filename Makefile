@@ -1,7 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-quick test-oldest train-tools lint
+# What differs between processors, and between systems.
+PROCESSOR_TESTS := tests/test_systems.py tests/kernels/test_simd.py tests/kernels/test_nn.py tests/kernels/test_powers.py \
+	$(addprefix tests/decoder/test_,edge_filters.py interpolation.py intra.py weighting.py h264.py jpeg.py)
+SYSTEM_TESTS := tests/test_systems.py tests/released/test_stored_formats.py \
+	$(addprefix tests/decoder/test_,h264.py jpeg.py) $(addprefix tests/pipeline/test_,writers.py seeking.py)
+
+.PHONY: demo test test-quick test-oldest test-arm64 test-windows host-results train-tools lint
 
 demo: .venv/.installed
 	$(BIN)/deadzone demo --force
@@ -16,9 +22,22 @@ test-quick: .venv/.installed
 train-tools: .venv/.installed
 	$(BIN)/pip install --quiet "torch==2.13.0"
 
-# With the oldest av, numba and numpy that pyproject.toml allows.
+# With the oldest version of everything that pyproject.toml bounds.
 test-oldest: .venv-oldest/.installed
-	.venv-oldest/bin/pytest
+	.venv-oldest/bin/pytest --numprocesses 2
+
+# Under qemu. The second run is on a processor without sdot.
+test-arm64: host-results
+	DEADZONE_HOST_RESULTS=.emulated/host.npz .ci/arm64 -m pytest --numprocesses 2 $(PROCESSOR_TESTS)
+	DEADZONE_HOST_RESULTS=.emulated/host.npz QEMU_CPU=cortex-a72 .ci/arm64 -m pytest tests/test_systems.py -k "host and jpeg"
+
+# Under Wine.
+test-windows: host-results
+	DEADZONE_HOST_RESULTS=.emulated/host.npz .ci/windows -m pytest --numprocesses 2 $(SYSTEM_TESTS) </dev/null
+
+host-results: .venv/.installed
+	mkdir -p .emulated
+	$(BIN)/python -m testbed.portable_results .emulated/host.npz
 
 # The root is the package, so mypy needs to see it under the package's name.
 lint: .venv/.installed
@@ -34,8 +53,8 @@ lint: .venv/.installed
 	$(BIN)/python -m compileall -q -x '/(\.|tests/)' .
 	touch $@
 
-.venv-oldest/.installed: pyproject.toml .ci/oldest.py
+.venv-oldest/.installed: pyproject.toml .ci/requirements.py
 	$(PYTHON) -m venv --clear .venv-oldest
-	.venv-oldest/bin/python .ci/oldest.py > .venv-oldest/constraints.txt
+	.venv-oldest/bin/python .ci/requirements.py --oldest plot serve cluster test dev > .venv-oldest/constraints.txt
 	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/constraints.txt --editable ".[dev]"
 	touch $@

@@ -1,7 +1,9 @@
 """Shows frames, with their sound, in a player that reads a pipe."""
 
 import contextlib
+import io
 import itertools
+import os
 import shutil
 import subprocess
 import tempfile
@@ -11,6 +13,7 @@ from typing import IO, NamedTuple
 from ..bitstream.errors import Error
 from ..decoder.color import BT601, ColorModel
 from ..decoder.frame import Frame
+from ..pipeline.pipes import Pipe
 from ..pipeline.realtime.read_ahead import ReadAhead
 from ..pipeline.video import Video
 from ..pipeline.writers.color_tags import HLG, PQ, WIDE_PRIMARIES, meant_matrix
@@ -83,15 +86,17 @@ def _running(command: list[str]) -> Iterator[IO[bytes]]:
         subprocess.Popen(command, stdin=subprocess.PIPE, stdout=complaints, stderr=complaints) as player,
     ):
         assert player.stdin is not None
+        with player.stdin:
+            pipe = io.BufferedWriter(Pipe(os.dup(player.stdin.fileno()), "w"))
         try:
             with contextlib.suppress(BrokenPipeError):
-                yield player.stdin
+                yield pipe
         except BaseException:
             player.terminate()
             raise
         finally:
             with contextlib.suppress(BrokenPipeError):
-                player.stdin.close()
+                pipe.close()
         if player.wait() > 0:
             complaints.seek(0)
             said = complaints.read().decode(errors="replace").strip().splitlines() or ["it gave no reason"]

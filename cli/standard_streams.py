@@ -6,6 +6,8 @@ import os
 import sys
 from typing import Any
 
+from ..pipeline.pipes import Pipe
+
 _HANDLER = "deadzone"
 _PLAIN = {"×": "x", "−": "-", "–": "-", "…": "...", "°": " deg", "≤": "<=", "≥": ">=", "±": "+-", "→": "->", "·": "."}
 _PLAIN |= dict(zip("▁▂▃▄▅▆▇█", "_.-=+*%#", strict=True))
@@ -33,6 +35,8 @@ def prepare_standard_streams() -> None:
         sys.stdin = os.fdopen(0, closefd=False)
     if sys.stdout is None:
         sys.stdout = os.fdopen(1, "w", closefd=False)
+    if sys.platform == "win32" and sys.stdout is sys.__stdout__ and not sys.stdout.isatty():
+        sys.stdout = io.TextIOWrapper(io.BufferedWriter(Pipe(1, "w", closefd=False)), sys.stdout.encoding)
     is_console = sys.platform == "win32" and sys.stderr is not None and sys.stderr.isatty()  # it has its own writer
     if sys.stderr is sys.__stderr__ and not is_console:
         messages = io.BufferedWriter(_Messages(2, "w", closefd=False))

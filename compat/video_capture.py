@@ -2,7 +2,6 @@
 
 import logging
 import math
-import sys
 from collections.abc import Iterable
 from typing import Any, Self
 
@@ -11,6 +10,7 @@ from ..decoder.frame import Frame
 from ..decoder.processor import PostProcessor
 from ..kernels import Array
 from ..pipeline.opening import open as open_video
+from ..pipeline.readers.devices import camera_name
 from ..pipeline.readers.probe import Input
 from ..pipeline.timestamps import output_rate
 from ..pipeline.video import Video
@@ -71,7 +71,7 @@ class VideoCapture:
         """Opens another source. It reads the first frame, so that `get` knows the size."""
         self.release()
         if isinstance(source, int):
-            source = f"avfoundation:{source}" if sys.platform == "darwin" else f"/dev/video{source}"
+            source = camera_name(source)
         try:
             self._video = open_video(source, **self._options)
         except Error as error:

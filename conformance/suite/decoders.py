@@ -8,6 +8,7 @@ import shlex
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -37,12 +38,21 @@ def own_md5(stream: Path, limits: Limits, deadline: Deadline) -> str:
     return checksum.hexdigest()
 
 
+def words_of(line: str) -> list[str]:
+    """Quotes group words as in a shell. On Windows a backslash parts folders, and escapes nothing."""
+    splitter = shlex.shlex(line, posix=True)
+    splitter.whitespace_split, splitter.commenters = True, ""
+    if sys.platform == "win32":
+        splitter.escape, splitter.quotes = "", '"'
+    return list(splitter)
+
+
 class Command:
     """Split into words once, so a file's name stays one word whatever it holds. No shell sees it."""
 
     def __init__(self, line: str) -> None:
         """Raises `ValueError` for a line that cannot be a decoder."""
-        self._words = shlex.split(line)
+        self._words = words_of(line)
         if not any("{input}" in word for word in self._words[1:]):
             raise ValueError("it needs {input}, as in 'mydecoder {input} {output}'")
         if shutil.which(self._words[0]) is None:
@@ -58,12 +68,10 @@ class Command:
             output.open("wb") if self._prints_pixels else contextlib.nullcontext(messages) as printed,
         ):
             environment = os.environ | {"DEADZONE_NO_FALLBACK": "1"}  # in case the command is deadzone itself
-            status = _wait(
-                subprocess.Popen(
-                    words, stdin=subprocess.DEVNULL, stdout=printed, stderr=messages, env=environment, process_group=0
-                ),
-                deadline,
+            process = subprocess.Popen(
+                words, stdin=subprocess.DEVNULL, stdout=printed, stderr=messages, env=environment, process_group=0
             )
+            status = _wait(process, deadline)
             messages.seek(max(messages.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
             last = "".join(f": {line}" for line in messages.read().decode(errors="replace").strip().splitlines()[-1:])
         if status:
@@ -81,7 +89,10 @@ def _wait(process: "subprocess.Popen[bytes]", deadline: Deadline) -> int:
                 return process.wait(_POLL_SECONDS)
             deadline()
     finally:
-        with contextlib.suppress(OSError, AttributeError):
-            os.killpg(process.pid, signal.SIGKILL)
+        with contextlib.suppress(OSError):
+            if sys.platform != "win32":
+                os.killpg(process.pid, signal.SIGKILL)
+            elif process.poll() is None:  # there, its children can be found only through it
+                subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True, check=False)
         process.kill()
         process.wait()

@@ -24,6 +24,7 @@ _LOGIN_HINT = "check the user and password, and that it takes Basic, or Digest w
 _BESIDE_H264 = "aac", "ac3", "eac3", "alac", "pcm_s16le", "pcm_s16be", "pcm_s24le", "mov_text"  # as devices record
 # FFmpeg would study a live stream for five seconds. This is long enough to meet each audio track.
 _LIVE_OPTIONS = {"analyzeduration": "250000", "rtsp_flags": "prefer_tcp", "overrun_nonfatal": "1", "reuse": "1"}
+_CAMERA_RATES = "30", "25", "60", "50", "24", "15"
 _WITHOUT_PARSER = {"fflags": "+noparse", "fpsprobesize": "3"}  # which cannot tell how long it has studied
 
 
@@ -109,15 +110,24 @@ def _connect(address: Address, options: DecodeOptions, reading: ReadOptions) -> 
         timeout += _SEGMENTS_OF_SILENCE * address.playlist.playlist.segment_seconds
         format = "hls"
     opening = functools.partial(av.open, address.location, "r", format, timeout=timeout, metadata_errors="replace")
-    if address.format == "v4l2":  # a camera's own JPEG has the steps that restoration needs
+    for wish in _device_wishes(address, reading):
         with contextlib.suppress(av.FFmpegError):
-            return opening(options=settings | {"input_format": "mjpeg"})
+            return opening(options=settings | wish)
     if address.location.lower().startswith(("rtsp:", "rtsps:")):
         container = opening(options=settings | _WITHOUT_PARSER)
         if can_do_without_parser(container):
             return container
         container.close()
     return opening(options=settings)
+
+
+def _device_wishes(address: Address, reading: ReadOptions) -> list[dict[str, str]]:
+    """What to try before FFmpeg's own defaults."""
+    if address.format == "v4l2":  # a camera's own JPEG has the steps that restoration needs
+        return [{"input_format": "mjpeg"}]
+    if address.format == "avfoundation" and not reading.fps:  # it asks for 29.97, and refuses any other rate
+        return [{"framerate": rate} for rate in _CAMERA_RATES]
+    return []
 
 
 def _capture_options(reading: ReadOptions) -> dict[str, str]:

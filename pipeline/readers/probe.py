@@ -13,6 +13,7 @@ from ...bitstream.errors import DamagedError, Error, FileError, MismatchError
 from ...decoder.codec import DecodeOptions
 from .boxes import Box, boxes
 from .byte_stream import ByteStream
+from .devices import device_named
 from .elementary import BareSource, CameraSource, find_codec, recognise
 from .local_files import file_url_path, local_files
 from .network import is_url, public_name
@@ -26,7 +27,6 @@ Input: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[
 _MP4 = re.compile(rb"....(ftyp|moov|mdat|wide|free|skip)", re.DOTALL)
 _WEBP_FLAGS, _IS_ANIMATED = 20, 2  # their offset, and one of them
 _MOST_BEFORE_MEDIA = 1 << 20  # bytes
-_DEVICE = re.compile(r"(avfoundation|dshow):(?!//)(.+)")
 
 
 def open_source(given: Input, options: DecodeOptions, reading: ReadOptions) -> Source:
@@ -50,7 +50,7 @@ def _open(given: Input, options: DecodeOptions, reading: ReadOptions) -> Source:
         return _from_stream(ByteStream(io.BytesIO(given), "the input", owned=True), options, reading)
     if isinstance(given, str) and is_url(given):
         return _from_url(given, options, reading)
-    if device := _device(given):
+    if device := device_named(given):
         return _from_address(*device, str(given), options, reading, is_live=True)
     if isinstance(given, str | os.PathLike):
         return _from_path(Path(given), options, reading)
@@ -68,23 +68,13 @@ def _from_address(
     return ContainerSource(Address(location, format, **facts), b"", name, options, reading)
 
 
-def _device(given: Input) -> tuple[str, str] | None:
-    """The address and FFmpeg's format, if a camera is meant."""
-    if not isinstance(given, str | os.PathLike):
-        return None
-    if os.path.realpath(given).startswith("/dev/video"):
-        return os.fspath(given), "v4l2"
-    match = _DEVICE.fullmatch(given) if isinstance(given, str) and not os.path.lexists(given) else None
-    return (match[2], match[1]) if match else None
-
-
 def _from_url(url: str, options: DecodeOptions, reading: ReadOptions) -> Source:
     name = public_name(url)
     scheme = url.partition(":")[0].lower()
     if scheme in ("http", "https"):
         return _from_http(url, name, options, reading)
     if path := file_url_path(url):
-        url = f"file://{path.absolute()}"
+        url = f"file:{path.absolute()}"  # FFmpeg takes all the rest for the path, which may start with a drive
     is_live = scheme not in ("file", "ftp", "sftp") and not local_files(url)
     return _from_address(url, None, name, options, reading, is_live=is_live)
 

@@ -6,15 +6,17 @@ import queue
 import signal
 import sys
 import threading
+from typing import IO
 
+from ....pipeline.pipes import private_input
 from .protocol import Task, attempt
 
 
-def _receive(tasks: "queue.SimpleQueue[tuple[Task, int]]") -> None:
+def _receive(pipe: IO[bytes], tasks: "queue.SimpleQueue[tuple[Task, int]]") -> None:
     """The pipe closes however the batch ends, so no worker outlives it."""
     try:
         while True:
-            tasks.put(pickle.load(sys.stdin.buffer))
+            tasks.put(pickle.load(pipe))
     finally:
         os._exit(0)
 
@@ -29,7 +31,7 @@ def serve() -> None:
         replies.flush()
 
     tasks: queue.SimpleQueue[tuple[Task, int]] = queue.SimpleQueue()
-    threading.Thread(target=_receive, args=[tasks], daemon=True).start()
+    threading.Thread(target=_receive, args=[private_input(), tasks], daemon=True).start()
     while True:
         reply(attempt(*tasks.get(), reply))
 
