@@ -1,4 +1,4 @@
-"""Feeds mutations of generated streams to the decoders, in subprocesses with bounds checks on everywhere.
+"""Feeds mutations of generated streams or files to deadzone, in subprocesses with bounds checks on everywhere.
 
 An input passes if it decodes or raises `deadzone.Error`, within the caps on time and memory. The inputs follow from
 their seeds, so `--first SEED --count 1` repeats a failure.
@@ -23,6 +23,8 @@ from deadzone.conformance.trace.macroblock import Dissection
 from deadzone.conformance.trace.unit import as_json
 from testbed import jpeg_writer, media
 from testbed.h264_writer import SKIP, Copy, Pcm, Stream, Syntax
+
+from .fuzz_files import exercise_file, seed_files
 
 SECONDS_PER_INPUT = 120  # the first inputs also compile
 MEMORY_BYTES = 4 * 2**30
@@ -131,22 +133,25 @@ def analyse(data, chance):
             list(text.macroblock_lines(dissection.explain(chance.randrange(columns), chance.randrange(rows))))
 
 
-def work(first, count):
+def work(first, count, *, of_files):
     logging.disable()
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_BYTES, MEMORY_BYTES))
-    streams = seed_streams()
+    streams = seed_files() if of_files else seed_streams()
     for seed in range(first, first + count):
         print(seed, flush=True)
         faulthandler.dump_traceback_later(SECONDS_PER_INPUT if seed < first + 500 else 10, exit=True)
         chance = random.Random(seed)
         codec, data = chance.choice(streams)
         data = mutate(data, chance.choice([each for kind, each in streams if kind == codec]), chance)
+        if of_files:
+            exercise_file(codec, data, chance, LIMITS)
+            continue
         exercise(codec, data, chance)
         if chance.random() < 0.25:
             analyse(data, chance)
 
 
-def run_batch(first, count):
+def run_batch(first, count, options):
     """The reports of the inputs that failed. A new process carries on after each."""
     failures = []
     end = first + count
@@ -159,6 +164,7 @@ def run_batch(first, count):
             "--worker",
             f"--first={first}",
             f"--count={end - first}",
+            *options,
         ]
         done = subprocess.run(words, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True)
         last = int((done.stdout.split() or [first])[-1])
@@ -172,14 +178,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=100_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--files", action="store_true", help="mutate whole files, and not bare streams")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--worker", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.worker:
-        return work(args.first, args.count)
-    end = args.first + args.count
+        return work(args.first, args.count, of_files=args.files)
+    end, options = args.first + args.count, ["--files"] * args.files
     with ThreadPoolExecutor(args.jobs) as pool:
-        batches = pool.map(lambda first: run_batch(first, min(BATCH, end - first)), range(args.first, end, BATCH))
+        batches = pool.map(
+            lambda first: run_batch(first, min(BATCH, end - first), options), range(args.first, end, BATCH)
+        )
         failures = [failure for batch in batches for failure in batch]
     print(*failures, f"{args.count} inputs, {len(failures)} failures", sep="\n")
     return bool(failures)

@@ -12,6 +12,7 @@ RESTORED = {
     "jpeg fast": lambda: deadzone.Restore(preset="fast"),
     "jpeg balanced": deadzone.Restore,
     "jpeg doubled": lambda: deadzone.Upscale(2),
+    "high denoised": lambda: deadzone.Restore(denoise=4),
     "high fast": lambda: deadzone.Restore(preset="fast"),
     "high balanced": deadzone.Restore,
 }

@@ -2,7 +2,7 @@
 
 VNNI and sdot add such products to 32-bit sums. Other processors are fastest with 16-bit sums, one for each pair of
 input channels, which are widened once the pair has had all its taps. `fits_16_bits` is the rule for weights that keeps
-those sums from overflowing. So every path is exact.
+those sums from overflowing. So every path is exact, and all give the same result.
 """
 
 from typing import Any

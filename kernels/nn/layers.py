@@ -4,11 +4,12 @@ import numpy as np
 
 from .. import Array, Record, by_reference, helper, inline, kernel
 from ..simd import Vector, f32, load, shuffler, splat, store
-from .dot import HAS_WIDE_SUMS, OUTPUTS, PLACES, multiply_add, spread, widened
+from .dot import HAS_WIDE_SUMS, OFFSET, OUTPUTS, PLACES, multiply_add, spread, widened
 from .graph import SIGNED_ZERO, TILED, Operation
 from .program import (
     BIAS,
     MARGIN,
+    MISSING,
     NONE,
     SCALE,
     SUMS,
@@ -93,6 +94,8 @@ def _convolve(program: Program, layer: Record, row: int) -> None:
     for x in range(0, layer.width, PLACES):
         for channel in range(0, shape.channels, OUTPUTS):
             totals = f32(_dot_products(program, layer, rows, x, channel))
+            if OFFSET:
+                totals += spread(program.terms, term_at(program, shape, MISSING, channel), 2)
             scale, bias = term_at(program, shape, SCALE, channel), term_at(program, shape, BIAS, channel)
             values = totals * spread(program.terms, scale, 2) + spread(program.terms, bias, 2)
             store_values(program, shape, to, x, channel, values)

@@ -38,7 +38,7 @@ LAYER = np.dtype([
 
 SUMS = PLACES * OUTPUTS
 """Those of one block, which is what `multiply_add` works on."""
-SCALE, GAIN, BIAS = range(3)
+SCALE, GAIN, BIAS, MISSING = 0, 1, 2, 6
 _GROUPS = OUTPUTS // 4
 
 
@@ -52,7 +52,10 @@ class Program(NamedTuple):
     A tiled layer has (row, column, group, output).
     """
     terms: Array
-    """(6, channels) float32: the `SCALE` and `GAIN` of every layer's channels, and a `BIAS` for each place of 2×2."""
+    """(10, channels) float32: the `SCALE` and `GAIN` of every layer's channels, and a `BIAS` for each place of 2×2.
+
+    Then, for each place, what is `MISSING` from the sums because of the `OFFSET`.
+    """
     bytes: Array
     sums: Array
     tiles: Array

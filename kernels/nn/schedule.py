@@ -12,7 +12,7 @@ from .dot import OFFSET, OUTPUTS, PLACES
 from .graph import Convolution, Graph, Layer, Operation
 from .layers import run
 from .program import LAYER, MARGIN, NONE, Program
-from .winograd import TILES_WIDTH, room_for_tiles, sums_of_zeros
+from .winograd import TILES_WIDTH, room_for_tiles, sums_of, sums_of_zeros
 
 _WIDTH_MULTIPLE = 4
 _SCHEDULES_KEPT = 32
@@ -131,11 +131,12 @@ def _packed(convolution: Convolution) -> Array:
 
 
 def _terms(convolution: Convolution, zero: int) -> Array:
-    """(outputs, 6). The kernels leave the input's zero in their sums, so the biases take it out."""
+    """(outputs, 10). The kernels leave the input's zero in their sums, so the biases take it out."""
     weights, scale, bias, gain = convolution
     totals = weights.sum(axis=(1, 2, 3))
-    of_zeros = sums_of_zeros(weights, zero) if convolution.is_tiled else np.outer(totals, [zero - OFFSET] * 4)
-    return np.column_stack([scale, gain, bias[:, None] - scale[:, None].astype(float) * of_zeros])
+    of_zeros = sums_of_zeros(weights, zero) if convolution.is_tiled else np.outer(totals, [zero] * 4)
+    of_ones = sums_of(weights, np.ones((4, 4), int)) if convolution.is_tiled else np.outer(totals, [1] * 4)
+    return np.column_stack([scale, gain, bias[:, None] - scale[:, None].astype(float) * of_zeros, OFFSET * of_ones])
 
 
 def _margins(layers: Sequence[Layer]) -> list[int]:

@@ -15,7 +15,19 @@ from ..simd import Vector, f32, load, load_block, reinterpret, shuffler, splat, 
 from ..simd.narrow_lanes import mean, saturated_difference
 from .dot import CHOSEN, OFFSET, OUTPUTS, PLACES, multiply_add, spread, widened
 from .graph import SIGNED_ZERO
-from .program import BIAS, SCALE, SUMS, Program, Shape, bytes_row, destination_of, shape_of, store_values, term_at
+from .program import (
+    BIAS,
+    MISSING,
+    SCALE,
+    SUMS,
+    Program,
+    Shape,
+    bytes_row,
+    destination_of,
+    shape_of,
+    store_values,
+    term_at,
+)
 
 _G = np.array([[2, 0, 0], [1, 1, 1], [1, -1, 1], [0, 0, 2]]) / 2
 OUTPUT_TRANSFORM = np.array([[1, 1, 1, 0], [0, 1, -1, -1]])
@@ -51,7 +63,12 @@ def sums_of_zeros(weights: Array, zero: int) -> Array:
     """(outputs, 4): what the kernel adds up for each place in a tile if every input is `zero`."""
     transformed = np.full((4, 4), SIGNED_ZERO)
     transformed[1, 1] = zero
-    return (OUTPUT_TRANSFORM @ (weights.sum(axis=3) * (transformed - OFFSET)) @ OUTPUT_TRANSFORM.T).reshape(-1, 4)
+    return sums_of(weights, transformed)
+
+
+def sums_of(weights: Array, transformed: Array) -> Array:
+    """The same if every channel has these 4×4 transformed inputs."""
+    return (OUTPUT_TRANSFORM @ (weights.sum(axis=3) * transformed) @ OUTPUT_TRANSFORM.T).reshape(-1, 4)
 
 
 def room_for_tiles(channels: int) -> int:
@@ -143,13 +160,17 @@ def _terms(program: Program, shape: Shape, kind: int, channel: int) -> Vector:
 
 
 @inline
+def _scaled(program: Program, shape: Shape, sums: Vector, place: int, channel: int) -> Vector:
+    totals = f32(sums) + _terms(program, shape, MISSING + place, channel) if OFFSET else f32(sums)
+    return totals * _terms(program, shape, SCALE, channel) + _terms(program, shape, BIAS + place, channel)
+
+
+@inline
 def _values(program: Program, shape: Shape, down: int, register: int, channel: int) -> Vector:
     at = register * _LANES
     left, right = _sides(program.tiles, at + 4 * SUMS, -1) if down else _sides(program.tiles, at, 1)
-    scale = _terms(program, shape, SCALE, channel)
     return _as_block(
-        f32(left) * scale + _terms(program, shape, BIAS + 2 * down, channel),
-        f32(right) * scale + _terms(program, shape, BIAS + 2 * down + 1, channel),
+        _scaled(program, shape, left, 2 * down, channel), _scaled(program, shape, right, 2 * down + 1, channel)
     )
 
 

@@ -1,37 +1,17 @@
 """Arithmetic that trades its last digits for speed."""
 
 import math
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
 
-from ..cpu_features import target_features
 from ..decorators import helper, inline
-from ..primitives import call_llvm, primitive
 from . import Vector
-from .lanes import cut, join
 from .vector import clip, f32, i32, reinterpret, rint
 
-_HAS_ESTIMATE = "avx512f" in target_features()
 _MANTISSA_BITS = 23
 _ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 _LOG_2 = math.log(2)
 _GREATEST_EXPONENT = 87.0  # beyond it, the power leaves float32
-
-
-@primitive
-def reciprocal(_: Any, vector: Any) -> Any:
-    """1 over each float32 lane, to 14 bits or more. There are a multiple of 16 lanes."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if not _HAS_ESTIMATE:
-            return builder.fdiv(args[0].type([1.0] * vector.count), args[0])
-        parts = cut(builder, args[0], vector.count // 16)
-        name, every_lane = "llvm.x86.avx512.rcp14.ps.512", ir.IntType(16)(-1)
-        return join(builder, [call_llvm(builder, name, part.type, part, part, every_lane) for part in parts])
-
-    return vector(vector), emit
 
 
 @helper

@@ -87,11 +87,28 @@ def _define_unary(function: Any, emit: Callable[[Any, VectorType, Any], Any]) ->
 
 def _arithmetic(name: str) -> Emitter:
     def emit(builder: Any, lane: Any, left: Any, right: Any) -> Any:
-        if _is_float(lane):
-            return getattr(builder, "f" + name)(left, right, flags=["contract"])
-        return getattr(builder, name)(left, right)
+        if not _is_float(lane):
+            return getattr(builder, name)(left, right)
+        fused = _fused(builder, left, right, subtracts=name == "sub") if name in ("add", "sub") else None
+        return fused or getattr(builder, "f" + name)(left, right)
 
     return emit
+
+
+def _fused(builder: Any, left: Any, right: Any, *, subtracts: bool) -> Any:
+    """A sum with a product that was just worked out, as one multiply-add. None if there is no such product.
+
+    LLVM would choose by the processor which products to fuse, and a network magnifies the least difference in rounding.
+    """
+    if getattr(right, "opname", None) == "fmul":
+        first, second = right.operands
+        operands = builder.fneg(first) if subtracts else first, second, left
+    elif getattr(left, "opname", None) == "fmul":
+        operands = *left.operands, builder.fneg(right) if subtracts else right
+    else:
+        return None
+    width = 32 if isinstance(left.type.element, ir.FloatType) else 64
+    return call_llvm(builder, f"llvm.fmuladd.v{left.type.count}f{width}", left.type, *operands)
 
 
 def _comparison(symbol: str) -> Emitter:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import Array
+from ...kernels.simd.whole_arrays import exp_of
 from ..image.planes import TILE, inside
 
 MID_GREY = 128
@@ -108,4 +109,4 @@ class SensorNoise(NamedTuple):
     def levels(self, plane: Array) -> Array:
         """The standard deviation in each tile of a working plane."""
         brightness = sum(inside(plane)[y::TILE, x::TILE] for y, x in ((1, 2), (2, 6), (5, 1), (6, 5))) / 4
-        return np.float32(self.level) * np.exp((brightness - MID_GREY) * np.float32(self.slope / MID_GREY))
+        return np.float32(self.level) * exp_of((brightness - MID_GREY) * np.float32(self.slope / MID_GREY))

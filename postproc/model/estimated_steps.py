@@ -4,6 +4,7 @@ import numpy as np
 
 from ...decoder.frame import Frame
 from ...kernels import Array
+from ...kernels.simd.whole_arrays import exp_of, log_of
 from ..image.planes import TILE, Workspace
 from .codecs import STEPS_ONLY
 from .observation import ObservedPlane, intervals_around
@@ -18,8 +19,8 @@ def with_estimated_steps(workspace: Workspace, frame: Frame, plane: ObservedPlan
     """`error` is the RMS error of luma. The QPs that the fallback exports say where in the picture it is greater."""
     shape = np.ones_like(plane.steps)
     if plane.codec == STEPS_ONLY:
-        log_steps = np.log(np.maximum(plane.steps, 1))
-        shape = np.exp((log_steps - log_steps.mean()) / 2)
+        log_steps = log_of(np.maximum(plane.steps, 1))
+        shape = exp_of((log_steps - log_steps.mean()) / 2)
     steps = (shape * STEP_PER_ERROR * error * (_CHROMA_SHARE if plane.is_chroma else 1)).astype(np.float32)
     return plane._replace(
         intervals=(intervals_around(workspace, plane.decoded, steps, plane.is_intact),),

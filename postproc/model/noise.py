@@ -11,6 +11,7 @@ from ...kernels import Array, kernel
 from ...kernels.simd import maximum
 from ...kernels.simd.estimates import exp, log, power
 from ...kernels.simd.memory import RUN, load_run, store_run
+from ...kernels.simd.whole_arrays import exp_of, log_of
 from ..image.filters import as_float32
 from ..image.planes import TILE
 from .downsampling import dct_basis
@@ -83,13 +84,13 @@ class NoiseTracker:
         if self._log_steps.shape[1:] != plane.steps.shape:
             self._numbers[:] = -1
             self._log_steps = np.empty((_FRAMES_REMEMBERED, *plane.steps.shape), np.float32)
-        log_steps = np.log(np.maximum(plane.steps, _SMALLEST_STEP), dtype=np.float32, order="C")
+        log_steps = log_of(np.maximum(plane.steps, _SMALLEST_STEP))
         vectors, references = (read_only(np.ascontiguousarray(each[0])) for each in plane.motion)
         past = _Past(self._numbers, self._log_steps, float(model.inherited), float(model.inherited_if_empty))
         _inherit(log_steps, plane.level_counts, vectors, references, plane.blocks_in_tile, past)
         slot = plane.number % _FRAMES_REMEMBERED
         self._numbers[slot], self._log_steps[slot] = plane.number, log_steps
-        return plane._replace(steps=np.exp(log_steps), is_carried=True)
+        return plane._replace(steps=exp_of(log_steps), is_carried=True)
 
     def measure(self, plane: ObservedPlane, model: NoiseModel) -> Noise:
         steps, counts = (as_float32(each) for each in (self.carry(plane, model).steps, plane.level_counts))

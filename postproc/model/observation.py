@@ -14,6 +14,7 @@ from ...decoder.side import Motion, PlaneSide, SideInfo, Transform, read_only
 from ...decoder.step_tables import StepTables
 from ...kernels import Array, kernel
 from ...kernels.simd import i16, load_block, total
+from ...kernels.simd.whole_arrays import log_of
 from ..image.bit_depth import quantised, rescaled
 from ..image.filters import over_tiles, padded_at
 from ..image.planes import TILE, TileMask, Workspace, extend_edges, fill_from_samples, inside, mix, working
@@ -104,7 +105,7 @@ class ObservedPlane(NamedTuple):
     @property
     def error_by_steps(self) -> float:
         """A rough mean square of the coding error, from the steps alone."""
-        typical_step = math.exp(np.log(np.maximum(self.steps, 0.1)).mean()) * math.sqrt(self.step_spread)
+        typical_step = math.exp(log_of(np.maximum(self.steps, 0.1)).mean()) * math.sqrt(self.step_spread)
         return (typical_step / _STEP_PER_ERROR) ** 2
 
     @property

@@ -5,6 +5,7 @@ the mean square error in the features' unit. That of the odd rows is the logit o
 there before the last coding.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -47,8 +48,8 @@ def estimate_error(workspace: Workspace, frame: Frame, plane: ObservedPlane, pat
     estimates = []
     for patch in patches_of(features, plane, patches):
         output = network(workspace.buffers, patch)
-        total = max(np.exp(output[0::2].mean()) * features.unit**2 - LEAST_ERROR, 0)
-        earlier_share = (1 + np.tanh(output[1::2].mean() / 2)) / 2
+        total = max(math.exp(output[0::2].mean()) * features.unit**2 - LEAST_ERROR, 0)
+        earlier_share = (1 + math.tanh(output[1::2].mean() / 2)) / 2
         estimates.append((total, total * earlier_share))
     return ErrorEstimate(*map(float, np.mean(estimates, axis=0)))
 

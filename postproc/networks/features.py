@@ -29,6 +29,7 @@ from ...kernels.simd import (
     split,
     store,
 )
+from ...kernels.simd.whole_arrays import log_of
 from ..image.planes import TILE, inside, offset
 from ..model.codecs import H264, JPEG
 from ..model.downsampling import Downsampler
@@ -196,9 +197,11 @@ class Features:
         sensor, stated = observed.sensor, observed.stated_steps
         is_8x8 = observed.intervals[-1].transforms == Transform.INTEGER_8X8 if observed.intervals else False
         own_steps = 2 * (_log(observed.steps) - self._log_step)
-        quantisation = _words(own_steps, 2 * (log_steps - self._log_step), np.log1p(observed.level_counts) - 1, is_8x8)
+        quantisation = _words(
+            own_steps, 2 * (log_steps - self._log_step), log_of(observed.level_counts + np.float32(1)) - 1, is_8x8
+        )
         neighbours = float(Group.PREVIOUS in inputs.pictures) + 0.5 * (Group.NEXT in inputs.pictures) - 1
-        motion = _words(self._on_grid(observed.is_predicted), np.log(inputs.weights) - 1, inputs.stillness, neighbours)
+        motion = _words(self._on_grid(observed.is_predicted), log_of(inputs.weights) - 1, inputs.stillness, neighbours)
         words = {Group.QUANTISATION: self._on_grid(quantisation), Group.MOTION: motion}
         if sensor or stated is not None:
             words[Group.NOISE] = self._on_grid(
@@ -241,7 +244,7 @@ def _lens_words(downsampler: Downsampler, height: int, width: int) -> tuple[Arra
 
 
 def _log(steps: Array) -> Array:
-    return np.log(np.maximum(steps, _SMALLEST_STEP))
+    return log_of(np.maximum(steps, _SMALLEST_STEP))
 
 
 def _words(*four_facts: Array | float) -> Array:

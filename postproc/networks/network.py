@@ -48,7 +48,7 @@ class PooledNetwork(TrainedNetwork):
         return np.maximum(self(buffers, features), 0).mean(axis=(1, 2))
 
     def verdict(self, pooled: Array, facts: Sequence[float]) -> Array:
-        values = np.concatenate([np.log(pooled + POOLED_FLOOR), facts])
+        values = np.concatenate([np.log(pooled + POOLED_FLOOR, dtype=np.float64), facts])
         for weights, bias in self._dense[:-1]:
             values = np.maximum(values @ weights + bias, 0)
         return values @ self._dense[-1][0] + self._dense[-1][1]

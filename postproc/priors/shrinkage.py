@@ -6,7 +6,6 @@ import numpy as np
 
 from ...kernels import Array, inline
 from ...kernels.simd import Vector
-from ...kernels.simd.estimates import reciprocal
 from ..image.planes import TILE
 
 IS_AC = (np.arange(TILE * TILE) > 0).astype(np.float32)
@@ -45,4 +44,4 @@ def gains(power: Vector, variances: Vector) -> Vector:
 
 @inline
 def gains_by_squares(power: Vector, squared_variances: Vector) -> Vector:
-    return 1 - squared_variances * reciprocal(power * power + _TINY + squared_variances)
+    return 1 - squared_variances / (power * power + _TINY + squared_variances)

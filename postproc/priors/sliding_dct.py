@@ -13,7 +13,6 @@ import numpy as np
 from ...kernels import Array, by_reference, helper, inline, kernel
 from ...kernels.primitives import prefetch
 from ...kernels.simd import Vector, bitmask, load, load_block, repeat, select, splat, split, store, tile
-from ...kernels.simd.estimates import reciprocal
 from ..image.block_transforms import DCT_SCALES, PAIR, for_both, scaled_dct, scaled_idct, sums_by_tile
 from ..image.filters import blur
 from ..image.planes import TILE, TileMask, Workspace, extend_edges, inside, offset, size
@@ -107,7 +106,7 @@ def _add_row(job: _Job, row: int, grid: int, sums: _Sums) -> None:
             power += (guide * guide - power) * job.share
         variances = _variances_at(job.variances, y, x)
         kept = gains_by_squares(power, spectrum * tile(variances * variances, 8))
-        weights = tile(load(PROFILE, 0, TILE), 2) * reciprocal(sums_by_tile(kept * kept))
+        weights = tile(load(PROFILE, 0, TILE), 2) / sums_by_tile(kept * kept)
         store(sums.weights, _weights_at(sums, row, grid) + x, weights)
         rows = split(scaled_idct(coefficients * kept * for_both(load(_SQUARED_SCALES, 0, 64))), 8)
         for line in range(TILE):

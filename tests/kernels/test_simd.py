@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from deadzone.kernels import checked, dispatched_by, helper, kernel, simd
-from deadzone.kernels.simd.estimates import reciprocal
 from deadzone.kernels.simd.narrow_lanes import held_to, mean, saturated_difference, saturated_sum
 from deadzone.kernels.simd.pairs import pair_sums
 from deadzone.kernels.simd.tables import look_up
@@ -80,7 +79,7 @@ def sums_of_pairs(samples, out):
 
 @kernel
 def swapped_reciprocals(values, out):
-    simd.store(out, 0, simd.swap(reciprocal(simd.load(values, 0, 32)), 4))
+    simd.store(out, 0, simd.swap(1 / simd.load(values, 0, 32), 4))
 
 
 @pytest.mark.parametrize(("kind", "wider", "peak"), [(np.uint8, np.int16, 255), (np.uint16, np.int32, 1023)])
@@ -93,7 +92,7 @@ def test_pair_sums(kind, wider, peak):
 def test_reciprocal_and_swap():
     values, out = np.geomspace(1e-9, 1e9, 32, dtype=np.float32), np.empty(32, np.float32)
     swapped_reciprocals(values, out)
-    np.testing.assert_allclose(out, 1 / values[np.arange(32) ^ 4], rtol=2**-14)
+    np.testing.assert_array_equal(out, 1 / values[np.arange(32) ^ 4])
 
 
 @kernel

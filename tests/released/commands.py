@@ -18,6 +18,14 @@ REPORTS = {
 }
 """For each JSON report, the command that prints it and that command's exit status."""
 
+WRITTEN_REPORTS = {
+    "stack.json": "stack clip.mp4 --crop 32,24,32,16 --scale 2 --force -o stack.png --report",
+    "trace-h264.jsonl": "trace tiny.mp4 -o",
+    "trace-jpeg.jsonl": "trace tiny.jpg -o",
+    "macroblock.jsonl": "trace tiny.mp4 --macroblock 1,0,0 -o",
+}
+"""Since 0.3.0, these commands write the reports of those names, each as one JSON value or one in each line."""
+
 ARCHIVES = {"h264.npz": "inspect tiny.mp4 -o", "jpeg.npz": "inspect tiny.jpg -o"}
 SHRINK = "shrink clip.mp4 --bitrate 60k --scale 1/2 --filter box --preset fast -o"
 MULTIVIEW = "multiview --rig rig/rig.toml --method hung -o"  # the published method has no fitted constants

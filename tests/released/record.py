@@ -29,6 +29,8 @@ def record_formats(release):
     (release / "reports").mkdir()
     for name in commands.REPORTS:
         (release / "reports" / f"{name}.json").write_text(commands.report(name))
+    for name, command in commands.WRITTEN_REPORTS.items():
+        commands.succeed(command, release / "reports" / name)
     for name, command in commands.ARCHIVES.items():
         commands.succeed(command, release / name)
     commands.succeed(commands.SHRINK, release / "shrunk.mp4")
@@ -38,8 +40,8 @@ def record_formats(release):
     commands.succeed(commands.BATCH_WITH_OPTIONS, release / "batch-with-options")
 
 
-def write_pickle(path, frame):
-    path.write_bytes(gzip.compress(pickle.dumps(frame), mtime=0))
+def write_pickle(path, value):
+    path.write_bytes(gzip.compress(pickle.dumps(value), mtime=0))
 
 
 def record_pickles(release):
@@ -51,6 +53,9 @@ def record_pickles(release):
     for name, source in commands.PICKLED.items():
         with deadzone.open(source) as video:
             write_pickle(release / f"{name}.pickle.gz", list(video)[1])
+    with deadzone.open(Path("clip.mp4").read_bytes()) as video:
+        next(video)
+        write_pickle(release / "video.pickle.gz", video)
 
 
 def main():

@@ -11,7 +11,7 @@ import typer.main
 from deadzone.cli.main import make_app
 from testbed.public_names import FREE_DEFAULTS, as_json
 
-PUBLIC_ROUTES = "/", "/snapshot.jpg", "/stream.mjpeg"
+PUBLIC_ROUTES = "/", "/snapshot.jpg", "/stream.mjpeg", "/live.mp4", "/live.m3u8", "/health", "/metrics"
 _PATIENCE = 300  # seconds, for a server that must compile first
 
 

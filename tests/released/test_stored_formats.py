@@ -39,6 +39,7 @@ def release(request, tmp_path, monkeypatch):
 
 
 after_the_first = pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name, indirect=True)
+after_the_second = pytest.mark.parametrize("release", RELEASES[2:], ids=lambda path: path.name, indirect=True)
 
 
 def assert_keeps(old, new, path="", *, is_free=False):
@@ -64,6 +65,25 @@ def test_json_reports_keep_their_keys_types_and_values(release, name):
     if name == "compare-vmaf" and "libvmaf" not in av.filter.filters_available:
         pytest.skip("this PyAV has no libvmaf")
     assert_keeps(json.loads(stored.read_text()), json.loads(commands.report(name)))
+
+
+@after_the_second
+@pytest.mark.parametrize("name", commands.WRITTEN_REPORTS)
+def test_written_reports_keep_their_keys_and_types(release, name):
+    """Traces keep their values too, but a stack's are estimates."""
+
+    def values(path):
+        text = path.read_text(encoding="utf-8")
+        return json.loads(text) if path.suffix == ".json" else list(map(json.loads, text.splitlines()))
+
+    commands.succeed(commands.WRITTEN_REPORTS[name], name)
+    assert_keeps(values(release / "reports" / name), values(Path(name)), is_free=name == "stack.json")
+
+
+@after_the_second
+def test_a_pickled_video_carries_on(release):
+    with unpickled(release, "video") as video:
+        media.assert_same(list(video), media.decode("clip.mp4")[1:])
 
 
 @pytest.mark.parametrize("name", commands.ARCHIVES)
