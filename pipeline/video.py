@@ -209,7 +209,7 @@ class Video:
             return self._pick(range(len(self))[index])
         if isinstance(index, Iterable) and getattr(index, "ndim", None) != 0:
             return self._pick([self._from_start(each) for each in index])
-        return self._pick([self._from_start(operator.index(index))])[0]
+        return self._pick([self._from_start(index)])[0]
 
     def arrays(
         self,
@@ -360,7 +360,7 @@ class Video:
         return self._size
 
     def _from_start(self, given: Any) -> int:
-        if "bool" in str(getattr(given, "dtype", type(given))):
+        if "bool" in str(getattr(given, "dtype", type(given).__name__)):
             raise TypeError("frames are picked by their indices, not by a mask")
         index = operator.index(given)
         if index < 0 and (index := index + len(self)) < 0:

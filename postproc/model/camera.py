@@ -109,4 +109,4 @@ class SensorNoise(NamedTuple):
     def levels(self, plane: Array) -> Array:
         """The standard deviation in each tile of a working plane."""
         brightness = sum(inside(plane)[y::TILE, x::TILE] for y, x in ((1, 2), (2, 6), (5, 1), (6, 5))) / 4
-        return np.float32(self.level) * exp_of((brightness - MID_GREY) * np.float32(self.slope / MID_GREY))
+        return np.float32(self.level) * exp_of(np.multiply(brightness - MID_GREY, np.float32(self.slope / MID_GREY)))
