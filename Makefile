@@ -1,12 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-# What differs between processors, and between systems.
-PROCESSOR_TESTS := tests/test_systems.py tests/kernels/test_simd.py tests/kernels/test_nn.py tests/kernels/test_powers.py \
-	$(addprefix tests/decoder/test_,edge_filters.py interpolation.py intra.py weighting.py h264.py jpeg.py)
-SYSTEM_TESTS := tests/test_systems.py tests/released/test_stored_formats.py \
-	$(addprefix tests/decoder/test_,h264.py jpeg.py) $(addprefix tests/pipeline/test_,writers.py seeking.py)
-
 .PHONY: demo test test-quick test-oldest test-arm64 test-windows host-results train-tools lint
 
 demo: .venv/.installed
@@ -28,12 +22,12 @@ test-oldest: .venv-oldest/.installed
 
 # Under qemu. The second run is on a processor without sdot.
 test-arm64: host-results
-	DEADZONE_HOST_RESULTS=.emulated/host.npz .ci/arm64 -m pytest --numprocesses 2 $(PROCESSOR_TESTS)
+	DEADZONE_HOST_RESULTS=.emulated/host.npz .ci/arm64 -m pytest --numprocesses 2 @.ci/processor-tests.txt
 	DEADZONE_HOST_RESULTS=.emulated/host.npz QEMU_CPU=cortex-a72 .ci/arm64 -m pytest tests/test_systems.py -k "host and jpeg"
 
 # Under Wine.
 test-windows: host-results
-	DEADZONE_HOST_RESULTS=.emulated/host.npz .ci/windows -m pytest --numprocesses 2 $(SYSTEM_TESTS) </dev/null
+	DEADZONE_HOST_RESULTS=.emulated/host.npz .ci/windows -m pytest --numprocesses 2 @.ci/system-tests.txt </dev/null
 
 host-results: .venv/.installed
 	mkdir -p .emulated

@@ -166,7 +166,8 @@ def test_segments_equal_one_pass(kind, format, long_video):
         put("in/long", long_video if kind == "mp4" else media.encode(media.clip(108), GROUPS_OF_12))
     assert probe(Path("in/long"), BatchOptions(), 36, 1).cuts == (36, 72)
     assert run(f"batch in -o out -j 2 --piece-frames 36 --format {format}")[0] == 0
-    assert run(f"enhance in/long -o whole.{format}")[0] == 0
+    status, messages = run(f"enhance in/long -o whole.{format}")
+    assert status == 0, messages
     assert files() == [f"long.{format}"]
     assert all_but_pixels(f"out/long.{format}") == all_but_pixels(f"whole.{format}")
     assert worst_frame_db(f"out/long.{format}", f"whole.{format}") > (SEAMLESS_DB if format == "mkv" else 45)
@@ -358,7 +359,9 @@ def test_cluster_blames_only_the_task_that_kills_its_worker(dask):
 def test_scheduler_without_deadzone():
     distributed = pytest.importorskip("distributed")
     program = (
-        "import sys; sys.modules['deadzone'] = None; from distributed.cli.dask_scheduler import main;"
+        "import sys\nclass Hider:\n    def find_spec(name, *_):\n"
+        "        if name == 'deadzone': raise ModuleNotFoundError(name, name=name)\n"
+        "sys.meta_path.insert(0, Hider); from distributed.cli.dask_scheduler import main;"
         "main(['--host', '127.0.0.1', '--port', '0', '--no-dashboard', '--dashboard-address', '127.0.0.1:0',"
         "'--scheduler-file', 'scheduler.json'])"
     )

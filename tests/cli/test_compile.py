@@ -37,7 +37,8 @@ def test_a_worker_that_fails_says_why():
         workers.run_all(["juggling"], 1, lambda: None)
 
 
-def test_reconstruction_is_compiled_ahead_for_the_types_that_decoding_has():
+def test_reconstruction_is_compiled_ahead_for_the_types_that_decoding_has(monkeypatch):
+    monkeypatch.setattr(picture, "_reconstruct_and_deblock", picture._reconstruct_and_deblock.__wrapped__)
     media.decode(media.encode(media.clip(2)))
     signatures = list(picture._reconstruct_and_deblock.signatures)
     picture.compile_reconstruction()

@@ -4,6 +4,7 @@ import io
 import re
 
 import numpy as np
+import PIL
 import pytest
 from PIL import Image, ImageOps
 
@@ -119,6 +120,7 @@ def test_a_video_may_start_with_a_photo_of_another_size():
     assert [frame.width for frame in frames] == [56, 8, 8, 8]
 
 
+@pytest.mark.skipif(PIL.__version__.startswith(("11.0", "11.1", "11.2")), reason="it spoils an MPO of three pictures")
 def test_of_a_multi_picture_file_only_the_first_picture_is_decoded():
     pictures = [media.photo().rotate(angle) for angle in (0, 90, 180)]
     file = io.BytesIO()

@@ -202,6 +202,8 @@ def assert_same_attributes(got, wanted, names):
 
 
 def unpickled(release, codec):
+    if np.__version__.startswith("1.") and codec in ("h264", "fields", "deep"):
+        pytest.skip("NumPy 1 cannot read the aligned records that NumPy 2 has pickled")
     return pickle.loads(gzip.decompress((release / f"{codec}.pickle.gz").read_bytes()))
 
 
@@ -239,8 +241,8 @@ import gzip, pickle, sys, numpy
 frame = pickle.load(gzip.open(sys.argv[1]))
 numpy.savez("luma.npz", **{{name: getattr(frame.side.planes[0], name) for name in {RECONSTRUCTED}}})
 """
-    subprocess.run([sys.executable, "-c", script, release / "h264.pickle.gz"], check=True)
     wanted = decoded_again(unpickled(release, "h264"), release / "shrunk.mp4").side.planes[0]
+    subprocess.run([sys.executable, "-c", script, release / "h264.pickle.gz"], check=True)
     with np.load("luma.npz") as arrays:
         for name in RECONSTRUCTED:
             np.testing.assert_array_equal(arrays[name], getattr(wanted, name))
