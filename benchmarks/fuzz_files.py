@@ -34,10 +34,11 @@ def seed_files():
     files.append(("vob", media.encode(clip, {}, container="vob", codec="mpeg2video", audio="mp2")))
     photo, exif = media.photo(24, 40), Image.Exif()
     exif[0x0112] = 6
-    animation = {"save_all": True, "append_images": [photo.rotate(180)]}
-    for kind, options in itertools.product(("jpeg", "png", "webp", "tiff", "gif"), ({"exif": exif}, animation)):
-        photo.save(file := io.BytesIO(), "mpo" if kind == "jpeg" and options is animation else kind, **options)
-        files.append((kind, file.getvalue()))
+    for kind in "jpeg", "mpo", "png", "webp", "tiff", "gif":
+        animation = {"save_all": True, "append_images": [photo.rotate(180)]}
+        for options in [{"exif": exif}] if kind == "jpeg" else [{"exif": exif}, animation]:
+            photo.copy().save(file := io.BytesIO(), kind, **options)
+            files.append((kind, file.getvalue()))
     return [*files, *(("playlist", each) for each in PLAYLISTS), *public_files()]
 
 

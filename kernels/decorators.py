@@ -55,7 +55,7 @@ def dispatched_by(key_of: Callable[[Any], Hashable]) -> Callable[[Function], Fun
     def decorate(dispatcher: Any) -> Any:
         compiled: dict[Hashable, Callable[..., Any]] = {}
 
-        @functools.wraps(dispatcher.py_func)
+        @functools.wraps(dispatcher, updated=())
         def call(*arguments: Any) -> Any:
             key = key_of(arguments[0])
             if key not in compiled:

@@ -154,15 +154,17 @@ def png_without_exif(png: bytes) -> bytes:
 
 def rgb_of_jpeg_tiff(data: bytes, limits: Limits) -> Array | None:
     """The picture of a TIFF file that holds RGB as JPEG, which FFmpeg takes for YCbCr. None for any other."""
-    from PIL import Image, TiffImagePlugin
+    from PIL import TiffImagePlugin
 
-    with (
-        contextlib.suppress(OSError, SyntaxError, Image.DecompressionBombError),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        picture = TiffImagePlugin.TiffImageFile(io.BytesIO(data))
-        if picture.info.get("compression") == "jpeg" and picture.mode == "RGB":
-            limits.check_picture(*picture.size)
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            picture = TiffImagePlugin.TiffImageFile(io.BytesIO(data))
+        except Exception:  # Pillow's parsers raise many kinds, and FFmpeg may still read it
+            return None
+        if picture.info.get("compression") != "jpeg" or picture.mode != "RGB":
+            return None
+        limits.check_picture(*picture.size)
+        with contextlib.suppress(Exception):
             picture.getexif().pop(0x0112, None)  # else Pillow turns it upright
             return np.asarray(picture)
     return None

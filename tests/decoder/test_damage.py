@@ -136,7 +136,8 @@ def test_limits_hold_under_a_cap_on_memory_and_time(data, limit, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_short_seeded_fuzz():
-    words = [sys.executable, "-m", "benchmarks.fuzz", "--count", "1500"]
+@pytest.mark.parametrize(("count", "options"), [(1500, []), (500, ["--files"])])
+def test_a_short_seeded_fuzz(count, options):
+    words = [sys.executable, "-m", "benchmarks.fuzz", "--count", str(count), *options]
     done = subprocess.run(words, cwd=Path(__file__).parents[2], capture_output=True, text=True)
-    assert done.stdout.strip() == "1500 inputs, 0 failures"
+    assert done.stdout.strip() == f"{count} inputs, 0 failures"

@@ -237,3 +237,10 @@ def test_dv_has_its_rate_and_its_bottom_field_first():
     data = media.encode(frames, {}, container="dv", codec="dvvideo")
     with deadzone.open(data) as video:
         assert (video.frame_rate, next(video).field_order) == (25, 3)
+
+
+def test_a_tiff_whose_width_is_text_gets_our_own_error():
+    media.photo().save(file := io.BytesIO(), "TIFF")
+    spoiled = file.getvalue().replace(b"\0\1\4\0\1\0\0\0", b"\0\1\2\0\1\0\0\0", 1)
+    with pytest.raises(deadzone.Error):
+        media.decode(spoiled, fallback=True)
