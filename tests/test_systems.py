@@ -84,6 +84,9 @@ def test_batch_runs_workers_and_resumes(clip, tmp_path):
     assert [len(media.ffmpeg_clip(each.read_bytes())) for each in outputs] == [len(CLIP)] * 2
     run(*words)
     assert outputs == {each: each.stat().st_mtime_ns for each in outputs}
+    clip.write_bytes(2 * MJPEG)
+    run(*words)
+    assert sorted(len(media.ffmpeg_clip(each.read_bytes())) for each in outputs) == [len(CLIP), 2 * len(CLIP)]
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import hashlib
 import multiprocessing
 import random
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -84,6 +85,7 @@ def decode_and_compare(data):
     media.assert_same(media.decode(data, threads=2), media.ffmpeg_clip(data))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot fork")
 def test_safe_from_several_threads_and_in_forked_workers():
     streams = [media.encode(media.clip(12, seed=seed), {}) for seed in range(4)]
     with ThreadPoolExecutor(4) as pool:

@@ -1,5 +1,6 @@
 import io
 import multiprocessing
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import av
@@ -206,6 +207,7 @@ def luma_sum(place):
     return int(_shared[place].planes[0].sum())
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot fork")
 def test_one_open_file_serves_threads_and_forked_workers(tmp_path):
     global _shared
     (tmp_path / "clip.mp4").write_bytes(STREAMS["mp4"])

@@ -32,7 +32,7 @@ FREE_VALUES = {"seconds", "used", "vmaf"}  # which depend on time, on an estimat
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
 def release(request, tmp_path, monkeypatch):
     """A release's folder. The test runs in a copy of its inputs."""
-    shutil.copytree(request.param / "inputs", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(request.param / "inputs", tmp_path, copy_function=shutil.copyfile, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     commands.date_tree()
     return request.param
@@ -133,7 +133,7 @@ def read_ledger(folder):
 
 def copy_of_batch(stored):
     """A copy of a batch's output folder, whose files have the times that they had when it ended."""
-    folder = Path(shutil.copytree(stored, "finished"))
+    folder = Path(shutil.copytree(stored, "finished", copy_function=shutil.copyfile))
     _, _, records = read_ledger(folder)
     for _, _, name, (_, modified) in records.values():
         os.utime(folder / name, ns=(modified, modified))
@@ -161,6 +161,7 @@ def test_a_finished_batch_with_other_options_is_skipped(release):
     assert "2 already done" in commands.succeed(commands.BATCH_WITH_OPTIONS, folder)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="its files cannot have the recorded times to the nanosecond")
 def test_a_batch_replaces_its_own_output_when_the_input_changes(finished):
     photo_time, video_time = output_times(finished)
     Path("tree/tiny.jpg").touch()
