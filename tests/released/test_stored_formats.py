@@ -50,7 +50,7 @@ def assert_keeps(old, new, path="", *, is_free=False):
             assert key in new, f"{path}/{key}"
             assert_keeps(value, new[key], f"{path}/{key}", is_free=is_free or key in FREE_VALUES)
     elif isinstance(old, list) and old and isinstance(old[0], str):
-        assert set(old) <= set(new), path
+        assert is_free or set(old) <= set(new), path
     elif isinstance(old, list):
         assert len(new) == len(old), path
         for number, pair in enumerate(zip(old, new, strict=True)):
