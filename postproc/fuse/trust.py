@@ -20,6 +20,7 @@ from ..image.filters import blur, dilate
 from ..image.planes import TILE, Workspace, copy_of, offset
 from ..model.codecs import JPEG, STEPS_ONLY
 from ..model.observation import ObservedPlane
+from ..networks.archive import read_archive
 from .copy_selection import is_sharpened, sharpening
 from .logo_mask import disputed_tiles, telling_tiles
 
@@ -69,10 +70,10 @@ def log_odds(layers: list[tuple[Array, Array]], values: Array) -> Array:
 
 @functools.cache
 def read_layers(path: Path = WEIGHTS_FILE) -> list[tuple[Array, Array]]:
-    with np.load(path, allow_pickle=False) as file:
-        if file["version"] != VERSION:
-            raise FileError(f"the weights {path} have version {file['version']}, and not {VERSION}")
-        return [(file[f"{n}.weights"], file[f"{n}.bias"]) for n in range(LAYERS)]
+    file = read_archive(path)
+    if file["version"] != VERSION:
+        raise FileError(f"the weights {path} have version {file['version']}, and not {VERSION}")
+    return [(file[f"{n}.weights"], file[f"{n}.bias"]) for n in range(LAYERS)]
 
 
 def features(workspace: Workspace, comparison: Comparison) -> Array:

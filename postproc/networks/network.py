@@ -19,6 +19,7 @@ from ...bitstream.errors import FileError
 from ...kernels import Array
 from ...kernels.buffers import BufferPool
 from ...kernels.nn import Convolution, Graph, Network
+from .archive import read_archive
 
 VERSION = 2
 """The version of the file's layout and of the features that its network was trained on."""
@@ -92,10 +93,10 @@ def _network_in(file: Mapping[str, Array], architecture: str) -> TrainedNetwork:
 
 def read_network(path: Path) -> TrainedNetwork:
     try:
-        with np.load(path, allow_pickle=False) as file:
-            if file["version"] not in (1, VERSION):
-                raise ValueError(f"it has version {file['version']}, and not {VERSION}")
-            return _network_in(file, "residual" if file["version"] == 1 else str(file["architecture"]))
+        file = read_archive(path)
+        if file["version"] not in (1, VERSION):
+            raise ValueError(f"it has version {file['version']}, and not {VERSION}")
+        return _network_in(file, "residual" if file["version"] == 1 else str(file["architecture"]))
     except (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile) as error:
         raise FileError(f"cannot read the weights {path} ({error}); install deadzone again") from None
 

@@ -1,4 +1,7 @@
+import gc
 import itertools
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -195,3 +198,21 @@ def test_a_character_that_is_not_determined_is_blurred_and_never_forged(size, se
 
     guessed = np.block([list(line) for line in plates.glyphs[reading.nearest.reshape(plates.text.shape)]])
     assert plates.read(guessed).forged == reading.misread  # the measure catches a restorer that draws its best guess
+
+
+@pytest.mark.parametrize("objects_between_collections", range(20, 120, 11))
+def test_threads_may_read_weights_at_once(objects_between_collections):
+    """Python's parser fails if a collection lets in another thread, whose stack has another depth."""
+
+    def read(depth):
+        return read(depth - 1) if depth else read_network(WEIGHTS_FOLDER / "tiny-h264.npz").features
+
+    thresholds = gc.get_threshold()
+    gc.callbacks.append(lambda *_: time.sleep(1e-4))
+    gc.set_threshold(objects_between_collections, 1000, 1000)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            assert set(pool.map(read, range(12))) == {shipped_network("tiny-h264").features}
+    finally:
+        gc.callbacks.pop()
+        gc.set_threshold(*thresholds)
