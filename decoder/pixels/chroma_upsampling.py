@@ -27,7 +27,8 @@ def upsample(plane: Array, shape: tuple[int, int], ratio: tuple[float, float], *
         return _interpolate_deep(plane, down, weights)[: shape[0], :: 2 // across][:, : shape[1]]
     height, width = plane.shape
     padded_width = -(-width // _LANES) * _LANES
-    padded = np.pad(plane, ((1, 1), (1, padded_width - width + 1)), mode="edge")
+    margins = (1, 1), (1, padded_width - width + 1)
+    padded = np.ascontiguousarray(np.pad(plane, margins, mode="edge"))  # a transposed plane stays so in `pad`
     result = np.empty((height * down, 2 * padded_width), np.uint8)
     _interpolate(padded, result, down, weights, _ROUNDING[across, down])
     return result[: shape[0], :: 2 // across][:, : shape[1]]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import ExifTags, Image
 
 import deadzone
 from deadzone.apps.enhancing import choose_for, steps_for
@@ -170,6 +171,17 @@ def test_size_keeps_the_shape_with_square_pixels(size, aspect, turn, wanted):
     frame = enhanced(data, f"--size {size} --filter bicubic")[0][0]
     assert (frame.width, frame.height, frame.rotation, frame.sample_aspect_ratio or 1) == (*wanted, 0, 1)
     plain = media.decode(data)[0].to_ndarray("rgb24", upright=True, width=frame.width, height=frame.height)
+    assert np.abs(frame.to_ndarray("rgb24") - plain.astype(int)).mean() < 4
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_size_takes_a_photo_in_any_orientation(orientation):
+    exif = Image.Exif()
+    exif[ExifTags.Base.Orientation] = orientation
+    data = media.jpeg(media.photo(), quality=95, exif=exif)
+    frame = enhanced(data, "--size 48x48", name="out.png")[0][0]
+    plain = media.decode(data)[0].to_ndarray("rgb24", upright=True, width=frame.width, height=frame.height)
+    assert (frame.height > frame.width) == (orientation > 4)
     assert np.abs(frame.to_ndarray("rgb24") - plain.astype(int)).mean() < 4
 
 
