@@ -73,6 +73,12 @@ class RtspCamera(Camera):
     _SDP = "v=0\r\ns=camera\r\nt=0 0\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:track\r\n"
     _sequence = 0
 
+    def announce(self, stream):
+        """Puts a stream's parameter sets in the description, as cameras do that may be joined at any picture."""
+        sets = ",".join(base64.b64encode(unit).decode() for unit in list(media.nal_units(stream))[:2])
+        line = f"a=fmtp:96 packetization-mode=1;sprop-parameter-sets={sets}\r\n"
+        self._SDP = self._SDP.replace("a=control:track", line + "a=control:track")
+
     def greet(self, connection):
         while request := read_request(connection):
             method = request.split()[0]

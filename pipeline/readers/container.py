@@ -261,6 +261,10 @@ def _frame_rate(demuxer: Demuxer) -> Fraction | None:
     mean = stream.average_rate if is_measured else first_plausible(stream.average_rate)
     if nominal and mean and abs(nominal / mean - 1) > _RATE_TOLERANCE and demuxer.has_pts:
         return mean
+    if demuxer.format == "rtsp" and not mean:
+        # FFmpeg times no frames before a key frame. Till then it gives the rate of H.264's fields, or of the clock.
+        coded = stream.codec_context.framerate
+        return coded if coded and nominal == 2 * coded else nominal or first_plausible(demuxer.measure_rate())
     return nominal or mean or None
 
 

@@ -3,7 +3,9 @@
 import contextlib
 import itertools
 import math
+import statistics
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 import av
@@ -33,6 +35,7 @@ _SEEK_LEAD = 5  # seconds, for a second try where a seek has landed too late
 _BYTES_PER_LEAD = 1 << 18
 _WITHOUT_PARSER: Any = av.container.Flags.no_parse.value
 _POLL_SECONDS = 0.002
+_MEASURED_SECONDS, _MOST_MEASURED = 0.2, 16  # FFmpeg has read that far when a live stream is open
 _PACKETS_AT_ONCE, _BYTES_AT_ONCE = 16, 1 << 17  # from a file
 LATE_TRACK = "a track that is announced only later"
 _SIDE_DATA = Inventory(
@@ -104,6 +107,19 @@ class Demuxer:
 
     def close(self) -> None:
         self._containers.close()
+
+    def measure_rate(self) -> Fraction | None:
+        """The frame rate by the times of the next packets, which are put back."""
+        seen, times = [], []
+        for item in self.packets:
+            seen.append(item)
+            if item.track == VIDEO and item.packet.pts is not None:
+                times.append(item.packet.pts * item.time_base)
+                if times[-1] - times[0] >= _MEASURED_SECONDS or len(times) == _MOST_MEASURED:
+                    break
+        self.packets = itertools.chain(seen, self.packets)
+        steps = [later - earlier for earlier, later in itertools.pairwise(sorted(set(times)))]
+        return 1 / statistics.median_low(steps) if steps else None
 
     def seek_time(self, time: float) -> None:
         """Before the first packet is read, goes to a key frame before a time, if the container can."""

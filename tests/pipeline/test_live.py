@@ -15,7 +15,7 @@ import deadzone
 from deadzone.pipeline.readers.network import RetryPolicy, public_name
 from support import children
 from testbed import media
-from testbed.cameras import Camera, RtspCamera, part, pictures_of
+from testbed.cameras import Camera, RtspCamera, RtspCameraWithSound, part, pictures_of, tone
 
 pytestmark = pytest.mark.slow
 
@@ -99,6 +99,18 @@ def test_an_rtsp_picture_waits_for_no_later_one(settings):
     with RtspCamera(payloads()) as camera, deadzone.open(camera.url, timeout=TIMEOUT, reconnect=0) as video:
         frames = [(frame, taken.release())[0] for frame in video]
     media.assert_same(frames, media.decode(b"".join(pictures)))
+
+
+@pytest.mark.parametrize("is_announced", [False, True])
+@pytest.mark.parametrize("missed", [0, 5])
+def test_an_rtsp_camera_has_the_rate_of_its_frames_wherever_it_is_joined(missed, is_announced):
+    data = media.encode(media.clip(60), media.BASELINE | {"g": "30"})
+    with RtspCameraWithSound([(each, tone(True)) for each in pictures_of(data)[missed:]]) as camera:
+        if is_announced:
+            camera.announce(data)
+        with deadzone.open(camera.url, timeout=TIMEOUT, reconnect=0) as video:
+            assert video.frame_rate == 25
+            media.assert_same(list(video), media.decode(data)[30 if missed else 0 :])
 
 
 def test_a_picture_is_never_given_out_before_its_last_bit():
