@@ -10,7 +10,7 @@ from .enhance import Work, enhance_photo, enhance_span, join
 from .options import BatchOptions
 from .probe import Probe
 from .walk import Version
-from .workers.protocol import Callback, Outcome, TaskQueue
+from .workers.protocol import Callback, Outcome, Task, TaskQueue
 
 _KEPT = "segments-"
 
@@ -26,10 +26,10 @@ def remove_kept(state: Path, but: Iterable[Path]) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def schedule(queue: TaskQueue, work: Work, found: Probe, on_end: Callback) -> int:
+def schedule(queue: TaskQueue, name: Path, work: Work, found: Probe, on_end: Callback) -> int:
     """Has the draft made, and `on_end` called once. Returns the number of tasks."""
     if found.is_photo:
-        queue.add(partial(enhance_photo, work), on_end)
+        queue.add(Task(name, partial(enhance_photo, work)), on_end)
         return 1
     work.kept.mkdir(exist_ok=True)
     cuts = SegmentFolder(work.kept).settled_cuts(found.cuts)
@@ -47,8 +47,8 @@ def schedule(queue: TaskQueue, work: Work, found: Probe, on_end: Callback) -> in
             has_failed = True
             end(outcome)
         elif not running and not has_failed:  # urgent, as it frees the disk of the segments
-            queue.add(partial(join, work), end, is_urgent=True)
+            queue.add(Task(name, partial(join, work)), end, is_urgent=True)
 
     for start, stop in zip((0, *cuts), (*cuts, None), strict=True):
-        queue.add(partial(enhance_span, work, start, stop), end_span)
+        queue.add(Task(name, partial(enhance_span, work, start, stop)), end_span)
     return len(cuts) + 2

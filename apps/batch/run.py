@@ -23,7 +23,7 @@ from .probe import Probe, probe
 from .walk import STATE_FOLDER, Tree, walk
 from .workers.dask_cluster import connect
 from .workers.local import LocalWorkers
-from .workers.protocol import Outcome, TaskQueue, Workers
+from .workers.protocol import Outcome, Task, TaskQueue, Workers
 
 SEGMENT_FRAMES = 500
 """The least length of a segment. The overlap then adds about a twentieth to the work."""
@@ -138,7 +138,7 @@ class _Batch:
 
         for name in self.pending:
             length = segment_frames if self._tree.files[name].size > cut_above else None
-            queue.add(partial(probe, self._source / name, self._options, length), partial(collect, name))
+            queue.add(Task(name, partial(probe, self._source / name, self._options, length)), partial(collect, name))
         with self._progress("Reading", len(self.pending)) as advance:
             queue.run_all(advance)
         return {name: found[name] for name in self.pending if name in found}
@@ -152,9 +152,8 @@ class _Batch:
                 draft = work / f"{number}{output_name.suffix}"
                 on_end = partial(self._publish, name, output_name, draft)
                 choice = found[name].choice
-                steps += schedule(
-                    queue, Work(self._source / name, self._options, choice, draft, self.kept[name]), found[name], on_end
-                )
+                file_work = Work(self._source / name, self._options, choice, draft, self.kept[name])
+                steps += schedule(queue, name, file_work, found[name], on_end)
                 self.report.chosen[name] = chosen_in_words(choice)
         with self._progress("Enhancing", steps) as advance:
             queue.run_all(advance)

@@ -22,7 +22,7 @@ from deadzone.apps.batch.outputs import open_state_db
 from deadzone.apps.batch.probe import probe
 from deadzone.apps.batch.workers import dask_cluster
 from deadzone.apps.batch.workers.local import LocalWorkers
-from deadzone.apps.batch.workers.protocol import CRASHED, Outcome, TaskQueue
+from deadzone.apps.batch.workers.protocol import CRASHED, Outcome, Task, TaskQueue
 from deadzone.apps.segments import making
 from deadzone.apps.segments.folder import SegmentFolder
 from deadzone.cli.main import make_app
@@ -145,6 +145,17 @@ def test_concealed_damage_fails_only_if_strict():
     assert status == 0 and "damaged: cut.jpg: concealed in 1 frame" in text
 
 
+def test_each_file_has_its_own_warnings_once():
+    for name in "a", "100%s/b":
+        put(f"in/{name}.jpg", PHOTO + media.encode(media.clip(2), container="mp4"))
+    put("in/long.avi", media.encode(media.clip(108), {"g": "12"}, codec="mpeg4", container="avi"))
+    status, text = run("batch in -o out -j 2 --preset fast --piece-frames 36")
+    assert status == 0
+    for name in "a.jpg", Path("100%s/b.jpg"):
+        assert text.count(f"warning: {name}: left out of the output: what follows the picture") == 1
+    assert text.count("warning: long.avi: the codec is mpeg4") == 1
+
+
 def test_refuses_a_state_database_that_is_busy_newer_or_damaged():
     assert run("batch in -o out")[0] == 0
     path = Path("out/.deadzone-batch/ledger.sqlite")
@@ -224,7 +235,7 @@ def test_a_stopped_batch_keeps_its_finished_segments_while_they_hold(change, red
             self.tasks = []
 
         def add(self, task, callback, is_urgent=False):
-            self.tasks.append((task, callback))
+            self.tasks.append((task.run, callback))
 
         def run_all(self, advance):
             while self.tasks:
@@ -262,8 +273,8 @@ def test_a_crash_costs_only_its_own_task():
     outcomes = []
     with contextlib.closing(LocalWorkers(1)) as workers:
         queue = TaskQueue(workers)
-        queue.add(os._exit, outcomes.append)
-        queue.add(partial(pow, 0), outcomes.append)
+        queue.add(Task(Path("a"), os._exit), outcomes.append)
+        queue.add(Task(Path("b"), partial(pow, 0)), outcomes.append)
         queue.run_all(lambda: None)
     assert outcomes == [Outcome(failure=CRASHED), Outcome(0)]
 
@@ -351,7 +362,7 @@ def test_cluster_blames_only_the_task_that_kills_its_worker(dask):
     with dask_cluster.connect(dask.scheduler.address, Path.cwd(), Path.cwd()) as workers:
         queue = TaskQueue(workers)
         for number, task in enumerate([crash, *[time.sleep] * 3]):
-            queue.add(task, partial(outcomes.__setitem__, number))
+            queue.add(Task(Path(str(number)), task), partial(outcomes.__setitem__, number))
         queue.run_all(lambda: None)
     assert [outcomes[number].failure for number in range(4)] == [CRASHED, None, None, None]
 
@@ -380,7 +391,7 @@ def test_cluster_that_cannot_see_a_folder_or_goes_away(dask):
     with pytest.raises(dask_cluster.Error, match=r"cannot use .*unshared"):
         dask_cluster.connect(address, Path("unshared").resolve(), Path.cwd()).__enter__()
     with dask_cluster.connect(address, Path.cwd(), Path.cwd()) as workers:
-        workers.submit(0, partial(time.sleep), 1)
+        workers.submit(0, Task(Path("a"), time.sleep), 1)
         dask.cluster.sync(dask.cluster.scheduler.close)
         with pytest.raises(dask_cluster.Error, match="lost the Dask cluster"):
             workers.next_outcome()

@@ -5,16 +5,21 @@ import logging
 import threading
 from collections import deque
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from ....pipeline.error_text import describe
 
 log = logging.getLogger(__name__)
 
-Task: TypeAlias = Callable[[int], Any]
-"""It can be pickled, and is given the number of threads that it may use."""
-
 CRASHED = "it crashed its worker repeatedly; if memory ran out, run fewer jobs at once"
+
+
+class Task(NamedTuple):
+    name: Path
+    """That of the input, with which its warnings start."""
+    run: Callable[[int], Any]
+    """It can be pickled, and is given the number of threads that it may use."""
 
 
 class Outcome(NamedTuple):
@@ -57,24 +62,28 @@ class _RelayedRecord(logging.LogRecord):
 
 
 class _Forwarder(logging.Handler):
-    def __init__(self, on_record: Callable[[WorkerLogRecord], object], thread: int | None) -> None:
+    """Each file's warnings are kinds of their own, as one file's loss says nothing of another's."""
+
+    def __init__(self, name: Path, on_record: Callable[[WorkerLogRecord], object], thread: int | None) -> None:
         super().__init__()
+        self._name_of_input = name
         self._on_record = on_record
         self._thread = thread
 
     def emit(self, record: logging.LogRecord) -> None:
         if self._thread in (None, record.thread) and not isinstance(record, _RelayedRecord):
-            self._on_record(WorkerLogRecord(record.levelno, str(record.msg), record.getMessage()))
+            start = f"{self._name_of_input}: " if record.levelno >= logging.WARNING else ""
+            self._on_record(WorkerLogRecord(record.levelno, start + str(record.msg), start + record.getMessage()))
 
 
 def attempt(task: Task, threads: int, on_record: Callable[[WorkerLogRecord], object]) -> Outcome:
     """Runs a task in a worker. One with a single thread may share its process, so it hears only that thread."""
     logger = logging.getLogger("deadzone")
-    handler = _Forwarder(on_record, None if threads > 1 else threading.get_ident())
+    handler = _Forwarder(task.name, on_record, None if threads > 1 else threading.get_ident())
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
-        return Outcome(task(threads))
+        return Outcome(task.run(threads))
     except Exception as error:
         return Outcome(failure=describe(error, to_debug="run deadzone enhance --debug on it"))
     finally:
