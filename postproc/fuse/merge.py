@@ -237,10 +237,10 @@ def _use(first: ObservedPlane, own: ObservedPlane, trusts: list[Array] | None, w
     if trusts is None:
         is_far_off = 2 * differing_tiles(first, own, _FAR_OFF).sum() > own.is_intact.sum()
         return Use(0.0, 0.0, Reason.DISAGREES if is_far_off else Reason.ADDS_NOTHING)
-    disagreeing = float(((trusts[0] < _TRUSTED / 4) & differing_tiles(first, own)).mean())
-    if weights is not None:
-        return Use(float(weights.mean()), disagreeing)
-    return Use(0.0, 0.0, Reason.DISAGREES if 4 * disagreeing > own.is_intact.mean() else Reason.ADDS_NOTHING)
+    disagrees = (trusts[0] < _TRUSTED / 4) & differing_tiles(first, own)
+    if weights is not None:  # a far finer copy may be little trusted and still prevail
+        return Use(float(weights.mean()), float((disagrees & (weights < 0.5)).mean()))
+    return Use(0.0, 0.0, Reason.DISAGREES if 4 * disagrees.mean() > own.is_intact.mean() else Reason.ADDS_NOTHING)
 
 
 def _with_damage_left(first: Frame, used: list[Frame]) -> Frame:

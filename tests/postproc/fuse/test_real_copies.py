@@ -107,6 +107,11 @@ def test_a_large_overlay_prevents_no_match_and_stays_out(change):
     assert own > wanted - 0.2 and gains(frames).mean() > 0.2
 
 
+def test_a_copy_that_prevails_is_not_said_to_be_kept_out():
+    _, fuse = fused(media.encode(LARGE, {}, codec="ffv1", container="matroska"), size="largest")
+    assert fuse.copies[1].share > 0.9 and fuse.copies[1].disagreeing < 0.1
+
+
 def test_a_partial_copy_leaves_no_seam():
     frames, fuse = fused(coded(copies.graded(copies.cropped(CLIP, 0, 0, 84, 120), 1.2), 24))
     assert fuse.copies[1].placement.coverage == pytest.approx(84 / 160, abs=0.01)
