@@ -38,14 +38,19 @@ class FramePair(NamedTuple):
     """Where this is False, the first pixel of the input stands on the first of the output."""
 
     def differences(self, rows: Array) -> Array:
-        """By how many levels of 8 bits the luma differs in some rows of the output. RGB gives its planes' mean."""
+        """By how many levels of 8 bits the luma differs in some rows of the output. RGB gives its planes' mean.
+
+        What is transparent counts only as far as it shows.
+        """
         columns = np.arange(self.after.width)
         planes = zip(_brightness_planes(self.before), _brightness_planes(self.after), strict=True)
         differences = [
             np.abs(rescaled(new[rows], self.after, 8) - rescaled(self.matched(old, rows, columns), self.before, 8))
             for old, new in planes
         ]
-        return differences[0] if len(differences) == 1 else np.mean(differences, axis=0)
+        mean = differences[0] if len(differences) == 1 else np.mean(differences, axis=0)
+        alpha = self.after.alpha
+        return mean if alpha is None else mean * alpha[rows] / ((1 << self.after.bit_depth) - 1)
 
     def matched(self, plane: Array, rows: Array, columns: Array) -> Array:
         """The values of a full-size plane of the input at some rows and consecutive columns of the output."""

@@ -65,7 +65,7 @@ def chosen_in_words(choice: Choice) -> list[str]:
     if choice.options.auto:
         lines.append(f"--auto chose {choice.words or 'nothing more, as the picture needs only restoring'}")
     elif choice.words:
-        lines.append(f"this video also gets {choice.words}")
+        lines.append(f"this input also gets {choice.words}")
     return lines
 
 

@@ -79,7 +79,8 @@ class Lens(NamedTuple):
             "soft": passed < _SOFT,
             "sharpened": passed > _SHARPENED,
         }
-        return " and ".join(name for name, is_so in traits.items() if is_so) or "clean"
+        *others, last = [name for name, is_so in traits.items() if is_so] or ["clean"]
+        return f"{', '.join(others)} and {last}" if others else last
 
     def shifted(self, rows: int, columns: int) -> "Lens":
         """The same lens for a grid that starts so many samples away."""

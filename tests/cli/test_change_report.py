@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import deadzone
 from deadzone.apps.change import ChangeMeter, InputRecorder
 from deadzone.apps.comparison import Comparison
 from deadzone.postproc.base import Reconstruction
@@ -89,6 +90,14 @@ def test_an_unshrunk_frame_is_paired_at_the_scale_of_its_note():
     meter = ChangeMeter()
     meter.add(paired(before, frame.with_planes([np.asarray(whole)[:94, :140]])))
     assert meter.mean < 0.4
+
+
+def test_a_change_counts_as_far_as_it_shows():
+    picture = np.zeros((16, 32, 4), np.uint8)
+    picture[:, :8, 3], picture[:, 8:16, 3] = 255, 51
+    frame, meter = deadzone.Frame.from_ndarray(picture, "rgba"), ChangeMeter()
+    meter.add(paired(frame, frame.with_planes([plane + 100 for plane in frame.planes])))
+    assert meter.mean == pytest.approx(100 / 4 + 20 / 4)
 
 
 def test_the_comparison_shows_the_most_changed_region_of_all_frames_upright():
