@@ -20,7 +20,7 @@ def recorded(release, part):
 
 
 def test_the_releases_are_recorded():
-    assert {"0.1.0", "0.2.0"} <= {release.name for release in RELEASES}
+    assert {"0.1.0", "0.2.0", "0.3.0"} <= {release.name for release in RELEASES}
 
 
 @each_release
