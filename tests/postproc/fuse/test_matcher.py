@@ -5,6 +5,7 @@ import pytest
 
 import deadzone
 from deadzone.postproc.fuse.sync.synchroniser import Synchroniser
+from support.public_files import public_folder
 from testbed import media
 
 pytestmark = pytest.mark.slow
@@ -12,9 +13,9 @@ pytestmark = pytest.mark.slow
 CLIP = [planes for seed in range(6) for planes in media.clip(60, 48, 64, seed=3 * seed)]
 
 
-def line_up(first_indices, other_indices, wrap=deadzone.open):
-    first = deadzone.open(media.encode([CLIP[n] for n in first_indices], {"qp": "24", "g": "30"}))
-    lineup = Synchroniser([wrap(media.encode([CLIP[n] for n in other_indices], {"qp": "26", "g": "25"}))], ["a", "b"])
+def line_up(first_indices, other_indices, wrap=deadzone.open, clip=CLIP):
+    first = deadzone.open(media.encode([clip[n] for n in first_indices], {"qp": "24", "g": "30"}))
+    lineup = Synchroniser([wrap(media.encode([clip[n] for n in other_indices], {"qp": "26", "g": "25"}))], ["a", "b"])
     found = [matches for frame in first for matches in lineup.push(frame)] + list(lineup.flush())
     return [other_indices[each[1].frame_index] if 1 in each else None for each in found]
 
@@ -37,6 +38,12 @@ CASES = {
 def test_finds_every_shared_frame_and_no_other(name):
     first, other = map(list, CASES[name])
     assert line_up(first, other) == [n if n in other else None for n in first]
+
+
+def test_a_moving_head_is_not_taken_for_an_overlay():
+    """Without the head, any two frames are alike."""
+    clip = media.ffmpeg_clip((public_folder() / "extra/carphone.mkv").read_bytes())
+    assert line_up(range(7, 40), range(19, 40), clip=clip) == [None] * 12 + list(range(19, 40))
 
 
 @pytest.mark.parametrize("wrap", [deadzone.open, media.decode], ids=["video", "list"])
