@@ -98,7 +98,8 @@ def read_network(path: Path) -> TrainedNetwork:
             raise ValueError(f"it has version {file['version']}, and not {VERSION}")
         return _network_in(file, "residual" if file["version"] == 1 else str(file["architecture"]))
     except (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile) as error:
-        raise FileError(f"cannot read the weights {path} ({error}); install deadzone again") from None
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise FileError(f"cannot read the weights {path} ({cause}); install deadzone again") from None
 
 
 @functools.cache

@@ -103,7 +103,7 @@ def test_the_weights_are_small_and_all_open():
         ({"version": 2, "architecture": "spiral"}, "spiral"),
         ({"0.bias": np.array([print], object)}, "allow_pickle"),
         ({"1.weights": np.zeros((32, 3, 3, 8), np.int8)}, "do not fit"),
-        ({"blocks": 40}, "not a file"),
+        ({"blocks": 40}, "it lacks '6.weights'"),
     ],
 )
 def test_other_weights_are_refused(change, cause, tmp_path):
