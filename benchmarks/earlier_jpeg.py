@@ -142,7 +142,7 @@ def found_rows(find, stills, clips):
     for second, is_cropped in (None, True), (98, True), (85, False), (85, True), (70, False), (70, True):
         cells = []
         for quality, files in firsts.items():
-            corners = random.integers(1, 8, (len(files), 2)) * is_cropped
+            corners = (random.integers(1, 8, (len(files), 2)) * is_cropped).tolist()
             frames = (frames_of(saved_again(*pair, second))[0] for pair in zip(files, corners, strict=True))
             cells.append(share([is_right(find(f), quality, c) for f, c in zip(frames, corners, strict=True)]))
         kind = f"JPEG {second}" if second else "PNG"

@@ -123,7 +123,8 @@ def pattern(photo, random):
     if random.random() < 0.7:
         return drawn
     result = photo.copy() if random.random() < 0.5 else page(random)
-    result.paste(drawn.crop((0, 0, *random.integers(80, 260, 2))), tuple((8 * random.integers(0, 20, 2)).tolist()))
+    size, corner = random.integers(80, 260, 2).tolist(), (8 * random.integers(0, 20, 2)).tolist()
+    result.paste(drawn.crop((0, 0, *size)), tuple(corner))
     return result
 
 
