@@ -29,6 +29,10 @@ _LOOKS_REMEMBERED, _GLANCES_REMEMBERED = 10, 3  # the weight of the past in the 
 # restoration did better on the set-aside scenes.
 _BECOMES_NOISY = 1.3, 0.42
 _STAYS_NOISY = 1.1, 0.33
+# The networks that enlarge luma remove 3 levels unasked, and more where noise passes for an estimated coding error.
+# Treating that noise again only blurs, so the least level is greater by these.
+_FACTOR_WHEN_ENLARGING, _FACTOR_PER_ESTIMATED_ERROR = 2.3, 0.54
+_STRONG_NOISE = 9.0  # levels, which no aliasing in the set-aside scenes passed for
 _LEAST_CHANGE = 0.03  # in any of a lens's numbers, for the solver to be given the new one
 
 
@@ -92,17 +96,21 @@ class CameraFinder:
         errors = np.array([plane.error_by_steps for plane in chosen.planes])
         weight = self._weight()
         self._coding_errors = self._coding_errors + weight * (errors - self._coding_errors) if self._sensors else errors
-        verdicts = [
-            verdict_on(evidence, facts_of(self._plan.scale, is_chroma=plane.is_chroma))
-            for evidence, plane in zip(self._evidence, chosen.planes, strict=False)
-        ]
-        self._sensors = [self._sensor(each.noise, verdicts[0].noise, n) for n, each in enumerate(verdicts)]
-        self._findings.set_noise(
-            verdicts[0].noise.level, self._coding_errors[0], self._plan.denoise, any(self._sensors)
-        )
+        noises, lenses = zip(*map(self._camera_of, self._evidence, chosen.planes), strict=True)
+        self._sensors = [self._sensor(each, noises[0], n, chosen.planes[n]) for n, each in enumerate(noises)]
+        self._findings.set_noise(noises[0].level, self._coding_errors[0], self._plan.denoise, any(self._sensors))
         if self._plan.filter is None:
-            is_rgb = chosen.frame.color_model == ColorModel.RGB and len(verdicts) > 1
-            self._follow_lens(verdicts[is_rgb].lens.beyond_doubt(verdicts[is_rgb].noise.level))
+            is_rgb = chosen.frame.color_model == ColorModel.RGB and len(lenses) > 1
+            self._follow_lens(lenses[is_rgb].beyond_doubt(noises[is_rgb].level))
+
+    def _camera_of(self, evidence: Array, plane: ObservedPlane) -> tuple[SensorNoise, Lens]:
+        """Told of a scale, the estimator tells faint noise from aliasing, but it takes strong noise for aliasing."""
+        verdict = verdict_on(evidence, facts_of(self._plan.scale, is_chroma=plane.is_chroma))
+        if self._plan.scale > 1:
+            unscaled = verdict_on(evidence, facts_of(1, is_chroma=plane.is_chroma)).noise
+            if unscaled.level > _STRONG_NOISE:
+                return unscaled, verdict.lens
+        return verdict.noise, verdict.lens
 
     def _gather(self, frame: Frame, previous: Frame | None) -> None:
         """It looks at what the stream itself says, whichever account of the coding the solver is given."""
@@ -123,12 +131,15 @@ class CameraFinder:
         past = np.array(found) if self._evidence is None else self._evidence
         self._evidence = past + weight * (found - past)
 
-    def _sensor(self, found: SensorNoise, first: SensorNoise, index: int) -> SensorNoise | None:
+    def _sensor(self, found: SensorNoise, first: SensorNoise, index: int, plane: ObservedPlane) -> SensorNoise | None:
         """A level that is given is the first plane's, and the others keep their proportion to it."""
         denoise = self._plan.denoise
         level = found.level if denoise is True else denoise * (found.level + 1) / (first.level + 1)
         share = level**2 / (level**2 + self._coding_errors[index])
         least_level, least_share = _STAYS_NOISY if self._sensors and self._sensors[index] else _BECOMES_NOISY
+        if self._plan.scale > 1 and self._plan.networks and not plane.is_chroma:
+            estimated_error = math.sqrt(self._coding_errors[index]) if plane.is_estimated else 0.0
+            least_level *= _FACTOR_WHEN_ENLARGING + _FACTOR_PER_ESTIMATED_ERROR * estimated_error
         is_faint = denoise is True and (level < least_level or share < least_share)
         return None if is_faint or not level else found._replace(level=level, share=float(share))
 

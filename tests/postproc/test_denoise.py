@@ -103,6 +103,26 @@ def test_a_photo_is_denoised_whole_and_in_strips(kind, monkeypatch):
     assert whole < 0.9 * np.std(deadzone.imread(data) - truth) and error() == pytest.approx(whole, rel=0.05)
 
 
+def test_enlarging_finds_strong_noise_as_restoring_does():
+    data = b"".join(media.jpegs(defects.noisy(CLIP, 22), 85))
+    upscale, restore = deadzone.Upscale(2, denoise=True), deadzone.Restore(denoise=True)
+    for each in upscale, restore:
+        media.decode(data, post=[each])
+    assert upscale.findings.noise == pytest.approx(restore.findings.noise, rel=0.05)
+    assert upscale.findings.noise > 15
+
+
+@pytest.mark.parametrize(("level", "is_treated"), [(3.5, False), (9, True)])
+def test_enlarging_does_not_treat_again_what_passed_for_coding_error(level, is_treated):
+    data = media.encode(
+        defects.noisy(CLIP, level), {"qmin": "4", "qmax": "4"}, codec="mpeg2video", container="matroska"
+    )
+    upscales = deadzone.Upscale(2), deadzone.Upscale(2, denoise=True)
+    plain, denoised = (media.decode(data, fallback=True, post=[each])[-1].planes[0] for each in upscales)
+    assert upscales[1].findings.noise > 2.5
+    assert np.array_equal(plain, denoised) != is_treated
+
+
 def test_enlarging_removes_it_too():
     data = b"".join(media.jpegs(defects.noisy(defects.resize(CLIP, 0.5), 8), 85))
     plain, denoised = (media.decode(data, post=[deadzone.Upscale(2, denoise=each)]) for each in (False, True))
