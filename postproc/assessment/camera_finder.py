@@ -30,7 +30,7 @@ _LOOKS_REMEMBERED, _GLANCES_REMEMBERED = 10, 3  # the weight of the past in the 
 _BECOMES_NOISY = 1.3, 0.42
 _STAYS_NOISY = 1.1, 0.33
 # The networks that enlarge luma remove 3 levels unasked, and more where noise passes for an estimated coding error.
-# Treating that noise again only blurs, so the least level is greater by these.
+# Treating that noise again only blurs, so the least level grows by a factor: to 3, and to 5 at an RMS error of 3.
 _FACTOR_WHEN_ENLARGING, _FACTOR_PER_ESTIMATED_ERROR = 2.3, 0.54
 _STRONG_NOISE = 9.0  # levels, which no aliasing in the set-aside scenes passed for
 _LEAST_CHANGE = 0.03  # in any of a lens's numbers, for the solver to be given the new one
